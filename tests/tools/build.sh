@@ -1,0 +1,66 @@
+#!/usr/bin/env bash
+# Builds the named control-plane programs from the Go modules pinned beside this
+# script, and links them into target/tools. Binaries are cached per version in
+# the user's cache folder, so every clone shares them.
+set -euo pipefail
+
+here=$(cd "$(dirname "$0")" && pwd)
+links=$here/../../target/tools
+cache=${XDG_CACHE_HOME:-$HOME/.cache}/apikey-operator
+
+# Sets dir, module, package, version and binary for one program.
+locate() {
+  dir=$here
+  case $1 in
+    etcd) module=go.etcd.io/etcd/server/v3 package=$module ;;
+    helm) module=helm.sh/helm/v4 package=$module/cmd/helm ;;
+    kubectl | kube-apiserver | kube-controller-manager)
+      module=k8s.io/kubernetes package=$module/cmd/$1 ;;
+    promtool)
+      dir=$here/promtool module=github.com/prometheus/prometheus package=$module/cmd/promtool ;;
+    *) echo "build.sh: unknown program '$1'" >&2 && exit 2 ;;
+  esac
+  version=$(awk -v m="$module" '{ sub(/^require /, "") } $1 == m && $2 ~ /^v/ { print $2 }' "$dir/go.mod")
+  binary=$cache/$1-$version/$1
+  if [ -n "${KUBEBUILDER_ASSETS:-}" ] && [ -x "$KUBEBUILDER_ASSETS/$1" ]; then
+    binary=$KUBEBUILDER_ASSETS/$1
+  fi
+}
+
+build() {
+  local flags="-s -w" stamp=k8s.io/component-base/version minor started=$SECONDS
+  if [ "$module" = k8s.io/kubernetes ]; then
+    # Unstamped, the server reports a version that charts refuse.
+    minor=$(echo "$version" | cut -d. -f2)
+    flags+=" -X $stamp.gitVersion=$version -X $stamp.gitMajor=1 -X $stamp.gitMinor=$minor"
+  fi
+  echo "building $1 $version"
+  mkdir -p "$(dirname "$binary")"
+  # remove_all_sd leaves the cloud providers' SDKs out of promtool.
+  CGO_ENABLED=0 go build -C "$dir" -v -tags remove_all_sd -gcflags=all=-dwarf=false \
+    -ldflags "$flags" -o "$binary.$$" "$package" 2>&1 |
+    awk '/^[^ :]+$/ { if (++n % 200 == 0) { print "  " n " packages compiled"; fflush() } next }
+         !/^go: downloading/ { print; fflush() }'
+  mv "$binary.$$" "$binary"
+  echo "  done in $((SECONDS - started)) s"
+}
+
+missing=()
+for name in "$@"; do
+  locate "$name"
+  [ -x "$binary" ] || missing+=("$name")
+done
+if [ ${#missing[@]} -gt 0 ]; then
+  if ! command -v go >/dev/null; then
+    echo "Go is needed to build ${missing[*]}: install it from https://go.dev/dl/ and run this again." >&2
+    exit 1
+  fi
+  echo "First run: building ${missing[*]} into $cache. This takes up to 20 minutes on two cores, once."
+fi
+
+mkdir -p "$links"
+for name in "$@"; do
+  locate "$name"
+  [ -x "$binary" ] || build "$name"
+  ln -sf "$binary" "$links/$name"
+done
