@@ -1,0 +1,34 @@
+//! The custom resources. Doc comments on their fields are the text of `kubectl explain`.
+
+pub mod account;
+pub mod anghami;
+pub mod cisco;
+pub mod crd;
+pub mod key;
+pub mod nomic;
+pub mod reason;
+pub mod status;
+pub mod time;
+pub mod warpstream;
+
+pub const GROUP: &str = "apikey-operator.dev";
+pub const VERSION: &str = "v1alpha1";
+pub const API_VERSION: &str = "apikey-operator.dev/v1alpha1";
+
+/// Holds a key object until its keys are revoked, and an account until its keys are gone.
+pub const FINALIZER: &str = "apikey-operator.dev/finalizer";
+/// On a key object: a new value asks for one rotation.
+pub const ROTATE: &str = "apikey-operator.dev/rotate";
+/// On a key object: a new value ends the overlap at once.
+pub const REVOKE_PREVIOUS: &str = "apikey-operator.dev/revoke-previous";
+/// On an account: a new value accepts that the keys missing at the vendor are gone.
+pub const CONFIRM_MISSING: &str = "apikey-operator.dev/confirm-missing";
+/// On a Secret: the signed record of its keys.
+pub const RECORD: &str = "apikey-operator.dev/record";
+/// The label by which the operator watches the Secrets that it writes.
+pub const MANAGED: &str = "apikey-operator.dev/managed";
+/// Starts the name of the pod-template annotation that rolls a workload.
+pub const RESTART_PREFIX: &str = "restart.apikey-operator.dev/";
+
+/// Labels or annotations.
+pub type Strings = std::collections::BTreeMap<String, String>;

@@ -1,0 +1,139 @@
+//! `ApiKeyAccount`: a vendor's credential, and who may use it.
+
+use jiff::SignedDuration;
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::LabelSelector;
+use kube::CustomResource;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{
+    anghami::AnghamiAccount,
+    cisco::CiscoAccount,
+    key::{EntryName, ObjectName},
+    nomic::NomicAccount,
+    status::Condition,
+    time::Duration,
+    warpstream::WarpStreamAccount,
+};
+
+/// The vendor, its credential, and the namespaces that it serves.
+#[derive(CustomResource, Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[kube(
+    group = "apikey-operator.dev",
+    version = "v1alpha1",
+    kind = "ApiKeyAccount",
+    status = "AccountStatus",
+    doc = "An account at a vendor, and the rules for who may get keys from it."
+)]
+#[serde(rename_all = "camelCase")]
+pub struct AccountSpec {
+    /// A WarpStream account. Set exactly one vendor.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub warpstream: Option<WarpStreamAccount>,
+    /// A Nomic Atlas organization. Set exactly one vendor.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub nomic: Option<NomicAccount>,
+    /// A Cisco Secure Access organization. Set exactly one vendor.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cisco: Option<CiscoAccount>,
+    /// An Anghami developer account. Set exactly one vendor.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub anghami: Option<AnghamiAccount>,
+    /// Who may get which keys. A key must pass one rule in full; an empty list serves nobody.
+    #[schemars(length(max = 256))]
+    pub allow: Vec<AllowRule>,
+    /// How often the vendor's keys are listed to find those that are gone. Default: 5m.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub check_interval: Option<Duration>,
+    /// Limits on calls to the vendor, which must all hold. Default: the vendor's own; [] lifts them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(max = 8))]
+    pub rate_limit: Option<Vec<RateLimit>>,
+    /// Certificates to trust beside the system's, as PEM or base64 of PEM.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(max = 262_144))]
+    pub ca_bundle: Option<String>,
+}
+
+impl AccountSpec {
+    pub fn check_interval(&self) -> SignedDuration {
+        self.check_interval.map_or(SignedDuration::from_mins(5), |d| d.0)
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(extend("x-kubernetes-validations" = [{
+    "rule": "(has(self.namespaces) && size(self.namespaces) > 0) != has(self.namespaceSelector)",
+    "message": "set either namespaces (\"*\" for all) or namespaceSelector",
+}]))]
+pub struct AllowRule {
+    /// The namespaces that this rule serves, by name; "*" for all.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(length(max = 256), inner(length(min = 1, max = 63)))]
+    pub namespaces: Vec<String>,
+    /// The namespaces that this rule serves, by label.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub namespace_selector: Option<LabelSelector>,
+    /// Globs that must match every permission of a key. A permission to manage keys is matched only by a glob that spells it out, as in application/*.
+    #[schemars(length(min = 1, max = 256), inner(length(min = 1, max = 256)))]
+    pub grants: Vec<String>,
+    /// The most objects of this account in each namespace. Default: no limit.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<i32>", range(min = 0))]
+    pub max_keys: Option<u32>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct RateLimit {
+    /// The most calls in any one period.
+    #[schemars(with = "i32", range(min = 1, max = 100_000))]
+    pub calls: u32,
+    /// The period, as in 1m.
+    pub per: Duration,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct SecretRef {
+    /// The name of a Secret in the operator's namespace.
+    #[schemars(with = "ObjectName")]
+    pub name: String,
+    /// The entry of that Secret.
+    #[schemars(with = "EntryName")]
+    pub key: String,
+}
+
+#[derive(JsonSchema)]
+#[schemars(extend("maxLength" = 512, "x-kubernetes-validations" = [{
+    "rule": "self.matches('^(https://[^/@?# ]+|http://(localhost|127([.][0-9]+){3}|[[]::1[]])(:[0-9]+)?)(/[^?# ]*)?$')",
+    "message": "use an https URL without user, query or fragment; plain http is accepted for loopback only",
+}]))]
+pub struct VendorUrl(pub String);
+
+/// Whether the credential works, and which workspace it was last trusted to see.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct AccountStatus {
+    /// The generation that the conditions describe; -1 until the operator has seen the account.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub observed_generation: Option<i64>,
+    /// Ready, Reconciling and Stalled, as kstatus reads them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub conditions: Vec<Condition>,
+    /// The namespace of the credential's Secret.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub credential_namespace: Option<String>,
+    /// A one-way hash of the address and credential that last showed this account's keys.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub credential_digest: Option<String>,
+    /// The workspace of that credential, where the vendor tells.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub workspace: Option<String>,
+    /// Why nothing is created or revoked until the keys are back or an administrator confirms.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<String>")]
+    pub hold: Option<super::reason::Reason>,
+    /// The last value of the confirm-missing annotation that was carried out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_confirm_missing: Option<String>,
+}

@@ -1,0 +1,89 @@
+//! Finishes the derived CRDs with what all kinds share.
+
+use kube::CustomResourceExt;
+use serde_json::{Value, json};
+
+use super::account::ApiKeyAccount;
+
+const SCHEMA: &str = "/spec/versions/0/schema/openAPIV3Schema";
+
+/// The CRD of a key kind whose objects use the account `vendor` by default.
+pub fn key<K: CustomResourceExt>(vendor: &str) -> Value {
+    let mut crd = with_columns::<K>(&[
+        column("Key", ".status.current.name"),
+        column("Secret", ".status.secretName"),
+    ]);
+    crd["spec"]["names"]["categories"] = json!(["apikeys"]);
+    let account = |of: &str| format!("{of}.spec.?account.orValue('{vendor}')");
+    let secret = |of: &str| format!("{of}.spec.?secret.?name.orValue({of}.metadata.name)");
+    at(&mut crd, SCHEMA)["x-kubernetes-validations"] = json!([{
+        "rule": format!("{} == {}", account("self"), account("oldSelf")),
+        "fieldPath": ".spec.account",
+        "message": "cannot be changed; create another object for the other account",
+    }, {
+        "rule": format!("{} == {}", secret("self"), secret("oldSelf")),
+        "fieldPath": ".spec.secret.name",
+        "message": "cannot be changed; create another object for the other Secret",
+    }]);
+    crd
+}
+
+/// The CRD of accounts, each of which has the block of exactly one of `vendors`.
+pub fn account(vendors: &[&str]) -> Value {
+    let mut crd = with_columns::<ApiKeyAccount>(&[]);
+    let has = |of: &str| {
+        let each: Vec<_> = vendors.iter().map(|v| format!("has({of}.{v})")).collect();
+        format!("[{}]", each.join(", "))
+    };
+    at(&mut crd, SCHEMA)["properties"]["spec"]["x-kubernetes-validations"] = json!([{
+        "rule": format!("{}.exists_one(set, set)", has("self")),
+        "message": format!("set exactly one of {}", vendors.join(", ")),
+    }, {
+        "rule": format!("{} == {}", has("self"), has("oldSelf")),
+        "message": "the vendor cannot be changed; create another account",
+    }]);
+    crd
+}
+
+fn with_columns<K: CustomResourceExt>(own: &[Value]) -> Value {
+    let mut crd = json!(K::crd());
+    let ready = |field: &str| format!(".status.conditions[?(@.type==\"Ready\")].{field}");
+    let mut columns = vec![column("Ready", &ready("status")), column("Reason", &ready("reason"))];
+    columns.extend_from_slice(own);
+    columns.push(json!({"name": "Age", "type": "date", "jsonPath": ".metadata.creationTimestamp"}));
+    columns.push(json!({"name": "Message", "type": "string", "priority": 1, "jsonPath": ready("message")}));
+    crd["spec"]["versions"][0]["additionalPrinterColumns"] = columns.into();
+    // kstatus calls an object without a status ready.
+    at(&mut crd, SCHEMA)["properties"]["status"]["default"] = json!({"observedGeneration": -1});
+    tidy(&mut crd);
+    crd
+}
+
+fn column(name: &str, path: &str) -> Value {
+    json!({"name": name, "type": "string", "jsonPath": path})
+}
+
+fn at<'a>(crd: &'a mut Value, pointer: &str) -> &'a mut Value {
+    crd.pointer_mut(pointer).expect("a derived CRD has one version with a schema")
+}
+
+/// Removes what the API server would drop or warn about, which GitOps tools show as a difference.
+/// Without `nullable`, the server also prunes a `field:` left blank, so no rule meets a null.
+fn tidy(value: &mut Value) {
+    match value {
+        Value::Object(fields) => {
+            fields.retain(|name, value| match (name.as_str(), &*value) {
+                ("nullable", Value::Bool(_)) => false,
+                ("format", Value::String(format)) => !format.starts_with("uint"),
+                (_, Value::Array(items)) => !items.is_empty(),
+                _ => true,
+            });
+            fields.values_mut().for_each(tidy);
+        }
+        Value::Array(items) => {
+            items.retain(|item| !item.is_null());
+            items.iter_mut().for_each(tidy);
+        }
+        _ => {}
+    }
+}

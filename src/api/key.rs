@@ -1,0 +1,114 @@
+//! The part of the spec that every key kind shares.
+
+use jiff::SignedDuration;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Strings,
+    time::{Deadline, Duration},
+};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct CommonSpec {
+    /// The ApiKeyAccount that issues the key. Default: the vendor's name in lower case. Cannot be changed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<ObjectName>")]
+    pub account: Option<String>,
+    /// The Secret that holds the key, in the object's namespace.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub secret: Option<SecretSpec>,
+    /// When the key is replaced, and how long the old one stays valid.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rotation: Option<Rotation>,
+    /// What deleting the object does. Delete (the default) revokes the key and removes the Secret; Retain keeps both.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub deletion_policy: Option<DeletionPolicy>,
+    /// Revoke the key at this time and issue no more, as in 2030-01-31T00:00:00Z.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expires_at: Option<Deadline>,
+    /// Take over an existing Secret and the key that it holds, in place of creating a key.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub adopt: Option<bool>,
+    /// Stop creating, rotating, repairing and expiring. Deleting the object still revokes its keys.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub suspend: Option<bool>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct SecretSpec {
+    /// The Secret's name. Default: the object's name. Cannot be changed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<ObjectName>")]
+    pub name: Option<String>,
+    /// The entry that holds the key. Default: apikey, or clientSecret for Cisco.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<EntryName>")]
+    pub key: Option<String>,
+    /// Labels to put on the Secret.
+    #[serde(default, skip_serializing_if = "Strings::is_empty")]
+    #[schemars(extend("maxProperties" = 32, "additionalProperties" = {"type": "string", "maxLength": 63}))]
+    pub labels: Strings,
+    /// Annotations to put on the Secret.
+    #[serde(default, skip_serializing_if = "Strings::is_empty")]
+    #[schemars(extend("maxProperties" = 32, "additionalProperties" = {"type": "string", "maxLength": 1024}))]
+    pub annotations: Strings,
+    /// More entries, made from the key. Each value is a template, as in "TOKEN={{ key }}".
+    #[serde(default, skip_serializing_if = "Strings::is_empty")]
+    #[schemars(extend("maxProperties" = 16, "additionalProperties" = {"type": "string", "maxLength": 8192}))]
+    pub template: Strings,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Rotation {
+    /// Replace the key at this age, or up to a tenth earlier to spread the load. Default: only on request or on a change of spec.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub every: Option<Duration>,
+    /// The least time for which the old key stays valid. Default: 1h.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub overlap: Option<Duration>,
+    /// Revoke the old key this long after the switch even if Pods still hold it. Wins over overlap. Default: never.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_overlap: Option<Duration>,
+    /// Roll the Deployments, StatefulSets and DaemonSets that hold the old key. Default: false.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub restart: Option<bool>,
+    /// Consumers re-read a mounted Secret, so a mount does not hold the old key. Default: true only for WarpStream agent keys.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mounts_reload: Option<bool>,
+}
+
+impl Rotation {
+    pub fn overlap(&self) -> SignedDuration {
+        self.overlap.map_or(SignedDuration::from_hours(1), |d| d.0)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub enum DeletionPolicy {
+    Delete,
+    Retain,
+}
+
+#[derive(JsonSchema)]
+#[schemars(extend("maxLength" = 253, "x-kubernetes-validations" = [{
+    "rule": "self.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')",
+    "message": "use lower-case letters, digits, '-' and '.', starting and ending with a letter or digit",
+}]))]
+pub struct ObjectName(pub String);
+
+#[derive(JsonSchema)]
+#[schemars(extend("maxLength" = 253, "x-kubernetes-validations" = [{
+    "rule": "self.matches('^[-._a-zA-Z0-9]+$') && self != '.' && !self.startsWith('..')",
+    "message": "use letters, digits, '-', '_' and '.'",
+}]))]
+pub struct EntryName(pub String);
+
+#[derive(JsonSchema)]
+#[schemars(extend("maxLength" = 100, "x-kubernetes-validations" = [{
+    "rule": "self.matches('^[^[:cntrl:]]+$') && self == self.trim()",
+    "message": "use 1 to 100 characters on one line, with no space at either end",
+}]))]
+pub struct Label(pub String);

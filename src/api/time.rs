@@ -1,0 +1,146 @@
+//! Durations and times as manifests spell them.
+
+use std::{borrow::Cow, fmt};
+
+use jiff::{SignedDuration, Timestamp};
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::{Deserialize, Serialize};
+
+/// A positive length of time: whole numbers with `s`, `m`, `h` or `d`, as in `1h30m`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Duration(pub SignedDuration);
+
+const UNITS: [(char, i64); 4] = [('d', 86_400), ('h', 3_600), ('m', 60), ('s', 1)];
+/// Longer durations count as this, which keeps every sum of times in range.
+const CENTURY: i64 = 36_500 * 86_400;
+
+impl TryFrom<String> for Duration {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        text.split_inclusive(|c: char| !c.is_ascii_digit())
+            .try_fold(0_i64, |sum, part| {
+                let (unit, size) = UNITS.into_iter().find(|(unit, _)| part.ends_with(*unit))?;
+                let count: u32 = part.strip_suffix(unit)?.parse().ok()?;
+                Some((sum + i64::from(count) * size).min(CENTURY))
+            })
+            .filter(|seconds| *seconds > 0)
+            .map(|seconds| Self(SignedDuration::from_secs(seconds)))
+            .ok_or("use whole numbers with s, m, h or d, as in 30d or 1h30m; the least is 1s")
+    }
+}
+
+impl From<Duration> for String {
+    fn from(duration: Duration) -> Self {
+        duration.to_string()
+    }
+}
+
+impl fmt::Display for Duration {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut left = self.0.as_secs();
+        for (unit, size) in UNITS {
+            if left >= size {
+                write!(f, "{}{unit}", left / size)?;
+                left %= size;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl JsonSchema for Duration {
+    fn schema_name() -> Cow<'static, str> {
+        "Duration".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({
+            "type": "string",
+            "maxLength": 40,
+            "x-kubernetes-validations": [{
+                "rule": "self.matches('^([0-9]{1,9}[smhd])+$') && self.matches('[1-9]')",
+                "message": "use whole numbers with s, m, h or d, as in 30d or 1h30m; the least is 1s",
+            }],
+        })
+    }
+}
+
+/// A point in time, in RFC 3339.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Deadline(pub Timestamp);
+
+impl TryFrom<String> for Deadline {
+    type Error = jiff::Error;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        match text.parse() {
+            // People write 9999-12-31 for "never", which is a day past jiff's range.
+            Err(_) if text.starts_with("9999-12-3") => "9999-12-30T00:00:00Z".parse().map(Self),
+            parsed => parsed.map(Self),
+        }
+    }
+}
+
+impl JsonSchema for Deadline {
+    fn schema_name() -> Cow<'static, str> {
+        "Deadline".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({
+            "type": "string",
+            "maxLength": 40,
+            "x-kubernetes-validations": [{
+                "rule": "self.matches('^[0-9-]{10}T[0-9]{2}:[0-9:]{5}([.][0-9]{1,9})?(Z|[+-][0-9:]{5})$') \
+                         && !format.datetime().validate(self).hasValue()",
+                "message": "use a date and time with a zone, as in 2030-01-31T00:00:00Z",
+            }],
+        })
+    }
+}
+
+/// Drops the fraction of a second, for times that people read.
+pub fn whole_seconds(time: Timestamp) -> Timestamp {
+    Timestamp::from_second(time.as_second()).unwrap_or(time)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn seconds(text: &str) -> Option<i64> {
+        Duration::try_from(text.to_owned()).ok().map(|d| d.0.as_secs())
+    }
+
+    #[test]
+    fn durations_join_and_saturate() {
+        assert_eq!(seconds("1h30m"), Some(5400));
+        assert_eq!(seconds("30d"), Some(2_592_000));
+        assert_eq!(seconds("999999999d999999999d"), Some(CENTURY));
+    }
+
+    #[test]
+    fn zero_negative_and_malformed_durations_are_refused() {
+        for text in ["", "0s", "-1h", "1.5h", "10", "h", "1w", "1h ", "1é", "+1h"] {
+            assert_eq!(seconds(text), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_printed_duration_parses_to_itself() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..1000 {
+            let duration = Duration(SignedDuration::from_secs(rng.i64(1..CENTURY)));
+            assert_eq!(Duration::try_from(duration.to_string()), Ok(duration));
+        }
+    }
+
+    #[test]
+    fn the_last_day_of_year_9999_is_a_deadline() {
+        let never = Deadline::try_from("9999-12-31T23:59:59Z".to_owned()).unwrap();
+        assert_eq!(never.0.to_string(), "9999-12-30T00:00:00Z");
+    }
+}
