@@ -4,11 +4,16 @@ use aws_lc_rs::digest::{Context, SHA256};
 
 /// 128 bits of SHA-256 over `parts`, in hex. Stored in status, so it must never change.
 pub fn digest<P: AsRef<[u8]>>(parts: impl IntoIterator<Item = P>) -> String {
+    format!("{:032x}", short(parts))
+}
+
+/// The same bits as a number.
+pub fn short<P: AsRef<[u8]>>(parts: impl IntoIterator<Item = P>) -> u128 {
     let mut context = Context::new(&SHA256);
     for part in parts {
         let part = part.as_ref();
         context.update(&(part.len() as u64).to_be_bytes());
         context.update(part);
     }
-    hex::encode(&context.finish().as_ref()[..16])
+    u128::from_be_bytes(context.finish().as_ref().as_chunks().0[0])
 }

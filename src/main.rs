@@ -1,1 +1,35 @@
-fn main(){}
+use std::{io::Write, process::ExitCode};
+
+use apikey_operator::{
+    controller::{self, Options},
+    vendor,
+};
+use clap::Parser;
+
+/// Creates, rotates and revokes vendors' API keys, and keeps them in Secrets.
+#[derive(Parser)]
+#[command(version)]
+enum Command {
+    /// Run the operator against the cluster that kubectl would use.
+    Run(Options),
+    /// Print the CustomResourceDefinitions.
+    Crds,
+}
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> ExitCode {
+    let result = match Command::parse() {
+        Command::Run(options) => controller::run(options).await,
+        Command::Crds => {
+            let documents: Vec<_> = vendor::crds().iter().map(apikey_operator::api::crd::yaml).collect();
+            std::io::stdout().write_all(documents.concat().as_bytes()).map_err(|error| error.to_string())
+        }
+    };
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(message) => {
+            eprintln!("error: {message}");
+            ExitCode::FAILURE
+        }
+    }
+}

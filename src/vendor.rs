@@ -12,7 +12,7 @@ mod redact;
 mod token;
 mod warpstream;
 
-use std::{fmt::Debug, sync::Arc};
+use std::{fmt::Debug, sync::Arc, time::Duration};
 
 use async_trait::async_trait;
 use kube::api::ApiResource;
@@ -52,7 +52,7 @@ pub struct Kind {
     /// The vendor chooses an expiry, which only a listing tells.
     pub lists_expiry: bool,
     /// The vendor's own limits, as calls per seconds.
-    pub limits: &'static [(u32, i64)],
+    pub limits: &'static [(u32, u64)],
     pub crd: fn(&str) -> Value,
     pub parse: fn(Value) -> serde_json::Result<Arc<dyn KeySpec>>,
     /// The account's credentials, if it is an account of this vendor.
@@ -73,6 +73,14 @@ pub struct NameRule {
 impl Kind {
     pub fn of(account: &AccountSpec) -> Option<&'static Self> {
         KINDS.into_iter().find(|kind| (kind.credentials)(account).is_some())
+    }
+
+    /// The limits on an account's calls: its own, or else the vendor's.
+    pub fn pace(&self, account: &AccountSpec) -> Vec<(u32, Duration)> {
+        match &account.rate_limit {
+            Some(limits) => limits.iter().map(|limit| (limit.calls.max(1), limit.per.0.unsigned_abs())).collect(),
+            None => self.limits.iter().map(|&(calls, seconds)| (calls, Duration::from_secs(seconds))).collect(),
+        }
     }
 
     pub fn resource(&self) -> ApiResource {

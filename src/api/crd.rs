@@ -87,3 +87,8 @@ fn tidy(value: &mut Value) {
         _ => {}
     }
 }
+
+/// One YAML document, with its leading `---`.
+pub fn yaml(manifest: &Value) -> String {
+    format!("---\n{}", serde_saphyr::to_string(manifest).expect("JSON can be written as YAML"))
+}

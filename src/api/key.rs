@@ -99,6 +99,12 @@ pub enum DeletionPolicy {
 }]))]
 pub struct ObjectName(pub String);
 
+/// Whether the text can name a Kubernetes object, and so is safe in a URL's path.
+pub fn is_object_name(text: &str) -> bool {
+    let plain = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit();
+    text.len() <= 253 && text.starts_with(plain) && text.chars().all(|c| plain(c) || "-.".contains(c))
+}
+
 #[derive(JsonSchema)]
 #[schemars(extend("maxLength" = 253, "x-kubernetes-validations" = [{
     "rule": "self.matches('^[-._a-zA-Z0-9]+$') && self != '.' && !self.startsWith('..')",

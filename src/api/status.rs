@@ -97,6 +97,20 @@ pub struct CurrentKey {
     pub attempt: Option<String>,
 }
 
+impl CurrentKey {
+    pub fn retired(&self, at: Timestamp) -> RetiringKey {
+        RetiringKey {
+            id: self.id.clone(),
+            name: self.name.clone(),
+            reference: self.reference.clone(),
+            digest: self.digest.clone(),
+            retired_at: at,
+            revoke_now: false,
+            held_by: Vec::new(),
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub enum KeyState {
     Live,

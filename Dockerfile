@@ -1,0 +1,15 @@
+FROM rust:1.95-bookworm AS build
+WORKDIR /build
+COPY Cargo.toml Cargo.lock README.md ./
+COPY src src
+# Cargo reads the manifests of the workspace's tests, though it builds none of them.
+COPY tests tests
+RUN cargo build --release --locked --bin apikey-operator
+
+# glibc and CA certificates, and no shell.
+FROM gcr.io/distroless/cc-debian12:nonroot
+COPY --from=build /build/target/release/apikey-operator /usr/local/bin/apikey-operator
+USER 65532:65532
+EXPOSE 8080
+ENTRYPOINT ["/usr/local/bin/apikey-operator"]
+CMD ["run"]

@@ -1,0 +1,70 @@
+{{- define "apikey-operator.rules.accounts" -}}
+- apiGroups: [apikey-operator.dev]
+  resources: [apikeyaccounts]
+  verbs: [list, watch, patch]
+- apiGroups: [apikey-operator.dev]
+  resources: [apikeyaccounts/status]
+  verbs: [patch]
+# For allow[].namespaceSelector.
+- apiGroups: [""]
+  resources: [namespaces]
+  verbs: [list, watch]
+{{- end }}
+
+{{- define "apikey-operator.rules.home" -}}
+# Credentials, renewed tokens and the signing key.
+- apiGroups: [""]
+  resources: [secrets]
+  verbs: [get, list, watch, create, update]
+{{- if .Values.leaderElection.enabled }}
+- apiGroups: [coordination.k8s.io]
+  resources: [leases]
+  verbs: [create]
+- apiGroups: [coordination.k8s.io]
+  resources: [leases]
+  resourceNames: [apikey-operator]
+  verbs: [get, update]
+{{- end }}
+{{- end }}
+
+{{- define "apikey-operator.rules.keys" -}}
+- apiGroups: [apikey-operator.dev]
+  resources: {{ include "apikey-operator.keys" (list . "") }}
+  verbs: [get, list, watch, patch]
+- apiGroups: [apikey-operator.dev]
+  resources: {{ include "apikey-operator.keys" (list . "/status") }}
+  verbs: [patch]
+- apiGroups: [""]
+  resources: [secrets]
+  verbs: [get, list, watch, create, update, delete]
+# To find who can still hold an old key.
+- apiGroups: [""]
+  resources: [pods]
+  verbs: [list]
+- apiGroups: [""]
+  resources: [events]
+  verbs: [create]
+{{- if .Values.rbac.restartWorkloads }}
+- apiGroups: [apps]
+  resources: [deployments, statefulsets, daemonsets]
+  verbs: [get, patch]
+{{- end }}
+{{- end }}
+
+{{- if .Values.serviceAccount.create }}
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  {{- include "apikey-operator.metadata" (list .) | nindent 2 }}
+  {{- with .Values.serviceAccount.annotations }}
+  annotations:
+    {{- toYaml . | nindent 4 }}
+  {{- end }}
+{{- end }}
+{{- if .Values.rbac.create }}
+{{- include "apikey-operator.role" (dict "root" . "name" "accounts" "namespace" "") }}
+{{- include "apikey-operator.role" (dict "root" . "name" "home" "namespace" .Release.Namespace) }}
+{{- range .Values.watchNamespaces | default (list "") | uniq }}
+{{- include "apikey-operator.role" (dict "root" $ "name" "keys" "namespace" .) }}
+{{- end }}
+{{- end }}

@@ -1,0 +1,106 @@
+image:
+  # No image is published. Build the Dockerfile, push it, and name it here.
+  repository: apikey-operator
+  # Default: the chart's appVersion.
+  tag: ""
+  # Wins over tag.
+  digest: ""
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+# One replica works, and the others stand by.
+replicaCount: 2
+leaderElection:
+  enabled: true
+
+crds:
+  # The CRDs are upgraded with the chart, and stay when it is uninstalled.
+  install: true
+
+# Serve key objects in these namespaces only, and have no right to Secrets elsewhere but in the
+# release's own. They must exist. Empty means all.
+watchNamespaces: []
+# Serve only the accounts that match this label selector.
+accountSelector: ""
+
+rbac:
+  create: true
+  # Let the operator patch Deployments, StatefulSets and DaemonSets, for rotation.restart.
+  restartWorkloads: false
+  # Let the built-in edit and admin roles manage key objects, and view read them.
+  aggregateRoles: true
+serviceAccount:
+  create: true
+  name: ""
+  annotations: {}
+
+log:
+  level: info
+  # json or text
+  format: json
+
+# For calls to vendors.
+proxy:
+  httpsProxy: ""
+  noProxy: ""
+extraEnv: []
+
+# Enough for 10,000 keys: see docs/performance.md.
+resources:
+  requests:
+    cpu: 20m
+    memory: 48Mi
+  limits:
+    memory: 256Mi
+
+podSecurityContext:
+  runAsNonRoot: true
+  seccompProfile:
+    type: RuntimeDefault
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities:
+    drop: [ALL]
+
+podDisruptionBudget:
+  enabled: true
+  maxUnavailable: 1
+podAnnotations: {}
+podLabels: {}
+nodeSelector: {}
+tolerations: []
+# Default: replicas prefer different nodes.
+affinity: {}
+topologySpreadConstraints: []
+priorityClassName: ""
+
+metrics:
+  port: 8080
+  serviceMonitor:
+    enabled: false
+    interval: 60s
+    labels: {}
+  prometheusRule:
+    enabled: false
+    labels: {}
+  # A ConfigMap for Grafana's dashboard sidecar.
+  dashboard:
+    enabled: false
+    labels:
+      grafana_dashboard: "1"
+
+networkPolicy:
+  enabled: false
+  # Peers that may read the metrics. Empty means all.
+  metricsFrom: []
+  # Must let through DNS, the API server, the vendors and any proxy.
+  egress:
+    - ports:
+        - {port: 53, protocol: UDP}
+        - {port: 53, protocol: TCP}
+        - {port: 443, protocol: TCP}
+        - {port: 6443, protocol: TCP}
+
+nameOverride: ""
+fullnameOverride: ""

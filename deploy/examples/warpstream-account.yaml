@@ -1,0 +1,13 @@
+# An administrator applies this once. The credential goes in the operator's namespace:
+#   kubectl -n apikey-system create secret generic warpstream-admin --from-file=apikey=admin.key
+apiVersion: apikey-operator.dev/v1alpha1
+kind: ApiKeyAccount
+metadata:
+  name: warpstream # the account that a WarpStreamApiKey uses unless it names another
+spec:
+  warpstream:
+    apiKeySecretRef: {name: warpstream-admin, key: apikey}
+  allow: # an account serves nobody else
+    - namespaces: [orders]
+      grants: ["agent/vci_1d4930d7_8e6d_4ad9_b27a_654ed4aaa3ee"]
+      maxKeys: 20

@@ -1,0 +1,6 @@
+use clap::Parser;
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> std::process::ExitCode {
+    apikey_operator::cli::Cli::parse().run().await
+}

@@ -1,0 +1,109 @@
+//! `kubectl apikey import`
+
+use std::collections::BTreeSet;
+
+use k8s_openapi::api::core::v1::Secret;
+use kube::{Api, api::ListParams};
+use serde_json::{Value, json};
+
+use super::{
+    Result,
+    output::{self, Format, print},
+    session::{Account, Session, explain},
+};
+use crate::{
+    api::{API_VERSION, crd::yaml},
+    controller::kubernetes::each,
+    lifecycle::secret::KeySecret,
+    vendor::{KeyValue, Listed, one_line},
+};
+
+/// A Secret's entry that seems to hold one of the vendor's keys.
+struct Find<'a> {
+    namespace: String,
+    secret: String,
+    entry: String,
+    controller: Option<String>,
+    key: &'a Listed,
+    value: KeyValue,
+}
+
+pub async fn run(session: &Session, name: &str) -> Result {
+    let account = session.account(name).await?;
+    let (listing, objects) = (account.listing().await?, session.claimants(&account).await?);
+    let managed: BTreeSet<_> = objects.iter().flat_map(|object| object.status.key_ids()).collect();
+
+    let client = session.client.clone();
+    let secrets: Api<Secret> = session.namespace.as_ref().map_or(Api::all(client.clone()), |ns| Api::namespaced(client, ns));
+    let mut finds = Vec::new();
+    let search = |secret: Secret| {
+        let secret = KeySecret::from(secret);
+        for (entry, _) in secret.entries().filter(|(entry, _)| Some(*entry) != account.kind.public_entry) {
+            let Some(value) = secret.value(entry, account.kind.public_entry) else { continue };
+            let key = listing.keys().find(|key| key.resembles(&value) && !managed.contains(key.id.as_str()));
+            finds.extend(key.map(|key| Find {
+                namespace: secret.namespace().into(),
+                secret: secret.name().into(),
+                entry: entry.into(),
+                controller: secret.owners().find(|owner| owner.controller == Some(true)).map(|owner| owner.kind.clone()),
+                key,
+                value,
+            }));
+        }
+    };
+    each(&secrets, ListParams::default().limit(50), search).await.map_err(explain("list Secrets"))?;
+    // The usual entry first, since only one entry of a Secret can be adopted.
+    finds.sort_by_key(|find| (find.namespace.clone(), find.secret.clone(), find.entry != account.kind.entry));
+
+    let (mut manifests, mut taken) = (Vec::new(), Vec::<&Find>::new());
+    for find in &finds {
+        let Some(described) = account.vendor.prove(&account.turn().await?, find.key, &find.value).await.map_err(|e| {
+            format!("cannot check Secret {} with the vendor: {e}; try again later", find.secret)
+        })?
+        else {
+            continue;
+        };
+        let named = |namespace: &str, name: &str| (namespace, name) == (&*find.namespace, &*find.secret);
+        let obstacle = match () {
+            _ if find.key.is_among(|digest| account.credentials.contains(digest)) => Some("it is the account's credential".into()),
+            _ if find.key.permissions.is_none() => Some("the vendor does not tell its grants".into()),
+            _ if taken.iter().any(|other| other.key.id == find.key.id) => {
+                Some("another entry holds the same key, and this copy would not be rotated".into())
+            }
+            _ if taken.iter().any(|other| named(&other.namespace, &other.secret)) => Some("move it to a Secret of its own".into()),
+            _ if objects.iter().any(|o| named(&o.id.namespace, &o.id.name) || named(&o.id.namespace, o.secret_name())) => {
+                Some("an object has that name already".into())
+            }
+            _ => find.controller.as_ref().map(|kind| format!("a {kind} controls the Secret; remove that owner reference")),
+        };
+        match obstacle {
+            Some(why) => eprintln!("skipped entry {} of Secret {}/{}: {}", find.entry, find.namespace, find.secret, one_line(&why)),
+            None => {
+                manifests.push(manifest(&account, name, find, described));
+                taken.push(find);
+            }
+        }
+    }
+    match session.format {
+        Some(Format::Json) => output::data(Format::Json, &json!({"apiVersion": "v1", "kind": "List", "items": manifests})),
+        _ => print(&manifests.iter().map(yaml).collect::<String>()),
+    }
+    if manifests.is_empty() {
+        eprintln!("No Secret in {} provably holds a key of account {name} that is free to adopt.", session.place());
+    }
+    Ok(())
+}
+
+fn manifest(account: &Account, account_name: &str, find: &Find, mut spec: Value) -> Value {
+    // A name that the CRD might refuse is left out, which changes nothing about the adopted key.
+    let plain = |name: &str| (1..=100).contains(&name.len()) && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+    if let Some(fields) = spec.as_object_mut() {
+        fields.retain(|field, value| field != "name" || value.as_str().is_some_and(plain));
+    }
+    (spec["adopt"], spec["account"]) = (true.into(), account_name.into());
+    if find.entry != account.kind.entry {
+        spec["secret"] = json!({"key": find.entry});
+    }
+    let metadata = json!({"name": find.secret, "namespace": find.namespace});
+    json!({"apiVersion": API_VERSION, "kind": account.kind.name, "metadata": metadata, "spec": spec})
+}

@@ -1,0 +1,102 @@
+//! `kubectl apikey status`
+
+use k8s_openapi::api::core::v1::Event;
+use kube::{Api, api::ListParams};
+use serde_json::{Value, json};
+
+use super::{
+    Result,
+    output::{self, print, table},
+    session::{Session, explain},
+};
+use crate::{
+    api::{
+        reason::Reason,
+        status::{READY, condition},
+    },
+    controller::{Cluster, kubernetes::Kubernetes},
+    lifecycle::object::KeyObject,
+};
+
+const RECENT_EVENTS: usize = 10;
+const COLUMNS: [(&str, &str); 9] = [
+    ("NAMESPACE", "namespace"),
+    ("NAME", "name"),
+    ("VENDOR", "vendor"),
+    ("READY", "ready"),
+    ("REASON", "reason"),
+    ("KEY", "key"),
+    ("AGE", "createdAt"),
+    ("NEXT ROTATION", "nextRotationAt"),
+    ("BLOCKED BY", "blockedBy"),
+];
+
+fn summary(object: &KeyObject) -> Value {
+    let (status, key) = (&object.status, object.status.unrevoked());
+    let ready = condition(&status.conditions, READY);
+    let fine = [Reason::KeyReady, Reason::Overlap].map(|reason| reason.to_string());
+    let blocked = match ready {
+        Some(ready) => (!fine.contains(&ready.reason)).then_some(ready.message.as_str()),
+        None => Some("the operator has not seen it yet; check that it runs and watches this namespace"),
+    };
+    json!({
+        "namespace": &*object.id.namespace, "name": &*object.id.name, "kind": object.id.kind.name,
+        "vendor": object.id.kind.vendor, "account": object.account(), "secret": object.secret_name(),
+        "ready": ready.is_some_and(|ready| ready.status == "True"), "reason": ready.map(|ready| &ready.reason),
+        "key": key.map(|key| &key.name), "createdAt": key.map(|key| key.created_at),
+        "nextRotationAt": status.next_rotation, "blockedBy": blocked,
+    })
+}
+
+pub async fn all(session: &Session) -> Result {
+    let rows: Vec<_> = session.keys(None).await?.iter().map(summary).collect();
+    if rows.is_empty() && session.format.is_none() {
+        eprintln!("No key objects in {}.", session.place());
+    } else {
+        output::rows(session.format, &COLUMNS[usize::from(session.namespace.is_some())..], &rows);
+    }
+    Ok(())
+}
+
+pub async fn one(session: &Session, name: &str) -> Result {
+    let objects = session.keys(None).await?;
+    let object = session.find(&objects, name)?;
+    let (status, namespace) = (&object.status, &*object.id.namespace);
+
+    let current = status.current.iter().map(|k| json!({"name": k.name, "id": k.id, "state": k.state, "sinceAt": k.created_at}));
+    let retiring = status.retiring.iter();
+    let retiring = retiring.map(|k| json!({"name": k.name, "id": k.id, "state": "Retiring", "sinceAt": k.retired_at}));
+    let pending = status.pending.iter().map(|k| json!({"name": k.name, "id": k.id, "state": "Pending", "sinceAt": k.since}));
+    let keys: Vec<_> = current.chain(retiring).chain(pending).collect();
+
+    let pods = Kubernetes::new(session.client.clone()).0.consumers(namespace).await.map_err(explain("list Pods"))?;
+    let users = pods.iter().filter(|pod| pod.uses.iter().any(|used| used.secret == object.secret_name())).map(|pod| {
+        let held = status.retiring.iter().enumerate().filter(|(index, _)| pod.holds(object, *index));
+        let held: Vec<_> = held.map(|(_, key)| &key.name).collect();
+        json!({"workload": pod.workload.as_ref().map(ToString::to_string), "pod": pod.name, "holds": held})
+    });
+    let users: Vec<_> = users.collect();
+
+    let params = ListParams::default().fields(&format!("involvedObject.uid={}", object.uid));
+    let mut events = session.list(Api::<Event>::namespaced(session.client.clone(), namespace), params, "Events").await?;
+    events.sort_by_key(|event| event.last_timestamp.clone());
+    let events = events.iter().skip(events.len().saturating_sub(RECENT_EVENTS));
+    let events: Vec<_> = events.map(|e| json!({"seenAt": e.last_timestamp, "reason": e.reason, "message": e.message})).collect();
+
+    let mut all = summary(object);
+    if let Some(format) = session.format {
+        (all["keys"], all["users"], all["events"]) = (keys.into(), users.into(), events.into());
+        output::data(format, &all);
+        return Ok(());
+    }
+    let sections: [(&str, &[_], _); 3] = [
+        ("Keys", &[("KEY", "name"), ("ID", "id"), ("STATE", "state"), ("FOR", "sinceAt")], keys),
+        ("Used by", &[("WORKLOAD", "workload"), ("POD", "pod"), ("HOLDS OLD KEY", "holds")], users),
+        ("Events", &[("AGE", "seenAt"), ("REASON", "reason"), ("MESSAGE", "message")], events),
+    ];
+    print(&table(&COLUMNS, &[all]));
+    for (title, columns, rows) in sections {
+        print(&format!("\n{title}:{}", if rows.is_empty() { " none\n".into() } else { format!("\n{}", table(columns, &rows)) }));
+    }
+    Ok(())
+}

@@ -1,0 +1,113 @@
+//! Observes, acts and reports.
+//!
+//! The [`Engine`] runs a worker for each key object and each account. It reaches the world only
+//! through [`Cluster`], which is the API server in the operator and a model in the simulation.
+
+mod account;
+mod act;
+mod cluster;
+mod engine;
+mod events;
+mod gauges;
+mod key;
+pub mod kubernetes;
+mod leader;
+pub mod link;
+mod lister;
+mod options;
+mod preflight;
+mod signing;
+mod state;
+mod watch;
+
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
+};
+
+use kube::{Client, Config};
+use tokio::{
+    net::TcpListener,
+    signal::unix::{SignalKind, signal},
+    time::timeout,
+};
+use tokio_util::sync::CancellationToken;
+
+pub use self::{
+    cluster::{Cluster, Failure},
+    engine::Engine,
+    options::Options,
+};
+use self::{gauges::Gauges, kubernetes::Kubernetes, leader::Elector};
+use crate::{
+    telemetry::{logs, metrics::Metrics, server},
+    vendor::pace::Fence,
+};
+
+/// Covers a create's timeout and the writes that follow it.
+const DRAIN: Duration = Duration::from_secs(40);
+
+/// Runs the operator until SIGTERM. An error is one message that names its fix.
+pub async fn run(options: Options) -> Result<(), String> {
+    logs::init(options.log_format)?;
+    let stop = on_signal().map_err(|error| format!("cannot handle signals: {error}"))?;
+    let mut config = Config::infer().await.map_err(|_| {
+        "no cluster found; run in a Pod with a service account, or set KUBECONFIG to a readable kubeconfig".to_owned()
+    })?;
+    // The workers and the elector have deadlines and retries of their own.
+    config.default_retry = false;
+    let home = options.namespace.clone().unwrap_or_else(|| config.default_namespace.clone());
+    let client = Client::try_from(config).map_err(|error| format!("cannot use the kubeconfig: {error}"))?;
+
+    let listen = options.listen;
+    let listener = TcpListener::bind(listen).await;
+    let listener = listener.map_err(|error| format!("cannot listen on {listen}: {error}; choose another --listen"))?;
+    let address = listener.local_addr().unwrap_or(listen);
+    let (metrics, gauges, ready) = (Metrics::default(), Arc::<Gauges>::default(), Arc::<AtomicBool>::default());
+    let mut registry = metrics.registry();
+    registry.register_collector(Box::new(gauges.clone()));
+    tokio::spawn(server::serve(listener, registry, ready.clone()));
+    let Some(checked) = stop.run_until_cancelled(preflight::check(&client, &home, &options)).await else {
+        return Ok(());
+    };
+    checked?;
+    ready.store(true, Ordering::Relaxed);
+    tracing::info!(namespace = home, listen = %address, version = env!("CARGO_PKG_VERSION"), "started");
+
+    let fence = Fence::default();
+    let lead = async || {
+        let (cluster, queue) = Kubernetes::new(client.clone());
+        let engine = Engine::new(Arc::new(cluster), &home, fence.clone(), metrics.clone());
+        let _term = gauges.follow(&engine);
+        let Some(started) = stop.run_until_cancelled(watch::start(&engine, &client, &options)).await else {
+            return Ok(());
+        };
+        started?;
+        let events = tokio::spawn(events::send(queue, client.clone(), engine.clone()));
+        stop.cancelled().await;
+        tracing::info!("stopping");
+        let _ = timeout(DRAIN, engine.drain()).await;
+        engine.kill();
+        let _ = events.await;
+        Ok(())
+    };
+    match options.leader_elect {
+        true => Elector::new(client.clone(), &home, fence.clone(), ready).run(&stop, lead).await,
+        false => lead().await,
+    }
+}
+
+fn on_signal() -> std::io::Result<CancellationToken> {
+    let stop = CancellationToken::new();
+    for kind in [SignalKind::terminate(), SignalKind::interrupt()] {
+        let (mut signals, stop) = (signal(kind)?, stop.clone());
+        tokio::spawn(async move {
+            signals.recv().await;
+            stop.cancel();
+        });
+    }
+    Ok(stop)
+}

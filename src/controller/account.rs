@@ -1,0 +1,241 @@
+//! The worker of one account: its finalizer, its credential, its listings and its status.
+
+use std::{
+    collections::{BTreeSet, VecDeque},
+    sync::Arc,
+};
+
+use jiff::{SignedDuration, Timestamp};
+use kube::ResourceExt;
+use tokio::sync::{Notify, Semaphore};
+
+use super::{
+    Engine, Failure,
+    engine::CONCURRENCY,
+    link::{self, Link, Loaded, Store},
+    lister::{self, Lister},
+    state::State,
+};
+use crate::{
+    api::{
+        FINALIZER,
+        account::{AccountStatus, ApiKeyAccount},
+        reason::Reason,
+        status::conditions,
+    },
+    digest::digest,
+    lifecycle::{Problem, events, health, object::version, policy, snapshot::AccountView},
+    vendor::{Connection, Kind, pace::Pacer},
+};
+
+const RETRY: SignedDuration = SignedDuration::from_secs(2);
+/// How long a listing may go on showing a key that was revoked.
+const REVOKED_MEMORY: SignedDuration = SignedDuration::from_mins(2);
+
+pub struct Account {
+    /// As the API server last showed it.
+    pub stored: ApiKeyAccount,
+    pub view: AccountView,
+    pub link: Option<Link>,
+    /// The last link with which a listing was believed.
+    pub last_good: Option<Link>,
+    pub lister: Lister,
+    pub written_off: BTreeSet<String>,
+    pub recently_revoked: VecDeque<(Timestamp, String)>,
+    /// The credential has to be read again.
+    pub reload: bool,
+    pub permits: Arc<Semaphore>,
+    pub wake: Arc<Notify>,
+    pacer: Arc<Pacer>,
+}
+
+impl Account {
+    pub fn new(object: ApiKeyAccount, pacer: Arc<Pacer>) -> Self {
+        Self {
+            stored: object.clone(),
+            view: AccountView { object, link: String::new(), listing: None, failure: None, lost: None, slow: false },
+            link: None,
+            last_good: None,
+            lister: Lister::default(),
+            written_off: BTreeSet::new(),
+            recently_revoked: VecDeque::new(),
+            reload: true,
+            permits: Arc::new(Semaphore::new(CONCURRENCY)),
+            wake: Arc::default(),
+            pacer,
+        }
+    }
+
+    /// True if the change matters to the account's keys.
+    pub fn store(&mut self, object: ApiKeyAccount, relisted: bool) -> bool {
+        if version(&object.metadata) <= version(&self.stored.metadata) && !relisted {
+            return false;
+        }
+        let changed = object.metadata.generation != self.stored.metadata.generation;
+        self.reload |= changed;
+        (self.view.object.metadata, self.view.object.spec) = (object.metadata.clone(), object.spec.clone());
+        self.stored = object;
+        self.wake.notify_one();
+        changed
+    }
+
+    pub fn deleting(&self) -> bool {
+        self.stored.metadata.deletion_timestamp.is_some()
+    }
+
+    pub fn reads(&self, secret: &str) -> bool {
+        let references = Kind::of(&self.stored.spec).and_then(|kind| (kind.credentials)(&self.stored.spec));
+        references.iter().flatten().any(|reference| reference.name == secret)
+    }
+
+    pub fn revoked(&mut self, id: &str, now: Timestamp) {
+        self.view.listing.iter_mut().for_each(|listing| listing.forget(id));
+        while self.recently_revoked.pop_front_if(|(at, _)| *at + REVOKED_MEMORY < now).is_some() {}
+        self.recently_revoked.push_back((now, id.into()));
+    }
+
+    /// What was learnt with another credential says nothing about this one.
+    fn use_link(&mut self, link: Option<Link>) {
+        if link.as_ref().map(|link| &link.digest) != self.link.as_ref().map(|link| &link.digest) {
+            self.view.link = link.as_ref().map(|link| link.digest.clone()).unwrap_or_default();
+            (self.link, self.view.listing, self.view.failure, self.view.slow) = (link, None, None, false);
+            self.lister.restart();
+            self.pacer.reset();
+        }
+    }
+
+    fn connect(&mut self, engine: &Engine, loaded: Loaded) -> Result<(), Problem> {
+        let Loaded { kind, credentials, digests, settings } = loaded;
+        self.pacer.configure(kind, &self.stored.spec);
+        let digest = digest([&settings].into_iter().chain(&digests));
+        let same = |link: &Link| link.digest == digest || link.settings == settings && link.vendor.stored(&credentials);
+        if !self.link.as_ref().is_some_and(same) {
+            let store = Arc::new(Store { cluster: engine.cluster.clone(), namespace: engine.home.clone() });
+            let connection = Connection { account: &self.stored.spec, credentials: &credentials, store: Some(store) };
+            let vendor = engine.cluster.connect(kind, connection);
+            let vendor = vendor.map_err(|error| Problem::new(Reason::InvalidAccount, error.to_string()))?;
+            self.use_link(Some(Link { vendor, pacer: self.pacer.clone(), settings, digest }));
+        }
+        Ok(())
+    }
+
+    /// `None` until there is something to say.
+    fn status(&self, engine: &Engine, users: usize) -> Option<AccountStatus> {
+        let view = &self.view;
+        let in_use = || {
+            let message = format!("{users} key objects still use it; it goes when they are deleted");
+            self.deleting().then(|| Problem::new(Reason::AccountInUse, message))
+        };
+        let accepted = || view.listing.as_ref().map(|_| Problem::new(Reason::CredentialAccepted, "the vendor accepts the credential"));
+        let Problem { reason, message } = (view.lost.clone().or(view.failure.clone()))
+            .or_else(|| health::hold(&view.object))
+            .or_else(|| policy::check(&view.object.spec).err())
+            .or_else(in_use)
+            .or_else(accepted)?;
+        let (mut status, generation) = (view.object.status.clone().unwrap_or_default(), self.stored.metadata.generation?);
+        let before = self.stored.status.as_ref().map_or(&[][..], |status| &status.conditions);
+        let ready = reason == Reason::CredentialAccepted;
+        status.conditions = conditions(before, ready, (reason, &message), generation, engine.cluster.now());
+        status.observed_generation = Some(generation);
+        status.credential_namespace = Some(engine.home.clone());
+        Some(status)
+    }
+}
+
+struct Worker {
+    engine: Arc<Engine>,
+    name: String,
+    wake: Arc<Notify>,
+}
+
+pub async fn work(engine: Arc<Engine>, name: String, wake: Arc<Notify>) {
+    engine.synced.cancelled().await;
+    let worker = Worker { engine, name, wake };
+    while worker.with(|_| ()).is_some() {
+        let (engine, mut alarm) = (&worker.engine, None);
+        let settled = engine.active() && {
+            let prepared = worker.prepare().await;
+            alarm = worker.with(|account| lister::start_if_due(engine, account)).flatten();
+            let reported = worker.report().await;
+            prepared.and(reported).inspect_err(|failure| worker.complain(failure)).is_ok()
+        };
+        let alarm = alarm.into_iter().chain((!settled).then(|| engine.cluster.now() + RETRY)).min();
+        tokio::select! { biased; () = worker.wake.notified() => {}, () = engine.sleep_until(alarm) => {} }
+    }
+}
+
+impl Worker {
+    /// `None` once the account has gone, or another of its name has taken its place.
+    fn with<T>(&self, use_account: impl FnOnce(&mut Account) -> T) -> Option<T> {
+        let mut state = self.engine.state.lock();
+        state.accounts.get_mut(&self.name).filter(|account| Arc::ptr_eq(&account.wake, &self.wake)).map(use_account)
+    }
+
+    fn complain(&self, failure: &Failure) {
+        if !matches!(failure, Failure::Conflict | Failure::NotFound) {
+            tracing::warn!(account = self.name, "cannot update the account: {failure}");
+        }
+    }
+
+    fn users(&self, state: &State) -> usize {
+        let objects = state.keys.values().map(|key| key.latest());
+        objects.filter(|object| object.account() == self.name && object.has_finalizer()).count()
+    }
+
+    /// The finalizer comes before the credential, so that no key is made for an account without one.
+    async fn prepare(&self) -> Result<(), Failure> {
+        let (engine, stored) = (&self.engine, self.with(|account| account.stored.clone()).ok_or(Failure::NotFound)?);
+        let held = stored.finalizers().iter().any(|name| name == FINALIZER);
+        let wanted = stored.metadata.deletion_timestamp.is_none() || held && self.users(&engine.state.lock()) > 0;
+        if wanted != held {
+            let others = stored.finalizers().iter().filter(|name| *name != FINALIZER).cloned();
+            let finalizers = others.chain(wanted.then(|| FINALIZER.into())).collect();
+            let written = engine.cluster.set_account_finalizers(&stored, finalizers).await?;
+            self.with(|account| account.store(written, false));
+        }
+        let Some(spec) = self.with(|a| std::mem::take(&mut a.reload).then(|| a.stored.spec.clone())).flatten() else {
+            return Ok(());
+        };
+
+        let loaded = link::load(&*engine.cluster, &engine.home, &spec).await;
+        engine.state.lock().credentials.extend(loaded.iter().flat_map(|loaded| loaded.digests.clone()));
+        let outcome = self.with(|account| {
+            if account.stored.spec != spec {
+                return Ok(());
+            }
+            match loaded.and_then(|loaded| account.connect(engine, loaded)) {
+                Ok(()) => account.view.lost = None,
+                Err(problem) if problem.reason == Reason::KubernetesError => {
+                    account.reload = true;
+                    return Err(Failure::Unavailable(problem.message));
+                }
+                Err(problem) => {
+                    account.use_link(account.last_good.clone());
+                    if account.link.is_none() {
+                        account.view.failure = Some(problem.clone());
+                    }
+                    account.view.lost = Some(problem);
+                }
+            }
+            Ok(())
+        });
+        engine.state.lock().poke_keys(|key| key.account() == self.name);
+        outcome.unwrap_or(Ok(()))
+    }
+
+    async fn report(&self) -> Result<(), Failure> {
+        let deleting = self.with(|account| account.deleting()) == Some(true);
+        let users = if deleting { self.users(&self.engine.state.lock()) } else { 0 };
+        let change = self.with(|account| {
+            let status = account.status(&self.engine, users).filter(|status| Some(status) != account.stored.status.as_ref());
+            status.filter(|_| !deleting || users > 0).map(|status| (account.stored.clone(), status))
+        });
+        let Some((stored, status)) = change.flatten() else { return Ok(()) };
+        let written = self.engine.cluster.set_account_status(&stored, &status).await?;
+        if let Some(event) = events::of_conditions(&stored.status.unwrap_or_default().conditions, &status.conditions) {
+            tracing::warn!(account = self.name, reason = event.reason, "{}", event.message);
+        }
+        self.with(|account| account.store(written, false));
+        Ok(())
+    }
+}

@@ -1,0 +1,92 @@
+//! Whether an account's listing can be believed.
+//!
+//! A credential for the wrong workspace makes every key look gone and every revocation look done.
+
+use std::collections::BTreeSet;
+
+use jiff::Timestamp;
+
+use super::{Problem, listing::Listing, object::KeyObject};
+use crate::api::{
+    CONFIRM_MISSING,
+    account::{AccountStatus, ApiKeyAccount},
+    reason::Reason,
+    status::KeyState,
+};
+
+/// What a listing showed, and with which credential.
+pub struct Evidence<'a> {
+    pub listing: &'a Listing,
+    pub workspace: Option<String>,
+    pub link: &'a str,
+    /// The value of the confirm-missing annotation when the listing started.
+    pub confirm: Option<String>,
+    pub now: Timestamp,
+}
+
+/// Sets or lifts the hold. `written_off` keeps the keys that an administrator has confirmed as gone.
+pub fn assess<'a>(
+    status: &mut AccountStatus,
+    written_off: &mut BTreeSet<String>,
+    evidence: Evidence,
+    objects: impl Iterator<Item = &'a KeyObject>,
+) {
+    let Evidence { listing, workspace, link, confirm, now } = evidence;
+    let relinked = status.credential_digest.as_ref().is_some_and(|digest| digest != link);
+    let held = matches!(status.hold, Some(Reason::KeysMissing | Reason::WorkspaceChanged));
+    let (mut in_use, mut expected, mut missing) = (false, 0, Vec::new());
+    for object in objects {
+        in_use |= object.status.key_ids().next().is_some() || object.status.pending.is_some();
+        let key = object.status.current.as_ref().filter(|key| matches!(key.state, KeyState::Live | KeyState::Restored));
+        let Some(key) = key.filter(|key| relinked || listing.covers(key.created_at)) else { continue };
+        let expired = key.expires_at.into_iter().chain(object.expires_at()).any(|expiry| expiry <= now);
+        // The operator itself may have just revoked the key of an object that is being deleted.
+        if expired || written_off.contains(&key.id) || object.deleting && !relinked && !held {
+            continue;
+        }
+        expected += 1;
+        if listing.get(&key.id).is_none() {
+            missing.push(key.id.clone());
+        }
+    }
+
+    // A value that came with the account, as in a restore, confirms nothing.
+    let confirmed = confirm.is_some() && confirm != status.last_confirm_missing && status.hold.is_some();
+    status.last_confirm_missing = confirm.or(status.last_confirm_missing.take());
+    let moved = in_use && workspace.is_some() && status.workspace.is_some() && workspace != status.workspace;
+    let most = missing.len() * 2 > expected && (missing.len() >= 3 || held || relinked && missing.len() == expected);
+    status.hold = match () {
+        _ if confirmed => None,
+        _ if moved => Some(Reason::WorkspaceChanged),
+        _ if most => Some(Reason::KeysMissing),
+        _ if listing.empty && expected > 0 => Some(Reason::EmptyListing),
+        _ => None,
+    };
+    if confirmed {
+        written_off.extend(missing);
+    }
+    if status.hold.is_none() {
+        status.workspace = workspace.or(status.workspace.take().filter(|_| !relinked));
+        status.credential_digest = Some(link.into());
+    }
+}
+
+/// Why nothing may be minted.
+pub fn hold(account: &ApiKeyAccount) -> Option<Problem> {
+    let reason = account.status.as_ref()?.hold?;
+    let cause = match reason {
+        Reason::WorkspaceChanged => "the credential belongs to another workspace than the keys",
+        Reason::EmptyListing => "the vendor lists no keys at all",
+        _ => "most of its keys are missing at the vendor",
+    };
+    let message = format!(
+        "{cause}; put back the right credential, or if the keys are really gone give the account's annotation \
+         {CONFIRM_MISSING} a new value"
+    );
+    Some(Problem::new(reason, message))
+}
+
+/// Why nothing may be revoked either. An empty listing alone casts no doubt on the credential.
+pub fn distrust(account: &ApiKeyAccount) -> Option<Problem> {
+    hold(account).filter(|hold| hold.reason != Reason::EmptyListing)
+}

@@ -1,0 +1,105 @@
+//! What a decision asks the controller to do.
+
+use jiff::Timestamp;
+use serde_json::Value;
+
+use super::{consumer::Workload, secret::KeySecret};
+use crate::{
+    api::{reason::Reason, status::KeyStatus},
+    vendor::{Error, Handle, KeyValue, Listed},
+};
+
+#[derive(Debug)]
+pub enum Step {
+    /// Read the object and its Secret from the API server, past the cache.
+    Read,
+    /// List the Pods that use Secrets in the object's namespace.
+    FindPods,
+    /// Get a token and a place in the account's pace for one create.
+    Reserve,
+    /// Write the Secret as a dry run.
+    Probe(KeySecret),
+    /// Ask the vendor whether the value is that key's.
+    Prove(Listed, KeyValue),
+    /// Add the finalizer.
+    Hold,
+    /// Change the status in memory. It is stored before the next create or revocation, and at rest.
+    Note(KeyStatus),
+    /// Store this status, and only then send the request for its pending intent, once.
+    Create { status: KeyStatus, request: Value },
+    WriteSecret(KeySecret),
+    /// Put the stamp on the Pod template of each workload.
+    Restart { workloads: Vec<Workload>, stamp: String },
+    /// Revoke the key, and then note the status.
+    Revoke { key: Handle, then: KeyStatus },
+    DeleteSecret,
+    /// Remove the finalizer.
+    Release,
+    /// Nothing more can be done now.
+    Rest(Rest),
+}
+
+impl Step {
+    /// Names the step for logs, and so that one that has failed is not tried again in the same pass.
+    pub fn label(&self) -> String {
+        match self {
+            Self::Read => "read",
+            Self::FindPods => "find Pods",
+            Self::Reserve => "reserve",
+            Self::Probe(_) => "probe Secret",
+            Self::Prove(..) => "prove",
+            Self::Hold => "add finalizer",
+            Self::Note(_) => "note",
+            Self::Create { .. } => "create",
+            Self::WriteSecret(_) => "write Secret",
+            Self::Restart { .. } => "restart",
+            Self::Revoke { key, .. } => return format!("revoke {}", key.id),
+            Self::DeleteSecret => "delete Secret",
+            Self::Release => "remove finalizer",
+            Self::Rest(_) => "rest",
+        }
+        .into()
+    }
+}
+
+#[derive(Debug)]
+pub struct Rest {
+    pub status: KeyStatus,
+    /// When time alone calls for another look.
+    pub wake: Option<Timestamp>,
+    /// Look again once there is a listing that started at or after this time.
+    pub listing: Option<Timestamp>,
+    /// Something is in the way that may go without any event, so look again after a backoff.
+    pub retry: bool,
+}
+
+/// What blocks a key or an account. The message gives the cause and the remedy.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Problem {
+    pub reason: Reason,
+    pub message: String,
+}
+
+impl Problem {
+    pub fn new(reason: Reason, message: impl Into<String>) -> Self {
+        Self { reason, message: message.into() }
+    }
+
+    /// The vendor is down or busy, which needs nobody to act.
+    pub fn is_passing(&self) -> bool {
+        matches!(self.reason, Reason::VendorUnavailable | Reason::RateLimited)
+    }
+
+    /// Explains the failure of a call that was meant to `act`.
+    pub fn of_vendor(act: &str, error: &Error) -> Self {
+        let (reason, remedy) = match error {
+            Error::Invalid(_) => (Reason::InvalidAccount, "correct the account"),
+            Error::NotSent(_) | Error::Unknown(_) => (Reason::VendorUnavailable, "the operator keeps trying"),
+            Error::Paced(_) | Error::Throttled { .. } => (Reason::RateLimited, "the operator keeps trying"),
+            Error::Rejected(_) => (Reason::CredentialRejected, "put a valid credential in the account's Secret"),
+            Error::NameTaken(_) => (Reason::NameTaken, "choose another spec.name"),
+            Error::Refused { .. } => (Reason::VendorRefused, "correct the spec, or the credential's rights"),
+        };
+        Self::new(reason, format!("cannot {act}: {error}; {remedy}"))
+    }
+}

@@ -1,0 +1,124 @@
+//! `secret.template`: Jinja expressions, without statements, so that the work is bounded by the text.
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use minijinja::{
+    Environment, Error, ErrorKind, UndefinedBehavior, Value,
+    machinery::{Token, tokenize},
+    syntax::SyntaxConfig,
+};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+
+const LARGEST: usize = 32 << 10;
+const MOST_TOKENS: usize = 512;
+const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
+
+type Filter = fn(&str) -> String;
+const FILTERS: [(&str, Filter); 6] = [
+    ("b64encode", |text| BASE64_STANDARD.encode(text)),
+    ("tojson", |text| serde_json::Value::from(text).to_string()),
+    ("urlencode", |text| utf8_percent_encode(text, RESERVED).to_string()),
+    ("upper", str::to_uppercase),
+    ("lower", str::to_lowercase),
+    ("trim", |text| text.trim().into()),
+];
+
+/// The error never quotes a value, or the template, which may hold other secrets.
+pub fn render(source: &str, variables: &[(&str, &str)]) -> Result<String, String> {
+    let source = source.trim_start_matches('\u{feff}');
+    let explain = |error: Error| {
+        let names = |names: Vec<&str>| names.join(", ");
+        let what = match error.kind() {
+            ErrorKind::UndefinedError => {
+                format!("unknown variable; use {}", names(variables.iter().map(|v| v.0).collect()))
+            }
+            ErrorKind::UnknownFilter => format!("unknown filter; use {}", names(FILTERS.map(|f| f.0).into())),
+            ErrorKind::WriteFailure | ErrorKind::OutOfFuel => too_large(),
+            kind => format!("{kind}; write expressions as in {{{{ key | b64encode }}}}"),
+        };
+        format!("line {}: {what}", error.line().unwrap_or(1))
+    };
+    let syntax = SyntaxConfig::builder().keep_trailing_newline(true).build().map_err(explain)?;
+    for (count, token) in tokenize(source, false, syntax.clone()).enumerate() {
+        let (token, span) = token.map_err(explain)?;
+        if count == MOST_TOKENS {
+            return Err(format!("it has more than {MOST_TOKENS} tokens; shorten it"));
+        }
+        if !allowed(&token) {
+            let line = span.start_line;
+            return Err(format!("line {line}: only variables, strings, ~ and filters are allowed, as in {{{{ key }}}}"));
+        }
+    }
+
+    let mut environment = Environment::empty();
+    environment.set_syntax(syntax);
+    environment.set_undefined_behavior(UndefinedBehavior::Strict);
+    environment.set_fuel(Some(100_000));
+    for (name, filter) in FILTERS {
+        environment.add_filter(name, move |value: Value| match value.as_str() {
+            None if value.is_undefined() => Err(Error::from(ErrorKind::UndefinedError)),
+            None => Err(ErrorKind::InvalidOperation.into()),
+            Some(text) if text.len() > LARGEST => Err(ErrorKind::WriteFailure.into()),
+            Some(text) => Ok(filter(text)),
+        });
+    }
+    for (name, value) in variables {
+        environment.add_global(*name, *value);
+    }
+    match environment.render_str(source, ()).map_err(explain)? {
+        text if text.len() > LARGEST => Err(too_large()),
+        text if text.is_empty() => Err("it gives an empty entry; remove it".into()),
+        text => Ok(text),
+    }
+}
+
+fn too_large() -> String {
+    format!("it gives more than {} KiB; shorten it", LARGEST >> 10)
+}
+
+fn allowed(token: &Token) -> bool {
+    use Token::*;
+    matches!(
+        token,
+        TemplateData(_) | VariableStart | VariableEnd | Ident(_) | Str(_) | String(_) | Tilde | Pipe | ParenOpen | ParenClose
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn rendered(source: &str) -> Result<String, String> {
+        render(source, &[("key", "a\"b&{{ c }}")])
+    }
+
+    #[test]
+    fn text_stays_as_it_was_saved_and_the_key_stays_text() {
+        assert_eq!(rendered("\u{feff}K={{ key }}\r\n").unwrap(), "K=a\"b&{{ c }}\r\n");
+        assert_eq!(rendered("{{ key | tojson }}").unwrap(), r#""a\"b&{{ c }}""#);
+        assert_eq!(rendered("{{ key | urlencode }}").unwrap(), "a%22b%26%7B%7B%20c%20%7D%7D");
+        assert_eq!(rendered("{{ ('u:' ~ 'p') | b64encode }}").unwrap(), "dTpw");
+    }
+
+    #[test]
+    fn unbounded_work_and_mistakes_are_refused_without_quoting_the_key() {
+        let doubling = format!("{{{{ key {} }}}}", "| tojson ".repeat(100));
+        let nested = format!("{{{{ {}key{} }}}}", "(".repeat(250), ")".repeat(250));
+        let cases = [
+            ("{% for a in key %}x{% endfor %}", "only variables"),
+            ("{% include '/etc/passwd' %}", "only variables"),
+            ("{{ key * 999999999 }}", "only variables"),
+            ("{{ .key }}", "only variables"),
+            ("\n{{ kye }}", "line 2: unknown variable; use key"),
+            ("{{ kye | upper }}", "unknown variable"),
+            ("{{ key | nope }}", "unknown filter"),
+            ("{{ key", "syntax error"),
+            ("{{ '' }}", "empty"),
+            (&doubling, "32 KiB"),
+            (&nested, "syntax error"),
+        ];
+        for (source, expected) in cases {
+            let error = rendered(source).unwrap_err();
+            assert!(error.contains(expected) && !error.contains("b&"), "{source}: {error}");
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! The metrics that are counted as things happen. Those that describe keys are made at each scrape.
+
+use prometheus_client::{
+    metrics::{
+        counter::Counter,
+        family::Family,
+        gauge::Gauge,
+        histogram::{Histogram, exponential_buckets},
+    },
+    registry::Registry,
+};
+
+#[derive(Clone, Debug)]
+pub struct Metrics {
+    calls: Family<[(&'static str, String); 3], Counter>,
+    pub reconcile: Histogram,
+    pub leader: Gauge,
+}
+
+impl Default for Metrics {
+    fn default() -> Self {
+        let reconcile = Histogram::new(exponential_buckets(0.001, 4.0, 9));
+        Self { calls: Family::default(), reconcile, leader: Gauge::default() }
+    }
+}
+
+impl Metrics {
+    pub fn registry(&self) -> Registry {
+        let mut registry = Registry::with_prefix("apikey_operator");
+        registry.register("vendor_calls", "Calls to vendors, by outcome", self.calls.clone());
+        registry.register("reconcile_duration_seconds", "The time of one pass over a key object", self.reconcile.clone());
+        registry.register("leader", "1 on the replica that does the work", self.leader.clone());
+        registry
+    }
+
+    pub fn count_call(&self, account: &str, operation: &str, outcome: &str) {
+        let labels = [("account", account.into()), ("operation", operation.into()), ("outcome", outcome.into())];
+        self.calls.get_or_create(&labels).inc();
+    }
+}

@@ -1,0 +1,18 @@
+# promtool test rules tests/alerts.yaml
+rule_files: [../charts/apikey-operator/files/alerts.yaml]
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'apikey_operator_leader', values: 1x30}
+      - {series: 'apikey_operator_key_stalled{name="stalled"}', values: 1x30}
+      - {series: 'apikey_operator_account_ready{account="bad"}', values: 0x30}
+      - {series: 'apikey_operator_account_ready{account="good"}', values: 1x30}
+      - {series: 'apikey_operator_rotation_overdue_seconds{name="late"}', values: 4000+60x30}
+      - {series: 'apikey_operator_rotation_overdue_seconds{name="just-due"}', values: 0+60x30}
+    promql_expr_test:
+      - expr: count by (alertname, name, account) (ALERTS{alertstate="firing"})
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="ApiKeyStalled", name="stalled"}', value: 1}
+          - {labels: '{alertname="ApiKeyAccountFailing", account="bad"}', value: 1}
+          - {labels: '{alertname="ApiKeyRotationOverdue", name="late"}', value: 1}

@@ -1,0 +1,59 @@
+//! Scenarios that run the real binaries against a real control plane. `make test` builds that and
+//! runs them.
+
+use serde_json::json;
+use support::{
+    emulator::{Side, Vendor},
+    world::{World, shared_plane},
+};
+
+/// A test that gets a [`World`] on the shared control plane.
+macro_rules! scenario {
+    ($name:ident, $start:expr, $vendor:expr, $side:expr, $body:expr) => {
+        #[tokio::test]
+        #[ignore = "needs a control plane: run make test"]
+        async fn $name() {
+            #[allow(unused_imports, reason = "each scenario names one of each")]
+            use crate::{Side::*, Start::*, Vendor::*};
+            crate::play($start, $vendor, $side, $body).await;
+        }
+    };
+}
+
+mod accounts;
+mod conformance;
+mod keys;
+mod leader;
+mod packaging;
+mod plugin;
+mod process;
+mod restore;
+mod rotation;
+mod validation;
+mod vendors;
+
+const OPERATOR: &str = env!("CARGO_BIN_EXE_apikey-operator");
+
+#[derive(PartialEq)]
+enum Start {
+    /// The account is ready, and the operator runs.
+    Open,
+    /// Neither is there yet.
+    Empty,
+}
+
+async fn play(start: Start, vendor: Vendor, side: Side, body: impl AsyncFnOnce(&mut World)) {
+    let mut world = World::new(shared_plane().await, OPERATOR, vendor, side).await;
+    if start == Start::Open {
+        world.open(json!({})).await;
+    }
+    body(&mut world).await;
+    world.finish().await;
+}
+
+#[track_caller]
+fn assert_says(text: &str, words: &[&str]) {
+    for word in words {
+        assert!(text.contains(word), "{word:?} is not in: {text}");
+    }
+}

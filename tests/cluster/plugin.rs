@@ -1,0 +1,147 @@
+//! `kubectl apikey`, through real kubectl.
+
+use std::path::Path;
+
+use serde_json::{Value, json};
+use support::{
+    cluster::manifest,
+    documents,
+    emulator::{CLUSTER, Fault, Op},
+    items,
+    plane::Plane,
+    process::{Output, output, tool},
+    text,
+    world::World,
+};
+
+use crate::{assert_says, restore::terraformed, rotation::deploy};
+
+pub async fn plugin(plane: &Plane, args: &[&str], input: &str) -> Output {
+    let mut command = plane.command(tool("kubectl"), &[&["apikey"], args].concat());
+    command.env("PATH", Path::new(env!("CARGO_BIN_EXE_kubectl-apikey")).parent().unwrap());
+    output(command, input).await
+}
+
+async fn run(w: &World, args: &str, input: &str) -> Output {
+    let args: Vec<_> = ["-n", &w.ns].into_iter().chain(args.split(' ')).collect();
+    let output = plugin(&w.plane, &args, input).await;
+    let shown = format!("{}{}", output.stdout, output.stderr);
+    assert!(!w.vendor.ledger().secrets.iter().any(|secret| shown.contains(secret)), "a secret is in sight");
+    output
+}
+
+async fn data(w: &World, args: &str) -> Value {
+    serde_json::from_str(&run(w, &format!("{args} -o json"), "").await.stdout).unwrap()
+}
+
+scenario!(status_shows_keys_their_users_and_what_blocks, Open, WarpStream, Plain, async |w| {
+    w.issue("app", json!({"name": "app", "rotation": {"every": "30d"}})).await;
+    let _kubelet = w.kubelet();
+    deploy(w, "Deployment", "web", false).await;
+    w.rotate("app").await;
+    w.cluster.create(&manifest("AnghamiApiKey", &w.ns, "app", json!({"spec": {"scopes": ["read"]}}))).await;
+    w.reason_of("AnghamiApiKey", &w.ns, "app", "AccountNotFound").await;
+    w.event("Rotated").await;
+
+    let table = run(w, "status", "").await.ok();
+    assert_says(&table, &["NEXT ROTATION", "warpstream", "Overlap", "in 2", "anghami", "there is no ApiKeyAccount anghami"]);
+    assert_says(&run(w, "status -A", "").await.ok(), &["NAMESPACE", &w.ns]);
+    assert_says(&run(w, "status app", "").await.failed(), &["several objects", "/app"]);
+    assert_says(&run(w, "status warpstream/app", "").await.ok(), &["Live", "Retiring", "Deployment/web", "Rotated"]);
+    let one = data(w, "status warpstream/app").await;
+    assert_eq!((&one["users"][0]["holds"], items(&one, "/keys").len()), (&json!(["akn_app"]), 2));
+    assert_eq!(documents(&run(w, "status -o yaml", "").await.ok()), [data(w, "status").await]);
+});
+
+scenario!(rotate_asks_first_and_after_a_leak_replaces_everything, Open, WarpStream, Plain, async |w| {
+    let keys = [w.issue("a", json!({})).await, w.issue("b", json!({})).await];
+    w.cluster.patch(w.kind, &w.ns, "b", json!({"metadata": {"labels": {"team": "x"}}})).await;
+    for answer in ["", "n\n"] {
+        assert_says(&run(w, "rotate --all", answer).await.failed(), &["warpstream", "Go ahead?", "nothing was changed"]);
+    }
+    assert_says(&run(w, "rotate a nope --yes", "").await.failed(), &["no key object \"nope\""]);
+    assert!(w.object("a").await["metadata"]["annotations"].is_null());
+
+    assert_says(&run(w, "rotate -l team=x --wait", "y\r\n").await.ok(), &["replaced with"]);
+    assert!(w.value("a").await == keys[0] && w.value("b").await != keys[1] && w.vendor.live().len() == 3);
+    let leaked = w.vendor.live();
+    let done = run(w, "rotate --all --revoke-now --wait --yes", "").await;
+    assert_says(&done.stderr, &["[2/2]"]);
+    assert_eq!((done.code, w.vendor.live().len()), (0, 2));
+    assert!(leaked.iter().all(|key| !w.vendor.works(key)));
+
+    w.edit("a", json!({"suspend": true})).await;
+    w.vendor.fail(Op::Create, Fault::Reply(403, r#"{"message": "key limit reached"}"#.into()));
+    let failed = run(w, "rotate a b --wait --yes", "").await;
+    assert_says(&failed.stdout, &["suspended", "key limit reached"]);
+    assert_says(&failed.failed(), &["2 of 2"]);
+});
+
+async fn audit(w: &mut World) {
+    w.issue("app", json!({})).await;
+    w.rotate("app").await;
+    let (lost, audit) = (w.issue("lost", json!({"suspend": false})).await, format!("audit {}", w.ns));
+    w.edit("lost", json!({"suspend": true})).await;
+    w.is("lost", "Suspended").await;
+    w.operator.take().unwrap().stop().await;
+    let before = (w.cluster.list("Secret", &w.home).await, w.vendor.live());
+    assert_says(&run(w, &audit, "").await.ok(), &["GRANTS", "bystander_1"]);
+    assert_eq!(run(w, &format!("{audit} --strict"), "").await.code, 1);
+    assert_eq!(run(w, &format!("{audit} --strict --ignore bystander_*"), "").await.code, 0);
+    assert_eq!((w.cluster.list("Secret", &w.home).await, w.vendor.live()), before);
+
+    w.vendor.ledger().key(&lost).revoked = true;
+    assert_eq!(run(w, &audit, "").await.code, 1);
+    let report = data(w, &audit).await;
+    let states: Vec<_> = items(&report, "/items").iter().map(|row| text(row, "/state")).filter(|s| *s != "credential").collect();
+    assert_eq!(states, ["managed", "missing", "retiring", "unmanaged", "unmanaged", "unmanaged"]);
+}
+scenario!(audit_sorts_warpstreams_keys_and_changes_nothing, Open, WarpStream, Plain, audit);
+scenario!(audit_spends_none_of_anghamis_refresh_tokens, Open, Anghami, Plain, audit);
+
+async fn import(w: &mut World) {
+    let (key, entry) = (terraformed(w, "old", CLUSTER), w.vendor.vendor.dialect().entry);
+    let odd = terraformed(w, "no: \"plain\" name", "vci_sr_1");
+    let secrets = [
+        ("app", json!({entry: key.secret, "clientId": key.client_id})),
+        ("copy", json!({entry: key.secret, "clientId": key.client_id})),
+        ("odd", json!({"token": odd.secret, "clientId": odd.client_id})),
+        ("credential", json!({entry: w.vendor.credentials()["secret"]})),
+        ("unrelated", json!({entry: "hello"})),
+    ];
+    for (name, entries) in secrets {
+        w.cluster.create(&manifest("Secret", &w.ns, name, json!({"stringData": entries}))).await;
+    }
+    let (data_before, found) = (w.secret("app").await["data"].take(), run(w, &format!("import {}", w.ns), "").await);
+    assert_says(&found.stderr, &["/copy", "same key"]);
+    let manifests = found.ok();
+    assert_eq!(documents(&manifests).iter().map(|m| text(m, "/metadata/name")).collect::<Vec<_>>(), ["app", "odd"]);
+    w.plane.kubectl_with(&["apply", "-f", "-"], &manifests).await.ok();
+    w.is("odd", "KeyReady").await;
+    assert_eq!((w.ready("app").await, w.vendor.calls(Op::Create)), (key.secret, 0));
+    assert_eq!(w.secret("app").await["data"], data_before);
+    assert_eq!(data(w, &format!("import {}", w.ns)).await["items"], json!([]));
+}
+scenario!(imported_warpstream_manifests_apply_and_mint_nothing, Open, WarpStream, Plain, import);
+scenario!(imported_cisco_manifests_apply_and_mint_nothing, Open, Cisco, Plain, import);
+
+scenario!(each_failure_is_one_line_that_names_the_fix, Empty, WarpStream, Plain, async |w| {
+    let closed = w.plane.kubeconfig_for("token", support::net::free_port());
+    let cases = [
+        ("status nope".into(), "kubectl apikey status -A"),
+        ("audit nope".into(), "kubectl get apikeyaccounts"),
+        ("audit ../x".into(), "not a name"),
+        ("rotate -l a=(b --yes".into(), "correct the command"),
+        ("status --context nope".into(), "get-contexts"),
+        ("status --kubeconfig /nonexistent".into(), "--kubeconfig"),
+        (format!("status --kubeconfig {}", closed.display()), "reachable"),
+        (format!("status -A --kubeconfig {}", w.launch.kubeconfig.display()), "ask for a role"),
+    ];
+    for (args, fix) in cases {
+        let output = run(w, &args, "").await;
+        assert_says(&output.stderr, &[fix]);
+        assert_eq!((output.code, output.stderr.lines().count()), (2, 1), "{args}");
+    }
+    assert_says(&run(w, "completion bash", "").await.ok(), &["--revoke-now"]);
+    assert_eq!(run(w, "__complete rotate --rev", "").await.ok(), "--revoke-now\n:4\n");
+});

@@ -1,0 +1,104 @@
+//! What `kubectl apply` refuses.
+
+use serde_json::{Value, json};
+use support::{cluster::manifest, merged, world::World};
+
+use crate::assert_says;
+
+async fn assert_refused(w: &World, cases: &[(Value, &[&str])]) {
+    w.cluster.try_create(&w.manifest("fine", json!({})), true).await.unwrap();
+    for (spec, words) in cases {
+        let outcome = w.cluster.try_create(&w.manifest("bad", spec.clone()), true).await;
+        assert_says(&outcome.expect_err(&spec.to_string()), words);
+    }
+}
+
+scenario!(bad_warpstream_and_common_fields_name_the_field_and_the_fix, Empty, WarpStream, Plain, async |w| {
+    let grant = |grant: Value| json!({"accessGrants": [merged(json!({"principalKind": "agent", "resourceId": "vci_1"}), grant)]});
+    let mixed = ["vci_1", "vci_sr_1"].map(|id| json!({"principalKind": "agent", "resourceId": id}));
+    let mut cases: Vec<(Value, &[&str])> = vec![
+        (json!({"name": "a-b"}), &["spec.name", "underscores"]),
+        (json!({"name": "a b"}), &["spec.name", "underscores"]),
+        (json!({"name": "a\n"}), &["spec.name", "underscores"]),
+        (json!({"name": "a".repeat(105)}), &["spec.name", "104"]),
+        (json!({"accessGrants": []}), &["spec.accessGrants", "at least one grant"]),
+        (json!({"accessGrants": null}), &["spec.accessGrants", "Required"]),
+        (json!({"accessGrants": mixed}), &["spec.accessGrants", "one type of cluster"]),
+        (grant(json!({"resourceKind": "*"})), &["resourceKind", "agent goes with virtual_cluster"]),
+        (grant(json!({"resourceId": "vcn_default"})), &["resourceId", "not its name"]),
+        (grant(json!({"resourceId": null})), &["resourceId", "needs a cluster id"]),
+        (grant(json!({"principalKind": "application"})), &["resourceId", "whole workspace"]),
+        (grant(json!({"workspaceId": "prod"})), &["workspaceId", "wi_"]),
+        (json!({"virtualClusterType": "byoc_data_lake"}), &["spec.virtualClusterType", "contradicts"]),
+        (json!({"secret": {"name": "Bad_Name"}}), &["spec.secret.name", "lower-case"]),
+        (json!({"secret": {"key": "a/b"}}), &["spec.secret.key", "use letters"]),
+        (json!({"secret": {"template": {"a": "x".repeat(8193)}}}), &["spec.secret.template", "8192"]),
+        (json!({"expiresAt": "2030-01-31"}), &["spec.expiresAt", "2030-01-31T00:00:00Z"]),
+        (json!({"expiresAt": "2030-02-31T00:00:00Z"}), &["spec.expiresAt"]),
+    ];
+    for duration in ["0s", "0h0m", "-1h", "1.5h", "1w", "soon", "", "10"] {
+        cases.push((json!({"rotation": {"every": duration}}), &["spec.rotation.every", "1h30m"]));
+    }
+    assert_refused(w, &cases).await;
+
+    w.apply("app", json!({})).await;
+    for (spec, field) in [(json!({"account": null}), "spec.account"), (json!({"secret": {"name": "x"}}), "spec.secret.name")] {
+        let outcome = w.cluster.try_patch(w.kind, &w.ns, "app", json!({"spec": spec})).await;
+        assert_says(&outcome.unwrap_err(), &[field, "cannot be changed"]);
+    }
+    w.edit("app", json!({"secret": {"name": "app"}})).await;
+    assert_eq!(w.object("app").await["status"], json!({"observedGeneration": -1}));
+    assert_says(&w.plane.kubectl(&["explain", "warpstreamapikey.spec.rotation"]).await.ok(), &["Default: 1h"]);
+});
+
+scenario!(bad_nomic_fields_are_refused, Empty, Nomic, Plain, async |w| {
+    let cases: &[(Value, &[&str])] = &[
+        (json!({"permissions": ["read"]}), &["either role with scope"]),
+        (json!({"scope": null}), &["either role with scope"]),
+        (json!({"role": "viewer"}), &["spec.role", "VIEWER"]),
+        (json!({"role": "EDITOR"}), &["spec.role", "any role but EDITOR"]),
+        (json!({"scope": {"type": "DATASET"}}), &["spec.scope.id", "needs its id"]),
+        (json!({"scope": {"id": "a/OWNER"}}), &["spec.scope.id", "use letters"]),
+    ];
+    assert_refused(w, cases).await;
+});
+
+scenario!(bad_cisco_fields_are_refused, Empty, Cisco, Plain, async |w| {
+    let cases: &[(Value, &[&str])] = &[
+        (json!({"name": "a-b"}), &["spec.name", "hyphen"]),
+        (json!({"scopes": []}), &["spec.scopes", "at least 1"]),
+        (json!({"scopes": ["a:read admin.apikeys:write"]}), &["spec.scopes[0]", "one scope"]),
+        (json!({"description": "x".repeat(257)}), &["spec.description", "256"]),
+        (json!({"allowedIPs": ["10.0.0.300"]}), &["spec.allowedIPs[0]", "CIDR"]),
+        (json!({"allowedIPs": vec!["10.0.0.1"; 11]}), &["spec.allowedIPs", "10"]),
+    ];
+    assert_refused(w, cases).await;
+});
+
+scenario!(bad_anghami_fields_are_refused, Empty, Anghami, Plain, async |w| {
+    let cases: &[(Value, &[&str])] = &[
+        (json!({"scopes": ["write"]}), &["spec.scopes[0]", "stream"]),
+        (json!({"scopes": []}), &["spec.scopes", "at least 1"]),
+        (json!({"name": "x".repeat(101)}), &["spec.name", "100"]),
+    ];
+    assert_refused(w, cases).await;
+});
+
+scenario!(bad_accounts_are_refused, Empty, WarpStream, Plain, async |w| {
+    let anghami = json!({"refreshTokenSecretRef": {"name": "a", "key": "b"}});
+    let cases = [
+        (json!({"warpstream": null}), "exactly one of"),
+        (json!({"anghami": anghami}), "exactly one of"),
+        (json!({"warpstream": null, "anghami": anghami}), "with clientId"),
+        (json!({"warpstream": {"url": "http://example.com"}}), "loopback only"),
+        (json!({"warpstream": {"url": "http://127.0.0.1.example.com"}}), "loopback only"),
+        (json!({"allow": null}), "spec.allow: Required"),
+        (json!({"allow": [{"grants": ["*"]}]}), "namespaceSelector"),
+        (json!({"checkInterval": "0s"}), "spec.checkInterval"),
+        (json!({"rateLimit": [{"calls": 0, "per": "1m"}]}), "spec.rateLimit[0].calls"),
+    ];
+    for (spec, words) in cases {
+        let account = manifest("ApiKeyAccount", "", "bad", json!({"spec": w.account_manifest("bad", spec)["spec"]}));
+        assert_says(&w.cluster.try_create(&account, true).await.unwrap_err(), &[words]);
+    }
+});

@@ -1,0 +1,122 @@
+//! What is particular to Nomic, Cisco and Anghami.
+
+use std::time::Duration;
+
+use jiff::{SignedDuration, Timestamp};
+use serde_json::json;
+use support::{
+    cluster::{entry, manifest},
+    emulator::{Emulator, Fault, ORGANIZATION, Op, Side, Vendor},
+    merged, until, within,
+    world::{World, is_true},
+};
+
+use crate::assert_says;
+
+async fn tokens(w: &mut World) {
+    for index in 0..8 {
+        w.apply(&format!("app{index}"), json!({})).await;
+    }
+    for index in 0..8 {
+        w.ready(&format!("app{index}")).await;
+    }
+    assert_eq!(w.vendor.calls(Op::Token), 1);
+    // All eight meet a 401 at once.
+    w.vendor.ledger().tokens.clear();
+    w.plane.kubectl(&["delete", w.kind, "--all", "-n", &w.ns, "--timeout=2m"]).await.ok();
+    assert_eq!((w.vendor.calls(Op::Token), w.vendor.live()), (2, vec![]));
+}
+scenario!(nomics_token_is_shared_and_renewed_once_after_a_401, Open, Nomic, Odd, tokens);
+scenario!(ciscos_token_is_shared_and_renewed_once_after_a_401, Open, Cisco, Plain, tokens);
+scenario!(anghamis_token_is_shared_and_renewed_once_after_a_401, Open, Anghami, Plain, tokens);
+
+scenario!(anghamis_new_refresh_token_is_stored_before_it_is_used, Empty, Anghami, Plain, async |w| {
+    w.vendor.ledger().token_life = 2;
+    w.open(json!({"checkInterval": "1s"})).await;
+    until("the token was renewed before it expired", async || w.vendor.calls(Op::Token) >= 3).await;
+    w.vendor.ledger().token_life = 3600;
+    w.operator.take().unwrap().stop().await;
+    let stored = async |w: &World| entry(&w.cluster.get("Secret", &w.home, "admin").await.unwrap(), "secret");
+    assert_eq!(stored(w).await, w.vendor.credentials()["secret"]);
+    w.start().await;
+    w.issue("app", json!({})).await;
+
+    let (role, freeze) = (format!("{}-home", w.ns), json!({"apiGroups": [""], "resources": ["secrets"], "verbs": ["get", "list", "watch"]}));
+    let rules = w.cluster.get("Role", &w.home, &role).await.unwrap()["rules"].take();
+    w.cluster.patch("Role", &w.home, &role, json!({"rules": [freeze]})).await;
+    let (user, update) = (format!("system:serviceaccount:{}:{}", w.home, w.ns), json!({"namespace": w.home, "resource": "secrets", "verb": "update"}));
+    until("the right is gone", async || !w.cluster.allows(&user, &update).await).await;
+    w.vendor.ledger().tokens.clear();
+    assert_says(&w.account_is("VendorUnavailable").await, &["cannot store the new refresh token"]);
+    w.cluster.patch("Role", &w.home, &role, json!({"rules": rules})).await;
+    w.account_is("CredentialAccepted").await;
+    assert_eq!(stored(w).await, w.vendor.credentials()["secret"]);
+});
+
+scenario!(anghami_takes_an_access_token_and_its_violations_read_well, Empty, Anghami, Odd, async |w| {
+    w.vendor.ledger().tokens.push("given-by-a-person".into());
+    w.set_credential(json!({"access": "given-by-a-person"})).await;
+    let block = json!({"refreshTokenSecretRef": null, "clientId": null, "accessTokenSecretRef": {"name": "admin", "key": "access"}});
+    w.open(json!({"anghami": block})).await;
+    let key = w.issue("app", json!({"name": "مفتاح \"a/b\" & c"})).await;
+    assert!(w.vendor.ledger().key(&key).name.starts_with("مفتاح \"a/b\" & c_"));
+    w.vendor.fail(Op::Create, Fault::Reply(400, r#"{"violations": [{"field": "scopes", "description": "not in your plan"}]}"#.into()));
+    w.apply("refused", json!({})).await;
+    assert_says(&w.is("refused", "VendorRefused").await, &["scopes: not in your plan"]);
+    assert_eq!(w.vendor.calls(Op::Token), 0);
+});
+
+scenario!(fifty_cisco_keys_meet_no_429_and_delay_no_other_account, Empty, Cisco, Plain, async |w| {
+    w.vendor.ledger().limited = true;
+    w.open(json!({"rateLimit": null})).await;
+    for index in 0..50 {
+        w.apply(&format!("app{index}"), json!({"name": (index % 2 == 0).then(|| format!("app{index}"))})).await;
+    }
+    let ready = async || w.cluster.list(w.kind, &w.ns).await.iter().filter(|object| is_true(object, "Ready")).count();
+    w.is("app49", "RateLimited").await;
+
+    let other = Emulator::start(Vendor::Cisco, Side::Plain).await;
+    w.cluster.create(&manifest("Secret", &w.home, "other", json!({"stringData": other.credentials()}))).await;
+    let references = json!({"cisco": {"clientIdSecretRef": {"name": "other"}, "clientSecretSecretRef": {"name": "other"}}});
+    w.cluster.create(&w.account_manifest(&w.other, merged(other.account(), references))).await;
+    w.issue("elsewhere", json!({"account": w.other})).await;
+    assert!(ready().await < 51);
+
+    within(Duration::from_secs(600), "all are ready", async || (ready().await == 51).then_some(())).await;
+    assert_eq!(w.vendor.calls(Op::Create), 50);
+});
+
+scenario!(cisco_gets_every_field_and_its_refusal_reads_well, Open, Cisco, Plain, async |w| {
+    let spec = json!({"description": "a \"b\"", "allowedIPs": ["203.0.113.0/24", "2001:db8::1"], "expiresAt": "2099-01-01T00:00:00Z"});
+    let key = w.issue("app", spec).await;
+    let request = w.vendor.ledger().key(&key).request.clone();
+    assert_eq!((&request["description"], &request["expireAt"]), (&json!("a \"b\""), &json!("2099-01-01T00:00:00Z")));
+    assert_eq!(request["allowedIPs"], json!(["2001:db8::1", "203.0.113.0/24"]));
+    assert!(w.object("app").await["status"]["nextRotation"].is_null());
+    w.apply("refused", json!({"scopes": ["no.such:read"]})).await;
+    assert_says(&w.is("refused", "VendorRefused").await, &["no.such:read is not a scope"]);
+});
+
+scenario!(nomic_is_sent_role_scope_and_target_and_a_422_names_the_other_shape, Open, Nomic, Plain, async |w| {
+    let key = w.issue("app", json!({})).await;
+    assert_eq!(w.vendor.ledger().key(&key).request["key_target_id"], ORGANIZATION);
+    w.issue("user", json!({"scope": {"type": "USER"}})).await;
+    w.issue("dataset", json!({"role": "EDITOR", "scope": {"type": "DATASET", "id": "d1"}})).await;
+    w.apply("wrong", json!({"role": null, "scope": null, "permissions": ["read"], "scopes": [{"type": "dataset", "id": "d1"}]})).await;
+    assert_says(&w.is("wrong", "VendorRefused").await, &["body.key_name: field required", "spec.role with spec.scope"]);
+    assert_eq!(w.vendor.calls(Op::Create), 4);
+});
+
+scenario!(a_nomic_key_is_replaced_before_an_expiry_that_nomic_chose, Open, Nomic, Odd, async |w| {
+    w.vendor.ledger().key_life = SignedDuration::from_secs(40);
+    let ours = Timestamp::from_second(Timestamp::now().as_second() + 600).unwrap();
+    let asked = w.issue("asked", json!({"expiresAt": ours})).await;
+    let first = w.issue("app", json!({})).await;
+    w.vendor.ledger().key_life = SignedDuration::from_hours(1000);
+    let second = w.replaced("app", &first).await;
+    let made = w.vendor.ledger().key(&second).created;
+    assert!(Some(made) < w.vendor.ledger().key(&first).expires);
+    let status = w.object("asked").await["status"].take();
+    assert_eq!((&status["current"]["expiresAt"], status["nextRotation"].is_null()), (&json!(ours), true));
+    assert_eq!(w.value("asked").await, asked);
+});

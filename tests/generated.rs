@@ -1,0 +1,115 @@
+//! Files that are made from the code, and docs that must keep up with it. `make generate` rewrites
+//! the former.
+
+use std::fmt::Write;
+
+use apikey_operator::{
+    api::{GROUP, crd, reason::Reason},
+    vendor::{KINDS, crds},
+};
+use serde_json::Value;
+use support::{assert_generated, items, read, text};
+
+const HEADER: &str = "# Made by `make generate`. Do not edit.\n";
+
+#[test]
+fn the_crds_follow_from_the_types() {
+    let mut kustomization = format!("{HEADER}# It has no extension, so that `kubectl apply -f crds/` skips it.\nresources:\n");
+    for manifest in crds() {
+        let (file, yaml) = (format!("{}.yaml", text(&manifest, "/spec/names/plural")), crd::yaml(&manifest));
+        for folder in ["crds", "charts/apikey-operator/files/crds"] {
+            assert_generated(&format!("{folder}/{file}"), &format!("{HEADER}{yaml}"));
+        }
+        writeln!(kustomization, "  - {file}").unwrap();
+    }
+    assert_generated("crds/Kustomization", &kustomization);
+}
+
+#[test]
+fn argo_cds_config_has_the_lua_for_every_kind() {
+    let indented = |file: &str, by: usize| -> String {
+        let lua = read(&format!("deploy/argocd/{file}.lua"));
+        lua.lines().map(|line| format!("{:by$}{line}", "").trim_end().to_owned() + "\n").collect()
+    };
+    let mut config = format!("{HEADER}# kubectl -n argocd patch configmap argocd-cm --patch-file argocd-cm.yaml\ndata:\n");
+    write!(config, "  resource.customizations.health.{GROUP}_ApiKeyAccount: &health |\n{}", indented("health", 4)).unwrap();
+    for (index, kind) in KINDS.iter().map(|kind| kind.name).enumerate() {
+        let actions = format!(
+            "&actions |\n    discovery.lua: |\n      return {{ rotate = {{ displayName = \"Rotate\" }} }}\n    \
+             definitions:\n      - name: rotate\n        action.lua: |\n{}",
+            indented("rotate", 10)
+        );
+        writeln!(config, "  resource.customizations.health.{GROUP}_{kind}: *health").unwrap();
+        let actions = if index == 0 { &actions } else { "*actions\n" };
+        write!(config, "  resource.customizations.actions.{GROUP}_{kind}: {actions}").unwrap();
+    }
+    assert_generated("deploy/argocd/argocd-cm.yaml", &config);
+}
+
+/// A table row for each field under `schema`.
+fn rows(path: &str, schema: &Value) -> Vec<String> {
+    let mut all = Vec::new();
+    for (name, field) in schema["properties"].as_object().into_iter().flatten() {
+        let (path, description) = (format!("{path}.{name}"), text(field, "/description"));
+        assert!(!description.is_empty(), "{path} has no description for kubectl explain");
+        let mut kind = vec![match text(field, "/type") {
+            "array" => format!("list of {}", text(field, "/items/type")),
+            "object" if field["additionalProperties"].is_object() => "map".into(),
+            other => other.into(),
+        }];
+        kind.extend(items(schema, "/required").contains(&name.as_str().into()).then(|| "required".into()));
+        kind.extend(["maxLength", "maxItems", "maxProperties"].iter().filter_map(|limit| Some(format!("≤ {}", field.get(limit)?))));
+        let choices: Vec<_> = items(field, "/enum").iter().map(|choice| format!("`{}`", choice.as_str().unwrap())).collect();
+        kind.extend((!choices.is_empty()).then(|| choices.join(" ")));
+        let description = description.replace('\n', " ").replace('*', "\\*").replace('|', "\\|");
+        all.push(format!("| `{path}` | {} | {description} |\n", kind.join(", ")));
+        if name != "namespaceSelector" && name != "abandoned" {
+            all.extend(rows(&path, field));
+            all.extend(rows(&format!("{path}[]"), &field["items"]));
+        }
+    }
+    all
+}
+
+#[test]
+fn the_field_reference_follows_from_the_crds() {
+    let all = crds();
+    let fields = |crd: &Value, part: &str| rows(part, &crd["spec"]["versions"][0]["schema"]["openAPIV3Schema"]["properties"][part]);
+    let table = |title: &str, rows: Vec<String>| format!("\n## {title}\n\n| Field | Type and size | Meaning |\n|---|---|---|\n{}", rows.concat());
+    let (account, keys) = all.split_first().unwrap();
+    let mut shared = fields(&keys[0], "spec");
+    shared.retain(|row| keys.iter().all(|crd| fields(crd, "spec").contains(row)));
+
+    let mut page = "# Field reference\n\nMade from the CRDs by `make generate`. `kubectl explain` gives the same text.\n".to_owned();
+    page += &table("ApiKeyAccount", [fields(account, "spec"), fields(account, "status")].concat());
+    for crd in keys {
+        page += &table(text(crd, "/spec/names/kind"), fields(crd, "spec").into_iter().filter(|row| !shared.contains(row)).collect());
+    }
+    page += &table("Spec of every key kind", shared);
+    page += &table("Status of every key kind", fields(&keys[0], "status"));
+    assert_generated("docs/reference.md", &page);
+}
+
+#[test]
+fn troubleshooting_lists_exactly_the_reasons_under_their_conditions() {
+    let page = read("docs/troubleshooting.md");
+    for (heading, condition) in [("Stalled", Some("Stalled")), ("Reconciling", Some("Reconciling")), ("Nothing is wrong", None)] {
+        let section = page.split("\n## ").find(|section| section.starts_with(heading)).unwrap();
+        let mut listed: Vec<_> = section.lines().filter_map(|line| Some(line.strip_prefix("| `")?.split_once('`')?.0)).collect();
+        let mut reasons: Vec<_> = Reason::ALL.iter().filter(|r| r.condition() == condition).map(Reason::to_string).collect();
+        listed.sort_unstable();
+        reasons.sort_unstable();
+        assert_eq!(listed, reasons);
+    }
+}
+
+#[test]
+fn the_readme_links_to_every_page_and_every_link_leads_somewhere() {
+    let pages = std::fs::read_dir(support::path("docs")).unwrap().map(|page| format!("docs/{}", page.unwrap().file_name().display()));
+    for page in pages.chain(["README.md".into()]) {
+        assert!(page == "README.md" || read("README.md").contains(&format!("]({page})")), "the README lacks {page}");
+        for link in read(&page).split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next()) {
+            assert!(link.starts_with("https:") || support::path(&page).with_file_name(link).exists() || link.is_empty(), "{page}: {link}");
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! What an emulated vendor remembers.
+
+use std::time::Instant;
+
+use jiff::{SignedDuration, Timestamp};
+use serde_json::Value;
+
+use super::{Fault, Op, Side, Vendor, WORKSPACE, random};
+
+#[derive(Clone, Debug)]
+pub struct Key {
+    pub id: String,
+    pub name: String,
+    pub secret: String,
+    pub client_id: String,
+    pub workspace: String,
+    pub created: Timestamp,
+    pub expires: Option<Timestamp>,
+    /// The body of the create call.
+    pub request: Value,
+    pub revoked: bool,
+    /// Made by someone else than the operator.
+    pub foreign: bool,
+}
+
+pub struct Ledger {
+    pub vendor: Vendor,
+    pub side: Side,
+    pub keys: Vec<Key>,
+    pub credential: String,
+    pub client_id: String,
+    /// The workspace that the credential sees; `None` for a WarpStream account key.
+    pub workspace: Option<String>,
+    /// The access tokens that are valid.
+    pub tokens: Vec<String>,
+    pub token_life: u64,
+    /// The life that Nomic gives a key.
+    pub key_life: SignedDuration,
+    /// Enforce Cisco's rate limits.
+    pub limited: bool,
+    /// Every secret that was ever valid, none of which may be shown anywhere.
+    pub secrets: Vec<String>,
+    pub calls: Vec<(Op, Instant)>,
+    /// Requests that the documents forbid.
+    pub violations: Vec<String>,
+    pub faults: Vec<(Op, Fault)>,
+    /// Fail or drop one call in five.
+    pub flaky: Option<fastrand::Rng>,
+}
+
+impl Ledger {
+    pub(super) fn new(vendor: Vendor, side: Side) -> Self {
+        let mut ledger = Self {
+            vendor,
+            side,
+            keys: Vec::new(),
+            credential: String::new(),
+            client_id: random(32),
+            workspace: Some(WORKSPACE.into()),
+            tokens: Vec::new(),
+            token_life: 3600,
+            key_life: SignedDuration::from_hours(24 * 365),
+            limited: false,
+            secrets: Vec::new(),
+            calls: Vec::new(),
+            violations: Vec::new(),
+            faults: Vec::new(),
+            flaky: None,
+        };
+        ledger.new_credential();
+        // Enough to push the operator's keys off the first page of the odd side.
+        for name in ["bystander_1", "bystander_2", "bystander_3"] {
+            ledger.plant(name, Value::Null);
+        }
+        ledger
+    }
+
+    pub fn odd(&self) -> bool {
+        self.side == Side::Odd
+    }
+
+    /// The old credential and its tokens stop working.
+    pub fn new_credential(&mut self) {
+        self.credential = format!("{}{}", (self.vendor.dialect().prefixes)(self.side)[0], random(40));
+        self.secrets.push(self.credential.clone());
+        self.tokens.clear();
+    }
+
+    pub(super) fn new_token(&mut self) -> String {
+        let token = format!("token{}", random(32));
+        self.secrets.push(token.clone());
+        self.tokens.push(token.clone());
+        token
+    }
+
+    pub(super) fn issue(&mut self, name: &str, request: Value) -> &mut Key {
+        let secret = format!("{}{}", (self.vendor.dialect().prefixes)(self.side)[1], random(48));
+        self.secrets.push(secret.clone());
+        self.keys.push(Key {
+            id: format!("{}{}", if self.vendor == Vendor::WarpStream { "aki_" } else { "" }, random(24)),
+            name: name.into(),
+            secret,
+            client_id: random(32),
+            workspace: self.workspace.clone().unwrap_or_default(),
+            created: Timestamp::now(),
+            expires: None,
+            request,
+            revoked: false,
+            foreign: false,
+        });
+        self.keys.last_mut().unwrap()
+    }
+
+    /// Makes a key as a person in the vendor's console would.
+    pub fn plant(&mut self, name: &str, request: Value) -> Key {
+        let key = self.issue(name, request);
+        key.foreign = true;
+        key.clone()
+    }
+
+    /// The key with this secret.
+    pub fn key(&mut self, secret: &str) -> &mut Key {
+        self.keys.iter_mut().find(|key| key.secret == secret).expect("the vendor made that key")
+    }
+
+    pub(super) fn live(&mut self) -> impl Iterator<Item = &mut Key> {
+        self.keys.iter_mut().filter(|key| !key.revoked)
+    }
+}

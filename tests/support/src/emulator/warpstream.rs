@@ -1,0 +1,109 @@
+//! WarpStream. The odd side wants `app` for `application`, answers a duplicate with 400, has another
+//! error shape, adds to grants, leaves them out of a create's reply, and does not list the credential.
+
+use serde_json::{Value, json};
+
+use super::{Answer, Call, Dialect, Key, Ledger, Op, require, secret_ref};
+use crate::{items, text};
+
+pub const CLUSTER: &str = "vci_1d4930d7_8e6d_4ad9_b27a_654ed4aaa3ee";
+pub const WORKSPACE: &str = "wi_0f1e2d3c";
+
+pub static DIALECT: Dialect = Dialect {
+    kind: "WarpStreamApiKey",
+    block: "warpstream",
+    entry: "apikey",
+    prefixes: |_| ["aks_", "aks_"].map(String::from),
+    op: |call| match (call.method.as_str(), call.uri.path().strip_prefix("/api/v1/")?) {
+        ("POST", "create_api_key") => Some(Op::Create),
+        ("POST" | "GET", "list_api_keys") => Some(Op::List),
+        ("POST", "delete_api_key") => Some(Op::Revoke),
+        _ => None,
+    },
+    answer,
+    account: |_, url| json!({"apiKeySecretRef": secret_ref("secret"), "url": format!("{url}/api/v1")}),
+    specs: |_| [CLUSTER, "vci_other"].map(|id| json!({"accessGrants": [{"principalKind": "agent", "resourceId": id}]})),
+};
+
+fn error(odd: bool, status: u16, code: &str, message: &str) -> Answer {
+    Ok((status, if odd { json!({"error": format!("{code}: {message}")}) } else { json!({"code": code, "message": message}) }))
+}
+
+fn shown(key: &Key, odd: bool) -> Value {
+    let mut grants = items(&key.request, "/access_grants").to_vec();
+    for grant in &mut grants {
+        grant["workspace_id"] = key.workspace.as_str().into();
+        if odd {
+            grant["managed_grant_name"] = "default".into();
+        }
+    }
+    json!({"id": key.id, "name": key.name, "key": key.secret, "created_at": key.created, "access_grants": grants})
+}
+
+fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
+    let (odd, presented, own) = (ledger.odd(), call.header("warpstream-api-key"), ledger.workspace.clone());
+    if presented != ledger.credential {
+        // An agent key is known, and may not manage keys.
+        return match ledger.live().any(|key| key.secret == presented) {
+            true => error(odd, 403, "forbidden", "this key cannot manage keys"),
+            false => error(odd, 401, "invalid_api_key", &format!("{presented} is not a valid key")),
+        };
+    }
+    let visible = |key: &&mut Key| own.as_ref().is_none_or(|own| *own == key.workspace);
+    match op {
+        Op::Create => create(ledger, call.json(&["name", "access_grants", "virtual_cluster_type"])?),
+        Op::Revoke => {
+            let body = call.json(&["api_key_id"])?;
+            match ledger.live().filter(visible).find(|key| key.id == body["api_key_id"]) {
+                Some(key) => key.revoked = true,
+                None => return error(odd, 404, "api_key_not_found", "no such key"),
+            }
+            Ok((200, json!({})))
+        }
+        _ => {
+            require(call.body.is_empty(), "a listing takes no body")?;
+            let mut keys: Vec<_> = ledger.live().filter(visible).map(|key| shown(key, odd)).collect();
+            if let Some(own) = own.filter(|_| !odd) {
+                let grant = json!({"principal_kind": "*", "resource_kind": "*", "resource_id": "*", "workspace_id": own});
+                keys.push(json!({"id": "aki_admin", "name": "akn_admin", "key": presented, "access_grants": [grant]}));
+            }
+            Ok((200, json!({"api_keys": keys})))
+        }
+    }
+}
+
+fn create(ledger: &mut Ledger, body: Value) -> Answer {
+    let (odd, name, grants) = (ledger.odd(), text(&body, "/name"), items(&body, "/access_grants"));
+    require(!name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_'), "bad name")?;
+    require(!name.starts_with("akn_") && !grants.is_empty(), "a name without akn_, and a grant")?;
+    let mut workspace = ledger.workspace.clone();
+    for grant in grants {
+        let [principal, resource, id] = ["/principal_kind", "/resource_kind", "/resource_id"].map(|at| text(grant, at));
+        match principal {
+            "agent" | "agent_r" => require(resource == "virtual_cluster" && (id == "*" || id.starts_with("vci_")), "bad agent grant")?,
+            "application" | "app" | "app_r" => require(resource == "*" && id == "*", "bad application grant")?,
+            _ => return Err(format!("unknown principal {principal}")),
+        }
+        let needed = match id.get(..7) {
+            Some("vci_sr_") => "byoc_schema_registry",
+            Some("vci_dl_") => "byoc_data_lake",
+            _ => "byoc",
+        };
+        require(id == "*" || body["virtual_cluster_type"].as_str().unwrap_or("byoc") == needed, "wrong cluster type")?;
+        if principal == if odd { "application" } else { "app" } {
+            return error(odd, 400, "invalid_request", "unknown principal_kind");
+        }
+        match (grant["workspace_id"].as_str(), &ledger.workspace) {
+            (Some(given), None) if principal.starts_with("app") => workspace = Some(given.into()),
+            (None, Some(_)) => {}
+            _ => return error(odd, 400, "invalid_request", "workspace_id goes with an account key, and only with one"),
+        }
+    }
+    let name = format!("akn_{name}");
+    if ledger.live().any(|key| key.name == name) {
+        return error(odd, if odd { 400 } else { 409 }, "duplicate_api_key", "a key with this name already exists");
+    }
+    let key = ledger.issue(&name, body);
+    key.workspace = workspace.unwrap_or_default();
+    Ok((200, crate::merged(shown(key, odd), if odd { json!({"access_grants": null}) } else { json!({}) })))
+}

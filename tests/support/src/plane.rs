@@ -1,0 +1,191 @@
+//! etcd, kube-apiserver and kube-controller-manager, with RBAC on.
+
+use std::{
+    path::{Path, PathBuf},
+    process::Command,
+    sync::Arc,
+};
+
+use parking_lot::Mutex;
+use serde_json::{Value, json};
+
+use crate::{
+    cluster::Cluster,
+    documents, items,
+    net::free_port,
+    process::{Output, Process, Sandbox, output, tool},
+    until,
+};
+
+const CONTROLLERS: &str =
+    "garbagecollector,namespace,serviceaccount,deployment,replicaset,statefulset,daemonset,job,clusterrole-aggregation";
+
+pub struct Plane {
+    pub port: u16,
+    /// The administrator's.
+    pub kubeconfig: PathBuf,
+    token: String,
+    apiserver: Mutex<(Command, Option<Process>)>,
+    others: Mutex<Vec<Process>>,
+    pub sandbox: Sandbox,
+}
+
+impl Plane {
+    /// With the CRDs and the controllers.
+    pub async fn start() -> Arc<Self> {
+        let plane = Self::bare().await;
+        plane.kubectl(&["apply", "--server-side", "-f", crate::path("crds").to_str().unwrap()]).await.ok();
+        plane.crds_established().await;
+        plane.start_controllers();
+        plane
+    }
+
+    /// Only etcd and the API server.
+    pub async fn bare() -> Arc<Self> {
+        let (sandbox, port) = (Sandbox::create(), free_port());
+        let dir = sandbox.dir.display().to_string();
+        let [clients, peers] = [(); 2].map(|()| format!("http://127.0.0.1:{}", free_port()));
+        let mut etcd = sandbox.command(tool("etcd"));
+        etcd.args(["--unsafe-no-fsync", "--log-level=error", "--data-dir", &format!("{dir}/etcd")]);
+        etcd.args(["--listen-client-urls", &clients, "--advertise-client-urls", &clients]);
+        etcd.args(["--listen-peer-urls", &peers, "--initial-advertise-peer-urls", &peers]);
+        let etcd = sandbox.spawn(etcd.arg(format!("--initial-cluster=default={peers}")), &sandbox.fresh("etcd.log"));
+
+        let token = crate::emulator::random(32);
+        let signing = sandbox.file("sa.key", &rcgen::KeyPair::generate().unwrap().serialize_pem());
+        let audit = json!({"apiVersion": "audit.k8s.io/v1", "kind": "Policy", "omitStages": ["RequestReceived"], "rules": [
+            {"level": "None", "verbs": ["watch"]},
+            {"level": "Metadata", "userGroups": ["system:serviceaccounts"]},
+        ]});
+        let mut apiserver = sandbox.command(tool("kube-apiserver"));
+        apiserver.args([
+            "--bind-address=127.0.0.1",
+            "--advertise-address=127.0.0.1",
+            "--endpoint-reconciler-type=none",
+            "--authorization-mode=RBAC",
+            "--service-account-issuer=https://kubernetes.default.svc",
+            "--service-cluster-ip-range=10.0.0.0/16",
+            "--enable-admission-plugins=OwnerReferencesPermissionEnforcement",
+            &format!("--secure-port={port}"),
+            &format!("--etcd-servers={clients}"),
+            &format!("--cert-dir={dir}"),
+            &format!("--audit-log-path={dir}/audit.log"),
+            "--audit-log-maxsize=4000",
+        ]);
+        apiserver.arg("--audit-policy-file").arg(sandbox.file("audit.json", &audit.to_string()));
+        apiserver.arg("--token-auth-file").arg(sandbox.file("tokens.csv", &format!("{token},admin,admin,system:masters")));
+        apiserver.arg("--service-account-key-file").arg(&signing).arg("--service-account-signing-key-file").arg(&signing);
+
+        let (apiserver, others) = (Mutex::new((apiserver, None)), Mutex::new(vec![etcd]));
+        let mut plane = Self { port, kubeconfig: PathBuf::new(), token, apiserver, others, sandbox };
+        plane.kubeconfig = plane.kubeconfig_for(&plane.token, port);
+        plane.restart_apiserver().await;
+        Arc::new(plane)
+    }
+
+    /// Kills the API server if it runs, and starts it.
+    pub async fn restart_apiserver(&self) {
+        {
+            let (command, process) = &mut *self.apiserver.lock();
+            *process = None;
+            *process = Some(self.sandbox.spawn(command, &self.sandbox.dir.join("apiserver.log")));
+        }
+        until("the API server is ready", async || {
+            if let Some(process) = &mut self.apiserver.lock().1 {
+                assert!(process.exited().is_none(), "the API server stopped:\n{}", process.log());
+            }
+            let Some(cluster) = Cluster::connect(&self.kubeconfig).await else { return false };
+            cluster.answers("/readyz").await && cluster.answers("/api/v1/namespaces/default").await
+        })
+        .await;
+    }
+
+    /// The garbage collector is slow to notice new kinds, so call this after the CRDs are in.
+    pub fn start_controllers(&self) {
+        let mut manager = self.sandbox.command(tool("kube-controller-manager"));
+        manager.args(["--leader-elect=false", "--secure-port=0", "--kube-api-qps=200", "--kube-api-burst=400"]);
+        manager.args(["--controllers", CONTROLLERS, "--kubeconfig"]).arg(&self.kubeconfig);
+        self.others.lock().push(self.sandbox.spawn(&mut manager, &self.sandbox.fresh("manager.log")));
+    }
+
+    pub async fn crds_established(&self) {
+        self.kubectl(&["wait", "--for=condition=Established", "--timeout=2m", "crd", "--all"]).await.ok();
+    }
+
+    pub fn kubeconfig_for(&self, token: &str, port: u16) -> PathBuf {
+        let server = json!({"server": format!("https://127.0.0.1:{port}"), "certificate-authority": self.sandbox.dir.join("apiserver.crt")});
+        let config = json!({
+            "apiVersion": "v1", "kind": "Config", "current-context": "test",
+            "clusters": [{"name": "test", "cluster": server}],
+            "users": [{"name": "test", "user": {"token": token}}],
+            "contexts": [{"name": "test", "context": {"cluster": "test", "user": "test"}}],
+        });
+        self.sandbox.file("kubeconfig", &config.to_string())
+    }
+
+    /// A client is tied to the runtime that made it, so each test makes its own.
+    pub async fn cluster(&self) -> Cluster {
+        Cluster::connect(&self.kubeconfig).await.unwrap()
+    }
+
+    pub fn command(&self, program: impl AsRef<Path>, args: &[&str]) -> Command {
+        let mut command = self.sandbox.command(program);
+        // kubectl diff runs diff.
+        command.args(args).env("KUBECONFIG", &self.kubeconfig).env("PATH", "/usr/bin:/bin").current_dir(crate::path(""));
+        command
+    }
+
+    pub async fn kubectl(&self, args: &[&str]) -> Output {
+        self.kubectl_with(args, "").await
+    }
+
+    pub async fn kubectl_with(&self, args: &[&str], input: &str) -> Output {
+        output(self.command(tool("kubectl"), args), input).await
+    }
+
+    pub async fn helm(&self, args: &[&str]) -> Output {
+        output(self.command(tool("helm"), args), "").await
+    }
+
+    /// The finished requests of the service accounts of one namespace, oldest first.
+    pub fn requests(&self, namespace: &str) -> Vec<Request> {
+        let log = std::fs::read_to_string(self.sandbox.dir.join("audit.log")).unwrap();
+        let user = format!(r#""username":"system:serviceaccount:{namespace}:"#);
+        let request = |entry: Value| Request {
+            verb: crate::text(&entry, "/verb").into(),
+            resource: crate::text(&entry, "/objectRef/resource").into(),
+            dry_run: crate::text(&entry, "/requestURI").contains("dryRun"),
+        };
+        log.lines().filter(|line| line.contains(&user)).filter_map(|line| serde_json::from_str(line).ok()).map(request).collect()
+    }
+
+    /// Waits until each binding among the manifests has taken effect.
+    pub async fn bindings_in_force(&self, manifests: &str) {
+        let (cluster, all) = (self.cluster().await, documents(manifests));
+        for binding in all.iter().filter(|manifest| manifest["roleRef"].is_object()) {
+            let role = all.iter().find(|m| m["rules"].is_array() && m["metadata"] == binding["metadata"]).unwrap();
+            let (rule, subject) = (&items(role, "/rules")[0], &binding["subjects"][0]);
+            let user = format!("system:serviceaccount:{}:{}", crate::text(subject, "/namespace"), crate::text(subject, "/name"));
+            let attributes = json!({
+                "namespace": role["metadata"]["namespace"], "group": rule["apiGroups"][0],
+                "resource": rule["resources"][0], "verb": rule["verbs"][0],
+            });
+            until("the role is in force", async || cluster.allows(&user, &attributes).await).await;
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Request {
+    pub verb: String,
+    pub resource: String,
+    pub dry_run: bool,
+}
+
+impl Request {
+    /// Changes something other than the Lease or an Event.
+    pub fn is_write(&self) -> bool {
+        let bookkeeping = ["leases", "events", "selfsubjectaccessreviews"].contains(&self.resource.as_str());
+        !matches!(self.verb.as_str(), "get" | "list") && !self.dry_run && !bookkeeping
+    }
+}
