@@ -446,14 +446,10 @@ spec:
         x-kubernetes-validations:
         - fieldPath: .spec.account
           message: cannot be changed; create another object for the other account
-          rule: >-
-            self.spec.?account.orValue('anghami') ==
-            oldSelf.spec.?account.orValue('anghami')
+          rule: "(has(self.spec.account) ? self.spec.account : 'anghami') == (has(oldSelf.spec.account) ? oldSelf.spec.account : 'anghami')"
         - fieldPath: .spec.secret.name
           message: cannot be changed; create another object for the other Secret
-          rule: >-
-            self.spec.?secret.?name.orValue(self.metadata.name) ==
-            oldSelf.spec.?secret.?name.orValue(oldSelf.metadata.name)
+          rule: "(has(self.spec.secret) && has(self.spec.secret.name) ? self.spec.secret.name : self.metadata.name) == (has(oldSelf.spec.secret) && has(oldSelf.spec.secret.name) ? oldSelf.spec.secret.name : oldSelf.metadata.name)"
     served: true
     storage: true
     subresources:

@@ -518,12 +518,10 @@ spec:
         x-kubernetes-validations:
         - fieldPath: .spec.account
           message: cannot be changed; create another object for the other account
-          rule: self.spec.?account.orValue('nomic') == oldSelf.spec.?account.orValue('nomic')
+          rule: "(has(self.spec.account) ? self.spec.account : 'nomic') == (has(oldSelf.spec.account) ? oldSelf.spec.account : 'nomic')"
         - fieldPath: .spec.secret.name
           message: cannot be changed; create another object for the other Secret
-          rule: >-
-            self.spec.?secret.?name.orValue(self.metadata.name) ==
-            oldSelf.spec.?secret.?name.orValue(oldSelf.metadata.name)
+          rule: "(has(self.spec.secret) && has(self.spec.secret.name) ? self.spec.secret.name : self.metadata.name) == (has(oldSelf.spec.secret) && has(oldSelf.spec.secret.name) ? oldSelf.spec.secret.name : oldSelf.metadata.name)"
     served: true
     storage: true
     subresources:

@@ -83,7 +83,9 @@ impl Cli {
             Command::Status { name: None } => status::all(&session().await?).await?,
             Command::Status { name: Some(name) } => status::one(&session().await?, name).await?,
             Command::Rotate(args) => rotate::run(&session().await?, args).await?,
-            Command::Audit(args) => return Ok(if audit::run(&session().await?, args).await? { 0 } else { FINDING }.into()),
+            Command::Audit(args) => {
+                return Ok(if audit::run(&session().await?, args).await? { 0 } else { FINDING }.into());
+            }
             Command::Import { account } => import::run(&session().await?, account).await?,
             Command::Completion { shell } => {
                 let mut script = Vec::new();
@@ -104,6 +106,7 @@ fn complete(words: &[String]) -> String {
     let command = earlier.iter().find_map(|word| cli.find_subcommand(word)).unwrap_or(&cli);
     let commands = command.get_subcommands().filter(|c| !c.is_hide_set()).map(|c| c.get_name().to_owned());
     let flags = command.get_arguments().filter_map(|arg| Some(format!("--{}", arg.get_long()?)));
-    let fitting = commands.chain(flags.filter(|_| last.starts_with('-'))).filter(|word| word.starts_with(last));
+    let fitting =
+        commands.chain(flags.filter(|_| last.starts_with('-'))).filter(|word| word.starts_with(last));
     fitting.map(|word| word + "\n").chain([":4\n".into()]).collect()
 }

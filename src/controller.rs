@@ -38,7 +38,7 @@ use tokio_util::sync::CancellationToken;
 
 pub use self::{
     cluster::{Cluster, Failure},
-    engine::Engine,
+    engine::{CONCURRENCY, Engine},
     options::Options,
 };
 use self::{gauges::Gauges, kubernetes::Kubernetes, leader::Elector};
@@ -64,9 +64,11 @@ pub async fn run(options: Options) -> Result<(), String> {
 
     let listen = options.listen;
     let listener = TcpListener::bind(listen).await;
-    let listener = listener.map_err(|error| format!("cannot listen on {listen}: {error}; choose another --listen"))?;
+    let listener =
+        listener.map_err(|error| format!("cannot listen on {listen}: {error}; choose another --listen"))?;
     let address = listener.local_addr().unwrap_or(listen);
-    let (metrics, gauges, ready) = (Metrics::default(), Arc::<Gauges>::default(), Arc::<AtomicBool>::default());
+    let (metrics, gauges, ready) =
+        (Metrics::default(), Arc::<Gauges>::default(), Arc::<AtomicBool>::default());
     let mut registry = metrics.registry();
     registry.register_collector(Box::new(gauges.clone()));
     tokio::spawn(server::serve(listener, registry, ready.clone()));

@@ -78,8 +78,12 @@ impl Kind {
     /// The limits on an account's calls: its own, or else the vendor's.
     pub fn pace(&self, account: &AccountSpec) -> Vec<(u32, Duration)> {
         match &account.rate_limit {
-            Some(limits) => limits.iter().map(|limit| (limit.calls.max(1), limit.per.0.unsigned_abs())).collect(),
-            None => self.limits.iter().map(|&(calls, seconds)| (calls, Duration::from_secs(seconds))).collect(),
+            Some(limits) => {
+                limits.iter().map(|limit| (limit.calls.max(1), limit.per.0.unsigned_abs())).collect()
+            }
+            None => {
+                self.limits.iter().map(|&(calls, seconds)| (calls, Duration::from_secs(seconds))).collect()
+            }
         }
     }
 

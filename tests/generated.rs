@@ -14,7 +14,8 @@ const HEADER: &str = "# Made by `make generate`. Do not edit.\n";
 
 #[test]
 fn the_crds_follow_from_the_types() {
-    let mut kustomization = format!("{HEADER}# It has no extension, so that `kubectl apply -f crds/` skips it.\nresources:\n");
+    let mut kustomization =
+        format!("{HEADER}# It has no extension, so that `kubectl apply -f crds/` skips it.\nresources:\n");
     for manifest in crds() {
         let (file, yaml) = (format!("{}.yaml", text(&manifest, "/spec/names/plural")), crd::yaml(&manifest));
         for folder in ["crds", "charts/apikey-operator/files/crds"] {
@@ -31,8 +32,14 @@ fn argo_cds_config_has_the_lua_for_every_kind() {
         let lua = read(&format!("deploy/argocd/{file}.lua"));
         lua.lines().map(|line| format!("{:by$}{line}", "").trim_end().to_owned() + "\n").collect()
     };
-    let mut config = format!("{HEADER}# kubectl -n argocd patch configmap argocd-cm --patch-file argocd-cm.yaml\ndata:\n");
-    write!(config, "  resource.customizations.health.{GROUP}_ApiKeyAccount: &health |\n{}", indented("health", 4)).unwrap();
+    let mut config =
+        format!("{HEADER}# kubectl -n argocd patch configmap argocd-cm --patch-file argocd-cm.yaml\ndata:\n");
+    write!(
+        config,
+        "  resource.customizations.health.{GROUP}_ApiKeyAccount: &health |\n{}",
+        indented("health", 4)
+    )
+    .unwrap();
     for (index, kind) in KINDS.iter().map(|kind| kind.name).enumerate() {
         let actions = format!(
             "&actions |\n    discovery.lua: |\n      return {{ rotate = {{ displayName = \"Rotate\" }} }}\n    \
@@ -58,8 +65,13 @@ fn rows(path: &str, schema: &Value) -> Vec<String> {
             other => other.into(),
         }];
         kind.extend(items(schema, "/required").contains(&name.as_str().into()).then(|| "required".into()));
-        kind.extend(["maxLength", "maxItems", "maxProperties"].iter().filter_map(|limit| Some(format!("≤ {}", field.get(limit)?))));
-        let choices: Vec<_> = items(field, "/enum").iter().map(|choice| format!("`{}`", choice.as_str().unwrap())).collect();
+        kind.extend(
+            ["maxLength", "maxItems", "maxProperties"]
+                .iter()
+                .filter_map(|limit| Some(format!("≤ {}", field.get(limit)?))),
+        );
+        let choices: Vec<_> =
+            items(field, "/enum").iter().map(|choice| format!("`{}`", choice.as_str().unwrap())).collect();
         kind.extend((!choices.is_empty()).then(|| choices.join(" ")));
         let description = description.replace('\n', " ").replace('*', "\\*").replace('|', "\\|");
         all.push(format!("| `{path}` | {} | {description} |\n", kind.join(", ")));
@@ -74,8 +86,12 @@ fn rows(path: &str, schema: &Value) -> Vec<String> {
 #[test]
 fn the_field_reference_follows_from_the_crds() {
     let all = crds();
-    let fields = |crd: &Value, part: &str| rows(part, &crd["spec"]["versions"][0]["schema"]["openAPIV3Schema"]["properties"][part]);
-    let table = |title: &str, rows: Vec<String>| format!("\n## {title}\n\n| Field | Type and size | Meaning |\n|---|---|---|\n{}", rows.concat());
+    let fields = |crd: &Value, part: &str| {
+        rows(part, &crd["spec"]["versions"][0]["schema"]["openAPIV3Schema"]["properties"][part])
+    };
+    let table = |title: &str, rows: Vec<String>| {
+        format!("\n## {title}\n\n| Field | Type and size | Meaning |\n|---|---|---|\n{}", rows.concat())
+    };
     let (account, keys) = all.split_first().unwrap();
     let mut shared = fields(&keys[0], "spec");
     shared.retain(|row| keys.iter().all(|crd| fields(crd, "spec").contains(row)));
@@ -83,7 +99,10 @@ fn the_field_reference_follows_from_the_crds() {
     let mut page = "# Field reference\n\nMade from the CRDs by `make generate`. `kubectl explain` gives the same text.\n".to_owned();
     page += &table("ApiKeyAccount", [fields(account, "spec"), fields(account, "status")].concat());
     for crd in keys {
-        page += &table(text(crd, "/spec/names/kind"), fields(crd, "spec").into_iter().filter(|row| !shared.contains(row)).collect());
+        page += &table(
+            text(crd, "/spec/names/kind"),
+            fields(crd, "spec").into_iter().filter(|row| !shared.contains(row)).collect(),
+        );
     }
     page += &table("Spec of every key kind", shared);
     page += &table("Status of every key kind", fields(&keys[0], "status"));
@@ -93,10 +112,14 @@ fn the_field_reference_follows_from_the_crds() {
 #[test]
 fn troubleshooting_lists_exactly_the_reasons_under_their_conditions() {
     let page = read("docs/troubleshooting.md");
-    for (heading, condition) in [("Stalled", Some("Stalled")), ("Reconciling", Some("Reconciling")), ("Nothing is wrong", None)] {
+    for (heading, condition) in
+        [("Stalled", Some("Stalled")), ("Reconciling", Some("Reconciling")), ("Nothing is wrong", None)]
+    {
         let section = page.split("\n## ").find(|section| section.starts_with(heading)).unwrap();
-        let mut listed: Vec<_> = section.lines().filter_map(|line| Some(line.strip_prefix("| `")?.split_once('`')?.0)).collect();
-        let mut reasons: Vec<_> = Reason::ALL.iter().filter(|r| r.condition() == condition).map(Reason::to_string).collect();
+        let mut listed: Vec<_> =
+            section.lines().filter_map(|line| Some(line.strip_prefix("| `")?.split_once('`')?.0)).collect();
+        let mut reasons: Vec<_> =
+            Reason::ALL.iter().filter(|r| r.condition() == condition).map(Reason::to_string).collect();
         listed.sort_unstable();
         reasons.sort_unstable();
         assert_eq!(listed, reasons);
@@ -105,11 +128,21 @@ fn troubleshooting_lists_exactly_the_reasons_under_their_conditions() {
 
 #[test]
 fn the_readme_links_to_every_page_and_every_link_leads_somewhere() {
-    let pages = std::fs::read_dir(support::path("docs")).unwrap().map(|page| format!("docs/{}", page.unwrap().file_name().display()));
+    let pages = std::fs::read_dir(support::path("docs"))
+        .unwrap()
+        .map(|page| format!("docs/{}", page.unwrap().file_name().display()));
     for page in pages.chain(["README.md".into()]) {
-        assert!(page == "README.md" || read("README.md").contains(&format!("]({page})")), "the README lacks {page}");
+        assert!(
+            page == "README.md" || read("README.md").contains(&format!("]({page})")),
+            "the README lacks {page}"
+        );
         for link in read(&page).split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next()) {
-            assert!(link.starts_with("https:") || support::path(&page).with_file_name(link).exists() || link.is_empty(), "{page}: {link}");
+            assert!(
+                link.starts_with("https:")
+                    || support::path(&page).with_file_name(link).exists()
+                    || link.is_empty(),
+                "{page}: {link}"
+            );
         }
     }
 }

@@ -9,13 +9,16 @@ const SCHEMA: &str = "/spec/versions/0/schema/openAPIV3Schema";
 
 /// The CRD of a key kind whose objects use the account `vendor` by default.
 pub fn key<K: CustomResourceExt>(vendor: &str) -> Value {
-    let mut crd = with_columns::<K>(&[
-        column("Key", ".status.current.name"),
-        column("Secret", ".status.secretName"),
-    ]);
+    let mut crd =
+        with_columns::<K>(&[column("Key", ".status.current.name"), column("Secret", ".status.secretName")]);
     crd["spec"]["names"]["categories"] = json!(["apikeys"]);
-    let account = |of: &str| format!("{of}.spec.?account.orValue('{vendor}')");
-    let secret = |of: &str| format!("{of}.spec.?secret.?name.orValue({of}.metadata.name)");
+    // Not with orValue, for which the API server estimates a cost without bound.
+    let account = |of: &str| format!("(has({of}.spec.account) ? {of}.spec.account : '{vendor}')");
+    let secret = |of: &str| {
+        format!(
+            "(has({of}.spec.secret) && has({of}.spec.secret.name) ? {of}.spec.secret.name : {of}.metadata.name)"
+        )
+    };
     at(&mut crd, SCHEMA)["x-kubernetes-validations"] = json!([{
         "rule": format!("{} == {}", account("self"), account("oldSelf")),
         "fieldPath": ".spec.account",

@@ -8,8 +8,14 @@ use wildmatch::WildMatch;
 use super::{Result, output, session::Session};
 use crate::{lifecycle::object::KeyObject, vendor::Listed};
 
-const COLUMNS: [(&str, &str); 6] =
-    [("STATE", "state"), ("KEY", "name"), ("ID", "id"), ("OBJECT", "object"), ("AGE", "createdAt"), ("GRANTS", "grants")];
+const COLUMNS: [(&str, &str); 6] = [
+    ("STATE", "state"),
+    ("KEY", "name"),
+    ("ID", "id"),
+    ("OBJECT", "object"),
+    ("AGE", "createdAt"),
+    ("GRANTS", "grants"),
+];
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -39,12 +45,21 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
         let status = &object.status;
         by_id.extend(status.retiring.iter().map(|key| (&key.id, ("retiring", object))));
         by_id.extend(status.unrevoked().map(|key| (&key.id, ("managed", object))));
-        by_name.extend(status.pending.iter().chain(&status.abandoned).map(|intent| (&intent.name, ("pending", object))));
+        by_name.extend(
+            status.pending.iter().chain(&status.abandoned).map(|intent| (&intent.name, ("pending", object))),
+        );
     }
     let row = |key: &Listed| {
         let known = by_id.get(&key.id).or(by_name.get(&key.name));
-        let unknown = if key.is_among(|digest| account.credentials.contains(digest)) { "credential" } else { "unmanaged" };
-        let grants = key.permissions.clone().or(known.map(|(_, object)| object.spec.permissions(&account.object.spec)));
+        let unknown = if key.is_among(|digest| account.credentials.contains(digest)) {
+            "credential"
+        } else {
+            "unmanaged"
+        };
+        let grants = key
+            .permissions
+            .clone()
+            .or(known.map(|(_, object)| object.spec.permissions(&account.object.spec)));
         json!({
             "state": known.map_or(unknown, |known| known.0), "name": key.name, "id": key.id,
             "object": known.map(|known| owner(known.1)), "createdAt": key.created,
@@ -52,10 +67,20 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
         })
     };
     let mut rows: Vec<Value> = listing.keys().map(row).collect();
-    let settled: BTreeSet<_> = before.iter().filter_map(|object| Some(&object.status.unrevoked()?.id)).collect();
+    let settled: BTreeSet<_> =
+        before.iter().filter_map(|object| Some(&object.status.unrevoked()?.id)).collect();
     for object in after.iter().filter(|object| object.account() == args.account && !object.deleting) {
-        if let Some(key) = object.status.unrevoked().filter(|key| settled.contains(&key.id) && listing.get(&key.id).is_none()) {
-            let gone = Listed { id: key.id.clone(), name: key.name.clone(), created: Some(key.created_at), ..Listed::default() };
+        if let Some(key) = object
+            .status
+            .unrevoked()
+            .filter(|key| settled.contains(&key.id) && listing.get(&key.id).is_none())
+        {
+            let gone = Listed {
+                id: key.id.clone(),
+                name: key.name.clone(),
+                created: Some(key.created_at),
+                ..Listed::default()
+            };
             let mut missing = row(&gone);
             missing["state"] = "missing".into();
             rows.push(missing);
@@ -64,7 +89,9 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
     rows.sort_by_key(|row| (row["state"].to_string(), row["name"].to_string()));
     output::rows(session.format, &COLUMNS, &rows);
 
-    let ignored = |row: &Value| args.ignore.iter().any(|glob| WildMatch::new(glob).matches(row["name"].as_str().unwrap_or_default()));
+    let ignored = |row: &Value| {
+        args.ignore.iter().any(|glob| WildMatch::new(glob).matches(row["name"].as_str().unwrap_or_default()))
+    };
     let missing = rows.iter().filter(|row| row["state"] == "missing").count();
     let unmanaged = rows.iter().filter(|row| row["state"] == "unmanaged" && !ignored(row)).count();
     eprintln!("{missing} missing, {unmanaged} not managed here");

@@ -34,20 +34,26 @@ pub async fn run(session: &Session, name: &str) -> Result {
     let managed: BTreeSet<_> = objects.iter().flat_map(|object| object.status.key_ids()).collect();
 
     let client = session.client.clone();
-    let secrets: Api<Secret> = session.namespace.as_ref().map_or(Api::all(client.clone()), |ns| Api::namespaced(client, ns));
+    let secrets: Api<Secret> =
+        session.namespace.as_ref().map_or(Api::all(client.clone()), |ns| Api::namespaced(client, ns));
     let mut finds = Vec::new();
     let search = |secret: Secret| {
         let secret = KeySecret::from(secret);
         for (entry, _) in secret.entries().filter(|(entry, _)| Some(*entry) != account.kind.public_entry) {
             let Some(value) = secret.value(entry, account.kind.public_entry) else { continue };
             let key = listing.keys().find(|key| key.resembles(&value) && !managed.contains(key.id.as_str()));
-            finds.extend(key.map(|key| Find {
-                namespace: secret.namespace().into(),
-                secret: secret.name().into(),
-                entry: entry.into(),
-                controller: secret.owners().find(|owner| owner.controller == Some(true)).map(|owner| owner.kind.clone()),
-                key,
-                value,
+            finds.extend(key.map(|key| {
+                Find {
+                    namespace: secret.namespace().into(),
+                    secret: secret.name().into(),
+                    entry: entry.into(),
+                    controller: secret
+                        .owners()
+                        .find(|owner| owner.controller == Some(true))
+                        .map(|owner| owner.kind.clone()),
+                    key,
+                    value,
+                }
             }));
         }
     };
@@ -57,27 +63,44 @@ pub async fn run(session: &Session, name: &str) -> Result {
 
     let (mut manifests, mut taken) = (Vec::new(), Vec::<&Find>::new());
     for find in &finds {
-        let Some(described) = account.vendor.prove(&account.turn().await?, find.key, &find.value).await.map_err(|e| {
-            format!("cannot check Secret {} with the vendor: {e}; try again later", find.secret)
-        })?
+        let Some(described) =
+            account.vendor.prove(&account.turn().await?, find.key, &find.value).await.map_err(|e| {
+                format!("cannot check Secret {} with the vendor: {e}; try again later", find.secret)
+            })?
         else {
             continue;
         };
         let named = |namespace: &str, name: &str| (namespace, name) == (&*find.namespace, &*find.secret);
         let obstacle = match () {
-            _ if find.key.is_among(|digest| account.credentials.contains(digest)) => Some("it is the account's credential".into()),
+            _ if find.key.is_among(|digest| account.credentials.contains(digest)) => {
+                Some("it is the account's credential".into())
+            }
             _ if find.key.permissions.is_none() => Some("the vendor does not tell its grants".into()),
             _ if taken.iter().any(|other| other.key.id == find.key.id) => {
                 Some("another entry holds the same key, and this copy would not be rotated".into())
             }
-            _ if taken.iter().any(|other| named(&other.namespace, &other.secret)) => Some("move it to a Secret of its own".into()),
-            _ if objects.iter().any(|o| named(&o.id.namespace, &o.id.name) || named(&o.id.namespace, o.secret_name())) => {
+            _ if taken.iter().any(|other| named(&other.namespace, &other.secret)) => {
+                Some("move it to a Secret of its own".into())
+            }
+            _ if objects
+                .iter()
+                .any(|o| named(&o.id.namespace, &o.id.name) || named(&o.id.namespace, o.secret_name())) =>
+            {
                 Some("an object has that name already".into())
             }
-            _ => find.controller.as_ref().map(|kind| format!("a {kind} controls the Secret; remove that owner reference")),
+            _ => find
+                .controller
+                .as_ref()
+                .map(|kind| format!("a {kind} controls the Secret; remove that owner reference")),
         };
         match obstacle {
-            Some(why) => eprintln!("skipped entry {} of Secret {}/{}: {}", find.entry, find.namespace, find.secret, one_line(&why)),
+            Some(why) => eprintln!(
+                "skipped entry {} of Secret {}/{}: {}",
+                find.entry,
+                find.namespace,
+                find.secret,
+                one_line(&why)
+            ),
             None => {
                 manifests.push(manifest(&account, name, find, described));
                 taken.push(find);
@@ -85,18 +108,25 @@ pub async fn run(session: &Session, name: &str) -> Result {
         }
     }
     match session.format {
-        Some(Format::Json) => output::data(Format::Json, &json!({"apiVersion": "v1", "kind": "List", "items": manifests})),
+        Some(Format::Json) => {
+            output::data(Format::Json, &json!({"apiVersion": "v1", "kind": "List", "items": manifests}))
+        }
         _ => print(&manifests.iter().map(yaml).collect::<String>()),
     }
     if manifests.is_empty() {
-        eprintln!("No Secret in {} provably holds a key of account {name} that is free to adopt.", session.place());
+        eprintln!(
+            "No Secret in {} provably holds a key of account {name} that is free to adopt.",
+            session.place()
+        );
     }
     Ok(())
 }
 
 fn manifest(account: &Account, account_name: &str, find: &Find, mut spec: Value) -> Value {
     // A name that the CRD might refuse is left out, which changes nothing about the adopted key.
-    let plain = |name: &str| (1..=100).contains(&name.len()) && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+    let plain = |name: &str| {
+        (1..=100).contains(&name.len()) && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+    };
     if let Some(fields) = spec.as_object_mut() {
         fields.retain(|field, value| field != "name" || value.as_str().is_some_and(plain));
     }

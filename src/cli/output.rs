@@ -38,9 +38,11 @@ pub fn table(columns: &[(&str, &str)], items: &[Value]) -> String {
     let headings = columns.iter().map(|(heading, _)| (*heading).to_owned()).collect();
     let row = |item: &Value| columns.iter().map(|(_, field)| cell(field, &item[field])).collect();
     let rows: Vec<Vec<String>> = std::iter::once(headings).chain(items.iter().map(row)).collect();
-    let widths: Vec<_> = (0..columns.len()).map(|i| rows.iter().map(|row| row[i].chars().count()).max()).collect();
+    let widths: Vec<_> =
+        (0..columns.len()).map(|i| rows.iter().map(|row| row[i].chars().count()).max()).collect();
     let line = |row: &Vec<String>| {
-        let cells = row.iter().zip(&widths).map(|(cell, width)| format!("{cell:0$}   ", width.unwrap_or_default()));
+        let cells =
+            row.iter().zip(&widths).map(|(cell, width)| format!("{cell:0$}   ", width.unwrap_or_default()));
         cells.collect::<String>().trim_end().to_owned() + "\n"
     };
     rows.iter().map(line).collect()
@@ -49,7 +51,9 @@ pub fn table(columns: &[(&str, &str)], items: &[Value]) -> String {
 fn cell(field: &str, value: &Value) -> String {
     let text = match value {
         Value::Null => String::new(),
-        Value::String(text) if field.ends_with("At") => text.parse().map_or(text.clone(), |time| relative(field, time)),
+        Value::String(text) if field.ends_with("At") => {
+            text.parse().map_or(text.clone(), |time| relative(field, time))
+        }
         Value::String(text) => text.clone(),
         Value::Array(items) => items.iter().map(|item| cell("", item)).collect::<Vec<_>>().join(","),
         other => other.to_string(),

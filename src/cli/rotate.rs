@@ -24,8 +24,13 @@ use crate::{
 const POLL: Duration = Duration::from_secs(1);
 /// A stall from before the request may clear once the operator has seen the request.
 const STALLED_FOR: Duration = Duration::from_secs(5);
-const COLUMNS: [(&str, &str); 5] =
-    [("NAMESPACE", "namespace"), ("NAME", "name"), ("VENDOR", "vendor"), ("OLD KEY", "oldKey"), ("OUTCOME", "outcome")];
+const COLUMNS: [(&str, &str); 5] = [
+    ("NAMESPACE", "namespace"),
+    ("NAME", "name"),
+    ("VENDOR", "vendor"),
+    ("OLD KEY", "oldKey"),
+    ("OUTCOME", "outcome"),
+];
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("which").required(true))]
@@ -87,8 +92,15 @@ pub async fn run(session: &Session, args: &Args) -> Result {
         };
         chosen.iter().map(row).collect()
     };
-    let plan = if args.revoke_now { "replace, and revoke the old key at once" } else { "replace, with the usual overlap" };
-    eprint!("{}", table(&COLUMNS, &rows(&|object| obstacle(object).map_or(plan.into(), |why| format!("skip: {why}")))));
+    let plan = if args.revoke_now {
+        "replace, and revoke the old key at once"
+    } else {
+        "replace, with the usual overlap"
+    };
+    eprint!(
+        "{}",
+        table(&COLUMNS, &rows(&|object| obstacle(object).map_or(plan.into(), |why| format!("skip: {why}"))))
+    );
     if !args.yes {
         confirm(args.revoke_now)?;
     }
@@ -104,16 +116,21 @@ pub async fn run(session: &Session, args: &Args) -> Result {
     if args.wait {
         wait(session, args, &mut outcomes).await;
     }
-    let outcome = |object: &KeyObject| outcomes[&object.id].clone().unwrap_or_else(|why| format!("failed: {why}"));
+    let outcome =
+        |object: &KeyObject| outcomes[&object.id].clone().unwrap_or_else(|why| format!("failed: {why}"));
     output::rows(session.format, &COLUMNS, &rows(&outcome));
-    let failures: Vec<_> = outcomes.iter().filter_map(|(id, outcome)| Some((id, outcome.as_ref().err()?))).collect();
+    let failures: Vec<_> =
+        outcomes.iter().filter_map(|(id, outcome)| Some((id, outcome.as_ref().err()?))).collect();
     failures.first().map_or(Ok(()), |(id, why)| {
         Err(format!("{} of {} rotations did not finish; {id}: {why}", failures.len(), outcomes.len()))
     })
 }
 
 fn confirm(revoke_now: bool) -> Result {
-    eprint!("{}Go ahead? [y/N] ", if revoke_now { "Pods that still use an old key will be refused. " } else { "" });
+    eprint!(
+        "{}Go ahead? [y/N] ",
+        if revoke_now { "Pods that still use an old key will be refused. " } else { "" }
+    );
     let mut answer = String::new();
     let _ = std::io::stdin().read_line(&mut answer);
     match answer.trim().to_lowercase().as_str() {
@@ -127,7 +144,10 @@ async fn request(session: &Session, object: &KeyObject, token: &str, revoke_now:
     if revoke_now {
         annotations[REVOKE_PREVIOUS] = token.into();
     }
-    let (api, patch) = (session.api(object.id.kind, Some(&object.id.namespace)), json!({"metadata": {"annotations": annotations}}));
+    let (api, patch) = (
+        session.api(object.id.kind, Some(&object.id.namespace)),
+        json!({"metadata": {"annotations": annotations}}),
+    );
     match call(api.patch(&object.id.name, &PatchParams::default(), &Patch::Merge(patch))).await {
         Err(Failure::NotFound) => Err("it was deleted meanwhile".into()),
         other => other.map(drop).map_err(explain("annotate it")),
@@ -137,9 +157,12 @@ async fn request(session: &Session, object: &KeyObject, token: &str, revoke_now:
 /// The outcome, or else what the object waits for.
 fn progress(object: &KeyObject, revoke_now: bool) -> Result<String> {
     let status = &object.status;
-    let revoked = status.last_revoke_previous == object.revoke_previous && status.retiring.iter().all(|old| !old.revoke_now);
+    let revoked = status.last_revoke_previous == object.revoke_previous
+        && status.retiring.iter().all(|old| !old.revoke_now);
     match status.unrevoked().filter(|_| status.last_rotate == object.rotate && (revoked || !revoke_now)) {
-        Some(key) => Ok(format!("replaced with {}{}", key.name, if revoke_now { ", and revoked" } else { "" })),
+        Some(key) => {
+            Ok(format!("replaced with {}{}", key.name, if revoke_now { ", and revoked" } else { "" }))
+        }
         None => {
             let busy = condition(&status.conditions, READY).filter(|_| status.conditions.len() > 1);
             Err(busy.map_or("waiting for the operator".into(), |ready| ready.message.clone()))
@@ -151,16 +174,21 @@ async fn wait(session: &Session, args: &Args, outcomes: &mut Outcomes) {
     let (deadline, total) = (Instant::now() + args.timeout.0.unsigned_abs(), outcomes.len());
     let requested = outcomes.iter().filter(|(_, outcome)| outcome.is_ok());
     // What each open object last said, and since when.
-    let mut open: BTreeMap<_, _> = requested.map(|(id, _)| (id.clone(), (String::new(), Instant::now()))).collect();
+    let mut open: BTreeMap<_, _> =
+        requested.map(|(id, _)| (id.clone(), (String::new(), Instant::now()))).collect();
     while !open.is_empty() && Instant::now() < deadline {
         sleep(POLL).await;
         let Ok(objects) = session.keys(None).await.inspect_err(|why| eprintln!("{why}")) else { continue };
         let mut ended = total - open.len();
         open.retain(|id, (said, since)| {
-            let object = objects.binary_search_by(|object| object.id.cmp(id)).map(|index| &objects[index]).ok();
-            let outcome = object.map_or(Err("it was deleted meanwhile".into()), |object| progress(object, args.revoke_now));
+            let object =
+                objects.binary_search_by(|object| object.id.cmp(id)).map(|index| &objects[index]).ok();
+            let outcome = object
+                .map_or(Err("it was deleted meanwhile".into()), |object| progress(object, args.revoke_now));
             let (Ok(says) | Err(says)) = &outcome;
-            let hopeless = object.is_none_or(|o| is_true(&o.status.conditions, STALLED) && says == said && since.elapsed() >= STALLED_FOR);
+            let hopeless = object.is_none_or(|o| {
+                is_true(&o.status.conditions, STALLED) && says == said && since.elapsed() >= STALLED_FOR
+            });
             let over = outcome.is_ok() || hopeless;
             ended += usize::from(over);
             if says != said {

@@ -34,10 +34,16 @@ pub struct Session {
 /// Explains the failure of a request that was meant to `act`.
 pub fn explain(act: &str) -> impl Fn(Failure) -> String {
     move |failure| match failure {
-        Failure::NotFound => format!("cannot {act}: the CRDs are not installed; install the chart, or check --context"),
-        Failure::Refused(why) if why.contains("forbidden") => format!("cannot {act}: {why}; ask for a role that allows it"),
+        Failure::NotFound => {
+            format!("cannot {act}: the CRDs are not installed; install the chart, or check --context")
+        }
+        Failure::Refused(why) if why.contains("forbidden") => {
+            format!("cannot {act}: {why}; ask for a role that allows it")
+        }
         Failure::Refused(why) => format!("cannot {act}: {why}; correct the command"),
-        other => format!("cannot {act}: {other}; check --kubeconfig, --context and that the cluster is reachable"),
+        other => {
+            format!("cannot {act}: {other}; check --kubeconfig, --context and that the cluster is reachable")
+        }
     }
 }
 
@@ -47,19 +53,31 @@ impl Session {
         let file = cli.kubeconfig.as_ref().map_or_else(Kubeconfig::read, Kubeconfig::read_from);
         let config = match file {
             Ok(file) => Config::from_custom_kubeconfig(file, &options).await,
-            Err(error) if cli.kubeconfig.is_none() && cli.context.is_none() => Config::incluster().map_err(|_| error),
+            Err(error) if cli.kubeconfig.is_none() && cli.context.is_none() => {
+                Config::incluster().map_err(|_| error)
+            }
             Err(error) => Err(error),
         };
         // A parser's message would quote the file, which holds credentials.
         let mut config = config.map_err(|error| match error {
-            KubeconfigError::LoadContext(name) => format!("there is no context {name:?}; see kubectl config get-contexts"),
-            KubeconfigError::CurrentContextNotSet => "the kubeconfig has no current context; give --context".into(),
+            KubeconfigError::LoadContext(name) => {
+                format!("there is no context {name:?}; see kubectl config get-contexts")
+            }
+            KubeconfigError::CurrentContextNotSet => {
+                "the kubeconfig has no current context; give --context".into()
+            }
             _ => "cannot read a kubeconfig; set KUBECONFIG, or give --kubeconfig".to_owned(),
         })?;
         config.default_retry = false;
-        let namespace = cli.namespace.clone().filter(|name| !name.is_empty()).unwrap_or(config.default_namespace.clone());
-        let client = Client::try_from(config).map_err(|_| "cannot log in with the kubeconfig; try it with kubectl")?;
-        Ok(Self { client, namespace: Some(checked(namespace)?).filter(|_| !cli.all_namespaces), format: cli.output })
+        let namespace =
+            cli.namespace.clone().filter(|name| !name.is_empty()).unwrap_or(config.default_namespace.clone());
+        let client =
+            Client::try_from(config).map_err(|_| "cannot log in with the kubeconfig; try it with kubectl")?;
+        Ok(Self {
+            client,
+            namespace: Some(checked(namespace)?).filter(|_| !cli.all_namespaces),
+            format: cli.output,
+        })
     }
 
     pub fn place(&self) -> String {
@@ -78,11 +96,18 @@ impl Session {
         K: Clone + Debug + DeserializeOwned,
     {
         let mut all = Vec::new();
-        each(&api, params.limit(250), |object| all.push(object)).await.map_err(explain(&format!("list {what}")))?;
+        each(&api, params.limit(250), |object| all.push(object))
+            .await
+            .map_err(explain(&format!("list {what}")))?;
         Ok(all)
     }
 
-    async fn keys_of(&self, kind: &'static Kind, namespace: Option<&str>, selector: Option<&str>) -> Result<Vec<KeyObject>> {
+    async fn keys_of(
+        &self,
+        kind: &'static Kind,
+        namespace: Option<&str>,
+        selector: Option<&str>,
+    ) -> Result<Vec<KeyObject>> {
         let params = ListParams { label_selector: selector.map(Into::into), ..ListParams::default() };
         let objects = self.list(self.api(kind, namespace), params, kind.plural).await?.into_iter();
         let parsed = objects.map(|object| KeyObject::parse(kind, object)).collect::<serde_json::Result<_>>();
@@ -103,10 +128,14 @@ impl Session {
     pub fn find<'a>(&self, objects: &'a [KeyObject], given: &str) -> Result<&'a KeyObject> {
         let (prefix, name) = given.split_once('/').unwrap_or(("", given));
         let prefix = prefix.split('.').next().unwrap_or_default().to_lowercase();
-        let means = |object: &&KeyObject| *object.id.name == *name && object.id.kind.plural.starts_with(&prefix);
+        let means =
+            |object: &&KeyObject| *object.id.name == *name && object.id.kind.plural.starts_with(&prefix);
         match &objects.iter().filter(means).collect::<Vec<_>>()[..] {
             [object] => Ok(object),
-            [] => Err(format!("there is no key object {given:?} in {}; see kubectl apikey status -A", self.place())),
+            [] => Err(format!(
+                "there is no key object {given:?} in {}; see kubectl apikey status -A",
+                self.place()
+            )),
             [first, ..] => Err(format!(
                 "several objects are named {name}; say which, as in -n {} {}/{name}",
                 first.id.namespace, first.id.kind.vendor
@@ -117,12 +146,15 @@ impl Session {
     /// Connects to an account's vendor with the operator's credential, and stores nothing.
     pub async fn account(&self, name: &str) -> Result<Account> {
         let accounts: Api<ApiKeyAccount> = Api::all(self.client.clone());
-        let Some(object) = call(accounts.get_opt(&checked(name.into())?)).await.map_err(explain("read the account"))? else {
+        let Some(object) =
+            call(accounts.get_opt(&checked(name.into())?)).await.map_err(explain("read the account"))?
+        else {
             call(accounts.list(&ListParams::default().limit(1))).await.map_err(explain("list accounts"))?;
             return Err(format!("there is no ApiKeyAccount {name}; see kubectl get apikeyaccounts"));
         };
         let home = object.status.as_ref().and_then(|status| status.credential_namespace.as_deref());
-        let home = home.ok_or(format!("the operator has not seen account {name} yet; check that it is running"))?;
+        let home =
+            home.ok_or(format!("the operator has not seen account {name} yet; check that it is running"))?;
         let loaded = link::load(&Kubernetes::new(self.client.clone()).0, home, &object.spec).await;
         let loaded = loaded.map_err(|problem| problem.message)?;
         let connection = Connection { account: &object.spec, credentials: &loaded.credentials, store: None };
@@ -162,9 +194,13 @@ impl Account {
 
     pub async fn listing(&self) -> Result<Listing> {
         let (turn, started) = (self.turn().await?, jiff::Timestamp::now());
-        let inventory = self.vendor.list(&turn).await.map_err(|error| match Problem::of_vendor("list the vendor's keys", &error) {
-            problem if problem.is_passing() => format!("cannot list the vendor's keys: {error}; try again later"),
-            problem => problem.message,
+        let inventory = self.vendor.list(&turn).await.map_err(|error| {
+            match Problem::of_vendor("list the vendor's keys", &error) {
+                problem if problem.is_passing() => {
+                    format!("cannot list the vendor's keys: {error}; try again later")
+                }
+                problem => problem.message,
+            }
         });
         Ok(Listing::new(started, inventory?.keys))
     }

@@ -63,13 +63,21 @@ pub async fn one(session: &Session, name: &str) -> Result {
     let object = session.find(&objects, name)?;
     let (status, namespace) = (&object.status, &*object.id.namespace);
 
-    let current = status.current.iter().map(|k| json!({"name": k.name, "id": k.id, "state": k.state, "sinceAt": k.created_at}));
+    let current = status
+        .current
+        .iter()
+        .map(|k| json!({"name": k.name, "id": k.id, "state": k.state, "sinceAt": k.created_at}));
     let retiring = status.retiring.iter();
-    let retiring = retiring.map(|k| json!({"name": k.name, "id": k.id, "state": "Retiring", "sinceAt": k.retired_at}));
-    let pending = status.pending.iter().map(|k| json!({"name": k.name, "id": k.id, "state": "Pending", "sinceAt": k.since}));
+    let retiring =
+        retiring.map(|k| json!({"name": k.name, "id": k.id, "state": "Retiring", "sinceAt": k.retired_at}));
+    let pending = status
+        .pending
+        .iter()
+        .map(|k| json!({"name": k.name, "id": k.id, "state": "Pending", "sinceAt": k.since}));
     let keys: Vec<_> = current.chain(retiring).chain(pending).collect();
 
-    let pods = Kubernetes::new(session.client.clone()).0.consumers(namespace).await.map_err(explain("list Pods"))?;
+    let pods =
+        Kubernetes::new(session.client.clone()).0.consumers(namespace).await.map_err(explain("list Pods"))?;
     let users = pods.iter().filter(|pod| pod.uses.iter().any(|used| used.secret == object.secret_name())).map(|pod| {
         let held = status.retiring.iter().enumerate().filter(|(index, _)| pod.holds(object, *index));
         let held: Vec<_> = held.map(|(_, key)| &key.name).collect();
@@ -78,10 +86,13 @@ pub async fn one(session: &Session, name: &str) -> Result {
     let users: Vec<_> = users.collect();
 
     let params = ListParams::default().fields(&format!("involvedObject.uid={}", object.uid));
-    let mut events = session.list(Api::<Event>::namespaced(session.client.clone(), namespace), params, "Events").await?;
+    let mut events =
+        session.list(Api::<Event>::namespaced(session.client.clone(), namespace), params, "Events").await?;
     events.sort_by_key(|event| event.last_timestamp.clone());
     let events = events.iter().skip(events.len().saturating_sub(RECENT_EVENTS));
-    let events: Vec<_> = events.map(|e| json!({"seenAt": e.last_timestamp, "reason": e.reason, "message": e.message})).collect();
+    let events: Vec<_> = events
+        .map(|e| json!({"seenAt": e.last_timestamp, "reason": e.reason, "message": e.message}))
+        .collect();
 
     let mut all = summary(object);
     if let Some(format) = session.format {
@@ -96,7 +107,10 @@ pub async fn one(session: &Session, name: &str) -> Result {
     ];
     print(&table(&COLUMNS, &[all]));
     for (title, columns, rows) in sections {
-        print(&format!("\n{title}:{}", if rows.is_empty() { " none\n".into() } else { format!("\n{}", table(columns, &rows)) }));
+        print(&format!(
+            "\n{title}:{}",
+            if rows.is_empty() { " none\n".into() } else { format!("\n{}", table(columns, &rows)) }
+        ));
     }
     Ok(())
 }

@@ -53,7 +53,14 @@ impl Account {
     pub fn new(object: ApiKeyAccount, pacer: Arc<Pacer>) -> Self {
         Self {
             stored: object.clone(),
-            view: AccountView { object, link: String::new(), listing: None, failure: None, lost: None, slow: false },
+            view: AccountView {
+                object,
+                link: String::new(),
+                listing: None,
+                failure: None,
+                lost: None,
+                slow: false,
+            },
             link: None,
             last_good: None,
             lister: Lister::default(),
@@ -108,10 +115,13 @@ impl Account {
         let Loaded { kind, credentials, digests, settings } = loaded;
         self.pacer.configure(kind, &self.stored.spec);
         let digest = digest([&settings].into_iter().chain(&digests));
-        let same = |link: &Link| link.digest == digest || link.settings == settings && link.vendor.stored(&credentials);
+        let same = |link: &Link| {
+            link.digest == digest || link.settings == settings && link.vendor.stored(&credentials)
+        };
         if !self.link.as_ref().is_some_and(same) {
             let store = Arc::new(Store { cluster: engine.cluster.clone(), namespace: engine.home.clone() });
-            let connection = Connection { account: &self.stored.spec, credentials: &credentials, store: Some(store) };
+            let connection =
+                Connection { account: &self.stored.spec, credentials: &credentials, store: Some(store) };
             let vendor = engine.cluster.connect(kind, connection);
             let vendor = vendor.map_err(|error| Problem::new(Reason::InvalidAccount, error.to_string()))?;
             self.use_link(Some(Link { vendor, pacer: self.pacer.clone(), settings, digest }));
@@ -126,13 +136,18 @@ impl Account {
             let message = format!("{users} key objects still use it; it goes when they are deleted");
             self.deleting().then(|| Problem::new(Reason::AccountInUse, message))
         };
-        let accepted = || view.listing.as_ref().map(|_| Problem::new(Reason::CredentialAccepted, "the vendor accepts the credential"));
+        let accepted = || {
+            view.listing
+                .as_ref()
+                .map(|_| Problem::new(Reason::CredentialAccepted, "the vendor accepts the credential"))
+        };
         let Problem { reason, message } = (view.lost.clone().or(view.failure.clone()))
             .or_else(|| health::hold(&view.object))
             .or_else(|| policy::check(&view.object.spec).err())
             .or_else(in_use)
             .or_else(accepted)?;
-        let (mut status, generation) = (view.object.status.clone().unwrap_or_default(), self.stored.metadata.generation?);
+        let (mut status, generation) =
+            (view.object.status.clone().unwrap_or_default(), self.stored.metadata.generation?);
         let before = self.stored.status.as_ref().map_or(&[][..], |status| &status.conditions);
         let ready = reason == Reason::CredentialAccepted;
         status.conditions = conditions(before, ready, (reason, &message), generation, engine.cluster.now());
@@ -168,7 +183,11 @@ impl Worker {
     /// `None` once the account has gone, or another of its name has taken its place.
     fn with<T>(&self, use_account: impl FnOnce(&mut Account) -> T) -> Option<T> {
         let mut state = self.engine.state.lock();
-        state.accounts.get_mut(&self.name).filter(|account| Arc::ptr_eq(&account.wake, &self.wake)).map(use_account)
+        state
+            .accounts
+            .get_mut(&self.name)
+            .filter(|account| Arc::ptr_eq(&account.wake, &self.wake))
+            .map(use_account)
     }
 
     fn complain(&self, failure: &Failure) {
@@ -184,16 +203,20 @@ impl Worker {
 
     /// The finalizer comes before the credential, so that no key is made for an account without one.
     async fn prepare(&self) -> Result<(), Failure> {
-        let (engine, stored) = (&self.engine, self.with(|account| account.stored.clone()).ok_or(Failure::NotFound)?);
+        let (engine, stored) =
+            (&self.engine, self.with(|account| account.stored.clone()).ok_or(Failure::NotFound)?);
         let held = stored.finalizers().iter().any(|name| name == FINALIZER);
-        let wanted = stored.metadata.deletion_timestamp.is_none() || held && self.users(&engine.state.lock()) > 0;
+        let wanted =
+            stored.metadata.deletion_timestamp.is_none() || held && self.users(&engine.state.lock()) > 0;
         if wanted != held {
             let others = stored.finalizers().iter().filter(|name| *name != FINALIZER).cloned();
             let finalizers = others.chain(wanted.then(|| FINALIZER.into())).collect();
             let written = engine.cluster.set_account_finalizers(&stored, finalizers).await?;
             self.with(|account| account.store(written, false));
         }
-        let Some(spec) = self.with(|a| std::mem::take(&mut a.reload).then(|| a.stored.spec.clone())).flatten() else {
+        let Some(spec) =
+            self.with(|a| std::mem::take(&mut a.reload).then(|| a.stored.spec.clone())).flatten()
+        else {
             return Ok(());
         };
 
@@ -227,12 +250,16 @@ impl Worker {
         let deleting = self.with(|account| account.deleting()) == Some(true);
         let users = if deleting { self.users(&self.engine.state.lock()) } else { 0 };
         let change = self.with(|account| {
-            let status = account.status(&self.engine, users).filter(|status| Some(status) != account.stored.status.as_ref());
+            let status = account
+                .status(&self.engine, users)
+                .filter(|status| Some(status) != account.stored.status.as_ref());
             status.filter(|_| !deleting || users > 0).map(|status| (account.stored.clone(), status))
         });
         let Some((stored, status)) = change.flatten() else { return Ok(()) };
         let written = self.engine.cluster.set_account_status(&stored, &status).await?;
-        if let Some(event) = events::of_conditions(&stored.status.unwrap_or_default().conditions, &status.conditions) {
+        if let Some(event) =
+            events::of_conditions(&stored.status.unwrap_or_default().conditions, &status.conditions)
+        {
             tracing::warn!(account = self.name, reason = event.reason, "{}", event.message);
         }
         self.with(|account| account.store(written, false));

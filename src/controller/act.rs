@@ -35,8 +35,13 @@ type Result<T = ()> = std::result::Result<T, Stop>;
 fn kubernetes(act: &str) -> impl Fn(Failure) -> Stop {
     move |failure| match failure {
         Failure::Conflict | Failure::NotFound => Stop::Stale,
-        Failure::Refused(why) => Stop::failed(Reason::KubernetesError, format!("cannot {act}: {why}; grant the operator that right")),
-        Failure::Unavailable(why) => Stop::failed(Reason::KubernetesError, format!("cannot {act}: {why}; the operator keeps trying")),
+        Failure::Refused(why) => Stop::failed(
+            Reason::KubernetesError,
+            format!("cannot {act}: {why}; grant the operator that right"),
+        ),
+        Failure::Unavailable(why) => {
+            Stop::failed(Reason::KubernetesError, format!("cannot {act}: {why}; the operator keeps trying"))
+        }
     }
 }
 
@@ -119,7 +124,8 @@ impl Pass<'_> {
 
     /// Notes stand unless someone else has written the status since they were taken.
     fn see_object(&mut self, object: KeyObject) {
-        let status = if object.status == self.stored.status { &self.object.status } else { &object.status }.clone();
+        let status =
+            if object.status == self.stored.status { &self.object.status } else { &object.status }.clone();
         self.stored = Arc::new(object);
         self.engine.state.lock().store_key(self.stored.clone(), false);
         self.note(status);
@@ -140,7 +146,9 @@ impl Pass<'_> {
         }
         let written = self.engine.cluster.set_status(&self.stored, &self.object.status).await;
         let written = written.map_err(kubernetes("write the status"))?;
-        events::of_key(&self.stored.status, &written.status).into_iter().for_each(|event| self.publish(event));
+        events::of_key(&self.stored.status, &written.status)
+            .into_iter()
+            .for_each(|event| self.publish(event));
         self.see_object(written);
         Ok(())
     }
@@ -182,7 +190,10 @@ impl Pass<'_> {
         let written = self.write_secret(secret, false).await.inspect_err(|_| self.facts.read = None)?;
         let rewritten = self.secret.as_ref().is_none_or(|old| old.inner.data != written.inner.data);
         if rewritten && self.object.status.pending.is_none() {
-            self.publish(Event::normal("SecretWritten", format!("wrote Secret {} with the same key", secret.name())));
+            self.publish(Event::normal(
+                "SecretWritten",
+                format!("wrote Secret {} with the same key", secret.name()),
+            ));
         }
         self.see_secret(Some(written));
         Ok(())
@@ -218,7 +229,8 @@ impl Pass<'_> {
             return Err(Stop::Stale);
         };
         self.creating = Some(engine.critical.enter());
-        let attempt = |outcome| Some(Attempt { id: intent.attempt.clone(), ended: engine.cluster.now(), outcome });
+        let attempt =
+            |outcome| Some(Attempt { id: intent.attempt.clone(), ended: engine.cluster.now(), outcome });
         self.note(status);
         // An earlier attempt is forgotten only once the status no longer has it pending.
         let stored = self.flush().await;
@@ -226,13 +238,20 @@ impl Pass<'_> {
             self.memo.attempt = attempt(None);
         }
         stored.inspect_err(|_| self.note(before))?;
-        let same_link = engine.state.lock().accounts.get(self.object.account()).is_some_and(|a| a.view.link == link.digest);
+        let same_link = engine
+            .state
+            .lock()
+            .accounts
+            .get(self.object.account())
+            .is_some_and(|a| a.view.link == link.digest);
         if engine.cluster.now() > intent.since + LATEST_SEND || !same_link {
             return Ok(());
         }
 
         let late = Error::Unknown(format!("no reply from the vendor within {}s", CREATE_TIMEOUT.as_secs()));
-        let outcome = timeout(CREATE_TIMEOUT, link.vendor.create(&turn, &intent.name, request)).await.unwrap_or(Err(late));
+        let outcome = timeout(CREATE_TIMEOUT, link.vendor.create(&turn, &intent.name, request))
+            .await
+            .unwrap_or(Err(late));
         self.observe(&link, "create", &outcome);
         let failure = outcome.as_ref().err().filter(|error| !matches!(error, Error::Unknown(_))).cloned();
         self.memo.attempt = attempt(Some(outcome));
@@ -260,7 +279,9 @@ impl Pass<'_> {
         for workload in workloads {
             let (namespace, secret) = (&self.object.id.namespace, self.object.secret_name());
             match self.engine.cluster.restart(namespace, workload, secret, &stamp).await {
-                Ok(true) => self.publish(Event::normal("Restarted", format!("rolled {workload} onto the new key"))),
+                Ok(true) => {
+                    self.publish(Event::normal("Restarted", format!("rolled {workload} onto the new key")))
+                }
                 Ok(false) | Err(Failure::NotFound) => {}
                 Err(Failure::Refused(why)) => {
                     let message = format!(

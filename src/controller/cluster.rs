@@ -53,9 +53,17 @@ pub trait Cluster: Send + Sync {
 
     async fn set_finalizers(&self, object: &KeyObject, finalizers: Vec<String>) -> Result<KeyObject>;
 
-    async fn set_account_status(&self, account: &ApiKeyAccount, status: &AccountStatus) -> Result<ApiKeyAccount>;
+    async fn set_account_status(
+        &self,
+        account: &ApiKeyAccount,
+        status: &AccountStatus,
+    ) -> Result<ApiKeyAccount>;
 
-    async fn set_account_finalizers(&self, account: &ApiKeyAccount, finalizers: Vec<String>) -> Result<ApiKeyAccount>;
+    async fn set_account_finalizers(
+        &self,
+        account: &ApiKeyAccount,
+        finalizers: Vec<String>,
+    ) -> Result<ApiKeyAccount>;
 
     async fn secret(&self, namespace: &str, name: &str) -> Result<Option<KeySecret>>;
 

@@ -165,7 +165,13 @@ impl Engine {
     }
 
     /// Counts a vendor's answer, and lets it slow the whole account down.
-    pub(super) fn observe<T>(&self, account: &str, pacer: &Pacer, operation: &str, result: &vendor::Result<T>) {
+    pub(super) fn observe<T>(
+        &self,
+        account: &str,
+        pacer: &Pacer,
+        operation: &str,
+        result: &vendor::Result<T>,
+    ) {
         let outcome = result.as_ref().map_or_else(vendor::Error::outcome, |_| "ok");
         tracing::debug!(account, operation, outcome, "called the vendor");
         self.metrics.count_call(account, operation, outcome);

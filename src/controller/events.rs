@@ -31,11 +31,15 @@ pub struct Queued {
 /// Ends shortly after the engine does.
 pub async fn send(mut queue: mpsc::Receiver<Queued>, client: Client, engine: Arc<Engine>) {
     let sending = async {
-        while let Some(queued) = tokio::select! { biased; next = queue.recv() => next, () = engine.killed.cancelled() => None } {
+        while let Some(queued) =
+            tokio::select! { biased; next = queue.recv() => next, () = engine.killed.cancelled() => None }
+        {
             let _ = timeout(BUSY_BEAT, engine.passes.zero()).await;
             let events: Api<core::Event> = Api::namespaced(client.clone(), &queued.id.namespace);
             // A terminating namespace takes none.
-            if let Err(failure) = kubernetes::call(events.create(&PostParams::default(), &manifest(queued))).await {
+            if let Err(failure) =
+                kubernetes::call(events.create(&PostParams::default(), &manifest(queued))).await
+            {
                 tracing::debug!("cannot send an Event: {failure}");
             }
         }
@@ -50,7 +54,10 @@ pub async fn send(mut queue: mpsc::Receiver<Queued>, client: Client, engine: Arc
 fn manifest(Queued { id, uid, at, event }: Queued) -> core::Event {
     let stem = id.name[..id.name.len().min(200)].trim_end_matches(['-', '.']);
     core::Event {
-        metadata: ObjectMeta { name: Some(format!("{stem}.{:x}", at.as_nanosecond())), ..ObjectMeta::default() },
+        metadata: ObjectMeta {
+            name: Some(format!("{stem}.{:x}", at.as_nanosecond())),
+            ..ObjectMeta::default()
+        },
         involved_object: ObjectReference {
             api_version: Some(API_VERSION.into()),
             kind: Some(id.kind.name.into()),

@@ -42,7 +42,12 @@ impl Drop for Term<'_> {
 
 type Labels<'a> = Vec<(&'static str, &'a str)>;
 
-fn gauge<'a>(encoder: &mut DescriptorEncoder, name: &str, help: &str, rows: impl Iterator<Item = (Labels<'a>, i64)>) -> fmt::Result {
+fn gauge<'a>(
+    encoder: &mut DescriptorEncoder,
+    name: &str,
+    help: &str,
+    rows: impl Iterator<Item = (Labels<'a>, i64)>,
+) -> fmt::Result {
     let mut metric = encoder.encode_descriptor(name, help, None, MetricType::Gauge)?;
     rows.into_iter().try_for_each(|(labels, value)| metric.encode_family(&labels)?.encode_gauge(&value))
 }
@@ -70,22 +75,43 @@ impl Collector for Gauges {
 
         let mut counts = BTreeMap::new();
         for object in objects() {
-            let labels = vec![("kind", object.id.kind.name), ("account", object.account()), ("state", state(&object.status))];
+            let labels = vec![
+                ("kind", object.id.kind.name),
+                ("account", object.account()),
+                ("state", state(&object.status)),
+            ];
             *counts.entry(labels).or_default() += 1;
         }
         gauge(&mut encoder, "keys", "Key objects by state", counts.into_iter())?;
-        let ages = objects().filter_map(|o| Some((labels(o), now - o.status.unrevoked()?.created_at.as_second())));
+        let ages =
+            objects().filter_map(|o| Some((labels(o), now - o.status.unrevoked()?.created_at.as_second())));
         gauge(&mut encoder, "key_age_seconds", "The age of each current key", ages)?;
         let late = objects().filter_map(|o| Some((labels(o), now - o.status.next_rotation?.as_second())));
-        gauge(&mut encoder, "rotation_overdue_seconds", "For how long a rotation has been due", late.filter(|row| row.1 > 0))?;
-        let held = objects().map(|o| (labels(o), o.status.retiring.iter().filter(|old| !old.held_by.is_empty()).count() as i64));
-        gauge(&mut encoder, "held_keys", "Old keys that Pods keep valid past their overlap", held.filter(|row| row.1 > 0))?;
+        gauge(
+            &mut encoder,
+            "rotation_overdue_seconds",
+            "For how long a rotation has been due",
+            late.filter(|row| row.1 > 0),
+        )?;
+        let held = objects().map(|o| {
+            (labels(o), o.status.retiring.iter().filter(|old| !old.held_by.is_empty()).count() as i64)
+        });
+        gauge(
+            &mut encoder,
+            "held_keys",
+            "Old keys that Pods keep valid past their overlap",
+            held.filter(|row| row.1 > 0),
+        )?;
         let stalled = objects().filter(|o| state(&o.status) == "stalled").filter_map(|o| {
-            Some(([labels(o), vec![("reason", &condition(&o.status.conditions, STALLED)?.reason)]].concat(), 1))
+            Some((
+                [labels(o), vec![("reason", &condition(&o.status.conditions, STALLED)?.reason)]].concat(),
+                1,
+            ))
         });
         gauge(&mut encoder, "key_stalled", "1 for each key object that needs a person", stalled)?;
         let accounts = known.accounts.iter().map(|(name, account)| {
-            let ready = account.stored.status.as_ref().is_some_and(|status| is_true(&status.conditions, READY));
+            let ready =
+                account.stored.status.as_ref().is_some_and(|status| is_true(&status.conditions, READY));
             (vec![("account", name.as_str())], ready.into())
         });
         gauge(&mut encoder, "account_ready", "1 if the account can issue keys", accounts)

@@ -111,7 +111,8 @@ async fn pass(engine: &Engine, object: Arc<KeyObject>, memo: &mut Memo) -> Optio
     engine.state.lock().set_working(&object.id, &object.uid, None);
     engine.metrics.reconcile.observe(started.elapsed().as_secs_f64());
     // A value is kept no longer than its create is open.
-    let open = |status: &KeyStatus, id: &str| status.pending.as_ref().is_some_and(|intent| intent.attempt == id);
+    let open =
+        |status: &KeyStatus, id: &str| status.pending.as_ref().is_some_and(|intent| intent.attempt == id);
     if !retry {
         pass.memo.attempt.take_if(|attempt| !open(&pass.stored.status, &attempt.id));
         pass.memo.revoked = Vec::new();

@@ -13,8 +13,8 @@ use k8s_openapi::api::core::v1::{Pod, PodSpec, Secret};
 use kube::{
     Api, Client, ResourceExt,
     api::{
-        ApiResource, DeleteParams, DynamicObject, GroupVersionKind, ListParams, Patch, PatchParams, PostParams,
-        Preconditions,
+        ApiResource, DeleteParams, DynamicObject, GroupVersionKind, ListParams, Patch, PatchParams,
+        PostParams, Preconditions,
     },
 };
 use parking_lot::Mutex;
@@ -73,10 +73,15 @@ where
     }
 }
 
-async fn call_hiding<T>(request: impl Future<Output = kube::Result<T>>, secret: Option<&KeySecret>) -> Result<T> {
+async fn call_hiding<T>(
+    request: impl Future<Output = kube::Result<T>>,
+    secret: Option<&KeySecret>,
+) -> Result<T> {
     match tokio::time::timeout(DEADLINE, request).await {
         Ok(result) => result.map_err(|error| failure(error, secret)),
-        Err(_) => Err(Failure::Unavailable(format!("no reply from the API server within {}s", DEADLINE.as_secs()))),
+        Err(_) => {
+            Err(Failure::Unavailable(format!("no reply from the API server within {}s", DEADLINE.as_secs())))
+        }
     }
 }
 
@@ -84,19 +89,31 @@ async fn call_hiding<T>(request: impl Future<Output = kube::Result<T>>, secret: 
 pub fn failure(error: kube::Error, secret: Option<&KeySecret>) -> Failure {
     let status = match error {
         kube::Error::Api(status) => status,
-        kube::Error::SerdeError(_) => return Failure::Unavailable("the API server's reply cannot be decoded".into()),
+        kube::Error::SerdeError(_) => {
+            return Failure::Unavailable("the API server's reply cannot be decoded".into());
+        }
         other => {
-            let causes = std::iter::successors(Some(&other as &dyn std::error::Error), |error| error.source());
-            return Failure::Unavailable(one_line(&causes.last().map(ToString::to_string).unwrap_or_default()));
+            let causes =
+                std::iter::successors(Some(&other as &dyn std::error::Error), |error| error.source());
+            return Failure::Unavailable(one_line(
+                &causes.last().map(ToString::to_string).unwrap_or_default(),
+            ));
         }
     };
-    let mut entries: Vec<_> = secret.iter().flat_map(|secret| secret.entries()).map(|(_, bytes)| bytes).collect();
+    let mut entries: Vec<_> =
+        secret.iter().flat_map(|secret| secret.entries()).map(|(_, bytes)| bytes).collect();
     entries.sort_by_key(|bytes| std::cmp::Reverse(bytes.len()));
-    let forms = entries.into_iter().flat_map(|bytes| [BASE64_STANDARD.encode(bytes), String::from_utf8_lossy(bytes).into()]);
-    let message = forms.filter(|form| form.len() >= 8).fold(status.message.clone(), |text, form| text.replace(&form, "[redacted]"));
+    let forms = entries
+        .into_iter()
+        .flat_map(|bytes| [BASE64_STANDARD.encode(bytes), String::from_utf8_lossy(bytes).into()]);
+    let message = forms
+        .filter(|form| form.len() >= 8)
+        .fold(status.message.clone(), |text, form| text.replace(&form, "[redacted]"));
     match status.code {
         409 => Failure::Conflict,
-        404 if status.details.as_ref().is_none_or(|details| details.kind != "namespaces") => Failure::NotFound,
+        404 if status.details.as_ref().is_none_or(|details| details.kind != "namespaces") => {
+            Failure::NotFound
+        }
         400 | 403 | 404 | 413 | 422 => Failure::Refused(one_line(&message)),
         _ => Failure::Unavailable(one_line(&message)),
     }
@@ -120,7 +137,8 @@ fn finalizer_patch(version: &str, finalizers: Vec<String>) -> Patch<Value> {
 }
 
 fn parsed(id: &ObjectId, object: DynamicObject) -> Result<KeyObject> {
-    KeyObject::parse(id.kind, object).map_err(|error| Failure::Unavailable(format!("the object cannot be read: {error}")))
+    KeyObject::parse(id.kind, object)
+        .map_err(|error| Failure::Unavailable(format!("the object cannot be read: {error}")))
 }
 
 impl Kubernetes {
@@ -174,12 +192,20 @@ impl Cluster for Kubernetes {
         parsed(id, call(self.keys(id).patch(&id.name, &patch_params(), &patch)).await?)
     }
 
-    async fn set_account_status(&self, account: &ApiKeyAccount, status: &AccountStatus) -> Result<ApiKeyAccount> {
+    async fn set_account_status(
+        &self,
+        account: &ApiKeyAccount,
+        status: &AccountStatus,
+    ) -> Result<ApiKeyAccount> {
         let patch = status_patch(&account.resource_version().unwrap_or_default(), status);
         call(Api::all(self.client.clone()).patch_status(&account.name_any(), &patch_params(), &patch)).await
     }
 
-    async fn set_account_finalizers(&self, account: &ApiKeyAccount, finalizers: Vec<String>) -> Result<ApiKeyAccount> {
+    async fn set_account_finalizers(
+        &self,
+        account: &ApiKeyAccount,
+        finalizers: Vec<String>,
+    ) -> Result<ApiKeyAccount> {
         let patch = finalizer_patch(&account.resource_version().unwrap_or_default(), finalizers);
         call(Api::all(self.client.clone()).patch(&account.name_any(), &patch_params(), &patch)).await
     }
@@ -189,7 +215,10 @@ impl Cluster for Kubernetes {
     }
 
     async fn write_secret(&self, secret: &KeySecret, dry_run: bool) -> Result<KeySecret> {
-        let (api, params) = (self.secrets(secret.namespace()), PostParams { dry_run, field_manager: Some(FIELD_MANAGER.into()) });
+        let (api, params) = (
+            self.secrets(secret.namespace()),
+            PostParams { dry_run, field_manager: Some(FIELD_MANAGER.into()) },
+        );
         let written = match secret.meta().resource_version {
             Some(_) => call_hiding(api.replace(secret.name(), &params, &secret.inner), Some(secret)).await,
             None => call_hiding(api.create(&params, &secret.inner), Some(secret)).await,
@@ -200,7 +229,9 @@ impl Cluster for Kubernetes {
     async fn delete_secret(&self, secret: &KeySecret) -> Result<()> {
         let same = Preconditions { uid: secret.meta().uid.clone(), resource_version: None };
         let params = DeleteParams::default().preconditions(same);
-        call_hiding(self.secrets(secret.namespace()).delete(secret.name(), &params), Some(secret)).await.map(drop)
+        call_hiding(self.secrets(secret.namespace()).delete(secret.name(), &params), Some(secret))
+            .await
+            .map(drop)
     }
 
     async fn consumers(&self, namespace: &str) -> Result<Arc<[Consumer]>> {
@@ -229,16 +260,24 @@ impl Cluster for Kubernetes {
         let template = call(api.get(&workload.name)).await?.data["spec"]["template"].take();
         let annotation = consumer::stamp_annotation(secret);
         let pod: PodSpec = serde_json::from_value(template["spec"].clone()).unwrap_or_default();
-        if template["metadata"]["annotations"][&annotation] == stamp || !consumer::uses(&pod).iter().any(|u| u.secret == secret) {
+        if template["metadata"]["annotations"][&annotation] == stamp
+            || !consumer::uses(&pod).iter().any(|u| u.secret == secret)
+        {
             return Ok(false);
         }
-        let patch = Patch::Merge(json!({"spec": {"template": {"metadata": {"annotations": {annotation: stamp}}}}}));
+        let patch =
+            Patch::Merge(json!({"spec": {"template": {"metadata": {"annotations": {annotation: stamp}}}}}));
         call(api.patch(&workload.name, &patch_params(), &patch)).await.map(|_| true)
     }
 
     fn publish(&self, object: &KeyObject, event: Event) {
         // The log has it too, so a full queue loses little.
-        let _ = self.events.try_send(Queued { id: object.id.clone(), uid: object.uid.clone(), at: self.now(), event });
+        let _ = self.events.try_send(Queued {
+            id: object.id.clone(),
+            uid: object.uid.clone(),
+            at: self.now(),
+            event,
+        });
     }
 }
 

@@ -45,11 +45,22 @@ pub struct Elector {
 impl Elector {
     pub fn new(client: Client, namespace: &str, fence: Fence, ready: Arc<AtomicBool>) -> Self {
         let identity = format!("{}_{}", std::env::var("HOSTNAME").unwrap_or(LEASE.into()), nonce());
-        Self { api: Api::namespaced(client, namespace), identity, fence, ready, observed: None, last_contact: Instant::now() }
+        Self {
+            api: Api::namespaced(client, namespace),
+            identity,
+            fence,
+            ready,
+            observed: None,
+            last_contact: Instant::now(),
+        }
     }
 
     /// Runs `lead` whenever this replica holds the Lease, and drops it when another has taken over.
-    pub async fn run(mut self, stop: &CancellationToken, lead: impl AsyncFn() -> Result<(), String>) -> Result<(), String> {
+    pub async fn run(
+        mut self,
+        stop: &CancellationToken,
+        lead: impl AsyncFn() -> Result<(), String>,
+    ) -> Result<(), String> {
         loop {
             if stop.run_until_cancelled(self.until(true, POLL)).await.is_none() {
                 return Ok(());

@@ -59,7 +59,8 @@ fn next_full(account: &Account) -> Timestamp {
     let (object, interval) = (&account.view.object, account.stored.spec.check_interval());
     let interval = if health::hold(object).is_some() { interval.min(WHILE_HELD) } else { interval };
     let confirm = request(&object.metadata, CONFIRM_MISSING);
-    let confirming = confirm.is_some() && confirm.as_ref() != object.status.as_ref().and_then(|s| s.last_confirm_missing.as_ref());
+    let confirming = confirm.is_some()
+        && confirm.as_ref() != object.status.as_ref().and_then(|s| s.last_confirm_missing.as_ref());
     account.lister.last_full.filter(|_| !confirming).map_or(Timestamp::MIN, |last| last + interval)
 }
 
@@ -112,11 +113,22 @@ impl Run {
                 let mut problem = Problem::of_vendor("list the account's keys", &error);
                 match error {
                     Error::Refused { status: 403, .. } => problem.reason = Reason::CredentialRejected,
-                    Error::Refused { .. } => problem = Problem::new(Reason::InvalidAccount, format!("cannot list the account's keys: {error}; check its url and ids")),
+                    Error::Refused { .. } => {
+                        problem = Problem::new(
+                            Reason::InvalidAccount,
+                            format!("cannot list the account's keys: {error}; check its url and ids"),
+                        )
+                    }
                     _ => {}
                 }
                 // The pacer spaces out the retries after a passing failure.
-                let pause = if let Error::Paced(_) = error { LONGEST_GAP } else if problem.is_passing() { GAP } else { MINUTE };
+                let pause = if let Error::Paced(_) = error {
+                    LONGEST_GAP
+                } else if problem.is_passing() {
+                    GAP
+                } else {
+                    MINUTE
+                };
                 (account.lister.retry_at, account.view.failure) = (Some(now + pause), Some(problem));
             }
         });
@@ -146,9 +158,15 @@ impl Run {
             confirm: self.confirm.clone(),
             now: self.engine.cluster.now(),
         };
-        let objects = state.keys.values().map(|key| key.latest()).filter(|object| object.account() == self.name);
+        let objects =
+            state.keys.values().map(|key| key.latest()).filter(|object| object.account() == self.name);
         let objects = objects.filter(|object| (object.id.kind.credentials)(&account.stored.spec).is_some());
-        health::assess(account.view.object.status.get_or_insert_default(), &mut account.written_off, evidence, objects);
+        health::assess(
+            account.view.object.status.get_or_insert_default(),
+            &mut account.written_off,
+            evidence,
+            objects,
+        );
         if health::distrust(&account.view.object).is_none() {
             account.last_good = Some(self.link.clone());
         }
@@ -161,7 +179,8 @@ impl Run {
     /// Changes the account unless its credential has changed meanwhile, and wakes those who care.
     fn update(&self, ended: bool, change: impl FnOnce(&mut Account, &State)) {
         let mut state = self.engine.state.lock();
-        let current = |account: &Account| account.lister.running.as_ref().is_some_and(|t| Arc::ptr_eq(t, &self.ticket));
+        let current =
+            |account: &Account| account.lister.running.as_ref().is_some_and(|t| Arc::ptr_eq(t, &self.ticket));
         if !state.accounts.get(&self.name).is_some_and(current) {
             return;
         }

@@ -34,7 +34,8 @@ pub struct Options {
 impl Options {
     /// The namespaces of key objects; `None` stands for all of them.
     pub fn scopes(&self) -> Vec<Option<String>> {
-        let mut scopes: Vec<_> = self.watch_namespaces.iter().filter(|n| !n.is_empty()).cloned().map(Some).collect();
+        let mut scopes: Vec<_> =
+            self.watch_namespaces.iter().filter(|n| !n.is_empty()).cloned().map(Some).collect();
         scopes.sort();
         scopes.dedup();
         if scopes.is_empty() { vec![None] } else { scopes }

@@ -18,7 +18,9 @@ use crate::{
 const ACCOUNTS: &str = "apikeyaccounts";
 
 pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(), String> {
-    let unreachable = |failure: Failure| format!("cannot reach the API server: {failure}; check KUBECONFIG and the network");
+    let unreachable = |failure: Failure| {
+        format!("cannot reach the API server: {failure}; check KUBECONFIG and the network")
+    };
     let served = match call(client.list_api_group_resources(API_VERSION)).await {
         Err(Failure::NotFound) => Vec::new(),
         other => other.map_err(unreachable)?.resources,
@@ -42,12 +44,14 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
     let answers = stream::iter(needs(home, options)).map(review).buffered(8);
     let mut denied = BTreeMap::<_, Vec<_>>::new();
     for need in answers.try_collect::<Vec<_>>().await.map_err(unreachable)?.into_iter().flatten() {
-        let place = need.namespace.map_or("cluster-wide".into(), |namespace| format!("in namespace {namespace}"));
+        let place =
+            need.namespace.map_or("cluster-wide".into(), |namespace| format!("in namespace {namespace}"));
         let resource = need.resource.into_iter().chain(need.subresource).collect::<Vec<_>>().join("/");
         denied.entry(format!("{resource} {place}")).or_default().extend(need.verb);
     }
     if !denied.is_empty() {
-        let list: Vec<_> = denied.iter().map(|(what, verbs)| format!("{} {what}", verbs.join(", "))).collect();
+        let list: Vec<_> =
+            denied.iter().map(|(what, verbs)| format!("{} {what}", verbs.join(", "))).collect();
         return Err(format!(
             "the operator may not: {}. Bind its service account to the chart's roles, and check --namespace and \
              --watch-namespaces",
@@ -57,9 +61,9 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
 
     if let Some(selector) = &options.account_selector {
         let accounts: Api<ApiKeyAccount> = Api::all(client.clone());
-        call(accounts.list_metadata(&ListParams::default().labels(selector).limit(1)))
-            .await
-            .map_err(|failure| format!("--account-selector: {failure}; use a label selector, as in team=orders"))?;
+        call(accounts.list_metadata(&ListParams::default().labels(selector).limit(1))).await.map_err(
+            |failure| format!("--account-selector: {failure}; use a label selector, as in team=orders"),
+        )?;
     }
     Ok(())
 }

@@ -15,7 +15,9 @@ const SHORTEST: usize = 32;
 /// Reads the key. Makes one at the first start, and puts it back if its Secret was deleted.
 pub async fn load(engine: &Engine) -> Result<(), String> {
     let (cluster, home) = (&engine.cluster, &engine.home);
-    let failed = |failure: Failure| format!("cannot keep the signing key in Secret {home}/{SIGNING_SECRET}: {failure}");
+    let failed = |failure: Failure| {
+        format!("cannot keep the signing key in Secret {home}/{SIGNING_SECRET}: {failure}")
+    };
     let secret = loop {
         if let Some(secret) = cluster.secret(home, SIGNING_SECRET).await.map_err(failed)? {
             break secret;
@@ -23,7 +25,8 @@ pub async fn load(engine: &Engine) -> Result<(), String> {
         let known = engine.state.lock().signer.newest().map(Vec::from);
         let key = known.unwrap_or_else(|| [(); 5].map(|()| cluster.nonce()).concat().into());
         let mut secret = KeySecret::default();
-        (secret.inner.metadata.name, secret.inner.metadata.namespace) = (Some(SIGNING_SECRET.into()), Some(home.clone()));
+        (secret.inner.metadata.name, secret.inner.metadata.namespace) =
+            (Some(SIGNING_SECRET.into()), Some(home.clone()));
         secret.inner.data = Some([(SIGNING_ENTRY.into(), ByteString(key))].into());
         match cluster.write_secret(&secret, false).await {
             Err(Failure::Conflict) => {}

@@ -133,13 +133,15 @@ impl State {
             let watched = secret.meta().labels.as_ref().is_some_and(|labels| labels.contains_key(MANAGED));
             let annotations = secret.meta().annotations.iter().flatten().map(|(_, text)| text.len());
             let size: usize = secret.entries().map(|(_, bytes)| bytes.len()).chain(annotations).sum();
-            (slot.version, slot.secret) = (secret.version(), (watched && size <= LARGEST_CACHED).then(|| secret.clone()));
+            (slot.version, slot.secret) =
+                (secret.version(), (watched && size <= LARGEST_CACHED).then(|| secret.clone()));
         }
         self.secret_touched(&id, false);
     }
 
     pub fn remove_secret(&mut self, id: &SecretId, version: Option<u64>) {
-        if let Some(slot) = self.secrets.get_mut(id).filter(|slot| version.is_none_or(|v| v >= slot.version)) {
+        if let Some(slot) = self.secrets.get_mut(id).filter(|slot| version.is_none_or(|v| v >= slot.version))
+        {
             (slot.version, slot.secret) = (version.unwrap_or(slot.version), None);
             self.secret_touched(id, true);
         }

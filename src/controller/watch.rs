@@ -24,9 +24,16 @@ use crate::{
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 
 enum News<K> {
-    Changed { object: K, relisted: bool },
+    Changed {
+        object: K,
+        relisted: bool,
+    },
     /// Without a version if the object was merely absent from a new listing.
-    Deleted { namespace: String, name: String, version: Option<u64> },
+    Deleted {
+        namespace: String,
+        name: String,
+        version: Option<u64>,
+    },
 }
 
 /// Starts the watches, waits until each has listed what exists, and then starts the engine.
@@ -51,7 +58,8 @@ pub async fn start(engine: &Arc<Engine>, client: &Client, options: &Options) -> 
                 }
             }));
         }
-        let api: Api<Secret> = scope.map_or(Api::all(client.clone()), |scope| Api::namespaced(client.clone(), &scope));
+        let api: Api<Secret> =
+            scope.map_or(Api::all(client.clone()), |scope| Api::namespaced(client.clone(), &scope));
         lists.push(follow(engine, api, config.clone().labels(MANAGED), |engine, news| match news {
             News::Changed { object, relisted } => engine.secret_changed(object.into(), relisted),
             News::Deleted { namespace, name, version } => engine.secret_deleted(&(namespace, name), version),
@@ -61,7 +69,9 @@ pub async fn start(engine: &Arc<Engine>, client: &Client, options: &Options) -> 
     let api: Api<DeserializeGuard<ApiKeyAccount>> = Api::all(client.clone());
     let selected = Config { label_selector: options.account_selector.clone(), ..config.clone() };
     lists.push(follow(engine, api, selected, |engine, news| match news {
-        News::Changed { object: DeserializeGuard(Ok(account)), relisted } => engine.account_changed(account, relisted),
+        News::Changed { object: DeserializeGuard(Ok(account)), relisted } => {
+            engine.account_changed(account, relisted)
+        }
         News::Changed { object: DeserializeGuard(Err(bad)), .. } => {
             // Its last readable rules must not go on serving.
             engine.account_deleted(bad.metadata.name.as_deref().unwrap_or_default());
@@ -77,7 +87,9 @@ pub async fn start(engine: &Arc<Engine>, client: &Client, options: &Options) -> 
     }));
     let api: Api<PartialObjectMeta<Namespace>> = Api::all(client.clone());
     lists.push(follow(engine, api, config, |engine, news| match news {
-        News::Changed { object, .. } => engine.namespace_changed(&object.name_any(), Some(object.labels().clone())),
+        News::Changed { object, .. } => {
+            engine.namespace_changed(&object.name_any(), Some(object.labels().clone()))
+        }
         News::Deleted { name, .. } => engine.namespace_changed(&name, None),
     }));
 
@@ -131,9 +143,9 @@ where
                 Err(Error::WatchError(status)) if status.code == 410 => {}
                 Err(error) => {
                     let why = match error {
-                        Error::InitialListFailed(error) | Error::WatchStartFailed(error) | Error::WatchFailed(error) => {
-                            kubernetes::failure(error, None).to_string()
-                        }
+                        Error::InitialListFailed(error)
+                        | Error::WatchStartFailed(error)
+                        | Error::WatchFailed(error) => kubernetes::failure(error, None).to_string(),
                         other => one_line(&other.to_string()),
                     };
                     tracing::warn!(resource, "a watch failed and is started again: {why}");

@@ -72,7 +72,8 @@ pub fn take_over(cx: &Context) -> Outcome {
     }
 
     let asked: Vec<_> = object.spec.permissions(account).into_iter().map(|p| p.text).collect();
-    let named = object.spec.name().is_none_or(|name| key.name.strip_prefix(cx.kind.names.prefix) == Some(name));
+    let named =
+        object.spec.name().is_none_or(|name| key.name.strip_prefix(cx.kind.names.prefix) == Some(name));
     let fits = named && mint::same_permissions(permissions, &asked) && object.spec.agrees_with(described);
     cx.note(|status| {
         status.current = Some(CurrentKey {

@@ -58,7 +58,9 @@ impl Consumer {
         let workload = owner.map(|owner| {
             // A Deployment names each ReplicaSet after itself, which spares the right to read them.
             match hash.and_then(|hash| owner.name.strip_suffix(&format!("-{hash}"))) {
-                Some(name) if owner.kind == "ReplicaSet" => Workload { kind: "Deployment".into(), name: name.into() },
+                Some(name) if owner.kind == "ReplicaSet" => {
+                    Workload { kind: "Deployment".into(), name: name.into() }
+                }
                 _ => Workload { kind: owner.kind, name: owner.name },
             }
         });
@@ -98,22 +100,28 @@ pub fn stamp_annotation(secret: &str) -> String {
 pub fn uses(spec: &PodSpec) -> Vec<SecretUse> {
     type Parts<'a> = (&'a Option<Vec<EnvVar>>, &'a Option<Vec<EnvFromSource>>, &'a Option<Vec<VolumeMount>>);
     let containers = spec.containers.iter().chain(spec.init_containers.iter().flatten());
-    let ephemeral = spec.ephemeral_containers.iter().flatten().map(|c| (&c.env, &c.env_from, &c.volume_mounts));
-    let all: Vec<Parts> = containers.map(|c| (&c.env, &c.env_from, &c.volume_mounts)).chain(ephemeral).collect();
+    let ephemeral =
+        spec.ephemeral_containers.iter().flatten().map(|c| (&c.env, &c.env_from, &c.volume_mounts));
+    let all: Vec<Parts> =
+        containers.map(|c| (&c.env, &c.env_from, &c.volume_mounts)).chain(ephemeral).collect();
     let fixed = |secret: &String| SecretUse { secret: secret.clone(), refreshes: false };
 
     let mut uses = Vec::new();
     for (env, env_from, _) in &all {
         let entries = env.iter().flatten().filter_map(|var| var.value_from.as_ref()?.secret_key_ref.as_ref());
         uses.extend(entries.map(|entry| fixed(&entry.name)));
-        uses.extend(env_from.iter().flatten().filter_map(|from| Some(fixed(&from.secret_ref.as_ref()?.name))));
+        uses.extend(
+            env_from.iter().flatten().filter_map(|from| Some(fixed(&from.secret_ref.as_ref()?.name))),
+        );
     }
     for volume in spec.volumes.iter().flatten() {
         let set = |path: &Option<String>| path.as_ref().is_some_and(|path| !path.is_empty());
         let mut mounts = all.iter().flat_map(|parts| parts.2.iter().flatten());
         let pinned = mounts.any(|m| m.name == volume.name && (set(&m.sub_path) || set(&m.sub_path_expr)));
         uses.extend(mounted(volume).map(|secret| SecretUse { secret: secret.clone(), refreshes: !pinned }));
-        uses.extend(volume.csi.as_ref().and_then(|csi| Some(fixed(&csi.node_publish_secret_ref.as_ref()?.name))));
+        uses.extend(
+            volume.csi.as_ref().and_then(|csi| Some(fixed(&csi.node_publish_secret_ref.as_ref()?.name))),
+        );
     }
     uses
 }

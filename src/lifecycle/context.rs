@@ -7,12 +7,7 @@ use std::{
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::{
-    Problem, Snapshot, Step, health,
-    listing::Listing,
-    record::Record,
-    snapshot::AccountView,
-};
+use super::{Problem, Snapshot, Step, health, listing::Listing, record::Record, snapshot::AccountView};
 use crate::{
     api::{reason::Reason, status::KeyStatus},
     vendor::{Handle, Kind},
@@ -120,7 +115,8 @@ impl<'a> Context<'a> {
     pub fn account(&self) -> Outcome<&'a AccountView> {
         let name = self.object.account();
         let Some(account) = self.snapshot.account else {
-            let message = format!("there is no ApiKeyAccount {name}; create it, or name another in spec.account");
+            let message =
+                format!("there is no ApiKeyAccount {name}; create it, or name another in spec.account");
             return blocked(Reason::AccountNotFound, message);
         };
         if (self.kind.credentials)(&account.object.spec).is_none() {

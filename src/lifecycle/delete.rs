@@ -11,9 +11,14 @@ pub fn chores(cx: &Context) -> &'static [Chore] {
     match (cx.object.has_finalizer(), cx.object.retained()) {
         (false, _) => &[],
         (true, true) => &[restore::absorb, disown, intent::settle, intent::sweep, release_retained],
-        (true, false) => {
-            &[restore::absorb, restore::await_secret, intent::settle, intent::sweep, retire::revoke_all, release]
-        }
+        (true, false) => &[
+            restore::absorb,
+            restore::await_secret,
+            intent::settle,
+            intent::sweep,
+            retire::revoke_all,
+            release,
+        ],
     }
 }
 
@@ -32,7 +37,8 @@ fn release(cx: &Context) -> Outcome {
     }
     cx.live()?;
     // The garbage collector would take the Secret too, but an object made again at once would meet it.
-    let left = cx.status.current.is_some() && cx.own_secret().is_some_and(|s| s.meta().deletion_timestamp.is_none());
+    let left =
+        cx.status.current.is_some() && cx.own_secret().is_some_and(|s| s.meta().deletion_timestamp.is_none());
     match left.then(|| cx.ask(Step::DeleteSecret)) {
         Some(step @ Err(Halt::Do(_))) => step,
         _ => cx.ask(Step::Release),
@@ -41,7 +47,8 @@ fn release(cx: &Context) -> Outcome {
 
 fn disown(cx: &Context) -> Outcome {
     cx.live()?;
-    let Some(mut secret) = cx.secret.filter(|s| s.owners().any(|owner| owner.uid == cx.object.uid)).cloned() else {
+    let Some(mut secret) = cx.secret.filter(|s| s.owners().any(|owner| owner.uid == cx.object.uid)).cloned()
+    else {
         return Ok(());
     };
     secret::set_owner(&mut secret.inner.metadata, cx.object);
@@ -51,7 +58,9 @@ fn disown(cx: &Context) -> Outcome {
 /// Retain is the way out when the vendor cannot be reached, so only what will end by itself is
 /// waited for.
 fn release_retained(cx: &Context) -> Outcome {
-    match unfinished(cx, |reason| matches!(reason, Reason::SecretWriteRefused | Reason::KubernetesError | Reason::OutcomeUnknown)) {
+    match unfinished(cx, |reason| {
+        matches!(reason, Reason::SecretWriteRefused | Reason::KubernetesError | Reason::OutcomeUnknown)
+    }) {
         true => Ok(()),
         false => cx.ask(Step::Release),
     }

@@ -17,7 +17,9 @@ pub fn notice(cx: &Context) -> Outcome {
     let account = cx.account()?;
     let set = |state, expires_at| match (state, expires_at) == (key.state, key.expires_at) {
         true => Ok(()),
-        false => cx.note(|status| status.current.iter_mut().for_each(|key| (key.state, key.expires_at) = (state, expires_at))),
+        false => cx.note(|status| {
+            status.current.iter_mut().for_each(|key| (key.state, key.expires_at) = (state, expires_at))
+        }),
     };
     if let Some(listed) = account.listing.as_ref().and_then(|listing| listing.get(&key.id)) {
         return set(KeyState::Live, listed.expires.or(key.expires_at));
@@ -26,7 +28,10 @@ pub fn notice(cx: &Context) -> Outcome {
         let listing = cx.listing(cx.memo.seen)?;
         if listing.started < cx.memo.seen + GATHERING {
             if !cx.reached(cx.memo.seen + GATHERING) {
-                return blocked(Reason::Restoring, "the restored key is not in the vendor's listing; looking again");
+                return blocked(
+                    Reason::Restoring,
+                    "the restored key is not in the vendor's listing; looking again",
+                );
             }
             cx.listing(cx.memo.seen + GATHERING)?;
         }

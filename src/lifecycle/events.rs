@@ -20,12 +20,19 @@ pub fn of_key(before: &KeyStatus, after: &KeyStatus) -> Vec<Event> {
     let Some(key) = &after.current else { return events };
     let name = &key.name;
     match &before.current {
-        Some(old) if old.id != key.id => events.push(Event::normal("Rotated", format!("replaced key {} with {name}", old.name))),
+        Some(old) if old.id != key.id => {
+            events.push(Event::normal("Rotated", format!("replaced key {} with {name}", old.name)))
+        }
         Some(old) if old.state != KeyState::Missing && key.state == KeyState::Missing => {
-            events.push(Event { warning: true, ..Event::normal("KeyMissing", format!("key {name} is gone at the vendor")) });
+            events.push(Event {
+                warning: true,
+                ..Event::normal("KeyMissing", format!("key {name} is gone at the vendor"))
+            });
         }
         Some(_) => {}
-        None if before.pending.is_some() => events.push(Event::normal("Created", format!("created key {name}"))),
+        None if before.pending.is_some() => {
+            events.push(Event::normal("Created", format!("created key {name}")))
+        }
         None => events.push(Event::normal("Adopted", format!("took over key {name} from the Secret"))),
     }
     events
@@ -37,5 +44,9 @@ pub fn of_conditions(before: &[Condition], after: &[Condition]) -> Option<Event>
     let blocked = is_true(after, STALLED) || is_true(after, RECONCILING) || ready.reason == "OldKeyHeld";
     let routine = matches!(ready.reason.as_str(), "Creating" | "Restoring" | "RateLimited");
     let new = condition(before, READY).is_none_or(|old| old.reason != ready.reason);
-    (blocked && new && !routine).then(|| Event { warning: true, reason: ready.reason.clone(), message: ready.message.clone() })
+    (blocked && new && !routine).then(|| Event {
+        warning: true,
+        reason: ready.reason.clone(),
+        message: ready.message.clone(),
+    })
 }

@@ -37,7 +37,11 @@ pub fn assess<'a>(
     let (mut in_use, mut expected, mut missing) = (false, 0, Vec::new());
     for object in objects {
         in_use |= object.status.key_ids().next().is_some() || object.status.pending.is_some();
-        let key = object.status.current.as_ref().filter(|key| matches!(key.state, KeyState::Live | KeyState::Restored));
+        let key = object
+            .status
+            .current
+            .as_ref()
+            .filter(|key| matches!(key.state, KeyState::Live | KeyState::Restored));
         let Some(key) = key.filter(|key| relinked || listing.covers(key.created_at)) else { continue };
         let expired = key.expires_at.into_iter().chain(object.expires_at()).any(|expiry| expiry <= now);
         // The operator itself may have just revoked the key of an object that is being deleted.
@@ -54,7 +58,8 @@ pub fn assess<'a>(
     let confirmed = confirm.is_some() && confirm != status.last_confirm_missing && status.hold.is_some();
     status.last_confirm_missing = confirm.or(status.last_confirm_missing.take());
     let moved = in_use && workspace.is_some() && status.workspace.is_some() && workspace != status.workspace;
-    let most = missing.len() * 2 > expected && (missing.len() >= 3 || held || relinked && missing.len() == expected);
+    let most =
+        missing.len() * 2 > expected && (missing.len() >= 3 || held || relinked && missing.len() == expected);
     status.hold = match () {
         _ if confirmed => None,
         _ if moved => Some(Reason::WorkspaceChanged),

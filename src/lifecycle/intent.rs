@@ -60,7 +60,9 @@ pub fn settle(cx: &Context) -> Outcome {
         Some((Some(Err(Error::Unknown(why))), _)) => recover(cx, intent, why),
         Some((outcome, _)) => cx.note(|status| {
             withdraw(status);
-            if let Some(Err(error @ (Error::Refused { .. } | Error::NameTaken(_) | Error::Rejected(_)))) = outcome {
+            if let Some(Err(error @ (Error::Refused { .. } | Error::NameTaken(_) | Error::Rejected(_)))) =
+                outcome
+            {
                 let Problem { reason, message } = Problem::of_vendor("create the key", error);
                 let request = mint::request_hash(cx, intent);
                 status.refusal = Some(Refusal { at: whole_seconds(cx.now), request, reason, message });
@@ -80,13 +82,24 @@ fn withdraw(status: &mut KeyStatus) -> Option<Intent> {
 
 fn abandon(cx: &Context, id: &str, revoke_after: Timestamp) -> Outcome {
     cx.note(|status| {
-        let intent = status.pending.take().map(|i| Intent { id: Some(id.into()), revoke_after: Some(revoke_after), ..i });
+        let intent = status.pending.take().map(|i| Intent {
+            id: Some(id.into()),
+            revoke_after: Some(revoke_after),
+            ..i
+        });
         status.abandoned.extend(intent);
     })
 }
 
 /// Writes the new key to the Secret. The status then follows from the Secret's record.
-fn deliver(cx: &Context, intent: &Intent, id: &str, reference: Option<String>, value: &KeyValue, made: Timestamp) -> Outcome {
+fn deliver(
+    cx: &Context,
+    intent: &Intent,
+    id: &str,
+    reference: Option<String>,
+    value: &KeyValue,
+    made: Timestamp,
+) -> Outcome {
     if intent.id.is_none() {
         return cx.note(|status| status.pending.iter_mut().for_each(|intent| intent.id = Some(id.into())));
     }
@@ -98,7 +111,11 @@ fn deliver(cx: &Context, intent: &Intent, id: &str, reference: Option<String>, v
     }
     cx.secret_writable()?;
     // Later than the key before it whatever the clocks say, since records are ordered by this.
-    let earliest = cx.status.current.as_ref().map_or(Timestamp::MIN, |old| old.created_at + SignedDuration::from_millis(1));
+    let earliest = cx
+        .status
+        .current
+        .as_ref()
+        .map_or(Timestamp::MIN, |old| old.created_at + SignedDuration::from_millis(1));
     let key = CurrentKey {
         id: id.into(),
         name: intent.name.clone(),
@@ -122,7 +139,10 @@ fn recover(cx: &Context, intent: &Intent, why: &str) -> Outcome {
     let attempt = cx.attempt(intent);
     let listing = cx.listing(last_look(cx, intent).max(attempt.map_or(Timestamp::MIN, |a| a.ended)))?;
     let unknown = || {
-        let message = format!("it is not known whether key {} was made: {why}; the operator is finding out", intent.name);
+        let message = format!(
+            "it is not known whether key {} was made: {why}; the operator is finding out",
+            intent.name
+        );
         blocked(Reason::OutcomeUnknown, message)
     };
     let Some(key) = made_by(cx, listing, intent) else {
@@ -142,9 +162,16 @@ fn recover(cx: &Context, intent: &Intent, why: &str) -> Outcome {
         return unknown();
     }
     // An earlier create of the same name may be what landed, with other settings.
-    let contested = cx.claims.rival(Claim::name(cx.object, &intent.name, Use::Abandoned), cx.object).is_some()
-        || cx.status.abandoned.iter().any(|old| old.name == intent.name && old.fingerprint != intent.fingerprint);
-    let certain = intent.id.is_some() || !intent.exact || key.permissions.is_some() && key.created.is_some() && !contested;
+    let contested =
+        cx.claims.rival(Claim::name(cx.object, &intent.name, Use::Abandoned), cx.object).is_some()
+            || cx
+                .status
+                .abandoned
+                .iter()
+                .any(|old| old.name == intent.name && old.fingerprint != intent.fingerprint);
+    let certain = intent.id.is_some()
+        || !intent.exact
+        || key.permissions.is_some() && key.created.is_some() && !contested;
     match &key.value {
         Some(value) if certain => deliver(cx, intent, &key.id, None, value, cx.now),
         _ => abandon(cx, &key.id, if attempt.is_some() { cx.now } else { cx.now + GRACE }),
@@ -174,7 +201,8 @@ fn made_by<'a>(cx: &Context, listing: &'a Listing, intent: &'a Intent) -> Option
             false => intent.grants.iter().all(|text| listed.iter().any(|p| p.spellings().any(|s| s == text))),
         })
     };
-    let free = |key: &Listed| !cx.claims.any(Claim::key(cx.object, &key.id, &key.name)) && !cx.is_credential(key);
+    let free =
+        |key: &Listed| !cx.claims.any(Claim::key(cx.object, &key.id, &key.name)) && !cx.is_credential(key);
     listing.named(&intent.name).find(|key| in_time(key) && same_grants(key) && free(key))
 }
 
@@ -184,7 +212,8 @@ pub fn sweep(cx: &Context) -> Outcome {
         let forget = |status: &mut KeyStatus| drop(status.abandoned.remove(index));
         if let Some(id) = &intent.id {
             if !cx.reached(intent.revoke_after.unwrap_or_default()) {
-                let message = format!("key {} was made but its value was lost; it is about to be revoked", intent.name);
+                let message =
+                    format!("key {} was made but its value was lost; it is about to be revoked", intent.name);
                 return blocked(Reason::OutcomeUnknown, message);
             }
             let key = Handle { id: id.clone(), name: intent.name.clone(), reference: None };

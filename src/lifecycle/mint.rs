@@ -50,7 +50,8 @@ pub fn request_hash(cx: &Context, intent: &Intent) -> String {
 
 pub fn same_permissions(listed: &[Permission], asked: &[String]) -> bool {
     let same = |permission: &Permission, text: &String| permission.spellings().any(|s| s == text);
-    listed.iter().all(|p| asked.iter().any(|t| same(p, t))) && asked.iter().all(|t| listed.iter().any(|p| same(p, t)))
+    listed.iter().all(|p| asked.iter().any(|t| same(p, t)))
+        && asked.iter().all(|t| listed.iter().any(|p| same(p, t)))
 }
 
 impl Context<'_> {
@@ -67,7 +68,10 @@ impl Context<'_> {
 /// The account's spec, if it allows what this object asks for.
 pub fn admitted<'a>(cx: &Context<'a>) -> Outcome<&'a AccountSpec> {
     if let Some(why) = &cx.object.unreadable {
-        return blocked(Reason::InvalidSpec, format!("the spec cannot be read: {why}; correct it, or upgrade the operator"));
+        return blocked(
+            Reason::InvalidSpec,
+            format!("the spec cannot be read: {why}; correct it, or upgrade the operator"),
+        );
     }
     let account = &cx.account()?.object.spec;
     cx.admit(&cx.object.spec.permissions(account))?;
@@ -79,7 +83,8 @@ pub fn account_serves(cx: &Context) -> Outcome {
     let account = cx.account()?;
     cx.unless(account.lost.as_ref().or(health::hold(&account.object).as_ref()).or(account.failure.as_ref()))?;
     if account.object.metadata.deletion_timestamp.is_some() && !cx.status.started() {
-        let message = format!("account {} is being deleted; create it again once it is gone", cx.object.account());
+        let message =
+            format!("account {} is being deleted; create it again once it is gone", cx.object.account());
         return blocked(Reason::AccountDeleting, message);
     }
     cx.listing(Timestamp::MIN).map(drop)
@@ -129,7 +134,9 @@ pub fn replace(cx: &Context) -> Outcome {
     let fingerprint = fingerprint(object, account);
     let Some(need) = need(cx, &fingerprint)? else { return Ok(()) };
     // Either of these has its own chore, which says what is in the way.
-    if status.abandoned.iter().any(|intent| intent.id.is_some()) || status.current.is_none() && cx.record().is_some() {
+    if status.abandoned.iter().any(|intent| intent.id.is_some())
+        || status.current.is_none() && cx.record().is_some()
+    {
         return Ok(());
     }
     let exact = names::exact(object);
@@ -156,8 +163,11 @@ pub fn replace(cx: &Context) -> Outcome {
     if intent.exact {
         name_free(cx, &intent.name)?;
     }
-    if let Some(refusal) = status.refusal.as_ref().filter(|refusal| refusal.request == request_hash(cx, &intent)) {
-        let pause = SignedDuration::from_mins(if refusal.reason == Reason::CredentialRejected { 1 } else { 15 });
+    if let Some(refusal) =
+        status.refusal.as_ref().filter(|refusal| refusal.request == request_hash(cx, &intent))
+    {
+        let pause =
+            SignedDuration::from_mins(if refusal.reason == Reason::CredentialRejected { 1 } else { 15 });
         if !cx.reached(refusal.at + pause) {
             return blocked(refusal.reason, &refusal.message);
         }
@@ -166,7 +176,8 @@ pub fn replace(cx: &Context) -> Outcome {
         return Err(problem.clone().into());
     }
     if intent.exact && !cx.facts.reserved {
-        let spacing = cx.kind.pace(account).into_iter().map(|(calls, per)| per / calls).max().unwrap_or_default();
+        let spacing =
+            cx.kind.pace(account).into_iter().map(|(calls, per)| per / calls).max().unwrap_or_default();
         cx.listing(cx.now - NAME_CHECK - spacing * 2)?;
     }
     if !cx.facts.reserved {
@@ -186,7 +197,8 @@ pub fn replace(cx: &Context) -> Outcome {
 /// The Secret with a stand-in for the key, which finds template errors and refused writes early.
 fn trial_secret(cx: &Context, intent: &Intent) -> Outcome<Step> {
     let sample = "x".repeat(128);
-    let value = KeyValue::new(&sample, cx.kind.public_entry.map(|_| sample.clone())).expect("it is not empty");
+    let value =
+        KeyValue::new(&sample, cx.kind.public_entry.map(|_| sample.clone())).expect("it is not empty");
     let key = CurrentKey {
         id: intent.name.clone(),
         name: intent.name.clone(),
@@ -211,7 +223,9 @@ fn within_limits(cx: &Context, need: &Need) -> Outcome<Minted> {
     }
     let hour = cx.status.minted.filter(|minted| cx.now < minted.since + HOUR);
     let Minted { since, count } = hour.unwrap_or(Minted { since: whole_seconds(cx.now), count: 0 });
-    if count >= if *need == Need::Scheduled { SCHEDULED_CEILING } else { CEILING } && !cx.reached(since + HOUR) {
+    if count >= if *need == Need::Scheduled { SCHEDULED_CEILING } else { CEILING }
+        && !cx.reached(since + HOUR)
+    {
         let message = format!(
             "{count} keys were made within an hour, so the next waits until {}; find what keeps asking for one",
             since + HOUR

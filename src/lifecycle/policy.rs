@@ -22,26 +22,33 @@ pub fn admit(
     claims: &Claims,
 ) -> Result<(), Problem> {
     let (name, namespace) = (object.account(), &*object.id.namespace);
-    let refuse = |reason, what: String, fix: &str| {
-        Err(Problem::new(reason, format!("account {name} {what}; {fix}")))
-    };
+    let refuse =
+        |reason, what: String, fix: &str| Err(Problem::new(reason, format!("account {name} {what}; {fix}")));
     let serving: Vec<_> = account.allow.iter().filter(|rule| serves(rule, namespace, labels)).collect();
     if serving.is_empty() {
         let what = format!("does not serve namespace {namespace}");
         return refuse(Reason::NamespaceNotAllowed, what, "ask its administrator to add it to spec.allow");
     }
-    let granting: Vec<_> = serving.iter().filter(|rule| permissions.iter().all(|p| grants(rule, p))).collect();
+    let granting: Vec<_> =
+        serving.iter().filter(|rule| permissions.iter().all(|p| grants(rule, p))).collect();
     if granting.is_empty() {
         let what = match permissions.iter().find(|p| !serving.iter().any(|rule| grants(rule, p))) {
             Some(Permission { text, guard: Some(word), .. }) => {
-                format!("does not allow {text} in this namespace (it can manage keys, so a pattern must spell out {word})")
+                format!(
+                    "does not allow {text} in this namespace (it can manage keys, so a pattern must spell out {word})"
+                )
             }
             Some(Permission { text, .. }) => format!("does not allow {text} in this namespace"),
             None => "has no single rule that allows all of this key's grants".into(),
         };
         return refuse(Reason::GrantNotAllowed, what, "ask for less, or have spec.allow[].grants widened");
     }
-    match granting.iter().map(|rule| rule.max_keys).collect::<Option<Vec<_>>>().and_then(|all| all.into_iter().max()) {
+    match granting
+        .iter()
+        .map(|rule| rule.max_keys)
+        .collect::<Option<Vec<_>>>()
+        .and_then(|all| all.into_iter().max())
+    {
         Some(most) if !claims.seated(object, most as usize) => {
             let what = format!("allows {most} keys in namespace {namespace}");
             refuse(Reason::TooManyKeys, what, "delete one, or have spec.allow[].maxKeys raised")
@@ -66,7 +73,9 @@ pub fn check(account: &AccountSpec) -> Result<(), Problem> {
 /// A namespace whose labels are not known yet matches no selector, not even `NotIn`.
 fn serves(rule: &AllowRule, namespace: &str, labels: Option<&Strings>) -> bool {
     match &rule.namespace_selector {
-        Some(selector) => Selector::try_from(selector.clone()).is_ok_and(|s| labels.is_some_and(|l| s.matches(l))),
+        Some(selector) => {
+            Selector::try_from(selector.clone()).is_ok_and(|s| labels.is_some_and(|l| s.matches(l)))
+        }
         None => rule.namespaces.iter().any(|name| name == "*" || name == namespace),
     }
 }
@@ -77,7 +86,8 @@ fn grants(rule: &AllowRule, permission: &Permission) -> bool {
 
 fn matches(pattern: &str, permission: &Permission) -> bool {
     let glob = WildMatch::new(pattern);
-    let wider = |text: &str| permission.narrowed && text.strip_suffix(":read").is_some_and(|t| glob.matches(t));
+    let wider =
+        |text: &str| permission.narrowed && text.strip_suffix(":read").is_some_and(|t| glob.matches(t));
     permission.guard.as_ref().is_none_or(|word| pattern.contains(word))
         && permission.spellings().any(|text| glob.matches(text) || wider(text))
 }
@@ -111,10 +121,11 @@ mod tests {
 
     #[test]
     fn any_one_cluster_is_not_all_clusters_and_reading_is_not_writing() {
-        let agent = |id: &str, read: bool| {
-            json!({"accessGrants": [{"principalKind": "agent", "resourceId": id, "readOnly": read}]})
-        };
-        assert!(allowed(0, &agent("vci_1", false), "agent/vci_*") && !allowed(0, &agent("*", false), "agent/vci_*"));
+        let agent = |id: &str, read: bool| json!({"accessGrants": [{"principalKind": "agent", "resourceId": id, "readOnly": read}]});
+        assert!(
+            allowed(0, &agent("vci_1", false), "agent/vci_*")
+                && !allowed(0, &agent("*", false), "agent/vci_*")
+        );
         assert!(allowed(0, &agent("*", false), "agent/*") && allowed(0, &agent("*", false), "*"));
         assert!(allowed(0, &agent("vci_1", true), "agent/vci_1"));
         assert!(!allowed(0, &agent("vci_1", false), "agent/vci_1:read"));

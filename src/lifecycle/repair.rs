@@ -25,7 +25,11 @@ impl Context<'_> {
             return Ok(None);
         }
         let mut listed = None;
-        for since in [Timestamp::MIN, self.now.min(key.created_at + SignedDuration::from_secs(1)), key.created_at + LAG] {
+        for since in [
+            Timestamp::MIN,
+            self.now.min(key.created_at + SignedDuration::from_secs(1)),
+            key.created_at + LAG,
+        ] {
             if listed.is_none() {
                 listed = self.listing(since)?.get(&key.id);
             }
@@ -44,8 +48,12 @@ pub fn keep(cx: &Context) -> Outcome {
             return cx.note(|status| status.secret_uid.clone_from(&secret.meta().uid));
         }
         // Someone put an old key back, so Pods that start now get that one.
-        let returned = |digest: &str| secret.value(cx.object.entry(), cx.kind.public_entry).is_some_and(|v| v.digest() == digest);
-        if let Some(index) = cx.status.retiring.iter().position(|old| old.retired_at < cx.now && returned(&old.digest)) {
+        let returned = |digest: &str| {
+            secret.value(cx.object.entry(), cx.kind.public_entry).is_some_and(|v| v.digest() == digest)
+        };
+        if let Some(index) =
+            cx.status.retiring.iter().position(|old| old.retired_at < cx.now && returned(&old.digest))
+        {
             cx.live()?;
             return cx.note(|status| status.retiring[index].retired_at = cx.now + REWRITE);
         }

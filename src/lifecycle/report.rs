@@ -1,11 +1,6 @@
 //! The one place where an object's conditions are made.
 
-use super::{
-    Problem, Step,
-    context::Context,
-    mint,
-    step::Rest,
-};
+use super::{Problem, Step, context::Context, mint, step::Rest};
 use crate::api::{
     reason::Reason,
     status::{KeyState, KeyStatus, READY, RECONCILING, STALLED, condition, conditions},
@@ -36,7 +31,10 @@ pub fn rest(cx: &Context) -> Step {
     let retry = problem.as_ref().is_some_and(|problem| problem.reason != Reason::Expired);
     let status = match problem {
         Some(mut problem) if cx.object.deleting => {
-            problem.message = format!("cannot finish deleting: {}; or set deletionPolicy Retain to leave the key", problem.message);
+            problem.message = format!(
+                "cannot finish deleting: {}; or set deletionPolicy Retain to leave the key",
+                problem.message
+            );
             with(cx, problem)
         }
         Some(problem) => with(cx, problem),
@@ -51,7 +49,9 @@ pub fn rest(cx: &Context) -> Step {
 pub fn creating(cx: &Context) -> KeyStatus {
     let current = cx.status.observed_generation == Some(cx.object.generation);
     match condition(&cx.status.conditions, RECONCILING) {
-        Some(retrying) if current && retrying.reason == Reason::VendorUnavailable.to_string() => cx.status.clone(),
+        Some(retrying) if current && retrying.reason == Reason::VendorUnavailable.to_string() => {
+            cx.status.clone()
+        }
         _ => with(cx, Problem::new(Reason::Creating, "creating a key at the vendor")),
     }
 }
@@ -59,7 +59,8 @@ pub fn creating(cx: &Context) -> KeyStatus {
 /// Whether the Secret holds a key that works, as far as is known.
 fn works(cx: &Context) -> bool {
     let key = cx.status.current.as_ref().filter(|key| key.state == KeyState::Live);
-    let key = key.filter(|key| key.expires_at.is_none_or(|expiry| expiry <= key.created_at || !cx.reached(expiry)));
+    let key =
+        key.filter(|key| key.expires_at.is_none_or(|expiry| expiry <= key.created_at || !cx.reached(expiry)));
     key.zip(cx.secret).is_some_and(|(key, secret)| secret.find(cx.object, &key.digest).is_some())
 }
 
@@ -68,13 +69,15 @@ fn with(cx: &Context, Problem { reason, message }: Problem) -> KeyStatus {
     let ready = works(cx) && !object.deleting && !UNSERVED.contains(&reason);
     let was_ready = condition(&cx.status.conditions, READY).is_some_and(|c| c.status == "True");
     // A Secret that could not be read is not known to be lost.
-    let ready = ready || was_ready && reason == Reason::KubernetesError && cx.secret.is_none() && cx.facts.read.is_none();
+    let ready = ready
+        || was_ready && reason == Reason::KubernetesError && cx.secret.is_none() && cx.facts.read.is_none();
     let next = cx.status.unrevoked().filter(|_| !object.suspended()).and_then(|key| {
         let due = mint::scheduled(object, key).into_iter().chain(mint::expiring(object, key)).min()?;
         Some(whole_seconds(due)).filter(|due| object.expires_at().is_none_or(|end| *due < end))
     });
     cx.changed(|status| {
-        status.conditions = conditions(&status.conditions, ready, (reason, &message), object.generation, cx.now);
+        status.conditions =
+            conditions(&status.conditions, ready, (reason, &message), object.generation, cx.now);
         status.observed_generation = Some(object.generation);
         status.secret_name = Some(object.secret_name().into());
         status.next_rotation = next;
@@ -103,9 +106,13 @@ fn calm(cx: &Context) -> Problem {
     match status.retiring.last() {
         Some(old) => {
             let rotation = cx.object.rotation();
-            let overlap = rotation.max_overlap.map_or(rotation.overlap(), |most| most.0.min(rotation.overlap()));
+            let overlap =
+                rotation.max_overlap.map_or(rotation.overlap(), |most| most.0.min(rotation.overlap()));
             let until = whole_seconds(old.retired_at + overlap);
-            Problem::new(Reason::Overlap, format!("{ready}; old key {} stays valid until {until} at least", old.name))
+            Problem::new(
+                Reason::Overlap,
+                format!("{ready}; old key {} stays valid until {until} at least", old.name),
+            )
         }
         None => Problem::new(Reason::KeyReady, ready),
     }

@@ -25,8 +25,12 @@ pub fn absorb(cx: &Context) -> Outcome {
     }
     let Some(record) = cx.record() else { return Ok(()) };
     let key = &record.current;
-    let ours = status.pending.iter().chain(&status.abandoned).any(|i| Some(&i.attempt) == key.attempt.as_ref());
-    let newer = status.current.as_ref().is_none_or(|current| current.id != key.id && current.created_at < key.created_at);
+    let ours =
+        status.pending.iter().chain(&status.abandoned).any(|i| Some(&i.attempt) == key.attempt.as_ref());
+    let newer = status
+        .current
+        .as_ref()
+        .is_none_or(|current| current.id != key.id && current.created_at < key.created_at);
     if !(ours || newer) || status.retiring.iter().any(|old| old.id == key.id) {
         return Ok(());
     }
@@ -34,7 +38,8 @@ pub fn absorb(cx: &Context) -> Outcome {
         cx.secret_unclaimed()?;
         cx.live()?;
         if claimed(cx, &key.id, &key.name) {
-            let message = "another object manages the key in this Secret's record; delete the Secret to get a new key";
+            let message =
+                "another object manages the key in this Secret's record; delete the Secret to get a new key";
             return blocked(Reason::InvalidRecord, message);
         }
     }
@@ -57,7 +62,9 @@ fn take(cx: &Context, status: &mut KeyStatus, record: &Record, ours: bool) {
         status.retiring.push(RetiringKey { retired_at: switched.max(old.retired_at), ..old.clone() });
     }
     match &status.current {
-        Some(old) if !status.retiring.iter().any(|known| known.id == old.id) => status.retiring.push(old.retired(cx.now)),
+        Some(old) if !status.retiring.iter().any(|known| known.id == old.id) => {
+            status.retiring.push(old.retired(cx.now))
+        }
         Some(_) => {}
         None if ours => {}
         None => status.last_revoke_previous.clone_from(&cx.object.revoke_previous),
@@ -83,7 +90,10 @@ fn may_be_restored(cx: &Context) -> bool {
 /// A restore may put the object back before its Secret.
 pub fn await_secret(cx: &Context) -> Outcome {
     if may_be_restored(cx) && cx.secret.is_none() && !cx.reached(cx.object.created + AHEAD) {
-        return blocked(Reason::Restoring, "the object looks restored from a backup; waiting up to 30s for its Secret");
+        return blocked(
+            Reason::Restoring,
+            "the object looks restored from a backup; waiting up to 30s for its Secret",
+        );
     }
     Ok(())
 }

@@ -32,7 +32,10 @@ pub fn expire(cx: &Context) -> Outcome {
     match cx.object.expires_at() {
         Some(time) if cx.expired() && !cx.object.suspended() => {
             revoke_all(cx)?;
-            blocked(Reason::Expired, format!("the key expired at {time}; delete the object, or move spec.expiresAt"))
+            blocked(
+                Reason::Expired,
+                format!("the key expired at {time}; delete the object, or move spec.expiresAt"),
+            )
         }
         _ => Ok(()),
     }
@@ -65,8 +68,11 @@ fn switched(cx: &Context) -> bool {
 }
 
 pub fn restart(cx: &Context) -> Outcome {
-    let wanted = cx.object.rotation().restart == Some(true) && !cx.object.suspended() && !cx.status.retiring.is_empty();
-    let Some(key) = cx.status.unrevoked().filter(|key| wanted && key.state == KeyState::Live && switched(cx)) else {
+    let wanted = cx.object.rotation().restart == Some(true)
+        && !cx.object.suspended()
+        && !cx.status.retiring.is_empty();
+    let Some(key) = cx.status.unrevoked().filter(|key| wanted && key.state == KeyState::Live && switched(cx))
+    else {
         return Ok(());
     };
     let stamp = consumer::stamp(&key.id);
@@ -97,7 +103,8 @@ pub fn revoke(cx: &Context) -> Outcome {
 
 fn revoke_one(cx: &Context, index: usize) -> Outcome {
     let (old, rotation) = (&cx.status.retiring[index], cx.object.rotation());
-    let forced = old.revoke_now || rotation.max_overlap.is_some_and(|most| cx.reached(old.retired_at + most.0));
+    let forced =
+        old.revoke_now || rotation.max_overlap.is_some_and(|most| cx.reached(old.retired_at + most.0));
     if !forced {
         let due = old.retired_at + rotation.overlap();
         if !cx.reached(due) || cx.secret.is_some_and(|secret| secret.find(cx.object, &old.digest).is_some()) {
@@ -108,7 +115,11 @@ fn revoke_one(cx: &Context, index: usize) -> Outcome {
         held_by.truncate(MOST_NAMED);
         if !held_by.is_empty() {
             cx.reached(next_look(cx.now, due));
-            return if held_by == old.held_by { Ok(()) } else { cx.note(|s| s.retiring[index].held_by = held_by) };
+            return if held_by == old.held_by {
+                Ok(())
+            } else {
+                cx.note(|s| s.retiring[index].held_by = held_by)
+            };
         }
     }
     cx.revoke(Handle::from(old), |status| drop(status.retiring.remove(index)))

@@ -98,7 +98,10 @@ impl KeySecret {
 
     /// Whether all that `wanted` sets is set here. Admission may add more.
     pub fn covers(&self, wanted: &Self) -> bool {
-        fn within<V: PartialEq>(part: &Option<BTreeMap<String, V>>, whole: &Option<BTreeMap<String, V>>) -> bool {
+        fn within<V: PartialEq>(
+            part: &Option<BTreeMap<String, V>>,
+            whole: &Option<BTreeMap<String, V>>,
+        ) -> bool {
             part.iter().flatten().all(|(name, value)| whole.as_ref().and_then(|w| w.get(name)) == Some(value))
         }
         within(&wanted.inner.data, &self.inner.data)
@@ -122,6 +125,9 @@ impl Context<'_> {
                 || self.record().is_some()
                 || status.started() && secret.owners().any(|owner| owner.uid == self.object.uid)
                 || status.current.as_ref().is_some_and(|key| secret.find(self.object, &key.digest).is_some())
+                // The first key was written, and the Secret's metadata wiped before the status followed.
+                || status.current.is_none() && status.minted.is_some() && secret.record().is_none()
+                    && secret.written.is_some_and(|written| written >= self.object.created)
         })
     }
 
@@ -129,7 +135,8 @@ impl Context<'_> {
     pub fn secret_unclaimed(&self) -> Outcome {
         let name = self.object.secret_name();
         let conflict = |whose: String| {
-            let message = format!("Secret {name} {whose}; recreate this object with another spec.secret.name");
+            let message =
+                format!("Secret {name} {whose}; recreate this object with another spec.secret.name");
             blocked(Reason::SecretConflict, message)
         };
         let credentials = self.account.and_then(|account| (self.kind.credentials)(&account.object.spec));
@@ -151,7 +158,8 @@ impl Context<'_> {
         };
         let name = secret.name();
         if self.status.started() {
-            let message = format!("Secret {name} was replaced by one that the operator did not write; delete it");
+            let message =
+                format!("Secret {name} was replaced by one that the operator did not write; delete it");
             blocked(Reason::SecretConflict, message)
         } else if secret.record().is_some() {
             let message = format!(
@@ -171,12 +179,14 @@ impl Context<'_> {
     pub fn entries(&self, id: &str, name: &str, value: &KeyValue) -> Outcome<Strings> {
         let (entry, public) = (self.object.entry(), self.kind.public_entry.zip(value.public.as_deref()));
         if self.kind.public_entry == Some(entry) {
-            let message = format!("spec.secret.key: {entry} holds the key's other half; choose another entry");
+            let message =
+                format!("spec.secret.key: {entry} holds the key's other half; choose another entry");
             return blocked(Reason::InvalidSpec, message);
         }
         let own = [(entry, value.expose())].into_iter().chain(public);
         let mut entries: Strings = own.map(|(entry, text)| (entry.into(), text.into())).collect();
-        let mut variables = vec![("key", value.expose()), (self.kind.entry, value.expose()), ("id", id), ("name", name)];
+        let mut variables =
+            vec![("key", value.expose()), (self.kind.entry, value.expose()), ("id", id), ("name", name)];
         variables.extend(public);
         for (entry, source) in self.object.common().secret.iter().flat_map(|secret| &secret.template) {
             let rendered = match entries.contains_key(entry) {
@@ -185,14 +195,24 @@ impl Context<'_> {
             };
             match rendered {
                 Ok(text) => entries.insert(entry.clone(), text),
-                Err(why) => return blocked(Reason::InvalidTemplate, format!("spec.secret.template[{entry:?}]: {why}")),
+                Err(why) => {
+                    return blocked(
+                        Reason::InvalidTemplate,
+                        format!("spec.secret.template[{entry:?}]: {why}"),
+                    );
+                }
             };
         }
         Ok(entries)
     }
 
     /// The Secret as it should be when `key` is current. What others have added to it stays.
-    pub fn desired_secret(&self, status: &KeyStatus, key: &CurrentKey, value: &KeyValue) -> Outcome<KeySecret> {
+    pub fn desired_secret(
+        &self,
+        status: &KeyStatus,
+        key: &CurrentKey,
+        value: &KeyValue,
+    ) -> Outcome<KeySecret> {
         let (object, before, none) = (self.object, self.record(), SecretSpec::default());
         let spec = object.common().secret.as_ref().unwrap_or(&none);
         let entries = self.entries(&key.id, &key.name, value)?;
@@ -215,17 +235,23 @@ impl Context<'_> {
         let data = entries.into_iter().map(|(name, text)| (name, ByteString(text.into())));
         merge(&mut secret.inner.data, before.map(|record| &record.entries), data);
         let meta = &mut secret.inner.metadata;
-        (meta.name, meta.namespace) = (Some(object.secret_name().into()), Some(object.id.namespace.to_string()));
+        (meta.name, meta.namespace) =
+            (Some(object.secret_name().into()), Some(object.id.namespace.to_string()));
         let labels = spec.labels.clone().into_iter().chain([(MANAGED.into(), "true".into())]);
         merge(&mut meta.labels, before.map(|record| &record.labels), labels);
-        let annotations = spec.annotations.clone().into_iter().chain([(RECORD.into(), self.signer.seal(object, &record))]);
+        let annotations =
+            spec.annotations.clone().into_iter().chain([(RECORD.into(), self.signer.seal(object, &record))]);
         merge(&mut meta.annotations, before.map(|record| &record.annotations), annotations);
         set_owner(meta, object);
         Ok(secret)
     }
 }
 
-fn merge<V>(map: &mut Option<BTreeMap<String, V>>, old: Option<&Vec<String>>, new: impl Iterator<Item = (String, V)>) {
+fn merge<V>(
+    map: &mut Option<BTreeMap<String, V>>,
+    old: Option<&Vec<String>>,
+    new: impl Iterator<Item = (String, V)>,
+) {
     let map = map.get_or_insert_default();
     map.retain(|name, _| !old.is_some_and(|old| old.contains(name)));
     map.extend(new);

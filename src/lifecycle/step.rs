@@ -26,12 +26,21 @@ pub enum Step {
     /// Change the status in memory. It is stored before the next create or revocation, and at rest.
     Note(KeyStatus),
     /// Store this status, and only then send the request for its pending intent, once.
-    Create { status: KeyStatus, request: Value },
+    Create {
+        status: KeyStatus,
+        request: Value,
+    },
     WriteSecret(KeySecret),
     /// Put the stamp on the Pod template of each workload.
-    Restart { workloads: Vec<Workload>, stamp: String },
+    Restart {
+        workloads: Vec<Workload>,
+        stamp: String,
+    },
     /// Revoke the key, and then note the status.
-    Revoke { key: Handle, then: KeyStatus },
+    Revoke {
+        key: Handle,
+        then: KeyStatus,
+    },
     DeleteSecret,
     /// Remove the finalizer.
     Release,
@@ -96,7 +105,9 @@ impl Problem {
             Error::Invalid(_) => (Reason::InvalidAccount, "correct the account"),
             Error::NotSent(_) | Error::Unknown(_) => (Reason::VendorUnavailable, "the operator keeps trying"),
             Error::Paced(_) | Error::Throttled { .. } => (Reason::RateLimited, "the operator keeps trying"),
-            Error::Rejected(_) => (Reason::CredentialRejected, "put a valid credential in the account's Secret"),
+            Error::Rejected(_) => {
+                (Reason::CredentialRejected, "put a valid credential in the account's Secret")
+            }
             Error::NameTaken(_) => (Reason::NameTaken, "choose another spec.name"),
             Error::Refused { .. } => (Reason::VendorRefused, "correct the spec, or the credential's rights"),
         };

@@ -45,7 +45,9 @@ pub fn render(source: &str, variables: &[(&str, &str)]) -> Result<String, String
         }
         if !allowed(&token) {
             let line = span.start_line;
-            return Err(format!("line {line}: only variables, strings, ~ and filters are allowed, as in {{{{ key }}}}"));
+            return Err(format!(
+                "line {line}: only variables, strings, ~ and filters are allowed, as in {{{{ key }}}}"
+            ));
         }
     }
 
@@ -79,7 +81,16 @@ fn allowed(token: &Token) -> bool {
     use Token::*;
     matches!(
         token,
-        TemplateData(_) | VariableStart | VariableEnd | Ident(_) | Str(_) | String(_) | Tilde | Pipe | ParenOpen | ParenClose
+        TemplateData(_)
+            | VariableStart
+            | VariableEnd
+            | Ident(_)
+            | Str(_)
+            | String(_)
+            | Tilde
+            | Pipe
+            | ParenOpen
+            | ParenClose
     )
 }
 

@@ -14,8 +14,9 @@ pub enum Format {
 
 pub fn init(format: Format) -> Result<(), String> {
     let asked = std::env::var("RUST_LOG").ok().filter(|level| !level.trim().is_empty());
-    let level = EnvFilter::try_new(asked.as_deref().map_or("info", str::trim))
-        .map_err(|error| format!("RUST_LOG cannot be read ({error}); use error, warn, info, debug or trace"))?;
+    let level = EnvFilter::try_new(asked.as_deref().map_or("info", str::trim)).map_err(|error| {
+        format!("RUST_LOG cannot be read ({error}); use error, warn, info, debug or trace")
+    })?;
     let layer = fmt::layer().with_writer(stderr);
     let layer = match format {
         Format::Text => layer.with_ansi(stderr().is_terminal()).with_target(false).boxed(),

@@ -28,13 +28,18 @@ impl Metrics {
     pub fn registry(&self) -> Registry {
         let mut registry = Registry::with_prefix("apikey_operator");
         registry.register("vendor_calls", "Calls to vendors, by outcome", self.calls.clone());
-        registry.register("reconcile_duration_seconds", "The time of one pass over a key object", self.reconcile.clone());
+        registry.register(
+            "reconcile_duration_seconds",
+            "The time of one pass over a key object",
+            self.reconcile.clone(),
+        );
         registry.register("leader", "1 on the replica that does the work", self.leader.clone());
         registry
     }
 
     pub fn count_call(&self, account: &str, operation: &str, outcome: &str) {
-        let labels = [("account", account.into()), ("operation", operation.into()), ("outcome", outcome.into())];
+        let labels =
+            [("account", account.into()), ("operation", operation.into()), ("outcome", outcome.into())];
         self.calls.get_or_create(&labels).inc();
     }
 }

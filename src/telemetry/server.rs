@@ -18,7 +18,10 @@ pub async fn serve(listener: TcpListener, registry: Registry, ready: Arc<AtomicB
     let metrics = async move || {
         let mut text = String::new();
         encode(&mut text, &registry).map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)?;
-        Ok::<_, StatusCode>(([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text))
+        Ok::<_, StatusCode>((
+            [(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")],
+            text,
+        ))
     };
     let readiness = async move || match ready.load(Ordering::Relaxed) {
         true => (StatusCode::OK, "ok\n"),

@@ -20,7 +20,8 @@ scenario!(what_arrives_after_the_key_takes_effect, Empty, WarpStream, Plain, asy
     w.add_account(json!({})).await;
     assert_says(&w.is("app", "CredentialNotFound").await, &["no Secret admin", &w.home]);
     w.set_credential(json!({"other": "x"})).await;
-    until("the entry is named", async || w.is("app", "CredentialNotFound").await.contains("entry secret")).await;
+    until("the entry is named", async || w.is("app", "CredentialNotFound").await.contains("entry secret"))
+        .await;
     w.set_credential(json!({"secret": "two\nlines"})).await;
     assert_says(&w.is("app", "InvalidAccount").await, &["one line"]);
     let saved = format!("\u{feff}{}\r\n", w.vendor.ledger().credential);
@@ -129,7 +130,8 @@ async fn four_keys(w: &mut World) -> Vec<String> {
     }
     // Until then the newest key's absence would prove nothing.
     let newest = w.vendor.ledger().key(&keys[3]).created;
-    until("listings cover every key", async || newest.duration_until(jiff::Timestamp::now()).as_secs() > 4).await;
+    until("listings cover every key", async || newest.duration_until(jiff::Timestamp::now()).as_secs() > 4)
+        .await;
     keys
 }
 
@@ -151,26 +153,32 @@ scenario!(when_most_keys_vanish_an_administrator_must_confirm, Empty, WarpStream
     assert_eq!(w.vendor.live().len(), 3);
 });
 
-scenario!(a_credential_of_another_workspace_holds_the_account_until_it_is_put_back, Empty, WarpStream, Plain, async |w| {
-    let keys = four_keys(w).await;
-    let switch = async |w: &World, workspace: &str| {
-        w.vendor.ledger().new_credential();
-        w.vendor.ledger().workspace = Some(workspace.into());
-        w.set_credential(w.vendor.credentials()).await;
-    };
-    switch(w, "wi_other").await;
-    w.account_is("WorkspaceChanged").await;
-    w.delete("app0").await;
-    w.apply("new", json!({})).await;
-    for name in ["app0", "new"] {
-        w.is(name, "WorkspaceChanged").await;
+scenario!(
+    a_credential_of_another_workspace_holds_the_account_until_it_is_put_back,
+    Empty,
+    WarpStream,
+    Plain,
+    async |w| {
+        let keys = four_keys(w).await;
+        let switch = async |w: &World, workspace: &str| {
+            w.vendor.ledger().new_credential();
+            w.vendor.ledger().workspace = Some(workspace.into());
+            w.set_credential(w.vendor.credentials()).await;
+        };
+        switch(w, "wi_other").await;
+        w.account_is("WorkspaceChanged").await;
+        w.delete("app0").await;
+        w.apply("new", json!({})).await;
+        for name in ["app0", "new"] {
+            w.is(name, "WorkspaceChanged").await;
+        }
+        assert_eq!(w.vendor.live(), keys);
+        switch(w, support::emulator::WORKSPACE).await;
+        w.gone("app0").await;
+        let new = w.ready("new").await;
+        assert_eq!(w.vendor.live(), [&keys[1..], &[new]].concat());
     }
-    assert_eq!(w.vendor.live(), keys);
-    switch(w, support::emulator::WORKSPACE).await;
-    w.gone("app0").await;
-    let new = w.ready("new").await;
-    assert_eq!(w.vendor.live(), [&keys[1..], &[new]].concat());
-});
+);
 
 scenario!(a_key_that_names_another_vendors_account_stalls, Open, WarpStream, Plain, async |w| {
     let anghami = json!({"kind": "AnghamiApiKey", "spec": {"accessGrants": null, "scopes": ["read"]}});

@@ -40,7 +40,9 @@ async fn life(w: &mut World) {
     assert_eq!(object["status"]["current"]["name"], key.name);
     match w.vendor.vendor {
         Vendor::WarpStream => assert_eq!(key.name, "akn_app_key"),
-        Vendor::Cisco => assert_eq!((&*key.name, entry(&w.secret("app").await, "clientId")), ("app_key", key.client_id)),
+        Vendor::Cisco => {
+            assert_eq!((&*key.name, entry(&w.secret("app").await, "clientId")), ("app_key", key.client_id))
+        }
         _ => assert!(key.name.starts_with("app_key_") && key.name.len() == 14, "{}", key.name),
     }
 

@@ -23,29 +23,57 @@ async fn every_kind_of_grant(w: &mut World) {
     let application = if w.vendor.ledger().odd() { "app" } else { "application" };
     let cases = [
         (json!([agent("*")]), json!([sent("agent", "*")]), Value::Null),
-        (json!([agent("vci_b"), agent("vci_a")]), json!([sent("agent", "vci_a"), sent("agent", "vci_b")]), Value::Null),
+        (
+            json!([agent("vci_b"), agent("vci_a")]),
+            json!([sent("agent", "vci_a"), sent("agent", "vci_b")]),
+            Value::Null,
+        ),
         (json!([agent("vci_sr_1")]), json!([sent("agent", "vci_sr_1")]), json!("byoc_schema_registry")),
         (json!([agent("vci_dl_1")]), json!([sent("agent", "vci_dl_1")]), json!("byoc_data_lake")),
-        (json!([merged(agent("vci_a"), json!({"readOnly": true}))]), json!([sent("agent_r", "vci_a")]), Value::Null),
+        (
+            json!([merged(agent("vci_a"), json!({"readOnly": true}))]),
+            json!([sent("agent_r", "vci_a")]),
+            Value::Null,
+        ),
         (json!([{"principalKind": "application"}]), json!([sent(application, "*")]), Value::Null),
         (json!([{"principalKind": "app", "readOnly": true}]), json!([sent("app_r", "*")]), Value::Null),
     ];
     for (index, (grants, expected, cluster_type)) in cases.into_iter().enumerate() {
         let key = w.issue(&format!("key-{index}.x"), json!({"accessGrants": grants})).await;
         let key = w.vendor.ledger().key(&key).clone();
-        assert_eq!((&key.request["access_grants"], &key.request["virtual_cluster_type"]), (&expected, &cluster_type));
+        assert_eq!(
+            (&key.request["access_grants"], &key.request["virtual_cluster_type"]),
+            (&expected, &cluster_type)
+        );
         assert!(key.name.starts_with(&format!("akn_{}_key_{index}_x_", w.ns)), "{}", key.name);
     }
 }
 scenario!(every_kind_of_grant_is_sent_as_documented, Open, WarpStream, Plain, every_kind_of_grant);
-scenario!(every_kind_of_grant_works_where_application_is_spelled_app, Open, WarpStream, Odd, every_kind_of_grant);
+scenario!(
+    every_kind_of_grant_works_where_application_is_spelled_app,
+    Open,
+    WarpStream,
+    Odd,
+    every_kind_of_grant
+);
 
-scenario!(an_account_key_makes_application_keys_in_the_named_workspace, Empty, WarpStream, Plain, async |w| {
-    w.vendor.ledger().workspace = None;
-    w.open(json!({})).await;
-    let key = w.issue("app", json!({"accessGrants": [{"principalKind": "application", "workspaceId": "wi_two"}]})).await;
-    assert_eq!(w.vendor.ledger().key(&key).workspace, "wi_two");
-});
+scenario!(
+    an_account_key_makes_application_keys_in_the_named_workspace,
+    Empty,
+    WarpStream,
+    Plain,
+    async |w| {
+        w.vendor.ledger().workspace = None;
+        w.open(json!({})).await;
+        let key = w
+            .issue(
+                "app",
+                json!({"accessGrants": [{"principalKind": "application", "workspaceId": "wi_two"}]}),
+            )
+            .await;
+        assert_eq!(w.vendor.ledger().key(&key).workspace, "wi_two");
+    }
+);
 
 scenario!(the_secret_is_as_declared_and_is_put_right_with_the_same_key, Open, WarpStream, Plain, async |w| {
     let secret = json!({"name": "creds", "key": "token", "labels": {"a": "1"}, "annotations": {"b": "2"}});
@@ -57,7 +85,10 @@ scenario!(the_secret_is_as_declared_and_is_put_right_with_the_same_key, Open, Wa
     assert_eq!(secret["metadata"]["labels"], json!({"a": "1", "apikey-operator.dev/managed": "true"}));
     assert_eq!(secret["metadata"]["annotations"]["b"], "2");
     assert_eq!(secret["metadata"]["ownerReferences"][0]["uid"], w.object("app").await["metadata"]["uid"]);
-    assert_says(&w.plane.kubectl(&["get", "apikeys", "-n", &w.ns]).await.ok(), &["True", "KeyReady", "akn_app ", "creds"]);
+    assert_says(
+        &w.plane.kubectl(&["get", "apikeys", "-n", &w.ns]).await.ok(),
+        &["True", "KeyReady", "akn_app ", "creds"],
+    );
     assert_says(text(&w.event("Created").await, "/message"), &["akn_app"]);
 
     let edits = [
@@ -77,7 +108,8 @@ scenario!(the_secret_is_as_declared_and_is_put_right_with_the_same_key, Open, Wa
 });
 
 scenario!(of_two_objects_that_want_one_name_or_secret_one_wins, Empty, WarpStream, Plain, async |w| {
-    let pairs = [("NameTaken", json!({"name": "same"})), ("SecretConflict", json!({"secret": {"name": "same"}}))];
+    let pairs =
+        [("NameTaken", json!({"name": "same"})), ("SecretConflict", json!({"secret": {"name": "same"}}))];
     for (index, (_, spec)) in pairs.iter().enumerate() {
         w.apply(&format!("a{index}"), spec.clone()).await;
         w.apply(&format!("b{index}"), spec.clone()).await;
@@ -120,12 +152,19 @@ scenario!(someone_elses_key_or_secret_is_never_taken, Open, WarpStream, Odd, asy
 
     // A key of the intended name, with other grants, appears while the outcome is unknown.
     w.vendor.fail(Op::Create, Fault::Reply(500, String::new()));
-    w.apply("raced", json!({"name": "raced", "accessGrants": [{"principalKind": "agent", "resourceId": "vci_x"}]})).await;
+    w.apply(
+        "raced",
+        json!({"name": "raced", "accessGrants": [{"principalKind": "agent", "resourceId": "vci_x"}]}),
+    )
+    .await;
     w.is("raced", "OutcomeUnknown").await;
     let raced = w.vendor.ledger().plant("akn_raced", agent_grant());
     w.is("raced", "NameTaken").await;
 
-    let foreign = w.cluster.create(&manifest("Secret", &w.ns, "foreign", json!({"stringData": {"apikey": "mine"}}))).await;
+    let foreign = w
+        .cluster
+        .create(&manifest("Secret", &w.ns, "foreign", json!({"stringData": {"apikey": "mine"}})))
+        .await;
     w.apply("foreign", json!({})).await;
     assert_says(&w.is("foreign", "SecretConflict").await, &["did not write it"]);
     for name in ["listed", "hidden", "raced", "foreign"] {
@@ -176,9 +215,11 @@ scenario!(a_deleted_namespace_finishes_and_its_keys_are_revoked, Open, WarpStrea
     w.ready("app19").await;
     // The operator's Role goes with the namespace, so here it has its rights cluster-wide, as by default.
     let name = format!("{}-keys", w.ns);
-    let (role, binding) = (w.cluster.get("Role", &w.ns, &name).await, w.cluster.get("RoleBinding", &w.ns, &name).await);
+    let (role, binding) =
+        (w.cluster.get("Role", &w.ns, &name).await, w.cluster.get("RoleBinding", &w.ns, &name).await);
     w.cluster.create(&manifest("ClusterRole", "", &name, json!({"rules": role.unwrap()["rules"]}))).await;
-    let bound = json!({"subjects": binding.unwrap()["subjects"], "roleRef": {"kind": "ClusterRole", "name": name}});
+    let bound =
+        json!({"subjects": binding.unwrap()["subjects"], "roleRef": {"kind": "ClusterRole", "name": name}});
     w.cluster.create(&manifest("ClusterRoleBinding", "", &name, bound)).await;
 
     w.cluster.delete("Namespace", "", &w.ns).await;
@@ -190,8 +231,16 @@ scenario!(account_credential_and_keys_can_be_deleted_in_one_command, Open, WarpS
     w.issue("a", json!({})).await;
     w.issue("b", json!({})).await;
     let credential = manifest("Secret", &w.home, "admin", json!({}));
-    let all = [credential, w.account_manifest(&w.ns, json!({})), w.manifest("a", json!({})), w.manifest("b", json!({}))];
-    w.plane.kubectl_with(&["delete", "--timeout=2m", "-f", "-"], &all.map(|m| m.to_string()).concat()).await.ok();
+    let all = [
+        credential,
+        w.account_manifest(&w.ns, json!({})),
+        w.manifest("a", json!({})),
+        w.manifest("b", json!({})),
+    ];
+    w.plane
+        .kubectl_with(&["delete", "--timeout=2m", "-f", "-"], &all.map(|m| m.to_string()).concat())
+        .await
+        .ok();
     assert_eq!((w.vendor.live(), w.cluster.get("ApiKeyAccount", "", &w.ns).await), (vec![], None));
 });
 
@@ -224,7 +273,8 @@ scenario!(a_suspended_object_is_left_alone_until_it_is_deleted, Open, WarpStream
 
 scenario!(a_restart_or_a_label_edit_writes_nothing, Empty, WarpStream, Plain, async |w| {
     w.open(json!({"checkInterval": "1s"})).await;
-    w.issue("app", json!({"rotation": {"every": "30d"}, "secret": {"template": {"env": "K={{ key }}"}}})).await;
+    w.issue("app", json!({"rotation": {"every": "30d"}, "secret": {"template": {"env": "K={{ key }}"}}}))
+        .await;
     w.issue("overlapping", json!({})).await;
     w.rotate("overlapping").await;
     w.apply("stalled", json!({"account": "absent"})).await;
@@ -240,7 +290,8 @@ scenario!(a_restart_or_a_label_edit_writes_nothing, Empty, WarpStream, Plain, as
 
 scenario!(a_policy_that_quotes_the_secret_does_not_reveal_it, Open, WarpStream, Plain, async |w| {
     let key = w.issue("app", json!({})).await;
-    let rule = json!({"apiGroups": [""], "apiVersions": ["v1"], "operations": ["UPDATE"], "resources": ["secrets"]});
+    let rule =
+        json!({"apiGroups": [""], "apiVersions": ["v1"], "operations": ["UPDATE"], "resources": ["secrets"]});
     let policy = json!({"spec": {
         "matchConstraints": {"resourceRules": [rule], "namespaceSelector": {"matchLabels": {"kubernetes.io/metadata.name": w.ns}}},
         "validations": [{"expression": "false", "messageExpression": "'no: ' + string(object.data.apikey)"}],
@@ -248,7 +299,10 @@ scenario!(a_policy_that_quotes_the_secret_does_not_reveal_it, Open, WarpStream, 
     w.cluster.create(&manifest("ValidatingAdmissionPolicy", "", &w.ns, policy)).await;
     let binding = json!({"spec": {"policyName": w.ns, "validationActions": ["Deny"]}});
     w.cluster.create(&manifest("ValidatingAdmissionPolicyBinding", "", &w.ns, binding)).await;
-    until("the policy is in force", async || w.cluster.try_patch("Secret", &w.ns, "app", json!({})).await.is_err()).await;
+    until("the policy is in force", async || {
+        w.cluster.try_patch("Secret", &w.ns, "app", json!({})).await.is_err()
+    })
+    .await;
     w.edit("app", json!({"secret": {"labels": {"a": "b"}}})).await;
     assert_says(&w.is("app", "SecretWriteRefused").await, &["no: [redacted]"]);
     assert_eq!(w.value("app").await, key);

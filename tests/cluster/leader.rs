@@ -36,7 +36,8 @@ async fn burst(w: &World) -> Gate {
         if index == BURST - 8 {
             (0..5).for_each(|_| w.vendor.fail(Op::Create, Fault::HangAfter(gate.clone())));
         }
-        w.apply(&format!("app{index}"), json!({"name": (index % 2 == 0).then(|| format!("app{index}"))})).await;
+        w.apply(&format!("app{index}"), json!({"name": (index % 2 == 0).then(|| format!("app{index}"))}))
+            .await;
     }
     until("five creates hang", async || w.vendor.ledger().faults.is_empty()).await;
     gate
@@ -71,7 +72,10 @@ scenario!(a_leader_cut_off_in_a_burst_leaves_no_duplicate_and_no_leak, Empty, Wa
     standby.stop().await;
     let (calls, old) = (w.vendor.ledger().calls.len(), w.operator.as_mut().unwrap());
     let complaints = old.process.log().matches("cannot reach the Lease").count();
-    until("it has tried again", async || old.process.log().matches("cannot reach the Lease").count() > complaints + 1).await;
+    until("it has tried again", async || {
+        old.process.log().matches("cannot reach the Lease").count() > complaints + 1
+    })
+    .await;
     assert_eq!((old.fetch("/readyz").await.0, w.vendor.ledger().calls.len()), (503, calls));
     wire.cut(false);
     old.logs("standing by").await;

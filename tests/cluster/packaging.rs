@@ -24,14 +24,36 @@ const CHART: &str = "charts/apikey-operator";
 async fn install(w: &mut World, values: &str) {
     w.kill();
     let port = format!("metrics.port={}", support::net::free_port());
-    w.plane.helm(&["upgrade", "--install", "apikey-operator", CHART, "-n", &w.home, "--set", &port, "--set", values]).await.ok();
+    w.plane
+        .helm(&[
+            "upgrade",
+            "--install",
+            "apikey-operator",
+            CHART,
+            "-n",
+            &w.home,
+            "--set",
+            &port,
+            "--set",
+            values,
+        ])
+        .await
+        .ok();
     w.plane.crds_established().await;
-    w.plane.bindings_in_force(&w.plane.helm(&["get", "manifest", "apikey-operator", "-n", &w.home]).await.ok()).await;
-    let pod = w.cluster.get("Deployment", &w.home, "apikey-operator").await.unwrap()["spec"]["template"]["spec"].take();
-    let token = w.plane.kubectl(&["create", "token", text(&pod, "/serviceAccountName"), "-n", &w.home]).await.ok();
+    w.plane
+        .bindings_in_force(&w.plane.helm(&["get", "manifest", "apikey-operator", "-n", &w.home]).await.ok())
+        .await;
+    let pod =
+        w.cluster.get("Deployment", &w.home, "apikey-operator").await.unwrap()["spec"]["template"]["spec"]
+            .take();
+    let token =
+        w.plane.kubectl(&["create", "token", text(&pod, "/serviceAccountName"), "-n", &w.home]).await.ok();
     w.launch.kubeconfig = w.plane.kubeconfig_for(token.trim(), w.plane.port);
     w.launch.args = items(&pod, "/containers/0/args").iter().map(|arg| text(arg, "").into()).collect();
-    w.launch.env = items(&pod, "/containers/0/env").iter().map(|v| (text(v, "/name").into(), text(v, "/value").into())).collect();
+    w.launch.env = items(&pod, "/containers/0/env")
+        .iter()
+        .map(|v| (text(v, "/name").into(), text(v, "/value").into()))
+        .collect();
 }
 
 async fn create_rotate_delete(w: &World) {
@@ -68,7 +90,8 @@ async fn the_chart_installs_upgrades_and_uninstalls_without_touching_a_key() {
 
     let restricted = json!({"metadata": {"labels": {"pod-security.kubernetes.io/enforce": "restricted"}}});
     w.cluster.patch("Namespace", "", &w.home, restricted).await;
-    install(&mut w, "rbac.restartWorkloads=true,networkPolicy.enabled=true,metrics.dashboard.enabled=true").await;
+    install(&mut w, "rbac.restartWorkloads=true,networkPolicy.enabled=true,metrics.dashboard.enabled=true")
+        .await;
     w.plane.start_controllers();
     w.open(json!({})).await;
     until("both Pods are admitted", async || w.cluster.list("Pod", &w.home).await.len() == 2).await;
@@ -86,8 +109,11 @@ async fn the_chart_installs_upgrades_and_uninstalls_without_touching_a_key() {
     });
     assert_says(&install_key(&w, "stalled", json!({"account": "absent"})).await.failed(), &["stalled"]);
 
-    let state = async |w: &World| (w.object("kept").await, w.secret("kept").await, w.vendor.works(&w.value("kept").await));
-    let (before, confined) = (state(&w).await, format!("rbac.restartWorkloads=true,watchNamespaces={{{}}}", w.ns));
+    let state = async |w: &World| {
+        (w.object("kept").await, w.secret("kept").await, w.vendor.works(&w.value("kept").await))
+    };
+    let (before, confined) =
+        (state(&w).await, format!("rbac.restartWorkloads=true,watchNamespaces={{{}}}", w.ns));
     w.operator.take().unwrap().stop().await;
     install(&mut w, &confined).await;
     w.plane.helm(&["uninstall", "apikey-operator", "-n", &w.home]).await.ok();
@@ -97,7 +123,9 @@ async fn the_chart_installs_upgrades_and_uninstalls_without_touching_a_key() {
     create_rotate_delete(&w).await;
     assert_eq!(state(&w).await, before);
     let user = format!("system:serviceaccount:{}:apikey-operator", w.home);
-    assert!(!w.cluster.allows(&user, &json!({"namespace": w.other, "resource": "secrets", "verb": "get"})).await);
+    assert!(
+        !w.cluster.allows(&user, &json!({"namespace": w.other, "resource": "secrets", "verb": "get"})).await
+    );
     w.delete("kept").await;
     w.gone("kept").await;
     assert_eq!(w.vendor.live(), [""; 0]);
@@ -126,23 +154,46 @@ async fn template(plane: &Arc<Plane>, args: &[&str]) -> support::process::Output
 async fn the_kustomize_base_follows_from_the_chart_and_values_are_checked() {
     let plane = shared_plane().await;
     let base = template(&plane, &["--set", "crds.install=false"]).await.ok();
-    let lines: String = base.lines().filter(|line| !line.is_empty() && !line.starts_with("# Source")).map(|line| format!("{line}\n")).collect();
-    assert_generated("deploy/operator.yaml", &format!("# Made from the chart by `make generate`. Do not edit.\n{lines}"));
+    let lines: String = base
+        .lines()
+        .filter(|line| !line.is_empty() && !line.starts_with("# Source"))
+        .map(|line| format!("{line}\n"))
+        .collect();
+    assert_generated(
+        "deploy/operator.yaml",
+        &format!("# Made from the chart by `make generate`. Do not edit.\n{lines}"),
+    );
     assert!(!base.contains("deployments"), "patching workloads is not granted by default");
 
     plane.helm(&["lint", "--strict", CHART]).await.ok();
     assert_says(&template(&plane, &["--set", "watchNamespace=a"]).await.failed(), &["watchNamespace"]);
-    assert_says(&template(&plane, &["--set", "leaderElection.enabled=false"]).await.failed(), &["replicaCount to 1"]);
+    assert_says(
+        &template(&plane, &["--set", "leaderElection.enabled=false"]).await.failed(),
+        &["replicaCount to 1"],
+    );
     let values = json!({
         "metrics": {"serviceMonitor": {"enabled": true}, "prometheusRule": {"enabled": true, "labels": {"a": "b"}}},
         "proxy": {"httpsProxy": "http://proxy:3128", "noProxy": "a: #b"}, "tolerations": [{"operator": "Exists"}],
     });
-    let all = documents(&template(&plane, &["-f", plane.sandbox.file("values.json", &values.to_string()).to_str().unwrap()]).await.ok());
+    let all = documents(
+        &template(&plane, &["-f", plane.sandbox.file("values.json", &values.to_string()).to_str().unwrap()])
+            .await
+            .ok(),
+    );
     let of_kind = |kind: &str| all.iter().find(|manifest| manifest["kind"] == kind).unwrap();
-    assert_eq!(of_kind("PrometheusRule")["spec"], documents(&read("charts/apikey-operator/files/alerts.yaml"))[0]);
-    assert_eq!(of_kind("ServiceMonitor")["spec"]["endpoints"][0]["port"], of_kind("Service")["spec"]["ports"][0]["name"]);
+    assert_eq!(
+        of_kind("PrometheusRule")["spec"],
+        documents(&read("charts/apikey-operator/files/alerts.yaml"))[0]
+    );
+    assert_eq!(
+        of_kind("ServiceMonitor")["spec"]["endpoints"][0]["port"],
+        of_kind("Service")["spec"]["ports"][0]["name"]
+    );
     let pod = &of_kind("Deployment")["spec"]["template"]["spec"];
-    assert_eq!((&pod["containers"][0]["env"][1]["value"], &pod["tolerations"]), (&json!("a: #b"), &values["tolerations"]));
+    assert_eq!(
+        (&pod["containers"][0]["env"][1]["value"], &pod["tolerations"]),
+        (&json!("a: #b"), &values["tolerations"])
+    );
 }
 
 /// No operator runs here, so the examples' accounts reach no vendor.
@@ -153,8 +204,12 @@ async fn kustomize_and_every_example_apply_and_leave_no_difference() {
     plane.kubectl(&["apply", "-k", "deploy"]).await.ok();
     plane.crds_established().await;
     for side in ["--server-side=false", "--server-side=true"] {
-        let applied = plane.kubectl(&["apply", side, "--warnings-as-errors", "-f", "deploy/examples"]).await.ok();
-        assert_says(&applied, &["warpstreamapikey", "nomicapikey", "ciscosecureaccessapikey", "anghamiapikey"]);
+        let applied =
+            plane.kubectl(&["apply", side, "--warnings-as-errors", "-f", "deploy/examples"]).await.ok();
+        assert_says(
+            &applied,
+            &["warpstreamapikey", "nomicapikey", "ciscosecureaccessapikey", "anghamiapikey"],
+        );
         for source in [["-f", "deploy/examples"], ["-k", "deploy"]] {
             assert_eq!(plane.kubectl(&[&["diff", side], &source[..]].concat()).await.ok(), "");
         }
@@ -163,7 +218,9 @@ async fn kustomize_and_every_example_apply_and_leave_no_difference() {
     assert_eq!(plane.kubectl_with(&["diff", "-f", "-"], &printed).await.ok(), "");
 
     // Every whole manifest in the manual is one that the API server takes.
-    let pages = std::fs::read_dir(support::path("docs")).unwrap().map(|page| format!("docs/{}", page.unwrap().file_name().display()));
+    let pages = std::fs::read_dir(support::path("docs"))
+        .unwrap()
+        .map(|page| format!("docs/{}", page.unwrap().file_name().display()));
     let manual: String = pages.chain(["README.md".into()]).map(|page| read(&page)).collect();
     let blocks = manual.split("```yaml\n").skip(1).filter_map(|rest| rest.split("```").next());
     for block in blocks.filter(|block| block.starts_with("apiVersion: apikey-operator.dev")) {
@@ -178,7 +235,9 @@ fn to_lua(lua: &Lua, value: &Value) -> mlua::Value {
         Value::Number(number) => return mlua::Value::Number(number.as_f64().unwrap()),
         Value::String(text) => return mlua::Value::String(lua.create_string(text).unwrap()),
         Value::Array(items) => lua.create_sequence_from(items.iter().map(|item| to_lua(lua, item))),
-        Value::Object(fields) => lua.create_table_from(fields.iter().map(|(name, field)| (name.as_str(), to_lua(lua, field)))),
+        Value::Object(fields) => {
+            lua.create_table_from(fields.iter().map(|(name, field)| (name.as_str(), to_lua(lua, field))))
+        }
     };
     mlua::Value::Table(table.unwrap())
 }
@@ -188,12 +247,17 @@ fn run_lua(script: &str, object: &Value, path: &[&str]) -> String {
     let lua = Lua::new_with(StdLib::NONE, LuaOptions::default()).unwrap();
     let globals = lua.create_table_from([("obj", to_lua(&lua, object))]).unwrap();
     let result: mlua::Value = lua.load(script).set_environment(globals).eval().unwrap();
-    path.iter().fold(result, |value, field| value.as_table().unwrap().get(*field).unwrap()).to_string().unwrap()
+    path.iter()
+        .fold(result, |value, field| value.as_table().unwrap().get(*field).unwrap())
+        .to_string()
+        .unwrap()
 }
 
 scenario!(argo_cds_lua_judges_health_and_rotates, Empty, WarpStream, Plain, async |w| {
     let config = documents(&read("deploy/argocd/argocd-cm.yaml")).remove(0)["data"].take();
-    let script = |what: &str, kind: &str| text(&config[format!("resource.customizations.{what}.apikey-operator.dev_{kind}")], "").to_owned();
+    let script = |what: &str, kind: &str| {
+        text(&config[format!("resource.customizations.{what}.apikey-operator.dev_{kind}")], "").to_owned()
+    };
     let health = |object: &Value| run_lua(&script("health", text(object, "/kind")), object, &["status"]);
     w.apply("app", json!({})).await;
     assert_eq!(health(&w.object("app").await), "Progressing");
@@ -207,7 +271,8 @@ scenario!(argo_cds_lua_judges_health_and_rotates, Empty, WarpStream, Plain, asyn
     let actions = documents(&script("actions", "AnghamiApiKey")).remove(0);
     assert_eq!(run_lua(text(&actions, "/discovery.lua"), &ready, &["rotate", "displayName"]), "Rotate");
     let path = ["metadata", "annotations", support::world::ROTATE];
-    w.annotate("app", json!({path[2]: run_lua(text(&actions, "/definitions/0/action.lua"), &ready, &path)})).await;
+    w.annotate("app", json!({path[2]: run_lua(text(&actions, "/definitions/0/action.lua"), &ready, &path)}))
+        .await;
     w.replaced("app", &key).await;
 
     w.vendor.fail(Op::Create, Fault::Reply(503, String::new()));

@@ -44,10 +44,16 @@ scenario!(status_shows_keys_their_users_and_what_blocks, Open, WarpStream, Plain
     w.event("Rotated").await;
 
     let table = run(w, "status", "").await.ok();
-    assert_says(&table, &["NEXT ROTATION", "warpstream", "Overlap", "in 2", "anghami", "there is no ApiKeyAccount anghami"]);
+    assert_says(
+        &table,
+        &["NEXT ROTATION", "warpstream", "Overlap", "in 2", "anghami", "there is no ApiKeyAccount anghami"],
+    );
     assert_says(&run(w, "status -A", "").await.ok(), &["NAMESPACE", &w.ns]);
     assert_says(&run(w, "status app", "").await.failed(), &["several objects", "/app"]);
-    assert_says(&run(w, "status warpstream/app", "").await.ok(), &["Live", "Retiring", "Deployment/web", "Rotated"]);
+    assert_says(
+        &run(w, "status warpstream/app", "").await.ok(),
+        &["Live", "Retiring", "Deployment/web", "Rotated"],
+    );
     let one = data(w, "status warpstream/app").await;
     assert_eq!((&one["users"][0]["holds"], items(&one, "/keys").len()), (&json!(["akn_app"]), 2));
     assert_eq!(documents(&run(w, "status -o yaml", "").await.ok()), [data(w, "status").await]);
@@ -57,7 +63,10 @@ scenario!(rotate_asks_first_and_after_a_leak_replaces_everything, Open, WarpStre
     let keys = [w.issue("a", json!({})).await, w.issue("b", json!({})).await];
     w.cluster.patch(w.kind, &w.ns, "b", json!({"metadata": {"labels": {"team": "x"}}})).await;
     for answer in ["", "n\n"] {
-        assert_says(&run(w, "rotate --all", answer).await.failed(), &["warpstream", "Go ahead?", "nothing was changed"]);
+        assert_says(
+            &run(w, "rotate --all", answer).await.failed(),
+            &["warpstream", "Go ahead?", "nothing was changed"],
+        );
     }
     assert_says(&run(w, "rotate a nope --yes", "").await.failed(), &["no key object \"nope\""]);
     assert!(w.object("a").await["metadata"]["annotations"].is_null());
@@ -93,7 +102,11 @@ async fn audit(w: &mut World) {
     w.vendor.ledger().key(&lost).revoked = true;
     assert_eq!(run(w, &audit, "").await.code, 1);
     let report = data(w, &audit).await;
-    let states: Vec<_> = items(&report, "/items").iter().map(|row| text(row, "/state")).filter(|s| *s != "credential").collect();
+    let states: Vec<_> = items(&report, "/items")
+        .iter()
+        .map(|row| text(row, "/state"))
+        .filter(|s| *s != "credential")
+        .collect();
     assert_eq!(states, ["managed", "missing", "retiring", "unmanaged", "unmanaged", "unmanaged"]);
 }
 scenario!(audit_sorts_warpstreams_keys_and_changes_nothing, Open, WarpStream, Plain, audit);
@@ -112,10 +125,14 @@ async fn import(w: &mut World) {
     for (name, entries) in secrets {
         w.cluster.create(&manifest("Secret", &w.ns, name, json!({"stringData": entries}))).await;
     }
-    let (data_before, found) = (w.secret("app").await["data"].take(), run(w, &format!("import {}", w.ns), "").await);
+    let (data_before, found) =
+        (w.secret("app").await["data"].take(), run(w, &format!("import {}", w.ns), "").await);
     assert_says(&found.stderr, &["/copy", "same key"]);
     let manifests = found.ok();
-    assert_eq!(documents(&manifests).iter().map(|m| text(m, "/metadata/name")).collect::<Vec<_>>(), ["app", "odd"]);
+    assert_eq!(
+        documents(&manifests).iter().map(|m| text(m, "/metadata/name")).collect::<Vec<_>>(),
+        ["app", "odd"]
+    );
     w.plane.kubectl_with(&["apply", "-f", "-"], &manifests).await.ok();
     w.is("odd", "KeyReady").await;
     assert_eq!((w.ready("app").await, w.vendor.calls(Op::Create)), (key.secret, 0));

@@ -18,8 +18,14 @@ async fn fails(w: &World, args: &[&str]) -> String {
 scenario!(a_bad_flag_or_a_missing_right_names_its_fix, Empty, WarpStream, Plain, async |w| {
     assert_says(&fails(w, &["--listen=eighty"]).await, &["--listen", "0.0.0.0:8080"]);
     assert_says(&fails(w, &["--log-format=xml"]).await, &["--log-format", "text, json"]);
-    assert_says(&fails(w, &[&format!("--listen=127.0.0.1:{}", w.vendor.port)]).await, &["choose another --listen"]);
-    assert_says(&fails(w, &["--watch-namespaces", &w.ns, "--account-selector=a b"]).await, &["--account-selector"]);
+    assert_says(
+        &fails(w, &[&format!("--listen=127.0.0.1:{}", w.vendor.port)]).await,
+        &["choose another --listen"],
+    );
+    assert_says(
+        &fails(w, &["--watch-namespaces", &w.ns, "--account-selector=a b"]).await,
+        &["--account-selector"],
+    );
     let message = fails(w, &[]).await;
     assert_says(&message, &["list pods cluster-wide", "--watch-namespaces"]);
     assert_eq!(message.lines().count(), 1);
@@ -32,26 +38,46 @@ scenario!(logs_are_json_and_the_alerts_use_metrics_that_exist, Empty, WarpStream
     w.apply("stalled", json!({"account": "absent"})).await;
     w.is("stalled", "AccountNotFound").await;
     let operator = w.operator.as_ref().unwrap();
-    assert!(operator.process.log().lines().all(|line| serde_json::from_str::<Value>(line).unwrap()["level"].is_string()));
+    assert!(
+        operator
+            .process
+            .log()
+            .lines()
+            .all(|line| serde_json::from_str::<Value>(line).unwrap()["level"].is_string())
+    );
     assert_eq!((operator.fetch("/healthz").await.0, operator.fetch("/readyz").await.0), (200, 200));
 
     w.event("AccountNotFound").await;
     let metrics = operator.fetch("/metrics").await.1;
     let lines = [
         &format!(r#"apikey_operator_keys{{kind="WarpStreamApiKey",account="{}",state="ready"}} 1"#, w.ns),
-        &format!(r#"apikey_operator_vendor_calls_total{{account="{}",operation="create",outcome="ok"}} 1"#, w.ns),
+        &format!(
+            r#"apikey_operator_vendor_calls_total{{account="{}",operation="create",outcome="ok"}} 1"#,
+            w.ns
+        ),
         r#"name="stalled",reason="AccountNotFound"} 1"#,
         "apikey_operator_key_age_seconds{",
     ];
     assert_says(&metrics, &lines);
-    for file in ["charts/apikey-operator/files/alerts.yaml", "charts/apikey-operator/files/dashboard.json", "docs/operating.md"] {
+    for file in [
+        "charts/apikey-operator/files/alerts.yaml",
+        "charts/apikey-operator/files/dashboard.json",
+        "docs/operating.md",
+    ] {
         let text = read(file);
-        let names = text.split(|c: char| !c.is_ascii_lowercase() && c != '_').filter(|word| word.starts_with("apikey_operator_"));
-        let exists = |name: &&str| metrics.contains(&format!("\n{name}")) || metrics.contains(&format!("# TYPE {name} "));
+        let names = text
+            .split(|c: char| !c.is_ascii_lowercase() && c != '_')
+            .filter(|word| word.starts_with("apikey_operator_"));
+        let exists = |name: &&str| {
+            metrics.contains(&format!("\n{name}")) || metrics.contains(&format!("# TYPE {name} "))
+        };
         let (found, missing): (Vec<_>, Vec<_>) = names.partition(exists);
         assert!(found.len() >= 4 && missing.is_empty(), "{file}: {missing:?}");
     }
-    for args in [["check", "rules", "charts/apikey-operator/files/alerts.yaml"], ["test", "rules", "tests/alerts.yaml"]] {
+    for args in [
+        ["check", "rules", "charts/apikey-operator/files/alerts.yaml"],
+        ["test", "rules", "tests/alerts.yaml"],
+    ] {
         output(w.plane.command(tool("promtool"), &args), "").await.ok();
     }
 });

@@ -48,13 +48,19 @@ impl Backup {
 scenario!(a_restore_replays_no_request_and_still_revokes_the_old_key, Open, WarpStream, Plain, async |w| {
     w.issue("app", json!({"name": "app"})).await;
     w.annotate("app", json!({REVOKE_PREVIOUS: "earlier"})).await;
-    until("the request is taken", async || w.object("app").await["status"]["lastRevokePrevious"] == "earlier").await;
+    until("the request is taken", async || {
+        w.object("app").await["status"]["lastRevokePrevious"] == "earlier"
+    })
+    .await;
     let key = w.rotate("app").await;
     let backup = Backup::and_lose(w, "app").await;
     backup.restore_secret(w).await;
     backup.restore_object(w).await;
     w.is("app", "Overlap").await;
-    assert_eq!(w.secret("app").await["metadata"]["ownerReferences"][0]["uid"], w.object("app").await["metadata"]["uid"]);
+    assert_eq!(
+        w.secret("app").await["metadata"]["ownerReferences"][0]["uid"],
+        w.object("app").await["metadata"]["uid"]
+    );
     assert_eq!(w.vendor.live().len(), 2);
     w.edit("app", json!({"rotation": {"overlap": "1s"}})).await;
     assert_eq!((w.only_key("app").await, w.vendor.calls(Op::Create)), (key, 2));
@@ -64,8 +70,11 @@ scenario!(a_record_opens_only_with_the_signing_key_that_made_it, Open, WarpStrea
     let key = w.issue("app", json!({})).await;
     let signing = w.cluster.get("Secret", &w.home, SIGNING).await.unwrap();
     w.cluster.delete("Secret", &w.home, SIGNING).await;
-    let data = async |w: &World| w.cluster.get("Secret", &w.home, SIGNING).await.map(|secret| secret["data"].clone());
-    until("the running operator puts it back", async || data(w).await.as_ref() == Some(&signing["data"])).await;
+    let data = async |w: &World| {
+        w.cluster.get("Secret", &w.home, SIGNING).await.map(|secret| secret["data"].clone())
+    };
+    until("the running operator puts it back", async || data(w).await.as_ref() == Some(&signing["data"]))
+        .await;
 
     w.kill();
     w.cluster.delete("Secret", &w.home, SIGNING).await;
@@ -80,21 +89,29 @@ scenario!(a_record_opens_only_with_the_signing_key_that_made_it, Open, WarpStrea
 scenario!(an_object_deleted_under_retain_gets_its_key_back, Open, Anghami, Plain, async |w| {
     let spec = json!({"name": "app", "deletionPolicy": "Retain"});
     let key = w.issue("app", spec.clone()).await;
-    w.plane.kubectl(&["delete", w.kind, "app", "-n", &w.ns, "--cascade=foreground", "--timeout=2m"]).await.ok();
+    w.plane
+        .kubectl(&["delete", w.kind, "app", "-n", &w.ns, "--cascade=foreground", "--timeout=2m"])
+        .await
+        .ok();
     assert_eq!((w.issue("app", spec).await, w.vendor.live()), (key.clone(), vec![key]));
 });
 
 scenario!(a_forged_or_copied_record_reveals_and_revokes_nothing, Open, WarpStream, Plain, async |w| {
     let key = w.issue("app", json!({"deletionPolicy": "Retain"})).await;
     let record = w.secret("app").await["metadata"]["annotations"][RECORD].take();
-    let (id, theirs) = (w.vendor.ledger().key(&key).id.clone(), w.vendor.ledger().keys[0].id.clone());
+    let id = w.vendor.ledger().key(&key).id.clone();
+    let theirs = w.vendor.ledger().keys[0].id.clone();
     w.delete("app").await;
     w.gone("app").await;
     let forged = json!(text(&record, "").replace(&id, &theirs));
-    for (namespace, name, record) in [(&w.other, "app", &record), (&w.ns, "copy", &record), (&w.ns, "app", &forged)] {
+    for (namespace, name, record) in
+        [(&w.other, "app", &record), (&w.ns, "copy", &record), (&w.ns, "app", &forged)]
+    {
         w.cluster.delete("Secret", namespace, name).await;
-        let metadata = json!({"annotations": {RECORD: record}, "labels": {"apikey-operator.dev/managed": "true"}});
-        let secret = w.cluster.create(&manifest("Secret", namespace, name, json!({"metadata": metadata}))).await;
+        let metadata =
+            json!({"annotations": {RECORD: record}, "labels": {"apikey-operator.dev/managed": "true"}});
+        let secret =
+            w.cluster.create(&manifest("Secret", namespace, name, json!({"metadata": metadata}))).await;
         let metadata = json!({"namespace": namespace, "finalizers": ["apikey-operator.dev/finalizer"]});
         w.cluster.create(&merged(w.manifest(name, json!({})), json!({"metadata": metadata}))).await;
         w.reason_of(w.kind, namespace, name, "InvalidRecord").await;
@@ -107,7 +124,8 @@ scenario!(a_forged_or_copied_record_reveals_and_revokes_nothing, Open, WarpStrea
 
 /// A key as Terraform would have made it.
 pub fn terraformed(w: &World, name: &str, cluster: &str) -> Key {
-    let grant = json!({"principal_kind": "agent", "resource_kind": "virtual_cluster", "resource_id": cluster});
+    let grant =
+        json!({"principal_kind": "agent", "resource_kind": "virtual_cluster", "resource_id": cluster});
     let prefix = if w.kind.starts_with("Warp") { "akn_" } else { "" };
     let request = json!({"access_grants": [grant], "scopes": w.vendor.spec()["scopes"]});
     w.vendor.ledger().plant(&format!("{prefix}{name}"), request)

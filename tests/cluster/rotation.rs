@@ -62,7 +62,9 @@ scenario!(a_stuck_rollout_keeps_the_old_key_until_it_finishes, Open, WarpStream,
     w.restart().await;
     w.issue("later", json!({})).await;
     let object = w.object("app").await;
-    assert!(w.vendor.works(&old) && is_true(&object, "Ready") && items(&object, "/status/conditions").len() == 1);
+    assert!(
+        w.vendor.works(&old) && is_true(&object, "Ready") && items(&object, "/status/conditions").len() == 1
+    );
     assert_says(&w.operator.as_ref().unwrap().fetch("/metrics").await.1, &["apikey_operator_held_keys{"]);
 
     kubelet.state.lock().stuck = false;
@@ -108,7 +110,13 @@ scenario!(a_kill_at_any_step_of_a_rotation_ends_with_one_key, Open, WarpStream, 
     w.issue("app", rolling()).await;
     let kubelet = w.kubelet();
     deploy(w, "Deployment", "web", false).await;
-    let steps = [(Op::Create, true, true), (Op::Create, true, false), (Op::Revoke, false, false), (Op::Revoke, true, false), (Op::Create, false, false)];
+    let steps = [
+        (Op::Create, true, true),
+        (Op::Create, true, false),
+        (Op::Revoke, false, false),
+        (Op::Revoke, true, false),
+        (Op::Create, false, false),
+    ];
     for (index, (op, after_work, write_secret)) in steps.into_iter().enumerate() {
         let (old, gate) = (w.value("app").await, w.vendor.hang(op, after_work));
         w.annotate("app", json!({ROTATE: index.to_string()})).await;
@@ -154,14 +162,19 @@ scenario!(the_schedule_is_spread_and_waits_for_the_old_key, Open, WarpStream, Pl
     for name in ["a", "b", "c", "d"] {
         w.issue(name, json!({"rotation": {"every": "30d"}})).await;
         let object = w.object(name).await;
-        let [made, due] = ["/status/current/createdAt", "/status/nextRotation"].map(|at| text(&object, at).parse::<Timestamp>().unwrap());
+        let [made, due] = ["/status/current/createdAt", "/status/nextRotation"]
+            .map(|at| text(&object, at).parse::<Timestamp>().unwrap());
         spans.insert(due.duration_since(made).as_secs());
     }
-    assert!(spans.len() > 1 && spans.iter().all(|span| (27 * 86_400..=30 * 86_400).contains(span)), "{spans:?}");
+    assert!(
+        spans.len() > 1 && spans.iter().all(|span| (27 * 86_400..=30 * 86_400).contains(span)),
+        "{spans:?}"
+    );
 
     w.apply("app", json!({"rotation": {"every": "2s"}})).await;
     w.is("app", "Overlap").await;
-    let overdue = async || w.operator.as_ref().unwrap().fetch("/metrics").await.1.contains("rotation_overdue_seconds{");
+    let overdue =
+        async || w.operator.as_ref().unwrap().fetch("/metrics").await.1.contains("rotation_overdue_seconds{");
     until("the next rotation is overdue", overdue).await;
     assert_eq!(w.vendor.calls(Op::Create), 6);
     w.edit("app", json!({"rotation": {"every": "1s", "overlap": "1s"}})).await;

@@ -42,13 +42,18 @@ scenario!(bad_warpstream_and_common_fields_name_the_field_and_the_fix, Empty, Wa
     assert_refused(w, &cases).await;
 
     w.apply("app", json!({})).await;
-    for (spec, field) in [(json!({"account": null}), "spec.account"), (json!({"secret": {"name": "x"}}), "spec.secret.name")] {
+    for (spec, field) in
+        [(json!({"account": null}), "spec.account"), (json!({"secret": {"name": "x"}}), "spec.secret.name")]
+    {
         let outcome = w.cluster.try_patch(w.kind, &w.ns, "app", json!({"spec": spec})).await;
         assert_says(&outcome.unwrap_err(), &[field, "cannot be changed"]);
     }
     w.edit("app", json!({"secret": {"name": "app"}})).await;
     assert_eq!(w.object("app").await["status"], json!({"observedGeneration": -1}));
-    assert_says(&w.plane.kubectl(&["explain", "warpstreamapikey.spec.rotation"]).await.ok(), &["Default: 1h"]);
+    assert_says(
+        &w.plane.kubectl(&["explain", "warpstreamapikey.spec.rotation"]).await.ok(),
+        &["Default: 1h"],
+    );
 });
 
 scenario!(bad_nomic_fields_are_refused, Empty, Nomic, Plain, async |w| {
@@ -98,7 +103,8 @@ scenario!(bad_accounts_are_refused, Empty, WarpStream, Plain, async |w| {
         (json!({"rateLimit": [{"calls": 0, "per": "1m"}]}), "spec.rateLimit[0].calls"),
     ];
     for (spec, words) in cases {
-        let account = manifest("ApiKeyAccount", "", "bad", json!({"spec": w.account_manifest("bad", spec)["spec"]}));
+        let account =
+            manifest("ApiKeyAccount", "", "bad", json!({"spec": w.account_manifest("bad", spec)["spec"]}));
         assert_says(&w.cluster.try_create(&account, true).await.unwrap_err(), &[words]);
     }
 });

@@ -41,10 +41,16 @@ scenario!(anghamis_new_refresh_token_is_stored_before_it_is_used, Empty, Anghami
     w.start().await;
     w.issue("app", json!({})).await;
 
-    let (role, freeze) = (format!("{}-home", w.ns), json!({"apiGroups": [""], "resources": ["secrets"], "verbs": ["get", "list", "watch"]}));
+    let (role, freeze) = (
+        format!("{}-home", w.ns),
+        json!({"apiGroups": [""], "resources": ["secrets"], "verbs": ["get", "list", "watch"]}),
+    );
     let rules = w.cluster.get("Role", &w.home, &role).await.unwrap()["rules"].take();
     w.cluster.patch("Role", &w.home, &role, json!({"rules": [freeze]})).await;
-    let (user, update) = (format!("system:serviceaccount:{}:{}", w.home, w.ns), json!({"namespace": w.home, "resource": "secrets", "verb": "update"}));
+    let (user, update) = (
+        format!("system:serviceaccount:{}:{}", w.home, w.ns),
+        json!({"namespace": w.home, "resource": "secrets", "verb": "update"}),
+    );
     until("the right is gone", async || !w.cluster.allows(&user, &update).await).await;
     w.vendor.ledger().tokens.clear();
     assert_says(&w.account_is("VendorUnavailable").await, &["cannot store the new refresh token"]);
@@ -60,7 +66,13 @@ scenario!(anghami_takes_an_access_token_and_its_violations_read_well, Empty, Ang
     w.open(json!({"anghami": block})).await;
     let key = w.issue("app", json!({"name": "مفتاح \"a/b\" & c"})).await;
     assert!(w.vendor.ledger().key(&key).name.starts_with("مفتاح \"a/b\" & c_"));
-    w.vendor.fail(Op::Create, Fault::Reply(400, r#"{"violations": [{"field": "scopes", "description": "not in your plan"}]}"#.into()));
+    w.vendor.fail(
+        Op::Create,
+        Fault::Reply(
+            400,
+            r#"{"violations": [{"field": "scopes", "description": "not in your plan"}]}"#.into(),
+        ),
+    );
     w.apply("refused", json!({})).await;
     assert_says(&w.is("refused", "VendorRefused").await, &["scopes: not in your plan"]);
     assert_eq!(w.vendor.calls(Op::Token), 0);
@@ -70,9 +82,11 @@ scenario!(fifty_cisco_keys_meet_no_429_and_delay_no_other_account, Empty, Cisco,
     w.vendor.ledger().limited = true;
     w.open(json!({"rateLimit": null})).await;
     for index in 0..50 {
-        w.apply(&format!("app{index}"), json!({"name": (index % 2 == 0).then(|| format!("app{index}"))})).await;
+        w.apply(&format!("app{index}"), json!({"name": (index % 2 == 0).then(|| format!("app{index}"))}))
+            .await;
     }
-    let ready = async || w.cluster.list(w.kind, &w.ns).await.iter().filter(|object| is_true(object, "Ready")).count();
+    let ready =
+        async || w.cluster.list(w.kind, &w.ns).await.iter().filter(|object| is_true(object, "Ready")).count();
     w.is("app49", "RateLimited").await;
 
     let other = Emulator::start(Vendor::Cisco, Side::Plain).await;
@@ -90,22 +104,34 @@ scenario!(cisco_gets_every_field_and_its_refusal_reads_well, Open, Cisco, Plain,
     let spec = json!({"description": "a \"b\"", "allowedIPs": ["203.0.113.0/24", "2001:db8::1"], "expiresAt": "2099-01-01T00:00:00Z"});
     let key = w.issue("app", spec).await;
     let request = w.vendor.ledger().key(&key).request.clone();
-    assert_eq!((&request["description"], &request["expireAt"]), (&json!("a \"b\""), &json!("2099-01-01T00:00:00Z")));
+    assert_eq!(
+        (&request["description"], &request["expireAt"]),
+        (&json!("a \"b\""), &json!("2099-01-01T00:00:00Z"))
+    );
     assert_eq!(request["allowedIPs"], json!(["2001:db8::1", "203.0.113.0/24"]));
     assert!(w.object("app").await["status"]["nextRotation"].is_null());
     w.apply("refused", json!({"scopes": ["no.such:read"]})).await;
     assert_says(&w.is("refused", "VendorRefused").await, &["no.such:read is not a scope"]);
 });
 
-scenario!(nomic_is_sent_role_scope_and_target_and_a_422_names_the_other_shape, Open, Nomic, Plain, async |w| {
-    let key = w.issue("app", json!({})).await;
-    assert_eq!(w.vendor.ledger().key(&key).request["key_target_id"], ORGANIZATION);
-    w.issue("user", json!({"scope": {"type": "USER"}})).await;
-    w.issue("dataset", json!({"role": "EDITOR", "scope": {"type": "DATASET", "id": "d1"}})).await;
-    w.apply("wrong", json!({"role": null, "scope": null, "permissions": ["read"], "scopes": [{"type": "dataset", "id": "d1"}]})).await;
-    assert_says(&w.is("wrong", "VendorRefused").await, &["body.key_name: field required", "spec.role with spec.scope"]);
-    assert_eq!(w.vendor.calls(Op::Create), 4);
-});
+scenario!(
+    nomic_is_sent_role_scope_and_target_and_a_422_names_the_other_shape,
+    Open,
+    Nomic,
+    Plain,
+    async |w| {
+        let key = w.issue("app", json!({})).await;
+        assert_eq!(w.vendor.ledger().key(&key).request["key_target_id"], ORGANIZATION);
+        w.issue("user", json!({"scope": {"type": "USER"}})).await;
+        w.issue("dataset", json!({"role": "EDITOR", "scope": {"type": "DATASET", "id": "d1"}})).await;
+        w.apply("wrong", json!({"role": null, "scope": null, "permissions": ["read"], "scopes": [{"type": "dataset", "id": "d1"}]})).await;
+        assert_says(
+            &w.is("wrong", "VendorRefused").await,
+            &["body.key_name: field required", "spec.role with spec.scope"],
+        );
+        assert_eq!(w.vendor.calls(Op::Create), 4);
+    }
+);
 
 scenario!(a_nomic_key_is_replaced_before_an_expiry_that_nomic_chose, Open, Nomic, Odd, async |w| {
     w.vendor.ledger().key_life = SignedDuration::from_secs(40);

@@ -5,7 +5,10 @@ use std::path::Path;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use kube::{
     Api, Client, Config,
-    api::{ApiResource, DeleteParams, DynamicObject, GroupVersionKind, ListParams, Patch, PatchParams, PostParams},
+    api::{
+        ApiResource, DeleteParams, DynamicObject, GroupVersionKind, ListParams, Patch, PatchParams,
+        PostParams,
+    },
     config::{KubeConfigOptions, Kubeconfig},
 };
 use serde_json::{Value, json};
@@ -38,7 +41,8 @@ pub fn manifest(kind: &str, namespace: &str, name: &str, rest: Value) -> Value {
 
 /// The text of a Secret's entry.
 pub fn entry(secret: &Value, name: &str) -> String {
-    String::from_utf8(BASE64_STANDARD.decode(secret["data"][name].as_str().unwrap_or_default()).unwrap()).unwrap()
+    String::from_utf8(BASE64_STANDARD.decode(secret["data"][name].as_str().unwrap_or_default()).unwrap())
+        .unwrap()
 }
 
 impl Cluster {
@@ -65,7 +69,8 @@ impl Cluster {
 
     pub async fn try_create(&self, manifest: &Value, dry_run: bool) -> Result<Value, String> {
         let api = self.api(text(manifest, "/kind"), text(manifest, "/metadata/namespace"));
-        let (params, object) = (PostParams { dry_run, ..PostParams::default() }, serde_json::from_value(manifest.clone()));
+        let (params, object) =
+            (PostParams { dry_run, ..PostParams::default() }, serde_json::from_value(manifest.clone()));
         api.create(&params, &object.unwrap()).await.map(|created| json!(created)).map_err(message)
     }
 
@@ -86,8 +91,15 @@ impl Cluster {
         self.try_list(kind, namespace).await.unwrap()
     }
 
-    pub async fn try_patch(&self, kind: &str, namespace: &str, name: &str, patch: Value) -> Result<Value, String> {
-        let patched = self.api(kind, namespace).patch(name, &PatchParams::default(), &Patch::Merge(patch)).await;
+    pub async fn try_patch(
+        &self,
+        kind: &str,
+        namespace: &str,
+        name: &str,
+        patch: Value,
+    ) -> Result<Value, String> {
+        let patched =
+            self.api(kind, namespace).patch(name, &PatchParams::default(), &Patch::Merge(patch)).await;
         patched.map(|object| json!(object)).map_err(message)
     }
 
@@ -104,7 +116,10 @@ impl Cluster {
     }
 
     pub async fn gone(&self, kind: &str, namespace: &str, name: &str) {
-        crate::until(&format!("{kind} {name} is gone"), async || self.get(kind, namespace, name).await.is_none()).await;
+        crate::until(&format!("{kind} {name} is gone"), async || {
+            self.get(kind, namespace, name).await.is_none()
+        })
+        .await;
     }
 
     pub async fn allows(&self, user: &str, attributes: &Value) -> bool {

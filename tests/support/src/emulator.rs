@@ -14,7 +14,8 @@ use std::sync::Arc;
 use axum::{
     Router,
     body::Bytes,
-    http::{HeaderMap, Method, Uri},
+    http::{HeaderMap, Method, StatusCode, Uri},
+    routing::get,
 };
 use parking_lot::{Mutex, MutexGuard};
 use serde_json::{Value, json};
@@ -80,7 +81,8 @@ impl Call {
     /// The body, if it is a JSON object with no other fields than these.
     fn json(&self, fields: &[&str]) -> Result<Value, String> {
         let body: Value = serde_json::from_slice(&self.body).map_err(|error| error.to_string())?;
-        let unknown = body.as_object().ok_or("not an object")?.keys().find(|key| !fields.contains(&key.as_str()));
+        let unknown =
+            body.as_object().ok_or("not an object")?.keys().find(|key| !fields.contains(&key.as_str()));
         match unknown {
             _ if self.header("content-type") != "application/json" => Err("not application/json".into()),
             Some(field) => Err(format!("unknown field {field}")),
@@ -131,9 +133,20 @@ impl Emulator {
     pub async fn start(vendor: Vendor, side: Side) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let ledger = Arc::new(Mutex::new(Ledger::new(vendor, side)));
-        let emulator = Self { vendor, side, port: listener.local_addr().unwrap().port(), ledger: ledger.clone() };
-        let handle = async move |method, uri, headers, body| fault::serve(ledger, Call { method, uri, headers, body }).await;
-        tokio::spawn(axum::serve(listener, Router::new().fallback(handle)).into_future());
+        let emulator =
+            Self { vendor, side, port: listener.local_addr().unwrap().port(), ledger: ledger.clone() };
+        let handle = async move |method, uri, headers, body| {
+            fault::serve(ledger, Call { method, uri, headers, body }).await
+        };
+        // No vendor has this route. It lets the demo try a key.
+        let judge = emulator.clone();
+        let authenticate = async move |headers: HeaderMap| {
+            let key =
+                headers.get("authorization").and_then(|value| value.to_str().ok()?.strip_prefix("Bearer "));
+            if key.is_some_and(|key| judge.works(key)) { StatusCode::OK } else { StatusCode::UNAUTHORIZED }
+        };
+        let routes = Router::new().route("/authenticate", get(authenticate)).fallback(handle);
+        tokio::spawn(axum::serve(listener, routes).into_future());
         emulator
     }
 
@@ -183,7 +196,12 @@ impl Emulator {
 
     /// The secrets of the live keys that were made through the API.
     pub fn live(&self) -> Vec<String> {
-        self.ledger().keys.iter().filter(|key| !key.revoked && !key.foreign).map(|key| key.secret.clone()).collect()
+        self.ledger()
+            .keys
+            .iter()
+            .filter(|key| !key.revoked && !key.foreign)
+            .map(|key| key.secret.clone())
+            .collect()
     }
 
     pub fn works(&self, secret: &str) -> bool {

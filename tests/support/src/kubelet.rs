@@ -56,12 +56,18 @@ impl Kubelet {
 
 async fn round(cluster: &Cluster, vendor: &Emulator, namespace: &str, state: &Mutex<State>) -> Option<()> {
     // Taken first, so whoever holds one of these afterwards really holds a dead key.
-    let dead: BTreeSet<_> = vendor.ledger().keys.iter().filter(|key| key.revoked).map(|key| key.secret.clone()).collect();
+    let dead: BTreeSet<_> =
+        vendor.ledger().keys.iter().filter(|key| key.revoked).map(|key| key.secret.clone()).collect();
     let pods = cluster.try_list("Pod", namespace).await?;
     let secrets = cluster.try_list("Secret", namespace).await?;
-    let key_in = |secret: &Value| (text(secret, "/metadata/name").to_owned(), entry(secret, vendor.vendor.dialect().entry));
+    let key_in = |secret: &Value| {
+        (text(secret, "/metadata/name").to_owned(), entry(secret, vendor.vendor.dialect().entry))
+    };
     let keys: BTreeMap<_, _> = secrets.iter().map(key_in).collect();
-    state.lock().refused.extend(keys.iter().filter(|(_, key)| dead.contains(*key)).map(|(name, _)| format!("Secret {name}")));
+    state
+        .lock()
+        .refused
+        .extend(keys.iter().filter(|(_, key)| dead.contains(*key)).map(|(name, _)| format!("Secret {name}")));
 
     for pod in pods.iter().filter(|pod| text(pod, "/status/phase") != "Succeeded") {
         let name = text(pod, "/metadata/name");
@@ -76,8 +82,12 @@ async fn round(cluster: &Cluster, vendor: &Emulator, namespace: &str, state: &Mu
             !state.stuck && items(pod, "/status/conditions").is_empty()
         };
         if ready {
-            let status = json!({"status": {"phase": "Running", "conditions": [{"type": "Ready", "status": "True"}]}});
-            let _ = cluster.api("Pod", namespace).patch_status(name, &PatchParams::default(), &Patch::Merge(status)).await;
+            let status =
+                json!({"status": {"phase": "Running", "conditions": [{"type": "Ready", "status": "True"}]}});
+            let _ = cluster
+                .api("Pod", namespace)
+                .patch_status(name, &PatchParams::default(), &Patch::Merge(status))
+                .await;
         }
     }
     state.lock().rounds += 1;
@@ -86,7 +96,8 @@ async fn round(cluster: &Cluster, vendor: &Emulator, namespace: &str, state: &Mu
 
 /// A workload whose Pods take the Secret as environment, or else mount it.
 pub fn workload(kind: &str, namespace: &str, name: &str, secret: &str, mounted: bool) -> Value {
-    let mut pod = json!({"containers": [{"name": "app", "image": "app"}], "tolerations": [{"operator": "Exists"}]});
+    let mut pod =
+        json!({"containers": [{"name": "app", "image": "app"}], "tolerations": [{"operator": "Exists"}]});
     if mounted {
         pod["volumes"] = json!([{"name": "key", "secret": {"secretName": secret}}]);
         pod["containers"][0]["volumeMounts"] = json!([{"name": "key", "mountPath": "/key"}]);

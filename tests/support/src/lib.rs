@@ -65,7 +65,8 @@ pub async fn within<T>(limit: Duration, what: &str, mut probe: impl AsyncFnMut()
             return found;
         }
         assert!(started.elapsed() < limit, "gave up waiting until {what}");
-        tokio::time::sleep((started.elapsed() / 5).clamp(Duration::from_millis(30), Duration::from_secs(1))).await;
+        tokio::time::sleep((started.elapsed() / 5).clamp(Duration::from_millis(30), Duration::from_secs(1)))
+            .await;
     }
 }
 

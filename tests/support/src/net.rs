@@ -13,7 +13,10 @@ use tokio::{
     net::{TcpListener, TcpStream},
     sync::watch,
 };
-use tokio_rustls::{TlsAcceptor, rustls::{ServerConfig, crypto::aws_lc_rs::default_provider}};
+use tokio_rustls::{
+    TlsAcceptor,
+    rustls::{ServerConfig, crypto::aws_lc_rs::default_provider},
+};
 
 /// From below the range that the kernel gives to outgoing connections, which would race for it.
 pub fn free_port() -> u16 {
@@ -76,7 +79,9 @@ impl Wire {
 pub async fn tls(target: u16) -> (u16, String) {
     let issued = rcgen::generate_simple_self_signed(["localhost".into()]).unwrap();
     let key = issued.signing_key.serialize_der().try_into().unwrap();
-    let config = ServerConfig::builder_with_provider(default_provider().into()).with_safe_default_protocol_versions().unwrap();
+    let config = ServerConfig::builder_with_provider(default_provider().into())
+        .with_safe_default_protocol_versions()
+        .unwrap();
     let config = config.with_no_client_auth().with_single_cert(vec![issued.cert.der().clone()], key);
     let acceptor = TlsAcceptor::from(Arc::new(config.unwrap()));
     let port = serve(move |near| {

@@ -17,8 +17,7 @@ use crate::{
     until,
 };
 
-const CONTROLLERS: &str =
-    "garbagecollector,namespace,serviceaccount,deployment,replicaset,statefulset,daemonset,job,clusterrole-aggregation";
+const CONTROLLERS: &str = "garbagecollector,namespace,serviceaccount,deployment,replicaset,statefulset,daemonset,job,clusterrole-aggregation";
 
 pub struct Plane {
     pub port: u16,
@@ -49,10 +48,12 @@ impl Plane {
         etcd.args(["--unsafe-no-fsync", "--log-level=error", "--data-dir", &format!("{dir}/etcd")]);
         etcd.args(["--listen-client-urls", &clients, "--advertise-client-urls", &clients]);
         etcd.args(["--listen-peer-urls", &peers, "--initial-advertise-peer-urls", &peers]);
-        let etcd = sandbox.spawn(etcd.arg(format!("--initial-cluster=default={peers}")), &sandbox.fresh("etcd.log"));
+        let etcd =
+            sandbox.spawn(etcd.arg(format!("--initial-cluster=default={peers}")), &sandbox.fresh("etcd.log"));
 
         let token = crate::emulator::random(32);
-        let signing = sandbox.file("sa.key", &rcgen::KeyPair::generate().unwrap().serialize_pem());
+        let pair = rcgen::KeyPair::generate().unwrap();
+        let signing = sandbox.file("sa.pem", &(pair.serialize_pem() + &pair.public_key_pem()));
         let audit = json!({"apiVersion": "audit.k8s.io/v1", "kind": "Policy", "omitStages": ["RequestReceived"], "rules": [
             {"level": "None", "verbs": ["watch"]},
             {"level": "Metadata", "userGroups": ["system:serviceaccounts"]},
@@ -73,8 +74,14 @@ impl Plane {
             "--audit-log-maxsize=4000",
         ]);
         apiserver.arg("--audit-policy-file").arg(sandbox.file("audit.json", &audit.to_string()));
-        apiserver.arg("--token-auth-file").arg(sandbox.file("tokens.csv", &format!("{token},admin,admin,system:masters")));
-        apiserver.arg("--service-account-key-file").arg(&signing).arg("--service-account-signing-key-file").arg(&signing);
+        apiserver
+            .arg("--token-auth-file")
+            .arg(sandbox.file("tokens.csv", &format!("{token},admin,admin,system:masters")));
+        apiserver
+            .arg("--service-account-key-file")
+            .arg(&signing)
+            .arg("--service-account-signing-key-file")
+            .arg(&signing);
 
         let (apiserver, others) = (Mutex::new((apiserver, None)), Mutex::new(vec![etcd]));
         let mut plane = Self { port, kubeconfig: PathBuf::new(), token, apiserver, others, sandbox };
@@ -103,7 +110,12 @@ impl Plane {
     /// The garbage collector is slow to notice new kinds, so call this after the CRDs are in.
     pub fn start_controllers(&self) {
         let mut manager = self.sandbox.command(tool("kube-controller-manager"));
-        manager.args(["--leader-elect=false", "--secure-port=0", "--kube-api-qps=200", "--kube-api-burst=400"]);
+        manager.args([
+            "--leader-elect=false",
+            "--secure-port=0",
+            "--kube-api-qps=200",
+            "--kube-api-burst=400",
+        ]);
         manager.args(["--controllers", CONTROLLERS, "--kubeconfig"]).arg(&self.kubeconfig);
         self.others.lock().push(self.sandbox.spawn(&mut manager, &self.sandbox.fresh("manager.log")));
     }
@@ -131,7 +143,11 @@ impl Plane {
     pub fn command(&self, program: impl AsRef<Path>, args: &[&str]) -> Command {
         let mut command = self.sandbox.command(program);
         // kubectl diff runs diff.
-        command.args(args).env("KUBECONFIG", &self.kubeconfig).env("PATH", "/usr/bin:/bin").current_dir(crate::path(""));
+        command
+            .args(args)
+            .env("KUBECONFIG", &self.kubeconfig)
+            .env("PATH", "/usr/bin:/bin")
+            .current_dir(crate::path(""));
         command
     }
 
@@ -156,16 +172,25 @@ impl Plane {
             resource: crate::text(&entry, "/objectRef/resource").into(),
             dry_run: crate::text(&entry, "/requestURI").contains("dryRun"),
         };
-        log.lines().filter(|line| line.contains(&user)).filter_map(|line| serde_json::from_str(line).ok()).map(request).collect()
+        log.lines()
+            .filter(|line| line.contains(&user))
+            .filter_map(|line| serde_json::from_str(line).ok())
+            .map(request)
+            .collect()
     }
 
     /// Waits until each binding among the manifests has taken effect.
     pub async fn bindings_in_force(&self, manifests: &str) {
         let (cluster, all) = (self.cluster().await, documents(manifests));
         for binding in all.iter().filter(|manifest| manifest["roleRef"].is_object()) {
-            let role = all.iter().find(|m| m["rules"].is_array() && m["metadata"] == binding["metadata"]).unwrap();
+            let role =
+                all.iter().find(|m| m["rules"].is_array() && m["metadata"] == binding["metadata"]).unwrap();
             let (rule, subject) = (&items(role, "/rules")[0], &binding["subjects"][0]);
-            let user = format!("system:serviceaccount:{}:{}", crate::text(subject, "/namespace"), crate::text(subject, "/name"));
+            let user = format!(
+                "system:serviceaccount:{}:{}",
+                crate::text(subject, "/namespace"),
+                crate::text(subject, "/name")
+            );
             let attributes = json!({
                 "namespace": role["metadata"]["namespace"], "group": rule["apiGroups"][0],
                 "resource": rule["resources"][0], "verb": rule["verbs"][0],

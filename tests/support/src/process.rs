@@ -23,7 +23,8 @@ impl Sandbox {
         let dir = tempfile::Builder::new().prefix("apikey-operator-").tempdir().unwrap().keep();
         let mut reaper = Command::new("sh");
         reaper.args(["-c", r#"read -r _; rm -rf "$1"; kill -KILL 0"#, "reaper"]).arg(&dir);
-        let reaper = reaper.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).process_group(0);
+        let reaper =
+            reaper.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).process_group(0);
         Self { reaper: reaper.spawn().unwrap(), dir, files: AtomicUsize::new(0) }
     }
 
@@ -74,7 +75,9 @@ impl Process {
     }
 
     pub fn terminate(&self) {
-        assert!(Command::new("sh").args(["-c", &format!("kill -TERM {}", self.id())]).status().unwrap().success());
+        assert!(
+            Command::new("sh").args(["-c", &format!("kill -TERM {}", self.id())]).status().unwrap().success()
+        );
     }
 
     pub fn exited(&mut self) -> Option<ExitStatus> {
@@ -113,12 +116,17 @@ impl Output {
 /// Runs a command to its end.
 pub async fn output(command: Command, input: &str) -> Output {
     let mut command = tokio::process::Command::from(command);
-    let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut child =
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     let mut stdin = child.stdin.take().unwrap();
     let feed = async move { drop(stdin.write_all(input.as_bytes()).await) };
     let output = tokio::join!(feed, child.wait_with_output()).1.unwrap();
     let text = |bytes| String::from_utf8(bytes).unwrap();
-    Output { code: output.status.code().unwrap_or(-1), stdout: text(output.stdout), stderr: text(output.stderr) }
+    Output {
+        code: output.status.code().unwrap_or(-1),
+        stdout: text(output.stdout),
+        stderr: text(output.stderr),
+    }
 }
 
 /// A control-plane program that tests/tools/build.sh has built.

@@ -54,7 +54,17 @@ async fn rbac(plane: &Plane, name: &str) -> String {
     static RENDERED: OnceCell<String> = OnceCell::const_new();
     let render = async || {
         let values = "watchNamespaces={xxx,xxx-other},rbac.restartWorkloads=true,fullnameOverride=xxx";
-        let args = ["template", "xxx", "charts/apikey-operator", "-n", "xxx-system", "-s", "templates/rbac.yaml", "--set", values];
+        let args = [
+            "template",
+            "xxx",
+            "charts/apikey-operator",
+            "-n",
+            "xxx-system",
+            "-s",
+            "templates/rbac.yaml",
+            "--set",
+            values,
+        ];
         plane.helm(&args).await.ok()
     };
     RENDERED.get_or_init(render).await.replace("xxx", name)
@@ -102,7 +112,8 @@ impl World {
             world.cluster.create(&manifest).await;
         }
         world.plane.bindings_in_force(&rbac).await;
-        world.launch.kubeconfig = world.plane.kubeconfig_for(&world.cluster.token(&world.home, &world.ns).await, world.plane.port);
+        world.launch.kubeconfig =
+            world.plane.kubeconfig_for(&world.cluster.token(&world.home, &world.ns).await, world.plane.port);
         world
     }
 
@@ -124,7 +135,12 @@ impl World {
     pub fn account_manifest(&self, name: &str, spec: Value) -> Value {
         let allow = json!([{"namespaces": [self.ns, self.other], "grants": ["*", "application/*"]}]);
         let spec = merged(merged(self.vendor.account(), json!({"allow": allow, "rateLimit": []})), spec);
-        manifest("ApiKeyAccount", "", name, json!({"metadata": {"labels": {"scenario": self.ns}}, "spec": spec}))
+        manifest(
+            "ApiKeyAccount",
+            "",
+            name,
+            json!({"metadata": {"labels": {"scenario": self.ns}}, "spec": spec}),
+        )
     }
 
     pub async fn add_account(&self, spec: Value) {
@@ -177,7 +193,9 @@ impl World {
     }
 
     pub async fn annotate(&self, name: &str, annotations: Value) {
-        self.cluster.patch(self.kind, &self.ns, name, json!({"metadata": {"annotations": annotations}})).await;
+        self.cluster
+            .patch(self.kind, &self.ns, name, json!({"metadata": {"annotations": annotations}}))
+            .await;
     }
 
     /// Asks for a rotation, and gives the new key once it is in the Secret.
@@ -190,7 +208,8 @@ impl World {
     pub async fn replaced(&self, name: &str, old: &str) -> String {
         eventually("the Secret has another key", async || {
             let new = self.value(name).await;
-            let id = self.vendor.ledger().keys.iter().find(|key| key.secret == new && new != old)?.name.clone();
+            let id =
+                self.vendor.ledger().keys.iter().find(|key| key.secret == new && new != old)?.name.clone();
             (self.object(name).await["status"]["current"]["name"] == id).then_some(new)
         })
         .await
@@ -232,7 +251,8 @@ impl World {
     }
 
     pub async fn account_is(&self, reason: &str) -> String {
-        text(&self.reason_of("ApiKeyAccount", "", &self.ns, reason).await, "/status/conditions/0/message").into()
+        text(&self.reason_of("ApiKeyAccount", "", &self.ns, reason).await, "/status/conditions/0/message")
+            .into()
     }
 
     /// Waits until nothing is pending or retiring, and gives the key.
@@ -261,8 +281,15 @@ impl World {
     /// Takes the operator's right to write one resource of the tenant away, or gives it back.
     pub async fn allow(&self, resource: &str, allowed: bool) {
         let (name, rbac) = (format!("{}-keys", self.ns), documents(&rbac(&self.plane, &self.ns).await));
-        let mut rules = rbac.iter().find(|m| m["metadata"]["name"] == name && m["kind"] == "Role").unwrap()["rules"].clone();
-        let rule = rules.as_array_mut().unwrap().iter_mut().find(|rule| items(rule, "/resources").contains(&json!(resource))).unwrap();
+        let mut rules =
+            rbac.iter().find(|m| m["metadata"]["name"] == name && m["kind"] == "Role").unwrap()["rules"]
+                .clone();
+        let rule = rules
+            .as_array_mut()
+            .unwrap()
+            .iter_mut()
+            .find(|rule| items(rule, "/resources").contains(&json!(resource)))
+            .unwrap();
         let verb = items(rule, "/verbs").last().unwrap().clone();
         if !allowed {
             rule["verbs"] = json!(["get", "list", "watch"]);
@@ -271,7 +298,8 @@ impl World {
         let attributes = json!({"namespace": self.ns, "group": rule["apiGroups"][0], "resource": resource, "subresource": part, "verb": verb});
         self.cluster.patch("Role", &self.ns, &name, json!({"rules": rules})).await;
         let user = format!("system:serviceaccount:{}:{}", self.home, self.ns);
-        until("the role has changed", async || self.cluster.allows(&user, &attributes).await == allowed).await;
+        until("the role has changed", async || self.cluster.allows(&user, &attributes).await == allowed)
+            .await;
     }
 
     pub async fn allow_status(&self, allowed: bool) {
@@ -288,7 +316,9 @@ impl World {
     }
 
     pub async fn event(&self, reason: &str) -> Value {
-        let find = async || self.cluster.list("Event", &self.ns).await.into_iter().find(|event| event["reason"] == reason);
+        let find = async || {
+            self.cluster.list("Event", &self.ns).await.into_iter().find(|event| event["reason"] == reason)
+        };
         eventually(&format!("there is an Event {reason}"), find).await
     }
 
@@ -307,7 +337,11 @@ impl World {
         }
         visible += &json!(self.cluster.get("ApiKeyAccount", "", &self.ns).await).to_string();
         let ledger = self.vendor.ledger();
-        assert_eq!(ledger.secrets.iter().find(|secret| visible.contains(*secret)), None, "a secret is in sight");
+        assert_eq!(
+            ledger.secrets.iter().find(|secret| visible.contains(*secret)),
+            None,
+            "a secret is in sight"
+        );
         assert_eq!(ledger.violations, [""; 0], "the vendor's documents forbid this");
         assert!(!ledger.keys.iter().any(|key| key.name.starts_with("bystander") && key.revoked));
     }

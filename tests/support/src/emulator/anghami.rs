@@ -33,7 +33,10 @@ fn error(status: u16, message: &str) -> Answer {
 fn shown(key: &Key, odd: bool) -> Value {
     let status = if key.revoked { "API_KEY_STATUS_REVOKED" } else { "API_KEY_STATUS_ACTIVE" };
     let shown = json!({"id": key.id, "name": key.name, "keyPrefix": key.secret[..8], "status": status, "scopes": key.request["scopes"]});
-    merged(shown, if odd { json!({}) } else { json!({"createdAt": key.created, "lastUsedAt": "", "expiresAt": ""}) })
+    merged(
+        shown,
+        if odd { json!({}) } else { json!({"createdAt": key.created, "lastUsedAt": "", "expiresAt": ""}) },
+    )
 }
 
 fn refresh(ledger: &mut Ledger, body: Value) -> Answer {
@@ -54,28 +57,42 @@ fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
     let odd = ledger.odd();
     match op {
         Op::Token => refresh(ledger, call.json(&["refreshToken", "clientId"])?),
-        _ if !ledger.tokens.iter().any(|token| token == call.bearer()) => error(401, &format!("bad token {}", call.bearer())),
+        _ if !ledger.tokens.iter().any(|token| token == call.bearer()) => {
+            error(401, &format!("bad token {}", call.bearer()))
+        }
         Op::Create => {
             let body = call.json(&["name", "scopes"])?;
             let (name, scopes) = (text(&body, "/name"), items(&body, "/scopes"));
             require((1..=100).contains(&name.chars().count()), "bad name")?;
-            require(!scopes.is_empty() && scopes.iter().all(|scope| scope == "read" || scope == "stream"), "bad scopes")?;
+            require(
+                !scopes.is_empty() && scopes.iter().all(|scope| scope == "read" || scope == "stream"),
+                "bad scopes",
+            )?;
             let key = ledger.issue(name, body.clone());
             Ok((200, json!({"apiKey": shown(key, odd), "secret": key.secret})))
         }
         Op::Revoke => {
             let id = call.route().1[3];
             require(call.json(&["id"])?["id"] == id, "the body's id")?;
-            match ledger.keys.iter_mut().find(|key| key.id == id).map(|key| std::mem::replace(&mut key.revoked, true)) {
+            match ledger
+                .keys
+                .iter_mut()
+                .find(|key| key.id == id)
+                .map(|key| std::mem::replace(&mut key.revoked, true))
+            {
                 None => error(404, "not found"),
                 Some(true) => error(409, "already revoked"),
                 Some(false) => Ok((200, json!({}))),
             }
         }
         _ => {
-            let size = call.query("page_size").map_or(Some(20), |size| size.parse().ok()).filter(|size| (1..=100).contains(size));
+            let size = call
+                .query("page_size")
+                .map_or(Some(20), |size| size.parse().ok())
+                .filter(|size| (1..=100).contains(size));
             let size = size.ok_or("bad page_size")?.min(if odd { 2 } else { 100 });
-            let from = call.query("page_token").map_or(Some(0), |token| token.strip_prefix("a+b/")?.parse().ok());
+            let from =
+                call.query("page_token").map_or(Some(0), |token| token.strip_prefix("a+b/")?.parse().ok());
             let rest = ledger.keys.iter().enumerate().skip(from.ok_or("bad page_token")?);
             let mut rest = rest.filter(|(_, key)| !(odd && key.revoked));
             let keys: Vec<_> = rest.by_ref().take(size).map(|(_, key)| shown(key, odd)).collect();

@@ -24,10 +24,10 @@ pub static DIALECT: Dialect = Dialect {
         _ => None,
     },
     answer,
-    account: |_, url| {
-        json!({"clientIdSecretRef": secret_ref("id"), "clientSecretSecretRef": secret_ref("secret"), "url": format!("{url}/admin/v2")})
+    account: |_, url| json!({"clientIdSecretRef": secret_ref("id"), "clientSecretSecretRef": secret_ref("secret"), "url": format!("{url}/admin/v2")}),
+    specs: |_| {
+        ["reports.aggregations:read", "deployments.networks:read"].map(|scope| json!({"scopes": [scope]}))
     },
-    specs: |_| ["reports.aggregations:read", "deployments.networks:read"].map(|scope| json!({"scopes": [scope]})),
 };
 
 fn error(status: u16, description: &str) -> Answer {
@@ -45,7 +45,9 @@ fn shown(key: &Key, odd: bool) -> Value {
 
 fn token(ledger: &mut Ledger, call: &Call) -> Answer {
     require(&call.body[..] == b"grant_type=client_credentials", "the form of a token request")?;
-    let basic = |id: &str, secret: &str| call.header("authorization") == format!("Basic {}", BASE64_STANDARD.encode(format!("{id}:{secret}")));
+    let basic = |id: &str, secret: &str| {
+        call.header("authorization") == format!("Basic {}", BASE64_STANDARD.encode(format!("{id}:{secret}")))
+    };
     let token = match basic(&ledger.client_id, &ledger.credential) {
         true => ledger.new_token(),
         false if ledger.live().any(|key| basic(&key.client_id, &key.secret)) => "not-for-key-admin".into(),
@@ -72,18 +74,26 @@ fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
     }
     let odd = ledger.odd();
     match op {
-        Op::Create => create(ledger, call.json(&["name", "scopes", "description", "allowedIPs", "expireAt"])?),
+        Op::Create => {
+            create(ledger, call.json(&["name", "scopes", "description", "allowedIPs", "expireAt"])?)
+        }
         Op::List => {
-            let number = |name| call.query(name).map_or(Ok(0), |text| text.parse::<usize>().map_err(|_| format!("bad {name}")));
-            let limit = if odd { 2 } else { Some(number("limit")?).filter(|limit| *limit > 0).unwrap_or(usize::MAX) };
-            let keys: Vec<_> = ledger.live().skip(number("offset")?).take(limit).map(|key| shown(key, odd)).collect();
+            let number = |name| {
+                call.query(name)
+                    .map_or(Ok(0), |text| text.parse::<usize>().map_err(|_| format!("bad {name}")))
+            };
+            let limit =
+                if odd { 2 } else { Some(number("limit")?).filter(|limit| *limit > 0).unwrap_or(usize::MAX) };
+            let keys: Vec<_> =
+                ledger.live().skip(number("offset")?).take(limit).map(|key| shown(key, odd)).collect();
             Ok((200, json!({"message": "success", "total": ledger.live().count(), "keys": keys})))
         }
         _ => match ledger.live().find(|key| key.id == call.route().1[3]) {
             None => error(404, "Not Found"),
-            Some(key) if op == Op::Get => {
-                Ok((200, json!({"key": merged(shown(key, odd), json!({"allowedIPs": key.request["allowedIPs"]}))})))
-            }
+            Some(key) if op == Op::Get => Ok((
+                200,
+                json!({"key": merged(shown(key, odd), json!({"allowedIPs": key.request["allowedIPs"]}))}),
+            )),
             Some(key) => {
                 key.revoked = true;
                 Ok((204, Value::Null))
@@ -96,7 +106,10 @@ fn create(ledger: &mut Ledger, body: Value) -> Answer {
     let (name, odd) = (text(&body, "/name"), ledger.odd());
     let fits = |c: char| c.is_ascii_alphanumeric() || ('.'..='_').contains(&c) || "+ ".contains(c);
     require((1..256).contains(&name.len()) && name.chars().all(fits), "bad name")?;
-    require(!items(&body, "/scopes").is_empty() && items(&body, "/allowedIPs").len() <= 10, "scopes and allowedIPs")?;
+    require(
+        !items(&body, "/scopes").is_empty() && items(&body, "/allowedIPs").len() <= 10,
+        "scopes and allowedIPs",
+    )?;
     require(text(&body, "/description").chars().count() <= 256, "description")?;
     require(body["expireAt"].is_null() || text(&body, "/expireAt").parse::<Timestamp>().is_ok(), "expireAt")?;
     if items(&body, "/scopes").contains(&json!("no.such:read")) {
@@ -106,5 +119,8 @@ fn create(ledger: &mut Ledger, body: Value) -> Answer {
         return error(409, "Conflict");
     }
     let key = ledger.issue(name, body.clone());
-    Ok((201, json!({"message": "success", "key": merged(shown(key, odd), json!({"clientSecret": key.secret}))})))
+    Ok((
+        201,
+        json!({"message": "success", "key": merged(shown(key, odd), json!({"clientSecret": key.secret}))}),
+    ))
 }

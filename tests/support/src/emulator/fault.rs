@@ -108,7 +108,8 @@ pub(super) async fn serve(ledger: Arc<Mutex<Ledger>>, call: Call) -> Response<Bo
         gate.pass().await;
         fault = Some(*then);
     }
-    let broken = || Body::from_stream(futures::stream::iter([Err::<&str, _>(std::io::Error::other("dropped"))]));
+    let broken =
+        || Body::from_stream(futures::stream::iter([Err::<&str, _>(std::io::Error::other("dropped"))]));
     match fault {
         None => work(&ledger, op, &call),
         Some(Fault::Reply(status, body)) => reply(status, body),

@@ -27,8 +27,11 @@ pub static DIALECT: Dialect = Dialect {
     answer,
     account: |_, url| json!({"organizationId": ORGANIZATION, "tokenSecretRef": secret_ref("secret"), "url": url}),
     specs: |side| match side {
-        Side::Plain => ["VIEWER", "MEMBER"].map(|role| json!({"role": role, "scope": {"type": "ORGANIZATION"}})),
-        Side::Odd => ["read", "write"].map(|right| json!({"permissions": [right], "scopes": [{"type": "dataset", "id": "d1"}]})),
+        Side::Plain => {
+            ["VIEWER", "MEMBER"].map(|role| json!({"role": role, "scope": {"type": "ORGANIZATION"}}))
+        }
+        Side::Odd => ["read", "write"]
+            .map(|right| json!({"permissions": [right], "scopes": [{"type": "dataset", "id": "d1"}]})),
     },
 };
 
@@ -49,14 +52,18 @@ fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
         Op::Revoke => {
             let body = call.json(&["key_name", "key_id", "user_id"])?;
             let key = ledger.live().find(|key| key.name == body["key_name"]);
-            require(key.as_ref().is_none_or(|key| body["key_id"].is_null() || body["key_id"] == key.id), "wrong key_id")?;
+            require(
+                key.as_ref().is_none_or(|key| body["key_id"].is_null() || body["key_id"] == key.id),
+                "wrong key_id",
+            )?;
             match key.map(|key| key.revoked = true) {
                 None if odd => Ok((404, json!({"detail": "no such key"}))),
                 _ => Ok((200, json!({"result": "ok"}))),
             }
         }
         _ => {
-            let time = |time: Timestamp| time.to_string().trim_end_matches(if odd { "Z" } else { " " }).to_owned();
+            let time =
+                |time: Timestamp| time.to_string().trim_end_matches(if odd { "Z" } else { " " }).to_owned();
             let shown = |key: &mut Key| {
                 let suffix = &key.secret[key.secret.len() - 4..];
                 json!({"key_name": key.name, "creation": time(key.created), "expiration": key.expires.map(time), "suffix": suffix, "user_id": "u1"})
@@ -72,12 +79,18 @@ fn create(ledger: &mut Ledger, body: Value) -> Answer {
     require(FIELDS[..4].iter().any(has) != FIELDS[4..].iter().any(has), "the two shapes are mixed")?;
     let field = if odd { "name" } else { "key_name" };
     let Some(name) = body[field].as_str() else {
-        return Ok((422, json!({"detail": [{"loc": ["body", field], "msg": "field required", "type": "value_error.missing"}]})));
+        return Ok((
+            422,
+            json!({"detail": [{"loc": ["body", field], "msg": "field required", "type": "value_error.missing"}]}),
+        ));
     };
     if odd {
         let scopes = items(&body, "/scopes");
         require(!items(&body, "/permissions").is_empty() && !scopes.is_empty(), "permissions and scopes")?;
-        require(scopes.iter().all(|s| s["scope_type"].is_string() && s["scope_id"].is_string()), "bad scope")?;
+        require(
+            scopes.iter().all(|s| s["scope_type"].is_string() && s["scope_id"].is_string()),
+            "bad scope",
+        )?;
     } else {
         let roles = match text(&body, "/key_scope") {
             "ORGANIZATION" | "USER" => "OWNER ADMIN MEMBER VIEWER EXTERNAL GUEST NONE",
@@ -93,5 +106,12 @@ fn create(ledger: &mut Ledger, body: Value) -> Answer {
     let expires = text(&body, "/expiration").parse().unwrap_or(Timestamp::now() + ledger.key_life);
     let key = ledger.issue(name, body.clone());
     key.expires = Some(expires);
-    Ok((200, if odd { json!({"key_id": key.id, "key": key.secret, "novel": [1]}) } else { json!({"key": key.secret}) }))
+    Ok((
+        200,
+        if odd {
+            json!({"key_id": key.id, "key": key.secret, "novel": [1]})
+        } else {
+            json!({"key": key.secret})
+        },
+    ))
 }

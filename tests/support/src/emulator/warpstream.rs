@@ -22,11 +22,21 @@ pub static DIALECT: Dialect = Dialect {
     },
     answer,
     account: |_, url| json!({"apiKeySecretRef": secret_ref("secret"), "url": format!("{url}/api/v1")}),
-    specs: |_| [CLUSTER, "vci_other"].map(|id| json!({"accessGrants": [{"principalKind": "agent", "resourceId": id}]})),
+    specs: |_| {
+        [CLUSTER, "vci_other"]
+            .map(|id| json!({"accessGrants": [{"principalKind": "agent", "resourceId": id}]}))
+    },
 };
 
 fn error(odd: bool, status: u16, code: &str, message: &str) -> Answer {
-    Ok((status, if odd { json!({"error": format!("{code}: {message}")}) } else { json!({"code": code, "message": message}) }))
+    Ok((
+        status,
+        if odd {
+            json!({"error": format!("{code}: {message}")})
+        } else {
+            json!({"code": code, "message": message})
+        },
+    ))
 }
 
 fn shown(key: &Key, odd: bool) -> Value {
@@ -78,10 +88,16 @@ fn create(ledger: &mut Ledger, body: Value) -> Answer {
     require(!name.starts_with("akn_") && !grants.is_empty(), "a name without akn_, and a grant")?;
     let mut workspace = ledger.workspace.clone();
     for grant in grants {
-        let [principal, resource, id] = ["/principal_kind", "/resource_kind", "/resource_id"].map(|at| text(grant, at));
+        let [principal, resource, id] =
+            ["/principal_kind", "/resource_kind", "/resource_id"].map(|at| text(grant, at));
         match principal {
-            "agent" | "agent_r" => require(resource == "virtual_cluster" && (id == "*" || id.starts_with("vci_")), "bad agent grant")?,
-            "application" | "app" | "app_r" => require(resource == "*" && id == "*", "bad application grant")?,
+            "agent" | "agent_r" => require(
+                resource == "virtual_cluster" && (id == "*" || id.starts_with("vci_")),
+                "bad agent grant",
+            )?,
+            "application" | "app" | "app_r" => {
+                require(resource == "*" && id == "*", "bad application grant")?
+            }
             _ => return Err(format!("unknown principal {principal}")),
         }
         let needed = match id.get(..7) {
@@ -89,19 +105,34 @@ fn create(ledger: &mut Ledger, body: Value) -> Answer {
             Some("vci_dl_") => "byoc_data_lake",
             _ => "byoc",
         };
-        require(id == "*" || body["virtual_cluster_type"].as_str().unwrap_or("byoc") == needed, "wrong cluster type")?;
+        require(
+            id == "*" || body["virtual_cluster_type"].as_str().unwrap_or("byoc") == needed,
+            "wrong cluster type",
+        )?;
         if principal == if odd { "application" } else { "app" } {
             return error(odd, 400, "invalid_request", "unknown principal_kind");
         }
         match (grant["workspace_id"].as_str(), &ledger.workspace) {
             (Some(given), None) if principal.starts_with("app") => workspace = Some(given.into()),
             (None, Some(_)) => {}
-            _ => return error(odd, 400, "invalid_request", "workspace_id goes with an account key, and only with one"),
+            _ => {
+                return error(
+                    odd,
+                    400,
+                    "invalid_request",
+                    "workspace_id goes with an account key, and only with one",
+                );
+            }
         }
     }
     let name = format!("akn_{name}");
     if ledger.live().any(|key| key.name == name) {
-        return error(odd, if odd { 400 } else { 409 }, "duplicate_api_key", "a key with this name already exists");
+        return error(
+            odd,
+            if odd { 400 } else { 409 },
+            "duplicate_api_key",
+            "a key with this name already exists",
+        );
     }
     let key = ledger.issue(&name, body);
     key.workspace = workspace.unwrap_or_default();

@@ -1,0 +1,65 @@
+//! The least that any operator must do for a new key, done by a bare client with no watch.
+
+use futures::{StreamExt, stream};
+use kube::api::{Patch, PatchParams};
+use serde_json::{Value, json};
+use support::{
+    cluster::{Cluster, manifest},
+    emulator::CLUSTER,
+    net, text,
+    world::World,
+};
+
+/// The operator's, for one account.
+const CONCURRENCY: usize = apikey_operator::controller::CONCURRENCY;
+
+pub async fn run(w: &World) {
+    let (cluster, http) = (Cluster::connect(&w.launch.kubeconfig).await.unwrap(), net::client());
+    let (keys, params, credentials) =
+        (cluster.api(w.kind, &w.ns), PatchParams::default(), w.vendor.credentials());
+    let call = |route: &str| {
+        http.post(format!("{}/api/v1/{route}", w.vendor.url()))
+            .header("warpstream-api-key", text(&credentials, "/secret"))
+    };
+    call("list_api_keys").send().await.unwrap().bytes().await.unwrap();
+
+    let issue = async |object: Value| {
+        let (name, now) = (text(&object, "/metadata/name"), jiff::Timestamp::now());
+        let status = |ready: &str, rest: Value| {
+            let condition = json!({"type": "Ready", "status": ready, "reason": "Floor", "message": "", "lastTransitionTime": now});
+            Patch::Merge(
+                json!({"status": support::merged(rest, json!({"observedGeneration": 1, "conditions": [condition]}))}),
+            )
+        };
+        keys.patch(
+            name,
+            &params,
+            &Patch::Merge(json!({"metadata": {"finalizers": ["apikey-operator.dev/finalizer"]}})),
+        )
+        .await
+        .unwrap();
+        let intent =
+            json!({"attempt": name, "name": name, "since": now, "fingerprint": name, "grants": [CLUSTER]});
+        keys.patch_status(name, &params, &status("False", json!({"pending": intent}))).await.unwrap();
+
+        let grant =
+            json!({"principal_kind": "agent", "resource_kind": "virtual_cluster", "resource_id": CLUSTER});
+        let reply = call("create_api_key")
+            .json(&json!({"name": name, "access_grants": [grant]}))
+            .send()
+            .await
+            .unwrap();
+        let key: Value = reply.error_for_status().unwrap().json().await.unwrap();
+
+        let owner = json!({"apiVersion": object["apiVersion"], "kind": w.kind, "name": name, "uid": object["metadata"]["uid"]});
+        let secret = json!({"metadata": {"ownerReferences": [owner]}, "stringData": {"apikey": key["key"]}});
+        cluster.create(&manifest("Secret", &w.ns, name, secret)).await;
+        let current = json!({"id": key["id"], "name": key["name"], "createdAt": now, "state": "Live", "fingerprint": name, "digest": name});
+        let mut done = status("True", json!({"current": current}));
+        if let Patch::Merge(patch) = &mut done {
+            patch["status"]["pending"] = Value::Null;
+        }
+        keys.patch_status(name, &params, &done).await.unwrap();
+    };
+    stream::iter(cluster.list(w.kind, &w.ns).await).for_each_concurrent(CONCURRENCY, issue).await;
+}

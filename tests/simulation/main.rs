@@ -1,0 +1,159 @@
+//! The real engine against models of Kubernetes and a vendor, on a virtual clock.
+//!
+//! A seed fixes one history: what users do, which calls fail, and when replicas crash. The promises
+//! are checked after every effect, and once the faults stop everything must settle and stay still.
+//!
+//! `HISTORIES` sets how many seeds are run, and `SEED` runs one and prints its whole trace.
+
+mod model;
+mod promises;
+mod replica;
+mod users;
+mod vendor;
+
+use std::{
+    cell::Cell,
+    collections::BTreeMap,
+    sync::atomic::{AtomicU64, Ordering},
+    time::Duration,
+};
+
+use parking_lot::Mutex;
+use tokio::time::sleep;
+
+use crate::{model::World, replica::Replica};
+
+const SHORT_TRACE: usize = 40;
+const MOST_FAILURES: usize = 20;
+
+thread_local!(static PANICKED: Cell<bool> = const { Cell::new(false) });
+
+async fn history(world: &World) {
+    let mut leader = Replica::start(world);
+    let mut rival: Option<Replica> = None;
+    let turns = world.lock().rng.usize(4..16);
+    for _ in 0..turns {
+        users::act(world);
+        let (pause, dice) = {
+            let rng = &mut world.lock().rng;
+            let longest = [30, 300, 3000, 15_000, 70_000][rng.usize(..5)];
+            (Duration::from_millis(rng.u64(..longest)), rng.u8(..8))
+        };
+        sleep(pause).await;
+        if leader.crashed() {
+            leader = Replica::start(world);
+        }
+        match dice {
+            0 => rival = Some(Replica::start(world)),
+            1 => leader = rival.take().unwrap_or(leader),
+            _ => {}
+        }
+    }
+
+    drop(rival);
+    world.lock().calm_down();
+    if leader.crashed() {
+        leader = Replica::start(world);
+    }
+    let mut unsettled = None;
+    for round in 0..30 {
+        users::tidy_up(&mut world.lock());
+        sleep(Duration::from_secs(30)).await;
+        if round == 2 {
+            promises::intents_are_closed(&mut world.lock());
+        }
+        unsettled = promises::unsettled(&world.lock());
+        if unsettled.is_none() && round > 0 {
+            break;
+        }
+    }
+    if let Some(why) = unsettled {
+        return world.lock().broke(format!("it does not settle: {why}"));
+    }
+
+    drop(leader);
+    world.lock().at_rest = true;
+    let _successor = Replica::start(world);
+    sleep(Duration::from_secs(70)).await;
+}
+
+/// What happened in the history, by kind, or its failure and trace.
+fn run(seed: u64, lines: usize) -> Result<BTreeMap<&'static str, u64>, String> {
+    let runtime =
+        tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build().unwrap();
+    let world = runtime.block_on(async {
+        let world = World::new(seed);
+        history(&world).await;
+        world
+    });
+    drop(runtime);
+    let mut model = world.lock();
+    let trace = || model.trace[model.trace.len().saturating_sub(lines)..].join("\n");
+    match model.broken.as_deref().or(PANICKED.take().then_some("a task panicked")) {
+        Some(why) => Err(format!("SEED={seed} ({}): {why}\n{}", model.kind.plural, trace())),
+        None => Ok(std::mem::take(&mut model.counts)),
+    }
+}
+
+fn variable(name: &str) -> Option<u64> {
+    std::env::var(name).ok().map(|text| text.parse().unwrap_or_else(|_| panic!("{name} must be a number")))
+}
+
+#[test]
+fn the_promises_hold_in_every_history() {
+    // tokio would swallow the panic of a task.
+    let usual = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        PANICKED.set(true);
+        usual(panic);
+    }));
+    if let Some(seed) = variable("SEED") {
+        return drop(run(seed, usize::MAX).unwrap_or_else(|failure| panic!("{failure}")));
+    }
+
+    let (histories, next) = (variable("HISTORIES").unwrap_or(2000), AtomicU64::new(0));
+    let (totals, failures) = (Mutex::new(BTreeMap::<_, u64>::new()), Mutex::new(Vec::new()));
+    let work = || {
+        let seeds = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
+        for seed in seeds.take_while(|seed| *seed < histories && failures.lock().len() < MOST_FAILURES) {
+            match run(seed, SHORT_TRACE) {
+                Ok(counts) => counts
+                    .into_iter()
+                    .for_each(|(what, count)| *totals.lock().entry(what).or_default() += count),
+                Err(failure) => failures.lock().push(failure),
+            }
+            if seed % 100_000 == 99_999 {
+                println!("{} histories", seed + 1);
+            }
+        }
+    };
+    std::thread::scope(|scope| {
+        (0..std::thread::available_parallelism().unwrap().get()).for_each(|_| drop(scope.spawn(work)))
+    });
+    if let Some((first, others)) = failures.into_inner().split_first() {
+        let others: Vec<_> = others.iter().filter_map(|failure| failure.lines().next()).collect();
+        panic!("{first}\n\n{}", others.join("\n"));
+    }
+    let totals = totals.into_inner();
+    println!("{histories} histories: {totals:?}");
+    for what in [
+        "created",
+        "revoked",
+        "crash",
+        "reply lost",
+        "landed late",
+        "conflict",
+        "restored",
+        "rolled",
+        "adopted",
+    ] {
+        assert!(totals.contains_key(what), "no history had: {what}");
+    }
+}
+
+#[test]
+fn a_seed_gives_the_same_history_every_time() {
+    for seed in 0..20 {
+        assert_eq!(run(seed, 0), run(seed, 0));
+    }
+}

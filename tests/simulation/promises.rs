@@ -1,0 +1,126 @@
+//! The promises, as checks on the model. None of them asks the engine what it thinks.
+
+use apikey_operator::{
+    api::status::{READY, STALLED, condition, is_true},
+    lifecycle::{object::KeyObject, secret::KeySecret},
+};
+use jiff::SignedDuration;
+
+use crate::{model::Model, vendor::Key};
+
+/// Allows for two replicas' clocks, and for whole seconds.
+const SLACK: SignedDuration = SignedDuration::from_secs(3);
+
+fn answers_for(object: &KeyObject, key: &Key) -> bool {
+    let mut intents = object.status.pending.iter().chain(&object.status.abandoned);
+    object.status.key_ids().any(|id| id == key.id) || intents.any(|intent| intent.name == key.name)
+}
+
+/// The operator's live keys, less those that are known to be out of its sight.
+fn ours(model: &Model) -> impl Iterator<Item = &Key> {
+    model.keys.iter().filter(|key| key.revoked.is_none() && key.owner.is_some() && !key.too_late)
+}
+
+pub fn no_leak(model: &mut Model) {
+    let away = |key: &Key| key.owner.as_ref().is_some_and(|owner| model.restoring.contains(owner));
+    let leaked =
+        ours(model).find(|key| !away(key) && !model.objects.values().any(|object| answers_for(object, key)));
+    if let Some(id) = leaked.map(|key| key.id.clone()) {
+        model.broke(format!("leak: no object knows of {id}"));
+    }
+}
+
+pub fn may_write(model: &mut Model, secret: &KeySecret) {
+    let (name, value, now) = (secret.name(), secret.text("apikey"), model.now());
+    let before = model.value(name);
+    if value == before {
+        return;
+    }
+    match model.keys.iter().find(|key| Some(key.secret()) == value) {
+        None => model.broke(format!("outage: Secret {name} got {value:?}, which is no key")),
+        Some(key) if key.owner.as_deref() != Some(name) => {
+            model.broke(format!("theft: {} was revealed to {name}", key.id))
+        }
+        Some(key) if key.revoked.is_some() && !key.forfeit => {
+            model.broke(format!("outage: Secret {name} got the dead {}", key.id))
+        }
+        Some(_) => {}
+    }
+    if let Some(old) = model.keys.iter_mut().find(|key| Some(key.secret()) == before) {
+        old.switched = Some(now);
+    }
+}
+
+pub fn may_revoke(model: &mut Model, index: usize) {
+    let key = model.keys[index].clone();
+    let why = match &key.owner {
+        None => "theft: someone else's key",
+        Some(_) if key.forfeit => return,
+        Some(owner) if model.value(owner) == Some(key.secret()) => "outage: the key in the Secret",
+        Some(_) if model.pods.iter().any(|pod| pod.key == key.secret()) => "outage: a key that a Pod holds",
+        Some(_) if key.switched.is_some_and(|at| model.now() + SLACK < at + crate::users::OVERLAP) => {
+            "outage: a key in its overlap"
+        }
+        Some(_) => return,
+    };
+    model.broke(format!("{why}, {}, was revoked", key.id));
+}
+
+pub fn no_churn(model: &mut Model) {
+    if model.at_rest {
+        model.broke("churn: a restart at rest wrote something".into());
+    }
+}
+
+pub fn no_secret_in(model: &mut Model, text: &str) {
+    if text.contains("aks_") {
+        model.broke(format!("a secret is in sight: {text}"));
+    }
+}
+
+/// Called 90 s after the faults have stopped.
+pub fn intents_are_closed(model: &mut Model) {
+    let believed = model.account.status.as_ref().is_some_and(|status| status.hold.is_none());
+    let open = |object: &&KeyObject| {
+        let old = object.status.pending.as_ref().is_some_and(|intent| intent.since < model.calm_since);
+        believed && old && !is_true(&object.status.conditions, STALLED)
+    };
+    if let Some(name) = model.objects.values().find(open).map(|object| object.id.name.clone()) {
+        model.broke(format!("the create of {name} is still open after 90 s"));
+    }
+}
+
+/// What keeps the history from being over.
+pub fn unsettled(model: &Model) -> Option<String> {
+    for (name, object) in &model.objects {
+        let (status, value) = (&object.status, model.value(name));
+        let reason = condition(&status.conditions, READY).map_or("nothing", |ready| &ready.reason);
+        let key = model.keys.iter().find(|key| Some(key.secret()) == value && key.revoked.is_none());
+        let wanted = model.specs[name]["accessGrants"][0]["resourceId"].as_str();
+        let fine = match reason {
+            "KeyReady" => {
+                key.is_some_and(|key| Some(&*key.cluster) == wanted) && status.last_rotate >= object.rotate
+            }
+            "NameTaken" => model
+                .keys
+                .iter()
+                .any(|key| key.revoked.is_none() && Some(&key.name[4..]) == object.spec.name()),
+            "InvalidRecord" | "AdoptionRefused" => !status.started() && !model.restoring.contains(name),
+            "Expired" => status.key_ids().next().is_none(),
+            _ => false,
+        };
+        let watching = status.pending.is_some()
+            || status.abandoned.iter().any(|intent| intent.exact || intent.id.is_some());
+        let moving = object.deleting || object.rotation().every.is_some();
+        if !fine || watching || moving || status.observed_generation != Some(object.generation) {
+            return Some(format!("{name} says {reason}, and its Secret holds {value:?}"));
+        }
+    }
+    let stray =
+        ours(model).find(|key| key.owner.as_ref().and_then(|owner| model.value(owner)) != Some(key.secret()));
+    let busy = model.in_flight > 0 || !model.restoring.is_empty();
+    let account = model.account.status.as_ref().is_some_and(|status| is_true(&status.conditions, READY));
+    stray
+        .map(|key| format!("{} is live and in no Secret", key.id))
+        .or((busy || !account).then(|| "a restore, a create or the account".into()))
+}
