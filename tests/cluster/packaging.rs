@@ -204,6 +204,7 @@ async fn kustomize_and_every_example_apply_and_leave_no_difference() {
     plane.kubectl(&["apply", "-k", "deploy"]).await.ok();
     plane.crds_established().await;
     for side in ["--server-side=false", "--server-side=true"] {
+        plane.kubectl(&["apply", side, "-k", "deploy"]).await.ok();
         let applied =
             plane.kubectl(&["apply", side, "--warnings-as-errors", "-f", "deploy/examples"]).await.ok();
         assert_says(

@@ -1,0 +1,63 @@
+//! What a release has stored must mean the same to every later one. Add to these; never change them.
+
+use apikey_operator::{
+    api::{account::AccountSpec, status::KeyStatus},
+    lifecycle::{
+        consumer::{stamp, stamp_annotation},
+        fingerprint,
+        object::KeyObject,
+        record::Signer,
+    },
+    vendor::{KINDS, KeyValue},
+};
+use serde_json::{Value, json};
+
+fn object(kind: usize, namespace: &str, spec: &Value) -> KeyObject {
+    let manifest = json!({"metadata": {"name": "app", "namespace": namespace}, "spec": spec});
+    KeyObject::parse(KINDS[kind], serde_json::from_value(manifest).unwrap()).unwrap()
+}
+
+#[test]
+fn fingerprints_stay_the_same_so_that_an_upgrade_rotates_nothing() {
+    let nomic = json!({"nomic": {"organizationId": "org", "tokenSecretRef": {"name": "a", "key": "b"}}, "allow": []});
+    let account: AccountSpec = serde_json::from_value(nomic).unwrap();
+    let (agent, expiry) = (json!({"principalKind": "agent", "resourceId": "vci_sr_1"}), "2030-01-31T00:00:00Z");
+    let cases = [
+        (0, json!({"name": "akn_a", "accessGrants": [agent]}), "0645301381632f4cff0d0c2e5ecad52b"),
+        (0, json!({"accessGrants": [{"principalKind": "app", "workspaceId": "wi_1"}]}), "587694cf521360dd38dcf587aef9bd8b"),
+        (1, json!({"role": "VIEWER", "scope": {"type": "ORGANIZATION"}}), "ed06610080f8b52e3465b36c97139b10"),
+        (1, json!({"permissions": ["read"], "scopes": [{"type": "dataset", "id": "d"}], "expiresAt": expiry}), "9bd8497cea4930d415b6fa9a1b553d7e"),
+        (2, json!({"scopes": ["a:read"], "description": "d", "allowedIPs": ["10.0.0.1"], "expiresAt": expiry}), "58e0bf7d53e0f8c25ac456932c2b4678"),
+        (3, json!({"scopes": ["stream", "read"]}), "50503db67be6eefb617cdf37d361c12a"),
+    ];
+    for (kind, spec, expected) in cases {
+        assert_eq!(fingerprint(&object(kind, "team", &spec), &account), expected, "{spec}");
+    }
+}
+
+#[test]
+fn digests_and_stamps_stay_the_same_so_that_an_upgrade_rewrites_and_rolls_nothing() {
+    assert_eq!(KeyValue::new("secret", Some("client".into())).unwrap().digest(), "8c750c508f64bc565efd4feb387e041c");
+    assert_eq!([stamp_annotation("app"), stamp("aki_1")], ["restart.apikey-operator.dev/app", "7b64540e11a37115"]);
+}
+
+#[test]
+fn a_record_of_format_1_opens_whole_and_only_for_its_object() {
+    let annotation = include_str!("stored/record-1.txt");
+    let (mut signer, spec) = (Signer::default(), json!({"scopes": ["read"]}));
+    signer.add(b"0123456789abcdef0123456789abcdef");
+    let record = signer.open(&object(3, "team", &spec), annotation).unwrap();
+    assert_eq!(json!(record), serde_json::from_str::<Value>(annotation.split_once(' ').unwrap().1).unwrap());
+
+    let elsewhere = json!({"scopes": ["read"], "account": "other"});
+    for other in [object(3, "other", &spec), object(3, "team", &elsewhere), object(2, "team", &spec)] {
+        assert_eq!(signer.open(&other, annotation), None);
+    }
+    assert_eq!(signer.open(&object(3, "team", &spec), &annotation.replace("k2", "k9")), None);
+}
+
+#[test]
+fn a_status_of_v1alpha1_opens_whole() {
+    let stored: Value = serde_json::from_str(include_str!("stored/status-v1alpha1.json")).unwrap();
+    assert_eq!(json!(serde_json::from_value::<KeyStatus>(stored.clone()).unwrap()), stored);
+}
