@@ -36,6 +36,7 @@ pub use self::{
 };
 
 const LIVING: &[Chore] = &[
+    mint::readable,
     restore::absorb,
     delete::hold,
     intent::settle,
@@ -44,6 +45,7 @@ const LIVING: &[Chore] = &[
     retire::expire,
     adopt::take_over,
     repair::keep,
+    delete::disown,
     retire::take_request,
     mint::replace,
     retire::restart,

@@ -19,15 +19,29 @@ fn object(kind: usize, namespace: &str, spec: &Value) -> KeyObject {
 
 #[test]
 fn fingerprints_stay_the_same_so_that_an_upgrade_rotates_nothing() {
-    let nomic = json!({"nomic": {"organizationId": "org", "tokenSecretRef": {"name": "a", "key": "b"}}, "allow": []});
+    let nomic =
+        json!({"nomic": {"organizationId": "org", "tokenSecretRef": {"name": "a", "key": "b"}}, "allow": []});
     let account: AccountSpec = serde_json::from_value(nomic).unwrap();
-    let (agent, expiry) = (json!({"principalKind": "agent", "resourceId": "vci_sr_1"}), "2030-01-31T00:00:00Z");
+    let (agent, expiry) =
+        (json!({"principalKind": "agent", "resourceId": "vci_sr_1"}), "2030-01-31T00:00:00Z");
     let cases = [
         (0, json!({"name": "akn_a", "accessGrants": [agent]}), "0645301381632f4cff0d0c2e5ecad52b"),
-        (0, json!({"accessGrants": [{"principalKind": "app", "workspaceId": "wi_1"}]}), "587694cf521360dd38dcf587aef9bd8b"),
+        (
+            0,
+            json!({"accessGrants": [{"principalKind": "app", "workspaceId": "wi_1"}]}),
+            "587694cf521360dd38dcf587aef9bd8b",
+        ),
         (1, json!({"role": "VIEWER", "scope": {"type": "ORGANIZATION"}}), "ed06610080f8b52e3465b36c97139b10"),
-        (1, json!({"permissions": ["read"], "scopes": [{"type": "dataset", "id": "d"}], "expiresAt": expiry}), "9bd8497cea4930d415b6fa9a1b553d7e"),
-        (2, json!({"scopes": ["a:read"], "description": "d", "allowedIPs": ["10.0.0.1"], "expiresAt": expiry}), "58e0bf7d53e0f8c25ac456932c2b4678"),
+        (
+            1,
+            json!({"permissions": ["read"], "scopes": [{"type": "dataset", "id": "d"}], "expiresAt": expiry}),
+            "9bd8497cea4930d415b6fa9a1b553d7e",
+        ),
+        (
+            2,
+            json!({"scopes": ["a:read"], "description": "d", "allowedIPs": ["10.0.0.1"], "expiresAt": expiry}),
+            "58e0bf7d53e0f8c25ac456932c2b4678",
+        ),
         (3, json!({"scopes": ["stream", "read"]}), "50503db67be6eefb617cdf37d361c12a"),
     ];
     for (kind, spec, expected) in cases {
@@ -37,8 +51,14 @@ fn fingerprints_stay_the_same_so_that_an_upgrade_rotates_nothing() {
 
 #[test]
 fn digests_and_stamps_stay_the_same_so_that_an_upgrade_rewrites_and_rolls_nothing() {
-    assert_eq!(KeyValue::new("secret", Some("client".into())).unwrap().digest(), "8c750c508f64bc565efd4feb387e041c");
-    assert_eq!([stamp_annotation("app"), stamp("aki_1")], ["restart.apikey-operator.dev/app", "7b64540e11a37115"]);
+    assert_eq!(
+        KeyValue::new("secret", Some("client".into())).unwrap().digest(),
+        "8c750c508f64bc565efd4feb387e041c"
+    );
+    assert_eq!(
+        [stamp_annotation("app"), stamp("aki_1")],
+        ["restart.apikey-operator.dev/app", "7b64540e11a37115"]
+    );
 }
 
 #[test]

@@ -78,7 +78,7 @@ impl TryFrom<String> for Deadline {
     fn try_from(text: String) -> Result<Self, Self::Error> {
         match text.parse() {
             // People write 9999-12-31 for "never", which is a day past jiff's range.
-            Err(_) if text.starts_with("9999-12-3") => "9999-12-30T00:00:00Z".parse().map(Self),
+            Err(_) if text.starts_with("9999-12-") => "9999-12-30T00:00:00Z".parse().map(Self),
             parsed => parsed.map(Self),
         }
     }
@@ -94,7 +94,7 @@ impl JsonSchema for Deadline {
             "type": "string",
             "maxLength": 40,
             "x-kubernetes-validations": [{
-                "rule": "self.matches('^[0-9-]{10}T[0-9]{2}:[0-9:]{5}([.][0-9]{1,9})?(Z|[+-][0-9:]{5})$') \
+                "rule": "self.matches('^[0-9-]{10}T[0-9]{2}:[0-9:]{5}([.][0-9]{1,9})?(Z|[+-]([01][0-9]|2[0-3]):[0-5][0-9])$') \
                          && !format.datetime().validate(self).hasValue()",
                 "message": "use a date and time with a zone, as in 2030-01-31T00:00:00Z",
             }],

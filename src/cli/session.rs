@@ -202,6 +202,6 @@ impl Account {
                 problem => problem.message,
             }
         });
-        Ok(Listing::new(started, inventory?.keys))
+        Ok(Listing::new(started, jiff::Timestamp::now(), inventory?.keys))
     }
 }

@@ -169,7 +169,7 @@ pub async fn work(engine: Arc<Engine>, name: String, wake: Arc<Notify>) {
     while worker.with(|_| ()).is_some() {
         let (engine, mut alarm) = (&worker.engine, None);
         let settled = engine.active() && {
-            let prepared = worker.prepare().await;
+            let prepared = worker.prepare().await.inspect_err(|failure| worker.unprepared(failure));
             alarm = worker.with(|account| lister::start_if_due(engine, account)).flatten();
             let reported = worker.report().await;
             prepared.and(reported).inspect_err(|failure| worker.complain(failure)).is_ok()
@@ -193,6 +193,19 @@ impl Worker {
     fn complain(&self, failure: &Failure) {
         if !matches!(failure, Failure::Conflict | Failure::NotFound) {
             tracing::warn!(account = self.name, "cannot update the account: {failure}");
+        }
+    }
+
+    /// Without a link no listing will come, so the keys that wait for one must be told.
+    fn unprepared(&self, failure: &Failure) {
+        let (Failure::Refused(why) | Failure::Unavailable(why)) = failure else { return };
+        let problem =
+            Some(Problem::new(Reason::KubernetesError, format!("cannot set the account up: {why}")));
+        let news = |account: &mut Account| {
+            account.link.is_none() && std::mem::replace(&mut account.view.failure, problem.clone()) != problem
+        };
+        if self.with(news) == Some(true) {
+            self.engine.state.lock().poke_keys(|key| key.account() == self.name);
         }
     }
 

@@ -19,7 +19,7 @@ use crate::{
         events::{self, Event},
         object::KeyObject,
         secret::KeySecret,
-        snapshot::Attempt,
+        snapshot::{Attempt, Refused},
     },
     vendor::{Error, Handle, Turn},
 };
@@ -104,16 +104,17 @@ impl Pass<'_> {
         Ok(())
     }
 
-    /// The Secret is read first. Status is written after it, so the status is never the older of the two.
+    /// The Secret is read last. One that is newer than the status is absorbed, but one that is older
+    /// would look damaged, or hide an owner reference.
     pub async fn read(&mut self) -> Result {
         let (cluster, id) = (&self.engine.cluster, self.object.id.clone());
-        let secret = cluster.secret(&id.namespace, self.object.secret_name()).await;
-        let secret = secret.map_err(kubernetes("read the Secret"))?;
         let object = match cluster.key(&id).await {
             Ok(object) if object.uid == self.object.uid => object,
             Ok(_) | Err(Failure::NotFound) => return Err(Stop::Gone),
             Err(failure) => return Err(kubernetes("read the object")(failure)),
         };
+        let secret = cluster.secret(&id.namespace, self.object.secret_name()).await;
+        let secret = secret.map_err(kubernetes("read the Secret"))?;
         if secret.as_ref().map(KeySecret::version) != self.secret.as_ref().map(|secret| secret.version()) {
             self.see_secret(secret);
         }
@@ -264,6 +265,10 @@ impl Pass<'_> {
         self.flush().await?;
         let revoked = link.vendor.revoke(&turn, key).await;
         self.observe(&link, "revoke", &revoked);
+        if let Err(error @ Error::Refused { .. }) = &revoked {
+            let (at, problem) = (self.engine.cluster.now(), Problem::of_vendor(&act, error));
+            self.memo.refused.insert(key.id.clone(), Refused { at, link: link.digest, problem });
+        }
         revoked.map_err(vendor(&act))?;
         self.memo.revoked.push(key.id.clone());
         if let Some(account) = self.engine.state.lock().accounts.get_mut(self.object.account()) {

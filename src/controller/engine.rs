@@ -152,6 +152,16 @@ impl Engine {
         state.poke_keys(|key| key.account() == name);
     }
 
+    /// An account, selected or not, has come or gone.
+    pub fn account_exists(&self, name: &str, exists: bool) {
+        let mut state = self.state.lock();
+        let changed =
+            if exists { state.all_accounts.insert(name.into()) } else { state.all_accounts.remove(name) };
+        if changed {
+            state.poke_keys(|key| key.account() == name);
+        }
+    }
+
     pub fn namespace_changed(&self, name: &str, labels: Option<Strings>) {
         let mut state = self.state.lock();
         match labels {

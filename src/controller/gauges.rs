@@ -71,7 +71,8 @@ impl Collector for Gauges {
     fn encode(&self, mut encoder: DescriptorEncoder) -> fmt::Result {
         let Some(engine) = self.0.lock().upgrade() else { return Ok(()) };
         let (known, now) = (engine.state.lock(), engine.cluster.now().as_second());
-        let objects = || known.keys.values().map(|key| &*key.stored);
+        let objects =
+            || known.keys.values().map(|key| &*key.stored).filter(|object| !known.served_elsewhere(object));
 
         let mut counts = BTreeMap::new();
         for object in objects() {

@@ -18,6 +18,7 @@ use crate::{
         object::{KeyObject, ObjectId},
         secret::KeySecret,
         snapshot::{Facts, Memo},
+        step::Rest,
     },
     vendor::Turn,
 };
@@ -38,7 +39,7 @@ pub async fn work(engine: Arc<Engine>, id: ObjectId, uid: String, wake: Arc<Noti
         let now = engine.cluster.now();
         // A deletion raises the generation too.
         if generation.replace(object.generation) != Some(object.generation) {
-            (memo.seen, retry) = (now, FIRST_RETRY);
+            (memo.seen, memo.proof, retry) = (now, None, FIRST_RETRY);
         }
         // The echo of the worker's own write is no news.
         if !poked && versions == handled && alarm.is_none_or(|alarm| now < alarm) {
@@ -115,7 +116,7 @@ async fn pass(engine: &Engine, object: Arc<KeyObject>, memo: &mut Memo) -> Optio
         |status: &KeyStatus, id: &str| status.pending.as_ref().is_some_and(|intent| intent.attempt == id);
     if !retry {
         pass.memo.attempt.take_if(|attempt| !open(&pass.stored.status, &attempt.id));
-        pass.memo.revoked = Vec::new();
+        (pass.memo.revoked, pass.memo.refused) = Default::default();
     }
     Some(End { versions: (pass.stored.version, pass.secret_version), wake, retry })
 }
@@ -156,6 +157,10 @@ impl Pass<'_> {
         let (cluster, object) = (&self.engine.cluster, &*self.object);
         let (mut state, now) = (self.engine.state.lock(), cluster.now());
         state.key(&object.id, &object.uid)?;
+        if state.served_elsewhere(object) {
+            let status = self.stored.status.clone();
+            return Some(Step::Rest(Rest { status, wake: None, listing: None, retry: false }));
+        }
         let secret_version = self.secret.as_ref().map_or(0, |secret| secret.version());
         if self.memo.secret_seen.0 != secret_version && secret_version != 0 {
             (self.memo.secret_seen, self.memo.proof) = ((secret_version, now), None);

@@ -149,14 +149,13 @@ impl Run {
     }
 
     fn accept(&self, account: &mut Account, state: &State, started: Timestamp, inventory: Inventory) {
-        let mut listing = Listing::new(started, inventory.keys);
+        let mut listing = Listing::new(started, self.engine.cluster.now(), inventory.keys);
         account.recently_revoked.iter().for_each(|(_, id)| listing.forget(id));
         let evidence = Evidence {
             listing: &listing,
             workspace: inventory.workspace,
             link: &self.link.digest,
             confirm: self.confirm.clone(),
-            now: self.engine.cluster.now(),
         };
         let objects =
             state.keys.values().map(|key| key.latest()).filter(|object| object.account() == self.name);

@@ -30,6 +30,8 @@ pub struct State {
     pub claims: Claims,
     pub secrets: BTreeMap<SecretId, SecretSlot>,
     pub accounts: BTreeMap<String, Account>,
+    /// With `--account-selector`, the names of all accounts, selected or not.
+    pub all_accounts: BTreeSet<String>,
     pub namespaces: BTreeMap<String, Strings>,
     /// Digests of every credential that has been loaded.
     pub credentials: BTreeSet<String>,
@@ -73,6 +75,11 @@ impl State {
     /// The entry of this very object, and not of a later one of the same name.
     pub fn key(&mut self, id: &ObjectId, uid: &str) -> Option<&mut Key> {
         self.keys.get_mut(id).filter(|key| key.stored.uid == uid)
+    }
+
+    /// Its account exists and is not selected, so the object is another install's.
+    pub fn served_elsewhere(&self, object: &KeyObject) -> bool {
+        self.all_accounts.contains(object.account()) && !self.accounts.contains_key(object.account())
     }
 
     pub fn add_key(&mut self, object: Arc<KeyObject>) -> Arc<Notify> {

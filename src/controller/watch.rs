@@ -79,6 +79,13 @@ pub async fn start(engine: &Arc<Engine>, client: &Client, options: &Options) -> 
         }
         News::Deleted { name, .. } => engine.account_deleted(&name),
     }));
+    if options.account_selector.is_some() {
+        let api: Api<PartialObjectMeta<ApiKeyAccount>> = Api::all(client.clone());
+        lists.push(follow(engine, api, config.clone(), |engine, news| match news {
+            News::Changed { object, .. } => engine.account_exists(&object.name_any(), true),
+            News::Deleted { name, .. } => engine.account_exists(&name, false),
+        }));
+    }
     // Small pages, because kubectl keeps a copy of what it applied in an annotation.
     let api: Api<PartialObjectMeta<Secret>> = Api::namespaced(client.clone(), &engine.home);
     lists.push(follow(engine, api, config.clone().page_size(20), |engine, news| match news {

@@ -16,6 +16,9 @@ use crate::{
 /// How long a live read counts as the present.
 const FRESH: SignedDuration = SignedDuration::from_secs(3);
 
+/// The pause after a refused revocation, so that retries do not use up the account's pace.
+const AFTER_REFUSAL: SignedDuration = SignedDuration::from_mins(2);
+
 pub enum Halt {
     Do(Box<Step>),
     Blocked(Problem),
@@ -34,6 +37,19 @@ pub type Chore = fn(&Context) -> Outcome;
 
 pub fn blocked<T>(reason: Reason, message: impl Into<String>) -> Outcome<T> {
     Err(Problem::new(reason, message).into())
+}
+
+/// The first step that any of these asks for, or else the first halt. So one key that cannot be
+/// revoked does not keep the others alive.
+pub fn each(outcomes: impl Iterator<Item = Outcome>) -> Outcome {
+    let mut first = Ok(());
+    for outcome in outcomes {
+        match outcome {
+            Err(Halt::Do(_)) => return outcome,
+            _ => first = first.and(outcome),
+        }
+    }
+    first
 }
 
 /// What the chores of one decision have left open.
@@ -171,8 +187,12 @@ impl<'a> Context<'a> {
         if self.memo.revoked.contains(&key.id) {
             return self.note(then);
         }
-        let failure = self.account()?.failure.as_ref();
-        self.unless(failure.filter(|failure| failure.reason == Reason::CredentialRejected))?;
+        let account = self.account()?;
+        self.unless(account.failure.as_ref().filter(|failure| failure.reason == Reason::CredentialRejected))?;
+        let refused = self.memo.refused.get(&key.id).filter(|refused| refused.link == account.link);
+        if let Some(refused) = refused.filter(|refused| !self.reached(refused.at + AFTER_REFUSAL)) {
+            return Err(refused.problem.clone().into());
+        }
         self.listing(Timestamp::MIN)?;
         self.live()?;
         self.ask(Step::Revoke { key, then: self.changed(then) })

@@ -3,14 +3,17 @@
 use super::{
     Step,
     context::{Chore, Context, Halt, Outcome},
-    intent, restore, retire, secret,
+    intent, restore, retire,
+    secret::{self, KeySecret},
 };
 use crate::api::reason::Reason;
 
 pub fn chores(cx: &Context) -> &'static [Chore] {
     match (cx.object.has_finalizer(), cx.object.retained()) {
         (false, _) => &[],
-        (true, true) => &[restore::absorb, disown, intent::settle, intent::sweep, release_retained],
+        (true, true) => {
+            &[restore::absorb, |cx| cx.live(), disown, intent::settle, intent::sweep, release_retained]
+        }
         (true, false) => &[
             restore::absorb,
             restore::await_secret,
@@ -36,18 +39,21 @@ fn release(cx: &Context) -> Outcome {
         return Ok(());
     }
     cx.live()?;
-    // The garbage collector would take the Secret too, but an object made again at once would meet it.
     let left =
-        cx.status.current.is_some() && cx.own_secret().is_some_and(|s| s.meta().deletion_timestamp.is_none());
-    match left.then(|| cx.ask(Step::DeleteSecret)) {
-        Some(step @ Err(Halt::Do(_))) => step,
-        _ => cx.ask(Step::Release),
+        |secret: &&KeySecret| cx.status.current.is_some() && secret.meta().deletion_timestamp.is_none();
+    let Some(secret) = cx.own_secret().filter(left) else { return cx.ask(Step::Release) };
+    // The garbage collector is second best, since an object made again at once would meet the Secret.
+    match cx.ask(Step::DeleteSecret) {
+        Err(Halt::Blocked(_)) if secret.owned_by(cx.object) => cx.ask(Step::Release),
+        other => other,
     }
 }
 
-fn disown(cx: &Context) -> Outcome {
-    cx.live()?;
-    let Some(mut secret) = cx.secret.filter(|s| s.owners().any(|owner| owner.uid == cx.object.uid)).cloned()
+/// Under Retain this cannot wait for a suspension to end, or for the deletion, which races the garbage
+/// collector.
+pub fn disown(cx: &Context) -> Outcome {
+    let Some(mut secret) =
+        cx.secret.filter(|secret| cx.object.retained() && secret.owned_by(cx.object)).cloned()
     else {
         return Ok(());
     };

@@ -4,8 +4,6 @@
 
 use std::collections::BTreeSet;
 
-use jiff::Timestamp;
-
 use super::{Problem, listing::Listing, object::KeyObject};
 use crate::api::{
     CONFIRM_MISSING,
@@ -21,7 +19,6 @@ pub struct Evidence<'a> {
     pub link: &'a str,
     /// The value of the confirm-missing annotation when the listing started.
     pub confirm: Option<String>,
-    pub now: Timestamp,
 }
 
 /// Sets or lifts the hold. `written_off` keeps the keys that an administrator has confirmed as gone.
@@ -31,28 +28,30 @@ pub fn assess<'a>(
     evidence: Evidence,
     objects: impl Iterator<Item = &'a KeyObject>,
 ) {
-    let Evidence { listing, workspace, link, confirm, now } = evidence;
+    let Evidence { listing, workspace, link, confirm } = evidence;
     let relinked = status.credential_digest.as_ref().is_some_and(|digest| digest != link);
     let held = matches!(status.hold, Some(Reason::KeysMissing | Reason::WorkspaceChanged));
-    let (mut in_use, mut expected, mut missing) = (false, 0, Vec::new());
+    let (mut in_use, mut present, mut absent) = (false, 0, Vec::new());
     for object in objects {
         in_use |= object.status.key_ids().next().is_some() || object.status.pending.is_some();
-        let key = object
-            .status
-            .current
-            .as_ref()
-            .filter(|key| matches!(key.state, KeyState::Live | KeyState::Restored));
+        let key = object.status.unrevoked().filter(|key| key.state != KeyState::Missing);
         let Some(key) = key.filter(|key| relinked || listing.covers(key.created_at)) else { continue };
-        let expired = key.expires_at.into_iter().chain(object.expires_at()).any(|expiry| expiry <= now);
-        // The operator itself may have just revoked the key of an object that is being deleted.
-        if expired || written_off.contains(&key.id) || object.deleting && !relinked && !held {
+        let past = |expiry: Option<_>| expiry.is_some_and(|expiry| expiry <= listing.ended);
+        // The operator itself may have just revoked such a key, unless it has been holding back.
+        let ending = (object.deleting || past(object.expires_at())) && !relinked && !held;
+        if ending || past(key.expires_at) || written_off.contains(&key.id) {
             continue;
         }
-        expected += 1;
-        if listing.get(&key.id).is_none() {
-            missing.push(key.id.clone());
+        match listing.get(&key.id) {
+            Some(_) => present += 1,
+            None => absent.push(key),
         }
     }
+    // A tenant can bring back the records of any number of revoked keys. They cast no doubt on a
+    // credential that shows other keys.
+    absent.retain(|key| key.state == KeyState::Live || relinked || present == 0);
+    let missing: Vec<_> = absent.into_iter().map(|key| key.id.clone()).collect();
+    let expected = present + missing.len();
 
     // A value that came with the account, as in a restore, confirms nothing.
     let confirmed = confirm.is_some() && confirm != status.last_confirm_missing && status.hold.is_some();

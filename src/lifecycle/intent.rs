@@ -228,10 +228,11 @@ pub fn sweep(cx: &Context) -> Outcome {
         if cx.object.deleting {
             cx.listing(look)?;
         }
-        let Some(listing) = cx.believed().filter(|listing| listing.started >= look) else {
+        let Some(listing) = cx.believed() else { continue };
+        if listing.started < look {
             cx.want_listing(look);
             continue;
-        };
+        }
         if cx.claims.any(Claim::name(cx.object, &intent.name, Use::Pending)) {
             continue;
         }

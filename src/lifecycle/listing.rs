@@ -12,6 +12,7 @@ pub const LAG: SignedDuration = SignedDuration::from_secs(3);
 #[derive(Debug)]
 pub struct Listing {
     pub started: Timestamp,
+    pub ended: Timestamp,
     /// Sorted by id.
     keys: Vec<Listed>,
     by_name: Vec<usize>,
@@ -22,13 +23,13 @@ pub struct Listing {
 }
 
 impl Listing {
-    pub fn new(started: Timestamp, mut keys: Vec<Listed>) -> Self {
+    pub fn new(started: Timestamp, ended: Timestamp, mut keys: Vec<Listed>) -> Self {
         let empty = keys.is_empty();
         keys.retain(|key| !key.revoked);
         keys.sort_unstable_by(|a, b| a.id.cmp(&b.id));
         let mut by_name: Vec<_> = (0..keys.len()).collect();
         by_name.sort_unstable_by_key(|index| &keys[*index].name);
-        Self { started, keys, by_name, revoked: BTreeSet::new(), empty }
+        Self { started, ended, keys, by_name, revoked: BTreeSet::new(), empty }
     }
 
     pub fn forget(&mut self, id: &str) {

@@ -65,14 +65,17 @@ impl Context<'_> {
     }
 }
 
-/// The account's spec, if it allows what this object asks for.
-pub fn admitted<'a>(cx: &Context<'a>) -> Outcome<&'a AccountSpec> {
-    if let Some(why) = &cx.object.unreadable {
-        return blocked(
+pub fn readable(cx: &Context) -> Outcome {
+    cx.object.unreadable.as_ref().map_or(Ok(()), |why| {
+        blocked(
             Reason::InvalidSpec,
             format!("the spec cannot be read: {why}; correct it, or upgrade the operator"),
-        );
-    }
+        )
+    })
+}
+
+/// The account's spec, if it allows what this object asks for.
+pub fn admitted<'a>(cx: &Context<'a>) -> Outcome<&'a AccountSpec> {
     let account = &cx.account()?.object.spec;
     cx.admit(&cx.object.spec.permissions(account))?;
     Ok(account)
@@ -175,16 +178,17 @@ pub fn replace(cx: &Context) -> Outcome {
     if let Some(problem) = cx.facts.failed.get("create") {
         return Err(problem.clone().into());
     }
-    if intent.exact && !cx.facts.reserved {
-        let spacing =
-            cx.kind.pace(account).into_iter().map(|(calls, per)| per / calls).max().unwrap_or_default();
-        cx.listing(cx.now - NAME_CHECK - spacing * 2)?;
-    }
-    if !cx.facts.reserved {
-        return cx.ask(Step::Reserve);
-    }
+    // First, so that an object which is stalled on its Secret costs the vendor no calls.
     if !cx.facts.probed {
         return cx.ask(trial);
+    }
+    if !cx.facts.reserved {
+        let spacing = cx.kind.pace(account).into_iter().map(|(calls, per)| per / calls).max();
+        let oldest = cx.now - NAME_CHECK - spacing.unwrap_or_default() * 2;
+        if intent.exact && cx.listing(Timestamp::MIN)?.ended < oldest {
+            cx.listing(oldest)?;
+        }
+        return cx.ask(Step::Reserve);
     }
     if !object.has_finalizer() {
         return cx.ask(Step::Hold);

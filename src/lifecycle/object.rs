@@ -5,7 +5,7 @@ use std::{cmp::Ordering, fmt, sync::Arc};
 use jiff::Timestamp;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::ObjectMeta;
 use kube::api::DynamicObject;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::{
     api::{
@@ -70,7 +70,7 @@ pub struct KeyObject {
     pub rotate: Option<String>,
     pub revoke_previous: Option<String>,
     pub spec: Arc<dyn KeySpec>,
-    /// Why the spec cannot be read. `spec` then holds only the common fields.
+    /// Why the spec cannot be read. `spec` then holds only what a deletion needs.
     pub unreadable: Option<String>,
     pub status: KeyStatus,
 }
@@ -83,7 +83,11 @@ impl KeyObject {
         let (spec, unreadable) = match (kind.parse)(spec.clone()) {
             Ok(spec) => (spec, None),
             Err(error) => {
-                let common = Unreadable(serde_json::from_value(spec)?);
+                // Enough to delete the object, and to do nothing else.
+                let common = Unreadable(serde_json::from_value(json!({
+                    "account": spec["account"], "secret": {"name": spec["secret"]["name"]},
+                    "deletionPolicy": spec["deletionPolicy"], "suspend": true,
+                }))?);
                 (Arc::new(common) as Arc<dyn KeySpec>, Some(one_line(&error.to_string())))
             }
         };

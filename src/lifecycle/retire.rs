@@ -7,7 +7,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::{
     Step,
     consumer::{self, Consumer},
-    context::{Context, Outcome, blocked},
+    context::{Context, Outcome, blocked, each},
 };
 use crate::{
     api::{reason::Reason, status::KeyState},
@@ -18,14 +18,15 @@ const MOST_NAMED: usize = 10;
 
 /// Revokes every key of the object, whoever uses it.
 pub fn revoke_all(cx: &Context) -> Outcome {
-    if let Some(old) = cx.status.retiring.first() {
-        return cx.revoke(Handle::from(old), |status| drop(status.retiring.remove(0)));
-    }
-    cx.status.unrevoked().map_or(Ok(()), |key| {
+    let retiring = cx.status.retiring.iter().enumerate();
+    let retiring =
+        retiring.map(|(index, old)| cx.revoke(old.into(), |status| drop(status.retiring.remove(index))));
+    let current = cx.status.unrevoked().into_iter().map(|key| {
         cx.revoke(Handle::from(&key.retired(cx.now)), |status| {
             status.current.iter_mut().for_each(|key| key.state = KeyState::Revoked);
         })
-    })
+    });
+    each(retiring.chain(current))
 }
 
 pub fn expire(cx: &Context) -> Outcome {
@@ -67,18 +68,17 @@ fn switched(cx: &Context) -> bool {
     current.is_some_and(|(key, secret)| secret.find(cx.object, &key.digest).is_some())
 }
 
-pub fn restart(cx: &Context) -> Outcome {
+/// The stamp that the workloads have yet to be given.
+fn stamp_due(cx: &Context) -> Option<String> {
     let wanted = cx.object.rotation().restart == Some(true)
         && !cx.object.suspended()
         && !cx.status.retiring.is_empty();
-    let Some(key) = cx.status.unrevoked().filter(|key| wanted && key.state == KeyState::Live && switched(cx))
-    else {
-        return Ok(());
-    };
-    let stamp = consumer::stamp(&key.id);
-    if cx.memo.restarted.as_ref() == Some(&stamp) {
-        return Ok(());
-    }
+    let key = cx.status.unrevoked().filter(|key| wanted && key.state == KeyState::Live && switched(cx))?;
+    Some(consumer::stamp(&key.id)).filter(|stamp| cx.memo.restarted.as_ref() != Some(stamp))
+}
+
+pub fn restart(cx: &Context) -> Outcome {
+    let Some(stamp) = stamp_due(cx) else { return Ok(()) };
     let mut workloads = BTreeSet::new();
     for index in 0..cx.status.retiring.len() {
         workloads.extend(holders(cx, index)?.into_iter().filter_map(|pod| pod.workload.clone()));
@@ -90,15 +90,7 @@ pub fn revoke(cx: &Context) -> Outcome {
     if cx.object.suspended() {
         return Ok(());
     }
-    // One key that cannot be revoked must not keep the others alive.
-    let mut outcome = Ok(());
-    for index in 0..cx.status.retiring.len() {
-        match revoke_one(cx, index) {
-            step @ Err(super::Halt::Do(_)) => return step,
-            other => outcome = outcome.and(other),
-        }
-    }
-    outcome
+    each((0..cx.status.retiring.len()).map(|index| revoke_one(cx, index)))
 }
 
 fn revoke_one(cx: &Context, index: usize) -> Outcome {
@@ -107,8 +99,15 @@ fn revoke_one(cx: &Context, index: usize) -> Outcome {
         old.revoke_now || rotation.max_overlap.is_some_and(|most| cx.reached(old.retired_at + most.0));
     if !forced {
         let due = old.retired_at + rotation.overlap();
-        if !cx.reached(due) || cx.secret.is_some_and(|secret| secret.find(cx.object, &old.digest).is_some()) {
+        if !cx.reached(due) {
             return Ok(());
+        }
+        if let Some(entry) = cx.secret.and_then(|secret| secret.entry_with(cx.object, &old.digest)) {
+            let message = format!(
+                "old key {} is still in entry {entry} of the Secret; remove that entry, or fill it with secret.template",
+                old.name
+            );
+            return if switched(cx) { blocked(Reason::OldKeyHeld, message) } else { Ok(()) };
         }
         let mut held_by: Vec<_> = holders(cx, index)?.into_iter().map(|pod| pod.name.clone()).collect();
         held_by.sort();
@@ -122,7 +121,12 @@ fn revoke_one(cx: &Context, index: usize) -> Outcome {
             };
         }
     }
-    cx.revoke(Handle::from(old), |status| drop(status.retiring.remove(index)))
+    match stamp_due(cx) {
+        // The restart has failed, and is tried again only for as long as the key is on the list.
+        Some(_) if cx.memo.revoked.contains(&old.id) => Ok(()),
+        Some(_) => cx.revoke(old.into(), |_| ()),
+        None => cx.revoke(old.into(), |status| drop(status.retiring.remove(index))),
+    }
 }
 
 /// On a common beat, so that the keys of one namespace share a listing of its Pods.

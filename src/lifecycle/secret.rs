@@ -85,15 +85,25 @@ impl KeySecret {
         KeyValue::new(&self.text(entry)?, public_entry.and_then(|entry| self.text(entry)))
     }
 
+    /// An entry that holds the value with this digest.
+    pub fn entry_with<'a>(&'a self, object: &'a KeyObject, digest: &str) -> Option<&'a str> {
+        let mut entries = std::iter::once(object.entry()).chain(self.entries().map(|(name, _)| name));
+        entries.find(|entry| {
+            self.value(entry, object.id.kind.public_entry).is_some_and(|v| v.digest() == digest)
+        })
+    }
+
     /// The value with this digest, in whichever entry.
     pub fn find(&self, object: &KeyObject, digest: &str) -> Option<KeyValue> {
-        let entries = std::iter::once(object.entry()).chain(self.entries().map(|(name, _)| name));
-        let mut values = entries.filter_map(|entry| self.value(entry, object.id.kind.public_entry));
-        values.find(|value| value.digest() == digest)
+        self.value(self.entry_with(object, digest)?, object.id.kind.public_entry)
     }
 
     pub fn owners(&self) -> impl Iterator<Item = &OwnerReference> {
         self.meta().owner_references.iter().flatten()
+    }
+
+    pub fn owned_by(&self, object: &KeyObject) -> bool {
+        self.owners().any(|owner| owner.uid == object.uid)
     }
 
     /// Whether all that `wanted` sets is set here. Admission may add more.
@@ -123,10 +133,10 @@ impl Context<'_> {
         self.secret.filter(|secret| {
             status.secret_uid.is_some() && status.secret_uid == secret.meta().uid
                 || self.record().is_some()
-                || status.started() && secret.owners().any(|owner| owner.uid == self.object.uid)
+                || status.started() && secret.owned_by(self.object)
                 || status.current.as_ref().is_some_and(|key| secret.find(self.object, &key.digest).is_some())
-                // The first key was written, and the Secret's metadata wiped before the status followed.
-                || status.current.is_none() && status.minted.is_some() && secret.record().is_none()
+                // A key was written to a new Secret, and its metadata wiped before the status followed.
+                || status.minted.is_some() && secret.record().is_none()
                     && secret.written.is_some_and(|written| written >= self.object.created)
         })
     }

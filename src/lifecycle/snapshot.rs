@@ -66,8 +66,17 @@ pub struct Memo {
     pub restarted: Option<String>,
     /// The vendor's answer to [`super::Step::Prove`] for this version of the Secret.
     pub proof: Option<Option<Value>>,
-    /// Keys that were revoked in a pass whose status has not been stored.
+    /// Keys that were revoked and that the status still has.
     pub revoked: Vec<String>,
+    /// Revocations that the vendor refused, by key id.
+    pub refused: BTreeMap<String, Refused>,
+}
+
+#[derive(Debug)]
+pub struct Refused {
+    pub at: Timestamp,
+    pub link: String,
+    pub problem: Problem,
 }
 
 /// The last create that this process started.

@@ -107,6 +107,7 @@ mod tests {
         assert_eq!(rendered("\u{feff}K={{ key }}\r\n").unwrap(), "K=a\"b&{{ c }}\r\n");
         assert_eq!(rendered("{{ key | tojson }}").unwrap(), r#""a\"b&{{ c }}""#);
         assert_eq!(rendered("{{ key | urlencode }}").unwrap(), "a%22b%26%7B%7B%20c%20%7D%7D");
+        assert_eq!(rendered("{% raw %}{{ .a }}{% endraw %}").unwrap(), "{{ .a }}");
         assert_eq!(rendered("{{ ('u:' ~ 'p') | b64encode }}").unwrap(), "dTpw");
     }
 

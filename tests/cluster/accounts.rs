@@ -186,3 +186,39 @@ scenario!(a_key_that_names_another_vendors_account_stalls, Open, WarpStream, Pla
     let object = w.reason_of("AnghamiApiKey", &w.ns, "app", "WrongVendor").await;
     assert!(is_true(&object, "Stalled") && w.vendor.calls(Op::Create) == 0);
 });
+
+scenario!(a_hold_outlasts_the_expiry_of_its_only_key, Empty, Anghami, Plain, async |w| {
+    w.open(json!({"checkInterval": "1s"})).await;
+    let key = w.issue("app", json!({})).await;
+    // Another developer's token shows other keys.
+    let ours = w.vendor.ledger().keys.pop().unwrap();
+    w.vendor.ledger().new_credential();
+    w.set_credential(w.vendor.credentials()).await;
+    w.account_is("KeysMissing").await;
+    w.edit("app", json!({"expiresAt": "2001-01-01T00:00:00Z"})).await;
+    w.two_checks().await;
+    assert_eq!(w.vendor.calls(Op::Revoke), 0);
+    w.vendor.ledger().keys.push(ours);
+    w.is("app", "Expired").await;
+    assert!(!w.vendor.works(&key));
+});
+
+scenario!(an_object_of_an_unselected_account_is_left_alone, Empty, WarpStream, Plain, async |w| {
+    let unselected = json!({"metadata": {"labels": null}});
+    w.cluster.create(&merged(w.account_manifest(&w.other, json!({})), unselected)).await;
+    w.apply("theirs", json!({"account": w.other})).await;
+    w.open(json!({})).await;
+    w.issue("ours", json!({})).await;
+    assert_eq!(w.object("theirs").await["status"], json!({"observedGeneration": -1}));
+});
+
+scenario!(an_account_that_cannot_be_set_up_says_so_on_its_keys, Empty, WarpStream, Plain, async |w| {
+    w.start().await;
+    let read_only = json!([{"apiGroups": ["*"], "resources": ["apikeyaccounts", "namespaces"], "verbs": ["list", "watch"]}]);
+    w.cluster.patch("ClusterRole", "", &format!("{}-accounts", w.ns), json!({"rules": read_only})).await;
+    let patch = json!({"group": "apikey-operator.dev", "resource": "apikeyaccounts", "verb": "patch"});
+    until("the right is gone", async || !w.cluster.allows(&w.user(), &patch).await).await;
+    w.add_account(json!({})).await;
+    w.apply("app", json!({})).await;
+    assert_says(&w.is("app", "KubernetesError").await, &["cannot set the account up", "forbidden"]);
+});

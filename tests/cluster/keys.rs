@@ -307,3 +307,22 @@ scenario!(a_policy_that_quotes_the_secret_does_not_reveal_it, Open, WarpStream, 
     assert_says(&w.is("app", "SecretWriteRefused").await, &["no: [redacted]"]);
     assert_eq!(w.value("app").await, key);
 });
+
+scenario!(retain_frees_the_secret_even_while_suspended, Open, WarpStream, Plain, async |w| {
+    w.issue("app", json!({})).await;
+    w.edit("app", json!({"suspend": true, "deletionPolicy": "Retain"})).await;
+    w.is("app", "Suspended").await;
+    assert_eq!(w.secret("app").await["metadata"]["ownerReferences"], Value::Null);
+});
+
+scenario!(a_slow_listing_still_clears_a_name, Open, WarpStream, Plain, async |w| {
+    let (gate, listings) = (w.vendor.hang(Op::List, true), w.vendor.calls(Op::List));
+    w.apply("app", json!({"name": "app"})).await;
+    assert_says(&w.is("app", "RateLimited").await, &["waiting for a listing"]);
+    let asked = w.vendor.ledger().calls.last().unwrap().1;
+    until("the listing has taken longer than a name check lasts", async || asked.elapsed().as_secs() > 11)
+        .await;
+    gate.open();
+    w.ready("app").await;
+    assert_eq!(w.vendor.calls(Op::List), listings + 1);
+});

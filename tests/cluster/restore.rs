@@ -182,3 +182,21 @@ scenario!(a_vendor_that_offers_no_proof_refuses_adoption, Open, Nomic, Plain, as
     adopt(w, "app", json!({"apikey": terraformed(w, "old", "").secret})).await;
     assert_says(&w.is("app", "AdoptionRefused").await, &["offer proof"]);
 });
+
+scenario!(old_records_of_revoked_keys_do_not_stall_the_account, Open, WarpStream, Plain, async |w| {
+    w.issue("other-tenant", json!({})).await;
+    let (names, mut saved) = (["a", "b", "c"], Vec::new());
+    for name in names {
+        w.issue(name, json!({})).await;
+        saved.push(stripped(w.secret(name).await));
+        w.delete(name).await;
+        w.gone(name).await;
+    }
+    for (name, secret) in names.iter().zip(&saved) {
+        w.cluster.create(secret).await;
+        w.apply(name, json!({})).await;
+    }
+    for (name, secret) in names.iter().zip(&saved) {
+        assert!(w.vendor.works(&w.replaced(name, &entry(secret, "apikey")).await));
+    }
+});

@@ -221,3 +221,46 @@ scenario!(templates_are_checked_first_and_never_mint, Open, WarpStream, Plain, a
     let secret = w.secret("app").await;
     assert_eq!([".env", "header"].map(|name| entry(&secret, name)), [String::new(), format!("Bearer {key}")]);
 });
+
+scenario!(
+    a_restart_that_fails_is_not_forgotten_when_the_old_key_is_revoked,
+    Open,
+    WarpStream,
+    Plain,
+    async |w| {
+        let old = w.issue("app", rolling()).await;
+        let _kubelet = w.kubelet();
+        deploy(w, "Deployment", "web", false).await;
+        w.allow("deployments", false).await;
+        w.annotate("app", json!({ROTATE: "leak", REVOKE_PREVIOUS: "leak"})).await;
+        w.is("app", "RestartForbidden").await;
+        assert!(!w.vendor.works(&old));
+        w.allow("deployments", true).await;
+        w.only_key("app").await;
+        assert_eq!((generation(w, "Deployment", "web").await, w.vendor.calls(Op::Revoke)), (json!(2), 1));
+    }
+);
+
+scenario!(a_copy_in_another_entry_keeps_the_old_key_and_says_so, Open, WarpStream, Plain, async |w| {
+    let old = w.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
+    w.cluster.patch("Secret", &w.ns, "app", json!({"stringData": {"API_KEY": old}})).await;
+    w.rotate("app").await;
+    assert_says(&w.is("app", "OldKeyHeld").await, &["entry API_KEY"]);
+    w.edit("app", json!({"secret": {"template": {"API_KEY": "{{ key }}"}}})).await;
+    assert_eq!(w.only_key("app").await, entry(&w.secret("app").await, "API_KEY"));
+});
+
+scenario!(a_refused_revocation_pauses_and_spares_no_other_key, Open, WarpStream, Plain, async |w| {
+    let old = w.issue("app", json!({})).await;
+    w.rotate("app").await;
+    w.vendor.fail(Op::Revoke, Fault::Reply(403, r#"{"message": "not yours"}"#.into()));
+    w.delete("app").await;
+    assert_says(&w.is("app", "VendorRefused").await, &["not yours"]);
+    w.annotate("app", json!({"any": "news"})).await;
+    let later = w.issue("later", json!({})).await;
+    assert_eq!((w.vendor.live(), w.vendor.calls(Op::Revoke)), (vec![old, later.clone()], 2));
+    w.vendor.ledger().new_credential();
+    w.set_credential(w.vendor.credentials()).await;
+    w.gone("app").await;
+    assert_eq!(w.vendor.live(), [later]);
+});

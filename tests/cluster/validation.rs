@@ -35,6 +35,7 @@ scenario!(bad_warpstream_and_common_fields_name_the_field_and_the_fix, Empty, Wa
         (json!({"secret": {"template": {"a": "x".repeat(8193)}}}), &["spec.secret.template", "8192"]),
         (json!({"expiresAt": "2030-01-31"}), &["spec.expiresAt", "2030-01-31T00:00:00Z"]),
         (json!({"expiresAt": "2030-02-31T00:00:00Z"}), &["spec.expiresAt"]),
+        (json!({"expiresAt": "2030-01-31T00:00:00+30:00"}), &["spec.expiresAt"]),
     ];
     for duration in ["0s", "0h0m", "-1h", "1.5h", "1w", "soon", "", "10"] {
         cases.push((json!({"rotation": {"every": duration}}), &["spec.rotation.every", "1h30m"]));

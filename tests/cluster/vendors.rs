@@ -47,11 +47,8 @@ scenario!(anghamis_new_refresh_token_is_stored_before_it_is_used, Empty, Anghami
     );
     let rules = w.cluster.get("Role", &w.home, &role).await.unwrap()["rules"].take();
     w.cluster.patch("Role", &w.home, &role, json!({"rules": [freeze]})).await;
-    let (user, update) = (
-        format!("system:serviceaccount:{}:{}", w.home, w.ns),
-        json!({"namespace": w.home, "resource": "secrets", "verb": "update"}),
-    );
-    until("the right is gone", async || !w.cluster.allows(&user, &update).await).await;
+    let update = json!({"namespace": w.home, "resource": "secrets", "verb": "update"});
+    until("the right is gone", async || !w.cluster.allows(&w.user(), &update).await).await;
     w.vendor.ledger().tokens.clear();
     assert_says(&w.account_is("VendorUnavailable").await, &["cannot store the new refresh token"]);
     w.cluster.patch("Role", &w.home, &role, json!({"rules": rules})).await;

@@ -297,13 +297,19 @@ impl World {
         let (resource, part) = resource.split_once('/').unwrap_or((resource, ""));
         let attributes = json!({"namespace": self.ns, "group": rule["apiGroups"][0], "resource": resource, "subresource": part, "verb": verb});
         self.cluster.patch("Role", &self.ns, &name, json!({"rules": rules})).await;
-        let user = format!("system:serviceaccount:{}:{}", self.home, self.ns);
-        until("the role has changed", async || self.cluster.allows(&user, &attributes).await == allowed)
-            .await;
+        until("the role has changed", async || {
+            self.cluster.allows(&self.user(), &attributes).await == allowed
+        })
+        .await;
     }
 
     pub async fn allow_status(&self, allowed: bool) {
         self.allow(&format!("{}s/status", self.kind.to_lowercase()), allowed).await;
+    }
+
+    /// The operator, as RBAC names it.
+    pub fn user(&self) -> String {
+        format!("system:serviceaccount:{}:{}", self.home, self.ns)
     }
 
     pub fn kubelet(&self) -> Kubelet {

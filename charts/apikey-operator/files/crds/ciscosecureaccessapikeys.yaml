@@ -86,7 +86,7 @@ spec:
                 x-kubernetes-validations:
                 - message: use a date and time with a zone, as in 2030-01-31T00:00:00Z
                   rule: >-
-                    self.matches('^[0-9-]{10}T[0-9]{2}:[0-9:]{5}([.][0-9]{1,9})?(Z|[+-][0-9:]{5})$') && !format.datetime().validate(self).hasValue()
+                    self.matches('^[0-9-]{10}T[0-9]{2}:[0-9:]{5}([.][0-9]{1,9})?(Z|[+-]([01][0-9]|2[0-3]):[0-5][0-9])$') && !format.datetime().validate(self).hasValue()
               name:
                 description: "The key's name at Cisco. Replacements get a random suffix. Default: made from the namespace and the object's name."
                 maxLength: 255
