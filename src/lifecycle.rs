@@ -7,6 +7,7 @@
 mod adopt;
 pub mod claims;
 pub mod consumer;
+mod contents;
 mod context;
 mod delete;
 mod drift;
@@ -17,6 +18,7 @@ pub mod listing;
 mod mint;
 mod names;
 pub mod object;
+mod ownership;
 pub mod policy;
 pub mod record;
 mod repair;

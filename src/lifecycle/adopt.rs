@@ -4,8 +4,9 @@ use super::{
     Step,
     claims::Claim,
     context::{Context, Outcome, blocked},
-    mint, restore,
-    secret::names_object,
+    mint,
+    ownership::names_object,
+    restore,
 };
 use crate::{
     api::{

@@ -3,8 +3,8 @@
 use super::{
     Step,
     context::{Chore, Context, Halt, Outcome},
-    intent, restore, retire,
-    secret::{self, KeySecret},
+    intent, ownership, restore, retire,
+    secret::KeySecret,
 };
 use crate::api::reason::Reason;
 
@@ -57,7 +57,7 @@ pub fn disown(cx: &Context) -> Outcome {
     else {
         return Ok(());
     };
-    secret::set_owner(&mut secret.inner.metadata, cx.object);
+    ownership::set_owner(&mut secret.inner.metadata, cx.object);
     cx.ask(Step::WriteSecret(secret))
 }
 

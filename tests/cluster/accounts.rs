@@ -1,17 +1,41 @@
 //! Accounts: credentials, rules, the network, and listings that cannot be believed.
 
-use std::sync::atomic::Ordering;
+use std::{sync::atomic::Ordering, time::Duration};
 
 use serde_json::json;
 use support::{
-    emulator::{Fault, Op},
-    merged, net, until,
+    cluster::manifest,
+    emulator::{Emulator, Fault, Op, Side, Vendor},
+    merged, net, until, within,
     world::{World, is_true},
 };
 
 use crate::assert_says;
 
 const CONFIRM: &str = "apikey-operator.dev/confirm-missing";
+
+// Cisco's own pace makes this take four minutes, so its name sorts first and it starts first.
+scenario!(a_burst_of_fifty_cisco_keys_meets_no_429_and_delays_nobody, Empty, Cisco, Plain, async |w| {
+    w.vendor.ledger().limited = true;
+    w.open(json!({"rateLimit": null})).await;
+    for index in 0..50 {
+        w.apply(&format!("app{index}"), json!({"name": (index % 2 == 0).then(|| format!("app{index}"))}))
+            .await;
+    }
+    let ready =
+        async || w.cluster.list(w.kind, &w.ns).await.iter().filter(|object| is_true(object, "Ready")).count();
+    w.is("app49", "RateLimited").await;
+
+    let other = Emulator::start(Vendor::Cisco, Side::Plain).await;
+    w.cluster.create(&manifest("Secret", &w.home, "other", json!({"stringData": other.credentials()}))).await;
+    let references = json!({"cisco": {"clientIdSecretRef": {"name": "other"}, "clientSecretSecretRef": {"name": "other"}}});
+    w.cluster.create(&w.account_manifest(&w.other, merged(other.account(), references))).await;
+    w.issue("elsewhere", json!({"account": w.other})).await;
+    assert!(ready().await < 51);
+
+    within(Duration::from_secs(600), "all are ready", async || (ready().await == 51).then_some(())).await;
+    assert_eq!(w.vendor.calls(Op::Create), 50);
+});
 
 scenario!(what_arrives_after_the_key_takes_effect, Empty, WarpStream, Plain, async |w| {
     w.start().await;

@@ -34,7 +34,7 @@ suite!(
 
 async fn life(w: &mut World) {
     let first = w.issue("app", json!({"name": "app_key", "rotation": {"overlap": "1s"}})).await;
-    assert_eq!(w.vendor.live(), [first.clone()]);
+    assert_eq!(w.vendor.live(), [first.as_str()]);
     let (object, key) = (w.object("app").await, w.vendor.ledger().key(&first).clone());
     assert!(is_true(&object, "Ready"));
     assert_eq!(object["status"]["current"]["name"], key.name);

@@ -1,14 +1,12 @@
 //! What is particular to Nomic, Cisco and Anghami.
 
-use std::time::Duration;
-
 use jiff::{SignedDuration, Timestamp};
 use serde_json::json;
 use support::{
-    cluster::{entry, manifest},
-    emulator::{Emulator, Fault, ORGANIZATION, Op, Side, Vendor},
-    merged, until, within,
-    world::{World, is_true},
+    cluster::entry,
+    emulator::{Fault, ORGANIZATION, Op},
+    until,
+    world::World,
 };
 
 use crate::assert_says;
@@ -73,28 +71,6 @@ scenario!(anghami_takes_an_access_token_and_its_violations_read_well, Empty, Ang
     w.apply("refused", json!({})).await;
     assert_says(&w.is("refused", "VendorRefused").await, &["scopes: not in your plan"]);
     assert_eq!(w.vendor.calls(Op::Token), 0);
-});
-
-scenario!(fifty_cisco_keys_meet_no_429_and_delay_no_other_account, Empty, Cisco, Plain, async |w| {
-    w.vendor.ledger().limited = true;
-    w.open(json!({"rateLimit": null})).await;
-    for index in 0..50 {
-        w.apply(&format!("app{index}"), json!({"name": (index % 2 == 0).then(|| format!("app{index}"))}))
-            .await;
-    }
-    let ready =
-        async || w.cluster.list(w.kind, &w.ns).await.iter().filter(|object| is_true(object, "Ready")).count();
-    w.is("app49", "RateLimited").await;
-
-    let other = Emulator::start(Vendor::Cisco, Side::Plain).await;
-    w.cluster.create(&manifest("Secret", &w.home, "other", json!({"stringData": other.credentials()}))).await;
-    let references = json!({"cisco": {"clientIdSecretRef": {"name": "other"}, "clientSecretSecretRef": {"name": "other"}}});
-    w.cluster.create(&w.account_manifest(&w.other, merged(other.account(), references))).await;
-    w.issue("elsewhere", json!({"account": w.other})).await;
-    assert!(ready().await < 51);
-
-    within(Duration::from_secs(600), "all are ready", async || (ready().await == 51).then_some(())).await;
-    assert_eq!(w.vendor.calls(Op::Create), 50);
 });
 
 scenario!(cisco_gets_every_field_and_its_refusal_reads_well, Open, Cisco, Plain, async |w| {
