@@ -39,8 +39,8 @@ fn release(cx: &Context) -> Outcome {
         return Ok(());
     }
     cx.live()?;
-    let left =
-        |secret: &&KeySecret| cx.status.current.is_some() && secret.meta().deletion_timestamp.is_none();
+    let unabsorbed = cx.status.current.is_none() && cx.record().is_some();
+    let left = |secret: &&KeySecret| !unabsorbed && secret.meta().deletion_timestamp.is_none();
     let Some(secret) = cx.own_secret().filter(left) else { return cx.ask(Step::Release) };
     // The garbage collector is second best, since an object made again at once would meet the Secret.
     match cx.ask(Step::DeleteSecret) {

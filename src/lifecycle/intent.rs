@@ -237,7 +237,11 @@ pub fn sweep(cx: &Context) -> Outcome {
             continue;
         }
         if let Some(key) = made_by(cx, listing, intent) {
-            return cx.note(|status| status.abandoned[index].id = Some(key.id.clone()));
+            return cx.note(|status| {
+                // An exact name may be another create's too, and then this one can still land.
+                status.abandoned.extend(intent.exact.then(|| intent.clone()));
+                status.abandoned[index].id = Some(key.id.clone());
+            });
         }
         if listing.started >= intent.since + if intent.exact { WATCHED_EXACT } else { WATCHED } {
             return cx.note(forget);

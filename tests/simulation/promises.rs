@@ -9,7 +9,7 @@ use jiff::SignedDuration;
 use crate::{model::Model, vendor::Key};
 
 /// Allows for two replicas' clocks, and for whole seconds.
-const SLACK: SignedDuration = SignedDuration::from_secs(3);
+pub const SLACK: SignedDuration = SignedDuration::from_secs(3);
 
 fn answers_for(object: &KeyObject, key: &Key) -> bool {
     let mut intents = object.status.pending.iter().chain(&object.status.abandoned);

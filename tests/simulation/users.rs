@@ -17,6 +17,7 @@ use support::merged;
 
 use crate::{
     model::{Model, NAMESPACE, Pod, World},
+    promises::SLACK,
     vendor::STALEST,
 };
 
@@ -56,6 +57,10 @@ pub fn act(world: &World) {
         }
         5 | 6 => {
             forfeit(model, name);
+            let unseen = model.now() - STALEST - SLACK;
+            model.keys.iter_mut().for_each(|key| {
+                key.too_late |= key.overdue && key.created > unseen && key.owner.as_deref() == Some(name)
+            });
             change(model, "delete", object, |object| {
                 (object.deleting, object.generation) = (true, object.generation + 1)
             });

@@ -25,7 +25,9 @@ pub struct Key {
     pub owner: Option<String>,
     /// A user has done something that lets it go while in use.
     pub forfeit: bool,
-    /// It came after the operator had stopped looking, as the docs say one can.
+    /// Its create may have been given up before it landed.
+    pub overdue: bool,
+    /// Its object went before a listing could show it, as the docs say can happen.
     pub too_late: bool,
     /// When the operator last replaced it in its Secret.
     pub switched: Option<Timestamp>,
@@ -56,6 +58,7 @@ impl Model {
             revoked: None,
             owner: None,
             forfeit: false,
+            overdue: false,
             too_late: false,
             switched: None,
         });
@@ -63,7 +66,7 @@ impl Model {
     }
 
     /// A cluster's id starts with the name of the object that asks for it.
-    fn issue(&mut self, name: &str, cluster: &str, too_late: bool) -> Result<Issued> {
+    fn issue(&mut self, name: &str, cluster: &str, overdue: bool, watched: bool) -> Result<Issued> {
         let owner = &cluster[4..5];
         let object = self.objects.get(owner);
         let forfeit = object.is_none_or(|o| {
@@ -72,7 +75,8 @@ impl Model {
                 || o.revoke_previous.is_some() && o.revoke_previous != o.status.last_revoke_previous
         });
         let key = self.plant(name, cluster).ok_or(Error::NameTaken("already exists".into()))?;
-        (key.owner, key.forfeit, key.too_late) = (Some(owner.into()), forfeit, too_late);
+        (key.owner, key.forfeit) = (Some(owner.into()), forfeit);
+        (key.overdue, key.too_late) = (overdue, overdue && !watched);
         let key = key.clone();
         self.log("created", format_args!("{} {name} for {owner}", key.id));
         promises::no_churn(self);
@@ -111,7 +115,7 @@ impl Vendor for Port {
             (name.to_owned(), request["access_grants"][0]["resource_id"].as_str().unwrap().to_owned());
         self.ask(turn, |model| {
             if !model.fault() {
-                return model.issue(&name, &cluster, false);
+                return model.issue(&name, &cluster, false, true);
             }
             // Some land after the create was given up, and are found only if the object is still there.
             let (longest, uid) =
@@ -124,7 +128,7 @@ impl Vendor for Port {
                     .get(&cluster[4..5])
                     .is_some_and(|o| Some(&o.uid) == uid.as_ref() && !o.deleting);
                 model.log("landed late", &name);
-                let _ = model.issue(&name, &cluster, longest > 30 && !watched);
+                let _ = model.issue(&name, &cluster, longest > 30, watched);
             });
             Err(Error::Unknown("504".into()))
         })
