@@ -139,7 +139,7 @@ fn apply_new(model: &mut Model, name: &str) {
     let mut spec = json!({"accessGrants": grants(model, name), "rotation": rotation});
     let cluster = spec["accessGrants"][0]["resourceId"].as_str().unwrap().to_owned();
     let theirs = format!("akn_theirs_{cluster}");
-    let victim = model.keys.iter().find(|key| key.owner.is_none() && key.revoked.is_none()).cloned().unwrap();
+    let victim = model.keys[0].clone();
     if model.secrets.get(name).is_some_and(|secret| secret.written.is_none()) {
         model.remove_secret(name);
     }
