@@ -5,6 +5,16 @@ resources:
   - ../crds
   - namespace.yaml
   - operator.yaml
+# Pruning a CRD would revoke its keys, and pruning the namespace would lose the signing key.
+patches:
+  - target: {kind: CustomResourceDefinition|Namespace}
+    patch: |
+      kind: any
+      metadata:
+        name: any
+        annotations:
+          argocd.argoproj.io/sync-options: Prune=false,Delete=false
+          kustomize.toolkit.fluxcd.io/prune: disabled
 # No image is published. Build the Dockerfile, push it, and name it here:
 # images:
 #   - {name: apikey-operator, newName: registry.example.com/apikey-operator}

@@ -90,7 +90,10 @@ impl Cli {
             Command::Completion { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(*shell, &mut Self::command(), "kubectl-apikey", &mut script);
-                print(&String::from_utf8_lossy(&script));
+                // The bash generator spells a hyphenated name in two ways, which then never match.
+                print(
+                    &String::from_utf8_lossy(&script).replace("kubectl__subcmd__apikey", "kubectl__apikey"),
+                );
             }
             Command::Complete { words } => print(&complete(words)),
         }

@@ -6,6 +6,7 @@
 mod account;
 mod act;
 mod cluster;
+pub mod connect;
 mod engine;
 mod events;
 mod gauges;
@@ -28,7 +29,6 @@ use std::{
     time::Duration,
 };
 
-use kube::{Client, Config};
 use tokio::{
     net::TcpListener,
     signal::unix::{SignalKind, signal},
@@ -54,13 +54,8 @@ const DRAIN: Duration = Duration::from_secs(40);
 pub async fn run(options: Options) -> Result<(), String> {
     logs::init(options.log_format)?;
     let stop = on_signal().map_err(|error| format!("cannot handle signals: {error}"))?;
-    let mut config = Config::infer().await.map_err(|_| {
-        "no cluster found; run in a Pod with a service account, or set KUBECONFIG to a readable kubeconfig".to_owned()
-    })?;
-    // The workers and the elector have deadlines and retries of their own.
-    config.default_retry = false;
-    let home = options.namespace.clone().unwrap_or_else(|| config.default_namespace.clone());
-    let client = Client::try_from(config).map_err(|error| format!("cannot use the kubeconfig: {error}"))?;
+    let client = connect::client(None, None).await?;
+    let home = options.namespace.clone().unwrap_or_else(|| client.default_namespace().into());
 
     let listen = options.listen;
     let listener = TcpListener::bind(listen).await;

@@ -76,6 +76,8 @@ topologySpreadConstraints: []
 priorityClassName: ""
 
 metrics:
+  # "[::]" on an IPv6 cluster.
+  host: 0.0.0.0
   port: 8080
   serviceMonitor:
     enabled: false

@@ -5,6 +5,7 @@ kind: Application
 metadata:
   name: apikey-operator
   namespace: argocd
+  finalizers: [resources-finalizer.argocd.argoproj.io]
   annotations:
     argocd.argoproj.io/sync-wave: "-2"
 spec:
@@ -26,6 +27,7 @@ kind: Application
 metadata:
   name: api-keys
   namespace: argocd
+  finalizers: [resources-finalizer.argocd.argoproj.io]
   annotations:
     argocd.argoproj.io/sync-wave: "-1" # workloads follow in wave 0
 spec:

@@ -66,6 +66,11 @@ fn obstacle(object: &KeyObject) -> Option<&'static str> {
     object.suspended().then_some("it is suspended; remove spec.suspend").or(ended)
 }
 
+/// What the object was stalled on before the request.
+fn stall(object: &KeyObject) -> Option<&str> {
+    condition(&object.status.conditions, STALLED).map(|stalled| stalled.message.as_str())
+}
+
 /// Such an object has no key to replace, and is to get none.
 fn ended(object: &KeyObject) -> bool {
     object.deleting || object.expires_at().is_some_and(|time| time <= Timestamp::now())
@@ -97,10 +102,12 @@ pub async fn run(session: &Session, args: &Args) -> Result {
     } else {
         "replace, with the usual overlap"
     };
-    eprint!(
-        "{}",
-        table(&COLUMNS, &rows(&|object| obstacle(object).map_or(plan.into(), |why| format!("skip: {why}"))))
-    );
+    let planned = |object: &KeyObject| match (obstacle(object), stall(object)) {
+        (Some(why), _) => format!("skip: {why}"),
+        (None, Some(why)) => format!("ask, though it is stalled: {why}"),
+        (None, None) => plan.into(),
+    };
+    eprint!("{}", table(&COLUMNS, &rows(&planned)));
     if !args.yes {
         confirm(args.revoke_now)?;
     }
@@ -111,7 +118,10 @@ pub async fn run(session: &Session, args: &Args) -> Result {
             Some(why) => Err(why.into()),
             None => request(session, object, &token, args.revoke_now).await,
         };
-        outcomes.insert(object.id.clone(), outcome.map(|()| "requested".into()));
+        // Without a wait to see otherwise, a stalled key must not look dealt with.
+        let stalled =
+            stall(object).filter(|_| !args.wait).map(|why| format!("requested, but it is stalled: {why}"));
+        outcomes.insert(object.id.clone(), outcome.and(stalled.map_or(Ok("requested".into()), Err)));
     }
     if args.wait {
         wait(session, args, &mut outcomes).await;

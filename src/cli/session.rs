@@ -3,9 +3,8 @@
 use std::{fmt::Debug, sync::Arc};
 
 use kube::{
-    Api, Client, Config,
+    Api, Client,
     api::{DynamicObject, ListParams},
-    config::{KubeConfigOptions, Kubeconfig, KubeconfigError},
 };
 use serde::de::DeserializeOwned;
 
@@ -13,7 +12,7 @@ use super::{Cli, Result, output::Format};
 use crate::{
     api::account::ApiKeyAccount,
     controller::{
-        Failure,
+        Failure, connect,
         kubernetes::{Kubernetes, call, each},
         link,
     },
@@ -49,30 +48,9 @@ pub fn explain(act: &str) -> impl Fn(Failure) -> String {
 
 impl Session {
     pub async fn open(cli: &Cli) -> Result<Self> {
-        let options = KubeConfigOptions { context: cli.context.clone(), ..KubeConfigOptions::default() };
-        let file = cli.kubeconfig.as_ref().map_or_else(Kubeconfig::read, Kubeconfig::read_from);
-        let config = match file {
-            Ok(file) => Config::from_custom_kubeconfig(file, &options).await,
-            Err(error) if cli.kubeconfig.is_none() && cli.context.is_none() => {
-                Config::incluster().map_err(|_| error)
-            }
-            Err(error) => Err(error),
-        };
-        // A parser's message would quote the file, which holds credentials.
-        let mut config = config.map_err(|error| match error {
-            KubeconfigError::LoadContext(name) => {
-                format!("there is no context {name:?}; see kubectl config get-contexts")
-            }
-            KubeconfigError::CurrentContextNotSet => {
-                "the kubeconfig has no current context; give --context".into()
-            }
-            _ => "cannot read a kubeconfig; set KUBECONFIG, or give --kubeconfig".to_owned(),
-        })?;
-        config.default_retry = false;
-        let namespace =
-            cli.namespace.clone().filter(|name| !name.is_empty()).unwrap_or(config.default_namespace.clone());
-        let client =
-            Client::try_from(config).map_err(|_| "cannot log in with the kubeconfig; try it with kubectl")?;
+        let client = connect::client(cli.kubeconfig.as_deref(), cli.context.clone()).await?;
+        let namespace = cli.namespace.clone().filter(|name| !name.is_empty());
+        let namespace = namespace.unwrap_or(client.default_namespace().into());
         Ok(Self {
             client,
             namespace: Some(checked(namespace)?).filter(|_| !cli.all_namespaces),

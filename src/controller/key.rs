@@ -33,13 +33,12 @@ type Versions = (u64, u64);
 
 pub async fn work(engine: Arc<Engine>, id: ObjectId, uid: String, wake: Arc<Notify>) {
     let mut memo = Memo::default();
-    let (mut generation, mut handled, mut alarm, mut retry) = (None, (0, 0), None, FIRST_RETRY);
+    let (mut handled, mut alarm, mut retry) = ((0, 0), None, FIRST_RETRY);
     loop {
         let Some((object, versions, poked)) = look(&mut engine.state.lock(), &id, &uid) else { return };
         let now = engine.cluster.now();
-        // A deletion raises the generation too.
-        if generation.replace(object.generation) != Some(object.generation) {
-            (memo.seen, memo.proof, retry) = (now, None, FIRST_RETRY);
+        if memo.see(&object, now) {
+            retry = FIRST_RETRY;
         }
         // The echo of the worker's own write is no news.
         if !poked && versions == handled && alarm.is_none_or(|alarm| now < alarm) {
@@ -161,6 +160,7 @@ impl Pass<'_> {
             let status = self.stored.status.clone();
             return Some(Step::Rest(Rest { status, wake: None, listing: None, retry: false }));
         }
+        self.memo.see(object, now);
         let secret_version = self.secret.as_ref().map_or(0, |secret| secret.version());
         if self.memo.secret_seen.0 != secret_version && secret_version != 0 {
             (self.memo.secret_seen, self.memo.proof) = ((secret_version, now), None);

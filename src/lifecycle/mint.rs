@@ -243,6 +243,10 @@ fn within_limits(cx: &Context, need: &Need) -> Outcome<Minted> {
 fn name_free(cx: &Context, name: &str) -> Outcome {
     let claimed = |how| cx.claims.rival(Claim::name(cx.object, name, how), cx.object).is_some();
     if claimed(Use::Key) || claimed(Use::Pending) || cx.listing(cx.memo.seen)?.named(name).next().is_some() {
+        // The name is watched from here on, so there is no need to wait the refusal out.
+        if cx.status.refusal.as_ref().is_some_and(|refusal| refusal.reason == Reason::NameTaken) {
+            return cx.note(|status| status.refusal = None);
+        }
         let message = format!(
             "a key named {name} exists already; choose another spec.name, or set spec.adopt if the Secret holds that key"
         );

@@ -58,6 +58,7 @@ pub struct AccountView {
 pub struct Memo {
     /// When this generation of the object was first seen.
     pub seen: Timestamp,
+    generation: Option<i64>,
     /// The version of the Secret, and when it was first seen.
     pub secret_seen: (u64, Timestamp),
     pub added_finalizer: bool,
@@ -70,6 +71,17 @@ pub struct Memo {
     pub revoked: Vec<String>,
     /// Revocations that the vendor refused, by key id.
     pub refused: BTreeMap<String, Refused>,
+}
+
+impl Memo {
+    /// True for a new generation, which a deletion is too.
+    pub fn see(&mut self, object: &KeyObject, now: Timestamp) -> bool {
+        let new = self.generation.replace(object.generation) != Some(object.generation);
+        if new {
+            (self.seen, self.proof) = (now, None);
+        }
+        new
+    }
 }
 
 #[derive(Debug)]

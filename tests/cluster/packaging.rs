@@ -215,8 +215,19 @@ async fn kustomize_and_every_example_apply_and_leave_no_difference() {
             assert_eq!(plane.kubectl(&[&["diff", side], &source[..]].concat()).await.ok(), "");
         }
     }
+    let kept = plane
+        .kubectl(&["get", "crd/apikeyaccounts.apikey-operator.dev", "ns/apikey-system", "-o", "yaml"])
+        .await
+        .ok();
+    assert_eq!(kept.matches("sync-options: Prune=false").count(), 2);
     let printed = output(plane.command(OPERATOR, &["crds"]), "").await.ok();
-    assert_eq!(plane.kubectl_with(&["diff", "-f", "-"], &printed).await.ok(), "");
+    assert_eq!(
+        plane
+            .kubectl_with(&["diff", "--server-side", "--field-manager=other", "-f", "-"], &printed)
+            .await
+            .ok(),
+        ""
+    );
 
     // Every whole manifest in the manual is one that the API server takes.
     let pages = std::fs::read_dir(support::path("docs"))

@@ -84,6 +84,7 @@ scenario!(rotate_asks_first_and_after_a_leak_replaces_everything, Open, WarpStre
     let failed = run(w, "rotate a b --wait --yes", "").await;
     assert_says(&failed.stdout, &["suspended", "key limit reached"]);
     assert_says(&failed.failed(), &["2 of 2"]);
+    assert_says(&run(w, "rotate b --yes", "").await.failed(), &["requested, but it is stalled"]);
 });
 
 async fn audit(w: &mut World) {
@@ -159,6 +160,11 @@ scenario!(each_failure_is_one_line_that_names_the_fix, Empty, WarpStream, Plain,
         assert_says(&output.stderr, &[fix]);
         assert_eq!((output.code, output.stderr.lines().count()), (2, 1), "{args}");
     }
-    assert_says(&run(w, "completion bash", "").await.ok(), &["--revoke-now"]);
+    let typed = "COMP_WORDS=(kubectl-apikey rotate --rev); COMP_CWORD=2; _kubectl__apikey kubectl-apikey --rev rotate";
+    let script = format!("{}\n{typed}; echo $COMPREPLY", run(w, "completion bash", "").await.ok());
+    assert_eq!(output(w.plane.command("bash", &[]), &script).await.ok(), "--revoke-now\n");
+    let mut skipping = w.plane.command(env!("CARGO_BIN_EXE_kubectl-apikey"), &["status"]);
+    skipping.env("KUBECONFIG", format!("/nonexistent:{}", w.plane.kubeconfig.display()));
+    assert_says(&output(skipping, "").await.stderr, &["No key objects in namespace default"]);
     assert_eq!(run(w, "__complete rotate --rev", "").await.ok(), "--revoke-now\n:4\n");
 });

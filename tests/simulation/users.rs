@@ -77,7 +77,7 @@ pub fn act(world: &World) {
                 model.log("user revokes", format_args!("{value:?}"));
             }
         }
-        15..18 => lose_and_restore(world, model, object),
+        15..18 if model.watches.len() == 1 => lose_and_restore(world, model, object),
         18 => {
             // Someone else takes the name of an open create, for a key with other grants.
             if let Some(intent) = object.status.pending.filter(|intent| intent.exact) {

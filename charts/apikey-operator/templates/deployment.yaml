@@ -41,7 +41,7 @@ spec:
           args:
             - run
             - --namespace={{ .Release.Namespace }}
-            - --listen=0.0.0.0:{{ .Values.metrics.port }}
+            - --listen={{ .Values.metrics.host }}:{{ .Values.metrics.port }}
             - --log-format={{ .Values.log.format }}
             - --leader-elect={{ .Values.leaderElection.enabled }}
             {{- with .Values.watchNamespaces }}
