@@ -133,7 +133,7 @@ impl Pass<'_> {
     }
 
     fn see_secret(&mut self, secret: Option<KeySecret>) {
-        self.secret = secret.map(Arc::new);
+        self.secret = secret;
         (self.facts.pods, self.facts.probed) = (None, false);
         if let Some(secret) = &self.secret {
             self.secret_version = secret.version();

@@ -112,7 +112,7 @@ impl Engine {
     }
 
     pub fn secret_changed(&self, secret: KeySecret, relisted: bool) {
-        self.state.lock().store_secret(&Arc::new(secret), relisted);
+        self.state.lock().store_secret(&secret, relisted);
     }
 
     pub fn secret_deleted(&self, id: &SecretId, version: Option<u64>) {

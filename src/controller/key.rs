@@ -75,7 +75,7 @@ pub(super) struct Pass<'a> {
     pub stored: Arc<KeyObject>,
     /// The same with the status as last noted.
     pub object: Arc<KeyObject>,
-    pub secret: Option<Arc<KeySecret>>,
+    pub secret: Option<KeySecret>,
     pub secret_version: u64,
     /// The account's connection when the present step was decided.
     pub link: Option<Link>,
@@ -100,7 +100,7 @@ async fn pass(engine: &Engine, object: Arc<KeyObject>, memo: &mut Memo) -> Optio
             facts: Facts::default(),
             object: stored.clone(),
             stored,
-            secret: slot.secret.clone(),
+            secret: slot.secret(),
             secret_version: slot.version,
             link: None,
             reserved: None,
@@ -171,7 +171,7 @@ impl Pass<'_> {
             now,
             nonce: &cluster.nonce(),
             object,
-            secret: self.secret.as_deref(),
+            secret: self.secret.as_ref(),
             account: account.map(|account| &account.view),
             namespace_labels: state.namespaces.get(&*object.id.namespace),
             home: &self.engine.home,

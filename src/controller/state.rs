@@ -6,6 +6,7 @@ use std::{
     sync::Arc,
 };
 
+use jiff::Timestamp;
 use tokio::sync::Notify;
 
 use super::account::Account;
@@ -63,8 +64,16 @@ impl Key {
 #[derive(Default)]
 pub struct SecretSlot {
     pub version: u64,
-    pub secret: Option<Arc<KeySecret>>,
+    /// As JSON, which takes a quarter of the room, and the time of the operator's last write.
+    secret: Option<(Box<[u8]>, Option<Timestamp>)>,
     users: Vec<ObjectId>,
+}
+
+impl SecretSlot {
+    pub fn secret(&self) -> Option<KeySecret> {
+        let (json, written) = self.secret.as_ref()?;
+        Some(KeySecret { inner: serde_json::from_slice(json).ok()?, written: *written })
+    }
 }
 
 pub fn secret_id(object: &KeyObject) -> SecretId {
@@ -132,16 +141,16 @@ impl State {
         }
     }
 
-    pub fn store_secret(&mut self, secret: &Arc<KeySecret>, relisted: bool) {
+    pub fn store_secret(&mut self, secret: &KeySecret, relisted: bool) {
         let id = (secret.namespace().to_owned(), secret.name().to_owned());
         let slot = self.secrets.entry(id.clone()).or_default();
         if secret.version() > slot.version || relisted {
             // The watch sees only labelled Secrets, so nothing would keep another up to date.
             let watched = secret.meta().labels.as_ref().is_some_and(|labels| labels.contains_key(MANAGED));
-            let annotations = secret.meta().annotations.iter().flatten().map(|(_, text)| text.len());
-            let size: usize = secret.entries().map(|(_, bytes)| bytes.len()).chain(annotations).sum();
+            let json =
+                serde_json::to_vec(&secret.inner).ok().filter(|json| watched && json.len() <= LARGEST_CACHED);
             (slot.version, slot.secret) =
-                (secret.version(), (watched && size <= LARGEST_CACHED).then(|| secret.clone()));
+                (secret.version(), json.map(|json| (json[..].into(), secret.written)));
         }
         self.secret_touched(&id, false);
     }

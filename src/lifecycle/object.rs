@@ -103,7 +103,8 @@ impl KeyObject {
             finalizers: meta.finalizers.unwrap_or_default(),
             spec,
             unreadable,
-            status: status.unwrap_or_default(),
+            // A clone has no spare capacity, and this is kept for every object.
+            status: status.as_ref().cloned().unwrap_or_default(),
         })
     }
 

@@ -171,10 +171,23 @@ async fn ten_thousand(alone: [f64; 2]) {
     report("Peak memory, 10,000 keys (MiB)", creating.max(peak(&w)), "", 150.0);
 }
 
-/// `ONLY=thousand` gives a quick look.
+async fn memory() {
+    let (_, mut w) = operator_seconds(10_000).await;
+    let creating = peak(&w);
+    restart(&mut w).await;
+    one_key(&w).await;
+    let detail = format!("{creating:.0} while creating, {:.0} after a restart", peak(&w));
+    report("Peak memory, 10,000 keys (MiB)", creating.max(peak(&w)), &detail, 150.0);
+}
+
+/// `ONLY=thousand` and `ONLY=memory` each run a part.
 pub async fn run() {
-    thousand().await;
-    if std::env::var("ONLY").as_deref() != Ok("thousand") {
-        ten_thousand(empty_cluster().await).await;
+    match std::env::var("ONLY").as_deref() {
+        Ok("thousand") => thousand().await,
+        Ok("memory") => memory().await,
+        _ => {
+            thousand().await;
+            ten_thousand(empty_cluster().await).await;
+        }
     }
 }

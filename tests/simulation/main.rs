@@ -120,7 +120,10 @@ fn the_promises_hold_in_every_history() {
                 Ok(counts) => counts
                     .into_iter()
                     .for_each(|(what, count)| *totals.lock().entry(what).or_default() += count),
-                Err(failure) => failures.lock().push(failure),
+                Err(failure) => {
+                    println!("{}", failure.lines().next().unwrap_or_default());
+                    failures.lock().push(failure);
+                }
             }
             if seed % 100_000 == 99_999 {
                 println!("{} histories", seed + 1);
@@ -130,9 +133,8 @@ fn the_promises_hold_in_every_history() {
     std::thread::scope(|scope| {
         (0..std::thread::available_parallelism().unwrap().get()).for_each(|_| drop(scope.spawn(work)))
     });
-    if let Some((first, others)) = failures.into_inner().split_first() {
-        let others: Vec<_> = others.iter().filter_map(|failure| failure.lines().next()).collect();
-        panic!("{first}\n\n{}", others.join("\n"));
+    if let Some(first) = failures.into_inner().first() {
+        panic!("{first}");
     }
     let totals = totals.into_inner();
     println!("{histories} histories: {totals:?}");
