@@ -112,12 +112,9 @@ pub fn unsettled(model: &Model) -> Option<String> {
         let watching = status.pending.is_some()
             || status.abandoned.iter().any(|intent| intent.exact || intent.id.is_some());
         let moving = object.deleting || object.rotation().every.is_some();
-        if !fine
-            || status.refusal.is_some()
-            || watching
-            || moving
-            || status.observed_generation != Some(object.generation)
-        {
+        // A refusal gives way to the listing that shows the name.
+        let refused = reason == "NameTaken" && status.refusal.is_some();
+        if !fine || refused || watching || moving || status.observed_generation != Some(object.generation) {
             return Some(format!("{name} says {reason}, and its Secret holds {value:?}"));
         }
     }
