@@ -91,6 +91,11 @@ fn abandon(cx: &Context, id: &str, revoke_after: Timestamp) -> Outcome {
     })
 }
 
+/// Two creates of one name can both point to one key. It must not then replace or revoke itself.
+fn delivered(cx: &Context, id: &str) -> bool {
+    cx.status.unrevoked().is_some_and(|key| key.id == id) || cx.status.retiring.iter().any(|old| old.id == id)
+}
+
 /// Writes the new key to the Secret. The status then follows from the Secret's record.
 fn deliver(
     cx: &Context,
@@ -100,6 +105,9 @@ fn deliver(
     value: &KeyValue,
     made: Timestamp,
 ) -> Outcome {
+    if delivered(cx, id) {
+        return cx.note(|status| drop(withdraw(status)));
+    }
     if intent.id.is_none() {
         return cx.note(|status| status.pending.iter_mut().for_each(|intent| intent.id = Some(id.into())));
     }
@@ -211,6 +219,9 @@ pub fn sweep(cx: &Context) -> Outcome {
     for (index, intent) in cx.status.abandoned.iter().enumerate() {
         let forget = |status: &mut KeyStatus| drop(status.abandoned.remove(index));
         if let Some(id) = &intent.id {
+            if delivered(cx, id) {
+                return cx.note(forget);
+            }
             if !cx.reached(intent.revoke_after.unwrap_or_default()) {
                 let message =
                     format!("key {} was made but its value was lost; it is about to be revoked", intent.name);

@@ -44,7 +44,8 @@ async fn history(world: &World) {
             leader = Replica::start(world);
         }
         match dice {
-            0 => rival = Some(Replica::start(world)),
+            // A second leader and a restore at once are a window that the docs name.
+            0 if world.lock().restoring.is_empty() => rival = Some(Replica::start(world)),
             1 => leader = rival.take().unwrap_or(leader),
             _ => {}
         }
@@ -56,7 +57,8 @@ async fn history(world: &World) {
         leader = Replica::start(world);
     }
     let mut unsettled = None;
-    for round in 0..30 {
+    // Longer than the pause after a refusal.
+    for round in 0..40 {
         users::tidy_up(&mut world.lock());
         sleep(Duration::from_secs(30)).await;
         if round == 2 {
@@ -151,6 +153,12 @@ fn the_promises_hold_in_every_history() {
     ] {
         assert!(totals.contains_key(what), "no history had: {what}");
     }
+}
+
+/// Too rare for the first 2,000 seeds. A change to the model gives the seed another meaning.
+#[test]
+fn one_key_found_by_two_leaders_does_not_replace_itself() {
+    run(397_300, SHORT_TRACE).unwrap_or_else(|failure| panic!("{failure}"));
 }
 
 #[test]
