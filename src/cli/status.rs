@@ -12,7 +12,7 @@ use super::{
 use crate::{
     api::{
         reason::Reason,
-        status::{READY, condition},
+        status::{READY, condition, is_true},
     },
     controller::{Cluster, kubernetes::Kubernetes},
     lifecycle::object::KeyObject,
@@ -42,7 +42,7 @@ fn summary(object: &KeyObject) -> Value {
     json!({
         "namespace": &*object.id.namespace, "name": &*object.id.name, "kind": object.id.kind.name,
         "vendor": object.id.kind.vendor, "account": object.account(), "secret": object.secret_name(),
-        "ready": ready.is_some_and(|ready| ready.status == "True"), "reason": ready.map(|ready| &ready.reason),
+        "ready": is_true(&status.conditions, READY), "reason": ready.map(|ready| &ready.reason),
         "key": key.map(|key| &key.name), "createdAt": key.map(|key| key.created_at),
         "nextRotationAt": status.next_rotation, "blockedBy": blocked,
     })

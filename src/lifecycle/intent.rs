@@ -206,7 +206,7 @@ fn made_by<'a>(cx: &Context, listing: &'a Listing, intent: &'a Intent) -> Option
         key.permissions.as_ref().is_none_or(|listed| match intent.exact {
             true => mint::same_permissions(listed, &intent.grants),
             // A vendor may add grants of its own, and nobody else picks a random name by chance.
-            false => intent.grants.iter().all(|text| listed.iter().any(|p| p.spellings().any(|s| s == text))),
+            false => intent.grants.iter().all(|text| listed.iter().any(|p| p.is_spelled(text))),
         })
     };
     let free =

@@ -49,9 +49,8 @@ pub fn request_hash(cx: &Context, intent: &Intent) -> String {
 }
 
 pub fn same_permissions(listed: &[Permission], asked: &[String]) -> bool {
-    let same = |permission: &Permission, text: &String| permission.spellings().any(|s| s == text);
-    listed.iter().all(|p| asked.iter().any(|t| same(p, t)))
-        && asked.iter().all(|t| listed.iter().any(|p| same(p, t)))
+    listed.iter().all(|p| asked.iter().any(|t| p.is_spelled(t)))
+        && asked.iter().all(|t| listed.iter().any(|p| p.is_spelled(t)))
 }
 
 impl Context<'_> {

@@ -3,7 +3,7 @@
 use super::{Problem, Step, context::Context, mint, step::Rest};
 use crate::api::{
     reason::Reason,
-    status::{KeyState, KeyStatus, READY, RECONCILING, STALLED, condition, conditions},
+    status::{KeyState, KeyStatus, READY, RECONCILING, STALLED, condition, conditions, is_true},
     time::whole_seconds,
 };
 
@@ -67,7 +67,7 @@ fn works(cx: &Context) -> bool {
 fn with(cx: &Context, Problem { reason, message }: Problem) -> KeyStatus {
     let object = cx.object;
     let ready = works(cx) && !object.deleting && !UNSERVED.contains(&reason);
-    let was_ready = condition(&cx.status.conditions, READY).is_some_and(|c| c.status == "True");
+    let was_ready = is_true(&cx.status.conditions, READY);
     // A Secret that could not be read is not known to be lost.
     let ready = ready
         || was_ready && reason == Reason::KubernetesError && cx.secret.is_none() && cx.facts.read.is_none();
