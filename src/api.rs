@@ -32,3 +32,9 @@ pub const RESTART_PREFIX: &str = "restart.apikey-operator.dev/";
 
 /// Labels or annotations.
 pub type Strings = std::collections::BTreeMap<String, String>;
+
+/// Others' finalizers, and the operator's if it is `wanted`.
+pub fn finalizers(present: &[String], wanted: bool) -> Vec<String> {
+    let others = present.iter().filter(|name| *name != FINALIZER).cloned();
+    others.chain(wanted.then(|| FINALIZER.into())).collect()
+}

@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     api::{
-        FINALIZER,
+        self, FINALIZER,
         account::{AccountStatus, ApiKeyAccount},
         reason::Reason,
         status::conditions,
@@ -222,8 +222,7 @@ impl Worker {
         let wanted =
             stored.metadata.deletion_timestamp.is_none() || held && self.users(&engine.state.lock()) > 0;
         if wanted != held {
-            let others = stored.finalizers().iter().filter(|name| *name != FINALIZER).cloned();
-            let finalizers = others.chain(wanted.then(|| FINALIZER.into())).collect();
+            let finalizers = api::finalizers(stored.finalizers(), wanted);
             let written = engine.cluster.set_account_finalizers(&stored, finalizers).await?;
             self.with(|account| account.store(written, false));
         }

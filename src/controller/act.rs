@@ -12,7 +12,7 @@ use super::{
     link::Link,
 };
 use crate::{
-    api::{FINALIZER, reason::Reason, status::KeyStatus},
+    api::{self, reason::Reason, status::KeyStatus},
     lifecycle::{
         Problem, Step,
         consumer::Workload,
@@ -163,9 +163,7 @@ impl Pass<'_> {
     }
 
     async fn set_finalizer(&mut self, wanted: bool) -> Result {
-        let mut finalizers = self.stored.finalizers.clone();
-        finalizers.retain(|name| name != FINALIZER);
-        finalizers.extend(wanted.then(|| FINALIZER.into()));
+        let finalizers = api::finalizers(&self.stored.finalizers, wanted);
         let written = self.engine.cluster.set_finalizers(&self.stored, finalizers).await;
         self.see_object(written.map_err(kubernetes("write the finalizer"))?);
         Ok(())

@@ -9,8 +9,11 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::{Problem, Snapshot, Step, health, listing::Listing, record::Record, snapshot::AccountView};
 use crate::{
-    api::{reason::Reason, status::KeyStatus},
-    vendor::{Handle, Kind},
+    api::{
+        reason::Reason,
+        status::{CurrentKey, KeyStatus},
+    },
+    vendor::{Handle, KeyValue, Kind},
 };
 
 /// How long a live read counts as the present.
@@ -121,6 +124,11 @@ impl<'a> Context<'a> {
             Some(read) if self.now <= read + FRESH => Ok(()),
             _ => self.ask(Step::Read),
         }
+    }
+
+    /// The key's value, if the Secret holds it in whichever entry.
+    pub fn in_secret(&self, key: &CurrentKey) -> Option<KeyValue> {
+        self.secret?.find(self.object, &key.digest)
     }
 
     /// The Secret's record, if it was signed for this object.

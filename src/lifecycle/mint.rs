@@ -174,7 +174,7 @@ pub fn replace(cx: &Context) -> Outcome {
             return blocked(refusal.reason, &refusal.message);
         }
     }
-    if let Some(problem) = cx.facts.failed.get("create") {
+    if let Some(problem) = cx.facts.failed.get(Step::CREATE) {
         return Err(problem.clone().into());
     }
     // First, so that an object which is stalled on its Secret costs the vendor no calls.

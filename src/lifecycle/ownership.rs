@@ -43,7 +43,7 @@ impl Context<'_> {
             status.secret_uid.is_some() && status.secret_uid == secret.meta().uid
                 || self.record().is_some()
                 || status.started() && secret.owned_by(self.object)
-                || status.current.as_ref().is_some_and(|key| secret.find(self.object, &key.digest).is_some())
+                || status.current.as_ref().is_some_and(|key| self.in_secret(key).is_some())
                 // A key was written to a new Secret, and its metadata wiped before the status followed.
                 || status.minted.is_some() && secret.record().is_none()
                     && secret.written.is_some_and(|written| written >= self.object.created)

@@ -18,7 +18,7 @@ const REWRITE: SignedDuration = SignedDuration::from_secs(5);
 impl Context<'_> {
     /// The key's value if the Secret holds it, or the vendor shows it. `None` if it is lost.
     pub fn value_of(&self, key: &CurrentKey) -> Outcome<Option<KeyValue>> {
-        if let Some(value) = self.secret.and_then(|secret| secret.find(self.object, &key.digest)) {
+        if let Some(value) = self.in_secret(key) {
             return Ok(Some(value));
         }
         if !self.kind.shows_values || key.state == KeyState::Missing {

@@ -61,7 +61,7 @@ fn works(cx: &Context) -> bool {
     let key = cx.status.current.as_ref().filter(|key| key.state == KeyState::Live);
     let key =
         key.filter(|key| key.expires_at.is_none_or(|expiry| expiry <= key.created_at || !cx.reached(expiry)));
-    key.zip(cx.secret).is_some_and(|(key, secret)| secret.find(cx.object, &key.digest).is_some())
+    key.is_some_and(|key| cx.in_secret(key).is_some())
 }
 
 fn with(cx: &Context, Problem { reason, message }: Problem) -> KeyStatus {

@@ -64,8 +64,7 @@ fn holders<'a>(cx: &Context<'a>, index: usize) -> Outcome<Vec<&'a Consumer>> {
 
 /// Whether the Secret holds the current key, so that a Pod which starts now gets it.
 fn switched(cx: &Context) -> bool {
-    let current = cx.status.unrevoked().zip(cx.secret);
-    current.is_some_and(|(key, secret)| secret.find(cx.object, &key.digest).is_some())
+    cx.status.unrevoked().is_some_and(|key| cx.in_secret(key).is_some())
 }
 
 /// The stamp that the workloads have yet to be given.

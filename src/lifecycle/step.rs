@@ -49,6 +49,9 @@ pub enum Step {
 }
 
 impl Step {
+    /// The label of [`Self::Create`].
+    pub const CREATE: &str = "create";
+
     /// Names the step for logs, and so that one that has failed is not tried again in the same pass.
     pub fn label(&self) -> String {
         match self {
@@ -59,7 +62,7 @@ impl Step {
             Self::Prove(..) => "prove",
             Self::Hold => "add finalizer",
             Self::Note(_) => "note",
-            Self::Create { .. } => "create",
+            Self::Create { .. } => Self::CREATE,
             Self::WriteSecret(_) => "write Secret",
             Self::Restart { .. } => "restart",
             Self::Revoke { key, .. } => return format!("revoke {}", key.id),
