@@ -31,12 +31,13 @@ bench: ## Measure speed, requests and memory against a bare client
 	cargo bench $(RUN) bench
 
 generate: ## Rewrite the files that are made from the types and the chart
-	@tests/tools/build.sh helm
+	@tests/tools/build.sh $(PLANE) helm
 	UPDATE=1 cargo test --locked --test generated
 	UPDATE=1 cargo test --locked --test cluster -- --ignored kustomize_base
 
-lint: ## Check format and lints; needs shellcheck
+lint: ## Check format, lints and the packaged crate; needs shellcheck
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	cargo check --locked
+	cargo package --locked --allow-dirty
 	shellcheck .ci/run tests/tools/build.sh

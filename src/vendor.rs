@@ -156,7 +156,7 @@ pub trait Vendor: Send + Sync {
     /// Every key, or an error: never a part.
     async fn list(&self, turn: &Turn) -> Result<Inventory>;
 
-    /// Succeeds if the key is already gone.
+    /// Gives [`Error::Gone`] if the answer is that there is no such key, which a listing must then confirm.
     async fn revoke(&self, turn: &Turn, key: &Handle) -> Result<()>;
 
     /// If `value` is provably the whole value of `key`, the spec fields that describe the key.
@@ -164,8 +164,18 @@ pub trait Vendor: Send + Sync {
         Ok(None)
     }
 
-    /// Whether this connection itself stored `credentials`, so that they are no change.
-    fn stored(&self, _credentials: &Credentials) -> bool {
+    /// What a person should check in a spec from [`Self::prove`], because the vendor does not tell.
+    fn doubt(&self, _described: &Value) -> Option<&'static str> {
+        None
+    }
+
+    /// For a credential that renews itself, the digest of the one that a person gave.
+    fn origin(&self) -> Option<String> {
+        None
+    }
+
+    /// Whether this connection can go on with `credentials`, because it has renewed them itself.
+    fn resume(&self, _credentials: &Credentials) -> bool {
         false
     }
 }

@@ -163,6 +163,9 @@ pub struct Intent {
     /// The vendor's id of the key, once it is known.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub id: Option<String>,
+    /// A second id that the vendor gave, sent when the key is revoked.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reference: Option<String>,
     /// For an abandoned create: the time after which no replica can still put its key in the Secret.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub revoke_after: Option<Timestamp>,

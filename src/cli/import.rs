@@ -1,6 +1,6 @@
 //! `kubectl apikey import`
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
 use k8s_openapi::api::core::v1::Secret;
 use kube::{Api, api::ListParams};
@@ -31,7 +31,8 @@ struct Find<'a> {
 pub async fn run(session: &Session, name: &str) -> Result {
     let account = session.account(name).await?;
     let (listing, objects) = (account.listing().await?, session.claimants(&account).await?);
-    let managed: BTreeSet<_> = objects.iter().flat_map(|object| object.status.key_ids()).collect();
+    let managed: BTreeMap<_, _> =
+        objects.iter().flat_map(|object| object.status.key_ids().map(move |id| (id, object))).collect();
 
     let client = session.client.clone();
     let secrets: Api<Secret> =
@@ -41,7 +42,11 @@ pub async fn run(session: &Session, name: &str) -> Result {
         let secret = KeySecret::from(secret);
         for (entry, _) in secret.entries().filter(|(entry, _)| Some(*entry) != account.kind.public_entry) {
             let Some(value) = secret.value(entry, account.kind.public_entry) else { continue };
-            let key = listing.keys().find(|key| key.resembles(&value) && !managed.contains(key.id.as_str()));
+            let at_home = |key: &&Listed| {
+                let here = (secret.namespace(), secret.name());
+                managed.get(key.id.as_str()).is_some_and(|o| (&*o.id.namespace, o.secret_name()) == here)
+            };
+            let key = listing.keys().find(|key| key.resembles(&value)).filter(|key| !at_home(key));
             finds.extend(key.map(|key| {
                 Find {
                     namespace: secret.namespace().into(),
@@ -75,6 +80,9 @@ pub async fn run(session: &Session, name: &str) -> Result {
             _ if find.key.is_among(|digest| account.credentials.contains(digest)) => {
                 Some("it is the account's credential".into())
             }
+            _ if managed.contains_key(find.key.id.as_str()) => {
+                Some("an object manages that key in another Secret, and this copy is not rotated".into())
+            }
             _ if find.key.permissions.is_none() => Some("the vendor does not tell its grants".into()),
             _ if taken.iter().any(|other| other.key.id == find.key.id) => {
                 Some("another entry holds the same key, and this copy would not be rotated".into())
@@ -102,6 +110,9 @@ pub async fn run(session: &Session, name: &str) -> Result {
                 one_line(&why)
             ),
             None => {
+                if let Some(doubt) = account.vendor.doubt(&described) {
+                    eprintln!("check the manifest of {}/{}: {doubt}", find.namespace, find.secret);
+                }
                 manifests.push(manifest(&account, name, find, described));
                 taken.push(find);
             }

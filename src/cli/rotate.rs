@@ -71,7 +71,7 @@ fn stall(object: &KeyObject) -> Option<&str> {
     condition(&object.status.conditions, STALLED).map(|stalled| stalled.message.as_str())
 }
 
-/// Such an object has no key to replace, and is to get none.
+/// Such an object is to get no new key.
 fn ended(object: &KeyObject) -> bool {
     object.deleting || object.expires_at().is_some_and(|time| time <= Timestamp::now())
 }
@@ -82,7 +82,7 @@ pub async fn run(session: &Session, args: &Args) -> Result {
     }
     let found = session.keys(args.selector.as_deref()).await?;
     let mut chosen: Vec<_> = match args.names.is_empty() {
-        true => found.iter().filter(|object| !ended(object)).collect(),
+        true => found.iter().filter(|o| !ended(o) || o.status.key_ids().next().is_some()).collect(),
         false => args.names.iter().map(|name| session.find(&found, name)).collect::<Result<_>>()?,
     };
     chosen.sort_by_key(|object| &object.id);
@@ -124,7 +124,7 @@ pub async fn run(session: &Session, args: &Args) -> Result {
         outcomes.insert(object.id.clone(), outcome.and(stalled.map_or(Ok("requested".into()), Err)));
     }
     if args.wait {
-        wait(session, args, &mut outcomes).await;
+        wait(session, args, &chosen, &mut outcomes).await;
     }
     let outcome =
         |object: &KeyObject| outcomes[&object.id].clone().unwrap_or_else(|why| format!("failed: {why}"));
@@ -164,42 +164,58 @@ async fn request(session: &Session, object: &KeyObject, token: &str, revoke_now:
     }
 }
 
-/// The outcome, or else what the object waits for.
-fn progress(object: &KeyObject, revoke_now: bool) -> Result<String> {
+enum Progress {
+    Over(Result<String>),
+    /// What the object waits for.
+    Open(String),
+}
+
+/// Judged by the keys, since a tool that syncs from git may put the annotations back.
+fn progress(before: &KeyObject, now: Option<&KeyObject>, revoke_now: bool) -> Progress {
+    let Some(object) = now.filter(|now| now.uid == before.uid) else {
+        return Progress::Over(Err("it was deleted meanwhile".into()));
+    };
     let status = &object.status;
-    let revoked = status.last_revoke_previous == object.revoke_previous
-        && status.retiring.iter().all(|old| !old.revoke_now);
-    match status.unrevoked().filter(|_| status.last_rotate == object.rotate && (revoked || !revoke_now)) {
-        Some(key) => {
-            Ok(format!("replaced with {}{}", key.name, if revoke_now { ", and revoked" } else { "" }))
-        }
-        None => {
-            let busy = condition(&status.conditions, READY).filter(|_| status.conditions.len() > 1);
-            Err(busy.map_or("waiting for the operator".into(), |ready| ready.message.clone()))
-        }
+    let old = |id: &str| before.status.key_ids().any(|old| old == id);
+    let open = |asked: &Option<String>, done| asked.is_some() && asked != done;
+    let rotating = open(&object.rotate, &status.last_rotate) || status.pending.is_some();
+    let revoking = open(&object.revoke_previous, &status.last_revoke_previous)
+        || status.retiring.iter().any(|key| key.revoke_now);
+    let busy = condition(&status.conditions, READY).filter(|_| status.conditions.len() > 1);
+    let busy = busy.map_or("waiting for the operator", |ready| &ready.message);
+    let undone = "something has undone the annotation; pause what syncs the object, and ask again";
+    let Some(key) = status.unrevoked().filter(|key| !old(&key.id) && !rotating) else {
+        return if rotating { Progress::Open(busy.into()) } else { Progress::Over(Err(undone.into())) };
+    };
+    let replaced = format!("replaced with {}", key.name);
+    match () {
+        _ if !revoke_now => Progress::Over(Ok(replaced)),
+        _ if revoking => Progress::Open(format!("{replaced}; {busy}")),
+        _ if status.key_ids().any(old) => Progress::Over(Err(format!("{replaced}, but {undone}"))),
+        _ => Progress::Over(Ok(format!("{replaced}, and revoked"))),
     }
 }
 
-async fn wait(session: &Session, args: &Args, outcomes: &mut Outcomes) {
+async fn wait(session: &Session, args: &Args, chosen: &[&KeyObject], outcomes: &mut Outcomes) {
     let (deadline, total) = (Instant::now() + args.timeout.0.unsigned_abs(), outcomes.len());
-    let requested = outcomes.iter().filter(|(_, outcome)| outcome.is_ok());
+    let requested = chosen.iter().filter(|before| outcomes[&before.id].is_ok());
     // What each open object last said, and since when.
-    let mut open: BTreeMap<_, _> =
-        requested.map(|(id, _)| (id.clone(), (String::new(), Instant::now()))).collect();
+    let mut open: Vec<_> = requested.map(|before| (*before, String::new(), Instant::now())).collect();
     while !open.is_empty() && Instant::now() < deadline {
         sleep(POLL).await;
         let Ok(objects) = session.keys(None).await.inspect_err(|why| eprintln!("{why}")) else { continue };
         let mut ended = total - open.len();
-        open.retain(|id, (said, since)| {
-            let object =
-                objects.binary_search_by(|object| object.id.cmp(id)).map(|index| &objects[index]).ok();
-            let outcome = object
-                .map_or(Err("it was deleted meanwhile".into()), |object| progress(object, args.revoke_now));
+        open.retain_mut(|(before, said, since)| {
+            let id = &before.id;
+            let now = objects.binary_search_by(|object| object.id.cmp(id)).map(|index| &objects[index]).ok();
+            let stalled = now.is_some_and(|now| is_true(&now.status.conditions, STALLED));
+            let (over, outcome) = match progress(before, now, args.revoke_now) {
+                Progress::Over(outcome) => (true, outcome),
+                Progress::Open(says) => {
+                    (stalled && says == *said && since.elapsed() >= STALLED_FOR, Err(says))
+                }
+            };
             let (Ok(says) | Err(says)) = &outcome;
-            let hopeless = object.is_none_or(|o| {
-                is_true(&o.status.conditions, STALLED) && says == said && since.elapsed() >= STALLED_FOR
-            });
-            let over = outcome.is_ok() || hopeless;
             ended += usize::from(over);
             if says != said {
                 eprintln!("[{ended}/{total}] {id}: {says}");
@@ -211,7 +227,8 @@ async fn wait(session: &Session, args: &Args, outcomes: &mut Outcomes) {
             !over
         });
     }
-    for (id, (said, _)) in open {
-        outcomes.insert(id, Err(format!("not done after {} ({said}); the request stands", args.timeout)));
+    for (before, said, _) in open {
+        let why = format!("not done after {} ({said}); the request stands", args.timeout);
+        outcomes.insert(before.id.clone(), Err(why));
     }
 }

@@ -25,7 +25,7 @@ use crate::{
     },
     digest::digest,
     lifecycle::{Problem, events, health, object::version, policy, snapshot::AccountView},
-    vendor::{Connection, Kind, pace::Pacer},
+    vendor::{Connection, Kind, Vendor, pace::Pacer},
 };
 
 const RETRY: SignedDuration = SignedDuration::from_secs(2);
@@ -103,7 +103,8 @@ impl Account {
 
     /// What was learnt with another credential says nothing about this one.
     fn use_link(&mut self, link: Option<Link>) {
-        if link.as_ref().map(|link| &link.digest) != self.link.as_ref().map(|link| &link.digest) {
+        let connection = |link: &Option<Link>| link.as_ref().map(|link| Arc::as_ptr(&link.vendor).addr());
+        if connection(&link) != connection(&self.link) {
             self.view.link = link.as_ref().map(|link| link.digest.clone()).unwrap_or_default();
             (self.link, self.view.listing, self.view.failure, self.view.slow) = (link, None, None, false);
             self.lister.restart();
@@ -114,9 +115,13 @@ impl Account {
     fn connect(&mut self, engine: &Engine, loaded: Loaded) -> Result<(), Problem> {
         let Loaded { kind, credentials, digests, settings } = loaded;
         self.pacer.configure(kind, &self.stored.spec);
-        let digest = digest([&settings].into_iter().chain(&digests));
-        let same = |link: &Link| {
-            link.digest == digest || link.settings == settings && link.vendor.stored(&credentials)
+        let digest_with = |vendor: &dyn Vendor| {
+            let digests = vendor.origin().map_or_else(|| digests.clone(), |origin| vec![origin]);
+            digest([&settings].into_iter().chain(&digests))
+        };
+        let same = |link: &Link| match link.vendor.origin() {
+            Some(_) => link.settings == settings && link.vendor.resume(&credentials),
+            None => link.digest == digest_with(&*link.vendor),
         };
         if !self.link.as_ref().is_some_and(same) {
             let store = Arc::new(Store { cluster: engine.cluster.clone(), namespace: engine.home.clone() });
@@ -124,6 +129,7 @@ impl Account {
                 Connection { account: &self.stored.spec, credentials: &credentials, store: Some(store) };
             let vendor = engine.cluster.connect(kind, connection);
             let vendor = vendor.map_err(|error| Problem::new(Reason::InvalidAccount, error.to_string()))?;
+            let digest = digest_with(&*vendor);
             self.use_link(Some(Link { vendor, pacer: self.pacer.clone(), settings, digest }));
         }
         Ok(())
@@ -239,7 +245,11 @@ impl Worker {
                 return Ok(());
             }
             match loaded.and_then(|loaded| account.connect(engine, loaded)) {
-                Ok(()) => account.view.lost = None,
+                // At once, because a token that was renewed meanwhile is stored by the next call.
+                Ok(()) if account.view.lost.take().is_some() => {
+                    account.lister.want(engine.cluster.now(), None)
+                }
+                Ok(()) => {}
                 Err(problem) if problem.reason == Reason::KubernetesError => {
                     account.reload = true;
                     return Err(Failure::Unavailable(problem.message));

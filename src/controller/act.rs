@@ -263,9 +263,10 @@ impl Pass<'_> {
         self.flush().await?;
         let revoked = link.vendor.revoke(&turn, key).await;
         self.observe(&link, "revoke", &revoked);
-        if let Err(error @ Error::Refused { .. }) = &revoked {
+        if let Err(error @ (Error::Refused { .. } | Error::Gone(_))) = &revoked {
             let (at, problem) = (self.engine.cluster.now(), Problem::of_vendor(&act, error));
-            self.memo.refused.insert(key.id.clone(), Refused { at, link: link.digest, problem });
+            let gone = matches!(error, Error::Gone(_));
+            self.memo.refused.insert(key.id.clone(), Refused { at, link: link.digest, gone, problem });
         }
         revoked.map_err(vendor(&act))?;
         self.memo.revoked.push(key.id.clone());

@@ -115,7 +115,8 @@ async fn pass(engine: &Engine, object: Arc<KeyObject>, memo: &mut Memo) -> Optio
         |status: &KeyStatus, id: &str| status.pending.as_ref().is_some_and(|intent| intent.attempt == id);
     if !retry {
         pass.memo.attempt.take_if(|attempt| !open(&pass.stored.status, &attempt.id));
-        (pass.memo.revoked, pass.memo.refused) = Default::default();
+        pass.memo.revoked = Vec::new();
+        pass.memo.refused.retain(|id, _| pass.stored.status.key_ids().any(|known| known == id));
     }
     Some(End { versions: (pass.stored.version, pass.secret_version), wake, retry })
 }

@@ -28,6 +28,7 @@ use crate::vendor::pace::Fence;
 pub const LEASE: &str = "apikey-operator";
 const DURATION: Duration = Duration::from_secs(15);
 const FENCE: Duration = Duration::from_secs(10);
+const _: () = assert!(FENCE.as_secs() < DURATION.as_secs());
 const RENEW: Duration = Duration::from_secs(2);
 const POLL: Duration = Duration::from_secs(1);
 const DEADLINE: Duration = Duration::from_secs(4);

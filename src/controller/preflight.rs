@@ -34,29 +34,25 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
         ));
     }
 
-    let reviews: Api<SelfSubjectAccessReview> = Api::all(client.clone());
-    let review = async |need: ResourceAttributes| {
-        let mut review = SelfSubjectAccessReview::default();
-        review.spec.resource_attributes = Some(need.clone());
-        let answer = call(reviews.create(&PostParams::default(), &review)).await?;
-        Ok((!answer.status.is_some_and(|status| status.allowed)).then_some(need))
-    };
-    let answers = stream::iter(needs(home, options)).map(review).buffered(8);
-    let mut denied = BTreeMap::<_, Vec<_>>::new();
-    for need in answers.try_collect::<Vec<_>>().await.map_err(unreachable)?.into_iter().flatten() {
-        let place =
-            need.namespace.map_or("cluster-wide".into(), |namespace| format!("in namespace {namespace}"));
-        let resource = need.resource.into_iter().chain(need.subresource).collect::<Vec<_>>().join("/");
-        denied.entry(format!("{resource} {place}")).or_default().extend(need.verb);
+    let scopes = options.scopes();
+    let mut refused = denied(client, own_needs(home, options)).await.map_err(unreachable)?;
+    let mut closed = Vec::new();
+    for scope in &scopes {
+        let rights = denied(client, key_needs(scope.as_deref())).await.map_err(unreachable)?;
+        closed.extend((!rights.is_empty()).then_some(rights));
     }
-    if !denied.is_empty() {
-        let list: Vec<_> =
-            denied.iter().map(|(what, verbs)| format!("{} {what}", verbs.join(", "))).collect();
-        return Err(format!(
-            "the operator may not: {}. Bind its service account to the chart's roles, and check --namespace and \
-             --watch-namespaces",
-            list.join("; ")
-        ));
+    // A tenant can delete a Role, or its whole namespace, and that must not stop the others' keys.
+    let fatal = !refused.is_empty() || closed.len() == scopes.len();
+    refused.extend(closed.into_iter().flatten());
+    let message = format!(
+        "the operator may not: {}. Bind its service account to the chart's roles, and check --namespace and \
+         --watch-namespaces",
+        refused.join("; ")
+    );
+    if fatal {
+        return Err(message);
+    } else if !refused.is_empty() {
+        tracing::warn!("{message}");
     }
 
     if let Some(selector) = &options.account_selector {
@@ -68,36 +64,61 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
     Ok(())
 }
 
-fn needs(home: &str, options: &Options) -> Vec<ResourceAttributes> {
-    let mut needs = Vec::new();
-    let mut need = |namespace: Option<&str>, group: &str, resource: &str, verbs: &[&str]| {
-        let (resource, part) = resource.split_once('/').map_or((resource, None), |(r, part)| (r, Some(part)));
-        needs.extend(verbs.iter().map(|verb| ResourceAttributes {
-            namespace: namespace.map(Into::into),
-            group: Some(group.into()),
-            resource: Some(resource.into()),
-            subresource: part.map(Into::into),
-            name: (resource == "leases" && *verb != "create").then(|| LEASE.into()),
-            verb: Some((*verb).into()),
-            ..ResourceAttributes::default()
-        }));
+/// The needs that are not met, in words.
+async fn denied(client: &Client, needs: Vec<ResourceAttributes>) -> Result<Vec<String>, Failure> {
+    let reviews: Api<SelfSubjectAccessReview> = Api::all(client.clone());
+    let review = async |need: ResourceAttributes| {
+        let mut review = SelfSubjectAccessReview::default();
+        review.spec.resource_attributes = Some(need.clone());
+        let answer = call(reviews.create(&PostParams::default(), &review)).await?;
+        Ok::<_, Failure>((!answer.status.is_some_and(|status| status.allowed)).then_some(need))
     };
-    need(None, GROUP, ACCOUNTS, &["list", "watch", "patch"]);
-    need(None, GROUP, "apikeyaccounts/status", &["patch"]);
-    need(None, "", "namespaces", &["list", "watch"]);
-    need(Some(home), "", "secrets", &["get", "list", "watch", "create", "update"]);
-    if options.leader_elect {
-        need(Some(home), "coordination.k8s.io", "leases", &["get", "create", "update"]);
+    let answers: Vec<_> = stream::iter(needs).map(review).buffered(8).try_collect().await?;
+    let mut denied = BTreeMap::<_, Vec<_>>::new();
+    for need in answers.into_iter().flatten() {
+        let place =
+            need.namespace.map_or("cluster-wide".into(), |namespace| format!("in namespace {namespace}"));
+        let resource = need.resource.into_iter().chain(need.subresource).collect::<Vec<_>>().join("/");
+        denied.entry(format!("{resource} {place}")).or_default().extend(need.verb);
     }
-    for scope in options.scopes() {
-        let scope = scope.as_deref();
-        for kind in KINDS {
-            need(scope, GROUP, kind.plural, &["get", "list", "watch", "patch"]);
-            need(scope, GROUP, &format!("{}/status", kind.plural), &["patch"]);
-        }
-        need(scope, "", "secrets", &["get", "list", "watch", "create", "update", "delete"]);
-        need(scope, "", "pods", &["list"]);
-        need(scope, "", "events", &["create"]);
+    Ok(denied.iter().map(|(what, verbs)| format!("{} {what}", verbs.join(", "))).collect())
+}
+
+fn need(namespace: Option<&str>, group: &str, resource: &str, verbs: &[&str]) -> Vec<ResourceAttributes> {
+    let (resource, part) = resource.split_once('/').map_or((resource, None), |(r, part)| (r, Some(part)));
+    let need = |verb: &&str| ResourceAttributes {
+        namespace: namespace.map(Into::into),
+        group: Some(group.into()),
+        resource: Some(resource.into()),
+        subresource: part.map(Into::into),
+        name: (resource == "leases" && *verb != "create").then(|| LEASE.into()),
+        verb: Some((*verb).into()),
+        ..ResourceAttributes::default()
+    };
+    verbs.iter().map(need).collect()
+}
+
+fn own_needs(home: &str, options: &Options) -> Vec<ResourceAttributes> {
+    let lease: &[_] = if options.leader_elect { &["get", "create", "update"] } else { &[] };
+    [
+        need(None, GROUP, ACCOUNTS, &["list", "watch", "patch"]),
+        need(None, GROUP, "apikeyaccounts/status", &["patch"]),
+        need(None, "", "namespaces", &["list", "watch"]),
+        need(Some(home), "", "secrets", &["get", "list", "watch", "create", "update"]),
+        need(Some(home), "coordination.k8s.io", "leases", lease),
+    ]
+    .concat()
+}
+
+fn key_needs(scope: Option<&str>) -> Vec<ResourceAttributes> {
+    let mut needs = vec![
+        need(scope, "", "secrets", &["get", "list", "watch", "create", "update", "delete"]),
+        need(scope, "", "pods", &["list"]),
+        need(scope, "", "events", &["create"]),
+    ];
+    for kind in KINDS {
+        needs.push(need(scope, GROUP, kind.plural, &["get", "list", "watch", "patch"]));
+        needs.push(need(scope, GROUP, &format!("{}/status", kind.plural), &["patch"]));
     }
-    needs
+    needs.concat()
 }

@@ -12,9 +12,9 @@ use kube::{
     runtime::watcher::{Config, Error, Event, watcher},
 };
 use serde::de::DeserializeOwned;
-use tokio::sync::oneshot;
+use tokio::sync::watch;
 
-use super::{Engine, Options, kubernetes};
+use super::{Engine, Failure, Options, kubernetes};
 use crate::{
     api::{MANAGED, account::ApiKeyAccount},
     lifecycle::object::{KeyObject, ObjectId, version},
@@ -36,10 +36,20 @@ enum News<K> {
     },
 }
 
+/// How far a watch has come with its first listing.
+#[derive(PartialEq)]
+enum Seen {
+    Nothing,
+    /// Several times in a row.
+    Refused,
+    All,
+}
+
 /// Starts the watches, waits until each has listed what exists, and then starts the engine.
 pub async fn start(engine: &Arc<Engine>, client: &Client, options: &Options) -> Result<(), String> {
-    let (config, mut lists) = (Config::default().page_size(250), Vec::new());
+    let (config, mut lists, mut scopes) = (Config::default().page_size(250), Vec::new(), Vec::new());
     for scope in options.scopes() {
+        let mut lists = Vec::new();
         for kind in KINDS {
             let api: Api<DynamicObject> = match &scope {
                 Some(namespace) => Api::namespaced_with(client.clone(), namespace, &kind.resource()),
@@ -64,6 +74,7 @@ pub async fn start(engine: &Arc<Engine>, client: &Client, options: &Options) -> 
             News::Changed { object, relisted } => engine.secret_changed(object.into(), relisted),
             News::Deleted { namespace, name, version } => engine.secret_deleted(&(namespace, name), version),
         }));
+        scopes.push(lists);
     }
 
     let api: Api<DeserializeGuard<ApiKeyAccount>> = Api::all(client.clone());
@@ -100,7 +111,14 @@ pub async fn start(engine: &Arc<Engine>, client: &Client, options: &Options) -> 
         News::Deleted { name, .. } => engine.namespace_changed(&name, None),
     }));
 
-    futures::future::join_all(lists).await;
+    // One of several namespaces may have lost its Role, and must not hold up the others.
+    let optional = scopes.len() > 1;
+    for mut list in scopes.into_iter().flatten() {
+        let _ = list.wait_for(|seen| *seen == Seen::All || optional && *seen == Seen::Refused).await;
+    }
+    for mut list in lists {
+        let _ = list.wait_for(|seen| *seen == Seen::All).await;
+    }
     engine.start().await?;
     tracing::info!("leading");
     Ok(())
@@ -110,18 +128,18 @@ fn unreadable(what: &str, why: &str) {
     tracing::error!("{what} cannot be read and is left alone: {}; upgrade the operator", one_line(why));
 }
 
-/// Watches until the engine is killed. The receiver fires after the first whole listing.
+/// Watches until the engine is killed.
 fn follow<K>(
     engine: &Arc<Engine>,
     api: Api<K>,
     config: Config,
     tell: impl Fn(&Arc<Engine>, News<K>) + Send + 'static,
-) -> oneshot::Receiver<()>
+) -> watch::Receiver<Seen>
 where
     K: Resource + Clone + DeserializeOwned + Debug + Send + 'static,
 {
-    let (listed, receiver) = oneshot::channel();
-    let (owner, engine, mut listed) = (engine, engine.clone(), Some(listed));
+    let (seen, receiver) = watch::channel(Seen::Nothing);
+    let (owner, engine) = (engine, engine.clone());
     owner.spawn(async move {
         let resource = api.resource_url().to_owned();
         let id = |object: &K| (object.namespace().unwrap_or_default(), object.name_any());
@@ -145,18 +163,24 @@ where
                     for (namespace, name) in std::mem::take(&mut unlisted) {
                         tell(&engine, News::Deleted { namespace, name, version: None });
                     }
-                    listed.take().map(|listed| listed.send(()));
+                    seen.send_replace(Seen::All);
                 }
                 Err(Error::WatchError(status)) if status.code == 410 => {}
                 Err(error) => {
                     let why = match error {
                         Error::InitialListFailed(error)
                         | Error::WatchStartFailed(error)
-                        | Error::WatchFailed(error) => kubernetes::failure(error, None).to_string(),
-                        other => one_line(&other.to_string()),
+                        | Error::WatchFailed(error) => kubernetes::failure(error, None),
+                        other => Failure::Unavailable(one_line(&other.to_string())),
                     };
                     tracing::warn!(resource, "a watch failed and is started again: {why}");
                     pause = (pause * 2 + Duration::from_millis(200)).min(LONGEST_PAUSE);
+                    if pause == LONGEST_PAUSE
+                        && matches!(why, Failure::Refused(_))
+                        && *seen.borrow() != Seen::All
+                    {
+                        seen.send_replace(Seen::Refused);
+                    }
                     tokio::time::sleep(pause).await;
                 }
             }

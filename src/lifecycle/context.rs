@@ -7,7 +7,12 @@ use std::{
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::{Problem, Snapshot, Step, health, listing::Listing, record::Record, snapshot::AccountView};
+use super::{
+    Problem, Snapshot, Step, health,
+    listing::{LAG, Listing},
+    record::Record,
+    snapshot::{AccountView, Refused},
+};
 use crate::{
     api::{
         reason::Reason,
@@ -21,6 +26,8 @@ const FRESH: SignedDuration = SignedDuration::from_secs(3);
 
 /// The pause after a refused revocation, so that retries do not use up the account's pace.
 const AFTER_REFUSAL: SignedDuration = SignedDuration::from_mins(2);
+/// The pause after a key was said to be gone and is still listed.
+const AFTER_FALSE_GONE: SignedDuration = SignedDuration::from_secs(20);
 
 pub enum Halt {
     Do(Box<Step>),
@@ -190,16 +197,35 @@ impl<'a> Context<'a> {
         Err(Halt::Waiting)
     }
 
+    /// The present credential's last refusal to revoke the key.
+    fn refusal(&self, id: &str) -> Option<&'a Refused> {
+        let link = &self.snapshot.account?.link;
+        self.snapshot.memo.refused.get(id).filter(|refused| refused.link == *link)
+    }
+
+    /// The vendor has revoked the key, or has said that it is gone and a later listing agrees.
+    pub fn is_revoked(&self, id: &str) -> bool {
+        let confirmed = |(refused, listing): (&Refused, &Listing)| {
+            refused.gone && listing.covers(refused.at) && listing.get(id).is_none()
+        };
+        self.memo.revoked.iter().any(|revoked| revoked == id)
+            || self.refusal(id).zip(self.believed()).is_some_and(confirmed)
+    }
+
     /// Revokes a key. With a credential that has not shown the right keys, "not found" would look done.
     pub fn revoke(&self, key: Handle, then: impl FnOnce(&mut KeyStatus)) -> Outcome {
-        if self.memo.revoked.contains(&key.id) {
+        if self.is_revoked(&key.id) {
             return self.note(then);
         }
         let account = self.account()?;
         self.unless(account.failure.as_ref().filter(|failure| failure.reason == Reason::CredentialRejected))?;
-        let refused = self.memo.refused.get(&key.id).filter(|refused| refused.link == account.link);
-        if let Some(refused) = refused.filter(|refused| !self.reached(refused.at + AFTER_REFUSAL)) {
-            return Err(refused.problem.clone().into());
+        if let Some(refused) = self.refusal(&key.id) {
+            if refused.gone {
+                self.listing(refused.at + LAG)?;
+            }
+            if !self.reached(refused.at + if refused.gone { AFTER_FALSE_GONE } else { AFTER_REFUSAL }) {
+                return Err(refused.problem.clone().into());
+            }
         }
         self.listing(Timestamp::MIN)?;
         self.live()?;

@@ -109,7 +109,9 @@ fn deliver(
         return cx.note(|status| drop(withdraw(status)));
     }
     if intent.id.is_none() {
-        return cx.note(|status| status.pending.iter_mut().for_each(|intent| intent.id = Some(id.into())));
+        return cx.note(|status| {
+            status.pending = Some(Intent { id: Some(id.into()), reference, ..intent.clone() })
+        });
     }
     if cx.object.deleting || cx.expired() {
         return abandon(cx, id, cx.now);
@@ -181,7 +183,7 @@ fn recover(cx: &Context, intent: &Intent, why: &str) -> Outcome {
         || !intent.exact
         || key.permissions.is_some() && key.created.is_some() && !contested;
     match &key.value {
-        Some(value) if certain => deliver(cx, intent, &key.id, None, value, cx.now),
+        Some(value) if certain => deliver(cx, intent, &key.id, intent.reference.clone(), value, cx.now),
         _ => abandon(cx, &key.id, if attempt.is_some() { cx.now } else { cx.now + GRACE }),
     }
 }
@@ -227,7 +229,8 @@ pub fn sweep(cx: &Context) -> Outcome {
                     format!("key {} was made but its value was lost; it is about to be revoked", intent.name);
                 return blocked(Reason::OutcomeUnknown, message);
             }
-            let key = Handle { id: id.clone(), name: intent.name.clone(), reference: None };
+            let key =
+                Handle { id: id.clone(), name: intent.name.clone(), reference: intent.reference.clone() };
             return cx.revoke(key, |status| {
                 forget(status);
                 // That key may be what held the name.

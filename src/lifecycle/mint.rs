@@ -151,6 +151,7 @@ pub fn replace(cx: &Context) -> Outcome {
         grants: object.spec.permissions(account).into_iter().map(|permission| permission.text).collect(),
         rotate: object.rotate.clone(),
         id: None,
+        reference: None,
         revoke_after: None,
     };
 

@@ -122,7 +122,7 @@ fn revoke_one(cx: &Context, index: usize) -> Outcome {
     }
     match stamp_due(cx) {
         // The restart has failed, and is tried again only for as long as the key is on the list.
-        Some(_) if cx.memo.revoked.contains(&old.id) => Ok(()),
+        Some(_) if cx.is_revoked(&old.id) => Ok(()),
         Some(_) => cx.revoke(old.into(), |_| ()),
         None => cx.revoke(old.into(), |status| drop(status.retiring.remove(index))),
     }

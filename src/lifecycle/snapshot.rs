@@ -88,6 +88,8 @@ impl Memo {
 pub struct Refused {
     pub at: Timestamp,
     pub link: String,
+    /// The answer was that there is no such key.
+    pub gone: bool,
     pub problem: Problem,
 }
 

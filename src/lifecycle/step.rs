@@ -111,6 +111,9 @@ impl Problem {
             Error::Rejected(_) => {
                 (Reason::CredentialRejected, "put a valid credential in the account's Secret")
             }
+            Error::Gone(_) => {
+                (Reason::VendorUnavailable, "the key is still listed, so the operator keeps trying")
+            }
             Error::NameTaken(_) => (Reason::NameTaken, "choose another spec.name"),
             Error::Refused { .. } => (Reason::VendorRefused, "correct the spec, or the credential's rights"),
         };

@@ -120,12 +120,21 @@ scenario!(a_ca_bundle_and_a_proxy_work_apart_and_together, Empty, WarpStream, Pl
 });
 
 scenario!(retry_after_holds_back_every_key_of_the_account, Open, WarpStream, Plain, async |w| {
-    w.vendor.fail(Op::Create, Fault::Throttle(3600));
+    w.vendor.fail(Op::Create, Fault::Throttle(429, 3600));
     for name in ["first", "second"] {
         w.apply(name, json!({})).await;
         w.is(name, "RateLimited").await;
     }
     assert_eq!(w.vendor.calls(Op::Create), 1);
+});
+
+scenario!(retry_after_counts_on_a_503_too, Open, WarpStream, Plain, async |w| {
+    w.vendor.fail(Op::Create, Fault::Throttle(503, 3600));
+    for name in ["first", "second"] {
+        w.apply(name, json!({})).await;
+        assert_says(&w.is(name, "VendorUnavailable").await, &["HTTP 503"]);
+    }
+    assert_eq!((w.vendor.calls(Op::Create), w.vendor.calls(Op::List)), (1, 1));
 });
 
 scenario!(a_failed_empty_or_malformed_listing_mints_nothing, Empty, WarpStream, Plain, async |w| {

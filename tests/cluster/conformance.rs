@@ -23,6 +23,7 @@ macro_rules! suite {
             scenario!(a_kill_during_a_create_leaks_nothing, Open, $vendor, $side, killed);
             scenario!(a_lost_reply_leaks_nothing, Open, $vendor, $side, replies_lost);
             scenario!(a_refused_secret_write_leaks_nothing, Open, $vendor, $side, write_refused);
+            scenario!(a_gateways_404_is_no_revocation, Open, $vendor, $side, false_404);
         }
     )+};
 }
@@ -192,4 +193,12 @@ async fn write_refused(w: &mut World) {
     w.allow("secrets", true).await;
     assert_settles(w, &["refused"]).await;
     assert_eq!(w.vendor.calls(Op::Create), 2, "the value in hand was not used");
+}
+
+async fn false_404(w: &mut World) {
+    let key = w.issue("app", json!({})).await;
+    w.vendor.fail(Op::Revoke, Fault::Reply(404, r#"{"message": "no route"}"#.into()));
+    w.delete("app").await;
+    w.gone("app").await;
+    assert_eq!((w.vendor.works(&key), w.vendor.calls(Op::Revoke)), (false, 2));
 }

@@ -72,6 +72,9 @@ scenario!(
             )
             .await;
         assert_eq!(w.vendor.ledger().key(&key).workspace, "wi_two");
+        // Both spellings are refused, and only one of the answers gives the cause.
+        w.apply("nowhere", json!({"accessGrants": [{"principalKind": "application"}]})).await;
+        assert_says(&w.is("nowhere", "VendorRefused").await, &["workspace_id goes with an account key"]);
     }
 );
 

@@ -1,6 +1,6 @@
 //! Two replicas.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, time::Instant};
 
 use serde_json::json;
 use support::{
@@ -64,8 +64,12 @@ scenario!(a_leader_cut_off_in_a_burst_leaves_no_duplicate_and_no_leak, Empty, Wa
     w.edit_account(json!({"spec": {"checkInterval": "1s"}})).await;
     let gate = burst(w).await;
     wire.cut(true);
+    let cut = Instant::now();
     gate.open();
     standby.logs("leading").await;
+    // The old leader lists every second until its fence closes, and the new one cannot start this early.
+    let between = |at: &Instant| (11..13).contains(&at.duration_since(cut).as_secs());
+    assert!(!w.vendor.ledger().calls.iter().any(|(_, at)| between(at)), "a call came after the fence");
     assert_one_key_each(w).await;
 
     // With the new leader gone, any call would be the old one's.

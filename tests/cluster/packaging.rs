@@ -76,7 +76,7 @@ async fn install_key(w: &World, name: &str, spec: Value) -> support::process::Ou
     std::fs::create_dir_all(chart.join("templates")).unwrap();
     std::fs::write(chart.join("Chart.yaml"), "{apiVersion: v2, name: app, version: 1.0.0}").unwrap();
     std::fs::write(chart.join("templates/key.yaml"), format!("{:#}", w.manifest(name, spec))).unwrap();
-    let timeout = if name == "stalled" { "--timeout=20s" } else { "--timeout=2m" };
+    let timeout = if name == "bad" { "--timeout=20s" } else { "--timeout=2m" };
     w.plane.helm(&["install", name, chart.to_str().unwrap(), "-n", &w.ns, "--wait", timeout]).await
 }
 
@@ -105,9 +105,12 @@ async fn the_chart_installs_upgrades_and_uninstalls_without_touching_a_key() {
     };
     tokio::join!(waited, async {
         w.is("kept", "Creating").await;
+        // A Helm that does not wait ends long before the vendor has been listed twice.
+        w.edit_account(json!({"spec": {"checkInterval": "2s"}})).await;
+        w.two_checks().await;
         gate.open();
     });
-    assert_says(&install_key(&w, "stalled", json!({"account": "absent"})).await.failed(), &["stalled"]);
+    assert_says(&install_key(&w, "bad", json!({"account": "absent"})).await.failed(), &["status: Failed"]);
 
     let state = async |w: &World| {
         (w.object("kept").await, w.secret("kept").await, w.vendor.works(&w.value("kept").await))

@@ -10,7 +10,7 @@ use support::{
     items,
     plane::Plane,
     process::{Output, output, tool},
-    text,
+    text, until,
     world::World,
 };
 
@@ -138,10 +138,44 @@ async fn import(w: &mut World) {
     w.is("odd", "KeyReady").await;
     assert_eq!((w.ready("app").await, w.vendor.calls(Op::Create)), (key.secret, 0));
     assert_eq!(w.secret("app").await["data"], data_before);
-    assert_eq!(data(w, &format!("import {}", w.ns)).await["items"], json!([]));
+    let again = run(w, &format!("import {}", w.ns), "").await;
+    assert_says(&again.stderr, &["/copy", "this copy is not rotated"]);
+    assert!(!again.stderr.contains("/app") && again.ok().is_empty());
 }
 scenario!(imported_warpstream_manifests_apply_and_mint_nothing, Open, WarpStream, Plain, import);
 scenario!(imported_cisco_manifests_apply_and_mint_nothing, Open, Cisco, Plain, import);
+
+scenario!(an_import_under_an_account_key_names_the_workspace, Empty, WarpStream, Plain, async |w| {
+    let grant = json!({"principal_kind": "app", "resource_kind": "*", "resource_id": "*"});
+    let old = w.vendor.ledger().plant("akn_old", json!({"access_grants": [grant]}));
+    w.vendor.ledger().workspace = None;
+    w.open(json!({})).await;
+    w.cluster.create(&manifest("Secret", &w.ns, "app", json!({"stringData": {"apikey": old.secret}}))).await;
+    let found = run(w, &format!("import {}", w.ns), "").await;
+    assert_says(&found.stderr, &["check the manifest", "workspaceId"]);
+    w.plane.kubectl_with(&["apply", "-f", "-"], &found.ok()).await.ok();
+    assert_eq!(w.ready("app").await, old.secret);
+    let new = w.rotate("app").await;
+    assert_eq!(w.vendor.ledger().key(&new).workspace, old.workspace);
+});
+
+scenario!(rotate_never_passes_over_a_key_that_still_works, Open, WarpStream, Plain, async |w| {
+    w.issue("frozen", json!({})).await;
+    w.edit("frozen", json!({"suspend": true, "expiresAt": "2001-01-01T00:00:00Z"})).await;
+    w.apply("over", json!({"expiresAt": "2001-01-01T00:00:00Z"})).await;
+    let failed = run(w, "rotate --all --revoke-now --yes", "").await.failed();
+    assert_says(&failed, &["1 of 1", "/frozen", "suspended"]);
+
+    w.issue("synced", json!({})).await;
+    w.kill();
+    let undo = async {
+        until("it is asked for", async || w.object("synced").await["metadata"]["annotations"].is_object())
+            .await;
+        w.annotate("synced", Value::Null).await;
+    };
+    let (waited, ()) = tokio::join!(run(w, "rotate synced --revoke-now --wait --yes", ""), undo);
+    assert_says(&waited.failed(), &["undone the annotation"]);
+});
 
 scenario!(each_failure_is_one_line_that_names_the_fix, Empty, WarpStream, Plain, async |w| {
     let closed = w.plane.kubeconfig_for("token", support::net::free_port());

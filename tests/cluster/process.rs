@@ -2,8 +2,9 @@
 
 use serde_json::{Value, json};
 use support::{
+    merged,
     process::{output, tool},
-    read,
+    read, until,
     world::World,
 };
 
@@ -80,4 +81,24 @@ scenario!(logs_are_json_and_the_alerts_use_metrics_that_exist, Empty, WarpStream
     ] {
         output(w.plane.command(tool("promtool"), &args), "").await.ok();
     }
+});
+
+scenario!(a_watched_namespace_without_its_role_holds_up_no_other, Empty, WarpStream, Plain, async |w| {
+    let name = format!("{}-keys", w.ns);
+    let binding = w.cluster.get("RoleBinding", &w.other, &name).await.unwrap();
+    w.cluster.delete("RoleBinding", &w.other, &name).await;
+    let list = json!({"namespace": w.other, "resource": "secrets", "verb": "list"});
+    until("the rights are gone", async || !w.cluster.allows(&w.user(), &list).await).await;
+    w.open(json!({})).await;
+    w.issue("app", json!({})).await;
+    assert_says(
+        &w.operator.as_ref().unwrap().process.log(),
+        &[&format!("list pods in namespace {}", w.other)],
+    );
+
+    w.cluster.create(&merged(binding, json!({"metadata": {"resourceVersion": null}}))).await;
+    w.cluster
+        .create(&merged(w.manifest("app", json!({})), json!({"metadata": {"namespace": w.other}})))
+        .await;
+    w.reason_of(w.kind, &w.other, "app", "KeyReady").await;
 });

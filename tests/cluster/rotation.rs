@@ -121,6 +121,7 @@ scenario!(a_kill_at_any_step_of_a_rotation_ends_with_one_key, Open, WarpStream, 
         let (old, gate) = (w.value("app").await, w.vendor.hang(op, after_work));
         w.annotate("app", json!({ROTATE: index.to_string()})).await;
         gate.reached().await;
+        assert!(is_true(&w.object("app").await, "Ready"));
         if write_secret {
             w.allow_status(false).await;
             gate.open();

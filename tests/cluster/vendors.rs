@@ -119,3 +119,57 @@ scenario!(a_nomic_key_is_replaced_before_an_expiry_that_nomic_chose, Open, Nomic
     assert_eq!((&status["current"]["expiresAt"], status["nextRotation"].is_null()), (&json!(ours), true));
     assert_eq!(w.value("asked").await, asked);
 });
+
+scenario!(a_full_cisco_page_is_not_the_last_whatever_its_total, Open, Cisco, Plain, async |w| {
+    let page = |names: &[&str]| {
+        let keys: Vec<_> = names.iter().map(|name| json!({"id": name, "name": name})).collect();
+        Fault::Reply(200, json!({"limit": 2, "total": keys.len(), "keys": keys}).to_string())
+    };
+    w.vendor.fail(Op::List, page(&["a", "b"]));
+    w.vendor.fail(Op::List, page(&["app"]));
+    w.apply("app", json!({"name": "app"})).await;
+    w.is("app", "NameTaken").await;
+    assert_eq!(w.vendor.calls(Op::Create), 0);
+});
+
+scenario!(a_wrong_token_route_is_named, Empty, Cisco, Plain, async |w| {
+    w.vendor.fail(Op::Token, Fault::Reply(404, String::new()));
+    w.set_credential(w.vendor.credentials()).await;
+    w.add_account(json!({})).await;
+    w.start().await;
+    assert_says(&w.account_is("CredentialRejected").await, &["HTTP 404", "token route"]);
+});
+
+scenario!(a_spent_refresh_token_that_is_put_back_is_replaced, Empty, Anghami, Plain, async |w| {
+    let given = w.vendor.credentials();
+    w.open(json!({})).await;
+    w.cluster.delete("Secret", &w.home, "admin").await;
+    w.account_is("CredentialNotFound").await;
+    w.set_credential(given).await;
+    until("the Secret has a token that works", async || {
+        entry(&w.cluster.get("Secret", &w.home, "admin").await.unwrap(), "secret")
+            == w.vendor.credentials()["secret"]
+    })
+    .await;
+    w.account_is("CredentialAccepted").await;
+
+    // Nor is a renewed token a new credential to the next process.
+    let account = async |w: &World| w.cluster.get("ApiKeyAccount", "", &w.ns).await;
+    let before = account(w).await;
+    w.restart().await;
+    w.issue("app", json!({})).await;
+    assert_eq!(account(w).await, before);
+});
+
+scenario!(nomics_key_id_goes_with_the_revocation_of_an_undelivered_key, Open, Nomic, Odd, async |w| {
+    let gate = w.vendor.hang(Op::Create, true);
+    w.apply("app", json!({})).await;
+    gate.reached().await;
+    w.allow("secrets", false).await;
+    gate.open();
+    w.is("app", "SecretWriteRefused").await;
+    w.delete("app").await;
+    w.gone("app").await;
+    let ledger = w.vendor.ledger();
+    assert_eq!(ledger.last_revocation["key_id"], ledger.keys.last().unwrap().id);
+});

@@ -146,6 +146,7 @@ fn the_promises_hold_in_every_history() {
         "crash",
         "reply lost",
         "landed late",
+        "false 404",
         "conflict",
         "restored",
         "rolled",
@@ -153,12 +154,6 @@ fn the_promises_hold_in_every_history() {
     ] {
         assert!(totals.contains_key(what), "no history had: {what}");
     }
-}
-
-/// Too rare for the first 2,000 seeds. A change to the model gives the seed another meaning.
-#[test]
-fn one_key_found_by_two_leaders_does_not_replace_itself() {
-    run(397_300, SHORT_TRACE).unwrap_or_else(|failure| panic!("{failure}"));
 }
 
 #[test]

@@ -159,13 +159,17 @@ impl Vendor for Port {
 
     async fn revoke(&self, turn: &Turn, handle: &Handle) -> Result<()> {
         self.ask(turn, |model| {
-            if let Some(index) =
-                model.keys.iter().position(|key| key.id == handle.id && key.revoked.is_none())
-            {
-                model.log("revoked", format_args!("{} {}", self.name, handle.id));
-                promises::may_revoke(model, index);
-                model.keys[index].revoked = Some(model.now());
+            let gone = Error::Gone("404".into());
+            let live = model.keys.iter().position(|key| key.id == handle.id && key.revoked.is_none());
+            let index = live.ok_or(gone.clone())?;
+            // Only a listing can show a gateway's 404 to be false, so the key must be in every listing.
+            if model.keys[index].created + STALEST < model.now() && model.fault() {
+                model.log("false 404", &handle.id);
+                return Err(gone);
             }
+            model.log("revoked", format_args!("{} {}", self.name, handle.id));
+            promises::may_revoke(model, index);
+            model.keys[index].revoked = Some(model.now());
             Ok(())
         })
         .await

@@ -219,6 +219,9 @@ spec:
                     name:
                       description: The name asked of the vendor.
                       type: string
+                    reference:
+                      description: A second id that the vendor gave, sent when the key is revoked.
+                      type: string
                     revokeAfter:
                       description: "For an abandoned create: the time after which no replica can still put its key in the Secret."
                       format: date-time
@@ -371,6 +374,9 @@ spec:
                     type: string
                   name:
                     description: The name asked of the vendor.
+                    type: string
+                  reference:
+                    description: A second id that the vendor gave, sent when the key is revoked.
                     type: string
                   revokeAfter:
                     description: "For an abandoned create: the time after which no replica can still put its key in the Secret."

@@ -18,8 +18,8 @@ pub enum Fault {
     Reply(u16, String),
     /// Do the work, and answer this.
     Garble(u16, String),
-    /// 429, with this many seconds in `Retry-After`.
-    Throttle(u64),
+    /// This status, with this many seconds in `Retry-After`.
+    Throttle(u16, u64),
     Redirect(String),
     /// Do the work, and break the connection.
     DropReply,
@@ -102,6 +102,9 @@ pub(super) async fn serve(ledger: Arc<Mutex<Ledger>>, call: Call) -> Response<Bo
             return reply(404, "{}".into());
         };
         ledger.calls.push((op, Instant::now()));
+        if op == Op::Revoke {
+            ledger.last_revocation = serde_json::from_slice(&call.body).unwrap_or_default();
+        }
         (op, next_fault(&mut ledger, op))
     };
     if let Some(Fault::After(gate, then)) = fault {
@@ -117,7 +120,9 @@ pub(super) async fn serve(ledger: Arc<Mutex<Ledger>>, call: Call) -> Response<Bo
             work(&ledger, op, &call);
             reply(status, body)
         }
-        Some(Fault::Throttle(seconds)) => head(429).header("retry-after", seconds).body("{}".into()).unwrap(),
+        Some(Fault::Throttle(status, seconds)) => {
+            head(status).header("retry-after", seconds).body("{}".into()).unwrap()
+        }
         Some(Fault::Redirect(url)) => head(307).header("location", url).body(Body::empty()).unwrap(),
         Some(Fault::DropReply) => work(&ledger, op, &call).map(|_| broken()),
         Some(Fault::LandLate(gate)) => {

@@ -41,6 +41,8 @@ pub struct Ledger {
     /// Every secret that was ever valid, none of which may be shown anywhere.
     pub secrets: Vec<String>,
     pub calls: Vec<(Op, Instant)>,
+    /// The body of the last revocation.
+    pub last_revocation: Value,
     /// Requests that the documents forbid.
     pub violations: Vec<String>,
     pub faults: Vec<(Op, Fault)>,
@@ -63,6 +65,7 @@ impl Ledger {
             limited: false,
             secrets: Vec::new(),
             calls: Vec::new(),
+            last_revocation: Value::Null,
             violations: Vec::new(),
             faults: Vec::new(),
             flaky: None,
