@@ -18,6 +18,7 @@ use axum::{
     routing::get,
 };
 use parking_lot::{Mutex, MutexGuard};
+use serde::Serialize;
 use serde_json::{Value, json};
 use tokio::net::TcpListener;
 
@@ -92,7 +93,11 @@ impl Call {
 }
 
 /// A status and a body. An error is a request that the documents forbid.
-type Answer = Result<(u16, Value), String>;
+type Answer = Result<(u16, String), String>;
+
+fn says(status: u16, body: impl Serialize) -> Answer {
+    Ok((status, serde_json::to_string(&body).unwrap()))
+}
 
 /// One vendor's API, and how a manifest asks it for a key.
 pub struct Dialect {

@@ -4,7 +4,7 @@
 
 use serde_json::{Value, json};
 
-use super::{Answer, Call, Dialect, Key, Ledger, Op, require, secret_ref};
+use super::{Answer, Call, Dialect, Key, Ledger, Op, require, says, secret_ref};
 use crate::{items, merged, text};
 
 const CLIENT: &str = "orders-client";
@@ -27,7 +27,7 @@ pub static DIALECT: Dialect = Dialect {
 };
 
 fn error(status: u16, message: &str) -> Answer {
-    Ok((status, json!({"message": message})))
+    says(status, json!({"message": message}))
 }
 
 fn shown(key: &Key, odd: bool) -> Value {
@@ -44,13 +44,13 @@ fn refresh(ledger: &mut Ledger, body: Value) -> Answer {
         return error(401, &format!("invalid refresh token {}", body["refreshToken"]));
     }
     if ledger.odd() {
-        return Ok((200, json!({"access_token": ledger.new_token(), "expires_in": ledger.token_life})));
+        return says(200, json!({"access_token": ledger.new_token(), "expires_in": ledger.token_life}));
     }
     let valid = ledger.tokens.clone();
     ledger.new_credential();
     ledger.tokens = valid;
     let token = json!({"accessToken": ledger.new_token(), "expiresIn": ledger.token_life.to_string(), "refreshToken": ledger.credential});
-    Ok((200, json!({"token": token})))
+    says(200, json!({"token": token}))
 }
 
 fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
@@ -69,7 +69,7 @@ fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
                 "bad scopes",
             )?;
             let key = ledger.issue(name, body.clone());
-            Ok((200, json!({"apiKey": shown(key, odd), "secret": key.secret})))
+            says(200, json!({"apiKey": shown(key, odd), "secret": key.secret}))
         }
         Op::Revoke => {
             let id = call.route().1[3];
@@ -82,7 +82,7 @@ fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
             {
                 None => error(404, "not found"),
                 Some(true) => error(409, "already revoked"),
-                Some(false) => Ok((200, json!({}))),
+                Some(false) => says(200, json!({})),
             }
         }
         _ => {
@@ -97,7 +97,7 @@ fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
             let mut rest = rest.filter(|(_, key)| !(odd && key.revoked));
             let keys: Vec<_> = rest.by_ref().take(size).map(|(_, key)| shown(key, odd)).collect();
             let next = rest.next().map(|(index, _)| format!("a+b/{index}")).or((!odd).then(String::new));
-            Ok((200, merged(json!({"apiKeys": keys}), json!({"nextPageToken": next}))))
+            says(200, merged(json!({"apiKeys": keys}), json!({"nextPageToken": next})))
         }
     }
 }

@@ -7,7 +7,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use super::{Answer, Call, Dialect, Key, Ledger, Op, require, secret_ref};
+use super::{Answer, Call, Dialect, Key, Ledger, Op, require, says, secret_ref};
 use crate::{items, merged, text};
 
 pub static DIALECT: Dialect = Dialect {
@@ -31,7 +31,7 @@ pub static DIALECT: Dialect = Dialect {
 };
 
 fn error(status: u16, description: &str) -> Answer {
-    Ok((status, json!({"message": "error", "description": description})))
+    says(status, json!({"message": "error", "description": description}))
 }
 
 fn shown(key: &Key, odd: bool) -> Value {
@@ -53,7 +53,7 @@ fn token(ledger: &mut Ledger, call: &Call) -> Answer {
         false if ledger.live().any(|key| basic(&key.client_id, &key.secret)) => "not-for-key-admin".into(),
         false => return error(401, &format!("Unauthorized: {}", call.header("authorization"))),
     };
-    Ok((200, json!({"token_type": "bearer", "access_token": token, "expires_in": ledger.token_life})))
+    says(200, json!({"token_type": "bearer", "access_token": token, "expires_in": ledger.token_life}))
 }
 
 fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
@@ -86,17 +86,17 @@ fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
                 if odd { 2 } else { Some(number("limit")?).filter(|limit| *limit > 0).unwrap_or(usize::MAX) };
             let keys: Vec<_> =
                 ledger.live().skip(number("offset")?).take(limit).map(|key| shown(key, odd)).collect();
-            Ok((200, json!({"message": "success", "total": ledger.live().count(), "keys": keys})))
+            says(200, json!({"message": "success", "total": ledger.live().count(), "keys": keys}))
         }
         _ => match ledger.live().find(|key| key.id == call.route().1[3]) {
             None => error(404, "Not Found"),
-            Some(key) if op == Op::Get => Ok((
+            Some(key) if op == Op::Get => says(
                 200,
                 json!({"key": merged(shown(key, odd), json!({"allowedIPs": key.request["allowedIPs"]}))}),
-            )),
+            ),
             Some(key) => {
                 key.revoked = true;
-                Ok((204, Value::Null))
+                says(204, Value::Null)
             }
         },
     }
@@ -119,8 +119,8 @@ fn create(ledger: &mut Ledger, body: Value) -> Answer {
         return error(409, "Conflict");
     }
     let key = ledger.issue(name, body.clone());
-    Ok((
+    says(
         201,
         json!({"message": "success", "key": merged(shown(key, odd), json!({"clientSecret": key.secret}))}),
-    ))
+    )
 }

@@ -5,7 +5,7 @@
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use super::{Answer, Call, Dialect, Key, Ledger, Op, Side, require, secret_ref};
+use super::{Answer, Call, Dialect, Key, Ledger, Op, Side, require, says, secret_ref};
 use crate::{items, text};
 
 pub const ORGANIZATION: &str = "0b5c7f2e-51c4-4d0a-9d57-3f6a1c2e8b90";
@@ -43,11 +43,11 @@ fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
         _ => call.bearer() == ledger.credential,
     };
     if !known {
-        return Ok((401, json!({"detail": format!("not authorized: {} {}", call.uri, call.bearer())})));
+        return says(401, json!({"detail": format!("not authorized: {} {}", call.uri, call.bearer())}));
     }
     ledger.live().for_each(|key| key.revoked = key.expires.is_some_and(|expiry| expiry <= Timestamp::now()));
     match op {
-        Op::Token => Ok((200, json!({"access_token": ledger.new_token()}))),
+        Op::Token => says(200, json!({"access_token": ledger.new_token()})),
         Op::Create => create(ledger, call.json(&FIELDS)?),
         Op::Revoke => {
             let body = call.json(&["key_name", "key_id", "user_id"])?;
@@ -57,8 +57,8 @@ fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
                 "wrong key_id",
             )?;
             match key.map(|key| key.revoked = true) {
-                None if odd => Ok((404, json!({"detail": "no such key"}))),
-                _ => Ok((200, json!({"result": "ok"}))),
+                None if odd => says(404, json!({"detail": "no such key"})),
+                _ => says(200, json!({"result": "ok"})),
             }
         }
         _ => {
@@ -69,7 +69,7 @@ fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
                 json!({"key_name": key.name, "creation": time(key.created), "expiration": key.expires.map(time), "suffix": suffix, "user_id": "u1"})
             };
             let keys: Vec<_> = ledger.live().map(shown).collect();
-            Ok((200, if keys.is_empty() { json!({}) } else { json!({"keys": keys}) }))
+            says(200, if keys.is_empty() { json!({}) } else { json!({"keys": keys}) })
         }
     }
 }
@@ -79,10 +79,10 @@ fn create(ledger: &mut Ledger, body: Value) -> Answer {
     require(FIELDS[..4].iter().any(has) != FIELDS[4..].iter().any(has), "the two shapes are mixed")?;
     let field = if odd { "name" } else { "key_name" };
     let Some(name) = body[field].as_str() else {
-        return Ok((
+        return says(
             422,
             json!({"detail": [{"loc": ["body", field], "msg": "field required", "type": "value_error.missing"}]}),
-        ));
+        );
     };
     if odd {
         let scopes = items(&body, "/scopes");
@@ -101,17 +101,17 @@ fn create(ledger: &mut Ledger, body: Value) -> Answer {
         require(has(&"key_target_id") != (body["key_scope"] == "USER"), "a target, except for USER")?;
     }
     if odd && ledger.live().any(|key| key.name == name) {
-        return Ok((400, json!({"detail": "a key with this name already exists"})));
+        return says(400, json!({"detail": "a key with this name already exists"}));
     }
     let expires = text(&body, "/expiration").parse().unwrap_or(Timestamp::now() + ledger.key_life);
     let key = ledger.issue(name, body.clone());
     key.expires = Some(expires);
-    Ok((
+    says(
         200,
         if odd {
             json!({"key_id": key.id, "key": key.secret, "novel": [1]})
         } else {
             json!({"key": key.secret})
         },
-    ))
+    )
 }

@@ -1,9 +1,13 @@
 //! WarpStream. The odd side wants `app` for `application`, answers a duplicate with 400, has another
 //! error shape, adds to grants, leaves them out of a create's reply, and does not list the credential.
 
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::{Answer, Call, Dialect, Key, Ledger, Op, require, secret_ref};
+use super::{Answer, Call, Dialect, Key, Ledger, Op, require, says, secret_ref};
 use crate::{items, text};
 
 pub const CLUSTER: &str = "vci_1d4930d7_8e6d_4ad9_b27a_654ed4aaa3ee";
@@ -29,25 +33,45 @@ pub static DIALECT: Dialect = Dialect {
 };
 
 fn error(odd: bool, status: u16, code: &str, message: &str) -> Answer {
-    Ok((
+    says(
         status,
         if odd {
             json!({"error": format!("{code}: {message}")})
         } else {
             json!({"code": code, "message": message})
         },
-    ))
+    )
 }
 
-fn shown(key: &Key, odd: bool) -> Value {
-    let mut grants = items(&key.request, "/access_grants").to_vec();
-    for grant in &mut grants {
-        grant["workspace_id"] = key.workspace.as_str().into();
-        if odd {
-            grant["managed_grant_name"] = "default".into();
-        }
-    }
-    json!({"id": key.id, "name": key.name, "key": key.secret, "created_at": key.created, "access_grants": grants})
+/// Borrowed, so that a listing of 10,000 keys does not make the benchmark a measure of the emulator.
+#[derive(Serialize)]
+struct Shown<'a> {
+    id: &'a str,
+    name: &'a str,
+    key: &'a str,
+    created_at: Timestamp,
+    access_grants: Vec<Grant<'a>>,
+}
+
+#[derive(Serialize)]
+struct Grant<'a> {
+    principal_kind: &'a str,
+    resource_kind: &'a str,
+    resource_id: &'a str,
+    workspace_id: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    managed_grant_name: Option<&'a str>,
+}
+
+fn shown<'a>(key: &'a Key, odd: bool) -> Shown<'a> {
+    let grant = |sent: &'a Value| {
+        let [principal_kind, resource_kind, resource_id] =
+            ["principal_kind", "resource_kind", "resource_id"].map(|field| sent[field].as_str().unwrap());
+        let managed_grant_name = odd.then_some("default");
+        Grant { principal_kind, resource_kind, resource_id, workspace_id: &key.workspace, managed_grant_name }
+    };
+    let access_grants = key.request["access_grants"].as_array().into_iter().flatten().map(grant).collect();
+    Shown { id: &key.id, name: &key.name, key: &key.secret, created_at: key.created, access_grants }
 }
 
 fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
@@ -68,16 +92,23 @@ fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
                 Some(key) => key.revoked = true,
                 None => return error(odd, 404, "api_key_not_found", "no such key"),
             }
-            Ok((200, json!({})))
+            says(200, json!({}))
         }
         _ => {
             require(call.body.is_empty(), "a listing takes no body")?;
             let mut keys: Vec<_> = ledger.live().filter(visible).map(|key| shown(key, odd)).collect();
-            if let Some(own) = own.filter(|_| !odd) {
-                let grant = json!({"principal_kind": "*", "resource_kind": "*", "resource_id": "*", "workspace_id": own});
-                keys.push(json!({"id": "aki_admin", "name": "akn_admin", "key": presented, "access_grants": [grant]}));
+            if let Some(workspace_id) = own.as_deref().filter(|_| !odd) {
+                let all = Grant {
+                    principal_kind: "*",
+                    resource_kind: "*",
+                    resource_id: "*",
+                    workspace_id,
+                    managed_grant_name: None,
+                };
+                let (id, name, created_at) = ("aki_admin", "akn_admin", Timestamp::UNIX_EPOCH);
+                keys.push(Shown { id, name, key: presented, created_at, access_grants: vec![all] });
             }
-            Ok((200, json!({"api_keys": keys})))
+            says(200, BTreeMap::from([("api_keys", keys)]))
         }
     }
 }
@@ -136,5 +167,8 @@ fn create(ledger: &mut Ledger, body: Value) -> Answer {
     }
     let key = ledger.issue(&name, body);
     key.workspace = workspace.unwrap_or_default();
-    Ok((200, crate::merged(shown(key, odd), if odd { json!({"access_grants": null}) } else { json!({}) })))
+    says(
+        200,
+        crate::merged(json!(shown(key, odd)), if odd { json!({"access_grants": null}) } else { json!({}) }),
+    )
 }
