@@ -429,7 +429,7 @@ spec:
                       format: date-time
                       type: string
                     revokeNow:
-                      description: The revoke-previous annotation has ended this key's overlap.
+                      description: The revoke-previous annotation, or spec.expiresAt, has ended this key's overlap.
                       type: boolean
                   required:
                   - digest

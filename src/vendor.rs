@@ -19,7 +19,7 @@ use kube::api::ApiResource;
 use serde_json::Value;
 
 pub use self::{
-    credentials::{Credentials, TokenStore, clean},
+    credentials::{Credentials, Given, TokenStore, clean},
     data::{Handle, Inventory, Issued, KeyValue, Listed, Permission},
     error::{Error, Result},
     pace::Turn,
@@ -174,9 +174,9 @@ pub trait Vendor: Send + Sync {
         None
     }
 
-    /// Whether this connection can go on with `credentials`, because it has renewed them itself.
-    fn resume(&self, _credentials: &Credentials) -> bool {
-        false
+    /// What `credentials` are to a connection that has an [`Self::origin`].
+    fn recognise(&self, _credentials: &Credentials) -> Given {
+        Given::Other
     }
 }
 

@@ -105,7 +105,7 @@ impl CurrentKey {
             reference: self.reference.clone(),
             digest: self.digest.clone(),
             retired_at: at,
-            revoke_now: false,
+            revoke_now: self.state == KeyState::Revoked,
             held_by: Vec::new(),
         }
     }
@@ -133,7 +133,7 @@ pub struct RetiringKey {
     pub digest: String,
     /// When the Secret stopped holding the key.
     pub retired_at: Timestamp,
-    /// The revoke-previous annotation has ended this key's overlap.
+    /// The revoke-previous annotation, or spec.expiresAt, has ended this key's overlap.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub revoke_now: bool,
     /// Up to ten of the Pods that keep the key valid past its overlap.

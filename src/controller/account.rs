@@ -14,7 +14,6 @@ use super::{
     engine::CONCURRENCY,
     link::{self, Link, Loaded, Store},
     lister::{self, Lister},
-    state::State,
 };
 use crate::{
     api::{
@@ -25,7 +24,7 @@ use crate::{
     },
     digest::digest,
     lifecycle::{Problem, events, health, object::version, policy, snapshot::AccountView},
-    vendor::{Connection, Kind, Vendor, pace::Pacer},
+    vendor::{Connection, Given, Kind, Vendor, pace::Pacer},
 };
 
 const RETRY: SignedDuration = SignedDuration::from_secs(2);
@@ -119,11 +118,14 @@ impl Account {
             let digests = vendor.origin().map_or_else(|| digests.clone(), |origin| vec![origin]);
             digest([&settings].into_iter().chain(&digests))
         };
-        let same = |link: &Link| match link.vendor.origin() {
-            Some(_) => link.settings == settings && link.vendor.resume(&credentials),
-            None => link.digest == digest_with(&*link.vendor),
-        };
-        if !self.link.as_ref().is_some_and(same) {
+        let given = self.link.as_ref().map_or(Given::Other, |link| match link.vendor.origin() {
+            Some(_) if link.settings == settings => link.vendor.recognise(&credentials),
+            None if link.digest == digest_with(&*link.vendor) => Given::Same,
+            _ => Given::Other,
+        });
+        if given == Given::Spent {
+            self.lister.want(engine.cluster.now(), None);
+        } else if given == Given::Other {
             let store = Arc::new(Store { cluster: engine.cluster.clone(), namespace: engine.home.clone() });
             let connection =
                 Connection { account: &self.stored.spec, credentials: &credentials, store: Some(store) };
@@ -136,12 +138,9 @@ impl Account {
     }
 
     /// `None` until there is something to say.
-    fn status(&self, engine: &Engine, users: usize) -> Option<AccountStatus> {
+    fn status(&self, engine: &Engine, in_use: Option<Problem>) -> Option<AccountStatus> {
         let view = &self.view;
-        let in_use = || {
-            let message = format!("{users} key objects still use it; it goes when they are deleted");
-            self.deleting().then(|| Problem::new(Reason::AccountInUse, message))
-        };
+
         let accepted = || {
             view.listing
                 .as_ref()
@@ -150,7 +149,7 @@ impl Account {
         let Problem { reason, message } = (view.lost.clone().or(view.failure.clone()))
             .or_else(|| health::hold(&view.object))
             .or_else(|| policy::check(&view.object.spec).err())
-            .or_else(in_use)
+            .or(in_use)
             .or_else(accepted)?;
         let (mut status, generation) =
             (view.object.status.clone().unwrap_or_default(), self.stored.metadata.generation?);
@@ -215,9 +214,20 @@ impl Worker {
         }
     }
 
-    fn users(&self, state: &State) -> usize {
+    /// What would keep the account from being deleted.
+    fn in_use(&self) -> Option<Problem> {
+        let state = self.engine.state.lock();
         let objects = state.keys.values().map(|key| key.latest());
-        objects.filter(|object| object.account() == self.name && object.has_finalizer()).count()
+        let message = match objects.filter(|o| o.account() == self.name && o.has_finalizer()).count() {
+            0 if state.is_partial() => {
+                "a watched namespace that cannot be read may still use it; restore the \
+                                        operator's Role there, or take it off watchNamespaces"
+                    .into()
+            }
+            0 => return None,
+            users => format!("{users} key objects still use it; it goes when they are deleted"),
+        };
+        Some(Problem::new(Reason::AccountInUse, message))
     }
 
     /// The finalizer comes before the credential, so that no key is made for an account without one.
@@ -225,8 +235,7 @@ impl Worker {
         let (engine, stored) =
             (&self.engine, self.with(|account| account.stored.clone()).ok_or(Failure::NotFound)?);
         let held = stored.finalizers().iter().any(|name| name == FINALIZER);
-        let wanted =
-            stored.metadata.deletion_timestamp.is_none() || held && self.users(&engine.state.lock()) > 0;
+        let wanted = stored.metadata.deletion_timestamp.is_none() || held && self.in_use().is_some();
         if wanted != held {
             let finalizers = api::finalizers(stored.finalizers(), wanted);
             let written = engine.cluster.set_account_finalizers(&stored, finalizers).await?;
@@ -245,11 +254,7 @@ impl Worker {
                 return Ok(());
             }
             match loaded.and_then(|loaded| account.connect(engine, loaded)) {
-                // At once, because a token that was renewed meanwhile is stored by the next call.
-                Ok(()) if account.view.lost.take().is_some() => {
-                    account.lister.want(engine.cluster.now(), None)
-                }
-                Ok(()) => {}
+                Ok(()) => account.view.lost = None,
                 Err(problem) if problem.reason == Reason::KubernetesError => {
                     account.reload = true;
                     return Err(Failure::Unavailable(problem.message));
@@ -270,12 +275,15 @@ impl Worker {
 
     async fn report(&self) -> Result<(), Failure> {
         let deleting = self.with(|account| account.deleting()) == Some(true);
-        let users = if deleting { self.users(&self.engine.state.lock()) } else { 0 };
+        let in_use = deleting.then(|| self.in_use()).flatten();
+        if deleting && in_use.is_none() {
+            return Ok(());
+        }
         let change = self.with(|account| {
             let status = account
-                .status(&self.engine, users)
+                .status(&self.engine, in_use)
                 .filter(|status| Some(status) != account.stored.status.as_ref());
-            status.filter(|_| !deleting || users > 0).map(|status| (account.stored.clone(), status))
+            status.map(|status| (account.stored.clone(), status))
         });
         let Some((stored, status)) = change.flatten() else { return Ok(()) };
         let written = self.engine.cluster.set_account_status(&stored, &status).await?;

@@ -174,6 +174,21 @@ impl Engine {
         }
     }
 
+    /// A watch is refused its first listing, or has been let in at last.
+    pub(super) fn watch_refused(&self, resource: &str, refused: bool) {
+        let mut state = self.state.lock();
+        if refused {
+            state.refused.insert(resource.into());
+        } else if state.refused.remove(resource) {
+            // A listing that was judged without these objects must not be used to judge them.
+            for account in state.accounts.values_mut() {
+                account.view.listing = None;
+                account.lister.restart();
+                account.wake.notify_one();
+            }
+        }
+    }
+
     /// Counts a vendor's answer, and lets it slow the whole account down.
     pub(super) fn observe<T>(
         &self,

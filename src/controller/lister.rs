@@ -121,8 +121,8 @@ impl Run {
                     }
                     _ => {}
                 }
-                // The pacer spaces out the retries after a passing failure.
-                let pause = if let Error::Paced(_) = error {
+                // The pacer spaces out the retries after a passing failure, unless it has turned the call away.
+                let pause = if let Error::Paced(_) | Error::NotSent(_) = error {
                     LONGEST_GAP
                 } else if problem.is_passing() {
                     GAP
@@ -156,6 +156,7 @@ impl Run {
             workspace: inventory.workspace,
             link: &self.link.digest,
             confirm: self.confirm.clone(),
+            partial: state.is_partial(),
         };
         let objects =
             state.keys.values().map(|key| key.latest()).filter(|object| object.account() == self.name);

@@ -34,6 +34,8 @@ pub struct State {
     /// With `--account-selector`, the names of all accounts, selected or not.
     pub all_accounts: BTreeSet<String>,
     pub namespaces: BTreeMap<String, Strings>,
+    /// The watches that have never been let in.
+    pub refused: BTreeSet<String>,
     /// Digests of every credential that has been loaded.
     pub credentials: BTreeSet<String>,
     pub signer: Signer,
@@ -84,6 +86,11 @@ impl State {
     /// The entry of this very object, and not of a later one of the same name.
     pub fn key(&mut self, id: &ObjectId, uid: &str) -> Option<&mut Key> {
         self.keys.get_mut(id).filter(|key| key.stored.uid == uid)
+    }
+
+    /// There may be objects that are not known here.
+    pub fn is_partial(&self) -> bool {
+        !self.refused.is_empty()
     }
 
     /// Its account exists and is not selected, so the object is another install's.

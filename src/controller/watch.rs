@@ -147,6 +147,9 @@ where
         let mut events = pin!(watcher(api, config));
         while let Some(event) = events.next().await {
             let relisted = matches!(event, Ok(Event::InitApply(_)));
+            if relisted || matches!(event, Ok(Event::InitDone)) {
+                engine.watch_refused(&resource, false);
+            }
             match event {
                 Ok(Event::Init) => unlisted.append(&mut known),
                 Ok(Event::InitApply(object) | Event::Apply(object)) => {
@@ -179,6 +182,7 @@ where
                         && matches!(why, Failure::Refused(_))
                         && *seen.borrow() != Seen::All
                     {
+                        engine.watch_refused(&resource, true);
                         seen.send_replace(Seen::Refused);
                     }
                     tokio::time::sleep(pause).await;

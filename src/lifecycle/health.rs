@@ -19,6 +19,8 @@ pub struct Evidence<'a> {
     pub link: &'a str,
     /// The value of the confirm-missing annotation when the listing started.
     pub confirm: Option<String>,
+    /// A namespace cannot be read, so the account may have keys that are not among the objects.
+    pub partial: bool,
 }
 
 /// Sets or lifts the hold. `written_off` keeps the keys that an administrator has confirmed as gone.
@@ -28,10 +30,10 @@ pub fn assess<'a>(
     evidence: Evidence,
     objects: impl Iterator<Item = &'a KeyObject>,
 ) {
-    let Evidence { listing, workspace, link, confirm } = evidence;
+    let Evidence { listing, workspace, link, confirm, partial } = evidence;
     let relinked = status.credential_digest.as_ref().is_some_and(|digest| digest != link);
     let held = matches!(status.hold, Some(Reason::KeysMissing | Reason::WorkspaceChanged));
-    let (mut in_use, mut present, mut absent) = (false, 0, Vec::new());
+    let (mut in_use, mut present, mut absent) = (partial, 0, Vec::new());
     for object in objects {
         in_use |= object.status.key_ids().next().is_some() || object.status.pending.is_some();
         let key = object.status.unrevoked().filter(|key| key.state != KeyState::Missing);
@@ -69,7 +71,8 @@ pub fn assess<'a>(
     if confirmed {
         written_off.extend(missing);
     }
-    if status.hold.is_none() {
+    // With keys out of sight, a new credential is judged again when they are back.
+    if status.hold.is_none() && (confirmed || !(partial && relinked)) {
         status.workspace = workspace.or(status.workspace.take().filter(|_| !relinked));
         status.credential_digest = Some(link.into());
     }

@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 use support::{
+    emulator::Op,
     merged,
     process::{output, tool},
     read, until,
@@ -83,12 +84,18 @@ scenario!(logs_are_json_and_the_alerts_use_metrics_that_exist, Empty, WarpStream
     }
 });
 
-scenario!(a_watched_namespace_without_its_role_holds_up_no_other, Empty, WarpStream, Plain, async |w| {
+/// Takes the operator's rights in a namespace away, and gives the binding that puts them back.
+async fn unbind(w: &World, namespace: &str) -> Value {
     let name = format!("{}-keys", w.ns);
-    let binding = w.cluster.get("RoleBinding", &w.other, &name).await.unwrap();
-    w.cluster.delete("RoleBinding", &w.other, &name).await;
-    let list = json!({"namespace": w.other, "resource": "secrets", "verb": "list"});
+    let binding = w.cluster.get("RoleBinding", namespace, &name).await.unwrap();
+    w.cluster.delete("RoleBinding", namespace, &name).await;
+    let list = json!({"namespace": namespace, "resource": "secrets", "verb": "list"});
     until("the rights are gone", async || !w.cluster.allows(&w.user(), &list).await).await;
+    merged(binding, json!({"metadata": {"resourceVersion": null}}))
+}
+
+scenario!(a_watched_namespace_without_its_role_holds_up_no_other, Empty, WarpStream, Plain, async |w| {
+    let binding = unbind(w, &w.other).await;
     w.open(json!({})).await;
     w.issue("app", json!({})).await;
     assert_says(
@@ -96,9 +103,28 @@ scenario!(a_watched_namespace_without_its_role_holds_up_no_other, Empty, WarpStr
         &[&format!("list pods in namespace {}", w.other)],
     );
 
-    w.cluster.create(&merged(binding, json!({"metadata": {"resourceVersion": null}}))).await;
+    w.cluster.create(&binding).await;
     w.cluster
         .create(&merged(w.manifest("app", json!({})), json!({"metadata": {"namespace": w.other}})))
         .await;
     w.reason_of(w.kind, &w.other, "app", "KeyReady").await;
+});
+
+scenario!(keys_that_are_out_of_sight_still_guard_their_account, Open, Cisco, Plain, async |w| {
+    w.issue("app", json!({})).await;
+    w.kill();
+    let binding = unbind(w, &w.ns).await;
+    // Another organization's credential shows other keys.
+    w.vendor.ledger().keys.pop();
+    w.vendor.ledger().new_credential();
+    w.set_credential(w.vendor.credentials()).await;
+    w.edit_account(json!({"spec": {"checkInterval": "1s"}})).await;
+    w.start().await;
+    w.two_checks().await;
+    w.cluster.delete("ApiKeyAccount", "", &w.ns).await;
+    assert_says(&w.account_is("AccountInUse").await, &["cannot be read", "watchNamespaces"]);
+
+    w.cluster.create(&binding).await;
+    w.account_is("KeysMissing").await;
+    assert_eq!(w.vendor.calls(Op::Create), 1);
 });

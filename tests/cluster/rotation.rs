@@ -202,7 +202,8 @@ scenario!(expires_at_revokes_and_issues_no_more, Open, WarpStream, Plain, async 
     w.apply("past", json!({"expiresAt": "2001-01-01T00:00:00+02:00"})).await;
     w.is("past", "Expired").await;
     assert_eq!((w.vendor.live(), w.vendor.calls(Op::Create)), (vec![], 2));
-    w.edit("app", json!({"expiresAt": "9999-12-31T23:59:59Z", "rotation": {"overlap": "1s"}})).await;
+    // The key that was revoked gets no overlap.
+    w.edit("app", json!({"expiresAt": "9999-12-31T23:59:59Z"})).await;
     w.only_key("app").await;
 });
 

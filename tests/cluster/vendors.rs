@@ -142,22 +142,26 @@ scenario!(a_wrong_token_route_is_named, Empty, Cisco, Plain, async |w| {
 
 scenario!(a_spent_refresh_token_that_is_put_back_is_replaced, Empty, Anghami, Plain, async |w| {
     let given = w.vendor.credentials();
+    let put_back = async |w: &World| {
+        w.set_credential(given.clone()).await;
+        until("the Secret has a token that works", async || {
+            let secret = w.cluster.get("Secret", &w.home, "admin").await.unwrap();
+            entry(&secret, "secret") == w.vendor.credentials()["secret"]
+        })
+        .await;
+        w.account_is("CredentialAccepted").await;
+    };
     w.open(json!({})).await;
     w.cluster.delete("Secret", &w.home, "admin").await;
     w.account_is("CredentialNotFound").await;
-    w.set_credential(given).await;
-    until("the Secret has a token that works", async || {
-        entry(&w.cluster.get("Secret", &w.home, "admin").await.unwrap(), "secret")
-            == w.vendor.credentials()["secret"]
-    })
-    .await;
-    w.account_is("CredentialAccepted").await;
+    put_back(w).await;
 
     // Nor is a renewed token a new credential to the next process.
     let account = async |w: &World| w.cluster.get("ApiKeyAccount", "", &w.ns).await;
     let before = account(w).await;
     w.restart().await;
     w.issue("app", json!({})).await;
+    put_back(w).await;
     assert_eq!(account(w).await, before);
 });
 
