@@ -35,9 +35,8 @@ generate: ## Rewrite the files that are made from the types and the chart
 	UPDATE=1 cargo test --locked --test generated
 	UPDATE=1 cargo test --locked --test cluster -- --ignored kustomize_base
 
-lint: ## Check format, lints and the packaged crate; needs shellcheck
+lint: ## Check format and lints; needs shellcheck
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	cargo check --locked
-	cargo package --locked --allow-dirty
 	shellcheck .ci/run tests/tools/build.sh

@@ -1,0 +1,85 @@
+//! `--wait`: follows the rotations that were asked for to their end.
+
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep};
+
+use super::{Args, Outcomes};
+use crate::{
+    api::status::{READY, STALLED, condition, is_true},
+    cli::{Result, session::Session},
+    lifecycle::object::KeyObject,
+};
+
+const POLL: Duration = Duration::from_secs(1);
+/// A stall from before the request may clear once the operator has seen the request.
+const STALLED_FOR: Duration = Duration::from_secs(5);
+
+enum Progress {
+    Over(Result<String>),
+    /// What the object waits for.
+    Open(String),
+}
+
+/// Judged by the keys, since a tool that syncs from git may put the annotations back.
+fn progress(before: &KeyObject, now: Option<&KeyObject>, revoke_now: bool) -> Progress {
+    let Some(object) = now.filter(|now| now.uid == before.uid) else {
+        return Progress::Over(Err("it was deleted meanwhile".into()));
+    };
+    let status = &object.status;
+    let old = |id: &str| before.status.key_ids().any(|old| old == id);
+    let open = |asked: &Option<String>, done| asked.is_some() && asked != done;
+    let rotating = open(&object.rotate, &status.last_rotate) || status.pending.is_some();
+    let revoking = open(&object.revoke_previous, &status.last_revoke_previous)
+        || status.retiring.iter().any(|key| key.revoke_now);
+    let busy = condition(&status.conditions, READY).filter(|_| status.conditions.len() > 1);
+    let busy = busy.map_or("waiting for the operator", |ready| &ready.message);
+    let undone = "something has undone the annotation; pause what syncs the object, and ask again";
+    let Some(key) = status.unrevoked().filter(|key| !old(&key.id) && !rotating) else {
+        return if rotating { Progress::Open(busy.into()) } else { Progress::Over(Err(undone.into())) };
+    };
+    let replaced = format!("replaced with {}", key.name);
+    match () {
+        _ if !revoke_now => Progress::Over(Ok(replaced)),
+        _ if revoking => Progress::Open(format!("{replaced}; {busy}")),
+        _ if status.key_ids().any(old) => Progress::Over(Err(format!("{replaced}, but {undone}"))),
+        _ => Progress::Over(Ok(format!("{replaced}, and revoked"))),
+    }
+}
+
+pub async fn wait(session: &Session, args: &Args, chosen: &[&KeyObject], outcomes: &mut Outcomes) {
+    let (deadline, total) = (Instant::now() + args.timeout.0.unsigned_abs(), outcomes.len());
+    let requested = chosen.iter().filter(|before| outcomes[&before.id].is_ok());
+    // What each open object last said, and since when.
+    let mut open: Vec<_> = requested.map(|before| (*before, String::new(), Instant::now())).collect();
+    while !open.is_empty() && Instant::now() < deadline {
+        sleep(POLL).await;
+        let Ok(objects) = session.keys(None).await.inspect_err(|why| eprintln!("{why}")) else { continue };
+        let mut ended = total - open.len();
+        open.retain_mut(|(before, said, since)| {
+            let id = &before.id;
+            let now = objects.binary_search_by(|object| object.id.cmp(id)).map(|index| &objects[index]).ok();
+            let stalled = now.is_some_and(|now| is_true(&now.status.conditions, STALLED));
+            let (over, outcome) = match progress(before, now, args.revoke_now) {
+                Progress::Over(outcome) => (true, outcome),
+                Progress::Open(says) => {
+                    (stalled && says == *said && since.elapsed() >= STALLED_FOR, Err(says))
+                }
+            };
+            let (Ok(says) | Err(says)) = &outcome;
+            ended += usize::from(over);
+            if says != said {
+                eprintln!("[{ended}/{total}] {id}: {says}");
+                (*said, *since) = (says.clone(), Instant::now());
+            }
+            if over {
+                outcomes.insert(id.clone(), outcome);
+            }
+            !over
+        });
+    }
+    for (before, said, _) in open {
+        let why = format!("not done after {} ({said}); the request stands", args.timeout);
+        outcomes.insert(before.id.clone(), Err(why));
+    }
+}
