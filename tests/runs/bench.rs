@@ -176,6 +176,8 @@ async fn memory() {
     let creating = peak(&w);
     restart(&mut w).await;
     one_key(&w).await;
+    w.edit_account(json!({"spec": {"checkInterval": "5s"}})).await;
+    sleep(Duration::from_secs(27)).await;
     let detail = format!("{creating:.0} while creating, {:.0} after a restart", peak(&w));
     report("Peak memory, 10,000 keys (MiB)", creating.max(peak(&w)), &detail, 150.0);
 }
