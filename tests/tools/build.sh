@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
-# Builds the named control-plane programs from the Go modules pinned beside this
-# script, and links them into target/tools. Binaries are cached per version in
-# the user's cache folder, so every clone shares them.
+# Builds the named programs from the Go modules pinned beside this script, and
+# links them into target/tools. Binaries are cached per version in the user's
+# cache folder, so every clone shares them.
 set -euo pipefail
 
 here=$(cd "$(dirname "$0")" && pwd)
@@ -14,10 +14,15 @@ locate() {
   case $1 in
     etcd) module=go.etcd.io/etcd/server/v3 package=$module ;;
     helm) module=helm.sh/helm/v4 package=$module/cmd/helm ;;
-    kubectl | kube-apiserver | kube-controller-manager)
+    kubectl | kubelet | kube-apiserver | kube-controller-manager | kube-scheduler)
       module=k8s.io/kubernetes package=$module/cmd/$1 ;;
-    promtool)
-      dir=$here/promtool module=github.com/prometheus/prometheus package=$module/cmd/promtool ;;
+    oldest-apiserver) dir=$here/oldest module=k8s.io/kubernetes package=$module/cmd/kube-apiserver ;;
+    promtool) dir=$here/promtool module=github.com/prometheus/prometheus package=$module/cmd/promtool ;;
+    argocd) dir=$here/argocd module=github.com/argoproj/argo-cd/v3 package=$module/cmd ;;
+    helm3) dir=$here/argocd module=helm.sh/helm/v3 package=$module/cmd/helm ;;
+    reloader) dir=$here/reloader module=github.com/stakater/Reloader package=$module ;;
+    actionlint) dir=$here/release module=github.com/rhysd/actionlint package=$module/cmd/actionlint ;;
+    krew) dir=$here/release module=sigs.k8s.io/krew package=$module/cmd/krew ;;
     *) echo "build.sh: unknown program '$1'" >&2 && exit 2 ;;
   esac
   version=$(awk -v m="$module" '{ sub(/^require /, "") } $1 == m && $2 ~ /^v/ { print $2 }' "$dir/go.mod")
@@ -36,8 +41,9 @@ build() {
   fi
   echo "building $1 $version"
   mkdir -p "$(dirname "$binary")"
-  # remove_all_sd leaves the cloud providers' SDKs out of promtool.
-  CGO_ENABLED=0 go build -C "$dir" -v -tags remove_all_sd -gcflags=all=-dwarf=false \
+  # remove_all_sd leaves the cloud providers' SDKs out of promtool. The compiler spends much of its
+  # time collecting garbage, so GOGC trades memory for that.
+  CGO_ENABLED=0 GOGC=400 GOMEMLIMIT=2GiB go build -C "$dir" -v -tags remove_all_sd -gcflags=all=-dwarf=false \
     -ldflags "$flags" -o "$binary.$$" "$package" 2>&1 |
     awk '/^[^ :]+$/ { if (++n % 200 == 0) { print "  " n " packages compiled"; fflush() } next }
          !/^go: downloading/ { print; fflush() }'
@@ -55,7 +61,7 @@ if [ ${#missing[@]} -gt 0 ]; then
     echo "Go is needed to build ${missing[*]}: install it from https://go.dev/dl/ and run this again." >&2
     exit 1
   fi
-  echo "First run: building ${missing[*]} into $cache. This takes up to 20 minutes on two cores, once."
+  echo "First run: building ${missing[*]} into $cache. Each takes a few minutes, once."
 fi
 
 mkdir -p "$links"
