@@ -4,5 +4,5 @@ description: Creates, rotates and revokes vendors' API keys, and keeps them in S
 type: application
 version: 0.1.0
 appVersion: 0.1.0
-kubeVersion: ">=1.32.0-0"
+kubeVersion: ">=1.31.0-0"
 keywords: [api-key, warpstream, rotation]

@@ -1,7 +1,19 @@
+# A value that is blank or null means its default. For resources, the security contexts and maps of
+# labels it means none. Numbers and booleans may be quoted, and a list of one may be just that item.
+
+global:
+  # Takes the place of the registry in image.repository.
+  imageRegistry: ""
+  # Added to imagePullSecrets.
+  imagePullSecrets: []
+# For every object of the chart, and for the Pods.
+commonLabels: {}
+commonAnnotations: {}
+
 image:
-  # No image is published. Build the Dockerfile, push it, and name it here.
+  # Where `make push` has put the image.
   repository: apikey-operator
-  # Default: the chart's appVersion.
+  # Default: the chart's appVersion. Quote a tag such as 1.10, which YAML reads as 1.1.
   tag: ""
   # Wins over tag.
   digest: ""
@@ -44,6 +56,8 @@ proxy:
   httpsProxy: ""
   noProxy: ""
 extraEnv: []
+extraVolumes: []
+extraVolumeMounts: []
 
 # Enough for 10,000 keys: see docs/performance.md.
 resources:
@@ -101,6 +115,9 @@ networkPolicy:
     - ports:
         - {port: 53, protocol: UDP}
         - {port: 53, protocol: TCP}
+        # OpenShift's DNS.
+        - {port: 5353, protocol: UDP}
+        - {port: 5353, protocol: TCP}
         - {port: 443, protocol: TCP}
         - {port: 6443, protocol: TCP}
 

@@ -90,12 +90,17 @@ impl JsonSchema for Deadline {
     }
 
     fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        // Spelled out, because format.datetime() needs Kubernetes 1.32.
+        const DAY: &str =
+            "(0[1-9]|1[0-2])-(0[1-9]|1[0-9]|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31";
+        const LEAP_YEAR: &str = "[0-9]{2}(0[48]|[2468][048]|[13579][26])|([02468][048]|[13579][26])00";
+        const CLOCK: &str = "([01][0-9]|2[0-3]):[0-5][0-9]";
+        let date = format!("([0-9]{{4}}-({DAY})|({LEAP_YEAR})-02-29)");
         json_schema!({
             "type": "string",
             "maxLength": 40,
             "x-kubernetes-validations": [{
-                "rule": "self.matches('^[0-9-]{10}T[0-9]{2}:[0-9:]{5}([.][0-9]{1,9})?(Z|[+-]([01][0-9]|2[0-3]):[0-5][0-9])$') \
-                         && !format.datetime().validate(self).hasValue()",
+                "rule": format!("self.matches('^{date}T{CLOCK}:[0-5][0-9]([.][0-9]{{1,9}})?(Z|[+-]{CLOCK})$')"),
                 "message": "use a date and time with a zone, as in 2030-01-31T00:00:00Z",
             }],
         })

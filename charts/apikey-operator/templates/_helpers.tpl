@@ -17,26 +17,47 @@ app.kubernetes.io/name: {{ include "apikey-operator.name" . | quote }}
 app.kubernetes.io/instance: {{ .Release.Name | quote }}
 {{- end }}
 
-{{- define "apikey-operator.labels" -}}
-{{ include "apikey-operator.selector" . }}
-app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
+{{/* An object's labels and annotations. Takes a map of the root and of any labels and annotations of its own. */}}
+{{- define "apikey-operator.marks" -}}
+{{- $values := .root.Values -}}
+{{- $version := dict "app.kubernetes.io/version" .root.Chart.AppVersion -}}
+{{- $selector := include "apikey-operator.selector" .root | fromYaml -}}
+labels:
+  {{- mergeOverwrite (dict) $values.commonLabels (.labels | default dict) $version $selector | toYaml | nindent 2 }}
+{{- with mergeOverwrite (dict) $values.commonAnnotations (.annotations | default dict) }}
+annotations:
+  {{- toYaml . | nindent 2 }}
+{{- end }}
 {{- end }}
 
-{{/* The metadata of a namespaced object. Takes the root and any further labels. */}}
+{{/* The metadata of an object in the release's namespace. Takes the same. */}}
 {{- define "apikey-operator.metadata" -}}
-{{- $root := first . -}}
-name: {{ include "apikey-operator.fullname" $root | quote }}
-namespace: {{ $root.Release.Namespace | quote }}
-labels:
-  {{- include "apikey-operator.labels" $root | nindent 2 }}
-  {{- range rest . }}{{ with . }}{{ toYaml . | nindent 2 }}{{ end }}{{ end }}
+name: {{ include "apikey-operator.fullname" .root | quote }}
+namespace: {{ .root.Release.Namespace | quote }}
+{{ include "apikey-operator.marks" . }}
+{{- end }}
+
+{{- define "apikey-operator.image" -}}
+{{- $image := .Values.image -}}
+{{- $repository := $image.repository -}}
+{{- with .Values.global.imageRegistry -}}
+{{- $path := regexReplaceAll "^(localhost|[^/]*[.:][^/]*)/" $repository "" -}}
+{{- $repository = printf "%s/%s" (trimSuffix "/" .) $path -}}
+{{- end -}}
+{{- if $image.digest -}}
+{{ $repository }}@{{ $image.digest }}
+{{- else -}}
+{{ $repository }}:{{ $image.tag | default .Chart.AppVersion }}
+{{- end -}}
 {{- end }}
 
 {{/* The resources of the key kinds, as the CRDs name them, each followed by a suffix. */}}
 {{- define "apikey-operator.keys" -}}
 {{- $names := list -}}
-{{- range $path, $_ := (first .).Files.Glob "files/crds/*apikeys.yaml" -}}
+{{- range $path, $_ := (first .).Files.Glob "files/crds/*.yaml" -}}
+{{- if ne (base $path) "apikeyaccounts.yaml" -}}
 {{- $names = append $names (print (base $path | trimSuffix ".yaml") (last $)) -}}
+{{- end -}}
 {{- end -}}
 [{{ join ", " $names }}]
 {{- end }}
@@ -54,8 +75,7 @@ metadata:
   {{- with $.namespace }}
   namespace: {{ . | quote }}
   {{- end }}
-  labels:
-    {{- include "apikey-operator.labels" $.root | nindent 4 }}
+  {{- include "apikey-operator.marks" (dict "root" $.root) | nindent 2 }}
 {{- if $binding }}
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: {{ $kind }}, name: {{ $name | quote }}}
 subjects:

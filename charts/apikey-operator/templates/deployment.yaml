@@ -1,10 +1,11 @@
+{{- include "apikey-operator.values" . -}}
 {{- if and (gt (int .Values.replicaCount) 1) (not .Values.leaderElection.enabled) }}
 {{- fail "leaderElection.enabled is false, so set replicaCount to 1" }}
 {{- end }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
-  {{- include "apikey-operator.metadata" (list .) | nindent 2 }}
+  {{- include "apikey-operator.metadata" (dict "root" .) | nindent 2 }}
 spec:
   replicas: {{ .Values.replicaCount }}
   {{- if not .Values.leaderElection.enabled }}
@@ -16,12 +17,7 @@ spec:
       {{- include "apikey-operator.selector" . | nindent 6 }}
   template:
     metadata:
-      labels:
-        {{- merge (include "apikey-operator.labels" . | fromYaml) .Values.podLabels | toYaml | nindent 8 }}
-      {{- with .Values.podAnnotations }}
-      annotations:
-        {{- toYaml . | nindent 8 }}
-      {{- end }}
+      {{- include "apikey-operator.marks" (dict "root" . "labels" .Values.podLabels "annotations" .Values.podAnnotations) | nindent 6 }}
     spec:
       serviceAccountName: {{ include "apikey-operator.serviceAccount" . | quote }}
       # Time for a create in flight to end and be recorded.
@@ -32,11 +28,7 @@ spec:
         {{- toYaml .Values.podSecurityContext | nindent 8 }}
       containers:
         - name: operator
-          {{- if .Values.image.digest }}
-          image: {{ printf "%s@%s" .Values.image.repository .Values.image.digest | quote }}
-          {{- else }}
-          image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
-          {{- end }}
+          image: {{ include "apikey-operator.image" . | quote }}
           imagePullPolicy: {{ .Values.image.pullPolicy }}
           args:
             - run
@@ -74,7 +66,23 @@ spec:
             {{- toYaml .Values.resources | nindent 12 }}
           securityContext:
             {{- toYaml .Values.securityContext | nindent 12 }}
-      {{- range list "imagePullSecrets" "nodeSelector" "tolerations" "affinity" "topologySpreadConstraints" "priorityClassName" }}
+          {{- with .Values.extraVolumeMounts }}
+          volumeMounts:
+            {{- toYaml . | nindent 12 }}
+          {{- end }}
+      {{- with .Values.extraVolumes }}
+      volumes:
+        {{- toYaml . | nindent 8 }}
+      {{- end }}
+      {{- $pullSecrets := list }}
+      {{- range concat .Values.global.imagePullSecrets .Values.imagePullSecrets }}
+      {{- $pullSecrets = append $pullSecrets (kindIs "map" . | ternary . (dict "name" .)) }}
+      {{- end }}
+      {{- with $pullSecrets }}
+      imagePullSecrets:
+        {{- uniq . | toYaml | nindent 8 }}
+      {{- end }}
+      {{- range list "nodeSelector" "tolerations" "affinity" "topologySpreadConstraints" "priorityClassName" }}
       {{- if get $.Values . }}
       {{- pick $.Values . | toYaml | nindent 6 }}
       {{- end }}
@@ -95,7 +103,7 @@ spec:
 apiVersion: policy/v1
 kind: PodDisruptionBudget
 metadata:
-  {{- include "apikey-operator.metadata" (list .) | nindent 2 }}
+  {{- include "apikey-operator.metadata" (dict "root" .) | nindent 2 }}
 spec:
   maxUnavailable: {{ .Values.podDisruptionBudget.maxUnavailable | toJson }}
   selector:

@@ -1,7 +1,8 @@
+{{- include "apikey-operator.values" . -}}
 apiVersion: v1
 kind: Service
 metadata:
-  {{- include "apikey-operator.metadata" (list .) | nindent 2 }}
+  {{- include "apikey-operator.metadata" (dict "root" .) | nindent 2 }}
 spec:
   selector:
     {{- include "apikey-operator.selector" . | nindent 4 }}
@@ -12,7 +13,7 @@ spec:
 apiVersion: monitoring.coreos.com/v1
 kind: ServiceMonitor
 metadata:
-  {{- include "apikey-operator.metadata" (list . .Values.metrics.serviceMonitor.labels) | nindent 2 }}
+  {{- include "apikey-operator.metadata" (dict "root" . "labels" .Values.metrics.serviceMonitor.labels) | nindent 2 }}
 spec:
   selector:
     matchLabels:
@@ -26,7 +27,7 @@ spec:
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
 metadata:
-  {{- include "apikey-operator.metadata" (list . .Values.metrics.prometheusRule.labels) | nindent 2 }}
+  {{- include "apikey-operator.metadata" (dict "root" . "labels" .Values.metrics.prometheusRule.labels) | nindent 2 }}
 spec:
   {{- .Files.Get "files/alerts.yaml" | trim | nindent 2 }}
 {{- end }}
@@ -35,7 +36,7 @@ spec:
 apiVersion: v1
 kind: ConfigMap
 metadata:
-  {{- include "apikey-operator.metadata" (list . .Values.metrics.dashboard.labels) | nindent 2 }}
+  {{- include "apikey-operator.metadata" (dict "root" . "labels" .Values.metrics.dashboard.labels) | nindent 2 }}
 data:
   apikey-operator.json: |
     {{- .Files.Get "files/dashboard.json" | trim | nindent 4 }}

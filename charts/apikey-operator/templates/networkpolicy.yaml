@@ -1,8 +1,9 @@
+{{- include "apikey-operator.values" . -}}
 {{- if .Values.networkPolicy.enabled }}
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata:
-  {{- include "apikey-operator.metadata" (list .) | nindent 2 }}
+  {{- include "apikey-operator.metadata" (dict "root" .) | nindent 2 }}
 spec:
   podSelector:
     matchLabels:

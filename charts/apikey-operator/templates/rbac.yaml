@@ -1,3 +1,4 @@
+{{- include "apikey-operator.values" . -}}
 {{- define "apikey-operator.rules.accounts" -}}
 - apiGroups: [apikey-operator.dev]
   resources: [apikeyaccounts]
@@ -55,11 +56,7 @@
 apiVersion: v1
 kind: ServiceAccount
 metadata:
-  {{- include "apikey-operator.metadata" (list .) | nindent 2 }}
-  {{- with .Values.serviceAccount.annotations }}
-  annotations:
-    {{- toYaml . | nindent 4 }}
-  {{- end }}
+  {{- include "apikey-operator.metadata" (dict "root" . "annotations" .Values.serviceAccount.annotations) | nindent 2 }}
 {{- end }}
 {{- if .Values.rbac.create }}
 {{- include "apikey-operator.role" (dict "root" . "name" "accounts" "namespace" "") }}
