@@ -1,4 +1,7 @@
 //! The custom resources. Doc comments on their fields are the text of `kubectl explain`.
+//!
+//! `time`, `reason`, `status`, `key` and `reference` are what the kinds share. Each vendor's types stand
+//! on those, `account` on the vendors', and `crd` on all. Nothing here imports another layer.
 
 pub mod account;
 pub mod anghami;
@@ -7,6 +10,7 @@ pub mod crd;
 pub mod key;
 pub mod nomic;
 pub mod reason;
+pub mod reference;
 pub mod status;
 pub mod time;
 pub mod warpstream;

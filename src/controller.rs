@@ -3,23 +3,9 @@
 //! The [`Engine`] runs a worker for each key object and each account. It reaches the world only
 //! through [`Cluster`], which is the API server in the operator and a model in the simulation.
 
-mod account;
-mod act;
-mod cluster;
-pub mod connect;
-mod engine;
-mod events;
-mod gauges;
-mod key;
+pub(crate) mod engine;
 pub mod kubernetes;
-mod leader;
-pub mod link;
-mod lister;
 mod options;
-mod preflight;
-mod signing;
-mod state;
-mod watch;
 
 use std::{
     sync::{
@@ -36,15 +22,22 @@ use tokio::{
 };
 use tokio_util::sync::CancellationToken;
 
-pub use self::{
-    cluster::{Cluster, Failure},
-    engine::{CONCURRENCY, Engine},
-    options::Options,
+use self::{
+    engine::gauges::Gauges,
+    kubernetes::{cluster::Kubernetes, events, leader::Elector, preflight, watch},
 };
-use self::{gauges::Gauges, kubernetes::Kubernetes, leader::Elector};
 use crate::{
     telemetry::{logs, metrics::Metrics, server},
-    vendor::pace::Fence,
+    vendor::transport::pace::Fence,
+};
+
+pub use self::{
+    engine::{
+        Engine,
+        account::CONCURRENCY,
+        cluster::{Cluster, Failure},
+    },
+    options::Options,
 };
 
 /// Covers a create's timeout and the writes that follow it.
@@ -54,7 +47,7 @@ const DRAIN: Duration = Duration::from_secs(40);
 pub async fn run(options: Options) -> Result<(), String> {
     logs::init(options.log_format)?;
     let stop = on_signal().map_err(|error| format!("cannot handle signals: {error}"))?;
-    let client = connect::client(None, None).await?;
+    let client = kubernetes::connect::client(None, None).await?;
     let home = options.namespace.clone().unwrap_or_else(|| client.default_namespace().into());
 
     let listen = options.listen;
@@ -78,7 +71,7 @@ pub async fn run(options: Options) -> Result<(), String> {
     let lead = async || {
         let (cluster, queue) = Kubernetes::new(client.clone());
         let engine = Engine::new(Arc::new(cluster), &home, fence.clone(), metrics.clone());
-        let _term = gauges.follow(&engine);
+        let _term = gauges.follow(&engine.shared);
         let Some(started) = stop.run_until_cancelled(watch::start(&engine, &client, &options)).await else {
             return Ok(());
         };
@@ -108,3 +101,6 @@ fn on_signal() -> std::io::Result<CancellationToken> {
     }
     Ok(stop)
 }
+
+#[doc(hidden)]
+pub use crate::compatibility::controller::*;

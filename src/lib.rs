@@ -11,6 +11,7 @@
 
 pub mod api;
 pub mod cli;
+mod compatibility;
 pub mod controller;
 pub mod digest;
 pub mod lifecycle;

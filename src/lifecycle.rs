@@ -3,38 +3,26 @@
 //! Nothing here calls Kubernetes or a vendor, or reads a clock. The work on one object is a list of
 //! chores. Each chore either is content, asks for a step, or names what blocks it; a blocked chore
 //! does not keep the others from running.
+//!
+//! `chores` imports `rules`, which imports `model`.
 
-mod adopt;
-pub mod claims;
-pub mod consumer;
-mod contents;
-mod context;
-mod delete;
-mod drift;
-pub mod events;
-pub mod health;
-mod intent;
-pub mod listing;
-mod mint;
-mod names;
-pub mod object;
-mod ownership;
-pub mod policy;
-pub mod record;
-mod repair;
-mod report;
-mod restore;
-mod retire;
-pub mod secret;
-pub mod snapshot;
-pub mod step;
-mod template;
+mod chores;
+pub mod model;
+pub mod rules;
 
-use self::context::{Chore, Context, Halt};
+use self::{
+    chores::{adopt, delete, drift, intent, mint, repair, restore, retire},
+    rules::{
+        context::{Chore, Context, Halt},
+        report,
+    },
+};
 pub use self::{
-    mint::fingerprint,
-    snapshot::Snapshot,
-    step::{Problem, Step},
+    model::{
+        snapshot::Snapshot,
+        step::{Problem, Step},
+    },
+    rules::request::fingerprint,
 };
 
 const LIVING: &[Chore] = &[
@@ -67,3 +55,6 @@ pub fn decide(snapshot: &Snapshot) -> Step {
     }
     report::rest(&cx)
 }
+
+#[doc(hidden)]
+pub use crate::compatibility::lifecycle::*;

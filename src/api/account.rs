@@ -7,12 +7,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    anghami::AnghamiAccount,
-    cisco::CiscoAccount,
-    key::{EntryName, ObjectName},
-    nomic::NomicAccount,
-    status::Condition,
-    time::Duration,
+    anghami::AnghamiAccount, cisco::CiscoAccount, nomic::NomicAccount, status::Condition, time::Duration,
     warpstream::WarpStreamAccount,
 };
 
@@ -93,23 +88,6 @@ pub struct RateLimit {
     pub per: Duration,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-pub struct SecretRef {
-    /// The name of a Secret in the operator's namespace.
-    #[schemars(with = "ObjectName")]
-    pub name: String,
-    /// The entry of that Secret.
-    #[schemars(with = "EntryName")]
-    pub key: String,
-}
-
-#[derive(JsonSchema)]
-#[schemars(extend("maxLength" = 512, "x-kubernetes-validations" = [{
-    "rule": "self.matches('^(https://[^/@?# ]+|http://(localhost|127([.][0-9]+){3}|[[]::1[]])(:[0-9]+)?)(/[^?# ]*)?$')",
-    "message": "use an https URL without user, query or fragment; plain http is accepted for loopback only",
-}]))]
-pub struct VendorUrl(pub String);
-
 /// Whether the credential works, and which workspace it was last trusted to see.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
@@ -137,3 +115,6 @@ pub struct AccountStatus {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_confirm_missing: Option<String>,
 }
+
+#[doc(hidden)]
+pub use crate::compatibility::account::*;

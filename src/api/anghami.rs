@@ -5,8 +5,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    account::{SecretRef, VendorUrl},
     key::{CommonSpec, Label},
+    reference::{SecretRef, VendorUrl},
     status::KeyStatus,
 };
 

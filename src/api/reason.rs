@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::status::{RECONCILING, STALLED};
+pub const RECONCILING: &str = "Reconciling";
+pub const STALLED: &str = "Stalled";
 
 macro_rules! reasons {
     ($($condition:expr => [$($name:ident),+ $(,)?]),+ $(,)?) => {

@@ -211,8 +211,6 @@ pub struct Condition {
 }
 
 pub const READY: &str = "Ready";
-pub const RECONCILING: &str = "Reconciling";
-pub const STALLED: &str = "Stalled";
 
 /// The condition of this type, whatever its status.
 pub fn condition<'a>(conditions: &'a [Condition], r#type: &str) -> Option<&'a Condition> {
@@ -246,3 +244,6 @@ pub fn conditions(
     };
     all.into_iter().flatten().map(build).collect()
 }
+
+#[doc(hidden)]
+pub use crate::compatibility::status::*;

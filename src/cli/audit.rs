@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use wildmatch::WildMatch;
 
 use super::{Result, output, session::Session};
-use crate::{lifecycle::object::KeyObject, vendor::Listed};
+use crate::{lifecycle::model::object::KeyObject, vendor::Listed};
 
 const COLUMNS: [(&str, &str); 6] = [
     ("STATE", "state"),

@@ -13,8 +13,8 @@ use super::{
 };
 use crate::{
     api::{API_VERSION, crd::yaml},
-    controller::kubernetes::each,
-    lifecycle::secret::KeySecret,
+    controller::kubernetes::request::each,
+    lifecycle::model::secret::KeySecret,
     vendor::{KeyValue, Listed, one_line},
 };
 
@@ -69,7 +69,7 @@ pub async fn run(session: &Session, name: &str) -> Result {
     let (mut manifests, mut taken) = (Vec::new(), Vec::<&Find>::new());
     for find in &finds {
         let Some(described) =
-            account.vendor.prove(&account.turn().await?, find.key, &find.value).await.map_err(|e| {
+            account.vendor.prove(&account.permit().await?, find.key, &find.value).await.map_err(|e| {
                 format!("cannot check Secret {} with the vendor: {e}; try again later", find.secret)
             })?
         else {

@@ -15,12 +15,9 @@ use super::{
     session::{Session, explain},
 };
 use crate::{
-    api::{
-        self, REVOKE_PREVIOUS, ROTATE,
-        status::{STALLED, condition},
-    },
-    controller::{Failure, kubernetes::call},
-    lifecycle::object::{KeyObject, ObjectId},
+    api::{self, REVOKE_PREVIOUS, ROTATE, reason::STALLED, status::condition},
+    controller::{engine::cluster::Failure, kubernetes::request::call},
+    lifecycle::model::object::{KeyObject, ObjectId},
 };
 
 const COLUMNS: [(&str, &str); 5] = [

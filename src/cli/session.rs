@@ -12,14 +12,17 @@ use super::{Cli, Result, output::Format};
 use crate::{
     api::account::ApiKeyAccount,
     controller::{
-        Failure, connect,
-        kubernetes::{Kubernetes, call, each},
-        link,
+        engine::{cluster::Failure, connection},
+        kubernetes::{
+            cluster::Kubernetes,
+            connect,
+            request::{call, each},
+        },
     },
-    lifecycle::{Problem, listing::Listing, object::KeyObject},
+    lifecycle::model::{listing::Listing, object::KeyObject, step::Problem},
     vendor::{
-        Connection, KINDS, Kind, Turn, Vendor,
-        pace::{Fence, PATIENT, Pacer},
+        Connection, KINDS, Kind, Permit, Vendor,
+        transport::pace::{Fence, PATIENT, Pacer},
     },
 };
 
@@ -133,12 +136,12 @@ impl Session {
         let home = object.status.as_ref().and_then(|status| status.credential_namespace.as_deref());
         let home =
             home.ok_or(format!("the operator has not seen account {name} yet; check that it is running"))?;
-        let loaded = link::load(&Kubernetes::new(self.client.clone()).0, home, &object.spec).await;
+        let loaded = connection::load(&Kubernetes::new(self.client.clone()).0, home, &object.spec).await;
         let loaded = loaded.map_err(|problem| problem.message)?;
         let connection = Connection { account: &object.spec, credentials: &loaded.credentials, store: None };
         let vendor = (loaded.kind.connect)(connection).map_err(|error| error.to_string())?;
         let pacer = Pacer::new(Fence::default());
-        pacer.configure(loaded.kind, &object.spec);
+        pacer.set_limits(loaded.kind.pace(&object.spec));
         Ok(Account { kind: loaded.kind, credentials: loaded.digests, object, vendor, pacer })
     }
 
@@ -166,13 +169,13 @@ pub struct Account {
 }
 
 impl Account {
-    pub async fn turn(&self) -> Result<Turn> {
-        self.pacer.turn(PATIENT).await.map_err(|error| format!("{error}; try again later"))
+    pub async fn permit(&self) -> Result<Permit> {
+        self.pacer.permit(PATIENT).await.map_err(|error| format!("{error}; try again later"))
     }
 
     pub async fn listing(&self) -> Result<Listing> {
-        let (turn, started) = (self.turn().await?, jiff::Timestamp::now());
-        let inventory = self.vendor.list(&turn).await.map_err(|error| {
+        let (permit, started) = (self.permit().await?, jiff::Timestamp::now());
+        let inventory = self.vendor.list(&permit).await.map_err(|error| {
             match Problem::of_vendor("list the vendor's keys", &error) {
                 problem if problem.is_passing() => {
                     format!("cannot list the vendor's keys: {error}; try again later")

@@ -14,8 +14,8 @@ use crate::{
         reason::Reason,
         status::{READY, condition, is_true},
     },
-    controller::{Cluster, kubernetes::Kubernetes},
-    lifecycle::object::KeyObject,
+    controller::{engine::cluster::Cluster, kubernetes::cluster::Kubernetes},
+    lifecycle::model::object::KeyObject,
 };
 
 const RECENT_EVENTS: usize = 10;

@@ -6,9 +6,12 @@ use tokio::time::{Instant, sleep};
 
 use super::{Args, Outcomes};
 use crate::{
-    api::status::{READY, STALLED, condition, is_true},
+    api::{
+        reason::STALLED,
+        status::{READY, condition, is_true},
+    },
     cli::{Result, session::Session},
-    lifecycle::object::KeyObject,
+    lifecycle::model::object::KeyObject,
 };
 
 const POLL: Duration = Duration::from_secs(1);
@@ -28,10 +31,8 @@ fn progress(before: &KeyObject, now: Option<&KeyObject>, revoke_now: bool) -> Pr
     };
     let status = &object.status;
     let old = |id: &str| before.status.key_ids().any(|old| old == id);
-    let open = |asked: &Option<String>, done| asked.is_some() && asked != done;
-    let rotating = open(&object.rotate, &status.last_rotate) || status.pending.is_some();
-    let revoking = open(&object.revoke_previous, &status.last_revoke_previous)
-        || status.retiring.iter().any(|key| key.revoke_now);
+    let rotating = object.rotation_requested() || status.pending.is_some();
+    let revoking = object.revocation_requested() || status.retiring.iter().any(|key| key.revoke_now);
     let busy = condition(&status.conditions, READY).filter(|_| status.conditions.len() > 1);
     let busy = busy.map_or("waiting for the operator", |ready| &ready.message);
     let undone = "something has undone the annotation; pause what syncs the object, and ask again";

@@ -1,0 +1,23 @@
+//! How an account points to its credential and its vendor.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::key::{EntryName, ObjectName};
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct SecretRef {
+    /// The name of a Secret in the operator's namespace.
+    #[schemars(with = "ObjectName")]
+    pub name: String,
+    /// The entry of that Secret.
+    #[schemars(with = "EntryName")]
+    pub key: String,
+}
+
+#[derive(JsonSchema)]
+#[schemars(extend("maxLength" = 512, "x-kubernetes-validations" = [{
+    "rule": "self.matches('^(https://[^/@?# ]+|http://(localhost|127([.][0-9]+){3}|[[]::1[]])(:[0-9]+)?)(/[^?# ]*)?$')",
+    "message": "use an https URL without user, query or fragment; plain http is accepted for loopback only",
+}]))]
+pub struct VendorUrl(pub String);

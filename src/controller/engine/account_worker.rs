@@ -1,0 +1,151 @@
+//! The worker of one account: its finalizer, its credential, its listings and its status.
+
+use std::sync::Arc;
+
+use jiff::SignedDuration;
+use kube::ResourceExt;
+use tokio::sync::Notify;
+
+use super::{account::Account, cluster::Failure, connection, lister, shared::Shared};
+use crate::{
+    api::{self, FINALIZER, reason::Reason},
+    lifecycle::{model::step::Problem, rules::events},
+};
+
+const RETRY: SignedDuration = SignedDuration::from_secs(2);
+
+struct Worker {
+    engine: Arc<Shared>,
+    name: String,
+    wake: Arc<Notify>,
+}
+
+pub async fn work(engine: Arc<Shared>, name: String, wake: Arc<Notify>) {
+    engine.synced.cancelled().await;
+    let worker = Worker { engine, name, wake };
+    while worker.with(|_| ()).is_some() {
+        let (engine, mut alarm) = (&worker.engine, None);
+        let settled = engine.active() && {
+            let prepared = worker.prepare().await.inspect_err(|failure| worker.unprepared(failure));
+            alarm = worker.with(|account| lister::start_if_due(engine, account)).flatten();
+            let reported = worker.report().await;
+            prepared.and(reported).inspect_err(|failure| worker.complain(failure)).is_ok()
+        };
+        let alarm = alarm.into_iter().chain((!settled).then(|| engine.cluster.now() + RETRY)).min();
+        tokio::select! { biased; () = worker.wake.notified() => {}, () = engine.sleep_until(alarm) => {} }
+    }
+}
+
+impl Worker {
+    /// `None` once the account has gone, or another of its name has taken its place.
+    fn with<T>(&self, use_account: impl FnOnce(&mut Account) -> T) -> Option<T> {
+        let mut state = self.engine.state.lock();
+        state
+            .accounts
+            .get_mut(&self.name)
+            .filter(|account| Arc::ptr_eq(&account.wake, &self.wake))
+            .map(use_account)
+    }
+
+    fn complain(&self, failure: &Failure) {
+        if !matches!(failure, Failure::Conflict | Failure::NotFound) {
+            tracing::warn!(account = self.name, "cannot update the account: {failure}");
+        }
+    }
+
+    /// Without a connection no listing will come, so the keys that wait for one must be told.
+    fn unprepared(&self, failure: &Failure) {
+        let (Failure::Refused(why) | Failure::Unavailable(why)) = failure else { return };
+        let problem =
+            Some(Problem::new(Reason::KubernetesError, format!("cannot set the account up: {why}")));
+        let news = |account: &mut Account| {
+            account.connection.is_none()
+                && std::mem::replace(&mut account.view.failure, problem.clone()) != problem
+        };
+        if self.with(news) == Some(true) {
+            self.engine.state.lock().requeue_keys(|key| key.account() == self.name);
+        }
+    }
+
+    /// What would keep the account from being deleted.
+    fn in_use(&self) -> Option<Problem> {
+        let state = self.engine.state.lock();
+        let objects = state.keys.values().map(|key| key.latest());
+        let message = match objects.filter(|o| o.account() == self.name && o.has_finalizer()).count() {
+            0 if state.is_partial() => {
+                "a watched namespace that cannot be read may still use it; restore the \
+                                        operator's Role there, or take it off watchNamespaces"
+                    .into()
+            }
+            0 => return None,
+            users => format!("{users} key objects still use it; it goes when they are deleted"),
+        };
+        Some(Problem::new(Reason::AccountInUse, message))
+    }
+
+    /// The finalizer comes before the credential, so that no key is made for an account without one.
+    async fn prepare(&self) -> Result<(), Failure> {
+        let (engine, stored) =
+            (&self.engine, self.with(|account| account.stored.clone()).ok_or(Failure::NotFound)?);
+        let held = stored.finalizers().iter().any(|name| name == FINALIZER);
+        let wanted = stored.metadata.deletion_timestamp.is_none() || held && self.in_use().is_some();
+        if wanted != held {
+            let finalizers = api::finalizers(stored.finalizers(), wanted);
+            let written = engine.cluster.set_account_finalizers(&stored, finalizers).await?;
+            self.with(|account| account.store(written, false));
+        }
+        let Some(spec) =
+            self.with(|a| std::mem::take(&mut a.reload).then(|| a.stored.spec.clone())).flatten()
+        else {
+            return Ok(());
+        };
+
+        let loaded = connection::load(&*engine.cluster, &engine.home, &spec).await;
+        engine.state.lock().credentials.extend(loaded.iter().flat_map(|loaded| loaded.digests.clone()));
+        let outcome = self.with(|account| {
+            if account.stored.spec != spec {
+                return Ok(());
+            }
+            match loaded.and_then(|loaded| account.connect(&engine.cluster, &engine.home, loaded)) {
+                Ok(()) => account.view.lost = None,
+                Err(problem) if problem.reason == Reason::KubernetesError => {
+                    account.reload = true;
+                    return Err(Failure::Unavailable(problem.message));
+                }
+                Err(problem) => {
+                    account.use_connection(account.last_good.clone());
+                    if account.connection.is_none() {
+                        account.view.failure = Some(problem.clone());
+                    }
+                    account.view.lost = Some(problem);
+                }
+            }
+            Ok(())
+        });
+        engine.state.lock().requeue_keys(|key| key.account() == self.name);
+        outcome.unwrap_or(Ok(()))
+    }
+
+    async fn report(&self) -> Result<(), Failure> {
+        let deleting = self.with(|account| account.deleting()) == Some(true);
+        let in_use = deleting.then(|| self.in_use()).flatten();
+        if deleting && in_use.is_none() {
+            return Ok(());
+        }
+        let change = self.with(|account| {
+            let status = account
+                .status(&self.engine.home, self.engine.cluster.now(), in_use)
+                .filter(|status| Some(status) != account.stored.status.as_ref());
+            status.map(|status| (account.stored.clone(), status))
+        });
+        let Some((stored, status)) = change.flatten() else { return Ok(()) };
+        let written = self.engine.cluster.set_account_status(&stored, &status).await?;
+        if let Some(event) =
+            events::of_conditions(&stored.status.unwrap_or_default().conditions, &status.conditions)
+        {
+            tracing::warn!(account = self.name, reason = event.reason, "{}", event.message);
+        }
+        self.with(|account| account.store(written, false));
+        Ok(())
+    }
+}

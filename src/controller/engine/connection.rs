@@ -1,0 +1,104 @@
+//! From an account's Secrets to a connection with its vendor.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use k8s_openapi::ByteString;
+
+use super::cluster::{Cluster, Failure};
+use crate::{
+    api::{account::AccountSpec, reason::Reason, reference::SecretRef},
+    digest::digest,
+    lifecycle::model::step::Problem,
+    vendor::{Credentials, Kind, TokenStore, Vendor, transport::pace::Pacer},
+};
+
+#[derive(Clone)]
+pub struct AccountConnection {
+    pub vendor: Arc<dyn Vendor>,
+    pub pacer: Arc<Pacer>,
+    /// Of the account's address and trust settings.
+    pub settings: String,
+    /// Of those and the credential.
+    pub digest: String,
+}
+
+/// An account's vendor and credentials.
+pub struct Loaded {
+    pub kind: &'static Kind,
+    pub credentials: Credentials,
+    /// A digest of each credential.
+    pub digests: Vec<String>,
+    pub settings: String,
+}
+
+pub async fn load(cluster: &dyn Cluster, namespace: &str, account: &AccountSpec) -> Result<Loaded, Problem> {
+    let unknown = || {
+        Problem::new(
+            Reason::InvalidAccount,
+            "the account names no vendor that this operator knows; upgrade it",
+        )
+    };
+    let kind = Kind::of(account).ok_or_else(unknown)?;
+    let (mut credentials, mut digests) = (Credentials::default(), Vec::new());
+    for reference @ SecretRef { name, key } in (kind.credentials)(account).unwrap_or_default() {
+        let missing = |what: String| Problem::new(Reason::CredentialNotFound, what);
+        let secret = cluster.secret(namespace, name).await.map_err(|failure| {
+            Problem::new(
+                Reason::KubernetesError,
+                format!("cannot read Secret {namespace}/{name}: {failure}; check the right to get it"),
+            )
+        })?;
+        let secret = secret.ok_or_else(|| {
+            missing(format!("there is no Secret {name} in namespace {namespace}; create it"))
+        })?;
+        if !secret.entries().any(|(entry, bytes)| entry == key && !bytes.trim_ascii().is_empty()) {
+            return Err(missing(format!(
+                "Secret {namespace}/{name} has nothing in entry {key}; put the credential there"
+            )));
+        }
+        for (entry, bytes) in secret.entries().filter(|(entry, _)| entry.starts_with(key.as_str())) {
+            credentials.add(name, entry, bytes);
+        }
+        let value = credentials
+            .get(reference)
+            .map_err(|error| Problem::new(Reason::InvalidAccount, error.to_string()))?;
+        digests.push(digest([value]));
+    }
+    let block = serde_json::to_value(account).map(|mut spec| spec[kind.vendor].take()).unwrap_or_default();
+    let settings = digest([&block.to_string(), account.ca_bundle.as_deref().unwrap_or_default()]);
+    Ok(Loaded { kind, credentials, digests, settings })
+}
+
+/// Writes renewed tokens to the operator's namespace.
+pub(super) struct Store {
+    pub cluster: Arc<dyn Cluster>,
+    pub namespace: String,
+}
+
+#[async_trait]
+impl TokenStore for Store {
+    async fn replace(
+        &self,
+        token: &SecretRef,
+        ours: &(dyn for<'a> Fn(&'a str) -> bool + Sync),
+        entries: &[(&str, &str)],
+    ) -> Result<(), String> {
+        for _ in 0..5 {
+            let secret =
+                self.cluster.secret(&self.namespace, &token.name).await.map_err(|f| f.to_string())?;
+            let Some(mut secret) = secret.filter(|s| s.text(&token.key).is_some_and(|text| ours(&text)))
+            else {
+                return Ok(());
+            };
+            let data =
+                entries.iter().map(|(entry, text)| (entry.to_string(), ByteString(text.as_bytes().into())));
+            secret.inner.data.get_or_insert_default().extend(data);
+            match self.cluster.write_secret(&secret, false).await {
+                Err(Failure::Conflict | Failure::NotFound) => {}
+                other => return other.map(drop).map_err(|failure| failure.to_string()),
+            }
+        }
+        Err(Failure::Conflict.to_string())
+    }
+}

@@ -1,0 +1,120 @@
+//! The metrics that describe keys and accounts, read from the engine at each scrape.
+
+use std::{
+    collections::BTreeMap,
+    fmt,
+    sync::{Arc, Weak},
+};
+
+use parking_lot::Mutex;
+use prometheus_client::{collector::Collector, encoding::DescriptorEncoder, metrics::MetricType};
+
+use super::shared::Shared;
+use crate::{
+    api::{
+        reason::{Reason, STALLED},
+        status::{KeyStatus, READY, condition, is_true},
+    },
+    lifecycle::model::object::KeyObject,
+};
+
+#[derive(Debug, Default)]
+pub struct Gauges(Mutex<Weak<Shared>>);
+
+/// One term as the leader. Dropping it ends the engine.
+pub struct Term<'a>(&'a Gauges, Arc<Shared>);
+
+impl Gauges {
+    pub fn follow(&self, engine: &Arc<Shared>) -> Term<'_> {
+        *self.0.lock() = Arc::downgrade(engine);
+        engine.metrics.leader.set(1);
+        Term(self, engine.clone())
+    }
+}
+
+impl Drop for Term<'_> {
+    fn drop(&mut self) {
+        *self.0.0.lock() = Weak::new();
+        self.1.metrics.leader.set(0);
+        self.1.killed.cancel();
+    }
+}
+
+type Labels<'a> = Vec<(&'static str, &'a str)>;
+
+fn gauge<'a>(
+    encoder: &mut DescriptorEncoder,
+    name: &str,
+    help: &str,
+    rows: impl Iterator<Item = (Labels<'a>, i64)>,
+) -> fmt::Result {
+    let mut metric = encoder.encode_descriptor(name, help, None, MetricType::Gauge)?;
+    rows.into_iter().try_for_each(|(labels, value)| metric.encode_family(&labels)?.encode_gauge(&value))
+}
+
+fn state(status: &KeyStatus) -> &'static str {
+    match condition(&status.conditions, READY) {
+        Some(ready) if ready.reason == Reason::Expired.to_string() => "expired",
+        Some(ready) if ready.reason == Reason::Suspended.to_string() => "suspended",
+        _ if is_true(&status.conditions, STALLED) => "stalled",
+        Some(ready) if ready.status == "True" => "ready",
+        _ => "reconciling",
+    }
+}
+
+/// Not `namespace`, which Prometheus sets to the operator's own.
+fn labels(object: &KeyObject) -> Labels<'_> {
+    vec![("kind", object.id.kind.name), ("key_namespace", &object.id.namespace), ("name", &object.id.name)]
+}
+
+impl Collector for Gauges {
+    fn encode(&self, mut encoder: DescriptorEncoder) -> fmt::Result {
+        let Some(engine) = self.0.lock().upgrade() else { return Ok(()) };
+        let (known, now) = (engine.state.lock(), engine.cluster.now().as_second());
+        let objects =
+            || known.keys.values().map(|key| &*key.stored).filter(|object| !known.served_elsewhere(object));
+
+        let mut counts = BTreeMap::new();
+        for object in objects() {
+            let labels = vec![
+                ("kind", object.id.kind.name),
+                ("account", object.account()),
+                ("state", state(&object.status)),
+            ];
+            *counts.entry(labels).or_default() += 1;
+        }
+        gauge(&mut encoder, "keys", "Key objects by state", counts.into_iter())?;
+        let ages =
+            objects().filter_map(|o| Some((labels(o), now - o.status.unrevoked()?.created_at.as_second())));
+        gauge(&mut encoder, "key_age_seconds", "The age of each current key", ages)?;
+        let late = objects().filter_map(|o| Some((labels(o), now - o.status.next_rotation?.as_second())));
+        gauge(
+            &mut encoder,
+            "rotation_overdue_seconds",
+            "For how long a rotation has been due",
+            late.filter(|row| row.1 > 0),
+        )?;
+        let held = objects().map(|o| {
+            (labels(o), o.status.retiring.iter().filter(|old| !old.held_by.is_empty()).count() as i64)
+        });
+        gauge(
+            &mut encoder,
+            "held_keys",
+            "Old keys that Pods keep valid past their overlap",
+            held.filter(|row| row.1 > 0),
+        )?;
+        let stalled = objects().filter(|o| state(&o.status) == "stalled").filter_map(|o| {
+            Some((
+                [labels(o), vec![("reason", &condition(&o.status.conditions, STALLED)?.reason)]].concat(),
+                1,
+            ))
+        });
+        gauge(&mut encoder, "key_stalled", "1 for each key object that needs a person", stalled)?;
+        let accounts = known.accounts.iter().map(|(name, account)| {
+            let ready =
+                account.stored.status.as_ref().is_some_and(|status| is_true(&status.conditions, READY));
+            (vec![("account", name.as_str())], ready.into())
+        });
+        gauge(&mut encoder, "account_ready", "1 if the account can issue keys", accounts)
+    }
+}

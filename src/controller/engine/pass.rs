@@ -1,0 +1,187 @@
+//! One run of steps for one object, and its view of that object as the steps change it.
+
+use std::sync::Arc;
+
+use super::{
+    cluster::Failure,
+    connection::AccountConnection,
+    shared::{Entered, Shared},
+};
+use crate::{
+    api::{reason::Reason, status::KeyStatus},
+    lifecycle::{
+        decide,
+        model::{
+            object::KeyObject,
+            secret::KeySecret,
+            snapshot::{ObjectMemory, PassResults, Snapshot},
+            step::{Problem, Rest, Step},
+        },
+        rules::events::{self, Event},
+    },
+    vendor::{Error, Permit},
+};
+
+/// One run of steps, from the cached object to rest.
+pub struct Pass<'a> {
+    pub engine: &'a Shared,
+    pub memory: &'a mut ObjectMemory,
+    pub results: PassResults,
+    /// The object as the API server last showed it.
+    pub stored: Arc<KeyObject>,
+    /// The same with the status as last noted.
+    pub object: Arc<KeyObject>,
+    pub secret: Option<KeySecret>,
+    pub secret_version: u64,
+    /// The account's connection when the present step was decided.
+    pub connection: Option<AccountConnection>,
+    pub reserved: Option<(AccountConnection, Permit)>,
+    pub creating: Option<Entered<'a>>,
+}
+
+impl Pass<'_> {
+    /// Decides, and under the same lock lets other objects see what the decision claims.
+    pub fn next(&mut self) -> Option<Step> {
+        let (cluster, object) = (&self.engine.cluster, &*self.object);
+        let (mut state, now) = (self.engine.state.lock(), cluster.now());
+        state.key(&object.id, &object.uid)?;
+        if state.served_elsewhere(object) {
+            let status = self.stored.status.clone();
+            return Some(Step::Rest(Rest { status, wake: None, listing: None, retry: false }));
+        }
+        self.memory.see(object, now);
+        let secret_version = self.secret.as_ref().map_or(0, |secret| secret.version());
+        if self.memory.secret_seen.0 != secret_version && secret_version != 0 {
+            (self.memory.secret_seen, self.memory.proof) = ((secret_version, now), None);
+        }
+        let account = state.accounts.get(object.account());
+        self.connection = account.and_then(|account| account.connection.clone());
+        let step = decide(&Snapshot {
+            now,
+            nonce: &cluster.nonce(),
+            object,
+            secret: self.secret.as_ref(),
+            account: account.map(|account| &account.view),
+            namespace_labels: state.namespaces.get(&*object.id.namespace),
+            home: &self.engine.home,
+            claims: &state.claims,
+            credentials: &state.credentials,
+            signer: &state.signer,
+            memo: self.memory,
+            facts: &self.results,
+        });
+        match &step {
+            Step::Note(status) | Step::Create { status, .. } => {
+                let working = Arc::new(KeyObject { status: status.clone(), ..object.clone() });
+                state.set_working(&object.id, &object.uid, Some(working));
+            }
+            Step::Rest(rest) => {
+                if let Some((since, account)) = rest.listing.zip(state.accounts.get_mut(object.account())) {
+                    account.schedule.want(since, Some(&object.id));
+                    account.wake.notify_one();
+                }
+            }
+            _ => {}
+        }
+        Some(step)
+    }
+
+    pub fn update_status(&mut self, status: KeyStatus) {
+        self.object = match status == self.stored.status {
+            true => self.stored.clone(),
+            false => Arc::new(KeyObject { status, ..(*self.stored).clone() }),
+        };
+        self.engine.state.lock().set_working(&self.object.id, &self.object.uid, Some(self.object.clone()));
+    }
+
+    /// The Secret is read last. One that is newer than the status is absorbed, but one that is older
+    /// would look damaged, or hide an owner reference.
+    pub async fn read(&mut self) -> Result {
+        let (cluster, id) = (&self.engine.cluster, self.object.id.clone());
+        let object = match cluster.key(&id).await {
+            Ok(object) if object.uid == self.object.uid => object,
+            Ok(_) | Err(Failure::NotFound) => return Err(Stop::Gone),
+            Err(failure) => return Err(kubernetes("read the object")(failure)),
+        };
+        let secret = cluster.secret(&id.namespace, self.object.secret_name()).await;
+        let secret = secret.map_err(kubernetes("read the Secret"))?;
+        if secret.as_ref().map(KeySecret::version) != self.secret.as_ref().map(|secret| secret.version()) {
+            self.see_secret(secret);
+        }
+        self.see_object(object);
+        self.results.read = Some(self.engine.cluster.now());
+        Ok(())
+    }
+
+    /// Notes stand unless someone else has written the status since they were taken.
+    pub fn see_object(&mut self, object: KeyObject) {
+        let status =
+            if object.status == self.stored.status { &self.object.status } else { &object.status }.clone();
+        self.stored = Arc::new(object);
+        self.engine.state.lock().store_key(self.stored.clone(), false);
+        self.update_status(status);
+    }
+
+    pub fn see_secret(&mut self, secret: Option<KeySecret>) {
+        self.secret = secret;
+        (self.results.pods, self.results.probed) = (None, false);
+        if let Some(secret) = &self.secret {
+            self.secret_version = secret.version();
+            self.engine.state.lock().store_secret(secret, false);
+        }
+    }
+
+    pub async fn flush(&mut self) -> Result {
+        if self.object.status == self.stored.status {
+            return Ok(());
+        }
+        let written = self.engine.cluster.set_status(&self.stored, &self.object.status).await;
+        let written = written.map_err(kubernetes("write the status"))?;
+        events::of_key(&self.stored.status, &written.status)
+            .into_iter()
+            .for_each(|event| self.publish(event));
+        self.see_object(written);
+        Ok(())
+    }
+
+    pub fn publish(&self, event: Event) {
+        match event.warning {
+            true => tracing::warn!(object = %self.object.id, reason = event.reason, "{}", event.message),
+            false => tracing::info!(object = %self.object.id, reason = event.reason, "{}", event.message),
+        }
+        self.engine.cluster.publish(&self.object, event);
+    }
+}
+
+/// Why a step did not succeed.
+pub enum Stop {
+    Gone,
+    /// The step was decided on old news.
+    Stale,
+    Failed(Problem),
+}
+
+impl Stop {
+    pub fn failed(reason: Reason, message: String) -> Self {
+        Self::Failed(Problem::new(reason, message))
+    }
+}
+
+pub type Result<T = ()> = std::result::Result<T, Stop>;
+
+pub fn kubernetes(act: &str) -> impl Fn(Failure) -> Stop {
+    move |failure| match failure {
+        Failure::Conflict | Failure::NotFound => Stop::Stale,
+        Failure::Refused(why) => Stop::failed(
+            Reason::KubernetesError,
+            format!("cannot {act}: {why}; grant the operator that right"),
+        ),
+        Failure::Unavailable(why) => {
+            Stop::failed(Reason::KubernetesError, format!("cannot {act}: {why}; the operator keeps trying"))
+        }
+    }
+}
+
+pub fn vendor(act: &str) -> impl Fn(Error) -> Stop {
+    move |error| Stop::Failed(Problem::of_vendor(act, &error))
+}

@@ -1,0 +1,108 @@
+//! What all workers of one engine share.
+
+use std::{sync::Arc, time::Duration};
+
+use jiff::Timestamp;
+use parking_lot::Mutex;
+use tokio::sync::{Notify, Semaphore, watch};
+use tokio_util::sync::CancellationToken;
+
+use super::{account::CONCURRENCY, cluster::Cluster, state::State};
+use crate::{
+    telemetry::metrics::Metrics,
+    vendor::{
+        self,
+        transport::pace::{Fence, Pacer},
+    },
+};
+
+pub struct Shared {
+    pub cluster: Arc<dyn Cluster>,
+    pub home: String,
+    pub fence: Fence,
+    pub metrics: Metrics,
+    pub state: Mutex<State>,
+    /// For objects whose account does not exist.
+    pub spare_permits: Arc<Semaphore>,
+    pub signing_changed: Notify,
+    /// Passes under way.
+    pub passes: Count,
+    /// Work that a shutdown waits for: a create, or the renewal of a token.
+    pub critical: Count,
+    /// Cancelled once the caches are whole, and with that the claims.
+    pub synced: CancellationToken,
+    pub draining: CancellationToken,
+    pub killed: CancellationToken,
+}
+
+impl Shared {
+    pub fn new(cluster: Arc<dyn Cluster>, home: &str, fence: Fence, metrics: Metrics) -> Arc<Self> {
+        Arc::new(Self {
+            cluster,
+            home: home.into(),
+            fence,
+            metrics,
+            state: Mutex::default(),
+            spare_permits: Arc::new(Semaphore::new(CONCURRENCY)),
+            signing_changed: Notify::new(),
+            passes: Count::default(),
+            critical: Count::default(),
+            synced: CancellationToken::new(),
+            draining: CancellationToken::new(),
+            killed: CancellationToken::new(),
+        })
+    }
+
+    /// Runs a task until the engine is killed.
+    pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+        let killed = self.killed.clone();
+        // Boxed, or the task would hold a second copy of the future.
+        let task = Box::pin(task);
+        tokio::spawn(async move {
+            tokio::select! { biased; () = killed.cancelled() => {}, () = task => {} }
+        });
+    }
+
+    /// Counts a vendor's answer, and lets it slow the whole account down.
+    pub fn observe<T>(&self, account: &str, pacer: &Pacer, operation: &str, result: &vendor::Result<T>) {
+        let outcome = result.as_ref().map_or_else(vendor::Error::outcome, |_| "ok");
+        tracing::debug!(account, operation, outcome, "called the vendor");
+        self.metrics.count_call(account, operation, outcome);
+        pacer.observe(result);
+    }
+
+    /// Whether to start new work.
+    pub fn active(&self) -> bool {
+        !self.draining.is_cancelled() && self.fence.is_open()
+    }
+
+    /// Ends at `time`, or in an hour so that a clock that was set is noticed, or never.
+    pub async fn sleep_until(&self, time: Option<Timestamp>) {
+        let Some(time) = time else { return std::future::pending().await };
+        let left = Duration::try_from(time.duration_since(self.cluster.now())).unwrap_or_default();
+        tokio::time::sleep(left.min(Duration::from_secs(3600)) + Duration::from_millis(1)).await;
+    }
+}
+
+/// A number of things under way.
+#[derive(Default)]
+pub struct Count(watch::Sender<usize>);
+
+impl Count {
+    pub fn enter(&self) -> Entered<'_> {
+        self.0.send_modify(|count| *count += 1);
+        Entered(self)
+    }
+
+    pub async fn zero(&self) {
+        let _ = self.0.subscribe().wait_for(|count| *count == 0).await;
+    }
+}
+
+pub struct Entered<'a>(&'a Count);
+
+impl Drop for Entered<'_> {
+    fn drop(&mut self) {
+        self.0.0.send_modify(|count| *count -= 1);
+    }
+}

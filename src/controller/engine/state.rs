@@ -1,0 +1,190 @@
+//! The engine's picture of the cluster. Watches and the engine's own writes both feed it, and the
+//! higher version wins.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
+
+use jiff::Timestamp;
+use tokio::sync::Notify;
+
+use super::account::Account;
+use crate::{
+    api::{MANAGED, Strings},
+    lifecycle::model::{
+        claims::{Claim, Claims},
+        object::{KeyObject, ObjectId},
+        record::Signer,
+        secret::KeySecret,
+    },
+};
+
+/// Larger Secrets are read when they are needed.
+const LARGEST_CACHED: usize = 64 << 10;
+
+pub type SecretId = (String, String);
+
+#[derive(Default)]
+pub struct State {
+    pub keys: BTreeMap<ObjectId, Key>,
+    pub claims: Claims,
+    pub secrets: BTreeMap<SecretId, SecretSlot>,
+    pub accounts: BTreeMap<String, Account>,
+    /// With `--account-selector`, the names of all accounts, selected or not.
+    pub all_accounts: BTreeSet<String>,
+    pub namespaces: BTreeMap<String, Strings>,
+    /// The watches that have never been let in.
+    pub refused: BTreeSet<String>,
+    /// Digests of every credential that has been loaded.
+    pub credentials: BTreeSet<String>,
+    pub signer: Signer,
+}
+
+pub struct Key {
+    pub stored: Arc<KeyObject>,
+    /// The object as a pass that is under way sees it.
+    working: Option<Arc<KeyObject>>,
+    claims: Vec<Claim>,
+    /// Something other than the object and its Secret calls for a pass.
+    pub requeued: bool,
+    pub wake: Arc<Notify>,
+}
+
+impl Key {
+    pub fn latest(&self) -> &KeyObject {
+        self.working.as_ref().unwrap_or(&self.stored)
+    }
+
+    pub fn requeue(&mut self) {
+        self.requeued = true;
+        self.wake.notify_one();
+    }
+}
+
+/// Outlives its Secret while an object names it, so that a late reply cannot bring the Secret back.
+#[derive(Default)]
+pub struct SecretSlot {
+    pub version: u64,
+    /// As JSON, which takes a quarter of the room, and the time of the operator's last write.
+    secret: Option<(Box<[u8]>, Option<Timestamp>)>,
+    users: Vec<ObjectId>,
+}
+
+impl SecretSlot {
+    pub fn secret(&self) -> Option<KeySecret> {
+        let (json, written) = self.secret.as_ref()?;
+        Some(KeySecret { inner: serde_json::from_slice(json).ok()?, written: *written })
+    }
+}
+
+pub fn secret_id(object: &KeyObject) -> SecretId {
+    (object.id.namespace.to_string(), object.secret_name().into())
+}
+
+impl State {
+    /// The entry of this very object, and not of a later one of the same name.
+    pub fn key(&mut self, id: &ObjectId, uid: &str) -> Option<&mut Key> {
+        self.keys.get_mut(id).filter(|key| key.stored.uid == uid)
+    }
+
+    /// There may be objects that are not known here.
+    pub fn is_partial(&self) -> bool {
+        !self.refused.is_empty()
+    }
+
+    /// Its account exists and is not selected, so the object is another install's.
+    pub fn served_elsewhere(&self, object: &KeyObject) -> bool {
+        self.all_accounts.contains(object.account()) && !self.accounts.contains_key(object.account())
+    }
+
+    pub fn add_key(&mut self, object: Arc<KeyObject>) -> Arc<Notify> {
+        let (id, wake) = (object.id.clone(), Arc::new(Notify::new()));
+        self.remove_key(&id);
+        let users = &mut self.secrets.entry(secret_id(&object)).or_default().users;
+        users.reserve_exact(1);
+        users.push(id.clone());
+        let key =
+            Key { stored: object, working: None, claims: Vec::new(), requeued: true, wake: wake.clone() };
+        self.keys.insert(id.clone(), key);
+        self.reclaim(&id);
+        wake
+    }
+
+    pub fn store_key(&mut self, object: Arc<KeyObject>, relisted: bool) {
+        let id = object.id.clone();
+        let Some(key) = self.key(&id, &object.uid) else { return };
+        if object.version > key.stored.version || relisted {
+            key.stored = object;
+            key.wake.notify_one();
+            self.reclaim(&id);
+        }
+    }
+
+    /// Makes a pass's view of its object count for other objects' decisions.
+    pub fn set_working(&mut self, id: &ObjectId, uid: &str, working: Option<Arc<KeyObject>>) {
+        if let Some(key) = self.key(id, uid) {
+            key.working = working;
+            self.reclaim(id);
+        }
+    }
+
+    fn reclaim(&mut self, id: &ObjectId) {
+        if let Some(key) = self.keys.get_mut(id) {
+            let claims = Claim::all(key.latest());
+            self.claims.replace(id, &key.claims, &claims);
+            key.claims = claims;
+        }
+    }
+
+    pub fn remove_key(&mut self, id: &ObjectId) {
+        let Some(key) = self.keys.remove(id) else { return };
+        key.wake.notify_one();
+        self.claims.replace(id, &key.claims, &[]);
+        let secret = secret_id(&key.stored);
+        self.secrets.entry(secret.clone()).or_default().users.retain(|user| user != id);
+        self.secret_touched(&secret, true);
+        if let Some(account) = self.accounts.get(key.stored.account()).filter(|account| account.deleting()) {
+            account.wake.notify_one();
+        }
+    }
+
+    pub fn store_secret(&mut self, secret: &KeySecret, relisted: bool) {
+        let id = (secret.namespace().to_owned(), secret.name().to_owned());
+        let slot = self.secrets.entry(id.clone()).or_default();
+        if secret.version() > slot.version || relisted {
+            // The watch sees only labelled Secrets, so nothing would keep another up to date.
+            let watched = secret.meta().labels.as_ref().is_some_and(|labels| labels.contains_key(MANAGED));
+            let json =
+                serde_json::to_vec(&secret.inner).ok().filter(|json| watched && json.len() <= LARGEST_CACHED);
+            (slot.version, slot.secret) =
+                (secret.version(), json.map(|json| (json[..].into(), secret.written)));
+        }
+        self.secret_touched(&id, false);
+    }
+
+    pub fn remove_secret(&mut self, id: &SecretId, version: Option<u64>) {
+        if let Some(slot) = self.secrets.get_mut(id).filter(|slot| version.is_none_or(|v| v >= slot.version))
+        {
+            (slot.version, slot.secret) = (version.unwrap_or(slot.version), None);
+            self.secret_touched(id, true);
+        }
+    }
+
+    fn secret_touched(&mut self, id: &SecretId, requeue: bool) {
+        let Some(slot) = self.secrets.get(id) else { return };
+        for user in &slot.users {
+            if let Some(key) = self.keys.get_mut(user) {
+                key.requeued |= requeue;
+                key.wake.notify_one();
+            }
+        }
+        if slot.users.is_empty() && slot.secret.is_none() {
+            self.secrets.remove(id);
+        }
+    }
+
+    pub fn requeue_keys(&mut self, which: impl Fn(&KeyObject) -> bool) {
+        self.keys.values_mut().filter(|key| which(&key.stored)).for_each(Key::requeue);
+    }
+}

@@ -1,0 +1,79 @@
+//! Sends Events, giving way to work on keys.
+
+use std::{sync::Arc, time::Duration};
+
+use jiff::Timestamp;
+use k8s_openapi::{
+    api::core::v1::{self as core, EventSource, ObjectReference},
+    apimachinery::pkg::apis::meta::v1::{ObjectMeta, Time},
+};
+use kube::{Api, Client, api::PostParams};
+use tokio::{sync::mpsc, time::timeout};
+
+use super::request::call;
+use crate::{
+    api::API_VERSION,
+    controller::engine::Engine,
+    lifecycle::{
+        model::{object::ObjectId, secret::FIELD_MANAGER},
+        rules::events::Event,
+    },
+};
+
+pub const QUEUE: usize = 20_000;
+/// While passes are under way, one Event goes out this often.
+const BUSY_BEAT: Duration = Duration::from_millis(250);
+const LAST_CHANCE: Duration = Duration::from_millis(500);
+
+pub struct Queued {
+    pub id: ObjectId,
+    pub uid: String,
+    pub at: Timestamp,
+    pub event: Event,
+}
+
+/// Ends shortly after the engine does.
+pub async fn send(mut queue: mpsc::Receiver<Queued>, client: Client, engine: Arc<Engine>) {
+    let sending = async {
+        while let Some(queued) = tokio::select! { biased; next = queue.recv() => next, () = engine.shared.killed.cancelled() => None }
+        {
+            let _ = timeout(BUSY_BEAT, engine.shared.passes.zero()).await;
+            let events: Api<core::Event> = Api::namespaced(client.clone(), &queued.id.namespace);
+            // A terminating namespace takes none.
+            if let Err(failure) = call(events.create(&PostParams::default(), &manifest(queued))).await {
+                tracing::debug!("cannot send an Event: {failure}");
+            }
+        }
+    };
+    let over = async {
+        engine.shared.killed.cancelled().await;
+        tokio::time::sleep(LAST_CHANCE).await;
+    };
+    tokio::select! { () = sending => {}, () = over => {} }
+}
+
+fn manifest(Queued { id, uid, at, event }: Queued) -> core::Event {
+    let stem = id.name[..id.name.len().min(200)].trim_end_matches(['-', '.']);
+    core::Event {
+        metadata: ObjectMeta {
+            name: Some(format!("{stem}.{:x}", at.as_nanosecond())),
+            ..ObjectMeta::default()
+        },
+        involved_object: ObjectReference {
+            api_version: Some(API_VERSION.into()),
+            kind: Some(id.kind.name.into()),
+            namespace: Some(id.namespace.to_string()),
+            name: Some(id.name.to_string()),
+            uid: Some(uid),
+            ..ObjectReference::default()
+        },
+        type_: Some(if event.warning { "Warning" } else { "Normal" }.into()),
+        reason: Some(event.reason),
+        message: Some(event.message),
+        source: Some(EventSource { component: Some(FIELD_MANAGER.into()), host: None }),
+        first_timestamp: Some(Time(at)),
+        last_timestamp: Some(Time(at)),
+        count: Some(1),
+        ..core::Event::default()
+    }
+}

@@ -1,0 +1,125 @@
+//! Finds a missing CRD or permission at the start, and says so in one message.
+
+use std::collections::BTreeMap;
+
+use futures::{StreamExt, TryStreamExt, stream};
+use k8s_openapi::api::authorization::v1::{ResourceAttributes, SelfSubjectAccessReview};
+use kube::{
+    Api, Client,
+    api::{ListParams, PostParams},
+};
+
+use super::{leader::LEASE, request::call};
+use crate::{
+    api::{API_VERSION, GROUP, account::ApiKeyAccount},
+    controller::{engine::cluster::Failure, options::Options},
+    vendor::KINDS,
+};
+
+const ACCOUNTS: &str = "apikeyaccounts";
+
+pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(), String> {
+    let unreachable = |failure: Failure| {
+        format!("cannot reach the API server: {failure}; check KUBECONFIG and the network")
+    };
+    let served = match call(client.list_api_group_resources(API_VERSION)).await {
+        Err(Failure::NotFound) => Vec::new(),
+        other => other.map_err(unreachable)?.resources,
+    };
+    let plurals = KINDS.iter().map(|kind| kind.plural).chain([ACCOUNTS]);
+    let missing: Vec<_> = plurals.filter(|plural| !served.iter().any(|r| r.name == *plural)).collect();
+    if !missing.is_empty() {
+        return Err(format!(
+            "the CRDs for {} are not installed; install the chart, or run: apikey-operator crds | kubectl apply -f -",
+            missing.join(", ")
+        ));
+    }
+
+    let scopes = options.scopes();
+    let mut refused = denied(client, own_needs(home, options)).await.map_err(unreachable)?;
+    let mut closed = Vec::new();
+    for scope in &scopes {
+        let rights = denied(client, key_needs(scope.as_deref())).await.map_err(unreachable)?;
+        closed.extend((!rights.is_empty()).then_some(rights));
+    }
+    // A tenant can delete a Role, or its whole namespace, and that must not stop the others' keys.
+    let fatal = !refused.is_empty() || closed.len() == scopes.len();
+    refused.extend(closed.into_iter().flatten());
+    let message = format!(
+        "the operator may not: {}. Bind its service account to the chart's roles, and check --namespace and \
+         --watch-namespaces",
+        refused.join("; ")
+    );
+    if fatal {
+        return Err(message);
+    } else if !refused.is_empty() {
+        tracing::warn!("{message}");
+    }
+
+    if let Some(selector) = &options.account_selector {
+        let accounts: Api<ApiKeyAccount> = Api::all(client.clone());
+        call(accounts.list_metadata(&ListParams::default().labels(selector).limit(1))).await.map_err(
+            |failure| format!("--account-selector: {failure}; use a label selector, as in team=orders"),
+        )?;
+    }
+    Ok(())
+}
+
+/// The needs that are not met, in words.
+async fn denied(client: &Client, needs: Vec<ResourceAttributes>) -> Result<Vec<String>, Failure> {
+    let reviews: Api<SelfSubjectAccessReview> = Api::all(client.clone());
+    let review = async |need: ResourceAttributes| {
+        let mut review = SelfSubjectAccessReview::default();
+        review.spec.resource_attributes = Some(need.clone());
+        let answer = call(reviews.create(&PostParams::default(), &review)).await?;
+        Ok::<_, Failure>((!answer.status.is_some_and(|status| status.allowed)).then_some(need))
+    };
+    let answers: Vec<_> = stream::iter(needs).map(review).buffered(8).try_collect().await?;
+    let mut denied = BTreeMap::<_, Vec<_>>::new();
+    for need in answers.into_iter().flatten() {
+        let place =
+            need.namespace.map_or("cluster-wide".into(), |namespace| format!("in namespace {namespace}"));
+        let resource = need.resource.into_iter().chain(need.subresource).collect::<Vec<_>>().join("/");
+        denied.entry(format!("{resource} {place}")).or_default().extend(need.verb);
+    }
+    Ok(denied.iter().map(|(what, verbs)| format!("{} {what}", verbs.join(", "))).collect())
+}
+
+fn need(namespace: Option<&str>, group: &str, resource: &str, verbs: &[&str]) -> Vec<ResourceAttributes> {
+    let (resource, part) = resource.split_once('/').map_or((resource, None), |(r, part)| (r, Some(part)));
+    let need = |verb: &&str| ResourceAttributes {
+        namespace: namespace.map(Into::into),
+        group: Some(group.into()),
+        resource: Some(resource.into()),
+        subresource: part.map(Into::into),
+        name: (resource == "leases" && *verb != "create").then(|| LEASE.into()),
+        verb: Some((*verb).into()),
+        ..ResourceAttributes::default()
+    };
+    verbs.iter().map(need).collect()
+}
+
+fn own_needs(home: &str, options: &Options) -> Vec<ResourceAttributes> {
+    let lease: &[_] = if options.leader_elect { &["get", "create", "update"] } else { &[] };
+    [
+        need(None, GROUP, ACCOUNTS, &["list", "watch", "patch"]),
+        need(None, GROUP, "apikeyaccounts/status", &["patch"]),
+        need(None, "", "namespaces", &["list", "watch"]),
+        need(Some(home), "", "secrets", &["get", "list", "watch", "create", "update"]),
+        need(Some(home), "coordination.k8s.io", "leases", lease),
+    ]
+    .concat()
+}
+
+fn key_needs(scope: Option<&str>) -> Vec<ResourceAttributes> {
+    let mut needs = vec![
+        need(scope, "", "secrets", &["get", "list", "watch", "create", "update", "delete"]),
+        need(scope, "", "pods", &["list"]),
+        need(scope, "", "events", &["create"]),
+    ];
+    for kind in KINDS {
+        needs.push(need(scope, GROUP, kind.plural, &["get", "list", "watch", "patch"]));
+        needs.push(need(scope, GROUP, &format!("{}/status", kind.plural), &["patch"]));
+    }
+    needs.concat()
+}

@@ -1,0 +1,83 @@
+//! The finalizer, and the chores of an object that is being deleted. They create nothing.
+
+use super::{intent, restore, retire};
+use crate::{
+    api::reason::Reason,
+    lifecycle::{
+        model::{secret::KeySecret, step::Step},
+        rules::{
+            context::{Chore, Context, Halt, Outcome},
+            ownership,
+        },
+    },
+};
+
+pub fn chores(cx: &Context) -> &'static [Chore] {
+    match (cx.object.has_finalizer(), cx.object.retained()) {
+        (false, _) => &[],
+        (true, true) => {
+            &[restore::absorb, |cx| cx.live(), disown, intent::settle, intent::sweep, release_retained]
+        }
+        (true, false) => &[
+            restore::absorb,
+            restore::await_secret,
+            intent::settle,
+            intent::sweep,
+            retire::revoke_all,
+            release,
+        ],
+    }
+}
+
+/// Puts back a finalizer that `kubectl replace` dropped, or that a restored manifest lacks.
+pub fn hold(cx: &Context) -> Outcome {
+    match cx.status.started() && !cx.object.has_finalizer() {
+        true => cx.ask(Step::Hold),
+        false => Ok(()),
+    }
+}
+
+fn release(cx: &Context) -> Outcome {
+    // A record that is another object's leaves nothing to revoke here.
+    if unfinished(cx, |reason| !matches!(reason, Reason::InvalidRecord | Reason::SecretConflict)) {
+        return Ok(());
+    }
+    cx.live()?;
+    let unabsorbed = cx.status.current.is_none() && cx.record().is_some();
+    let left = |secret: &&KeySecret| !unabsorbed && secret.meta().deletion_timestamp.is_none();
+    let Some(secret) = ownership::own_secret(cx).filter(left) else { return cx.ask(Step::Release) };
+    // The garbage collector is second best, since an object made again at once would meet the Secret.
+    match cx.ask(Step::DeleteSecret) {
+        Err(Halt::Blocked(_)) if secret.owned_by(cx.object) => cx.ask(Step::Release),
+        other => other,
+    }
+}
+
+/// Under Retain this cannot wait for a suspension to end, or for the deletion, which races the garbage
+/// collector.
+pub fn disown(cx: &Context) -> Outcome {
+    let Some(mut secret) =
+        cx.secret.filter(|secret| cx.object.retained() && secret.owned_by(cx.object)).cloned()
+    else {
+        return Ok(());
+    };
+    ownership::set_owner(&mut secret.inner.metadata, cx.object);
+    cx.ask(Step::WriteSecret(secret))
+}
+
+/// Retain is the way out when the vendor cannot be reached, so only what will end by itself is
+/// waited for.
+fn release_retained(cx: &Context) -> Outcome {
+    match unfinished(cx, |reason| {
+        matches!(reason, Reason::SecretWriteRefused | Reason::KubernetesError | Reason::OutcomeUnknown)
+    }) {
+        true => Ok(()),
+        false => cx.ask(Step::Release),
+    }
+}
+
+/// Whether an earlier chore waits, or is blocked for a reason that counts.
+fn unfinished(cx: &Context, counts: fn(Reason) -> bool) -> bool {
+    let agenda = cx.agenda.borrow();
+    agenda.waiting || agenda.problems.iter().any(|problem| counts(problem.reason))
+}

@@ -1,0 +1,195 @@
+//! Whether a new key is needed, and the checks that come before it is made.
+
+use jiff::{SignedDuration, Timestamp};
+
+use super::{repair, restore};
+use crate::{
+    api::{
+        reason::Reason,
+        status::{CurrentKey, Intent, KeyState, Minted},
+        time::whole_seconds,
+    },
+    lifecycle::{
+        model::{
+            claims::{Claim, Use},
+            step::Step,
+        },
+        rules::{
+            admission, contents,
+            context::{Context, Outcome, blocked},
+            names, ownership, report, request, schedule,
+        },
+    },
+    vendor::KeyValue,
+};
+
+const HOUR: SignedDuration = SignedDuration::from_hours(1);
+/// Keys per object and hour. The schedule gets fewer, so that some are left for a repair.
+const CEILING: u16 = 30;
+const SCHEDULED_CEILING: u16 = 20;
+const MOST_RETIRING: usize = 10;
+/// How old the listing that shows a name to be free may be, beyond what the account's pace takes.
+const NAME_CHECK: SignedDuration = SignedDuration::from_secs(10);
+
+#[derive(PartialEq)]
+enum Need {
+    Now,
+    Scheduled,
+}
+
+pub fn readable(cx: &Context) -> Outcome {
+    cx.object.unreadable.as_ref().map_or(Ok(()), |why| {
+        blocked(
+            Reason::InvalidSpec,
+            format!("the spec cannot be read: {why}; correct it, or upgrade the operator"),
+        )
+    })
+}
+
+fn need(cx: &Context, fingerprint: &str) -> Outcome<Option<Need>> {
+    let key = match &cx.status.current {
+        Some(key) if key.state == KeyState::Restored => return Ok(None),
+        Some(key) if key.state == KeyState::Live => key,
+        _ => return Ok(Some(Need::Now)),
+    };
+    let due = |time: Option<Timestamp>| time.is_some_and(|time| cx.reached(time));
+    if key.fingerprint != fingerprint
+        || cx.object.rotation_requested()
+        || due(schedule::expiring(cx.object, key))
+    {
+        return Ok(Some(Need::Now));
+    }
+    if repair::value_of(cx, key)?.is_none() {
+        cx.live()?;
+        return Ok(Some(Need::Now));
+    }
+    Ok((due(schedule::scheduled(cx.object, key)) && cx.status.retiring.is_empty()).then_some(Need::Scheduled))
+}
+
+pub fn replace(cx: &Context) -> Outcome {
+    let (object, status) = (cx.object, cx.status);
+    if object.suspended() || cx.expired() || status.pending.is_some() || cx.adopting() {
+        return Ok(());
+    }
+    let account = admission::admitted(cx)?;
+    let fingerprint = request::fingerprint(object, account);
+    let Some(need) = need(cx, &fingerprint)? else { return Ok(()) };
+    // Either of these has its own chore, which says what is in the way.
+    if status.abandoned.iter().any(|intent| intent.id.is_some())
+        || status.current.is_none() && cx.record().is_some()
+    {
+        return Ok(());
+    }
+    let exact = names::exact(object);
+    let intent = Intent {
+        attempt: cx.nonce.into(),
+        exact: exact.is_some(),
+        name: exact.unwrap_or_else(|| names::suffixed(object, cx.nonce)),
+        since: cx.now,
+        fingerprint,
+        grants: object.spec.permissions(account).into_iter().map(|permission| permission.text).collect(),
+        rotate: object.rotate.clone(),
+        id: None,
+        reference: None,
+        revoke_after: None,
+    };
+
+    if cx.secret.is_some() && ownership::own_secret(cx).is_none() {
+        cx.live()?;
+    }
+    ownership::secret_writable(cx)?;
+    let trial = trial_secret(cx, &intent)?;
+    restore::await_secret(cx)?;
+    admission::account_serves(cx)?;
+    let minted = within_limits(cx, &need)?;
+    if intent.exact {
+        name_free(cx, &intent.name)?;
+    }
+    if let Some(refusal) =
+        status.refusal.as_ref().filter(|refusal| refusal.request == request::request_hash(cx, &intent))
+    {
+        let pause =
+            SignedDuration::from_mins(if refusal.reason == Reason::CredentialRejected { 1 } else { 15 });
+        if !cx.reached(refusal.at + pause) {
+            return blocked(refusal.reason, &refusal.message);
+        }
+    }
+    if let Some(problem) = cx.facts.failed.get(Step::CREATE) {
+        return Err(problem.clone().into());
+    }
+    // First, so that an object which is stalled on its Secret costs the vendor no calls.
+    if !cx.facts.probed {
+        return cx.ask(trial);
+    }
+    if !cx.facts.reserved {
+        let spacing = cx.kind.pace(account).into_iter().map(|(calls, per)| per / calls).max();
+        let oldest = cx.now - NAME_CHECK - spacing.unwrap_or_default() * 2;
+        if intent.exact && cx.listing(Timestamp::MIN)?.ended < oldest {
+            cx.listing(oldest)?;
+        }
+        return cx.ask(Step::Reserve);
+    }
+    if !object.has_finalizer() {
+        return cx.ask(Step::Hold);
+    }
+    let mut status = report::creating(cx);
+    (status.pending, status.minted, status.refusal) = (Some(intent), Some(minted), None);
+    cx.ask(Step::Create { status, request: object.spec.request(account) })
+}
+
+/// The Secret with a stand-in for the key, which finds template errors and refused writes early.
+fn trial_secret(cx: &Context, intent: &Intent) -> Outcome<Step> {
+    let sample = "x".repeat(128);
+    let value =
+        KeyValue::new(&sample, cx.kind.public_entry.map(|_| sample.clone())).expect("it is not empty");
+    let key = CurrentKey {
+        id: intent.name.clone(),
+        name: intent.name.clone(),
+        reference: None,
+        created_at: cx.now,
+        expires_at: None,
+        state: KeyState::Live,
+        fingerprint: intent.fingerprint.clone(),
+        digest: value.digest(),
+        attempt: None,
+    };
+    contents::desired_secret(cx, cx.status, &key, &value).map(Step::Probe)
+}
+
+/// The count of keys minted, with the next one.
+fn within_limits(cx: &Context, need: &Need) -> Outcome<Minted> {
+    if cx.status.retiring.len() >= MOST_RETIRING {
+        let message = format!(
+            "{MOST_RETIRING} old keys are still valid; wait for them, or set a new value of the revoke-previous annotation"
+        );
+        return blocked(Reason::TooManyRetiring, message);
+    }
+    let hour = cx.status.minted.filter(|minted| cx.now < minted.since + HOUR);
+    let Minted { since, count } = hour.unwrap_or(Minted { since: whole_seconds(cx.now), count: 0 });
+    if count >= if *need == Need::Scheduled { SCHEDULED_CEILING } else { CEILING }
+        && !cx.reached(since + HOUR)
+    {
+        let message = format!(
+            "{count} keys were made within an hour, so the next waits until {}; find what keeps asking for one",
+            since + HOUR
+        );
+        return blocked(Reason::MintCeiling, message);
+    }
+    Ok(Minted { since, count: count + 1 })
+}
+
+/// Without this, a lost refusal would make someone else's key look like the one we asked for.
+fn name_free(cx: &Context, name: &str) -> Outcome {
+    let claimed = |how| cx.claims.rival(Claim::name(cx.object, name, how), cx.object).is_some();
+    if claimed(Use::Key) || claimed(Use::Pending) || cx.listing(cx.memo.seen)?.named(name).next().is_some() {
+        // The name is watched from here on, so there is no need to wait the refusal out.
+        if cx.status.refusal.as_ref().is_some_and(|refusal| refusal.reason == Reason::NameTaken) {
+            return cx.update_status(|status| status.refusal = None);
+        }
+        let message = format!(
+            "a key named {name} exists already; choose another spec.name, or set spec.adopt if the Secret holds that key"
+        );
+        return blocked(Reason::NameTaken, message);
+    }
+    Ok(())
+}

@@ -1,0 +1,189 @@
+//! A key object of any kind, reduced to what decisions need.
+
+use std::{cmp::Ordering, fmt, sync::Arc};
+
+use jiff::Timestamp;
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::ObjectMeta;
+use kube::api::DynamicObject;
+use serde_json::{Value, json};
+
+use crate::{
+    api::{
+        FINALIZER, REVOKE_PREVIOUS, ROTATE,
+        account::AccountSpec,
+        key::{CommonSpec, DeletionPolicy, Rotation},
+        status::KeyStatus,
+    },
+    digest::digest,
+    vendor::{KeySpec, Kind, Permission, one_line},
+};
+
+#[derive(Clone, Debug)]
+pub struct ObjectId {
+    pub kind: &'static Kind,
+    pub namespace: Arc<str>,
+    pub name: Arc<str>,
+}
+
+impl ObjectId {
+    pub fn of(kind: &'static Kind, meta: &ObjectMeta) -> Self {
+        let text = |field: &Option<String>| field.as_deref().unwrap_or_default().into();
+        Self { kind, namespace: text(&meta.namespace), name: text(&meta.name) }
+    }
+}
+
+impl Ord for ObjectId {
+    fn cmp(&self, other: &Self) -> Ordering {
+        (&self.namespace, &self.name, self.kind.name).cmp(&(&other.namespace, &other.name, other.kind.name))
+    }
+}
+
+impl PartialOrd for ObjectId {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for ObjectId {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for ObjectId {}
+
+impl fmt::Display for ObjectId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}/{}", self.kind.name, self.namespace, self.name)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct KeyObject {
+    pub id: ObjectId,
+    pub uid: String,
+    pub version: u64,
+    pub generation: i64,
+    pub created: Timestamp,
+    pub deleting: bool,
+    pub finalizers: Vec<String>,
+    pub rotate: Option<String>,
+    pub revoke_previous: Option<String>,
+    pub spec: Arc<dyn KeySpec>,
+    /// Why the spec cannot be read. `spec` then holds only what a deletion needs.
+    pub unreadable: Option<String>,
+    pub status: KeyStatus,
+}
+
+impl KeyObject {
+    /// Fails if the status cannot be read, since to write over it would lose track of keys.
+    pub fn parse(kind: &'static Kind, mut object: DynamicObject) -> serde_json::Result<Self> {
+        let status: Option<KeyStatus> = serde_json::from_value(object.data["status"].take())?;
+        let (spec, meta) = (object.data["spec"].take(), object.metadata);
+        let (spec, unreadable) = match (kind.parse)(spec.clone()) {
+            Ok(spec) => (spec, None),
+            Err(error) => {
+                // Enough to delete the object, and to do nothing else.
+                let common = Unreadable(serde_json::from_value(json!({
+                    "account": spec["account"], "secret": {"name": spec["secret"]["name"]},
+                    "deletionPolicy": spec["deletionPolicy"], "suspend": true,
+                }))?);
+                (Arc::new(common) as Arc<dyn KeySpec>, Some(one_line(&error.to_string())))
+            }
+        };
+        Ok(Self {
+            id: ObjectId::of(kind, &meta),
+            version: version(&meta),
+            rotate: request(&meta, ROTATE),
+            revoke_previous: request(&meta, REVOKE_PREVIOUS),
+            uid: meta.uid.unwrap_or_default(),
+            generation: meta.generation.unwrap_or_default(),
+            created: meta.creation_timestamp.map(|time| time.0).unwrap_or_default(),
+            deleting: meta.deletion_timestamp.is_some(),
+            finalizers: meta.finalizers.unwrap_or_default(),
+            spec,
+            unreadable,
+            // A clone has no spare capacity, and this is kept for every object.
+            status: status.as_ref().cloned().unwrap_or_default(),
+        })
+    }
+
+    pub fn common(&self) -> &CommonSpec {
+        self.spec.common()
+    }
+
+    pub fn account(&self) -> &str {
+        self.common().account.as_deref().unwrap_or(self.id.kind.vendor)
+    }
+
+    pub fn secret_name(&self) -> &str {
+        self.common().secret.as_ref().and_then(|secret| secret.name.as_deref()).unwrap_or(&self.id.name)
+    }
+
+    /// The Secret's entry for the key's secret value.
+    pub fn entry(&self) -> &str {
+        self.common().secret.as_ref().and_then(|secret| secret.key.as_deref()).unwrap_or(self.id.kind.entry)
+    }
+
+    pub fn rotation(&self) -> Rotation {
+        self.common().rotation.unwrap_or_default()
+    }
+
+    pub fn expires_at(&self) -> Option<Timestamp> {
+        self.common().expires_at.map(|deadline| deadline.0)
+    }
+
+    pub fn retained(&self) -> bool {
+        self.common().deletion_policy == Some(DeletionPolicy::Retain)
+    }
+
+    pub fn suspended(&self) -> bool {
+        self.common().suspend == Some(true)
+    }
+
+    /// The rotate annotation has a value that has not been carried out.
+    pub(crate) fn rotation_requested(&self) -> bool {
+        self.rotate.is_some() && self.rotate != self.status.last_rotate
+    }
+
+    /// The same of the revoke-previous annotation.
+    pub(crate) fn revocation_requested(&self) -> bool {
+        self.revoke_previous.is_some() && self.revoke_previous != self.status.last_revoke_previous
+    }
+
+    pub fn has_finalizer(&self) -> bool {
+        self.finalizers.iter().any(|name| name == FINALIZER)
+    }
+}
+
+/// The resourceVersion, which rises with every write to objects of one kind.
+pub fn version(meta: &ObjectMeta) -> u64 {
+    meta.resource_version.as_deref().and_then(|text| text.parse().ok()).unwrap_or_default()
+}
+
+/// The value of an annotation that asks for something once. A long one is hashed to keep status small.
+pub fn request(meta: &ObjectMeta, annotation: &str) -> Option<String> {
+    let value = meta.annotations.as_ref()?.get(annotation).filter(|value| !value.is_empty())?;
+    Some(if value.len() > 64 { digest([value]) } else { value.clone() })
+}
+
+#[derive(Debug)]
+struct Unreadable(CommonSpec);
+
+impl KeySpec for Unreadable {
+    fn common(&self) -> &CommonSpec {
+        &self.0
+    }
+
+    fn name(&self) -> Option<&str> {
+        None
+    }
+
+    fn request(&self, _: &AccountSpec) -> Value {
+        Value::Null
+    }
+
+    fn permissions(&self, _: &AccountSpec) -> Vec<Permission> {
+        Vec::new()
+    }
+}

@@ -1,0 +1,118 @@
+//! Everything that a decision may look at.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
+
+use jiff::Timestamp;
+use serde_json::Value;
+
+use super::{
+    claims::Claims, consumer::Consumer, listing::Listing, object::KeyObject, record::Signer,
+    secret::KeySecret, step::Problem,
+};
+use crate::{
+    api::{Strings, account::ApiKeyAccount},
+    vendor::{Error, Issued},
+};
+
+pub struct Snapshot<'a> {
+    pub now: Timestamp,
+    /// Random letters and digits, for the name and the id of a create.
+    pub nonce: &'a str,
+    /// The object, with the status as last noted.
+    pub object: &'a KeyObject,
+    pub secret: Option<&'a KeySecret>,
+    pub account: Option<&'a AccountView>,
+    pub namespace_labels: Option<&'a Strings>,
+    /// The operator's own namespace.
+    pub home: &'a str,
+    pub claims: &'a Claims,
+    /// Digests of every account's credentials.
+    pub credentials: &'a BTreeSet<String>,
+    pub signer: &'a Signer,
+    /// What this process remembers about the object.
+    pub memo: &'a ObjectMemory,
+    /// What the steps of the present pass have found.
+    pub facts: &'a PassResults,
+}
+
+/// An account, and what is known of its vendor.
+#[derive(Debug)]
+pub struct AccountView {
+    /// The account, with the status as last assessed.
+    pub object: ApiKeyAccount,
+    /// A digest of the connection: it changes with the credential and the address.
+    pub link: String,
+    /// The last complete listing made with that credential.
+    pub listing: Option<Listing>,
+    /// Why the last listing failed, or why none can be made.
+    pub failure: Option<Problem>,
+    /// The credential's Secret is gone, and the last good credential stands in for revocations.
+    pub lost: Option<Problem>,
+    /// A listing has been under way for long enough that those who wait should say so.
+    pub slow: bool,
+}
+
+/// What this process remembers about one object. Losing it costs time, and never a key.
+#[derive(Debug, Default)]
+pub struct ObjectMemory {
+    /// When this generation of the object was first seen.
+    pub seen: Timestamp,
+    generation: Option<i64>,
+    /// The version of the Secret, and when it was first seen.
+    pub secret_seen: (u64, Timestamp),
+    pub added_finalizer: bool,
+    pub attempt: Option<Attempt>,
+    /// The stamp that the workloads have been given.
+    pub restarted: Option<String>,
+    /// The vendor's answer to [`super::step::Step::Prove`] for this version of the Secret.
+    pub proof: Option<Option<Value>>,
+    /// Keys that were revoked and that the status still has.
+    pub revoked: Vec<String>,
+    /// Revocations that the vendor refused, by key id.
+    pub refused: BTreeMap<String, Refused>,
+}
+
+impl ObjectMemory {
+    /// True for a new generation, which a deletion is too.
+    pub fn see(&mut self, object: &KeyObject, now: Timestamp) -> bool {
+        let new = self.generation.replace(object.generation) != Some(object.generation);
+        if new {
+            (self.seen, self.proof) = (now, None);
+        }
+        new
+    }
+}
+
+#[derive(Debug)]
+pub struct Refused {
+    pub at: Timestamp,
+    /// The digest of the connection that was refused.
+    pub link: String,
+    /// The answer was that there is no such key.
+    pub gone: bool,
+    pub problem: Problem,
+}
+
+/// The last create that this process started.
+#[derive(Debug)]
+pub struct Attempt {
+    pub id: String,
+    pub ended: Timestamp,
+    /// `None` if the request was never sent.
+    pub outcome: Option<Result<Issued, Error>>,
+}
+
+/// What the steps of the present pass have found.
+#[derive(Debug, Default)]
+pub struct PassResults {
+    /// When the object and the Secret were last read live.
+    pub read: Option<Timestamp>,
+    pub pods: Option<Arc<[Consumer]>>,
+    pub reserved: bool,
+    pub probed: bool,
+    /// The steps that failed, by label.
+    pub failed: BTreeMap<String, Problem>,
+}

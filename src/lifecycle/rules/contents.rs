@@ -1,0 +1,100 @@
+//! What a key's Secret should hold.
+
+use std::collections::BTreeMap;
+
+use k8s_openapi::ByteString;
+
+use super::{
+    context::{Context, Outcome, blocked},
+    ownership::set_owner,
+    template,
+};
+use crate::{
+    api::{
+        MANAGED, RECORD, Strings,
+        key::SecretSpec,
+        reason::Reason,
+        status::{CurrentKey, KeyState, KeyStatus, RetiringKey},
+    },
+    lifecycle::model::{
+        record::{FORMAT, Record},
+        secret::KeySecret,
+    },
+    vendor::KeyValue,
+};
+
+/// The entries for a key.
+pub fn entries(cx: &Context, id: &str, name: &str, value: &KeyValue) -> Outcome<Strings> {
+    let (entry, public) = (cx.object.entry(), cx.kind.public_entry.zip(value.public.as_deref()));
+    if cx.kind.public_entry == Some(entry) {
+        let message = format!("spec.secret.key: {entry} holds the key's other half; choose another entry");
+        return blocked(Reason::InvalidSpec, message);
+    }
+    let own = [(entry, value.expose())].into_iter().chain(public);
+    let mut entries: Strings = own.map(|(entry, text)| (entry.into(), text.into())).collect();
+    let mut variables =
+        vec![("key", value.expose()), (cx.kind.entry, value.expose()), ("id", id), ("name", name)];
+    variables.extend(public);
+    for (entry, source) in cx.object.common().secret.iter().flat_map(|secret| &secret.template) {
+        let rendered = match entries.contains_key(entry) {
+            true => Err("that entry holds the key itself; choose another name".into()),
+            false => template::render(source, &variables),
+        };
+        match rendered {
+            Ok(text) => entries.insert(entry.clone(), text),
+            Err(why) => {
+                return blocked(Reason::InvalidTemplate, format!("spec.secret.template[{entry:?}]: {why}"));
+            }
+        };
+    }
+    Ok(entries)
+}
+
+/// The Secret as it should be when `key` is current. What others have added to it stays.
+pub fn desired_secret(
+    cx: &Context,
+    status: &KeyStatus,
+    key: &CurrentKey,
+    value: &KeyValue,
+) -> Outcome<KeySecret> {
+    let (object, before, none) = (cx.object, cx.record(), SecretSpec::default());
+    let spec = object.common().secret.as_ref().unwrap_or(&none);
+    let entries = entries(cx, &key.id, &key.name, value)?;
+    // What changes without a change of keys is left out, so that it costs no write.
+    let recorded = |key: &RetiringKey| {
+        let earlier = before.and_then(|record| record.retiring.iter().find(|old| old.id == key.id));
+        RetiringKey { held_by: Vec::new(), retired_at: earlier.unwrap_or(key).retired_at, ..key.clone() }
+    };
+    let record = Record {
+        format: FORMAT,
+        current: CurrentKey { state: KeyState::Live, expires_at: None, ..key.clone() },
+        retiring: status.retiring.iter().map(recorded).collect(),
+        last_rotate: status.last_rotate.clone(),
+        entries: entries.keys().cloned().collect(),
+        labels: spec.labels.keys().cloned().collect(),
+        annotations: spec.annotations.keys().cloned().collect(),
+    };
+
+    let mut secret = cx.secret.cloned().unwrap_or_default();
+    let data = entries.into_iter().map(|(name, text)| (name, ByteString(text.into())));
+    merge(&mut secret.inner.data, before.map(|record| &record.entries), data);
+    let meta = &mut secret.inner.metadata;
+    (meta.name, meta.namespace) = (Some(object.secret_name().into()), Some(object.id.namespace.to_string()));
+    let labels = spec.labels.clone().into_iter().chain([(MANAGED.into(), "true".into())]);
+    merge(&mut meta.labels, before.map(|record| &record.labels), labels);
+    let annotations =
+        spec.annotations.clone().into_iter().chain([(RECORD.into(), cx.signer.seal(object, &record))]);
+    merge(&mut meta.annotations, before.map(|record| &record.annotations), annotations);
+    set_owner(meta, object);
+    Ok(secret)
+}
+
+fn merge<V>(
+    map: &mut Option<BTreeMap<String, V>>,
+    old: Option<&Vec<String>>,
+    new: impl Iterator<Item = (String, V)>,
+) {
+    let map = map.get_or_insert_default();
+    map.retain(|name, _| !old.is_some_and(|old| old.contains(name)));
+    map.extend(new);
+}

@@ -1,0 +1,55 @@
+//! The Events that follow from a change of status.
+
+use crate::api::{
+    reason::{RECONCILING, STALLED},
+    status::{Condition, KeyState, KeyStatus, READY, condition, is_true},
+};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Event {
+    pub warning: bool,
+    pub reason: String,
+    pub message: String,
+}
+
+impl Event {
+    pub fn normal(reason: &str, message: String) -> Self {
+        Self { warning: false, reason: reason.into(), message }
+    }
+}
+
+pub fn of_key(before: &KeyStatus, after: &KeyStatus) -> Vec<Event> {
+    let mut events = Vec::from_iter(of_conditions(&before.conditions, &after.conditions));
+    let Some(key) = &after.current else { return events };
+    let name = &key.name;
+    match &before.current {
+        Some(old) if old.id != key.id => {
+            events.push(Event::normal("Rotated", format!("replaced key {} with {name}", old.name)))
+        }
+        Some(old) if old.state != KeyState::Missing && key.state == KeyState::Missing => {
+            events.push(Event {
+                warning: true,
+                ..Event::normal("KeyMissing", format!("key {name} is gone at the vendor"))
+            });
+        }
+        Some(_) => {}
+        None if before.pending.is_some() => {
+            events.push(Event::normal("Created", format!("created key {name}")))
+        }
+        None => events.push(Event::normal("Adopted", format!("took over key {name} from the Secret"))),
+    }
+    events
+}
+
+/// A warning for each new reason that something is in the way.
+pub fn of_conditions(before: &[Condition], after: &[Condition]) -> Option<Event> {
+    let ready = condition(after, READY)?;
+    let blocked = is_true(after, STALLED) || is_true(after, RECONCILING) || ready.reason == "OldKeyHeld";
+    let routine = matches!(ready.reason.as_str(), "Creating" | "Restoring" | "RateLimited");
+    let new = condition(before, READY).is_none_or(|old| old.reason != ready.reason);
+    (blocked && new && !routine).then(|| Event {
+        warning: true,
+        reason: ready.reason.clone(),
+        message: ready.message.clone(),
+    })
+}

@@ -1,0 +1,102 @@
+//! Whether an account's listing can be believed.
+//!
+//! A credential for the wrong workspace makes every key look gone and every revocation look done.
+
+use std::collections::BTreeSet;
+
+use crate::{
+    api::{
+        CONFIRM_MISSING,
+        account::{AccountStatus, ApiKeyAccount},
+        reason::Reason,
+        status::KeyState,
+    },
+    lifecycle::model::{listing::Listing, object::KeyObject, step::Problem},
+};
+
+/// What a listing showed, and with which credential.
+pub struct Evidence<'a> {
+    pub listing: &'a Listing,
+    pub workspace: Option<String>,
+    /// The digest of the connection that made the listing.
+    pub link: &'a str,
+    /// The value of the confirm-missing annotation when the listing started.
+    pub confirm: Option<String>,
+    /// A namespace cannot be read, so the account may have keys that are not among the objects.
+    pub partial: bool,
+}
+
+/// Sets or lifts the hold. `written_off` keeps the keys that an administrator has confirmed as gone.
+pub fn assess<'a>(
+    status: &mut AccountStatus,
+    written_off: &mut BTreeSet<String>,
+    evidence: Evidence,
+    objects: impl Iterator<Item = &'a KeyObject>,
+) {
+    let Evidence { listing, workspace, link, confirm, partial } = evidence;
+    let reconnected = status.credential_digest.as_ref().is_some_and(|digest| digest != link);
+    let held = matches!(status.hold, Some(Reason::KeysMissing | Reason::WorkspaceChanged));
+    let (mut in_use, mut present, mut absent) = (partial, 0, Vec::new());
+    for object in objects {
+        in_use |= object.status.key_ids().next().is_some() || object.status.pending.is_some();
+        let key = object.status.unrevoked().filter(|key| key.state != KeyState::Missing);
+        let Some(key) = key.filter(|key| reconnected || listing.covers(key.created_at)) else { continue };
+        let past = |expiry: Option<_>| expiry.is_some_and(|expiry| expiry <= listing.ended);
+        // The operator itself may have just revoked such a key, unless it has been holding back.
+        let ending = (object.deleting || past(object.expires_at())) && !reconnected && !held;
+        if ending || past(key.expires_at) || written_off.contains(&key.id) {
+            continue;
+        }
+        match listing.get(&key.id) {
+            Some(_) => present += 1,
+            None => absent.push(key),
+        }
+    }
+    // A tenant can bring back the records of any number of revoked keys. They cast no doubt on a
+    // credential that shows other keys.
+    absent.retain(|key| key.state == KeyState::Live || reconnected || present == 0);
+    let missing: Vec<_> = absent.into_iter().map(|key| key.id.clone()).collect();
+    let expected = present + missing.len();
+
+    // A value that came with the account, as in a restore, confirms nothing.
+    let confirmed = confirm.is_some() && confirm != status.last_confirm_missing && status.hold.is_some();
+    status.last_confirm_missing = confirm.or(status.last_confirm_missing.take());
+    let moved = in_use && workspace.is_some() && status.workspace.is_some() && workspace != status.workspace;
+    let most = missing.len() * 2 > expected
+        && (missing.len() >= 3 || held || reconnected && missing.len() == expected);
+    status.hold = match () {
+        _ if confirmed => None,
+        _ if moved => Some(Reason::WorkspaceChanged),
+        _ if most => Some(Reason::KeysMissing),
+        _ if listing.empty && expected > 0 => Some(Reason::EmptyListing),
+        _ => None,
+    };
+    if confirmed {
+        written_off.extend(missing);
+    }
+    // With keys out of sight, a new credential is judged again when they are back.
+    if status.hold.is_none() && (confirmed || !(partial && reconnected)) {
+        status.workspace = workspace.or(status.workspace.take().filter(|_| !reconnected));
+        status.credential_digest = Some(link.into());
+    }
+}
+
+/// Why nothing may be minted.
+pub fn hold(account: &ApiKeyAccount) -> Option<Problem> {
+    let reason = account.status.as_ref()?.hold?;
+    let cause = match reason {
+        Reason::WorkspaceChanged => "the credential belongs to another workspace than the keys",
+        Reason::EmptyListing => "the vendor lists no keys at all",
+        _ => "most of its keys are missing at the vendor",
+    };
+    let message = format!(
+        "{cause}; put back the right credential, or if the keys are really gone give the account's annotation \
+         {CONFIRM_MISSING} a new value"
+    );
+    Some(Problem::new(reason, message))
+}
+
+/// Why nothing may be revoked either. An empty listing alone casts no doubt on the credential.
+pub fn distrust(account: &ApiKeyAccount) -> Option<Problem> {
+    hold(account).filter(|hold| hold.reason != Reason::EmptyListing)
+}

@@ -1,0 +1,123 @@
+//! The one place where an object's conditions are made.
+
+use super::{context::Context, schedule};
+use crate::{
+    api::{
+        reason::{RECONCILING, Reason, STALLED},
+        status::{KeyState, KeyStatus, READY, condition, conditions, is_true},
+        time::whole_seconds,
+    },
+    lifecycle::model::step::{Problem, Rest, Step},
+};
+
+/// The manifest, as it stands, is not being served, even if an earlier key still works.
+const UNSERVED: [Reason; 11] = [
+    Reason::AccountNotFound,
+    Reason::WrongVendor,
+    Reason::NamespaceNotAllowed,
+    Reason::GrantNotAllowed,
+    Reason::TooManyKeys,
+    Reason::InvalidSpec,
+    Reason::InvalidTemplate,
+    Reason::SecretConflict,
+    Reason::InvalidRecord,
+    Reason::AdoptionRefused,
+    Reason::Expired,
+];
+
+pub fn rest(cx: &Context) -> Step {
+    let (problem, waiting) = {
+        let agenda = cx.agenda.borrow();
+        let stalled = agenda.problems.iter().find(|problem| problem.reason.condition() == Some(STALLED));
+        (stalled.or(agenda.problems.first()).cloned(), agenda.waiting)
+    };
+    let retry = problem.as_ref().is_some_and(|problem| problem.reason != Reason::Expired);
+    let status = match problem {
+        Some(mut problem) if cx.object.deleting => {
+            problem.message = format!(
+                "cannot finish deleting: {}; or set deletionPolicy Retain to leave the key",
+                problem.message
+            );
+            with(cx, problem)
+        }
+        Some(problem) => with(cx, problem),
+        None if waiting || cx.object.deleting => cx.status.clone(),
+        None => with(cx, calm(cx)),
+    };
+    let agenda = cx.agenda.borrow();
+    Step::Rest(Rest { status, wake: agenda.wake, listing: agenda.listing, retry })
+}
+
+/// The status to store with an intent. A retry keeps the reason that it is one.
+pub fn creating(cx: &Context) -> KeyStatus {
+    let current = cx.status.observed_generation == Some(cx.object.generation);
+    match condition(&cx.status.conditions, RECONCILING) {
+        Some(retrying) if current && retrying.reason == Reason::VendorUnavailable.to_string() => {
+            cx.status.clone()
+        }
+        _ => with(cx, Problem::new(Reason::Creating, "creating a key at the vendor")),
+    }
+}
+
+/// Whether the Secret holds a key that works, as far as is known.
+fn works(cx: &Context) -> bool {
+    let key = cx.status.current.as_ref().filter(|key| key.state == KeyState::Live);
+    let key =
+        key.filter(|key| key.expires_at.is_none_or(|expiry| expiry <= key.created_at || !cx.reached(expiry)));
+    key.is_some_and(|key| cx.in_secret(key).is_some())
+}
+
+fn with(cx: &Context, Problem { reason, message }: Problem) -> KeyStatus {
+    let object = cx.object;
+    let ready = works(cx) && !object.deleting && !UNSERVED.contains(&reason);
+    let was_ready = is_true(&cx.status.conditions, READY);
+    // A Secret that could not be read is not known to be lost.
+    let ready = ready
+        || was_ready && reason == Reason::KubernetesError && cx.secret.is_none() && cx.facts.read.is_none();
+    let next = cx.status.unrevoked().filter(|_| !object.suspended()).and_then(|key| {
+        let due =
+            schedule::scheduled(object, key).into_iter().chain(schedule::expiring(object, key)).min()?;
+        Some(whole_seconds(due)).filter(|due| object.expires_at().is_none_or(|end| *due < end))
+    });
+    cx.changed(|status| {
+        status.conditions =
+            conditions(&status.conditions, ready, (reason, &message), object.generation, cx.now);
+        status.observed_generation = Some(object.generation);
+        status.secret_name = Some(object.secret_name().into());
+        status.next_rotation = next;
+        status.refusal.take_if(|_| reason.condition().is_none());
+    })
+}
+
+/// What there is to say when nothing is in the way.
+fn calm(cx: &Context) -> Problem {
+    let (status, secret) = (cx.status, cx.object.secret_name());
+    if cx.object.suspended() {
+        return Problem::new(Reason::Suspended, "spec.suspend is set; remove it to resume");
+    }
+    let Some(key) = status.current.as_ref().filter(|key| key.state != KeyState::Restored) else {
+        return Problem::new(Reason::Restoring, "checking the restored key at the vendor");
+    };
+    let ready = format!("Secret {secret} holds key {}", key.name);
+    if let Some(old) = status.retiring.iter().find(|old| !old.held_by.is_empty()) {
+        let message = format!(
+            "{ready}; old key {} is held by Pods {}; restart them, or set rotation.restart or rotation.maxOverlap",
+            old.name,
+            old.held_by.join(", ")
+        );
+        return Problem::new(Reason::OldKeyHeld, message);
+    }
+    match status.retiring.last() {
+        Some(old) => {
+            let rotation = cx.object.rotation();
+            let overlap =
+                rotation.max_overlap.map_or(rotation.overlap(), |most| most.0.min(rotation.overlap()));
+            let until = whole_seconds(old.retired_at + overlap);
+            Problem::new(
+                Reason::Overlap,
+                format!("{ready}; old key {} stays valid until {until} at least", old.name),
+            )
+        }
+        None => Problem::new(Reason::KeyReady, ready),
+    }
+}

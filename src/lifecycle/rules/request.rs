@@ -1,0 +1,27 @@
+//! Comparing what was asked of a vendor with what is asked now.
+
+use super::{context::Context, names};
+use crate::{
+    api::{account::AccountSpec, status::Intent},
+    digest::digest,
+    lifecycle::model::object::KeyObject,
+    vendor::Permission,
+};
+
+/// Tells whether the spec still asks for the key that was made. Stored, so it must never change.
+pub fn fingerprint(object: &KeyObject, account: &AccountSpec) -> String {
+    let mut request = object.spec.request(account);
+    request.sort_all_objects();
+    digest(["request", &names::base(object), &request.to_string()])
+}
+
+/// Changes with anything that could make the vendor answer otherwise.
+pub fn request_hash(cx: &Context, intent: &Intent) -> String {
+    let link = cx.account.map_or("", |account| &account.link);
+    digest([&intent.fingerprint, intent.rotate.as_deref().unwrap_or_default(), link])
+}
+
+pub fn same_permissions(listed: &[Permission], asked: &[String]) -> bool {
+    listed.iter().all(|p| asked.iter().any(|t| p.is_spelled(t)))
+        && asked.iter().all(|t| listed.iter().any(|p| p.is_spelled(t)))
+}
