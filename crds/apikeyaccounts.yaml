@@ -350,6 +350,13 @@ spec:
                   type: object
                 maxItems: 8
                 type: array
+              settleTime:
+                description: "How long a new key takes to work at the vendor. A replacement goes into the Secret that much later, and a first key is Ready that much later. Default: 60s for a WarpStreamCredential with acls, and none otherwise."
+                maxLength: 40
+                type: string
+                x-kubernetes-validations:
+                - message: use whole numbers with s, m, h or d, as in 30d or 1h30m; the least is 1s
+                  rule: self.matches('^([0-9]{1,9}[smhd])+$') && self.matches('[1-9]')
               warpstream:
                 description: A WarpStream account. Set exactly one vendor.
                 properties:

@@ -16,13 +16,14 @@ mod warpstream;
 
 use serde_json::Value;
 
+use self::kind::KindTraits;
 use crate::api::{self, account::AccountSpec};
 
 pub use self::{
-    data::{Handle, Inventory, Issued, KeyValue, Listed, Permission},
+    data::{Acl, Handle, Inventory, Issued, KeyValue, Listed, Permission},
     error::{Error, Result},
     kind::{Kind, NameRule},
-    traits::{KeySpec, Vendor},
+    traits::{KeySpec, NameStyle, Vendor},
     transport::{
         credentials::{Connection, Credentials, Given, TokenStore, clean},
         pace::Permit,
@@ -30,19 +31,30 @@ pub use self::{
     },
 };
 
-/// Every vendor that the operator serves.
+/// The kinds of the vendors' own API keys. Each vendor's account has one of these.
 pub static KINDS: [&Kind; 4] = [&warpstream::KIND, &nomic::KIND, &cisco::KIND, &anghami::KIND];
 
+/// Every kind that the operator serves. An account serves each whose `credentials` it has.
+pub static ALL_KINDS: &[&Kind] = &[KINDS[0], KINDS[1], KINDS[2], KINDS[3]];
+
 impl Kind {
+    pub(crate) fn traits(&self) -> KindTraits {
+        let special: [(&Kind, KindTraits); 0] = [];
+        special.into_iter().find(|(kind, _)| kind.name == self.name).map(|found| found.1).unwrap_or_default()
+    }
+
+    /// The first kind that the account serves, whose listing shows that its credential works.
     pub fn of(account: &AccountSpec) -> Option<&'static Self> {
-        KINDS.into_iter().find(|kind| (kind.credentials)(account).is_some())
+        ALL_KINDS.iter().copied().find(|kind| (kind.credentials)(account).is_some())
     }
 }
 
 /// All the CRDs, the account's first.
 pub fn crds() -> Vec<Value> {
-    let keys = KINDS.iter().map(|kind| (kind.crd)(kind.vendor));
-    std::iter::once(api::crd::account(&KINDS.map(|kind| kind.vendor))).chain(keys).collect()
+    let mut vendors: Vec<_> = ALL_KINDS.iter().map(|kind| kind.vendor).collect();
+    vendors.dedup();
+    let keys = ALL_KINDS.iter().map(|kind| (kind.crd)(kind.vendor));
+    std::iter::once(api::crd::account(&vendors)).chain(keys).collect()
 }
 
 #[doc(hidden)]

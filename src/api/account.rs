@@ -40,6 +40,9 @@ pub struct AccountSpec {
     /// How often the vendor's keys are listed to find those that are gone. Default: 5m.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub check_interval: Option<Duration>,
+    /// How long a new key takes to work at the vendor. A replacement goes into the Secret that much later, and a first key is Ready that much later. Default: 60s for a WarpStreamCredential with acls, and none otherwise.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub settle_time: Option<Duration>,
     /// Limits on calls to the vendor, which must all hold. Default: the vendor's own; [] lifts them.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 8))]

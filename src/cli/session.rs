@@ -21,7 +21,7 @@ use crate::{
     },
     lifecycle::model::{listing::Listing, object::KeyObject, step::Problem},
     vendor::{
-        Connection, KINDS, Kind, Permit, Vendor,
+        ALL_KINDS, Connection, Kind, Permit, Vendor,
         transport::pace::{Fence, PATIENT, Pacer},
     },
 };
@@ -98,7 +98,7 @@ impl Session {
     /// The key objects of every vendor, sorted.
     pub async fn keys(&self, selector: Option<&str>) -> Result<Vec<KeyObject>> {
         let mut all = Vec::new();
-        for kind in KINDS {
+        for &kind in ALL_KINDS {
             all.extend(self.keys_of(kind, self.namespace.as_deref(), selector).await?);
         }
         all.sort_by(|a, b| a.id.cmp(&b.id));

@@ -13,7 +13,7 @@ use super::{leader::LEASE, request::call};
 use crate::{
     api::{API_VERSION, GROUP, account::ApiKeyAccount},
     controller::{engine::cluster::Failure, options::Options},
-    vendor::KINDS,
+    vendor::ALL_KINDS,
 };
 
 const ACCOUNTS: &str = "apikeyaccounts";
@@ -26,7 +26,7 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
         Err(Failure::NotFound) => Vec::new(),
         other => other.map_err(unreachable)?.resources,
     };
-    let plurals = KINDS.iter().map(|kind| kind.plural).chain([ACCOUNTS]);
+    let plurals = ALL_KINDS.iter().map(|kind| kind.plural).chain([ACCOUNTS]);
     let missing: Vec<_> = plurals.filter(|plural| !served.iter().any(|r| r.name == *plural)).collect();
     if !missing.is_empty() {
         return Err(format!(
@@ -117,7 +117,7 @@ fn key_needs(scope: Option<&str>) -> Vec<ResourceAttributes> {
         need(scope, "", "pods", &["list"]),
         need(scope, "", "events", &["create"]),
     ];
-    for kind in KINDS {
+    for &kind in ALL_KINDS {
         needs.push(need(scope, GROUP, kind.plural, &["get", "list", "watch", "patch"]));
         needs.push(need(scope, GROUP, &format!("{}/status", kind.plural), &["patch"]));
     }

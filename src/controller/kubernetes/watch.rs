@@ -22,7 +22,7 @@ use crate::{
         options::Options,
     },
     lifecycle::model::object::{KeyObject, ObjectId, version},
-    vendor::{KINDS, one_line},
+    vendor::{ALL_KINDS, one_line},
 };
 
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
@@ -54,7 +54,7 @@ pub async fn start(engine: &Arc<Engine>, client: &Client, options: &Options) -> 
     let (config, mut lists, mut scopes) = (Config::default().page_size(250), Vec::new(), Vec::new());
     for scope in options.scopes() {
         let mut lists = Vec::new();
-        for kind in KINDS {
+        for &kind in ALL_KINDS {
             let api: Api<DynamicObject> = match &scope {
                 Some(namespace) => Api::namespaced_with(client.clone(), namespace, &kind.resource()),
                 None => Api::all_with(client.clone(), &kind.resource()),
