@@ -14,6 +14,7 @@ pub mod reference;
 pub mod status;
 pub mod time;
 pub mod warpstream;
+pub mod warpstream_credential;
 
 pub const GROUP: &str = "apikey-operator.dev";
 pub const VERSION: &str = "v1alpha1";

@@ -71,6 +71,7 @@ enum Command {
 
 impl Cli {
     pub async fn run(self) -> ExitCode {
+        crate::telemetry::logs::exit_on_panic();
         self.dispatch().await.unwrap_or_else(|message| {
             eprintln!("error: {message}");
             ERROR.into()

@@ -35,7 +35,7 @@ pub use self::{
     engine::{
         Engine,
         account::CONCURRENCY,
-        cluster::{Cluster, Failure},
+        cluster::{Cluster, Failure, Rollout},
     },
     options::Options,
 };
@@ -46,6 +46,7 @@ const DRAIN: Duration = Duration::from_secs(40);
 /// Runs the operator until SIGTERM. An error is one message that names its fix.
 pub async fn run(options: Options) -> Result<(), String> {
     logs::init(options.log_format)?;
+    logs::exit_on_panic();
     let stop = on_signal().map_err(|error| format!("cannot handle signals: {error}"))?;
     let client = kubernetes::connect::client(None, None).await?;
     let home = options.namespace.clone().unwrap_or_else(|| client.default_namespace().into());

@@ -11,12 +11,15 @@ pub mod model;
 pub mod rules;
 
 use self::{
-    chores::{adopt, delete, drift, intent, mint, repair, restore, retire},
+    chores::{acls, adopt, delete, drift, intent, mint, repair, restore, retire},
+    model::step::{Action, Rest},
     rules::{
         context::{Chore, Context, Halt},
         report,
     },
 };
+
+pub(crate) use self::chores::acls::LANDING as ACL_LANDING;
 pub use self::{
     model::{
         snapshot::Snapshot,
@@ -25,10 +28,15 @@ pub use self::{
     rules::request::fingerprint,
 };
 
+/// The life of a key, in the order in which its parts are attended to. A deletion has its own list.
 const LIVING: &[Chore] = &[
     mint::readable,
+    drift::mend_times,
+    restore::rescue,
     restore::absorb,
+    retire::record_pods,
     delete::hold,
+    retire::remember_requests,
     intent::settle,
     drift::notice,
     intent::sweep,
@@ -40,20 +48,34 @@ const LIVING: &[Chore] = &[
     mint::replace,
     retire::restart,
     retire::revoke,
+    acls::align,
 ];
 
+/// The next step. Where that is a change of ACLs, which only [`decide_action`] can say, it is to rest.
 pub fn decide(snapshot: &Snapshot) -> Step {
+    match decide_action(snapshot) {
+        Action::Step(step) => step,
+        _ => Step::Rest(Rest {
+            status: snapshot.object.status.clone(),
+            wake: None,
+            listing: None,
+            retry: true,
+        }),
+    }
+}
+
+pub fn decide_action(snapshot: &Snapshot) -> Action {
     let cx = Context::new(snapshot);
     let chores = if snapshot.object.deleting { delete::chores(&cx) } else { LIVING };
     for chore in chores {
         match chore(&cx) {
             Ok(()) => {}
-            Err(Halt::Do(step)) => return *step,
+            Err(Halt::Do(action)) => return *action,
             Err(Halt::Blocked(problem)) => cx.agenda.borrow_mut().problems.push(problem),
             Err(Halt::Waiting) => cx.agenda.borrow_mut().waiting = true,
         }
     }
-    report::rest(&cx)
+    report::rest(&cx).into()
 }
 
 #[doc(hidden)]

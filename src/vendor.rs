@@ -35,12 +35,18 @@ pub use self::{
 pub static KINDS: [&Kind; 4] = [&warpstream::KIND, &nomic::KIND, &cisco::KIND, &anghami::KIND];
 
 /// Every kind that the operator serves. An account serves each whose `credentials` it has.
-pub static ALL_KINDS: &[&Kind] = &[KINDS[0], KINDS[1], KINDS[2], KINDS[3]];
+pub static ALL_KINDS: &[&Kind] = &[KINDS[0], &warpstream::credential::KIND, KINDS[1], KINDS[2], KINDS[3]];
 
 impl Kind {
     pub(crate) fn traits(&self) -> KindTraits {
-        let special: [(&Kind, KindTraits); 0] = [];
+        let special: [(&Kind, KindTraits); _] =
+            [(&warpstream::credential::KIND, warpstream::credential::TRAITS)];
         special.into_iter().find(|(kind, _)| kind.name == self.name).map(|found| found.1).unwrap_or_default()
+    }
+
+    /// What tells one key from every other that the account has had.
+    pub(crate) fn identity(&self, id: &str, name: &str) -> String {
+        if self.traits().reuses_ids { format!("{id}\n{name}") } else { id.into() }
     }
 
     /// The first kind that the account serves, whose listing shows that its credential works.

@@ -9,6 +9,10 @@ tests:
       - {series: 'apikey_operator_account_ready{account="good"}', values: 1x30}
       - {series: 'apikey_operator_rotation_overdue_seconds{name="late"}', values: 4000+60x30}
       - {series: 'apikey_operator_rotation_overdue_seconds{name="just-due"}', values: 0+60x30}
+      - {series: 'apikey_operator_old_key_held_seconds{name="held"}', values: 86400+60x30}
+      - {series: 'apikey_operator_old_key_held_seconds{name="just-held"}', values: 0+60x30}
+      - {series: 'apikey_operator_namespace_served{name="closed"}', values: 0x30}
+      - {series: 'apikey_operator_namespace_served{name="open"}', values: 1x30}
     promql_expr_test:
       - expr: count by (alertname, name, account) (ALERTS{alertstate="firing"})
         eval_time: 20m
@@ -16,3 +20,16 @@ tests:
           - {labels: '{alertname="ApiKeyStalled", name="stalled"}', value: 1}
           - {labels: '{alertname="ApiKeyAccountFailing", account="bad"}', value: 1}
           - {labels: '{alertname="ApiKeyRotationOverdue", name="late"}', value: 1}
+          - {labels: '{alertname="ApiKeyOldKeyHeld", name="held"}', value: 1}
+          - {labels: '{alertname="ApiKeyNamespaceNotServed", name="closed"}', value: 1}
+  - interval: 1m
+    input_series:
+      - {series: 'apikey_operator_leader', values: 0x90}
+      - {series: 'apikey_operator_kind_served{kind="Missing"}', values: 0x90}
+      - {series: 'apikey_operator_kind_served{kind="Installed"}', values: 1x90}
+    promql_expr_test:
+      - expr: count by (alertname, kind) (ALERTS{alertstate="firing"})
+        eval_time: 70m
+        exp_samples:
+          - {labels: '{alertname="ApiKeyOperatorLeaderless"}', value: 1}
+          - {labels: '{alertname="ApiKeyKindNotServed", kind="Missing"}', value: 1}

@@ -3,11 +3,14 @@
 apiVersion: apikey-operator.dev/v1alpha1
 kind: ApiKeyAccount
 metadata:
-  name: warpstream # the account that a WarpStreamApiKey uses unless it names another
+  name: warpstream # the account that WarpStream's kinds use unless they name another
 spec:
   warpstream:
     apiKeySecretRef: {name: warpstream-admin, key: apikey}
   allow: # an account serves nobody else
     - namespaces: [orders]
-      grants: ["agent/vci_1d4930d7_8e6d_4ad9_b27a_654ed4aaa3ee"]
+      grants:
+        - agent/vci_1d4930d7_8e6d_4ad9_b27a_654ed4aaa3ee
+        - client/vci_1d4930d7_8e6d_4ad9_b27a_654ed4aaa3ee
+        - acl/vci_1d4930d7_8e6d_4ad9_b27a_654ed4aaa3ee/*/*/orders.*
       maxKeys: 20

@@ -17,4 +17,3 @@ spec:
     every: 30d
     overlap: 1h # the old key lives this long, and then for as long as a Pod can hold it
     restart: true # needs the chart's rbac.restartWorkloads
-    mountsReload: false

@@ -19,6 +19,11 @@ pub fn key<K: CustomResourceExt>(vendor: &str) -> Value {
             "(has({of}.spec.secret) && has({of}.spec.secret.name) ? {of}.spec.secret.name : {of}.metadata.name)"
         )
     };
+    let secret_type = |of: &str| {
+        format!(
+            "(has({of}.spec.secret) && has({of}.spec.secret.type) && {of}.spec.secret.type != '' ? {of}.spec.secret.type : 'Opaque')"
+        )
+    };
     at(&mut crd, SCHEMA)["x-kubernetes-validations"] = json!([{
         "rule": format!("{} == {}", account("self"), account("oldSelf")),
         "fieldPath": ".spec.account",
@@ -27,6 +32,10 @@ pub fn key<K: CustomResourceExt>(vendor: &str) -> Value {
         "rule": format!("{} == {}", secret("self"), secret("oldSelf")),
         "fieldPath": ".spec.secret.name",
         "message": "cannot be changed; create another object for the other Secret",
+    }, {
+        "rule": format!("{} == {}", secret_type("self"), secret_type("oldSelf")),
+        "fieldPath": ".spec.secret.type",
+        "message": "cannot be changed, as a Secret's type cannot; create another object for the other type",
     }]);
     crd
 }

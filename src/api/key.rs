@@ -42,10 +42,20 @@ pub struct SecretSpec {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<ObjectName>")]
     pub name: Option<String>,
-    /// The entry that holds the key. Default: apikey, or clientSecret for Cisco.
+    /// The entry that holds the key. Default: apikey; clientSecret for Cisco; password for a WarpStreamCredential.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<EntryName>")]
     pub key: Option<String>,
+    /// The Secret's type, such as kubernetes.io/basic-auth or kubernetes.io/dockerconfigjson. Default: Opaque. Cannot be changed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(max = 253), extend("x-kubernetes-validations" = [{
+        "rule": "!(self.trim() in ['kubernetes.io/service-account-token', 'bootstrap.kubernetes.io/token'])",
+        "message": "Kubernetes itself fills or acts on Secrets of this type; use Opaque or another type",
+    }, {
+        "rule": "self.matches('^[!-~]*$')",
+        "message": "use a type without spaces, as in kubernetes.io/basic-auth",
+    }]))]
+    pub r#type: Option<String>,
     /// Labels to put on the Secret.
     #[serde(default, skip_serializing_if = "Strings::is_empty")]
     #[schemars(extend("maxProperties" = 32, "additionalProperties" = {"type": "string", "maxLength": 63}))]
@@ -75,7 +85,7 @@ pub struct Rotation {
     /// Roll the Deployments, StatefulSets and DaemonSets that hold the old key. Default: false.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub restart: Option<bool>,
-    /// Consumers re-read a mounted Secret, so a mount does not hold the old key. Default: true only for WarpStream agent keys.
+    /// Consumers re-read a mounted Secret, so a mount does not hold the old key. Default: true only for WarpStream agent keys that are not read-only.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mounts_reload: Option<bool>,
 }

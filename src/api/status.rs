@@ -4,7 +4,10 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{reason::Reason, time::whole_seconds};
+use super::{
+    reason::Reason,
+    time::{bounded, bounded_option, whole_seconds},
+};
 
 /// What the operator has done for this object, and what it waits for.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -22,6 +25,9 @@ pub struct KeyStatus {
     /// The UID of that Secret, by which it is recognised after any edit.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub secret_uid: Option<String>,
+    /// Whether that Secret had the object as its owner when last seen. One that loses it in a deletion was orphaned.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub secret_owned: Option<bool>,
     /// The key in the Secret.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub current: Option<CurrentKey>,
@@ -43,6 +49,15 @@ pub struct KeyStatus {
     /// The last value of the revoke-previous annotation that was carried out.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_revoke_previous: Option<String>,
+    /// A value of the rotate annotation that is still to be carried out, even if the annotation goes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rotate_requested: Option<String>,
+    /// The same for the revoke-previous annotation.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub revoke_previous_requested: Option<String>,
+    /// When the operator last began to add ACLs for this object's credentials.
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
+    pub acls_written_at: Option<Timestamp>,
     /// The vendor's last refusal. The same request is not repeated for a while.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub refusal: Option<Refusal>,
@@ -64,10 +79,15 @@ impl KeyStatus {
 
     /// The vendor's id of every key that this object answers for.
     pub fn key_ids(&self) -> impl Iterator<Item = &str> {
+        self.keys().map(|(id, _)| id)
+    }
+
+    /// The same keys, by id and name.
+    pub(crate) fn keys(&self) -> impl Iterator<Item = (&str, &str)> {
         let intents = self.pending.iter().chain(&self.abandoned);
-        (self.unrevoked().map(|key| key.id.as_str()).into_iter())
-            .chain(self.retiring.iter().map(|key| key.id.as_str()))
-            .chain(intents.filter_map(|intent| intent.id.as_deref()))
+        (self.unrevoked().map(|key| (&*key.id, &*key.name)).into_iter())
+            .chain(self.retiring.iter().map(|key| (&*key.id, &*key.name)))
+            .chain(intents.filter_map(|intent| Some((intent.id.as_deref()?, &*intent.name))))
     }
 }
 
@@ -82,6 +102,7 @@ pub struct CurrentKey {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reference: Option<String>,
     /// When the key was made.
+    #[serde(deserialize_with = "bounded")]
     pub created_at: Timestamp,
     /// When the vendor will let the key expire.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -98,6 +119,11 @@ pub struct CurrentKey {
 }
 
 impl CurrentKey {
+    /// By id and name, since some vendors use an id again.
+    pub(crate) fn is(&self, id: &str, name: &str) -> bool {
+        self.id == id && self.name == name
+    }
+
     pub fn retired(&self, at: Timestamp) -> RetiringKey {
         RetiringKey {
             id: self.id.clone(),
@@ -107,6 +133,7 @@ impl CurrentKey {
             retired_at: at,
             revoke_now: self.state == KeyState::Revoked,
             held_by: Vec::new(),
+            pods_at_switch: None,
         }
     }
 }
@@ -132,6 +159,7 @@ pub struct RetiringKey {
     /// A one-way hash of the value.
     pub digest: String,
     /// When the Secret stopped holding the key.
+    #[serde(deserialize_with = "bounded")]
     pub retired_at: Timestamp,
     /// The revoke-previous annotation, or spec.expiresAt, has ended this key's overlap.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
@@ -139,6 +167,26 @@ pub struct RetiringKey {
     /// Up to ten of the Pods that keep the key valid past its overlap.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub held_by: Vec<String>,
+    /// The Pods that used the Secret just after the switch. Any other has a later key.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pods_at_switch: Option<PodsAtSwitch>,
+}
+
+impl RetiringKey {
+    pub(crate) fn is(&self, id: &str, name: &str) -> bool {
+        self.id == id && self.name == name
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct PodsAtSwitch {
+    /// The newest 50 of those Pods.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub names: Vec<String>,
+    /// If there were more: they were all scheduled by this time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub others_until: Option<Timestamp>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -152,6 +200,7 @@ pub struct Intent {
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub exact: bool,
     /// When the create started.
+    #[serde(deserialize_with = "bounded")]
     pub since: Timestamp,
     /// A hash of what was asked of the vendor.
     pub fingerprint: String,
@@ -166,14 +215,18 @@ pub struct Intent {
     /// A second id that the vendor gave, sent when the key is revoked.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reference: Option<String>,
+    /// When the key and its ACLs were in place at the vendor. The account's settleTime counts from here.
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
+    pub completed_at: Option<Timestamp>,
     /// For an abandoned create: the time after which no replica can still put its key in the Secret.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
     pub revoke_after: Option<Timestamp>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Refusal {
     /// When the vendor refused.
+    #[serde(deserialize_with = "bounded")]
     pub at: Timestamp,
     /// A hash of the request. Another request is tried at once.
     pub request: String,
@@ -187,6 +240,7 @@ pub struct Refusal {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Minted {
     /// The start of the hour.
+    #[serde(deserialize_with = "bounded")]
     pub since: Timestamp,
     /// Keys made since then.
     pub count: u16,

@@ -4,7 +4,7 @@ use std::{borrow::Cow, fmt};
 
 use jiff::{SignedDuration, Timestamp};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 /// A positive length of time: whole numbers with `s`, `m`, `h` or `d`, as in `1h30m`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -105,6 +105,21 @@ impl JsonSchema for Deadline {
             }],
         })
     }
+}
+
+/// Far enough from the end of jiff's range, in the year 9999, for any sum of durations to fit.
+const LATEST_STORED: Timestamp = Timestamp::constant(221_845_392_000, 0);
+
+/// Reads a stored time so that no arithmetic on it can overflow.
+pub(super) fn bounded<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Timestamp, D::Error> {
+    Ok(Deadline::deserialize(deserializer)?.0.clamp(Timestamp::UNIX_EPOCH, LATEST_STORED))
+}
+
+pub(super) fn bounded_option<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Option<Timestamp>, D::Error> {
+    let time = Option::<Deadline>::deserialize(deserializer)?;
+    Ok(time.map(|time| time.0.clamp(Timestamp::UNIX_EPOCH, LATEST_STORED)))
 }
 
 /// Drops the fraction of a second, for times that people read.

@@ -85,7 +85,7 @@ pub struct AccessGrant {
         "message": "use the cluster's id (vci_...), not its name (vcn_...), or \"*\" for all clusters",
     }]))]
     pub resource_id: Option<String>,
-    /// The key's workspace (wi_...). Give it when the account's credential is an account key, and only then.
+    /// The key's workspace (wi_...). An application grant needs it, unless the account's credential is known to belong to one workspace.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 100), extend("x-kubernetes-validations" = [{
         "rule": "self.matches('^wi_[A-Za-z0-9_]+$')",

@@ -37,20 +37,26 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
     let account = session.account(&args.account).await?;
     // Read on both sides of the listing, so that a rotation meanwhile is no finding.
     let before = session.claimants(&account).await?;
-    let listing = account.listing().await?;
+    let ours = before.iter().filter(|object| object.account() == args.account && object.status.started());
+    let parts: BTreeSet<_> = ours.map(|object| object.spec.part()).chain([None]).collect();
+    let mut listings = BTreeMap::new();
+    for part in parts {
+        listings.insert(part, account.listing_of(part).await?);
+    }
     let after = session.claimants(&account).await?;
 
+    let identity = |id: &str, name: &str| account.kind.identity(id, name);
     let (mut by_id, mut by_name) = (BTreeMap::new(), BTreeMap::new());
     for object in before.iter().chain(&after) {
         let status = &object.status;
-        by_id.extend(status.retiring.iter().map(|key| (&key.id, ("retiring", object))));
-        by_id.extend(status.unrevoked().map(|key| (&key.id, ("managed", object))));
+        by_id.extend(status.retiring.iter().map(|key| (identity(&key.id, &key.name), ("retiring", object))));
+        by_id.extend(status.unrevoked().map(|key| (identity(&key.id, &key.name), ("managed", object))));
         by_name.extend(
             status.pending.iter().chain(&status.abandoned).map(|intent| (&intent.name, ("pending", object))),
         );
     }
     let row = |key: &Listed| {
-        let known = by_id.get(&key.id).or(by_name.get(&key.name));
+        let known = by_id.get(&identity(&key.id, &key.name)).or(by_name.get(&key.name));
         let unknown = if key.is_among(|digest| account.credentials.contains(digest)) {
             "credential"
         } else {
@@ -66,15 +72,17 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
             "grants": grants.map(|all| all.into_iter().map(|permission| permission.text).collect::<Vec<_>>()),
         })
     };
-    let mut rows: Vec<Value> = listing.keys().map(row).collect();
-    let settled: BTreeSet<_> =
-        before.iter().filter_map(|object| Some(&object.status.unrevoked()?.id)).collect();
+    let mut rows: Vec<Value> = listings.values().flat_map(|listing| listing.keys()).map(row).collect();
+    let settled: BTreeSet<_> = before
+        .iter()
+        .filter_map(|object| object.status.unrevoked().map(|key| (&key.id, &key.name)))
+        .collect();
     for object in after.iter().filter(|object| object.account() == args.account && !object.deleting) {
-        if let Some(key) = object
-            .status
-            .unrevoked()
-            .filter(|key| settled.contains(&key.id) && listing.get(&key.id).is_none())
-        {
+        let Some(listing) = listings.get(&object.spec.part()) else { continue };
+        if let Some(key) = object.status.unrevoked().filter(|key| {
+            settled.contains(&(&key.id, &key.name))
+                && listing.find(object.id.kind, &key.id, &key.name).is_none()
+        }) {
             let gone = Listed {
                 id: key.id.clone(),
                 name: key.name.clone(),

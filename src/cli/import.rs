@@ -15,7 +15,7 @@ use crate::{
     api::{API_VERSION, crd::yaml},
     controller::kubernetes::request::each,
     lifecycle::model::secret::KeySecret,
-    vendor::{KeyValue, Listed, one_line},
+    vendor::{KeyValue, Listed, Permission, one_line},
 };
 
 /// A Secret's entry that seems to hold one of the vendor's keys.
@@ -82,6 +82,9 @@ pub async fn run(session: &Session, name: &str) -> Result {
             }
             _ if managed.contains_key(find.key.id.as_str()) => {
                 Some("an object manages that key in another Secret, and this copy is not rotated".into())
+            }
+            _ if find.key.permissions.iter().flatten().any(Permission::is_account_wide) => {
+                Some("it is an account key, which no object can manage".into())
             }
             _ if find.key.permissions.is_none() => Some("the vendor does not tell its grants".into()),
             _ if taken.iter().any(|other| other.key.id == find.key.id) => {

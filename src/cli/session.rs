@@ -1,6 +1,6 @@
 //! The plugin's way to the cluster, and through it to a vendor.
 
-use std::{fmt::Debug, sync::Arc};
+use std::{collections::BTreeSet, fmt::Debug, sync::Arc};
 
 use kube::{
     Api, Client,
@@ -21,7 +21,7 @@ use crate::{
     },
     lifecycle::model::{listing::Listing, object::KeyObject, step::Problem},
     vendor::{
-        ALL_KINDS, Connection, Kind, Permit, Vendor,
+        ALL_KINDS, Connection, Error, Inventory, KINDS, Kind, Permit, Vendor,
         transport::pace::{Fence, PATIENT, Pacer},
     },
 };
@@ -90,7 +90,18 @@ impl Session {
         selector: Option<&str>,
     ) -> Result<Vec<KeyObject>> {
         let params = ListParams { label_selector: selector.map(Into::into), ..ListParams::default() };
-        let objects = self.list(self.api(kind, namespace), params, kind.plural).await?.into_iter();
+        let mut objects = Vec::new();
+        let listed = each(&self.api(kind, namespace), params.limit(250), |object| objects.push(object)).await;
+        // The cluster's CRDs, or the user's role, can be older than a kind.
+        let is_newer = !KINDS.iter().any(|first| first.name == kind.name);
+        match listed {
+            Err(Failure::NotFound) if is_newer => {}
+            Err(Failure::Refused(why)) if is_newer && why.contains("forbidden") => {
+                eprintln!("warning: {} are left out, since your role does not let you list them", kind.plural)
+            }
+            listed => listed.map_err(explain(&format!("list {}", kind.plural)))?,
+        }
+        let objects = objects.into_iter();
         let parsed = objects.map(|object| KeyObject::parse(kind, object)).collect::<serde_json::Result<_>>();
         parsed.map_err(|error| format!("cannot read {}: {error}; upgrade the plugin", kind.plural))
     }
@@ -117,9 +128,16 @@ impl Session {
                 "there is no key object {given:?} in {}; see kubectl apikey status -A",
                 self.place()
             )),
+            // A vendor's name alone means its API keys.
+            [first, second]
+                if prefix == first.id.kind.vendor && first.id.namespace == second.id.namespace =>
+            {
+                Ok(first)
+            }
             [first, ..] => Err(format!(
                 "several objects are named {name}; say which, as in -n {} {}/{name}",
-                first.id.namespace, first.id.kind.vendor
+                first.id.namespace,
+                first.id.kind.name.to_lowercase()
             )),
         }
     }
@@ -145,9 +163,13 @@ impl Session {
         Ok(Account { kind: loaded.kind, credentials: loaded.digests, object, vendor, pacer })
     }
 
-    /// Every namespace's objects of the account's kind, since any of them may claim one of its keys.
+    /// Every namespace's objects of the account's kinds, since any of them may claim one of its keys.
     pub async fn claimants(&self, account: &Account) -> Result<Vec<KeyObject>> {
-        self.keys_of(account.kind, None, None).await
+        let mut all = Vec::new();
+        for kind in ALL_KINDS.iter().filter(|kind| (kind.credentials)(&account.object.spec).is_some()) {
+            all.extend(self.keys_of(kind, None, None).await?);
+        }
+        Ok(all)
     }
 }
 
@@ -174,15 +196,33 @@ impl Account {
     }
 
     pub async fn listing(&self) -> Result<Listing> {
+        self.listing_of(None).await
+    }
+
+    /// The keys of one part of the account. A part that is gone has none.
+    pub async fn listing_of(&self, part: Option<&str>) -> Result<Listing> {
+        let vendor = part.and_then(|part| self.vendor.part(part)).unwrap_or_else(|| self.vendor.clone());
         let (permit, started) = (self.permit().await?, jiff::Timestamp::now());
-        let inventory = self.vendor.list(&permit).await.map_err(|error| {
-            match Problem::of_vendor("list the vendor's keys", &error) {
+        let listed = async {
+            let mut inventory = match vendor.list(&permit).await {
+                Err(Error::Gone(_)) if part.is_some() => return Ok(Inventory::default()),
+                listed => listed?,
+            };
+            if vendor.pages_shift() {
+                let known: BTreeSet<_> = inventory.keys.iter().map(|key| key.id.clone()).collect();
+                inventory.keys.extend(
+                    vendor.list(&permit).await?.keys.into_iter().filter(|key| !known.contains(&key.id)),
+                );
+            }
+            Ok(inventory)
+        };
+        let inventory =
+            listed.await.map_err(|error| match Problem::of_vendor("list the vendor's keys", &error) {
                 problem if problem.is_passing() => {
                     format!("cannot list the vendor's keys: {error}; try again later")
                 }
                 problem => problem.message,
-            }
-        });
+            });
         Ok(Listing::new(started, jiff::Timestamp::now(), inventory?.keys))
     }
 }

@@ -78,7 +78,7 @@ pub async fn one(session: &Session, name: &str) -> Result {
 
     let pods =
         Kubernetes::new(session.client.clone()).0.consumers(namespace).await.map_err(explain("list Pods"))?;
-    let users = pods.iter().filter(|pod| pod.uses.iter().any(|used| used.secret == object.secret_name())).map(|pod| {
+    let users = pods.iter().filter(|pod| pod.uses_secret(object.secret_name())).map(|pod| {
         let held = status.retiring.iter().enumerate().filter(|(index, _)| pod.holds(object, *index));
         let held: Vec<_> = held.map(|(_, key)| &key.name).collect();
         json!({"workload": pod.workload.as_ref().map(ToString::to_string), "pod": pod.name, "holds": held})

@@ -1,20 +1,23 @@
 //! The engine: takes news of the cluster, and keeps a worker running for each key object and account.
 //! It reaches the world only through [`Cluster`] and `Vendor`, and never imports `kubernetes`.
 //!
-//! From the bottom up: `cluster`, `connection`, `listing_schedule`, `account` and `state` are what it
-//! knows; `shared` holds that for the workers; `pass` and `act` perform one object's steps;
+//! From the bottom up: `cluster`, `connection`, `part`, `account`, `pods`, `collected` and `state` are what it
+//! knows; `shared` holds that for the workers; `pass`, `acl_writer` and `act` perform one object's steps;
 //! `key_worker`, `account_worker`, `lister` and `signing` are the tasks; this file starts them.
 
 pub(super) mod account;
 mod account_worker;
+mod acl_writer;
 mod act;
 pub(crate) mod cluster;
+mod collected;
 pub(crate) mod connection;
 pub(super) mod gauges;
 mod key_worker;
 mod lister;
-mod listing_schedule;
+mod part;
 mod pass;
+mod pods;
 mod shared;
 mod signing;
 mod state;
@@ -84,7 +87,9 @@ impl Engine {
     }
 
     pub fn secret_changed(&self, secret: KeySecret, relisted: bool) {
-        self.shared.state.lock().store_secret(&secret, relisted);
+        let (mut state, now) = (self.shared.state.lock(), self.shared.cluster.now());
+        state.notice_time(now);
+        state.store_secret(&secret, relisted);
     }
 
     pub fn secret_deleted(&self, id: &SecretId, version: Option<u64>) {
@@ -146,18 +151,48 @@ impl Engine {
         }
     }
 
-    /// A watch is refused its first listing, or has been let in at last.
+    pub(super) fn namespace_terminating(&self, name: &str, terminating: bool) {
+        let mut state = self.shared.state.lock();
+        if !terminating {
+            state.terminating.remove(name);
+        } else if state.terminating.insert(name.into()) {
+            state.requeue_keys(|key| *key.id.namespace == *name);
+        }
+    }
+
+    /// A watch of key objects is refused its first listing, or has been let in at last.
     pub(super) fn watch_refused(&self, resource: &str, refused: bool) {
         let mut state = self.shared.state.lock();
         if refused {
             state.refused.insert(resource.into());
         } else if state.refused.remove(resource) {
             // A listing that was judged without these objects must not be used to judge them.
-            for account in state.accounts.values_mut() {
-                account.view.listing = None;
-                account.schedule.restart();
-                account.wake.notify_one();
-            }
+            state.accounts.values_mut().for_each(Account::forget_listings);
         }
+    }
+
+    /// How one of the watches in a namespace of `--watch-namespaces` fares.
+    pub(super) fn namespace_refuses(&self, namespace: &str, resource: &str, refused: bool) {
+        let mut state = self.shared.state.lock();
+        let watches = state.watched.entry(namespace.into()).or_default();
+        if refused {
+            watches.insert(resource.into())
+        } else {
+            watches.remove(resource)
+        };
+    }
+
+    pub(super) fn kind_missing(&self, kind: &'static str, missing: bool) {
+        let kinds = &mut self.shared.state.lock().missing_kinds;
+        if missing {
+            kinds.insert(kind)
+        } else {
+            kinds.remove(kind)
+        };
+    }
+
+    /// A watch of Secrets starts from a new listing.
+    pub(super) fn secrets_relisted(&self) {
+        self.shared.state.lock().forget_deleted_secrets();
     }
 }

@@ -4,9 +4,11 @@
 pub(crate) mod cluster;
 pub mod connect;
 pub(super) mod events;
+mod follow;
 pub(super) mod leader;
 pub(super) mod preflight;
 pub(crate) mod request;
+mod rollout;
 pub(super) mod watch;
 
 #[doc(hidden)]

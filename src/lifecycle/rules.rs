@@ -6,6 +6,7 @@ pub(super) mod contents;
 pub(super) mod context;
 pub mod events;
 pub mod health;
+mod holders;
 pub(super) mod names;
 pub(super) mod ownership;
 pub mod policy;

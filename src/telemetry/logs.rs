@@ -27,3 +27,39 @@ pub fn init(format: Format) -> Result<(), String> {
     tracing_subscriber::registry().with(level).with(layer.with_filter(ours)).init();
     Ok(())
 }
+
+/// tokio would end only the task, and leave its key unserved behind green probes. The panic's own
+/// message can quote any value, so only its place is shown.
+pub(crate) fn exit_on_panic() {
+    std::panic::set_hook(Box::new(|panic| {
+        let place = panic.location().map(ToString::to_string).unwrap_or_default();
+        let message = format!("panicked at {place}; this is a fault in apikey-operator, so please report it");
+        match tracing::enabled!(tracing::Level::ERROR) {
+            true => tracing::error!("{message}"),
+            false => eprintln!("error: {message}"),
+        }
+        std::process::exit(101);
+    }));
+}
+
+#[cfg(test)]
+mod tests {
+    const CHILD: &str = "APIKEY_OPERATOR_TEST_PANIC";
+
+    #[tokio::test]
+    async fn a_panic_in_any_task_ends_the_process_and_shows_no_value() {
+        if let Ok(secret) = std::env::var(CHILD) {
+            super::exit_on_panic();
+            return drop(tokio::spawn(async move { panic!("{secret}") }).await);
+        }
+        let mut child = std::process::Command::new(std::env::current_exe().unwrap());
+        let child =
+            child.args(["--nocapture", "a_panic_in_any_task"]).env(CHILD, "aks_hidden").output().unwrap();
+        let shown = String::from_utf8([child.stdout, child.stderr].concat()).unwrap();
+        assert_eq!(child.status.code(), Some(101));
+        assert!(
+            shown.contains("panicked at src/telemetry/logs.rs") && !shown.contains("aks_hidden"),
+            "{shown}"
+        );
+    }
+}

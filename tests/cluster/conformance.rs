@@ -30,6 +30,7 @@ macro_rules! suite {
 
 suite!(
     warpstream: WarpStream Plain, warpstream_odd: WarpStream Odd, nomic: Nomic Plain, nomic_odd: Nomic Odd,
+    credential: WarpStreamCredential Plain, credential_odd: WarpStreamCredential Odd,
     cisco: Cisco Plain, cisco_odd: Cisco Odd, anghami: Anghami Plain, anghami_odd: Anghami Odd
 );
 
@@ -41,6 +42,7 @@ async fn life(w: &mut World) {
     assert_eq!(object["status"]["current"]["name"], key.name);
     match w.vendor.vendor {
         Vendor::WarpStream => assert_eq!(key.name, "akn_app_key"),
+        Vendor::WarpStreamCredential => assert!(key.name.starts_with("ccn_app_key_"), "{}", key.name),
         Vendor::Cisco => {
             assert_eq!((&*key.name, entry(&w.secret("app").await, "clientId")), ("app_key", key.client_id))
         }
@@ -62,7 +64,7 @@ async fn life(w: &mut World) {
         w.gone(name).await;
         assert_eq!(w.secret(name).await, Value::Null);
     }
-    assert_eq!(w.vendor.live(), [""; 0]);
+    assert_eq!((w.vendor.live(), w.vendor.ledger().stray_acls()), (vec![], 0));
 }
 
 async fn healing(w: &mut World) {
@@ -105,7 +107,8 @@ async fn rules(w: &mut World) {
     w.set_credential(json!({"secret": "nk-0123456789abcdef"})).await;
     w.vendor.ledger().secrets.push("nk-0123456789abcdef".into());
     assert_says(&w.account_is("CredentialRejected").await, &["HTTP 401", "valid credential"]);
-    w.edit_account(json!({"spec": {"allow": [{"namespaces": ["*"], "grants": ["*"]}]}})).await;
+    w.edit_account(json!({"spec": {"allow": [{"namespaces": ["*"], "grants": ["*", "client/*", "acl/*"]}]}}))
+        .await;
     w.is("app", "CredentialRejected").await;
     assert_eq!(w.vendor.calls(Op::Create), 0);
 
@@ -117,7 +120,12 @@ async fn rules(w: &mut World) {
 /// Applies an object whose create meets the fault, and returns once the vendor has the call.
 async fn apply_into(w: &World, name: &str, fault: Fault) {
     w.vendor.fail(Op::Create, fault);
-    w.apply(name, json!({"name": name.replace('-', "_")})).await;
+    let mut object = w.manifest(name, json!({"name": name.replace('-', "_")}));
+    // No ACL is added before the status says so, and these are to reach their Secret without a status.
+    if name.starts_with("written") {
+        object["spec"].as_object_mut().unwrap().remove("acls");
+    }
+    w.cluster.create(&object).await;
     until("the vendor has the create", async || w.vendor.ledger().faults.is_empty()).await;
 }
 
@@ -128,7 +136,7 @@ async fn assert_settles(w: &World, faults: &[&str]) {
         kept.insert(w.ready(&format!("{fault}-kept")).await);
         w.gone(&format!("{fault}-deleted")).await;
     }
-    assert_eq!(BTreeSet::from_iter(w.vendor.live()), kept);
+    assert_eq!((BTreeSet::from_iter(w.vendor.live()), w.vendor.ledger().stray_acls()), (kept, 0));
 }
 
 async fn killed(w: &mut World) {

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 use support::{
     cluster::{entry, manifest},
-    emulator::{CLUSTER, Fault, Op},
+    emulator::{CLUSTER, Fault, Op, WORKSPACE},
     merged, text, until,
     world::{World, is_true},
 };
@@ -20,7 +20,8 @@ async fn every_kind_of_grant(w: &mut World) {
         let resource = if principal.starts_with("agent") { "virtual_cluster" } else { "*" };
         json!({"principal_kind": principal, "resource_kind": resource, "resource_id": id})
     };
-    let application = if w.vendor.ledger().odd() { "app" } else { "application" };
+    let placed = |principal: &str| merged(sent(principal, "*"), json!({"workspace_id": WORKSPACE}));
+    let application = if w.vendor.ledger().odd() { "application" } else { "app" };
     let cases = [
         (json!([agent("*")]), json!([sent("agent", "*")]), Value::Null),
         (
@@ -35,8 +36,16 @@ async fn every_kind_of_grant(w: &mut World) {
             json!([sent("agent_r", "vci_a")]),
             Value::Null,
         ),
-        (json!([{"principalKind": "application"}]), json!([sent(application, "*")]), Value::Null),
-        (json!([{"principalKind": "app", "readOnly": true}]), json!([sent("app_r", "*")]), Value::Null),
+        (
+            json!([{"principalKind": "application", "workspaceId": WORKSPACE}]),
+            json!([placed(application)]),
+            Value::Null,
+        ),
+        (
+            json!([{"principalKind": "app", "readOnly": true, "workspaceId": WORKSPACE}]),
+            json!([placed("app_r")]),
+            Value::Null,
+        ),
     ];
     for (index, (grants, expected, cluster_type)) in cases.into_iter().enumerate() {
         let key = w.issue(&format!("key-{index}.x"), json!({"accessGrants": grants})).await;
@@ -50,7 +59,7 @@ async fn every_kind_of_grant(w: &mut World) {
 }
 scenario!(every_kind_of_grant_is_sent_as_documented, Open, WarpStream, Plain, every_kind_of_grant);
 scenario!(
-    every_kind_of_grant_works_where_application_is_spelled_app,
+    every_kind_of_grant_works_where_app_is_spelled_application,
     Open,
     WarpStream,
     Odd,
@@ -72,11 +81,34 @@ scenario!(
             )
             .await;
         assert_eq!(w.vendor.ledger().key(&key).workspace, "wi_two");
-        // Both spellings are refused, and only one of the answers gives the cause.
         w.apply("nowhere", json!({"accessGrants": [{"principalKind": "application"}]})).await;
-        assert_says(&w.is("nowhere", "VendorRefused").await, &["workspace_id goes with an account key"]);
+        assert_says(&w.is("nowhere", "InvalidSpec").await, &["workspaceId", "oldest"]);
+        assert_eq!(w.vendor.calls(Op::Create), 1);
+
+        let grant = json!({"principal_kind": "app", "resource_kind": "*", "resource_id": "*"});
+        let account_key = w.vendor.ledger().plant("akn_root", json!({"access_grants": [grant]}));
+        w.cluster
+            .create(&manifest("Secret", &w.ns, "root", json!({"stringData": {"apikey": account_key.secret}})))
+            .await;
+        let found = crate::plugin::plugin(&w.plane, &["import", &w.ns, "-n", &w.ns], "").await;
+        assert_says(&found.stderr, &["/root", "an account key"]);
+        assert_eq!(found.ok(), "");
+        w.apply("root", json!({"adopt": true, "accessGrants": [{"principalKind": "application"}]})).await;
+        assert_says(&w.is("root", "AdoptionRefused").await, &["an account key"]);
     }
 );
+
+scenario!(an_application_key_makes_keys_in_its_own_workspace_only, Open, WarpStream, Plain, async |w| {
+    let key = w.issue("own", json!({"accessGrants": [{"principalKind": "application"}]})).await;
+    assert_eq!(
+        (w.vendor.ledger().key(&key).workspace.clone(), w.vendor.calls(Op::Create)),
+        (WORKSPACE.into(), 1)
+    );
+    // Both spellings are refused, and only one of the answers gives the cause.
+    w.apply("other", json!({"accessGrants": [{"principalKind": "application", "workspaceId": "wi_two"}]}))
+        .await;
+    assert_says(&w.is("other", "VendorRefused").await, &["in that workspace"]);
+});
 
 scenario!(the_secret_is_as_declared_and_is_put_right_with_the_same_key, Open, WarpStream, Plain, async |w| {
     let secret = json!({"name": "creds", "key": "token", "labels": {"a": "1"}, "annotations": {"b": "2"}});
@@ -209,25 +241,6 @@ scenario!(an_unreadable_reply_is_named_and_a_redirect_is_not_followed, Open, War
         assert_says(&w.is(&name, "OutcomeUnknown").await, &[words]);
         assert_eq!(w.secret(&name).await, Value::Null);
     }
-});
-
-scenario!(a_deleted_namespace_finishes_and_its_keys_are_revoked, Open, WarpStream, Plain, async |w| {
-    for index in 0..20 {
-        w.apply(&format!("app{index}"), json!({})).await;
-    }
-    w.ready("app19").await;
-    // The operator's Role goes with the namespace, so here it has its rights cluster-wide, as by default.
-    let name = format!("{}-keys", w.ns);
-    let (role, binding) =
-        (w.cluster.get("Role", &w.ns, &name).await, w.cluster.get("RoleBinding", &w.ns, &name).await);
-    w.cluster.create(&manifest("ClusterRole", "", &name, json!({"rules": role.unwrap()["rules"]}))).await;
-    let bound =
-        json!({"subjects": binding.unwrap()["subjects"], "roleRef": {"kind": "ClusterRole", "name": name}});
-    w.cluster.create(&manifest("ClusterRoleBinding", "", &name, bound)).await;
-
-    w.cluster.delete("Namespace", "", &w.ns).await;
-    w.cluster.gone("Namespace", "", &w.ns).await;
-    assert_eq!(w.vendor.live(), [""; 0]);
 });
 
 scenario!(account_credential_and_keys_can_be_deleted_in_one_command, Open, WarpStream, Plain, async |w| {

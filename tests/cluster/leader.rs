@@ -81,6 +81,7 @@ scenario!(a_leader_cut_off_in_a_burst_leaves_no_duplicate_and_no_leak, Empty, Wa
     })
     .await;
     assert_eq!((old.fetch("/readyz").await.0, w.vendor.ledger().calls.len()), (503, calls));
+    assert_says(&old.fetch("/metrics").await.1, &["apikey_operator_leader 0"]);
     wire.cut(false);
     old.logs("standing by").await;
     w.rotate("app0").await;

@@ -22,6 +22,9 @@ macro_rules! scenario {
 
 mod accounts;
 mod conformance;
+mod credentials;
+mod deletion;
+mod holders;
 mod keys;
 mod leader;
 mod packaging;
@@ -29,6 +32,8 @@ mod plugin;
 mod process;
 mod restore;
 mod rotation;
+mod secret_types;
+mod stuck;
 mod validation;
 mod vendors;
 

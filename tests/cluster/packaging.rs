@@ -142,7 +142,7 @@ async fn assert_editors_manage_keys_only(w: &World) {
         let attributes = json!({"namespace": w.ns, "group": "apikey-operator.dev", "resource": resource, "subresource": part, "verb": "patch"});
         w.cluster.allows("editor", &attributes).await
     };
-    for kind in apikey_operator::vendor::KINDS {
+    for kind in apikey_operator::vendor::ALL_KINDS {
         until("the role is aggregated", async || may(kind.plural, "").await).await;
         assert!(!may(kind.plural, "status").await && !may("apikeyaccounts", "").await);
     }
@@ -212,7 +212,13 @@ async fn kustomize_and_every_example_apply_and_leave_no_difference() {
             plane.kubectl(&["apply", side, "--warnings-as-errors", "-f", "deploy/examples"]).await.ok();
         assert_says(
             &applied,
-            &["warpstreamapikey", "nomicapikey", "ciscosecureaccessapikey", "anghamiapikey"],
+            &[
+                "warpstreamapikey",
+                "warpstreamcredential",
+                "nomicapikey",
+                "ciscosecureaccessapikey",
+                "anghamiapikey",
+            ],
         );
         for source in [["-f", "deploy/examples"], ["-k", "deploy"]] {
             assert_eq!(plane.kubectl(&[&["diff", side], &source[..]].concat()).await.ok(), "");

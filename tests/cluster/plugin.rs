@@ -152,7 +152,7 @@ scenario!(an_import_under_an_account_key_names_the_workspace, Empty, WarpStream,
     w.open(json!({})).await;
     w.cluster.create(&manifest("Secret", &w.ns, "app", json!({"stringData": {"apikey": old.secret}}))).await;
     let found = run(w, &format!("import {}", w.ns), "").await;
-    assert_says(&found.stderr, &["check the manifest", "workspaceId"]);
+    assert_eq!(found.stderr, "");
     w.plane.kubectl_with(&["apply", "-f", "-"], &found.ok()).await.ok();
     assert_eq!(w.ready("app").await, old.secret);
     let new = w.rotate("app").await;

@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 use support::{
+    cluster::manifest,
     emulator::Op,
     merged,
     process::{output, tool},
@@ -103,17 +104,37 @@ scenario!(a_watched_namespace_without_its_role_holds_up_no_other, Empty, WarpStr
         &[&format!("list pods in namespace {}", w.other)],
     );
 
-    w.cluster.create(&binding).await;
+    w.has_metric(&format!(r#"namespace_served{{key_namespace="{}"}} 0"#, w.other)).await;
+    w.has_metric(&format!(r#"namespace_served{{key_namespace="{}"}} 1"#, w.ns)).await;
     w.cluster
         .create(&merged(w.manifest("app", json!({})), json!({"metadata": {"namespace": w.other}})))
         .await;
+    w.reason_of(w.kind, &w.other, "app", "SecretWriteRefused").await;
+
+    w.cluster.create(&binding).await;
     w.reason_of(w.kind, &w.other, "app", "KeyReady").await;
+    w.has_metric(&format!(r#"namespace_served{{key_namespace="{}"}} 1"#, w.other)).await;
 });
 
 scenario!(keys_that_are_out_of_sight_still_guard_their_account, Open, Cisco, Plain, async |w| {
     w.issue("app", json!({})).await;
     w.kill();
-    let binding = unbind(w, &w.ns).await;
+    // Roles that someone wrote by hand cover the key objects of one namespace only.
+    let name = format!("{}-objects", w.ns);
+    let everywhere = w.cluster.get("ClusterRoleBinding", "", &name).await.unwrap();
+    let bind = |namespace: &str| {
+        manifest(
+            "RoleBinding",
+            namespace,
+            &name,
+            json!({"roleRef": everywhere["roleRef"], "subjects": everywhere["subjects"]}),
+        )
+    };
+    let binding = bind(&w.ns);
+    w.cluster.create(&bind(&w.other)).await;
+    w.cluster.delete("ClusterRoleBinding", "", &name).await;
+    let list = json!({"namespace": w.ns, "group": "apikey-operator.dev", "resource": "nomicapikeys", "verb": "list"});
+    until("the rights are gone", async || !w.cluster.allows(&w.user(), &list).await).await;
     // Another organization's credential shows other keys.
     w.vendor.ledger().keys.pop();
     w.vendor.ledger().new_credential();

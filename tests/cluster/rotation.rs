@@ -16,7 +16,7 @@ use crate::assert_says;
 /// Starts a workload on the Secret `app`, and waits until its Pod runs.
 pub async fn deploy(w: &World, kind: &str, name: &str, mounted: bool) {
     w.cluster.create(&workload(kind, &w.ns, name, "app", mounted)).await;
-    let runs = |pod: &Value| pod["metadata"]["labels"]["app"] == name && pod["status"]["phase"] == "Running";
+    let runs = |pod: &Value| pod["metadata"]["labels"]["app"] == name && is_true(pod, "Ready");
     until("the Pod runs", async || w.cluster.list("Pod", &w.ns).await.iter().any(runs)).await;
 }
 

@@ -5,7 +5,7 @@ use support::{cluster::manifest, merged, world::World};
 
 use crate::assert_says;
 
-async fn assert_refused(w: &World, cases: &[(Value, &[&str])]) {
+pub async fn assert_refused(w: &World, cases: &[(Value, &[&str])]) {
     w.cluster.try_create(&w.manifest("fine", json!({})), true).await.unwrap();
     for (spec, words) in cases {
         let outcome = w.cluster.try_create(&w.manifest("bad", spec.clone()), true).await;

@@ -22,6 +22,27 @@ groups:
         annotations:
           summary: "{{ $labels.key_namespace }}/{{ $labels.name }} is over an hour late for its rotation"
           description: "For the cause: kubectl apikey status -n {{ $labels.key_namespace }} {{ $labels.name }}"
+      - alert: ApiKeyOldKeyHeld
+        expr: apikey_operator_old_key_held_seconds > 86400
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "An old key of {{ $labels.key_namespace }}/{{ $labels.name }} has been held for over a day"
+          description: "It stays valid, and scheduled rotation waits. For who holds it: kubectl apikey status -n {{ $labels.key_namespace }} {{ $labels.name }}"
+      - alert: ApiKeyNamespaceNotServed
+        expr: apikey_operator_namespace_served == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The operator cannot read namespace {{ $labels.key_namespace }}"
+          description: Run helm upgrade to put its Role back, or take the namespace off watchNamespaces.
+      - alert: ApiKeyKindNotServed
+        expr: apikey_operator_kind_served == 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "The operator does not serve {{ $labels.kind }}"
+          description: Its CRD is missing, or the operator may not list it. Upgrade the CRDs and the roles.
       - alert: ApiKeyOperatorLeaderless
         expr: absent(apikey_operator_leader == 1)
         for: 10m

@@ -28,13 +28,20 @@
 {{- end }}
 {{- end }}
 
-{{- define "apikey-operator.rules.keys" -}}
+{{- /* Never in a Role: a namespace that is deleted takes its Roles with it, and its keys must still be revoked. */}}
+{{- define "apikey-operator.rules.objects" -}}
 - apiGroups: [apikey-operator.dev]
   resources: {{ include "apikey-operator.keys" (list . "") }}
   verbs: [get, list, watch, patch]
 - apiGroups: [apikey-operator.dev]
   resources: {{ include "apikey-operator.keys" (list . "/status") }}
   verbs: [patch]
+{{- end }}
+
+{{- define "apikey-operator.rules.keys" -}}
+{{- if not .Values.watchNamespaces }}
+{{- include "apikey-operator.rules.objects" . }}
+{{ end -}}
 - apiGroups: [""]
   resources: [secrets]
   verbs: [get, list, watch, create, update, delete]
@@ -61,6 +68,9 @@ metadata:
 {{- if .Values.rbac.create }}
 {{- include "apikey-operator.role" (dict "root" . "name" "accounts" "namespace" "") }}
 {{- include "apikey-operator.role" (dict "root" . "name" "home" "namespace" .Release.Namespace) }}
+{{- if .Values.watchNamespaces }}
+{{- include "apikey-operator.role" (dict "root" . "name" "objects" "namespace" "") }}
+{{- end }}
 {{- range .Values.watchNamespaces | default (list "") | uniq }}
 {{- include "apikey-operator.role" (dict "root" $ "name" "keys" "namespace" .) }}
 {{- end }}

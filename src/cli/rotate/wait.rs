@@ -30,20 +30,20 @@ fn progress(before: &KeyObject, now: Option<&KeyObject>, revoke_now: bool) -> Pr
         return Progress::Over(Err("it was deleted meanwhile".into()));
     };
     let status = &object.status;
-    let old = |id: &str| before.status.key_ids().any(|old| old == id);
-    let rotating = object.rotation_requested() || status.pending.is_some();
-    let revoking = object.revocation_requested() || status.retiring.iter().any(|key| key.revoke_now);
+    let old = |key: (&str, &str)| before.status.keys().any(|old| old == key);
+    let rotating = object.rotation_request().is_some() || status.pending.is_some();
+    let revoking = object.revocation_request().is_some() || status.retiring.iter().any(|key| key.revoke_now);
     let busy = condition(&status.conditions, READY).filter(|_| status.conditions.len() > 1);
     let busy = busy.map_or("waiting for the operator", |ready| &ready.message);
     let undone = "something has undone the annotation; pause what syncs the object, and ask again";
-    let Some(key) = status.unrevoked().filter(|key| !old(&key.id) && !rotating) else {
+    let Some(key) = status.unrevoked().filter(|key| !old((&key.id, &key.name)) && !rotating) else {
         return if rotating { Progress::Open(busy.into()) } else { Progress::Over(Err(undone.into())) };
     };
     let replaced = format!("replaced with {}", key.name);
     match () {
         _ if !revoke_now => Progress::Over(Ok(replaced)),
         _ if revoking => Progress::Open(format!("{replaced}; {busy}")),
-        _ if status.key_ids().any(old) => Progress::Over(Err(format!("{replaced}, but {undone}"))),
+        _ if status.keys().any(old) => Progress::Over(Err(format!("{replaced}, but {undone}"))),
         _ => Progress::Over(Ok(format!("{replaced}, and revoked"))),
     }
 }

@@ -1,7 +1,7 @@
 //! What the engine knows of one account.
 
 use std::{
-    collections::{BTreeSet, VecDeque},
+    collections::{BTreeMap, BTreeSet, VecDeque},
     sync::Arc,
 };
 
@@ -11,17 +11,22 @@ use tokio::sync::{Notify, Semaphore};
 use super::{
     cluster::Cluster,
     connection::{AccountConnection, Loaded, Store},
-    listing_schedule::ListingSchedule,
+    part::Part,
 };
 use crate::{
     api::{
+        CONFIRM_MISSING,
         account::{AccountStatus, ApiKeyAccount},
         reason::Reason,
         status::conditions,
     },
     digest::digest,
     lifecycle::{
-        model::{object::version, snapshot::AccountView, step::Problem},
+        model::{
+            listing::Listing,
+            object::{ObjectId, request, version},
+            step::Problem,
+        },
         rules::{health, policy},
     },
     vendor::{Connection, Given, Kind, Vendor, transport::pace::Pacer},
@@ -30,19 +35,23 @@ use crate::{
 /// Passes that run at once for one account.
 pub const CONCURRENCY: usize = 16;
 
-/// How long a listing may go on showing a key that was revoked.
-const REVOKED_MEMORY: SignedDuration = SignedDuration::from_mins(2);
+/// How long a listing may go on showing what the operator has changed.
+const RECENT: SignedDuration = SignedDuration::from_mins(2);
 
 pub struct Account {
     /// As the API server last showed it.
     pub stored: ApiKeyAccount,
-    pub view: AccountView,
+    /// Its listing shows whether the credential works, and its view has the account's status.
+    pub whole: Part,
+    /// By name, such as a cluster's id.
+    pub parts: BTreeMap<String, Part>,
     pub connection: Option<AccountConnection>,
     /// The last connection with which a listing was believed.
     pub last_good: Option<AccountConnection>,
-    pub schedule: ListingSchedule,
     pub written_off: BTreeSet<String>,
-    pub recently_revoked: VecDeque<(Timestamp, String)>,
+    /// The last value of the confirm-missing annotation, even if that has been removed.
+    pub confirm: Option<String>,
+    recent: VecDeque<(Timestamp, Change)>,
     /// The credential has to be read again.
     pub reload: bool,
     pub permits: Arc<Semaphore>,
@@ -50,28 +59,81 @@ pub struct Account {
     pacer: Arc<Pacer>,
 }
 
+/// What the operator has done at the vendor.
+pub enum Change {
+    Revoked {
+        id: String,
+    },
+    /// Told only where ids are used again.
+    Issued {
+        id: String,
+        name: String,
+    },
+}
+
+impl Change {
+    fn apply(&self, at: Timestamp, listing: &mut Listing) {
+        match self {
+            Self::Revoked { id } => listing.forget(id),
+            Self::Issued { id, name } if !listing.covers(at) => listing.reassign(id, name),
+            Self::Issued { .. } => {}
+        }
+    }
+}
+
 impl Account {
     pub fn new(object: ApiKeyAccount, pacer: Arc<Pacer>) -> Self {
         Self {
-            stored: object.clone(),
-            view: AccountView {
-                object,
-                link: String::new(),
-                listing: None,
-                failure: None,
-                lost: None,
-                slow: false,
-            },
+            confirm: request(&object.metadata, CONFIRM_MISSING),
+            whole: Part::new(object.clone()),
+            stored: object,
+            parts: BTreeMap::new(),
             connection: None,
             last_good: None,
-            schedule: ListingSchedule::default(),
             written_off: BTreeSet::new(),
-            recently_revoked: VecDeque::new(),
+            recent: VecDeque::new(),
             reload: true,
             permits: Arc::new(Semaphore::new(CONCURRENCY)),
             wake: Arc::default(),
             pacer,
         }
+    }
+
+    /// `None` names the whole account.
+    pub fn part(&self, name: Option<&str>) -> Option<&Part> {
+        name.map_or(Some(&self.whole), |name| self.parts.get(name))
+    }
+
+    pub fn part_mut(&mut self, name: Option<&str>) -> &mut Part {
+        let Some(name) = name else { return &mut self.whole };
+        if !self.parts.contains_key(name) {
+            self.parts.insert(name.into(), Part::new(self.stored.clone()));
+            self.inform_parts();
+        }
+        self.parts.get_mut(name).expect("it was just added")
+    }
+
+    /// Call it after a change to the whole account's view. No part is listed before the whole is.
+    pub fn inform_parts(&mut self) {
+        let whole = &self.whole.view;
+        for Part { view, .. } in self.parts.values_mut() {
+            (view.object, view.link, view.lost) =
+                (whole.object.clone(), whole.link.clone(), whole.lost.clone());
+            if whole.listing.is_none() {
+                (view.failure, view.slow) = (whole.failure.clone(), whole.slow);
+            }
+        }
+    }
+
+    /// Asks for a listing of one part.
+    pub fn want_listing(&mut self, part: Option<&str>, since: Timestamp, waiter: Option<&ObjectId>) {
+        self.part_mut(part).schedule.want(since, waiter);
+        self.wake.notify_one();
+    }
+
+    pub fn forget_listings(&mut self) {
+        self.parts.values_mut().chain([&mut self.whole]).for_each(Part::forget_listing);
+        self.wake.notify_one();
     }
 
     /// True if the change matters to the account's keys.
@@ -81,8 +143,11 @@ impl Account {
         }
         let changed = object.metadata.generation != self.stored.metadata.generation;
         self.reload |= changed;
-        (self.view.object.metadata, self.view.object.spec) = (object.metadata.clone(), object.spec.clone());
+        (self.whole.view.object.metadata, self.whole.view.object.spec) =
+            (object.metadata.clone(), object.spec.clone());
+        self.confirm = request(&object.metadata, CONFIRM_MISSING).or(self.confirm.take());
         self.stored = object;
+        self.inform_parts();
         self.wake.notify_one();
         changed
     }
@@ -96,10 +161,15 @@ impl Account {
         references.iter().flatten().any(|reference| reference.name == secret)
     }
 
-    pub fn revoked(&mut self, id: &str, now: Timestamp) {
-        self.view.listing.iter_mut().for_each(|listing| listing.forget(id));
-        while self.recently_revoked.pop_front_if(|(at, _)| *at + REVOKED_MEMORY < now).is_some() {}
-        self.recently_revoked.push_back((now, id.into()));
+    pub fn record(&mut self, part: Option<&str>, change: Change, now: Timestamp) {
+        self.part_mut(part).view.listing.iter_mut().for_each(|listing| change.apply(now, listing));
+        while self.recent.pop_front_if(|(at, _)| *at + RECENT < now).is_some() {}
+        self.recent.push_back((now, change));
+    }
+
+    /// Brings a new listing up to date with what the operator has done meanwhile.
+    pub fn replay(&self, listing: &mut Listing) {
+        self.recent.iter().for_each(|(at, change)| change.apply(*at, listing));
     }
 
     /// What was learnt with another credential says nothing about this one.
@@ -108,11 +178,10 @@ impl Account {
             connection.as_ref().map(|connection| Arc::as_ptr(&connection.vendor).addr())
         };
         if address(&connection) != address(&self.connection) {
-            self.view.link =
+            self.whole.view.link =
                 connection.as_ref().map(|connection| connection.digest.clone()).unwrap_or_default();
-            (self.connection, self.view.listing, self.view.failure, self.view.slow) =
-                (connection, None, None, false);
-            self.schedule.restart();
+            (self.connection, self.whole.view.failure) = (connection, None);
+            self.forget_listings();
             self.pacer.reset();
         }
     }
@@ -131,7 +200,7 @@ impl Account {
                 _ => Given::Other,
             });
         if given == Given::Spent {
-            self.schedule.want(cluster.now(), None);
+            self.want_listing(None, cluster.now(), None);
         } else if given == Given::Other {
             let store = Arc::new(Store { cluster: cluster.clone(), namespace: home.into() });
             let access =
@@ -151,7 +220,7 @@ impl Account {
 
     /// `None` until there is something to say.
     pub fn status(&self, home: &str, now: Timestamp, in_use: Option<Problem>) -> Option<AccountStatus> {
-        let view = &self.view;
+        let view = &self.whole.view;
         let accepted = || {
             view.listing
                 .as_ref()

@@ -27,6 +27,7 @@ pub async fn work(engine: Arc<Shared>, name: String, wake: Arc<Notify>) {
         let (engine, mut alarm) = (&worker.engine, None);
         let settled = engine.active() && {
             let prepared = worker.prepare().await.inspect_err(|failure| worker.unprepared(failure));
+            engine.state.lock().notice_time(engine.cluster.now());
             alarm = worker.with(|account| lister::start_if_due(engine, account)).flatten();
             let reported = worker.report().await;
             prepared.and(reported).inspect_err(|failure| worker.complain(failure)).is_ok()
@@ -59,8 +60,10 @@ impl Worker {
         let problem =
             Some(Problem::new(Reason::KubernetesError, format!("cannot set the account up: {why}")));
         let news = |account: &mut Account| {
-            account.connection.is_none()
-                && std::mem::replace(&mut account.view.failure, problem.clone()) != problem
+            let news = account.connection.is_none()
+                && std::mem::replace(&mut account.whole.view.failure, problem.clone()) != problem;
+            account.inform_parts();
+            news
         };
         if self.with(news) == Some(true) {
             self.engine.state.lock().requeue_keys(|key| key.account() == self.name);
@@ -73,8 +76,8 @@ impl Worker {
         let objects = state.keys.values().map(|key| key.latest());
         let message = match objects.filter(|o| o.account() == self.name && o.has_finalizer()).count() {
             0 if state.is_partial() => {
-                "a watched namespace that cannot be read may still use it; restore the \
-                                        operator's Role there, or take it off watchNamespaces"
+                "key objects that cannot be read may still use it; restore the operator's right to list them, \
+                 or take their namespace off watchNamespaces"
                     .into()
             }
             0 => return None,
@@ -107,7 +110,7 @@ impl Worker {
                 return Ok(());
             }
             match loaded.and_then(|loaded| account.connect(&engine.cluster, &engine.home, loaded)) {
-                Ok(()) => account.view.lost = None,
+                Ok(()) => account.whole.view.lost = None,
                 Err(problem) if problem.reason == Reason::KubernetesError => {
                     account.reload = true;
                     return Err(Failure::Unavailable(problem.message));
@@ -115,11 +118,12 @@ impl Worker {
                 Err(problem) => {
                     account.use_connection(account.last_good.clone());
                     if account.connection.is_none() {
-                        account.view.failure = Some(problem.clone());
+                        account.whole.view.failure = Some(problem.clone());
                     }
-                    account.view.lost = Some(problem);
+                    account.whole.view.lost = Some(problem);
                 }
             }
+            account.inform_parts();
             Ok(())
         });
         engine.state.lock().requeue_keys(|key| key.account() == self.name);

@@ -7,9 +7,11 @@ use serde_json::Value;
 use tokio::time::timeout;
 
 use super::{
-    cluster::Failure,
-    connection::AccountConnection,
+    account::Change,
+    acl_writer,
+    cluster::{Failure, Rollout},
     pass::{Pass, Result, Stop, kubernetes, vendor},
+    pods::Pods,
 };
 use crate::{
     api::{self, reason::Reason, status::KeyStatus},
@@ -18,29 +20,39 @@ use crate::{
             consumer::Workload,
             secret::KeySecret,
             snapshot::{Attempt, Refused},
-            step::{Problem, Step},
+            step::{Action, Problem, Step},
         },
         rules::events::Event,
     },
-    vendor::{Error, Handle, Permit},
+    vendor::{Error, Handle},
 };
 
-/// How long a pass waits for the account's pace before it reports the wait.
-const PATIENCE: Duration = Duration::from_secs(2);
 /// These two end every create well before it would be given up as never made.
 const LATEST_SEND: SignedDuration = SignedDuration::from_secs(15);
 const CREATE_TIMEOUT: Duration = Duration::from_secs(30);
 
-pub async fn perform(pass: &mut Pass<'_>, step: Step) -> Result {
+pub async fn perform(pass: &mut Pass<'_>, action: Action) -> Result {
+    match action {
+        Action::Step(step) => perform_step(pass, step).await,
+        Action::AddAcls { reference, acls } => acl_writer::add(pass, &reference, acls).await,
+        Action::RemoveAcls { reference, acls } => acl_writer::remove(pass, &reference, acls).await,
+    }
+}
+
+async fn perform_step(pass: &mut Pass<'_>, step: Step) -> Result {
     let cluster = &pass.engine.cluster;
     match step {
         Step::Read => pass.read().await?,
         Step::FindPods => {
-            let pods = cluster.consumers(&pass.object.id.namespace).await;
-            pass.results.pods = Some(pods.map_err(kubernetes("list Pods"))?);
+            // Every switch is earlier than this process's first sight of the Secret as it now is.
+            let since = if pass.secret.is_some() { pass.memory.secret_seen.1 } else { cluster.now() };
+            match pass.engine.pods.get(&**cluster, &pass.object.id.namespace, since).await {
+                Pods::Listed(pods) => pass.results.pods = Some(pods.map_err(kubernetes("list Pods"))?),
+                Pods::NotBefore(time) => pass.memory.pods_not_before = time,
+            }
         }
         Step::Reserve => {
-            pass.reserved = Some(permit(pass).await.map_err(vendor("create the key"))?);
+            pass.reserved = Some(pass.permit().await.map_err(vendor("create the key"))?);
             pass.results.reserved = true;
         }
         Step::Probe(secret) => {
@@ -48,9 +60,9 @@ pub async fn perform(pass: &mut Pass<'_>, step: Step) -> Result {
             pass.results.probed = true;
         }
         Step::Prove(key, value) => {
-            let (connection, permit) = permit(pass).await.map_err(vendor("check the key"))?;
+            let (connection, permit) = pass.permit().await.map_err(vendor("check the key"))?;
             let proof = connection.vendor.prove(&permit, &key, &value).await;
-            observe(pass, &connection, "prove", &proof);
+            pass.observe(&connection, "prove", &proof);
             pass.memory.proof = Some(proof.map_err(vendor("check the key"))?);
         }
         Step::Hold => {
@@ -111,6 +123,7 @@ async fn write_secret(pass: &Pass<'_>, secret: &KeySecret, dry_run: bool) -> Res
 async fn store_secret(pass: &mut Pass<'_>, secret: &KeySecret) -> Result {
     let written = write_secret(pass, secret, false).await.inspect_err(|_| pass.results.read = None)?;
     let rewritten = pass.secret.as_ref().is_none_or(|old| old.inner.data != written.inner.data);
+    pass.memory.just_switched |= rewritten && pass.object.status.current.is_some();
     if rewritten && pass.object.status.pending.is_none() {
         pass.publish(Event::normal(
             "SecretWritten",
@@ -119,34 +132,6 @@ async fn store_secret(pass: &mut Pass<'_>, secret: &KeySecret) -> Result {
     }
     pass.see_secret(Some(written));
     Ok(())
-}
-
-async fn permit(pass: &Pass<'_>) -> std::result::Result<(AccountConnection, Permit), Error> {
-    let connection = pass.connection.clone().ok_or(Error::NotSent("the account has no credential".into()))?;
-    let permit = connection.pacer.permit(PATIENCE).await?;
-    let _renewing = pass.engine.critical.enter();
-    let authorized = connection.vendor.authorize(&permit).await;
-    if authorized.is_err() {
-        observe(pass, &connection, "token", &authorized);
-    }
-    authorized.map(|()| (connection, permit))
-}
-
-fn observe<T>(
-    pass: &Pass<'_>,
-    connection: &AccountConnection,
-    operation: &str,
-    result: &std::result::Result<T, Error>,
-) {
-    let name = pass.object.account();
-    pass.engine.observe(name, &connection.pacer, operation, result);
-    // A listing tells whether the whole account is affected, and then holds its other keys back.
-    if let Err(Error::Rejected(_) | Error::NotSent(_)) = result
-        && let Some(account) = pass.engine.state.lock().accounts.get_mut(name)
-    {
-        account.schedule.want(pass.engine.cluster.now(), None);
-        account.wake.notify_one();
-    }
 }
 
 async fn create(pass: &mut Pass<'_>, status: KeyStatus, request: Value) -> Result {
@@ -170,36 +155,56 @@ async fn create(pass: &mut Pass<'_>, status: KeyStatus, request: Value) -> Resul
         .lock()
         .accounts
         .get(pass.object.account())
-        .is_some_and(|a| a.view.link == connection.digest);
+        .is_some_and(|a| a.whole.view.link == connection.digest);
     if engine.cluster.now() > intent.since + LATEST_SEND || !same_connection {
         return Ok(());
     }
 
+    let vendor_calls = connection.vendor_of(pass.object.spec.part());
     let late = Error::Unknown(format!("no reply from the vendor within {}s", CREATE_TIMEOUT.as_secs()));
-    let outcome = timeout(CREATE_TIMEOUT, connection.vendor.create(&permit, &intent.name, request))
+    let outcome = timeout(CREATE_TIMEOUT, vendor_calls.create(&permit, &intent.name, request))
         .await
         .unwrap_or(Err(late));
-    observe(pass, &connection, "create", &outcome);
+    pass.observe(&connection, "create", &outcome);
+    if let Some(issued) = outcome.as_ref().ok().filter(|_| pass.object.id.kind.traits().reuses_ids) {
+        record(pass, Change::Issued { id: issued.id.clone(), name: intent.name.clone() });
+    }
     let failure = outcome.as_ref().err().filter(|error| !matches!(error, Error::Unknown(_))).cloned();
     pass.memory.attempt = attempt(Some(outcome));
     failure.map_or(Ok(()), |error| Err(vendor("create the key")(error)))
 }
 
+fn record(pass: &Pass<'_>, change: Change) {
+    if let Some(account) = pass.engine.state.lock().accounts.get_mut(pass.object.account()) {
+        account.record(pass.object.spec.part(), change, pass.engine.cluster.now());
+    }
+}
+
 async fn revoke(pass: &mut Pass<'_>, key: &Handle) -> Result {
-    let act = format!("revoke key {}", key.name);
-    let (connection, permit) = permit(pass).await.map_err(vendor(&act))?;
+    let (act, kind) = (format!("revoke key {}", key.name), pass.object.id.kind);
+    let (connection, permit) = pass.permit().await.map_err(vendor(&act))?;
     pass.flush().await?;
-    let revoked = connection.vendor.revoke(&permit, key).await;
-    observe(pass, &connection, "revoke", &revoked);
-    if let Err(error @ (Error::Refused { .. } | Error::Gone(_))) = &revoked {
-        let (at, problem) = (pass.engine.cluster.now(), Problem::of_vendor(&act, error));
-        let gone = matches!(error, Error::Gone(_));
-        pass.memory.refused.insert(key.id.clone(), Refused { at, link: connection.digest, gone, problem });
+    let revoked = connection.vendor_of(pass.object.spec.part()).revoke(&permit, key).await;
+    pass.observe(&connection, "revoke", &revoked);
+    // Where ids are used again, whatever may have freed the id must be checked in a listing.
+    let (reuses_ids, identity) = (kind.traits().reuses_ids, kind.identity(&key.id, &key.name));
+    let unconfirmed = match &revoked {
+        Ok(()) if reuses_ids => {
+            Some(Error::Gone("the vendor says that it is done; check the account's revoke".into()))
+        }
+        Err(error @ Error::Unknown(_)) if reuses_ids => Some(error.clone()),
+        Err(error @ (Error::Refused { .. } | Error::Gone(_))) => Some(error.clone()),
+        _ => None,
+    };
+    if let Some(error) = unconfirmed {
+        let (at, problem) = (pass.engine.cluster.now(), Problem::of_vendor(&act, &error));
+        let gone = !matches!(error, Error::Refused { .. });
+        pass.memory.refused.insert(identity.clone(), Refused { at, link: connection.digest, gone, problem });
     }
     revoked.map_err(vendor(&act))?;
-    pass.memory.revoked.push(key.id.clone());
-    if let Some(account) = pass.engine.state.lock().accounts.get_mut(pass.object.account()) {
-        account.revoked(&key.id, pass.engine.cluster.now());
+    if !reuses_ids {
+        pass.memory.revoked.push(identity);
+        record(pass, Change::Revoked { id: key.id.clone() });
     }
     pass.publish(Event::normal("Revoked", format!("revoked key {}", key.name)));
     Ok(())
@@ -207,18 +212,26 @@ async fn revoke(pass: &mut Pass<'_>, key: &Handle) -> Result {
 
 /// One workload that cannot be rolled does not keep the others on the old key.
 async fn restart(pass: &mut Pass<'_>, workloads: &[Workload], stamp: String) -> Result {
-    let mut outcome = Ok(());
+    let (mut outcome, told) = (Ok(()), std::mem::take(&mut pass.memory.unrolled));
     for workload in workloads {
         let (namespace, secret) = (&pass.object.id.namespace, pass.object.secret_name());
-        match pass.engine.cluster.restart(namespace, workload, secret, &stamp).await {
-            Ok(true) => {
-                pass.publish(Event::normal("Restarted", format!("rolled {workload} onto the new key")))
+        match pass.engine.cluster.roll(namespace, workload, secret, &stamp).await {
+            Ok(Rollout::Started) => pass.publish(Event::normal(
+                "Restarted",
+                format!("started a rollout of {workload} onto the new key"),
+            )),
+            Ok(Rollout::Blocked(why)) => {
+                if told.get(workload) != Some(&why) {
+                    let message = format!("{workload} will not roll: {why}");
+                    pass.publish(Event { warning: true, ..Event::normal("NotRestarted", message) });
+                }
+                pass.memory.unrolled.insert(workload.clone(), why);
             }
-            Ok(false) | Err(Failure::NotFound) => {}
+            Ok(Rollout::Unchanged) | Err(Failure::NotFound) => {}
             Err(Failure::Refused(why)) => {
                 let message = format!(
                     "cannot restart {workload}: {why}; set the chart's value rbac.restartWorkloads (get and \
-                         patch on deployments, statefulsets and daemonsets), or restart it yourself"
+                     patch on deployments, statefulsets and daemonsets), or restart it yourself"
                 );
                 outcome = Err(Stop::failed(Reason::RestartForbidden, message));
             }

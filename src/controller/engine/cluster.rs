@@ -39,6 +39,19 @@ pub enum Failure {
     Unavailable(String),
 }
 
+pub(crate) const PODS_PER_PAGE: u32 = 500;
+
+/// What came of stamping a workload.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Rollout {
+    Started,
+    /// It had the stamp already.
+    Unchanged,
+    /// Its Pods will stay as they are. The text gives the reason and the remedy.
+    Blocked(String),
+}
+
 /// Every write is checked against the version of the object that it is given.
 #[async_trait]
 pub trait Cluster: Send + Sync {
@@ -79,6 +92,12 @@ pub trait Cluster: Send + Sync {
 
     /// Stamps the workload's Pod template if that uses the Secret. True if that changed it.
     async fn restart(&self, namespace: &str, workload: &Workload, secret: &str, stamp: &str) -> Result<bool>;
+
+    /// The same, and says if that will not replace its Pods.
+    async fn roll(&self, namespace: &str, workload: &Workload, secret: &str, stamp: &str) -> Result<Rollout> {
+        let changed = self.restart(namespace, workload, secret, stamp).await?;
+        Ok(if changed { Rollout::Started } else { Rollout::Unchanged })
+    }
 
     fn publish(&self, object: &KeyObject, event: Event);
 }

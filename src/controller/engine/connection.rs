@@ -23,6 +23,13 @@ pub struct AccountConnection {
     pub digest: String,
 }
 
+impl AccountConnection {
+    /// The calls to one part of the account, or with `None` to the whole.
+    pub(crate) fn vendor_of(&self, part: Option<&str>) -> Arc<dyn Vendor> {
+        part.and_then(|part| self.vendor.part(part)).unwrap_or_else(|| self.vendor.clone())
+    }
+}
+
 /// An account's vendor and credentials.
 pub struct Loaded {
     pub kind: &'static Kind,

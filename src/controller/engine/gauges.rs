@@ -4,6 +4,7 @@ use std::{
     collections::BTreeMap,
     fmt,
     sync::{Arc, Weak},
+    time::Duration,
 };
 
 use parking_lot::Mutex;
@@ -16,6 +17,7 @@ use crate::{
         status::{KeyStatus, READY, condition, is_true},
     },
     lifecycle::model::object::KeyObject,
+    vendor::ALL_KINDS,
 };
 
 #[derive(Debug, Default)]
@@ -27,7 +29,14 @@ pub struct Term<'a>(&'a Gauges, Arc<Shared>);
 impl Gauges {
     pub fn follow(&self, engine: &Arc<Shared>) -> Term<'_> {
         *self.0.lock() = Arc::downgrade(engine);
-        engine.metrics.leader.set(1);
+        let leader = engine.clone();
+        // A leader that cannot renew its Lease does no work, and may never hear that another has taken over.
+        engine.spawn(async move {
+            loop {
+                leader.metrics.leader.set(leader.fence.is_open().into());
+                tokio::time::sleep(Duration::from_millis(500)).await;
+            }
+        });
         Term(self, engine.clone())
     }
 }
@@ -70,6 +79,9 @@ fn labels(object: &KeyObject) -> Labels<'_> {
 impl Collector for Gauges {
     fn encode(&self, mut encoder: DescriptorEncoder) -> fmt::Result {
         let Some(engine) = self.0.lock().upgrade() else { return Ok(()) };
+        if !engine.fence.is_open() {
+            return Ok(());
+        }
         let (known, now) = (engine.state.lock(), engine.cluster.now().as_second());
         let objects =
             || known.keys.values().map(|key| &*key.stored).filter(|object| !known.served_elsewhere(object));
@@ -103,6 +115,32 @@ impl Collector for Gauges {
             "Old keys that Pods keep valid past their overlap",
             held.filter(|row| row.1 > 0),
         )?;
+        let held_for = objects().filter_map(|o| {
+            let (status, held) = (&o.status, Reason::OldKeyHeld.to_string());
+            let by_entry = condition(&status.conditions, READY).is_some_and(|ready| ready.reason == held);
+            let oldest = status.retiring.iter().find(|old| by_entry || !old.held_by.is_empty())?;
+            Some((labels(o), (now - (oldest.retired_at + o.rotation().overlap()).as_second()).max(0)))
+        });
+        gauge(
+            &mut encoder,
+            "old_key_held_seconds",
+            "For how long an old key has been held past its overlap",
+            held_for,
+        )?;
+        let served = known
+            .watched
+            .iter()
+            .map(|(name, refused)| (vec![("key_namespace", name.as_str())], refused.is_empty().into()));
+        gauge(
+            &mut encoder,
+            "namespace_served",
+            "1 if a namespace of --watch-namespaces can be read",
+            served,
+        )?;
+        let kinds = ALL_KINDS
+            .iter()
+            .map(|kind| (vec![("kind", kind.name)], (!known.missing_kinds.contains(kind.name)).into()));
+        gauge(&mut encoder, "kind_served", "1 if the kind's CRD is installed and can be read", kinds)?;
         let stalled = objects().filter(|o| state(&o.status) == "stalled").filter_map(|o| {
             Some((
                 [labels(o), vec![("reason", &condition(&o.status.conditions, STALLED)?.reason)]].concat(),

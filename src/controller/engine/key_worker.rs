@@ -16,7 +16,7 @@ use crate::{
     lifecycle::model::{
         object::{KeyObject, ObjectId},
         snapshot::{ObjectMemory, PassResults},
-        step::Step,
+        step::{Action, Step},
     },
 };
 
@@ -113,8 +113,11 @@ async fn pass(
         |status: &KeyStatus, id: &str| status.pending.as_ref().is_some_and(|intent| intent.attempt == id);
     if !next.retry {
         pass.memory.attempt.take_if(|attempt| !open(&pass.stored.status, &attempt.id));
-        pass.memory.revoked = Vec::new();
-        pass.memory.refused.retain(|id, _| pass.stored.status.key_ids().any(|known| known == id));
+        let (kind, status) = (pass.stored.id.kind, &pass.stored.status);
+        let known = |identity: &String| status.keys().any(|(id, name)| kind.identity(id, name) == *identity);
+        pass.memory.revoked.retain(known);
+        pass.memory.refused.retain(|identity, _| known(identity));
+        pass.memory.just_switched &= status.retiring.last().is_some_and(|old| old.pods_at_switch.is_none());
     }
     Some((Versions { object: pass.stored.version, secret: pass.secret_version }, next))
 }
@@ -129,7 +132,7 @@ async fn run(pass: &mut Pass<'_>) -> Option<NextPass> {
         let step = pass.next()?;
         let label = step.label();
         tracing::trace!(object = %pass.object.id, step = label, "decided");
-        let rest = if let Step::Rest(rest) = &step {
+        let rest = if let Action::Step(Step::Rest(rest)) = &step {
             Some(NextPass { wake: rest.wake, retry: rest.retry })
         } else {
             None

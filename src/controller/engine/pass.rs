@@ -1,8 +1,9 @@
 //! One run of steps for one object, and its view of that object as the steps change it.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use super::{
+    account::Account,
     cluster::Failure,
     connection::AccountConnection,
     shared::{Entered, Shared},
@@ -10,17 +11,21 @@ use super::{
 use crate::{
     api::{reason::Reason, status::KeyStatus},
     lifecycle::{
-        decide,
+        decide_action,
         model::{
+            listing::LONGEST_LAG,
             object::KeyObject,
             secret::KeySecret,
             snapshot::{ObjectMemory, PassResults, Snapshot},
-            step::{Problem, Rest, Step},
+            step::{Action, Problem, Rest, Step},
         },
         rules::events::{self, Event},
     },
     vendor::{Error, Permit},
 };
+
+/// How long a pass waits for the account's pace before it reports the wait.
+const PATIENCE: Duration = Duration::from_secs(2);
 
 /// One run of steps, from the cached object to rest.
 pub struct Pass<'a> {
@@ -41,27 +46,45 @@ pub struct Pass<'a> {
 
 impl Pass<'_> {
     /// Decides, and under the same lock lets other objects see what the decision claims.
-    pub fn next(&mut self) -> Option<Step> {
+    pub fn next(&mut self) -> Option<Action> {
         let (cluster, object) = (&self.engine.cluster, &*self.object);
-        let (mut state, now) = (self.engine.state.lock(), cluster.now());
+        let (mut state, now, part) = (self.engine.state.lock(), cluster.now(), object.spec.part());
         state.key(&object.id, &object.uid)?;
         if state.served_elsewhere(object) {
             let status = self.stored.status.clone();
-            return Some(Step::Rest(Rest { status, wake: None, listing: None, retry: false }));
+            return Some(Step::Rest(Rest { status, wake: None, listing: None, retry: false }).into());
         }
+        state.notice_time(now);
+        self.memory.forget_the_future(now);
         self.memory.see(object, now);
         let secret_version = self.secret.as_ref().map_or(0, |secret| secret.version());
         if self.memory.secret_seen.0 != secret_version && secret_version != 0 {
             (self.memory.secret_seen, self.memory.proof) = ((secret_version, now), None);
         }
+        let collected =
+            self.secret.is_none().then(|| state.collected.get(&object.id.namespace, object.secret_name()));
+        self.memory.collected = collected.flatten().map(Box::new);
+        // An object of another vendor's kind must not start listings of parts that the account lacks.
+        let serves = |account: &Account| (object.id.kind.credentials)(&account.stored.spec).is_some();
+        let part = part.filter(|_| state.accounts.get(object.account()).is_some_and(serves));
+        if let Some(account) = state.accounts.get_mut(object.account()) {
+            let in_use = &mut account.part_mut(part).in_use;
+            if (part.is_none() || object.status.started()) && !std::mem::replace(in_use, true) {
+                account.wake.notify_one();
+            }
+        }
         let account = state.accounts.get(object.account());
+        let view = account.and_then(|account| Some(&account.part(part)?.view));
+        if let Some(listing) = view.and_then(|view| view.listing.as_ref()) {
+            self.memory.acl_changes.retain(|change| listing.started < change.at + LONGEST_LAG);
+        }
         self.connection = account.and_then(|account| account.connection.clone());
-        let step = decide(&Snapshot {
+        let action = decide_action(&Snapshot {
             now,
             nonce: &cluster.nonce(),
             object,
             secret: self.secret.as_ref(),
-            account: account.map(|account| &account.view),
+            account: view,
             namespace_labels: state.namespaces.get(&*object.id.namespace),
             home: &self.engine.home,
             claims: &state.claims,
@@ -70,20 +93,20 @@ impl Pass<'_> {
             memo: self.memory,
             facts: &self.results,
         });
-        match &step {
-            Step::Note(status) | Step::Create { status, .. } => {
+        match &action {
+            Action::Step(Step::Note(status) | Step::Create { status, .. }) => {
                 let working = Arc::new(KeyObject { status: status.clone(), ..object.clone() });
                 state.set_working(&object.id, &object.uid, Some(working));
             }
-            Step::Rest(rest) => {
+            Action::Step(Step::Rest(rest)) => {
                 if let Some((since, account)) = rest.listing.zip(state.accounts.get_mut(object.account())) {
-                    account.schedule.want(since, Some(&object.id));
-                    account.wake.notify_one();
+                    account.part_mut(part).in_use = true;
+                    account.want_listing(part, since, Some(&object.id));
                 }
             }
             _ => {}
         }
-        Some(step)
+        Some(action)
     }
 
     pub fn update_status(&mut self, status: KeyStatus) {
@@ -104,7 +127,15 @@ impl Pass<'_> {
             Err(failure) => return Err(kubernetes("read the object")(failure)),
         };
         let secret = cluster.secret(&id.namespace, self.object.secret_name()).await;
-        let secret = secret.map_err(kubernetes("read the Secret"))?;
+        let secret = match secret {
+            // A namespace that is being deleted takes the operator's Role with it, and the Secret too.
+            Err(Failure::Refused(_))
+                if object.deleting && self.engine.state.lock().terminating.contains(&*id.namespace) =>
+            {
+                None
+            }
+            other => other.map_err(kubernetes("read the Secret"))?,
+        };
         if secret.as_ref().map(KeySecret::version) != self.secret.as_ref().map(|secret| secret.version()) {
             self.see_secret(secret);
         }
@@ -117,6 +148,7 @@ impl Pass<'_> {
     pub fn see_object(&mut self, object: KeyObject) {
         let status =
             if object.status == self.stored.status { &self.object.status } else { &object.status }.clone();
+        self.results.probed &= object.generation == self.stored.generation;
         self.stored = Arc::new(object);
         self.engine.state.lock().store_key(self.stored.clone(), false);
         self.update_status(status);
@@ -150,6 +182,34 @@ impl Pass<'_> {
             false => tracing::info!(object = %self.object.id, reason = event.reason, "{}", event.message),
         }
         self.engine.cluster.publish(&self.object, event);
+    }
+
+    pub async fn permit(&self) -> std::result::Result<(AccountConnection, Permit), Error> {
+        let connection =
+            self.connection.clone().ok_or(Error::NotSent("the account has no credential".into()))?;
+        let permit = connection.pacer.permit(PATIENCE).await?;
+        let _renewing = self.engine.critical.enter();
+        let authorized = connection.vendor.authorize(&permit).await;
+        if authorized.is_err() {
+            self.observe(&connection, "token", &authorized);
+        }
+        authorized.map(|()| (connection, permit))
+    }
+
+    pub fn observe<T>(
+        &self,
+        connection: &AccountConnection,
+        operation: &str,
+        result: &std::result::Result<T, Error>,
+    ) {
+        let name = self.object.account();
+        self.engine.observe(name, &connection.pacer, operation, result);
+        // A listing tells whether the whole account is affected, and then holds its other keys back.
+        if let Err(Error::Rejected(_) | Error::NotSent(_)) = result
+            && let Some(account) = self.engine.state.lock().accounts.get_mut(name)
+        {
+            account.want_listing(None, self.engine.cluster.now(), None);
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use tokio::sync::{Notify, Semaphore, watch};
 use tokio_util::sync::CancellationToken;
 
-use super::{account::CONCURRENCY, cluster::Cluster, state::State};
+use super::{account::CONCURRENCY, cluster::Cluster, pods::PodListings, state::State};
 use crate::{
     telemetry::metrics::Metrics,
     vendor::{
@@ -22,6 +22,7 @@ pub struct Shared {
     pub fence: Fence,
     pub metrics: Metrics,
     pub state: Mutex<State>,
+    pub pods: PodListings,
     /// For objects whose account does not exist.
     pub spare_permits: Arc<Semaphore>,
     pub signing_changed: Notify,
@@ -43,6 +44,7 @@ impl Shared {
             fence,
             metrics,
             state: Mutex::default(),
+            pods: PodListings::default(),
             spare_permits: Arc::new(Semaphore::new(CONCURRENCY)),
             signing_changed: Notify::new(),
             passes: Count::default(),

@@ -6,12 +6,12 @@ use std::{
     sync::Arc,
 };
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use tokio::sync::Notify;
 
-use super::account::Account;
+use super::{account::Account, collected::Collected};
 use crate::{
-    api::{MANAGED, Strings},
+    api::{GROUP, Strings},
     lifecycle::model::{
         claims::{Claim, Claims},
         object::{KeyObject, ObjectId},
@@ -34,7 +34,15 @@ pub struct State {
     /// With `--account-selector`, the names of all accounts, selected or not.
     pub all_accounts: BTreeSet<String>,
     pub namespaces: BTreeMap<String, Strings>,
-    /// The watches that have never been let in.
+    pub terminating: BTreeSet<String>,
+    pub collected: Collected,
+    /// For each of `--watch-namespaces`, the watches that are refused just now.
+    pub watched: BTreeMap<String, BTreeSet<String>>,
+    /// The kinds whose CRD is not installed.
+    pub missing_kinds: BTreeSet<&'static str>,
+    /// The latest that the clock has shown.
+    pub time: Timestamp,
+    /// The watches of key objects that have never been let in.
     pub refused: BTreeSet<String>,
     /// Digests of every credential that has been loaded.
     pub credentials: BTreeSet<String>,
@@ -86,6 +94,18 @@ impl State {
     /// The entry of this very object, and not of a later one of the same name.
     pub fn key(&mut self, id: &ObjectId, uid: &str) -> Option<&mut Key> {
         self.keys.get_mut(id).filter(|key| key.stored.uid == uid)
+    }
+
+    /// A listing is dated by the clock. Once that is set back, it would seem later than the keys made since.
+    pub fn notice_time(&mut self, now: Timestamp) {
+        if now + SignedDuration::from_secs(1) < self.time {
+            tracing::warn!("the clock was set back from {}; listing every account again", self.time);
+            self.time = now;
+            self.accounts.values_mut().for_each(Account::forget_listings);
+            self.requeue_keys(|_| true);
+        }
+        self.time = self.time.max(now);
+        self.collected.expire(now);
     }
 
     /// There may be objects that are not known here.
@@ -154,9 +174,18 @@ impl State {
         let slot = self.secrets.entry(id.clone()).or_default();
         if secret.version() > slot.version || relisted {
             // The watch sees only labelled Secrets, so nothing would keep another up to date.
-            let watched = secret.meta().labels.as_ref().is_some_and(|labels| labels.contains_key(MANAGED));
+            let watched = secret.is_watched();
             let json =
                 serde_json::to_vec(&secret.inner).ok().filter(|json| watched && json.len() <= LARGEST_CACHED);
+            let mut owners = secret.owners().filter(|owner| owner.api_version.starts_with(GROUP));
+            let exists = |uid: &str| {
+                slot.users.iter().any(|user| self.keys.get(user).is_some_and(|key| key.stored.uid == uid))
+            };
+            if let Some(json) = json.as_ref().filter(|_| !relisted && secret.record().is_some())
+                && owners.any(|owner| !exists(&owner.uid))
+            {
+                self.collected.keep(id.clone(), json[..].into(), self.time);
+            }
             (slot.version, slot.secret) =
                 (secret.version(), json.map(|json| (json[..].into(), secret.written)));
         }
@@ -166,9 +195,14 @@ impl State {
     pub fn remove_secret(&mut self, id: &SecretId, version: Option<u64>) {
         if let Some(slot) = self.secrets.get_mut(id).filter(|slot| version.is_none_or(|v| v >= slot.version))
         {
-            (slot.version, slot.secret) = (version.unwrap_or(slot.version), None);
+            (slot.version, slot.secret) = (version.unwrap_or_default(), None);
             self.secret_touched(id, true);
         }
+    }
+
+    /// After etcd is restored, versions start again below those of Secrets that were deleted.
+    pub fn forget_deleted_secrets(&mut self) {
+        self.secrets.values_mut().filter(|slot| slot.secret.is_none()).for_each(|slot| slot.version = 0);
     }
 
     fn secret_touched(&mut self, id: &SecretId, requeue: bool) {

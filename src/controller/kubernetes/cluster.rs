@@ -1,39 +1,32 @@
 //! [`Cluster`] on a real API server.
 
-use std::{
-    collections::BTreeMap,
-    sync::{Arc, Weak},
-};
+use std::sync::Arc;
 
 use async_trait::async_trait;
 use jiff::Timestamp;
-use k8s_openapi::api::core::v1::{Pod, PodSpec, Secret};
+use k8s_openapi::api::core::v1::{Pod, Secret};
 use kube::{
     Api, Client, ResourceExt,
-    api::{
-        ApiResource, DeleteParams, DynamicObject, GroupVersionKind, ListParams, Patch, PatchParams,
-        PostParams, Preconditions,
-    },
+    api::{DeleteParams, DynamicObject, ListParams, Patch, PostParams, Preconditions},
 };
-use parking_lot::Mutex;
 use serde::Serialize;
 use serde_json::{Value, json};
-use tokio::{sync::mpsc, time::Instant};
+use tokio::sync::mpsc;
 
 use super::{
     events::{self, Queued},
-    request::{call, call_hiding, each},
+    request::{call, call_hiding, each, patch_params},
+    rollout,
 };
 use crate::{
     api::{
         account::{AccountStatus, ApiKeyAccount},
-        key::is_object_name,
         status::KeyStatus,
     },
-    controller::engine::cluster::{Cluster, Failure, Result},
+    controller::engine::cluster::{Cluster, Failure, PODS_PER_PAGE, Result, Rollout},
     lifecycle::{
         model::{
-            consumer::{self, Consumer, Workload},
+            consumer::{Consumer, Workload},
             object::{KeyObject, ObjectId},
             secret::{FIELD_MANAGER, KeySecret},
         },
@@ -42,17 +35,9 @@ use crate::{
     vendor::{self, Connection, Kind, Vendor},
 };
 
-/// The last listing of a namespace's Pods and its start, kept while anyone waits for one.
-type SharedPods = tokio::sync::Mutex<Option<(Instant, Arc<[Consumer]>)>>;
-
 pub struct Kubernetes {
     client: Client,
-    pods: Mutex<BTreeMap<String, Weak<SharedPods>>>,
     events: mpsc::Sender<Queued>,
-}
-
-fn patch_params() -> PatchParams {
-    PatchParams { field_manager: Some(FIELD_MANAGER.into()), ..PatchParams::default() }
 }
 
 /// Replaces the status whole. A version that is set and not tested makes a mismatch a plain conflict.
@@ -77,7 +62,7 @@ impl Kubernetes {
     /// Also gives the queue of Events to send.
     pub fn new(client: Client) -> (Self, mpsc::Receiver<Queued>) {
         let (events, queue) = mpsc::channel(events::QUEUE);
-        (Self { client, pods: Mutex::default(), events }, queue)
+        (Self { client, events }, queue)
     }
 
     fn keys(&self, id: &ObjectId) -> Api<DynamicObject> {
@@ -86,13 +71,6 @@ impl Kubernetes {
 
     fn secrets(&self, namespace: &str) -> Api<Secret> {
         Api::namespaced(self.client.clone(), namespace)
-    }
-
-    async fn list_consumers(&self, namespace: &str) -> Result<Arc<[Consumer]>> {
-        let pods: Api<Pod> = Api::namespaced(self.client.clone(), namespace);
-        let mut consumers = Vec::new();
-        each(&pods, ListParams::default().limit(100), |pod| consumers.extend(Consumer::of(pod))).await?;
-        Ok(consumers.into())
     }
 }
 
@@ -167,39 +145,19 @@ impl Cluster for Kubernetes {
     }
 
     async fn consumers(&self, namespace: &str) -> Result<Arc<[Consumer]>> {
-        let asked = Instant::now();
-        let shared = {
-            let mut all = self.pods.lock();
-            all.retain(|_, shared| shared.strong_count() > 0);
-            let shared = all.get(namespace).and_then(Weak::upgrade).unwrap_or_default();
-            all.insert(namespace.into(), Arc::downgrade(&shared));
-            shared
-        };
-        let mut last = shared.lock().await;
-        if let Some((_, consumers)) = last.as_ref().filter(|(started, _)| *started >= asked) {
-            return Ok(consumers.clone());
-        }
-        Ok(last.insert((Instant::now(), self.list_consumers(namespace).await?)).1.clone())
+        let pods: Api<Pod> = Api::namespaced(self.client.clone(), namespace);
+        let mut consumers = Vec::new();
+        each(&pods, ListParams::default().limit(PODS_PER_PAGE), |pod| consumers.extend(Consumer::of(pod)))
+            .await?;
+        Ok(consumers.into())
     }
 
     async fn restart(&self, namespace: &str, workload: &Workload, secret: &str, stamp: &str) -> Result<bool> {
-        let resource = ApiResource::from_gvk(&GroupVersionKind::gvk("apps", "v1", &workload.kind));
-        let api: Api<DynamicObject> = Api::namespaced_with(self.client.clone(), namespace, &resource);
-        // The name comes from a Pod's owner reference, which can say anything.
-        if !is_object_name(&workload.name) {
-            return Ok(false);
-        }
-        let template = call(api.get(&workload.name)).await?.data["spec"]["template"].take();
-        let annotation = consumer::stamp_annotation(secret);
-        let pod: PodSpec = serde_json::from_value(template["spec"].clone()).unwrap_or_default();
-        if template["metadata"]["annotations"][&annotation] == stamp
-            || !consumer::uses(&pod).iter().any(|u| u.secret == secret)
-        {
-            return Ok(false);
-        }
-        let patch =
-            Patch::Merge(json!({"spec": {"template": {"metadata": {"annotations": {annotation: stamp}}}}}));
-        call(api.patch(&workload.name, &patch_params(), &patch)).await.map(|_| true)
+        Ok(self.roll(namespace, workload, secret, stamp).await? == Rollout::Started)
+    }
+
+    async fn roll(&self, namespace: &str, workload: &Workload, secret: &str, stamp: &str) -> Result<Rollout> {
+        rollout::start(self.client.clone(), namespace, workload, secret, stamp).await
     }
 
     fn publish(&self, object: &KeyObject, event: Event) {

@@ -13,7 +13,7 @@ use super::{leader::LEASE, request::call};
 use crate::{
     api::{API_VERSION, GROUP, account::ApiKeyAccount},
     controller::{engine::cluster::Failure, options::Options},
-    vendor::ALL_KINDS,
+    vendor::{ALL_KINDS, Kind},
 };
 
 const ACCOUNTS: &str = "apikeyaccounts";
@@ -26,31 +26,41 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
         Err(Failure::NotFound) => Vec::new(),
         other => other.map_err(unreachable)?.resources,
     };
+    let is_served = |plural: &str| served.iter().any(|resource| resource.name == plural);
     let plurals = ALL_KINDS.iter().map(|kind| kind.plural).chain([ACCOUNTS]);
-    let missing: Vec<_> = plurals.filter(|plural| !served.iter().any(|r| r.name == *plural)).collect();
-    if !missing.is_empty() {
-        return Err(format!(
-            "the CRDs for {} are not installed; install the chart, or run: apikey-operator crds | kubectl apply -f -",
-            missing.join(", ")
-        ));
+    let missing: Vec<_> = plurals.filter(|plural| !is_served(plural)).collect();
+    let kinds: Vec<_> = ALL_KINDS.iter().copied().filter(|kind| is_served(kind.plural)).collect();
+    let message = format!(
+        "the CRDs for {} are not installed; install the chart, or run: apikey-operator crds | kubectl apply -f -",
+        missing.join(", ")
+    );
+    if kinds.is_empty() || !is_served(ACCOUNTS) {
+        return Err(message);
+    } else if !missing.is_empty() {
+        tracing::warn!("{message}; until then the other kinds are served");
     }
 
     let scopes = options.scopes();
     let mut refused = denied(client, own_needs(home, options)).await.map_err(unreachable)?;
-    let mut closed = Vec::new();
-    for scope in &scopes {
-        let rights = denied(client, key_needs(scope.as_deref())).await.map_err(unreachable)?;
-        closed.extend((!rights.is_empty()).then_some(rights));
+    let (mut fatal, mut any_open) = (!refused.is_empty(), false);
+    // A tenant can delete a Role, or its whole namespace, and roles can be older than a kind. Neither must
+    // stop the other keys.
+    for scope in scopes.iter().map(Option::as_deref) {
+        let rights = denied(client, namespace_needs(scope)).await.map_err(unreachable)?;
+        fatal |= scope.is_none() && !rights.is_empty();
+        refused.extend(rights);
+        for kind in &kinds {
+            let rights = denied(client, kind_needs(scope, kind)).await.map_err(unreachable)?;
+            any_open |= rights.is_empty();
+            refused.extend(rights);
+        }
     }
-    // A tenant can delete a Role, or its whole namespace, and that must not stop the others' keys.
-    let fatal = !refused.is_empty() || closed.len() == scopes.len();
-    refused.extend(closed.into_iter().flatten());
     let message = format!(
         "the operator may not: {}. Bind its service account to the chart's roles, and check --namespace and \
          --watch-namespaces",
         refused.join("; ")
     );
-    if fatal {
+    if fatal || !any_open {
         return Err(message);
     } else if !refused.is_empty() {
         tracing::warn!("{message}");
@@ -111,15 +121,16 @@ fn own_needs(home: &str, options: &Options) -> Vec<ResourceAttributes> {
     .concat()
 }
 
-fn key_needs(scope: Option<&str>) -> Vec<ResourceAttributes> {
-    let mut needs = vec![
+fn namespace_needs(scope: Option<&str>) -> Vec<ResourceAttributes> {
+    [
         need(scope, "", "secrets", &["get", "list", "watch", "create", "update", "delete"]),
         need(scope, "", "pods", &["list"]),
         need(scope, "", "events", &["create"]),
-    ];
-    for &kind in ALL_KINDS {
-        needs.push(need(scope, GROUP, kind.plural, &["get", "list", "watch", "patch"]));
-        needs.push(need(scope, GROUP, &format!("{}/status", kind.plural), &["patch"]));
-    }
-    needs.concat()
+    ]
+    .concat()
+}
+
+fn kind_needs(scope: Option<&str>, kind: &Kind) -> Vec<ResourceAttributes> {
+    let status = need(scope, GROUP, &format!("{}/status", kind.plural), &["patch"]);
+    [need(scope, GROUP, kind.plural, &["get", "list", "watch", "patch"]), status].concat()
 }

@@ -3,19 +3,28 @@
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use kube::{Api, api::ListParams};
+use kube::{
+    Api,
+    api::{ListParams, PatchParams},
+};
 
 use crate::{
     controller::engine::cluster::{Failure, Result},
-    lifecycle::model::secret::KeySecret,
+    lifecycle::model::secret::{FIELD_MANAGER, KeySecret},
     vendor::one_line,
 };
 
 const DEADLINE: Duration = Duration::from_secs(10);
+const LIST_DEADLINE: Duration = Duration::from_secs(30);
 
 /// Puts a deadline on a request, which kube does not.
 pub async fn call<T>(request: impl Future<Output = kube::Result<T>>) -> Result<T> {
     call_hiding(request, None).await
+}
+
+/// The same for a page of a list, which can be large.
+pub(super) async fn call_list<T>(request: impl Future<Output = kube::Result<T>>) -> Result<T> {
+    within(LIST_DEADLINE, request, None).await
 }
 
 /// Visits every object of a list, a page at a time.
@@ -24,7 +33,7 @@ where
     K: Clone + std::fmt::Debug + serde::de::DeserializeOwned,
 {
     loop {
-        let page = call(api.list(&params)).await?;
+        let page = call_list(api.list(&params)).await?;
         page.items.into_iter().for_each(&mut visit);
         params.continue_token = page.metadata.continue_.filter(|token| !token.is_empty());
         if params.continue_token.is_none() {
@@ -37,10 +46,18 @@ pub(super) async fn call_hiding<T>(
     request: impl Future<Output = kube::Result<T>>,
     secret: Option<&KeySecret>,
 ) -> Result<T> {
-    match tokio::time::timeout(DEADLINE, request).await {
+    within(DEADLINE, request, secret).await
+}
+
+async fn within<T>(
+    deadline: Duration,
+    request: impl Future<Output = kube::Result<T>>,
+    secret: Option<&KeySecret>,
+) -> Result<T> {
+    match tokio::time::timeout(deadline, request).await {
         Ok(result) => result.map_err(|error| failure(error, secret)),
         Err(_) => {
-            Err(Failure::Unavailable(format!("no reply from the API server within {}s", DEADLINE.as_secs())))
+            Err(Failure::Unavailable(format!("no reply from the API server within {}s", deadline.as_secs())))
         }
     }
 }
@@ -77,4 +94,8 @@ pub fn failure(error: kube::Error, secret: Option<&KeySecret>) -> Failure {
         400 | 403 | 404 | 413 | 422 => Failure::Refused(one_line(&message)),
         _ => Failure::Unavailable(one_line(&message)),
     }
+}
+
+pub(super) fn patch_params() -> PatchParams {
+    PatchParams { field_manager: Some(FIELD_MANAGER.into()), ..PatchParams::default() }
 }

@@ -1,65 +1,95 @@
 //! Feeds the engine from watches. Of Secrets it sees only the operator's own, and the names of
 //! those in its namespace, so memory does not depend on the rest of the cluster.
 
-use std::{collections::BTreeSet, fmt::Debug, pin::pin, sync::Arc, time::Duration};
+use std::{fmt::Debug, sync::Arc};
 
-use futures::StreamExt;
 use k8s_openapi::api::core::v1::{Namespace, Secret};
 use kube::{
     Api, Client, Resource, ResourceExt,
-    api::DynamicObject,
+    api::{DynamicObject, ListParams},
     core::{DeserializeGuard, PartialObjectMeta},
-    runtime::watcher::{Config, Error, Event, watcher},
 };
 use serde::de::DeserializeOwned;
-use tokio::sync::watch;
+use tokio_util::sync::CancellationToken;
 
-use super::request;
+use super::follow::{News, follow};
 use crate::{
     api::{MANAGED, account::ApiKeyAccount},
-    controller::{
-        engine::{Engine, cluster::Failure},
-        options::Options,
-    },
-    lifecycle::model::object::{KeyObject, ObjectId, version},
-    vendor::{ALL_KINDS, one_line},
+    controller::{engine::Engine, options::Options},
+    lifecycle::model::object::{KeyObject, ObjectId},
+    vendor::{ALL_KINDS, Kind, one_line},
 };
 
-const LONGEST_PAUSE: Duration = Duration::from_secs(5);
-
-enum News<K> {
-    Changed {
-        object: K,
-        relisted: bool,
-    },
-    /// Without a version if the object was merely absent from a new listing.
-    Deleted {
-        namespace: String,
-        name: String,
-        version: Option<u64>,
-    },
-}
-
-/// How far a watch has come with its first listing.
-#[derive(PartialEq)]
-enum Seen {
-    Nothing,
-    /// Several times in a row.
-    Refused,
-    All,
+struct Watches<'a> {
+    engine: &'a Arc<Engine>,
+    client: &'a Client,
+    /// Each is cancelled once the engine need not wait for that watch any longer.
+    settled: Vec<CancellationToken>,
 }
 
 /// Starts the watches, waits until each has listed what exists, and then starts the engine.
 pub async fn start(engine: &Arc<Engine>, client: &Client, options: &Options) -> Result<(), String> {
-    let (config, mut lists, mut scopes) = (Config::default().page_size(250), Vec::new(), Vec::new());
+    let mut watches = Watches { engine, client, settled: Vec::new() };
     for scope in options.scopes() {
-        let mut lists = Vec::new();
-        for &kind in ALL_KINDS {
-            let api: Api<DynamicObject> = match &scope {
-                Some(namespace) => Api::namespaced_with(client.clone(), namespace, &kind.resource()),
-                None => Api::all_with(client.clone(), &kind.resource()),
-            };
-            lists.push(follow(engine, api, config.clone(), move |engine, news| match news {
+        ALL_KINDS.iter().for_each(|kind| watches.keys(kind, scope.clone()));
+        watches.secrets(scope);
+    }
+    watches.accounts(options.account_selector.clone());
+    watches.surroundings();
+    for settled in watches.settled {
+        settled.cancelled().await;
+    }
+    engine.start().await?;
+    tracing::info!("leading");
+    Ok(())
+}
+
+fn pages() -> ListParams {
+    ListParams::default().limit(100)
+}
+
+fn unreadable(what: &str, why: &str) {
+    tracing::error!("{what} cannot be read and is left alone: {}; upgrade the operator", one_line(why));
+}
+
+/// Keeps the metric of a listed namespace.
+fn report<K>(engine: &Engine, scope: Option<&str>, resource: &str, news: &News<K>) {
+    if let (Some(namespace), News::Listed | News::Refused) = (scope, news) {
+        engine.namespace_refuses(namespace, resource, matches!(news, News::Refused));
+    }
+}
+
+impl Watches<'_> {
+    /// The engine starts without a watch that is `optional` and cannot be had, so that one namespace or
+    /// kind does not hold up the others.
+    fn add<K>(
+        &mut self,
+        api: Api<K>,
+        params: ListParams,
+        optional: bool,
+        mut tell: impl FnMut(&Arc<Engine>, News<K>) + Send + 'static,
+    ) where
+        K: Resource + Clone + DeserializeOwned + Debug + Send + Sync + 'static,
+    {
+        let (engine, settled) = (self.engine.clone(), CancellationToken::new());
+        self.settled.push(settled.clone());
+        self.engine.spawn(follow(api, params, move |news| {
+            if matches!(news, News::Listed) || optional && matches!(news, News::Refused | News::Missing) {
+                settled.cancel();
+            }
+            tell(&engine, news);
+        }));
+    }
+
+    fn keys(&mut self, kind: &'static Kind, scope: Option<String>) {
+        let api: Api<DynamicObject> = match &scope {
+            Some(namespace) => Api::namespaced_with(self.client.clone(), namespace, &kind.resource()),
+            None => Api::all_with(self.client.clone(), &kind.resource()),
+        };
+        let (resource, mut listed) = (api.resource_url().to_owned(), false);
+        self.add(api, pages(), true, move |engine, news| {
+            report(engine, scope.as_deref(), &resource, &news);
+            match news {
                 News::Changed { object, relisted } => {
                     let id = ObjectId::of(kind, &object.metadata);
                     match KeyObject::parse(kind, object) {
@@ -70,129 +100,86 @@ pub async fn start(engine: &Arc<Engine>, client: &Client, options: &Options) -> 
                 News::Deleted { namespace, name, .. } => {
                     engine.key_deleted(&ObjectId { kind, namespace: namespace.into(), name: name.into() });
                 }
-            }));
-        }
-        let api: Api<Secret> =
-            scope.map_or(Api::all(client.clone()), |scope| Api::namespaced(client.clone(), &scope));
-        lists.push(follow(engine, api, config.clone().labels(MANAGED), |engine, news| match news {
-            News::Changed { object, relisted } => engine.secret_changed(object.into(), relisted),
-            News::Deleted { namespace, name, version } => engine.secret_deleted(&(namespace, name), version),
-        }));
-        scopes.push(lists);
-    }
-
-    let api: Api<DeserializeGuard<ApiKeyAccount>> = Api::all(client.clone());
-    let selected = Config { label_selector: options.account_selector.clone(), ..config.clone() };
-    lists.push(follow(engine, api, selected, |engine, news| match news {
-        News::Changed { object: DeserializeGuard(Ok(account)), relisted } => {
-            engine.account_changed(account, relisted)
-        }
-        News::Changed { object: DeserializeGuard(Err(bad)), .. } => {
-            // Its last readable rules must not go on serving.
-            engine.account_deleted(bad.metadata.name.as_deref().unwrap_or_default());
-            unreadable(&format!("ApiKeyAccount {}", bad.metadata.name.unwrap_or_default()), &bad.error);
-        }
-        News::Deleted { name, .. } => engine.account_deleted(&name),
-    }));
-    if options.account_selector.is_some() {
-        let api: Api<PartialObjectMeta<ApiKeyAccount>> = Api::all(client.clone());
-        lists.push(follow(engine, api, config.clone(), |engine, news| match news {
-            News::Changed { object, .. } => engine.account_exists(&object.name_any(), true),
-            News::Deleted { name, .. } => engine.account_exists(&name, false),
-        }));
-    }
-    // Small pages, because kubectl keeps a copy of what it applied in an annotation.
-    let api: Api<PartialObjectMeta<Secret>> = Api::namespaced(client.clone(), &engine.shared.home);
-    lists.push(follow(engine, api, config.clone().page_size(20), |engine, news| match news {
-        News::Changed { object, .. } => engine.home_secret_changed(&object.name_any()),
-        News::Deleted { name, .. } => engine.home_secret_changed(&name),
-    }));
-    let api: Api<PartialObjectMeta<Namespace>> = Api::all(client.clone());
-    lists.push(follow(engine, api, config, |engine, news| match news {
-        News::Changed { object, .. } => {
-            engine.namespace_changed(&object.name_any(), Some(object.labels().clone()))
-        }
-        News::Deleted { name, .. } => engine.namespace_changed(&name, None),
-    }));
-
-    // One of several namespaces may have lost its Role, and must not hold up the others.
-    let optional = scopes.len() > 1;
-    for mut list in scopes.into_iter().flatten() {
-        let _ = list.wait_for(|seen| *seen == Seen::All || optional && *seen == Seen::Refused).await;
-    }
-    for mut list in lists {
-        let _ = list.wait_for(|seen| *seen == Seen::All).await;
-    }
-    engine.start().await?;
-    tracing::info!("leading");
-    Ok(())
-}
-
-fn unreadable(what: &str, why: &str) {
-    tracing::error!("{what} cannot be read and is left alone: {}; upgrade the operator", one_line(why));
-}
-
-/// Watches until the engine is killed.
-fn follow<K>(
-    engine: &Arc<Engine>,
-    api: Api<K>,
-    config: Config,
-    tell: impl Fn(&Arc<Engine>, News<K>) + Send + 'static,
-) -> watch::Receiver<Seen>
-where
-    K: Resource + Clone + DeserializeOwned + Debug + Send + 'static,
-{
-    let (seen, receiver) = watch::channel(Seen::Nothing);
-    let (owner, engine) = (engine, engine.clone());
-    owner.spawn(async move {
-        let resource = api.resource_url().to_owned();
-        let id = |object: &K| (object.namespace().unwrap_or_default(), object.name_any());
-        let (mut known, mut unlisted, mut pause) = (BTreeSet::new(), BTreeSet::new(), Duration::ZERO);
-        let mut events = pin!(watcher(api, config));
-        while let Some(event) = events.next().await {
-            let relisted = matches!(event, Ok(Event::InitApply(_)));
-            if relisted || matches!(event, Ok(Event::InitDone)) {
-                engine.watch_refused(&resource, false);
-            }
-            match event {
-                Ok(Event::Init) => unlisted.append(&mut known),
-                Ok(Event::InitApply(object) | Event::Apply(object)) => {
-                    unlisted.remove(&id(&object));
-                    known.insert(id(&object));
-                    tell(&engine, News::Changed { object, relisted });
-                    pause = Duration::ZERO;
+                News::Listing => engine.watch_refused(&resource, false),
+                News::Listed => {
+                    listed = true;
+                    engine.kind_missing(kind.name, false);
                 }
-                Ok(Event::Delete(object)) => {
-                    let (namespace, name) = known.take(&id(&object)).unwrap_or_else(|| id(&object));
-                    tell(&engine, News::Deleted { namespace, name, version: Some(version(object.meta())) });
-                }
-                Ok(Event::InitDone) => {
-                    for (namespace, name) in std::mem::take(&mut unlisted) {
-                        tell(&engine, News::Deleted { namespace, name, version: None });
+                News::Refused => {
+                    engine.watch_refused(&resource, !listed);
+                    if scope.is_none() {
+                        engine.kind_missing(kind.name, true);
                     }
-                    seen.send_replace(Seen::All);
                 }
-                Err(Error::WatchError(status)) if status.code == 410 => {}
-                Err(error) => {
-                    let why = match error {
-                        Error::InitialListFailed(error)
-                        | Error::WatchStartFailed(error)
-                        | Error::WatchFailed(error) => request::failure(error, None),
-                        other => Failure::Unavailable(one_line(&other.to_string())),
-                    };
-                    tracing::warn!(resource, "a watch failed and is started again: {why}");
-                    pause = (pause * 2 + Duration::from_millis(200)).min(LONGEST_PAUSE);
-                    if pause == LONGEST_PAUSE
-                        && matches!(why, Failure::Refused(_))
-                        && *seen.borrow() != Seen::All
-                    {
-                        engine.watch_refused(&resource, true);
-                        seen.send_replace(Seen::Refused);
-                    }
-                    tokio::time::sleep(pause).await;
-                }
+                News::Missing => engine.kind_missing(kind.name, true),
             }
+        });
+    }
+
+    fn secrets(&mut self, scope: Option<String>) {
+        let api: Api<Secret> = match &scope {
+            Some(namespace) => Api::namespaced(self.client.clone(), namespace),
+            None => Api::all(self.client.clone()),
+        };
+        self.add(api, pages().labels(MANAGED), scope.is_some(), move |engine, news| {
+            report(engine, scope.as_deref(), "secrets", &news);
+            match news {
+                News::Listing => engine.secrets_relisted(),
+                News::Changed { object, relisted } => engine.secret_changed(object.into(), relisted),
+                News::Deleted { namespace, name, version } => {
+                    engine.secret_deleted(&(namespace, name), version)
+                }
+                _ => {}
+            }
+        });
+    }
+
+    fn accounts(&mut self, selector: Option<String>) {
+        if selector.is_some() {
+            let api: Api<PartialObjectMeta<ApiKeyAccount>> = Api::all(self.client.clone());
+            self.add(api, pages(), false, |engine, news| match news {
+                News::Changed { object, .. } => engine.account_exists(&object.name_any(), true),
+                News::Deleted { name, .. } => engine.account_exists(&name, false),
+                _ => {}
+            });
         }
-    });
-    receiver
+        let api: Api<DeserializeGuard<ApiKeyAccount>> = Api::all(self.client.clone());
+        self.add(api, ListParams { label_selector: selector, ..pages() }, false, |engine, news| match news {
+            News::Changed { object: DeserializeGuard(Ok(account)), relisted } => {
+                engine.account_changed(account, relisted)
+            }
+            News::Changed { object: DeserializeGuard(Err(bad)), .. } => {
+                // Its last readable rules must not go on serving.
+                engine.account_deleted(bad.metadata.name.as_deref().unwrap_or_default());
+                unreadable(&format!("ApiKeyAccount {}", bad.metadata.name.unwrap_or_default()), &bad.error);
+            }
+            News::Deleted { name, .. } => engine.account_deleted(&name),
+            _ => {}
+        });
+    }
+
+    /// The Secrets of the operator's namespace, and all namespaces.
+    fn surroundings(&mut self) {
+        // Small pages, because kubectl keeps a copy of what it applied in an annotation.
+        let api: Api<PartialObjectMeta<Secret>> =
+            Api::namespaced(self.client.clone(), &self.engine.shared.home);
+        self.add(api, pages().limit(20), false, |engine, news| match news {
+            News::Changed { object, .. } => engine.home_secret_changed(&object.name_any()),
+            News::Deleted { name, .. } => engine.home_secret_changed(&name),
+            _ => {}
+        });
+        let api: Api<PartialObjectMeta<Namespace>> = Api::all(self.client.clone());
+        self.add(api, pages(), false, |engine, news| match news {
+            News::Changed { object, .. } => {
+                engine.namespace_changed(&object.name_any(), Some(object.labels().clone()));
+                engine
+                    .namespace_terminating(&object.name_any(), object.metadata.deletion_timestamp.is_some());
+            }
+            News::Deleted { name, .. } => {
+                engine.namespace_changed(&name, None);
+                engine.namespace_terminating(&name, false);
+            }
+            _ => {}
+        });
+    }
 }

@@ -16,6 +16,7 @@ use crate::{
             request,
         },
     },
+    vendor::Permission,
 };
 
 pub fn take_over(cx: &Context) -> Outcome {
@@ -24,6 +25,9 @@ pub fn take_over(cx: &Context) -> Outcome {
     }
     let (object, name, entry) = (cx.object, cx.object.secret_name(), cx.object.entry());
     let refuse = |why: &str| blocked(Reason::AdoptionRefused, format!("cannot adopt Secret {name}: {why}"));
+    if let Some(why) = cx.kind.traits().no_adoption {
+        return refuse(why);
+    }
     let account = admission::admitted(cx)?;
     admission::account_serves(cx)?;
     ownership::secret_unclaimed(cx)?;
@@ -57,6 +61,11 @@ pub fn take_over(cx: &Context) -> Outcome {
     let Some(permissions) = &key.permissions else {
         return refuse("the vendor does not tell what its key may do; delete it and remove spec.adopt");
     };
+    if permissions.iter().any(Permission::is_account_wide) {
+        return refuse(
+            "it holds an account key, which no object can manage; remove spec.adopt and use another Secret",
+        );
+    }
     admission::admit(cx, permissions)?;
     contents::entries(cx, &key.id, &key.name, &value)?;
     if !object.has_finalizer() {

@@ -13,7 +13,7 @@ use crate::{
 };
 
 pub fn chores(cx: &Context) -> &'static [Chore] {
-    match (cx.object.has_finalizer(), cx.object.retained()) {
+    match (cx.object.has_finalizer(), cx.object.retained() || ownership::orphaned(cx)) {
         (false, _) => &[],
         (true, true) => {
             &[restore::absorb, |cx| cx.live(), disown, intent::settle, intent::sweep, release_retained]

@@ -7,6 +7,7 @@ use crate::{
     lifecycle::{
         model::listing::LAG,
         rules::{
+            admission,
             context::{Context, Outcome, blocked},
             health,
         },
@@ -15,6 +16,29 @@ use crate::{
 
 /// Lets the rest of a restore arrive, so that the account can tell if most of its keys are missing.
 const GATHERING: SignedDuration = SignedDuration::from_secs(10);
+
+/// No clock is this wrong, so such a time was written by hand or damaged.
+const FAR_AHEAD: SignedDuration = SignedDuration::from_hours(24 * 365);
+
+/// What is dated far in the future would never be due, or be expected in a listing.
+pub fn mend_times(cx: &Context) -> Outcome {
+    let (status, far) = (cx.status, cx.now + FAR_AHEAD);
+    let intents = status.pending.iter().chain(&status.abandoned).map(|intent| intent.since);
+    let keys = status
+        .current
+        .iter()
+        .map(|key| key.created_at)
+        .chain(status.retiring.iter().map(|key| key.retired_at));
+    if !keys.chain(intents).any(|time| time > far) {
+        return Ok(());
+    }
+    cx.update_status(|status| {
+        let intents = status.pending.iter_mut().chain(&mut status.abandoned).map(|intent| &mut intent.since);
+        let current = status.current.iter_mut().map(|key| &mut key.created_at);
+        let times = current.chain(status.retiring.iter_mut().map(|key| &mut key.retired_at)).chain(intents);
+        times.filter(|time| **time > far).for_each(|time| *time = cx.now);
+    })
+}
 
 pub fn notice(cx: &Context) -> Outcome {
     let Some(key) = cx.status.unrevoked() else { return Ok(()) };
@@ -25,9 +49,12 @@ pub fn notice(cx: &Context) -> Outcome {
             status.current.iter_mut().for_each(|key| (key.state, key.expires_at) = (state, expires_at))
         }),
     };
-    if let Some(listed) = account.listing.as_ref().and_then(|listing| listing.get(&key.id)) {
+    if let Some(listed) =
+        account.listing.as_ref().and_then(|listing| listing.find(cx.kind, &key.id, &key.name))
+    {
         return set(KeyState::Live, listed.expires.or(key.expires_at));
     }
+    account.listing.iter().try_for_each(|listing| admission::part_exists(cx, listing))?;
     if key.state == KeyState::Restored {
         let listing = cx.listing(cx.memo.seen)?;
         if listing.started < cx.memo.seen + GATHERING {

@@ -2,7 +2,7 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::revocation;
+use super::{acls, revocation};
 use crate::{
     api::{
         reason::Reason,
@@ -50,6 +50,15 @@ pub fn settle(cx: &Context) -> Outcome {
         Some((Some(Ok(issued)), ended)) => {
             deliver(cx, intent, &issued.id, issued.reference.clone(), &issued.value, ended)
         }
+        // Noted first, so that no other key is asked for once this one is dealt with.
+        Some((Some(Err(error)), _)) if error.is_misread() && cx.status.refusal.is_none() => {
+            cx.update_status(|status| {
+                let message =
+                    format!("cannot create the key: {error}; correct the account, and it is tried again");
+                let (at, request) = (whole_seconds(cx.now), request::request_hash(cx, intent));
+                status.refusal = Some(Refusal { at, request, reason: Reason::InvalidAccount, message });
+            })
+        }
         Some((Some(Err(Error::Unknown(why))), _)) => recover(cx, intent, why),
         Some((outcome, _)) => cx.update_status(|status| {
             withdraw(status);
@@ -85,8 +94,9 @@ fn abandon(cx: &Context, id: &str, revoke_after: Timestamp) -> Outcome {
 }
 
 /// Two creates of one name can both point to one key. It must not then replace or revoke itself.
-fn delivered(cx: &Context, id: &str) -> bool {
-    cx.status.unrevoked().is_some_and(|key| key.id == id) || cx.status.retiring.iter().any(|old| old.id == id)
+fn delivered(cx: &Context, id: &str, name: &str) -> bool {
+    cx.status.unrevoked().is_some_and(|key| key.is(id, name))
+        || cx.status.retiring.iter().any(|old| old.is(id, name))
 }
 
 /// Writes the new key to the Secret. The status then follows from the Secret's record.
@@ -98,7 +108,7 @@ fn deliver(
     value: &KeyValue,
     made: Timestamp,
 ) -> Outcome {
-    if delivered(cx, id) {
+    if delivered(cx, id, &intent.name) {
         return cx.update_status(|status| drop(withdraw(status)));
     }
     if intent.id.is_none() {
@@ -109,6 +119,8 @@ fn deliver(
     if cx.object.deleting || cx.expired() {
         return abandon(cx, id, cx.now);
     }
+    reference.iter().try_for_each(|reference| acls::grant(cx, reference))?;
+    let made = settled(cx, intent)?.unwrap_or(made);
     if cx.now > intent.since + JUST_WRITTEN || !cx.facts.probed {
         cx.live()?;
     }
@@ -135,6 +147,28 @@ fn deliver(
         status.last_rotate = intent.rotate.clone().or(status.last_rotate.take());
     });
     cx.ask(Step::WriteSecret(contents::desired_secret(cx, &status, &key, value)?))
+}
+
+/// Keeps a replacement out of the Secret for the account's settleTime. Gives the time at which the key
+/// was complete, if there is such a wait.
+fn settled(cx: &Context, intent: &Intent) -> Outcome<Option<Timestamp>> {
+    if cx.settle_time().is_zero() {
+        return Ok(None);
+    }
+    let Some(complete) = intent.completed_at.filter(|time| Some(*time) >= cx.status.acls_written_at) else {
+        let completed_at = Some(cx.now).max(cx.status.acls_written_at);
+        return cx.update_status(|status| status.pending = Some(Intent { completed_at, ..intent.clone() }));
+    };
+    let due = complete + cx.settle_time();
+    if cx.working_key().is_some() && !cx.reached(due) {
+        let message = format!(
+            "key {} is made, and goes into the Secret at {} (the account's settleTime)",
+            intent.name,
+            whole_seconds(due)
+        );
+        return blocked(Reason::Creating, message);
+    }
+    Ok(Some(complete))
 }
 
 /// The outcome is unknown, so only a listing can tell.
@@ -190,7 +224,7 @@ fn last_search(cx: &Context, intent: &Intent) -> Timestamp {
 /// The key whose name, grants and time all fit the intent, and which nobody claims.
 fn made_by<'a>(cx: &Context, listing: &'a Listing, intent: &'a Intent) -> Option<&'a Listed> {
     if let Some(id) = &intent.id {
-        return listing.get(id);
+        return listing.find(cx.kind, id, &intent.name);
     }
     let in_time = |key: &Listed| match (key.created, intent.exact) {
         (Some(at), true) => intent.since - SKEW_EXACT <= at && at <= intent.since + WATCHED_EXACT,
@@ -214,7 +248,7 @@ pub fn sweep(cx: &Context) -> Outcome {
     for (index, intent) in cx.status.abandoned.iter().enumerate() {
         let forget = |status: &mut KeyStatus| drop(status.abandoned.remove(index));
         if let Some(id) = &intent.id {
-            if delivered(cx, id) {
+            if delivered(cx, id, &intent.name) {
                 return cx.update_status(forget);
             }
             if !cx.reached(intent.revoke_after.unwrap_or_default()) {
@@ -224,11 +258,16 @@ pub fn sweep(cx: &Context) -> Outcome {
             }
             let key =
                 Handle { id: id.clone(), name: intent.name.clone(), reference: intent.reference.clone() };
-            return revocation::revoke(cx, key, |status| {
-                forget(status);
-                // That key may be what held the name.
-                status.refusal.take_if(|refusal| refusal.reason == Reason::NameTaken);
-            });
+            return revocation::revoke(
+                cx,
+                key,
+                intent.revoke_after.unwrap_or(intent.since + LANDING),
+                |status| {
+                    forget(status);
+                    // That key may be what held the name.
+                    status.refusal.take_if(|refusal| refusal.reason == Reason::NameTaken);
+                },
+            );
         }
         // A last search, before the finalizer goes and nobody is left to watch.
         let searched =

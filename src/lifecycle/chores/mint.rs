@@ -5,6 +5,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::{repair, restore};
 use crate::{
     api::{
+        account::AccountSpec,
         reason::Reason,
         status::{CurrentKey, Intent, KeyState, Minted},
         time::whole_seconds,
@@ -54,7 +55,7 @@ fn need(cx: &Context, fingerprint: &str) -> Outcome<Option<Need>> {
     };
     let due = |time: Option<Timestamp>| time.is_some_and(|time| cx.reached(time));
     if key.fingerprint != fingerprint
-        || cx.object.rotation_requested()
+        || cx.object.rotation_request().is_some()
         || due(schedule::expiring(cx.object, key))
     {
         return Ok(Some(Need::Now));
@@ -74,9 +75,10 @@ pub fn replace(cx: &Context) -> Outcome {
     let account = admission::admitted(cx)?;
     let fingerprint = request::fingerprint(object, account);
     let Some(need) = need(cx, &fingerprint)? else { return Ok(()) };
-    // Either of these has its own chore, which says what is in the way.
+    // Each of these has its own chore, which says what is in the way.
     if status.abandoned.iter().any(|intent| intent.id.is_some())
         || status.current.is_none() && cx.record().is_some()
+        || restore::rescuable(cx).is_some()
     {
         return Ok(());
     }
@@ -84,13 +86,14 @@ pub fn replace(cx: &Context) -> Outcome {
     let intent = Intent {
         attempt: cx.nonce.into(),
         exact: exact.is_some(),
-        name: exact.unwrap_or_else(|| names::suffixed(object, cx.nonce)),
+        name: exact.unwrap_or_else(|| names::suffixed(object, account, cx.nonce)),
         since: cx.now,
         fingerprint,
         grants: object.spec.permissions(account).into_iter().map(|permission| permission.text).collect(),
-        rotate: object.rotate.clone(),
+        rotate: object.rotation_request().or(object.rotate.as_ref()).cloned(),
         id: None,
         reference: None,
+        completed_at: None,
         revoke_after: None,
     };
 
@@ -98,9 +101,15 @@ pub fn replace(cx: &Context) -> Outcome {
         cx.live()?;
     }
     ownership::secret_writable(cx)?;
-    let trial = trial_secret(cx, &intent)?;
+    // Built again only to be sent, since it is the dearest part of a decision.
+    let trial = (!cx.facts.probed).then(|| trial_secret(cx, account, &intent)).transpose()?;
     restore::await_secret(cx)?;
     admission::account_serves(cx)?;
+    if let Some(why) = object.spec.needs_workspace()
+        && cx.listing(Timestamp::MIN)?.workspace.is_none()
+    {
+        return blocked(Reason::InvalidSpec, why);
+    }
     let minted = within_limits(cx, &need)?;
     if intent.exact {
         name_free(cx, &intent.name)?;
@@ -110,7 +119,8 @@ pub fn replace(cx: &Context) -> Outcome {
     {
         let pause =
             SignedDuration::from_mins(if refusal.reason == Reason::CredentialRejected { 1 } else { 15 });
-        if !cx.reached(refusal.at + pause) {
+        // A reply that the account does not describe would cost a key at each try.
+        if refusal.reason == Reason::InvalidAccount || !cx.reached(refusal.at + pause) {
             return blocked(refusal.reason, &refusal.message);
         }
     }
@@ -118,14 +128,12 @@ pub fn replace(cx: &Context) -> Outcome {
         return Err(problem.clone().into());
     }
     // First, so that an object which is stalled on its Secret costs the vendor no calls.
-    if !cx.facts.probed {
+    if let Some(trial) = trial {
         return cx.ask(trial);
     }
     if !cx.facts.reserved {
-        let spacing = cx.kind.pace(account).into_iter().map(|(calls, per)| per / calls).max();
-        let oldest = cx.now - NAME_CHECK - spacing.unwrap_or_default() * 2;
-        if intent.exact && cx.listing(Timestamp::MIN)?.ended < oldest {
-            cx.listing(oldest)?;
+        if intent.exact {
+            cx.recent_listing(NAME_CHECK)?;
         }
         return cx.ask(Step::Reserve);
     }
@@ -138,10 +146,11 @@ pub fn replace(cx: &Context) -> Outcome {
 }
 
 /// The Secret with a stand-in for the key, which finds template errors and refused writes early.
-fn trial_secret(cx: &Context, intent: &Intent) -> Outcome<Step> {
+fn trial_secret(cx: &Context, account: &AccountSpec, intent: &Intent) -> Outcome<Step> {
     let sample = "x".repeat(128);
-    let value =
-        KeyValue::new(&sample, cx.kind.public_entry.map(|_| sample.clone())).expect("it is not empty");
+    let public =
+        cx.kind.public_entry.filter(|_| cx.object.spec.has_public_half(account)).map(|_| sample.clone());
+    let value = KeyValue::new(&sample, public).expect("it is not empty");
     let key = CurrentKey {
         id: intent.name.clone(),
         name: intent.name.clone(),

@@ -31,7 +31,7 @@ pub fn value_of(cx: &Context, key: &CurrentKey) -> Outcome<Option<KeyValue>> {
         [Timestamp::MIN, cx.now.min(key.created_at + SignedDuration::from_secs(1)), key.created_at + LAG]
     {
         if listed.is_none() {
-            listed = cx.listing(since)?.get(&key.id);
+            listed = cx.listing(since)?.find(cx.kind, &key.id, &key.name);
         }
     }
     Ok(listed.and_then(|listed| listed.value.clone()).filter(|value| value.digest() == key.digest))
@@ -54,7 +54,10 @@ pub fn keep(cx: &Context) -> Outcome {
             cx.status.retiring.iter().position(|old| old.retired_at < cx.now && returned(&old.digest))
         {
             cx.live()?;
-            return cx.update_status(|status| status.retiring[index].retired_at = cx.now + REWRITE);
+            return cx.update_status(|status| {
+                let old = &mut status.retiring[index];
+                (old.retired_at, old.pods_at_switch) = (cx.now + REWRITE, None);
+            });
         }
     }
     let Some(value) = value_of(cx, key)? else { return Ok(()) };

@@ -2,6 +2,7 @@
 //! it is all that a restore from backup needs.
 
 use jiff::SignedDuration;
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::ObjectMeta;
 
 use crate::{
     api::{
@@ -9,7 +10,7 @@ use crate::{
         status::{CurrentKey, KeyState, KeyStatus, RetiringKey},
     },
     lifecycle::{
-        model::{claims::Claim, record::Record},
+        model::{claims::Claim, record::Record, secret::KeySecret, step::Step},
         rules::{
             context::{Context, Outcome, blocked},
             ownership,
@@ -34,8 +35,8 @@ pub fn absorb(cx: &Context) -> Outcome {
     let newer = status
         .current
         .as_ref()
-        .is_none_or(|current| current.id != key.id && current.created_at < key.created_at);
-    if !(ours || newer) || status.retiring.iter().any(|old| old.id == key.id) {
+        .is_none_or(|current| !current.is(&key.id, &key.name) && current.created_at < key.created_at);
+    if !(ours || newer) || status.retiring.iter().any(|old| old.is(&key.id, &key.name)) {
         return Ok(());
     }
     if !ours {
@@ -58,7 +59,8 @@ fn take(cx: &Context, status: &mut KeyStatus, record: &Record, ours: bool) {
     let key = &record.current;
     let (issued, written) = (cx.issued(), cx.secret.and_then(|secret| secret.written));
     for old in &record.retiring {
-        if status.retiring.iter().any(|known| known.id == old.id) || claimed(cx, &old.id, &old.name) {
+        if status.retiring.iter().any(|known| known.is(&old.id, &old.name)) || claimed(cx, &old.id, &old.name)
+        {
             continue;
         }
         // The record was dated before the write that switched the Secret.
@@ -66,7 +68,7 @@ fn take(cx: &Context, status: &mut KeyStatus, record: &Record, ours: bool) {
         status.retiring.push(RetiringKey { retired_at: switched.max(old.retired_at), ..old.clone() });
     }
     match &status.current {
-        Some(old) if !status.retiring.iter().any(|known| known.id == old.id) => {
+        Some(old) if !status.retiring.iter().any(|known| known.is(&old.id, &old.name)) => {
             status.retiring.push(old.retired(cx.now))
         }
         Some(_) => {}
@@ -83,6 +85,32 @@ fn take(cx: &Context, status: &mut KeyStatus, record: &Record, ours: bool) {
     status.last_rotate.clone_from(&record.last_rotate);
     status.secret_uid = cx.secret.and_then(|secret| secret.meta().uid.clone());
     status.refusal = None;
+}
+
+/// The Secret that the garbage collector took, unless it is known to be of no use to this object.
+pub fn rescuable<'a>(cx: &'a Context) -> Option<&'a KeySecret> {
+    let secret = cx.memo.collected.as_deref().filter(|_| cx.secret.is_none())?;
+    let Record { current: key, retiring, .. } = cx.signer.open(cx.object, secret.record()?)?;
+    let fits = match &cx.status.current {
+        Some(current) => current.is(&key.id, &key.name) && current.state != KeyState::Revoked,
+        None => cx.status.pending.is_none() && !claimed(cx, &key.id, &key.name),
+    };
+    let all_gone = cx.believed().filter(|listing| listing.started >= cx.memo.seen).is_some_and(|listing| {
+        let mut keys = retiring.iter().map(|old| (&old.id, &old.name)).chain([(&key.id, &key.name)]);
+        keys.all(|(id, name)| listing.find(cx.kind, id, name).is_none())
+    });
+    (fits && !all_gone).then_some(secret)
+}
+
+/// A Secret restored with the owner reference of its backup is collected at once. This puts it back.
+pub fn rescue(cx: &Context) -> Outcome {
+    let Some(mut secret) = rescuable(cx).cloned() else { return Ok(()) };
+    ownership::secret_unclaimed(cx)?;
+    cx.listing(cx.memo.seen)?;
+    cx.live()?;
+    let ObjectMeta { name, namespace, labels, annotations, .. } = secret.inner.metadata;
+    secret.inner.metadata = ObjectMeta { name, namespace, labels, annotations, ..ObjectMeta::default() };
+    cx.ask(Step::WriteSecret(secret))
 }
 
 /// The finalizer came with the manifest, and not from this operator's work on this object.

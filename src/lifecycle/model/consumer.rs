@@ -1,11 +1,13 @@
 //! How Pods use Secrets, and which of them can still hold an old key.
 
-use jiff::Timestamp;
-use k8s_openapi::api::core::v1::{EnvFromSource, EnvVar, Pod, PodSpec, Volume, VolumeMount};
+use jiff::{SignedDuration, Timestamp};
+use k8s_openapi::api::core::v1::{
+    Container, ContainerStatus, EnvFromSource, EnvVar, Pod, PodSpec, PodStatus, Volume, VolumeMount,
+};
 
 use super::object::KeyObject;
 use crate::{
-    api::{RESTART_PREFIX, Strings},
+    api::{RESTART_PREFIX, Strings, status::PodsAtSwitch},
     digest::digest,
 };
 
@@ -13,6 +15,7 @@ use crate::{
 #[derive(Clone, Debug, PartialEq)]
 pub struct Consumer {
     pub name: String,
+    /// The earliest time at which it can have read a Secret.
     pub created: Timestamp,
     pub uses: Vec<SecretUse>,
     /// Its restart annotations.
@@ -46,27 +49,29 @@ impl std::fmt::Display for Workload {
 }
 
 impl Consumer {
-    /// A Pod that is terminating still runs, so only one that has finished is left out.
+    /// Leaves out a Pod that has finished, and one that no node has yet. One that is terminating still runs.
     pub fn of(pod: Pod) -> Option<Self> {
-        let phase = pod.status.and_then(|status| status.phase);
-        let (uses, meta) = (uses(&pod.spec?), pod.metadata);
-        if uses.is_empty() || matches!(phase.as_deref(), Some("Succeeded" | "Failed")) {
+        let (meta, spec, status) = (pod.metadata, pod.spec?, pod.status.unwrap_or_default());
+        let unplaced = spec.node_name.as_deref().unwrap_or_default().is_empty();
+        let (uses, phase) = (uses(&spec), status.phase.as_deref().unwrap_or("Pending"));
+        if uses.is_empty() || matches!(phase, "Succeeded" | "Failed") || unplaced && phase == "Pending" {
             return None;
         }
-        let hash = meta.labels.as_ref().and_then(|labels| labels.get("pod-template-hash"));
+        let created = earliest_read(meta.creation_timestamp?.0, &spec, &status);
         let owner = meta.owner_references.into_iter().flatten().find(|owner| owner.controller == Some(true));
         let workload = owner.map(|owner| {
-            // A Deployment names each ReplicaSet after itself, which spares the right to read them.
-            match hash.and_then(|hash| owner.name.strip_suffix(&format!("-{hash}"))) {
-                Some(name) if owner.kind == "ReplicaSet" => {
-                    Workload { kind: "Deployment".into(), name: name.into() }
-                }
-                _ => Workload { kind: owner.kind, name: owner.name },
-            }
+            // Both name each ReplicaSet after themselves, which spares the right to read it.
+            let parents = [("Deployment", "pod-template-hash"), ("Rollout", "rollouts-pod-template-hash")];
+            let parent =
+                parents.into_iter().filter(|_| owner.kind == "ReplicaSet").find_map(|(kind, label)| {
+                    let name = owner.name.strip_suffix(&format!("-{}", meta.labels.as_ref()?.get(label)?))?;
+                    Some(Workload { kind: kind.into(), name: name.into() })
+                });
+            parent.unwrap_or(Workload { kind: owner.kind, name: owner.name })
         });
         let mut stamps = meta.annotations.unwrap_or_default();
         stamps.retain(|name, _| name.starts_with(RESTART_PREFIX));
-        Some(Self { name: meta.name?, created: meta.creation_timestamp?.0, uses, stamps, workload })
+        Some(Self { name: meta.name?, created, uses, stamps, workload })
     }
 
     /// Whether this Pod can still be using the object's retiring key number `index`.
@@ -75,13 +80,53 @@ impl Consumer {
         let reloads = object.rotation().mounts_reload.unwrap_or_else(|| object.spec.mounts_reload());
         let keeps = |used: &SecretUse| used.secret == object.secret_name() && !(reloads && used.refreshes);
         let stamped_later = || {
-            let later = status.retiring[index + 1..].iter().map(|key| &key.id);
-            let mut later = later.chain(status.current.iter().map(|key| &key.id));
+            let later = status.retiring[index + 1..].iter().map(|key| (&key.id, &key.name));
+            let mut later = later.chain(status.current.iter().map(|key| (&key.id, &key.name)));
             let own = self.stamps.get(&stamp_annotation(object.secret_name()));
-            own.is_some_and(|own| later.any(|id| *own == stamp(id)))
+            own.is_some_and(|own| later.any(|(id, name)| *own == key_stamp(object, id, name)))
         };
-        self.uses.iter().any(keeps) && self.created <= status.retiring[index].retired_at && !stamped_later()
+        let old = &status.retiring[index];
+        let was_there =
+            |pods: &PodsAtSwitch| pods.names.contains(&self.name) || Some(self.created) <= pods.others_until;
+        self.uses.iter().any(keeps)
+            && self.created <= old.retired_at
+            && old.pods_at_switch.as_ref().is_none_or(was_there)
+            && !stamped_later()
     }
+
+    pub(crate) fn uses_secret(&self, name: &str) -> bool {
+        self.uses.iter().any(|used| used.secret == name)
+    }
+}
+
+/// No Pod reads before it is scheduled. Times have whole seconds, and the environment is read just
+/// before a container starts, so a start two seconds later also rules out the second of the scheduling.
+fn earliest_read(created: Timestamp, spec: &PodSpec, status: &PodStatus) -> Timestamp {
+    const SECOND: SignedDuration = SignedDuration::from_secs(1);
+    let placed = status.conditions.iter().flatten().find(|c| c.type_ == "PodScheduled" && c.status == "True");
+    let placed =
+        placed.and_then(|c| c.last_transition_time.as_ref()).map_or(created, |time| time.0.max(created));
+    let started_later = |container: &ContainerStatus| {
+        let started = container.state.as_ref().and_then(|state| {
+            let running = state.running.as_ref().and_then(|running| running.started_at.as_ref());
+            running.or_else(|| state.terminated.as_ref()?.started_at.as_ref())
+        });
+        container.restart_count == 0
+            && started.is_some_and(|time| time.0.duration_since(placed) >= SECOND * 2)
+    };
+    let first = status.init_container_statuses.as_ref().filter(|all| !all.is_empty());
+    let first = first.map(|all| &all[..1]).or(status.container_statuses.as_deref()).unwrap_or_default();
+    // A volume is filled long before any container starts.
+    let by_environment =
+        spec.volumes.iter().flatten().all(|volume| mounted(volume).next().is_none() && volume.csi.is_none());
+    match by_environment && !first.is_empty() && first.iter().all(started_later) {
+        true => placed + SECOND,
+        false => placed,
+    }
+}
+
+pub(crate) fn key_stamp(object: &KeyObject, id: &str, name: &str) -> String {
+    stamp(&object.id.kind.identity(id, name))
 }
 
 /// The value that rolls a workload onto the key with this id.
@@ -118,7 +163,13 @@ pub fn uses(spec: &PodSpec) -> Vec<SecretUse> {
         let set = |path: &Option<String>| path.as_ref().is_some_and(|path| !path.is_empty());
         let mut mounts = all.iter().flat_map(|parts| parts.2.iter().flatten());
         let pinned = mounts.any(|m| m.name == volume.name && (set(&m.sub_path) || set(&m.sub_path_expr)));
-        uses.extend(mounted(volume).map(|secret| SecretUse { secret: secret.clone(), refreshes: !pinned }));
+        let mounts_it = |c: &Container| c.volume_mounts.iter().flatten().any(|m| m.name == volume.name);
+        let inits = || spec.init_containers.iter().flatten();
+        let sidecars = inits().filter(|init| init.restart_policy.as_deref() == Some("Always"));
+        // What an init container has copied stays as it was, unless a container that runs on can read again.
+        let read_once = inits().any(mounts_it) && !spec.containers.iter().chain(sidecars).any(mounts_it);
+        let refreshes = !pinned && !read_once;
+        uses.extend(mounted(volume).map(|secret| SecretUse { secret: secret.clone(), refreshes }));
         uses.extend(
             volume.csi.as_ref().and_then(|csi| Some(fixed(&csi.node_publish_secret_ref.as_ref()?.name))),
         );

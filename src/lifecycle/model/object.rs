@@ -84,11 +84,15 @@ impl KeyObject {
             Ok(spec) => (spec, None),
             Err(error) => {
                 // Enough to delete the object, and to do nothing else.
-                let common = Unreadable(serde_json::from_value(json!({
+                let common = serde_json::from_value(json!({
                     "account": spec["account"], "secret": {"name": spec["secret"]["name"]},
                     "deletionPolicy": spec["deletionPolicy"], "suspend": true,
-                }))?);
-                (Arc::new(common) as Arc<dyn KeySpec>, Some(one_line(&error.to_string())))
+                }))?;
+                let part = kind.traits().part_field.and_then(|field| Some(spec[field].as_str()?.into()));
+                (
+                    Arc::new(Unreadable { common, part }) as Arc<dyn KeySpec>,
+                    Some(one_line(&error.to_string())),
+                )
             }
         };
         Ok(Self {
@@ -141,14 +145,16 @@ impl KeyObject {
         self.common().suspend == Some(true)
     }
 
-    /// The rotate annotation has a value that has not been carried out.
-    pub(crate) fn rotation_requested(&self) -> bool {
-        self.rotate.is_some() && self.rotate != self.status.last_rotate
+    /// The value of the rotate annotation that is still to be carried out, even if it has been removed.
+    pub(crate) fn rotation_request(&self) -> Option<&String> {
+        let mut asked = self.rotate.iter().chain(&self.status.rotate_requested);
+        asked.find(|value| Some(*value) != self.status.last_rotate.as_ref())
     }
 
     /// The same of the revoke-previous annotation.
-    pub(crate) fn revocation_requested(&self) -> bool {
-        self.revoke_previous.is_some() && self.revoke_previous != self.status.last_revoke_previous
+    pub(crate) fn revocation_request(&self) -> Option<&String> {
+        let mut asked = self.revoke_previous.iter().chain(&self.status.revoke_previous_requested);
+        asked.find(|value| Some(*value) != self.status.last_revoke_previous.as_ref())
     }
 
     pub fn has_finalizer(&self) -> bool {
@@ -168,11 +174,18 @@ pub fn request(meta: &ObjectMeta, annotation: &str) -> Option<String> {
 }
 
 #[derive(Debug)]
-struct Unreadable(CommonSpec);
+struct Unreadable {
+    common: CommonSpec,
+    part: Option<String>,
+}
 
 impl KeySpec for Unreadable {
     fn common(&self) -> &CommonSpec {
-        &self.0
+        &self.common
+    }
+
+    fn part(&self) -> Option<&str> {
+        self.part.as_deref()
     }
 
     fn name(&self) -> Option<&str> {

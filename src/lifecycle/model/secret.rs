@@ -10,7 +10,7 @@ use k8s_openapi::{
 
 use super::object::{self, KeyObject};
 use crate::{
-    api::RECORD,
+    api::{MANAGED, RECORD},
     vendor::{KeyValue, clean},
 };
 
@@ -54,6 +54,11 @@ impl KeySecret {
 
     pub fn version(&self) -> u64 {
         object::version(self.meta())
+    }
+
+    /// Has the label by which the operator watches Secrets.
+    pub(crate) fn is_watched(&self) -> bool {
+        self.meta().labels.as_ref().is_some_and(|labels| labels.contains_key(MANAGED))
     }
 
     pub fn record(&self) -> Option<&str> {

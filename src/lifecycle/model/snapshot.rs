@@ -9,12 +9,17 @@ use jiff::Timestamp;
 use serde_json::Value;
 
 use super::{
-    claims::Claims, consumer::Consumer, listing::Listing, object::KeyObject, record::Signer,
-    secret::KeySecret, step::Problem,
+    claims::Claims,
+    consumer::{Consumer, Workload},
+    listing::Listing,
+    object::KeyObject,
+    record::Signer,
+    secret::KeySecret,
+    step::Problem,
 };
 use crate::{
     api::{Strings, account::ApiKeyAccount},
-    vendor::{Error, Issued},
+    vendor::{Acl, Error, Issued},
 };
 
 pub struct Snapshot<'a> {
@@ -38,7 +43,7 @@ pub struct Snapshot<'a> {
     pub facts: &'a PassResults,
 }
 
-/// An account, and what is known of its vendor.
+/// An account, and what is known of the part of it that has the object's keys.
 #[derive(Debug)]
 pub struct AccountView {
     /// The account, with the status as last assessed.
@@ -69,9 +74,21 @@ pub struct ObjectMemory {
     pub restarted: Option<String>,
     /// The vendor's answer to [`super::step::Step::Prove`] for this version of the Secret.
     pub proof: Option<Option<Value>>,
+    /// The workloads that the stamp will not roll, each with the reason and the remedy.
+    pub unrolled: BTreeMap<Workload, String>,
+    /// This process has switched the Secret, and has yet to record which Pods there were.
+    pub just_switched: bool,
+    /// The namespace's Pods are not listed again before this time.
+    pub pods_not_before: Timestamp,
+    /// A restored Secret that the garbage collector may have taken for its stale owner reference.
+    pub collected: Option<Box<KeySecret>>,
+    /// The changes to ACLs that a listing may not show yet, oldest first.
+    pub acl_changes: Vec<AclChanged>,
+    /// The status's `aclsWrittenAt`, if every write of ACLs until then is known to have ended.
+    pub acls_accounted: Option<Timestamp>,
     /// Keys that were revoked and that the status still has.
     pub revoked: Vec<String>,
-    /// Revocations that the vendor refused, by key id.
+    /// Revocations that the vendor refused, or that a listing must confirm, by key.
     pub refused: BTreeMap<String, Refused>,
 }
 
@@ -84,6 +101,23 @@ impl ObjectMemory {
         }
         new
     }
+
+    /// After the clock was set back, nothing must wait for it to catch up.
+    pub(crate) fn forget_the_future(&mut self, now: Timestamp) {
+        let times = [&mut self.seen, &mut self.secret_seen.1].into_iter();
+        let times = times.chain(self.attempt.iter_mut().map(|attempt| &mut attempt.ended));
+        let times = times.chain(self.refused.values_mut().map(|refused| &mut refused.at));
+        times.for_each(|time| *time = now.min(*time));
+    }
+}
+
+/// One ACL that this process has added or removed.
+#[derive(Debug)]
+pub struct AclChanged {
+    pub at: Timestamp,
+    pub reference: String,
+    pub acl: Acl,
+    pub added: bool,
 }
 
 #[derive(Debug)]

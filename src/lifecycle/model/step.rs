@@ -6,8 +6,40 @@ use serde_json::Value;
 use super::{consumer::Workload, secret::KeySecret};
 use crate::{
     api::{reason::Reason, status::KeyStatus},
-    vendor::{Error, Handle, KeyValue, Listed},
+    vendor::{Acl, Error, Handle, KeyValue, Listed},
 };
+
+/// A step, or the work that only kinds with ACLs need.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Action {
+    Step(Step),
+    /// Store the time in the status's `aclsWrittenAt`, and only then add these for the key with this reference.
+    AddAcls {
+        reference: String,
+        acls: Vec<Acl>,
+    },
+    RemoveAcls {
+        reference: String,
+        acls: Vec<Acl>,
+    },
+}
+
+impl Action {
+    pub fn label(&self) -> String {
+        match self {
+            Self::Step(step) => step.label(),
+            Self::AddAcls { reference, .. } => format!("add ACLs of {reference}"),
+            Self::RemoveAcls { reference, .. } => format!("remove ACLs of {reference}"),
+        }
+    }
+}
+
+impl From<Step> for Action {
+    fn from(step: Step) -> Self {
+        Self::Step(step)
+    }
+}
 
 #[derive(Debug)]
 pub enum Step {
@@ -77,11 +109,11 @@ impl Step {
 #[derive(Debug)]
 pub struct Rest {
     pub status: KeyStatus,
-    /// When time alone calls for another look.
+    /// When time alone calls for another pass.
     pub wake: Option<Timestamp>,
-    /// Look again once there is a listing that started at or after this time.
+    /// Decide again once there is a listing that started at or after this time.
     pub listing: Option<Timestamp>,
-    /// Something is in the way that may go without any event, so look again after a backoff.
+    /// Something is in the way that may go without any event, so decide again after a backoff.
     pub retry: bool,
 }
 

@@ -8,6 +8,7 @@ use super::{
 };
 use crate::{
     api::{account::AccountSpec, reason::Reason},
+    lifecycle::model::listing::Listing,
     vendor::Permission,
 };
 
@@ -19,6 +20,7 @@ pub fn admit(cx: &Context, permissions: &[Permission]) -> Outcome {
 /// The account's spec, if it allows what this object asks for.
 pub fn admitted<'a>(cx: &Context<'a>) -> Outcome<&'a AccountSpec> {
     let account = &cx.account()?.object.spec;
+    cx.object.spec.check(account).or_else(|why| blocked(Reason::InvalidSpec, why))?;
     admit(cx, &cx.object.spec.permissions(account))?;
     Ok(account)
 }
@@ -32,5 +34,19 @@ pub fn account_serves(cx: &Context) -> Outcome {
             format!("account {} is being deleted; create it again once it is gone", cx.object.account());
         return blocked(Reason::AccountDeleting, message);
     }
-    cx.listing(Timestamp::MIN).map(drop)
+    part_exists(cx, cx.listing(Timestamp::MIN)?)
+}
+
+pub fn part_exists(cx: &Context, listing: &Listing) -> Outcome {
+    let Some((field, part)) =
+        cx.kind.traits().part_field.zip(cx.object.spec.part()).filter(|_| listing.part_gone)
+    else {
+        return Ok(());
+    };
+    let message = format!(
+        "spec.{field}: {part} does not exist, or is in another workspace than the credential of account {}; \
+         delete this object, and create it again with the right id",
+        cx.object.account()
+    );
+    blocked(Reason::InvalidSpec, message)
 }

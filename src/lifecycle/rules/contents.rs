@@ -36,7 +36,7 @@ pub fn entries(cx: &Context, id: &str, name: &str, value: &KeyValue) -> Outcome<
         vec![("key", value.expose()), (cx.kind.entry, value.expose()), ("id", id), ("name", name)];
     variables.extend(public);
     for (entry, source) in cx.object.common().secret.iter().flat_map(|secret| &secret.template) {
-        let rendered = match entries.contains_key(entry) {
+        let rendered = match entries.contains_key(entry) || cx.kind.public_entry == Some(entry) {
             true => Err("that entry holds the key itself; choose another name".into()),
             false => template::render(source, &variables),
         };
@@ -47,7 +47,44 @@ pub fn entries(cx: &Context, id: &str, name: &str, value: &KeyValue) -> Outcome<
             }
         };
     }
-    Ok(entries)
+    for (entry, text) in cx.object.spec.extra_entries(value) {
+        entries.entry(entry.into()).or_insert(text);
+    }
+    fits_type(cx, &entries).map(|()| entries)
+}
+
+fn secret_type<'a>(cx: &'a Context) -> Option<&'a String> {
+    cx.object.common().secret.as_ref()?.r#type.as_ref().filter(|name| !name.is_empty())
+}
+
+/// The API server would refuse these too, and without naming the fix.
+fn fits_type(cx: &Context, entries: &Strings) -> Outcome {
+    let Some(wanted) = secret_type(cx) else { return Ok(()) };
+    if let Some(present) = cx.secret.and_then(|s| s.inner.type_.as_ref()).filter(|present| *present != wanted)
+    {
+        let message = format!(
+            "Secret {} has the type {present}, and a Secret's type cannot be changed to {wanted}; delete the \
+             Secret, or recreate this object without spec.secret.type",
+            cx.object.secret_name()
+        );
+        return blocked(Reason::SecretConflict, message);
+    }
+    let has = |entry: &str| entries.contains_key(entry) || cx.secret.is_some_and(|s| s.text(entry).is_some());
+    let needed: &[&str] = match wanted.strip_prefix("kubernetes.io/") {
+        Some("basic-auth") if !has("username") => &["password"],
+        Some("dockerconfigjson") => &[".dockerconfigjson"],
+        Some("dockercfg") => &[".dockercfg"],
+        Some("ssh-auth") => &["ssh-privatekey"],
+        Some("tls") => &["tls.crt", "tls.key"],
+        _ => &[],
+    };
+    needed.iter().find(|entry| !has(entry)).map_or(Ok(()), |entry| {
+        let message = format!(
+            "spec.secret.type: {wanted} needs the entry {entry}; add it to spec.secret.template, or name it in \
+             spec.secret.key"
+        );
+        blocked(Reason::InvalidSpec, message)
+    })
 }
 
 /// The Secret as it should be when `key` is current. What others have added to it stays.
@@ -62,8 +99,9 @@ pub fn desired_secret(
     let entries = entries(cx, &key.id, &key.name, value)?;
     // What changes without a change of keys is left out, so that it costs no write.
     let recorded = |key: &RetiringKey| {
-        let earlier = before.and_then(|record| record.retiring.iter().find(|old| old.id == key.id));
-        RetiringKey { held_by: Vec::new(), retired_at: earlier.unwrap_or(key).retired_at, ..key.clone() }
+        let earlier = before.and_then(|record| record.retiring.iter().find(|old| old.is(&key.id, &key.name)));
+        let retired_at = earlier.unwrap_or(key).retired_at;
+        RetiringKey { held_by: Vec::new(), pods_at_switch: None, retired_at, ..key.clone() }
     };
     let record = Record {
         format: FORMAT,
@@ -78,6 +116,13 @@ pub fn desired_secret(
     let mut secret = cx.secret.cloned().unwrap_or_default();
     let data = entries.into_iter().map(|(name, text)| (name, ByteString(text.into())));
     merge(&mut secret.inner.data, before.map(|record| &record.entries), data);
+    // Anything in that entry would be taken for a half of the key.
+    if let Some((entry, data)) =
+        cx.kind.public_entry.filter(|_| value.public.is_none()).zip(secret.inner.data.as_mut())
+    {
+        data.remove(entry);
+    }
+    secret.inner.type_ = secret.inner.type_.or(secret_type(cx).cloned());
     let meta = &mut secret.inner.metadata;
     (meta.name, meta.namespace) = (Some(object.secret_name().into()), Some(object.id.namespace.to_string()));
     let labels = spec.labels.clone().into_iter().chain([(MANAGED.into(), "true".into())]);

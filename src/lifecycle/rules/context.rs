@@ -11,13 +11,14 @@ use super::health;
 use crate::{
     api::{
         reason::Reason,
-        status::{CurrentKey, Intent, KeyStatus},
+        status::{CurrentKey, Intent, KeyState, KeyStatus},
     },
     lifecycle::model::{
+        consumer::Consumer,
         listing::Listing,
         record::Record,
         snapshot::{AccountView, Attempt, Snapshot},
-        step::{Problem, Step},
+        step::{Action, Problem, Step},
     },
     vendor::{Issued, KeyValue, Kind, Listed},
 };
@@ -26,7 +27,7 @@ use crate::{
 const FRESH: SignedDuration = SignedDuration::from_secs(3);
 
 pub enum Halt {
-    Do(Box<Step>),
+    Do(Box<Action>),
     Blocked(Problem),
     /// For a listing, which is too brief to report.
     Waiting,
@@ -89,12 +90,12 @@ impl<'a> Context<'a> {
         Self { snapshot, status, kind, agenda: RefCell::default(), record: OnceCell::new() }
     }
 
-    /// Asks for the step, unless it has already failed in this pass.
-    pub fn ask<T>(&self, step: Step) -> Outcome<T> {
-        let failed = &self.facts.failed;
-        Err(match (!failed.is_empty()).then(|| failed.get(&step.label())).flatten() {
+    /// Asks for the action, unless it has already failed in this pass.
+    pub fn ask<T>(&self, action: impl Into<Action>) -> Outcome<T> {
+        let (failed, action) = (&self.facts.failed, action.into());
+        Err(match (!failed.is_empty()).then(|| failed.get(&action.label())).flatten() {
             Some(problem) => Halt::Blocked(problem.clone()),
-            None => Halt::Do(Box::new(step)),
+            None => Halt::Do(Box::new(action)),
         })
     }
 
@@ -108,7 +109,7 @@ impl<'a> Context<'a> {
         self.ask(Step::Note(self.changed(change)))
     }
 
-    /// Whether `time` has come. If not, the object is looked at again when it does.
+    /// Whether `time` has come. If not, another pass is due when it does.
     pub fn reached(&self, time: Timestamp) -> bool {
         if time > self.now {
             let wake = &mut self.agenda.borrow_mut().wake;
@@ -191,6 +192,39 @@ impl<'a> Context<'a> {
             return blocked(Reason::RateLimited, message);
         }
         Err(Halt::Waiting)
+    }
+
+    /// One that ended no more than `age` ago, beyond what the account's pace takes.
+    pub fn recent_listing(&self, age: SignedDuration) -> Outcome<&'a Listing> {
+        let limits = self.kind.pace(&self.account()?.object.spec);
+        let spacing = limits.into_iter().map(|(calls, per)| per / calls).max().unwrap_or_default();
+        let oldest = self.now - age - spacing * 2;
+        match self.listing(Timestamp::MIN)? {
+            listing if listing.ended < oldest => self.listing(oldest),
+            listing => Ok(listing),
+        }
+    }
+
+    /// The namespace's Pods, as listed after the Secret last changed.
+    pub fn pods(&self) -> Outcome<&'a [Consumer]> {
+        match &self.snapshot.facts.pods {
+            Some(pods) => Ok(pods),
+            None if self.reached(self.memo.pods_not_before) => self.ask(Step::FindPods),
+            None => Err(Halt::Waiting),
+        }
+    }
+
+    /// How long a new key takes to work at the vendor.
+    pub fn settle_time(&self) -> SignedDuration {
+        let given = self.snapshot.account.and_then(|account| account.object.spec.settle_time);
+        given.map_or_else(|| self.object.spec.settle_time(), |time| time.0)
+    }
+
+    /// The current key, if the Secret holds it and it works as far as is known.
+    pub fn working_key(&self) -> Option<&'a CurrentKey> {
+        let key = self.status.current.as_ref().filter(|key| key.state == KeyState::Live)?;
+        let valid = key.expires_at.is_none_or(|expiry| expiry <= key.created_at || !self.reached(expiry));
+        (valid && self.in_secret(key).is_some()).then_some(key)
     }
 
     /// This process's own part in the intent.

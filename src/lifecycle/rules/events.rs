@@ -23,7 +23,7 @@ pub fn of_key(before: &KeyStatus, after: &KeyStatus) -> Vec<Event> {
     let Some(key) = &after.current else { return events };
     let name = &key.name;
     match &before.current {
-        Some(old) if old.id != key.id => {
+        Some(old) if !old.is(&key.id, name) => {
             events.push(Event::normal("Rotated", format!("replaced key {} with {name}", old.name)))
         }
         Some(old) if old.state != KeyState::Missing && key.state == KeyState::Missing => {

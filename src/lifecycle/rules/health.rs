@@ -33,29 +33,50 @@ pub fn assess<'a>(
     evidence: Evidence,
     objects: impl Iterator<Item = &'a KeyObject>,
 ) {
-    let Evidence { listing, workspace, link, confirm, partial } = evidence;
+    let listing = evidence.listing;
+    assess_parts(status, written_off, evidence, objects.map(|object| (object, Some(listing))));
+}
+
+/// The same, where each object comes with the listing of its part, if there is one yet.
+pub(crate) fn assess_parts<'a, 'b>(
+    status: &mut AccountStatus,
+    written_off: &mut BTreeSet<String>,
+    evidence: Evidence,
+    objects: impl Iterator<Item = (&'a KeyObject, Option<&'b Listing>)>,
+) {
+    let Evidence { listing: whole, workspace, link, confirm, partial } = evidence;
+    let same_workspace = workspace.is_some() && workspace == status.workspace;
     let reconnected = status.credential_digest.as_ref().is_some_and(|digest| digest != link);
     let held = matches!(status.hold, Some(Reason::KeysMissing | Reason::WorkspaceChanged));
     let (mut in_use, mut present, mut absent) = (partial, 0, Vec::new());
-    for object in objects {
+    let (mut unlisted, mut expected_in_whole) = (false, false);
+    for (object, listing) in objects {
         in_use |= object.status.key_ids().next().is_some() || object.status.pending.is_some();
         let key = object.status.unrevoked().filter(|key| key.state != KeyState::Missing);
+        unlisted |= key.is_some() && listing.is_none();
+        // A cluster that is gone casts no doubt on a credential that is known to be right.
+        let Some(listing) = listing.filter(|listing| !listing.part_gone || reconnected && !same_workspace)
+        else {
+            continue;
+        };
         let Some(key) = key.filter(|key| reconnected || listing.covers(key.created_at)) else { continue };
         let past = |expiry: Option<_>| expiry.is_some_and(|expiry| expiry <= listing.ended);
         // The operator itself may have just revoked such a key, unless it has been holding back.
         let ending = (object.deleting || past(object.expires_at())) && !reconnected && !held;
-        if ending || past(key.expires_at) || written_off.contains(&key.id) {
+        let identity = || object.id.kind.identity(&key.id, &key.name);
+        if ending || past(key.expires_at) || !written_off.is_empty() && written_off.contains(&identity()) {
             continue;
         }
-        match listing.get(&key.id) {
+        expected_in_whole |= object.spec.part().is_none();
+        match listing.find(object.id.kind, &key.id, &key.name) {
             Some(_) => present += 1,
-            None => absent.push(key),
+            None => absent.push((key.state, identity())),
         }
     }
     // A tenant can bring back the records of any number of revoked keys. They cast no doubt on a
     // credential that shows other keys.
-    absent.retain(|key| key.state == KeyState::Live || reconnected || present == 0);
-    let missing: Vec<_> = absent.into_iter().map(|key| key.id.clone()).collect();
+    absent.retain(|(state, _)| *state == KeyState::Live || reconnected || present == 0);
+    let missing: Vec<_> = absent.into_iter().map(|(_, identity)| identity).collect();
     let expected = present + missing.len();
 
     // A value that came with the account, as in a restore, confirms nothing.
@@ -68,14 +89,15 @@ pub fn assess<'a>(
         _ if confirmed => None,
         _ if moved => Some(Reason::WorkspaceChanged),
         _ if most => Some(Reason::KeysMissing),
-        _ if listing.empty && expected > 0 => Some(Reason::EmptyListing),
+        _ if held && unlisted => status.hold,
+        _ if whole.empty && expected_in_whole && expected > 0 => Some(Reason::EmptyListing),
         _ => None,
     };
     if confirmed {
         written_off.extend(missing);
     }
     // With keys out of sight, a new credential is judged again when they are back.
-    if status.hold.is_none() && (confirmed || !(partial && reconnected)) {
+    if status.hold.is_none() && (confirmed || !((partial || unlisted) && reconnected)) {
         status.workspace = workspace.or(status.workspace.take().filter(|_| !reconnected));
         status.credential_digest = Some(link.into());
     }

@@ -1,6 +1,6 @@
 //! The names that keys get at the vendor.
 
-use crate::lifecycle::model::object::KeyObject;
+use crate::{api::account::AccountSpec, lifecycle::model::object::KeyObject, vendor::NameStyle};
 
 /// The length of the random suffix.
 pub const SUFFIX: usize = 6;
@@ -20,8 +20,16 @@ pub fn exact(object: &KeyObject) -> Option<String> {
     Some(format!("{}{name}", rule.prefix))
 }
 
-pub fn suffixed(object: &KeyObject, nonce: &str) -> String {
-    let rule = &object.id.kind.names;
-    let base: String = base(object).chars().take(rule.longest - SUFFIX - 1).collect();
-    format!("{}{base}_{}", rule.prefix, &nonce[..SUFFIX])
+pub fn suffixed(object: &KeyObject, account: &AccountSpec, nonce: &str) -> String {
+    let (rule, style, mut base) = (&object.id.kind.names, object.spec.name_style(account), base(object));
+    let NameStyle { longest, separator } =
+        style.unwrap_or(NameStyle { longest: rule.longest, separator: "_" });
+    if style.is_some() && object.spec.name().is_none() {
+        base = base.split('_').filter(|word| !word.is_empty()).collect::<Vec<_>>().join(separator);
+    }
+    let base: String =
+        base.chars().take(longest.saturating_sub(SUFFIX + separator.chars().count())).collect();
+    // Some vendors refuse two separators in a row.
+    let base = if style.is_some() { base.trim_end_matches(|c| separator.contains(c)) } else { &base };
+    format!("{}{base}{separator}{}", rule.prefix, &nonce[..SUFFIX])
 }

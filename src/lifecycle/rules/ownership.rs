@@ -87,3 +87,20 @@ pub fn secret_writable(cx: &Context) -> Outcome {
         blocked(Reason::SecretConflict, message)
     }
 }
+
+/// Whether the Secret had its owner reference when the operator last left it.
+pub fn was_owned(cx: &Context) -> bool {
+    // A status that does not say is trusted only if nothing but the deletion has happened since.
+    let undisturbed =
+        cx.status.observed_generation.is_some_and(|seen| seen > 0 && cx.object.generation - seen <= 1);
+    cx.status.secret_owned.unwrap_or(undisturbed && !cx.object.retained())
+}
+
+/// Deleted with `--cascade=orphan`. Once the garbage collector has done that, all that shows it is a
+/// Secret that has lost its owner reference and nothing else.
+pub fn orphaned(cx: &Context) -> bool {
+    let released =
+        |secret: &KeySecret| secret.is_watched() && !secret.owned_by(cx.object) && cx.record().is_some();
+    cx.object.finalizers.iter().any(|name| name == "orphan")
+        || cx.secret.is_some_and(released) && was_owned(cx)
+}

@@ -10,7 +10,7 @@ use crate::{
         reason::Reason,
     },
     lifecycle::model::{claims::Claims, object::KeyObject, step::Problem},
-    vendor::Permission,
+    vendor::{Kind, Permission},
 };
 
 /// Passes if one rule serves the namespace, matches every permission and has room for the object.
@@ -24,6 +24,9 @@ pub fn admit(
     let (name, namespace) = (object.account(), &*object.id.namespace);
     let refuse =
         |reason, what: String, fix: &str| Err(Problem::new(reason, format!("account {name} {what}; {fix}")));
+    let grants = |rule: &AllowRule, permission: &Permission| {
+        rule.grants.iter().any(|pattern| allows(object.id.kind, pattern, permission))
+    };
     let serving: Vec<_> = account.allow.iter().filter(|rule| serves(rule, namespace, labels)).collect();
     if serving.is_empty() {
         let what = format!("does not serve namespace {namespace}");
@@ -34,9 +37,8 @@ pub fn admit(
     if granting.is_empty() {
         let what = match permissions.iter().find(|p| !serving.iter().any(|rule| grants(rule, p))) {
             Some(Permission { text, guard: Some(word), .. }) => {
-                format!(
-                    "does not allow {text} in this namespace (it can manage keys, so a pattern must spell out {word})"
-                )
+                let why = if object.id.kind.traits().has_acls { "" } else { "it can manage keys, so " };
+                format!("does not allow {text} in this namespace ({why}a pattern must spell out {word})")
             }
             Some(Permission { text, .. }) => format!("does not allow {text} in this namespace"),
             None => "has no single rule that allows all of this key's grants".into(),
@@ -80,8 +82,26 @@ fn serves(rule: &AllowRule, namespace: &str, labels: Option<&Strings>) -> bool {
     }
 }
 
-fn grants(rule: &AllowRule, permission: &Permission) -> bool {
-    rule.grants.iter().any(|pattern| matches(pattern, permission))
+fn allows(kind: &Kind, pattern: &str, permission: &Permission) -> bool {
+    match permission.guard.as_deref().filter(|_| kind.traits().has_acls) {
+        // At the start, or a pattern for a topic named oracle would spell out acl.
+        Some(word) if !pattern.starts_with(word) => false,
+        Some("acl") => matches_acl(pattern, &permission.text),
+        _ => matches(pattern, permission),
+    }
+}
+
+/// The permission is `acl/<cluster>/<type>/<operation>/<name>`, with `*` after a prefix.
+fn matches_acl(pattern: &str, permission: &str) -> bool {
+    // A slash in the name must not pass for one between the parts. No name has a line break.
+    let hide_slashes =
+        |text: &str| text.splitn(5, '/').map(|part| part.replace('/', "\n")).collect::<Vec<_>>().join("/");
+    let (glob, text) = (WildMatch::new(&hide_slashes(pattern)), hide_slashes(permission));
+    match text.strip_suffix('*') {
+        // Only then does it match all that can follow the prefix.
+        Some(prefix) => pattern.ends_with('*') && glob.matches(prefix),
+        None => glob.matches(&text),
+    }
 }
 
 fn matches(pattern: &str, permission: &Permission) -> bool {
@@ -97,7 +117,7 @@ mod tests {
     use serde_json::{Value, json};
 
     use super::*;
-    use crate::vendor::KINDS;
+    use crate::vendor::{ALL_KINDS, KINDS};
 
     fn allowed(kind: usize, spec: &Value, pattern: &str) -> bool {
         let permissions = (KINDS[kind].parse)(spec.clone()).unwrap().permissions(&AccountSpec::default());
@@ -129,5 +149,72 @@ mod tests {
         assert!(allowed(0, &agent("*", false), "agent/*") && allowed(0, &agent("*", false), "*"));
         assert!(allowed(0, &agent("vci_1", true), "agent/vci_1"));
         assert!(!allowed(0, &agent("vci_1", false), "agent/vci_1:read"));
+    }
+
+    fn credential_allowed(spec: Value, patterns: &[&str]) -> bool {
+        let (kind, spec) = (ALL_KINDS[1], support::merged(json!({"virtualClusterId": "vci_1"}), spec));
+        let permissions = (kind.parse)(spec).unwrap().permissions(&AccountSpec::default());
+        permissions.iter().all(|permission| patterns.iter().any(|pattern| allows(kind, pattern, permission)))
+    }
+
+    fn topic(name: &str, pattern_type: &str) -> Value {
+        json!({"acls": [{"resourceType": "Topic", "resourceName": name, "patternType": pattern_type, "operations": ["Read"]}]})
+    }
+
+    #[test]
+    fn a_credential_needs_each_first_word_spelled_out_and_stays_within_its_names() {
+        let cluster =
+            |operation: &str| json!({"acls": [{"resourceType": "Cluster", "operations": [operation]}]});
+        let (team, all) = (["client/vci_1", "acl/vci_1/*/*/orders.*"], ["client/*", "acl/*"]);
+        let cases: [(Value, &[&str], bool); _] = [
+            (json!({}), &["*", "*client*", "agent/*"], false),
+            (json!({}), &["client/vci_1:read"], false),
+            (json!({"readOnly": true}), &["client/vci_1"], true),
+            (topic("orders.", "Prefixed"), &team, true),
+            (topic("orders.eu/1", "Literal"), &team, true),
+            (topic("orders", "Prefixed"), &team, false),
+            (topic("*", "Literal"), &team, false),
+            (topic("*", "Literal"), &all, true),
+            (topic("payments/orders.x", "Literal"), &team, false),
+            (topic("orders.", "Prefixed"), &["client/*", "acl/vci_1/*/*/orders.?"], false),
+            (topic("oracle", "Literal"), &["client/*", "*oracle"], false),
+            (json!({"superuser": true}), &all, false),
+            (json!({"superuser": true}), &["client/*", "superuser/vci_1"], true),
+            (cluster("Alter"), &all, false),
+            (cluster("All"), &all, false),
+            (
+                cluster("IdempotentWrite"),
+                &["client/*", "acl/vci_1/cluster/idempotentwrite/kafka-cluster"],
+                true,
+            ),
+        ];
+        for (spec, patterns, expected) in cases {
+            assert_eq!(credential_allowed(spec.clone(), patterns), expected, "{spec} under {patterns:?}");
+        }
+    }
+
+    #[test]
+    fn no_pattern_allows_a_prefix_that_covers_a_name_which_it_does_not() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut word = |letters: &str, longest| -> String {
+            (0..rng.usize(..=longest))
+                .map(|_| rng.choice(letters.chars().collect::<Vec<_>>()).unwrap())
+                .collect()
+        };
+        let mut allowed = 0;
+        for _ in 0..20_000 {
+            let (names, prefix) = (word("ab/?**", 4), word("ab/?", 3));
+            let (name, pattern) = (prefix.clone() + &word("ab/", 3), format!("acl/*/*/*/{names}"));
+            if matches_acl(&pattern, &format!("acl/vci_1/topic/read/{prefix}*")) {
+                assert!(
+                    WildMatch::new(&names).matches(&name),
+                    "{names} allowed the prefix {prefix:?}, and so {name:?}"
+                );
+                allowed += 1;
+            }
+            let literal = matches_acl(&pattern, &format!("acl/vci_1/topic/read/{name}"));
+            assert_eq!(literal, WildMatch::new(&names).matches(&name), "{names} and {name:?}");
+        }
+        assert!(allowed > 1000);
     }
 }

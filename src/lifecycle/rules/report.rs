@@ -1,6 +1,6 @@
 //! The one place where an object's conditions are made.
 
-use super::{context::Context, schedule};
+use super::{context::Context, holders, ownership, schedule};
 use crate::{
     api::{
         reason::{RECONCILING, Reason, STALLED},
@@ -59,17 +59,10 @@ pub fn creating(cx: &Context) -> KeyStatus {
     }
 }
 
-/// Whether the Secret holds a key that works, as far as is known.
-fn works(cx: &Context) -> bool {
-    let key = cx.status.current.as_ref().filter(|key| key.state == KeyState::Live);
-    let key =
-        key.filter(|key| key.expires_at.is_none_or(|expiry| expiry <= key.created_at || !cx.reached(expiry)));
-    key.is_some_and(|key| cx.in_secret(key).is_some())
-}
-
 fn with(cx: &Context, Problem { reason, message }: Problem) -> KeyStatus {
     let object = cx.object;
-    let ready = works(cx) && !object.deleting && !UNSERVED.contains(&reason);
+    let works = cx.working_key().is_some_and(|key| schedule::settling(cx, key).is_none());
+    let ready = works && !object.deleting && !UNSERVED.contains(&reason);
     let was_ready = is_true(&cx.status.conditions, READY);
     // A Secret that could not be read is not known to be lost.
     let ready = ready
@@ -79,14 +72,22 @@ fn with(cx: &Context, Problem { reason, message }: Problem) -> KeyStatus {
             schedule::scheduled(object, key).into_iter().chain(schedule::expiring(object, key)).min()?;
         Some(whole_seconds(due)).filter(|due| object.expires_at().is_none_or(|end| *due < end))
     });
-    cx.changed(|status| {
+    let mut status = cx.changed(|status| {
         status.conditions =
             conditions(&status.conditions, ready, (reason, &message), object.generation, cx.now);
         status.observed_generation = Some(object.generation);
         status.secret_name = Some(object.secret_name().into());
         status.next_rotation = next;
         status.refusal.take_if(|_| reason.condition().is_none());
-    })
+    });
+    // Alone this is no reason for a write, or an upgrade would rewrite every status.
+    if status.started() && (status.secret_owned.is_some() || status != *cx.status) {
+        status.secret_owned = Some(match object.deleting {
+            true => ownership::was_owned(cx),
+            false => !object.retained() && cx.secret.is_none_or(|secret| secret.owned_by(object)),
+        });
+    }
+    status
 }
 
 /// What there is to say when nothing is in the way.
@@ -99,12 +100,15 @@ fn calm(cx: &Context) -> Problem {
         return Problem::new(Reason::Restoring, "checking the restored key at the vendor");
     };
     let ready = format!("Secret {secret} holds key {}", key.name);
-    if let Some(old) = status.retiring.iter().find(|old| !old.held_by.is_empty()) {
-        let message = format!(
-            "{ready}; old key {} is held by Pods {}; restart them, or set rotation.restart or rotation.maxOverlap",
-            old.name,
-            old.held_by.join(", ")
+    if let Some(time) = schedule::settling(cx, key) {
+        return Problem::new(
+            Reason::Creating,
+            format!("{ready}, which may not work before {time} (the account's settleTime)"),
         );
+    }
+    if let Some((index, old)) = status.retiring.iter().enumerate().find(|(_, old)| !old.held_by.is_empty()) {
+        let (pods, remedy) = (old.held_by.join(", "), holders::remedy(cx, index));
+        let message = format!("{ready}; old key {} is held by Pods {pods}; {remedy}", old.name);
         return Problem::new(Reason::OldKeyHeld, message);
     }
     match status.retiring.last() {

@@ -1,9 +1,13 @@
-//! When time alone calls for a new key.
+//! When time alone calls for a new key, and when a new key starts to work.
 
 use jiff::{SignedDuration, Timestamp};
 
+use super::context::Context;
 use crate::{
-    api::{status::CurrentKey, time::whole_seconds},
+    api::{
+        status::{CurrentKey, READY, is_true},
+        time::whole_seconds,
+    },
     digest::short,
     lifecycle::model::object::KeyObject,
 };
@@ -26,4 +30,13 @@ pub fn expiring(object: &KeyObject, key: &CurrentKey) -> Option<Timestamp> {
     let life = expiry.duration_since(key.created_at);
     let lead = (object.rotation().overlap() + HOUR).max(life / 10).min(life / 2);
     Some(whole_seconds(expiry - lead))
+}
+
+/// When a key that went into the Secret at once will work, if that is still to come.
+pub fn settling(cx: &Context, key: &CurrentKey) -> Option<Timestamp> {
+    let settle = cx.settle_time();
+    let waits = settle.is_positive() && key.attempt.is_some() && !is_true(&cx.status.conditions, READY);
+    // A second more, since the key is dated in whole seconds.
+    let time = whole_seconds(key.created_at + settle + SignedDuration::from_secs(1));
+    (waits && !cx.reached(time)).then_some(time)
 }

@@ -68,7 +68,6 @@ pub fn render(source: &str, variables: &[(&str, &str)]) -> Result<String, String
     }
     match environment.render_str(source, ()).map_err(explain)? {
         text if text.len() > LARGEST => Err(too_large()),
-        text if text.is_empty() => Err("it gives an empty entry; remove it".into()),
         text => Ok(text),
     }
 }
@@ -105,6 +104,7 @@ mod tests {
     #[test]
     fn text_stays_as_it_was_saved_and_the_key_stays_text() {
         assert_eq!(rendered("\u{feff}K={{ key }}\r\n").unwrap(), "K=a\"b&{{ c }}\r\n");
+        assert_eq!(rendered("").unwrap(), "");
         assert_eq!(rendered("{{ key | tojson }}").unwrap(), r#""a\"b&{{ c }}""#);
         assert_eq!(rendered("{{ key | urlencode }}").unwrap(), "a%22b%26%7B%7B%20c%20%7D%7D");
         assert_eq!(rendered("{% raw %}{{ .a }}{% endraw %}").unwrap(), "{{ .a }}");
@@ -124,7 +124,6 @@ mod tests {
             ("{{ kye | upper }}", "unknown variable"),
             ("{{ key | nope }}", "unknown filter"),
             ("{{ key", "syntax error"),
-            ("{{ '' }}", "empty"),
             (&doubling, "32 KiB"),
             (&nested, "syntax error"),
         ];

@@ -20,7 +20,7 @@ pub struct Cluster(pub Client);
 
 fn api_version(kind: &str) -> (&'static str, &'static str) {
     match kind {
-        _ if kind.contains("ApiKey") => ("apikey-operator.dev", "v1alpha1"),
+        _ if kind.contains("ApiKey") || kind.starts_with("WarpStream") => ("apikey-operator.dev", "v1alpha1"),
         _ if kind.contains("Role") => ("rbac.authorization.k8s.io", "v1"),
         _ if kind.starts_with("Validating") => ("admissionregistration.k8s.io", "v1"),
         "Deployment" | "StatefulSet" | "DaemonSet" => ("apps", "v1"),

@@ -4,6 +4,7 @@
 
 mod anghami;
 mod cisco;
+mod credentials;
 mod fault;
 mod ledger;
 mod nomic;
@@ -14,9 +15,11 @@ use std::sync::Arc;
 use axum::{
     Router,
     body::Bytes,
+    extract::Path,
     http::{HeaderMap, Method, StatusCode, Uri},
     routing::get,
 };
+use base64::prelude::{BASE64_STANDARD, Engine};
 use parking_lot::{Mutex, MutexGuard};
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -32,6 +35,8 @@ pub use self::{
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Vendor {
     WarpStream,
+    /// The same vendor, for scenarios whose objects are credentials.
+    WarpStreamCredential,
     Nomic,
     Cisco,
     Anghami,
@@ -52,6 +57,9 @@ pub enum Op {
     Get,
     Revoke,
     Token,
+    AddAcl,
+    ListAcls,
+    RemoveAcls,
 }
 
 pub struct Call {
@@ -100,6 +108,7 @@ fn says(status: u16, body: impl Serialize) -> Answer {
 }
 
 /// One vendor's API, and how a manifest asks it for a key.
+#[derive(Clone, Copy)]
 pub struct Dialect {
     pub kind: &'static str,
     pub block: &'static str,
@@ -119,6 +128,7 @@ impl Vendor {
     pub fn dialect(self) -> &'static Dialect {
         match self {
             Self::WarpStream => &warpstream::DIALECT,
+            Self::WarpStreamCredential => &credentials::DIALECT,
             Self::Nomic => &nomic::DIALECT,
             Self::Cisco => &cisco::DIALECT,
             Self::Anghami => &anghami::DIALECT,
@@ -150,7 +160,21 @@ impl Emulator {
                 headers.get("authorization").and_then(|value| value.to_str().ok()?.strip_prefix("Bearer "));
             if key.is_some_and(|key| judge.works(key)) { StatusCode::OK } else { StatusCode::UNAUTHORIZED }
         };
-        let routes = Router::new().route("/authenticate", get(authenticate)).fallback(handle);
+        // Nor this one. It takes HTTP Basic, and answers as a Kafka broker would.
+        let judge = emulator.clone();
+        let broker = async move |Path((operation, topic)): Path<(String, String)>, headers: HeaderMap| {
+            let basic =
+                headers.get("authorization").and_then(|value| value.to_str().ok()?.strip_prefix("Basic "));
+            let given =
+                String::from_utf8(BASE64_STANDARD.decode(basic.unwrap_or_default()).unwrap_or_default());
+            let given = given.unwrap_or_default();
+            let (username, password) = given.split_once(':').unwrap_or_default();
+            StatusCode::from_u16(judge.ledger().broker(username, password, &operation, &topic)).unwrap()
+        };
+        let routes = Router::new()
+            .route("/broker/{operation}/{topic}", get(broker))
+            .route("/authenticate", get(authenticate))
+            .fallback(handle);
         tokio::spawn(axum::serve(listener, routes).into_future());
         emulator
     }
@@ -166,7 +190,11 @@ impl Emulator {
     /// The part of an account's spec that leads here.
     pub fn account(&self) -> Value {
         let dialect = self.vendor.dialect();
-        json!({dialect.block: (dialect.account)(self.side, &self.url())})
+        let mut account = json!({dialect.block: (dialect.account)(self.side, &self.url())});
+        if self.vendor == Vendor::WarpStreamCredential {
+            account["settleTime"] = format!("{}s", self.ledger().acl_delay.as_secs() + 1).into();
+        }
+        account
     }
 
     /// The entries of the Secret `admin`.

@@ -71,7 +71,10 @@ async fn round(cluster: &Cluster, vendor: &Emulator, namespace: &str, state: &Mu
 
     for pod in pods.iter().filter(|pod| text(pod, "/status/phase") != "Succeeded") {
         let name = text(pod, "/metadata/name");
-        let ready = {
+        // A Pod reads the Secret only once it is no longer waiting for a node.
+        let status = if pod["status"]["phase"] == "Pending" {
+            Some(json!({"phase": "Running"}))
+        } else {
             let mut state = state.lock();
             if let Some(key) = keys.get(text(pod, "/spec/containers/0/envFrom/0/secretRef/name")) {
                 let key = state.started_with.entry(text(pod, "/metadata/uid").into()).or_insert(key.clone());
@@ -79,15 +82,12 @@ async fn round(cluster: &Cluster, vendor: &Emulator, namespace: &str, state: &Mu
                     state.refused.insert(format!("Pod {name}"));
                 }
             }
-            !state.stuck && items(pod, "/status/conditions").is_empty()
+            let ready = !state.stuck && items(pod, "/status/conditions").is_empty();
+            ready.then(|| json!({"conditions": [{"type": "Ready", "status": "True"}]}))
         };
-        if ready {
-            let status =
-                json!({"status": {"phase": "Running", "conditions": [{"type": "Ready", "status": "True"}]}});
-            let _ = cluster
-                .api("Pod", namespace)
-                .patch_status(name, &PatchParams::default(), &Patch::Merge(status))
-                .await;
+        if let Some(status) = status {
+            let patch = Patch::Merge(json!({"status": status}));
+            let _ = cluster.api("Pod", namespace).patch_status(name, &PatchParams::default(), &patch).await;
         }
     }
     state.lock().rounds += 1;

@@ -133,7 +133,7 @@ impl World {
     }
 
     pub fn account_manifest(&self, name: &str, spec: Value) -> Value {
-        let allow = json!([{"namespaces": [self.ns, self.other], "grants": ["*", "application/*"]}]);
+        let allow = json!([{"namespaces": [self.ns, self.other], "grants": ["*", "application/*", "client/*", "acl/*", "superuser/*"]}]);
         let spec = merged(merged(self.vendor.account(), json!({"allow": allow, "rateLimit": []})), spec);
         manifest(
             "ApiKeyAccount",
@@ -280,9 +280,13 @@ impl World {
 
     /// Takes the operator's right to write one resource of the tenant away, or gives it back.
     pub async fn allow(&self, resource: &str, allowed: bool) {
-        let (name, rbac) = (format!("{}-keys", self.ns), documents(&rbac(&self.plane, &self.ns).await));
+        let (kind, namespace, name) = match resource.ends_with("/status") {
+            true => ("ClusterRole", "", format!("{}-objects", self.ns)),
+            false => ("Role", &*self.ns, format!("{}-keys", self.ns)),
+        };
+        let rbac = documents(&rbac(&self.plane, &self.ns).await);
         let mut rules =
-            rbac.iter().find(|m| m["metadata"]["name"] == name && m["kind"] == "Role").unwrap()["rules"]
+            rbac.iter().find(|m| m["metadata"]["name"] == name && m["kind"] == kind).unwrap()["rules"]
                 .clone();
         let rule = rules
             .as_array_mut()
@@ -296,7 +300,7 @@ impl World {
         }
         let (resource, part) = resource.split_once('/').unwrap_or((resource, ""));
         let attributes = json!({"namespace": self.ns, "group": rule["apiGroups"][0], "resource": resource, "subresource": part, "verb": verb});
-        self.cluster.patch("Role", &self.ns, &name, json!({"rules": rules})).await;
+        self.cluster.patch(kind, namespace, &name, json!({"rules": rules})).await;
         until("the role has changed", async || {
             self.cluster.allows(&self.user(), &attributes).await == allowed
         })
@@ -326,6 +330,15 @@ impl World {
             self.cluster.list("Event", &self.ns).await.into_iter().find(|event| event["reason"] == reason)
         };
         eventually(&format!("there is an Event {reason}"), find).await
+    }
+
+    /// Waits until the operator's metrics have this text.
+    pub async fn has_metric(&self, text: &str) {
+        let operator = self.operator.as_ref().expect("the operator runs");
+        until(&format!("the metrics have {text}"), async || {
+            operator.fetch("/metrics").await.1.contains(text)
+        })
+        .await;
     }
 
     /// What must hold at the end of every scenario.

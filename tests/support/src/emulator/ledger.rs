@@ -1,11 +1,11 @@
 //! What an emulated vendor remembers.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use jiff::{SignedDuration, Timestamp};
 use serde_json::Value;
 
-use super::{Fault, Op, Side, Vendor, WORKSPACE, random};
+use super::{Fault, Op, Side, Vendor, WORKSPACE, credentials::StoredAcl, random};
 
 #[derive(Clone, Debug)]
 pub struct Key {
@@ -27,6 +27,11 @@ pub struct Ledger {
     pub vendor: Vendor,
     pub side: Side,
     pub keys: Vec<Key>,
+    /// Every ACL that WarpStream has had.
+    pub acls: Vec<StoredAcl>,
+    /// How long an ACL takes to bind.
+    pub acl_delay: Duration,
+    pub gone_clusters: Vec<String>,
     pub credential: String,
     pub client_id: String,
     /// The workspace that the credential sees; `None` for a WarpStream account key.
@@ -56,6 +61,9 @@ impl Ledger {
             vendor,
             side,
             keys: Vec::new(),
+            acls: Vec::new(),
+            acl_delay: Duration::from_secs(1),
+            gone_clusters: Vec::new(),
             credential: String::new(),
             client_id: random(32),
             workspace: Some(WORKSPACE.into()),

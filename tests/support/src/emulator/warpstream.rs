@@ -1,4 +1,4 @@
-//! WarpStream. The odd side wants `app` for `application`, answers a duplicate with 400, has another
+//! WarpStream. The odd side wants `application` for `app`, answers a duplicate with 400, has another
 //! error shape, adds to grants, leaves them out of a create's reply, and does not list the credential.
 
 use std::collections::BTreeMap;
@@ -7,11 +7,14 @@ use jiff::Timestamp;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::{Answer, Call, Dialect, Key, Ledger, Op, require, says, secret_ref};
+use super::{Answer, Call, Dialect, Key, Ledger, Op, credentials, require, says, secret_ref};
 use crate::{items, text};
 
 pub const CLUSTER: &str = "vci_1d4930d7_8e6d_4ad9_b27a_654ed4aaa3ee";
 pub const WORKSPACE: &str = "wi_0f1e2d3c";
+
+/// Where a key lands that an account key makes without a workspace.
+const OLDEST: &str = "wi_oldest";
 
 pub static DIALECT: Dialect = Dialect {
     kind: "WarpStreamApiKey",
@@ -22,6 +25,7 @@ pub static DIALECT: Dialect = Dialect {
         ("POST", "create_api_key") => Some(Op::Create),
         ("POST" | "GET", "list_api_keys") => Some(Op::List),
         ("POST", "delete_api_key") => Some(Op::Revoke),
+        ("POST", route) => credentials::op(route),
         _ => None,
     },
     answer,
@@ -32,7 +36,7 @@ pub static DIALECT: Dialect = Dialect {
     },
 };
 
-fn error(odd: bool, status: u16, code: &str, message: &str) -> Answer {
+pub(super) fn error(odd: bool, status: u16, code: &str, message: &str) -> Answer {
     says(
         status,
         if odd {
@@ -83,7 +87,12 @@ fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
             false => error(odd, 401, "invalid_api_key", &format!("{presented} is not a valid key")),
         };
     }
-    let visible = |key: &&mut Key| own.as_ref().is_none_or(|own| *own == key.workspace);
+    require(call.header("content-type") == "application/json", "every call has a Content-Type")?;
+    if credentials::op(call.uri.path().trim_start_matches("/api/v1/")).is_some() {
+        return credentials::answer(ledger, op, call);
+    }
+    let visible =
+        |key: &&mut Key| key.cluster().is_none() && own.as_ref().is_none_or(|own| *own == key.workspace);
     match op {
         Op::Create => create(ledger, call.json(&["name", "access_grants", "virtual_cluster_type"])?),
         Op::Revoke => {
@@ -140,19 +149,14 @@ fn create(ledger: &mut Ledger, body: Value) -> Answer {
             id == "*" || body["virtual_cluster_type"].as_str().unwrap_or("byoc") == needed,
             "wrong cluster type",
         )?;
-        if principal == if odd { "application" } else { "app" } {
+        if principal == if odd { "app" } else { "application" } {
             return error(odd, 400, "invalid_request", "unknown principal_kind");
         }
         match (grant["workspace_id"].as_str(), &ledger.workspace) {
-            (Some(given), None) if principal.starts_with("app") => workspace = Some(given.into()),
-            (None, Some(_)) => {}
+            (given, None) if principal.starts_with("app") => workspace = Some(given.unwrap_or(OLDEST).into()),
+            (given, Some(own)) if given.is_none_or(|given| given == own) => {}
             _ => {
-                return error(
-                    odd,
-                    400,
-                    "invalid_request",
-                    "workspace_id goes with an account key, and only with one",
-                );
+                return error(odd, 400, "invalid_request", "this key cannot make that key in that workspace");
             }
         }
     }
@@ -161,7 +165,7 @@ fn create(ledger: &mut Ledger, body: Value) -> Answer {
         return error(
             odd,
             if odd { 400 } else { 409 },
-            "duplicate_api_key",
+            "duplicate_api_key_name",
             "a key with this name already exists",
         );
     }

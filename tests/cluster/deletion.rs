@@ -1,0 +1,152 @@
+//! Orphaning, deleted namespaces, and backups as people really take them.
+
+use serde_json::{Value, json};
+use support::{
+    emulator::Op,
+    process::{output, tool},
+    read, until,
+    world::World,
+};
+
+async fn orphan(w: &World, name: &str) {
+    w.plane.kubectl(&["delete", w.kind, name, "-n", &w.ns, "--cascade=orphan", "--wait=false"]).await.ok();
+}
+
+scenario!(cascade_orphan_is_as_retain_even_while_the_operator_is_down, Open, Anghami, Plain, async |w| {
+    let mut keys = Vec::new();
+    for name in ["up", "down", "edited"] {
+        keys.push(w.issue(name, json!({})).await);
+    }
+    let retained = w.issue("unretained", json!({"deletionPolicy": "Retain"})).await;
+    orphan(w, "up").await;
+    w.gone("up").await;
+
+    w.kill();
+    w.edit("edited", json!({"rotation": {"every": "30d"}})).await;
+    for name in ["down", "edited"] {
+        orphan(w, name).await;
+        let ours = json!(["apikey-operator.dev/finalizer"]);
+        until("the garbage collector is done", async || {
+            w.object(name).await["metadata"]["finalizers"] == ours
+        })
+        .await;
+    }
+    // Its Secret has no owner either, and that is no orphaning.
+    w.edit("unretained", json!({"deletionPolicy": "Delete"})).await;
+    w.delete("unretained").await;
+    w.start().await;
+    for name in ["down", "edited", "unretained"] {
+        w.gone(name).await;
+    }
+    assert_eq!((w.vendor.live(), w.vendor.works(&retained)), (keys.clone(), false));
+    for (name, key) in ["up", "down", "edited"].into_iter().zip(keys) {
+        assert_eq!(w.issue(name, json!({})).await, key);
+    }
+});
+
+async fn many_keys(w: &World) {
+    for index in 0..10 {
+        w.issue(&format!("app{index}"), json!({})).await;
+    }
+}
+
+scenario!(
+    a_watched_namespace_that_is_deleted_ends_with_its_keys_revoked,
+    Open,
+    WarpStream,
+    Plain,
+    async |w| {
+        many_keys(w).await;
+        w.cluster.delete("Namespace", "", &w.ns).await;
+        w.cluster.gone("Namespace", "", &w.ns).await;
+        assert_eq!(w.vendor.live(), [""; 0]);
+        let secrets = json!({"namespace": "default", "resource": "secrets", "verb": "get"});
+        assert!(!w.cluster.allows(&w.user(), &secrets).await);
+    }
+);
+
+scenario!(
+    the_only_watched_namespace_ends_even_if_the_operator_starts_late,
+    Open,
+    WarpStream,
+    Plain,
+    async |w| {
+        many_keys(w).await;
+        w.kill();
+        w.cluster.delete("Namespace", "", &w.ns).await;
+        until("the Role is gone", async || w.cluster.list("Role", &w.ns).await.is_empty()).await;
+        w.launch.args.retain(|arg| !arg.starts_with("--watch-namespaces"));
+        w.launch.args.push(format!("--watch-namespaces={}", w.ns));
+        w.start().await;
+        w.cluster.gone("Namespace", "", &w.ns).await;
+        assert_eq!(w.vendor.live(), [""; 0]);
+        w.has_metric(&format!(r#"namespace_served{{key_namespace="{}"}} 0"#, w.ns)).await;
+    }
+);
+
+/// Loses an object and its Secret while the operator is down.
+async fn lose(w: &mut World) {
+    w.kill();
+    w.cluster.patch(w.kind, &w.ns, "app", json!({"metadata": {"finalizers": null}})).await;
+    w.delete("app").await;
+    w.cluster.gone("Secret", &w.ns, "app").await;
+}
+
+scenario!(a_backup_by_kubectl_get_restores_as_it_is_while_the_operator_runs, Open, Cisco, Plain, async |w| {
+    let old = w.issue("app", json!({})).await;
+    let key = w.rotate("app").await;
+    let mut backup = Vec::new();
+    for kind in ["secret", w.kind] {
+        backup.push(w.plane.kubectl(&["get", kind, "app", "-n", &w.ns, "-o", "yaml"]).await.ok());
+    }
+    for secret_first in [true, false] {
+        lose(w).await;
+        w.start().await;
+        w.plane.kubectl_with(&["create", "-f", "-"], &backup[usize::from(!secret_first)]).await.ok();
+        if secret_first {
+            w.cluster.gone("Secret", &w.ns, "app").await;
+        }
+        w.plane.kubectl_with(&["create", "-f", "-"], &backup[usize::from(secret_first)]).await.ok();
+        w.is("app", "Overlap").await;
+        until("the Secret is the object's", async || {
+            w.secret("app").await["metadata"]["ownerReferences"][0]["uid"]
+                == w.object("app").await["metadata"]["uid"]
+        })
+        .await;
+        assert_eq!((w.value("app").await, w.vendor.live()), (key.clone(), vec![old.clone(), key.clone()]));
+    }
+    assert_eq!(w.vendor.calls(Op::Create), 2);
+});
+
+/// Runs the commands under a heading of the manual, on this scenario's part of the cluster only.
+async fn run_manual(w: &World, heading: &str) {
+    let page = read("docs/backup.md");
+    let commands =
+        page.split(heading).nth(1).unwrap().split("```sh\n").nth(1).unwrap().split("```").next().unwrap();
+    let own = format!("apikeyaccounts -l scenario={}", w.ns);
+    let commands = commands
+        .replace("apikey-system", &w.home)
+        .replace(" -A", &format!(" -n {}", w.ns))
+        .replace("get apikeyaccounts", &format!("get {own}"));
+    let (mut shell, folder) =
+        (w.plane.command("bash", &["-euo", "pipefail"]), w.plane.sandbox.dir.join(&w.ns));
+    std::fs::create_dir_all(&folder).unwrap();
+    shell
+        .current_dir(folder)
+        .env("PATH", format!("{}:/usr/bin:/bin", tool("kubectl").parent().unwrap().display()));
+    output(shell, &commands).await.ok();
+}
+
+scenario!(the_manuals_backup_restores_without_the_operator, Open, Cisco, Plain, async |w| {
+    let key = w.issue("app", json!({})).await;
+    run_manual(w, "## Back up").await;
+    lose(w).await;
+    w.cluster.patch("ApiKeyAccount", "", &w.ns, json!({"metadata": {"finalizers": null}})).await;
+    w.cluster.delete("ApiKeyAccount", "", &w.ns).await;
+    w.plane.kubectl(&["delete", "secrets", "--all", "-n", &w.home]).await.ok();
+
+    run_manual(w, "## Restore").await;
+    assert_eq!(w.secret("app").await["metadata"]["ownerReferences"], Value::Null);
+    w.start().await;
+    assert_eq!((w.only_key("app").await, w.vendor.calls(Op::Create)), (key, 1));
+});

@@ -1,0 +1,169 @@
+//! Which Pods hold an old key, and what the condition advises.
+
+use kube::api::{Patch, PatchParams, PostParams};
+use serde_json::{Value, json};
+use support::{cluster::manifest, emulator::CLUSTER, kubelet::workload, merged, text, until, world::World};
+
+use crate::{assert_says, rotation::deploy};
+
+fn brief(restart: bool) -> Value {
+    json!({"rotation": {"overlap": "1s", "restart": restart}})
+}
+
+/// Creates a Pod that uses the Secret `app`, and that no node has yet.
+async fn pod(w: &World, name: &str, mounted: bool, rest: Value) {
+    let spec = workload("Deployment", &w.ns, name, "app", mounted)["spec"]["template"]["spec"].take();
+    let pod = merged(manifest("Pod", &w.ns, name, json!({"spec": spec})), rest);
+    until("the Pod is admitted", async || w.cluster.try_create(&pod, false).await.is_ok()).await;
+}
+
+/// Does what the scheduler and then the kubelet do.
+async fn run(w: &World, name: &str) {
+    let (pods, binding) =
+        (w.cluster.api("Pod", &w.ns), manifest("Binding", &w.ns, name, json!({"target": {"name": "node"}})));
+    let _: Value = pods.create_subresource("binding", name, &PostParams::default(), &binding).await.unwrap();
+    let running = Patch::Merge(json!({"status": {"phase": "Running"}}));
+    pods.patch_status(name, &PatchParams::default(), &running).await.unwrap();
+}
+
+async fn finish(w: &World, name: &str) {
+    let done = Patch::Merge(json!({"status": {"phase": "Succeeded"}}));
+    w.cluster.api("Pod", &w.ns).patch_status(name, &PatchParams::default(), &done).await.unwrap();
+}
+
+async fn held_by(w: &World) -> Value {
+    w.is("app", "OldKeyHeld").await;
+    w.object("app").await["status"]["retiring"][0]["heldBy"].take()
+}
+
+scenario!(
+    a_pod_from_just_before_the_switch_holds_and_one_from_just_after_does_not,
+    Open,
+    WarpStream,
+    Plain,
+    async |w| {
+        w.issue("app", brief(false)).await;
+        for round in 0..4 {
+            let [before, after] = ["before", "after"].map(|when| format!("{when}{round}"));
+            pod(w, &before, false, json!({})).await;
+            run(w, &before).await;
+            let key = w.rotate("app").await;
+            until("the Pods at the switch are known", async || {
+                w.object("app").await["status"]["retiring"][0]["podsAtSwitch"].is_object()
+            })
+            .await;
+            pod(w, &after, false, json!({})).await;
+            run(w, &after).await;
+            assert_eq!(held_by(w).await, json!([before]));
+            finish(w, &before).await;
+            assert_eq!(w.only_key("app").await, key);
+            finish(w, &after).await;
+        }
+    }
+);
+
+scenario!(a_pod_without_a_node_holds_nothing_then_or_after_it_starts, Open, WarpStream, Plain, async |w| {
+    w.issue("app", json!({})).await;
+    pod(w, "waiting", false, json!({})).await;
+    pod(w, "later", false, json!({})).await;
+    let key = w.rotate("app").await;
+    w.is("app", "Overlap").await;
+    run(w, "later").await;
+    w.restart().await;
+    w.edit("app", brief(false)).await;
+    assert_eq!(w.only_key("app").await, key);
+});
+
+scenario!(a_mount_that_nothing_can_read_again_holds_an_agent_key, Open, WarpStream, Plain, async |w| {
+    let old = w.issue("app", brief(false)).await;
+    let init =
+        json!({"name": "copy", "image": "app", "volumeMounts": [{"name": "key", "mountPath": "/key"}]});
+    let idle = json!([{"name": "app", "image": "app"}]);
+    pod(w, "copied", true, json!({"spec": {"initContainers": [init], "containers": idle}})).await;
+    pod(w, "both", true, json!({"spec": {"initContainers": [init]}})).await;
+    let sidecar = merged(init, json!({"restartPolicy": "Always"}));
+    pod(w, "sidecar", true, json!({"spec": {"initContainers": [sidecar], "containers": idle}})).await;
+    for name in ["copied", "both", "sidecar"] {
+        run(w, name).await;
+    }
+    w.rotate("app").await;
+    assert_eq!((held_by(w).await, w.vendor.works(&old)), (json!(["copied"]), true));
+    w.has_metric("apikey_operator_old_key_held_seconds{").await;
+});
+
+scenario!(a_mount_of_a_read_only_agent_key_holds_it, Open, WarpStream, Plain, async |w| {
+    let grants = json!([{"principalKind": "agent", "resourceId": CLUSTER, "readOnly": true}]);
+    w.issue("app", merged(brief(false), json!({"accessGrants": grants}))).await;
+    pod(w, "reader", true, json!({})).await;
+    run(w, "reader").await;
+    w.rotate("app").await;
+    assert_eq!(held_by(w).await, json!(["reader"]));
+});
+
+scenario!(
+    a_workload_that_will_not_roll_is_named_with_a_remedy_that_works,
+    Open,
+    WarpStream,
+    Plain,
+    async |w| {
+        w.issue("app", brief(true)).await;
+        let kubelet = w.kubelet();
+        let frozen = [
+            ("StatefulSet", "manual", json!({"updateStrategy": {"type": "OnDelete", "rollingUpdate": null}})),
+            ("StatefulSet", "staged", json!({"updateStrategy": {"rollingUpdate": {"partition": 1}}})),
+            ("Deployment", "paused", json!({"paused": true})),
+        ];
+        for (kind, name, spec) in frozen {
+            deploy(w, kind, name, false).await;
+            w.cluster.patch(kind, &w.ns, name, json!({"spec": spec})).await;
+        }
+        let key = w.rotate("app").await;
+        let message = w.is("app", "OldKeyHeld").await;
+        let remedies = [
+            "StatefulSet/manual will not roll: its updateStrategy is OnDelete, so delete its Pods",
+            "StatefulSet/staged will not roll: its partition",
+            "Deployment/paused will not roll: it is paused, so run kubectl rollout resume",
+        ];
+        assert_says(&message, &remedies);
+        assert!(!message.contains("rotation.restart"), "{message}");
+        w.event("OldKeyHeld").await;
+        assert_says(text(&w.event("NotRestarted").await, "/message"), &["will not roll"]);
+        assert!(w.cluster.list("Event", &w.ns).await.iter().all(|event| event["reason"] != "Restarted"));
+
+        for name in ["manual-0", "staged-0"] {
+            w.cluster.delete("Pod", &w.ns, name).await;
+        }
+        w.plane.kubectl(&["rollout", "resume", "deployment/paused", "-n", &w.ns]).await.ok();
+        assert_eq!(w.only_key("app").await, key);
+        kubelet.finish().await;
+    }
+);
+
+scenario!(a_pod_of_a_kind_that_is_not_rolled_gets_advice_of_its_own, Open, WarpStream, Plain, async |w| {
+    w.issue("app", brief(true)).await;
+    let _kubelet = w.kubelet();
+    // As Argo Rollouts makes it.
+    let mut set = workload("Deployment", &w.ns, "web-5d4f", "app", false);
+    set["spec"]["template"]["metadata"]["labels"]["rollouts-pod-template-hash"] = "5d4f".into();
+    let api = json!({"kind": "ReplicaSet"});
+    w.plane.kubectl_with(&["create", "-f", "-"], &merged(set, api).to_string()).await.ok();
+    deploy(w, "Job", "import", false).await;
+    pod(w, "bare", false, json!({})).await;
+    let ready = async || {
+        w.cluster.list("Pod", &w.ns).await.iter().filter(|pod| support::world::is_true(pod, "Ready")).count()
+            == 3
+    };
+    until("all three Pods run", ready).await;
+    w.rotate("app").await;
+    let message = w.is("app", "OldKeyHeld").await;
+    assert_says(
+        &message,
+        &[
+            "Rollout/web",
+            "kubectl argo rollouts restart web",
+            "Job/import is left to finish",
+            "Pod bare belongs to no workload",
+        ],
+    );
+    assert!(!message.contains("rotation.restart"), "{message}");
+});
