@@ -25,6 +25,7 @@ mod conformance;
 mod credentials;
 mod deletion;
 mod holders;
+mod connection;
 mod keys;
 mod leader;
 mod packaging;

@@ -3,16 +3,13 @@
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use kube::{
-    Api,
-    api::{ListParams, PatchParams},
-};
+use kube::{Api, api::{ListParams, PatchParams}};
 
-use crate::{
-    controller::engine::cluster::{Failure, Result},
-    lifecycle::model::secret::{FIELD_MANAGER, KeySecret},
-    vendor::one_line,
-};
+use crate::{controller::engine::cluster::{Failure, Result}, lifecycle::model::secret::{FIELD_MANAGER, KeySecret}, vendor::{one_line, transport::tls}};
+use super::client::NO_LOGIN;
+
+
+
 
 const DEADLINE: Duration = Duration::from_secs(10);
 const LIST_DEADLINE: Duration = Duration::from_secs(30);
@@ -69,13 +66,7 @@ pub fn failure(error: kube::Error, secret: Option<&KeySecret>) -> Failure {
         kube::Error::SerdeError(_) => {
             return Failure::Unavailable("the API server's reply cannot be decoded".into());
         }
-        other => {
-            let causes =
-                std::iter::successors(Some(&other as &dyn std::error::Error), |error| error.source());
-            return Failure::Unavailable(one_line(
-                &causes.last().map(ToString::to_string).unwrap_or_default(),
-            ));
-        }
+        other => return Failure::Unavailable(one_line(&cause(&other))),
     };
     let mut entries: Vec<_> =
         secret.iter().flat_map(|secret| secret.entries()).map(|(_, bytes)| bytes).collect();
@@ -98,4 +89,18 @@ pub fn failure(error: kube::Error, secret: Option<&KeySecret>) -> Failure {
 
 pub(super) fn patch_params() -> PatchParams {
     PatchParams { field_manager: Some(FIELD_MANAGER.into()), ..PatchParams::default() }
+}
+
+fn cause(error: &kube::Error) -> String {
+    // kube's words for a failed exec plugin hold all that it printed.
+    if tls::causes(error).any(|cause| cause.is::<kube::client::AuthError>()) {
+        return NO_LOGIN.into();
+    }
+    let settings = tls::Settings {
+        address: "the kubeconfig's server",
+        bundle: "the kubeconfig's certificate-authority",
+    };
+    tls::explain(error, &settings)
+        .or_else(|| tls::causes(error).last().map(ToString::to_string))
+        .unwrap_or_default()
 }
