@@ -36,6 +36,8 @@ data:
           obj.metadata.annotations = obj.metadata.annotations or {}
           obj.metadata.annotations["apikey-operator.dev/rotate"] = "argocd-" .. obj.metadata.resourceVersion
           return obj
+  resource.customizations.health.apikey-operator.dev_WarpStreamCredential: *health
+  resource.customizations.actions.apikey-operator.dev_WarpStreamCredential: *actions
   resource.customizations.health.apikey-operator.dev_NomicApiKey: *health
   resource.customizations.actions.apikey-operator.dev_NomicApiKey: *actions
   resource.customizations.health.apikey-operator.dev_CiscoSecureAccessApiKey: *health

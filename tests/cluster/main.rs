@@ -22,10 +22,10 @@ macro_rules! scenario {
 
 mod accounts;
 mod conformance;
+mod connection;
 mod credentials;
 mod deletion;
 mod holders;
-mod connection;
 mod keys;
 mod leader;
 mod packaging;

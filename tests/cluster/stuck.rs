@@ -6,6 +6,7 @@ use support::{
     emulator::{Fault, Op, Side, Vendor},
     net::Wire,
     plane::Plane,
+    swallow::Swallower,
     text, until,
     world::{REVOKE_PREVIOUS, ROTATE, World},
 };
@@ -13,11 +14,12 @@ use support::{
 use crate::{OPERATOR, assert_says};
 
 scenario!(a_list_that_is_never_answered_is_given_up, Empty, WarpStream, Plain, async |w| {
-    let (port, swallowed) = w.plane.swallowing_proxy("/warpstreamapikeys?").await;
-    w.launch.kubeconfig = w.plane.kubeconfig_through(&w.cluster.token(&w.home, &w.ns).await, port);
+    let proxy =
+        Swallower::start(&w.plane, w.cluster.token(&w.home, &w.ns).await, "/warpstreamapikeys?").await;
+    w.launch.kubeconfig = proxy.kubeconfig.clone();
     w.open(json!({})).await;
     w.issue("app", json!({})).await;
-    assert!(swallowed.is_closed());
+    assert!(proxy.has_swallowed());
     assert_says(&w.operator.as_ref().unwrap().process.log(), &["no reply from the API server within 30s"]);
 });
 

@@ -3,13 +3,17 @@
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use kube::{Api, api::{ListParams, PatchParams}};
+use kube::{
+    Api,
+    api::{ListParams, PatchParams},
+};
 
-use crate::{controller::engine::cluster::{Failure, Result}, lifecycle::model::secret::{FIELD_MANAGER, KeySecret}, vendor::{one_line, transport::tls}};
 use super::client::NO_LOGIN;
-
-
-
+use crate::{
+    controller::engine::cluster::{Failure, Result},
+    lifecycle::model::secret::{FIELD_MANAGER, KeySecret},
+    vendor::{one_line, transport::tls},
+};
 
 const DEADLINE: Duration = Duration::from_secs(10);
 const LIST_DEADLINE: Duration = Duration::from_secs(30);

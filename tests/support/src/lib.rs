@@ -8,6 +8,7 @@ pub mod net;
 pub mod operator;
 pub mod plane;
 pub mod process;
+pub mod swallow;
 pub mod world;
 
 use std::{

@@ -24,6 +24,7 @@ pub struct Plane {
     /// The administrator's.
     pub kubeconfig: PathBuf,
     token: String,
+    etcd: Mutex<(Command, Option<Process>)>,
     apiserver: Mutex<(Command, Option<Process>)>,
     others: Mutex<Vec<Process>>,
     pub sandbox: Sandbox,
@@ -48,8 +49,9 @@ impl Plane {
         etcd.args(["--unsafe-no-fsync", "--log-level=error", "--data-dir", &format!("{dir}/etcd")]);
         etcd.args(["--listen-client-urls", &clients, "--advertise-client-urls", &clients]);
         etcd.args(["--listen-peer-urls", &peers, "--initial-advertise-peer-urls", &peers]);
-        let etcd =
+        let running =
             sandbox.spawn(etcd.arg(format!("--initial-cluster=default={peers}")), &sandbox.fresh("etcd.log"));
+        let etcd = Mutex::new((etcd, Some(running)));
 
         let token = crate::emulator::random(32);
         let pair = rcgen::KeyPair::generate().unwrap();
@@ -83,8 +85,8 @@ impl Plane {
             .arg("--service-account-signing-key-file")
             .arg(&signing);
 
-        let (apiserver, others) = (Mutex::new((apiserver, None)), Mutex::new(vec![etcd]));
-        let mut plane = Self { port, kubeconfig: PathBuf::new(), token, apiserver, others, sandbox };
+        let (apiserver, others) = (Mutex::new((apiserver, None)), Mutex::default());
+        let mut plane = Self { port, kubeconfig: PathBuf::new(), token, etcd, apiserver, others, sandbox };
         plane.kubeconfig = plane.kubeconfig_for(&plane.token, port);
         plane.restart_apiserver().await;
         Arc::new(plane)
@@ -105,6 +107,29 @@ impl Plane {
             cluster.answers("/readyz").await && cluster.answers("/api/v1/namespaces/default").await
         })
         .await;
+    }
+
+    /// A copy of etcd's data as it is now.
+    pub async fn snapshot_etcd(&self) -> PathBuf {
+        let (copy, id) = (self.sandbox.fresh("snapshot"), self.etcd.lock().1.as_ref().unwrap().id());
+        let script = format!(r#"kill -STOP {id}; cp -a "$1" "$2"; copied=$?; kill -CONT {id}; exit $copied"#);
+        let mut command = self.command("sh", &["-c", &script, "sh"]);
+        command.arg(self.sandbox.dir.join("etcd")).arg(&copy);
+        output(command, "").await.ok();
+        copy
+    }
+
+    /// Takes etcd back to a snapshot, revision and all, and starts the API server again.
+    pub async fn restore_etcd(&self, snapshot: &Path) {
+        self.apiserver.lock().1 = None;
+        {
+            let ((command, process), data) = (&mut *self.etcd.lock(), self.sandbox.dir.join("etcd"));
+            *process = None;
+            std::fs::remove_dir_all(&data).unwrap();
+            std::fs::rename(snapshot, &data).unwrap();
+            *process = Some(self.sandbox.spawn(command, &self.sandbox.fresh("etcd.log")));
+        }
+        self.restart_apiserver().await;
     }
 
     /// The garbage collector is slow to notice new kinds, so call this after the CRDs are in.
