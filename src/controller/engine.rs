@@ -87,8 +87,11 @@ impl Engine {
     }
 
     pub fn secret_changed(&self, secret: KeySecret, relisted: bool) {
-        let (mut state, now) = (self.shared.state.lock(), self.shared.cluster.now());
-        state.notice_time(now);
+        let mut state = self.shared.state.lock();
+        // A Secret that is about to be collected is kept for a time that counts from now.
+        if !relisted {
+            state.notice_time(self.shared.cluster.now());
+        }
         state.store_secret(&secret, relisted);
     }
 

@@ -150,7 +150,10 @@ impl Run {
         state.keys.values().map(|key| key.latest()).filter(|object| self.lists(object)).all(|object| {
             let intents =
                 object.status.pending.iter().chain(&object.status.abandoned).map(|intent| &*intent.name);
-            object.status.keys().map(|(_, name)| name).chain(intents).all(|name| names.contains(name))
+            // A restored object may yet learn of keys from its Secret.
+            let knows_its_keys = object.status.started() || !object.has_finalizer();
+            knows_its_keys
+                && object.status.keys().map(|(_, name)| name).chain(intents).all(|name| names.contains(name))
         })
     }
 

@@ -117,15 +117,19 @@ impl Pass<'_> {
         self.engine.state.lock().set_working(&self.object.id, &self.object.uid, Some(self.object.clone()));
     }
 
+    async fn read_object(&self) -> Result<KeyObject> {
+        match self.engine.cluster.key(&self.object.id).await {
+            Ok(object) if object.uid == self.object.uid => Ok(object),
+            Ok(_) | Err(Failure::NotFound) => Err(Stop::Gone),
+            Err(failure) => Err(kubernetes("read the object")(failure)),
+        }
+    }
+
     /// The Secret is read last. One that is newer than the status is absorbed, but one that is older
     /// would look damaged, or hide an owner reference.
     pub async fn read(&mut self) -> Result {
         let (cluster, id) = (&self.engine.cluster, self.object.id.clone());
-        let object = match cluster.key(&id).await {
-            Ok(object) if object.uid == self.object.uid => object,
-            Ok(_) | Err(Failure::NotFound) => return Err(Stop::Gone),
-            Err(failure) => return Err(kubernetes("read the object")(failure)),
-        };
+        let mut object = self.read_object().await?;
         let secret = cluster.secret(&id.namespace, self.object.secret_name()).await;
         let secret = match secret {
             // A namespace that is being deleted takes the operator's Role with it, and the Secret too.
@@ -137,6 +141,10 @@ impl Pass<'_> {
             other => other.map_err(kubernetes("read the Secret"))?,
         };
         if secret.as_ref().map(KeySecret::version) != self.secret.as_ref().map(|secret| secret.version()) {
+            // If that is the work of an orphaning deletion, the owner reference must not be put back.
+            if !object.deleting && secret.as_ref().is_some_and(|secret| !secret.owned_by(&object)) {
+                object = self.read_object().await?;
+            }
             self.see_secret(secret);
         }
         self.see_object(object);

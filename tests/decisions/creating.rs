@@ -1,0 +1,157 @@
+//! `mint`, `intent` and `adopt`: how an object comes by a key.
+
+use apikey_operator::{
+    api::{ROTATE, reason::Reason},
+    lifecycle::Problem,
+    vendor::Error,
+};
+use serde_json::{Value, json};
+use support::merged;
+
+use crate::given::{Given, at, check, fresh, intent, ready};
+
+fn allow(rule: Value) -> Value {
+    json!({"spec": {"allow": [merged(json!({"namespaces": ["*"], "grants": ["*"]}), rule)]}})
+}
+
+fn named() -> Given {
+    fresh().spec(json!({"name": "app"}))
+}
+
+#[test]
+#[rustfmt::skip]
+fn mint_checks_everything_before_it_asks_for_a_key() {
+    let key = |id: &str| json!({"current": fresh().key(id)});
+    let application = json!({"accessGrants": [{"principalKind": "application"}]});
+    let nomic = json!({"spec": {"warpstream": null, "nomic": {"organizationId": "o", "tokenSecretRef": {"name": "a", "key": "b"}}}});
+    let problem = |reason| Some(Problem::new(reason, "as the account says"));
+    check([
+        ("first the dry run", fresh().with(|g| g.results.probed = false), "probe Secret"),
+        ("then a place in the pace", fresh().with(|g| g.results.reserved = false), "reserve"),
+        ("then the finalizer", fresh().meta(json!({"finalizers": null})), "add finalizer"),
+        ("then the key", fresh(), "create: akn_team_app_abcdef"),
+        ("a first key has exactly its name", named(), "create: akn_app"),
+        ("a name is checked in a recent listing", named().listed(-60, &["other"]).with(|g| g.results.reserved = false), "wait"),
+        ("no listing yet", fresh().with(|g| g.listing = None), "wait"),
+        ("a slow listing", fresh().with(|g| (g.listing, g.slow) = (None, true)), "RateLimited: waiting for a listing"),
+        ("suspended", fresh().spec(json!({"suspend": true})), "Suspended"),
+        ("an unreadable spec", fresh().spec(json!({"accessGrants": 7})), "InvalidSpec: cannot be read"),
+        ("no account", fresh().account(Value::Null), "AccountNotFound"),
+        ("another vendor's account", fresh().account(nomic), "WrongVendor"),
+        ("a deleted account", fresh().account(json!({"metadata": {"deletionTimestamp": at(0)}})), "AccountDeleting"),
+        ("a held account", fresh().account(json!({"status": {"hold": "EmptyListing"}})), "EmptyListing"),
+        ("a failing account", fresh().with(|g| g.failure = problem(Reason::CredentialRejected)), "CredentialRejected"),
+        ("a lost credential", fresh().with(|g| g.lost = problem(Reason::CredentialNotFound)), "CredentialNotFound"),
+        ("another namespace", fresh().account(allow(json!({"namespaces": ["other"]}))), "NamespaceNotAllowed"),
+        ("another grant", fresh().account(allow(json!({"grants": ["agent/vci_2"]}))), "GrantNotAllowed: agent/vci_1"),
+        ("no room", fresh().account(allow(json!({"maxKeys": 1}))).rival("theirs", key("k9")), "TooManyKeys"),
+        ("no known workspace", fresh().spec(application.clone()).account(allow(json!({"grants": ["application/*"]}))), "InvalidSpec: workspaceId"),
+        (
+            "a known workspace",
+            fresh().spec(application).account(allow(json!({"grants": ["application/*"]}))).with(|g| g.listing.as_mut().unwrap().workspace = Some("wi_1".into())),
+            "create",
+        ),
+        ("a listed name", named().listed(0, &["k9=akn_app"]), "NameTaken"),
+        ("a name that another object has asked for", named().rival("theirs", json!({"pending": merged(intent(None, 0), json!({"name": "akn_app"}))})), "NameTaken"),
+        ("someone else's Secret", fresh().entry("apikey", "theirs"), "SecretConflict: did not write it"),
+        ("which may be old news", fresh().entry("apikey", "theirs").unread(), "read"),
+        ("another object's Secret", fresh().rival("app", key("k9")), "SecretConflict: belongs to"),
+        ("the operator's own Secret", fresh().meta(json!({"namespace": "system", "name": "admin"})), "SecretConflict: reserved"),
+        ("a bad template", fresh().spec(json!({"secret": {"template": {"a": "{{ b }}"}}})).with(|g| g.results.probed = false), "InvalidTemplate"),
+        ("a type without its entry", fresh().spec(json!({"secret": {"type": "kubernetes.io/tls"}})).with(|g| g.results.probed = false), "InvalidSpec: tls.crt"),
+        ("a refused dry run", fresh().with(|g| g.results.probed = false).failed("probe Secret", Reason::SecretWriteRefused), "SecretWriteRefused"),
+        ("a create that has just failed", fresh().failed("create", Reason::RateLimited), "RateLimited"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
+fn mint_replaces_a_key_for_a_reason_and_within_limits() {
+    let every = |time: &str| json!({"rotation": {"every": time}});
+    let asked = || ready().annotated(ROTATE).status(json!({"rotateRequested": "1"}));
+    let ten: Vec<_> = (0..10).map(|n| merged(ready().key(&format!("r{n}")), json!({"retiredAt": at(0)}))).collect();
+    let refused = |error: Error| fresh().status(json!({"pending": intent(None, -1)})).attempted(Some(Err(error)));
+    check([
+        ("no reason", ready(), "KeyReady: Ready=True"),
+        ("a request is first kept", ready().annotated(ROTATE), "note rotateRequested"),
+        ("and then carried out", asked(), "create"),
+        ("even without its annotation", ready().status(json!({"rotateRequested": "1"})), "create"),
+        ("and only once", ready().annotated(ROTATE).status(json!({"lastRotate": "1"})).settled(), "KeyReady"),
+        ("other grants", ready().spec(json!({"accessGrants": [{"principalKind": "agent", "resourceId": "*"}]})), "create"),
+        ("the schedule", ready().spec(every("10m")), "create"),
+        ("not yet", ready().spec(every("1h")), "KeyReady"),
+        ("not beside an old key", ready().retiring(-5).spec(every("10m")), "Overlap"),
+        ("the vendor's expiry", ready().status(json!({"current": {"expiresAt": at(100)}})), "create"),
+        ("too many old keys", asked().status(json!({"retiring": ten})).settled(), "TooManyRetiring"),
+        ("too many keys this hour", asked().status(json!({"minted": {"since": at(-60), "count": 30}})), "MintCeiling: Ready=True"),
+        ("the schedule has fewer", ready().spec(every("10m")).status(json!({"minted": {"since": at(-60), "count": 20}})), "MintCeiling"),
+        ("a refusal of another request does not count", refused(Error::Refused { status: 400, message: "no".into() }).settled(), "create"),
+        ("a refusal of this one does", fresh().refused(Reason::VendorRefused, -60), "VendorRefused"),
+        ("for a while", fresh().refused(Reason::VendorRefused, -1000), "create"),
+        ("or until the account is corrected", fresh().refused(Reason::InvalidAccount, -100_000), "InvalidAccount"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
+fn intent_brings_every_create_to_an_end() {
+    let pending = |id, since| fresh().status(json!({"pending": intent(id, since)}));
+    let abandoned = |patch: Value| ready().status(json!({"abandoned": [merged(intent(None, -70), patch)]}));
+    let replacing = |patch: Value| ready().status(json!({"pending": merged(intent(Some("k2"), -9), patch)})).attempted(Some(Ok("k2")));
+    let settle = json!({"spec": {"settleTime": "1m"}});
+    let unknown = || Some(Err(Error::Unknown("no reply".into())));
+    check([
+        ("the vendor gave a key", pending(None, -1).attempted(Some(Ok("k2"))), "note pending: k2"),
+        ("which goes into the Secret", pending(Some("k2"), -1).attempted(Some(Ok("k2"))), "write Secret"),
+        ("after a read, if that took long", pending(Some("k2"), -9).attempted(Some(Ok("k2"))).unread(), "read"),
+        ("unless the Secret is another's by now", pending(Some("k2"), -1).attempted(Some(Ok("k2"))).entry("apikey", "x"), "SecretConflict: was replaced"),
+        ("or the object is deleted", pending(Some("k2"), -1).attempted(Some(Ok("k2"))).deleted(), "note abandoned pending"),
+        ("the vendor refused", pending(None, -1).attempted(Some(Err(Error::NameTaken("no".into())))), "note pending refusal"),
+        ("the request never left", pending(None, -1).attempted(None), "note pending"),
+        ("a reply that the account does not describe", pending(None, -1).attempted(Some(Err(Error::misread("no id")))), "note refusal: InvalidAccount"),
+        ("no reply, and no listing since", pending(None, -1).attempted(unknown()).listed(-5, &["other"]), "wait"),
+        ("no reply, and no key yet", pending(None, -1).attempted(unknown()), "OutcomeUnknown: no reply"),
+        ("no reply, and the listing shows its value", pending(None, -1).attempted(unknown()).listed(0, &["k2"]), "note pending: k2"),
+        ("but not one that another object has", pending(None, -1).listed(0, &["k2"]).rival("theirs", json!({"current": fresh().key("k2")})), "OutcomeUnknown"),
+        ("no key after a minute", pending(None, -61), "note abandoned pending"),
+        ("an abandoned create is watched for", abandoned(json!({})), "KeyReady"),
+        ("and found", abandoned(json!({})).listed(0, &["k1", "k2"]), "note abandoned: k2"),
+        ("spared while another replica may deliver it", abandoned(json!({"id": "k2", "revokeAfter": at(5)})), "OutcomeUnknown: value was lost"),
+        ("then revoked", abandoned(json!({"id": "k2", "revokeAfter": at(-5)})), "revoke k2"),
+        ("or forgotten after a day", abandoned(json!({"since": at(-90_000)})), "note abandoned"),
+        ("a key does not replace itself", ready().status(json!({"pending": intent(Some("k1"), 0)})), "note pending"),
+        ("or revoke itself", ready().status(json!({"abandoned": [intent(Some("k1"), 0)]})), "note abandoned"),
+        ("settleTime starts when the key is complete", replacing(json!({})).account(settle.clone()), "note pending: completedAt"),
+        ("a replacement waits for it", replacing(json!({"completedAt": at(-59)})).account(settle.clone()), "Creating: Ready=True"),
+        ("and no longer", replacing(json!({"completedAt": at(-60)})).account(settle.clone()), "write Secret"),
+        ("nor if the Secret has no working key", replacing(json!({"completedAt": at(0)})).account(settle.clone()).no_secret(), "write Secret"),
+        ("a first key is Ready that much later", ready().status(json!({"conditions": null, "current": {"createdAt": at(-9)}})).account(settle).settled(), "Creating: Ready=False"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
+fn adopt_takes_over_a_key_only_on_proof() {
+    let asking = || fresh().spec(json!({"adopt": true})).listed(0, &["k1", "admin", "untold", "root"]);
+    let proved = |id: &str| asking().entry("apikey", &format!("secret_{id}")).with(|g| g.memory.proof = Some(Some(json!({}))));
+    let owner = json!([{"apiVersion": "v1", "kind": "Other", "name": "x", "uid": "x", "controller": true}]);
+    let controlled = |g: &mut Given| g.secret.as_mut().unwrap().inner.metadata.owner_references = serde_json::from_value(owner).unwrap();
+    check([
+        ("the vendor is asked", asking().entry("apikey", "secret_k1"), "prove"),
+        ("and agrees", proved("k1"), "note current secretUid"),
+        ("or does not", proved("k1").with(|g| g.memory.proof = Some(None)), "AdoptionRefused: provably"),
+        ("no Secret", asking(), "AdoptionRefused: does not exist"),
+        ("another controller's Secret", proved("k1").with(controlled), "AdoptionRefused: controls it"),
+        ("another entry", asking().entry("token", "secret_k1"), "AdoptionRefused: spec.secret.key"),
+        ("no key of the account", asking().entry("apikey", "secret_k"), "AdoptionRefused: provably"),
+        ("the account's credential", proved("admin"), "AdoptionRefused: own credential"),
+        ("another object's key", proved("k1").rival("theirs", json!({"current": fresh().key("k1")})), "AdoptionRefused: another object"),
+        ("a key whose rights are not told", proved("untold"), "AdoptionRefused: does not tell"),
+        ("an account key", proved("root"), "AdoptionRefused: account key"),
+        (
+            "a key with more rights than are allowed",
+            proved("k1").spec(json!({"accessGrants": [{"principalKind": "agent", "resourceId": "vci_2"}]})).account(allow(json!({"grants": ["agent/vci_2"]}))),
+            "GrantNotAllowed: agent/vci_1",
+        ),
+    ]);
+}

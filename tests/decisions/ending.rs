@@ -1,0 +1,109 @@
+//! `retire`, `revocation` and `delete`: how a key ends.
+
+use apikey_operator::{
+    api::{FINALIZER, REVOKE_PREVIOUS, ROTATE, reason::Reason},
+    lifecycle::{
+        Problem,
+        model::{
+            consumer::{Workload, stamp},
+            snapshot::Refused,
+        },
+    },
+};
+use serde_json::{Value, json};
+
+use crate::given::{Given, at, check, fresh, intent, ready};
+
+/// Its overlap of an hour has passed.
+fn due() -> Given {
+    ready().retiring(-4000)
+}
+
+fn old_key(given: Given, patch: Value) -> Given {
+    let old = support::merged(json!(given.parsed().status.retiring[0]), patch);
+    given.status(json!({"retiring": [old]}))
+}
+
+#[test]
+#[rustfmt::skip]
+fn retire_waits_for_the_overlap_and_for_pods() {
+    let held = |kind| due().pod("web-1", kind, -5000).settled();
+    let restart = |given: Given| given.spec(json!({"rotation": {"restart": true}}));
+    let stamped = |given| restart(given).with(|g| g.memory.restarted = Some(stamp("k1")));
+    let on_delete = |g: &mut Given| drop(g.memory.unrolled.insert(Workload { kind: "StatefulSet".into(), name: "web".into() }, "OnDelete".into()));
+    let at_switch = |pods: Value| old_key(due(), json!({"podsAtSwitch": pods})).pod("web-1", "Deployment", -4000);
+    check([
+        ("in the overlap", ready().retiring(-5), "Overlap: Ready=True"),
+        ("just after the switch the Pods are recorded", ready().retiring(0).pod("web-1", "Job", -9).with(|g| g.memory.just_switched = true), "note retiring: web-1"),
+        ("after the overlap they are listed", due().with(|g| g.results.pods = None), "find Pods"),
+        ("when the namespace's turn comes", due().with(|g| (g.results.pods, g.memory.pods_not_before) = (None, at(5))), "Overlap"),
+        ("and if that fails the key stays", due().with(|g| g.results.pods = None).failed("find Pods", Reason::KubernetesError), "KubernetesError"),
+        ("no Pod", due(), "revoke k0"),
+        ("a later Pod", due().pod("web-1", "Deployment", -3999), "revoke k0"),
+        ("a Pod of the same second", due().pod("web-1", "Deployment", -4000), "note retiring: web-1"),
+        ("that was there at the switch", at_switch(json!({"names": ["web-1"]})), "note retiring: heldBy"),
+        ("or may have been", at_switch(json!({"names": ["web-2"], "othersUntil": at(-4000)})), "note retiring: heldBy"),
+        ("or was not", at_switch(json!({"names": ["web-2"]})), "revoke k0"),
+        ("a Deployment", held("Deployment"), "OldKeyHeld: restart them, or set rotation.restart"),
+        ("is rolled if the spec says so", restart(held("Deployment")), "restart"),
+        ("if the operator may", restart(held("Deployment")).failed("restart", Reason::RestartForbidden), "RestartForbidden"),
+        ("and is waited for", stamped(held("Deployment")), "OldKeyHeld: has not finished its rollout"),
+        ("a workload that will not roll", stamped(held("StatefulSet")).with(on_delete), "OldKeyHeld: will not roll: OnDelete"),
+        ("a Job", held("Job"), "OldKeyHeld: left to finish"),
+        ("any other kind", stamped(held("CloneSet")), "OldKeyHeld: does not roll, so delete its Pods"),
+        ("a copy in the Secret", due().entry("copy", "secret_k0"), "OldKeyHeld: entry copy"),
+        ("maxOverlap", held("Job").spec(json!({"rotation": {"maxOverlap": "1h"}})), "revoke k0"),
+        ("revoke-previous", held("Job").annotated(REVOKE_PREVIOUS).settled(), "revoke k0"),
+        ("waits for a rotation that is asked for", ready().annotated(REVOKE_PREVIOUS).annotated(ROTATE).settled(), "create"),
+        ("while suspended", due().spec(json!({"suspend": true})), "Suspended"),
+        ("expiresAt", ready().spec(json!({"expiresAt": at(0)})), "revoke k1"),
+        ("and after it", ready().spec(json!({"expiresAt": at(0)})).status(json!({"current": {"state": "Revoked"}})), "Expired: Ready=False"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
+fn revocation_counts_only_what_the_right_credential_confirms() {
+    let answered = |gone, since| due().with(|g| {
+        let problem = Problem::new(Reason::VendorRefused, "as the vendor said");
+        g.memory.refused.insert("k0".into(), Refused { at: at(since), link: "link".into(), gone, problem });
+    });
+    check([
+        ("only after a read", due().unread(), "read"),
+        ("and a listing", due().with(|g| g.listing = None), "wait"),
+        ("not under a held account", due().account(json!({"status": {"hold": "WorkspaceChanged"}})), "WorkspaceChanged"),
+        ("nor a rejected credential", due().with(|g| g.failure = Some(Problem::new(Reason::CredentialRejected, "no"))), "CredentialRejected"),
+        ("it is done", due().with(|g| g.memory.revoked.push("k0".into())), "note retiring"),
+        ("a refusal pauses", answered(false, -60), "VendorRefused"),
+        ("for two minutes", answered(false, -120), "revoke k0"),
+        ("a 404 needs a later listing", answered(true, -5).listed(-4, &["k1"]), "wait"),
+        ("that lacks the key", answered(true, -5).listed(0, &["k1"]), "note retiring"),
+        ("or else it was a gateway's", answered(true, -5), "VendorRefused"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
+fn delete_revokes_or_retains_and_then_lets_go() {
+    let revoked = || ready().deleted().status(json!({"current": {"state": "Revoked"}}));
+    let retain = json!({"deletionPolicy": "Retain"});
+    let unowned = || ready().deleted().with(|g| g.secret.as_mut().unwrap().inner.metadata.owner_references = None);
+    check([
+        ("old keys first", ready().retiring(-5).deleted(), "revoke k0"),
+        ("one that fails spares no other", ready().retiring(-5).deleted().failed("revoke k0", Reason::VendorRefused), "revoke k1"),
+        ("whoever uses them", ready().pod("web-1", "Job", -9).deleted(), "revoke k1"),
+        ("then the Secret", revoked(), "delete Secret"),
+        ("or the garbage collector takes it", revoked().failed("delete Secret", Reason::KubernetesError), "remove finalizer"),
+        ("then the finalizer", revoked().no_secret(), "remove finalizer"),
+        ("never someone else's Secret", fresh().entry("apikey", "theirs").deleted(), "remove finalizer"),
+        ("a vendor that is down", ready().deleted().failed("revoke k1", Reason::VendorUnavailable), "VendorUnavailable: Retain"),
+        ("a create that is open", fresh().status(json!({"pending": intent(None, -1)})).deleted(), "OutcomeUnknown: cannot finish deleting"),
+        ("Retain frees the Secret", ready().spec(retain.clone()).deleted(), "write Secret"),
+        ("and must", ready().spec(retain.clone()).deleted().failed("write Secret", Reason::SecretWriteRefused), "SecretWriteRefused"),
+        ("and then lets go, account or not", unowned().spec(retain).account(Value::Null), "remove finalizer"),
+        ("orphaning that is under way", ready().deleted().meta(json!({"finalizers": [FINALIZER, "orphan"]})), "remove finalizer"),
+        ("or over", unowned(), "remove finalizer"),
+        ("with a status from before that was recorded", unowned().status(json!({"secretOwned": null})), "remove finalizer"),
+        ("is not a Secret that had no owner", unowned().status(json!({"secretOwned": false})), "revoke k1"),
+    ]);
+}

@@ -1,0 +1,348 @@
+//! Builds snapshots. Times are seconds from now. Unless a row says otherwise, everything that a pass can
+//! find out has been found: the object is freshly read, the dry run has passed, and there are no Pods.
+
+use std::collections::BTreeSet;
+
+use apikey_operator::{
+    api::{FINALIZER, reason::Reason, status::KeyStatus},
+    digest::digest,
+    lifecycle::{
+        Problem, Snapshot, Step, decide_action, fingerprint,
+        model::{
+            claims::{Claim, Claims},
+            consumer::{Consumer, SecretUse, Workload},
+            listing::Listing,
+            object::KeyObject,
+            record::Signer,
+            secret::KeySecret,
+            snapshot::{AccountView, Attempt, ObjectMemory, PassResults},
+            step::Action,
+        },
+    },
+    vendor::{ALL_KINDS, Error, Issued, KeyValue, Kind, Listed, Permission},
+};
+use jiff::{SignedDuration, Timestamp};
+use k8s_openapi::ByteString;
+use serde_json::{Value, json};
+use support::merged;
+
+pub fn at(seconds: i64) -> Timestamp {
+    Timestamp::from_second(1_900_000_000 + seconds).unwrap()
+}
+
+#[track_caller]
+pub fn check<const N: usize>(rows: [(&str, Given, &str); N]) {
+    let mut wrong = Vec::new();
+    for (case, given, expected) in rows {
+        let (found, (step, words)) = (given.step(), expected.split_once(": ").unwrap_or((expected, "")));
+        if found.split(": ").next() != Some(step) || !found.contains(words) {
+            wrong.push(format!("{case}\n  expected {expected}\n  found    {found}"));
+        }
+    }
+    assert!(wrong.is_empty(), "\n{}", wrong.join("\n"));
+}
+
+pub struct Given {
+    kind: &'static Kind,
+    object: Value,
+    pub secret: Option<KeySecret>,
+    account: Option<Value>,
+    pub listing: Option<Listing>,
+    pub failure: Option<Problem>,
+    pub lost: Option<Problem>,
+    pub slow: bool,
+    rival: Option<KeyObject>,
+    pub memory: ObjectMemory,
+    pub results: PassResults,
+}
+
+/// A new object of this kind, under an account that allows it.
+pub fn new(kind: &str, spec: Value, account: Value) -> Given {
+    let allow = json!([{"namespaces": ["*"], "grants": ["*", "client/*", "acl/*"]}]);
+    let account = json!({"metadata": {"name": "main"}, "spec": merged(account, json!({"allow": allow})), "status": {"credentialDigest": "link"}});
+    let metadata = json!({"name": "app", "namespace": "team", "uid": "u1", "generation": 1, "creationTimestamp": at(-1000)});
+    let mut memory = ObjectMemory::default();
+    (memory.seen, memory.added_finalizer) = (at(-100), true);
+    let given = Given {
+        kind: ALL_KINDS.iter().find(|known| known.name == kind).unwrap(),
+        object: json!({"metadata": metadata, "spec": merged(spec, json!({"account": "main"}))}),
+        secret: None,
+        account: Some(account),
+        listing: None,
+        failure: None,
+        lost: None,
+        slow: false,
+        rival: None,
+        memory,
+        results: PassResults {
+            read: Some(at(0)),
+            pods: Some([].into()),
+            reserved: true,
+            probed: true,
+            ..PassResults::default()
+        },
+    };
+    given.meta(json!({"finalizers": [FINALIZER]})).listed(0, &["other"])
+}
+
+pub fn warpstream() -> Value {
+    json!({"warpstream": {"apiKeySecretRef": {"name": "admin", "key": "apikey"}}})
+}
+
+/// A new `WarpStreamApiKey`.
+pub fn fresh() -> Given {
+    let grants = json!([{"principalKind": "agent", "resourceId": "vci_1"}]);
+    new("WarpStreamApiKey", json!({"accessGrants": grants}), warpstream())
+}
+
+/// One that is at rest with key `k1`.
+pub fn ready() -> Given {
+    fresh().issued()
+}
+
+pub fn intent(id: Option<&str>, since: i64) -> Value {
+    let name = format!("name_{}", id.unwrap_or("k2"));
+    json!({"attempt": "a2", "name": name, "since": at(since), "fingerprint": "f", "grants": ["agent/vci_1"], "id": id})
+}
+
+impl Given {
+    pub fn with(mut self, change: impl FnOnce(&mut Self)) -> Self {
+        change(&mut self);
+        self
+    }
+
+    fn patch(mut self, part: &str, patch: Value) -> Self {
+        self.object[part] = merged(self.object[part].take(), patch);
+        self
+    }
+
+    pub fn spec(self, patch: Value) -> Self {
+        self.patch("spec", patch)
+    }
+
+    pub fn meta(self, patch: Value) -> Self {
+        self.patch("metadata", patch)
+    }
+
+    pub fn status(self, patch: Value) -> Self {
+        self.patch("status", patch)
+    }
+
+    pub fn annotated(self, name: &str) -> Self {
+        self.meta(json!({"annotations": {name: "1"}}))
+    }
+
+    pub fn deleted(self) -> Self {
+        self.meta(json!({"deletionTimestamp": at(0), "generation": 2}))
+    }
+
+    /// `null` removes the account.
+    pub fn account(mut self, patch: Value) -> Self {
+        self.account = self.account.filter(|_| !patch.is_null()).map(|account| merged(account, patch));
+        self
+    }
+
+    pub fn value(&self, id: &str) -> KeyValue {
+        let public =
+            self.kind.public_entry.filter(|_| self.kind.vendor != "custom").map(|_| format!("user_{id}"));
+        KeyValue::new(&format!("secret_{id}"), public).unwrap()
+    }
+
+    /// The vendor's listing started then, and has these keys, each named `name_<id>` unless it is `id=name`.
+    pub fn listed(mut self, started: i64, keys: &[&str]) -> Self {
+        let listed = |key: &&str| {
+            let (id, name) =
+                key.split_once('=').map_or((*key, format!("name_{key}")), |(id, name)| (id, name.into()));
+            let permissions = (!id.starts_with("untold")).then(|| {
+                let account =
+                    Permission { guard: Some("application".into()), ..Permission::plain("account/all") };
+                vec![if id == "root" { account } else { Permission::plain("agent/vci_1") }]
+            });
+            let value = self.kind.shows_values.then(|| self.value(id));
+            Listed { id: id.into(), name, value, permissions, ..Listed::default() }
+        };
+        self.listing = Some(Listing::new(at(started), at(started), keys.iter().map(listed).collect()));
+        self
+    }
+
+    /// A Secret that someone else wrote, or an edit of the one that there is.
+    pub fn entry(mut self, entry: &str, text: &str) -> Self {
+        let secret = &mut self.secret.get_or_insert_default().inner;
+        (secret.metadata.name, secret.metadata.uid) = (Some("app".into()), Some("s1".into()));
+        secret.data.get_or_insert_default().insert(entry.into(), ByteString(text.into()));
+        self
+    }
+
+    pub fn no_secret(self) -> Self {
+        self.with(|given| given.secret = None)
+    }
+
+    pub fn unread(self) -> Self {
+        self.with(|given| given.results.read = None)
+    }
+
+    /// The step with this label has failed in this pass.
+    pub fn failed(self, label: &str, reason: Reason) -> Self {
+        self.with(|given| drop(given.results.failed.insert(label.into(), Problem::new(reason, "it failed"))))
+    }
+
+    /// This process made the pending create, with this outcome.
+    pub fn attempted(self, outcome: Option<Result<&str, Error>>) -> Self {
+        let issued = |id: &str| {
+            let value = self.value(id);
+            Issued { id: id.into(), reference: value.public.clone(), value, expires: None }
+        };
+        let attempt =
+            Attempt { id: "a2".into(), ended: at(-1), outcome: outcome.map(|outcome| outcome.map(issued)) };
+        self.with(|given| given.memory.attempt = Some(attempt))
+    }
+
+    /// The vendor refused this very request then.
+    pub fn refused(self, reason: Reason, since: i64) -> Self {
+        let request = digest([self.key("k1")["fingerprint"].as_str().unwrap(), "", "link"]);
+        self.status(
+            json!({"refusal": {"at": at(since), "request": request, "reason": reason, "message": "no"}}),
+        )
+    }
+
+    /// Another object, with this Secret's name and this status.
+    pub fn rival(mut self, secret: &str, status: Value) -> Self {
+        let rival = json!({"metadata": {"name": "rival", "creationTimestamp": at(-2000)}, "spec": {"secret": {"name": secret}}});
+        let mut rival = merged(self.object.clone(), rival);
+        rival["status"] = status;
+        self.rival = Some(KeyObject::parse(self.kind, serde_json::from_value(rival).unwrap()).unwrap());
+        self
+    }
+
+    /// A Pod of this kind of workload has had the Secret in its environment since then.
+    pub fn pod(mut self, name: &str, kind: &str, since: i64) -> Self {
+        let pod = Consumer {
+            name: name.into(),
+            created: at(since),
+            uses: vec![SecretUse { secret: "app".into(), refreshes: false }],
+            stamps: Default::default(),
+            workload: Some(Workload { kind: kind.into(), name: "web".into() }),
+        };
+        self.results.pods =
+            Some(self.results.pods.iter().flat_map(|pods| pods.to_vec()).chain([pod]).collect());
+        self
+    }
+
+    pub fn key(&self, id: &str) -> Value {
+        let account = serde_json::from_value(self.account.as_ref().unwrap()["spec"].clone()).unwrap();
+        let (fingerprint, value) = (fingerprint(&self.parsed(), &account), self.value(id));
+        json!({
+            "id": id, "name": format!("name_{id}"), "reference": value.public, "createdAt": at(-900), "state": "Live",
+            "fingerprint": fingerprint, "digest": value.digest(), "attempt": "a1",
+        })
+    }
+
+    /// Key `k1` is current, listed and in the Secret.
+    pub fn issued(self) -> Self {
+        let (key, value, kind) = (self.key("k1"), self.value("k1"), self.kind);
+        let given = self
+            .status(json!({"current": key}))
+            .listed(0, &["other", "k1"])
+            .entry(kind.entry, value.expose());
+        kind.public_entry
+            .zip(value.public)
+            .into_iter()
+            .fold(given, |given, (entry, text)| given.entry(entry, &text))
+            .settled()
+    }
+
+    /// Key `k0` left the Secret then, and is still listed.
+    pub fn retiring(self, since: i64) -> Self {
+        let old = merged(self.key("k0"), json!({"retiredAt": at(since)}));
+        let spec = self.object["spec"].clone();
+        // With an overlap that has not passed, so that only the Secret's record follows.
+        let mut given = self.status(json!({"retiring": [old]})).listed(0, &["other", "k0", "k1"]);
+        given = given.spec(json!({"rotation": {"overlap": "9999d", "restart": null}})).settled();
+        given.object["spec"] = spec;
+        given
+    }
+
+    /// The same Secret, beside an object that has lost its status.
+    pub fn restored(mut self) -> Self {
+        self.object["status"].take();
+        self.meta(json!({"uid": "u2"})).with(|given| given.memory.added_finalizer = false)
+    }
+
+    /// Follows the changes of the status and the Secret until the next step is any other.
+    pub fn settled(mut self) -> Self {
+        for _ in 0..20 {
+            match self.action() {
+                Action::Step(Step::Note(status)) => self.object["status"] = json!(status),
+                Action::Step(Step::WriteSecret(secret)) => self.secret = Some(secret),
+                Action::Step(Step::Rest(rest)) => {
+                    return self.with(|given| given.object["status"] = json!(rest.status));
+                }
+                _ => return self,
+            }
+        }
+        panic!("it goes round in a circle: {}", self.step())
+    }
+
+    pub fn parsed(&self) -> KeyObject {
+        KeyObject::parse(self.kind, serde_json::from_value(self.object.clone()).unwrap()).unwrap()
+    }
+
+    fn action(&mut self) -> Action {
+        let (object, mut claims, mut signer) = (self.parsed(), Claims::default(), Signer::default());
+        signer.add(b"signing key");
+        for owner in self.rival.iter().chain([&object]) {
+            claims.replace(&owner.id, &[], &Claim::all(owner));
+        }
+        let account = self.account.clone().map(|account| AccountView {
+            object: serde_json::from_value(account).unwrap(),
+            link: "link".into(),
+            listing: self.listing.take(),
+            failure: self.failure.clone(),
+            lost: self.lost.clone(),
+            slow: self.slow,
+        });
+        let action = decide_action(&Snapshot {
+            now: at(0) + SignedDuration::from_millis(1),
+            nonce: "abcdefghijkm",
+            object: &object,
+            secret: self.secret.as_ref(),
+            account: account.as_ref(),
+            namespace_labels: None,
+            home: "system",
+            claims: &claims,
+            credentials: &BTreeSet::from([digest(["secret_admin"])]),
+            signer: &signer,
+            memo: &self.memory,
+            facts: &self.results,
+        });
+        self.listing = account.and_then(|account| account.listing);
+        action
+    }
+
+    pub fn step(mut self) -> String {
+        let before = self.parsed().status;
+        let changed = |after: &KeyStatus| {
+            let [before, after] = [&before, after].map(|status| json!(status));
+            let fields: BTreeSet<_> =
+                [&before, &after].into_iter().flat_map(|status| status.as_object().unwrap().keys()).collect();
+            let fields: Vec<_> =
+                fields.into_iter().filter(|field| before[field] != after[field]).cloned().collect();
+            format!("note {}: {after}", fields.join(" "))
+        };
+        match self.action() {
+            Action::Step(Step::Note(status)) => changed(&status),
+            Action::Step(Step::Create { status, .. }) => format!("create: {}", status.pending.unwrap().name),
+            Action::Step(Step::Rest(rest))
+                if rest.listing.is_some() && !rest.retry && rest.status == before =>
+            {
+                "wait".into()
+            }
+            Action::Step(Step::Rest(rest)) => rest
+                .status
+                .conditions
+                .first()
+                .map_or("wait".into(), |c| format!("{}: Ready={} {}", c.reason, c.status, c.message)),
+            other => other.label(),
+        }
+    }
+}
