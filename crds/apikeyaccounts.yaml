@@ -278,6 +278,972 @@ spec:
                 - clientIdSecretRef
                 - clientSecretSecretRef
                 type: object
+              custom:
+                description: Any other vendor, described by its three calls. Set exactly one vendor.
+                properties:
+                  auth:
+                    description: How the operator signs in. Set exactly one way.
+                    properties:
+                      basic:
+                        description: HTTP Basic authentication.
+                        properties:
+                          passwordSecretRef:
+                            description: The password.
+                            properties:
+                              key:
+                                description: The entry of that Secret.
+                                maxLength: 253
+                                type: string
+                                x-kubernetes-validations:
+                                - message: use letters, digits, '-', '_' and '.'
+                                  rule: self.matches('^[-._a-zA-Z0-9]+$') && self != '.' && !self.startsWith('..')
+                              name:
+                                description: The name of a Secret in the operator's namespace.
+                                maxLength: 253
+                                type: string
+                                x-kubernetes-validations:
+                                - message: >-
+                                    use lower-case letters, digits, '-' and '.', starting and ending with a letter
+                                    or digit
+                                  rule: >-
+                                    self.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')
+                            required:
+                            - key
+                            - name
+                            type: object
+                          usernameSecretRef:
+                            description: The user name.
+                            properties:
+                              key:
+                                description: The entry of that Secret.
+                                maxLength: 253
+                                type: string
+                                x-kubernetes-validations:
+                                - message: use letters, digits, '-', '_' and '.'
+                                  rule: self.matches('^[-._a-zA-Z0-9]+$') && self != '.' && !self.startsWith('..')
+                              name:
+                                description: The name of a Secret in the operator's namespace.
+                                maxLength: 253
+                                type: string
+                                x-kubernetes-validations:
+                                - message: >-
+                                    use lower-case letters, digits, '-' and '.', starting and ending with a letter
+                                    or digit
+                                  rule: >-
+                                    self.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')
+                            required:
+                            - key
+                            - name
+                            type: object
+                        required:
+                        - passwordSecretRef
+                        - usernameSecretRef
+                        type: object
+                      headers:
+                        description: Headers that carry the credential.
+                        items:
+                          properties:
+                            name:
+                              description: The header's name, as in Authorization.
+                              maxLength: 64
+                              type: string
+                              x-kubernetes-validations:
+                              - message: use letters, digits, '-' and '_', without a colon
+                                rule: self.matches('^[-_a-zA-Z0-9]+$')
+                            prefix:
+                              description: Text before the credential, with its space, as in "Bearer ".
+                              maxLength: 64
+                              type: string
+                              x-kubernetes-validations:
+                              - message: use one line of plain ASCII, without an expression
+                                rule: self.matches('^[ -~]*$') && !self.contains('{{')
+                            secretRef:
+                              description: The credential.
+                              properties:
+                                key:
+                                  description: The entry of that Secret.
+                                  maxLength: 253
+                                  type: string
+                                  x-kubernetes-validations:
+                                  - message: use letters, digits, '-', '_' and '.'
+                                    rule: self.matches('^[-._a-zA-Z0-9]+$') && self != '.' && !self.startsWith('..')
+                                name:
+                                  description: The name of a Secret in the operator's namespace.
+                                  maxLength: 253
+                                  type: string
+                                  x-kubernetes-validations:
+                                  - message: >-
+                                      use lower-case letters, digits, '-' and '.', starting and ending with a letter
+                                      or digit
+                                    rule: >-
+                                      self.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')
+                              required:
+                              - key
+                              - name
+                              type: object
+                          required:
+                          - name
+                          - secretRef
+                          type: object
+                        maxItems: 4
+                        minItems: 1
+                        type: array
+                      oauth2:
+                        description: OAuth 2 client credentials, which are exchanged for a bearer token.
+                        properties:
+                          clientIdSecretRef:
+                            description: The client's id.
+                            properties:
+                              key:
+                                description: The entry of that Secret.
+                                maxLength: 253
+                                type: string
+                                x-kubernetes-validations:
+                                - message: use letters, digits, '-', '_' and '.'
+                                  rule: self.matches('^[-._a-zA-Z0-9]+$') && self != '.' && !self.startsWith('..')
+                              name:
+                                description: The name of a Secret in the operator's namespace.
+                                maxLength: 253
+                                type: string
+                                x-kubernetes-validations:
+                                - message: >-
+                                    use lower-case letters, digits, '-' and '.', starting and ending with a letter
+                                    or digit
+                                  rule: >-
+                                    self.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')
+                            required:
+                            - key
+                            - name
+                            type: object
+                          clientSecretSecretRef:
+                            description: The client's secret.
+                            properties:
+                              key:
+                                description: The entry of that Secret.
+                                maxLength: 253
+                                type: string
+                                x-kubernetes-validations:
+                                - message: use letters, digits, '-', '_' and '.'
+                                  rule: self.matches('^[-._a-zA-Z0-9]+$') && self != '.' && !self.startsWith('..')
+                              name:
+                                description: The name of a Secret in the operator's namespace.
+                                maxLength: 253
+                                type: string
+                                x-kubernetes-validations:
+                                - message: >-
+                                    use lower-case letters, digits, '-' and '.', starting and ending with a letter
+                                    or digit
+                                  rule: >-
+                                    self.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')
+                            required:
+                            - key
+                            - name
+                            type: object
+                          scopes:
+                            description: "The scopes to ask for. Default: none."
+                            items:
+                              maxLength: 256
+                              minLength: 1
+                              type: string
+                            maxItems: 16
+                            type: array
+                          tokenUrl:
+                            description: The whole address of the token route.
+                            maxLength: 512
+                            type: string
+                            x-kubernetes-validations:
+                            - message: >-
+                                use an https URL without user, query or fragment; plain http is accepted for
+                                loopback only
+                              rule: >-
+                                self.matches('^(https://[^/@?#
+                                ]+|http://(localhost|127([.][0-9]+){3}|[[]::1[]])(:[0-9]+)?)(/[^?# ]*)?$')
+                        required:
+                        - clientIdSecretRef
+                        - clientSecretSecretRef
+                        - tokenUrl
+                        type: object
+                    type: object
+                    x-kubernetes-validations:
+                    - message: set exactly one of headers, basic, oauth2
+                      rule: "[has(self.headers), has(self.basic), has(self.oauth2)].exists_one(set, set)"
+                  create:
+                    description: The call that makes a key.
+                    properties:
+                      body:
+                        additionalProperties:
+                          additionalProperties:
+                            additionalProperties:
+                              additionalProperties:
+                                additionalProperties:
+                                  additionalProperties:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  items:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  x-kubernetes-preserve-unknown-fields: true
+                                items:
+                                  additionalProperties:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  items:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  x-kubernetes-preserve-unknown-fields: true
+                                x-kubernetes-preserve-unknown-fields: true
+                              items:
+                                additionalProperties:
+                                  additionalProperties:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  items:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  x-kubernetes-preserve-unknown-fields: true
+                                items:
+                                  additionalProperties:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  items:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  x-kubernetes-preserve-unknown-fields: true
+                                x-kubernetes-preserve-unknown-fields: true
+                              x-kubernetes-preserve-unknown-fields: true
+                            items:
+                              additionalProperties:
+                                additionalProperties:
+                                  additionalProperties:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  items:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  x-kubernetes-preserve-unknown-fields: true
+                                items:
+                                  additionalProperties:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  items:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  x-kubernetes-preserve-unknown-fields: true
+                                x-kubernetes-preserve-unknown-fields: true
+                              items:
+                                additionalProperties:
+                                  additionalProperties:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  items:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  x-kubernetes-preserve-unknown-fields: true
+                                items:
+                                  additionalProperties:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  items:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  x-kubernetes-preserve-unknown-fields: true
+                                x-kubernetes-preserve-unknown-fields: true
+                              x-kubernetes-preserve-unknown-fields: true
+                            x-kubernetes-preserve-unknown-fields: true
+                          items:
+                            additionalProperties:
+                              additionalProperties:
+                                additionalProperties:
+                                  additionalProperties:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  items:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  x-kubernetes-preserve-unknown-fields: true
+                                items:
+                                  additionalProperties:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  items:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  x-kubernetes-preserve-unknown-fields: true
+                                x-kubernetes-preserve-unknown-fields: true
+                              items:
+                                additionalProperties:
+                                  additionalProperties:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  items:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  x-kubernetes-preserve-unknown-fields: true
+                                items:
+                                  additionalProperties:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  items:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  x-kubernetes-preserve-unknown-fields: true
+                                x-kubernetes-preserve-unknown-fields: true
+                              x-kubernetes-preserve-unknown-fields: true
+                            items:
+                              additionalProperties:
+                                additionalProperties:
+                                  additionalProperties:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  items:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  x-kubernetes-preserve-unknown-fields: true
+                                items:
+                                  additionalProperties:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  items:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  x-kubernetes-preserve-unknown-fields: true
+                                x-kubernetes-preserve-unknown-fields: true
+                              items:
+                                additionalProperties:
+                                  additionalProperties:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  items:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  x-kubernetes-preserve-unknown-fields: true
+                                items:
+                                  additionalProperties:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  items:
+                                    additionalProperties:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    items:
+                                      maxItems: 0
+                                      maxProperties: 0
+                                      x-kubernetes-preserve-unknown-fields: true
+                                    x-kubernetes-preserve-unknown-fields: true
+                                  x-kubernetes-preserve-unknown-fields: true
+                                x-kubernetes-preserve-unknown-fields: true
+                              x-kubernetes-preserve-unknown-fields: true
+                            x-kubernetes-preserve-unknown-fields: true
+                          x-kubernetes-preserve-unknown-fields: true
+                        description: >-
+                          The JSON to send, at most 7 levels deep. Its strings may use {{ name }} and the
+                          parameters. A string that is exactly one expression takes that value's type.
+                        type: object
+                      method:
+                        description: "The HTTP method. Default: POST."
+                        enum:
+                        - POST
+                        - PUT
+                        - PATCH
+                        type: string
+                      path:
+                        description: What follows url, with any query.
+                        maxLength: 1024
+                        type: string
+                        x-kubernetes-validations:
+                        - message: "start with /, and use no space, # or expression: nothing that a team writes may reach a path"
+                          rule: self.matches('^/[^{}#[:space:]]*$')
+                      reply:
+                        description: Where the reply has each fact, as JSON Pointers.
+                        properties:
+                          expiresAt:
+                            description: When the key expires.
+                            maxLength: 256
+                            type: string
+                            x-kubernetes-validations:
+                            - message: >-
+                                use a JSON Pointer, as in /data/id; write ~1 for a / in a field's name, and ~0
+                                for a ~
+                              rule: self.matches('^(/([^~/]|~[01])*)*$')
+                          id:
+                            description: The id by which the key is listed and revoked.
+                            maxLength: 256
+                            type: string
+                            x-kubernetes-validations:
+                            - message: >-
+                                use a JSON Pointer, as in /data/id; write ~1 for a / in a field's name, and ~0
+                                for a ~
+                              rule: self.matches('^(/([^~/]|~[01])*)*$')
+                          key:
+                            description: The key's secret value.
+                            maxLength: 256
+                            type: string
+                            x-kubernetes-validations:
+                            - message: >-
+                                use a JSON Pointer, as in /data/id; write ~1 for a / in a field's name, and ~0
+                                for a ~
+                              rule: self.matches('^(/([^~/]|~[01])*)*$')
+                          public:
+                            description: >-
+                              A second half of the key, such as a user name. It goes into the Secret's entry
+                              public.
+                            maxLength: 256
+                            type: string
+                            x-kubernetes-validations:
+                            - message: >-
+                                use a JSON Pointer, as in /data/id; write ~1 for a / in a field's name, and ~0
+                                for a ~
+                              rule: self.matches('^(/([^~/]|~[01])*)*$')
+                        required:
+                        - id
+                        - key
+                        type: object
+                        x-kubernetes-validations:
+                        - message: id is shown in status, so it must not point to the key's secret value
+                          rule: self.id != self.key
+                    required:
+                    - body
+                    - path
+                    - reply
+                    type: object
+                  list:
+                    description: The GET that lists the keys.
+                    properties:
+                      cursor:
+                        description: Paging by a value that each reply gives for the next request.
+                        properties:
+                          from:
+                            description: Where a reply has the cursor of the next page.
+                            maxLength: 256
+                            type: string
+                            x-kubernetes-validations:
+                            - message: >-
+                                use a JSON Pointer, as in /data/id; write ~1 for a / in a field's name, and ~0
+                                for a ~
+                              rule: self.matches('^(/([^~/]|~[01])*)*$')
+                          parameter:
+                            description: The query parameter for the cursor.
+                            maxLength: 64
+                            type: string
+                            x-kubernetes-validations:
+                            - message: give the query parameter's name alone, as in page or page[number]
+                              rule: self.matches('^[^{}=&?#[:space:]]+$')
+                        required:
+                        - from
+                        - parameter
+                        type: object
+                      nextUrl:
+                        description: "Paging by address: where a reply has the URL of the next page, which must have the origin of url."
+                        maxLength: 256
+                        type: string
+                        x-kubernetes-validations:
+                        - message: >-
+                            use a JSON Pointer, as in /data/id; write ~1 for a / in a field's name, and ~0
+                            for a ~
+                          rule: self.matches('^(/([^~/]|~[01])*)*$')
+                      offset:
+                        description: Paging by the number of keys to skip.
+                        properties:
+                          parameter:
+                            description: The query parameter for the number of keys to skip.
+                            maxLength: 64
+                            type: string
+                            x-kubernetes-validations:
+                            - message: give the query parameter's name alone, as in page or page[number]
+                              rule: self.matches('^[^{}=&?#[:space:]]+$')
+                        required:
+                        - parameter
+                        type: object
+                      page:
+                        description: Paging by page number.
+                        properties:
+                          first:
+                            description: "The number of the first page, 0 or 1. Default: 1."
+                            format: int32
+                            maximum: 1.0
+                            minimum: 0.0
+                            type: integer
+                          parameter:
+                            description: The query parameter for the page's number.
+                            maxLength: 64
+                            type: string
+                            x-kubernetes-validations:
+                            - message: give the query parameter's name alone, as in page or page[number]
+                              rule: self.matches('^[^{}=&?#[:space:]]+$')
+                        required:
+                        - parameter
+                        type: object
+                      path:
+                        description: What follows url, with any query.
+                        maxLength: 1024
+                        type: string
+                        x-kubernetes-validations:
+                        - message: "start with /, and use no space, # or expression: nothing that a team writes may reach a path"
+                          rule: self.matches('^/[^{}#[:space:]]*$')
+                      reply:
+                        description: >-
+                          Where the reply has the keys, and where each key has each fact, as JSON
+                          Pointers.
+                        properties:
+                          createdAt:
+                            description: When a key was made.
+                            maxLength: 256
+                            type: string
+                            x-kubernetes-validations:
+                            - message: >-
+                                use a JSON Pointer, as in /data/id; write ~1 for a / in a field's name, and ~0
+                                for a ~
+                              rule: self.matches('^(/([^~/]|~[01])*)*$')
+                          expiresAt:
+                            description: When a key expires.
+                            maxLength: 256
+                            type: string
+                            x-kubernetes-validations:
+                            - message: >-
+                                use a JSON Pointer, as in /data/id; write ~1 for a / in a field's name, and ~0
+                                for a ~
+                              rule: self.matches('^(/([^~/]|~[01])*)*$')
+                          id:
+                            description: A key's id, from the key.
+                            maxLength: 256
+                            type: string
+                            x-kubernetes-validations:
+                            - message: >-
+                                use a JSON Pointer, as in /data/id; write ~1 for a / in a field's name, and ~0
+                                for a ~
+                              rule: self.matches('^(/([^~/]|~[01])*)*$')
+                          items:
+                            description: "The list of keys. Default: \"\", for a reply that is itself the list."
+                            maxLength: 256
+                            type: string
+                            x-kubernetes-validations:
+                            - message: >-
+                                use a JSON Pointer, as in /data/id; write ~1 for a / in a field's name, and ~0
+                                for a ~
+                              rule: self.matches('^(/([^~/]|~[01])*)*$')
+                          name:
+                            description: The field of a key that gives {{ name }} back unchanged.
+                            maxLength: 256
+                            type: string
+                            x-kubernetes-validations:
+                            - message: >-
+                                use a JSON Pointer, as in /data/id; write ~1 for a / in a field's name, and ~0
+                                for a ~
+                              rule: self.matches('^(/([^~/]|~[01])*)*$')
+                          revoked:
+                            description: The mark of a key that is revoked and still listed.
+                            properties:
+                              equals:
+                                description: The string, number or boolean that it has once the key is revoked.
+                                maxItems: 0
+                                maxLength: 256
+                                maxProperties: 0
+                                x-kubernetes-preserve-unknown-fields: true
+                              pointer:
+                                description: The field, from the key.
+                                maxLength: 256
+                                type: string
+                                x-kubernetes-validations:
+                                - message: >-
+                                    use a JSON Pointer, as in /data/id; write ~1 for a / in a field's name, and ~0
+                                    for a ~
+                                  rule: self.matches('^(/([^~/]|~[01])*)*$')
+                            required:
+                            - equals
+                            - pointer
+                            type: object
+                        required:
+                        - id
+                        - name
+                        type: object
+                    required:
+                    - path
+                    - reply
+                    type: object
+                    x-kubernetes-validations:
+                    - message: set at most one of page, offset, cursor, nextUrl
+                      rule: "[has(self.page), has(self.offset), has(self.cursor), has(self.nextUrl)].filter(set, set).size() <= 1"
+                  names:
+                    description: What the vendor accepts as a key's name.
+                    properties:
+                      longest:
+                        description: "The most characters, with the random suffix. Default: 50."
+                        format: int32
+                        maximum: 255.0
+                        minimum: 12.0
+                        type: integer
+                      separator:
+                        description: "What joins the words of a name. Default: _."
+                        enum:
+                        - _
+                        - '-'
+                        - '.'
+                        type: string
+                    type: object
+                  parameters:
+                    additionalProperties:
+                      properties:
+                        default:
+                          description: The value for an object that gives none. Without it the parameter is required.
+                          items:
+                            maxItems: 0
+                            maxLength: 256
+                            maxProperties: 0
+                            x-kubernetes-preserve-unknown-fields: true
+                          maxItems: 64
+                          maxLength: 256
+                          maxProperties: 0
+                          x-kubernetes-preserve-unknown-fields: true
+                        guard:
+                          description: >-
+                            Words that mark a value as able to manage keys. Only a grant that spells such a
+                            word out allows a value that contains it.
+                          items:
+                            maxLength: 64
+                            minLength: 1
+                            pattern: ^\S+$
+                            type: string
+                          maxItems: 32
+                          type: array
+                        type:
+                          description: What a value must be. A list holds strings.
+                          enum:
+                          - string
+                          - list
+                          - integer
+                          - boolean
+                          type: string
+                      required:
+                      - type
+                      type: object
+                    description: >-
+                      All that a CustomApiKey may choose, by name. Each has a type (string, list,
+                      integer or boolean), and may have a default and guard words.
+                    maxProperties: 16
+                    type: object
+                    x-kubernetes-validations:
+                    - message: >-
+                        name each parameter with up to 63 letters, digits and underscores, starting
+                        with a letter
+                      rule: self.all(name, name.matches('^[a-zA-Z][a-zA-Z0-9_]{0,62}$'))
+                    - message: name and id are the key's own; call the parameter something else
+                      rule: "!('name' in self) && !('id' in self)"
+                  revoke:
+                    description: The call that ends a key.
+                    properties:
+                      body:
+                        additionalProperties:
+                          additionalProperties:
+                            additionalProperties:
+                              additionalProperties:
+                                maxItems: 0
+                                maxProperties: 0
+                                x-kubernetes-preserve-unknown-fields: true
+                              items:
+                                maxItems: 0
+                                maxProperties: 0
+                                x-kubernetes-preserve-unknown-fields: true
+                              x-kubernetes-preserve-unknown-fields: true
+                            items:
+                              additionalProperties:
+                                maxItems: 0
+                                maxProperties: 0
+                                x-kubernetes-preserve-unknown-fields: true
+                              items:
+                                maxItems: 0
+                                maxProperties: 0
+                                x-kubernetes-preserve-unknown-fields: true
+                              x-kubernetes-preserve-unknown-fields: true
+                            x-kubernetes-preserve-unknown-fields: true
+                          items:
+                            additionalProperties:
+                              additionalProperties:
+                                maxItems: 0
+                                maxProperties: 0
+                                x-kubernetes-preserve-unknown-fields: true
+                              items:
+                                maxItems: 0
+                                maxProperties: 0
+                                x-kubernetes-preserve-unknown-fields: true
+                              x-kubernetes-preserve-unknown-fields: true
+                            items:
+                              additionalProperties:
+                                maxItems: 0
+                                maxProperties: 0
+                                x-kubernetes-preserve-unknown-fields: true
+                              items:
+                                maxItems: 0
+                                maxProperties: 0
+                                x-kubernetes-preserve-unknown-fields: true
+                              x-kubernetes-preserve-unknown-fields: true
+                            x-kubernetes-preserve-unknown-fields: true
+                          x-kubernetes-preserve-unknown-fields: true
+                        description: "The JSON to send, at most 4 levels deep. Its strings may use {{ id }} and {{ name }}. Default: none."
+                        type: object
+                      goneStatuses:
+                        description: "The statuses that mean \"no such key\". Default: 404 and 410."
+                        items:
+                          format: int32
+                          type: integer
+                          x-kubernetes-validations:
+                          - message: use a status from 400 to 498, other than 401, 408 and 429
+                            rule: self >= 400 && self < 499 && !(self in [401, 408, 429])
+                        maxItems: 8
+                        type: array
+                      method:
+                        description: "The HTTP method. Default: DELETE."
+                        enum:
+                        - DELETE
+                        - POST
+                        - PUT
+                        - PATCH
+                        type: string
+                      path:
+                        description: What follows url, with any query. It may use {{ id }}, which is percent-encoded.
+                        maxLength: 1024
+                        type: string
+                        x-kubernetes-validations:
+                        - message: "start with /, and use no space, # or expression other than {{ id }}"
+                          rule: self.matches('^/([^{}#[:space:]]|[{][{] *id *[}][}])*$')
+                    required:
+                    - path
+                    type: object
+                  url:
+                    description: The API's address, to which each call's path is appended.
+                    maxLength: 512
+                    type: string
+                    x-kubernetes-validations:
+                    - message: >-
+                        use an https URL without user, query or fragment; plain http is accepted for
+                        loopback only
+                      rule: >-
+                        self.matches('^(https://[^/@?#
+                        ]+|http://(localhost|127([.][0-9]+){3}|[[]::1[]])(:[0-9]+)?)(/[^?# ]*)?$')
+                required:
+                - auth
+                - create
+                - list
+                - revoke
+                - url
+                type: object
               nomic:
                 description: A Nomic Atlas organization. Set exactly one vendor.
                 properties:
@@ -402,10 +1368,10 @@ spec:
             - allow
             type: object
             x-kubernetes-validations:
-            - message: set exactly one of warpstream, nomic, cisco, anghami
-              rule: "[has(self.warpstream), has(self.nomic), has(self.cisco), has(self.anghami)].exists_one(set, set)"
+            - message: set exactly one of warpstream, nomic, cisco, anghami, custom
+              rule: "[has(self.warpstream), has(self.nomic), has(self.cisco), has(self.anghami), has(self.custom)].exists_one(set, set)"
             - message: the vendor cannot be changed; create another account
-              rule: "[has(self.warpstream), has(self.nomic), has(self.cisco), has(self.anghami)] == [has(oldSelf.warpstream), has(oldSelf.nomic), has(oldSelf.cisco), has(oldSelf.anghami)]"
+              rule: "[has(self.warpstream), has(self.nomic), has(self.cisco), has(self.anghami), has(self.custom)] == [has(oldSelf.warpstream), has(oldSelf.nomic), has(oldSelf.cisco), has(oldSelf.anghami), has(oldSelf.custom)]"
           status:
             default:
               observedGeneration: -1

@@ -6,9 +6,9 @@ metadata:
   name: "apikey-operator"
   namespace: "apikey-system"
   labels:
-    app.kubernetes.io/name: "apikey-operator"
-    app.kubernetes.io/instance: "apikey-operator"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: apikey-operator
+    app.kubernetes.io/name: apikey-operator
+    app.kubernetes.io/version: 0.1.0
 spec:
   maxUnavailable: 1
   selector:
@@ -22,18 +22,18 @@ metadata:
   name: "apikey-operator"
   namespace: "apikey-system"
   labels:
-    app.kubernetes.io/name: "apikey-operator"
-    app.kubernetes.io/instance: "apikey-operator"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: apikey-operator
+    app.kubernetes.io/name: apikey-operator
+    app.kubernetes.io/version: 0.1.0
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
   name: "apikey-operator-accounts"
   labels:
-    app.kubernetes.io/name: "apikey-operator"
-    app.kubernetes.io/instance: "apikey-operator"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: apikey-operator
+    app.kubernetes.io/name: apikey-operator
+    app.kubernetes.io/version: 0.1.0
 rules:
   - apiGroups: [apikey-operator.dev]
     resources: [apikeyaccounts]
@@ -51,15 +51,15 @@ kind: ClusterRole
 metadata:
   name: "apikey-operator-keys"
   labels:
-    app.kubernetes.io/name: "apikey-operator"
-    app.kubernetes.io/instance: "apikey-operator"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: apikey-operator
+    app.kubernetes.io/name: apikey-operator
+    app.kubernetes.io/version: 0.1.0
 rules:
   - apiGroups: [apikey-operator.dev]
-    resources: [anghamiapikeys, ciscosecureaccessapikeys, nomicapikeys, warpstreamapikeys]
+    resources: [anghamiapikeys, ciscosecureaccessapikeys, customapikeys, nomicapikeys, warpstreamapikeys]
     verbs: [get, list, watch, patch]
   - apiGroups: [apikey-operator.dev]
-    resources: [anghamiapikeys/status, ciscosecureaccessapikeys/status, nomicapikeys/status, warpstreamapikeys/status]
+    resources: [anghamiapikeys/status, ciscosecureaccessapikeys/status, customapikeys/status, nomicapikeys/status, warpstreamapikeys/status]
     verbs: [patch]
   - apiGroups: [""]
     resources: [secrets]
@@ -77,13 +77,13 @@ kind: ClusterRole
 metadata:
   name: "apikey-operator-edit"
   labels:
-    app.kubernetes.io/name: "apikey-operator"
-    app.kubernetes.io/instance: "apikey-operator"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: apikey-operator
+    app.kubernetes.io/name: apikey-operator
+    app.kubernetes.io/version: 0.1.0
     rbac.authorization.k8s.io/aggregate-to-edit: "true"
 rules:
   - apiGroups: [apikey-operator.dev]
-    resources: [anghamiapikeys, ciscosecureaccessapikeys, nomicapikeys, warpstreamapikeys]
+    resources: [anghamiapikeys, ciscosecureaccessapikeys, customapikeys, nomicapikeys, warpstreamapikeys]
     verbs: [get, list, watch, create, update, patch, delete, deletecollection]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
@@ -91,13 +91,13 @@ kind: ClusterRole
 metadata:
   name: "apikey-operator-view"
   labels:
-    app.kubernetes.io/name: "apikey-operator"
-    app.kubernetes.io/instance: "apikey-operator"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: apikey-operator
+    app.kubernetes.io/name: apikey-operator
+    app.kubernetes.io/version: 0.1.0
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
   - apiGroups: [apikey-operator.dev]
-    resources: [anghamiapikeys, ciscosecureaccessapikeys, nomicapikeys, warpstreamapikeys]
+    resources: [anghamiapikeys, ciscosecureaccessapikeys, customapikeys, nomicapikeys, warpstreamapikeys]
     verbs: [get, list, watch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
@@ -105,9 +105,9 @@ kind: ClusterRoleBinding
 metadata:
   name: "apikey-operator-accounts"
   labels:
-    app.kubernetes.io/name: "apikey-operator"
-    app.kubernetes.io/instance: "apikey-operator"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: apikey-operator
+    app.kubernetes.io/name: apikey-operator
+    app.kubernetes.io/version: 0.1.0
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: "apikey-operator-accounts"}
 subjects:
   - kind: ServiceAccount
@@ -119,9 +119,9 @@ kind: ClusterRoleBinding
 metadata:
   name: "apikey-operator-keys"
   labels:
-    app.kubernetes.io/name: "apikey-operator"
-    app.kubernetes.io/instance: "apikey-operator"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: apikey-operator
+    app.kubernetes.io/name: apikey-operator
+    app.kubernetes.io/version: 0.1.0
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: "apikey-operator-keys"}
 subjects:
   - kind: ServiceAccount
@@ -134,9 +134,9 @@ metadata:
   name: "apikey-operator-home"
   namespace: "apikey-system"
   labels:
-    app.kubernetes.io/name: "apikey-operator"
-    app.kubernetes.io/instance: "apikey-operator"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: apikey-operator
+    app.kubernetes.io/name: apikey-operator
+    app.kubernetes.io/version: 0.1.0
 rules:
   # Credentials, renewed tokens and the signing key.
   - apiGroups: [""]
@@ -156,9 +156,9 @@ metadata:
   name: "apikey-operator-home"
   namespace: "apikey-system"
   labels:
-    app.kubernetes.io/name: "apikey-operator"
-    app.kubernetes.io/instance: "apikey-operator"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: apikey-operator
+    app.kubernetes.io/name: apikey-operator
+    app.kubernetes.io/version: 0.1.0
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: "apikey-operator-home"}
 subjects:
   - kind: ServiceAccount
@@ -171,9 +171,9 @@ metadata:
   name: "apikey-operator"
   namespace: "apikey-system"
   labels:
-    app.kubernetes.io/name: "apikey-operator"
-    app.kubernetes.io/instance: "apikey-operator"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: apikey-operator
+    app.kubernetes.io/name: apikey-operator
+    app.kubernetes.io/version: 0.1.0
 spec:
   selector:
     app.kubernetes.io/name: "apikey-operator"
@@ -187,9 +187,9 @@ metadata:
   name: "apikey-operator"
   namespace: "apikey-system"
   labels:
-    app.kubernetes.io/name: "apikey-operator"
-    app.kubernetes.io/instance: "apikey-operator"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/instance: apikey-operator
+    app.kubernetes.io/name: apikey-operator
+    app.kubernetes.io/version: 0.1.0
 spec:
   replicas: 2
   selector:

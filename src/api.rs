@@ -7,6 +7,7 @@ pub mod account;
 pub mod anghami;
 pub mod cisco;
 pub mod crd;
+pub mod custom;
 pub mod key;
 pub mod nomic;
 pub mod reason;

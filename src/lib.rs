@@ -16,4 +16,5 @@ pub mod controller;
 pub mod digest;
 pub mod lifecycle;
 pub mod telemetry;
+mod template;
 pub mod vendor;

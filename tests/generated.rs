@@ -62,6 +62,7 @@ fn rows(path: &str, schema: &Value) -> Vec<String> {
         let mut kind = vec![match text(field, "/type") {
             "array" => format!("list of {}", text(field, "/items/type")),
             "object" if field["additionalProperties"].is_object() => "map".into(),
+            "" => "any".into(),
             other => other.into(),
         }];
         kind.extend(items(schema, "/required").contains(&name.as_str().into()).then(|| "required".into()));
@@ -76,6 +77,7 @@ fn rows(path: &str, schema: &Value) -> Vec<String> {
         let description = description.replace('\n', " ").replace('*', "\\*").replace('|', "\\|");
         all.push(format!("| `{path}` | {} | {description} |\n", kind.join(", ")));
         if name != "namespaceSelector" && name != "abandoned" {
+            all.extend(rows(&format!("{path}.NAME"), &field["additionalProperties"]));
             all.extend(rows(&path, field));
             all.extend(rows(&format!("{path}[]"), &field["items"]));
         }
@@ -93,8 +95,13 @@ fn the_field_reference_follows_from_the_crds() {
         format!("\n## {title}\n\n| Field | Type and size | Meaning |\n|---|---|---|\n{}", rows.concat())
     };
     let (account, keys) = all.split_first().unwrap();
+    // A kind may word a shared field in its own way, and then has a row of its own for it.
+    let field = |row: &String| row.split('`').nth(1).map(String::from);
     let mut shared = fields(&keys[0], "spec");
-    shared.retain(|row| keys.iter().all(|crd| fields(crd, "spec").contains(row)));
+    shared.retain(|row| {
+        let has = |crd: &Value| fields(crd, "spec").iter().any(|other| field(other) == field(row));
+        !row.starts_with("| `spec.name`") && keys.iter().all(has)
+    });
 
     let mut page = "# Field reference\n\nMade from the CRDs by `make generate`. `kubectl explain` gives the same text.\n".to_owned();
     page += &table("ApiKeyAccount", [fields(account, "spec"), fields(account, "status")].concat());

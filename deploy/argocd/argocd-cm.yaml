@@ -44,3 +44,5 @@ data:
   resource.customizations.actions.apikey-operator.dev_CiscoSecureAccessApiKey: *actions
   resource.customizations.health.apikey-operator.dev_AnghamiApiKey: *health
   resource.customizations.actions.apikey-operator.dev_AnghamiApiKey: *actions
+  resource.customizations.health.apikey-operator.dev_CustomApiKey: *health
+  resource.customizations.actions.apikey-operator.dev_CustomApiKey: *actions

@@ -7,8 +7,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    anghami::AnghamiAccount, cisco::CiscoAccount, nomic::NomicAccount, status::Condition, time::Duration,
-    warpstream::WarpStreamAccount,
+    anghami::AnghamiAccount, cisco::CiscoAccount, custom::CustomAccount, nomic::NomicAccount,
+    status::Condition, time::Duration, warpstream::WarpStreamAccount,
 };
 
 /// The vendor, its credential, and the namespaces that it serves.
@@ -34,6 +34,9 @@ pub struct AccountSpec {
     /// An Anghami developer account. Set exactly one vendor.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub anghami: Option<AnghamiAccount>,
+    /// Any other vendor, described by its three calls. Set exactly one vendor.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub custom: Option<CustomAccount>,
     /// Who may get which keys. A key must pass one rule in full; an empty list serves nobody.
     #[schemars(length(max = 256))]
     pub allow: Vec<AllowRule>,

@@ -40,6 +40,16 @@ pub fn key<K: CustomResourceExt>(vendor: &str) -> Value {
     crd
 }
 
+/// The CRD of a key kind that has no default account.
+pub(crate) fn key_with_account<K: CustomResourceExt>(vendor: &str) -> Value {
+    let mut crd = key::<K>(vendor);
+    let spec = &mut at(&mut crd, SCHEMA)["properties"]["spec"];
+    spec["required"] = json!(["account"]);
+    spec["properties"]["account"]["description"] =
+        "The ApiKeyAccount that describes the vendor and issues the key. Cannot be changed.".into();
+    crd
+}
+
 /// The CRD of accounts, each of which has the block of exactly one of `vendors`.
 pub fn account(vendors: &[&str]) -> Value {
     let mut crd = with_columns::<ApiKeyAccount>(&[]);

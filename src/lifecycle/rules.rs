@@ -13,4 +13,3 @@ pub mod policy;
 pub(super) mod report;
 pub(super) mod request;
 pub(super) mod schedule;
-pub(super) mod template;

@@ -7,7 +7,6 @@ use k8s_openapi::ByteString;
 use super::{
     context::{Context, Outcome, blocked},
     ownership::set_owner,
-    template,
 };
 use crate::{
     api::{
@@ -20,6 +19,7 @@ use crate::{
         record::{FORMAT, Record},
         secret::KeySecret,
     },
+    template,
     vendor::KeyValue,
 };
 

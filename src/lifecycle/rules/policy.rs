@@ -84,6 +84,7 @@ fn serves(rule: &AllowRule, namespace: &str, labels: Option<&Strings>) -> bool {
 
 fn allows(kind: &Kind, pattern: &str, permission: &Permission) -> bool {
     match permission.guard.as_deref().filter(|_| kind.traits().has_acls) {
+        _ if kind.traits().has_parameters => matches_parameter(pattern, permission),
         // At the start, or a pattern for a topic named oracle would spell out acl.
         Some(word) if !pattern.starts_with(word) => false,
         Some("acl") => matches_acl(pattern, &permission.text),
@@ -102,6 +103,18 @@ fn matches_acl(pattern: &str, permission: &str) -> bool {
         Some(prefix) => pattern.ends_with('*') && glob.matches(prefix),
         None => glob.matches(&text),
     }
+}
+
+/// The parameter and its value are matched apart, so that a `/` in the value cannot stand in for the
+/// one between them, nor the parameter's name for a guard word.
+fn matches_parameter(pattern: &str, permission: &Permission) -> bool {
+    let glob = |pattern: &str, text: &str| WildMatch::new(pattern).matches(text);
+    let (fits, spelled) = match (pattern.split_once('/'), permission.text.split_once('/')) {
+        (Some((names, values)), Some((name, value))) => (glob(names, name) && glob(values, value), values),
+        _ => (glob(pattern, &permission.text), pattern),
+    };
+    let mut guards = permission.guard.iter().flat_map(|words| words.split(Permission::AND));
+    fits && guards.all(|word| spelled.to_lowercase().contains(word))
 }
 
 fn matches(pattern: &str, permission: &Permission) -> bool {
@@ -135,6 +148,23 @@ mod tests {
             assert!(allowed(kind, &spec, spelled), "{spec}");
             for loose in ["*", "a*", "*/*", "admin.*", "ORGANIZATION/*"] {
                 assert!(!allowed(kind, &spec, loose), "{loose} matched {spec}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_parameters_value_needs_every_guard_word_and_its_slash_widens_nothing() {
+        let cases = [
+            ("scopes/read:users", None, &["*", "scopes/*", "*/read:*"][..], &["other/*", "scopes/read"][..]),
+            ("role/admin/read", None, &["*", "role/admin/*", "*/admin/read"], &["*/read", "r*/read"]),
+            ("tokens/Tokens", Some("tokens"), &["tokens/Tokens", "*/*Tokens*"], &["*", "tokens/*"]),
+            ("s/admin:tokens", Some("admin and tokens"), &["s/admin*tokens"], &["s/admin*", "s/*tokens"]),
+        ];
+        for (text, guard, allowing, refusing) in cases {
+            let permission = Permission { guard: guard.map(Into::into), ..Permission::plain(text) };
+            for pattern in allowing.iter().chain(refusing) {
+                let allowed = matches_parameter(pattern, &permission);
+                assert_eq!(allowed, allowing.contains(pattern), "{pattern} and {text}");
             }
         }
     }

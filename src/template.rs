@@ -1,4 +1,5 @@
-//! `secret.template`: Jinja expressions, without statements, so that the work is bounded by the text.
+//! The templates of Secrets and of request bodies: Jinja expressions, without statements, so that the
+//! work is bounded by the text.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use minijinja::{
@@ -10,7 +11,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 const LARGEST: usize = 32 << 10;
 const MOST_TOKENS: usize = 512;
-const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
+pub const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
 
 type Filter = fn(&str) -> String;
 const FILTERS: [(&str, Filter); 6] = [
@@ -25,6 +26,7 @@ const FILTERS: [(&str, Filter); 6] = [
 /// The error never quotes a value, or the template, which may hold other secrets.
 pub fn render(source: &str, variables: &[(&str, &str)]) -> Result<String, String> {
     let source = source.trim_start_matches('\u{feff}');
+    let example = variables.first().map_or("key", |first| first.0);
     let explain = |error: Error| {
         let names = |names: Vec<&str>| names.join(", ");
         let what = match error.kind() {
@@ -33,7 +35,7 @@ pub fn render(source: &str, variables: &[(&str, &str)]) -> Result<String, String
             }
             ErrorKind::UnknownFilter => format!("unknown filter; use {}", names(FILTERS.map(|f| f.0).into())),
             ErrorKind::WriteFailure | ErrorKind::OutOfFuel => too_large(),
-            kind => format!("{kind}; write expressions as in {{{{ key | b64encode }}}}"),
+            kind => format!("{kind}; write expressions as in {{{{ {example} | b64encode }}}}"),
         };
         format!("line {}: {what}", error.line().unwrap_or(1))
     };
@@ -46,7 +48,7 @@ pub fn render(source: &str, variables: &[(&str, &str)]) -> Result<String, String
         if !allowed(&token) {
             let line = span.start_line;
             return Err(format!(
-                "line {line}: only variables, strings, ~ and filters are allowed, as in {{{{ key }}}}"
+                "line {line}: only variables, strings, ~ and filters are allowed, as in {{{{ {example} }}}}"
             ));
         }
     }
@@ -70,6 +72,32 @@ pub fn render(source: &str, variables: &[(&str, &str)]) -> Result<String, String
         text if text.len() > LARGEST => Err(too_large()),
         text => Ok(text),
     }
+}
+
+/// The words of a template's expressions that are not filters.
+pub fn variables(source: &str) -> Vec<&str> {
+    let tokens = tokens(source);
+    let words = tokens.windows(2).filter_map(|pair| match pair {
+        [Token::Pipe, _] => None,
+        [_, Token::Ident(word)] => Some(*word),
+        _ => None,
+    });
+    words.collect()
+}
+
+/// The variable, if the template is that and nothing else.
+pub fn sole_variable(source: &str) -> Option<&str> {
+    match tokens(source)[..] {
+        [Token::VariableStart, Token::Ident(word), Token::VariableEnd] => Some(word),
+        _ => None,
+    }
+}
+
+/// None for a template that [`render`] would refuse for its syntax.
+fn tokens(source: &str) -> Vec<Token<'_>> {
+    let Ok(syntax) = SyntaxConfig::builder().keep_trailing_newline(true).build() else { return Vec::new() };
+    let tokens = tokenize(source, false, syntax).take(MOST_TOKENS).map(|token| Some(token.ok()?.0));
+    tokens.collect::<Option<_>>().unwrap_or_default()
 }
 
 fn too_large() -> String {

@@ -1,0 +1,470 @@
+# Made by `make generate`. Do not edit.
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: customapikeys.apikey-operator.dev
+spec:
+  group: apikey-operator.dev
+  names:
+    categories:
+    - apikeys
+    kind: CustomApiKey
+    plural: customapikeys
+    singular: customapikey
+  scope: Namespaced
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: .status.conditions[?(@.type=="Ready")].status
+      name: Ready
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Ready")].reason
+      name: Reason
+      type: string
+    - jsonPath: .status.current.name
+      name: Key
+      type: string
+    - jsonPath: .status.secretName
+      name: Secret
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      type: date
+    - jsonPath: .status.conditions[?(@.type=="Ready")].message
+      name: Message
+      priority: 1
+      type: string
+    name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        description: An API key of any vendor that an ApiKeyAccount describes, kept in a Secret.
+        properties:
+          spec:
+            description: >-
+              The key to create at a vendor that an account describes, and the Secret to keep
+              it in.
+            properties:
+              account:
+                description: >-
+                  The ApiKeyAccount that describes the vendor and issues the key. Cannot be
+                  changed.
+                maxLength: 253
+                type: string
+                x-kubernetes-validations:
+                - message: >-
+                    use lower-case letters, digits, '-' and '.', starting and ending with a letter
+                    or digit
+                  rule: >-
+                    self.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')
+              adopt:
+                description: >-
+                  Take over an existing Secret and the key that it holds, in place of creating a
+                  key.
+                type: boolean
+              deletionPolicy:
+                description: >-
+                  What deleting the object does. Delete (the default) revokes the key and removes
+                  the Secret; Retain keeps both.
+                enum:
+                - Delete
+                - Retain
+                type: string
+              expiresAt:
+                description: Revoke the key at this time and issue no more, as in 2030-01-31T00:00:00Z.
+                maxLength: 40
+                type: string
+                x-kubernetes-validations:
+                - message: use a date and time with a zone, as in 2030-01-31T00:00:00Z
+                  rule: >-
+                    self.matches('^([0-9]{4}-((0[1-9]|1[0-2])-(0[1-9]|1[0-9]|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31)|([0-9]{2}(0[48]|[2468][048]|[13579][26])|([02468][048]|[13579][26])00)-02-29)T([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]([.][0-9]{1,9})?(Z|[+-]([01][0-9]|2[0-3]):[0-5][0-9])$')
+              name:
+                description: "The start of the key's name at the vendor; a random suffix follows. Default: made from the namespace and the object's name."
+                maxLength: 100
+                type: string
+                x-kubernetes-validations:
+                - message: use 1 to 100 characters on one line, with no space at either end
+                  rule: self.matches('^[^[:cntrl:]]+$') && self == self.trim()
+              parameters:
+                additionalProperties:
+                  items:
+                    maxItems: 0
+                    maxLength: 256
+                    maxProperties: 0
+                    x-kubernetes-preserve-unknown-fields: true
+                  maxItems: 64
+                  maxLength: 256
+                  maxProperties: 0
+                  x-kubernetes-preserve-unknown-fields: true
+                description: "A value for each parameter that the account declares: a string, a list of strings, a whole number or a boolean. A change rotates the key."
+                maxProperties: 16
+                type: object
+              rotation:
+                description: When the key is replaced, and how long the old one stays valid.
+                properties:
+                  every:
+                    description: "Replace the key at this age, or up to a tenth earlier to spread the load. Default: only on request or on a change of spec."
+                    maxLength: 40
+                    type: string
+                    x-kubernetes-validations:
+                    - message: use whole numbers with s, m, h or d, as in 30d or 1h30m; the least is 1s
+                      rule: self.matches('^([0-9]{1,9}[smhd])+$') && self.matches('[1-9]')
+                  maxOverlap:
+                    description: "Revoke the old key this long after the switch even if Pods still hold it. Wins over overlap. Default: never."
+                    maxLength: 40
+                    type: string
+                    x-kubernetes-validations:
+                    - message: use whole numbers with s, m, h or d, as in 30d or 1h30m; the least is 1s
+                      rule: self.matches('^([0-9]{1,9}[smhd])+$') && self.matches('[1-9]')
+                  mountsReload:
+                    description: "Consumers re-read a mounted Secret, so a mount does not hold the old key. Default: true only for WarpStream agent keys."
+                    type: boolean
+                  overlap:
+                    description: "The least time for which the old key stays valid. Default: 1h."
+                    maxLength: 40
+                    type: string
+                    x-kubernetes-validations:
+                    - message: use whole numbers with s, m, h or d, as in 30d or 1h30m; the least is 1s
+                      rule: self.matches('^([0-9]{1,9}[smhd])+$') && self.matches('[1-9]')
+                  restart:
+                    description: "Roll the Deployments, StatefulSets and DaemonSets that hold the old key. Default: false."
+                    type: boolean
+                type: object
+              secret:
+                description: The Secret that holds the key, in the object's namespace.
+                properties:
+                  annotations:
+                    additionalProperties:
+                      maxLength: 1024
+                      type: string
+                    description: Annotations to put on the Secret.
+                    maxProperties: 32
+                    type: object
+                  key:
+                    description: "The entry that holds the key. Default: apikey, or clientSecret for Cisco."
+                    maxLength: 253
+                    type: string
+                    x-kubernetes-validations:
+                    - message: use letters, digits, '-', '_' and '.'
+                      rule: self.matches('^[-._a-zA-Z0-9]+$') && self != '.' && !self.startsWith('..')
+                  labels:
+                    additionalProperties:
+                      maxLength: 63
+                      type: string
+                    description: Labels to put on the Secret.
+                    maxProperties: 32
+                    type: object
+                  name:
+                    description: "The Secret's name. Default: the object's name. Cannot be changed."
+                    maxLength: 253
+                    type: string
+                    x-kubernetes-validations:
+                    - message: >-
+                        use lower-case letters, digits, '-' and '.', starting and ending with a letter
+                        or digit
+                      rule: >-
+                        self.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')
+                  template:
+                    additionalProperties:
+                      maxLength: 8192
+                      type: string
+                    description: >-
+                      More entries, made from the key. Each value is a template, as in "TOKEN={{ key
+                      }}".
+                    maxProperties: 16
+                    type: object
+                type: object
+              suspend:
+                description: >-
+                  Stop creating, rotating, repairing and expiring. Deleting the object still
+                  revokes its keys.
+                type: boolean
+            required:
+            - account
+            type: object
+          status:
+            default:
+              observedGeneration: -1
+            description: What the operator has done for this object, and what it waits for.
+            properties:
+              abandoned:
+                description: >-
+                  Creates that were given up. A key that one of them made is revoked when it
+                  shows.
+                items:
+                  properties:
+                    attempt:
+                      description: Tells this create from every other.
+                      type: string
+                    exact:
+                      description: The name has no random suffix, so someone else may have chosen it too.
+                      type: boolean
+                    fingerprint:
+                      description: A hash of what was asked of the vendor.
+                      type: string
+                    grants:
+                      description: The permissions asked for.
+                      items:
+                        type: string
+                      type: array
+                    id:
+                      description: The vendor's id of the key, once it is known.
+                      type: string
+                    name:
+                      description: The name asked of the vendor.
+                      type: string
+                    reference:
+                      description: A second id that the vendor gave, sent when the key is revoked.
+                      type: string
+                    revokeAfter:
+                      description: "For an abandoned create: the time after which no replica can still put its key in the Secret."
+                      format: date-time
+                      type: string
+                    rotate:
+                      description: The value of the rotate annotation that this create answers.
+                      type: string
+                    since:
+                      description: When the create started.
+                      format: date-time
+                      type: string
+                  required:
+                  - attempt
+                  - fingerprint
+                  - grants
+                  - name
+                  - since
+                  type: object
+                type: array
+              conditions:
+                description: Ready, Reconciling and Stalled, as kstatus reads them.
+                items:
+                  properties:
+                    lastTransitionTime:
+                      description: When the status last changed.
+                      format: date-time
+                      type: string
+                    message:
+                      description: The cause and its remedy.
+                      type: string
+                    observedGeneration:
+                      description: The generation that this condition describes.
+                      format: int64
+                      type: integer
+                    reason:
+                      description: The cause, in one word.
+                      type: string
+                    status:
+                      description: True or False.
+                      type: string
+                    type:
+                      description: Ready, Reconciling or Stalled.
+                      type: string
+                  required:
+                  - lastTransitionTime
+                  - message
+                  - reason
+                  - status
+                  - type
+                  type: object
+                type: array
+              current:
+                description: The key in the Secret.
+                properties:
+                  attempt:
+                    description: The create that made the key. Absent for an adopted key.
+                    type: string
+                  createdAt:
+                    description: When the key was made.
+                    format: date-time
+                    type: string
+                  digest:
+                    description: A one-way hash of the value, by which an edited Secret is noticed.
+                    type: string
+                  expiresAt:
+                    description: When the vendor will let the key expire.
+                    format: date-time
+                    type: string
+                  fingerprint:
+                    description: A hash of what was asked of the vendor.
+                    type: string
+                  id:
+                    description: The vendor's id of the key.
+                    type: string
+                  name:
+                    description: The key's name at the vendor.
+                    type: string
+                  reference:
+                    description: A second id that the vendor gave, sent when the key is revoked.
+                    type: string
+                  state:
+                    description: >-
+                      Live; Restored and not yet seen at the vendor; Missing at the vendor; or
+                      Revoked at spec.expiresAt.
+                    enum:
+                    - Live
+                    - Restored
+                    - Missing
+                    - Revoked
+                    type: string
+                required:
+                - createdAt
+                - digest
+                - fingerprint
+                - id
+                - name
+                - state
+                type: object
+              lastRevokePrevious:
+                description: The last value of the revoke-previous annotation that was carried out.
+                type: string
+              lastRotate:
+                description: The last value of the rotate annotation that was carried out.
+                type: string
+              minted:
+                description: Keys made in the present hour, counted against the ceiling.
+                properties:
+                  count:
+                    description: Keys made since then.
+                    maximum: 65535.0
+                    minimum: 0.0
+                    type: integer
+                  since:
+                    description: The start of the hour.
+                    format: date-time
+                    type: string
+                required:
+                - count
+                - since
+                type: object
+              nextRotation:
+                description: When the key is next due to be replaced.
+                format: date-time
+                type: string
+              observedGeneration:
+                description: >-
+                  The generation that the conditions describe; -1 until the operator has seen the
+                  object.
+                format: int64
+                type: integer
+              pending:
+                description: A create that has started and whose key is not in the Secret yet.
+                properties:
+                  attempt:
+                    description: Tells this create from every other.
+                    type: string
+                  exact:
+                    description: The name has no random suffix, so someone else may have chosen it too.
+                    type: boolean
+                  fingerprint:
+                    description: A hash of what was asked of the vendor.
+                    type: string
+                  grants:
+                    description: The permissions asked for.
+                    items:
+                      type: string
+                    type: array
+                  id:
+                    description: The vendor's id of the key, once it is known.
+                    type: string
+                  name:
+                    description: The name asked of the vendor.
+                    type: string
+                  reference:
+                    description: A second id that the vendor gave, sent when the key is revoked.
+                    type: string
+                  revokeAfter:
+                    description: "For an abandoned create: the time after which no replica can still put its key in the Secret."
+                    format: date-time
+                    type: string
+                  rotate:
+                    description: The value of the rotate annotation that this create answers.
+                    type: string
+                  since:
+                    description: When the create started.
+                    format: date-time
+                    type: string
+                required:
+                - attempt
+                - fingerprint
+                - grants
+                - name
+                - since
+                type: object
+              refusal:
+                description: The vendor's last refusal. The same request is not repeated for a while.
+                properties:
+                  at:
+                    description: When the vendor refused.
+                    format: date-time
+                    type: string
+                  message:
+                    description: The message shown in the conditions.
+                    type: string
+                  reason:
+                    description: The reason shown in the conditions.
+                    type: string
+                  request:
+                    description: A hash of the request. Another request is tried at once.
+                    type: string
+                required:
+                - at
+                - message
+                - reason
+                - request
+                type: object
+              retiring:
+                description: Replaced keys that are still valid, oldest first.
+                items:
+                  properties:
+                    digest:
+                      description: A one-way hash of the value.
+                      type: string
+                    heldBy:
+                      description: Up to ten of the Pods that keep the key valid past its overlap.
+                      items:
+                        type: string
+                      type: array
+                    id:
+                      description: The vendor's id of the key.
+                      type: string
+                    name:
+                      description: The key's name at the vendor.
+                      type: string
+                    reference:
+                      description: A second id that the vendor gave, sent when the key is revoked.
+                      type: string
+                    retiredAt:
+                      description: When the Secret stopped holding the key.
+                      format: date-time
+                      type: string
+                    revokeNow:
+                      description: The revoke-previous annotation, or spec.expiresAt, has ended this key's overlap.
+                      type: boolean
+                  required:
+                  - digest
+                  - id
+                  - name
+                  - retiredAt
+                  type: object
+                type: array
+              secretName:
+                description: The Secret that holds the key.
+                type: string
+              secretUid:
+                description: The UID of that Secret, by which it is recognised after any edit.
+                type: string
+            type: object
+        required:
+        - spec
+        title: CustomApiKey
+        type: object
+        x-kubernetes-validations:
+        - fieldPath: .spec.account
+          message: cannot be changed; create another object for the other account
+          rule: "(has(self.spec.account) ? self.spec.account : 'custom') == (has(oldSelf.spec.account) ? oldSelf.spec.account : 'custom')"
+        - fieldPath: .spec.secret.name
+          message: cannot be changed; create another object for the other Secret
+          rule: "(has(self.spec.secret) && has(self.spec.secret.name) ? self.spec.secret.name : self.metadata.name) == (has(oldSelf.spec.secret) && has(oldSelf.spec.secret.name) ? oldSelf.spec.secret.name : oldSelf.metadata.name)"
+    served: true
+    storage: true
+    subresources:
+      status: {}

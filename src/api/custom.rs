@@ -1,0 +1,110 @@
+//! `CustomApiKey`, and the account block that describes any vendor.
+
+pub mod auth;
+pub mod calls;
+pub(crate) mod schema;
+
+use std::collections::BTreeMap;
+
+use kube::CustomResource;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use self::{
+    auth::Auth,
+    calls::{CreateCall, ListCall, RevokeCall},
+    schema::MOST_PARAMETERS,
+};
+use super::{
+    key::{CommonSpec, Label},
+    reference::VendorUrl,
+    status::KeyStatus,
+};
+
+/// The key to create at a vendor that an account describes, and the Secret to keep it in.
+#[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[kube(
+    group = "apikey-operator.dev",
+    version = "v1alpha1",
+    kind = "CustomApiKey",
+    namespaced,
+    status = "KeyStatus",
+    doc = "An API key of any vendor that an ApiKeyAccount describes, kept in a Secret."
+)]
+pub struct CustomApiKeySpec {
+    /// The start of the key's name at the vendor; a random suffix follows. Default: made from the namespace and the object's name.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<Label>")]
+    pub name: Option<String>,
+    /// A value for each parameter that the account declares: a string, a list of strings, a whole number or a boolean. A change rotates the key.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    #[schemars(schema_with = "schema::parameter_values")]
+    pub parameters: BTreeMap<String, Value>,
+    #[serde(flatten)]
+    pub common: CommonSpec,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct CustomAccount {
+    /// The API's address, to which each call's path is appended.
+    #[schemars(with = "VendorUrl")]
+    pub url: String,
+    /// How the operator signs in. Set exactly one way.
+    pub auth: Auth,
+    /// All that a CustomApiKey may choose, by name. Each has a type (string, list, integer or boolean), and may have a default and guard words.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    #[schemars(extend("maxProperties" = MOST_PARAMETERS, "x-kubernetes-validations" = [{
+        "rule": "self.all(name, name.matches('^[a-zA-Z][a-zA-Z0-9_]{0,62}$'))",
+        "message": "name each parameter with up to 63 letters, digits and underscores, starting with a letter",
+    }, {
+        "rule": "!('name' in self) && !('id' in self)",
+        "message": "name and id are the key's own; call the parameter something else",
+    }]))]
+    pub parameters: BTreeMap<String, Parameter>,
+    /// The call that makes a key.
+    pub create: CreateCall,
+    /// The GET that lists the keys.
+    pub list: ListCall,
+    /// The call that ends a key.
+    pub revoke: RevokeCall,
+    /// What the vendor accepts as a key's name.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub names: Option<Names>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Parameter {
+    /// What a value must be. A list holds strings.
+    #[serde(rename = "type")]
+    pub kind: ParameterType,
+    /// The value for an object that gives none. Without it the parameter is required.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(schema_with = "schema::parameter_value")]
+    pub default: Option<Value>,
+    /// Words that mark a value as able to manage keys. Only a grant that spells such a word out allows a value that contains it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(length(max = 32), inner(length(min = 1, max = 64), pattern(r"^\S+$")))]
+    pub guard: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum ParameterType {
+    String,
+    List,
+    Integer,
+    Boolean,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Names {
+    /// The most characters, with the random suffix. Default: 50.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<i32>", range(min = 12, max = 255))]
+    pub longest: Option<u32>,
+    /// What joins the words of a name. Default: _.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(extend("enum" = ["_", "-", "."]))]
+    pub separator: Option<String>,
+}
