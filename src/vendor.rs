@@ -36,12 +36,15 @@ pub use self::{
 pub static KINDS: [&Kind; 4] = [&warpstream::KIND, &nomic::KIND, &cisco::KIND, &anghami::KIND];
 
 /// Every kind that the operator serves. An account serves each whose `credentials` it has.
-pub static ALL_KINDS: &[&Kind] = &[KINDS[0], &warpstream::credential::KIND, KINDS[1], KINDS[2], KINDS[3], &custom::KIND];
+pub static ALL_KINDS: &[&Kind] =
+    &[KINDS[0], &warpstream::credential::KIND, KINDS[1], KINDS[2], KINDS[3], &custom::KIND];
 
 impl Kind {
     pub(crate) fn traits(&self) -> KindTraits {
-        let special: [(&Kind, KindTraits); _] =
-            [(&warpstream::credential::KIND, warpstream::credential::TRAITS), (&custom::KIND, custom::traits())];
+        let special: [(&Kind, KindTraits); _] = [
+            (&warpstream::credential::KIND, warpstream::credential::TRAITS),
+            (&custom::KIND, custom::traits()),
+        ];
         special.into_iter().find(|(kind, _)| kind.name == self.name).map(|found| found.1).unwrap_or_default()
     }
 

@@ -8,7 +8,7 @@ use apikey_operator::{
         object::KeyObject,
         record::Signer,
     },
-    vendor::{KINDS, KeyValue},
+    vendor::{ALL_KINDS, KINDS, KeyValue},
 };
 use serde_json::{Value, json};
 
@@ -46,6 +46,18 @@ fn fingerprints_stay_the_same_so_that_an_upgrade_rotates_nothing() {
     ];
     for (kind, spec, expected) in cases {
         assert_eq!(fingerprint(&object(kind, "team", &spec), &account), expected, "{spec}");
+    }
+}
+
+#[test]
+fn a_custom_keys_fingerprint_stays_the_same_whatever_the_order_of_a_list() {
+    let kind = ALL_KINDS.iter().find(|kind| kind.name == "CustomApiKey").unwrap();
+    for scopes in [json!(["a", "b"]), json!(["b", "a", "b"])] {
+        let parameters = json!({"scopes": scopes, "days": 30, "team": "t", "write": false});
+        let spec = json!({"account": "hub", "name": "app", "parameters": parameters});
+        let manifest = json!({"metadata": {"name": "app", "namespace": "team"}, "spec": spec});
+        let object = KeyObject::parse(kind, serde_json::from_value(manifest).unwrap()).unwrap();
+        assert_eq!(fingerprint(&object, &AccountSpec::default()), "fd9386b2c828e77640d2a376147b8d51");
     }
 }
 

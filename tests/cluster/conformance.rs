@@ -31,7 +31,8 @@ macro_rules! suite {
 suite!(
     warpstream: WarpStream Plain, warpstream_odd: WarpStream Odd, nomic: Nomic Plain, nomic_odd: Nomic Odd,
     credential: WarpStreamCredential Plain, credential_odd: WarpStreamCredential Odd,
-    cisco: Cisco Plain, cisco_odd: Cisco Odd, anghami: Anghami Plain, anghami_odd: Anghami Odd
+    cisco: Cisco Plain, cisco_odd: Cisco Odd, anghami: Anghami Plain, anghami_odd: Anghami Odd,
+    custom: Custom Plain, custom_odd: Custom Odd
 );
 
 async fn life(w: &mut World) {
@@ -106,7 +107,8 @@ async fn rules(w: &mut World) {
     // Every emulator echoes the credential that it rejects.
     w.set_credential(json!({"secret": "nk-0123456789abcdef"})).await;
     w.vendor.ledger().secrets.push("nk-0123456789abcdef".into());
-    assert_says(&w.account_is("CredentialRejected").await, &["HTTP 401", "valid credential"]);
+    let status = if w.vendor.vendor == Vendor::Custom { "HTTP 403" } else { "HTTP 401" };
+    assert_says(&w.account_is("CredentialRejected").await, &[status, "valid credential"]);
     w.edit_account(json!({"spec": {"allow": [{"namespaces": ["*"], "grants": ["*", "client/*", "acl/*"]}]}}))
         .await;
     w.is("app", "CredentialRejected").await;

@@ -24,6 +24,7 @@ mod accounts;
 mod conformance;
 mod connection;
 mod credentials;
+mod custom;
 mod deletion;
 mod holders;
 mod keys;

@@ -5,6 +5,7 @@
 mod anghami;
 mod cisco;
 mod credentials;
+mod custom;
 mod fault;
 mod ledger;
 mod nomic;
@@ -40,6 +41,7 @@ pub enum Vendor {
     Nomic,
     Cisco,
     Anghami,
+    Custom,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -132,6 +134,7 @@ impl Vendor {
             Self::Nomic => &nomic::DIALECT,
             Self::Cisco => &cisco::DIALECT,
             Self::Anghami => &anghami::DIALECT,
+            Self::Custom => &custom::DIALECT,
         }
     }
 }

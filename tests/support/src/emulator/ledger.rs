@@ -104,11 +104,20 @@ impl Ledger {
         token
     }
 
+    fn new_id(&self) -> String {
+        let free = |id: &String| !self.keys.iter().any(|key| !key.revoked && key.id == *id);
+        match self.vendor {
+            Vendor::WarpStream => format!("aki_{}", random(24)),
+            Vendor::Custom => (1..).map(|id: u32| id.to_string()).find(free).unwrap(),
+            _ => random(24),
+        }
+    }
+
     pub(super) fn issue(&mut self, name: &str, request: Value) -> &mut Key {
         let secret = format!("{}{}", (self.vendor.dialect().prefixes)(self.side)[1], random(48));
         self.secrets.push(secret.clone());
         self.keys.push(Key {
-            id: format!("{}{}", if self.vendor == Vendor::WarpStream { "aki_" } else { "" }, random(24)),
+            id: self.new_id(),
             name: name.into(),
             secret,
             client_id: random(32),
