@@ -56,10 +56,10 @@ metadata:
     app.kubernetes.io/version: 0.1.0
 rules:
   - apiGroups: [apikey-operator.dev]
-    resources: [anghamiapikeys, ciscosecureaccessapikeys, customapikeys, nomicapikeys, warpstreamapikeys]
+    resources: [anghamiapikeys, ciscosecureaccessapikeys, customapikeys, nomicapikeys, warpstreamapikeys, warpstreamcredentials]
     verbs: [get, list, watch, patch]
   - apiGroups: [apikey-operator.dev]
-    resources: [anghamiapikeys/status, ciscosecureaccessapikeys/status, customapikeys/status, nomicapikeys/status, warpstreamapikeys/status]
+    resources: [anghamiapikeys/status, ciscosecureaccessapikeys/status, customapikeys/status, nomicapikeys/status, warpstreamapikeys/status, warpstreamcredentials/status]
     verbs: [patch]
   - apiGroups: [""]
     resources: [secrets]
@@ -83,7 +83,7 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-edit: "true"
 rules:
   - apiGroups: [apikey-operator.dev]
-    resources: [anghamiapikeys, ciscosecureaccessapikeys, customapikeys, nomicapikeys, warpstreamapikeys]
+    resources: [anghamiapikeys, ciscosecureaccessapikeys, customapikeys, nomicapikeys, warpstreamapikeys, warpstreamcredentials]
     verbs: [get, list, watch, create, update, patch, delete, deletecollection]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
@@ -97,7 +97,7 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
   - apiGroups: [apikey-operator.dev]
-    resources: [anghamiapikeys, ciscosecureaccessapikeys, customapikeys, nomicapikeys, warpstreamapikeys]
+    resources: [anghamiapikeys, ciscosecureaccessapikeys, customapikeys, nomicapikeys, warpstreamapikeys, warpstreamcredentials]
     verbs: [get, list, watch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1

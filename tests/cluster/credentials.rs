@@ -309,7 +309,7 @@ scenario!(
         w.start().await;
         until("each cluster was listed four times", async || w.vendor.calls(Op::ListAcls) >= 12).await;
         w.kill();
-        let [all, acls] = [w.vendor.ledger().calls.len(), w.vendor.calls(Op::ListAcls)];
+        let (acls, all) = (w.vendor.calls(Op::ListAcls), w.vendor.ledger().calls.len());
         // One more for the account at the start, and up to three that the kill has cut in half.
         assert!((2 * acls + 1..=2 * acls + 4).contains(&all), "{all} calls, {acls} of them for ACLs");
         assert_eq!(w.writes(), writes);

@@ -100,10 +100,7 @@ scenario!(
 
 scenario!(an_application_key_makes_keys_in_its_own_workspace_only, Open, WarpStream, Plain, async |w| {
     let key = w.issue("own", json!({"accessGrants": [{"principalKind": "application"}]})).await;
-    assert_eq!(
-        (w.vendor.ledger().key(&key).workspace.clone(), w.vendor.calls(Op::Create)),
-        (WORKSPACE.into(), 1)
-    );
+    assert_eq!((w.vendor.calls(Op::Create), &*w.vendor.ledger().key(&key).workspace), (1, WORKSPACE));
     // Both spellings are refused, and only one of the answers gives the cause.
     w.apply("other", json!({"accessGrants": [{"principalKind": "application", "workspaceId": "wi_two"}]}))
         .await;

@@ -5,9 +5,11 @@
 //!
 //! `HISTORIES` sets how many seeds are run, and `SEED` runs one and prints its whole trace.
 
+mod kinds;
 mod model;
 mod promises;
 mod replica;
+mod scripted;
 mod users;
 mod vendor;
 
@@ -151,6 +153,12 @@ fn the_promises_hold_in_every_history() {
         "restored",
         "rolled",
         "adopted",
+        "orphaned",
+        "annotation removed",
+        "ACL landed late",
+        "ACL removed",
+        "id came back",
+        "page shifted",
     ] {
         assert!(totals.contains_key(what), "no history had: {what}");
     }
@@ -158,7 +166,7 @@ fn the_promises_hold_in_every_history() {
 
 #[test]
 fn a_seed_gives_the_same_history_every_time() {
-    for seed in 0..20 {
+    for seed in 0..24 {
         assert_eq!(run(seed, 0), run(seed, 0));
     }
 }

@@ -4,42 +4,30 @@ use std::{
     collections::{BTreeMap, BTreeSet},
     fmt::Display,
     ops::Deref,
-    sync::{Arc, LazyLock},
+    sync::Arc,
     time::Duration,
 };
 
 use apikey_operator::{
     api::account::ApiKeyAccount,
-    lifecycle::{consumer::Consumer, object::KeyObject, secret::KeySecret},
-    vendor::{KINDS, Kind, NameRule},
+    lifecycle::model::{consumer::Consumer, object::KeyObject, secret::KeySecret},
+    vendor::{Acl, Kind},
 };
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use parking_lot::Mutex;
 use serde_json::{Value, json};
+use support::merged;
 use tokio::time::{Instant, sleep};
 
-use crate::{promises, replica::Watches, vendor::Key};
+use crate::{
+    kinds::{Family, PLAYED, SETTLE},
+    promises,
+    replica::Watches,
+    vendor::Key,
+};
 
 pub const NAMESPACE: &str = "team";
 pub const HOME: &str = "home";
-
-/// WarpStream's spec for vendors that do and do not show values, with and without unique names.
-static VENDORS: LazyLock<[Kind; 4]> = LazyLock::new(|| {
-    let kind = |(plural, shows_values, unique): (_, bool, _)| Kind {
-        plural,
-        shows_values,
-        public_entry: (!shows_values).then_some("clientId"),
-        names: NameRule { unique, ..KINDS[0].names },
-        ..*KINDS[0]
-    };
-    [
-        ("shown, unique", true, true),
-        ("shown", true, false),
-        ("hidden, unique", false, true),
-        ("hidden", false, false),
-    ]
-    .map(kind)
-});
 
 #[derive(Clone)]
 pub struct World(Arc<Mutex<Model>>);
@@ -60,6 +48,7 @@ pub struct Pod {
 pub struct Model {
     pub rng: fastrand::Rng,
     pub kind: &'static Kind,
+    pub family: Family,
     started: Instant,
     /// One call in this many meets a fault; 0 for none.
     pub fault_rate: u32,
@@ -74,7 +63,13 @@ pub struct Model {
     /// The stamp on each Secret's workload.
     pub stamps: BTreeMap<String, String>,
     pub keys: Vec<Key>,
-    /// Creates that have yet to land.
+    /// By the username that they name, with the time at which each was added.
+    pub acls: BTreeMap<(String, Acl), Timestamp>,
+    /// The last value of each object's rotate annotation that the operator is known to have seen.
+    pub seen_requests: BTreeMap<String, String>,
+    /// How far every replica's clock has been set back.
+    pub set_back: SignedDuration,
+    /// Creates and ACLs that have yet to land.
     pub in_flight: usize,
     /// Objects whose keys only a backup or a Secret knows of just now.
     pub restoring: BTreeSet<String>,
@@ -90,16 +85,20 @@ pub struct Model {
 impl World {
     pub fn new(seed: u64) -> Self {
         let mut rng = fastrand::Rng::with_seed(seed);
+        let (family, kind) = &PLAYED[seed as usize % PLAYED.len()];
+        let settles = *family == Family::Credential || rng.u8(..4) == 0;
         let spec = json!({
-            "warpstream": {"apiKeySecretRef": {"name": "admin", "key": "apikey"}},
-            "allow": [{"namespaces": ["*"], "grants": ["*"]}],
+            "allow": [{"namespaces": ["*"], "grants": ["*", "client/*", "acl/*", "superuser/*"]}],
+            "settleTime": settles.then(|| format!("{}s", SETTLE.as_secs())),
             "checkInterval": "1m",
             "rateLimit": if rng.u8(..4) == 0 { json!([{"calls": 14, "per": "20s"}]) } else { json!([]) },
         });
-        let mut account = ApiKeyAccount::new("warpstream", serde_json::from_value(spec).unwrap());
+        let mut account =
+            ApiKeyAccount::new("warpstream", serde_json::from_value(merged(family.account(), spec)).unwrap());
         (account.metadata.uid, account.metadata.generation) = (Some("account".into()), Some(1));
         let mut model = Model {
-            kind: &VENDORS[seed as usize % 4],
+            kind,
+            family: *family,
             started: Instant::now(),
             fault_rate: [4, 8, 16, 64][rng.usize(..4)],
             rng,
@@ -112,6 +111,9 @@ impl World {
             pods: Vec::new(),
             stamps: BTreeMap::new(),
             keys: Vec::new(),
+            acls: BTreeMap::new(),
+            seen_requests: BTreeMap::new(),
+            set_back: SignedDuration::ZERO,
             in_flight: 0,
             restoring: BTreeSet::new(),
             watches: Vec::new(),
@@ -183,6 +185,7 @@ impl Model {
         let (name, id, copy) = (object.id.name.to_string(), object.id.clone(), object.clone());
         if object.deleting && object.finalizers.is_empty() {
             self.objects.remove(&name);
+            self.seen_requests.remove(&name);
             self.tell(0, move |engine| engine.key_deleted(&id));
             if self
                 .secrets

@@ -2,18 +2,25 @@
 
 use apikey_operator::{
     api::status::{READY, STALLED, condition, is_true},
-    lifecycle::{object::KeyObject, secret::KeySecret},
+    lifecycle::model::{object::KeyObject, secret::KeySecret},
+    vendor::{Acl, Handle},
 };
 use jiff::SignedDuration;
 
-use crate::{model::Model, vendor::Key};
+use crate::{
+    kinds::{OWN_TOPIC, SETTLE, rights_in},
+    model::Model,
+    vendor::Key,
+};
 
 /// Allows for two replicas' clocks, and for whole seconds.
 pub const SLACK: SignedDuration = SignedDuration::from_secs(3);
 
 fn answers_for(object: &KeyObject, key: &Key) -> bool {
     let mut intents = object.status.pending.iter().chain(&object.status.abandoned);
-    object.status.key_ids().any(|id| id == key.id) || intents.any(|intent| intent.name == key.name)
+    let current = object.status.unrevoked().map(|current| (&current.id, &current.name));
+    let mut known = object.status.retiring.iter().map(|old| (&old.id, &old.name)).chain(current);
+    known.any(|known| known == (&key.id, &key.name)) || intents.any(|intent| intent.name == key.name)
 }
 
 /// The operator's live keys, less those that are known to be out of its sight.
@@ -44,17 +51,49 @@ pub fn may_write(model: &mut Model, secret: &KeySecret) {
         Some(key) if key.revoked.is_some() && !key.forfeit => {
             model.broke(format!("outage: Secret {name} got the dead {}", key.id))
         }
-        Some(_) => {}
+        Some(key) => {
+            if let Some(why) = unusable(model, key, before.as_deref()) {
+                model.broke(format!("outage: Secret {name} got {}, {why}", key.id));
+            }
+        }
     }
     if let Some(old) = model.keys.iter_mut().find(|key| Some(key.secret()) == before) {
         old.switched = Some(now);
     }
 }
 
-pub fn may_revoke(model: &mut Model, index: usize) {
+/// Why a client could not use a key that has just taken the place of `before` in its Secret.
+fn unusable(model: &Model, key: &Key, before: Option<&str>) -> Option<&'static str> {
+    let mut complete = key.created;
+    if key.part.is_some() && !key.stripped && !key.forfeit {
+        let mut acls = model
+            .acls
+            .iter()
+            .filter(|((username, acl), _)| *username == key.username() && acl.resource_name == OWN_TOPIC);
+        let Some((_, added)) = acls.next() else { return Some("which lacks its ACL") };
+        complete = *added;
+    }
+    let good = |old: &&Key| old.revoked.is_none() && !old.unseen && !old.forfeit && old.serial < key.serial;
+    let old = model.keys.iter().filter(good).find(|old| Some(&*old.secret()) == before);
+    let settling = model.account.spec.settle_time.is_some() && model.now() + SLACK < complete + SETTLE;
+    (old.is_some() && settling).then_some("which has not settled")
+}
+
+pub fn may_remove_acl(model: &mut Model, username: &str, acl: &Acl) {
+    match model.keys.iter().find(|key| key.username() == username && key.owner.is_some()) {
+        None => model.broke(format!("theft: an ACL of {username}, who is someone else, was removed")),
+        Some(key) if key.revoked.is_none() && acl.resource_name == OWN_TOPIC => {
+            model.broke(format!("outage: the live {username} lost an ACL of its spec"))
+        }
+        Some(_) => no_churn(model),
+    }
+}
+
+pub fn may_revoke(model: &mut Model, index: usize, meant: &Handle) {
     let key = model.keys[index].clone();
     let why = match &key.owner {
         None => "theft: someone else's key",
+        Some(_) if key.name != meant.name => "theft: the next key to have the id",
         Some(_) if key.forfeit => return,
         Some(owner) if model.value(owner) == Some(key.secret()) => "outage: the key in the Secret",
         Some(_) if model.pods.iter().any(|pod| pod.key == key.secret()) => "outage: a key that a Pod holds",
@@ -96,10 +135,15 @@ pub fn unsettled(model: &Model) -> Option<String> {
         let (status, value) = (&object.status, model.value(name));
         let reason = condition(&status.conditions, READY).map_or("nothing", |ready| &ready.reason);
         let key = model.keys.iter().find(|key| Some(key.secret()) == value && key.revoked.is_none());
-        let wanted = model.specs[name]["accessGrants"][0]["resourceId"].as_str();
+        let has_its_acls = |key: &Key| {
+            let present = model.acls.keys().filter(|(username, _)| *username == key.username());
+            present.map(|(_, acl)| acl).eq(&object.spec.acls())
+        };
+        let requested = object.rotate.as_ref().or(model.seen_requests.get(name));
         let fine = match reason {
             "KeyReady" => {
-                key.is_some_and(|key| Some(&*key.cluster) == wanted) && status.last_rotate >= object.rotate
+                key.is_some_and(|key| key.rights == rights_in(&model.specs[name]) && has_its_acls(key))
+                    && status.last_rotate.as_ref() >= requested
             }
             "NameTaken" => model
                 .keys
@@ -120,6 +164,10 @@ pub fn unsettled(model: &Model) -> Option<String> {
     }
     let stray =
         ours(model).find(|key| key.owner.as_ref().and_then(|owner| model.value(owner)) != Some(key.secret()));
+    let has_acls = |key: &&Key| model.acls.keys().any(|(username, _)| *username == key.username());
+    if let Some(dead) = model.keys.iter().filter(|key| key.revoked.is_some()).find(has_acls) {
+        return Some(format!("leak: {} is revoked and has an ACL", dead.username()));
+    }
     let busy = model.in_flight > 0 || !model.restoring.is_empty();
     let account = model.account.status.as_ref().is_some_and(|status| is_true(&status.conditions, READY));
     stray

@@ -12,10 +12,12 @@ use apikey_operator::{
     },
     controller::{Cluster, Engine, Failure},
     lifecycle::{
-        consumer::{Consumer, Workload},
-        events::Event,
-        object::{KeyObject, ObjectId},
-        secret::KeySecret,
+        model::{
+            consumer::{Consumer, Workload},
+            object::{KeyObject, ObjectId},
+            secret::KeySecret,
+        },
+        rules::events::Event,
     },
     vendor::{self, Connection, Kind, Vendor},
 };
@@ -55,6 +57,10 @@ pub struct Replica(Arc<Engine>, Port);
 pub struct Port {
     pub world: World,
     pub name: Arc<str>,
+    /// The cluster that these calls are about, if they are about one.
+    pub part: Option<String>,
+    /// The last listing skipped a key.
+    pub skipped: Arc<AtomicBool>,
     skew: SignedDuration,
     engine: Arc<OnceLock<Weak<Engine>>>,
     crashed: Arc<AtomicBool>,
@@ -69,6 +75,8 @@ impl Replica {
         let port = Port {
             world: world.clone(),
             name: name.into(),
+            part: None,
+            skipped: Arc::default(),
             skew,
             engine: Arc::default(),
             crashed: Arc::default(),
@@ -199,7 +207,8 @@ fn describe(status: &KeyStatus) -> String {
 #[async_trait]
 impl Cluster for Port {
     fn now(&self) -> Timestamp {
-        self.world.lock().now() + self.skew
+        let model = self.world.lock();
+        model.now() + self.skew - model.set_back
     }
 
     fn nonce(&self) -> String {
@@ -219,6 +228,9 @@ impl Cluster for Port {
             model.log("status", format_args!("{} {}: {}", self.name, object.id.name, describe(status)));
             status.conditions.iter().for_each(|condition| promises::no_secret_in(model, &condition.message));
             object.status = status.clone();
+            if let Some(request) = object.rotate.clone().filter(|_| status.current.is_some()) {
+                model.seen_requests.insert(object.id.name.to_string(), request);
+            }
             if status.current.is_some() && !object.deleting {
                 model.restoring.remove(&*object.id.name);
             }

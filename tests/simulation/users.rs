@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use apikey_operator::{
     api::{CONFIRM_MISSING, MANAGED, RECORD, status::KeyStatus},
-    lifecycle::{
+    lifecycle::model::{
         consumer::{Consumer, SecretUse, Workload, stamp_annotation},
         object::{KeyObject, ObjectId},
         secret::KeySecret,
@@ -16,6 +16,7 @@ use serde_json::{Value, json};
 use support::merged;
 
 use crate::{
+    kinds::{self, Family, rights_in},
     model::{Model, NAMESPACE, Pod, World},
     promises::SLACK,
     vendor::STALEST,
@@ -41,7 +42,7 @@ pub fn act(world: &World) {
     }
     let Some(object) = model.objects.get(name).cloned() else { return apply_new(model, name) };
     let token = Some(format!("{:09}", model.next_version()));
-    match model.rng.u8(..20) {
+    match model.rng.u8(..23) {
         _ if object.deleting => {}
         0..3 => change(model, "rotate", object, |object| object.rotate = token),
         3 => {
@@ -52,8 +53,8 @@ pub fn act(world: &World) {
             });
         }
         4 => {
-            let grants = grants(model, name);
-            edit(model, object, json!({"accessGrants": grants}));
+            let rights = model.family.rights(name, model.rng.bool());
+            edit(model, object, rights);
         }
         5 | 6 => {
             forfeit(model, name);
@@ -85,6 +86,25 @@ pub fn act(world: &World) {
                 model.log("user plants", intent.name);
             }
         }
+        // As Flux does.
+        19 => change(model, "annotation removed", object, |object| object.rotate = None),
+        20 if model.family == Family::Credential => {
+            let other = [None, Some("x"), Some("y")][model.rng.usize(..3)];
+            edit(model, object, kinds::acls(other));
+        }
+        21 if model.family == Family::Credential => {
+            let value = model.value(name);
+            if let Some(key) = model.keys.iter_mut().find(|key| Some(key.secret()) == value) {
+                key.stripped = true;
+                let username = key.username();
+                model.acls.retain(|(named, _), _| *named != username);
+                model.log("user removes ACLs", username);
+            }
+        }
+        20 | 21 if model.family == Family::Custom => {
+            let name = format!("stranger_{}", model.next_version());
+            model.plant(&name, "vci_someone_else");
+        }
         _ if model.rng.bool() => {
             forfeit(model, name);
             edit(model, object, json!({"expiresAt": "2001-01-01T00:00:00Z"}));
@@ -93,8 +113,9 @@ pub fn act(world: &World) {
     }
 }
 
-fn grants(model: &mut Model, name: &str) -> Value {
-    json!([{"principalKind": "agent", "resourceId": format!("vci_{name}{}", model.rng.u8(..2))}])
+pub fn usual_spec(model: &mut Model, name: &str) -> Value {
+    let spec = merged(model.family.rights(name, model.rng.bool()), json!({"account": "warpstream"}));
+    if model.family == Family::Credential { merged(spec, kinds::acls(None)) } else { spec }
 }
 
 fn forfeit(model: &mut Model, name: &str) {
@@ -115,7 +136,7 @@ fn edit(model: &mut Model, object: KeyObject, patch: Value) {
     change(model, "of", object, |object| (object.spec, object.generation) = (parsed, object.generation + 1));
 }
 
-fn create(model: &mut Model, name: &str, like: Option<KeyObject>) {
+pub fn create(model: &mut Model, name: &str, like: Option<KeyObject>) {
     let object = KeyObject {
         id: ObjectId { kind: model.kind, namespace: NAMESPACE.into(), name: Arc::from(name) },
         uid: model.next_version().to_string(),
@@ -136,8 +157,8 @@ fn create(model: &mut Model, name: &str, like: Option<KeyObject>) {
 
 fn apply_new(model: &mut Model, name: &str) {
     let rotation = json!({"overlap": "20s", "mountsReload": false, "restart": model.rng.bool()});
-    let mut spec = json!({"accessGrants": grants(model, name), "rotation": rotation});
-    let cluster = spec["accessGrants"][0]["resourceId"].as_str().unwrap().to_owned();
+    let mut spec = merged(usual_spec(model, name), json!({"rotation": rotation}));
+    let cluster = rights_in(&spec);
     let theirs = format!("akn_theirs_{cluster}");
     let victim = model.keys[0].clone();
     if model.secrets.get(name).is_some_and(|secret| secret.written.is_none()) {
@@ -169,7 +190,7 @@ fn apply_new(model: &mut Model, name: &str) {
             forged.inner.metadata.labels = Some([(MANAGED.into(), "true".into())].into());
             model.put_secret(forged);
         }
-        8 => {
+        8 if model.family == Family::ApiKey => {
             spec["adopt"] = true.into();
             let label = format!("akn_terraform_{}", model.next_version());
             let key = model.plant(&label, &cluster).unwrap();
@@ -186,7 +207,7 @@ fn apply_new(model: &mut Model, name: &str) {
     create(model, name, None);
 }
 
-fn start_pod(model: &mut Model, name: &str) {
+pub fn start_pod(model: &mut Model, name: &str) {
     let Some(key) = model.value(name) else { return };
     let consumer = Consumer {
         name: format!("pod{}", model.next_version()),
@@ -269,14 +290,22 @@ fn tamper(model: &mut Model, name: &str) {
 fn lose_and_restore(world: &World, model: &mut Model, object: KeyObject) {
     let (name, status) = (object.id.name.to_string(), &object.status);
     let Some(mut secret) = model.secrets.get(&name).cloned() else { return };
-    let recorded = |id: &str| secret.record().is_some_and(|record| record.contains(&format!("\"{id}\"")));
+    let recorded = |text: &str| secret.record().is_some_and(|record| record.contains(&format!("\"{text}\"")));
     let whole = status.unrevoked().is_some_and(|key| secret.find(&object, &key.digest).is_some())
-        && status.key_ids().all(recorded);
+        && status.key_ids().chain(status.retiring.iter().map(|old| &*old.name)).all(recorded)
+        // Nor does it know of an ACL on its way.
+        && status.acls_written_at.is_none_or(|time| time + SignedDuration::from_secs(60) < model.now());
     if !whole || status.pending.is_some() || !status.abandoned.is_empty() || object.expires_at().is_some() {
         return;
     }
     model.restoring.insert(name.clone());
     model.log("restored", &name);
+    if status.secret_owned == Some(true) && secret.owned_by(&object) && model.rng.u8(..4) == 0 {
+        model.log("orphaned", &name);
+        model.put_object(KeyObject { deleting: true, generation: object.generation + 1, ..object });
+        secret.inner.metadata.owner_references = None;
+        return drop(model.put_secret(secret));
+    }
     if model.rng.u8(..3) == 0 {
         let spec = model.specs[&name].clone();
         edit(model, KeyObject { deleting: true, ..object }, json!({"deletionPolicy": "Retain"}));

@@ -1,0 +1,90 @@
+//! The kinds that histories are played with, and their manifests.
+
+use std::sync::LazyLock;
+
+use apikey_operator::vendor::{ALL_KINDS, KINDS, Kind, NameRule};
+use jiff::SignedDuration;
+use serde_json::{Value, json};
+
+/// The `settleTime` of accounts that have one.
+pub const SETTLE: SignedDuration = SignedDuration::from_secs(8);
+/// The topic that every version of a credential's spec may read.
+pub const OWN_TOPIC: &str = "own";
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Family {
+    ApiKey,
+    Credential,
+    Custom,
+}
+
+/// The four kinds of vendors' API keys differ, for the engine, in whether values are shown and names are
+/// unique. The other two are as they are, but for the names of their entries.
+pub static PLAYED: LazyLock<Vec<(Family, Kind)>> = LazyLock::new(|| {
+    let api_key = |(plural, shows_values, unique): (_, bool, _)| {
+        let (public_entry, names) =
+            ((!shows_values).then_some("clientId"), NameRule { unique, ..KINDS[0].names });
+        (Family::ApiKey, Kind { plural, shows_values, public_entry, names, ..*KINDS[0] })
+    };
+    let other = |(family, name, public_entry)| {
+        let kind = ALL_KINDS.iter().find(|kind| kind.name == name).unwrap();
+        (family, Kind { entry: "apikey", public_entry, names: NameRule { ..kind.names }, ..**kind })
+    };
+    let api_keys = [
+        ("shown, unique", true, true),
+        ("shown", true, false),
+        ("hidden, unique", false, true),
+        ("hidden", false, false),
+    ];
+    let others = [
+        (Family::Credential, "WarpStreamCredential", Some("clientId")),
+        (Family::Custom, "CustomApiKey", None),
+    ];
+    api_keys.map(api_key).into_iter().chain(others.map(other)).collect()
+});
+
+impl Family {
+    pub fn account(self) -> Value {
+        let credential = json!({"name": "admin", "key": "apikey"});
+        match self {
+            Self::Custom => json!({"custom": {
+                "url": "https://vendor.example",
+                "auth": {"headers": [{"name": "Authorization", "secretRef": credential}]},
+                "parameters": {"rights": {"type": "string"}},
+                "create": {"path": "/keys", "body": {"name": "{{ name }}", "rights": "{{ rights }}"}, "reply": {"id": "/id", "key": "/key"}},
+                "list": {"path": "/keys", "reply": {"items": "/keys", "id": "/id", "name": "/name"}},
+                "revoke": {"path": "/keys/{{ id }}"},
+            }}),
+            _ => json!({"warpstream": {"apiKeySecretRef": credential}}),
+        }
+    }
+
+    /// The part of object `name`'s spec that says what its key may do, in one of two versions.
+    pub fn rights(self, name: &str, other: bool) -> Value {
+        let id = format!("vci_{name}{}", u8::from(other));
+        match self {
+            Self::ApiKey => json!({"accessGrants": [{"principalKind": "agent", "resourceId": id}]}),
+            Self::Credential => {
+                json!({"virtualClusterId": if name < "c" { "vci_1" } else { "vci_2" }, "superuser": other})
+            }
+            Self::Custom => json!({"parameters": {"rights": id}}),
+        }
+    }
+}
+
+/// A credential's ACLs: its own topic, and perhaps another.
+pub fn acls(other: Option<&str>) -> Value {
+    let rule = |topic| json!({"resourceType": "Topic", "resourceName": topic, "operations": ["Read"]});
+    let rules: Vec<_> = [OWN_TOPIC].into_iter().chain(other).map(rule).collect();
+    json!({"acls": rules})
+}
+
+/// What a key may do, from the spec that asks for it or from the request that makes it.
+pub fn rights_in(asked: &Value) -> String {
+    let ids = ["/accessGrants/0/resourceId", "/access_grants/0/resource_id", "/parameters/rights"];
+    let superuser = asked["superuser"] == true || asked["is_cluster_superuser"] == true;
+    ids.iter()
+        .find_map(|at| asked.pointer(at)?.as_str())
+        .unwrap_or(if superuser { "superuser" } else { "client" })
+        .into()
+}
