@@ -115,6 +115,13 @@ scenario!(a_name_that_the_vendor_cuts_makes_no_loop, Empty, Custom, Plain, async
     assert_no_loop(w, 1, &["spec.custom.list.reply.name", "spec.custom.names"], longest(64)).await;
 });
 
+scenario!(a_listing_of_other_keys_makes_no_loop, Empty, Custom, Odd, async |w| {
+    let path = |path: &str| json!({"list": {"path": path}});
+    w.open(json!({"checkInterval": "2s", "custom": path("/tokens/?page=9")})).await;
+    w.apply("app", json!({})).await;
+    assert_no_loop(w, 1, &["no listing shows the new key", "spec.custom.list"], path("/tokens/")).await;
+});
+
 scenario!(replies_that_are_never_json_make_no_loop, Empty, Custom, Plain, async |w| {
     w.open(json!({"checkInterval": "2s"})).await;
     w.vendor.ledger().faults = vec![(Op::Create, Fault::Garble(200, "<html>".into())); 2];
