@@ -1,6 +1,7 @@
 //! The kubectl plugin. No command prints a key's value.
 
 mod audit;
+mod check;
 mod import;
 mod output;
 mod rotate;
@@ -23,7 +24,7 @@ type Result<T = ()> = std::result::Result<T, String>;
 const FINDING: u8 = 1;
 const ERROR: u8 = 2;
 
-/// See, rotate, audit and import the API keys that apikey-operator manages.
+/// See, rotate, audit, check and import the API keys that apikey-operator manages.
 #[derive(Parser)]
 #[command(name = "kubectl-apikey", bin_name = "kubectl apikey", version)]
 pub struct Cli {
@@ -57,6 +58,8 @@ enum Command {
     Rotate(rotate::Args),
     /// Compare an account's keys at the vendor with the cluster's; exits with 1 on a finding
     Audit(audit::Args),
+    /// Create, find and revoke a throwaway key, to prove an account; exits with 1 if a step fails
+    Check(check::Args),
     /// Print manifests that adopt the Secrets which already hold one of an account's keys
     Import { account: String },
     /// Print a completion script for the kubectl-apikey command
@@ -86,6 +89,9 @@ impl Cli {
             Command::Rotate(args) => rotate::run(&session().await?, args).await?,
             Command::Audit(args) => {
                 return Ok(if audit::run(&session().await?, args).await? { 0 } else { FINDING }.into());
+            }
+            Command::Check(args) => {
+                return Ok(if check::run(&session().await?, args).await? { 0 } else { FINDING }.into());
             }
             Command::Import { account } => import::run(&session().await?, account).await?,
             Command::Completion { shell } => {

@@ -10,9 +10,12 @@ use serde::de::DeserializeOwned;
 
 use super::{Cli, Result, output::Format};
 use crate::{
-    api::account::ApiKeyAccount,
+    api::{account::ApiKeyAccount, reference::SecretRef},
     controller::{
-        engine::{cluster::Failure, connection},
+        engine::{
+            cluster::{Cluster, Failure},
+            connection::{self, Store},
+        },
         kubernetes::{
             cluster::Kubernetes,
             connect,
@@ -21,7 +24,7 @@ use crate::{
     },
     lifecycle::model::{listing::Listing, object::KeyObject, step::Problem},
     vendor::{
-        ALL_KINDS, Connection, Error, Inventory, KINDS, Kind, Permit, Vendor,
+        ALL_KINDS, Connection, Error, Inventory, KINDS, Kind, Permit, TokenStore, Vendor,
         transport::pace::{Fence, PATIENT, Pacer},
     },
 };
@@ -144,6 +147,15 @@ impl Session {
 
     /// Connects to an account's vendor with the operator's credential, and stores nothing.
     pub async fn account(&self, name: &str) -> Result<Account> {
+        self.connect(name, false).await
+    }
+
+    /// The same, but a refresh token may be renewed, and is then stored as the operator would store it.
+    pub async fn account_to_change(&self, name: &str) -> Result<Account> {
+        self.connect(name, true).await
+    }
+
+    async fn connect(&self, name: &str, renew: bool) -> Result<Account> {
         let accounts: Api<ApiKeyAccount> = Api::all(self.client.clone());
         let Some(object) =
             call(accounts.get_opt(&checked(name.into())?)).await.map_err(explain("read the account"))?
@@ -154,10 +166,18 @@ impl Session {
         let home = object.status.as_ref().and_then(|status| status.credential_namespace.as_deref());
         let home =
             home.ok_or(format!("the operator has not seen account {name} yet; check that it is running"))?;
-        let loaded = connection::load(&Kubernetes::new(self.client.clone()).0, home, &object.spec).await;
-        let loaded = loaded.map_err(|problem| problem.message)?;
-        let connection = Connection { account: &object.spec, credentials: &loaded.credentials, store: None };
-        let vendor = (loaded.kind.connect)(connection).map_err(|error| error.to_string())?;
+        let cluster: Arc<dyn Cluster> = Arc::new(Kubernetes::new(self.client.clone()).0);
+        let loaded =
+            connection::load(&*cluster, home, &object.spec).await.map_err(|problem| problem.message)?;
+        let connect = |store: Option<Arc<dyn TokenStore>>| {
+            let connection = Connection { account: &object.spec, credentials: &loaded.credentials, store };
+            (loaded.kind.connect)(connection).map_err(|error| error.to_string())
+        };
+        let mut vendor = connect(None)?;
+        let secrets = (loaded.kind.credentials)(&object.spec).unwrap_or_default();
+        if renew && vendor.origin().is_some() && are_writable(&*cluster, home, &secrets).await {
+            vendor = connect(Some(Arc::new(Store { cluster, namespace: home.into() })))?;
+        }
         let pacer = Pacer::new(Fence::default());
         pacer.set_limits(loaded.kind.pace(&object.spec));
         Ok(Account { kind: loaded.kind, credentials: loaded.digests, object, vendor, pacer })
@@ -171,6 +191,17 @@ impl Session {
         }
         Ok(all)
     }
+}
+
+/// A refresh token that is spent and cannot be stored would lock the operator out.
+async fn are_writable(cluster: &dyn Cluster, namespace: &str, references: &[&SecretRef]) -> bool {
+    for reference in references {
+        let Ok(Some(secret)) = cluster.secret(namespace, &reference.name).await else { return false };
+        if cluster.write_secret(&secret, true).await.is_err() {
+            return false;
+        }
+    }
+    true
 }
 
 /// A name goes into a URL's path.
@@ -187,7 +218,7 @@ pub struct Account {
     pub vendor: Arc<dyn Vendor>,
     /// Digests of its credentials.
     pub credentials: Vec<String>,
-    pacer: Arc<Pacer>,
+    pub pacer: Arc<Pacer>,
 }
 
 impl Account {

@@ -7,7 +7,7 @@ pub(super) mod context;
 pub mod events;
 pub mod health;
 mod holders;
-pub(super) mod names;
+pub(crate) mod names;
 pub(super) mod ownership;
 pub mod policy;
 pub(super) mod report;

@@ -78,7 +78,7 @@ pub async fn load(cluster: &dyn Cluster, namespace: &str, account: &AccountSpec)
 }
 
 /// Writes renewed tokens to the operator's namespace.
-pub(super) struct Store {
+pub(crate) struct Store {
     pub cluster: Arc<dyn Cluster>,
     pub namespace: String,
 }

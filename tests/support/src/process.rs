@@ -75,9 +75,17 @@ impl Process {
     }
 
     pub fn terminate(&self) {
-        assert!(
-            Command::new("sh").args(["-c", &format!("kill -TERM {}", self.id())]).status().unwrap().success()
-        );
+        self.signal("TERM");
+    }
+
+    /// As Ctrl-C does.
+    pub fn interrupt(&self) {
+        self.signal("INT");
+    }
+
+    fn signal(&self, name: &str) {
+        let kill = format!("kill -{name} {}", self.id());
+        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
     }
 
     pub fn exited(&mut self) -> Option<ExitStatus> {

@@ -1,0 +1,59 @@
+//! Ctrl-C. The first lets the call in flight end, since its reply says what there is to clean up.
+
+use tokio_util::sync::CancellationToken;
+
+use crate::cli::{FINDING, Result};
+
+pub struct Interrupt(CancellationToken);
+
+impl Interrupt {
+    /// From here on a signal does not end the process, until the second.
+    pub fn catch(key: &str) -> Result<Self> {
+        let mut signals = Signals::new().map_err(|error| format!("cannot catch Ctrl-C: {error}"))?;
+        let (token, key) = (CancellationToken::new(), key.to_owned());
+        let caught = token.clone();
+        tokio::spawn(async move {
+            signals.next().await;
+            caught.cancel();
+            eprintln!("Interrupted: cleaning up. Interrupt again to leave at once.");
+            signals.next().await;
+            eprintln!("error: key {key} may still be valid; revoke it at the vendor");
+            std::process::exit(FINDING.into());
+        });
+        Ok(Self(token))
+    }
+
+    pub fn came(&self) -> bool {
+        self.0.is_cancelled()
+    }
+}
+
+#[cfg(unix)]
+struct Signals([tokio::signal::unix::Signal; 2]);
+
+#[cfg(unix)]
+impl Signals {
+    fn new() -> std::io::Result<Self> {
+        use tokio::signal::unix::{SignalKind, signal};
+        Ok(Self([signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?]))
+    }
+
+    async fn next(&mut self) {
+        let [interrupt, terminate] = &mut self.0;
+        tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
+    }
+}
+
+#[cfg(windows)]
+struct Signals(tokio::signal::windows::CtrlC);
+
+#[cfg(windows)]
+impl Signals {
+    fn new() -> std::io::Result<Self> {
+        tokio::signal::windows::ctrl_c().map(Self)
+    }
+
+    async fn next(&mut self) {
+        self.0.recv().await;
+    }
+}

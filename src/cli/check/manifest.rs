@@ -1,0 +1,104 @@
+//! The one key object of a file.
+
+use std::{fs::File, io::Read, path::Path};
+
+use serde_json::Value;
+
+use crate::{
+    api::GROUP,
+    cli::Result,
+    vendor::{ALL_KINDS, Kind, one_line, transport::credentials::decode},
+};
+
+const LARGEST: u64 = 1 << 20;
+
+pub struct Manifest {
+    pub kind: &'static Kind,
+    pub object: Value,
+    /// The file has an account too, which is not the one that is checked.
+    pub has_account: bool,
+}
+
+impl Manifest {
+    /// Without a path, from standard input.
+    pub fn read(path: Option<&Path>) -> Result<Self> {
+        let place = path.map_or("standard input".into(), |path| path.display().to_string());
+        let mut bytes = Vec::new();
+        let read = match path {
+            Some(path) => File::open(path).and_then(|file| file.take(LARGEST + 1).read_to_end(&mut bytes)),
+            None => std::io::stdin().take(LARGEST + 1).read_to_end(&mut bytes),
+        };
+        read.map_err(|error| format!("cannot read {place}: {error}; give a manifest with -f"))?;
+        Self::parse(&bytes).map_err(|why| one_line(&format!("{place} {why}")))
+    }
+
+    fn parse(bytes: &[u8]) -> Result<Self> {
+        if bytes.len() as u64 > LARGEST {
+            return Err("is larger than 1 MiB; give the key object alone".into());
+        }
+        let text = decode(bytes).ok_or("is not text; save it as UTF-8")?;
+        // The parser's own message quotes the file, which may have a Secret in it.
+        let documents: Vec<Value> = serde_saphyr::from_multiple(text.trim_start_matches('\u{feff}'))
+            .map_err(|error| {
+                let line = error.location().map(|at| format!(" at line {}", at.line())).unwrap_or_default();
+                format!("is not valid YAML{line}; correct it, and put any {{{{ expression }}}} in quotes")
+            })?;
+        let objects = documents.iter().flat_map(|document| match document["items"].as_array() {
+            Some(items) => items.as_slice(),
+            None => std::slice::from_ref(document),
+        });
+        let ours: Vec<_> = objects
+            .filter(|object| object["apiVersion"].as_str().is_some_and(|v| v.starts_with(GROUP)))
+            .collect();
+        let keys = ours.iter().filter_map(|object| {
+            Some((*ALL_KINDS.iter().find(|kind| object["kind"] == kind.name)?, *object))
+        });
+        match keys.collect::<Vec<_>>()[..] {
+            [(kind, object)] => {
+                let has_account = ours.iter().any(|object| object["kind"] == "ApiKeyAccount");
+                Ok(Self { kind, object: object.clone(), has_account })
+            }
+            [] => {
+                let kinds: Vec<_> = ALL_KINDS.iter().map(|kind| kind.name).collect();
+                Err(format!("has no key object; give one of {}", kinds.join(", ")))
+            }
+            ref several => Err(format!("has {} key objects; give one at a time", several.len())),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const KEY: &str = "apiVersion: apikey-operator.dev/v1alpha1\nkind: CustomApiKey\nmetadata: {name: app}\n";
+
+    #[test]
+    fn a_manifest_is_read_as_people_save_it() {
+        let windows = format!("\u{feff}# A key\n---\nkind: Secret\n---\n{KEY}---\n").replace('\n', "\r\n");
+        let utf16: Vec<_> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let list = r#"{"items": [{"apiVersion": "apikey-operator.dev/v1alpha1", "kind": "CustomApiKey", "metadata": {"name": "app"}}]}"#;
+        for bytes in [KEY.as_bytes(), windows.as_bytes(), &utf16, list.as_bytes()] {
+            let manifest = Manifest::parse(bytes).unwrap();
+            assert_eq!(
+                (manifest.kind.name, &manifest.object["metadata"]["name"]),
+                ("CustomApiKey", &"app".into())
+            );
+        }
+    }
+
+    #[test]
+    fn a_file_without_one_key_is_refused_and_never_quoted() {
+        let cases = [
+            (String::new(), "no key object"),
+            ("hunter2".into(), "no key object"),
+            (format!("{KEY}---\n{KEY}"), "2 key objects"),
+            ("a: b\ntoken: \"hunter2\n".into(), "not valid YAML at line"),
+            (" ".repeat(2 << 20), "1 MiB"),
+        ];
+        for (text, expected) in cases {
+            let error = Manifest::parse(text.as_bytes()).err().unwrap();
+            assert!(error.contains(expected) && !error.contains("hunter2"), "{error}");
+        }
+    }
+}

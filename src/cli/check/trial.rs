@@ -1,0 +1,115 @@
+//! The life of the throwaway key. Whatever fails after the create, the key is revoked or named.
+
+mod acls;
+mod calls;
+
+use self::calls::Calls;
+use super::{interrupt::Interrupt, prepare::Plan, report::Report};
+use crate::vendor::{Error, Handle};
+
+pub async fn run(plan: &Plan, report: &Report, interrupt: &Interrupt) {
+    let Ok(calls) = open(plan, report).await.inspect_err(|why| report.failed("list", why)) else { return };
+    if interrupt.came() {
+        return report.failed("create", "interrupted; no key was made");
+    }
+    let Some((key, whole)) = create(plan, &calls, report).await else { return };
+    if whole && !interrupt.came() && report.step("find", find(&calls, &key).await) && !interrupt.came() {
+        acls::try_out(plan, &calls, &key, report).await;
+    }
+    let revoked = report.step("revoke", revoke(&calls, &key).await);
+    if !revoked || !report.step("confirm", confirm(&calls, &key).await) {
+        let (name, id) = (&key.name, &key.id);
+        report
+            .failed("clean up", &format!("key {name} (id {id}) may still be valid; revoke it at the vendor"));
+    }
+    if interrupt.came() {
+        report.failed("check", "interrupted");
+    }
+}
+
+/// A listing first, so that no key is made which could not be found again.
+async fn open<'a>(plan: &'a Plan, report: &Report) -> Result<Calls<'a>, String> {
+    let (spec, mut calls) = (&plan.object.spec, Calls::new(plan));
+    let mut listing = calls.list().await.map_err(|error| calls.explain("list", &error))?;
+    if let Some(why) = spec.needs_workspace().filter(|_| listing.workspace.is_none()) {
+        return Err(why.into());
+    }
+    if let Some(part) = spec.part() {
+        let field = plan.object.id.kind.traits().part_field.unwrap_or_default();
+        calls.vendor =
+            calls.vendor.part(part).ok_or(format!("the vendor has no {part}; look at spec.{field}"))?;
+        listing = calls.list().await.map_err(|error| match error {
+            Error::Gone(why) => format!("{why}; look at spec.{field}"),
+            other => calls.explain("list", &other),
+        })?;
+    }
+    let count = listing.keys.iter().filter(|key| !key.revoked).count();
+    report.passed("list", &format!("the credential works; keys at the vendor: {count}"));
+    Ok(calls)
+}
+
+/// The key that there is to revoke, and whether its create went well.
+async fn create(plan: &Plan, calls: &Calls<'_>, report: &Report) -> Option<(Handle, bool)> {
+    let name = plan.name.clone();
+    let error = match calls.create().await {
+        Ok(issued) => {
+            let expiry = issued.expires.map(|time| format!(", which expires at {time}")).unwrap_or_default();
+            report.passed("create", &format!("key {name} (id {}){expiry}", issued.id));
+            return Some((Handle { id: issued.id, name, reference: issued.reference }, true));
+        }
+        Err(error) => error,
+    };
+    report.failed("create", &calls.explain("create", &error));
+    if !matches!(error, Error::Unknown(_)) {
+        return None;
+    }
+    let found = calls.watch(|keys| keys.iter().find(|key| key.name == name).map(|key| key.id.clone())).await;
+    let why = match found {
+        Ok(Some(id)) => return Some((Handle { id, name, reference: None }, false)),
+        Ok(None) => "is not listed".into(),
+        Err(error) => format!("cannot be looked for ({error})"),
+    };
+    report
+        .failed("clean up", &format!("key {name} may have been made, and {why}; look for it at the vendor"));
+    None
+}
+
+async fn find(calls: &Calls<'_>, key: &Handle) -> Result<String, String> {
+    let found = calls.watch(|keys| keys.iter().find(|listed| calls.is_same(key, listed)).cloned()).await;
+    let Some(listed) = found.map_err(|error| calls.explain("list", &error))? else {
+        return Err(format!("no listing shows the new key; look at {}", calls.field("list")));
+    };
+    let told = |what: &str, time: Option<jiff::Timestamp>| match time {
+        Some(time) => format!("{what} {time:.0}"),
+        None => format!("{what}: not told"),
+    };
+    Ok(format!("it is listed ({}, {})", told("created", listed.created), told("expires", listed.expires)))
+}
+
+async fn revoke(calls: &Calls<'_>, key: &Handle) -> Result<String, String> {
+    let mut tries = 0;
+    loop {
+        if calls.is_displaced(key).await {
+            return Ok("it is gone already, and its id is another key's".into());
+        }
+        tries += 1;
+        match calls.revoke(key).await {
+            Ok(()) => return Ok("the vendor accepts the revocation".into()),
+            Err(Error::Gone(why)) => return Ok(format!("the vendor knows no such key: {why}")),
+            Err(error) if calls::may_pass(&error) && tries < 4 => {}
+            Err(error) => return Err(calls.explain("revoke", &error)),
+        }
+    }
+}
+
+async fn confirm(calls: &Calls<'_>, key: &Handle) -> Result<String, String> {
+    let (needed, mut absent) = (if calls.vendor.pages_shift() { 2 } else { 1 }, 0);
+    let gone = calls.watch(|keys| {
+        absent = if keys.iter().any(|listed| calls.is_same(key, listed)) { 0 } else { absent + 1 };
+        (absent == needed).then_some(())
+    });
+    match gone.await.map_err(|error| calls.explain("list", &error))? {
+        Some(()) => Ok("it is no longer listed".into()),
+        None => Err(format!("it is still listed; look at {}", calls.field("revoke"))),
+    }
+}

@@ -1,0 +1,123 @@
+//! Calls to the vendor, at the account's pace.
+
+use std::{sync::Arc, time::Duration};
+
+use tokio::time::{Instant, sleep};
+
+use crate::{
+    cli::check::prepare::Plan,
+    vendor::{Error, Handle, Inventory, Issued, Listed, Permit, Result, Vendor, transport::pace::PATIENT},
+};
+
+/// How long a change may take to show in a listing.
+const LAG: Duration = Duration::from_secs(15);
+
+pub struct Calls<'a> {
+    plan: &'a Plan,
+    pub vendor: Arc<dyn Vendor>,
+}
+
+pub fn may_pass(error: &Error) -> bool {
+    matches!(error, Error::NotSent(_) | Error::Unknown(_) | Error::Paced(_) | Error::Throttled { .. })
+}
+
+/// Asks again, ever more slowly, until `probe` gives something or a change has had time to show.
+pub async fn poll<T>(mut probe: impl AsyncFnMut() -> Result<Option<T>>) -> Result<Option<T>> {
+    let started = Instant::now();
+    for tries in 1.. {
+        // By tries too, since under a slow pace one listing can take all of that time.
+        let last = tries > 2 && started.elapsed() >= LAG;
+        match probe().await {
+            Ok(None) if !last => {}
+            Err(error) if may_pass(&error) && !last => {}
+            done => return done,
+        }
+        sleep((started.elapsed() / 2).clamp(LAG / 60, LAG / 5)).await;
+    }
+    Ok(None)
+}
+
+impl<'a> Calls<'a> {
+    pub fn new(plan: &'a Plan) -> Self {
+        Self { plan, vendor: plan.account.vendor.clone() }
+    }
+
+    pub async fn paced<T>(&self, call: impl AsyncFnOnce(&Permit) -> Result<T>) -> Result<T> {
+        let pacer = &self.plan.account.pacer;
+        let result = call(&pacer.permit(PATIENT).await?).await;
+        pacer.observe(&result);
+        result
+    }
+
+    pub async fn list(&self) -> Result<Inventory> {
+        self.paced(async |permit| self.vendor.list(permit).await).await
+    }
+
+    pub async fn create(&self) -> Result<Issued> {
+        let request = self.plan.object.spec.request(&self.plan.account.object.spec);
+        self.paced(async |permit| self.vendor.create(permit, &self.plan.name, request).await).await
+    }
+
+    pub async fn revoke(&self, key: &Handle) -> Result<()> {
+        self.paced(async |permit| self.vendor.revoke(permit, key).await).await
+    }
+
+    /// Lists the live keys until `look` finds something in them.
+    pub async fn watch<T>(&self, mut look: impl FnMut(&[Listed]) -> Option<T>) -> Result<Option<T>> {
+        poll(async || {
+            let mut keys = self.list().await?.keys;
+            keys.retain(|key| !key.revoked);
+            Ok(look(&keys))
+        })
+        .await
+    }
+
+    pub fn is_same(&self, key: &Handle, listed: &Listed) -> bool {
+        listed.id == key.id && (listed.name == key.name || !self.reuses_ids())
+    }
+
+    /// Whether another key has this one's id now. Without a listing it is taken not to, since this key is
+    /// seconds old.
+    pub async fn is_displaced(&self, key: &Handle) -> bool {
+        let keys = if self.reuses_ids() { self.list().await.unwrap_or_default().keys } else { Vec::new() };
+        keys.iter().any(|listed| listed.id == key.id && listed.name != key.name && !listed.revoked)
+    }
+
+    fn reuses_ids(&self) -> bool {
+        self.plan.object.id.kind.traits().reuses_ids
+    }
+
+    /// The part of the account that shapes a call.
+    pub fn field(&self, call: &str) -> String {
+        match self.plan.account.object.spec.custom {
+            Some(_) => format!("the account's spec.custom.{call}"),
+            None => format!("the account's spec.{}", self.plan.account.kind.vendor),
+        }
+    }
+
+    pub fn explain(&self, call: &str, error: &Error) -> String {
+        let account = &self.plan.account;
+        let place = match error {
+            Error::Invalid(why) => return why.clone(),
+            _ if error.is_misread() => return error.to_string(),
+            Error::Paced(_) | Error::Throttled { .. } => return format!("{error}; try again later"),
+            Error::Rejected(_) => {
+                let references = (account.kind.credentials)(&account.object.spec).unwrap_or_default();
+                let entries: Vec<_> = references
+                    .iter()
+                    .map(|entry| format!("entry {} of Secret {}", entry.key, entry.name))
+                    .collect();
+                format!("the credential in {}", entries.join(" and "))
+            }
+            Error::NotSent(_) => self.field("url"),
+            Error::NameTaken(_) => "spec.name".into(),
+            Error::Refused { .. } if call == "create" => {
+                let chosen = if account.object.spec.custom.is_some() { "spec.parameters" } else { "spec" };
+                format!("the object's {chosen}, {} and the credential's rights", self.field(call))
+            }
+            Error::Refused { .. } => format!("{} and the credential's rights", self.field(call)),
+            Error::Gone(_) | Error::Unknown(_) => self.field(call),
+        };
+        format!("{error}; look at {place}")
+    }
+}
