@@ -1,5 +1,6 @@
 //! Vendors that an account describes.
 
+mod catalog;
 mod mistakes;
 mod validation;
 
@@ -119,7 +120,7 @@ async fn strangers(w: &mut World) {
     w.gone("app").await;
 
     w.edit_account(json!({"spec": {"checkInterval": "2s"}})).await;
-    let lost = w.issue("drifts", json!({})).await;
+    let lost = w.issue("drifts", json!({"rotation": {"overlap": "1s"}})).await;
     strangers.push(take_id(w, &lost));
     let healed = w.replaced("drifts", &lost).await;
     assert_eq!(w.only_key("drifts").await, healed);

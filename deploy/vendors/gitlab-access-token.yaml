@@ -1,0 +1,45 @@
+# GitLab: access tokens of one project. Fill in PROJECT_ID: its number, or its path as in group%2Fproject.
+# The credential is a personal access token with the scope api, of a Maintainer of the project.
+#   kubectl -n apikey-system create secret generic gitlab-access-token-admin --from-file=token=token.txt
+apiVersion: apikey-operator.dev/v1alpha1
+kind: ApiKeyAccount
+metadata:
+  name: gitlab-access-token
+spec:
+  custom:
+    url: https://gitlab.com/api/v4
+    auth:
+      headers:
+        - {name: PRIVATE-TOKEN, secretRef: {name: gitlab-access-token-admin, key: token}}
+    parameters:
+      scopes: {type: list, default: [read_repository], guard: [api, self_rotate]}
+      accessLevel: {type: integer, default: 20, guard: ["40", "50"]} # Reporter; Maintainer and Owner
+    create:
+      path: /projects/PROJECT_ID/access_tokens
+      body: {name: "{{ name }}", scopes: "{{ scopes }}", access_level: "{{ accessLevel }}"}
+      reply: {id: /id, key: /token, expiresAt: /expires_at}
+    list:
+      path: /projects/PROJECT_ID/access_tokens?state=active&per_page=100
+      reply:
+        id: /id
+        name: /name
+        createdAt: /created_at
+        expiresAt: /expires_at
+        revoked: {pointer: /revoked, equals: true} # before 17.2, state is ignored
+      page: {parameter: page, first: 1}
+    revoke:
+      path: /projects/PROJECT_ID/access_tokens/{{ id }}
+  allow:
+    - namespaces: [orders]
+      grants: [scopes/read_repository, accessLevel/20]
+---
+apiVersion: apikey-operator.dev/v1alpha1
+kind: CustomApiKey
+metadata:
+  name: gitlab
+  namespace: orders
+spec:
+  account: gitlab-access-token
+  parameters:
+    scopes: [read_repository]
+  rotation: {every: 30d}

@@ -1,0 +1,40 @@
+# Grafana, hosted or your own: tokens of one service account. Fill in the address and SERVICE_ACCOUNT_ID.
+# A token has that service account's role, so choose one that is a Viewer. An Admin's token can make tokens.
+# The credential is the token of another service account, which may write service accounts.
+#   kubectl -n apikey-system create secret generic grafana-admin --from-file=token=token.txt
+apiVersion: apikey-operator.dev/v1alpha1
+kind: ApiKeyAccount
+metadata:
+  name: grafana
+spec:
+  custom:
+    url: https://grafana.example.com/api
+    auth:
+      headers:
+        - {name: Authorization, prefix: "Bearer ", secretRef: {name: grafana-admin, key: token}}
+    create:
+      path: /serviceaccounts/SERVICE_ACCOUNT_ID/tokens
+      body: {name: "{{ name }}"}
+      reply: {id: /id, key: /key}
+    list:
+      path: /serviceaccounts/SERVICE_ACCOUNT_ID/tokens
+      reply:
+        id: /id
+        name: /name
+        createdAt: /created
+        expiresAt: /expiration
+        revoked: {pointer: /isRevoked, equals: true}
+    revoke:
+      path: /serviceaccounts/SERVICE_ACCOUNT_ID/tokens/{{ id }}
+  allow:
+    - namespaces: [orders]
+      grants: ["*"] # there are no parameters to limit
+---
+apiVersion: apikey-operator.dev/v1alpha1
+kind: CustomApiKey
+metadata:
+  name: grafana
+  namespace: orders
+spec:
+  account: grafana
+  rotation: {every: 30d}

@@ -1,0 +1,35 @@
+# OpenAI: a service account of one project, and its key. Fill in PROJECT_ID.
+# The credential is an admin key of the organization.
+#   kubectl -n apikey-system create secret generic openai-admin --from-file=token=token.txt
+apiVersion: apikey-operator.dev/v1alpha1
+kind: ApiKeyAccount
+metadata:
+  name: openai
+spec:
+  custom:
+    url: https://api.openai.com/v1
+    auth:
+      headers:
+        - {name: Authorization, prefix: "Bearer ", secretRef: {name: openai-admin, key: token}}
+    create:
+      path: /organization/projects/PROJECT_ID/service_accounts
+      body: {name: "{{ name }}"}
+      reply: {id: /id, key: /api_key/value} # the service account is what is listed and deleted
+    list:
+      path: /organization/projects/PROJECT_ID/service_accounts?limit=100
+      reply: {items: /data, id: /id, name: /name, createdAt: /created_at}
+      cursor: {parameter: after, from: /last_id}
+    revoke:
+      path: /organization/projects/PROJECT_ID/service_accounts/{{ id }}
+  allow:
+    - namespaces: [orders]
+      grants: ["*"] # there are no parameters to limit
+---
+apiVersion: apikey-operator.dev/v1alpha1
+kind: CustomApiKey
+metadata:
+  name: openai
+  namespace: orders
+spec:
+  account: openai
+  rotation: {every: 30d}

@@ -1,0 +1,129 @@
+//! Servers that people run themselves.
+
+use serde_json::{Value, json};
+use support::{emulator::random, merged};
+
+use crate::stand_in::{Facts, Key, Route, refuse, require};
+
+pub fn jupyterhub() -> Facts {
+    Facts {
+        origin: "https://hub.example.com",
+        blanks: &[],
+        dated: true,
+        minting: json!([{"scopes": ["tokens"]}, {"scopes": ["self"]}, {"scopes": ["inherit"]}, {"scopes": ["admin:users"]}]),
+        serve: |keys, call| {
+            if call.header("authorization") != "token token-valid" {
+                return refuse(403);
+            }
+            let shown =
+                |k: &Key| json!({"id": k.id, "note": k.name, "created": k.created, "expires_at": null});
+            match call.route("/hub/api/users/app/tokens")? {
+                Route::Create => {
+                    call.strings("/scopes")?;
+                    let key = keys.add(call.text("/note")?);
+                    Ok((201, merged(shown(key), json!({"token": key.secret}))))
+                }
+                Route::List => Ok((200, json!({"api_tokens": keys.page(0, usize::MAX, shown)}))),
+                Route::Revoke(id) => keys.revoke(id, 204, 404),
+            }
+        },
+    }
+}
+
+pub fn keycloak() -> Facts {
+    Facts {
+        origin: "https://keycloak.example.com",
+        blanks: &[],
+        dated: true,
+        minting: Value::Null,
+        serve: |keys, call| {
+            if call.is("POST", "/realms/master/protocol/openid-connect/token") {
+                require(call.form == "grant_type=client_credentials", "unsupported_grant_type")?;
+                let token = json!({"access_token": "token-valid", "expires_in": 60});
+                return if call.has_basic("id", "secret") { Ok((200, token)) } else { refuse(401) };
+            }
+            if !call.has_bearer() {
+                return refuse(401);
+            }
+            let shown = |key: &Key| {
+                let attributes = json!({"client.secret.creation.time": key.created.as_second().to_string()});
+                json!({"id": key.id, "clientId": key.name, "secret": key.secret, "attributes": attributes})
+            };
+            if call.is("POST", "/realms/master/clients-registrations/default") {
+                require(call.body["serviceAccountsEnabled"] == true, "such a client cannot sign in")?;
+                let key = keys.add(call.text("/clientId")?);
+                key.login = Some(key.name.clone());
+                return Ok((201, merged(shown(key), json!({"registrationAccessToken": random(40)}))));
+            }
+            match call.route("/admin/realms/master/clients")? {
+                Route::Create => Err("this route answers without a body"),
+                Route::List => {
+                    Ok((200, keys.page(call.number("first", 0), call.number("max", 100), shown).into()))
+                }
+                Route::Revoke(id) => keys.revoke(id, 204, 404),
+            }
+        },
+    }
+}
+
+pub fn grafana() -> Facts {
+    Facts {
+        origin: "https://grafana.example.com",
+        blanks: &[("SERVICE_ACCOUNT_ID", "7")],
+        dated: true,
+        minting: Value::Null,
+        serve: |keys, call| match call.route("/api/serviceaccounts/7/tokens")? {
+            _ if !call.has_bearer() => refuse(401),
+            Route::Create => {
+                let key = keys.add(call.text("/name")?);
+                Ok((200, json!({"id": key.number, "name": key.name, "key": key.secret})))
+            }
+            Route::List => {
+                let shown = |key: &Key| {
+                    json!({
+                        "id": key.number, "name": key.name, "created": key.created, "expiration": null,
+                        "hasExpired": false, "isRevoked": key.revoked,
+                    })
+                };
+                Ok((200, keys.0.iter().map(shown).collect()))
+            }
+            Route::Revoke(id) => keys.revoke(id, 200, 404),
+        },
+    }
+}
+
+pub fn elasticsearch() -> Facts {
+    const PATH: &str = "/_security/api_key";
+    Facts {
+        origin: "https://elasticsearch.example.com:9200",
+        blanks: &[],
+        dated: false,
+        minting: json!([{"indices": [".security-7"]}, {"privileges": ["all"]}]),
+        serve: |keys, call| {
+            if !call.has_basic("username", "password") {
+                refuse(401)
+            } else if call.is("PUT", PATH) {
+                let roles = call.body["role_descriptors"].as_object().filter(|roles| !roles.is_empty());
+                for (name, role) in roles.ok_or("no roles would mean all of the caller's rights")? {
+                    require(role.get("cluster").is_none(), "a cluster privilege may make keys")?;
+                    call.strings(&format!("/role_descriptors/{name}/indices/0/names"))?;
+                    call.strings(&format!("/role_descriptors/{name}/indices/0/privileges"))?;
+                }
+                let key = keys.add(call.text("/name")?);
+                Ok((
+                    200,
+                    json!({"id": key.id, "name": key.name, "api_key": random(22), "encoded": key.secret}),
+                ))
+            } else if call.is("GET", PATH) {
+                require(call.query("owner").is_some_and(|owner| owner == "true"), "only your own keys")?;
+                let all = call.query("active_only").is_none_or(|only| only != "true");
+                let shown = keys.0.iter().filter(|key| all || !key.revoked);
+                let shown: Vec<_> = shown.map(|key| json!({"id": key.id, "name": key.name})).collect();
+                Ok((200, json!({"api_keys": shown})))
+            } else {
+                require(call.is("DELETE", PATH) && call.body["owner"] == true, "no such route")?;
+                keys.revoke(call.text("/ids/0")?, 200, 200)
+            }
+        },
+    }
+}
