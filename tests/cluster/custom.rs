@@ -109,7 +109,7 @@ fn take_id(w: &World, key: &str) -> String {
 }
 
 async fn strangers(w: &mut World) {
-    // Listings are minutes apart, so the operator last saw each of these ids as its own.
+    // However fresh the operator's last listing is, it shows each of these ids as the operator's own.
     let old = w.issue("app", json!({})).await;
     let new = w.rotate("app").await;
     let mut strangers = vec![take_id(w, &old)];

@@ -89,9 +89,6 @@ async fn find(calls: &Calls<'_>, key: &Handle) -> Result<String, String> {
 async fn revoke(calls: &Calls<'_>, key: &Handle) -> Result<String, String> {
     let mut tries = 0;
     loop {
-        if calls.is_displaced(key).await {
-            return Ok("it is gone already, and its id is another key's".into());
-        }
         tries += 1;
         match calls.revoke(key).await {
             Ok(()) => return Ok("the vendor accepts the revocation".into()),

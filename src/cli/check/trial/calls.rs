@@ -73,18 +73,7 @@ impl<'a> Calls<'a> {
     }
 
     pub fn is_same(&self, key: &Handle, listed: &Listed) -> bool {
-        listed.id == key.id && (listed.name == key.name || !self.reuses_ids())
-    }
-
-    /// Whether another key has this one's id now. Without a listing it is taken not to, since this key is
-    /// seconds old.
-    pub async fn is_displaced(&self, key: &Handle) -> bool {
-        let keys = if self.reuses_ids() { self.list().await.unwrap_or_default().keys } else { Vec::new() };
-        keys.iter().any(|listed| listed.id == key.id && listed.name != key.name && !listed.revoked)
-    }
-
-    fn reuses_ids(&self) -> bool {
-        self.plan.object.id.kind.traits().reuses_ids
+        listed.id == key.id && (listed.name == key.name || !self.plan.object.id.kind.traits().reuses_ids)
     }
 
     /// The part of the account that shapes a call.
