@@ -1,4 +1,5 @@
-FROM rust:1.95-bookworm AS build
+# `make image` needs no Docker. This is for those who build with it.
+FROM rust:1.95-trixie AS build
 WORKDIR /build
 COPY Cargo.toml Cargo.lock README.md ./
 COPY src src
@@ -7,7 +8,7 @@ COPY tests tests
 RUN cargo build --release --locked --bin apikey-operator
 
 # glibc and CA certificates, and no shell.
-FROM gcr.io/distroless/cc-debian12:nonroot
+FROM gcr.io/distroless/cc-debian13:nonroot
 COPY --from=build /build/target/release/apikey-operator /usr/local/bin/apikey-operator
 USER 65532:65532
 EXPOSE 8080

@@ -1,23 +1,42 @@
 PLANE := etcd kube-apiserver kube-controller-manager kubectl
 RUN := --locked --bench runs --
+DEMO := $(or $(CARGO_TARGET_DIR),target)/debug/demo
+RELEASE := image push push-chart plugin checksums check-tag
+SCRIPTS := .ci/run $(wildcard deploy/*.sh tests/*/*.sh)
 
-.PHONY: help demo playground test simulate chaos bench generate lint
+.PHONY: help demo build-demo demo-tools playground test e2e simulate chaos bench generate lint $(RELEASE)
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-11s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "make %-11s %s\n", $$1, $$2 }' Makefile
 
-demo: ## Create, rotate and revoke a key on a throwaway control plane
-	@tests/tools/build.sh $(PLANE)
-	@cargo test $(RUN) demo
+# A CONTEXT that happens to be in the environment must not pick a cluster.
+demo: ## Create, rotate and revoke a key on a throwaway control plane, or on CONTEXT=name
+ifeq ($(origin CONTEXT) $(if $(strip $(CONTEXT)),named),command line named)
+	@$(MAKE) -s build-demo
+	@"$(DEMO)" context "$$CONTEXT"
+else
+	@$(MAKE) -s -j2 demo-tools build-demo
+	@"$(DEMO)"
+endif
+
+demo-tools:
+	@tests/tools/build.sh etcd kube-apiserver kubectl
+
+build-demo:
+	@cargo build --locked --workspace --bin apikey-operator --bin demo
 
 playground: ## Start the same, and leave it running
 	@tests/tools/build.sh $(PLANE)
-	@cargo test $(RUN) playground
+	@cargo build --locked --workspace --bins
+	@"$(DEMO)" playground
 
 test: ## Run every test; ONLY=word picks by name
 	@tests/tools/build.sh $(PLANE) helm promtool
 	cargo test --locked -- $(ONLY)
 	cargo test --locked --test cluster -- --ignored --test-threads=24 $(ONLY)
+
+e2e: ## Test the image on a real node, under Argo CD and on the oldest Kubernetes; needs root; ONLY=group
+	@tests/e2e/run.sh
 
 simulate: ## Run a million simulated histories; HISTORIES=n or SEED=n narrows that
 	HISTORIES=$(or $(HISTORIES),1000000) cargo test --locked --release --test simulation -- --nocapture
@@ -39,4 +58,17 @@ lint: ## Check format and lints; needs shellcheck
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	cargo check --locked
-	shellcheck .ci/run tests/tools/build.sh
+	shellcheck $(SCRIPTS)
+	! gofmt -d deploy/image 2>&1 | grep .
+	go vet -C deploy/image .
+	@tests/tools/build.sh actionlint
+	target/tools/actionlint .github/workflows/*.yaml
+
+image: ## Write the image to target/image/apikey-operator.tar
+push: ## Build the image and send it to IMAGE=registry/name, with your Docker credentials
+push-chart: ## Send the chart to CHARTS=oci://registry/path, naming IMAGE in it
+plugin: ## Pack kubectl-apikey for this system into target/assets
+checksums: ## Write checksums and a krew manifest for target/assets; needs SOURCE=the repository's address
+check-tag: ## Check that TAG is this version
+$(RELEASE):
+	@deploy/release.sh $@

@@ -15,6 +15,6 @@ patches:
         annotations:
           argocd.argoproj.io/sync-options: Prune=false,Delete=false
           kustomize.toolkit.fluxcd.io/prune: disabled
-# No image is published. Build the Dockerfile, push it, and name it here:
+# No image is published. Run `make push IMAGE=registry.example.com/apikey-operator`, and name it here:
 # images:
 #   - {name: apikey-operator, newName: registry.example.com/apikey-operator}

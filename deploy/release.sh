@@ -4,7 +4,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 version=$(awk -F '"' '/^version = / { print $2; exit }' Cargo.toml)
-assets=target/assets
+assets=${ASSETS:-target/assets}
 cargo_target=${CARGO_TARGET_DIR:-$PWD/target}
 
 fail() {
@@ -79,15 +79,15 @@ plugin() {
   local system machine
   system=$(uname -s | tr '[:upper:]' '[:lower:]')
   machine=$(uname -m | sed 's/x86_64/amd64/; s/aarch64/arm64/')
-  mkdir -p $assets
+  mkdir -p "$assets"
   tar -czf "$assets/kubectl-apikey_${system}_$machine.tar.gz" LICENSE -C "$(dirname "$binary")" kubectl-apikey
 }
 
-# Writes checksums.txt and the krew manifest for the plugin archives that are in target/assets.
+# Writes checksums.txt and the krew manifest for the plugin archives in the assets folder.
 checksums() {
   need SOURCE https://github.com/example/apikey-operator
   compgen -G "$assets/*.tar.gz" >/dev/null || fail "$assets has no archive; run make plugin"
-  cd $assets
+  cd "$assets"
   sha256sum kubectl-apikey_*.tar.gz >checksums.txt
   local sum file system machine
   {

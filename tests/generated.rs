@@ -53,6 +53,15 @@ fn argo_cds_config_has_the_lua_for_every_kind() {
     assert_generated("deploy/argocd/argocd-cm.yaml", &config);
 }
 
+#[test]
+fn the_charts_copy_of_its_defaults_follows_from_its_values() {
+    let values = read("charts/apikey-operator/values.yaml");
+    let lines = values.lines().filter(|line| !line.is_empty() && !line.trim_start().starts_with('#'));
+    let copy: String = lines.map(|line| format!("{line}\n")).collect();
+    let header = "# Made from values.yaml by `make generate`. Do not edit.";
+    assert_generated("charts/apikey-operator/files/defaults.yaml", &format!("{header}\n{copy}"));
+}
+
 /// A table row for each field under `schema`.
 fn rows(path: &str, schema: &Value) -> Vec<String> {
     let mut all = Vec::new();

@@ -110,7 +110,12 @@ func build(args []string) error {
 	if err != nil {
 		return err
 	}
-	if err := tarball.WriteToFile(*output, tag, image); err != nil {
+	// Whoever is reading the last archive never sees half of this one.
+	draft := fmt.Sprintf("%s.%d", *output, os.Getpid())
+	if err := tarball.WriteToFile(draft, tag, image); err != nil {
+		return err
+	}
+	if err := os.Rename(draft, *output); err != nil {
 		return err
 	}
 	digest, err := image.Digest()

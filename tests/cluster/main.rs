@@ -21,6 +21,7 @@ macro_rules! scenario {
 }
 
 mod accounts;
+mod chart;
 mod check;
 mod conformance;
 mod connection;

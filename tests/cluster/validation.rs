@@ -57,6 +57,19 @@ scenario!(bad_warpstream_and_common_fields_name_the_field_and_the_fix, Empty, Wa
     );
 });
 
+scenario!(expires_at_takes_just_the_days_that_exist, Empty, WarpStream, Plain, async |w| {
+    let years = [2000, 2028, 2030, 2032, 2096, 2100, 2400].map(|year| format!("{year}-02-29T00:00:00Z"));
+    let months = (0..=13).flat_map(|month| {
+        [0, 28, 30, 31, 32].map(|day| format!("2030-{month:02}-{day:02}T23:59:59.5-08:00"))
+    });
+    for time in
+        years.into_iter().chain(months).chain(["2030-01-31T24:00:00Z".into(), "2030-01-31T00:00:00".into()])
+    {
+        let outcome = w.cluster.try_create(&w.manifest("app", json!({"expiresAt": time})), true).await;
+        assert_eq!(outcome.is_ok(), time.parse::<jiff::Timestamp>().is_ok(), "{time}: {outcome:?}");
+    }
+});
+
 scenario!(bad_nomic_fields_are_refused, Empty, Nomic, Plain, async |w| {
     let cases: &[(Value, &[&str])] = &[
         (json!({"permissions": ["read"]}), &["either role with scope"]),

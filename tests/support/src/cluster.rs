@@ -24,6 +24,7 @@ fn api_version(kind: &str) -> (&'static str, &'static str) {
         _ if kind.contains("Role") => ("rbac.authorization.k8s.io", "v1"),
         _ if kind.starts_with("Validating") => ("admissionregistration.k8s.io", "v1"),
         "Deployment" | "StatefulSet" | "DaemonSet" => ("apps", "v1"),
+        "Application" | "AppProject" => ("argoproj.io", "v1alpha1"),
         "Job" => ("batch", "v1"),
         "Lease" => ("coordination.k8s.io", "v1"),
         "SubjectAccessReview" => ("authorization.k8s.io", "v1"),

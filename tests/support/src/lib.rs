@@ -1,6 +1,7 @@
 //! What the tests, the demo and the benchmark stand on: a real control plane, the operator as a
 //! process, and emulated vendors. Everything listens on loopback only.
 
+pub mod authority;
 pub mod cluster;
 pub mod emulator;
 pub mod kubelet;

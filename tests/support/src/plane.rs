@@ -1,6 +1,7 @@
 //! etcd, kube-apiserver and kube-controller-manager, with RBAC on.
 
 use std::{
+    net::Ipv4Addr,
     path::{Path, PathBuf},
     process::Command,
     sync::Arc,
@@ -13,7 +14,7 @@ use crate::{
     cluster::Cluster,
     documents, items,
     net::free_port,
-    process::{Output, Process, Sandbox, output, tool},
+    process::{Output, Process, Sandbox, chosen_tool, output, tool},
     until,
 };
 
@@ -42,7 +43,12 @@ impl Plane {
 
     /// Only etcd and the API server.
     pub async fn bare() -> Arc<Self> {
-        let (sandbox, port) = (Sandbox::create(), free_port());
+        Self::bare_at(Ipv4Addr::LOCALHOST, free_port()).await
+    }
+
+    /// The same, with the API server at a chosen address.
+    pub async fn bare_at(address: Ipv4Addr, port: u16) -> Arc<Self> {
+        let sandbox = Sandbox::create();
         let dir = sandbox.dir.display().to_string();
         let [clients, peers] = [(); 2].map(|()| format!("http://127.0.0.1:{}", free_port()));
         let mut etcd = sandbox.command(tool("etcd"));
@@ -60,9 +66,9 @@ impl Plane {
             {"level": "None", "verbs": ["watch"]},
             {"level": "Metadata", "userGroups": ["system:serviceaccounts"]},
         ]});
-        let mut apiserver = sandbox.command(tool("kube-apiserver"));
+        let mut apiserver = sandbox.command(chosen_tool("TEST_APISERVER", "kube-apiserver"));
         apiserver.args([
-            "--bind-address=127.0.0.1",
+            &format!("--bind-address={address}"),
             "--advertise-address=127.0.0.1",
             "--endpoint-reconciler-type=none",
             "--authorization-mode=RBAC",
@@ -134,6 +140,11 @@ impl Plane {
 
     /// The garbage collector is slow to notice new kinds, so call this after the CRDs are in.
     pub fn start_controllers(&self) {
+        self.start_controllers_with(&[]);
+    }
+
+    /// A `--controllers` among the flags adds to the usual ones.
+    pub fn start_controllers_with(&self, flags: &[&str]) {
         let mut manager = self.sandbox.command(tool("kube-controller-manager"));
         manager.args([
             "--leader-elect=false",
@@ -141,7 +152,7 @@ impl Plane {
             "--kube-api-qps=200",
             "--kube-api-burst=400",
         ]);
-        manager.args(["--controllers", CONTROLLERS, "--kubeconfig"]).arg(&self.kubeconfig);
+        manager.args(["--controllers", CONTROLLERS, "--kubeconfig"]).arg(&self.kubeconfig).args(flags);
         self.others.lock().push(self.sandbox.spawn(&mut manager, &self.sandbox.fresh("manager.log")));
     }
 
@@ -185,7 +196,7 @@ impl Plane {
     }
 
     pub async fn helm(&self, args: &[&str]) -> Output {
-        output(self.command(tool("helm"), args), "").await
+        output(self.command(chosen_tool("TEST_HELM", "helm"), args), "").await
     }
 
     /// The finished requests of the service accounts of one namespace, oldest first.

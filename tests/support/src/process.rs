@@ -143,3 +143,9 @@ pub fn tool(name: &str) -> PathBuf {
     assert!(path.exists(), "{name} is missing: use make, or run tests/tools/build.sh {name}");
     path
 }
+
+/// The program that an environment variable names in place of the usual one. That is how `make e2e`
+/// runs the same scenarios on other versions.
+pub fn chosen_tool(variable: &str, usual: &str) -> PathBuf {
+    tool(&std::env::var(variable).unwrap_or_else(|_| usual.into()))
+}

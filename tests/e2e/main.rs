@@ -1,0 +1,31 @@
+//! The operator as users run it. Each module but `harness` is a group of `make e2e`, which runs each
+//! test in namespaces of its own: see run.sh.
+
+/// A test that only run.sh may start.
+macro_rules! e2e {
+    ($name:ident, $body:expr) => {
+        #[tokio::test(flavor = "multi_thread")]
+        #[ignore = "needs root and namespaces of its own: run make e2e"]
+        async fn $name() {
+            assert!(std::env::var_os("E2E_ISOLATED").is_some(), "this would change the host: run make e2e");
+            $body.await;
+        }
+    };
+}
+
+mod argocd;
+mod demo;
+mod harness;
+mod node;
+mod oldest;
+mod release;
+
+const VERSION: &str = env!("CARGO_PKG_VERSION");
+const ARCHIVE: &str = "target/image/apikey-operator.tar";
+
+#[track_caller]
+fn assert_says(text: &str, words: &[&str]) {
+    for word in words {
+        assert!(text.contains(word), "{word:?} is not in: {text}");
+    }
+}

@@ -1,0 +1,120 @@
+#!/usr/bin/env bash
+# make e2e. Builds what the groups need, and then runs each test in namespaces of its own, with no
+# route out. ONLY=group picks a group, and ONLY=group::word the tests of it whose names start so.
+set -euo pipefail
+cd "$(dirname "$0")/../.."
+
+groups=(argocd node oldest release demo)
+plane=(etcd kube-apiserver kube-controller-manager kubectl helm)
+node=("${plane[@]}" kubelet kube-scheduler)
+packages=(busybox-static containerd containernetworking-plugins dnsmasq-base docker-registry iproute2
+  redis-server redis-tools runc)
+logs=target/e2e
+
+# Builds what a group needs, while there is still a network.
+prepare() {
+  case $1 in
+    argocd)
+      tests/tools/build.sh "${node[@]}" argocd helm3
+      go mod download -C tests/tools/argocd github.com/argoproj/argo-cd/v3
+      E2E_ARGOCD_SOURCE=$(go list -C tests/tools/argocd -m -f '{{.Dir}}' github.com/argoproj/argo-cd/v3)
+      export E2E_ARGOCD_SOURCE
+      make -s image
+      ;;
+    node) tests/tools/build.sh "${node[@]}" reloader && make -s image ;;
+    oldest) tests/tools/build.sh "${plane[@]}" oldest-apiserver ;;
+    release) tests/tools/build.sh helm krew && make -s image plugin ;;
+    demo) tests/tools/build.sh "${plane[@]}" && make -s build-demo ;;
+  esac
+}
+
+# Prints a group's jobs, one a line: a name, and then a command.
+jobs_of() {
+  local name setting=
+  [ "$1" != oldest ] || setting=TEST_APISERVER=oldest-apiserver
+  for name in $(tests_in "$e2e" "$1::"); do
+    echo "$name $setting e2e --exact $name"
+  done
+  case $1 in
+    argocd) scenarios argocd::helm_3 TEST_HELM=helm3 chart:: ;;
+    oldest)
+      scenarios oldest::scenarios "$setting" validation:: ::a_key_lives_and_dies \
+        ::the_chart_installs_upgrades ::kustomize_and_every_example ::no_client_is_refused_across_rotations
+      ;;
+  esac
+}
+
+# A job that runs scenarios of tests/cluster under a setting. Takes its name, the setting and filters.
+scenarios() {
+  local filter
+  for filter in "${@:3}"; do
+    [ -n "$(tests_in "$cluster" "$filter")" ] || fail "no scenario matches $filter; correct it in $0"
+  done
+  echo "$1 $2 cluster --test-threads=8 ${*:3}"
+}
+
+tests_in() {
+  "$1" --list --ignored --format=terse "$2" | sed 's/: test$//'
+}
+
+fail() {
+  echo "error: $*" >&2
+  exit 1
+}
+
+test_binary() {
+  cargo test --locked --no-run --test "$1" --message-format=json-render-diagnostics |
+    sed -n 's/.*"kind":\["test"\].*"executable":"\([^"]*\)".*/\1/p'
+}
+
+run_job() {
+  local name=$1 log=$logs/${1//::/.}.log started=$SECONDS word command=()
+  for word in "${@:2}"; do
+    case $word in
+      e2e | cluster) command+=("${!word}" --ignored) ;;
+      *) command+=("$word") ;;
+    esac
+  done
+  if unshare --net --mount --uts --ipc --pid --fork --kill-child --mount-proc \
+    tests/e2e/isolate.sh env "${command[@]}" >"$log" 2>&1 </dev/null; then
+    echo "ok     $name ($((SECONDS - started)) s)"
+  else
+    echo "FAILED $name ($((SECONDS - started)) s)"
+    cat "$log"
+    return 1
+  fi
+}
+
+[ "$(id -u)" = 0 ] || fail "make e2e needs root, to run a kubelet in namespaces of its own; make test does not"
+unshare --net --mount --pid --fork true ||
+  fail "make e2e cannot make namespaces here; run it on a Linux machine or in a privileged container"
+case $(pwd -P):${XDG_CACHE_HOME:-$HOME} in
+  /run/* | /var/lib/* | *:/run/* | *:/var/lib/*)
+    fail "the tests hide /run and /var/lib; keep the checkout and XDG_CACHE_HOME elsewhere" ;;
+esac
+only=${ONLY:-}
+if [ -n "$only" ]; then
+  [[ " ${groups[*]} " == *" ${only%%::*} "* ]] || fail "ONLY=$only names no group; use one of: ${groups[*]}"
+  groups=("${only%%::*}")
+fi
+
+E2E_DEBIAN=$(tests/tools/unpack.sh "${packages[@]}")
+for group in "${groups[@]}"; do
+  prepare "$group"
+done
+e2e=$(test_binary e2e)
+cluster=$(test_binary cluster)
+export E2E_DEBIAN e2e cluster logs
+export -f run_job
+
+mkdir -p $logs
+for group in "${groups[@]}"; do
+  jobs_of "$group"
+done >$logs/jobs
+jobs=$(awk -v only="$only" 'only == "" || index($1, only) == 1' $logs/jobs)
+[ -n "$jobs" ] || fail "no test's name starts with $only; $logs/jobs lists them"
+
+started=$SECONDS
+PATH=$PATH:$E2E_DEBIAN/bin:$E2E_DEBIAN/usr/bin LD_LIBRARY_PATH=$E2E_DEBIAN/usr/lib/$(uname -m)-linux-gnu \
+  xargs -L 1 -P "${JOBS:-2}" bash -c 'run_job "$@"' job <<<"$jobs" || fail "some tests failed; $logs has their logs"
+echo "All passed in $((SECONDS - started)) s."
