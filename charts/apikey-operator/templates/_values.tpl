@@ -96,6 +96,9 @@ defaults come from a copy of it. The type of each default says what to make of t
   {{- include "apikey-operator.textMap" $value }}
 {{- else if kindIs "map" $value }}
   {{- include "apikey-operator.tidy" $value }}
+  {{- if and (eq $name "seccompProfile") (empty $value) }}
+    {{- $_ := unset $fields $name }}
+  {{- end }}
 {{- else if kindIs "slice" $value }}
   {{- $items := list }}
   {{- range $item := $value }}
