@@ -63,7 +63,7 @@ impl Clients {
         let script = format!(
             r#"left=-1; trap left=6 TERM
             while [ $left != 0 ]; do
-              wget -q -T 5 -O /dev/null --header "key: {key}" http://{HOST}:{}/$HOSTNAME
+              wget -q -O /dev/null --header "key: {key}" http://{HOST}:{}/$HOSTNAME
               sleep 0.5; left=$((left - 1))
             done"#,
             self.port

@@ -58,5 +58,5 @@ impl Drop for Daemons {
 
 pub fn show_end(name: &str, log: &str) {
     let lines: Vec<_> = log.lines().collect();
-    eprintln!("--- the log of {name} ends:\n{}", lines[lines.len().saturating_sub(15)..].join("\n"));
+    eprintln!("--- the log of {name} ends:\n{}", lines[lines.len().saturating_sub(12)..].join("\n"));
 }
