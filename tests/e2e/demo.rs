@@ -42,7 +42,12 @@ impl User {
     async fn demo(&self, context: &str) -> Output {
         // With an empty cache, any program that the demo wanted built would need Go.
         let empty = self.plane.sandbox.fresh("cache");
-        let env = [("KUBECONFIG", &*self.kubeconfig), ("PATH", &self.path), ("XDG_CACHE_HOME", &empty)];
+        let env = [
+            ("KUBECONFIG", &*self.kubeconfig),
+            ("PATH", &self.path),
+            ("XDG_CACHE_HOME", &empty),
+            ("KUBECACHEDIR", &empty),
+        ];
         run("make", &["-s", "demo", &format!("CONTEXT={context}")], &env).await
     }
 
