@@ -15,6 +15,8 @@ patches:
         annotations:
           argocd.argoproj.io/sync-options: Prune=false,Delete=false
           kustomize.toolkit.fluxcd.io/prune: disabled
+          # Argo CD 3.2 calls a new CRD Degraded until it is established.
+          argocd.argoproj.io/ignore-healthcheck: "true"
 # No image is published. Run `make push IMAGE=registry.example.com/apikey-operator`, and name it here:
 # images:
 #   - {name: apikey-operator, newName: registry.example.com/apikey-operator}

@@ -36,7 +36,7 @@ spec:
     repoURL: https://git.example.com/platform/apikey-operator.git
     targetRevision: main
     path: deploy/examples
-    directory: {include: "{00-namespace,warpstream-*}.yaml"}
+    directory: {include: "{00-namespace,warpstream-account,warpstream-key,warpstream-rotation}.yaml"}
   destination: {server: https://kubernetes.default.svc}
   syncPolicy:
     automated: {prune: true, selfHeal: true} # pruning a key object revokes its key

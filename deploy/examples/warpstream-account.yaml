@@ -4,6 +4,7 @@ apiVersion: apikey-operator.dev/v1alpha1
 kind: ApiKeyAccount
 metadata:
   name: warpstream # the account that WarpStream's kinds use unless they name another
+  annotations: {argocd.argoproj.io/sync-wave: "-1"} # under Argo CD, before the keys
 spec:
   warpstream:
     apiKeySecretRef: {name: warpstream-admin, key: apikey}

@@ -15,6 +15,7 @@ use crate::{
 };
 
 const APPLICATIONS: &str = "apps/application.yaml";
+const AGENT: &str = "deploy/examples/warpstream-key.yaml";
 const ROTATING: &str = "deploy/examples/warpstream-rotation.yaml";
 
 e2e!(an_app_of_apps_installs_rotates_prunes_and_removes, async {
@@ -108,9 +109,9 @@ impl Play<'_> {
 
     async fn ask_for_a_forbidden_grant(&self) {
         let Self { node, site, argo } = self;
-        let (file, creates) = ("deploy/examples/warpstream-greedy.yaml", site.vendor.calls(Op::Create));
+        let creates = site.vendor.calls(Op::Create);
         let spec = json!({"spec": {"accessGrants": [{"principalKind": "agent", "resourceId": "vci_other"}]}});
-        argo.write(file, &format!("{:#}", manifest(KIND, TENANT, "greedy", spec)));
+        argo.write(AGENT, &format!("{}---\n{:#}\n", read(AGENT), manifest(KIND, TENANT, "greedy", spec)));
         self.push("api-keys").await;
         argo.synced("api-keys", "Degraded").await;
         let shown: Value = eventually("Argo CD shows the key as Degraded", async || {
@@ -122,7 +123,7 @@ impl Play<'_> {
         assert_says(text(&shown, "/health/message"), &["agent/vci_other"]);
         assert_eq!(site.vendor.calls(Op::Create), creates);
 
-        argo.remove(file);
+        argo.write(AGENT, &read(AGENT));
         self.push("api-keys").await;
         argo.synced("api-keys", "Healthy").await;
         node.cluster.gone(KIND, TENANT, "greedy").await;

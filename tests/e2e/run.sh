@@ -33,7 +33,7 @@ jobs_of() {
   local name setting=
   [ "$1" != oldest ] || setting=TEST_APISERVER=oldest-apiserver
   for name in $(tests_in "$e2e" "$1::"); do
-    echo "$name $setting e2e --exact $name"
+    echo "$name $setting e2e --nocapture --exact $name"
   done
   case $1 in
     argocd) scenarios argocd::helm_3 TEST_HELM=helm3 chart:: ;;

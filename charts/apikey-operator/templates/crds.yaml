@@ -5,6 +5,8 @@
 {{- range $path, $_ := .Files.Glob "files/crds/*.yaml" }}
 {{- $crd := $.Files.Get $path | fromYaml }}
 {{- $kept := dict "helm.sh/resource-policy" "keep" "argocd.argoproj.io/sync-options" "Prune=false,Delete=false" }}
+{{- /* Argo CD 3.2 calls a new CRD Degraded until it is established, and may not look again for minutes. */}}
+{{- $_ := set $kept "argocd.argoproj.io/ignore-healthcheck" "true" }}
 {{- $_ := set $crd.metadata "annotations" (merge $kept $.Values.commonAnnotations) }}
 {{- with $.Values.commonLabels }}
 {{- $_ := set $crd.metadata "labels" . }}

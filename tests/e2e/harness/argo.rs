@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 use support::{
     cluster::manifest,
-    eventually,
+    eventually, items,
     net::{client, free_port},
     process::{output, tool},
     text,
@@ -35,7 +35,7 @@ impl<'a> Argo<'a> {
     async fn configure(&self, patches: &[&str]) {
         let (plane, cluster) = (&self.node.plane, &self.node.cluster);
         let crds = Path::new(&std::env::var("E2E_ARGOCD_SOURCE").unwrap()).join("manifests/crds");
-        for file in ["application-crd.yaml", "appproject-crd.yaml"] {
+        for file in ["application-crd.yaml", "applicationset-crd.yaml", "appproject-crd.yaml"] {
             plane.kubectl(&["create", "-f", word(&crds.join(file))]).await.ok();
         }
         plane.crds_established().await;
@@ -91,7 +91,7 @@ impl<'a> Argo<'a> {
             &format!("{repos} --insecure --disable-auth --address=127.0.0.1 --port={}", self.port),
         );
         daemons.until_listening(self.port).await;
-        start("argocd-application-controller", repos);
+        start("argocd-application-controller", &format!("{repos} --persist-resource-health"));
     }
 
     async fn git(&self, args: &[&str]) -> String {
@@ -134,7 +134,16 @@ impl<'a> Argo<'a> {
     /// Waits until an Application has the last commit in the cluster, is idle, and has this health.
     pub async fn synced(&self, name: &str, health: &str) -> Value {
         let (head, mut found) = (self.git(&["rev-parse", "HEAD"]).await, Value::Null);
+        let mut shown = Vec::new();
         let holds = async || {
+            let all = self.node.cluster.list("Application", ARGO).await;
+            let resources = all.iter().flat_map(|application| items(application, "/status/resources"));
+            let degraded: Vec<_> =
+                resources.filter(|it| it["health"]["status"] == "Degraded").cloned().collect();
+            if degraded != shown {
+                eprintln!("Degraded: {}", json!(degraded));
+                shown = degraded;
+            }
             found = self.node.cluster.get("Application", ARGO, name).await.unwrap_or_default();
             let fields = ["sync/revision", "sync/status", "health/status", "operationState/phase"];
             fields.map(|field| text(&found, &format!("/status/{field}")))

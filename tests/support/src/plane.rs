@@ -157,7 +157,9 @@ impl Plane {
     }
 
     pub async fn crds_established(&self) {
-        self.kubectl(&["wait", "--for=condition=Established", "--timeout=2m", "crd", "--all"]).await.ok();
+        // kubectl gives up on a CRD that has no conditions yet.
+        let wait = ["wait", "--for=condition=Established", "crd", "--all"];
+        until("the CRDs are established", async || self.kubectl(&wait).await.code == 0).await;
     }
 
     pub fn kubeconfig_for(&self, token: &str, port: u16) -> PathBuf {

@@ -36,7 +36,9 @@ impl Stage {
         let base = target.base().await;
         target.with("create", &base).await.ok();
         let crds: Vec<_> = base.into_iter().filter(|it| it["kind"] == "CustomResourceDefinition").collect();
-        target.with("wait --for=condition=Established --timeout=2m", &crds).await.ok();
+        // kubectl gives up on a CRD that has no conditions yet.
+        let established = async || target.with("wait --for=condition=Established", &crds).await.code == 0;
+        until("the CRDs are established", established).await;
         let operator = start_operator(&target, &sandbox).await;
 
         println!(
