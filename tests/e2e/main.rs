@@ -19,6 +19,7 @@ mod harness;
 mod node;
 mod oldest;
 mod release;
+mod servers;
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 const ARCHIVE: &str = "target/image/apikey-operator.tar";

@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 
-groups=(argocd node oldest release demo)
+groups=(argocd servers node oldest release demo)
 plane=(etcd kube-apiserver kube-controller-manager kubectl helm)
 node=("${plane[@]}" kubelet kube-scheduler)
 packages=(busybox-static containerd containernetworking-plugins dnsmasq-base docker-registry iproute2
@@ -22,6 +22,7 @@ prepare() {
       make -s image
       ;;
     node) tests/tools/build.sh "${node[@]}" reloader && make -s image ;;
+    servers) tests/tools/build.sh "${plane[@]}" && tests/tools/servers.sh ;;
     oldest) tests/tools/build.sh "${plane[@]}" oldest-apiserver ;;
     release) tests/tools/build.sh helm krew && make -s image plugin ;;
     demo) tests/tools/build.sh "${plane[@]}" && make -s build-demo ;;

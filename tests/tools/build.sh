@@ -33,7 +33,9 @@ locate() {
 }
 
 build() {
-  local flags="-s -w" stamp=k8s.io/component-base/version minor started=$SECONDS
+  local flags="-s -w" stamp=k8s.io/component-base/version minor started=$SECONDS compiler=-dwarf=false
+  # Only the programs of the main module are ever timed. The rest build much sooner unoptimized.
+  [ "$dir" = "$here" ] || compiler+=" -N -l"
   if [ "$module" = k8s.io/kubernetes ]; then
     # Unstamped, the server reports a version that charts refuse.
     minor=$(echo "$version" | cut -d. -f2)
@@ -43,7 +45,7 @@ build() {
   mkdir -p "$(dirname "$binary")"
   # remove_all_sd leaves the cloud providers' SDKs out of promtool. The compiler spends much of its
   # time collecting garbage, so GOGC trades memory for that.
-  CGO_ENABLED=0 GOGC=400 GOMEMLIMIT=2GiB go build -C "$dir" -v -tags remove_all_sd -gcflags=all=-dwarf=false \
+  CGO_ENABLED=0 GOGC=400 GOMEMLIMIT=2GiB go build -C "$dir" -v -tags remove_all_sd -gcflags="all=$compiler" \
     -ldflags "$flags" -o "$binary.$$" "$package" 2>&1 |
     awk '/^[^ :]+$/ { if (++n % 200 == 0) { print "  " n " packages compiled"; fflush() } next }
          !/^go: downloading/ { print; fflush() }'
