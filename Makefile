@@ -1,10 +1,10 @@
 PLANE := etcd kube-apiserver kube-controller-manager kubectl
-RUN := --locked --bench runs --
+RUN := OPERATOR=$$(deploy/release.sh binary) && export OPERATOR && cargo bench --locked --bench runs --
 DEMO := $(or $(CARGO_TARGET_DIR),target)/debug/demo
 RELEASE := image push push-chart plugin checksums check-tag
 SCRIPTS := .ci/run $(wildcard deploy/*.sh tests/*/*.sh)
 
-.PHONY: help demo build-demo demo-tools playground test e2e simulate chaos bench generate lint $(RELEASE)
+.PHONY: help demo build-demo demo-tools playground test e2e simulate faults chaos bench generate lint $(RELEASE)
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "make %-11s %s\n", $$1, $$2 }' Makefile
@@ -35,30 +35,34 @@ test: ## Run every test; ONLY=word picks by name
 	cargo test --locked -- $(ONLY)
 	cargo test --locked --test cluster -- --ignored --test-threads=24 $(ONLY)
 
-e2e: ## Test the image on a real node, under Argo CD and on the oldest Kubernetes; needs root; ONLY=group
+e2e: ## Test the image on a real node, under Argo CD, on the oldest Kubernetes and against real servers; needs root; ONLY=group
 	@tests/e2e/run.sh
 
 simulate: ## Run a million simulated histories; HISTORIES=n or SEED=n narrows that
 	HISTORIES=$(or $(HISTORIES),1000000) cargo test --locked --release --test simulation -- --nocapture
 
+faults: ## Check that the simulation catches each of the deliberate faults in tests/faults
+	cargo test --locked --test faults -- --include-ignored --nocapture
+
 chaos: ## Kill replicas and the API server under 500 rotating keys
 	@tests/tools/build.sh $(PLANE) helm
-	cargo bench $(RUN) chaos
+	$(RUN) chaos
 
-bench: ## Measure speed, requests and memory against a bare client
+bench: ## Measure speed, requests and memory against a bare client; ONLY=part
 	@tests/tools/build.sh $(PLANE) helm
-	cargo bench $(RUN) bench
+	$(RUN) bench
 
 generate: ## Rewrite the files that are made from the types and the chart
 	@tests/tools/build.sh $(PLANE) helm
 	UPDATE=1 cargo test --locked --test generated
 	UPDATE=1 cargo test --locked --test cluster -- --ignored kustomize_base
 
-lint: ## Check format and lints; needs shellcheck
+lint: ## Check format and lints; needs shellcheck and Python
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	cargo check --locked
 	shellcheck $(SCRIPTS)
+	@tests/tools/lint-python.sh
 	! gofmt -d deploy/image 2>&1 | grep .
 	go vet -C deploy/image .
 	@tests/tools/build.sh actionlint

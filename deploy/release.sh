@@ -36,6 +36,13 @@ compile() {
   binary=$cargo_target/$host/dist/$1
 }
 
+# Prints the path of the operator that the image holds, for make bench and make chaos.
+binary() {
+  cargo fetch --locked --quiet
+  compile apikey-operator
+  echo "$binary"
+}
+
 image() {
   [ "$(uname -s)" = Linux ] || fail "make image needs Linux; elsewhere, build the Dockerfile"
   need_go
@@ -121,6 +128,7 @@ check-tag() {
 }
 
 case ${1:-} in
+  binary) binary ;;
   image) image ;;
   push) push ;;
   push-chart) push-chart ;;

@@ -35,7 +35,7 @@ pub use self::{
     engine::{
         Engine,
         account::CONCURRENCY,
-        cluster::{Cluster, Failure, Rollout},
+        cluster::{Cluster, Failure, Rollout, SecretNames},
     },
     options::Options,
 };

@@ -140,6 +140,45 @@ mod tests {
     }
 
     #[test]
+    fn any_template_is_rendered_within_the_limit_or_refused_without_a_secret() {
+        let (mut rng, mut with_key) = (fastrand::Rng::with_seed(3), 0);
+        let words = [
+            "key",
+            "key",
+            "'hunter2'",
+            "hunter2",
+            "| upper",
+            "| tojson",
+            "| key",
+            "~ key",
+            "(",
+            ")",
+            "key()",
+        ];
+        for _ in 0..5000 {
+            let mut part = |_| match rng.u8(..4) {
+                0 => support::samples::text(&mut rng),
+                1 => "hunter2".into(),
+                _ => {
+                    let expression: Vec<_> =
+                        (0..rng.usize(1..4)).map(|_| words[rng.usize(..words.len())]).collect();
+                    format!("{{{{ {} }}}}", expression.join(" "))
+                }
+            };
+            let source: String = (0..3).map(&mut part).collect();
+            match render(&source, &[("key", "aks_value")]) {
+                Ok(text) => with_key += usize::from(text.contains("aks_value") && text.len() <= LARGEST),
+                Err(error) => {
+                    let error = error.to_lowercase();
+                    assert!(!error.contains("aks_") && !error.contains("hunter2"), "{source}: {error}");
+                }
+            }
+            assert!(variables(&source).iter().all(|word| source.contains(word)));
+        }
+        assert!(with_key > 50);
+    }
+
+    #[test]
     fn unbounded_work_and_mistakes_are_refused_without_quoting_the_key() {
         let doubling = format!("{{{{ key {} }}}}", "| tojson ".repeat(100));
         let nested = format!("{{{{ {}key{} }}}}", "(".repeat(250), ")".repeat(250));

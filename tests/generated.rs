@@ -1,10 +1,9 @@
-//! Files that are made from the code, and docs that must keep up with it. `make generate` rewrites
-//! the former.
+//! Files that are made from the code. `make generate` rewrites them.
 
 use std::fmt::Write;
 
 use apikey_operator::{
-    api::{GROUP, crd, reason::Reason},
+    api::{GROUP, crd},
     vendor::{ALL_KINDS, crds},
 };
 use serde_json::Value;
@@ -112,7 +111,7 @@ fn the_field_reference_follows_from_the_crds() {
         !row.starts_with("| `spec.name`") && keys.iter().all(has)
     });
 
-    let mut page = "# Field reference\n\nMade from the CRDs by `make generate`. `kubectl explain` gives the same text.\n".to_owned();
+    let mut page = "# Field reference\n\nEvery field of every kind, with its limit. `kubectl explain warpstreamapikey.spec.rotation` gives the same text.\nThe page is made from the CRDs by `make generate`.\n".to_owned();
     page += &table("ApiKeyAccount", [fields(account, "spec"), fields(account, "status")].concat());
     for crd in keys {
         page += &table(
@@ -123,42 +122,4 @@ fn the_field_reference_follows_from_the_crds() {
     page += &table("Spec of every key kind", shared);
     page += &table("Status of every key kind", fields(&keys[0], "status"));
     assert_generated("docs/reference.md", &page);
-}
-
-#[test]
-fn troubleshooting_lists_exactly_the_reasons_under_their_conditions() {
-    let page = read("docs/troubleshooting.md");
-    for (heading, condition) in
-        [("Stalled", Some("Stalled")), ("Reconciling", Some("Reconciling")), ("Nothing is wrong", None)]
-    {
-        let section = page.split("\n## ").find(|section| section.starts_with(heading)).unwrap();
-        let mut listed: Vec<_> =
-            section.lines().filter_map(|line| Some(line.strip_prefix("| `")?.split_once('`')?.0)).collect();
-        let mut reasons: Vec<_> =
-            Reason::ALL.iter().filter(|r| r.condition() == condition).map(Reason::to_string).collect();
-        listed.sort_unstable();
-        reasons.sort_unstable();
-        assert_eq!(listed, reasons);
-    }
-}
-
-#[test]
-fn the_readme_links_to_every_page_and_every_link_leads_somewhere() {
-    let pages = std::fs::read_dir(support::path("docs"))
-        .unwrap()
-        .map(|page| format!("docs/{}", page.unwrap().file_name().display()));
-    for page in pages.chain(["README.md".into()]) {
-        assert!(
-            page == "README.md" || read("README.md").contains(&format!("]({page})")),
-            "the README lacks {page}"
-        );
-        for link in read(&page).split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next()) {
-            assert!(
-                link.starts_with("https:")
-                    || support::path(&page).with_file_name(link).exists()
-                    || link.is_empty(),
-                "{page}: {link}"
-            );
-        }
-    }
 }

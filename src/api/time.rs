@@ -159,6 +159,20 @@ mod tests {
     }
 
     #[test]
+    fn any_text_is_refused_or_is_a_duration_that_no_sum_of_times_overflows_on() {
+        let (mut rng, mut read) = (fastrand::Rng::with_seed(2), 0);
+        let pieces = ["0", "7", "999999999", "s", "m", "h", "d", "d", "-", ".", " ", "é", "٣"];
+        for _ in 0..20_000 {
+            let text: String = (0..rng.usize(..7)).map(|_| pieces[rng.usize(..pieces.len())]).collect();
+            let Ok(Duration(duration)) = Duration::try_from(text.clone()) else { continue };
+            assert!(text.chars().all(|c| c.is_ascii_digit() || "smhd".contains(c)), "{text}");
+            assert!(duration.is_positive() && LATEST_STORED.checked_add(duration * 4).is_ok(), "{text}");
+            read += 1;
+        }
+        assert!(read > 500);
+    }
+
+    #[test]
     fn the_last_day_of_year_9999_is_a_deadline() {
         let never = Deadline::try_from("9999-12-31T23:59:59Z".to_owned()).unwrap();
         assert_eq!(never.0.to_string(), "9999-12-30T00:00:00Z");

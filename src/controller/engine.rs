@@ -1,9 +1,9 @@
 //! The engine: takes news of the cluster, and keeps a worker running for each key object and account.
 //! It reaches the world only through [`Cluster`] and `Vendor`, and never imports `kubernetes`.
 //!
-//! From the bottom up: `cluster`, `connection`, `part`, `account`, `pods`, `collected` and `state` are what it
-//! knows; `shared` holds that for the workers; `pass`, `acl_writer` and `act` perform one object's steps;
-//! `key_worker`, `account_worker`, `lister` and `signing` are the tasks; this file starts them.
+//! From the bottom up: `cluster`, `connection`, `part`, `account`, `pods`, `collected`, `dry_runs` and `state`
+//! are what it knows; `shared` holds that for the workers; `pass`, `acl_writer` and `act` perform one object's
+//! steps; `key_worker`, `account_worker`, `lister` and `signing` are the tasks; this file starts them.
 
 pub(super) mod account;
 mod account_worker;
@@ -12,6 +12,7 @@ mod act;
 pub(crate) mod cluster;
 mod collected;
 pub(crate) mod connection;
+mod dry_runs;
 pub(super) mod gauges;
 mod key_worker;
 mod lister;
@@ -91,6 +92,7 @@ impl Engine {
         // A Secret that is about to be collected is kept for a time that counts from now.
         if !relisted {
             state.notice_time(self.shared.cluster.now());
+            state.dry_runs.watched(secret.namespace(), secret.version());
         }
         state.store_secret(&secret, relisted);
     }

@@ -14,6 +14,8 @@ pub(super) mod preflight;
 mod proxy;
 pub(crate) mod request;
 mod rollout;
+mod secret_names;
+mod stored;
 pub(super) mod watch;
 
 #[doc(hidden)]

@@ -21,6 +21,7 @@ macro_rules! scenario {
 }
 
 mod accounts;
+mod burst;
 mod chart;
 mod check;
 mod conformance;
@@ -31,6 +32,7 @@ mod deletion;
 mod holders;
 mod keys;
 mod leader;
+mod manual;
 mod packaging;
 mod plugin;
 mod process;

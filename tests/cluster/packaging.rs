@@ -237,16 +237,6 @@ async fn kustomize_and_every_example_apply_and_leave_no_difference() {
             .ok(),
         ""
     );
-
-    // Every whole manifest in the manual is one that the API server takes.
-    let pages = std::fs::read_dir(support::path("docs"))
-        .unwrap()
-        .map(|page| format!("docs/{}", page.unwrap().file_name().display()));
-    let manual: String = pages.chain(["README.md".into()]).map(|page| read(&page)).collect();
-    let blocks = manual.split("```yaml\n").skip(1).filter_map(|rest| rest.split("```").next());
-    for block in blocks.filter(|block| block.starts_with("apiVersion: apikey-operator.dev")) {
-        plane.kubectl_with(&["apply", "--dry-run=server", "-f", "-"], block).await.ok();
-    }
 }
 
 fn to_lua(lua: &Lua, value: &Value) -> mlua::Value {

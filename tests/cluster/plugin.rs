@@ -179,6 +179,8 @@ scenario!(rotate_never_passes_over_a_key_that_still_works, Open, WarpStream, Pla
 
 scenario!(each_failure_is_one_line_that_names_the_fix, Empty, WarpStream, Plain, async |w| {
     let closed = w.plane.kubeconfig_for("token", support::net::free_port());
+    w.cluster.create(&support::cluster::manifest("ServiceAccount", &w.ns, "nobody", json!({}))).await;
+    let powerless = w.plane.kubeconfig_for(&w.cluster.token(&w.ns, "nobody").await, w.plane.port);
     let cases = [
         ("status nope".into(), "kubectl apikey status -A"),
         ("audit nope".into(), "kubectl get apikeyaccounts"),
@@ -187,7 +189,7 @@ scenario!(each_failure_is_one_line_that_names_the_fix, Empty, WarpStream, Plain,
         ("status --context nope".into(), "get-contexts"),
         ("status --kubeconfig /nonexistent".into(), "--kubeconfig"),
         (format!("status --kubeconfig {}", closed.display()), "reachable"),
-        (format!("status -A --kubeconfig {}", w.launch.kubeconfig.display()), "ask for a role"),
+        (format!("status -A --kubeconfig {}", powerless.display()), "ask for a role"),
     ];
     for (args, fix) in cases {
         let output = run(w, &args, "").await;

@@ -1,5 +1,7 @@
 //! The image from `make image`, in Pods of a real kubelet.
 
+mod credential;
+
 use serde_json::json;
 use support::{
     cluster::manifest, emulator::Op, eventually, items, merged, process::tool, text, world::ready_condition,

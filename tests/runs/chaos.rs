@@ -12,15 +12,13 @@ use support::{
     emulator::{Emulator, Op, Side, Vendor},
     eventually,
     kubelet::{Kubelet, workload},
-    merged,
-    plane::Plane,
-    until, within,
+    merged, text, until, within,
     world::{World, ready_condition},
 };
 use tokio::time::{sleep, timeout};
 
-const KEYS_PER_VENDOR: usize = 250;
-const WORKLOADS_PER_VENDOR: usize = 5;
+const KEYS_PER_VENDOR: usize = 125;
+const WORKLOADS_PER_VENDOR: usize = 3;
 const KILLS: usize = 100;
 const LIMIT: Duration = Duration::from_secs(20 * 60);
 
@@ -28,48 +26,101 @@ pub async fn run() {
     timeout(LIMIT, chaos()).await.expect("the run is bounded");
 }
 
-async fn chaos() {
-    let mut w = World::new(Plane::start().await, crate::OPERATOR, Vendor::WarpStream, Side::Plain).await;
-    w.launch.args.retain(|arg| arg != "--leader-elect=false");
-    w.launch.env.clear();
-    // Cisco shows a secret only once, so it takes the other path through a crash.
-    let cisco = Emulator::start(Vendor::Cisco, Side::Plain).await;
-    w.cluster.create(&manifest("Secret", &w.home, "cisco", json!({"stringData": cisco.credentials()}))).await;
-    let block = json!({"warpstream": null, "cisco": {"clientIdSecretRef": {"name": "cisco"}, "clientSecretSecretRef": {"name": "cisco"}}});
-    let mut account = w.account_manifest(&w.other, cisco.account());
-    account["spec"] = merged(account["spec"].take(), block);
-    w.cluster.create(&account).await;
-    w.open(json!({})).await;
+/// One vendor, its account, and its keys in a namespace.
+struct Tenant {
+    vendor: Emulator,
+    /// The account's name, and the start of the keys' names.
+    name: String,
+    namespace: String,
+    kubelet: Kubelet,
+}
 
-    let (sides, mut kubelets) = ([(w.ns.clone(), w.vendor.clone()), (w.other.clone(), cisco)], Vec::new());
-    for (seed, (namespace, vendor)) in sides.iter().enumerate() {
-        vendor.ledger().flaky = Some(fastrand::Rng::with_seed(seed as u64));
-        kubelets.push(Kubelet::start(
-            w.cluster.clone(),
-            vendor.clone(),
-            namespace.clone(),
-            Duration::from_secs(1),
-        ));
+impl Tenant {
+    async fn open(w: &World, vendor: Vendor, namespace: &str, seed: u64) -> Self {
+        let (vendor, namespace) = (Emulator::start(vendor, Side::Plain).await, namespace.to_owned());
+        let (kind, credential) = (vendor.vendor.dialect().kind, json!({"stringData": vendor.credentials()}));
+        let name = kind.to_lowercase();
+        w.cluster.create(&manifest("Secret", &w.home, &name, credential)).await;
+        let block = vendor.account().to_string().replace(r#""name":"admin""#, &format!(r#""name":"{name}""#));
+        let mut account = w.account_manifest(&name, json!({"warpstream": null}));
+        account["spec"] = merged(account["spec"].take(), serde_json::from_str(&block).unwrap());
+        w.cluster.create(&account).await;
+
+        vendor.ledger().flaky = Some(fastrand::Rng::with_seed(seed));
+        let kubelet =
+            Kubelet::start(w.cluster.clone(), vendor.clone(), namespace.clone(), Duration::from_secs(2));
         for index in 0..KEYS_PER_VENDOR {
-            let (name, rotation) =
-                (format!("key{index}"), json!({"every": "45s", "overlap": "5s", "restart": true}));
-            let spec = json!({"account": namespace, "name": (index % 2 == 0).then_some(&name), "rotation": rotation});
+            let (key, rotation) =
+                (format!("{name}{index}"), json!({"every": "45s", "overlap": "5s", "restart": true}));
+            let spec =
+                json!({"account": name, "name": (index % 2 == 0).then_some(&key), "rotation": rotation});
             w.cluster
-                .create(&manifest(
-                    vendor.vendor.dialect().kind,
-                    namespace,
-                    &name,
-                    json!({"spec": merged(vendor.spec(), spec)}),
-                ))
+                .create(&manifest(kind, &namespace, &key, json!({"spec": merged(vendor.spec(), spec)})))
                 .await;
             if index < WORKLOADS_PER_VENDOR {
-                w.cluster.create(&workload("Deployment", namespace, &name, &name, false)).await;
+                w.cluster.create(&workload("Deployment", &namespace, &key, &key, false)).await;
             }
+        }
+        Self { vendor, name, namespace, kubelet }
+    }
+
+    async fn calm_down(&self, w: &World) {
+        self.vendor.ledger().flaky = None;
+        for index in 0..KEYS_PER_VENDOR {
+            let (key, still) =
+                (format!("{}{index}", self.name), json!({"spec": {"rotation": {"every": null}}}));
+            w.cluster.patch(self.vendor.vendor.dialect().kind, &self.namespace, &key, still).await;
         }
     }
 
+    async fn judge(self, w: &World) {
+        let dialect = self.vendor.vendor.dialect();
+        let settled = async || {
+            let objects = w.cluster.list(dialect.kind, &self.namespace).await;
+            let ready = |object| ready_condition(object).is_some_and(|ready| ready["reason"] == "KeyReady");
+            objects.iter().all(ready).then_some(())
+        };
+        within(Duration::from_secs(240), &format!("every {} has settled", dialect.kind), settled).await;
+        let mut secrets = w.cluster.list("Secret", &self.namespace).await;
+        secrets.retain(|secret| text(secret, "/metadata/name").starts_with(&self.name));
+        let held: BTreeSet<_> = secrets.iter().map(|secret| entry(secret, dialect.entry)).collect();
+        assert_eq!(held.len(), KEYS_PER_VENDOR);
+        assert!(held == BTreeSet::from_iter(self.vendor.live()), "{}: keys and Secrets differ", dialect.kind);
+        let is_ours = |key: &&String| self.vendor.ledger().secrets.contains(key);
+        let pods = self.kubelet.state.lock().started_with.values().filter(is_ours).count();
+        self.kubelet.finish().await;
+
+        let ledger = self.vendor.ledger();
+        assert_eq!(ledger.violations, [""; 0]);
+        assert!(!ledger.keys.iter().any(|key| key.foreign && key.revoked), "a stranger's key was revoked");
+        if self.vendor.vendor == Vendor::WarpStreamCredential {
+            assert_eq!(ledger.stray_acls(), 0, "revoked credentials have ACLs");
+            let distinct = |password| BTreeSet::from_iter(ledger.acls_of(password)).len();
+            assert!(held.iter().all(|password| distinct(password) == 2), "a credential lacks an ACL");
+        }
+        w.vendor.ledger().secrets.extend(ledger.secrets.iter().cloned());
+        let made = ledger.keys.iter().filter(|key| !key.foreign).count();
+        println!(
+            "{}: {made} keys made, {} live, one in each Secret; none of {pods} Pods refused",
+            dialect.kind,
+            held.len()
+        );
+    }
+}
+
+async fn chaos() {
+    let mut w = crate::world(Vendor::WarpStream).await;
+    // Each takes another path through a crash: WarpStream lists values, Cisco shows them once, a credential
+    // has ACLs, and the custom vendor uses ids again.
+    let mut tenants = Vec::new();
+    for (seed, vendor) in
+        (0..).zip([Vendor::WarpStream, Vendor::Cisco, Vendor::WarpStreamCredential, Vendor::Custom])
+    {
+        tenants.push(Tenant::open(&w, vendor, if seed < 2 { &w.ns } else { &w.other }, seed).await);
+    }
+
     let (started, mut rng) = (Instant::now(), fastrand::Rng::with_seed(7));
-    let (mut replicas, mut leaders) = ([w.operator.take().unwrap(), w.spawn()], 0);
+    let (mut replicas, mut leaders) = ([w.spawn(), w.spawn()], 0);
     for kill in 1..=KILLS {
         let leads = |replica: &support::operator::Operator| {
             let log = replica.process.log();
@@ -101,42 +152,16 @@ async fn chaos() {
             w.plane.restart_apiserver().await;
         }
         if kill % 10 == 0 {
-            let creates: usize = sides.iter().map(|(_, vendor)| vendor.calls(Op::Create)).sum();
+            let creates: usize = tenants.iter().map(|tenant| tenant.vendor.calls(Op::Create)).sum();
             println!("{kill} kills, {creates} create calls, {} s", started.elapsed().as_secs());
         }
     }
 
-    for (namespace, vendor) in &sides {
-        vendor.ledger().flaky = None;
-        for index in 0..KEYS_PER_VENDOR {
-            let still = json!({"spec": {"rotation": {"every": null}}});
-            w.cluster.patch(vendor.vendor.dialect().kind, namespace, &format!("key{index}"), still).await;
-        }
+    for tenant in &tenants {
+        tenant.calm_down(&w).await;
     }
-    for ((namespace, vendor), kubelet) in sides.iter().zip(kubelets) {
-        let dialect = vendor.vendor.dialect();
-        let settled = async || {
-            let objects = w.cluster.list(dialect.kind, namespace).await;
-            objects
-                .iter()
-                .all(|object| ready_condition(object).is_some_and(|c| c["reason"] == "KeyReady"))
-                .then_some(())
-        };
-        within(Duration::from_secs(240), "every key has settled", settled).await;
-        let held: BTreeSet<_> =
-            w.cluster.list("Secret", namespace).await.iter().map(|s| entry(s, dialect.entry)).collect();
-        assert_eq!(held.len(), KEYS_PER_VENDOR);
-        assert!(held == BTreeSet::from_iter(vendor.live()), "the vendor's keys and the Secrets differ");
-        let pods = kubelet.state.lock().started_with.len();
-        kubelet.finish().await;
-        let ledger = vendor.ledger();
-        assert_eq!(ledger.violations, [""; 0]);
-        let made = ledger.keys.iter().filter(|key| !key.foreign).count();
-        println!(
-            "{}: {made} keys made, {} live, one in each Secret; none of {pods} Pods refused",
-            dialect.block,
-            held.len()
-        );
+    for tenant in tenants {
+        tenant.judge(&w).await;
     }
     println!("{KILLS} kills, {leaders} of them of the leader, in {} s", started.elapsed().as_secs());
     w.finish().await;

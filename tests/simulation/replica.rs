@@ -10,7 +10,7 @@ use apikey_operator::{
         account::{AccountStatus, ApiKeyAccount},
         status::KeyStatus,
     },
-    controller::{Cluster, Engine, Failure},
+    controller::{Cluster, Engine, Failure, SecretNames},
     lifecycle::{
         model::{
             consumer::{Consumer, Workload},
@@ -266,6 +266,15 @@ impl Cluster for Port {
         self.call(|model| Ok(model.secrets.get(name).cloned())).await
     }
 
+    async fn unwatched_secrets(&self, _: &str) -> Result<Option<SecretNames>> {
+        self.call(|model| {
+            let unwatched = model.secrets.values().filter(|secret| secret.meta().labels.is_none());
+            let names = unwatched.map(|secret| secret.name().to_owned()).collect();
+            Ok(Some(SecretNames { names, version: model.next_version() }))
+        })
+        .await
+    }
+
     async fn write_secret(&self, secret: &KeySecret, dry_run: bool) -> Result<KeySecret> {
         self.write(|model| {
             if model.secrets.get(secret.name()).map_or(0, KeySecret::version) != secret.version() {
@@ -278,6 +287,7 @@ impl Cluster for Port {
                 return Err(Failure::Refused("quota".into()));
             }
             if dry_run {
+                model.log("dry run", secret.name());
                 return Ok(secret.clone());
             }
             model.log("Secret", format_args!("{} {}: {:?}", self.name, secret.name(), secret.text("apikey")));

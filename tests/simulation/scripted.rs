@@ -10,13 +10,17 @@ use tokio::time::sleep;
 
 use crate::{
     kinds::PLAYED,
-    model::{Model, World},
+    model::{Model, NAMESPACE, World},
     replica::Replica,
     users,
 };
 
 fn play(script: impl AsyncFn(&World)) {
-    for seed in 0..10 * PLAYED.len() as u64 {
+    play_times(10, script);
+}
+
+fn play_times(times: u64, script: impl AsyncFn(&World)) {
+    for seed in 0..times * PLAYED.len() as u64 {
         let runtime =
             tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build().unwrap();
         runtime.block_on(async {
@@ -123,5 +127,31 @@ fn a_restored_secret_that_is_collected_at_once_still_gives_its_key_back() {
         pass(world, 90).await;
         expect(world, 1, 1);
         assert!(world.lock().value("a").is_some());
+    });
+}
+
+#[test]
+fn a_burst_shares_its_dry_runs_and_a_taken_secret_still_gets_no_key() {
+    const KEYS: usize = 80;
+    play_times(2, async |world| {
+        {
+            let mut model = world.lock();
+            let mut account = model.account.clone();
+            (account.spec.rate_limit, account.metadata.generation) = (Some(Vec::new()), Some(2));
+            model.put_account(account);
+        }
+        pass(world, 5).await;
+        {
+            let mut model = world.lock();
+            model.put_secret(users::secret(NAMESPACE, "taken", &[("other", "text")]));
+            (0..KEYS).for_each(|index| apply(&mut model, &format!("key{index}")));
+            apply(&mut model, "taken");
+        }
+        pass(world, 30).await;
+        expect(world, KEYS, KEYS);
+        let model = world.lock();
+        assert_eq!(model.objects["taken"].status.conditions[0].reason, "SecretConflict");
+        let dry_runs = model.counts["dry run"] as usize;
+        assert!(dry_runs < KEYS * 3 / 4, "{dry_runs} dry runs");
     });
 }

@@ -194,8 +194,8 @@ fn apply_new(model: &mut Model, name: &str) {
             spec["adopt"] = true.into();
             let label = format!("akn_terraform_{}", model.next_version());
             let key = model.plant(&label, &cluster).unwrap();
-            // Old enough to be in every listing.
-            (key.owner, key.created) = (Some(name.into()), key.created - STALEST);
+            // Old enough to be in every listing from now on. A replica may still have an earlier one.
+            (key.owner, key.created, key.unseen) = (Some(name.into()), key.created - STALEST, true);
             let (value, client) = (key.secret(), format!("client_{}", key.id));
             model.restoring.insert(name.into());
             model.put_secret(secret(NAMESPACE, name, &[("apikey", &value), ("clientId", &client)]));

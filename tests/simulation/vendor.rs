@@ -164,7 +164,7 @@ impl Vendor for Port {
             object.status.pending.iter().chain(&object.status.abandoned).any(|i| i.name == name)
         };
         let owner = match &self.part {
-            None => rights[4..5].to_owned(),
+            None => rights[4..rights.len() - 1].to_owned(),
             Some(_) => self
                 .world
                 .lock()

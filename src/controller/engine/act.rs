@@ -12,9 +12,14 @@ use super::{
     cluster::{Failure, Rollout},
     pass::{Pass, Result, Stop, kubernetes, vendor},
     pods::Pods,
+    state::secret_id,
 };
 use crate::{
-    api::{self, reason::Reason, status::KeyStatus},
+    api::{
+        self,
+        reason::Reason,
+        status::{KeyStatus, STALLED, is_true},
+    },
     lifecycle::{
         model::{
             consumer::Workload,
@@ -56,7 +61,9 @@ async fn perform_step(pass: &mut Pass<'_>, step: Step) -> Result {
             pass.results.reserved = true;
         }
         Step::Probe(secret) => {
-            write_secret(pass, &secret, true).await?;
+            if !spared_dry_run(pass).await {
+                write_secret(pass, &secret, true).await?;
+            }
             pass.results.probed = true;
         }
         Step::Prove(key, value) => {
@@ -104,8 +111,26 @@ async fn set_finalizer(pass: &mut Pass<'_>, wanted: bool) -> Result {
     Ok(())
 }
 
+async fn spared_dry_run(pass: &Pass<'_>) -> bool {
+    let (cluster, state, object) = (&pass.engine.cluster, &pass.engine.state, &*pass.object);
+    // Whatever has stalled it may be about this one name.
+    if pass.secret.is_some() || is_true(&object.status.conditions, STALLED) {
+        return false;
+    }
+    let started = cluster.now();
+    if state.lock().dry_runs.take_listing(object, started)
+        && let Ok(Some(names)) = cluster.unwatched_secrets(&object.id.namespace).await
+    {
+        state.lock().dry_runs.listed(&object.id.namespace, started, names);
+    }
+    let (now, mut state) = (cluster.now(), state.lock());
+    state.secrets.get(&secret_id(object)).is_some_and(|slot| slot.version == 0)
+        && state.dry_runs.would_pass(object, pass.memory.seen, now)
+}
+
 async fn write_secret(pass: &Pass<'_>, secret: &KeySecret, dry_run: bool) -> Result<KeySecret> {
     let refused = |why: &str| {
+        pass.engine.state.lock().dry_runs.refused(secret.namespace());
         let message = format!(
             "cannot write Secret {}: {why}; correct spec.secret, or the RBAC, quota or policy that refuses it",
             secret.name()
@@ -122,6 +147,10 @@ async fn write_secret(pass: &Pass<'_>, secret: &KeySecret, dry_run: bool) -> Res
 
 async fn store_secret(pass: &mut Pass<'_>, secret: &KeySecret) -> Result {
     let written = write_secret(pass, secret, false).await.inspect_err(|_| pass.results.read = None)?;
+    if pass.secret.is_none() {
+        let now = pass.engine.cluster.now();
+        pass.engine.state.lock().dry_runs.created(&pass.object, now);
+    }
     let rewritten = pass.secret.as_ref().is_none_or(|old| old.inner.data != written.inner.data);
     pass.memory.just_switched |= rewritten && pass.object.status.current.is_some();
     if rewritten && pass.object.status.pending.is_none() {

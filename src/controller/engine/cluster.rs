@@ -1,6 +1,6 @@
 //! All that the engine needs of the world.
 
-use std::sync::Arc;
+use std::{collections::BTreeSet, sync::Arc};
 
 use async_trait::async_trait;
 use jiff::Timestamp;
@@ -52,6 +52,13 @@ pub enum Rollout {
     Blocked(String),
 }
 
+/// The names of some Secrets, and the version at which they were listed.
+#[derive(Clone, Debug)]
+pub struct SecretNames {
+    pub names: BTreeSet<String>,
+    pub version: u64,
+}
+
 /// Every write is checked against the version of the object that it is given.
 #[async_trait]
 pub trait Cluster: Send + Sync {
@@ -81,6 +88,11 @@ pub trait Cluster: Send + Sync {
     ) -> Result<ApiKeyAccount>;
 
     async fn secret(&self, namespace: &str, name: &str) -> Result<Option<KeySecret>>;
+
+    /// The Secrets that lack the operator's label, or `None` if they cannot be had in one request.
+    async fn unwatched_secrets(&self, _namespace: &str) -> Result<Option<SecretNames>> {
+        Ok(None)
+    }
 
     /// Creates a Secret that has no version, and replaces one that has.
     async fn write_secret(&self, secret: &KeySecret, dry_run: bool) -> Result<KeySecret>;

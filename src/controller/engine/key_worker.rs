@@ -3,7 +3,10 @@
 use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
-use tokio::{sync::Notify, time::Instant};
+use tokio::{
+    sync::{Notify, OwnedSemaphorePermit},
+    time::Instant,
+};
 
 use super::{
     act,
@@ -63,7 +66,10 @@ pub async fn work(engine: Arc<Shared>, id: ObjectId, uid: String, wake: Arc<Noti
             tokio::select! { biased; () = wake.notified() => {}, () = engine.sleep_until(alarm) => {} }
             continue;
         }
+        // A pass is large, so it is not allocated while thousands wait for their turn.
+        let permit = permit(&engine, &object).await;
         let Some((versions, next)) = Box::pin(pass(&engine, object, &mut memory)).await else { return };
+        drop(permit);
         let backoff = next.retry.then(|| engine.cluster.now() + retry);
         retry = if next.retry { (retry * 2).min(LONGEST_RETRY) } else { FIRST_RETRY };
         (handled, alarm) = (versions, next.wake.into_iter().chain(backoff).min());
@@ -77,15 +83,18 @@ fn cached(state: &mut State, id: &ObjectId, uid: &str) -> Option<Cached> {
     Some(Cached { versions: Versions { object: object.version, secret }, object, requeued })
 }
 
+async fn permit(engine: &Shared, object: &KeyObject) -> Option<OwnedSemaphorePermit> {
+    engine.synced.cancelled().await;
+    let permits = engine.state.lock().accounts.get(object.account()).map(|account| account.permits.clone());
+    permits.unwrap_or_else(|| engine.spare_permits.clone()).acquire_owned().await.ok()
+}
+
 /// `None` if the object has gone.
 async fn pass(
     engine: &Shared,
     object: Arc<KeyObject>,
     memory: &mut ObjectMemory,
 ) -> Option<(Versions, NextPass)> {
-    engine.synced.cancelled().await;
-    let permits = engine.state.lock().accounts.get(object.account()).map(|account| account.permits.clone());
-    let _permit = permits.unwrap_or_else(|| engine.spare_permits.clone()).acquire_owned().await;
     let (_counted, started) = (engine.passes.enter(), Instant::now());
     let mut pass = {
         let mut state = engine.state.lock();

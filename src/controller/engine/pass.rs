@@ -95,7 +95,7 @@ impl Pass<'_> {
         });
         match &action {
             Action::Step(Step::Note(status) | Step::Create { status, .. }) => {
-                let working = Arc::new(KeyObject { status: status.clone(), ..object.clone() });
+                let working = Arc::new(object.with_status(status.clone()));
                 state.set_working(&object.id, &object.uid, Some(working));
             }
             Action::Step(Step::Rest(rest)) => {
@@ -112,7 +112,7 @@ impl Pass<'_> {
     pub fn update_status(&mut self, status: KeyStatus) {
         self.object = match status == self.stored.status {
             true => self.stored.clone(),
-            false => Arc::new(KeyObject { status, ..(*self.stored).clone() }),
+            false => Arc::new(self.stored.with_status(status)),
         };
         self.engine.state.lock().set_working(&self.object.id, &self.object.uid, Some(self.object.clone()));
     }

@@ -9,7 +9,7 @@ use std::{
 use jiff::{SignedDuration, Timestamp};
 use tokio::sync::Notify;
 
-use super::{account::Account, collected::Collected};
+use super::{account::Account, collected::Collected, dry_runs::DryRuns};
 use crate::{
     api::{GROUP, Strings},
     lifecycle::model::{
@@ -36,6 +36,7 @@ pub struct State {
     pub namespaces: BTreeMap<String, Strings>,
     pub terminating: BTreeSet<String>,
     pub collected: Collected,
+    pub dry_runs: DryRuns,
     /// For each of `--watch-namespaces`, the watches that are refused just now.
     pub watched: BTreeMap<String, BTreeSet<String>>,
     /// The kinds whose CRD is not installed.

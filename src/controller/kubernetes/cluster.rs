@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use k8s_openapi::api::core::v1::{Pod, Secret};
 use kube::{
     Api, Client, ResourceExt,
-    api::{DeleteParams, DynamicObject, ListParams, Patch, PostParams, Preconditions},
+    api::{DeleteParams, ListParams, Patch, PostParams, Preconditions},
 };
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -16,14 +16,15 @@ use tokio::sync::mpsc;
 use super::{
     events::{self, Queued},
     request::{call, call_hiding, each, patch_params},
-    rollout,
+    rollout, secret_names,
+    stored::StoredKey,
 };
 use crate::{
     api::{
         account::{AccountStatus, ApiKeyAccount},
         status::KeyStatus,
     },
-    controller::engine::cluster::{Cluster, Failure, PODS_PER_PAGE, Result, Rollout},
+    controller::engine::cluster::{Cluster, Failure, PODS_PER_PAGE, Result, Rollout, SecretNames},
     lifecycle::{
         model::{
             consumer::{Consumer, Workload},
@@ -53,9 +54,8 @@ fn finalizer_patch(version: &str, finalizers: Vec<String>) -> Patch<Value> {
     Patch::Merge(json!({"metadata": {"resourceVersion": version, "finalizers": finalizers}}))
 }
 
-fn parsed(id: &ObjectId, object: DynamicObject) -> Result<KeyObject> {
-    KeyObject::parse(id.kind, object)
-        .map_err(|error| Failure::Unavailable(format!("the object cannot be read: {error}")))
+fn parsed(id: &ObjectId, object: StoredKey) -> Result<KeyObject> {
+    object.parse(id.kind).map_err(|error| Failure::Unavailable(format!("the object cannot be read: {error}")))
 }
 
 impl Kubernetes {
@@ -65,7 +65,7 @@ impl Kubernetes {
         (Self { client, events }, queue)
     }
 
-    fn keys(&self, id: &ObjectId) -> Api<DynamicObject> {
+    fn keys(&self, id: &ObjectId) -> Api<StoredKey> {
         Api::namespaced_with(self.client.clone(), &id.namespace, &id.kind.resource())
     }
 
@@ -122,6 +122,10 @@ impl Cluster for Kubernetes {
 
     async fn secret(&self, namespace: &str, name: &str) -> Result<Option<KeySecret>> {
         Ok(call(self.secrets(namespace).get_opt(name)).await?.map(KeySecret::from))
+    }
+
+    async fn unwatched_secrets(&self, namespace: &str) -> Result<Option<SecretNames>> {
+        secret_names::unwatched(&self.client, namespace).await
     }
 
     async fn write_secret(&self, secret: &KeySecret, dry_run: bool) -> Result<KeySecret> {

@@ -22,7 +22,7 @@ use crate::{
 
 pub const QUEUE: usize = 20_000;
 /// While passes are under way, one Event goes out this often.
-const BUSY_BEAT: Duration = Duration::from_millis(250);
+const BUSY_BEAT: Duration = Duration::from_secs(1);
 const LAST_CHANCE: Duration = Duration::from_millis(500);
 
 pub struct Queued {

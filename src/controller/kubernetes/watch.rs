@@ -6,17 +6,20 @@ use std::{fmt::Debug, sync::Arc};
 use k8s_openapi::api::core::v1::{Namespace, Secret};
 use kube::{
     Api, Client, Resource, ResourceExt,
-    api::{DynamicObject, ListParams},
+    api::ListParams,
     core::{DeserializeGuard, PartialObjectMeta},
 };
 use serde::de::DeserializeOwned;
 use tokio_util::sync::CancellationToken;
 
-use super::follow::{News, follow};
+use super::{
+    follow::{News, follow},
+    stored::StoredKey,
+};
 use crate::{
     api::{MANAGED, account::ApiKeyAccount},
     controller::{engine::Engine, options::Options},
-    lifecycle::model::object::{KeyObject, ObjectId},
+    lifecycle::model::object::ObjectId,
     vendor::{ALL_KINDS, Kind, one_line},
 };
 
@@ -82,7 +85,7 @@ impl Watches<'_> {
     }
 
     fn keys(&mut self, kind: &'static Kind, scope: Option<String>) {
-        let api: Api<DynamicObject> = match &scope {
+        let api: Api<StoredKey> = match &scope {
             Some(namespace) => Api::namespaced_with(self.client.clone(), namespace, &kind.resource()),
             None => Api::all_with(self.client.clone(), &kind.resource()),
         };
@@ -92,7 +95,7 @@ impl Watches<'_> {
             match news {
                 News::Changed { object, relisted } => {
                     let id = ObjectId::of(kind, &object.metadata);
-                    match KeyObject::parse(kind, object) {
+                    match object.parse(kind) {
                         Ok(object) => engine.key_changed(object, relisted),
                         Err(error) => unreadable(&id.to_string(), &error.to_string()),
                     }

@@ -78,8 +78,16 @@ pub struct KeyObject {
 impl KeyObject {
     /// Fails if the status cannot be read, since to write over it would lose track of keys.
     pub fn parse(kind: &'static Kind, mut object: DynamicObject) -> serde_json::Result<Self> {
-        let status: Option<KeyStatus> = serde_json::from_value(object.data["status"].take())?;
-        let (spec, meta) = (object.data["spec"].take(), object.metadata);
+        Self::from_parts(kind, object.metadata, object.data["spec"].take(), object.data["status"].take())
+    }
+
+    pub(crate) fn from_parts(
+        kind: &'static Kind,
+        meta: ObjectMeta,
+        spec: Value,
+        status: Value,
+    ) -> serde_json::Result<Self> {
+        let status: Option<KeyStatus> = serde_json::from_value(status)?;
         let (spec, unreadable) = match (kind.parse)(spec.clone()) {
             Ok(spec) => (spec, None),
             Err(error) => {
@@ -110,6 +118,21 @@ impl KeyObject {
             // A clone has no spare capacity, and this is kept for every object.
             status: status.as_ref().cloned().unwrap_or_default(),
         })
+    }
+
+    /// A copy with another status, which spares copying the present one.
+    pub(crate) fn with_status(&self, status: KeyStatus) -> Self {
+        Self {
+            id: self.id.clone(),
+            uid: self.uid.clone(),
+            finalizers: self.finalizers.clone(),
+            rotate: self.rotate.clone(),
+            revoke_previous: self.revoke_previous.clone(),
+            spec: self.spec.clone(),
+            unreadable: self.unreadable.clone(),
+            status,
+            ..*self
+        }
     }
 
     pub fn common(&self) -> &CommonSpec {

@@ -23,6 +23,8 @@ pub enum Source {
     Env,
     /// For each call.
     File,
+    /// Like `Env`, with the entry `username` and a colon before it.
+    Login,
 }
 
 struct Call {
@@ -57,6 +59,7 @@ impl Clients {
     pub fn deployment(&self, name: &str, secret: &str, entry: &str, source: Source) -> Value {
         let key = match source {
             Source::Env => "$KEY".into(),
+            Source::Login => "$USERNAME:$KEY".into(),
             Source::File => format!("$(cat /secret/{entry})"),
         };
         // Like a server that drains, it goes on calling for a while after SIGTERM.
@@ -75,10 +78,12 @@ impl Clients {
                 "securityContext": {"allowPrivilegeEscalation": false, "capabilities": {"drop": ["ALL"]}},
             }],
         });
+        let variable = |name: &str, entry: &str| json!({"name": name, "valueFrom": {"secretKeyRef": {"name": secret, "key": entry}}});
         match source {
-            Source::Env => {
-                let from = json!({"secretKeyRef": {"name": secret, "key": entry}});
-                pod["containers"][0]["env"] = json!([{"name": "KEY", "valueFrom": from}]);
+            Source::Env => pod["containers"][0]["env"] = json!([variable("KEY", entry)]),
+            Source::Login => {
+                pod["containers"][0]["env"] =
+                    json!([variable("USERNAME", "username"), variable("KEY", entry)]);
             }
             Source::File => {
                 pod["volumes"] = json!([{"name": "secret", "secret": {"secretName": secret}}]);
@@ -103,6 +108,16 @@ impl Clients {
         })
         .await;
         pod.unwrap()
+    }
+
+    /// Waits for a new call with this key to be refused. Gives how many calls were ever accepted.
+    pub async fn refused(&self, key: &str) -> usize {
+        let seen = self.calls.lock().unwrap().len();
+        until("a call is refused", async || {
+            self.calls.lock().unwrap()[seen..].iter().any(|call| call.key == key && !call.accepted)
+        })
+        .await;
+        self.calls.lock().unwrap().iter().filter(|call| call.accepted).count()
     }
 
     pub fn assert_none_refused(&self) {

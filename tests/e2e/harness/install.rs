@@ -30,8 +30,11 @@ pub struct Site {
 
 impl Site {
     pub async fn start() -> Self {
-        let (vendor, authority) =
-            (Emulator::start(Vendor::WarpStream, Side::Plain).await, Authority::create());
+        Self::of(Vendor::WarpStream).await
+    }
+
+    pub async fn of(vendor: Vendor) -> Self {
+        let (vendor, authority) = (Emulator::start(vendor, Side::Plain).await, Authority::create());
         let port = authority.front("vendor.test", HOST, vendor.port).await;
         Self { vendor, root: authority.root(), url: format!("https://vendor.test:{port}/api/v1") }
     }

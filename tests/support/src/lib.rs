@@ -5,10 +5,12 @@ pub mod authority;
 pub mod cluster;
 pub mod emulator;
 pub mod kubelet;
+pub mod manual;
 pub mod net;
 pub mod operator;
 pub mod plane;
 pub mod process;
+pub mod samples;
 pub mod swallow;
 pub mod world;
 

@@ -139,12 +139,14 @@ fn create(ledger: &mut Ledger, body: Value) -> Answer {
 
 fn list(ledger: &mut Ledger, call: &Call) -> Answer {
     let odd = ledger.odd();
-    let mut keys: Vec<_> = ledger.live().map(|key| shown(key, odd)).collect();
+    let page = call.query("page").map_or(Ok(1), |text| text.parse::<usize>()).map_err(|_| "bad page")?.max(1);
     if !odd {
+        let (skipped, size) = ledger.page_size.map_or((0, usize::MAX), |size| ((page - 1) * size, size));
+        let keys: Vec<_> = ledger.live().skip(skipped).take(size).map(|key| shown(key, odd)).collect();
         return says(200, json!({"tokens": keys}));
     }
+    let mut keys: Vec<_> = ledger.live().map(|key| shown(key, odd)).collect();
     keys.reverse();
-    let page = call.query("page").map_or(Ok(1), |text| text.parse::<usize>()).map_err(|_| "bad page")?.max(1);
     let next = format!("http://{}/api/tokens/?page={}", call.header("host"), page + 1);
     let results = keys.chunks(PAGE).nth(page - 1).unwrap_or_default();
     says(200, json!({"results": results, "next": (page * PAGE < keys.len()).then_some(next)}))

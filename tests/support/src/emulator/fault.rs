@@ -75,7 +75,10 @@ fn work(ledger: &Mutex<Ledger>, op: Op, call: &Call) -> Response<Body> {
     let mut ledger = ledger.lock();
     match (ledger.vendor.dialect().answer)(&mut ledger, op, call) {
         Ok((204, _)) => reply(204, String::new()),
-        Ok((status, body)) => reply(status, body),
+        Ok((status, body)) => {
+            ledger.last_reply.clone_from(&body);
+            reply(status, body)
+        }
         Err(rule) => {
             ledger.violations.push(format!("{op:?}: {rule}"));
             reply(400, json!({"message": rule}).to_string())

@@ -1,6 +1,9 @@
 //! What an emulated vendor remembers.
 
-use std::time::{Duration, Instant};
+use std::{
+    collections::BTreeSet,
+    time::{Duration, Instant},
+};
 
 use jiff::{SignedDuration, Timestamp};
 use serde_json::Value;
@@ -41,6 +44,8 @@ pub struct Ledger {
     pub token_life: u64,
     /// The life that Nomic gives a key.
     pub key_life: SignedDuration,
+    /// Makes the custom vendor's plain side list in numbered pages.
+    pub page_size: Option<usize>,
     /// Enforce Cisco's rate limits.
     pub limited: bool,
     /// Every secret that was ever valid, none of which may be shown anywhere.
@@ -48,6 +53,8 @@ pub struct Ledger {
     pub calls: Vec<(Op, Instant)>,
     /// The body of the last revocation.
     pub last_revocation: Value,
+    /// The body of the last reply that no fault has changed.
+    pub last_reply: String,
     /// Requests that the documents forbid.
     pub violations: Vec<String>,
     pub faults: Vec<(Op, Fault)>,
@@ -70,10 +77,12 @@ impl Ledger {
             tokens: Vec::new(),
             token_life: 3600,
             key_life: SignedDuration::from_hours(24 * 365),
+            page_size: None,
             limited: false,
             secrets: Vec::new(),
             calls: Vec::new(),
             last_revocation: Value::Null,
+            last_reply: String::new(),
             violations: Vec::new(),
             faults: Vec::new(),
             flaky: None,
@@ -105,10 +114,13 @@ impl Ledger {
     }
 
     fn new_id(&self) -> String {
-        let free = |id: &String| !self.keys.iter().any(|key| !key.revoked && key.id == *id);
         match self.vendor {
             Vendor::WarpStream => format!("aki_{}", random(24)),
-            Vendor::Custom => (1..).map(|id: u32| id.to_string()).find(free).unwrap(),
+            Vendor::Custom => {
+                let live = self.keys.iter().filter(|key| !key.revoked);
+                let taken: BTreeSet<u32> = live.filter_map(|key| key.id.parse().ok()).collect();
+                (1..).find(|id| !taken.contains(id)).unwrap().to_string()
+            }
             _ => random(24),
         }
     }

@@ -5,7 +5,7 @@ use kube::api::{Patch, PatchParams};
 use serde_json::{Value, json};
 use support::{
     cluster::{Cluster, manifest},
-    emulator::CLUSTER,
+    emulator::{CLUSTER, Vendor},
     net, text,
     world::World,
 };
@@ -15,13 +15,22 @@ const CONCURRENCY: usize = apikey_operator::controller::CONCURRENCY;
 
 pub async fn run(w: &World) {
     let (cluster, http) = (Cluster::connect(&w.launch.kubeconfig).await.unwrap(), net::client());
-    let (keys, params, credentials) =
-        (cluster.api(w.kind, &w.ns), PatchParams::default(), w.vendor.credentials());
-    let call = |route: &str| {
-        http.post(format!("{}/api/v1/{route}", w.vendor.url()))
-            .header("warpstream-api-key", text(&credentials, "/secret"))
+    let (keys, params) = (cluster.api(w.kind, &w.ns), PatchParams::default());
+    let (url, credential) = (w.vendor.url(), text(&w.vendor.credentials(), "/secret").to_owned());
+    let create = |name: &str| {
+        let grant =
+            json!({"principal_kind": "agent", "resource_kind": "virtual_cluster", "resource_id": CLUSTER});
+        match w.vendor.vendor {
+            Vendor::Custom => http
+                .post(format!("{url}/api/tokens"))
+                .header("authorization", format!("token {credential}"))
+                .json(&json!({"note": name, "scopes": ["read:users"], "expires_in": 0})),
+            _ => http
+                .post(format!("{url}/api/v1/create_api_key"))
+                .header("warpstream-api-key", &credential)
+                .json(&json!({"name": name, "access_grants": [grant]})),
+        }
     };
-    call("list_api_keys").send().await.unwrap().bytes().await.unwrap();
 
     let issue = async |object: Value| {
         let (name, now) = (text(&object, "/metadata/name"), jiff::Timestamp::now());
@@ -42,19 +51,13 @@ pub async fn run(w: &World) {
             json!({"attempt": name, "name": name, "since": now, "fingerprint": name, "grants": [CLUSTER]});
         keys.patch_status(name, &params, &status("False", json!({"pending": intent}))).await.unwrap();
 
-        let grant =
-            json!({"principal_kind": "agent", "resource_kind": "virtual_cluster", "resource_id": CLUSTER});
-        let reply = call("create_api_key")
-            .json(&json!({"name": name, "access_grants": [grant]}))
-            .send()
-            .await
-            .unwrap();
+        let reply = create(name).send().await.unwrap();
         let key: Value = reply.error_for_status().unwrap().json().await.unwrap();
 
         let owner = json!({"apiVersion": object["apiVersion"], "kind": w.kind, "name": name, "uid": object["metadata"]["uid"]});
-        let secret = json!({"metadata": {"ownerReferences": [owner]}, "stringData": {"apikey": key["key"]}});
+        let secret = json!({"metadata": {"ownerReferences": [owner]}, "stringData": {"apikey": key.get("key").or(key.get("token"))}});
         cluster.create(&manifest("Secret", &w.ns, name, secret)).await;
-        let current = json!({"id": key["id"], "name": key["name"], "createdAt": now, "state": "Live", "fingerprint": name, "digest": name});
+        let current = json!({"id": key["id"], "name": name, "createdAt": now, "state": "Live", "fingerprint": name, "digest": name});
         let mut done = status("True", json!({"current": current}));
         if let Patch::Merge(patch) = &mut done {
             patch["status"]["pending"] = Value::Null;

@@ -1,0 +1,99 @@
+# Deliberate faults, each of which the simulation must catch. `make faults` puts `with` in the place of
+# `replace`, where FAULT is true for one fault at a time. `says` is in the simulation's complaint.
+
+# No leaked key
+- name: a key is made before the object has its finalizer
+  file: lifecycle/chores/mint.rs
+  replace: if !object.has_finalizer() {
+  with: if !object.has_finalizer() && !FAULT {
+  says: leak
+- name: a lost reply is taken for a refusal
+  file: lifecycle/chores/intent.rs
+  replace: Some((Some(Err(Error::Unknown(why))), _)) =>
+  with: Some((Some(Err(Error::Unknown(why))), _)) if !FAULT =>
+  says: leak
+- name: a create that was given up is not watched for
+  file: lifecycle/chores/intent.rs
+  replace: let intent = withdraw(status);
+  with: let intent = withdraw(status).filter(|_| !FAULT);
+  says: leak
+- name: a 404 on revocation is believed without a listing
+  file: lifecycle/chores/revocation.rs
+  replace: refused.gone && listing.covers(refused.at)
+  with: refused.gone && FAULT || refused.gone && listing.covers(refused.at)
+  says: leak
+- name: a revoked credential keeps its ACLs
+  file: lifecycle/chores/revocation.rs
+  replace: key.reference.iter()
+  with: key.reference.iter().filter(|_| !FAULT)
+  says: leak
+
+# No outage
+- name: Pods hold nothing
+  file: lifecycle/chores/retire.rs
+  replace: if !held_by.is_empty() {
+  with: if !held_by.is_empty() && !FAULT {
+  says: outage
+- name: the overlap is skipped
+  file: lifecycle/chores/retire.rs
+  replace: if !cx.reached(due) {
+  with: if !cx.reached(due) && !FAULT {
+  says: outage
+- name: a credential goes into the Secret before its ACLs are written
+  file: lifecycle/chores/intent.rs
+  replace: reference.iter().try_for_each
+  with: reference.iter().filter(|_| !FAULT).try_for_each
+  says: outage
+- name: settleTime is skipped
+  file: lifecycle/chores/intent.rs
+  replace: if cx.settle_time().is_zero() {
+  with: if cx.settle_time().is_zero() || FAULT {
+  says: outage
+
+# No theft
+- name: an exact name is not checked to be free
+  file: lifecycle/chores/mint.rs
+  replace: name_free(cx, &intent.name)?;
+  with: if !FAULT { name_free(cx, &intent.name)?; }
+  says: theft
+- name: a record's signature is not checked
+  file: lifecycle/model/record.rs
+  replace: hmac::verify(key, &message, &tag).is_ok()
+  with: FAULT || hmac::verify(key, &message, &tag).is_ok()
+  says: theft
+- name: a key is adopted without proof
+  file: lifecycle/chores/adopt.rs
+  replace: Some(None) => return refuse(unproved),
+  with: Some(None) if FAULT => &serde_json::Value::Null, Some(None) => return refuse(unproved),
+  says: theft
+- name: an id that may have come back is revoked unseen
+  file: lifecycle/chores/revocation.rs
+  replace: if traits.reuses_ids && is_absent
+  with: if traits.reuses_ids && !FAULT && is_absent
+  says: theft
+
+# No churn
+- name: each pass dates the conditions anew
+  file: lifecycle/rules/report.rs
+  replace: conditions(&status.conditions, ready,
+  with: conditions(if FAULT { &[] } else { &status.conditions }, ready,
+  says: churn
+
+# No secret in sight
+- name: an Event quotes the Secret
+  file: controller/engine/act.rs
+  replace: with the same key", secret.name()
+  with: with the same key", secret.text("apikey").filter(|_| FAULT).unwrap_or_default()
+  says: a secret is in sight
+
+# No silence
+- name: what blocks a key is not reported
+  file: lifecycle/rules/report.rs
+  replace: stalled.or(agenda.problems.first()).cloned()
+  with: stalled.or(agenda.problems.first()).cloned().filter(|_| !FAULT)
+  says: does not settle
+- name: a request is forgotten when its annotation is removed
+  file: lifecycle/chores/retire.rs
+  replace: if status.current.is_none() || object.suspended()
+  with: if FAULT || status.current.is_none() || object.suspended()
+  says: does not settle
