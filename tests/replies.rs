@@ -9,10 +9,10 @@ use apikey_operator::{
     },
 };
 use fastrand::Rng;
-use serde_json::Value;
+use serde_json::{Value, json};
 use support::{
     emulator::{CLUSTER, Emulator, Fault, Op, Side, Vendor},
-    samples, text,
+    merged, samples, text,
 };
 
 const STATUSES: [u16; 9] = [200, 200, 200, 400, 401, 403, 404, 422, 500];
@@ -35,7 +35,8 @@ fn damage(rng: &mut Rng, value: &mut Value, secret: &str) {
 async fn survives_any_reply(vendor: Vendor) {
     let emulator = Emulator::start(vendor, Side::Plain).await;
     let kind = ALL_KINDS.iter().find(|kind| kind.name == vendor.dialect().kind).unwrap();
-    let account: AccountSpec = serde_json::from_value(emulator.account()).unwrap();
+    let account: AccountSpec =
+        serde_json::from_value(merged(emulator.account(), json!({"allow": []}))).unwrap();
     let mut credentials = Credentials::default();
     for entry in ["id", "secret"] {
         credentials.add("admin", entry, text(&emulator.credentials(), &format!("/{entry}")).as_bytes());

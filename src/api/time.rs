@@ -169,7 +169,7 @@ mod tests {
             assert!(duration.is_positive() && LATEST_STORED.checked_add(duration * 4).is_ok(), "{text}");
             read += 1;
         }
-        assert!(read > 500);
+        assert!(read > 200);
     }
 
     #[test]

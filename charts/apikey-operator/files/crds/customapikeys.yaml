@@ -116,7 +116,7 @@ spec:
                     - message: use whole numbers with s, m, h or d, as in 30d or 1h30m; the least is 1s
                       rule: self.matches('^([0-9]{1,9}[smhd])+$') && self.matches('[1-9]')
                   mountsReload:
-                    description: "Consumers re-read a mounted Secret, so a mount does not hold the old key. Default: true only for WarpStream agent keys."
+                    description: "Consumers re-read a mounted Secret, so a mount does not hold the old key. Default: true only for WarpStream agent keys that are not read-only."
                     type: boolean
                   overlap:
                     description: "The least time for which the old key stays valid. Default: 1h."
@@ -140,7 +140,7 @@ spec:
                     maxProperties: 32
                     type: object
                   key:
-                    description: "The entry that holds the key. Default: apikey, or clientSecret for Cisco."
+                    description: "The entry that holds the key. Default: apikey; clientSecret for Cisco; password for a WarpStreamCredential."
                     maxLength: 253
                     type: string
                     x-kubernetes-validations:
@@ -172,6 +172,17 @@ spec:
                       }}".
                     maxProperties: 16
                     type: object
+                  type:
+                    description: "The Secret's type, such as kubernetes.io/basic-auth or kubernetes.io/dockerconfigjson. Default: Opaque. Cannot be changed."
+                    maxLength: 253
+                    type: string
+                    x-kubernetes-validations:
+                    - message: >-
+                        Kubernetes itself fills or acts on Secrets of this type; use Opaque or another
+                        type
+                      rule: "!(self.trim() in ['kubernetes.io/service-account-token', 'bootstrap.kubernetes.io/token'])"
+                    - message: use a type without spaces, as in kubernetes.io/basic-auth
+                      rule: self.matches('^[!-~]*$')
                 type: object
               suspend:
                 description: >-
@@ -194,6 +205,12 @@ spec:
                   properties:
                     attempt:
                       description: Tells this create from every other.
+                      type: string
+                    completedAt:
+                      description: >-
+                        When the key and its ACLs were in place at the vendor. The account's settleTime
+                        counts from here.
+                      format: date-time
                       type: string
                     exact:
                       description: The name has no random suffix, so someone else may have chosen it too.
@@ -234,6 +251,10 @@ spec:
                   - since
                   type: object
                 type: array
+              aclsWrittenAt:
+                description: When the operator last began to add ACLs for this object's credentials.
+                format: date-time
+                type: string
               conditions:
                 description: Ready, Reconciling and Stalled, as kstatus reads them.
                 items:
@@ -351,6 +372,12 @@ spec:
                   attempt:
                     description: Tells this create from every other.
                     type: string
+                  completedAt:
+                    description: >-
+                      When the key and its ACLs were in place at the vendor. The account's settleTime
+                      counts from here.
+                    format: date-time
+                    type: string
                   exact:
                     description: The name has no random suffix, so someone else may have chosen it too.
                     type: boolean
@@ -429,6 +456,19 @@ spec:
                     name:
                       description: The key's name at the vendor.
                       type: string
+                    podsAtSwitch:
+                      description: The Pods that used the Secret just after the switch. Any other has a later key.
+                      properties:
+                        names:
+                          description: The newest 50 of those Pods.
+                          items:
+                            type: string
+                          type: array
+                        othersUntil:
+                          description: "If there were more: they were all scheduled by this time."
+                          format: date-time
+                          type: string
+                      type: object
                     reference:
                       description: A second id that the vendor gave, sent when the key is revoked.
                       type: string
@@ -446,9 +486,22 @@ spec:
                   - retiredAt
                   type: object
                 type: array
+              revokePreviousRequested:
+                description: The same for the revoke-previous annotation.
+                type: string
+              rotateRequested:
+                description: >-
+                  A value of the rotate annotation that is still to be carried out, even if the
+                  annotation goes.
+                type: string
               secretName:
                 description: The Secret that holds the key.
                 type: string
+              secretOwned:
+                description: >-
+                  Whether that Secret had the object as its owner when last seen. One that loses
+                  it in a deletion was orphaned.
+                type: boolean
               secretUid:
                 description: The UID of that Secret, by which it is recognised after any edit.
                 type: string
@@ -464,6 +517,11 @@ spec:
         - fieldPath: .spec.secret.name
           message: cannot be changed; create another object for the other Secret
           rule: "(has(self.spec.secret) && has(self.spec.secret.name) ? self.spec.secret.name : self.metadata.name) == (has(oldSelf.spec.secret) && has(oldSelf.spec.secret.name) ? oldSelf.spec.secret.name : oldSelf.metadata.name)"
+        - fieldPath: .spec.secret.type
+          message: >-
+            cannot be changed, as a Secret's type cannot; create another object for the
+            other type
+          rule: "(has(self.spec.secret) && has(self.spec.secret.type) && self.spec.secret.type != '' ? self.spec.secret.type : 'Opaque') == (has(oldSelf.spec.secret) && has(oldSelf.spec.secret.type) && oldSelf.spec.secret.type != '' ? oldSelf.spec.secret.type : 'Opaque')"
     served: true
     storage: true
     subresources:
