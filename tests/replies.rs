@@ -35,8 +35,15 @@ fn damage(rng: &mut Rng, value: &mut Value, secret: &str) {
 async fn survives_any_reply(vendor: Vendor) {
     let emulator = Emulator::start(vendor, Side::Plain).await;
     let kind = ALL_KINDS.iter().find(|kind| kind.name == vendor.dialect().kind).unwrap();
-    let account: AccountSpec =
-        serde_json::from_value(merged(emulator.account(), json!({"allow": []}))).unwrap();
+    let mut account = merged(emulator.account(), json!({"allow": []}));
+    if vendor == Vendor::Anghami {
+        // A refresh token would need a Secret to be written back to.
+        let token = emulator.ledger().credential.clone();
+        emulator.ledger().tokens.push(token);
+        let reference = account["anghami"]["refreshTokenSecretRef"].take();
+        account["anghami"] = json!({"accessTokenSecretRef": reference, "url": emulator.url()});
+    }
+    let account: AccountSpec = serde_json::from_value(account).unwrap();
     let mut credentials = Credentials::default();
     for entry in ["id", "secret"] {
         credentials.add("admin", entry, text(&emulator.credentials(), &format!("/{entry}")).as_bytes());
