@@ -78,7 +78,7 @@ spec:
                   rule: >-
                     self.matches('^([0-9]{4}-((0[1-9]|1[0-2])-(0[1-9]|1[0-9]|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31)|([0-9]{2}(0[48]|[2468][048]|[13579][26])|([02468][048]|[13579][26])00)-02-29)T([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]([.][0-9]{1,9})?(Z|[+-]([01][0-9]|2[0-3]):[0-5][0-9])$')
               name:
-                description: "The start of the key's name at the vendor; a random suffix follows. Default: made from the namespace and the object's name."
+                description: "The start of the key's name at the vendor, of which only the letters and digits are used, in lower case; a random suffix follows. Default: made from the namespace and the object's name."
                 maxLength: 100
                 type: string
                 x-kubernetes-validations:

@@ -15,6 +15,7 @@ mod traits;
 pub mod transport;
 mod warpstream;
 
+use jiff::SignedDuration;
 use serde_json::Value;
 
 use self::kind::KindTraits;
@@ -51,6 +52,17 @@ impl Kind {
     /// What tells one key from every other that the account has had.
     pub(crate) fn identity(&self, id: &str, name: &str) -> String {
         if self.traits().reuses_ids { format!("{id}\n{name}") } else { id.into() }
+    }
+
+    /// Whether the id is so short that it may be a counter's, which soon gives it to another key.
+    pub(crate) fn may_be_counted(id: &str) -> bool {
+        id.len() <= 12
+    }
+
+    /// How much later than usual a new key may show in a listing. Only a described vendor is not known to
+    /// list at once.
+    pub(crate) fn listing_delay(&self, account: &AccountSpec) -> SignedDuration {
+        account.settle_time.filter(|_| self.traits().reuses_ids).map_or(SignedDuration::ZERO, |time| time.0)
     }
 
     /// The first kind that the account serves, whose listing shows that its credential works.

@@ -33,7 +33,7 @@ use super::{
     doc = "An API key of any vendor that an ApiKeyAccount describes, kept in a Secret."
 )]
 pub struct CustomApiKeySpec {
-    /// The start of the key's name at the vendor; a random suffix follows. Default: made from the namespace and the object's name.
+    /// The start of the key's name at the vendor, of which only the letters and digits are used, in lower case; a random suffix follows. Default: made from the namespace and the object's name.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<Label>")]
     pub name: Option<String>,

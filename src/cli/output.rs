@@ -18,6 +18,11 @@ pub fn print(text: &str) {
     let _ = std::io::stdout().write_all(text.as_bytes());
 }
 
+/// A line on standard error. Unlike `eprintln!`, it does not panic once Ctrl-C has ended a pipe's reader.
+pub fn remark(text: &str) {
+    let _ = writeln!(std::io::stderr(), "{text}");
+}
+
 pub fn data(format: Format, value: &Value) {
     match format {
         Format::Json => print(&format!("{value:#}\n")),

@@ -203,3 +203,28 @@ scenario!(ctrl_c_cleans_up_and_a_second_names_the_key, Open, Custom, Plain, asyn
     assert_eq!(eventually("it ends", async || process.exited()).await.code(), Some(1));
     assert_says(&process.log(), &[&format!("key {} may still be valid", newest_name(w))]);
 });
+
+scenario!(ctrl_c_cleans_up_when_it_has_ended_the_reader_of_the_output_too, Open, Custom, Plain, async |w| {
+    let gate = w.vendor.hang(Op::Create, true);
+    let file = w.plane.sandbox.file("key.json", &w.manifest("app", json!({})).to_string());
+    let args = ["check", "--yes", "-f", file.to_str().unwrap()];
+    let mut command = w.plane.command(env!("CARGO_BIN_EXE_kubectl-apikey"), &args);
+    let (reader, writer) = std::io::pipe().unwrap();
+    let mut check = command.stdout(writer.try_clone().unwrap()).stderr(writer).spawn().unwrap();
+    gate.reached().await;
+    drop(reader);
+    let signal = format!("kill -INT {}", check.id());
+    support::process::output(w.plane.command("bash", &[]), &signal).await.ok();
+    gate.open();
+    eventually("it ends", async || check.try_wait().unwrap()).await;
+    assert_eq!((check.wait().unwrap().code(), w.vendor.live()), (Some(1), Vec::new()));
+});
+
+scenario!(a_key_that_is_neither_listed_nor_found_to_revoke_is_named, Open, Custom, Plain, async |w| {
+    w.vendor.ledger().most_listed = 3;
+    w.vendor.ledger().faults = vec![(Op::Revoke, Fault::Reply(404, "{}".into())); 9];
+    let command = w.plane.command(env!("CARGO_BIN_EXE_kubectl-apikey"), &["check", "--yes", "-f", "-"]);
+    let outcome = support::process::output(command, &w.manifest("app", json!({})).to_string()).await;
+    assert_says(&outcome.stdout, &[&format!("key {} (id 4) may still be valid", newest_name(w))]);
+    assert_eq!(outcome.code, 1);
+});

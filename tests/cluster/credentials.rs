@@ -338,3 +338,17 @@ scenario!(the_plugin_covers_both_kinds_of_one_account, Open, WarpStreamCredentia
     assert_eq!(credentials.map(|row| text(row, "/state")).collect::<Vec<_>>(), ["managed", "unmanaged"]);
     w.has_metric(r#"apikey_operator_keys{kind="WarpStreamCredential""#).await;
 });
+
+scenario!(
+    a_refusal_that_quotes_a_topic_called_duplicate_is_a_refusal,
+    Open,
+    WarpStreamCredential,
+    Plain,
+    async |w| {
+        let refusal = Fault::Reply(400, json!({"message": "bad topic duplicates"}).to_string());
+        w.vendor.ledger().faults = vec![(Op::AddAcl, refusal); 100];
+        w.apply("app", topic("duplicates", "Read")).await;
+        assert_says(&w.is("app", "VendorRefused").await, &["bad topic"]);
+        assert_eq!(w.value("app").await, "");
+    }
+);

@@ -42,10 +42,10 @@ scenario!(a_bad_parameter_stalls_before_any_call, Open, Custom, Plain, async |w|
 });
 
 scenario!(a_teams_text_stays_text, Open, Custom, Plain, async |w| {
-    let (name, scope) = (r#"a","x":"{{ scopes }}/../?"#, r#"read"],"x":["{{ name }}"#);
+    let (name, scope) = (r#"A","x":"{{ scopes }}/../?é"#, r#"read"],"x":["{{ name }}"#);
     let key = w.issue("app", json!({"name": name, "parameters": {"scopes": [scope]}})).await;
     let made = w.vendor.ledger().key(&key).clone();
-    assert!(made.name.starts_with(name), "{}", made.name);
+    assert!(made.name.starts_with("a_x_scopes_") && made.name.len() == 17, "{}", made.name);
     assert_eq!(made.request, json!({"note": made.name, "scopes": [scope], "expires_in": 0}));
 });
 

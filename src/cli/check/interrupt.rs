@@ -2,7 +2,7 @@
 
 use tokio_util::sync::CancellationToken;
 
-use crate::cli::{FINDING, Result};
+use crate::cli::{FINDING, Result, output};
 
 pub struct Interrupt(CancellationToken);
 
@@ -15,9 +15,9 @@ impl Interrupt {
         tokio::spawn(async move {
             signals.next().await;
             caught.cancel();
-            eprintln!("Interrupted: cleaning up. Interrupt again to leave at once.");
+            output::remark("Interrupted: cleaning up. Interrupt again to leave at once.");
             signals.next().await;
-            eprintln!("error: key {key} may still be valid; revoke it at the vendor");
+            output::remark(&format!("error: key {key} may still be valid; revoke it at the vendor"));
             std::process::exit(FINDING.into());
         });
         Ok(Self(token))
@@ -29,18 +29,22 @@ impl Interrupt {
 }
 
 #[cfg(unix)]
-struct Signals([tokio::signal::unix::Signal; 2]);
+struct Signals([tokio::signal::unix::Signal; 3]);
 
 #[cfg(unix)]
 impl Signals {
     fn new() -> std::io::Result<Self> {
         use tokio::signal::unix::{SignalKind, signal};
-        Ok(Self([signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?]))
+        Ok(Self([
+            signal(SignalKind::interrupt())?,
+            signal(SignalKind::terminate())?,
+            signal(SignalKind::hangup())?,
+        ]))
     }
 
     async fn next(&mut self) {
-        let [interrupt, terminate] = &mut self.0;
-        tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
+        let [interrupt, terminate, hangup] = &mut self.0;
+        tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {}, _ = hangup.recv() => {} }
     }
 }
 

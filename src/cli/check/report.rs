@@ -52,7 +52,7 @@ impl Report {
             .filter_map(|step| step["step"].as_str())
             .collect();
         if !failed.is_empty() {
-            eprintln!("The check failed at: {}.", failed.join(", "));
+            output::remark(&format!("The check failed at: {}.", failed.join(", ")));
         }
         failed.is_empty()
     }

@@ -13,10 +13,12 @@ pub async fn run(plan: &Plan, report: &Report, interrupt: &Interrupt) {
         return report.failed("create", "interrupted; no key was made");
     }
     let Some((key, whole)) = create(plan, &calls, report).await else { return };
-    if whole && !interrupt.came() && report.step("find", find(&calls, &key).await) && !interrupt.came() {
+    let found = whole && !interrupt.came() && report.step("find", find(&calls, &key).await);
+    if found && !interrupt.came() {
         acls::try_out(plan, &calls, &key, report).await;
     }
-    let revoked = report.step("revoke", revoke(&calls, &key).await);
+    // A key whose create went badly was found by its name.
+    let revoked = report.step("revoke", revoke(&calls, &key, found || !whole).await);
     if !revoked || !report.step("confirm", confirm(&calls, &key).await) {
         let (name, id) = (&key.name, &key.id);
         report
@@ -86,13 +88,14 @@ async fn find(calls: &Calls<'_>, key: &Handle) -> Result<String, String> {
     Ok(format!("it is listed ({}, {})", told("created", listed.created), told("expires", listed.expires)))
 }
 
-async fn revoke(calls: &Calls<'_>, key: &Handle) -> Result<String, String> {
+/// "No such key" is believed only of one that was `listed`, since only then can a listing confirm it.
+async fn revoke(calls: &Calls<'_>, key: &Handle, listed: bool) -> Result<String, String> {
     let mut tries = 0;
     loop {
         tries += 1;
         match calls.revoke(key).await {
             Ok(()) => return Ok("the vendor accepts the revocation".into()),
-            Err(Error::Gone(why)) => return Ok(format!("the vendor knows no such key: {why}")),
+            Err(Error::Gone(why)) if listed => return Ok(format!("the vendor knows no such key: {why}")),
             Err(error) if calls::may_pass(&error) && tries < 4 => {}
             Err(error) => return Err(calls.explain("revoke", &error)),
         }

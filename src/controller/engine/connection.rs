@@ -73,7 +73,10 @@ pub async fn load(cluster: &dyn Cluster, namespace: &str, account: &AccountSpec)
         digests.push(digest([value]));
     }
     let block = serde_json::to_value(account).map(|mut spec| spec[kind.vendor].take()).unwrap_or_default();
-    let settings = digest([&block.to_string(), account.ca_bundle.as_deref().unwrap_or_default()]);
+    let delay =
+        Some(kind.listing_delay(account)).filter(|delay| !delay.is_zero()).map(|delay| delay.to_string());
+    let settings =
+        digest([block.to_string(), account.ca_bundle.clone().unwrap_or_default()].into_iter().chain(delay));
     Ok(Loaded { kind, credentials, digests, settings })
 }
 

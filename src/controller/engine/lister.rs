@@ -13,7 +13,7 @@ use crate::{
         model::{listing::Listing, object::KeyObject, step::Problem},
         rules::health::{self, Evidence},
     },
-    vendor::{self, Error, Inventory, Permit, Vendor, transport::pace::PATIENT},
+    vendor::{self, Error, Inventory, Kind, Permit, Vendor, transport::pace::PATIENT},
 };
 
 const SLOW: Duration = Duration::from_secs(5);
@@ -225,6 +225,7 @@ impl Run {
             whole.view.object.status.get_or_insert_default(),
             written_off,
             evidence,
+            Kind::of(&stored.spec).map(|kind| kind.listing_delay(&stored.spec)).unwrap_or_default(),
             objects,
         );
         if health::distrust(&whole.view.object).is_none() {

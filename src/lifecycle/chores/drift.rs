@@ -67,15 +67,16 @@ pub fn notice(cx: &Context) -> Outcome {
             cx.listing(cx.memo.seen + GATHERING)?;
         }
     }
+    let due = key.created_at + cx.kind.listing_delay(&account.object.spec);
     match &account.listing {
-        Some(listing) if listing.covers(key.created_at) => {
+        Some(listing) if listing.covers(due) => {
             cx.unless(health::hold(&account.object).as_ref())?;
             set(KeyState::Missing, key.expires_at)
         }
         _ => {
             let wanted = cx.kind.lists_expiry && key.expires_at.is_none() || key.state == KeyState::Restored;
-            if wanted && cx.reached(key.created_at + LAG) {
-                cx.want_listing(key.created_at + LAG);
+            if wanted && cx.reached(due + LAG) {
+                cx.want_listing(due + LAG);
             }
             Ok(())
         }

@@ -13,7 +13,7 @@ use crate::{
         },
         rules::context::{Context, Outcome, blocked},
     },
-    vendor::Handle,
+    vendor::{Handle, Kind},
 };
 
 /// The pause after a refused revocation, so that retries do not use up the account's pace.
@@ -48,7 +48,17 @@ fn is_absent(cx: &Context, key: &Handle, made_by: Timestamp) -> Outcome<bool> {
     if listing.empty || listing.find(cx.kind, &key.id, &key.name).is_some() {
         return Ok(false);
     }
-    cx.listing(made_by + LONGEST_LAG).map(|_| true)
+    // The listing may be what is wrong. One try is safe with an id that no counter gives out, and worth
+    // the risk once the listing is known to miss keys.
+    let misdescribed =
+        cx.status.refusal.as_ref().is_some_and(|refusal| refusal.reason == Reason::InvalidAccount);
+    if (misdescribed || !Kind::may_be_counted(&key.id))
+        && listing.get(&key.id).is_none()
+        && refusal(cx, key).is_none()
+    {
+        return Ok(false);
+    }
+    cx.listing(made_by + LONGEST_LAG + cx.kind.listing_delay(&cx.account()?.object.spec)).map(|_| true)
 }
 
 /// A cluster of another workspace looks just like one that is gone.

@@ -4,6 +4,8 @@
 
 use std::collections::BTreeSet;
 
+use jiff::SignedDuration;
+
 use crate::{
     api::{
         CONFIRM_MISSING,
@@ -34,14 +36,17 @@ pub fn assess<'a>(
     objects: impl Iterator<Item = &'a KeyObject>,
 ) {
     let listing = evidence.listing;
-    assess_parts(status, written_off, evidence, objects.map(|object| (object, Some(listing))));
+    let objects = objects.map(|object| (object, Some(listing)));
+    assess_parts(status, written_off, evidence, SignedDuration::ZERO, objects);
 }
 
-/// The same, where each object comes with the listing of its part, if there is one yet.
+/// The same, where each object comes with the listing of its part, if there is one yet. A new key may take
+/// `delay` to be listed.
 pub(crate) fn assess_parts<'a, 'b>(
     status: &mut AccountStatus,
     written_off: &mut BTreeSet<String>,
     evidence: Evidence,
+    delay: SignedDuration,
     objects: impl Iterator<Item = (&'a KeyObject, Option<&'b Listing>)>,
 ) {
     let Evidence { listing: whole, workspace, link, confirm, partial } = evidence;
@@ -59,7 +64,9 @@ pub(crate) fn assess_parts<'a, 'b>(
         else {
             continue;
         };
-        let Some(key) = key.filter(|key| reconnected || listing.covers(key.created_at)) else { continue };
+        let Some(key) = key.filter(|key| reconnected || listing.covers(key.created_at + delay)) else {
+            continue;
+        };
         let past = |expiry: Option<_>| expiry.is_some_and(|expiry| expiry <= listing.ended);
         // The operator itself may have just revoked such a key, unless it has been holding back.
         let ending = (object.deleting || past(object.expires_at())) && !reconnected && !held;

@@ -24,8 +24,11 @@ pub fn suffixed(object: &KeyObject, account: &AccountSpec, nonce: &str) -> Strin
     let (rule, style, mut base) = (&object.id.kind.names, object.spec.name_style(account), base(object));
     let NameStyle { longest, separator } =
         style.unwrap_or(NameStyle { longest: rule.longest, separator: "_" });
-    if style.is_some() && object.spec.name().is_none() {
-        base = base.split('_').filter(|word| !word.is_empty()).collect::<Vec<_>>().join(separator);
+    // Such keys are found by name, so no team may pick one that the vendor would spell otherwise.
+    if style.is_some() {
+        let words: Vec<_> =
+            base.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
+        base = if words.is_empty() { "key".into() } else { words.join(separator).to_lowercase() };
     }
     let base: String =
         base.chars().take(longest.saturating_sub(SUFFIX + separator.chars().count())).collect();

@@ -150,3 +150,46 @@ scenario!(a_revocation_at_the_wrong_path_is_not_believed, Empty, Custom, Odd, as
     w.gone("app").await;
     assert!(!w.vendor.works(&key));
 });
+
+scenario!(a_redirect_for_every_create_makes_no_loop, Empty, Custom, Plain, async |w| {
+    w.open(json!({"checkInterval": "2s"})).await;
+    w.vendor.ledger().faults = vec![(Op::Create, Fault::Garble(303, String::new())); 2];
+    w.apply("app", json!({})).await;
+    assert_no_loop(w, 2, &["spec.custom.create.path", "redirect"], json!({"names": {"longest": 40}})).await;
+});
+
+/// The first key fits on the one page that the description reads, and no later one does.
+async fn outgrow_the_listing(w: &mut World, account: Value) {
+    w.vendor.ledger().most_listed = 4;
+    w.open(account).await;
+    let first = w.issue("first", json!({})).await;
+    w.apply("app", json!({})).await;
+    assert_says(&stalled(w, "app").await, &["no listing shows the new key"]);
+    let creates = w.vendor.calls(Op::Create);
+    w.two_checks().await;
+    assert!(creates <= 4 && w.vendor.calls(Op::Create) == creates, "{creates} keys were made");
+    w.delete("app").await;
+    w.gone("app").await;
+    assert_eq!(w.vendor.live(), [first]);
+}
+
+scenario!(keys_that_outgrow_the_listing_make_no_loop_and_no_leak, Empty, Custom, Plain, async |w| {
+    outgrow_the_listing(w, json!({"checkInterval": "2s"})).await;
+});
+
+scenario!(nor_do_they_under_a_settle_time, Empty, Custom, Plain, async |w| {
+    outgrow_the_listing(w, json!({"checkInterval": "2s", "settleTime": "2s"})).await;
+});
+
+scenario!(a_settle_time_is_the_remedy_for_a_late_listing, Empty, Custom, Plain, async |w| {
+    w.vendor.ledger().most_listed = 3;
+    w.open(json!({"checkInterval": "2s"})).await;
+    w.apply("app", json!({})).await;
+    assert_says(&stalled(w, "app").await, &["spec.settleTime"]);
+    w.edit_account(json!({"spec": {"settleTime": "1h"}})).await;
+    until("the Secret has a key", async || !w.value("app").await.is_empty()).await;
+    for _ in 0..2 {
+        w.two_checks().await;
+    }
+    assert_eq!((w.vendor.live(), w.vendor.calls(Op::Create)), (vec![w.value("app").await], 2));
+});

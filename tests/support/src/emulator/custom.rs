@@ -142,7 +142,9 @@ fn list(ledger: &mut Ledger, call: &Call) -> Answer {
     let page = call.query("page").map_or(Ok(1), |text| text.parse::<usize>()).map_err(|_| "bad page")?.max(1);
     if !odd {
         let (skipped, size) = ledger.page_size.map_or((0, usize::MAX), |size| ((page - 1) * size, size));
-        let keys: Vec<_> = ledger.live().skip(skipped).take(size).map(|key| shown(key, odd)).collect();
+        let most = ledger.most_listed;
+        let keys: Vec<_> =
+            ledger.live().take(most).skip(skipped).take(size).map(|key| shown(key, odd)).collect();
         return says(200, json!({"tokens": keys}));
     }
     let mut keys: Vec<_> = ledger.live().map(|key| shown(key, odd)).collect();

@@ -46,6 +46,8 @@ pub struct Ledger {
     pub key_life: SignedDuration,
     /// Makes the custom vendor's plain side list in numbered pages.
     pub page_size: Option<usize>,
+    /// Makes the custom vendor's plain side list no more than this many of its oldest keys.
+    pub most_listed: usize,
     /// Enforce Cisco's rate limits.
     pub limited: bool,
     /// Every secret that was ever valid, none of which may be shown anywhere.
@@ -78,6 +80,7 @@ impl Ledger {
             token_life: 3600,
             key_life: SignedDuration::from_hours(24 * 365),
             page_size: None,
+            most_listed: usize::MAX,
             limited: false,
             secrets: Vec::new(),
             calls: Vec::new(),
