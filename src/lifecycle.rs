@@ -44,6 +44,7 @@ const LIVING: &[Chore] = &[
     adopt::take_over,
     repair::keep,
     delete::disown,
+    delete::check_owner,
     retire::take_request,
     mint::replace,
     retire::restart,

@@ -116,11 +116,14 @@ impl Account {
     /// Call it after a change to the whole account's view. No part is listed before the whole is.
     pub fn inform_parts(&mut self) {
         let whole = &self.whole.view;
-        for Part { view, .. } in self.parts.values_mut() {
+        for Part { view, schedule, .. } in self.parts.values_mut() {
             (view.object, view.link, view.lost) =
                 (whole.object.clone(), whole.link.clone(), whole.lost.clone());
             if whole.listing.is_none() {
                 (view.failure, view.slow) = (whole.failure.clone(), whole.slow);
+            } else if schedule.retry_at.is_none() {
+                // What it had from the whole would keep its objects from asking for its first listing.
+                (view.failure, view.slow) = (None, view.slow && schedule.running.is_some());
             }
         }
     }

@@ -37,6 +37,16 @@ pub fn hold(cx: &Context) -> Outcome {
     }
 }
 
+/// A Secret that has lost its owner reference is an orphan's only if the object is being deleted. A live
+/// read tells, and the status then notes it for a later deletion.
+pub fn check_owner(cx: &Context) -> Outcome {
+    let disowned = cx.secret.is_some_and(|secret| !secret.owned_by(cx.object));
+    match disowned && cx.status.secret_owned == Some(true) && !cx.object.retained() {
+        true => cx.live(),
+        false => Ok(()),
+    }
+}
+
 fn release(cx: &Context) -> Outcome {
     // A record that is another object's leaves nothing to revoke here.
     if unfinished(cx, |reason| !matches!(reason, Reason::InvalidRecord | Reason::SecretConflict)) {

@@ -82,10 +82,12 @@ fn with(cx: &Context, Problem { reason, message }: Problem) -> KeyStatus {
     });
     // Alone this is no reason for a write, or an upgrade would rewrite every status.
     if status.started() && (status.secret_owned.is_some() || status != *cx.status) {
-        status.secret_owned = Some(match object.deleting {
-            true => ownership::was_owned(cx),
-            false => !object.retained() && cx.secret.is_none_or(|secret| secret.owned_by(object)),
-        });
+        status.secret_owned = match cx.secret.is_none_or(|secret| secret.owned_by(object)) {
+            _ if object.deleting => Some(ownership::was_owned(cx)),
+            // A cache can show an orphaning deletion on the Secret before it shows it on the object.
+            false if !object.retained() && cx.facts.read.is_none() => status.secret_owned,
+            owned => Some(owned && !object.retained()),
+        };
     }
     status
 }
