@@ -3,7 +3,7 @@
 //! A seed fixes one history: what users do, which calls fail, and when replicas crash. The promises
 //! are checked after every effect, and once the faults stop everything must settle and stay still.
 //!
-//! `HISTORIES` sets how many seeds are run, and `SEED` runs one and prints its whole trace.
+//! The seeds from `FIRST`, or 0, up to `HISTORIES` are run, and `SEED` runs one and prints its whole trace.
 
 mod kinds;
 mod model;
@@ -115,7 +115,8 @@ fn the_promises_hold_in_every_history() {
         return drop(run(seed, usize::MAX).unwrap_or_else(|failure| panic!("{failure}")));
     }
 
-    let (histories, next) = (variable("HISTORIES").unwrap_or(2000), AtomicU64::new(0));
+    let (histories, next) =
+        (variable("HISTORIES").unwrap_or(2000), AtomicU64::new(variable("FIRST").unwrap_or(0)));
     let (totals, failures) = (Mutex::new(BTreeMap::<_, u64>::new()), Mutex::new(Vec::new()));
     let work = || {
         let seeds = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
@@ -168,5 +169,13 @@ fn the_promises_hold_in_every_history() {
 fn a_seed_gives_the_same_history_every_time() {
     for seed in 0..24 {
         assert_eq!(run(seed, 0), run(seed, 0));
+    }
+}
+
+/// Each of these once broke a promise, and lies beyond the seeds that every `cargo test` runs.
+#[test]
+fn the_promises_hold_in_rare_histories() {
+    for seed in [3157, 3280, 4081, 4228, 40_234] {
+        run(seed, SHORT_TRACE).unwrap_or_else(|failure| panic!("{failure}"));
     }
 }

@@ -7,7 +7,10 @@ use jiff::{SignedDuration, Timestamp};
 use crate::{
     api::reason::Reason,
     lifecycle::{
-        model::{listing::Listing, step::Action},
+        model::{
+            listing::{LONGEST_LAG, Listing},
+            step::Action,
+        },
         rules::{
             admission,
             context::{Context, Outcome, blocked, each},
@@ -99,5 +102,8 @@ pub fn sweep(cx: &Context, reference: &str) -> Outcome {
         let message = "a credential is revoked, and an ACL that was sent for it may still arrive; the operator is finding out";
         return blocked(Reason::OutcomeUnknown, message);
     }
-    cx.listing(written + LANDING).map(drop)
+    // Until then a removal of this process's own would hide an ACL that has arrived since.
+    let changes = cx.memo.acl_changes.iter().filter(|change| change.reference == reference);
+    cx.listing(changes.map(|change| change.at + LONGEST_LAG).fold(written + LANDING, Timestamp::max))
+        .map(drop)
 }
