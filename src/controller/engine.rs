@@ -27,7 +27,7 @@ use std::sync::Arc;
 
 use kube::ResourceExt;
 
-use self::{account::Account, cluster::Cluster, shared::Shared, state::SecretId};
+use self::{account::Account, cluster::Cluster, collected::SecretId, shared::Shared};
 use crate::{
     api::{Strings, account::ApiKeyAccount},
     lifecycle::model::{

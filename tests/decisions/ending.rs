@@ -87,7 +87,8 @@ fn revocation_counts_only_what_the_right_credential_confirms() {
 fn delete_revokes_or_retains_and_then_lets_go() {
     let revoked = || ready().deleted().status(json!({"current": {"state": "Revoked"}}));
     let retain = json!({"deletionPolicy": "Retain"});
-    let unowned = || ready().deleted().with(|g| g.secret.as_mut().unwrap().inner.metadata.owner_references = None);
+    let disown = |g: &mut Given| g.secret.as_mut().unwrap().inner.metadata.owner_references = None;
+    let (unowned, disowned) = (|| ready().deleted().with(disown), || ready().spec(json!({"suspend": true})).with(disown));
     check([
         ("old keys first", ready().retiring(-5).deleted(), "revoke k0"),
         ("one that fails spares no other", ready().retiring(-5).deleted().failed("revoke k0", Reason::VendorRefused), "revoke k1"),
@@ -104,6 +105,7 @@ fn delete_revokes_or_retains_and_then_lets_go() {
         ("orphaning that is under way", ready().deleted().meta(json!({"finalizers": [FINALIZER, "orphan"]})), "remove finalizer"),
         ("or over", unowned(), "remove finalizer"),
         ("with a status from before that was recorded", unowned().status(json!({"secretOwned": null})), "remove finalizer"),
+        ("a cache may show it on the Secret first", disowned().unread(), "read"),
         ("is not a Secret that had no owner", unowned().status(json!({"secretOwned": false})), "revoke k1"),
     ]);
 }

@@ -3,7 +3,8 @@
 //! A seed fixes one history: what users do, which calls fail, and when replicas crash. The promises
 //! are checked after every effect, and once the faults stop everything must settle and stay still.
 //!
-//! The seeds from `FIRST`, or 0, up to `HISTORIES` are run, and `SEED` runs one and prints its whole trace.
+//! `HISTORIES` sets how many seeds are run, `KIND` keeps to those of one kind (0 to 5), and `SEED` runs one
+//! and prints its whole trace.
 
 mod kinds;
 mod model;
@@ -115,12 +116,13 @@ fn the_promises_hold_in_every_history() {
         return drop(run(seed, usize::MAX).unwrap_or_else(|failure| panic!("{failure}")));
     }
 
-    let (histories, next) =
-        (variable("HISTORIES").unwrap_or(2000), AtomicU64::new(variable("FIRST").unwrap_or(0)));
+    let (histories, next) = (variable("HISTORIES").unwrap_or(2000), AtomicU64::new(0));
     let (totals, failures) = (Mutex::new(BTreeMap::<_, u64>::new()), Mutex::new(Vec::new()));
+    let kind = variable("KIND");
     let work = || {
         let seeds = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
-        for seed in seeds.take_while(|seed| *seed < histories && failures.lock().len() < MOST_FAILURES) {
+        let seeds = seeds.take_while(|seed| *seed < histories && failures.lock().len() < MOST_FAILURES);
+        for seed in seeds.filter(|seed| kind.is_none_or(|kind| seed % kinds::PLAYED.len() as u64 == kind)) {
             match run(seed, SHORT_TRACE) {
                 Ok(counts) => counts
                     .into_iter()
@@ -142,7 +144,7 @@ fn the_promises_hold_in_every_history() {
         panic!("{first}");
     }
     let totals = totals.into_inner();
-    println!("{histories} histories: {totals:?}");
+    println!("the seeds below {histories}: {totals:?}");
     for what in [
         "created",
         "revoked",
@@ -161,7 +163,7 @@ fn the_promises_hold_in_every_history() {
         "id came back",
         "page shifted",
     ] {
-        assert!(totals.contains_key(what), "no history had: {what}");
+        assert!(totals.contains_key(what) || kind.is_some(), "no history had: {what}");
     }
 }
 
@@ -175,7 +177,7 @@ fn a_seed_gives_the_same_history_every_time() {
 /// Each of these once broke a promise, and lies beyond the seeds that every `cargo test` runs.
 #[test]
 fn the_promises_hold_in_rare_histories() {
-    for seed in [3157, 3280, 4081, 4228, 40_234] {
+    for seed in [3157, 3280, 4081, 4228, 40_234, 70_576] {
         run(seed, SHORT_TRACE).unwrap_or_else(|failure| panic!("{failure}"));
     }
 }

@@ -10,28 +10,41 @@ const KEPT: SignedDuration = SignedDuration::from_hours(1);
 /// Anyone who can write Secrets can fill this, so the oldest give way.
 const MOST_BYTES: usize = 32 << 20;
 
-/// By namespace and name.
+/// A namespace and a name.
+pub type SecretId = (String, String);
+
+struct Kept {
+    at: Timestamp,
+    json: Box<[u8]>,
+}
+
+struct Arrival {
+    at: Timestamp,
+    size: usize,
+    id: SecretId,
+}
+
 #[derive(Default)]
 pub struct Collected {
-    secrets: BTreeMap<(String, String), (Timestamp, Box<[u8]>)>,
-    arrivals: VecDeque<(Timestamp, usize, (String, String))>,
+    secrets: BTreeMap<SecretId, Kept>,
+    arrivals: VecDeque<Arrival>,
     bytes: usize,
 }
 
 impl Collected {
-    pub fn keep(&mut self, id: (String, String), json: Box<[u8]>, now: Timestamp) {
+    pub fn keep(&mut self, id: SecretId, json: Box<[u8]>, now: Timestamp) {
         self.bytes += json.len();
-        self.arrivals.push_back((now, json.len(), id.clone()));
-        self.secrets.insert(id, (now, json));
+        self.arrivals.push_back(Arrival { at: now, size: json.len(), id: id.clone() });
+        self.secrets.insert(id, Kept { at: now, json });
         self.expire(now);
     }
 
     pub fn expire(&mut self, now: Timestamp) {
-        while let Some((at, size, id)) =
-            self.arrivals.pop_front_if(|(at, ..)| *at + KEPT < now || self.bytes > MOST_BYTES)
+        while let Some(Arrival { at, size, id }) =
+            self.arrivals.pop_front_if(|oldest| oldest.at + KEPT < now || self.bytes > MOST_BYTES)
         {
             self.bytes -= size;
-            if self.secrets.get(&id).is_some_and(|(kept, _)| *kept == at) {
+            if self.secrets.get(&id).is_some_and(|kept| kept.at == at) {
                 self.secrets.remove(&id);
             }
         }
@@ -41,7 +54,7 @@ impl Collected {
         if self.secrets.is_empty() {
             return None;
         }
-        let (_, json) = self.secrets.get(&(namespace.into(), name.into()))?;
+        let Kept { json, .. } = self.secrets.get(&(namespace.into(), name.into()))?;
         Some(KeySecret { inner: serde_json::from_slice(json).ok()?, written: None })
     }
 }

@@ -69,7 +69,8 @@ impl Pass<'_> {
         let part = part.filter(|_| state.accounts.get(object.account()).is_some_and(serves));
         if let Some(account) = state.accounts.get_mut(object.account()) {
             let in_use = &mut account.part_mut(part).in_use;
-            if (part.is_none() || object.status.started()) && !std::mem::replace(in_use, true) {
+            let has_keys = object.status.started() || !object.status.abandoned.is_empty();
+            if (part.is_none() || has_keys) && !std::mem::replace(in_use, true) {
                 account.wake.notify_one();
             }
         }

@@ -9,7 +9,11 @@ use std::{
 use jiff::{SignedDuration, Timestamp};
 use tokio::sync::Notify;
 
-use super::{account::Account, collected::Collected, dry_runs::DryRuns};
+use super::{
+    account::Account,
+    collected::{Collected, SecretId},
+    dry_runs::DryRuns,
+};
 use crate::{
     api::{GROUP, Strings},
     lifecycle::model::{
@@ -22,8 +26,6 @@ use crate::{
 
 /// Larger Secrets are read when they are needed.
 const LARGEST_CACHED: usize = 64 << 10;
-
-pub type SecretId = (String, String);
 
 #[derive(Default)]
 pub struct State {

@@ -12,6 +12,7 @@ use crate::{
 /// A step, or the work that only kinds with ACLs need.
 #[derive(Debug)]
 #[non_exhaustive]
+#[expect(clippy::large_enum_variant, reason = "nearly every action is a step")]
 pub enum Action {
     Step(Step),
     /// Store the time in the status's `aclsWrittenAt`, and only then add these for the key with this reference.
