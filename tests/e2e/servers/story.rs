@@ -65,6 +65,7 @@ impl<'a, S: Server> Story<'a, S> {
         let check = plane.command(env!("CARGO_BIN_EXE_kubectl-apikey"), &["check", "--yes", "-f", "-"]);
         println!("{}", output(check, &yaml).await.ok());
         assert_eq!(story.only_key().await, key);
+        story.world.edit(&story.object, json!({"rotation": {"overlap": "15s"}})).await;
         story
     }
 
@@ -104,7 +105,6 @@ impl<'a, S: Server> Story<'a, S> {
     /// A client that lags one reading behind the Secret signs in throughout.
     pub async fn rotation(&self) {
         let (old, done) = (self.key().await, Cell::new(false));
-        self.world.edit(&self.object, json!({"rotation": {"overlap": "15s"}})).await;
         let client = async {
             let mut held = old.clone();
             eventually("the rotation is over", async || {
