@@ -288,6 +288,8 @@ pub fn sweep(cx: &Context) -> Outcome {
                 // An exact name may be another create's too, and then this one can still land.
                 status.abandoned.extend(intent.exact.then(|| intent.clone()));
                 status.abandoned[index].id = Some(key.id.clone());
+                // Or another replica could take its own, older listing for proof that the key is gone.
+                status.abandoned[index].revoke_after = cx.kind.traits().reuses_ids.then_some(cx.now);
             });
         }
         if listing.started >= intent.since + if intent.exact { WATCHED_EXACT } else { WATCHED } {
