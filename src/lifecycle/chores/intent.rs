@@ -2,7 +2,7 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::{acls, revocation};
+use super::{acls, repair, revocation};
 use crate::{
     api::{
         reason::Reason,
@@ -160,7 +160,13 @@ fn settled(cx: &Context, intent: &Intent) -> Outcome<Option<Timestamp>> {
         return cx.update_status(|status| status.pending = Some(Intent { completed_at, ..intent.clone() }));
     };
     let due = complete + cx.settle_time();
-    if cx.working_key().is_some() && !cx.reached(due) {
+    let can_be_put_back = |key: &CurrentKey| {
+        key.state == KeyState::Live
+            && cx.in_secret(key).is_none()
+            && !matches!(repair::value_of(cx, key), Ok(None))
+    };
+    let has_old_key = cx.working_key().is_some() || cx.status.current.as_ref().is_some_and(can_be_put_back);
+    if has_old_key && !cx.reached(due) {
         let message = format!(
             "key {} is made, and goes into the Secret at {} (the account's settleTime)",
             intent.name,
