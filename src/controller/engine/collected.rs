@@ -50,6 +50,10 @@ impl Collected {
         }
     }
 
+    pub fn has(&self, id: &SecretId) -> bool {
+        self.secrets.contains_key(id)
+    }
+
     pub fn get(&self, namespace: &str, name: &str) -> Option<KeySecret> {
         if self.secrets.is_empty() {
             return None;

@@ -184,8 +184,9 @@ impl State {
             let exists = |uid: &str| {
                 slot.users.iter().any(|user| self.keys.get(user).is_some_and(|key| key.stored.uid == uid))
             };
-            if let Some(json) = json.as_ref().filter(|_| !relisted && secret.record().is_some())
-                && owners.any(|owner| !exists(&owner.uid))
+            // An owner may only seem absent, to a watch that is late, so a copy must follow its Secret.
+            if let Some(json) = json.as_ref().filter(|_| secret.record().is_some())
+                && (self.collected.has(&id) || !relisted && owners.any(|owner| !exists(&owner.uid)))
             {
                 self.collected.keep(id.clone(), json[..].into(), self.time);
             }
