@@ -7,7 +7,7 @@ use crate::{
     api::{
         account::AccountSpec,
         reason::Reason,
-        status::{CurrentKey, Intent, KeyState, Minted},
+        status::{CurrentKey, Intent, KeyState, Minted, READY, condition},
         time::whole_seconds,
     },
     lifecycle::{
@@ -194,6 +194,12 @@ fn name_free(cx: &Context, name: &str) -> Outcome {
         // The name is watched from here on, so there is no need to wait the refusal out.
         if cx.status.refusal.as_ref().is_some_and(|refusal| refusal.reason == Reason::NameTaken) {
             return cx.update_status(|status| status.refusal = None);
+        }
+        // It may be this object's own key, in a Secret that has lost its label and so is not watched.
+        let told = condition(&cx.status.conditions, READY)
+            .is_some_and(|ready| ready.reason == Reason::NameTaken.to_string());
+        if cx.secret.is_none() && !told {
+            cx.live()?;
         }
         let message = format!(
             "a key named {name} exists already; choose another spec.name, or set spec.adopt if the Secret holds that key"
