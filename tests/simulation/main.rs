@@ -177,7 +177,7 @@ fn a_seed_gives_the_same_history_every_time() {
 /// Each of these once broke a promise, and lies beyond the seeds that every `cargo test` runs.
 #[test]
 fn the_promises_hold_in_rare_histories() {
-    for seed in [3157, 3280, 4081, 4228, 40_234, 70_576, 74_540, 90_959, 135_605, 782_064, 820_153] {
+    for seed in [3157, 3280, 4081, 4228, 40_234, 70_576, 74_540, 90_959, 135_605, 656_347, 782_064, 820_153] {
         run(seed, SHORT_TRACE).unwrap_or_else(|failure| panic!("{failure}"));
     }
 }

@@ -92,7 +92,12 @@ pub fn rescuable<'a>(cx: &'a Context) -> Option<&'a KeySecret> {
     let secret = cx.memo.collected.as_deref().filter(|_| cx.secret.is_none())?;
     let Record { current: key, retiring, .. } = cx.signer.open(cx.object, secret.record()?)?;
     let fits = match &cx.status.current {
-        Some(current) => current.is(&key.id, &key.name) && current.state != KeyState::Revoked,
+        // The status has the rest of what the record says, so only the value is worth putting back.
+        Some(current) => {
+            current.is(&key.id, &key.name)
+                && current.state != KeyState::Revoked
+                && secret.find(cx.object, &key.digest).is_some()
+        }
         None => cx.status.pending.is_none() && !claimed(cx, &key.id, &key.name),
     };
     let all_gone = cx.believed().filter(|listing| listing.started >= cx.memo.seen).is_some_and(|listing| {
