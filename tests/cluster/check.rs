@@ -223,8 +223,7 @@ scenario!(ctrl_c_cleans_up_when_it_has_ended_the_reader_of_the_output_too, Open,
 scenario!(a_key_that_is_neither_listed_nor_found_to_revoke_is_named, Open, Custom, Plain, async |w| {
     w.vendor.ledger().most_listed = 3;
     w.vendor.ledger().faults = vec![(Op::Revoke, Fault::Reply(404, "{}".into())); 9];
-    let command = w.plane.command(env!("CARGO_BIN_EXE_kubectl-apikey"), &["check", "--yes", "-f", "-"]);
-    let outcome = support::process::output(command, &w.manifest("app", json!({})).to_string()).await;
+    let outcome = check(w, json!({})).await;
     assert_says(&outcome.stdout, &[&format!("key {} (id 4) may still be valid", newest_name(w))]);
     assert_eq!(outcome.code, 1);
 });

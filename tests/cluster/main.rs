@@ -3,6 +3,7 @@
 
 use serde_json::json;
 use support::{
+    assert_says,
     emulator::{Side, Vendor},
     world::{World, shared_plane},
 };
@@ -60,11 +61,4 @@ async fn play(start: Start, vendor: Vendor, side: Side, body: impl AsyncFnOnce(&
     }
     body(&mut world).await;
     world.finish().await;
-}
-
-#[track_caller]
-fn assert_says(text: &str, words: &[&str]) {
-    for word in words {
-        assert!(text.contains(word), "{word:?} is not in: {text}");
-    }
 }

@@ -21,12 +21,7 @@ mod oldest;
 mod release;
 mod servers;
 
+use support::assert_says;
+
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 const ARCHIVE: &str = "target/image/apikey-operator.tar";
-
-#[track_caller]
-fn assert_says(text: &str, words: &[&str]) {
-    for word in words {
-        assert!(text.contains(word), "{word:?} is not in: {text}");
-    }
-}
