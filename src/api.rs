@@ -21,7 +21,7 @@ pub const GROUP: &str = "apikey-operator.dev";
 pub const VERSION: &str = "v1alpha1";
 pub const API_VERSION: &str = "apikey-operator.dev/v1alpha1";
 
-/// Holds a key object until its keys are revoked, and an account until its keys are gone.
+/// Keeps a key object until its keys are revoked, and an account until its keys are gone.
 pub const FINALIZER: &str = "apikey-operator.dev/finalizer";
 /// On a key object: a new value asks for one rotation.
 pub const ROTATE: &str = "apikey-operator.dev/rotate";
@@ -31,6 +31,8 @@ pub const REVOKE_PREVIOUS: &str = "apikey-operator.dev/revoke-previous";
 pub const CONFIRM_MISSING: &str = "apikey-operator.dev/confirm-missing";
 /// On a Secret: the signed record of its keys.
 pub const RECORD: &str = "apikey-operator.dev/record";
+/// On a Secret: a new key, encrypted, that waits to take the place of the one in its entries.
+pub(crate) const WAITING_KEY: &str = "apikey-operator.dev/waiting-key";
 /// The label by which the operator watches the Secrets that it writes.
 pub const MANAGED: &str = "apikey-operator.dev/managed";
 /// Starts the name of the pod-template annotation that rolls a workload.

@@ -1,18 +1,15 @@
 //! Observes, acts and reports.
 //!
-//! The [`Engine`] runs a worker for each key object and each account. It reaches the world only
-//! through [`Cluster`], which is the API server in the operator and a model in the simulation.
+//! The engine runs a worker for each key object and each account. It reaches the world only
+//! through the trait `Cluster`, which is the API server in the operator and a model in the simulation.
 
 pub(crate) mod engine;
 pub mod kubernetes;
 mod options;
 
-use std::{
-    sync::{
-        Arc,
-        atomic::{AtomicBool, Ordering},
-    },
-    time::Duration,
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, Ordering},
 };
 
 use tokio::{
@@ -27,28 +24,20 @@ use self::{
     kubernetes::{cluster::Kubernetes, events, leader::Elector, preflight, watch},
 };
 use crate::{
+    kube_client,
     telemetry::{logs, metrics::Metrics, server},
+    timing::DRAIN,
     vendor::transport::pace::Fence,
 };
 
-pub use self::{
-    engine::{
-        Engine,
-        account::CONCURRENCY,
-        cluster::{Cluster, Failure, Rollout, SecretNames},
-    },
-    options::Options,
-};
-
-/// Covers a create's timeout and the writes that follow it.
-const DRAIN: Duration = Duration::from_secs(40);
+pub use self::options::Options;
 
 /// Runs the operator until SIGTERM. An error is one message that names its fix.
 pub async fn run(options: Options) -> Result<(), String> {
     logs::init(options.log_format)?;
     logs::exit_on_panic();
     let stop = on_signal().map_err(|error| format!("cannot handle signals: {error}"))?;
-    let client = kubernetes::connect::client(None, None).await?;
+    let client = kube_client::connect::client(None, None).await?;
     let home = options.namespace.clone().unwrap_or_else(|| client.default_namespace().into());
 
     let listen = options.listen;
@@ -56,8 +45,9 @@ pub async fn run(options: Options) -> Result<(), String> {
     let listener =
         listener.map_err(|error| format!("cannot listen on {listen}: {error}; choose another --listen"))?;
     let address = listener.local_addr().unwrap_or(listen);
-    let (metrics, gauges, ready) =
-        (Metrics::default(), Arc::<Gauges>::default(), Arc::<AtomicBool>::default());
+    let metrics = Metrics::default();
+    let gauges = Arc::<Gauges>::default();
+    let ready = Arc::<AtomicBool>::default();
     let mut registry = metrics.registry();
     registry.register_collector(Box::new(gauges.clone()));
     tokio::spawn(server::serve(listener, registry, ready.clone()));
@@ -71,7 +61,7 @@ pub async fn run(options: Options) -> Result<(), String> {
     let fence = Fence::default();
     let lead = async || {
         let (cluster, queue) = Kubernetes::new(client.clone());
-        let engine = Engine::new(Arc::new(cluster), &home, fence.clone(), metrics.clone());
+        let engine = engine::Engine::new(Arc::new(cluster), &home, fence.clone(), metrics.clone());
         let _term = gauges.follow(&engine.shared);
         let Some(started) = stop.run_until_cancelled(watch::start(&engine, &client, &options)).await else {
             return Ok(());
@@ -80,7 +70,7 @@ pub async fn run(options: Options) -> Result<(), String> {
         let events = tokio::spawn(events::send(queue, client.clone(), engine.clone()));
         stop.cancelled().await;
         tracing::info!("stopping");
-        let _ = timeout(DRAIN, engine.drain()).await;
+        let _ = timeout(DRAIN.unsigned_abs(), engine.drain()).await;
         engine.kill();
         let _ = events.await;
         Ok(())

@@ -1,4 +1,4 @@
-//! One-way hashes that are safe to store and show.
+//! One-way hashes that are safe to store and show, and random text.
 
 use aws_lc_rs::digest::{Context, SHA256};
 
@@ -16,4 +16,11 @@ pub fn short<P: AsRef<[u8]>>(parts: impl IntoIterator<Item = P>) -> u128 {
         context.update(part);
     }
     u128::from_be_bytes(context.finish().as_ref().as_chunks().0[0])
+}
+
+/// Twelve letters and digits from the system's generator.
+pub(crate) fn nonce() -> String {
+    let mut bytes = [0; 12];
+    aws_lc_rs::rand::fill(&mut bytes).expect("the system has a random number generator");
+    bytes.map(|byte| char::from(b"abcdefghijkmnpqrstuvwxyz23456789"[usize::from(byte % 32)])).iter().collect()
 }

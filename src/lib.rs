@@ -6,15 +6,35 @@
 //!  acts)
 //! ```
 //!
-//! Imports run along the arrows only. `cli` is the kubectl plugin, and `telemetry` serves metrics,
-//! probes and logs.
+//! Imports run along the arrows only. `cli` is the kubectl plugin. It shares with the controller the way to
+//! the API server, `kube_client`, and to a vendor, `account_access`. `telemetry` serves metrics, probes and logs.
 
+mod account_access;
 pub mod api;
 pub mod cli;
 mod compatibility;
 pub mod controller;
 pub mod digest;
+mod kube_client;
 pub mod lifecycle;
 pub mod telemetry;
 mod template;
+mod timing;
 pub mod vendor;
+
+/// What this crate's own tests need of the engine. Any release may change it.
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals {
+    pub use crate::{
+        controller::engine::{
+            Engine,
+            cluster::{Cluster, PodNews},
+        },
+        kube_client::{pods::PodList, secrets::Secrets},
+        lifecycle::{
+            chores::next_action,
+            model::{action::*, memory::*, pod::*, situation::*},
+        },
+    };
+}

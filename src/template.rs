@@ -123,6 +123,9 @@ fn allowed(token: &Token) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use proptest::{collection::vec, prelude::*, sample::select};
+    use support::samples;
+
     use super::*;
 
     fn rendered(source: &str) -> Result<String, String> {
@@ -141,8 +144,7 @@ mod tests {
 
     #[test]
     fn any_template_is_rendered_within_the_limit_or_refused_without_a_secret() {
-        let (mut rng, mut with_key) = (fastrand::Rng::with_seed(3), 0);
-        let words = [
+        let words = vec![
             "key",
             "key",
             "'hunter2'",
@@ -155,26 +157,20 @@ mod tests {
             ")",
             "key()",
         ];
-        for _ in 0..5000 {
-            let mut part = |_| match rng.u8(..4) {
-                0 => support::samples::text(&mut rng),
-                1 => "hunter2".into(),
-                _ => {
-                    let expression: Vec<_> =
-                        (0..rng.usize(1..4)).map(|_| words[rng.usize(..words.len())]).collect();
-                    format!("{{{{ {} }}}}", expression.join(" "))
-                }
-            };
-            let source: String = (0..3).map(&mut part).collect();
-            match render(&source, &[("key", "aks_value")]) {
-                Ok(text) => with_key += usize::from(text.contains("aks_value") && text.len() <= LARGEST),
+        let expression = vec(select(words), 1..4).prop_map(|words| format!("{{{{ {} }}}}", words.join(" ")));
+        let part = prop_oneof![1 => samples::text(), 1 => Just("hunter2".to_owned()), 2 => expression];
+        let with_key = samples::count(5000, vec(part, 3), |parts| {
+            let source = parts.concat();
+            assert!(variables(&source).iter().all(|word| source.contains(word)));
+            Ok(match render(&source, &[("key", "aks_value")]) {
+                Ok(text) => text.contains("aks_value") && text.len() <= LARGEST,
                 Err(error) => {
                     let error = error.to_lowercase();
-                    assert!(!error.contains("aks_") && !error.contains("hunter2"), "{source}: {error}");
+                    assert!(!error.contains("aks_") && !error.contains("hunter2"), "{error}");
+                    false
                 }
-            }
-            assert!(variables(&source).iter().all(|word| source.contains(word)));
-        }
+            })
+        });
         assert!(with_key > 50);
     }
 

@@ -7,10 +7,12 @@
 mod anghami;
 mod cisco;
 mod custom;
-mod data;
+pub(crate) mod data;
 mod error;
+pub(crate) mod inventory;
 mod kind;
 mod nomic;
+pub(crate) mod pattern;
 mod traits;
 pub mod transport;
 mod warpstream;
@@ -18,9 +20,9 @@ mod warpstream;
 use jiff::SignedDuration;
 use serde_json::Value;
 
-use self::kind::KindTraits;
 use crate::api::{self, account::AccountSpec};
 
+pub(crate) use self::{data::KeyIdentity, kind::KindTraits};
 pub use self::{
     data::{Acl, Handle, Inventory, Issued, KeyValue, Listed, Permission},
     error::{Error, Result},
@@ -41,34 +43,26 @@ pub static ALL_KINDS: &[&Kind] =
     &[KINDS[0], &warpstream::credential::KIND, KINDS[1], KINDS[2], KINDS[3], &custom::KIND];
 
 impl Kind {
-    pub(crate) fn traits(&self) -> KindTraits {
-        let special: [(&Kind, KindTraits); _] = [
+    /// The traits of an object whose spec cannot be read, and so cannot be asked for them.
+    pub(crate) fn traits_without_a_spec(&self) -> KindTraits {
+        let special = [
             (&warpstream::credential::KIND, warpstream::credential::TRAITS),
-            (&custom::KIND, custom::traits()),
+            (&custom::KIND, custom::TRAITS),
         ];
-        special.into_iter().find(|(kind, _)| kind.name == self.name).map(|found| found.1).unwrap_or_default()
-    }
-
-    /// What tells one key from every other that the account has had.
-    pub(crate) fn identity(&self, id: &str, name: &str) -> String {
-        if self.traits().reuses_ids { format!("{id}\n{name}") } else { id.into() }
-    }
-
-    /// Whether the id is so short that it may be a counter's, which soon gives it to another key.
-    pub(crate) fn may_be_counted(id: &str) -> bool {
-        id.len() <= 12
-    }
-
-    /// How much later than usual a new key may show in a listing. Only a described vendor is not known to
-    /// list at once.
-    pub(crate) fn listing_delay(&self, account: &AccountSpec) -> SignedDuration {
-        account.settle_time.filter(|_| self.traits().reuses_ids).map_or(SignedDuration::ZERO, |time| time.0)
+        let found = special.into_iter().find(|(kind, _)| kind.name == self.name);
+        found.map_or(KindTraits::USUAL, |(_, traits)| traits)
     }
 
     /// The first kind that the account serves, whose listing shows that its credential works.
     pub fn of(account: &AccountSpec) -> Option<&'static Self> {
         ALL_KINDS.iter().copied().find(|kind| (kind.credentials)(account).is_some())
     }
+}
+
+/// How much later than usual a new key may show in a listing. Only a described vendor is not known to list
+/// at once.
+pub(crate) fn listing_delay(account: &AccountSpec) -> SignedDuration {
+    account.settle_time.filter(|_| account.custom.is_some()).map_or(SignedDuration::ZERO, |time| time.0)
 }
 
 /// All the CRDs, the account's first.

@@ -1,6 +1,6 @@
-//! The specification of `lifecycle`: for each chore, a table of "given this snapshot, this step".
+//! The specification of `lifecycle`: for each chore, a table of "given this situation, this action".
 //!
-//! An expectation is the step, such as `revoke k0`, or for a change of status `note` and its fields. At
+//! An expectation is the action, such as `revoke k0`, or for a change of status `note` and its fields. At
 //! rest it is the reason, and after a colon some words of the message; or `wait` if nothing is said yet.
 
 #[path = "decisions/given.rs"]
@@ -14,3 +14,5 @@ mod creating;
 mod ending;
 #[path = "decisions/keeping.rs"]
 mod keeping;
+#[path = "decisions/owning.rs"]
+mod owning;

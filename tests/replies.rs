@@ -8,7 +8,12 @@ use apikey_operator::{
         transport::pace::{Fence, PATIENT, Pacer},
     },
 };
-use fastrand::Rng;
+use proptest::{
+    collection::vec,
+    option,
+    prelude::*,
+    sample::{Index, select},
+};
 use serde_json::{Value, json};
 use support::{
     emulator::{CLUSTER, Emulator, Fault, Op, Side, Vendor},
@@ -17,23 +22,49 @@ use support::{
 
 const STATUSES: [u16; 9] = [200, 200, 200, 400, 401, 403, 404, 422, 500];
 
+/// Stands in the samples for whichever secret a reply is to echo.
+const SECRET: &str = "SECRET";
+
 /// One place of a true reply gets any JSON, so that the rest still leads the parser there.
-fn damage(rng: &mut Rng, value: &mut Value, secret: &str) {
-    let mut children: Vec<_> = match value {
-        Value::Array(items) => items.iter_mut().collect(),
-        Value::Object(fields) => fields.values_mut().collect(),
-        _ => Vec::new(),
-    };
-    if children.is_empty() || rng.u8(..5) == 0 {
-        *value = samples::json(rng, 2, secret);
-    } else {
-        let child = children.swap_remove(rng.usize(..children.len()));
-        damage(rng, child, secret);
+#[derive(Clone, Debug)]
+struct Damage {
+    place: Vec<Index>,
+    json: Value,
+    cut: Option<Index>,
+    status: u16,
+}
+
+fn damages() -> impl Strategy<Value = Damage> {
+    let parts = (
+        vec(any::<Index>(), 0..5),
+        samples::json(2, SECRET),
+        option::weighted(0.125, any::<Index>()),
+        select(&STATUSES[..]),
+    );
+    parts.prop_map(|(place, json, cut, status)| Damage { place, json, cut, status })
+}
+
+impl Damage {
+    fn done_to(&self, reply: &str, secret: &str) -> String {
+        let mut reply: Value = serde_json::from_str(reply).unwrap();
+        let mut pointer = String::new();
+        for index in &self.place {
+            let children: Vec<_> = match reply.pointer(&pointer).unwrap() {
+                Value::Array(items) => (0..items.len()).map(|number| number.to_string()).collect(),
+                Value::Object(fields) => fields.keys().cloned().collect(),
+                _ => Vec::new(),
+            };
+            pointer.extend((!children.is_empty()).then(|| format!("/{}", index.get(&children))));
+        }
+        *reply.pointer_mut(&pointer).unwrap() = self.json.clone();
+        let body = reply.to_string().replace(SECRET, secret);
+        body.chars().take(self.cut.map_or(usize::MAX, |cut| cut.index(body.len()))).collect()
     }
 }
 
-async fn survives_any_reply(vendor: Vendor) {
-    let emulator = Emulator::start(vendor, Side::Plain).await;
+fn survives_any_reply(vendor: Vendor) {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    let emulator = runtime.block_on(Emulator::start(vendor, Side::Plain));
     let kind = ALL_KINDS.iter().find(|kind| kind.name == vendor.dialect().kind).unwrap();
     let mut account = merged(emulator.account(), json!({"allow": []}));
     if vendor == Vendor::Anghami {
@@ -54,9 +85,8 @@ async fn survives_any_reply(vendor: Vendor) {
     let request = (kind.parse)(emulator.spec()).unwrap().request(&account);
     let permit = async || Pacer::new(Fence::default()).permit(PATIENT).await.unwrap();
 
-    let (mut rng, mut errors) = (Rng::with_seed(9), 0);
-    for round in 0..150 {
-        let name = format!("key{round}");
+    let round = async |(echoes_key, damage, op): (bool, Damage, Op)| {
+        let name = format!("key{}", emulator.calls(Op::Create));
         let issued = client.create(&permit().await, &name, request.clone()).await.unwrap();
         let key = Handle { id: issued.id, name, reference: issued.reference };
         let created = emulator.ledger().last_reply.clone();
@@ -64,51 +94,46 @@ async fn survives_any_reply(vendor: Vendor) {
         let listed = emulator.ledger().last_reply.clone();
 
         let credential = emulator.ledger().credential.clone();
-        let secret = if rng.bool() { issued.value.expose() } else { &credential };
-        for (op, reply) in [(Op::Create, &created), (Op::List, &listed), (Op::Revoke, &created)] {
-            let mut reply = serde_json::from_str(reply).unwrap();
-            damage(&mut rng, &mut reply, secret);
-            let mut body = reply.to_string();
-            if rng.u8(..8) == 0 {
-                body = body.chars().take(rng.usize(..=body.len())).collect();
-            }
-            emulator.fail(op, Fault::Reply(STATUSES[rng.usize(..STATUSES.len())], body.clone()));
-            let error = match op {
-                Op::Create => client.create(&permit().await, &key.name, request.clone()).await.err(),
-                Op::List => client.list(&permit().await).await.err(),
-                _ => client.revoke(&permit().await, &key).await.err(),
-            };
-            let said = format!("{error:?}");
-            let shown = [issued.value.expose(), &credential].iter().any(|secret| said.contains(secret));
-            assert!(!shown, "{op:?} answered by {body} gives {said}");
-            errors += usize::from(error.is_some());
-        }
+        let secret = if echoes_key { issued.value.expose() } else { &credential };
+        let body = damage.done_to(if op == Op::List { &listed } else { &created }, secret);
+        emulator.fail(op, Fault::Reply(damage.status, body.clone()));
+        let error = match op {
+            Op::Create => client.create(&permit().await, &key.name, request.clone()).await.err(),
+            Op::List => client.list(&permit().await).await.err(),
+            _ => client.revoke(&permit().await, &key).await.err(),
+        };
         emulator.ledger().keys.retain(|key| key.foreign);
-    }
+        let said = format!("{error:?}");
+        let shown = [issued.value.expose(), &credential].iter().any(|secret| said.contains(secret));
+        prop_assert!(!shown, "{op:?} answered by {body} gives {said}");
+        Ok(error.is_some())
+    };
+    let inputs = (any::<bool>(), damages(), select(vec![Op::Create, Op::List, Op::Revoke]));
+    let errors = samples::count(450, inputs, |input| runtime.block_on(round(input)));
     assert!((100..450).contains(&errors), "{errors} of 450 replies were refused, so they test little");
 }
 
-#[tokio::test]
-async fn warpstream_keys() {
-    survives_any_reply(Vendor::WarpStream).await;
+#[test]
+fn warpstream_keys() {
+    survives_any_reply(Vendor::WarpStream);
 }
 
-#[tokio::test]
-async fn warpstream_credentials() {
-    survives_any_reply(Vendor::WarpStreamCredential).await;
+#[test]
+fn warpstream_credentials() {
+    survives_any_reply(Vendor::WarpStreamCredential);
 }
 
-#[tokio::test]
-async fn nomic() {
-    survives_any_reply(Vendor::Nomic).await;
+#[test]
+fn nomic() {
+    survives_any_reply(Vendor::Nomic);
 }
 
-#[tokio::test]
-async fn cisco() {
-    survives_any_reply(Vendor::Cisco).await;
+#[test]
+fn cisco() {
+    survives_any_reply(Vendor::Cisco);
 }
 
-#[tokio::test]
-async fn anghami() {
-    survives_any_reply(Vendor::Anghami).await;
+#[test]
+fn anghami() {
+    survives_any_reply(Vendor::Anghami);
 }

@@ -1,12 +1,22 @@
 //! The status that every key kind shares. It is the operator's record of what it created.
 
+mod conditions;
+mod keys;
+mod known;
+
 use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
     reason::Reason,
-    time::{bounded, bounded_option, whole_seconds},
+    time::{bounded, bounded_option},
+};
+
+pub(crate) use self::known::{KnownKey, Place};
+pub use self::{
+    conditions::{Condition, READY, condition, conditions, is_true},
+    keys::{CurrentKey, DisownedKey, Intent, KeyState, Owner, PodsAtSwitch, RetiringKey},
 };
 
 /// What the operator has done for this object, and what it waits for.
@@ -28,6 +38,15 @@ pub struct KeyStatus {
     /// Whether that Secret had the object as its owner when last seen. One that loses it in a deletion was orphaned.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub secret_owned: Option<bool>,
+    /// That Secret is immutable, so kubelets do not update its mounts.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub secret_immutable: bool,
+    /// When the Secret stopped being immutable. The mounts of Pods from before then are never updated.
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
+    pub mounts_frozen_until: Option<Timestamp>,
+    /// The template entries that are made from the key, or have been. A Pod that reads only others holds no key.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub key_templates: Vec<String>,
     /// The key in the Secret.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub current: Option<CurrentKey>,
@@ -40,6 +59,9 @@ pub struct KeyStatus {
     /// Creates that were given up. A key that one of them made is revoked when it shows.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub abandoned: Vec<Intent>,
+    /// Keys that came with a copy of another object's status. This object neither uses nor revokes them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub disowned: Vec<DisownedKey>,
     /// When the key is next due to be replaced.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub next_rotation: Option<Timestamp>,
@@ -79,148 +101,8 @@ impl KeyStatus {
 
     /// The vendor's id of every key that this object answers for.
     pub fn key_ids(&self) -> impl Iterator<Item = &str> {
-        self.keys().map(|(id, _)| id)
+        self.keys().map(|key| key.id)
     }
-
-    /// The same keys, by id and name.
-    pub(crate) fn keys(&self) -> impl Iterator<Item = (&str, &str)> {
-        let intents = self.pending.iter().chain(&self.abandoned);
-        (self.unrevoked().map(|key| (&*key.id, &*key.name)).into_iter())
-            .chain(self.retiring.iter().map(|key| (&*key.id, &*key.name)))
-            .chain(intents.filter_map(|intent| Some((intent.id.as_deref()?, &*intent.name))))
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct CurrentKey {
-    /// The vendor's id of the key.
-    pub id: String,
-    /// The key's name at the vendor.
-    pub name: String,
-    /// A second id that the vendor gave, sent when the key is revoked.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub reference: Option<String>,
-    /// When the key was made.
-    #[serde(deserialize_with = "bounded")]
-    pub created_at: Timestamp,
-    /// When the vendor will let the key expire.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub expires_at: Option<Timestamp>,
-    /// Live; Restored and not yet seen at the vendor; Missing at the vendor; or Revoked at spec.expiresAt.
-    pub state: KeyState,
-    /// A hash of what was asked of the vendor.
-    pub fingerprint: String,
-    /// A one-way hash of the value, by which an edited Secret is noticed.
-    pub digest: String,
-    /// The create that made the key. Absent for an adopted key.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub attempt: Option<String>,
-}
-
-impl CurrentKey {
-    /// By id and name, since some vendors use an id again.
-    pub(crate) fn is(&self, id: &str, name: &str) -> bool {
-        self.id == id && self.name == name
-    }
-
-    pub fn retired(&self, at: Timestamp) -> RetiringKey {
-        RetiringKey {
-            id: self.id.clone(),
-            name: self.name.clone(),
-            reference: self.reference.clone(),
-            digest: self.digest.clone(),
-            retired_at: at,
-            revoke_now: self.state == KeyState::Revoked,
-            held_by: Vec::new(),
-            pods_at_switch: None,
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-pub enum KeyState {
-    Live,
-    Restored,
-    Missing,
-    Revoked,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct RetiringKey {
-    /// The vendor's id of the key.
-    pub id: String,
-    /// The key's name at the vendor.
-    pub name: String,
-    /// A second id that the vendor gave, sent when the key is revoked.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub reference: Option<String>,
-    /// A one-way hash of the value.
-    pub digest: String,
-    /// When the Secret stopped holding the key.
-    #[serde(deserialize_with = "bounded")]
-    pub retired_at: Timestamp,
-    /// The revoke-previous annotation, or spec.expiresAt, has ended this key's overlap.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub revoke_now: bool,
-    /// Up to ten of the Pods that keep the key valid past its overlap.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub held_by: Vec<String>,
-    /// The Pods that used the Secret just after the switch. Any other has a later key.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub pods_at_switch: Option<PodsAtSwitch>,
-}
-
-impl RetiringKey {
-    pub(crate) fn is(&self, id: &str, name: &str) -> bool {
-        self.id == id && self.name == name
-    }
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct PodsAtSwitch {
-    /// The newest 50 of those Pods.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub names: Vec<String>,
-    /// If there were more: they were all scheduled by this time.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub others_until: Option<Timestamp>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct Intent {
-    /// Tells this create from every other.
-    pub attempt: String,
-    /// The name asked of the vendor.
-    pub name: String,
-    /// The name has no random suffix, so someone else may have chosen it too.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub exact: bool,
-    /// When the create started.
-    #[serde(deserialize_with = "bounded")]
-    pub since: Timestamp,
-    /// A hash of what was asked of the vendor.
-    pub fingerprint: String,
-    /// The permissions asked for.
-    pub grants: Vec<String>,
-    /// The value of the rotate annotation that this create answers.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub rotate: Option<String>,
-    /// The vendor's id of the key, once it is known.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub id: Option<String>,
-    /// A second id that the vendor gave, sent when the key is revoked.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub reference: Option<String>,
-    /// When the key and its ACLs were in place at the vendor. The account's settleTime counts from here.
-    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
-    pub completed_at: Option<Timestamp>,
-    /// For an abandoned create: the time after which no replica can still put its key in the Secret.
-    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
-    pub revoke_after: Option<Timestamp>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -244,59 +126,6 @@ pub struct Minted {
     pub since: Timestamp,
     /// Keys made since then.
     pub count: u16,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct Condition {
-    /// Ready, Reconciling or Stalled.
-    pub r#type: String,
-    /// True or False.
-    pub status: String,
-    /// The cause, in one word.
-    pub reason: String,
-    /// The cause and its remedy.
-    pub message: String,
-    /// When the status last changed.
-    pub last_transition_time: Timestamp,
-    /// The generation that this condition describes.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub observed_generation: Option<i64>,
-}
-
-pub const READY: &str = "Ready";
-
-/// The condition of this type, whatever its status.
-pub fn condition<'a>(conditions: &'a [Condition], r#type: &str) -> Option<&'a Condition> {
-    conditions.iter().find(|c| c.r#type == r#type)
-}
-
-pub fn is_true(conditions: &[Condition], r#type: &str) -> bool {
-    condition(conditions, r#type).is_some_and(|c| c.status == "True")
-}
-
-/// Ready, and beside it the one of Reconciling and Stalled that the reason calls for.
-pub fn conditions(
-    before: &[Condition],
-    ready: bool,
-    (reason, message): (Reason, &str),
-    generation: i64,
-    now: Timestamp,
-) -> Vec<Condition> {
-    let all = [Some((READY, ready)), reason.condition().map(|r#type| (r#type, true))];
-    let build = |(r#type, holds): (&str, bool)| {
-        let status = if holds { "True" } else { "False" };
-        let unchanged = condition(before, r#type).filter(|c| c.status == status);
-        Condition {
-            r#type: r#type.into(),
-            status: status.into(),
-            reason: reason.to_string(),
-            message: message.into(),
-            last_transition_time: unchanged.map_or(whole_seconds(now), |c| c.last_transition_time),
-            observed_generation: Some(generation),
-        }
-    };
-    all.into_iter().flatten().map(build).collect()
 }
 
 #[doc(hidden)]

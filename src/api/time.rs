@@ -129,6 +129,8 @@ pub fn whole_seconds(time: Timestamp) -> Timestamp {
 
 #[cfg(test)]
 mod tests {
+    use support::samples;
+
     use super::*;
 
     fn seconds(text: &str) -> Option<i64> {
@@ -151,25 +153,23 @@ mod tests {
 
     #[test]
     fn a_printed_duration_parses_to_itself() {
-        let mut rng = fastrand::Rng::with_seed(1);
-        for _ in 0..1000 {
-            let duration = Duration(SignedDuration::from_secs(rng.i64(1..CENTURY)));
+        samples::check(1000, 1..CENTURY, |seconds| {
+            let duration = Duration(SignedDuration::from_secs(seconds));
             assert_eq!(Duration::try_from(duration.to_string()), Ok(duration));
-        }
+            Ok(())
+        });
     }
 
     #[test]
     fn any_text_is_refused_or_is_a_duration_that_no_sum_of_times_overflows_on() {
-        let (mut rng, mut read) = (fastrand::Rng::with_seed(2), 0);
         let pieces = ["0", "7", "999999999", "s", "m", "h", "d", "d", "-", ".", " ", "é", "٣"];
-        for _ in 0..20_000 {
-            let text: String = (0..rng.usize(..7)).map(|_| pieces[rng.usize(..pieces.len())]).collect();
-            let Ok(Duration(duration)) = Duration::try_from(text.clone()) else { continue };
-            assert!(text.chars().all(|c| c.is_ascii_digit() || "smhd".contains(c)), "{text}");
-            assert!(duration.is_positive() && LATEST_STORED.checked_add(duration * 4).is_ok(), "{text}");
-            read += 1;
-        }
-        assert!(read > 200);
+        let read = samples::count(20_000, samples::joined(&pieces, 6), |text| {
+            let Ok(Duration(duration)) = Duration::try_from(text.clone()) else { return Ok(false) };
+            assert!(text.chars().all(|c| c.is_ascii_digit() || "smhd".contains(c)));
+            assert!(duration.is_positive() && LATEST_STORED.checked_add(duration * 4).is_ok());
+            Ok(true)
+        });
+        assert!(read > 200, "{read}");
     }
 
     #[test]

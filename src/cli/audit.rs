@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use wildmatch::WildMatch;
 
 use super::{Result, output, session::Session};
-use crate::{lifecycle::model::object::KeyObject, vendor::Listed};
+use crate::{api::status::Place, lifecycle::model::object::KeyObject, vendor::Listed};
 
 const COLUMNS: [(&str, &str); 6] = [
     ("STATE", "state"),
@@ -45,18 +45,20 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
     }
     let after = session.claimants(&account).await?;
 
-    let identity = |id: &str, name: &str| account.kind.identity(id, name);
-    let (mut by_id, mut by_name) = (BTreeMap::new(), BTreeMap::new());
-    for object in before.iter().chain(&after) {
-        let status = &object.status;
-        by_id.extend(status.retiring.iter().map(|key| (identity(&key.id, &key.name), ("retiring", object))));
-        by_id.extend(status.unrevoked().map(|key| (identity(&key.id, &key.name), ("managed", object))));
-        by_name.extend(
-            status.pending.iter().chain(&status.abandoned).map(|intent| (&intent.name, ("pending", object))),
-        );
+    let mut by_identity = BTreeMap::new();
+    let mut by_name = BTreeMap::new();
+    let owners = || before.iter().chain(&after);
+    for object in owners() {
+        for key in object.status.keys().filter(|key| key.was_delivered() && object.may_own(key.made_for)) {
+            let state = if key.place == Place::Current { "managed" } else { "retiring" };
+            by_identity.insert(object.identity_of(&key), (state, object));
+        }
+        by_name.extend(object.status.intents().map(|(_, intent)| (&intent.name, ("pending", object))));
     }
+    // The kinds of one account tell keys apart in the same way.
+    let identity = |key: &Listed| owners().next().map(|object| object.identity(&key.id, &key.name));
     let row = |key: &Listed| {
-        let known = by_id.get(&identity(&key.id, &key.name)).or(by_name.get(&key.name));
+        let known = identity(key).and_then(|identity| by_identity.get(&identity)).or(by_name.get(&key.name));
         let unknown = if key.is_among(|digest| account.credentials.contains(digest)) {
             "credential"
         } else {
@@ -81,7 +83,7 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
         let Some(listing) = listings.get(&object.spec.part()) else { continue };
         if let Some(key) = object.status.unrevoked().filter(|key| {
             settled.contains(&(&key.id, &key.name))
-                && listing.find(object.id.kind, &key.id, &key.name).is_none()
+                && listing.find(&object.traits(), &key.id, &key.name).is_none()
         }) {
             let gone = Listed {
                 id: key.id.clone(),

@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     api::{API_VERSION, crd::yaml},
-    controller::kubernetes::request::each,
+    kube_client::{lenient::Lenient, request::each},
     lifecycle::model::secret::KeySecret,
     vendor::{KeyValue, Listed, Permission, one_line},
 };
@@ -30,16 +30,17 @@ struct Find<'a> {
 
 pub async fn run(session: &Session, name: &str) -> Result {
     let account = session.account(name).await?;
-    let (listing, objects) = (account.listing().await?, session.claimants(&account).await?);
+    let listing = account.listing().await?;
+    let objects = session.claimants(&account).await?;
     let managed: BTreeMap<_, _> =
         objects.iter().flat_map(|object| object.status.key_ids().map(move |id| (id, object))).collect();
 
     let client = session.client.clone();
-    let secrets: Api<Secret> =
+    let secrets: Api<Lenient<Secret>> =
         session.namespace.as_ref().map_or(Api::all(client.clone()), |ns| Api::namespaced(client, ns));
     let mut finds = Vec::new();
-    let search = |secret: Secret| {
-        let secret = KeySecret::from(secret);
+    let search = |secret: Lenient<Secret>| {
+        let Ok(secret) = secret.read().map(KeySecret::from) else { return };
         for (entry, _) in secret.entries().filter(|(entry, _)| Some(*entry) != account.kind.public_entry) {
             let Some(value) = secret.value(entry, account.kind.public_entry) else { continue };
             let at_home = |key: &&Listed| {
@@ -66,7 +67,8 @@ pub async fn run(session: &Session, name: &str) -> Result {
     // The usual entry first, since only one entry of a Secret can be adopted.
     finds.sort_by_key(|find| (find.namespace.clone(), find.secret.clone(), find.entry != account.kind.entry));
 
-    let (mut manifests, mut taken) = (Vec::new(), Vec::<&Find>::new());
+    let mut manifests = Vec::new();
+    let mut taken = Vec::<&Find>::new();
     for find in &finds {
         let Some(described) =
             account.vendor.prove(&account.permit().await?, find.key, &find.value).await.map_err(|e| {

@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     api::{self, REVOKE_PREVIOUS, ROTATE, reason::STALLED, status::condition},
-    controller::{engine::cluster::Failure, kubernetes::request::call},
+    kube_client::{Failure, request::call_write},
     lifecycle::model::object::{KeyObject, ObjectId},
 };
 
@@ -154,7 +154,7 @@ async fn request(session: &Session, object: &KeyObject, token: &str, revoke_now:
         session.api(object.id.kind, Some(&object.id.namespace)),
         json!({"metadata": {"annotations": annotations}}),
     );
-    match call(api.patch(&object.id.name, &PatchParams::default(), &Patch::Merge(patch))).await {
+    match call_write(api.patch(&object.id.name, &PatchParams::default(), &Patch::Merge(patch))).await {
         Err(Failure::NotFound) => Err("it was deleted meanwhile".into()),
         other => other.map(drop).map_err(explain("annotate it")),
     }

@@ -1,6 +1,6 @@
 //! The plugin's way to the cluster, and through it to a vendor.
 
-use std::{collections::BTreeSet, fmt::Debug, sync::Arc};
+use std::{fmt::Debug, sync::Arc};
 
 use kube::{
     Api, Client,
@@ -10,21 +10,17 @@ use serde::de::DeserializeOwned;
 
 use super::{Cli, Result, output::Format};
 use crate::{
+    account_access::{self, Store, vendor_of},
     api::{account::ApiKeyAccount, reference::SecretRef},
-    controller::{
-        engine::{
-            cluster::{Cluster, Failure},
-            connection::{self, Store},
-        },
-        kubernetes::{
-            cluster::Kubernetes,
-            connect,
-            request::{call, each},
-        },
+    kube_client::{
+        Failure, connect,
+        lenient::Lenient,
+        request::{call, each},
+        secrets::Secrets,
     },
-    lifecycle::model::{listing::Listing, object::KeyObject, step::Problem},
+    lifecycle::model::{listing::Listing, object::KeyObject, problem::Problem},
     vendor::{
-        ALL_KINDS, Connection, Error, Inventory, KINDS, Kind, Permit, TokenStore, Vendor,
+        ALL_KINDS, Connection, KINDS, Kind, Permit, TokenStore, Vendor, inventory,
         transport::pace::{Fence, PATIENT, Pacer},
     },
 };
@@ -68,19 +64,19 @@ impl Session {
         self.namespace.as_ref().map_or("any namespace".into(), |namespace| format!("namespace {namespace}"))
     }
 
-    pub fn api(&self, kind: &Kind, namespace: Option<&str>) -> Api<DynamicObject> {
+    pub fn api(&self, kind: &Kind, namespace: Option<&str>) -> Api<Lenient<DynamicObject>> {
         match namespace {
             Some(namespace) => Api::namespaced_with(self.client.clone(), namespace, &kind.resource()),
             None => Api::all_with(self.client.clone(), &kind.resource()),
         }
     }
 
-    pub async fn list<K>(&self, api: Api<K>, params: ListParams, what: &str) -> Result<Vec<K>>
+    pub async fn list<K>(&self, api: Api<Lenient<K>>, params: ListParams, what: &str) -> Result<Vec<K>>
     where
         K: Clone + Debug + DeserializeOwned,
     {
         let mut all = Vec::new();
-        each(&api, params.limit(250), |object| all.push(object))
+        each(&api, params.limit(250), |object| all.extend(object.read()))
             .await
             .map_err(explain(&format!("list {what}")))?;
         Ok(all)
@@ -102,10 +98,17 @@ impl Session {
             Err(Failure::Refused(why)) if is_newer && why.contains("forbidden") => {
                 eprintln!("warning: {} are left out, since your role does not let you list them", kind.plural)
             }
-            listed => listed.map_err(explain(&format!("list {}", kind.plural)))?,
+            listed => listed.map(drop).map_err(explain(&format!("list {}", kind.plural)))?,
         }
-        let objects = objects.into_iter();
-        let parsed = objects.map(|object| KeyObject::parse(kind, object)).collect::<serde_json::Result<_>>();
+        let objects: Vec<_> = objects
+            .into_iter()
+            .map(Lenient::read)
+            .collect::<std::result::Result<_, _>>()
+            .map_err(explain(&format!("list {}", kind.plural)))?;
+        let parsed = objects
+            .into_iter()
+            .map(|object| KeyObject::parse(kind, object))
+            .collect::<serde_json::Result<_>>();
         parsed.map_err(|error| format!("cannot read {}: {error}; upgrade the plugin", kind.plural))
     }
 
@@ -166,17 +169,20 @@ impl Session {
         let home = object.status.as_ref().and_then(|status| status.credential_namespace.as_deref());
         let home =
             home.ok_or(format!("the operator has not seen account {name} yet; check that it is running"))?;
-        let cluster: Arc<dyn Cluster> = Arc::new(Kubernetes::new(self.client.clone()).0);
-        let loaded =
-            connection::load(&*cluster, home, &object.spec).await.map_err(|problem| problem.message)?;
+        let loaded = account_access::load(&self.client, home, &object.spec)
+            .await
+            .map_err(|problem| problem.message)?;
         let connect = |store: Option<Arc<dyn TokenStore>>| {
             let connection = Connection { account: &object.spec, credentials: &loaded.credentials, store };
             (loaded.kind.connect)(connection).map_err(|error| error.to_string())
         };
         let mut vendor = connect(None)?;
         let secrets = (loaded.kind.credentials)(&object.spec).unwrap_or_default();
-        if renew && vendor.origin().is_some() && are_writable(&*cluster, home, &secrets).await {
-            vendor = connect(Some(Arc::new(Store { cluster, namespace: home.into() })))?;
+        if renew && vendor.origin().is_some() && are_writable(&self.client, home, &secrets).await {
+            vendor = connect(Some(Arc::new(Store {
+                secrets: Arc::new(self.client.clone()),
+                namespace: home.into(),
+            })))?;
         }
         let pacer = Pacer::new(Fence::default());
         pacer.set_limits(loaded.kind.pace(&object.spec));
@@ -194,10 +200,10 @@ impl Session {
 }
 
 /// A refresh token that is spent and cannot be stored would lock the operator out.
-async fn are_writable(cluster: &dyn Cluster, namespace: &str, references: &[&SecretRef]) -> bool {
+async fn are_writable(client: &Client, namespace: &str, references: &[&SecretRef]) -> bool {
     for reference in references {
-        let Ok(Some(secret)) = cluster.secret(namespace, &reference.name).await else { return false };
-        if cluster.write_secret(&secret, true).await.is_err() {
+        let Ok(Some(secret)) = client.secret(namespace, &reference.name).await else { return false };
+        if client.write_secret(&secret, true).await.is_err() {
             return false;
         }
     }
@@ -232,28 +238,17 @@ impl Account {
 
     /// The keys of one part of the account. A part that is gone has none.
     pub async fn listing_of(&self, part: Option<&str>) -> Result<Listing> {
-        let vendor = part.and_then(|part| self.vendor.part(part)).unwrap_or_else(|| self.vendor.clone());
-        let (permit, started) = (self.permit().await?, jiff::Timestamp::now());
-        let listed = async {
-            let mut inventory = match vendor.list(&permit).await {
-                Err(Error::Gone(_)) if part.is_some() => return Ok(Inventory::default()),
-                listed => listed?,
-            };
-            if vendor.pages_shift() {
-                let known: BTreeSet<_> = inventory.keys.iter().map(|key| key.id.clone()).collect();
-                inventory.keys.extend(
-                    vendor.list(&permit).await?.keys.into_iter().filter(|key| !known.contains(&key.id)),
-                );
-            }
-            Ok(inventory)
-        };
-        let inventory =
-            listed.await.map_err(|error| match Problem::of_vendor("list the vendor's keys", &error) {
+        let vendor = vendor_of(&self.vendor, part);
+        let permit = self.permit().await?;
+        let started = jiff::Timestamp::now();
+        let found = inventory::list(&*vendor, &permit, |_| false).await.map_err(|error| {
+            match Problem::of_vendor("list the vendor's keys", &error) {
                 problem if problem.is_passing() => {
                     format!("cannot list the vendor's keys: {error}; try again later")
                 }
                 problem => problem.message,
-            });
-        Ok(Listing::new(started, jiff::Timestamp::now(), inventory?.keys))
+            }
+        });
+        Ok(Listing::new(started, jiff::Timestamp::now(), found?.unwrap_or_default().keys))
     }
 }

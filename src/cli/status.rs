@@ -14,8 +14,8 @@ use crate::{
         reason::Reason,
         status::{READY, condition, is_true},
     },
-    controller::{engine::cluster::Cluster, kubernetes::cluster::Kubernetes},
-    lifecycle::model::object::KeyObject,
+    kube_client::{lenient::Lenient, pods},
+    lifecycle::{model::object::KeyObject, rules::holders},
 };
 
 const RECENT_EVENTS: usize = 10;
@@ -32,7 +32,8 @@ const COLUMNS: [(&str, &str); 9] = [
 ];
 
 fn summary(object: &KeyObject) -> Value {
-    let (status, key) = (&object.status, object.status.unrevoked());
+    let status = &object.status;
+    let key = status.unrevoked();
     let ready = condition(&status.conditions, READY);
     let fine = [Reason::KeyReady, Reason::Overlap].map(|reason| reason.to_string());
     let blocked = match ready {
@@ -61,7 +62,8 @@ pub async fn all(session: &Session) -> Result {
 pub async fn one(session: &Session, name: &str) -> Result {
     let objects = session.keys(None).await?;
     let object = session.find(&objects, name)?;
-    let (status, namespace) = (&object.status, &*object.id.namespace);
+    let status = &object.status;
+    let namespace = &*object.id.namespace;
 
     let current = status
         .current
@@ -76,18 +78,20 @@ pub async fn one(session: &Session, name: &str) -> Result {
         .map(|k| json!({"name": k.name, "id": k.id, "state": "Pending", "sinceAt": k.since}));
     let keys: Vec<_> = current.chain(retiring).chain(pending).collect();
 
-    let pods =
-        Kubernetes::new(session.client.clone()).0.consumers(namespace).await.map_err(explain("list Pods"))?;
-    let users = pods.iter().filter(|pod| pod.uses_secret(object.secret_name())).map(|pod| {
-        let held = status.retiring.iter().enumerate().filter(|(index, _)| pod.holds(object, *index));
-        let held: Vec<_> = held.map(|(_, key)| &key.name).collect();
+    let listed = pods::list(&session.client, namespace).await.map_err(explain("list Pods"))?;
+    let mut pods: Vec<_> = listed.pods.values().filter(|pod| pod.uses_secret(object.secret_name())).collect();
+    pods.sort_by_key(|pod| &pod.name);
+    let users = pods.into_iter().map(|pod| {
+        let held = status.retiring.iter().filter(|old| holders::holds(pod, object, old));
+        let held: Vec<_> = held.map(|old| &old.name).collect();
         json!({"workload": pod.workload.as_ref().map(ToString::to_string), "pod": pod.name, "holds": held})
     });
     let users: Vec<_> = users.collect();
 
     let params = ListParams::default().fields(&format!("involvedObject.uid={}", object.uid));
-    let mut events =
-        session.list(Api::<Event>::namespaced(session.client.clone(), namespace), params, "Events").await?;
+    let mut events = session
+        .list(Api::<Lenient<Event>>::namespaced(session.client.clone(), namespace), params, "Events")
+        .await?;
     events.sort_by_key(|event| event.last_timestamp.clone());
     let events = events.iter().skip(events.len().saturating_sub(RECENT_EVENTS));
     let events: Vec<_> = events

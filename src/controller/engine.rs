@@ -1,18 +1,18 @@
 //! The engine: takes news of the cluster, and keeps a worker running for each key object and account.
 //! It reaches the world only through [`Cluster`] and `Vendor`, and never imports `kubernetes`.
 //!
-//! From the bottom up: `cluster`, `connection`, `part`, `account`, `pods`, `collected`, `dry_runs` and `state`
-//! are what it knows; `shared` holds that for the workers; `pass`, `acl_writer` and `act` perform one object's
-//! steps; `key_worker`, `account_worker`, `lister` and `signing` are the tasks; this file starts them.
+//! From the bottom up: `cluster`, `part`, `account`, `slots`, `turns`, `collected` and `state` are what it knows;
+//! `shared` holds that for the workers, and `pods` the lists of Pods; `pass`, `calls`, `acl_writer` and `act`
+//! perform one object's actions; `key_worker`, `account_worker`, `lister` and `signing` are the tasks; this file
+//! starts them.
 
-pub(super) mod account;
+mod account;
 mod account_worker;
 mod acl_writer;
 mod act;
+mod calls;
 pub(crate) mod cluster;
 mod collected;
-pub(crate) mod connection;
-mod dry_runs;
 pub(super) mod gauges;
 mod key_worker;
 mod lister;
@@ -21,7 +21,9 @@ mod pass;
 mod pods;
 mod shared;
 mod signing;
+pub(crate) mod slots;
 mod state;
+mod turns;
 
 use std::sync::Arc;
 
@@ -60,7 +62,7 @@ impl Engine {
     /// Starts nothing more, and waits for the creates in flight to be recorded.
     pub async fn drain(&self) {
         self.shared.draining.cancel();
-        self.shared.critical.zero().await;
+        self.shared.critical.wait().await;
     }
 
     /// Ends every task where it stands.
@@ -75,7 +77,8 @@ impl Engine {
 
     /// `relisted` news replaces what is known whatever its version, as it must after etcd is restored.
     pub fn key_changed(self: &Arc<Self>, object: KeyObject, relisted: bool) {
-        let (mut state, object) = (self.shared.state.lock(), Arc::new(object));
+        let object = Arc::new(object);
+        let mut state = self.shared.state.lock();
         if state.key(&object.id, &object.uid).is_some() {
             return state.store_key(object, relisted);
         }
@@ -92,7 +95,6 @@ impl Engine {
         // A Secret that is about to be collected is kept for a time that counts from now.
         if !relisted {
             state.notice_time(self.shared.cluster.now());
-            state.dry_runs.watched(secret.namespace(), secret.version());
         }
         state.store_secret(&secret, relisted);
     }
@@ -113,7 +115,8 @@ impl Engine {
     }
 
     pub fn account_changed(self: &Arc<Self>, object: ApiKeyAccount, relisted: bool) {
-        let (mut state, name) = (self.shared.state.lock(), object.name_any());
+        let name = object.name_any();
+        let mut state = self.shared.state.lock();
         let matters = match state.accounts.get_mut(&name).filter(|known| known.stored.uid() == object.uid()) {
             Some(known) => known.store(object, relisted),
             None => {
@@ -124,14 +127,14 @@ impl Engine {
             }
         };
         if matters {
-            state.requeue_keys(|key| key.account() == name);
+            state.readmit_keys(|key| key.account() == name);
         }
     }
 
     pub fn account_deleted(&self, name: &str) {
         let mut state = self.shared.state.lock();
         state.accounts.remove(name).inspect(|account| account.wake.notify_one());
-        state.requeue_keys(|key| key.account() == name);
+        state.readmit_keys(|key| key.account() == name);
     }
 
     /// An account, selected or not, has come or gone.
@@ -140,7 +143,7 @@ impl Engine {
         let changed =
             if exists { state.all_accounts.insert(name.into()) } else { state.all_accounts.remove(name) };
         if changed {
-            state.requeue_keys(|key| key.account() == name);
+            state.readmit_keys(|key| key.account() == name);
         }
     }
 
@@ -149,7 +152,7 @@ impl Engine {
         match labels {
             Some(labels) if state.namespaces.get(name) != Some(&labels) => {
                 state.namespaces.insert(name.into(), labels);
-                state.requeue_keys(|key| *key.id.namespace == *name);
+                state.readmit_keys(|key| *key.id.namespace == *name);
             }
             Some(_) => {}
             None => drop(state.namespaces.remove(name)),
@@ -196,8 +199,13 @@ impl Engine {
         };
     }
 
-    /// A watch of Secrets starts from a new listing.
-    pub(super) fn secrets_relisted(&self) {
-        self.shared.state.lock().forget_deleted_secrets();
+    /// A list of the labelled Secrets of this namespace, or of all, has begun to arrive.
+    pub fn secrets_listing(&self, scope: Option<&str>) {
+        self.shared.state.lock().doubt_secrets(scope);
+    }
+
+    /// That list is complete.
+    pub fn secrets_listed(&self, scope: Option<&str>) {
+        self.shared.state.lock().drop_doubted_secrets(scope);
     }
 }

@@ -1,11 +1,16 @@
 //! What a decision sees and says: plain data, with the questions that it can answer alone.
 //! It imports `api` and `vendor`, and neither `rules` nor `chores`.
 
+pub(crate) mod action;
 pub mod claims;
-pub mod consumer;
 pub mod listing;
+pub(crate) mod memory;
 pub mod object;
+pub(crate) mod pod;
+pub(crate) mod problem;
 pub mod record;
 pub mod secret;
-pub mod snapshot;
-pub mod step;
+pub(crate) mod situation;
+
+#[doc(hidden)]
+pub use crate::compatibility::{consumer, snapshot, step};

@@ -1,9 +1,9 @@
 //! `acls`, and what else only credentials meet.
 
-use apikey_operator::{api::reason::Reason, lifecycle::Problem, lifecycle::model::snapshot::Refused};
+use apikey_operator::{api::reason::Reason, internals::Revocation};
 use serde_json::{Value, json};
 
-use crate::given::{Given, at, check, intent, new, warpstream};
+use crate::given::{Given, answer, at, check, intent, new, warpstream};
 
 fn topic(name: &str) -> Value {
     json!({"acls": [{"resourceType": "Topic", "resourceName": name, "operations": ["Read"]}]})
@@ -32,16 +32,20 @@ fn acls_are_written_before_use_and_changed_in_place() {
         credential().spec(topic("a")).status(json!({"pending": intent})).attempted(Some(Ok("k2")))
     };
     let changed = || bound(ready().spec(topic("b")), "k1", "b");
+    let refused = |since| ready().listed(0, &["k1"]).with(|g| drop(g.memory.refused_acls.insert("add ACLs of user_k1".into(), answer(since))));
     let narrow = json!({"spec": {"allow": [{"namespaces": ["*"], "grants": ["client/*", "acl/*/a"]}]}});
     check([
         ("a name always has a suffix", credential().spec(json!({"name": "ccn_app"})), "create: ccn_app_abcdef"),
         ("no adoption", credential().spec(json!({"adopt": true})), "AdoptionRefused: move the clients"),
-        ("the entry of the username", credential().spec(json!({"secret": {"key": "username"}})).with(|g| g.results.probed = false), "InvalidSpec: other half"),
+        ("the entry of the username", credential().spec(json!({"secret": {"key": "username"}})).before_dry_run(), "InvalidSpec: other half"),
         ("before the Secret", pending(), "add ACLs of user_k2"),
         ("which a refusal holds up", pending().failed("add ACLs of user_k2", Reason::VendorRefused), "VendorRefused"),
         ("then the Secret", bound(pending(), "k2", "a").status(json!({"pending": {"completedAt": at(0)}})), "write Secret"),
         ("all in place", ready(), "KeyReady"),
         ("one has gone", ready().listed(0, &["k1"]), "add ACLs of user_k1"),
+        ("when its turn has come", ready().listed(0, &["k1"]).unqueued(), "reserve"),
+        ("a refusal pauses", refused(-899), "VendorRefused: as the vendor said"),
+        ("for a quarter of an hour", refused(-900), "add ACLs of user_k1"),
         ("a change adds first", ready().spec(topic("b")), "add ACLs of user_k1"),
         ("if the account allows", ready().spec(topic("b")).account(narrow), "GrantNotAllowed"),
         ("lets that bind", changed().status(json!({"aclsWrittenAt": at(-59)})), "KeyReady"),
@@ -54,13 +58,10 @@ fn acls_are_written_before_use_and_changed_in_place() {
 #[test]
 #[rustfmt::skip]
 fn acls_go_with_their_credential_and_a_cluster_may_be_gone() {
-    let revoked = || ready().deleted().with(|g| g.memory.revoked.push("k1".into()));
+    let revoked = || ready().deleted().revocation("k1", Revocation::Gone);
     let swept = |since| revoked().listed(0, &[]).status(json!({"aclsWrittenAt": at(since)}));
     let gone = |given: Given| given.listed(0, &[]).with(|g| g.listing.as_mut().unwrap().part_gone = true);
-    let not_found = || gone(ready().deleted()).with(|g| {
-        let problem = Problem::new(Reason::VendorUnavailable, "404");
-        g.memory.refused.insert("k1".into(), Refused { at: at(-5), link: "link".into(), gone: true, problem });
-    });
+    let not_found = || gone(ready().deleted()).revocation("k1", Revocation::AwaitingListing { answer: answer(-5), not_found: true });
     check([
         ("the credential first", ready().deleted(), "revoke k1"),
         ("then its ACLs", revoked(), "remove ACLs of user_k1"),

@@ -2,6 +2,7 @@
 
 use apikey_operator::{
     api::{ROTATE, reason::Reason},
+    internals::{Rank, Turn},
     lifecycle::Problem,
     vendor::Error,
 };
@@ -24,14 +25,18 @@ fn mint_checks_everything_before_it_asks_for_a_key() {
     let key = |id: &str| json!({"current": fresh().key(id)});
     let application = json!({"accessGrants": [{"principalKind": "application"}]});
     let nomic = json!({"spec": {"warpstream": null, "nomic": {"organizationId": "o", "tokenSecretRef": {"name": "a", "key": "b"}}}});
+    let awaited = |since| Turn::Awaited { since: at(since), why: Error::Paced(Default::default()) };
+    let waiting = |since| fresh().before_dry_run().with(|g| drop(g.findings.turns.insert(Rank::FirstKey, awaited(since))));
     let problem = |reason| Some(Problem::new(reason, "as the account says"));
     check([
-        ("first the dry run", fresh().with(|g| g.results.probed = false), "probe Secret"),
-        ("then a place in the pace", fresh().with(|g| g.results.reserved = false), "reserve"),
+        ("first a place in the line", fresh().unqueued().before_dry_run(), "reserve"),
+        ("where a brief wait is not told", waiting(-1), "wait"),
+        ("and a longer one is", waiting(-2), "RateLimited: rate limit"),
+        ("when its turn has come, the dry run", fresh().before_dry_run(), "probe Secret"),
         ("then the finalizer", fresh().meta(json!({"finalizers": null})), "add finalizer"),
         ("then the key", fresh(), "create: akn_team_app_abcdef"),
         ("a first key has exactly its name", named(), "create: akn_app"),
-        ("a name is checked in a recent listing", named().listed(-60, &["other"]).with(|g| g.results.reserved = false), "wait"),
+        ("a name is checked in a recent listing", named().listed(-60, &["other"]).unqueued(), "wait"),
         ("no listing yet", fresh().with(|g| g.listing = None), "wait"),
         ("a slow listing", fresh().with(|g| (g.listing, g.slow) = (None, true)), "RateLimited: waiting for a listing"),
         ("suspended", fresh().spec(json!({"suspend": true})), "Suspended"),
@@ -57,9 +62,9 @@ fn mint_checks_everything_before_it_asks_for_a_key() {
         ("which may be old news", fresh().entry("apikey", "theirs").unread(), "read"),
         ("another object's Secret", fresh().rival("app", key("k9")), "SecretConflict: belongs to"),
         ("the operator's own Secret", fresh().meta(json!({"namespace": "system", "name": "admin"})), "SecretConflict: reserved"),
-        ("a bad template", fresh().spec(json!({"secret": {"template": {"a": "{{ b }}"}}})).with(|g| g.results.probed = false), "InvalidTemplate"),
-        ("a type without its entry", fresh().spec(json!({"secret": {"type": "kubernetes.io/tls"}})).with(|g| g.results.probed = false), "InvalidSpec: tls.crt"),
-        ("a refused dry run", fresh().with(|g| g.results.probed = false).failed("probe Secret", Reason::SecretWriteRefused), "SecretWriteRefused"),
+        ("a bad template", fresh().spec(json!({"secret": {"template": {"a": "{{ b }}"}}})).before_dry_run(), "InvalidTemplate"),
+        ("a type without its entry", fresh().spec(json!({"secret": {"type": "kubernetes.io/tls"}})).before_dry_run(), "InvalidSpec: tls.crt"),
+        ("a refused dry run", fresh().before_dry_run().failed("probe Secret", Reason::SecretWriteRefused), "SecretWriteRefused"),
         ("a create that has just failed", fresh().failed("create", Reason::RateLimited), "RateLimited"),
     ]);
 }

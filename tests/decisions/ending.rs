@@ -2,17 +2,12 @@
 
 use apikey_operator::{
     api::{FINALIZER, REVOKE_PREVIOUS, ROTATE, reason::Reason},
-    lifecycle::{
-        Problem,
-        model::{
-            consumer::{Workload, stamp},
-            snapshot::Refused,
-        },
-    },
+    internals::{Revocation, Workload, stamp},
+    lifecycle::Problem,
 };
 use serde_json::{Value, json};
 
-use crate::given::{Given, at, check, fresh, intent, ready};
+use crate::given::{Given, answer, at, check, fresh, intent, ready};
 
 /// Its overlap of an hour has passed.
 fn due() -> Given {
@@ -35,13 +30,14 @@ fn retire_waits_for_the_overlap_and_for_pods() {
     check([
         ("in the overlap", ready().retiring(-5), "Overlap: Ready=True"),
         ("just after the switch the Pods are recorded", ready().retiring(0).pod("web-1", "Job", -9).with(|g| g.memory.just_switched = true), "note retiring: web-1"),
-        ("after the overlap they are listed", due().with(|g| g.results.pods = None), "find Pods"),
-        ("when the namespace's turn comes", due().with(|g| (g.results.pods, g.memory.pods_not_before) = (None, at(5))), "Overlap"),
-        ("and if that fails the key stays", due().with(|g| g.results.pods = None).failed("find Pods", Reason::KubernetesError), "KubernetesError"),
+        ("after the overlap they are listed", due().with(|g| g.findings.pods = None), "find Pods"),
+        ("when the namespace's turn comes", due().with(|g| (g.findings.pods, g.memory.pods_not_before) = (None, at(5))), "Overlap"),
+        ("and if that fails the key stays", due().with(|g| g.findings.pods = None).failed("find Pods", Reason::KubernetesError), "KubernetesError"),
         ("no Pod", due(), "revoke k0"),
         ("a later Pod", due().pod("web-1", "Deployment", -3999), "revoke k0"),
         ("a Pod of the same second", due().pod("web-1", "Deployment", -4000), "note retiring: web-1"),
         ("that was there at the switch", at_switch(json!({"names": ["web-1"]})), "note retiring: heldBy"),
+        ("as its UID tells", at_switch(json!({"uids": ["web-1"], "othersUntil": at(-4010)})), "note retiring: heldBy"),
         ("or may have been", at_switch(json!({"names": ["web-2"], "othersUntil": at(-4000)})), "note retiring: heldBy"),
         ("or was not", at_switch(json!({"names": ["web-2"]})), "revoke k0"),
         ("a Deployment", held("Deployment"), "OldKeyHeld: restart them, or set rotation.restart"),
@@ -64,16 +60,18 @@ fn retire_waits_for_the_overlap_and_for_pods() {
 #[test]
 #[rustfmt::skip]
 fn revocation_counts_only_what_the_right_credential_confirms() {
-    let answered = |gone, since| due().with(|g| {
-        let problem = Problem::new(Reason::VendorRefused, "as the vendor said");
-        g.memory.refused.insert("k0".into(), Refused { at: at(since), link: "link".into(), gone, problem });
+    let answered = |not_found, since| due().revocation("k0", match not_found {
+        true => Revocation::AwaitingListing { answer: answer(since), not_found },
+        false => Revocation::Refused(answer(since)),
     });
     check([
+        ("in its turn", due().unqueued(), "reserve"),
         ("only after a read", due().unread(), "read"),
         ("and a listing", due().with(|g| g.listing = None), "wait"),
-        ("not under a held account", due().account(json!({"status": {"hold": "WorkspaceChanged"}})), "WorkspaceChanged"),
+        ("not under a stalled account", due().account(json!({"status": {"hold": "WorkspaceChanged"}})), "WorkspaceChanged"),
         ("nor a rejected credential", due().with(|g| g.failure = Some(Problem::new(Reason::CredentialRejected, "no"))), "CredentialRejected"),
-        ("it is done", due().with(|g| g.memory.revoked.push("k0".into())), "note retiring"),
+        ("it is done", due().revocation("k0", Revocation::Gone), "note retiring"),
+        ("no clear answer", due().revocation("k0", Revocation::Sent(answer(0))), "revoke k0"),
         ("a refusal pauses", answered(false, -60), "VendorRefused"),
         ("for two minutes", answered(false, -120), "revoke k0"),
         ("a 404 needs a later listing", answered(true, -5).listed(-4, &["k1"]), "wait"),

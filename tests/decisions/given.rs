@@ -1,22 +1,23 @@
-//! Builds snapshots. Times are seconds from now. Unless a row says otherwise, everything that a pass can
+//! Builds situations. Times are seconds from now. Unless a row says otherwise, everything that a pass can
 //! find out has been found: the object is freshly read, the dry run has passed, and there are no Pods.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, sync::Arc};
 
 use apikey_operator::{
-    api::{FINALIZER, reason::Reason, status::KeyStatus},
+    api::{FINALIZER, account::ApiKeyAccount, reason::Reason, status::KeyStatus},
     digest::digest,
+    internals::{
+        AccountFacts, Action, Answer, Attempt, Findings, KeyIdentity, Memory, Pod, Rank, Read, Revocation,
+        Situation, Turn, Way, Workload, next_action,
+    },
     lifecycle::{
-        Problem, Snapshot, Step, decide_action, fingerprint,
+        Problem, fingerprint,
         model::{
             claims::{Claim, Claims},
-            consumer::{Consumer, SecretUse, Workload},
             listing::Listing,
             object::KeyObject,
             record::Signer,
             secret::KeySecret,
-            snapshot::{AccountView, Attempt, ObjectMemory, PassResults},
-            step::Action,
         },
     },
     vendor::{ALL_KINDS, Error, Issued, KeyValue, Kind, Listed, Permission},
@@ -52,8 +53,9 @@ pub struct Given {
     pub lost: Option<Problem>,
     pub slow: bool,
     rival: Option<KeyObject>,
-    pub memory: ObjectMemory,
-    pub results: PassResults,
+    pub memory: Memory,
+    pub findings: Findings,
+    pub proved_by_rivals: Vec<KeyIdentity>,
 }
 
 /// A new object of this kind, under an account that allows it.
@@ -61,8 +63,7 @@ pub fn new(kind: &str, spec: Value, account: Value) -> Given {
     let allow = json!([{"namespaces": ["*"], "grants": ["*", "client/*", "acl/*"]}]);
     let account = json!({"metadata": {"name": "main"}, "spec": merged(account, json!({"allow": allow})), "status": {"credentialDigest": "link"}});
     let metadata = json!({"name": "app", "namespace": "team", "uid": "u1", "generation": 1, "creationTimestamp": at(-1000)});
-    let mut memory = ObjectMemory::default();
-    (memory.seen, memory.added_finalizer) = (at(-100), true);
+    let memory = Memory { seen: at(-100), added_finalizer: true, ..Memory::default() };
     let given = Given {
         kind: ALL_KINDS.iter().find(|known| known.name == kind).unwrap(),
         object: json!({"metadata": metadata, "spec": merged(spec, json!({"account": "main"}))}),
@@ -74,13 +75,16 @@ pub fn new(kind: &str, spec: Value, account: Value) -> Given {
         slow: false,
         rival: None,
         memory,
-        results: PassResults {
+        findings: Findings {
             read: Some(at(0)),
-            pods: Some([].into()),
-            reserved: true,
-            probed: true,
-            ..PassResults::default()
+            pods: Some(Arc::default()),
+            turns: [Rank::Revocation, Rank::Replacement, Rank::FirstKey]
+                .map(|rank| (rank, Turn::Come))
+                .into(),
+            dry_run_passed: true,
+            ..Findings::default()
         },
+        proved_by_rivals: Vec::new(),
     };
     given.meta(json!({"finalizers": [FINALIZER]})).listed(0, &["other"])
 }
@@ -98,6 +102,12 @@ pub fn fresh() -> Given {
 /// One that is at rest with key `k1`.
 pub fn ready() -> Given {
     fresh().issued()
+}
+
+/// What the vendor said that many seconds from now, to the account's present credential.
+pub fn answer(since: i64) -> Answer {
+    let problem = Problem::new(Reason::VendorRefused, "as the vendor said");
+    Answer { at: at(since), credential_digest: "link".into(), problem }
 }
 
 pub fn intent(id: Option<&str>, since: i64) -> Value {
@@ -178,12 +188,25 @@ impl Given {
     }
 
     pub fn unread(self) -> Self {
-        self.with(|given| given.results.read = None)
+        self.with(|given| given.findings.read = None)
     }
 
-    /// The step with this label has failed in this pass.
+    /// The object has not asked for a turn at the vendor yet.
+    pub fn unqueued(self) -> Self {
+        self.with(|given| given.findings.turns.clear())
+    }
+
+    pub fn before_dry_run(self) -> Self {
+        self.with(|given| given.findings.dry_run_passed = false)
+    }
+
+    pub fn revocation(self, id: &str, state: Revocation) -> Self {
+        self.with(|given| drop(given.memory.revocations.insert(KeyIdentity(id.into()), state)))
+    }
+
+    /// The action with this label has failed in this pass.
     pub fn failed(self, label: &str, reason: Reason) -> Self {
-        self.with(|given| drop(given.results.failed.insert(label.into(), Problem::new(reason, "it failed"))))
+        self.with(|given| drop(given.findings.failed.insert(label.into(), Problem::new(reason, "it failed"))))
     }
 
     /// This process made the pending create, with this outcome.
@@ -216,15 +239,17 @@ impl Given {
 
     /// A Pod of this kind of workload has had the Secret in its environment since then.
     pub fn pod(mut self, name: &str, kind: &str, since: i64) -> Self {
-        let pod = Consumer {
+        let pod = Pod {
+            uid: name.into(),
             name: name.into(),
-            created: at(since),
-            uses: vec![SecretUse { secret: "app".into(), refreshes: false }],
-            stamps: Default::default(),
             workload: Some(Workload { kind: kind.into(), name: "web".into() }),
+            node: "node-1".into(),
+            scheduled: at(since),
+            scheduled_is_final: true,
+            deleted_by: None,
+            reads: vec![Read { secret: "app".into(), entries: None, way: Way::Once(at(since)) }],
         };
-        self.results.pods =
-            Some(self.results.pods.iter().flat_map(|pods| pods.to_vec()).chain([pod]).collect());
+        Arc::make_mut(self.findings.pods.get_or_insert_default()).insert(name.into(), pod);
         self
     }
 
@@ -272,9 +297,9 @@ impl Given {
     pub fn settled(mut self) -> Self {
         for _ in 0..20 {
             match self.action() {
-                Action::Step(Step::Note(status)) => self.object["status"] = json!(status),
-                Action::Step(Step::WriteSecret(secret)) => self.secret = Some(secret),
-                Action::Step(Step::Rest(rest)) => {
+                Action::Note(status) => self.object["status"] = json!(status),
+                Action::WriteSecret(secret) => self.secret = Some(secret),
+                Action::Rest(rest) => {
                     return self.with(|given| given.object["status"] = json!(rest.status));
                 }
                 _ => return self,
@@ -288,35 +313,41 @@ impl Given {
     }
 
     fn action(&mut self) -> Action {
-        let (object, mut claims, mut signer) = (self.parsed(), Claims::default(), Signer::default());
+        let object = self.parsed();
+        let mut claims = Claims::default();
+        let mut signer = Signer::default();
+        self.memory.allowance.take();
         signer.add(b"signing key");
         for owner in self.rival.iter().chain([&object]) {
             claims.replace(&owner.id, &[], &Claim::all(owner));
         }
-        let account = self.account.clone().map(|account| AccountView {
-            object: serde_json::from_value(account).unwrap(),
-            link: "link".into(),
-            listing: self.listing.take(),
-            failure: self.failure.clone(),
-            lost: self.lost.clone(),
+        let account: Option<ApiKeyAccount> =
+            self.account.clone().map(|account| serde_json::from_value(account).unwrap());
+        let account = account.as_ref().map(|account| AccountFacts {
+            spec: &account.spec,
+            status: account.status.as_ref().unwrap(),
+            deleting: account.metadata.deletion_timestamp.is_some(),
+            credential_digest: "link",
+            listing: self.listing.as_ref(),
+            failure: self.failure.as_ref(),
+            lost: self.lost.as_ref(),
             slow: self.slow,
         });
-        let action = decide_action(&Snapshot {
+        next_action(&Situation {
             now: at(0) + SignedDuration::from_millis(1),
             nonce: "abcdefghijkm",
             object: &object,
             secret: self.secret.as_ref(),
-            account: account.as_ref(),
+            account,
             namespace_labels: None,
             home: "system",
             claims: &claims,
             credentials: &BTreeSet::from([digest(["secret_admin"])]),
             signer: &signer,
-            memo: &self.memory,
-            facts: &self.results,
-        });
-        self.listing = account.and_then(|account| account.listing);
-        action
+            proved_by_rivals: &self.proved_by_rivals,
+            memory: &self.memory,
+            findings: &self.findings,
+        })
     }
 
     pub fn step(mut self) -> String {
@@ -330,14 +361,12 @@ impl Given {
             format!("note {}: {after}", fields.join(" "))
         };
         match self.action() {
-            Action::Step(Step::Note(status)) => changed(&status),
-            Action::Step(Step::Create { status, .. }) => format!("create: {}", status.pending.unwrap().name),
-            Action::Step(Step::Rest(rest))
-                if rest.listing.is_some() && !rest.retry && rest.status == before =>
-            {
+            Action::Note(status) => changed(&status),
+            Action::Create { status, .. } => format!("create: {}", status.pending.unwrap().name),
+            Action::Rest(rest) if rest.until.listing.is_some() && !rest.retry && rest.status == before => {
                 "wait".into()
             }
-            Action::Step(Step::Rest(rest)) => rest
+            Action::Rest(rest) => rest
                 .status
                 .conditions
                 .first()

@@ -35,24 +35,34 @@ fn drift_believes_only_a_listing_that_must_have_the_key() {
 
 #[test]
 fn no_stored_time_overflows() {
-    let (mut rng, ends) = (
-        fastrand::Rng::with_seed(1),
-        ["-009999-01-03T00:00:00Z", "0001-01-01T00:00:00Z", "9999-12-30T00:00:00Z"],
+    let recent = at(-5).to_string();
+    let times = vec![
+        "-009999-01-03T00:00:00Z".into(),
+        "0001-01-01T00:00:00Z".into(),
+        "9999-12-30T00:00:00Z".into(),
+        recent.clone(),
+        recent.clone(),
+        recent,
+    ];
+    support::samples::check(
+        300,
+        proptest::collection::vec(proptest::sample::select(times), 13),
+        |mut times| {
+            let mut time = || times.pop().unwrap();
+            let intent = json!({"attempt": "a", "name": "n", "since": time(), "fingerprint": "f", "grants": [], "id": "k2", "completedAt": time(), "revokeAfter": time()});
+            let old =
+                json!({"id": "k0", "name": "n", "digest": "d", "retiredAt": time(), "createdAt": time()});
+            let status = json!({
+                "current": {"createdAt": time(), "expiresAt": time()}, "retiring": [old], "abandoned": [intent], "nextRotation": time(), "mountsFrozenUntil": time(),
+                "minted": {"since": time(), "count": 30}, "refusal": {"at": time(), "request": "", "reason": "VendorRefused", "message": ""},
+            });
+            let spec = json!({"expiresAt": time(), "rotation": {"every": "99999d", "overlap": "99999d", "maxOverlap": "99999d"}});
+            let given = ready().status(status).spec(spec).account(json!({"spec": {"settleTime": "99999d"}}));
+            let given = given.failed("revoke k2", Reason::VendorRefused).settled();
+            assert!(given.parsed().status.current.unwrap().created_at <= at(1));
+            Ok(())
+        },
     );
-    for _ in 0..300 {
-        let mut time =
-            || rng.choice(ends).map(String::from).filter(|_| rng.bool()).unwrap_or(at(-5).to_string());
-        let intent = json!({"attempt": "a", "name": "n", "since": time(), "fingerprint": "f", "grants": [], "id": "k2", "completedAt": time(), "revokeAfter": time()});
-        let old = json!({"id": "k0", "name": "n", "digest": "d", "retiredAt": time()});
-        let status = json!({
-            "current": {"createdAt": time(), "expiresAt": time()}, "retiring": [old], "abandoned": [intent], "nextRotation": time(),
-            "minted": {"since": time(), "count": 30}, "refusal": {"at": time(), "request": "", "reason": "VendorRefused", "message": ""},
-        });
-        let spec = json!({"expiresAt": time(), "rotation": {"every": "99999d", "overlap": "99999d", "maxOverlap": "99999d"}});
-        let given = ready().status(status).spec(spec).account(json!({"spec": {"settleTime": "99999d"}}));
-        let given = given.failed("revoke k2", Reason::VendorRefused).settled();
-        assert!(given.parsed().status.current.unwrap().created_at <= at(1));
-    }
 }
 
 #[test]

@@ -44,8 +44,9 @@ pub static PLAYED: LazyLock<Vec<(Family, Kind)>> = LazyLock::new(|| {
 });
 
 impl Family {
-    pub fn account(self) -> Value {
-        let credential = json!({"name": "admin", "key": "apikey"});
+    /// The vendor's block of the account with this name, whose credential is in a Secret of that name.
+    pub fn account(self, name: &str) -> Value {
+        let credential = json!({"name": name, "key": "apikey"});
         match self {
             Self::Custom => json!({"custom": {
                 "url": "https://vendor.example",
@@ -61,11 +62,11 @@ impl Family {
 
     /// The part of object `name`'s spec that says what its key may do, in one of two versions.
     pub fn rights(self, name: &str, other: bool) -> Value {
-        let id = format!("vci_{name}{}", u8::from(other));
+        let id = format!("vci_{}{}", name.replace('/', "_"), u8::from(other));
         match self {
             Self::ApiKey => json!({"accessGrants": [{"principalKind": "agent", "resourceId": id}]}),
             Self::Credential => {
-                json!({"virtualClusterId": if name < "c" { "vci_1" } else { "vci_2" }, "superuser": other})
+                json!({"virtualClusterId": if name.ends_with('a') { "vci_1" } else { "vci_2" }, "superuser": other})
             }
             Self::Custom => json!({"parameters": {"rights": id}}),
         }

@@ -1,4 +1,6 @@
 //! The state of one history: the API server's objects, the vendor's keys, and the Pods.
+//!
+//! An object, its Secret and its Pods go by one name, as in `team/a`.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -10,7 +12,7 @@ use std::{
 
 use apikey_operator::{
     api::account::ApiKeyAccount,
-    lifecycle::model::{consumer::Consumer, object::KeyObject, secret::KeySecret},
+    lifecycle::model::{object::KeyObject, secret::KeySecret},
     vendor::{Acl, Kind},
 };
 use jiff::{SignedDuration, Timestamp};
@@ -20,14 +22,16 @@ use support::merged;
 use tokio::time::{Instant, sleep};
 
 use crate::{
+    keys::Key,
     kinds::{Family, PLAYED, SETTLE},
+    pods::Pod,
     promises,
-    replica::Watches,
-    vendor::Key,
+    watches::{News, Watches},
 };
 
-pub const NAMESPACE: &str = "team";
 pub const HOME: &str = "home";
+/// Each is also the name of its workspace at the vendor, and of its credential's Secret.
+pub const ACCOUNTS: [&str; 2] = ["one", "two"];
 
 #[derive(Clone)]
 pub struct World(Arc<Mutex<Model>>);
@@ -40,9 +44,18 @@ impl Deref for World {
     }
 }
 
-pub struct Pod {
-    pub consumer: Consumer,
-    pub key: String,
+/// The faults that a script can ask for. In a random history they strike by chance, like the nameless ones.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Fault {
+    /// A create is answered with 504, and lands within this many seconds.
+    LateCreate(u64),
+    LateAcl,
+    WrongId,
+    FailedListing,
+    /// A stranger deletes a key between two pages of a listing.
+    ShiftedPage,
+    RefusedSecret,
+    FailedRead,
 }
 
 pub struct Model {
@@ -52,23 +65,40 @@ pub struct Model {
     started: Instant,
     /// One call in this many meets a fault; 0 for none.
     pub fault_rate: u32,
+    /// Each of these strikes at its next chance.
+    pub forced: Vec<Fault>,
     version: u64,
-    pub account: ApiKeyAccount,
+    pub accounts: BTreeMap<String, ApiKeyAccount>,
     pub objects: BTreeMap<String, KeyObject>,
     pub specs: BTreeMap<String, Value>,
     pub secrets: BTreeMap<String, KeySecret>,
     /// Every version that the operator has written, for users to put back.
     pub old_secrets: Vec<KeySecret>,
+    /// An admission policy copies the key to another entry of each Secret that the operator writes.
+    pub admission_copies: bool,
     pub pods: Vec<Pod>,
-    /// The stamp on each Secret's workload.
+    pub may_watch_pods: bool,
+    /// The stamp on each workload.
     pub stamps: BTreeMap<String, String>,
+    /// The objects whose constant entry has at some time been a template of the key.
+    pub inconstant: BTreeSet<String>,
     pub keys: Vec<Key>,
+    /// The object for which a replica last stored an intent of this account and name.
+    pub askers: BTreeMap<[String; 3], String>,
     /// By the username that they name, with the time at which each was added.
     pub acls: BTreeMap<(String, Acl), Timestamp>,
+    /// A gateway answers 404 to the ACL routes and to deletes.
+    pub gateway_lost: bool,
+    /// The account that has been given a credential of another workspace, if one has.
+    pub misconnected: Option<String>,
     /// The last value of each object's rotate annotation that the operator is known to have seen.
     pub seen_requests: BTreeMap<String, String>,
     /// How far every replica's clock has been set back.
     pub set_back: SignedDuration,
+    /// How long each write to the API server takes at least.
+    pub write_time: Duration,
+    /// How long a list of Pods takes at least, by namespace.
+    pub pod_list_times: BTreeMap<String, Duration>,
     /// Creates and ACLs that have yet to land.
     pub in_flight: usize,
     /// Objects whose keys only a backup or a Secret knows of just now.
@@ -82,38 +112,57 @@ pub struct Model {
     pub counts: BTreeMap<&'static str, u64>,
 }
 
+pub fn name_of(object: &KeyObject) -> String {
+    format!("{}/{}", object.id.namespace, object.id.name)
+}
+
+pub fn name_of_secret(secret: &KeySecret) -> String {
+    format!("{}/{}", secret.namespace(), secret.name())
+}
+
+/// The namespace and the name within it.
+pub fn split(name: &str) -> (&str, &str) {
+    name.split_once('/').unwrap()
+}
+
 impl World {
     pub fn new(seed: u64) -> Self {
         let mut rng = fastrand::Rng::with_seed(seed);
         let (family, kind) = &PLAYED[seed as usize % PLAYED.len()];
         let settles = *family == Family::Credential || rng.u8(..4) == 0;
-        let spec = json!({
+        let shared_spec = json!({
             "allow": [{"namespaces": ["*"], "grants": ["*", "client/*", "acl/*", "superuser/*"]}],
             "settleTime": settles.then(|| format!("{}s", SETTLE.as_secs())),
             "checkInterval": "1m",
             "rateLimit": if rng.u8(..4) == 0 { json!([{"calls": 14, "per": "20s"}]) } else { json!([]) },
         });
-        let mut account =
-            ApiKeyAccount::new("warpstream", serde_json::from_value(merged(family.account(), spec)).unwrap());
-        (account.metadata.uid, account.metadata.generation) = (Some("account".into()), Some(1));
         let mut model = Model {
             kind,
             family: *family,
             started: Instant::now(),
             fault_rate: [4, 8, 16, 64][rng.usize(..4)],
+            forced: Vec::new(),
+            admission_copies: rng.u8(..4) == 0,
+            may_watch_pods: rng.bool(),
             rng,
             version: 0,
-            account,
+            accounts: BTreeMap::new(),
             objects: BTreeMap::new(),
             specs: BTreeMap::new(),
             secrets: BTreeMap::new(),
             old_secrets: Vec::new(),
             pods: Vec::new(),
             stamps: BTreeMap::new(),
+            inconstant: BTreeSet::new(),
             keys: Vec::new(),
+            askers: BTreeMap::new(),
             acls: BTreeMap::new(),
+            gateway_lost: false,
+            misconnected: None,
             seen_requests: BTreeMap::new(),
             set_back: SignedDuration::ZERO,
+            write_time: Duration::ZERO,
+            pod_list_times: BTreeMap::new(),
             in_flight: 0,
             restoring: BTreeSet::new(),
             watches: Vec::new(),
@@ -123,14 +172,28 @@ impl World {
             trace: Vec::new(),
             counts: BTreeMap::new(),
         };
-        model.put_secret(crate::users::secret(HOME, "admin", &[("apikey", "credential")]));
-        model.plant("akn_bystander", "vci_bystander");
+        for name in ACCOUNTS {
+            let spec = merged(family.account(name), shared_spec.clone());
+            let mut account = ApiKeyAccount::new(name, serde_json::from_value(spec).unwrap());
+            account.metadata.uid = Some(name.into());
+            account.metadata.generation = Some(1);
+            model.put_account(account);
+            model.set_credential(name, name);
+            for number in 0..3 {
+                model.plant(name, &format!("akn_bystander{number}"), "vci_bystander");
+            }
+        }
         Self(Arc::new(Mutex::new(model)))
     }
 
     /// Changes the model after a random time of up to `longest` seconds.
     pub fn later(&self, model: &mut Model, longest: u64, change: impl FnOnce(&mut Model) + Send + 'static) {
-        let (world, pause) = (self.clone(), Duration::from_millis(model.rng.u64(..longest * 1000)));
+        let pause = Duration::from_millis(model.rng.u64(..longest * 1000));
+        self.after(pause, change);
+    }
+
+    pub fn after(&self, pause: Duration, change: impl FnOnce(&mut Model) + Send + 'static) {
+        let world = self.clone();
         tokio::spawn(async move {
             sleep(pause).await;
             change(&mut world.lock());
@@ -155,12 +218,26 @@ impl Model {
         }
     }
 
+    pub fn count(&self, what: &str) -> u64 {
+        self.counts.get(what).copied().unwrap_or_default()
+    }
+
     pub fn broke(&mut self, why: String) {
         self.broken.get_or_insert(why);
     }
 
     pub fn fault(&mut self) -> bool {
         self.fault_rate > 0 && self.rng.u32(..self.fault_rate) == 0
+    }
+
+    pub fn is_forced(&mut self, fault: Fault) -> bool {
+        let found = self.forced.iter().position(|forced| *forced == fault);
+        found.map(|index| self.forced.remove(index)).is_some()
+    }
+
+    /// Whether the fault is forced, or strikes by chance, at one in `rarity` of the usual rate.
+    pub fn strikes(&mut self, fault: Fault, rarity: u8) -> bool {
+        self.is_forced(fault) || self.fault() && self.rng.u8(..rarity) == 0
     }
 
     /// Mostly brief, and now and then up to `longest` milliseconds.
@@ -170,7 +247,12 @@ impl Model {
     }
 
     pub fn calm_down(&mut self) {
-        (self.fault_rate, self.calm_since) = (0, self.now());
+        self.fault_rate = 0;
+        self.calm_since = self.now();
+        self.gateway_lost = false;
+        if let Some(account) = self.misconnected.clone() {
+            self.set_credential(&account, &account);
+        }
         self.log("the faults stop", "");
     }
 
@@ -182,21 +264,17 @@ impl Model {
     /// Stores the object, or removes it and what it owns if nothing holds its deletion back.
     pub fn put_object(&mut self, mut object: KeyObject) -> KeyObject {
         object.version = self.next_version();
-        let (name, id, copy) = (object.id.name.to_string(), object.id.clone(), object.clone());
+        let name = name_of(&object);
         if object.deleting && object.finalizers.is_empty() {
             self.objects.remove(&name);
             self.seen_requests.remove(&name);
-            self.tell(0, move |engine| engine.key_deleted(&id));
-            if self
-                .secrets
-                .get(&name)
-                .is_some_and(|secret| secret.owners().any(|owner| owner.uid == object.uid))
-            {
+            self.tell(News::ObjectDeleted(object.id.clone()));
+            if self.secrets.get(&name).is_some_and(|secret| secret.owned_by(&object)) {
                 self.remove_secret(&name);
             }
         } else {
             self.objects.insert(name, object.clone());
-            self.tell(0, move |engine| engine.key_changed(copy.clone(), false));
+            self.tell(News::Object(Box::new(object.clone())));
         }
         promises::no_leak(self);
         object
@@ -206,30 +284,44 @@ impl Model {
         let version = self.next_version().to_string();
         secret.inner.metadata.uid.get_or_insert(version.clone());
         secret.inner.metadata.resource_version = Some(version);
-        self.secrets.insert(secret.name().into(), secret.clone());
-        let copy = secret.clone();
-        self.tell(1, move |engine| match copy.meta().labels.is_some() {
-            true => engine.secret_changed(copy.clone(), false),
-            false => engine.secret_deleted(&(NAMESPACE.into(), copy.name().into()), Some(copy.version())),
+        let name = name_of_secret(&secret);
+        self.secrets.insert(name.clone(), secret.clone());
+        self.tell(match secret.meta().labels {
+            _ if secret.namespace() == HOME => News::HomeSecret(secret.name().into()),
+            Some(_) => News::Secret(Box::new(secret.clone())),
+            None => News::SecretDeleted(name.clone(), secret.version()),
         });
+        self.update_mounts(&name);
         secret
     }
 
     pub fn remove_secret(&mut self, name: &str) {
-        let (id, version) = ((NAMESPACE.to_owned(), name.to_owned()), self.next_version());
+        let version = self.next_version();
         self.secrets.remove(name);
-        self.tell(1, move |engine| engine.secret_deleted(&id, Some(version)));
+        self.tell(News::SecretDeleted(name.into(), version));
     }
 
     pub fn put_account(&mut self, mut account: ApiKeyAccount) -> ApiKeyAccount {
         account.metadata.resource_version = Some(self.next_version().to_string());
-        self.account = account.clone();
-        self.tell(2, move |engine| engine.account_changed(account.clone(), false));
-        self.account.clone()
+        self.accounts.insert(account.metadata.name.clone().unwrap(), account.clone());
+        self.tell(News::Account(Box::new(account.clone())));
+        account
+    }
+
+    /// Gives the account a new credential, which leads to that workspace.
+    pub fn set_credential(&mut self, account: &str, workspace: &str) {
+        let credential = format!("{workspace}-{}", self.next_version());
+        self.log("credential", format_args!("{account}: {credential}"));
+        self.put_secret(crate::secrets::new(&format!("{HOME}/{account}"), &[("apikey", &credential)]));
     }
 
     /// The key in an object's Secret.
     pub fn value(&self, name: &str) -> Option<String> {
         self.secrets.get(name)?.text("apikey")
+    }
+
+    pub fn key_in(&mut self, name: &str) -> Option<&mut Key> {
+        let value = self.value(name)?;
+        self.keys.iter_mut().find(|key| key.secret() == value)
     }
 }

@@ -1,26 +1,30 @@
 //! The promises, as checks on the model. None of them asks the engine what it thinks.
 
 use apikey_operator::{
-    api::status::{READY, STALLED, condition, is_true},
+    api::status::{KeyStatus, READY, STALLED, condition, is_true},
     lifecycle::model::{object::KeyObject, secret::KeySecret},
     vendor::{Acl, Handle},
 };
 use jiff::SignedDuration;
 
 use crate::{
+    keys::Key,
     kinds::{OWN_TOPIC, SETTLE, rights_in},
-    model::Model,
-    vendor::Key,
+    model::{Model, name_of, name_of_secret},
+    pods::BYSTANDER,
 };
 
 /// Allows for two replicas' clocks, and for whole seconds.
 pub const SLACK: SignedDuration = SignedDuration::from_secs(3);
 
+/// A status that has the key's name has what it takes to find the key, whatever id it gives.
 fn answers_for(object: &KeyObject, key: &Key) -> bool {
-    let mut intents = object.status.pending.iter().chain(&object.status.abandoned);
-    let current = object.status.unrevoked().map(|current| (&current.id, &current.name));
-    let mut known = object.status.retiring.iter().map(|old| (&old.id, &old.name)).chain(current);
-    known.any(|known| known == (&key.id, &key.name)) || intents.any(|intent| intent.name == key.name)
+    let status = &object.status;
+    let intents = status.pending.iter().chain(&status.abandoned).map(|intent| &intent.name);
+    let current = status.unrevoked().map(|current| &current.name);
+    let mut names = status.retiring.iter().map(|old| &old.name).chain(current).chain(intents);
+    object.spec.part() == key.part.as_deref()
+        && names.any(|name| *name == key.name || name == key.listed_name())
 }
 
 /// The operator's live keys, less those that are known to be out of its sight.
@@ -29,17 +33,24 @@ fn ours(model: &Model) -> impl Iterator<Item = &Key> {
 }
 
 pub fn no_leak(model: &mut Model) {
-    let away = |key: &Key| key.owner.as_ref().is_some_and(|owner| model.restoring.contains(owner));
-    let leaked =
-        ours(model).find(|key| !away(key) && !model.objects.values().any(|object| answers_for(object, key)));
-    if let Some(id) = leaked.map(|key| key.id.clone()) {
+    let is_known = |key: &Key| {
+        let owner = key.owner.as_ref().unwrap();
+        // A key with an exact name may be found by another object that asked for that name.
+        let may_answer = |object: &&KeyObject| name_of(object) == *owner || object.spec.name().is_some();
+        let mut objects = model.objects.values().filter(may_answer);
+        model.restoring.contains(owner) || objects.any(|object| answers_for(object, key))
+    };
+    let leaked = ours(model).find(|key| !is_known(key)).map(|key| key.id.clone());
+    if let Some(id) = leaked {
         model.broke(format!("leak: no object knows of {id}"));
     }
 }
 
 pub fn may_write(model: &mut Model, secret: &KeySecret) {
-    let (name, value, now) = (secret.name(), secret.text("apikey"), model.now());
+    let name = &*name_of_secret(secret);
+    let value = secret.text("apikey");
     let before = model.value(name);
+    let now = model.now();
     if value == before {
         return;
     }
@@ -75,7 +86,8 @@ fn unusable(model: &Model, key: &Key, before: Option<&str>) -> Option<&'static s
     }
     let good = |old: &&Key| old.revoked.is_none() && !old.unseen && !old.forfeit && old.serial < key.serial;
     let old = model.keys.iter().filter(good).find(|old| Some(&*old.secret()) == before);
-    let settling = model.account.spec.settle_time.is_some() && model.now() + SLACK < complete + SETTLE;
+    let settling =
+        model.accounts[&key.workspace].spec.settle_time.is_some() && model.now() + SLACK < complete + SETTLE;
     (old.is_some() && settling).then_some("which has not settled")
 }
 
@@ -91,13 +103,18 @@ pub fn may_remove_acl(model: &mut Model, username: &str, acl: &Acl) {
 
 pub fn may_revoke(model: &mut Model, index: usize, meant: &Handle) {
     let key = model.keys[index].clone();
+    let now = model.now();
     let why = match &key.owner {
         None => "theft: someone else's key",
-        Some(_) if key.name != meant.name => "theft: the next key to have the id",
+        Some(_) if key.name != meant.name && key.listed_name() != meant.name => {
+            "theft: another key with the id"
+        }
         Some(_) if key.forfeit => return,
         Some(owner) if model.value(owner) == Some(key.secret()) => "outage: the key in the Secret",
-        Some(_) if model.pods.iter().any(|pod| pod.key == key.secret()) => "outage: a key that a Pod holds",
-        Some(_) if key.switched.is_some_and(|at| model.now() + SLACK < at + crate::users::OVERLAP) => {
+        Some(owner) if model.pods.iter().any(|pod| pod.secret == *owner && pod.holds(&key.secret(), now)) => {
+            "outage: a key that a Pod holds"
+        }
+        Some(_) if key.switched.is_some_and(|at| now + SLACK < at + crate::users::OVERLAP) => {
             "outage: a key in its overlap"
         }
         Some(_) => return,
@@ -111,20 +128,54 @@ pub fn no_churn(model: &mut Model) {
     }
 }
 
+/// A workload that cannot read the key is never rolled for it.
+pub fn may_roll(model: &mut Model, name: &str, workload: &str) {
+    no_churn(model);
+    if workload.starts_with(BYSTANDER) && !model.inconstant.contains(name) {
+        model.broke(format!("churn: {workload}, which reads a constant, was rolled"));
+    }
+}
+
+pub fn may_report(model: &mut Model, name: &str, status: &KeyStatus) {
+    status.conditions.iter().for_each(|condition| no_secret_in(model, &condition.message));
+    let mut holders = status.retiring.iter().flat_map(|old| &old.held_by);
+    if holders.any(|pod| pod.starts_with(BYSTANDER)) && !model.inconstant.contains(name) {
+        model.broke(format!("leak: a Pod that reads a constant keeps a key of {name} valid"));
+    }
+    let has_other = |key: &&Key| {
+        let others =
+            key.owner.as_deref().is_some_and(|owner| owner != name && !model.restoring.contains(owner));
+        others && status.current.as_ref().is_some_and(|own| own.id == key.id && own.attempt.is_none())
+    };
+    let had_none = model.objects[name].status.current.is_none();
+    if let Some(id) = model
+        .keys
+        .iter()
+        .filter(|key| key.revoked.is_none())
+        .find(has_other)
+        .map(|key| key.id.clone())
+        .filter(|_| had_none)
+    {
+        model.broke(format!("theft: {name} adopted {id}, which is another object's"));
+    }
+}
+
 pub fn no_secret_in(model: &mut Model, text: &str) {
-    if text.contains("aks_") {
+    // The start of every key, plain and in base64.
+    if text.contains("aks_secret") || text.contains("YWtzX3NlY3Jl") {
         model.broke(format!("a secret is in sight: {text}"));
     }
 }
 
 /// Called 90 s after the faults have stopped.
 pub fn intents_are_closed(model: &mut Model) {
-    let believed = model.account.status.as_ref().is_some_and(|status| status.hold.is_none());
     let open = |object: &&KeyObject| {
+        let account = &model.accounts[object.account()];
+        let believed = account.status.as_ref().is_some_and(|status| status.hold.is_none());
         let old = object.status.pending.as_ref().is_some_and(|intent| intent.since < model.calm_since);
         believed && old && !is_true(&object.status.conditions, STALLED)
     };
-    if let Some(name) = model.objects.values().find(open).map(|object| object.id.name.clone()) {
+    if let Some(name) = model.objects.values().find(open).map(name_of) {
         model.broke(format!("the create of {name} is still open after 90 s"));
     }
 }
@@ -132,7 +183,8 @@ pub fn intents_are_closed(model: &mut Model) {
 /// What keeps the history from being over.
 pub fn unsettled(model: &Model) -> Option<String> {
     for (name, object) in &model.objects {
-        let (status, value) = (&object.status, model.value(name));
+        let status = &object.status;
+        let value = model.value(name);
         let reason = condition(&status.conditions, READY).map_or("nothing", |ready| &ready.reason);
         let key = model.keys.iter().find(|key| Some(key.secret()) == value && key.revoked.is_none());
         let has_its_acls = |key: &Key| {
@@ -145,11 +197,13 @@ pub fn unsettled(model: &Model) -> Option<String> {
                 key.is_some_and(|key| key.rights == rights_in(&model.specs[name]) && has_its_acls(key))
                     && status.last_rotate.as_ref() >= requested
             }
-            "NameTaken" => model
-                .keys
-                .iter()
-                .any(|key| key.revoked.is_none() && Some(&key.name[4..]) == object.spec.name()),
-            "InvalidRecord" | "AdoptionRefused" => !status.started() && !model.restoring.contains(name),
+            "NameTaken" => {
+                let wanted = object.spec.name().map(|name| name.trim_start_matches("akn_"));
+                model.live_keys(object.account()).any(|key| Some(&key.name[4..]) == wanted)
+            }
+            "InvalidRecord" | "AdoptionRefused" | "SecretConflict" => {
+                !status.started() && !model.restoring.contains(name)
+            }
             "Expired" => status.key_ids().next().is_none(),
             _ => false,
         };
@@ -169,7 +223,9 @@ pub fn unsettled(model: &Model) -> Option<String> {
         return Some(format!("leak: {} is revoked and has an ACL", dead.username()));
     }
     let busy = model.in_flight > 0 || !model.restoring.is_empty();
-    let account = model.account.status.as_ref().is_some_and(|status| is_true(&status.conditions, READY));
+    let mut accounts = model.accounts.values();
+    let account =
+        accounts.all(|account| account.status.as_ref().is_some_and(|s| is_true(&s.conditions, READY)));
     stray
         .map(|key| format!("{} is live and in no Secret", key.id))
         .or((busy || !account).then(|| "a restore, a create or the account".into()))

@@ -1,144 +1,215 @@
-//! What people do: to objects, to Secrets, to Pods and at the vendor.
-
-use std::sync::Arc;
+//! What people do: to objects, to Pods, to accounts and at the vendor.
 
 use apikey_operator::{
     api::{CONFIRM_MISSING, MANAGED, RECORD, status::KeyStatus},
-    lifecycle::model::{
-        consumer::{Consumer, SecretUse, Workload, stamp_annotation},
-        object::{KeyObject, ObjectId},
-        secret::KeySecret,
-    },
+    lifecycle::model::object::{KeyObject, ObjectId},
 };
 use jiff::SignedDuration;
-use k8s_openapi::ByteString;
 use serde_json::{Value, json};
 use support::merged;
 
 use crate::{
+    backups,
     kinds::{self, Family, rights_in},
-    model::{Model, NAMESPACE, Pod, World},
+    model::{ACCOUNTS, Model, World, name_of, split},
+    pods::{self, CONSTANT, Shape},
     promises::SLACK,
+    secrets,
     vendor::STALEST,
+    watches,
 };
 
 pub const OVERLAP: SignedDuration = SignedDuration::from_secs(20);
+/// Some are met more often, so that much happens to one object.
+const NAMES: [&str; 9] =
+    ["team/a", "team/a", "team/a", "team/b", "team/b", "team/b", "team/c", "other/a", "other/c"];
 
-pub fn secret(namespace: &str, name: &str, entries: &[(&str, &str)]) -> KeySecret {
-    let mut secret = KeySecret::default();
-    (secret.inner.metadata.namespace, secret.inner.metadata.name) =
-        (Some(namespace.into()), Some(name.into()));
-    secret.inner.data = Some(
-        entries.iter().map(|(entry, text)| (entry.to_string(), ByteString(text.as_bytes().into()))).collect(),
-    );
-    secret
+/// One namespace uses both accounts, and one account serves both namespaces.
+fn account_of(name: &str) -> &'static str {
+    ACCOUNTS[usize::from(name.ends_with('c'))]
 }
 
 pub fn act(world: &World) {
     let model = &mut *world.lock();
-    let name = ["a", "a", "b", "b", "c", "d"][model.rng.usize(..6)];
+    let name = NAMES[model.rng.usize(..NAMES.len())];
     if model.restoring.contains(name) {
-        return;
+        return backups::come_back_elsewhere(model, name);
     }
     let Some(object) = model.objects.get(name).cloned() else { return apply_new(model, name) };
-    let token = Some(format!("{:09}", model.next_version()));
-    match model.rng.u8(..23) {
+    match model.rng.u8(..32) {
         _ if object.deleting => {}
-        0..3 => change(model, "rotate", object, |object| object.rotate = token),
-        3 => {
-            forfeit(model, name);
-            let rotate = if model.rng.bool() { token.clone() } else { object.rotate.clone() };
-            change(model, "revoke-previous", object, |object| {
-                (object.rotate, object.revoke_previous) = (rotate, token)
-            });
-        }
+        0..12 => act_on_object(model, object),
+        12..18 => act_on_pods(world, model, name),
+        18..22 if object.status.started() => secrets::tamper(model, name),
+        22..25 if model.watches.len() == 1 => backups::lose_and_restore(world, model, object),
+        25 => backups::copy(model, &object, if name.starts_with("team") { "other" } else { "team" }),
+        26 => watches::interrupt(world, model),
+        27 => change_credential(model, account_of(name)),
+        _ => act_at_vendor(model, object),
+    }
+}
+
+fn act_on_object(model: &mut Model, object: KeyObject) {
+    let name = name_of(&object);
+    match model.rng.u8(..15) {
+        0..4 => rotate(model, &name),
         4 => {
-            let rights = model.family.rights(name, model.rng.bool());
+            model.forfeit(&name);
+            let token = Some(format!("{:09}", model.next_version()));
+            let rotate = if model.rng.bool() { token.clone() } else { object.rotate.clone() };
+            change(model, "revoke-previous", KeyObject { rotate, revoke_previous: token, ..object });
+        }
+        5 => {
+            let mut rights = model.family.rights(&name, model.rng.bool());
+            rights.as_object_mut().unwrap().remove("virtualClusterId");
             edit(model, object, rights);
         }
-        5 | 6 => {
-            forfeit(model, name);
-            let unseen = model.now() - STALEST - SLACK;
-            model.keys.iter_mut().for_each(|key| {
-                key.too_late |= key.overdue && key.created > unseen && key.owner.as_deref() == Some(name)
-            });
-            change(model, "delete", object, |object| {
-                (object.deleting, object.generation) = (true, object.generation + 1)
-            });
-        }
-        7..10 => start_pod(model, name),
-        10 => model.pods.retain(|pod| pod.consumer.uses[0].secret != name),
-        11..14 if object.status.started() => tamper(model, name),
-        14 => {
-            let (now, value) = (model.now(), model.value(name));
-            if let Some(key) =
-                model.keys.iter_mut().find(|key| Some(key.secret()) == value && key.owner.is_some())
-            {
-                (key.revoked, key.forfeit) = (key.revoked.or(Some(now)), true);
-                model.log("user revokes", format_args!("{value:?}"));
-            }
-        }
-        15..18 if model.watches.len() == 1 => lose_and_restore(world, model, object),
-        18 => {
-            // Someone else takes the name of an open create, for a key with other grants.
-            if let Some(intent) = object.status.pending.filter(|intent| intent.exact) {
-                model.plant(&intent.name, "vci_someone_else");
-                model.log("user plants", intent.name);
-            }
-        }
+        6 | 7 => delete(model, &name),
         // As Flux does.
-        19 => change(model, "annotation removed", object, |object| object.rotate = None),
-        20 if model.family == Family::Credential => {
+        8 => change(model, "annotation removed", KeyObject { rotate: None, ..object }),
+        9 => {
+            model.forfeit(&name);
+            edit(model, object, json!({"expiresAt": "2001-01-01T00:00:00Z"}));
+        }
+        10 => {
+            let suspend = !object.suspended();
+            edit(model, object, json!({"suspend": suspend}));
+        }
+        11 | 12 if model.family == Family::Credential => {
             let other = [None, Some("x"), Some("y")][model.rng.usize(..3)];
             edit(model, object, kinds::acls(other));
         }
-        21 if model.family == Family::Credential => {
-            let value = model.value(name);
-            if let Some(key) = model.keys.iter_mut().find(|key| Some(key.secret()) == value) {
+        13 => {
+            let was_constant = model.specs[&name]["secret"]["template"][CONSTANT] == "broker";
+            let template = if was_constant { "{{ key }}" } else { "broker" };
+            model.inconstant.insert(name);
+            edit(model, object, json!({"secret": {"template": {CONSTANT: template}}}));
+        }
+        _ => edit(model, object, json!({"secret": {"template": {"env": "K={{ key }}"}}})),
+    }
+}
+
+fn act_on_pods(world: &World, model: &mut Model, name: &str) {
+    match model.rng.u8(..32) {
+        0..4 => model.pods.retain(|pod| pod.secret != name),
+        4..7 => model.crash_container(name),
+        7 | 8 => {
+            let now = model.server_time();
+            model.log("node lost", name);
+            model
+                .pods
+                .iter_mut()
+                .filter(|pod| pod.secret == name)
+                .take(1)
+                .for_each(|pod| pod.lost = Some(now));
+        }
+        9 => {
+            model.log("crowd", name);
+            (0..55).for_each(|_| pods::start(world, model, name, Shape::Env));
+        }
+        _ => {
+            let shape = model.rng.choice(Shape::ALL).unwrap();
+            pods::start(world, model, name, shape);
+        }
+    }
+}
+
+fn act_at_vendor(model: &mut Model, object: KeyObject) {
+    let name = name_of(&object);
+    let now = model.now();
+    let in_status = |id: &str| object.status.current.as_ref().is_some_and(|key| key.id == id);
+    match (model.rng.u8(..5), model.family) {
+        (0 | 1, _) => {
+            // A key that is gone before its right id was found is a gap that the docs name.
+            if let Some(key) = model.key_in(&name).filter(|key| key.owner.is_some() && !key.misnumbered) {
+                key.revoked.get_or_insert(now);
+                key.forfeit = true;
+                model.log("user revokes", name);
+            }
+        }
+        (2, Family::ApiKey) => {
+            // Someone else takes the name of an open create, for a key with other grants.
+            if let Some(intent) = object.status.pending.as_ref().filter(|intent| intent.exact) {
+                model.plant(object.account(), &intent.name, "vci_someone_else");
+                model.log("user plants", &intent.name);
+            }
+        }
+        (_, Family::ApiKey) => {
+            if let Some(key) = model.key_in(&name).filter(|key| in_status(&key.id) && !key.misnumbered) {
+                key.renamed = Some(format!("akn_renamed{}", key.serial));
+                model.log("renamed", name);
+            }
+        }
+        (2, Family::Credential) => model.gateway_lost ^= true,
+        (_, Family::Credential) => {
+            if let Some(key) = model.key_in(&name) {
                 key.stripped = true;
                 let username = key.username();
                 model.acls.retain(|(named, _), _| *named != username);
                 model.log("user removes ACLs", username);
             }
         }
-        20 | 21 if model.family == Family::Custom => {
-            let name = format!("stranger_{}", model.next_version());
-            model.plant(&name, "vci_someone_else");
+        (_, Family::Custom) => {
+            let stranger = format!("stranger_{}", model.next_version());
+            model.plant(object.account(), &stranger, "vci_someone_else");
         }
-        _ if model.rng.bool() => {
-            forfeit(model, name);
-            edit(model, object, json!({"expiresAt": "2001-01-01T00:00:00Z"}));
-        }
-        _ => edit(model, object, json!({"secret": {"template": {"env": "K={{ key }}"}}})),
     }
 }
 
+/// A new credential for the same workspace or, once in a history, for another. Only a vendor that tells its
+/// workspace can show that mistake at once.
+fn change_credential(model: &mut Model, account: &str) {
+    let judged = model.accounts[account].status.as_ref().is_some_and(|status| status.workspace.is_some());
+    let may_err = judged && model.restoring.is_empty() && model.misconnected.is_none();
+    if may_err && model.rng.bool() {
+        model.log("wrong workspace", account);
+        model.misconnected = Some(account.into());
+        model.plant("elsewhere", "akn_bystander", "vci_bystander");
+        return model.set_credential(account, "elsewhere");
+    }
+    model.set_credential(account, account);
+}
+
+pub fn rotate(model: &mut Model, name: &str) {
+    let rotate = Some(format!("{:09}", model.next_version()));
+    change(model, "rotate", KeyObject { rotate, ..model.objects[name].clone() });
+}
+
+pub fn delete(model: &mut Model, name: &str) {
+    model.forfeit(name);
+    let unseen = model.now() - STALEST - SLACK;
+    for key in model.keys.iter_mut().filter(|key| key.owner.as_deref() == Some(name)) {
+        key.too_late |= key.overdue && key.created > unseen;
+    }
+    let object = model.objects[name].clone();
+    change(model, "delete", KeyObject { deleting: true, generation: object.generation + 1, ..object });
+}
+
 pub fn usual_spec(model: &mut Model, name: &str) -> Value {
-    let spec = merged(model.family.rights(name, model.rng.bool()), json!({"account": "warpstream"}));
+    let rotation = json!({"overlap": format!("{}s", OVERLAP.as_secs()), "mountsReload": pods::reloads(name)});
+    let shared = json!({"account": account_of(name), "rotation": rotation, "secret": {"template": {CONSTANT: "broker"}}});
+    let spec = merged(model.family.rights(name, model.rng.bool()), shared);
     if model.family == Family::Credential { merged(spec, kinds::acls(None)) } else { spec }
 }
 
-fn forfeit(model: &mut Model, name: &str) {
-    model.keys.iter_mut().filter(|key| key.owner.as_deref() == Some(name)).for_each(|key| key.forfeit = true);
-}
-
-fn change(model: &mut Model, what: &'static str, mut object: KeyObject, change: impl FnOnce(&mut KeyObject)) {
-    model.log(what, &object.id.name);
-    change(&mut object);
+fn change(model: &mut Model, what: &'static str, object: KeyObject) {
+    model.log(what, name_of(&object));
     model.put_object(object);
 }
 
-fn edit(model: &mut Model, object: KeyObject, patch: Value) {
+pub fn edit(model: &mut Model, object: KeyObject, patch: Value) {
     model.log("edit", &patch);
-    let spec = merged(model.specs[&*object.id.name].clone(), patch);
-    let parsed = (model.kind.parse)(spec.clone()).unwrap();
-    model.specs.insert(object.id.name.to_string(), spec);
-    change(model, "of", object, |object| (object.spec, object.generation) = (parsed, object.generation + 1));
+    let name = name_of(&object);
+    let edited = merged(model.specs[&name].clone(), patch);
+    let spec = (model.kind.parse)(edited.clone()).unwrap();
+    model.specs.insert(name, edited);
+    change(model, "of", KeyObject { spec, generation: object.generation + 1, ..object });
 }
 
 pub fn create(model: &mut Model, name: &str, like: Option<KeyObject>) {
+    let (namespace, own_name) = split(name);
     let object = KeyObject {
-        id: ObjectId { kind: model.kind, namespace: NAMESPACE.into(), name: Arc::from(name) },
+        id: ObjectId { kind: model.kind, namespace: namespace.into(), name: own_name.into() },
         uid: model.next_version().to_string(),
         version: 0,
         generation: 1,
@@ -155,51 +226,62 @@ pub fn create(model: &mut Model, name: &str, like: Option<KeyObject>) {
     model.put_object(object);
 }
 
+/// Applies a new object. Some ask for a name that is taken, or come with a Secret that is meant to deceive.
 fn apply_new(model: &mut Model, name: &str) {
-    let rotation = json!({"overlap": "20s", "mountsReload": false, "restart": model.rng.bool()});
-    let mut spec = merged(usual_spec(model, name), json!({"rotation": rotation}));
+    let mut spec = merged(usual_spec(model, name), json!({"rotation": {"restart": model.rng.bool()}}));
+    let account = account_of(name);
     let cluster = rights_in(&spec);
     let theirs = format!("akn_theirs_{cluster}");
-    let victim = model.keys[0].clone();
+    let victim = model.keys.iter().find(|key| key.workspace == account).unwrap().clone();
     if model.secrets.get(name).is_some_and(|secret| secret.written.is_none()) {
         model.remove_secret(name);
     }
-    match model.rng.u8(..12) {
+    match model.rng.u8(..13) {
         0..3 => spec["name"] = "shared".into(),
         3 => spec["rotation"]["every"] = "40s".into(),
         // The name and grants of a key that someone else made a moment ago.
         4 | 5 => match model.keys.iter().find(|key| key.name == theirs) {
             Some(key) if key.created + STALEST < model.now() => spec["name"] = theirs.into(),
             Some(_) => {}
-            None => {
-                model.plant(&theirs, &cluster);
-                return;
-            }
+            None => return drop(model.plant(account, &theirs, &cluster)),
         },
         _ if model.secrets.contains_key(name) => {}
         6 => {
             spec["adopt"] = true.into();
-            let client = format!("client_{}", victim.id);
-            model.put_secret(secret(NAMESPACE, name, &[("apikey", "aks_"), ("clientId", &client)]));
+            model.put_secret(secrets::new(name, &[("apikey", "aks_"), ("clientId", &victim.username())]));
         }
         7 => {
             let key = json!({"id": victim.id, "name": victim.name, "createdAt": victim.created, "state": "Live", "fingerprint": "", "digest": model.value_of(&victim).digest()});
-            let mut forged = secret(NAMESPACE, name, &[]);
+            let mut forged = secrets::new(name, &[]);
             let record = format!("{} {}", "0".repeat(64), json!({"format": 1, "current": key}));
             forged.inner.metadata.annotations = Some([(RECORD.into(), record)].into());
             forged.inner.metadata.labels = Some([(MANAGED.into(), "true".into())].into());
             model.put_secret(forged);
         }
-        8 if model.family == Family::ApiKey => {
+        8 if model.family == Family::ApiKey && model.misconnected.is_none() => {
             spec["adopt"] = true.into();
             let label = format!("akn_terraform_{}", model.next_version());
-            let key = model.plant(&label, &cluster).unwrap();
+            let key = model.plant(account, &label, &cluster).unwrap();
+            key.owner = Some(name.into());
             // Old enough to be in every listing from now on. A replica may still have an earlier one.
-            (key.owner, key.created, key.unseen) = (Some(name.into()), key.created - STALEST, true);
-            let (value, client) = (key.secret(), format!("client_{}", key.id));
+            key.created -= STALEST;
+            key.unseen = true;
+            let secret = secrets::new(name, &[("apikey", &key.secret()), ("clientId", &key.username())]);
             model.restoring.insert(name.into());
-            model.put_secret(secret(NAMESPACE, name, &[("apikey", &value), ("clientId", &client)]));
+            model.put_secret(secret);
             model.log("adopted", name);
+        }
+        // The whole value of another object's key, which has been renamed at the vendor.
+        9 | 10 => {
+            let renamed = model.live_keys(account).find(|key| key.renamed.is_some()).cloned();
+            if let Some(key) = renamed {
+                spec["adopt"] = true.into();
+                model.log("second owner", name);
+                model.put_secret(secrets::new(
+                    name,
+                    &[("apikey", &key.secret()), ("clientId", &key.username())],
+                ));
+            }
         }
         _ => {}
     }
@@ -207,125 +289,22 @@ fn apply_new(model: &mut Model, name: &str) {
     create(model, name, None);
 }
 
-pub fn start_pod(model: &mut Model, name: &str) {
-    let Some(key) = model.value(name) else { return };
-    let consumer = Consumer {
-        name: format!("pod{}", model.next_version()),
-        created: model.server_time(),
-        uses: vec![SecretUse { secret: name.into(), refreshes: false }],
-        stamps: model
-            .stamps
-            .get(name)
-            .map(|stamp| (stamp_annotation(name), stamp.clone()))
-            .into_iter()
-            .collect(),
-        workload: Some(Workload { kind: "Deployment".into(), name: name.into() }),
-    };
-    model.log("pod", format_args!("{} with {key}", consumer.name));
-    model.pods.push(Pod { consumer, key });
-}
-
-/// A rollout: a new Pod starts, and some time later the old ones go.
-pub fn roll(world: &World, model: &mut Model, name: &str) {
-    let old: Vec<_> = model
-        .pods
-        .iter()
-        .filter(|pod| pod.consumer.uses[0].secret == name)
-        .map(|pod| pod.consumer.name.clone())
-        .collect();
-    start_pod(model, name);
-    world.later(model, 60, move |model| model.pods.retain(|pod| !old.contains(&pod.consumer.name)));
-}
-
-fn tamper(model: &mut Model, name: &str) {
-    let Some(mut secret) = model.secrets.get(name).cloned() else { return };
-    // The one copy of a value that is shown once goes before the status has learnt of its key.
-    let status = &model.objects[name].status;
-    if !model.kind.shows_values
-        && status.current.as_ref().is_none_or(|key| secret.find(&model.objects[name], &key.digest).is_none())
-    {
-        model
-            .keys
-            .iter_mut()
-            .filter(|key| Some(key.secret()) == secret.text("apikey"))
-            .for_each(|key| key.forfeit |= key.owner.is_some());
-    }
-    let uid = &model.objects[name].uid;
-    let earlier: Vec<_> =
-        model.old_secrets.iter().filter(|old| old.owners().any(|owner| owner.uid == *uid)).collect();
-    let what = match model.rng.u8(..4) {
-        0 => {
-            model.log("user deletes Secret", name);
-            return model.remove_secret(name);
-        }
-        1 => {
-            secret.inner.data.get_or_insert_default().insert("apikey".into(), ByteString("junk".into()));
-            "user overwrites Secret"
-        }
-        2 if !earlier.is_empty() => {
-            let old = earlier[model.rng.usize(..earlier.len())].inner.clone();
-            (secret.inner.data, secret.inner.metadata.annotations) = (old.data, old.metadata.annotations);
-            // Its revocation may be on its way already.
-            if secret.text("apikey") != model.value(name) {
-                model
-                    .keys
-                    .iter_mut()
-                    .filter(|key| Some(key.secret()) == secret.text("apikey"))
-                    .for_each(|key| key.forfeit = true);
-            }
-            "user puts back an old Secret"
-        }
-        _ => {
-            let meta = &mut secret.inner.metadata;
-            (meta.labels, meta.annotations, meta.owner_references) = (None, None, None);
-            "user strips Secret"
-        }
-    };
-    model.log(what, format_args!("{name} {:?}", secret.text("apikey")));
-    model.put_secret(secret);
-}
-
-/// A backup and its restore, or a deletion under Retain and a new apply. A backup knows only what the
-/// Secret's record does, so this waits for a moment at which that is everything.
-fn lose_and_restore(world: &World, model: &mut Model, object: KeyObject) {
-    let (name, status) = (object.id.name.to_string(), &object.status);
-    let Some(mut secret) = model.secrets.get(&name).cloned() else { return };
-    let recorded = |text: &str| secret.record().is_some_and(|record| record.contains(&format!("\"{text}\"")));
-    let whole = status.unrevoked().is_some_and(|key| secret.find(&object, &key.digest).is_some())
-        && status.key_ids().chain(status.retiring.iter().map(|old| &*old.name)).all(recorded)
-        // Nor does it know of an ACL on its way.
-        && status.acls_written_at.is_none_or(|time| time + SignedDuration::from_secs(60) < model.now());
-    if !whole || status.pending.is_some() || !status.abandoned.is_empty() || object.expires_at().is_some() {
-        return;
-    }
-    model.restoring.insert(name.clone());
-    model.log("restored", &name);
-    if status.secret_owned == Some(true) && secret.owned_by(&object) && model.rng.u8(..4) == 0 {
-        model.log("orphaned", &name);
-        model.put_object(KeyObject { deleting: true, generation: object.generation + 1, ..object });
-        secret.inner.metadata.owner_references = None;
-        return drop(model.put_secret(secret));
-    }
-    if model.rng.u8(..3) == 0 {
-        let spec = model.specs[&name].clone();
-        edit(model, KeyObject { deleting: true, ..object }, json!({"deletionPolicy": "Retain"}));
-        model.specs.insert(name, spec);
-        return;
-    }
-    model.remove_secret(&name);
-    model.put_object(KeyObject { deleting: true, finalizers: Vec::new(), ..object.clone() });
-    let meta = &mut secret.inner.metadata;
-    (meta.uid, meta.owner_references, secret.written) = (None, None, None);
-    world.later(model, 10, |model| drop(model.put_secret(secret)));
-    world.later(model, 10, move |model| create(model, &name, Some(object)));
-}
-
-/// What people would do in the end: stop old Pods and schedules, apply what was retained, and confirm.
+/// What people would do in the end: stop old Pods and schedules, resume, follow the remedies, apply what
+/// was retained, and confirm.
 pub fn tidy_up(model: &mut Model) {
     model.pods.clear();
-    for object in model.objects.clone().into_values().filter(|o| o.rotation().every.is_some() && !o.deleting)
-    {
-        edit(model, object, json!({"rotation": {"every": null}}));
+    for (name, object) in model.objects.clone().into_iter().filter(|(_, object)| !object.deleting) {
+        if object.spec.part() == Some("vci_elsewhere") {
+            change(
+                model,
+                "delete",
+                KeyObject { deleting: true, generation: object.generation + 1, ..object },
+            );
+        } else if object.rotation().every.is_some() || object.suspended() {
+            edit(model, object, json!({"rotation": {"every": null}, "suspend": null}));
+        } else if model.secrets.get(&name).is_some_and(|secret| secret.inner.immutable == Some(true)) {
+            secrets::follow_remedy(model, &name);
+        }
     }
     let calm = model.now() > model.calm_since + SignedDuration::from_secs(20);
     for name in model.restoring.clone() {
@@ -333,11 +312,12 @@ pub fn tidy_up(model: &mut Model) {
             create(model, &name, None);
         }
     }
-    if model.account.status.as_ref().is_some_and(|status| status.hold.is_some()) {
-        let mut account = model.account.clone();
-        account.metadata.annotations =
-            Some([(CONFIRM_MISSING.into(), model.next_version().to_string())].into());
-        model.log("confirm", "");
-        model.put_account(account);
+    for mut account in model.accounts.clone().into_values().filter(|_| calm) {
+        if account.status.as_ref().is_some_and(|status| status.hold.is_some()) {
+            let confirmation = (CONFIRM_MISSING.into(), model.next_version().to_string());
+            account.metadata.annotations = Some([confirmation].into());
+            model.log("confirm", "");
+            model.put_account(account);
+        }
     }
 }

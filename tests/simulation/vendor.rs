@@ -1,121 +1,58 @@
-//! The vendor: late, stale, throttling, and apt to lose its replies. A described one also uses ids again,
-//! and has pages that shift.
+//! The vendor's calls: late, stale, throttling, and apt to lose or garble their replies. A described vendor
+//! also uses ids again, and lists in pages that a deletion shifts.
 
-use std::{
-    sync::{Arc, atomic::Ordering},
-    time::Duration,
-};
+use std::{sync::Arc, time::Duration};
 
-use apikey_operator::{
-    lifecycle::model::object::KeyObject,
-    vendor::{Acl, Error, Handle, Inventory, Issued, KeyValue, Listed, Permission, Permit, Result, Vendor},
+use apikey_operator::vendor::{
+    Acl, Error, Handle, Inventory, Issued, KeyValue, Listed, Permit, Result, Vendor,
 };
 use async_trait::async_trait;
-use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use crate::{
+    keys::Key,
     kinds::{Family, rights_in},
-    model::Model,
+    model::{ACCOUNTS, Fault, Model},
     promises,
     replica::Port,
 };
 
 /// The most by which a listing is behind.
 pub const STALEST: Duration = Duration::from_secs(10);
-/// An id comes back no sooner. Before that, no listing could warn of it, as the docs say.
-const ID_RESTS: Duration = Duration::from_secs(60);
+pub const PAGE: usize = 5;
 
+/// One replica's calls with one credential.
 #[derive(Clone)]
-pub struct Key {
-    /// Never used again, as an id may be.
-    pub serial: usize,
-    pub id: String,
-    pub name: String,
-    pub rights: String,
-    /// A credential's cluster.
+pub struct Calls {
+    pub port: Port,
+    pub workspace: String,
+    /// The cluster that these calls are about, if they are about one.
     pub part: Option<String>,
-    pub created: Timestamp,
-    pub revoked: Option<Timestamp>,
-    /// The object that asked for it, or was given it to adopt. `None` for someone else's key.
-    pub owner: Option<String>,
-    /// A user has done something that lets it go while in use.
-    pub forfeit: bool,
-    /// Its create may have been given up before it landed.
-    pub overdue: bool,
-    /// Its object went before a listing could show it, as the docs say can happen.
-    pub too_late: bool,
-    /// A stale listing has made it look gone.
-    pub unseen: bool,
-    /// A user has removed one of its ACLs.
-    pub stripped: bool,
-    /// When the operator last replaced it in its Secret.
-    pub switched: Option<Timestamp>,
-}
-
-impl Key {
-    pub fn secret(&self) -> String {
-        format!("aks_k{}", self.serial)
-    }
-
-    pub fn username(&self) -> String {
-        format!("client_k{}", self.serial)
-    }
 }
 
 /// One create, as it reaches the vendor.
 struct Order {
     name: String,
     rights: String,
+    workspace: String,
     part: Option<String>,
     owner: String,
 }
 
 impl Model {
-    pub fn value_of(&self, key: &Key) -> KeyValue {
-        KeyValue::new(&key.secret(), self.kind.public_entry.map(|_| key.username())).unwrap()
-    }
-
-    pub fn plant(&mut self, name: &str, rights: &str) -> Option<&mut Key> {
-        if self.kind.names.unique && self.keys.iter().any(|key| key.name == name && key.revoked.is_none()) {
-            return None;
-        }
-        let (serial, created) = (self.keys.len(), self.now());
-        let rested = |key: &Key| key.revoked.is_some_and(|at| at + ID_RESTS < created);
-        let free = |id: &String| {
-            self.family == Family::Custom && self.keys.iter().all(|key| key.id != *id || rested(key))
-        };
-        let reused = self.keys.iter().map(|key| key.id.clone()).find(free);
-        reused.iter().for_each(|id| self.log("id came back", id));
-        self.keys.push(Key {
-            serial,
-            id: reused.unwrap_or(format!("k{serial}")),
-            name: name.into(),
-            rights: rights.into(),
-            part: None,
-            created,
-            revoked: None,
-            owner: None,
-            forfeit: false,
-            overdue: false,
-            too_late: false,
-            unseen: false,
-            stripped: false,
-            switched: None,
-        });
-        self.keys.last_mut()
-    }
-
     fn issue(&mut self, order: &Order, overdue: bool, watched: bool) -> Result<Issued> {
-        let Order { name, rights, part, owner } = order;
+        let Order { name, rights, workspace, part, owner } = order;
         let forfeit = self.objects.get(owner).is_none_or(|o| {
             o.deleting
                 || o.expires_at().is_some()
                 || o.revoke_previous.is_some() && o.revoke_previous != o.status.last_revoke_previous
         });
-        let key = self.plant(name, rights).ok_or(Error::NameTaken("already exists".into()))?;
-        (key.owner, key.forfeit, key.part) = (Some(owner.clone()), forfeit, part.clone());
-        (key.overdue, key.too_late) = (overdue, overdue && !watched);
+        let key = self.plant(workspace, name, rights).ok_or(Error::NameTaken("already exists".into()))?;
+        key.owner = Some(owner.clone());
+        key.part.clone_from(part);
+        key.forfeit = forfeit;
+        key.overdue = overdue;
+        key.too_late = overdue && !watched;
         let key = key.clone();
         self.log("created", format_args!("{} {name} {} for {owner}", key.id, key.secret()));
         promises::no_churn(self);
@@ -124,70 +61,128 @@ impl Model {
         Ok(Issued { value: self.value_of(&key), id: key.id, reference, expires: None })
     }
 
+    /// Puts the id of another live key into the reply for the newest.
+    fn misnumber(&mut self, mut issued: Issued) -> Issued {
+        let made = self.keys.last().unwrap().clone();
+        let others = self.live_keys(&made.workspace).filter(|key| key.part == made.part && key.id != made.id);
+        let others: Vec<_> = others.map(|key| key.id.clone()).collect();
+        if let Some(id) = self.rng.choice(others) {
+            self.log("wrong id", format_args!("{id} for {}", made.id));
+            self.keys[made.serial].misnumbered = true;
+            issued.id = id;
+        }
+        issued
+    }
+
     fn add_acl(&mut self, username: &str, acl: &Acl) {
         let now = self.now();
         self.log("ACL added", format_args!("{username} {}", acl.resource_name));
         self.acls.entry((username.into(), acl.clone())).or_insert(now);
         promises::no_churn(self);
     }
+
+    /// Deletes a stranger's key from the first page. The docs name three such listings in a row as a gap.
+    fn shift_pages(&mut self, workspace: &str) {
+        let now = self.now();
+        let lately =
+            |key: &&Key| key.owner.is_none() && key.revoked.is_some_and(|at| now < at + STALEST * 12);
+        let shifts = self.keys.iter().filter(lately).count();
+        let first = self.live_keys(workspace).take(PAGE).find(|key| key.owner.is_none());
+        if let Some(serial) = first.map(|key| key.serial).filter(|_| shifts < 2) {
+            self.keys[serial].revoked = Some(now);
+            self.log("page shifted", serial);
+        }
+    }
+
+    /// The error of a route that a gateway has lost.
+    fn gateway(&mut self, route: &str) -> Result<()> {
+        if !self.gateway_lost {
+            return Ok(());
+        }
+        self.log("gateway's 404", route);
+        Err(match route {
+            "list ACLs" | "delete" => Error::Gone(format!("404 to {route}")),
+            _ => Error::Refused { status: 404, message: format!("404 to {route}") },
+        })
+    }
 }
 
-impl Port {
+impl Calls {
     async fn ask<T>(&self, permit: &Permit, work: impl FnOnce(&mut Model) -> Result<T>) -> Result<T> {
         let _ticket = permit.next().await?;
-        self.travel(3000).await;
+        self.port.travel(3000).await;
         let result = {
-            let mut model = self.world.lock();
+            let mut model = self.port.world.lock();
             match if model.fault() { model.rng.u8(..5) } else { u8::MAX } {
                 0 => Err(Error::NotSent("cannot connect".into())),
                 1 => Err(Error::Throttled { message: "429".into(), retry_after: Some(model.delay(20_000)) }),
                 2 => Err(Error::Unknown("503".into())),
                 3 | 4 => {
                     let _ = work(&mut model);
-                    model.log("reply lost", &self.name);
+                    model.log("reply lost", &self.port.name);
                     Err(Error::Unknown("no reply".into()))
                 }
                 _ => work(&mut model),
             }
         };
-        self.travel(25_000).await;
+        self.port.travel(25_000).await;
         result
+    }
+
+    /// A cluster of another workspace is not found.
+    fn reaches_part(&self) -> Result<()> {
+        let foreign = self.part.is_some() && !ACCOUNTS.contains(&&*self.workspace);
+        if foreign { Err(Error::Gone("no such cluster".into())) } else { Ok(()) }
+    }
+
+    /// The keys from `offset` on, as they were `lag` ago.
+    fn page(&self, model: &mut Model, lag: Duration, offset: usize, size: usize) -> Result<Vec<Listed>> {
+        if model.is_forced(Fault::FailedListing) {
+            return Err(Error::Unknown("503".into()));
+        }
+        self.reaches_part()?;
+        if offset > 0 && model.strikes(Fault::ShiftedPage, 1) {
+            model.shift_pages(&self.workspace);
+        }
+        *model.counts.entry("page").or_default() += 1;
+        let as_of = model.now() - lag;
+        model.keys.iter_mut().for_each(|key| key.unseen |= key.created > as_of);
+        let shown = |key: &&Key| {
+            let here = key.workspace == self.workspace && key.part == self.part;
+            here && key.created <= as_of && key.revoked.is_none_or(|at| at > as_of)
+        };
+        Ok(model.keys.iter().filter(shown).skip(offset).take(size).map(|key| model.listed(key)).collect())
     }
 }
 
 #[async_trait]
-impl Vendor for Port {
+impl Vendor for Calls {
     async fn create(&self, permit: &Permit, name: &str, request: Value) -> Result<Issued> {
-        let rights = rights_in(&request);
-        // Rights start with the name of the object that asks for them, except a credential's.
-        let asks = |object: &&KeyObject| {
-            object.status.pending.iter().chain(&object.status.abandoned).any(|i| i.name == name)
+        let asker = [self.port.name.to_string(), self.workspace.clone(), name.into()];
+        let Some(owner) = self.port.world.lock().askers.get(&asker).cloned() else {
+            assert!(!ACCOUNTS.contains(&&*self.workspace), "leak: {name} is made without an intent");
+            return Err(Error::Refused { status: 403, message: "not in this workspace".into() });
         };
-        let owner = match &self.part {
-            None => rights[4..rights.len() - 1].to_owned(),
-            Some(_) => self
-                .world
-                .lock()
-                .objects
-                .values()
-                .find(asks)
-                .map_or("nobody".into(), |o| o.id.name.to_string()),
+        let order = Order {
+            name: name.into(),
+            rights: rights_in(&request),
+            workspace: self.workspace.clone(),
+            part: self.part.clone(),
+            owner,
         };
-        let order = Order { name: name.into(), rights, part: self.part.clone(), owner };
         self.ask(permit, |model| {
-            if !model.fault() {
-                return model.issue(&order, false, true);
-            }
+            let Some(longest) = [30, 200].into_iter().find(|late| model.strikes(Fault::LateCreate(*late), 2))
+            else {
+                let issued = model.issue(&order, false, true)?;
+                return Ok(if model.strikes(Fault::WrongId, 2) { model.misnumber(issued) } else { issued });
+            };
             // Some land after the create was given up, and are found only if the object is still there.
-            let (longest, uid) =
-                ([30, 200][model.rng.usize(..2)], model.objects.get(&order.owner).map(|o| o.uid.clone()));
+            let uid = model.objects.get(&order.owner).map(|object| object.uid.clone());
             model.in_flight += 1;
-            self.world.later(model, longest, move |model| {
+            self.port.world.later(model, longest, move |model| {
                 model.in_flight -= 1;
-                let watched = model
-                    .objects
-                    .get(&order.owner)
-                    .is_some_and(|o| Some(&o.uid) == uid.as_ref() && !o.deleting);
+                let object = model.objects.get(&order.owner);
+                let watched = object.is_some_and(|o| Some(&o.uid) == uid.as_ref() && !o.deleting);
                 model.log("landed late", &order.name);
                 let _ = model.issue(&order, longest > 30, watched);
             });
@@ -197,65 +192,53 @@ impl Vendor for Port {
     }
 
     async fn list(&self, permit: &Permit) -> Result<Inventory> {
-        self.ask(permit, |model| {
-            let lag = if model.fault() { model.delay(STALEST.as_millis() as u64) } else { Duration::ZERO };
-            let as_of = model.now() - lag;
-            model.keys.iter_mut().for_each(|key| key.unseen |= key.created > as_of);
-            let listed = |key: &Key| Listed {
-                id: key.id.clone(),
-                name: key.name.clone(),
-                created: Some(key.created),
-                permissions: (model.family == Family::ApiKey)
-                    .then(|| vec![Permission::plain(format!("agent/{}", key.rights))]),
-                value: model.kind.shows_values.then(|| model.value_of(key)),
-                public: model.value_of(key).public,
-                ..Listed::default()
-            };
-            let shown = |key: &&Key| {
-                key.part == self.part && key.created <= as_of && key.revoked.is_none_or(|at| at > as_of)
-            };
-            let mut keys: Vec<_> = model.keys.iter().filter(shown).map(listed).collect();
-            // A page shifts under one listing, and not under the next too.
-            let skips = model.family == Family::Custom
-                && keys.len() > 1
-                && !self.skipped.load(Ordering::Relaxed)
-                && model.fault();
-            if skips {
-                let skipped = keys.remove(model.rng.usize(1..keys.len()));
-                model.log("page shifted", skipped.id);
+        let size = if self.pages_shift() { PAGE } else { usize::MAX };
+        let lag = {
+            let mut model = self.port.world.lock();
+            if model.fault() { model.delay(STALEST.as_millis() as u64) } else { Duration::ZERO }
+        };
+        let mut keys = Vec::new();
+        loop {
+            let page = self.ask(permit, |model| self.page(model, lag, keys.len(), size)).await?;
+            let is_last = page.len() < size;
+            keys.extend(page);
+            if is_last {
+                let tells = self.part.is_none() && !self.pages_shift();
+                return Ok(Inventory { keys, workspace: tells.then(|| self.workspace.clone()) });
             }
-            self.skipped.store(skips, Ordering::Relaxed);
-            Ok(Inventory { keys, workspace: None })
+        }
+    }
+
+    fn pages_shift(&self) -> bool {
+        self.port.world.lock().family == Family::Custom
+    }
+
+    fn part(&self, part: &str) -> Option<Arc<dyn Vendor>> {
+        Some(Arc::new(Self { part: Some(part.into()), ..self.clone() }))
+    }
+
+    async fn list_acls(&self, permit: &Permit) -> Result<Vec<(String, Acl)>> {
+        if self.part.is_none() {
+            return Ok(Vec::new());
+        }
+        self.ask(permit, |model| {
+            model.gateway("list ACLs").and(self.reaches_part())?;
+            Ok(model.acls.keys().cloned().collect())
         })
         .await
     }
 
-    fn pages_shift(&self) -> bool {
-        self.world.lock().family == Family::Custom
-    }
-
-    fn part(&self, part: &str) -> Option<Arc<dyn Vendor>> {
-        let mut port = self.clone();
-        port.part = Some(part.into());
-        Some(Arc::new(port))
-    }
-
-    async fn list_acls(&self, permit: &Permit) -> Result<Vec<(String, Acl)>> {
-        match self.part {
-            None => Ok(Vec::new()),
-            Some(_) => self.ask(permit, |model| Ok(model.acls.keys().cloned().collect())).await,
-        }
-    }
-
     async fn add_acl(&self, permit: &Permit, username: &str, acl: &Acl) -> Result<()> {
-        let (username, acl) = (username.to_owned(), acl.clone());
+        let username = username.to_owned();
+        let acl = acl.clone();
         self.ask(permit, |model| {
-            if !model.fault() {
+            model.gateway("add an ACL").and(self.reaches_part())?;
+            if !model.strikes(Fault::LateAcl, 1) {
                 model.add_acl(&username, &acl);
                 return Ok(());
             }
             model.in_flight += 1;
-            self.world.later(model, 30, move |model| {
+            self.port.world.later(model, 30, move |model| {
                 model.in_flight -= 1;
                 model.log("ACL landed late", &username);
                 model.add_acl(&username, &acl);
@@ -267,8 +250,9 @@ impl Vendor for Port {
 
     async fn remove_acls(&self, permit: &Permit, username: &str, acls: &[Acl]) -> Result<()> {
         self.ask(permit, |model| {
+            model.gateway("remove ACLs").and(self.reaches_part())?;
             for acl in acls {
-                model.log("ACL removed", format_args!("{} {username} {}", self.name, acl.resource_name));
+                model.log("ACL removed", format_args!("{} {username} {}", self.port.name, acl.resource_name));
                 promises::may_remove_acl(model, username, acl);
                 model.acls.remove(&(username.into(), acl.clone()));
             }
@@ -279,26 +263,30 @@ impl Vendor for Port {
 
     async fn revoke(&self, permit: &Permit, handle: &Handle) -> Result<()> {
         self.ask(permit, |model| {
+            model.gateway("delete")?;
             let gone = Error::Gone("404".into());
-            let live = model
-                .keys
-                .iter()
-                .position(|key| key.id == handle.id && key.part == self.part && key.revoked.is_none());
-            let index = live.ok_or(gone.clone())?;
-            // Only a listing can show a gateway's 404 to be false, so the key must be in every listing.
-            if model.keys[index].created + STALEST < model.now() && model.fault() {
+            let mut live = model.live_keys(&self.workspace);
+            let found = live.find(|key| key.id == handle.id && key.part == self.part).map(|key| key.serial);
+            drop(live);
+            let serial = found.ok_or(gone.clone())?;
+            if model.fault() {
                 model.log("false 404", &handle.id);
                 return Err(gone);
             }
-            model.log("revoked", format_args!("{} {}", self.name, handle.id));
-            promises::may_revoke(model, index, handle);
-            model.keys[index].revoked = Some(model.now());
+            model.log("revoked", format_args!("{} {}", self.port.name, handle.id));
+            promises::may_revoke(model, serial, handle);
+            model.keys[serial].revoked = Some(model.now());
             Ok(())
         })
         .await
     }
 
     async fn prove(&self, permit: &Permit, key: &Listed, value: &KeyValue) -> Result<Option<Value>> {
-        self.ask(permit, |_| Ok((value.expose() == format!("aks_{}", key.id)).then(|| json!({})))).await
+        self.ask(permit, |model| {
+            let whole =
+                model.live_keys(&self.workspace).any(|k| k.id == key.id && k.secret() == value.expose());
+            Ok(whole.then(|| json!({})))
+        })
+        .await
     }
 }

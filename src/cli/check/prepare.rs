@@ -15,10 +15,8 @@ use crate::{
         Result,
         session::{Account, Session, explain},
     },
-    controller::{
-        engine::cluster::Failure,
-        kubernetes::{cluster::nonce, request},
-    },
+    digest::nonce,
+    kube_client::{Failure, request},
     lifecycle::{
         model::{claims::Claims, object::KeyObject},
         rules::{names, policy},
@@ -73,7 +71,7 @@ async fn validate(session: &Session, plural: &str, object: &Value) -> Result<Res
         Request::new(path).create(&params, object.to_string().into()).map_err(|e| e.to_string())?;
     let strict = format!("{}&fieldValidation=Strict", dry_run.uri());
     *dry_run.uri_mut() = strict.parse().map_err(|_| format!("{namespace:?} is not a namespace's name"))?;
-    match request::call(session.client.request::<Value>(dry_run)).await {
+    match request::call_write(session.client.request::<Value>(dry_run)).await {
         // An object of that name exists, which is found only after the validation.
         Ok(_) | Err(Failure::Conflict) => Ok(Ok("")),
         Err(Failure::Refused(why)) if why.contains(" is forbidden") || why.starts_with("namespaces ") => {

@@ -37,7 +37,7 @@ async fn open<'a>(plan: &'a Plan, report: &Report) -> Result<Calls<'a>, String> 
         return Err(why.into());
     }
     if let Some(part) = spec.part() {
-        let field = plan.object.id.kind.traits().part_field.unwrap_or_default();
+        let field = plan.object.traits().part_field.unwrap_or_default();
         calls.vendor =
             calls.vendor.part(part).ok_or(format!("the vendor has no {part}; look at spec.{field}"))?;
         listing = calls.list().await.map_err(|error| match error {

@@ -8,7 +8,7 @@ use super::{Args, Outcomes};
 use crate::{
     api::{
         reason::STALLED,
-        status::{READY, condition, is_true},
+        status::{KnownKey, READY, condition, is_true},
     },
     cli::{Result, session::Session},
     lifecycle::model::object::KeyObject,
@@ -30,13 +30,13 @@ fn progress(before: &KeyObject, now: Option<&KeyObject>, revoke_now: bool) -> Pr
         return Progress::Over(Err("it was deleted meanwhile".into()));
     };
     let status = &object.status;
-    let old = |key: (&str, &str)| before.status.keys().any(|old| old == key);
+    let old = |key: KnownKey| before.status.keys().any(|old| old.name == key.name);
     let rotating = object.rotation_request().is_some() || status.pending.is_some();
     let revoking = object.revocation_request().is_some() || status.retiring.iter().any(|key| key.revoke_now);
     let busy = condition(&status.conditions, READY).filter(|_| status.conditions.len() > 1);
     let busy = busy.map_or("waiting for the operator", |ready| &ready.message);
     let undone = "something has undone the annotation; pause what syncs the object, and ask again";
-    let Some(key) = status.unrevoked().filter(|key| !old((&key.id, &key.name)) && !rotating) else {
+    let Some(key) = status.unrevoked().filter(|key| !old(key.known()) && !rotating) else {
         return if rotating { Progress::Open(busy.into()) } else { Progress::Over(Err(undone.into())) };
     };
     let replaced = format!("replaced with {}", key.name);

@@ -5,15 +5,12 @@ use std::{
     sync::Arc,
 };
 
-use jiff::{SignedDuration, Timestamp};
-use tokio::sync::{Notify, Semaphore};
+use jiff::Timestamp;
+use tokio::sync::Notify;
 
-use super::{
-    cluster::Cluster,
-    connection::{AccountConnection, Loaded, Store},
-    part::Part,
-};
+use super::{cluster::Cluster, part::Part, slots::Slots};
 use crate::{
+    account_access::{Loaded, Store},
     api::{
         CONFIRM_MISSING,
         account::{AccountStatus, ApiKeyAccount},
@@ -25,58 +22,63 @@ use crate::{
         model::{
             listing::Listing,
             object::{ObjectId, request, version},
-            step::Problem,
+            problem::Problem,
+            situation::AccountFacts,
         },
-        rules::{health, policy},
+        rules::{policy, trust},
     },
-    vendor::{Connection, Given, Kind, Vendor, transport::pace::Pacer},
+    timing::OWN_CHANGES,
+    vendor::{Connection, Given, KeyIdentity, Kind, Vendor, transport::pace::Pacer},
 };
 
-/// Passes that run at once for one account.
-pub const CONCURRENCY: usize = 16;
-
-/// How long a listing may go on showing what the operator has changed.
-const RECENT: SignedDuration = SignedDuration::from_mins(2);
+/// The name of the part that has the account's own API keys. Its listing shows whether the credential works.
+const WHOLE: &str = "";
 
 pub struct Account {
     /// As the API server last showed it.
     pub stored: ApiKeyAccount,
-    /// Its listing shows whether the credential works, and its view has the account's status.
-    pub whole: Part,
+    /// Its status as last assessed.
+    pub assessed: AccountStatus,
     /// By name, such as a cluster's id.
-    pub parts: BTreeMap<String, Part>,
+    parts: BTreeMap<String, Part>,
     pub connection: Option<AccountConnection>,
     /// The last connection with which a listing was believed.
     pub last_good: Option<AccountConnection>,
-    pub written_off: BTreeSet<String>,
+    /// The credential's Secret is gone, and the last good credential stands in for revocations.
+    pub lost: Option<Problem>,
+    pub written_off: BTreeSet<KeyIdentity>,
     /// The last value of the confirm-missing annotation, even if that has been removed.
     pub confirm: Option<String>,
     recent: VecDeque<(Timestamp, Change)>,
     /// The credential has to be read again.
     pub reload: bool,
-    pub permits: Arc<Semaphore>,
+    pub slots: Arc<Slots>,
     pub wake: Arc<Notify>,
     pacer: Arc<Pacer>,
 }
 
-/// What the operator has done at the vendor.
+#[derive(Clone)]
+pub struct AccountConnection {
+    pub vendor: Arc<dyn Vendor>,
+    pub pacer: Arc<Pacer>,
+    /// A digest of the account's address and trust settings.
+    settings: String,
+    /// A digest of those and the credential.
+    pub credential_digest: String,
+}
+
+/// What the operator has done at the vendor, with the key's id.
 pub enum Change {
-    Revoked {
-        id: String,
-    },
+    Revoked(String),
     /// Told only where ids are used again.
-    Issued {
-        id: String,
-        name: String,
-    },
+    Issued(String),
 }
 
 impl Change {
     fn apply(&self, at: Timestamp, listing: &mut Listing) {
         match self {
-            Self::Revoked { id } => listing.forget(id),
-            Self::Issued { id, name } if !listing.covers(at) => listing.reassign(id, name),
-            Self::Issued { .. } => {}
+            Self::Revoked(id) => listing.forget(id),
+            Self::Issued(id) => listing.note_issued(id, at),
         }
     }
 }
@@ -85,46 +87,60 @@ impl Account {
     pub fn new(object: ApiKeyAccount, pacer: Arc<Pacer>) -> Self {
         Self {
             confirm: request(&object.metadata, CONFIRM_MISSING),
-            whole: Part::new(object.clone()),
+            assessed: object.status.clone().unwrap_or_default(),
             stored: object,
-            parts: BTreeMap::new(),
+            parts: [(WHOLE.into(), Part::default())].into(),
             connection: None,
             last_good: None,
+            lost: None,
             written_off: BTreeSet::new(),
             recent: VecDeque::new(),
             reload: true,
-            permits: Arc::new(Semaphore::new(CONCURRENCY)),
+            slots: Arc::default(),
             wake: Arc::default(),
             pacer,
         }
     }
 
+    pub fn whole(&self) -> &Part {
+        &self.parts[WHOLE]
+    }
+
     /// `None` names the whole account.
     pub fn part(&self, name: Option<&str>) -> Option<&Part> {
-        name.map_or(Some(&self.whole), |name| self.parts.get(name))
+        self.parts.get(name.unwrap_or(WHOLE))
     }
 
     pub fn part_mut(&mut self, name: Option<&str>) -> &mut Part {
-        let Some(name) = name else { return &mut self.whole };
-        if !self.parts.contains_key(name) {
-            self.parts.insert(name.into(), Part::new(self.stored.clone()));
-            self.inform_parts();
-        }
-        self.parts.get_mut(name).expect("it was just added")
+        self.parts.entry(name.unwrap_or(WHOLE).into()).or_default()
     }
 
-    /// Call it after a change to the whole account's view. No part is listed before the whole is.
-    pub fn inform_parts(&mut self) {
-        let whole = &self.whole.view;
-        for Part { view, schedule, .. } in self.parts.values_mut() {
-            (view.object, view.link, view.lost) =
-                (whole.object.clone(), whole.link.clone(), whole.lost.clone());
-            if whole.listing.is_none() {
-                (view.failure, view.slow) = (whole.failure.clone(), whole.slow);
-            } else if schedule.retry_at.is_none() {
-                // What it had from the whole would keep its objects from asking for its first listing.
-                (view.failure, view.slow) = (None, view.slow && schedule.running.is_some());
-            }
+    /// Every part but the whole, by name.
+    pub fn named_parts(&self) -> impl Iterator<Item = (&String, &Part)> {
+        self.parts.iter().filter(|(name, _)| *name != WHOLE)
+    }
+
+    /// Forgets the parts that no object names.
+    pub fn keep_parts(&mut self, used: &BTreeSet<Option<&str>>) {
+        self.parts.retain(|name, _| name == WHOLE || used.contains(&Some(name)));
+        self.part_mut(None).in_use &= used.contains(&None);
+    }
+
+    /// What an object with keys in this part gets to know. No part is listed before the whole is.
+    pub fn facts(&self, name: Option<&str>) -> AccountFacts<'_> {
+        let part = if self.whole().listing.is_some() { self.part(name) } else { Some(self.whole()) };
+        AccountFacts {
+            spec: &self.stored.spec,
+            status: &self.assessed,
+            deleting: self.deleting(),
+            credential_digest: self
+                .connection
+                .as_ref()
+                .map_or("", |connection| &connection.credential_digest),
+            listing: part.and_then(|part| part.listing.as_ref()),
+            failure: part.and_then(|part| part.failure.as_ref()),
+            lost: self.lost.as_ref(),
+            slow: part.is_some_and(|part| part.slow),
         }
     }
 
@@ -135,7 +151,7 @@ impl Account {
     }
 
     pub fn forget_listings(&mut self) {
-        self.parts.values_mut().chain([&mut self.whole]).for_each(Part::forget_listing);
+        self.parts.values_mut().for_each(Part::forget_listing);
         self.wake.notify_one();
     }
 
@@ -144,13 +160,11 @@ impl Account {
         if version(&object.metadata) <= version(&self.stored.metadata) && !relisted {
             return false;
         }
-        let changed = object.metadata.generation != self.stored.metadata.generation;
+        let changed =
+            object.metadata.generation != self.stored.metadata.generation || object.spec != self.stored.spec;
         self.reload |= changed;
-        (self.whole.view.object.metadata, self.whole.view.object.spec) =
-            (object.metadata.clone(), object.spec.clone());
         self.confirm = request(&object.metadata, CONFIRM_MISSING).or(self.confirm.take());
         self.stored = object;
-        self.inform_parts();
         self.wake.notify_one();
         changed
     }
@@ -165,8 +179,8 @@ impl Account {
     }
 
     pub fn record(&mut self, part: Option<&str>, change: Change, now: Timestamp) {
-        self.part_mut(part).view.listing.iter_mut().for_each(|listing| change.apply(now, listing));
-        while self.recent.pop_front_if(|(at, _)| *at + RECENT < now).is_some() {}
+        self.part_mut(part).listing.iter_mut().for_each(|listing| change.apply(now, listing));
+        while self.recent.pop_front_if(|(at, _)| *at + OWN_CHANGES < now).is_some() {}
         self.recent.push_back((now, change));
     }
 
@@ -181,9 +195,8 @@ impl Account {
             connection.as_ref().map(|connection| Arc::as_ptr(&connection.vendor).addr())
         };
         if address(&connection) != address(&self.connection) {
-            self.whole.view.link =
-                connection.as_ref().map(|connection| connection.digest.clone()).unwrap_or_default();
-            (self.connection, self.whole.view.failure) = (connection, None);
+            self.connection = connection;
+            self.parts.values_mut().for_each(|part| part.failure = None);
             self.forget_listings();
             self.pacer.reset();
         }
@@ -199,48 +212,40 @@ impl Account {
         let given =
             self.connection.as_ref().map_or(Given::Other, |connection| match connection.vendor.origin() {
                 Some(_) if connection.settings == settings => connection.vendor.recognise(&credentials),
-                None if connection.digest == digest_with(&*connection.vendor) => Given::Same,
+                None if connection.credential_digest == digest_with(&*connection.vendor) => Given::Same,
                 _ => Given::Other,
             });
         if given == Given::Spent {
             self.want_listing(None, cluster.now(), None);
         } else if given == Given::Other {
-            let store = Arc::new(Store { cluster: cluster.clone(), namespace: home.into() });
+            let store = Arc::new(Store { secrets: cluster.clone(), namespace: home.into() });
             let access =
                 Connection { account: &self.stored.spec, credentials: &credentials, store: Some(store) };
             let vendor = cluster.connect(kind, access);
             let vendor = vendor.map_err(|error| Problem::new(Reason::InvalidAccount, error.to_string()))?;
-            let digest = digest_with(&*vendor);
-            self.use_connection(Some(AccountConnection {
-                vendor,
-                pacer: self.pacer.clone(),
-                settings,
-                digest,
-            }));
+            let credential_digest = digest_with(&*vendor);
+            let pacer = self.pacer.clone();
+            self.use_connection(Some(AccountConnection { vendor, pacer, settings, credential_digest }));
         }
         Ok(())
     }
 
     /// `None` until there is something to say.
     pub fn status(&self, home: &str, now: Timestamp, in_use: Option<Problem>) -> Option<AccountStatus> {
-        let view = &self.whole.view;
-        let accepted = || {
-            view.listing
-                .as_ref()
-                .map(|_| Problem::new(Reason::CredentialAccepted, "the vendor accepts the credential"))
-        };
-        let Problem { reason, message } = (view.lost.clone().or(view.failure.clone()))
-            .or_else(|| health::hold(&view.object))
-            .or_else(|| policy::check(&view.object.spec).err())
+        let accepted = Problem::new(Reason::CredentialAccepted, "the vendor accepts the credential");
+        let Problem { reason, message } = (self.lost.clone().or(self.whole().failure.clone()))
+            .or_else(|| trust::stall(&self.assessed))
+            .or_else(|| policy::check(&self.stored.spec).err())
             .or(in_use)
-            .or_else(accepted)?;
-        let (mut status, generation) =
-            (view.object.status.clone().unwrap_or_default(), self.stored.metadata.generation?);
+            .or(self.whole().listing.as_ref().map(|_| accepted))?;
+        let generation = self.stored.metadata.generation?;
         let before = self.stored.status.as_ref().map_or(&[][..], |status| &status.conditions);
         let ready = reason == Reason::CredentialAccepted;
-        status.conditions = conditions(before, ready, (reason, &message), generation, now);
-        status.observed_generation = Some(generation);
-        status.credential_namespace = Some(home.into());
-        Some(status)
+        Some(AccountStatus {
+            conditions: conditions(before, ready, (reason, &message), generation, now),
+            observed_generation: Some(generation),
+            credential_namespace: Some(home.into()),
+            ..self.assessed.clone()
+        })
     }
 }

@@ -6,10 +6,12 @@ use jiff::SignedDuration;
 use kube::ResourceExt;
 use tokio::sync::Notify;
 
-use super::{account::Account, cluster::Failure, connection, lister, shared::Shared};
+use super::{account::Account, lister, shared::Shared};
 use crate::{
+    account_access,
     api::{self, FINALIZER, reason::Reason},
-    lifecycle::{model::step::Problem, rules::events},
+    kube_client::Failure,
+    lifecycle::{model::problem::Problem, rules::events},
 };
 
 const RETRY: SignedDuration = SignedDuration::from_secs(2);
@@ -24,7 +26,8 @@ pub async fn work(engine: Arc<Shared>, name: String, wake: Arc<Notify>) {
     engine.synced.cancelled().await;
     let worker = Worker { engine, name, wake };
     while worker.with(|_| ()).is_some() {
-        let (engine, mut alarm) = (&worker.engine, None);
+        let engine = &worker.engine;
+        let mut alarm = None;
         let settled = engine.active() && {
             let prepared = worker.prepare().await.inspect_err(|failure| worker.unprepared(failure));
             engine.state.lock().notice_time(engine.cluster.now());
@@ -60,10 +63,8 @@ impl Worker {
         let problem =
             Some(Problem::new(Reason::KubernetesError, format!("cannot set the account up: {why}")));
         let news = |account: &mut Account| {
-            let news = account.connection.is_none()
-                && std::mem::replace(&mut account.whole.view.failure, problem.clone()) != problem;
-            account.inform_parts();
-            news
+            account.connection.is_none()
+                && std::mem::replace(&mut account.part_mut(None).failure, problem.clone()) != problem
         };
         if self.with(news) == Some(true) {
             self.engine.state.lock().requeue_keys(|key| key.account() == self.name);
@@ -88,11 +89,11 @@ impl Worker {
 
     /// The finalizer comes before the credential, so that no key is made for an account without one.
     async fn prepare(&self) -> Result<(), Failure> {
-        let (engine, stored) =
-            (&self.engine, self.with(|account| account.stored.clone()).ok_or(Failure::NotFound)?);
-        let held = stored.finalizers().iter().any(|name| name == FINALIZER);
-        let wanted = stored.metadata.deletion_timestamp.is_none() || held && self.in_use().is_some();
-        if wanted != held {
+        let engine = &self.engine;
+        let stored = self.with(|account| account.stored.clone()).ok_or(Failure::NotFound)?;
+        let has_finalizer = stored.finalizers().iter().any(|name| name == FINALIZER);
+        let wanted = stored.metadata.deletion_timestamp.is_none() || has_finalizer && self.in_use().is_some();
+        if wanted != has_finalizer {
             let finalizers = api::finalizers(stored.finalizers(), wanted);
             let written = engine.cluster.set_account_finalizers(&stored, finalizers).await?;
             self.with(|account| account.store(written, false));
@@ -103,14 +104,14 @@ impl Worker {
             return Ok(());
         };
 
-        let loaded = connection::load(&*engine.cluster, &engine.home, &spec).await;
+        let loaded = account_access::load(&*engine.cluster, &engine.home, &spec).await;
         engine.state.lock().credentials.extend(loaded.iter().flat_map(|loaded| loaded.digests.clone()));
         let outcome = self.with(|account| {
             if account.stored.spec != spec {
                 return Ok(());
             }
             match loaded.and_then(|loaded| account.connect(&engine.cluster, &engine.home, loaded)) {
-                Ok(()) => account.whole.view.lost = None,
+                Ok(()) => account.lost = None,
                 Err(problem) if problem.reason == Reason::KubernetesError => {
                     account.reload = true;
                     return Err(Failure::Unavailable(problem.message));
@@ -118,12 +119,11 @@ impl Worker {
                 Err(problem) => {
                     account.use_connection(account.last_good.clone());
                     if account.connection.is_none() {
-                        account.whole.view.failure = Some(problem.clone());
+                        account.part_mut(None).failure = Some(problem.clone());
                     }
-                    account.whole.view.lost = Some(problem);
+                    account.lost = Some(problem);
                 }
             }
-            account.inform_parts();
             Ok(())
         });
         engine.state.lock().requeue_keys(|key| key.account() == self.name);

@@ -82,7 +82,8 @@ impl Collector for Gauges {
         if !engine.fence.is_open() {
             return Ok(());
         }
-        let (known, now) = (engine.state.lock(), engine.cluster.now().as_second());
+        let now = engine.cluster.now().as_second();
+        let known = engine.state.lock();
         let objects =
             || known.keys.values().map(|key| &*key.stored).filter(|object| !known.served_elsewhere(object));
 
@@ -116,7 +117,8 @@ impl Collector for Gauges {
             held.filter(|row| row.1 > 0),
         )?;
         let held_for = objects().filter_map(|o| {
-            let (status, held) = (&o.status, Reason::OldKeyHeld.to_string());
+            let status = &o.status;
+            let held = Reason::OldKeyHeld.to_string();
             let by_entry = condition(&status.conditions, READY).is_some_and(|ready| ready.reason == held);
             let oldest = status.retiring.iter().find(|old| by_entry || !old.held_by.is_empty())?;
             Some((labels(o), (now - (oldest.retired_at + o.rotation().overlap()).as_second()).max(0)))

@@ -3,30 +3,27 @@
 use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
-use tokio::{
-    sync::{Notify, OwnedSemaphorePermit},
-    time::Instant,
-};
+use tokio::{sync::Notify, time::Instant};
 
 use super::{
     act,
-    pass::{Pass, Stop},
+    pass::{Pass, Stop, take_slot},
     shared::Shared,
+    slots::Slot,
     state::{State, secret_id},
+    turns::Turns,
 };
-use crate::{
-    api::status::KeyStatus,
-    lifecycle::model::{
-        object::{KeyObject, ObjectId},
-        snapshot::{ObjectMemory, PassResults},
-        step::{Action, Step},
-    },
+use crate::lifecycle::model::{
+    action::Action,
+    memory::Memory,
+    object::{KeyObject, ObjectId},
+    situation::Findings,
 };
 
 const FIRST_RETRY: SignedDuration = SignedDuration::from_millis(500);
 const LONGEST_RETRY: SignedDuration = SignedDuration::from_secs(15);
 /// Ends a pass that something keeps undoing.
-const MOST_STEPS: usize = 100;
+const MOST_ACTIONS: usize = 100;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 struct Versions {
@@ -50,8 +47,11 @@ struct NextPass {
 }
 
 pub async fn work(engine: Arc<Shared>, id: ObjectId, uid: String, wake: Arc<Notify>) {
-    let mut memory = ObjectMemory::default();
-    let (mut handled, mut alarm, mut retry) = (Versions::default(), None, FIRST_RETRY);
+    let mut memory = Memory::default();
+    let mut turns = Turns::default();
+    let mut handled = Versions::default();
+    let mut alarm = None;
+    let mut retry = FIRST_RETRY;
     loop {
         let Some(Cached { object, versions, requeued }) = cached(&mut engine.state.lock(), &id, &uid) else {
             return;
@@ -63,93 +63,112 @@ pub async fn work(engine: Arc<Shared>, id: ObjectId, uid: String, wake: Arc<Noti
         // The echo of the worker's own write is no news.
         if !requeued && versions == handled && alarm.is_none_or(|alarm| now < alarm) {
             drop(object);
-            tokio::select! { biased; () = wake.notified() => {}, () = engine.sleep_until(alarm) => {} }
+            tokio::select! {
+                biased;
+                () = turns.any() => alarm = Some(Timestamp::MIN),
+                () = wake.notified() => {}
+                () = engine.sleep_until(alarm) => {}
+            }
             continue;
         }
-        // A pass is large, so it is not allocated while thousands wait for their turn.
-        let permit = permit(&engine, &object).await;
-        let Some((versions, next)) = Box::pin(pass(&engine, object, &mut memory)).await else { return };
-        drop(permit);
+        engine.synced.cancelled().await;
+        let slot = take_slot(&engine, &object, &mut turns).await;
+        // A pass is large, so it is not allocated while thousands wait for a slot.
+        let passed = Box::pin(pass(&engine, object, &mut memory, &mut turns, slot)).await;
+        let Some((versions, next)) = passed else { return };
         let backoff = next.retry.then(|| engine.cluster.now() + retry);
         retry = if next.retry { (retry * 2).min(LONGEST_RETRY) } else { FIRST_RETRY };
-        (handled, alarm) = (versions, next.wake.into_iter().chain(backoff).min());
+        handled = versions;
+        alarm = next.wake.into_iter().chain(backoff).min();
     }
 }
 
 fn cached(state: &mut State, id: &ObjectId, uid: &str) -> Option<Cached> {
     let key = state.key(id, uid)?;
-    let (object, requeued) = (key.stored.clone(), key.requeued);
+    let object = key.stored.clone();
+    let requeued = key.requeued;
     let secret = state.secrets.get(&secret_id(&object)).map_or(0, |slot| slot.version);
     Some(Cached { versions: Versions { object: object.version, secret }, object, requeued })
 }
 
-async fn permit(engine: &Shared, object: &KeyObject) -> Option<OwnedSemaphorePermit> {
-    engine.synced.cancelled().await;
-    let permits = engine.state.lock().accounts.get(object.account()).map(|account| account.permits.clone());
-    permits.unwrap_or_else(|| engine.spare_permits.clone()).acquire_owned().await.ok()
-}
-
 /// `None` if the object has gone.
 async fn pass(
-    engine: &Shared,
+    engine: &Arc<Shared>,
     object: Arc<KeyObject>,
-    memory: &mut ObjectMemory,
+    memory: &mut Memory,
+    turns: &mut Turns,
+    slot: Option<Slot>,
 ) -> Option<(Versions, NextPass)> {
-    let (_counted, started) = (engine.passes.enter(), Instant::now());
+    let _counted = engine.passes.token();
+    let started = Instant::now();
+    let findings = Findings { turns: turns.awaited(), ..Findings::default() };
     let mut pass = {
         let mut state = engine.state.lock();
         let key = state.key(&object.id, &object.uid)?;
         key.requeued = false;
-        let (stored, slot) = (key.stored.clone(), state.secrets.get(&secret_id(&object))?);
+        let stored = key.stored.clone();
+        let cached = state.secrets.get(&secret_id(&object))?;
         Pass {
             engine,
             memory,
-            results: PassResults::default(),
+            turns,
+            slot,
+            findings,
             object: stored.clone(),
             stored,
-            secret: slot.secret(),
-            secret_version: slot.version,
+            secret: cached.secret(),
+            secret_version: cached.version,
             connection: None,
-            reserved: None,
             creating: None,
         }
     };
-    let next = run(&mut pass).await.unwrap_or(NextPass { wake: None, retry: true });
+    let next = run(&mut pass).await.unwrap_or_else(|| {
+        pass.turns.keep(&Default::default());
+        NextPass { wake: None, retry: true }
+    });
     engine.state.lock().set_working(&object.id, &object.uid, None);
     engine.metrics.reconcile.observe(started.elapsed().as_secs_f64());
-    // A value is kept no longer than its create is open.
-    let open =
-        |status: &KeyStatus, id: &str| status.pending.as_ref().is_some_and(|intent| intent.attempt == id);
     if !next.retry {
-        pass.memory.attempt.take_if(|attempt| !open(&pass.stored.status, &attempt.id));
-        let (kind, status) = (pass.stored.id.kind, &pass.stored.status);
-        let known = |identity: &String| status.keys().any(|(id, name)| kind.identity(id, name) == *identity);
-        pass.memory.revoked.retain(known);
-        pass.memory.refused.retain(|identity, _| known(identity));
-        pass.memory.just_switched &= status.retiring.last().is_some_and(|old| old.pods_at_switch.is_none());
+        forget_what_is_over(pass.memory, &pass.stored);
     }
     Some((Versions { object: pass.stored.version, secret: pass.secret_version }, next))
 }
 
+fn forget_what_is_over(memory: &mut Memory, object: &KeyObject) {
+    let status = &object.status;
+    // A value is kept no longer than its create is open.
+    memory
+        .attempt
+        .take_if(|attempt| status.pending.as_ref().is_none_or(|intent| intent.attempt != attempt.id));
+    memory.revocations.retain(|identity, _| status.keys().any(|key| object.identity_of(&key) == *identity));
+    if memory.revocations.is_empty() {
+        // An emptied map keeps its memory, and there is one for every object.
+        memory.revocations = Default::default();
+    }
+    memory.just_switched &= status.retiring.last().is_some_and(|old| old.pods_at_switch.is_none());
+}
+
 /// `None` if the pass did not come to rest.
 async fn run(pass: &mut Pass<'_>) -> Option<NextPass> {
-    for _ in 0..MOST_STEPS {
+    for _ in 0..MOST_ACTIONS {
         let finishing = pass.creating.is_some() && pass.stored.status.pending.is_some();
         if !pass.engine.active() && !finishing {
             return None;
         }
-        let step = pass.next()?;
-        let label = step.label();
+        let action = pass.next()?;
+        let label = action.label();
         tracing::trace!(object = %pass.object.id, step = label, "decided");
-        let rest = if let Action::Step(Step::Rest(rest)) = &step {
-            Some(NextPass { wake: rest.wake, retry: rest.retry })
-        } else {
-            None
+        let rest = match &action {
+            Action::Rest(rest) => Some(NextPass { wake: rest.until.time, retry: rest.retry }),
+            _ => None,
         };
-        match act::perform(pass, step).await {
+        match act::perform(pass, action, &label).await {
             Ok(()) if rest.is_some() => return rest,
             Ok(()) => {}
-            Err(Stop::Gone) => return Some(NextPass { wake: None, retry: false }),
+            Err(Stop::Gone) => {
+                pass.turns.keep(&Default::default());
+                return Some(NextPass { wake: None, retry: false });
+            }
             Err(Stop::Stale) => pass.read().await.ok()?,
             Err(Stop::Failed(problem)) => {
                 tracing::debug!(object = %pass.object.id, step = label, problem.message, "step failed");
@@ -157,7 +176,7 @@ async fn run(pass: &mut Pass<'_>) -> Option<NextPass> {
                     tracing::warn!(object = %pass.object.id, "{}", problem.message);
                     return None;
                 }
-                pass.results.failed.insert(label, problem);
+                pass.findings.failed.insert(label, problem);
             }
         }
     }

@@ -4,22 +4,27 @@ use std::{collections::BTreeSet, pin::pin, sync::Arc, time::Duration};
 
 use jiff::{SignedDuration, Timestamp};
 use kube::ResourceExt;
-use tokio::time::timeout;
+use tokio::{sync::RwLock, time::timeout};
 
-use super::{account::Account, connection::AccountConnection, shared::Shared, state::State};
+use super::{
+    account::{Account, AccountConnection},
+    shared::Shared,
+    state::State,
+};
 use crate::{
+    account_access::vendor_of,
     api::reason::Reason,
     lifecycle::{
-        model::{listing::Listing, object::KeyObject, step::Problem},
-        rules::health::{self, Evidence},
+        model::{listing::Listing, object::KeyObject, problem::Problem},
+        rules::trust::{self, Evidence},
     },
-    vendor::{self, Error, Inventory, Kind, Permit, Vendor, transport::pace::PATIENT},
+    vendor::{self, Error, Inventory, Permit, inventory, listing_delay, transport::pace::PATIENT},
 };
 
 const SLOW: Duration = Duration::from_secs(5);
 const MINUTE: SignedDuration = SignedDuration::from_mins(1);
-/// How often a held account is listed at least, to see whether its keys are back.
-const WHILE_HELD: SignedDuration = SignedDuration::from_secs(30);
+/// How often a stalled account is listed at least, to see whether its keys are back.
+const WHILE_STALLED: SignedDuration = SignedDuration::from_secs(30);
 /// Each listing on request in the last minute delays the next by this much, so that a stream of new
 /// objects shares a few.
 const GAP: SignedDuration = SignedDuration::from_millis(250);
@@ -27,9 +32,9 @@ const LONGEST_GAP: SignedDuration = SignedDuration::from_secs(5);
 
 /// When the part's next regular listing is due, if it has any.
 fn next_full(account: &Account, name: Option<&str>) -> Option<Timestamp> {
-    let (part, object) = (account.part(name)?, &account.whole.view.object);
-    let (held, interval) = (health::hold(object).is_some(), account.stored.spec.check_interval());
-    let confirmed = object.status.as_ref().and_then(|status| status.last_confirm_missing.as_ref());
+    let part = account.part(name)?;
+    let stalled = trust::stall(&account.assessed).is_some();
+    let confirmed = account.assessed.last_confirm_missing.as_ref();
     if name.is_none()
         && (part.schedule.last_full.is_none()
             || account.confirm.is_some() && account.confirm.as_ref() != confirmed)
@@ -37,21 +42,24 @@ fn next_full(account: &Account, name: Option<&str>) -> Option<Timestamp> {
         return Some(Timestamp::MIN);
     }
     // The listings of other parts show just as well that the credential works.
-    let needed = part.in_use || name.is_none() && (held || !account.parts.values().any(|part| part.in_use));
-    let interval = if held { interval.min(WHILE_HELD) } else { interval };
+    let needed =
+        part.in_use || name.is_none() && (stalled || !account.named_parts().any(|(_, part)| part.in_use));
+    let interval = account.stored.spec.check_interval();
+    let interval = if stalled { interval.min(WHILE_STALLED) } else { interval };
     needed.then(|| part.schedule.last_full.map_or(Timestamp::MIN, |last| last + interval))
 }
 
 /// Starts the listings that are due, and tells when the next is.
 pub fn start_if_due(engine: &Arc<Shared>, account: &mut Account) -> Option<Timestamp> {
-    let parts = account.parts.keys().filter(|_| account.whole.view.listing.is_some());
-    let names: Vec<_> = parts.cloned().map(Some).chain([None]).collect();
+    let parts = account.named_parts().filter(|_| account.whole().listing.is_some());
+    let names: Vec<_> = parts.map(|(name, _)| Some(name.clone())).chain([None]).collect();
     names.into_iter().filter_map(|name| start_part_if_due(engine, account, name)).min()
 }
 
 fn start_part_if_due(engine: &Arc<Shared>, account: &mut Account, part: Option<String>) -> Option<Timestamp> {
-    let (connection, now, full_at) =
-        (account.connection.clone()?, engine.cluster.now(), next_full(account, part.as_deref()));
+    let connection = account.connection.clone()?;
+    let now = engine.cluster.now();
+    let full_at = next_full(account, part.as_deref());
     let schedule = Some(&mut account.part_mut(part.as_deref()).schedule).filter(|s| s.running.is_none())?;
     schedule.recent.retain(|ended| now < *ended + MINUTE);
     let gap = (GAP * schedule.recent.len().saturating_sub(2) as i32).min(LONGEST_GAP);
@@ -66,6 +74,7 @@ fn start_part_if_due(engine: &Arc<Shared>, account: &mut Account, part: Option<S
         name: account.stored.name_any(),
         confirm: account.confirm.clone().filter(|_| part.is_none()),
         full: full_at.is_some_and(|time| time <= now),
+        pages: account.part_mut(part.as_deref()).pages.clone(),
         part,
         connection,
     };
@@ -79,7 +88,9 @@ struct Run {
     part: Option<String>,
     connection: AccountConnection,
     confirm: Option<String>,
+    /// Every key is looked at after it.
     full: bool,
+    pages: Arc<RwLock<()>>,
     ticket: Arc<()>,
 }
 
@@ -89,7 +100,7 @@ impl Run {
         let result = match timeout(SLOW, &mut call).await {
             Ok(result) => result,
             Err(_) => {
-                self.update(false, |account, _| account.part_mut(self.part.as_deref()).view.slow = true);
+                self.update(false, |account, _| account.part_mut(self.part.as_deref()).slow = true);
                 call.await
             }
         };
@@ -100,6 +111,7 @@ impl Run {
     }
 
     async fn call(&self) -> vendor::Result<Listing> {
+        let _alone = self.pages.write().await;
         let permit = self.connection.pacer.permit(PATIENT).await?;
         let listed = self.fetch(&permit).await;
         self.engine.observe(&self.name, &self.connection.pacer, "list", &listed);
@@ -107,53 +119,42 @@ impl Run {
     }
 
     async fn fetch(&self, permit: &Permit) -> vendor::Result<Listing> {
-        let (started, whole) = (self.engine.cluster.now(), &self.connection.vendor);
-        let renewing = self.engine.critical.enter();
-        whole.authorize(permit).await?;
-        drop(renewing);
-        let vendor = self.connection.vendor_of(self.part.as_deref());
-        let listed = async {
-            let inventory = self.keys(&*vendor, permit).await?;
-            Ok((inventory, vendor.list_acls(permit).await?))
+        let started = self.engine.cluster.now();
+        let whole = &self.connection.vendor;
+        self.engine.critical.track_future(whole.authorize(permit)).await?;
+        let vendor = vendor_of(whole, self.part.as_deref());
+        let Some(found) = inventory::list(&*vendor, permit, |found| self.has_every_key(found)).await? else {
+            // That a part is gone means something only if the credential works.
+            let workspace = whole.list(permit).await?.workspace;
+            let mut listing = Listing::new(started, self.engine.cluster.now(), Vec::new());
+            listing.workspace = workspace;
+            listing.part_gone = true;
+            return Ok(listing);
         };
-        let (inventory, acls, part_gone) = match listed.await {
-            // That means something only if the credential works.
-            Err(Error::Gone(_)) if self.part.is_some() => {
-                let workspace = whole.list(permit).await?.workspace;
-                (Inventory { keys: Vec::new(), workspace }, Vec::new(), true)
-            }
-            listed => listed.map(|(inventory, acls)| (inventory, acls, false))?,
+        let acls = match vendor.list_acls(permit).await {
+            // The part has just answered, so this is about the route.
+            Err(lost @ Error::Gone(_)) => Err(lost),
+            other => Ok(other?),
         };
-        let mut listing = Listing::new(started, self.engine.cluster.now(), inventory.keys);
-        (listing.workspace, listing.part_gone) = (inventory.workspace, part_gone);
-        for (reference, acl) in acls {
+        let mut listing = Listing::new(started, self.engine.cluster.now(), found.keys);
+        listing.workspace = found.workspace;
+        listing.acl_failure = acls.as_ref().err().cloned();
+        for (reference, acl) in acls.unwrap_or_default() {
             listing.acls.entry(reference).or_default().insert(acl);
         }
         Ok(listing)
     }
 
-    /// Where pages shift, a key that an object expects is absent only if a second listing lacks it too.
-    async fn keys(&self, vendor: &dyn Vendor, permit: &Permit) -> vendor::Result<Inventory> {
-        let first = vendor.list(permit).await?;
-        if !vendor.pages_shift() || self.has_every_key(&first) {
-            return Ok(first);
-        }
-        let mut second = vendor.list(permit).await?;
-        let ids: BTreeSet<_> = second.keys.iter().map(|key| key.id.clone()).collect();
-        second.keys.extend(first.keys.into_iter().filter(|key| !ids.contains(&key.id)));
-        Ok(second)
-    }
-
     fn has_every_key(&self, inventory: &Inventory) -> bool {
         let names: BTreeSet<_> = inventory.keys.iter().map(|key| &*key.name).collect();
         let state = self.engine.state.lock();
-        state.keys.values().map(|key| key.latest()).filter(|object| self.lists(object)).all(|object| {
-            let intents =
-                object.status.pending.iter().chain(&object.status.abandoned).map(|intent| &*intent.name);
+        state.objects_of(&self.name).filter(|object| self.lists(object)).all(|object| {
+            let status = &object.status;
+            let intents = status.intents().map(|(_, intent)| &*intent.name);
             // A restored object may yet learn of keys from its Secret.
-            let knows_its_keys = object.status.started() || !object.has_finalizer();
+            let knows_its_keys = status.started() || !object.has_finalizer();
             knows_its_keys
-                && object.status.keys().map(|(_, name)| name).chain(intents).all(|name| names.contains(name))
+                && status.keys().map(|key| key.name).chain(intents).all(|name| names.contains(name))
         })
     }
 
@@ -191,52 +192,55 @@ impl Run {
             account.want_listing(None, now, None);
         }
         let part = account.part_mut(self.part.as_deref());
-        (part.schedule.retry_at, part.view.failure) = (Some(now + pause), Some(problem));
+        part.schedule.retry_at = Some(now + pause);
+        part.failure = Some(problem);
     }
 
     fn accept(&self, account: &mut Account, state: &State, mut listing: Listing) {
         account.replay(&mut listing);
-        let (told, part) = (listing.workspace.clone(), account.part_mut(self.part.as_deref()));
+        let told = listing.workspace.clone();
+        let part = account.part_mut(self.part.as_deref());
         part.schedule.wanted.take_if(|wanted| *wanted <= listing.started);
         if self.full {
             part.schedule.last_full = Some(listing.started);
         }
-        (part.schedule.retry_at, part.view.listing, part.view.failure) = (None, Some(listing), None);
-
-        let Account { whole, parts, written_off, stored, .. } = account;
-        let Some(listing) = &whole.view.listing else { return };
-        let evidence = Evidence {
-            listing,
-            workspace: told.or(listing.workspace.clone()),
-            link: &self.connection.digest,
-            confirm: self.confirm.clone(),
-            partial: state.is_partial(),
-        };
-        let objects =
-            state.keys.values().map(|key| key.latest()).filter(|object| object.account() == self.name);
-        let objects =
-            objects.filter(|object| (object.id.kind.credentials)(&stored.spec).is_some()).map(|object| {
-                (
-                    object,
-                    object.spec.part().map_or(Some(listing), |name| parts.get(name)?.view.listing.as_ref()),
-                )
-            });
-        health::assess_parts(
-            whole.view.object.status.get_or_insert_default(),
-            written_off,
-            evidence,
-            Kind::of(&stored.spec).map(|kind| kind.listing_delay(&stored.spec)).unwrap_or_default(),
-            objects,
-        );
-        if health::distrust(&whole.view.object).is_none() {
+        part.schedule.retry_at = None;
+        part.listing = Some(listing);
+        part.failure = None;
+        self.assess(account, state, told);
+        if trust::distrust(&account.assessed).is_none() {
             account.last_good = Some(self.connection.clone());
         }
     }
 
+    /// Holds all of the account's listings against all of its objects.
+    fn assess(&self, account: &mut Account, state: &State, workspace: Option<String>) {
+        let mut assessed = account.assessed.clone();
+        let mut written_off = std::mem::take(&mut account.written_off);
+        let spec = &account.stored.spec;
+        if let Some(listing) = &account.whole().listing {
+            let evidence = Evidence {
+                listing,
+                workspace: workspace.or(listing.workspace.clone()),
+                credential_digest: &self.connection.credential_digest,
+                confirm: self.confirm.clone(),
+                partial: state.is_partial(),
+                delay: listing_delay(spec),
+            };
+            let served =
+                state.objects_of(&self.name).filter(|object| (object.id.kind.credentials)(spec).is_some());
+            let objects = served.map(|object| (object, account.facts(object.spec.part()).listing));
+            trust::assess(&mut assessed, &mut written_off, evidence, objects);
+        }
+        account.assessed = assessed;
+        account.written_off = written_off;
+    }
+
     /// Changes the account unless its credential has changed meanwhile, and wakes those who care.
     fn update(&self, ended: bool, change: impl FnOnce(&mut Account, &State)) {
-        let (mut state, now, name) =
-            (self.engine.state.lock(), self.engine.cluster.now(), self.part.as_deref());
+        let now = self.engine.cluster.now();
+        let name = self.part.as_deref();
+        let mut state = self.engine.state.lock();
         state.notice_time(now);
         let running =
             state.accounts.get(&self.name).and_then(|account| account.part(name)?.schedule.running.as_ref());
@@ -244,31 +248,29 @@ impl Run {
             return;
         }
         let Some(mut account) = state.accounts.remove(&self.name) else { return };
-        let hold = health::hold(&account.whole.view.object);
-        let failure = account.part_mut(name).view.failure.clone();
+        let stall = account.assessed.hold;
+        let failure = account.part_mut(name).failure.clone();
         change(&mut account, &state);
 
-        let hold_changed = health::hold(&account.whole.view.object) != hold;
+        let stall_changed = account.assessed.hold != stall;
         let part = account.part_mut(name);
         if ended {
-            (part.schedule.running, part.view.slow) = (None, false);
+            part.schedule.running = None;
+            part.slow = false;
             part.schedule.recent.push_back(now);
         }
-        if hold_changed || part.view.failure != failure && name.is_none() {
+        // Until the whole has a listing, the objects of every part wait for that.
+        let concerns_all = name.is_none() && (part.failure != failure || part.slow && part.listing.is_none());
+        if stall_changed || concerns_all {
             state.requeue_keys(|key| key.account() == self.name);
-        } else if part.view.failure != failure || ended && self.full && failure.is_none() {
+        } else if part.failure != failure || ended && self.full && failure.is_none() {
             state.requeue_keys(|key| self.lists(key));
         }
         for waiter in std::mem::take(&mut part.schedule.waiters) {
             state.keys.get_mut(&waiter).into_iter().for_each(|key| key.requeue());
         }
-        if !account.parts.is_empty() {
-            let objects =
-                state.keys.values().map(|key| key.latest()).filter(|object| object.account() == self.name);
-            let used: BTreeSet<_> = objects.map(|object| object.spec.part()).collect();
-            account.parts.retain(|name, _| used.contains(&Some(name)));
-            account.whole.in_use &= used.contains(&None);
-            account.inform_parts();
+        if account.named_parts().next().is_some() {
+            account.keep_parts(&state.objects_of(&self.name).map(|object| object.spec.part()).collect());
         }
         account.wake.notify_one();
         state.accounts.insert(self.name.clone(), account);

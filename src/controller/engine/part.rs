@@ -6,35 +6,31 @@ use std::{
 };
 
 use jiff::Timestamp;
+use tokio::sync::RwLock;
 
-use crate::{
-    api::account::ApiKeyAccount,
-    lifecycle::model::{object::ObjectId, snapshot::AccountView},
-};
+use crate::lifecycle::model::{listing::Listing, object::ObjectId, problem::Problem};
 
+#[derive(Default)]
 pub struct Part {
-    pub view: AccountView,
+    /// The last complete listing made with the account's present credential.
+    pub listing: Option<Listing>,
+    /// Why the last listing failed.
+    pub failure: Option<Problem>,
+    /// A listing has been under way for long enough that those who wait should say so.
+    pub slow: bool,
     pub schedule: ListingSchedule,
     /// An object has or wants a key here, so it is listed once every `checkInterval`.
     pub in_use: bool,
+    /// Where a deletion shifts the pages of a listing, revocations share this and a listing has it alone.
+    pub pages: Arc<RwLock<()>>,
 }
 
 impl Part {
-    pub fn new(object: ApiKeyAccount) -> Self {
-        let view = AccountView {
-            object,
-            link: String::new(),
-            listing: None,
-            failure: None,
-            lost: None,
-            slow: false,
-        };
-        Self { view, schedule: ListingSchedule::default(), in_use: false }
-    }
-
     /// Also disowns the listing that is under way.
     pub fn forget_listing(&mut self) {
-        (self.view.listing, self.view.slow, self.schedule) = (None, false, ListingSchedule::default());
+        self.listing = None;
+        self.slow = false;
+        self.schedule = ListingSchedule::default();
     }
 }
 

@@ -1,106 +1,130 @@
-//! One run of steps for one object, and its view of that object as the steps change it.
+//! One run of actions for one object, and its view of that object as the actions change it.
 
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
+
+use jiff::SignedDuration;
+use tokio::time::Instant;
+use tokio_util::task::task_tracker::TaskTrackerToken;
 
 use super::{
-    account::Account,
-    cluster::Failure,
-    connection::AccountConnection,
-    shared::{Entered, Shared},
+    account::{Account, AccountConnection},
+    shared::Shared,
+    slots::Slot,
+    turns::Turns,
 };
 use crate::{
     api::{reason::Reason, status::KeyStatus},
+    kube_client::{Failure, request},
     lifecycle::{
-        decide_action,
+        chores::next_action,
         model::{
-            listing::LONGEST_LAG,
+            action::{Action, Awaited, Rank, Rest},
+            memory::Memory,
             object::KeyObject,
+            problem::Problem,
             secret::KeySecret,
-            snapshot::{ObjectMemory, PassResults, Snapshot},
-            step::{Action, Problem, Rest, Step},
+            situation::{Findings, Situation},
         },
         rules::events::{self, Event},
     },
-    vendor::{Error, Permit},
+    timing::{LATEST_SEND, LONGEST_LISTING_LAG},
+    vendor::Error,
 };
 
-/// How long a pass waits for the account's pace before it reports the wait.
-const PATIENCE: Duration = Duration::from_secs(2);
-
-/// One run of steps, from the cached object to rest.
+/// One run of actions, from the cached object to rest.
 pub struct Pass<'a> {
-    pub engine: &'a Shared,
-    pub memory: &'a mut ObjectMemory,
-    pub results: PassResults,
+    pub engine: &'a Arc<Shared>,
+    pub memory: &'a mut Memory,
+    pub turns: &'a mut Turns,
+    /// `None` while the pass waits, and for one that runs because its turn at the vendor has come.
+    pub slot: Option<Slot>,
+    pub findings: Findings,
     /// The object as the API server last showed it.
     pub stored: Arc<KeyObject>,
     /// The same with the status as last noted.
     pub object: Arc<KeyObject>,
     pub secret: Option<KeySecret>,
     pub secret_version: u64,
-    /// The account's connection when the present step was decided.
+    /// The account's connection when the present action was decided.
     pub connection: Option<AccountConnection>,
-    pub reserved: Option<(AccountConnection, Permit)>,
-    pub creating: Option<Entered<'a>>,
+    /// Has a shutdown wait until the key that this pass is making is recorded.
+    pub creating: Option<TaskTrackerToken>,
+}
+
+/// Waits for the right to run a pass. An object whose turn at the vendor comes meanwhile needs none, or it would
+/// keep the account's other calls waiting.
+pub async fn take_slot(engine: &Shared, object: &KeyObject, turns: &mut Turns) -> Option<Slot> {
+    let status = &object.status;
+    let rank = match status.started() {
+        _ if object.deleting || !status.retiring.is_empty() => Rank::Revocation,
+        true => Rank::Replacement,
+        false => Rank::FirstKey,
+    };
+    let slots = engine.state.lock().accounts.get(object.account()).map(|account| account.slots.clone());
+    let slot = slots.unwrap_or_else(|| engine.spare_slots.clone()).take(rank, object.id.namespace.clone());
+    tokio::select! { biased; () = turns.any() => None, slot = slot => Some(slot) }
 }
 
 impl Pass<'_> {
     /// Decides, and under the same lock lets other objects see what the decision claims.
     pub fn next(&mut self) -> Option<Action> {
-        let (cluster, object) = (&self.engine.cluster, &*self.object);
-        let (mut state, now, part) = (self.engine.state.lock(), cluster.now(), object.spec.part());
-        state.key(&object.id, &object.uid)?;
+        let cluster = &self.engine.cluster;
+        let object = &*self.object;
+        let now = cluster.now();
+        let mut state = self.engine.state.lock();
+        if std::mem::take(&mut state.key(&object.id, &object.uid)?.rules_changed) {
+            self.memory.allowance.take();
+        }
         if state.served_elsewhere(object) {
             let status = self.stored.status.clone();
-            return Some(Step::Rest(Rest { status, wake: None, listing: None, retry: false }).into());
+            return Some(Action::Rest(Rest { status, until: Awaited::default(), retry: false }));
         }
         state.notice_time(now);
         self.memory.forget_the_future(now);
         self.memory.see(object, now);
-        let secret_version = self.secret.as_ref().map_or(0, |secret| secret.version());
-        if self.memory.secret_seen.0 != secret_version && secret_version != 0 {
-            (self.memory.secret_seen, self.memory.proof) = ((secret_version, now), None);
-        }
+        self.secret.iter().for_each(|secret| self.memory.see_secret(secret, now));
         let collected =
             self.secret.is_none().then(|| state.collected.get(&object.id.namespace, object.secret_name()));
         self.memory.collected = collected.flatten().map(Box::new);
         // An object of another vendor's kind must not start listings of parts that the account lacks.
         let serves = |account: &Account| (object.id.kind.credentials)(&account.stored.spec).is_some();
-        let part = part.filter(|_| state.accounts.get(object.account()).is_some_and(serves));
+        let part = object.spec.part().filter(|_| state.accounts.get(object.account()).is_some_and(serves));
         if let Some(account) = state.accounts.get_mut(object.account()) {
-            let in_use = &mut account.part_mut(part).in_use;
             let has_keys = object.status.started() || !object.status.abandoned.is_empty();
-            if (part.is_none() || has_keys) && !std::mem::replace(in_use, true) {
+            if (part.is_none() || has_keys) && !std::mem::replace(&mut account.part_mut(part).in_use, true) {
                 account.wake.notify_one();
             }
         }
         let account = state.accounts.get(object.account());
-        let view = account.and_then(|account| Some(&account.part(part)?.view));
-        if let Some(listing) = view.and_then(|view| view.listing.as_ref()) {
-            self.memory.acl_changes.retain(|change| listing.started < change.at + LONGEST_LAG);
+        let facts = account.map(|account| account.facts(part));
+        if let Some(listing) = facts.and_then(|facts| facts.listing) {
+            self.memory.acl_changes.retain(|change| listing.started < change.at + LONGEST_LISTING_LAG);
         }
         self.connection = account.and_then(|account| account.connection.clone());
-        let action = decide_action(&Snapshot {
+        let action = next_action(&Situation {
             now,
             nonce: &cluster.nonce(),
             object,
             secret: self.secret.as_ref(),
-            account: view,
+            account: facts,
             namespace_labels: state.namespaces.get(&*object.id.namespace),
             home: &self.engine.home,
             claims: &state.claims,
+            proved_by_rivals: &state.proved_by_rivals(object),
             credentials: &state.credentials,
             signer: &state.signer,
-            memo: self.memory,
-            facts: &self.results,
+            memory: self.memory,
+            findings: &self.findings,
         });
         match &action {
-            Action::Step(Step::Note(status) | Step::Create { status, .. }) => {
+            Action::Note(status) | Action::Create { status, .. } => {
                 let working = Arc::new(object.with_status(status.clone()));
                 state.set_working(&object.id, &object.uid, Some(working));
             }
-            Action::Step(Step::Rest(rest)) => {
-                if let Some((since, account)) = rest.listing.zip(state.accounts.get_mut(object.account())) {
+            Action::Rest(rest) => {
+                if let Some((since, account)) =
+                    rest.until.listing.zip(state.accounts.get_mut(object.account()))
+                {
                     account.part_mut(part).in_use = true;
                     account.want_listing(part, since, Some(&object.id));
                 }
@@ -108,6 +132,14 @@ impl Pass<'_> {
             _ => {}
         }
         Some(action)
+    }
+
+    /// Lets another pass run while this one waits for something slow.
+    pub async fn step_aside<T>(&mut self, slow: impl Future<Output = T>) -> T {
+        self.slot = None;
+        let outcome = slow.await;
+        self.slot = take_slot(self.engine, &self.object, self.turns).await;
+        outcome
     }
 
     pub fn update_status(&mut self, status: KeyStatus) {
@@ -118,7 +150,7 @@ impl Pass<'_> {
         self.engine.state.lock().set_working(&self.object.id, &self.object.uid, Some(self.object.clone()));
     }
 
-    async fn read_object(&self) -> Result<KeyObject> {
+    async fn read_object(&mut self) -> Result<KeyObject> {
         match self.engine.cluster.key(&self.object.id).await {
             Ok(object) if object.uid == self.object.uid => Ok(object),
             Ok(_) | Err(Failure::NotFound) => Err(Stop::Gone),
@@ -129,13 +161,12 @@ impl Pass<'_> {
     /// The Secret is read last. One that is newer than the status is absorbed, but one that is older
     /// would look damaged, or hide an owner reference.
     pub async fn read(&mut self) -> Result {
-        let (cluster, id) = (&self.engine.cluster, self.object.id.clone());
         let mut object = self.read_object().await?;
-        let secret = cluster.secret(&id.namespace, self.object.secret_name()).await;
-        let secret = match secret {
+        let namespace = self.object.id.namespace.clone();
+        let secret = match self.engine.cluster.secret(&namespace, self.object.secret_name()).await {
             // A namespace that is being deleted takes the operator's Role with it, and the Secret too.
             Err(Failure::Refused(_))
-                if object.deleting && self.engine.state.lock().terminating.contains(&*id.namespace) =>
+                if object.deleting && self.engine.state.lock().terminating.contains(&*namespace) =>
             {
                 None
             }
@@ -149,15 +180,15 @@ impl Pass<'_> {
             self.see_secret(secret);
         }
         self.see_object(object);
-        self.results.read = Some(self.engine.cluster.now());
+        self.findings.read = Some(self.engine.cluster.now());
         Ok(())
     }
 
     /// Notes stand unless someone else has written the status since they were taken.
-    pub fn see_object(&mut self, object: KeyObject) {
+    fn see_object(&mut self, object: KeyObject) {
         let status =
             if object.status == self.stored.status { &self.object.status } else { &object.status }.clone();
-        self.results.probed &= object.generation == self.stored.generation;
+        self.findings.dry_run_passed &= object.generation == self.stored.generation;
         self.stored = Arc::new(object);
         self.engine.state.lock().store_key(self.stored.clone(), false);
         self.update_status(status);
@@ -165,24 +196,34 @@ impl Pass<'_> {
 
     pub fn see_secret(&mut self, secret: Option<KeySecret>) {
         self.secret = secret;
-        (self.results.pods, self.results.probed) = (None, false);
+        self.findings.pods = None;
+        self.findings.dry_run_passed = false;
         if let Some(secret) = &self.secret {
             self.secret_version = secret.version();
             self.engine.state.lock().store_secret(secret, false);
         }
     }
 
+    /// Takes the reply to a write of the object that was sent at that instant.
+    pub fn see_write(&mut self, written: request::Result<KeyObject>, sent: Instant, act: &str) -> Result {
+        let written = written.map_err(kubernetes(act))?;
+        let took = SignedDuration::try_from(sent.elapsed()).unwrap_or_default();
+        self.memory.slow_write = if took > LATEST_SEND / 2 { took } else { SignedDuration::ZERO };
+        self.see_object(written);
+        Ok(())
+    }
+
+    /// Stores what has been noted.
     pub async fn flush(&mut self) -> Result {
         if self.object.status == self.stored.status {
             return Ok(());
         }
+        let sent = Instant::now();
         let written = self.engine.cluster.set_status(&self.stored, &self.object.status).await;
-        let written = written.map_err(kubernetes("write the status"))?;
-        events::of_key(&self.stored.status, &written.status)
-            .into_iter()
-            .for_each(|event| self.publish(event));
-        self.see_object(written);
-        Ok(())
+        for event in written.iter().flat_map(|written| events::of_key(&self.stored.status, &written.status)) {
+            self.publish(event);
+        }
+        self.see_write(written, sent, "write the status")
     }
 
     pub fn publish(&self, event: Event) {
@@ -192,40 +233,12 @@ impl Pass<'_> {
         }
         self.engine.cluster.publish(&self.object, event);
     }
-
-    pub async fn permit(&self) -> std::result::Result<(AccountConnection, Permit), Error> {
-        let connection =
-            self.connection.clone().ok_or(Error::NotSent("the account has no credential".into()))?;
-        let permit = connection.pacer.permit(PATIENCE).await?;
-        let _renewing = self.engine.critical.enter();
-        let authorized = connection.vendor.authorize(&permit).await;
-        if authorized.is_err() {
-            self.observe(&connection, "token", &authorized);
-        }
-        authorized.map(|()| (connection, permit))
-    }
-
-    pub fn observe<T>(
-        &self,
-        connection: &AccountConnection,
-        operation: &str,
-        result: &std::result::Result<T, Error>,
-    ) {
-        let name = self.object.account();
-        self.engine.observe(name, &connection.pacer, operation, result);
-        // A listing tells whether the whole account is affected, and then holds its other keys back.
-        if let Err(Error::Rejected(_) | Error::NotSent(_)) = result
-            && let Some(account) = self.engine.state.lock().accounts.get_mut(name)
-        {
-            account.want_listing(None, self.engine.cluster.now(), None);
-        }
-    }
 }
 
-/// Why a step did not succeed.
+/// Why an action did not succeed.
 pub enum Stop {
     Gone,
-    /// The step was decided on old news.
+    /// The action was decided on old news.
     Stale,
     Failed(Problem),
 }

@@ -4,10 +4,10 @@ use std::{sync::Arc, time::Duration};
 
 use jiff::Timestamp;
 use parking_lot::Mutex;
-use tokio::sync::{Notify, Semaphore, watch};
-use tokio_util::sync::CancellationToken;
+use tokio::sync::Notify;
+use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
-use super::{account::CONCURRENCY, cluster::Cluster, pods::PodListings, state::State};
+use super::{cluster::Cluster, pods::PodLists, slots::Slots, state::State};
 use crate::{
     telemetry::metrics::Metrics,
     vendor::{
@@ -22,14 +22,14 @@ pub struct Shared {
     pub fence: Fence,
     pub metrics: Metrics,
     pub state: Mutex<State>,
-    pub pods: PodListings,
+    pub pods: PodLists,
     /// For objects whose account does not exist.
-    pub spare_permits: Arc<Semaphore>,
+    pub spare_slots: Arc<Slots>,
     pub signing_changed: Notify,
     /// Passes under way.
-    pub passes: Count,
+    pub passes: TaskTracker,
     /// Work that a shutdown waits for: a create, or the renewal of a token.
-    pub critical: Count,
+    pub critical: TaskTracker,
     /// Cancelled once the caches are whole, and with that the claims.
     pub synced: CancellationToken,
     pub draining: CancellationToken,
@@ -44,11 +44,11 @@ impl Shared {
             fence,
             metrics,
             state: Mutex::default(),
-            pods: PodListings::default(),
-            spare_permits: Arc::new(Semaphore::new(CONCURRENCY)),
+            pods: PodLists::default(),
+            spare_slots: Arc::default(),
             signing_changed: Notify::new(),
-            passes: Count::default(),
-            critical: Count::default(),
+            passes: counter(),
+            critical: counter(),
             synced: CancellationToken::new(),
             draining: CancellationToken::new(),
             killed: CancellationToken::new(),
@@ -86,25 +86,9 @@ impl Shared {
     }
 }
 
-/// A number of things under way.
-#[derive(Default)]
-pub struct Count(watch::Sender<usize>);
-
-impl Count {
-    pub fn enter(&self) -> Entered<'_> {
-        self.0.send_modify(|count| *count += 1);
-        Entered(self)
-    }
-
-    pub async fn zero(&self) {
-        let _ = self.0.subscribe().wait_for(|count| *count == 0).await;
-    }
-}
-
-pub struct Entered<'a>(&'a Count);
-
-impl Drop for Entered<'_> {
-    fn drop(&mut self) {
-        self.0.0.send_modify(|count| *count -= 1);
-    }
+/// A tracker whose `wait` ends whenever nothing is under way.
+fn counter() -> TaskTracker {
+    let tracker = TaskTracker::new();
+    tracker.close();
+    tracker
 }

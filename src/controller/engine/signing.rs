@@ -4,17 +4,20 @@ use std::{sync::Arc, time::Duration};
 
 use k8s_openapi::ByteString;
 
-use super::{cluster::Failure, shared::Shared};
-use crate::lifecycle::model::{
-    record::{SIGNING_ENTRY, SIGNING_SECRET},
-    secret::KeySecret,
+use super::shared::Shared;
+use crate::{
+    kube_client::Failure,
+    lifecycle::model::{
+        record::{SIGNING_ENTRY, SIGNING_SECRET},
+        secret::KeySecret,
+    },
 };
 
 const SHORTEST: usize = 32;
 
 /// Reads the key. Makes one at the first start, and puts it back if its Secret was deleted.
 pub async fn load(engine: &Shared) -> Result<(), String> {
-    let (cluster, home) = (&engine.cluster, &engine.home);
+    let Shared { cluster, home, .. } = engine;
     let failed = |failure: Failure| {
         format!("cannot keep the signing key in Secret {home}/{SIGNING_SECRET}: {failure}")
     };
@@ -25,8 +28,8 @@ pub async fn load(engine: &Shared) -> Result<(), String> {
         let known = engine.state.lock().signer.newest().map(Vec::from);
         let key = known.unwrap_or_else(|| [(); 5].map(|()| cluster.nonce()).concat().into());
         let mut secret = KeySecret::default();
-        (secret.inner.metadata.name, secret.inner.metadata.namespace) =
-            (Some(SIGNING_SECRET.into()), Some(home.clone()));
+        secret.inner.metadata.name = Some(SIGNING_SECRET.into());
+        secret.inner.metadata.namespace = Some(home.clone());
         secret.inner.data = Some([(SIGNING_ENTRY.into(), ByteString(key))].into());
         match cluster.write_secret(&secret, false).await {
             Err(Failure::Conflict) => {}

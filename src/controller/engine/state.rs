@@ -12,16 +12,19 @@ use tokio::sync::Notify;
 use super::{
     account::Account,
     collected::{Collected, SecretId},
-    dry_runs::DryRuns,
 };
 use crate::{
     api::{GROUP, Strings},
-    lifecycle::model::{
-        claims::{Claim, Claims},
-        object::{KeyObject, ObjectId},
-        record::Signer,
-        secret::KeySecret,
+    lifecycle::{
+        model::{
+            claims::{Claim, Claims},
+            object::{KeyObject, ObjectId},
+            record::Signer,
+            secret::KeySecret,
+        },
+        rules::ownership,
     },
+    vendor::KeyIdentity,
 };
 
 /// Larger Secrets are read when they are needed.
@@ -38,7 +41,6 @@ pub struct State {
     pub namespaces: BTreeMap<String, Strings>,
     pub terminating: BTreeSet<String>,
     pub collected: Collected,
-    pub dry_runs: DryRuns,
     /// For each of `--watch-namespaces`, the watches that are refused just now.
     pub watched: BTreeMap<String, BTreeSet<String>>,
     /// The kinds whose CRD is not installed.
@@ -59,6 +61,8 @@ pub struct Key {
     claims: Vec<Claim>,
     /// Something other than the object and its Secret calls for a pass.
     pub requeued: bool,
+    /// The account's rules or the namespace's labels have changed since the object's last action.
+    pub rules_changed: bool,
     pub wake: Arc<Notify>,
 }
 
@@ -80,6 +84,8 @@ pub struct SecretSlot {
     /// As JSON, which takes a quarter of the room, and the time of the operator's last write.
     secret: Option<(Box<[u8]>, Option<Timestamp>)>,
     users: Vec<ObjectId>,
+    /// A new list is arriving, and has not shown the Secret so far.
+    doubted: bool,
 }
 
 impl SecretSlot {
@@ -122,13 +128,20 @@ impl State {
     }
 
     pub fn add_key(&mut self, object: Arc<KeyObject>) -> Arc<Notify> {
-        let (id, wake) = (object.id.clone(), Arc::new(Notify::new()));
+        let id = object.id.clone();
+        let wake = Arc::new(Notify::new());
         self.remove_key(&id);
         let users = &mut self.secrets.entry(secret_id(&object)).or_default().users;
         users.reserve_exact(1);
         users.push(id.clone());
-        let key =
-            Key { stored: object, working: None, claims: Vec::new(), requeued: true, wake: wake.clone() };
+        let key = Key {
+            stored: object,
+            working: None,
+            claims: Vec::new(),
+            requeued: true,
+            rules_changed: false,
+            wake: wake.clone(),
+        };
         self.keys.insert(id.clone(), key);
         self.reclaim(&id);
         wake
@@ -190,8 +203,9 @@ impl State {
             {
                 self.collected.keep(id.clone(), json[..].into(), self.time);
             }
-            (slot.version, slot.secret) =
-                (secret.version(), json.map(|json| (json[..].into(), secret.written)));
+            slot.version = secret.version();
+            slot.secret = json.map(|json| (json[..].into(), secret.written));
+            slot.doubted = false;
         }
         self.secret_touched(&id, false);
     }
@@ -199,14 +213,26 @@ impl State {
     pub fn remove_secret(&mut self, id: &SecretId, version: Option<u64>) {
         if let Some(slot) = self.secrets.get_mut(id).filter(|slot| version.is_none_or(|v| v >= slot.version))
         {
-            (slot.version, slot.secret) = (version.unwrap_or_default(), None);
+            slot.version = version.unwrap_or_default();
+            slot.secret = None;
             self.secret_touched(id, true);
         }
     }
 
-    /// After etcd is restored, versions start again below those of Secrets that were deleted.
-    pub fn forget_deleted_secrets(&mut self) {
-        self.secrets.values_mut().filter(|slot| slot.secret.is_none()).for_each(|slot| slot.version = 0);
+    pub fn doubt_secrets(&mut self, scope: Option<&str>) {
+        let listed =
+            self.secrets.iter_mut().filter(|((namespace, _), _)| scope.is_none_or(|s| s == namespace));
+        listed.for_each(|(_, slot)| slot.doubted = true);
+    }
+
+    /// Forgets each Secret that the new list lacks, however the engine came to know it, and has its objects read it.
+    /// Its version goes too, since after etcd is restored, versions start again below it.
+    pub fn drop_doubted_secrets(&mut self, scope: Option<&str>) {
+        let doubted =
+            self.secrets.iter().filter(|(id, slot)| slot.doubted && scope.is_none_or(|s| s == id.0));
+        for id in doubted.map(|(id, _)| id.clone()).collect::<Vec<_>>() {
+            self.remove_secret(&id, None);
+        }
     }
 
     fn secret_touched(&mut self, id: &SecretId, requeue: bool) {
@@ -219,6 +245,35 @@ impl State {
         }
         if slot.users.is_empty() && slot.secret.is_none() {
             self.secrets.remove(id);
+        }
+    }
+
+    /// The account's objects, as the passes that are under way see them.
+    pub fn objects_of(&self, account: &str) -> impl Iterator<Item = &KeyObject> {
+        self.keys.values().map(Key::latest).filter(move |object| object.account() == account)
+    }
+
+    /// The keys that the object has from an earlier release, and that another can show to be its own.
+    pub fn proved_by_rivals(&self, object: &KeyObject) -> Vec<KeyIdentity> {
+        let unmarked = object.status.keys().filter(|key| key.made_for.is_none());
+        let proved = unmarked.filter(|key| {
+            let owners = self.claims.owners(Claim::key(object, key.id, key.name)).iter();
+            let mut rivals = owners.filter(|id| **id != object.id).filter_map(|id| self.keys.get(id));
+            rivals.any(|rival| {
+                let rival = rival.latest();
+                let secret = self.secrets.get(&secret_id(rival)).and_then(SecretSlot::secret);
+                let record = secret.and_then(|secret| self.signer.open(rival, secret.record()?));
+                ownership::can_prove(rival, record.as_ref(), key)
+            })
+        });
+        proved.map(|key| object.identity_of(&key)).collect()
+    }
+
+    /// Has these objects held against their account's rules again.
+    pub fn readmit_keys(&mut self, which: impl Fn(&KeyObject) -> bool) {
+        for key in self.keys.values_mut().filter(|key| which(&key.stored)) {
+            key.rules_changed = true;
+            key.requeue();
         }
     }
 

@@ -4,19 +4,15 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use jiff::Timestamp;
-use k8s_openapi::api::core::v1::{Pod, Secret};
-use kube::{
-    Api, Client, ResourceExt,
-    api::{DeleteParams, ListParams, Patch, PostParams, Preconditions},
-};
+use kube::{Api, Client, ResourceExt, api::Patch};
 use serde::Serialize;
 use serde_json::{Value, json};
 use tokio::sync::mpsc;
 
 use super::{
     events::{self, Queued},
-    request::{call, call_hiding, each, patch_params},
-    rollout, secret_names,
+    follow::{News, watch_from},
+    rollout,
     stored::StoredKey,
 };
 use crate::{
@@ -24,12 +20,20 @@ use crate::{
         account::{AccountStatus, ApiKeyAccount},
         status::KeyStatus,
     },
-    controller::engine::cluster::{Cluster, Failure, PODS_PER_PAGE, Result, Rollout, SecretNames},
+    controller::engine::cluster::{Cluster, PodNews, Rollout},
+    digest::nonce,
+    kube_client::{
+        Failure,
+        lenient::Lenient,
+        pods::{self, PodList},
+        request::{Result, call, call_write, patch_params},
+        secrets::Secrets,
+    },
     lifecycle::{
         model::{
-            consumer::{Consumer, Workload},
             object::{KeyObject, ObjectId},
-            secret::{FIELD_MANAGER, KeySecret},
+            pod::{Pod, Workload},
+            secret::KeySecret,
         },
         rules::events::Event,
     },
@@ -54,8 +58,11 @@ fn finalizer_patch(version: &str, finalizers: Vec<String>) -> Patch<Value> {
     Patch::Merge(json!({"metadata": {"resourceVersion": version, "finalizers": finalizers}}))
 }
 
-fn parsed(id: &ObjectId, object: StoredKey) -> Result<KeyObject> {
-    object.parse(id.kind).map_err(|error| Failure::Unavailable(format!("the object cannot be read: {error}")))
+fn parsed(id: &ObjectId, object: Lenient<StoredKey>) -> Result<KeyObject> {
+    object
+        .read()?
+        .parse(id.kind)
+        .map_err(|error| Failure::Unavailable(format!("the object cannot be read: {error}")))
 }
 
 impl Kubernetes {
@@ -65,12 +72,27 @@ impl Kubernetes {
         (Self { client, events }, queue)
     }
 
-    fn keys(&self, id: &ObjectId) -> Api<StoredKey> {
+    fn keys(&self, id: &ObjectId) -> Api<Lenient<StoredKey>> {
         Api::namespaced_with(self.client.clone(), &id.namespace, &id.kind.resource())
     }
 
-    fn secrets(&self, namespace: &str) -> Api<Secret> {
-        Api::namespaced(self.client.clone(), namespace)
+    fn accounts(&self) -> Api<Lenient<ApiKeyAccount>> {
+        Api::all(self.client.clone())
+    }
+}
+
+#[async_trait]
+impl Secrets for Kubernetes {
+    async fn secret(&self, namespace: &str, name: &str) -> Result<Option<KeySecret>> {
+        self.client.secret(namespace, name).await
+    }
+
+    async fn write_secret(&self, secret: &KeySecret, dry_run: bool) -> Result<KeySecret> {
+        self.client.write_secret(secret, dry_run).await
+    }
+
+    async fn delete_secret(&self, secret: &KeySecret) -> Result<()> {
+        self.client.delete_secret(secret).await
     }
 }
 
@@ -93,13 +115,15 @@ impl Cluster for Kubernetes {
     }
 
     async fn set_status(&self, object: &KeyObject, status: &KeyStatus) -> Result<KeyObject> {
-        let (id, patch) = (&object.id, status_patch(&object.version.to_string(), status));
-        parsed(id, call(self.keys(id).patch_status(&id.name, &patch_params(), &patch)).await?)
+        let id = &object.id;
+        let patch = status_patch(&object.version.to_string(), status);
+        parsed(id, call_write(self.keys(id).patch_status(&id.name, &patch_params(), &patch)).await?)
     }
 
     async fn set_finalizers(&self, object: &KeyObject, finalizers: Vec<String>) -> Result<KeyObject> {
-        let (id, patch) = (&object.id, finalizer_patch(&object.version.to_string(), finalizers));
-        parsed(id, call(self.keys(id).patch(&id.name, &patch_params(), &patch)).await?)
+        let id = &object.id;
+        let patch = finalizer_patch(&object.version.to_string(), finalizers);
+        parsed(id, call_write(self.keys(id).patch(&id.name, &patch_params(), &patch)).await?)
     }
 
     async fn set_account_status(
@@ -108,7 +132,7 @@ impl Cluster for Kubernetes {
         status: &AccountStatus,
     ) -> Result<ApiKeyAccount> {
         let patch = status_patch(&account.resource_version().unwrap_or_default(), status);
-        call(Api::all(self.client.clone()).patch_status(&account.name_any(), &patch_params(), &patch)).await
+        call_write(self.accounts().patch_status(&account.name_any(), &patch_params(), &patch)).await?.read()
     }
 
     async fn set_account_finalizers(
@@ -117,50 +141,37 @@ impl Cluster for Kubernetes {
         finalizers: Vec<String>,
     ) -> Result<ApiKeyAccount> {
         let patch = finalizer_patch(&account.resource_version().unwrap_or_default(), finalizers);
-        call(Api::all(self.client.clone()).patch(&account.name_any(), &patch_params(), &patch)).await
+        call_write(self.accounts().patch(&account.name_any(), &patch_params(), &patch)).await?.read()
     }
 
-    async fn secret(&self, namespace: &str, name: &str) -> Result<Option<KeySecret>> {
-        Ok(call(self.secrets(namespace).get_opt(name)).await?.map(KeySecret::from))
+    async fn pods(&self, namespace: &str) -> Result<PodList> {
+        pods::list(&self.client, namespace).await
     }
 
-    async fn unwatched_secrets(&self, namespace: &str) -> Result<Option<SecretNames>> {
-        secret_names::unwatched(&self.client, namespace).await
+    async fn watch_pods(
+        &self,
+        namespace: &str,
+        version: &str,
+        tell: &mut (dyn FnMut(PodNews) + Send),
+    ) -> Failure {
+        watch_from(pods::api(&self.client, namespace), version, |news| match news {
+            News::Changed { object, .. } => {
+                let uid = object.uid().unwrap_or_default();
+                tell(Pod::of(object).map_or(PodNews::Ended(uid), PodNews::Changed));
+            }
+            News::Deleted { meta, .. } => tell(PodNews::Ended(meta.uid.unwrap_or_default())),
+            _ => {}
+        })
+        .await
     }
 
-    async fn write_secret(&self, secret: &KeySecret, dry_run: bool) -> Result<KeySecret> {
-        let (api, params) = (
-            self.secrets(secret.namespace()),
-            PostParams { dry_run, field_manager: Some(FIELD_MANAGER.into()) },
-        );
-        let written = match secret.meta().resource_version {
-            Some(_) => call_hiding(api.replace(secret.name(), &params, &secret.inner), Some(secret)).await,
-            None => call_hiding(api.create(&params, &secret.inner), Some(secret)).await,
-        };
-        written.map(KeySecret::from)
-    }
-
-    async fn delete_secret(&self, secret: &KeySecret) -> Result<()> {
-        let same = Preconditions { uid: secret.meta().uid.clone(), resource_version: None };
-        let params = DeleteParams::default().preconditions(same);
-        call_hiding(self.secrets(secret.namespace()).delete(secret.name(), &params), Some(secret))
-            .await
-            .map(drop)
-    }
-
-    async fn consumers(&self, namespace: &str) -> Result<Arc<[Consumer]>> {
-        let pods: Api<Pod> = Api::namespaced(self.client.clone(), namespace);
-        let mut consumers = Vec::new();
-        each(&pods, ListParams::default().limit(PODS_PER_PAGE), |pod| consumers.extend(Consumer::of(pod)))
-            .await?;
-        Ok(consumers.into())
-    }
-
-    async fn restart(&self, namespace: &str, workload: &Workload, secret: &str, stamp: &str) -> Result<bool> {
-        Ok(self.roll(namespace, workload, secret, stamp).await? == Rollout::Started)
-    }
-
-    async fn roll(&self, namespace: &str, workload: &Workload, secret: &str, stamp: &str) -> Result<Rollout> {
+    async fn restart(
+        &self,
+        namespace: &str,
+        workload: &Workload,
+        secret: &str,
+        stamp: &str,
+    ) -> Result<Rollout> {
         rollout::start(self.client.clone(), namespace, workload, secret, stamp).await
     }
 
@@ -173,11 +184,4 @@ impl Cluster for Kubernetes {
             event,
         });
     }
-}
-
-/// Twelve letters and digits from the system's generator.
-pub fn nonce() -> String {
-    let mut bytes = [0; 12];
-    aws_lc_rs::rand::fill(&mut bytes).expect("the system has a random number generator");
-    bytes.map(|byte| char::from(b"abcdefghijkmnpqrstuvwxyz23456789"[usize::from(byte % 32)])).iter().collect()
 }

@@ -10,10 +10,10 @@ use k8s_openapi::{
 use kube::{Api, Client, api::PostParams};
 use tokio::{sync::mpsc, time::timeout};
 
-use super::request::call;
 use crate::{
     api::API_VERSION,
     controller::engine::Engine,
+    kube_client::request::call,
     lifecycle::{
         model::{object::ObjectId, secret::FIELD_MANAGER},
         rules::events::Event,
@@ -37,7 +37,7 @@ pub async fn send(mut queue: mpsc::Receiver<Queued>, client: Client, engine: Arc
     let sending = async {
         while let Some(queued) = tokio::select! { biased; next = queue.recv() => next, () = engine.shared.killed.cancelled() => None }
         {
-            let _ = timeout(BUSY_BEAT, engine.shared.passes.zero()).await;
+            let _ = timeout(BUSY_BEAT, engine.shared.passes.wait()).await;
             let events: Api<core::Event> = Api::namespaced(client.clone(), &queued.id.namespace);
             // A terminating namespace takes none.
             if let Err(failure) = call(events.create(&PostParams::default(), &manifest(queued))).await {

@@ -7,6 +7,7 @@
 use std::{collections::BTreeSet, fmt::Debug, pin::pin, time::Duration};
 
 use futures::StreamExt;
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::ObjectMeta;
 use kube::{
     Api, Resource, ResourceExt,
     api::{ListParams, WatchEvent, WatchParams},
@@ -14,9 +15,12 @@ use kube::{
 use serde::de::DeserializeOwned;
 use tokio::time::{Instant, sleep, timeout_at};
 
-use super::request::{call, call_list, failure};
 use crate::{
-    controller::engine::cluster::{Failure, Result},
+    kube_client::{
+        Failure,
+        lenient::Lenient,
+        request::{Result, call, call_list, failure},
+    },
     lifecycle::model::object::version,
 };
 
@@ -32,10 +36,11 @@ pub enum News<K> {
         object: K,
         relisted: bool,
     },
+    /// It exists, and cannot be decoded.
+    Unreadable(Box<ObjectMeta>),
     /// Without a version if the object was merely absent from a new listing.
     Deleted {
-        namespace: String,
-        name: String,
+        meta: Box<ObjectMeta>,
         version: Option<u64>,
     },
     Listed,
@@ -46,19 +51,20 @@ pub enum News<K> {
 }
 
 struct Follower<K, T> {
-    api: Api<K>,
+    api: Api<Lenient<K>>,
     params: ListParams,
     /// Namespaces and names.
     known: BTreeSet<(Box<str>, Box<str>)>,
     tell: T,
 }
 
-pub async fn follow<K>(api: Api<K>, params: ListParams, tell: impl FnMut(News<K>))
+pub async fn follow<K>(api: Api<Lenient<K>>, params: ListParams, tell: impl FnMut(News<K>))
 where
     K: Resource + Clone + DeserializeOwned + Debug,
 {
     let resource = api.resource_url().to_owned();
-    let (mut follower, mut pause) = (Follower { api, params, known: BTreeSet::new(), tell }, Duration::ZERO);
+    let mut follower = Follower { api, params, known: BTreeSet::new(), tell };
+    let mut pause = Duration::ZERO;
     loop {
         let started = Instant::now();
         let Err(why) = follower.run().await;
@@ -81,6 +87,16 @@ where
     }
 }
 
+/// Watches from the version of a list that the caller has made, until a new list is needed.
+pub async fn watch_from<K>(api: Api<Lenient<K>>, version: &str, tell: impl FnMut(News<K>)) -> Failure
+where
+    K: Resource + Clone + DeserializeOwned + Debug,
+{
+    let mut follower = Follower { api, params: ListParams::default(), known: BTreeSet::new(), tell };
+    let Err(why) = follower.keep_watching(version.into()).await;
+    why
+}
+
 fn id<K: Resource>(object: &K) -> (Box<str>, Box<str>) {
     (object.namespace().unwrap_or_default().into(), object.name_any().into())
 }
@@ -88,7 +104,11 @@ fn id<K: Resource>(object: &K) -> (Box<str>, Box<str>) {
 impl<K: Resource + Clone + DeserializeOwned + Debug, T: FnMut(News<K>)> Follower<K, T> {
     /// Ends with [`Failure::Conflict`] if nothing is wrong but that a new listing is needed.
     async fn run(&mut self) -> Result<std::convert::Infallible> {
-        let mut version = self.list().await?;
+        let version = self.list().await?;
+        self.keep_watching(version).await
+    }
+
+    async fn keep_watching(&mut self, mut version: String) -> Result<std::convert::Infallible> {
         loop {
             self.watch(&mut version).await?;
         }
@@ -96,7 +116,8 @@ impl<K: Resource + Clone + DeserializeOwned + Debug, T: FnMut(News<K>)> Follower
 
     /// Gives the version to watch from.
     async fn list(&mut self) -> Result<String> {
-        let (mut params, mut unlisted) = (self.params.clone(), self.known.clone());
+        let mut params = self.params.clone();
+        let mut unlisted = self.known.clone();
         loop {
             let page = call_list(self.api.list(&params)).await?;
             if params.continue_token.is_none() {
@@ -104,45 +125,59 @@ impl<K: Resource + Clone + DeserializeOwned + Debug, T: FnMut(News<K>)> Follower
             }
             for object in page.items {
                 unlisted.remove(&id(&object));
-                self.known.insert(id(&object));
-                (self.tell)(News::Changed { object, relisted: true });
+                self.changed(object, true);
             }
             params.continue_token = page.metadata.continue_.filter(|token| !token.is_empty());
             if params.continue_token.is_none() {
-                unlisted.into_iter().for_each(|id| self.deleted(id, None));
+                for (namespace, name) in unlisted {
+                    let meta = ObjectMeta {
+                        namespace: Some(namespace.into()),
+                        name: Some(name.into()),
+                        ..ObjectMeta::default()
+                    };
+                    self.deleted(&Lenient::Unreadable(meta.into()), None);
+                }
                 (self.tell)(News::Listed);
                 return Ok(page.metadata.resource_version.unwrap_or_default());
             }
         }
     }
 
-    fn deleted(&mut self, id: (Box<str>, Box<str>), version: Option<u64>) {
-        self.known.remove(&id);
-        (self.tell)(News::Deleted { namespace: id.0.into(), name: id.1.into(), version });
+    fn changed(&mut self, object: Lenient<K>, relisted: bool) {
+        self.known.insert(id(&object));
+        (self.tell)(match object {
+            Lenient::Read(object) => News::Changed { object, relisted },
+            Lenient::Unreadable(meta) => News::Unreadable(meta),
+        });
+    }
+
+    fn deleted(&mut self, object: &Lenient<K>, version: Option<u64>) {
+        self.known.remove(&id(object));
+        (self.tell)(News::Deleted { meta: object.meta().clone().into(), version });
     }
 
     async fn watch(&mut self, from: &mut String) -> Result<()> {
         let params =
             WatchParams { label_selector: self.params.label_selector.clone(), ..WatchParams::default() };
-        let (params, api, started) =
-            (params.timeout(WATCH.as_secs() as u32), self.api.clone(), Instant::now());
+        let params = params.timeout(WATCH.as_secs() as u32);
+        let api = self.api.clone();
+        let started = Instant::now();
         let first = from.clone();
         let mut events = pin!(call(api.watch(&params, &first)).await?);
         let silent = |_| Failure::Unavailable("the API server has gone silent".into());
         while let Some(event) = timeout_at(started + WATCH + LEEWAY, events.next()).await.map_err(silent)? {
-            match event.map_err(|error| failure(error, None))? {
+            match event.map_err(failure)? {
                 WatchEvent::Added(object) | WatchEvent::Modified(object) => {
                     *from = object.resource_version().unwrap_or_default();
-                    self.known.insert(id(&object));
-                    (self.tell)(News::Changed { object, relisted: false });
+                    self.changed(object, false);
                 }
                 WatchEvent::Deleted(object) => {
                     *from = object.resource_version().unwrap_or_default();
-                    self.deleted(id(&object), Some(version(object.meta())));
+                    self.deleted(&object, Some(version(object.meta())));
                 }
                 WatchEvent::Bookmark(bookmark) => *from = bookmark.metadata.resource_version,
                 WatchEvent::Error(status) if status.code == 410 => return Err(Failure::Conflict),
-                WatchEvent::Error(status) => return Err(failure(kube::Error::Api(status), None)),
+                WatchEvent::Error(status) => return Err(failure(kube::Error::Api(status))),
             }
         }
         if started.elapsed() < WATCH { Err(Failure::Conflict) } else { Ok(()) }

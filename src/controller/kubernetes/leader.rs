@@ -19,19 +19,22 @@ use kube::{Api, Client, api::PostParams};
 use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
-use super::{cluster::nonce, request::call};
-use crate::{controller::engine::cluster::Failure, vendor::transport::pace::Fence};
+use crate::{
+    digest::nonce,
+    kube_client::{Failure, lenient::Lenient, request::call},
+    timing,
+    vendor::transport::pace::Fence,
+};
 
 pub const LEASE: &str = "apikey-operator";
-const DURATION: Duration = Duration::from_secs(15);
-const FENCE: Duration = Duration::from_secs(10);
-const _: () = assert!(FENCE.as_secs() < DURATION.as_secs());
+const DURATION: Duration = timing::LEASE.unsigned_abs();
+const FENCE: Duration = timing::FENCE.unsigned_abs();
 const RENEW: Duration = Duration::from_secs(2);
 const POLL: Duration = Duration::from_secs(1);
 const DEADLINE: Duration = Duration::from_secs(4);
 
 pub struct Elector {
-    api: Api<Lease>,
+    api: Api<Lenient<Lease>>,
     identity: String,
     fence: Fence,
     ready: Arc<AtomicBool>,
@@ -100,11 +103,14 @@ impl Elector {
 
     /// Takes or renews the Lease if it can. True if this replica then holds it.
     async fn contend(&mut self, leading: bool) -> Result<bool, Failure> {
-        let mut lease = call(self.api.get_opt(LEASE)).await?.unwrap_or_default();
-        let (started, version) = (Instant::now(), lease.metadata.resource_version.clone());
+        let mut lease =
+            call(self.api.get_opt(LEASE)).await?.map(Lenient::read).transpose()?.unwrap_or_default();
+        let started = Instant::now();
+        let version = lease.metadata.resource_version.clone();
         self.observed.take_if(|(seen, _)| *seen != version);
         let unchanged = self.observed.get_or_insert((version.clone(), started)).1.elapsed();
-        let (spec, now) = (lease.spec.get_or_insert_default(), MicroTime(Timestamp::now()));
+        let spec = lease.spec.get_or_insert_default();
+        let now = MicroTime(Timestamp::now());
         let holder = spec.holder_identity.as_deref().unwrap_or_default();
         if holder != self.identity {
             // Even if it is free again, another replica has led meanwhile, so a leader starts afresh.
@@ -116,8 +122,10 @@ impl Elector {
             spec.acquire_time = Some(now.clone());
             spec.lease_transitions = Some(spec.lease_transitions.map_or(0, |count| count.saturating_add(1)));
         }
-        (spec.renew_time, spec.lease_duration_seconds) = (Some(now), Some(DURATION.as_secs() as i32));
+        spec.renew_time = Some(now);
+        spec.lease_duration_seconds = Some(DURATION.as_secs() as i32);
         lease.metadata.name = Some(LEASE.into());
+        let lease = Lenient::Read(lease);
         match version {
             Some(_) => call(self.api.replace(LEASE, &PostParams::default(), &lease)).await?,
             None => call(self.api.create(&PostParams::default(), &lease)).await?,
@@ -128,11 +136,11 @@ impl Elector {
 
     async fn release(&self) -> Result<(), Failure> {
         loop {
-            let mut lease = call(self.api.get(LEASE)).await?;
+            let mut lease = call(self.api.get(LEASE)).await?.read()?;
             if lease.spec.get_or_insert_default().holder_identity.take().as_ref() != Some(&self.identity) {
                 return Ok(());
             }
-            match call(self.api.replace(LEASE, &PostParams::default(), &lease)).await {
+            match call(self.api.replace(LEASE, &PostParams::default(), &Lenient::Read(lease))).await {
                 Err(Failure::Conflict) => {}
                 other => return other.map(drop),
             }

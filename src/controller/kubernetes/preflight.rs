@@ -9,10 +9,11 @@ use kube::{
     api::{ListParams, PostParams},
 };
 
-use super::{leader::LEASE, request::call};
+use super::leader::LEASE;
 use crate::{
     api::{API_VERSION, GROUP, account::ApiKeyAccount},
-    controller::{engine::cluster::Failure, options::Options},
+    controller::options::Options,
+    kube_client::{Failure, lenient::Lenient, request::call},
     vendor::{ALL_KINDS, Kind},
 };
 
@@ -42,7 +43,8 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
 
     let scopes = options.scopes();
     let mut refused = denied(client, own_needs(home, options)).await.map_err(unreachable)?;
-    let (mut fatal, mut any_open) = (!refused.is_empty(), false);
+    let mut fatal = !refused.is_empty();
+    let mut any_open = false;
     // A tenant can delete a Role, or its whole namespace, and roles can be older than a kind. Neither must
     // stop the other keys.
     for scope in scopes.iter().map(Option::as_deref) {
@@ -67,10 +69,10 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
     }
 
     if let Some(selector) = &options.account_selector {
-        let accounts: Api<ApiKeyAccount> = Api::all(client.clone());
-        call(accounts.list_metadata(&ListParams::default().labels(selector).limit(1))).await.map_err(
-            |failure| format!("--account-selector: {failure}; use a label selector, as in team=orders"),
-        )?;
+        let accounts: Api<Lenient<ApiKeyAccount>> = Api::all(client.clone());
+        call(accounts.list(&ListParams::default().labels(selector).limit(1))).await.map_err(|failure| {
+            format!("--account-selector: {failure}; use a label selector, as in team=orders")
+        })?;
     }
     Ok(())
 }

@@ -6,8 +6,8 @@ use std::{fmt::Debug, sync::Arc};
 use k8s_openapi::api::core::v1::{Namespace, Secret};
 use kube::{
     Api, Client, Resource, ResourceExt,
-    api::ListParams,
-    core::{DeserializeGuard, PartialObjectMeta},
+    api::{ListParams, ObjectMeta},
+    core::PartialObjectMeta,
 };
 use serde::de::DeserializeOwned;
 use tokio_util::sync::CancellationToken;
@@ -19,7 +19,8 @@ use super::{
 use crate::{
     api::{MANAGED, account::ApiKeyAccount},
     controller::{engine::Engine, options::Options},
-    lifecycle::model::object::ObjectId,
+    kube_client::lenient::Lenient,
+    lifecycle::model::object::{ObjectId, version},
     vendor::{ALL_KINDS, Kind, one_line},
 };
 
@@ -51,6 +52,16 @@ fn pages() -> ListParams {
     ListParams::default().limit(100)
 }
 
+const UNDECODABLE: &str = "it cannot be decoded";
+
+fn name(meta: &ObjectMeta) -> &str {
+    meta.name.as_deref().unwrap_or_default()
+}
+
+fn secret_id(meta: &ObjectMeta) -> (String, String) {
+    (meta.namespace.clone().unwrap_or_default(), name(meta).into())
+}
+
 fn unreadable(what: &str, why: &str) {
     tracing::error!("{what} cannot be read and is left alone: {}; upgrade the operator", one_line(why));
 }
@@ -67,14 +78,15 @@ impl Watches<'_> {
     /// kind does not hold up the others.
     fn add<K>(
         &mut self,
-        api: Api<K>,
+        api: Api<Lenient<K>>,
         params: ListParams,
         optional: bool,
         mut tell: impl FnMut(&Arc<Engine>, News<K>) + Send + 'static,
     ) where
         K: Resource + Clone + DeserializeOwned + Debug + Send + Sync + 'static,
     {
-        let (engine, settled) = (self.engine.clone(), CancellationToken::new());
+        let engine = self.engine.clone();
+        let settled = CancellationToken::new();
         self.settled.push(settled.clone());
         self.engine.spawn(follow(api, params, move |news| {
             if matches!(news, News::Listed) || optional && matches!(news, News::Refused | News::Missing) {
@@ -85,11 +97,12 @@ impl Watches<'_> {
     }
 
     fn keys(&mut self, kind: &'static Kind, scope: Option<String>) {
-        let api: Api<StoredKey> = match &scope {
+        let api: Api<Lenient<StoredKey>> = match &scope {
             Some(namespace) => Api::namespaced_with(self.client.clone(), namespace, &kind.resource()),
             None => Api::all_with(self.client.clone(), &kind.resource()),
         };
-        let (resource, mut listed) = (api.resource_url().to_owned(), false);
+        let resource = api.resource_url().to_owned();
+        let mut listed = false;
         self.add(api, pages(), true, move |engine, news| {
             report(engine, scope.as_deref(), &resource, &news);
             match news {
@@ -100,9 +113,8 @@ impl Watches<'_> {
                         Err(error) => unreadable(&id.to_string(), &error.to_string()),
                     }
                 }
-                News::Deleted { namespace, name, .. } => {
-                    engine.key_deleted(&ObjectId { kind, namespace: namespace.into(), name: name.into() });
-                }
+                News::Unreadable(meta) => unreadable(&ObjectId::of(kind, &meta).to_string(), UNDECODABLE),
+                News::Deleted { meta, .. } => engine.key_deleted(&ObjectId::of(kind, &meta)),
                 News::Listing => engine.watch_refused(&resource, false),
                 News::Listed => {
                     listed = true;
@@ -120,43 +132,43 @@ impl Watches<'_> {
     }
 
     fn secrets(&mut self, scope: Option<String>) {
-        let api: Api<Secret> = match &scope {
+        let api: Api<Lenient<Secret>> = match &scope {
             Some(namespace) => Api::namespaced(self.client.clone(), namespace),
             None => Api::all(self.client.clone()),
         };
         self.add(api, pages().labels(MANAGED), scope.is_some(), move |engine, news| {
             report(engine, scope.as_deref(), "secrets", &news);
             match news {
-                News::Listing => engine.secrets_relisted(),
+                News::Listing => engine.secrets_listing(scope.as_deref()),
+                News::Listed => engine.secrets_listed(scope.as_deref()),
                 News::Changed { object, relisted } => engine.secret_changed(object.into(), relisted),
-                News::Deleted { namespace, name, version } => {
-                    engine.secret_deleted(&(namespace, name), version)
-                }
-                _ => {}
+                // Its object then reads it, and says what is wrong.
+                News::Unreadable(meta) => engine.secret_deleted(&secret_id(&meta), Some(version(&meta))),
+                News::Deleted { meta, version } => engine.secret_deleted(&secret_id(&meta), version),
+                News::Refused | News::Missing => {}
             }
         });
     }
 
     fn accounts(&mut self, selector: Option<String>) {
         if selector.is_some() {
-            let api: Api<PartialObjectMeta<ApiKeyAccount>> = Api::all(self.client.clone());
+            let api: Api<Lenient<PartialObjectMeta<ApiKeyAccount>>> = Api::all(self.client.clone());
             self.add(api, pages(), false, |engine, news| match news {
                 News::Changed { object, .. } => engine.account_exists(&object.name_any(), true),
-                News::Deleted { name, .. } => engine.account_exists(&name, false),
+                News::Unreadable(meta) => engine.account_exists(name(&meta), true),
+                News::Deleted { meta, .. } => engine.account_exists(name(&meta), false),
                 _ => {}
             });
         }
-        let api: Api<DeserializeGuard<ApiKeyAccount>> = Api::all(self.client.clone());
+        let api: Api<Lenient<ApiKeyAccount>> = Api::all(self.client.clone());
         self.add(api, ListParams { label_selector: selector, ..pages() }, false, |engine, news| match news {
-            News::Changed { object: DeserializeGuard(Ok(account)), relisted } => {
-                engine.account_changed(account, relisted)
-            }
-            News::Changed { object: DeserializeGuard(Err(bad)), .. } => {
+            News::Changed { object, relisted } => engine.account_changed(object, relisted),
+            News::Unreadable(meta) => {
                 // Its last readable rules must not go on serving.
-                engine.account_deleted(bad.metadata.name.as_deref().unwrap_or_default());
-                unreadable(&format!("ApiKeyAccount {}", bad.metadata.name.unwrap_or_default()), &bad.error);
+                engine.account_deleted(name(&meta));
+                unreadable(&format!("ApiKeyAccount {}", name(&meta)), UNDECODABLE);
             }
-            News::Deleted { name, .. } => engine.account_deleted(&name),
+            News::Deleted { meta, .. } => engine.account_deleted(name(&meta)),
             _ => {}
         });
     }
@@ -164,23 +176,23 @@ impl Watches<'_> {
     /// The Secrets of the operator's namespace, and all namespaces.
     fn surroundings(&mut self) {
         // Small pages, because kubectl keeps a copy of what it applied in an annotation.
-        let api: Api<PartialObjectMeta<Secret>> =
+        let api: Api<Lenient<PartialObjectMeta<Secret>>> =
             Api::namespaced(self.client.clone(), &self.engine.shared.home);
         self.add(api, pages().limit(20), false, |engine, news| match news {
             News::Changed { object, .. } => engine.home_secret_changed(&object.name_any()),
-            News::Deleted { name, .. } => engine.home_secret_changed(&name),
+            News::Unreadable(meta) | News::Deleted { meta, .. } => engine.home_secret_changed(name(&meta)),
             _ => {}
         });
-        let api: Api<PartialObjectMeta<Namespace>> = Api::all(self.client.clone());
+        let api: Api<Lenient<PartialObjectMeta<Namespace>>> = Api::all(self.client.clone());
         self.add(api, pages(), false, |engine, news| match news {
             News::Changed { object, .. } => {
                 engine.namespace_changed(&object.name_any(), Some(object.labels().clone()));
                 engine
                     .namespace_terminating(&object.name_any(), object.metadata.deletion_timestamp.is_some());
             }
-            News::Deleted { name, .. } => {
-                engine.namespace_changed(&name, None);
-                engine.namespace_terminating(&name, false);
+            News::Unreadable(meta) | News::Deleted { meta, .. } => {
+                engine.namespace_changed(name(&meta), None);
+                engine.namespace_terminating(name(&meta), false);
             }
             _ => {}
         });

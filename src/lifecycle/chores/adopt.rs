@@ -8,7 +8,10 @@ use crate::{
         time::whole_seconds,
     },
     lifecycle::{
-        model::{claims::Claim, step::Step},
+        model::{
+            action::{Action, Rank},
+            claims::Claim,
+        },
         rules::{
             admission, contents,
             context::{Context, Outcome, blocked},
@@ -23,9 +26,11 @@ pub fn take_over(cx: &Context) -> Outcome {
     if !cx.adopting() || cx.object.suspended() || cx.expired() {
         return Ok(());
     }
-    let (object, name, entry) = (cx.object, cx.object.secret_name(), cx.object.entry());
+    let object = cx.object;
+    let name = object.secret_name();
+    let entry = object.entry();
     let refuse = |why: &str| blocked(Reason::AdoptionRefused, format!("cannot adopt Secret {name}: {why}"));
-    if let Some(why) = cx.kind.traits().no_adoption {
+    if let Some(why) = cx.traits.no_adoption {
         return refuse(why);
     }
     let account = admission::admitted(cx)?;
@@ -44,11 +49,16 @@ pub fn take_over(cx: &Context) -> Outcome {
     };
     let unproved = "it does not provably hold the whole value of one of this account's keys (only WarpStream and \
                     Cisco offer proof); put the value in it, or delete it and remove spec.adopt";
-    let listing = cx.listing(cx.memo.seen.max(cx.memo.secret_seen.1))?;
+    let listing = cx.listing(cx.memory.seen.max(cx.memory.secret_seen))?;
     let Some(key) = listing.keys().find(|key| key.resembles(&value)) else { return refuse(unproved) };
     // Proof comes first, so that the refusals below tell nothing to someone without the key.
-    let described = match &cx.memo.proof {
-        None => return cx.ask(Step::Prove(key.clone(), value)),
+    let described = match &cx.memory.proof {
+        None => {
+            let prove = Action::Prove(key.clone(), value);
+            cx.unless_failed(&prove.label())?;
+            cx.turn(Rank::FirstKey, "check the key")?;
+            return cx.ask(prove);
+        }
         Some(None) => return refuse(unproved),
         Some(Some(described)) => described,
     };
@@ -69,7 +79,7 @@ pub fn take_over(cx: &Context) -> Outcome {
     admission::admit(cx, permissions)?;
     contents::entries(cx, &key.id, &key.name, &value)?;
     if !object.has_finalizer() {
-        return cx.ask(Step::Hold);
+        return cx.ask(Action::AddFinalizer);
     }
 
     let asked: Vec<_> = object.spec.permissions(account).into_iter().map(|p| p.text).collect();
@@ -88,6 +98,7 @@ pub fn take_over(cx: &Context) -> Outcome {
             fingerprint: if fits { request::fingerprint(object, account) } else { "adopted".into() },
             digest: value.digest(),
             attempt: None,
+            made_for: Some(object.as_owner()),
         });
         status.secret_uid.clone_from(&secret.meta().uid);
         status.last_rotate.clone_from(&object.rotate);

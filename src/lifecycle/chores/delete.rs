@@ -1,10 +1,10 @@
 //! The finalizer, and the chores of an object that is being deleted. They create nothing.
 
-use super::{intent, restore, retire};
+use super::{intent, owner, restore, retire};
 use crate::{
     api::reason::Reason,
     lifecycle::{
-        model::{secret::KeySecret, step::Step},
+        model::{action::Action, secret::KeySecret},
         rules::{
             context::{Chore, Context, Halt, Outcome},
             ownership,
@@ -15,12 +15,21 @@ use crate::{
 pub fn chores(cx: &Context) -> &'static [Chore] {
     match (cx.object.has_finalizer(), cx.object.retained() || ownership::orphaned(cx)) {
         (false, _) => &[],
-        (true, true) => {
-            &[restore::absorb, |cx| cx.live(), disown, intent::settle, intent::sweep, release_retained]
-        }
+        (true, true) => &[
+            owner::disown_keys,
+            restore::absorb,
+            |cx| cx.live(),
+            free_secret,
+            owner::correct_ids,
+            intent::settle,
+            intent::sweep,
+            release_retained,
+        ],
         (true, false) => &[
+            owner::disown_keys,
             restore::absorb,
             restore::await_secret,
+            owner::correct_ids,
             intent::settle,
             intent::sweep,
             retire::revoke_all,
@@ -30,9 +39,9 @@ pub fn chores(cx: &Context) -> &'static [Chore] {
 }
 
 /// Puts back a finalizer that `kubectl replace` dropped, or that a restored manifest lacks.
-pub fn hold(cx: &Context) -> Outcome {
+pub fn keep_finalizer(cx: &Context) -> Outcome {
     match cx.status.started() && !cx.object.has_finalizer() {
-        true => cx.ask(Step::Hold),
+        true => cx.ask(Action::AddFinalizer),
         false => Ok(()),
     }
 }
@@ -49,30 +58,32 @@ pub fn check_owner(cx: &Context) -> Outcome {
 
 fn release(cx: &Context) -> Outcome {
     // A record that is another object's leaves nothing to revoke here.
-    if unfinished(cx, |reason| !matches!(reason, Reason::InvalidRecord | Reason::SecretConflict)) {
+    let has_keys = cx.status.keys().next().is_some();
+    if has_keys || unfinished(cx, |reason| !matches!(reason, Reason::InvalidRecord | Reason::SecretConflict))
+    {
         return Ok(());
     }
     cx.live()?;
     let unabsorbed = cx.status.current.is_none() && cx.record().is_some();
     let left = |secret: &&KeySecret| !unabsorbed && secret.meta().deletion_timestamp.is_none();
-    let Some(secret) = ownership::own_secret(cx).filter(left) else { return cx.ask(Step::Release) };
+    let Some(secret) = ownership::own_secret(cx).filter(left) else { return cx.ask(Action::RemoveFinalizer) };
     // The garbage collector is second best, since an object made again at once would meet the Secret.
-    match cx.ask(Step::DeleteSecret) {
-        Err(Halt::Blocked(_)) if secret.owned_by(cx.object) => cx.ask(Step::Release),
+    match cx.ask(Action::DeleteSecret) {
+        Err(Halt::Blocked(_)) if secret.owned_by(cx.object) => cx.ask(Action::RemoveFinalizer),
         other => other,
     }
 }
 
-/// Under Retain this cannot wait for a suspension to end, or for the deletion, which races the garbage
+/// Takes the owner reference off the Secret. Under Retain that cannot wait for a suspension to end, or for the deletion, which races the garbage
 /// collector.
-pub fn disown(cx: &Context) -> Outcome {
+pub fn free_secret(cx: &Context) -> Outcome {
     let Some(mut secret) =
         cx.secret.filter(|secret| cx.object.retained() && secret.owned_by(cx.object)).cloned()
     else {
         return Ok(());
     };
     ownership::set_owner(&mut secret.inner.metadata, cx.object);
-    cx.ask(Step::WriteSecret(secret))
+    cx.ask(Action::WriteSecret(secret))
 }
 
 /// Retain is the way out when the vendor cannot be reached, so only what will end by itself is
@@ -82,7 +93,7 @@ fn release_retained(cx: &Context) -> Outcome {
         matches!(reason, Reason::SecretWriteRefused | Reason::KubernetesError | Reason::OutcomeUnknown)
     }) {
         true => Ok(()),
-        false => cx.ask(Step::Release),
+        false => cx.ask(Action::RemoveFinalizer),
     }
 }
 

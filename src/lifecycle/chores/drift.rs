@@ -3,15 +3,18 @@
 use jiff::SignedDuration;
 
 use crate::{
-    api::{reason::Reason, status::KeyState},
-    lifecycle::{
-        model::listing::LAG,
-        rules::{
-            admission,
-            context::{Context, Outcome, blocked},
-            health,
-        },
+    api::{
+        reason::Reason,
+        status::{CurrentKey, KeyState},
     },
+    lifecycle::rules::{
+        admission,
+        context::{Context, Outcome, blocked},
+        sighting::locate,
+        trust,
+    },
+    timing::LISTING_LAG,
+    vendor::listing_delay,
 };
 
 /// Lets the rest of a restore arrive, so that the account can tell if most of its keys are missing.
@@ -22,8 +25,9 @@ const FAR_AHEAD: SignedDuration = SignedDuration::from_hours(24 * 365);
 
 /// What is dated far in the future would never be due, or be expected in a listing.
 pub fn mend_times(cx: &Context) -> Outcome {
-    let (status, far) = (cx.status, cx.now + FAR_AHEAD);
-    let intents = status.pending.iter().chain(&status.abandoned).map(|intent| intent.since);
+    let status = cx.status;
+    let far = cx.now + FAR_AHEAD;
+    let intents = status.intents().map(|(_, intent)| intent.since);
     let keys = status
         .current
         .iter()
@@ -46,37 +50,35 @@ pub fn notice(cx: &Context) -> Outcome {
     let set = |state, expires_at| match (state, expires_at) == (key.state, key.expires_at) {
         true => Ok(()),
         false => cx.update_status(|status| {
-            status.current.iter_mut().for_each(|key| (key.state, key.expires_at) = (state, expires_at))
+            status.current = Some(CurrentKey { state, expires_at, ..key.clone() });
         }),
     };
-    if let Some(listed) =
-        account.listing.as_ref().and_then(|listing| listing.find(cx.kind, &key.id, &key.name))
-    {
+    if let Some(listed) = account.listing.and_then(|listing| locate(cx, listing, &key.known()).listed()) {
         return set(KeyState::Live, listed.expires.or(key.expires_at));
     }
     account.listing.iter().try_for_each(|listing| admission::part_exists(cx, listing))?;
     if key.state == KeyState::Restored {
-        let listing = cx.listing(cx.memo.seen)?;
-        if listing.started < cx.memo.seen + GATHERING {
-            if !cx.reached(cx.memo.seen + GATHERING) {
+        let listing = cx.listing(cx.memory.seen)?;
+        if listing.started < cx.memory.seen + GATHERING {
+            if !cx.reached_or_wake(cx.memory.seen + GATHERING) {
                 return blocked(
                     Reason::Restoring,
                     "the restored key is not in the vendor's listing; looking again",
                 );
             }
-            cx.listing(cx.memo.seen + GATHERING)?;
+            cx.listing(cx.memory.seen + GATHERING)?;
         }
     }
-    let due = key.created_at + cx.kind.listing_delay(&account.object.spec);
-    match &account.listing {
+    let due = key.created_at + listing_delay(account.spec);
+    match account.listing {
         Some(listing) if listing.covers(due) => {
-            cx.unless(health::hold(&account.object).as_ref())?;
+            cx.unless(trust::stall(account.status).as_ref())?;
             set(KeyState::Missing, key.expires_at)
         }
         _ => {
             let wanted = cx.kind.lists_expiry && key.expires_at.is_none() || key.state == KeyState::Restored;
-            if wanted && cx.reached(due + LAG) {
-                cx.want_listing(due + LAG);
+            if wanted && cx.reached_or_wake(due + LISTING_LAG) {
+                cx.want_listing(due + LISTING_LAG);
             }
             Ok(())
         }

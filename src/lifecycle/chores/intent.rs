@@ -2,76 +2,91 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::{acls, repair, revocation};
+use super::{deliver::deliver, revocation};
 use crate::{
     api::{
         reason::Reason,
-        status::{CurrentKey, Intent, KeyState, KeyStatus, Refusal},
+        status::{Intent, KeyStatus, Place, Refusal},
         time::whole_seconds,
     },
     lifecycle::{
         model::{
             claims::{Claim, Use},
             listing::Listing,
-            step::{Problem, Step},
+            problem::Problem,
         },
         rules::{
-            contents,
             context::{Context, Outcome, blocked},
-            ownership, request,
+            request,
         },
     },
-    vendor::{Error, Handle, KeyValue, Listed},
+    timing::{FORMER_LEADER, LANDING, VENDOR_CLOCK, WATCHED, WATCHED_EXACT},
+    vendor::{Error, Issued, Listed},
 };
 
-const fn seconds(count: i64) -> SignedDuration {
-    SignedDuration::from_secs(count)
-}
-
-/// A create that has not shown by now is given up, and another may start.
-const LANDING: SignedDuration = seconds(60);
 /// When to look for a create's key, in seconds after its start.
 const SEARCH_TIMES: [i64; 11] = [0, 2, 4, 8, 16, 32, 60, 90, 120, 180, 300];
-/// How long a create that was given up is watched for: briefly if someone else could pick its name.
-const WATCHED_EXACT: SignedDuration = seconds(300);
-const WATCHED: SignedDuration = seconds(86_400);
 const MOST_WATCHED: usize = 5;
-/// How far the vendor's clock may be from ours. A random name needs less help from the time.
-const SKEW_EXACT: SignedDuration = seconds(120);
-const SKEW: SignedDuration = seconds(86_400);
-/// How long another replica that started the create may need to finish it.
-const GRACE: SignedDuration = seconds(10);
-/// An intent this young was itself a live check of the object.
-const JUST_WRITTEN: SignedDuration = seconds(3);
 
 pub fn settle(cx: &Context) -> Outcome {
     let Some(intent) = &cx.status.pending else { return Ok(()) };
-    match cx.attempt(intent).map(|attempt| (&attempt.outcome, attempt.ended)) {
-        Some((Some(Ok(issued)), ended)) => {
-            deliver(cx, intent, &issued.id, issued.reference.clone(), &issued.value, ended)
-        }
+    if let Some(issued) = cx.issued() {
+        return match &intent.id {
+            Some(id) => accept(cx, intent, Issued { id: id.clone(), ..issued.clone() }),
+            None if is_anothers(cx, &issued.id, intent) => {
+                recover(cx, intent, "the reply has another key's id")
+            }
+            None => accept(cx, intent, issued.clone()),
+        };
+    }
+    let refuse = |status: &mut KeyStatus, Problem { reason, message }| {
+        let request = request::request_hash(cx, intent);
+        status.refusal = Some(Refusal { at: whole_seconds(cx.now), request, reason, message });
+    };
+    match cx.attempt(intent).map(|attempt| &attempt.outcome) {
         // Noted first, so that no other key is asked for once this one is dealt with.
-        Some((Some(Err(error)), _)) if error.is_misread() && cx.status.refusal.is_none() => {
+        Some(Some(Err(error))) if error.is_misread() && cx.status.refusal.is_none() => {
             cx.update_status(|status| {
                 let message =
                     format!("cannot create the key: {error}; correct the account, and it is tried again");
-                let (at, request) = (whole_seconds(cx.now), request::request_hash(cx, intent));
-                status.refusal = Some(Refusal { at, request, reason: Reason::InvalidAccount, message });
+                refuse(status, Problem::new(Reason::InvalidAccount, message));
+                let id = cx.findings.misnamed_id.clone();
+                status.pending = Some(Intent { misnamed: id.is_some(), id, ..intent.clone() });
             })
         }
-        Some((Some(Err(Error::Unknown(why))), _)) => recover(cx, intent, why),
-        Some((outcome, _)) => cx.update_status(|status| {
+        Some(Some(Err(Error::Unknown(why)))) => recover(cx, intent, why),
+        Some(outcome) => cx.update_status(|status| {
             withdraw(status);
             if let Some(Err(error @ (Error::Refused { .. } | Error::NameTaken(_) | Error::Rejected(_)))) =
                 outcome
             {
-                let Problem { reason, message } = Problem::of_vendor("create the key", error);
-                let request = request::request_hash(cx, intent);
-                status.refusal = Some(Refusal { at: whole_seconds(cx.now), request, reason, message });
+                refuse(status, Problem::of_vendor("create the key", error));
             }
         }),
         None => recover(cx, intent, "the operator stopped while it waited for the vendor"),
     }
+}
+
+/// Whether the id of a key that was just made is known already, as it cannot be where ids are never used again.
+fn is_anothers(cx: &Context, id: &str, intent: &Intent) -> bool {
+    let listed = cx.believed().and_then(|listing| listing.get(id)).is_some_and(|key| key.name != intent.name);
+    !cx.traits.reuses_ids && (listed || cx.claims.any(Claim::key(cx.object, id, &intent.name)))
+}
+
+/// Notes the key that the intent has made, and has it delivered.
+fn accept(cx: &Context, intent: &Intent, key: Issued) -> Outcome {
+    // Two creates of one name can both point to one key. It must not then replace itself.
+    if cx.delivered(&key.id, &intent.name).is_some() {
+        return cx.update_status(|status| drop(withdraw(status)));
+    }
+    if intent.id.is_none() {
+        let made = Intent { id: Some(key.id), reference: key.reference, ..intent.clone() };
+        return cx.update_status(|status| status.pending = Some(made));
+    }
+    if cx.object.deleting || cx.expired() {
+        return abandon(cx, &key.id, cx.now);
+    }
+    deliver(cx, intent, &key)
 }
 
 /// Drops the pending intent, which made no key and so does not count against the ceiling.
@@ -93,93 +108,13 @@ fn abandon(cx: &Context, id: &str, revoke_after: Timestamp) -> Outcome {
     })
 }
 
-/// Two creates of one name can both point to one key. It must not then replace or revoke itself.
-fn delivered(cx: &Context, id: &str, name: &str) -> bool {
-    cx.status.unrevoked().is_some_and(|key| key.is(id, name))
-        || cx.status.retiring.iter().any(|old| old.is(id, name))
-}
-
-/// Writes the new key to the Secret. The status then follows from the Secret's record.
-fn deliver(
-    cx: &Context,
-    intent: &Intent,
-    id: &str,
-    reference: Option<String>,
-    value: &KeyValue,
-    made: Timestamp,
-) -> Outcome {
-    if delivered(cx, id, &intent.name) {
-        return cx.update_status(|status| drop(withdraw(status)));
-    }
-    if intent.id.is_none() {
-        return cx.update_status(|status| {
-            status.pending = Some(Intent { id: Some(id.into()), reference, ..intent.clone() })
-        });
-    }
-    if cx.object.deleting || cx.expired() {
-        return abandon(cx, id, cx.now);
-    }
-    reference.iter().try_for_each(|reference| acls::grant(cx, reference))?;
-    let made = settled(cx, intent)?.unwrap_or(made);
-    if cx.now > intent.since + JUST_WRITTEN || !cx.facts.probed {
-        cx.live()?;
-    }
-    ownership::secret_writable(cx)?;
-    // Later than the key before it whatever the clocks say, since records are ordered by this.
-    let earliest = cx
-        .status
-        .current
-        .as_ref()
-        .map_or(Timestamp::MIN, |old| old.created_at + SignedDuration::from_millis(1));
-    let key = CurrentKey {
-        id: id.into(),
-        name: intent.name.clone(),
-        reference,
-        created_at: whole_seconds(made).max(earliest),
-        expires_at: None,
-        state: KeyState::Live,
-        fingerprint: intent.fingerprint.clone(),
-        digest: value.digest(),
-        attempt: Some(intent.attempt.clone()),
-    };
-    let status = cx.changed(|status| {
-        status.retiring.extend(status.current.as_ref().map(|old| old.retired(cx.now)));
-        status.last_rotate = intent.rotate.clone().or(status.last_rotate.take());
-    });
-    cx.ask(Step::WriteSecret(contents::desired_secret(cx, &status, &key, value)?))
-}
-
-/// Keeps a replacement out of the Secret for the account's settleTime. Gives the time at which the key
-/// was complete, if there is such a wait.
-fn settled(cx: &Context, intent: &Intent) -> Outcome<Option<Timestamp>> {
-    if cx.settle_time().is_zero() {
-        return Ok(None);
-    }
-    let Some(complete) = intent.completed_at.filter(|time| Some(*time) >= cx.status.acls_written_at) else {
-        let completed_at = Some(cx.now).max(cx.status.acls_written_at);
-        return cx.update_status(|status| status.pending = Some(Intent { completed_at, ..intent.clone() }));
-    };
-    let due = complete + cx.settle_time();
-    let can_be_put_back = |key: &CurrentKey| {
-        key.state == KeyState::Live
-            && cx.in_secret(key).is_none()
-            && !matches!(repair::value_of(cx, key), Ok(None))
-    };
-    let has_old_key = cx.working_key().is_some() || cx.status.current.as_ref().is_some_and(can_be_put_back);
-    if has_old_key && !cx.reached(due) {
-        let message = format!(
-            "key {} is made, and goes into the Secret at {} (the account's settleTime)",
-            intent.name,
-            whole_seconds(due)
-        );
-        return blocked(Reason::Creating, message);
-    }
-    Ok(Some(complete))
-}
-
 /// The outcome is unknown, so only a listing can tell.
 fn recover(cx: &Context, intent: &Intent, why: &str) -> Outcome {
     let attempt = cx.attempt(intent);
+    // A cache may not show the reply that the last leader has left on the Secret.
+    if attempt.is_none() && cx.secret.is_some() {
+        cx.live()?;
+    }
     let listing = cx.listing(last_search(cx, intent).max(attempt.map_or(Timestamp::MIN, |a| a.ended)))?;
     let unknown = || {
         let message = format!(
@@ -200,8 +135,8 @@ fn recover(cx: &Context, intent: &Intent, why: &str) -> Outcome {
             }
         });
     };
-    let grace = if attempt.is_some() { cx.now } else { intent.since + GRACE };
-    if intent.exact && intent.id.is_none() && !cx.reached(grace) {
+    let grace = if attempt.is_some() { cx.now } else { intent.since + FORMER_LEADER };
+    if intent.exact && intent.id.is_none() && !cx.reached_or_wake(grace) {
         return unknown();
     }
     // An earlier create of the same name may be what landed, with other settings.
@@ -215,26 +150,33 @@ fn recover(cx: &Context, intent: &Intent, why: &str) -> Outcome {
     let certain = intent.id.is_some()
         || !intent.exact
         || key.permissions.is_some() && key.created.is_some() && !contested;
-    match &key.value {
-        Some(value) if certain => deliver(cx, intent, &key.id, intent.reference.clone(), value, cx.now),
-        _ => abandon(cx, &key.id, if attempt.is_some() { cx.now } else { cx.now + GRACE }),
+    let listed = key.value.clone().map(|value| Issued {
+        id: String::new(),
+        reference: intent.reference.clone(),
+        value,
+        expires: None,
+    });
+    match cx.issued().cloned().or(listed).filter(|_| certain) {
+        Some(issued) => accept(cx, intent, Issued { id: key.id.clone(), ..issued }),
+        None => abandon(cx, &key.id, if attempt.is_some() { cx.now } else { cx.now + FORMER_LEADER }),
     }
 }
 
 /// The last time at which the intent's key was due to be looked for.
 fn last_search(cx: &Context, intent: &Intent) -> Timestamp {
-    let times = SEARCH_TIMES.into_iter().map(|after| intent.since + seconds(after));
-    times.take_while(|time| cx.reached(*time)).last().unwrap_or(intent.since)
+    let times = SEARCH_TIMES.into_iter().map(|after| intent.since + SignedDuration::from_secs(after));
+    times.take_while(|time| cx.reached_or_wake(*time)).last().unwrap_or(intent.since)
 }
 
 /// The key whose name, grants and time all fit the intent, and which nobody claims.
 fn made_by<'a>(cx: &Context, listing: &'a Listing, intent: &'a Intent) -> Option<&'a Listed> {
     if let Some(id) = &intent.id {
-        return listing.find(cx.kind, id, &intent.name);
+        return listing.get(id).filter(|key| key.name == intent.name);
     }
     let in_time = |key: &Listed| match (key.created, intent.exact) {
-        (Some(at), true) => intent.since - SKEW_EXACT <= at && at <= intent.since + WATCHED_EXACT,
-        (Some(at), false) => intent.since - SKEW <= at,
+        (Some(at), true) => intent.since - VENDOR_CLOCK <= at && at <= intent.since + WATCHED_EXACT,
+        // A random name needs little help from the time.
+        (Some(at), false) => intent.since - WATCHED <= at,
         (None, _) => true,
     };
     let same_grants = |key: &Listed| {
@@ -252,32 +194,26 @@ fn made_by<'a>(cx: &Context, listing: &'a Listing, intent: &'a Intent) -> Option
 /// Revokes the keys of creates that were given up.
 pub fn sweep(cx: &Context) -> Outcome {
     for (index, intent) in cx.status.abandoned.iter().enumerate() {
-        let forget = |status: &mut KeyStatus| drop(status.abandoned.remove(index));
-        if let Some(id) = &intent.id {
-            if delivered(cx, id, &intent.name) {
+        let forget = |status: &mut KeyStatus| status.remove(Place::Abandoned(index));
+        if let Some(key) = intent.known(Place::Abandoned(index)) {
+            if cx.delivered(key.id, key.name).is_some_and(|own| own.name == key.name) {
                 return cx.update_status(forget);
             }
-            if !cx.reached(intent.revoke_after.unwrap_or_default()) {
+            if !cx.reached_or_wake(intent.revoke_after.unwrap_or_default()) {
                 let message =
                     format!("key {} was made but its value was lost; it is about to be revoked", intent.name);
                 return blocked(Reason::OutcomeUnknown, message);
             }
-            let key =
-                Handle { id: id.clone(), name: intent.name.clone(), reference: intent.reference.clone() };
-            return revocation::revoke(
-                cx,
-                key,
-                intent.revoke_after.unwrap_or(intent.since + LANDING),
-                |status| {
-                    forget(status);
-                    // That key may be what held the name.
-                    status.refusal.take_if(|refusal| refusal.reason == Reason::NameTaken);
-                },
-            );
+            revocation::revoke(cx, &key)?;
+            return cx.update_status(|status| {
+                forget(status);
+                // That key may be what held the name.
+                status.refusal.take_if(|refusal| refusal.reason == Reason::NameTaken);
+            });
         }
         // A last search, before the finalizer goes and nobody is left to watch.
         let searched =
-            last_search(cx, intent).max(if cx.object.deleting { cx.memo.seen } else { Timestamp::MIN });
+            last_search(cx, intent).max(if cx.object.deleting { cx.memory.seen } else { Timestamp::MIN });
         if cx.object.deleting {
             cx.listing(searched)?;
         }
@@ -293,9 +229,10 @@ pub fn sweep(cx: &Context) -> Outcome {
             return cx.update_status(|status| {
                 // An exact name may be another create's too, and then this one can still land.
                 status.abandoned.extend(intent.exact.then(|| intent.clone()));
-                status.abandoned[index].id = Some(key.id.clone());
+                let found = &mut status.abandoned[index];
+                found.id = Some(key.id.clone());
                 // Or another replica could take its own, older listing for proof that the key is gone.
-                status.abandoned[index].revoke_after = cx.kind.traits().reuses_ids.then_some(cx.now);
+                found.revoke_after = Some(cx.now);
             });
         }
         if listing.started >= intent.since + if intent.exact { WATCHED_EXACT } else { WATCHED } {

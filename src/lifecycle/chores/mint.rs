@@ -2,18 +2,18 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::{repair, restore};
+use super::{acls, repair, restore};
 use crate::{
     api::{
         account::AccountSpec,
         reason::Reason,
-        status::{CurrentKey, Intent, KeyState, Minted, READY, condition},
+        status::{CurrentKey, Intent, KeyState, KeyStatus, Minted, READY, condition},
         time::whole_seconds,
     },
     lifecycle::{
         model::{
+            action::{Action, Rank},
             claims::{Claim, Use},
-            step::Step,
         },
         rules::{
             admission, contents,
@@ -21,6 +21,7 @@ use crate::{
             names, ownership, report, request, schedule,
         },
     },
+    timing::{AFTER_REFUSED_GRANT, NAME_CHECK},
     vendor::KeyValue,
 };
 
@@ -29,8 +30,8 @@ const HOUR: SignedDuration = SignedDuration::from_hours(1);
 const CEILING: u16 = 30;
 const SCHEDULED_CEILING: u16 = 20;
 const MOST_RETIRING: usize = 10;
-/// How old the listing that shows a name to be free may be, beyond what the account's pace takes.
-const NAME_CHECK: SignedDuration = SignedDuration::from_secs(10);
+/// The pause after the vendor has rejected the credential, which the account's listing soon confirms or refutes.
+const AFTER_REJECTION: SignedDuration = SignedDuration::from_mins(1);
 
 #[derive(PartialEq)]
 enum Need {
@@ -53,7 +54,7 @@ fn need(cx: &Context, fingerprint: &str) -> Outcome<Option<Need>> {
         Some(key) if key.state == KeyState::Live => key,
         _ => return Ok(Some(Need::Now)),
     };
-    let due = |time: Option<Timestamp>| time.is_some_and(|time| cx.reached(time));
+    let due = |time: Option<Timestamp>| time.is_some_and(|time| cx.reached_or_wake(time));
     if key.fingerprint != fingerprint
         || cx.object.rotation_request().is_some()
         || due(schedule::expiring(cx.object, key))
@@ -68,7 +69,8 @@ fn need(cx: &Context, fingerprint: &str) -> Outcome<Option<Need>> {
 }
 
 pub fn replace(cx: &Context) -> Outcome {
-    let (object, status) = (cx.object, cx.status);
+    let object = cx.object;
+    let status = cx.status;
     if object.suspended() || cx.expired() || status.pending.is_some() || cx.adopting() {
         return Ok(());
     }
@@ -95,6 +97,8 @@ pub fn replace(cx: &Context) -> Outcome {
         reference: None,
         completed_at: None,
         revoke_after: None,
+        made_for: Some(object.as_owner()),
+        misnamed: false,
     };
 
     if cx.secret.is_some() && ownership::own_secret(cx).is_none() {
@@ -102,9 +106,10 @@ pub fn replace(cx: &Context) -> Outcome {
     }
     ownership::secret_writable(cx)?;
     // Built again only to be sent, since it is the dearest part of a decision.
-    let trial = (!cx.facts.probed).then(|| trial_secret(cx, account, &intent)).transpose()?;
+    let trial = (!cx.findings.dry_run_passed).then(|| trial_secret(cx, account, &intent)).transpose()?;
     restore::await_secret(cx)?;
     admission::account_serves(cx)?;
+    acls::are_known(cx, cx.listing(Timestamp::MIN)?)?;
     if let Some(why) = object.spec.needs_workspace()
         && cx.listing(Timestamp::MIN)?.workspace.is_none()
     {
@@ -114,39 +119,43 @@ pub fn replace(cx: &Context) -> Outcome {
     if intent.exact {
         name_free(cx, &intent.name)?;
     }
-    if let Some(refusal) =
-        status.refusal.as_ref().filter(|refusal| refusal.request == request::request_hash(cx, &intent))
-    {
-        let pause =
-            SignedDuration::from_mins(if refusal.reason == Reason::CredentialRejected { 1 } else { 15 });
-        // A reply that the account does not describe would cost a key at each try.
-        if refusal.reason == Reason::InvalidAccount || !cx.reached(refusal.at + pause) {
-            return blocked(refusal.reason, &refusal.message);
-        }
+    unless_refused(cx, &intent)?;
+    cx.unless_failed(Action::CREATE)?;
+    // A Secret that is refused keeps its object out of the line for the rest of the pass.
+    trial.iter().try_for_each(|dry_run| cx.unless_failed(&dry_run.label()))?;
+    let rank = if status.current.is_some() { Rank::Replacement } else { Rank::FirstKey };
+    // Before the object joins the line and when its turn comes, but not while it waits.
+    if intent.exact && !cx.findings.turns.contains_key(&rank) {
+        cx.recent_listing(NAME_CHECK)?;
     }
-    if let Some(problem) = cx.facts.failed.get(Step::CREATE) {
-        return Err(problem.clone().into());
-    }
-    // First, so that an object which is stalled on its Secret costs the vendor no calls.
-    if let Some(trial) = trial {
-        return cx.ask(trial);
-    }
-    if !cx.facts.reserved {
-        if intent.exact {
-            cx.recent_listing(NAME_CHECK)?;
-        }
-        return cx.ask(Step::Reserve);
+    cx.turn(rank, "create the key")?;
+    if let Some(dry_run) = trial {
+        return cx.ask(dry_run);
     }
     if !object.has_finalizer() {
-        return cx.ask(Step::Hold);
+        return cx.ask(Action::AddFinalizer);
     }
-    let mut status = report::creating(cx);
-    (status.pending, status.minted, status.refusal) = (Some(intent), Some(minted), None);
-    cx.ask(Step::Create { status, request: object.spec.request(account) })
+    let status =
+        KeyStatus { pending: Some(intent), minted: Some(minted), refusal: None, ..report::creating(cx) };
+    cx.ask(Action::Create { status, request: object.spec.request(account), rank })
+}
+
+/// Stops for a while at the vendor's refusal of this very request.
+fn unless_refused(cx: &Context, intent: &Intent) -> Outcome {
+    let refusal =
+        cx.status.refusal.as_ref().filter(|refusal| refusal.request == request::request_hash(cx, intent));
+    let Some(refusal) = refusal else { return Ok(()) };
+    let pause =
+        if refusal.reason == Reason::CredentialRejected { AFTER_REJECTION } else { AFTER_REFUSED_GRANT };
+    // A reply that the account does not describe would cost a key at each try.
+    if refusal.reason == Reason::InvalidAccount || !cx.reached_or_wake(refusal.at + pause) {
+        return blocked(refusal.reason, &refusal.message);
+    }
+    Ok(())
 }
 
 /// The Secret with a stand-in for the key, which finds template errors and refused writes early.
-fn trial_secret(cx: &Context, account: &AccountSpec, intent: &Intent) -> Outcome<Step> {
+fn trial_secret(cx: &Context, account: &AccountSpec, intent: &Intent) -> Outcome<Action> {
     let sample = "x".repeat(128);
     let public =
         cx.kind.public_entry.filter(|_| cx.object.spec.has_public_half(account)).map(|_| sample.clone());
@@ -161,8 +170,9 @@ fn trial_secret(cx: &Context, account: &AccountSpec, intent: &Intent) -> Outcome
         fingerprint: intent.fingerprint.clone(),
         digest: value.digest(),
         attempt: None,
+        made_for: intent.made_for.clone(),
     };
-    contents::desired_secret(cx, cx.status, &key, &value).map(Step::Probe)
+    contents::desired_secret(cx, cx.status, &key, &value).map(Action::DryRun)
 }
 
 /// The count of keys minted, with the next one.
@@ -176,7 +186,7 @@ fn within_limits(cx: &Context, need: &Need) -> Outcome<Minted> {
     let hour = cx.status.minted.filter(|minted| cx.now < minted.since + HOUR);
     let Minted { since, count } = hour.unwrap_or(Minted { since: whole_seconds(cx.now), count: 0 });
     if count >= if *need == Need::Scheduled { SCHEDULED_CEILING } else { CEILING }
-        && !cx.reached(since + HOUR)
+        && !cx.reached_or_wake(since + HOUR)
     {
         let message = format!(
             "{count} keys were made within an hour, so the next waits until {}; find what keeps asking for one",
@@ -187,10 +197,11 @@ fn within_limits(cx: &Context, need: &Need) -> Outcome<Minted> {
     Ok(Minted { since, count: count + 1 })
 }
 
-/// Without this, a lost refusal would make someone else's key look like the one we asked for.
+/// Passes if no key has the name. Otherwise a lost refusal would make someone else's key look like the one we asked for.
 fn name_free(cx: &Context, name: &str) -> Outcome {
     let claimed = |how| cx.claims.rival(Claim::name(cx.object, name, how), cx.object).is_some();
-    if claimed(Use::Key) || claimed(Use::Pending) || cx.listing(cx.memo.seen)?.named(name).next().is_some() {
+    if claimed(Use::Key) || claimed(Use::Pending) || cx.listing(cx.memory.seen)?.named(name).next().is_some()
+    {
         // The name is watched from here on, so there is no need to wait the refusal out.
         if cx.status.refusal.as_ref().is_some_and(|refusal| refusal.reason == Reason::NameTaken) {
             return cx.update_status(|status| status.refusal = None);

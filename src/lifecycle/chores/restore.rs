@@ -1,7 +1,6 @@
 //! Takes what the Secret's record knows and the status does not. That finishes every create, and
 //! it is all that a restore from backup needs.
 
-use jiff::SignedDuration;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::ObjectMeta;
 
 use crate::{
@@ -10,39 +9,34 @@ use crate::{
         status::{CurrentKey, KeyState, KeyStatus, RetiringKey},
     },
     lifecycle::{
-        model::{claims::Claim, record::Record, secret::KeySecret, step::Step},
+        model::{action::Action, record::Record, secret::KeySecret},
         rules::{
             context::{Context, Outcome, blocked},
-            ownership,
+            ownership, request,
+            sighting::locate,
         },
     },
+    timing::{SECRET_MAY_FOLLOW, WRITE_DEADLINE},
 };
-
-/// How long a restored object waits for its Secret.
-const AHEAD: SignedDuration = SignedDuration::from_secs(30);
-/// The longest that a write of the Secret can take.
-const WRITE: SignedDuration = SignedDuration::from_secs(10);
 
 pub fn absorb(cx: &Context) -> Outcome {
     let status = cx.status;
-    if cx.secret.is_none() && (status.current.is_some() || may_be_restored(cx)) && cx.facts.read.is_none() {
+    if cx.secret.is_none() && (status.current.is_some() || may_be_restored(cx)) && cx.findings.read.is_none()
+    {
         cx.live()?;
     }
     let Some(record) = cx.record() else { return Ok(()) };
     let key = &record.current;
-    let ours =
-        status.pending.iter().chain(&status.abandoned).any(|i| Some(&i.attempt) == key.attempt.as_ref());
-    let newer = status
-        .current
-        .as_ref()
-        .is_none_or(|current| !current.is(&key.id, &key.name) && current.created_at < key.created_at);
-    if !(ours || newer) || status.retiring.iter().any(|old| old.is(&key.id, &key.name)) {
+    let ours = status.intents().any(|(_, intent)| Some(&intent.attempt) == key.attempt.as_ref());
+    let newer = status.current.as_ref().is_none_or(|current| current.created_at < key.created_at);
+    if !(ours || newer) || status.keys().any(|known| known.digest == Some(&key.digest)) {
         return Ok(());
     }
     if !ours {
         ownership::secret_unclaimed(cx)?;
         cx.live()?;
-        if claimed(cx, &key.id, &key.name) {
+        is_of_this_part(cx, key)?;
+        if cx.rival_for(&key.id, &key.name).is_some() {
             let message =
                 "another object manages the key in this Secret's record; delete the Secret to get a new key";
             return blocked(Reason::InvalidRecord, message);
@@ -51,26 +45,40 @@ pub fn absorb(cx: &Context) -> Outcome {
     cx.update_status(|status| take(cx, status, record, ours))
 }
 
-fn claimed(cx: &Context, id: &str, name: &str) -> bool {
-    cx.claims.rival(Claim::key(cx.object, id, name), cx.object).is_some()
+/// A record is signed for a namespace and a name, and an object can come back under those for another cluster.
+fn is_of_this_part(cx: &Context, key: &CurrentKey) -> Outcome {
+    let Some(field) = cx.traits.part_field else { return Ok(()) };
+    let place = match &key.made_for {
+        Some(owner) if cx.object.may_own(Some(owner)) => return Ok(()),
+        Some(owner) => owner.part.as_deref().unwrap_or_default(),
+        // Earlier releases did not record the part, but the request names it, and a listing can show the key.
+        None if key.fingerprint == request::fingerprint(cx.object, cx.account()?.spec) => return Ok(()),
+        None if locate(cx, cx.listing(cx.memory.seen)?, &key.known()).listed().is_some() => return Ok(()),
+        None => "another cluster, or is gone",
+    };
+    let message = format!(
+        "the Secret holds key {}, which is in {place}; recreate this object with that spec.{field}, or revoke the \
+         key at the vendor and delete the Secret",
+        key.name
+    );
+    blocked(Reason::InvalidRecord, message)
 }
 
 fn take(cx: &Context, status: &mut KeyStatus, record: &Record, ours: bool) {
     let key = &record.current;
-    let (issued, written) = (cx.issued(), cx.secret.and_then(|secret| secret.written));
+    let written = cx.secret.and_then(|secret| secret.written);
+    let has = |status: &KeyStatus, digest: &str| status.retiring.iter().any(|known| known.digest == digest);
     for old in &record.retiring {
-        if status.retiring.iter().any(|known| known.is(&old.id, &old.name)) || claimed(cx, &old.id, &old.name)
-        {
+        if has(status, &old.digest) || !ours && cx.rival_for(&old.id, &old.name).is_some() {
             continue;
         }
         // The record was dated before the write that switched the Secret.
-        let switched = (old.retired_at + WRITE).min(cx.now).max(written.filter(|_| ours).unwrap_or_default());
+        let switched =
+            (old.retired_at + WRITE_DEADLINE).min(cx.now).max(written.filter(|_| ours).unwrap_or_default());
         status.retiring.push(RetiringKey { retired_at: switched.max(old.retired_at), ..old.clone() });
     }
     match &status.current {
-        Some(old) if !status.retiring.iter().any(|known| known.is(&old.id, &old.name)) => {
-            status.retiring.push(old.retired(cx.now))
-        }
+        Some(old) if !has(status, &old.digest) => status.retiring.push(old.retired(cx.now)),
         Some(_) => {}
         None if ours => {}
         None => status.last_revoke_previous.clone_from(&cx.object.revoke_previous),
@@ -79,7 +87,10 @@ fn take(cx: &Context, status: &mut KeyStatus, record: &Record, ours: bool) {
     status.abandoned.retain(|intent| Some(&intent.attempt) != key.attempt.as_ref());
     status.current = Some(CurrentKey {
         state: if ours { KeyState::Live } else { KeyState::Restored },
-        expires_at: issued.filter(|issued| issued.id == key.id).and_then(|issued| issued.expires),
+        expires_at: cx
+            .issued()
+            .filter(|issued| issued.value.digest() == key.digest)
+            .and_then(|issued| issued.expires),
         ..key.clone()
     });
     status.last_rotate.clone_from(&record.last_rotate);
@@ -89,21 +100,22 @@ fn take(cx: &Context, status: &mut KeyStatus, record: &Record, ours: bool) {
 
 /// The Secret that the garbage collector took, unless it is known to be of no use to this object.
 pub fn rescuable<'a>(cx: &'a Context) -> Option<&'a KeySecret> {
-    let secret = cx.memo.collected.as_deref().filter(|_| cx.secret.is_none())?;
-    let Record { current: key, retiring, .. } = cx.signer.open(cx.object, secret.record()?)?;
+    let secret = cx.memory.collected.as_deref().filter(|_| cx.secret.is_none())?;
+    let record = cx.signer.open(cx.object, secret.record()?)?;
+    let key = &record.current;
     let fits = match &cx.status.current {
         // The status has the rest of what the record says, so only the value is worth putting back.
         Some(current) => {
-            current.is(&key.id, &key.name)
+            current.digest == key.digest
                 && current.state != KeyState::Revoked
                 && secret.find(cx.object, &key.digest).is_some()
         }
-        None => cx.status.pending.is_none() && !claimed(cx, &key.id, &key.name),
+        None => cx.status.pending.is_none() && cx.rival_for(&key.id, &key.name).is_none(),
     };
-    let all_gone = cx.believed().filter(|listing| listing.started >= cx.memo.seen).is_some_and(|listing| {
-        let mut keys = retiring.iter().map(|old| (&old.id, &old.name)).chain([(&key.id, &key.name)]);
-        keys.all(|(id, name)| listing.find(cx.kind, id, name).is_none())
-    });
+    let all_gone = cx
+        .believed()
+        .filter(|listing| listing.started >= cx.memory.seen)
+        .is_some_and(|listing| record.keys().all(|key| locate(cx, listing, &key).listed().is_none()));
     (fits && !all_gone).then_some(secret)
 }
 
@@ -111,22 +123,25 @@ pub fn rescuable<'a>(cx: &'a Context) -> Option<&'a KeySecret> {
 pub fn rescue(cx: &Context) -> Outcome {
     let Some(mut secret) = rescuable(cx).cloned() else { return Ok(()) };
     ownership::secret_unclaimed(cx)?;
-    cx.listing(cx.memo.seen)?;
+    cx.listing(cx.memory.seen)?;
     cx.live()?;
     let ObjectMeta { name, namespace, labels, annotations, .. } = secret.inner.metadata;
     secret.inner.metadata = ObjectMeta { name, namespace, labels, annotations, ..ObjectMeta::default() };
-    cx.ask(Step::WriteSecret(secret))
+    cx.ask(Action::WriteSecret(secret))
 }
 
 /// The finalizer came with the manifest, and not from this operator's work on this object.
 fn may_be_restored(cx: &Context) -> bool {
     let status = cx.status;
-    cx.object.has_finalizer() && !cx.memo.added_finalizer && !status.started() && status.minted.is_none()
+    cx.object.has_finalizer() && !cx.memory.added_finalizer && !status.started() && status.minted.is_none()
 }
 
 /// A restore may put the object back before its Secret.
 pub fn await_secret(cx: &Context) -> Outcome {
-    if may_be_restored(cx) && cx.secret.is_none() && !cx.reached(cx.object.created + AHEAD) {
+    if may_be_restored(cx)
+        && cx.secret.is_none()
+        && !cx.reached_or_wake(cx.object.created + SECRET_MAY_FOLLOW)
+    {
         return blocked(
             Reason::Restoring,
             "the object looks restored from a backup; waiting up to 30s for its Secret",

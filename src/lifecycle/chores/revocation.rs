@@ -1,103 +1,142 @@
 //! The revocation of one key, for every chore that ends a key.
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 
 use super::acls;
 use crate::{
-    api::{reason::Reason, status::KeyStatus},
+    api::{
+        reason::Reason,
+        status::{KnownKey, Place},
+    },
     lifecycle::{
         model::{
-            listing::{LAG, LONGEST_LAG, Listing},
-            snapshot::Refused,
-            step::Step,
+            action::{Action, Rank},
+            listing::Listing,
+            memory::Revocation,
         },
-        rules::context::{Context, Outcome, blocked},
+        rules::{
+            context::{Context, Halt, Outcome, blocked},
+            ownership,
+            sighting::{Sighting, locate, look_for},
+        },
     },
-    vendor::{Handle, Kind},
+    timing::{AFTER_FALSE_GONE, AFTER_REFUSED_REVOCATION, LISTING_LAG, LONGEST_LISTING_LAG},
+    vendor::{Handle, listing_delay},
 };
 
-/// The pause after a refused revocation, so that retries do not use up the account's pace.
-const AFTER_REFUSAL: SignedDuration = SignedDuration::from_mins(2);
-/// The pause after a key was said to be gone and is still listed.
-const AFTER_FALSE_GONE: SignedDuration = SignedDuration::from_secs(20);
-/// How old the listing may be which shows that an id is still this key's.
-const ID_CHECK: SignedDuration = SignedDuration::from_secs(5);
+/// A longer id is no counter's, which would soon give it to another key.
+const LONGEST_COUNTED_ID: usize = 12;
 
-/// The present credential's last refusal to revoke the key.
-fn refusal<'a>(cx: &Context<'a>, key: &Handle) -> Option<&'a Refused> {
-    let link = &cx.account?.link;
-    cx.memo.refused.get(&cx.kind.identity(&key.id, &key.name)).filter(|refused| refused.link == *link)
+/// Passes once the key is gone, with its ACLs.
+pub fn revoke(cx: &Context, key: &KnownKey) -> Outcome {
+    if !is_gone(cx, key)? && may_be_valid(cx, key)? {
+        let handle =
+            Handle { id: key.id.into(), name: key.name.into(), reference: key.reference.map(Into::into) };
+        let action = Action::Revoke(handle);
+        ownership::uncontested(cx, key)?;
+        cx.unless_failed(&action.label())?;
+        cx.turn(Rank::Revocation, &format!("revoke key {}", key.name))?;
+        cx.live()?;
+        return cx.ask(action);
+    }
+    credential_is_the_same(cx)?;
+    key.reference.iter().try_for_each(|reference| acls::sweep(cx, reference))
 }
 
-/// The vendor has revoked the key, or has said that it is gone and a later listing agrees.
-fn is_revoked(cx: &Context, key: &Handle) -> bool {
-    let confirmed = |(refused, listing): (&Refused, &Listing)| {
-        refused.gone && listing.covers(refused.at) && listing.find(cx.kind, &key.id, &key.name).is_none()
+fn state<'a>(cx: &Context<'a>, key: &KnownKey) -> Option<&'a Revocation> {
+    cx.memory.revocations.get(&cx.object.identity_of(key))
+}
+
+/// Whether an earlier revocation has ended the key. Stops while it is too soon to tell, or to try again.
+fn is_gone(cx: &Context, key: &KnownKey) -> Outcome<bool> {
+    let is_listed = |since| cx.listing(since).map(|listing| locate(cx, listing, key).listed().is_some());
+    match state(cx, key) {
+        Some(Revocation::Gone) => Ok(true),
+        Some(Revocation::Refused(answer)) if cx.stands(answer) => {
+            cx.pause_after(answer, AFTER_REFUSED_REVOCATION).map(|()| false)
+        }
+        // Where ids are used again, a second try could hit the next key to have the id.
+        Some(Revocation::Sent(answer)) if cx.stands(answer) && cx.traits.reuses_ids => {
+            is_listed(answer.at + LISTING_LAG).map(|_| false)
+        }
+        Some(Revocation::AwaitingListing { answer, not_found }) if cx.stands(answer) => {
+            // A gateway can say "not found" of a key that a late listing has yet to show.
+            let made = key.created.unwrap_or(key.made_by);
+            let must_be_listed = if *not_found { made + LONGEST_LISTING_LAG } else { Timestamp::MIN };
+            if !is_listed(must_be_listed.max(answer.at + LISTING_LAG))? {
+                return Ok(true);
+            }
+            cx.pause_after(answer, AFTER_FALSE_GONE)
+                .map_err(|halt| with_lost_routes(cx, halt))
+                .map(|()| false)
+        }
+        _ => Ok(false),
+    }
+}
+
+/// A gateway that has lost the route of the revocation may have lost that of the ACLs too, and both need mending.
+fn with_lost_routes(cx: &Context, halt: Halt) -> Halt {
+    match (halt, cx.believed().and_then(|listing| listing.acl_failure.as_ref())) {
+        (Halt::Blocked(mut problem), Some(error)) => {
+            problem.message += &format!("; the ACLs cannot be listed either: {error}");
+            problem.into()
+        }
+        (halt, _) => halt,
+    }
+}
+
+/// Whether there is a key to revoke by this id. Passes only on a listing by which the id is no other key's. With a
+/// credential that has not shown the right keys, "not found" would look done.
+fn may_be_valid(cx: &Context, key: &KnownKey) -> Outcome<bool> {
+    let account = cx.account()?;
+    cx.unless(account.failure.filter(|failure| failure.reason == Reason::CredentialRejected))?;
+    let (listing, sighting) = match cx.traits.reuses_ids {
+        true => {
+            let reissued = cx.fresh_listing()?.issued_at(key.id);
+            let listing = cx.listing(reissued.map_or(Timestamp::MIN, |time| time + LISTING_LAG))?;
+            (listing, locate(cx, listing, key))
+        }
+        false => (cx.listing(Timestamp::MIN)?, look_for(cx, key, LONGEST_LISTING_LAG)?),
     };
-    cx.memo.revoked.contains(&cx.kind.identity(&key.id, &key.name))
-        || refusal(cx, key).zip(cx.believed()).is_some_and(confirmed)
+    match sighting {
+        Sighting::Listed(_) => return Ok(true),
+        Sighting::Absent if !cx.traits.reuses_ids || is_worth_a_try(cx, key, listing) => return Ok(true),
+        Sighting::IdTaken => unless_misnamed(cx, key)?,
+        Sighting::Absent => {}
+    }
+    cx.listing(key.made_by + LONGEST_LISTING_LAG + listing_delay(account.spec)).map(|_| false)
 }
 
-/// Where ids are used again, a revocation of a key that is gone would hit another.
-fn is_absent(cx: &Context, key: &Handle, made_by: Timestamp) -> Outcome<bool> {
-    let listing = cx.recent_listing(ID_CHECK)?;
-    if listing.is_reassigned(&key.id, &key.name) {
-        return Ok(true);
-    }
-    // A credential that may not see keys can list none, so that proves nothing.
-    if listing.empty || listing.find(cx.kind, &key.id, &key.name).is_some() {
-        return Ok(false);
-    }
-    // The listing may be what is wrong. One try is safe with an id that no counter gives out, and worth
-    // the risk once the listing is known to miss keys.
-    let misdescribed =
+/// Whether to revoke a key that a described vendor does not list, since the description may be what is wrong.
+fn is_worth_a_try(cx: &Context, key: &KnownKey, listing: &Listing) -> bool {
+    let misses_keys =
         cx.status.refusal.as_ref().is_some_and(|refusal| refusal.reason == Reason::InvalidAccount);
-    if (misdescribed || !Kind::may_be_counted(&key.id))
-        && listing.get(&key.id).is_none()
-        && refusal(cx, key).is_none()
-    {
-        return Ok(false);
+    let is_untried = state(cx, key).is_none();
+    // A credential that may not see keys can list none, so an empty listing proves nothing.
+    listing.empty || is_untried && (misses_keys || key.id.len() > LONGEST_COUNTED_ID)
+}
+
+/// The id of a key that was listed under another name from the start is not known to be another key's.
+fn unless_misnamed(cx: &Context, key: &KnownKey) -> Outcome {
+    if !matches!(key.place, Place::Abandoned(index) if cx.status.abandoned[index].misnamed) {
+        return Ok(());
     }
-    cx.listing(made_by + LONGEST_LAG + cx.kind.listing_delay(&cx.account()?.object.spec)).map(|_| true)
+    let message = format!(
+        "key {} was made with the id {}, and no listing shows it by its name, so it is not revoked; correct the \
+         account's spec.custom.list.reply.name, or revoke the key at the vendor",
+        key.name, key.id
+    );
+    blocked(Reason::InvalidAccount, message)
 }
 
 /// A cluster of another workspace looks just like one that is gone.
 fn credential_is_the_same(cx: &Context) -> Outcome {
-    let account = cx.account()?;
-    let judged = account.object.status.as_ref().and_then(|status| status.credential_digest.as_ref());
-    if account.listing.as_ref().is_some_and(|listing| listing.part_gone) && judged != Some(&account.link) {
+    let Some(account) = cx.account else { return Ok(()) };
+    let is_judged = account.status.credential_digest.as_deref() == Some(account.credential_digest);
+    if account.listing.is_some_and(|listing| listing.part_gone) && !is_judged {
         let message = "the cluster is not found with the account's new credential, which is not yet shown to belong \
                        to the same workspace as the old one; put the old one back if this lasts";
         return blocked(Reason::WorkspaceChanged, message);
     }
     Ok(())
-}
-
-/// Revokes a key that existed by the time `made_by`, removes its ACLs, and then changes the status.
-/// With a credential that has not shown the right keys, "not found" would look done.
-pub fn revoke(cx: &Context, key: Handle, made_by: Timestamp, then: impl FnOnce(&mut KeyStatus)) -> Outcome {
-    let (traits, then) = (cx.kind.traits(), cx.changed(then));
-    let finish = || if then == *cx.status { Ok(()) } else { cx.ask(Step::Note(then.clone())) };
-    if is_revoked(cx, &key) {
-        credential_is_the_same(cx)?;
-        key.reference.iter().try_for_each(|reference| acls::sweep(cx, reference))?;
-        return finish();
-    }
-    let account = cx.account()?;
-    cx.unless(account.failure.as_ref().filter(|failure| failure.reason == Reason::CredentialRejected))?;
-    if let Some(refused) = refusal(cx, &key) {
-        if refused.gone {
-            cx.listing(refused.at + LAG)?;
-        }
-        if !cx.reached(refused.at + if refused.gone { AFTER_FALSE_GONE } else { AFTER_REFUSAL }) {
-            return Err(refused.problem.clone().into());
-        }
-    }
-    cx.listing(Timestamp::MIN)?;
-    if traits.reuses_ids && is_absent(cx, &key, made_by)? {
-        return finish();
-    }
-    cx.live()?;
-    let more_to_do = traits.reuses_ids || traits.has_acls;
-    cx.ask(Step::Revoke { key, then: if more_to_do { cx.status.clone() } else { then } })
 }

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, btree_map::Entry};
 use jiff::Timestamp;
 
 use super::object::{KeyObject, ObjectId};
-use crate::digest::short;
+use crate::{api::status::Place, digest::short};
 
 /// Texts are kept as hashes, since there are several claims for every key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,7 +28,7 @@ pub enum Use {
 impl Claim {
     /// Not by account, because two accounts may lead to the same keys.
     pub fn key(object: &KeyObject, id: &str, name: &str) -> Self {
-        Self::Key(short([object.id.kind.vendor, id, name]))
+        Self::Key(short([object.id.kind.vendor, &object.identity(id, name).0]))
     }
 
     pub fn name(object: &KeyObject, name: &str, how: Use) -> Self {
@@ -49,15 +49,18 @@ impl Claim {
         if status.started() {
             claims.extend([Self::secret(object), Self::seat(object, object.created)]);
         }
-        let keys = status.unrevoked().map(|key| (&key.id, &key.name)).into_iter();
-        for (id, name) in keys.chain(status.retiring.iter().map(|key| (&key.id, &key.name))) {
-            claims.extend([Self::key(object, id, name), Self::name(object, name, Use::Key)]);
+        for key in status.keys().filter(|key| object.may_own(key.made_for)) {
+            claims.push(Self::key(object, key.id, key.name));
+            claims.extend(key.was_delivered().then(|| Self::name(object, key.name, Use::Key)));
         }
-        let pending = status.pending.iter().map(|intent| (intent, Use::Pending));
-        for (intent, how) in pending.chain(status.abandoned.iter().map(|intent| (intent, Use::Abandoned))) {
+        for (place, intent) in status.intents().filter(|(_, intent)| object.may_own(intent.made_for.as_ref()))
+        {
+            let how = if place == Place::Pending { Use::Pending } else { Use::Abandoned };
             claims.push(Self::name(object, &intent.name, how));
-            claims.extend(intent.id.as_ref().map(|id| Self::key(object, id, &intent.name)));
         }
+        // An object has each claim once, however often its status gives cause for it.
+        claims.sort_unstable();
+        claims.dedup();
         claims
     }
 }
@@ -87,6 +90,11 @@ impl Claims {
     /// Another object than `object` that has this claim.
     pub fn rival(&self, claim: Claim, object: &KeyObject) -> Option<&ObjectId> {
         self.0.get(&claim)?.iter().find(|owner| **owner != object.id)
+    }
+
+    /// Every object that has this claim.
+    pub(crate) fn owners(&self, claim: Claim) -> &[ObjectId] {
+        self.0.get(&claim).map_or(&[], Vec::as_slice)
     }
 
     /// Whether fewer than `seats` objects are ahead of this one. Those that have a key come first.

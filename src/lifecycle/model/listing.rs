@@ -2,14 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 
-use crate::vendor::{Acl, Kind, Listed};
+use crate::{
+    timing::LISTING_LAG,
+    vendor::{Acl, Error, KindTraits, Listed},
+};
 
-/// How long after its creation a key may still be absent from a listing.
-pub const LAG: SignedDuration = SignedDuration::from_secs(3);
-/// The same with room to spare, for where a wrong "absent" would leak something.
-pub(crate) const LONGEST_LAG: SignedDuration = SignedDuration::from_secs(15);
+#[doc(hidden)]
+pub use crate::timing::LISTING_LAG as LAG;
 
 #[derive(Debug)]
 pub struct Listing {
@@ -20,8 +21,8 @@ pub struct Listing {
     by_name: Vec<usize>,
     /// The ids of listed keys that are known to have gone since.
     revoked: BTreeSet<String>,
-    /// Where ids are used again: the name of each key that the operator has made since, by id.
-    issued: BTreeMap<String, String>,
+    /// Where ids are used again: when a reply last gave each to a new key of the operator's.
+    issued: BTreeMap<String, Timestamp>,
     /// The vendor listed nothing at all, not even a revoked key.
     pub empty: bool,
     /// The one workspace that the credential belongs to, where the vendor tells.
@@ -30,6 +31,8 @@ pub struct Listing {
     pub part_gone: bool,
     /// By the reference of the key that they name.
     pub acls: BTreeMap<String, BTreeSet<Acl>>,
+    /// Why the ACLs are not known, although the keys are.
+    pub(crate) acl_failure: Option<Error>,
 }
 
 impl Listing {
@@ -40,18 +43,18 @@ impl Listing {
         keys.shrink_to_fit();
         let mut by_name: Vec<_> = (0..keys.len()).collect();
         by_name.sort_unstable_by_key(|index| &keys[*index].name);
-        let (revoked, issued, acls) = Default::default();
         Self {
             started,
             ended,
             keys,
             by_name,
-            revoked,
-            issued,
+            revoked: BTreeSet::new(),
+            issued: BTreeMap::new(),
             empty,
             workspace: None,
             part_gone: false,
-            acls,
+            acls: BTreeMap::new(),
+            acl_failure: None,
         }
     }
 
@@ -59,17 +62,12 @@ impl Listing {
         self.revoked.insert(id.into());
     }
 
-    /// The vendor has given this id to a new key, so any other that had it is gone.
-    pub(crate) fn reassign(&mut self, id: &str, name: &str) {
-        if self.get(id).is_some_and(|key| key.name != name) {
-            self.forget(id);
-        }
-        self.issued.insert(id.into(), name.into());
+    pub(crate) fn note_issued(&mut self, id: &str, at: Timestamp) {
+        self.issued.insert(id.into(), at);
     }
 
-    /// Whether the operator has since made another key than this with its id.
-    pub(crate) fn is_reassigned(&self, id: &str, name: &str) -> bool {
-        self.issued.get(id).is_some_and(|issued| issued != name)
+    pub(crate) fn issued_at(&self, id: &str) -> Option<Timestamp> {
+        self.issued.get(id).copied()
     }
 
     pub fn keys(&self) -> impl Iterator<Item = &Listed> {
@@ -81,9 +79,9 @@ impl Listing {
         (!self.revoked.contains(id)).then(|| &self.keys[index])
     }
 
-    /// The name counts only where ids are used again, since elsewhere a person may rename a key.
-    pub(crate) fn find(&self, kind: &Kind, id: &str, name: &str) -> Option<&Listed> {
-        self.get(id).filter(|key| key.name == name || !kind.traits().reuses_ids)
+    /// The key with this identity.
+    pub(crate) fn find(&self, traits: &KindTraits, id: &str, name: &str) -> Option<&Listed> {
+        self.get(id).filter(|key| traits.identity(&key.id, &key.name) == traits.identity(id, name))
     }
 
     pub fn named<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Listed> {
@@ -94,6 +92,6 @@ impl Listing {
 
     /// Whether a key made at that time would have to be in this listing.
     pub fn covers(&self, created: Timestamp) -> bool {
-        self.started.duration_since(created) >= LAG
+        self.started.duration_since(created) >= LISTING_LAG
     }
 }

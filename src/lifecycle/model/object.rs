@@ -12,10 +12,10 @@ use crate::{
         FINALIZER, REVOKE_PREVIOUS, ROTATE,
         account::AccountSpec,
         key::{CommonSpec, DeletionPolicy, Rotation},
-        status::KeyStatus,
+        status::{KeyStatus, KnownKey, Owner},
     },
     digest::digest,
-    vendor::{KeySpec, Kind, Permission, one_line},
+    vendor::{KeyIdentity, KeySpec, Kind, KindTraits, Permission, one_line},
 };
 
 #[derive(Clone, Debug)]
@@ -96,9 +96,10 @@ impl KeyObject {
                     "account": spec["account"], "secret": {"name": spec["secret"]["name"]},
                     "deletionPolicy": spec["deletionPolicy"], "suspend": true,
                 }))?;
-                let part = kind.traits().part_field.and_then(|field| Some(spec[field].as_str()?.into()));
+                let traits = kind.traits_without_a_spec();
+                let part = traits.part_field.and_then(|field| Some(spec[field].as_str()?.into()));
                 (
-                    Arc::new(Unreadable { common, part }) as Arc<dyn KeySpec>,
+                    Arc::new(Unreadable { common, part, traits }) as Arc<dyn KeySpec>,
                     Some(one_line(&error.to_string())),
                 )
             }
@@ -133,6 +134,31 @@ impl KeyObject {
             status,
             ..*self
         }
+    }
+
+    pub(crate) fn traits(&self) -> KindTraits {
+        self.spec.traits()
+    }
+
+    pub(crate) fn identity(&self, id: &str, name: &str) -> KeyIdentity {
+        self.traits().identity(id, name)
+    }
+
+    pub(crate) fn identity_of(&self, key: &KnownKey) -> KeyIdentity {
+        self.identity(key.id, key.name)
+    }
+
+    /// What is recorded with each key that is made for this object.
+    pub(crate) fn as_owner(&self) -> Owner {
+        let part = self.spec.part().map(String::from);
+        Owner { namespace: self.id.namespace.to_string(), name: self.id.name.to_string(), part }
+    }
+
+    /// False for a key that was made for another object or part. Earlier releases did not record that.
+    pub(crate) fn may_own(&self, made_for: Option<&Owner>) -> bool {
+        made_for.is_none_or(|Owner { namespace, name, part }| {
+            *namespace == *self.id.namespace && *name == *self.id.name && part.as_deref() == self.spec.part()
+        })
     }
 
     pub fn common(&self) -> &CommonSpec {
@@ -200,11 +226,16 @@ pub fn request(meta: &ObjectMeta, annotation: &str) -> Option<String> {
 struct Unreadable {
     common: CommonSpec,
     part: Option<String>,
+    traits: KindTraits,
 }
 
 impl KeySpec for Unreadable {
     fn common(&self) -> &CommonSpec {
         &self.common
+    }
+
+    fn traits(&self) -> KindTraits {
+        self.traits
     }
 
     fn part(&self) -> Option<&str> {

@@ -8,7 +8,10 @@ use k8s_openapi::{
     apimachinery::pkg::apis::meta::v1::{ObjectMeta, OwnerReference},
 };
 
-use super::object::{self, KeyObject};
+use super::{
+    object::{self, KeyObject},
+    record::Record,
+};
 use crate::{
     api::{MANAGED, RECORD},
     vendor::{KeyValue, clean},
@@ -62,7 +65,11 @@ impl KeySecret {
     }
 
     pub fn record(&self) -> Option<&str> {
-        self.meta().annotations.as_ref()?.get(RECORD).map(String::as_str)
+        self.annotation(RECORD)
+    }
+
+    pub(crate) fn annotation(&self, name: &str) -> Option<&str> {
+        self.meta().annotations.as_ref()?.get(name).map(String::as_str)
     }
 
     pub fn entries(&self) -> impl Iterator<Item = (&str, &[u8])> {
@@ -99,16 +106,26 @@ impl KeySecret {
         self.owners().any(|owner| owner.uid == object.uid)
     }
 
-    /// Whether all that `wanted` sets is set here. Admission may add more.
-    pub fn covers(&self, wanted: &Self) -> bool {
-        fn within<V: PartialEq>(
-            part: &Option<BTreeMap<String, V>>,
-            whole: &Option<BTreeMap<String, V>>,
+    /// Whether the entries, labels and annotations that the record of `sent` lists are here as they were sent,
+    /// with that record. Admission may add or change any other.
+    pub(crate) fn has_what_was_recorded(&self, sent: &Self) -> bool {
+        fn same<V: PartialEq>(
+            names: &[String],
+            sent: &Option<BTreeMap<String, V>>,
+            stored: &Option<BTreeMap<String, V>>,
         ) -> bool {
-            part.iter().flatten().all(|(name, value)| whole.as_ref().and_then(|w| w.get(name)) == Some(value))
+            names.iter().all(|name| {
+                sent.as_ref().and_then(|map| map.get(name)) == stored.as_ref().and_then(|map| map.get(name))
+            })
         }
-        within(&wanted.inner.data, &self.inner.data)
-            && within(&wanted.meta().labels, &self.meta().labels)
-            && within(&wanted.meta().annotations, &self.meta().annotations)
+        let json = sent.record().and_then(|record| record.split_once(' '));
+        let Some(record) = json.and_then(|(_, json)| serde_json::from_str::<Record>(json).ok()) else {
+            return true;
+        };
+        self.record() == sent.record()
+            && self.is_watched() == sent.is_watched()
+            && same(&record.entries, &sent.inner.data, &self.inner.data)
+            && same(&record.labels, &sent.meta().labels, &self.meta().labels)
+            && same(&record.annotations, &sent.meta().annotations, &self.meta().annotations)
     }
 }

@@ -4,32 +4,35 @@ use jiff::Timestamp;
 
 use super::{
     context::{Context, Outcome, blocked},
-    health, policy,
+    policy, trust,
 };
 use crate::{
     api::{account::AccountSpec, reason::Reason},
-    lifecycle::model::listing::Listing,
+    lifecycle::model::{listing::Listing, problem::Problem},
     vendor::Permission,
 };
 
 pub fn admit(cx: &Context, permissions: &[Permission]) -> Outcome {
-    let account = &cx.account()?.object.spec;
-    Ok(policy::admit(account, cx.object, cx.namespace_labels, permissions, cx.claims)?)
+    Ok(policy::admit(cx.account()?.spec, cx.object, cx.namespace_labels, permissions, cx.claims)?)
 }
 
 /// The account's spec, if it allows what this object asks for.
 pub fn admitted<'a>(cx: &Context<'a>) -> Outcome<&'a AccountSpec> {
-    let account = &cx.account()?.object.spec;
-    cx.object.spec.check(account).or_else(|why| blocked(Reason::InvalidSpec, why))?;
-    admit(cx, &cx.object.spec.permissions(account))?;
+    let account = cx.account()?.spec;
+    let spec = &cx.object.spec;
+    let allowance = cx.memory.allowance.get_or_init(|| {
+        spec.check(account).map_err(|why| Problem::new(Reason::InvalidSpec, why))?;
+        policy::allowance(account, cx.object, cx.namespace_labels, &spec.permissions(account))
+    });
+    policy::seat(allowance.as_ref().map_err(Clone::clone)?, cx.object, cx.claims)?;
     Ok(account)
 }
 
 /// Passes if the account is in a state to give out keys.
 pub fn account_serves(cx: &Context) -> Outcome {
     let account = cx.account()?;
-    cx.unless(account.lost.as_ref().or(health::hold(&account.object).as_ref()).or(account.failure.as_ref()))?;
-    if account.object.metadata.deletion_timestamp.is_some() && !cx.status.started() {
+    cx.unless(account.lost.or(trust::stall(account.status).as_ref()).or(account.failure))?;
+    if account.deleting && !cx.status.started() {
         let message =
             format!("account {} is being deleted; create it again once it is gone", cx.object.account());
         return blocked(Reason::AccountDeleting, message);
@@ -38,8 +41,7 @@ pub fn account_serves(cx: &Context) -> Outcome {
 }
 
 pub fn part_exists(cx: &Context, listing: &Listing) -> Outcome {
-    let Some((field, part)) =
-        cx.kind.traits().part_field.zip(cx.object.spec.part()).filter(|_| listing.part_gone)
+    let Some((field, part)) = cx.traits.part_field.zip(cx.object.spec.part()).filter(|_| listing.part_gone)
     else {
         return Ok(());
     };

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     api::{
-        MANAGED, RECORD, Strings,
+        MANAGED, RECORD, Strings, WAITING_KEY,
         key::SecretSpec,
         reason::Reason,
         status::{CurrentKey, KeyState, KeyStatus, RetiringKey},
@@ -25,7 +25,8 @@ use crate::{
 
 /// The entries for a key.
 pub fn entries(cx: &Context, id: &str, name: &str, value: &KeyValue) -> Outcome<Strings> {
-    let (entry, public) = (cx.object.entry(), cx.kind.public_entry.zip(value.public.as_deref()));
+    let entry = cx.object.entry();
+    let public = cx.kind.public_entry.zip(value.public.as_deref());
     if cx.kind.public_entry == Some(entry) {
         let message = format!("spec.secret.key: {entry} holds the key's other half; choose another entry");
         return blocked(Reason::InvalidSpec, message);
@@ -94,14 +95,23 @@ pub fn desired_secret(
     key: &CurrentKey,
     value: &KeyValue,
 ) -> Outcome<KeySecret> {
-    let (object, before, none) = (cx.object, cx.record(), SecretSpec::default());
+    let object = cx.object;
+    let before = cx.record();
+    let none = SecretSpec::default();
     let spec = object.common().secret.as_ref().unwrap_or(&none);
     let entries = entries(cx, &key.id, &key.name, value)?;
     // What changes without a change of keys is left out, so that it costs no write.
     let recorded = |key: &RetiringKey| {
-        let earlier = before.and_then(|record| record.retiring.iter().find(|old| old.is(&key.id, &key.name)));
-        let retired_at = earlier.unwrap_or(key).retired_at;
-        RetiringKey { held_by: Vec::new(), pods_at_switch: None, retired_at, ..key.clone() }
+        let is_same = |old: &&RetiringKey| old.digest == key.digest && old.returns == key.returns;
+        let retired_at =
+            before.and_then(|record| record.retiring.iter().find(is_same)).unwrap_or(key).retired_at;
+        RetiringKey {
+            held_by: Vec::new(),
+            pods_at_switch: None,
+            back_in_secret: false,
+            retired_at,
+            ..key.clone()
+        }
     };
     let record = Record {
         format: FORMAT,
@@ -124,12 +134,18 @@ pub fn desired_secret(
     }
     secret.inner.type_ = secret.inner.type_.or(secret_type(cx).cloned());
     let meta = &mut secret.inner.metadata;
-    (meta.name, meta.namespace) = (Some(object.secret_name().into()), Some(object.id.namespace.to_string()));
+    meta.name = Some(object.secret_name().into());
+    meta.namespace = Some(object.id.namespace.to_string());
     let labels = spec.labels.clone().into_iter().chain([(MANAGED.into(), "true".into())]);
     merge(&mut meta.labels, before.map(|record| &record.labels), labels);
     let annotations =
         spec.annotations.clone().into_iter().chain([(RECORD.into(), cx.signer.seal(object, &record))]);
     merge(&mut meta.annotations, before.map(|record| &record.annotations), annotations);
+    let is_delivery =
+        cx.status.pending.as_ref().is_some_and(|intent| key.attempt.as_ref() == Some(&intent.attempt));
+    if is_delivery || cx.waiting_key().is_none() {
+        meta.annotations.iter_mut().for_each(|annotations| drop(annotations.remove(WAITING_KEY)));
+    }
     set_owner(meta, object);
     Ok(secret)
 }

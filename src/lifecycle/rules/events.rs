@@ -16,21 +16,32 @@ impl Event {
     pub fn normal(reason: &str, message: String) -> Self {
         Self { warning: false, reason: reason.into(), message }
     }
+
+    pub(crate) fn warning(reason: &str, message: String) -> Self {
+        Self { warning: true, reason: reason.into(), message }
+    }
 }
 
 pub fn of_key(before: &KeyStatus, after: &KeyStatus) -> Vec<Event> {
     let mut events = Vec::from_iter(of_conditions(&before.conditions, &after.conditions));
+    for key in after.disowned.iter().filter(|key| !before.disowned.contains(key)) {
+        let message =
+            format!("key {} belongs to {}, so it is neither used nor revoked here", key.name, key.belongs_to);
+        events.push(Event::warning("KeyDisowned", message));
+    }
     let Some(key) = &after.current else { return events };
     let name = &key.name;
     match &before.current {
-        Some(old) if !old.is(&key.id, name) => {
+        Some(old) if old.digest != key.digest => {
             events.push(Event::normal("Rotated", format!("replaced key {} with {name}", old.name)))
         }
         Some(old) if old.state != KeyState::Missing && key.state == KeyState::Missing => {
-            events.push(Event {
-                warning: true,
-                ..Event::normal("KeyMissing", format!("key {name} is gone at the vendor"))
-            });
+            events.push(Event::warning("KeyMissing", format!("key {name} is gone at the vendor")));
+        }
+        Some(old) if old.id != key.id => {
+            let message =
+                format!("the vendor's reply gave key {name} the id {}, and it is {}", old.id, key.id);
+            events.push(Event::warning("IdCorrected", message));
         }
         Some(_) => {}
         None if before.pending.is_some() => {
@@ -47,9 +58,5 @@ pub fn of_conditions(before: &[Condition], after: &[Condition]) -> Option<Event>
     let blocked = is_true(after, STALLED) || is_true(after, RECONCILING) || ready.reason == "OldKeyHeld";
     let routine = matches!(ready.reason.as_str(), "Creating" | "Restoring" | "RateLimited");
     let new = condition(before, READY).is_none_or(|old| old.reason != ready.reason);
-    (blocked && new && !routine).then(|| Event {
-        warning: true,
-        reason: ready.reason.clone(),
-        message: ready.message.clone(),
-    })
+    (blocked && new && !routine).then(|| Event::warning(&ready.reason, ready.message.clone()))
 }

@@ -20,8 +20,15 @@ pub fn exact(object: &KeyObject) -> Option<String> {
     Some(format!("{}{name}", rule.prefix))
 }
 
+/// Whether the name is `spec.name` and nothing more, so that someone else may choose it too.
+pub fn is_chosen(object: &KeyObject, name: &str) -> bool {
+    object.spec.name().is_some_and(|chosen| name.strip_prefix(object.id.kind.names.prefix) == Some(chosen))
+}
+
 pub fn suffixed(object: &KeyObject, account: &AccountSpec, nonce: &str) -> String {
-    let (rule, style, mut base) = (&object.id.kind.names, object.spec.name_style(account), base(object));
+    let rule = &object.id.kind.names;
+    let style = object.spec.name_style(account);
+    let mut base = base(object);
     let NameStyle { longest, separator } =
         style.unwrap_or(NameStyle { longest: rule.longest, separator: "_" });
     // Such keys are found by name, so no team may pick one that the vendor would spell otherwise.

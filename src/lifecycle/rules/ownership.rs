@@ -1,20 +1,25 @@
-//! Whose a Secret is.
+//! Whose a Secret is, and whose a key that two objects claim.
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{ObjectMeta, OwnerReference};
 
 use super::context::{Context, Outcome, blocked};
 use crate::{
-    api::{API_VERSION, GROUP, reason::Reason},
-    lifecycle::model::{claims::Claim, object::KeyObject, record::SIGNING_SECRET, secret::KeySecret},
+    api::{API_VERSION, GROUP, reason::Reason, status::KnownKey},
+    lifecycle::model::{
+        claims::Claim,
+        object::KeyObject,
+        record::{Record, SIGNING_SECRET},
+        secret::KeySecret,
+    },
 };
 
 /// Names the object, or an earlier one of the same name.
-pub fn names_object(owner: &OwnerReference, object: &KeyObject) -> bool {
+pub(in crate::lifecycle) fn names_object(owner: &OwnerReference, object: &KeyObject) -> bool {
     owner.kind == object.id.kind.name && owner.name == *object.id.name && owner.api_version.starts_with(GROUP)
 }
 
 /// Under Retain there is no owner, or the garbage collector would take the Secret with the object.
-pub fn set_owner(meta: &mut ObjectMeta, object: &KeyObject) {
+pub(in crate::lifecycle) fn set_owner(meta: &mut ObjectMeta, object: &KeyObject) {
     let mut owners = meta.owner_references.take().unwrap_or_default();
     owners.retain(|owner| !names_object(owner, object));
     if !object.retained() {
@@ -33,7 +38,7 @@ pub fn set_owner(meta: &mut ObjectMeta, object: &KeyObject) {
 
 /// The Secret, if it is this object's. An owner reference alone counts only for an object that
 /// has a key, because anyone can write one.
-pub fn own_secret<'a>(cx: &Context<'a>) -> Option<&'a KeySecret> {
+pub(in crate::lifecycle) fn own_secret<'a>(cx: &Context<'a>) -> Option<&'a KeySecret> {
     let status = cx.status;
     cx.secret.filter(|secret| {
         status.secret_uid.is_some() && status.secret_uid == secret.meta().uid
@@ -47,13 +52,13 @@ pub fn own_secret<'a>(cx: &Context<'a>) -> Option<&'a KeySecret> {
 }
 
 /// Passes unless the Secret's name is spoken for.
-pub fn secret_unclaimed(cx: &Context) -> Outcome {
+pub(in crate::lifecycle) fn secret_unclaimed(cx: &Context) -> Outcome {
     let name = cx.object.secret_name();
     let conflict = |whose: String| {
         let message = format!("Secret {name} {whose}; recreate this object with another spec.secret.name");
         blocked(Reason::SecretConflict, message)
     };
-    let credentials = cx.account.and_then(|account| (cx.kind.credentials)(&account.object.spec));
+    let credentials = cx.account.and_then(|account| (cx.kind.credentials)(account.spec));
     let reserved = name == SIGNING_SECRET || credentials.iter().flatten().any(|r| r.name == name);
     if reserved && *cx.object.id.namespace == *cx.home {
         return conflict("is reserved for the operator".into());
@@ -64,9 +69,38 @@ pub fn secret_unclaimed(cx: &Context) -> Outcome {
     }
 }
 
+/// Whether the object can show the key to be its own: its status says so, or a record that was signed for it.
+pub fn can_prove(object: &KeyObject, record: Option<&Record>, key: &KnownKey) -> bool {
+    let identity = object.identity_of(key);
+    let mut in_status =
+        object.status.keys().filter(|own| own.made_for.is_some() && object.may_own(own.made_for));
+    let is_it = |own: KnownKey| object.identity_of(&own) == identity;
+    in_status.any(is_it) || record.is_some_and(|record| record.keys().any(is_it))
+}
+
+/// Passes unless another object claims the key too.
+pub(in crate::lifecycle) fn uncontested(cx: &Context, key: &KnownKey) -> Outcome {
+    let Some(rival) = cx.rival_for(key.id, key.name) else { return Ok(()) };
+    let message = format!(
+        "{rival} claims key {} too, so neither uses nor revokes it; delete the object that is the copy",
+        key.name
+    );
+    blocked(Reason::InvalidRecord, message)
+}
+
+/// Passes unless the status may be a copy of another object's, as only one from an earlier release can be unnoticed.
+pub(in crate::lifecycle) fn no_copy(cx: &Context) -> Outcome {
+    let mut unproved = cx.status.keys().filter(|key| key.made_for.is_none());
+    unproved.try_for_each(|key| match uncontested(cx, &key) {
+        Err(_) if can_prove(cx.object, cx.record(), &key) => Ok(()),
+        other => other,
+    })
+}
+
 /// Passes if the Secret is absent or this object's.
-pub fn secret_writable(cx: &Context) -> Outcome {
+pub(in crate::lifecycle) fn secret_writable(cx: &Context) -> Outcome {
     secret_unclaimed(cx)?;
+    no_copy(cx)?;
     let Some(secret) = cx.secret.filter(|_| own_secret(cx).is_none()) else {
         return Ok(());
     };
@@ -89,7 +123,7 @@ pub fn secret_writable(cx: &Context) -> Outcome {
 }
 
 /// Whether the Secret had its owner reference when the operator last left it.
-pub fn was_owned(cx: &Context) -> bool {
+pub(in crate::lifecycle) fn was_owned(cx: &Context) -> bool {
     // A status that does not say is trusted only if nothing but the deletion has happened since.
     let undisturbed =
         cx.status.observed_generation.is_some_and(|seen| seen > 0 && cx.object.generation - seen <= 1);
@@ -98,7 +132,7 @@ pub fn was_owned(cx: &Context) -> bool {
 
 /// Deleted with `--cascade=orphan`. Once the garbage collector has done that, all that shows it is a
 /// Secret that has lost its owner reference and nothing else.
-pub fn orphaned(cx: &Context) -> bool {
+pub(in crate::lifecycle) fn orphaned(cx: &Context) -> bool {
     let released =
         |secret: &KeySecret| secret.is_watched() && !secret.owned_by(cx.object) && cx.record().is_some();
     cx.object.finalizers.iter().any(|name| name == "orphan")

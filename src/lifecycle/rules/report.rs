@@ -1,13 +1,13 @@
 //! The one place where an object's conditions are made.
 
-use super::{context::Context, holders, ownership, schedule};
+use super::{context::Context, exposure, holders, ownership, schedule};
 use crate::{
     api::{
         reason::{RECONCILING, Reason, STALLED},
         status::{KeyState, KeyStatus, READY, condition, conditions, is_true},
         time::whole_seconds,
     },
-    lifecycle::model::step::{Problem, Rest, Step},
+    lifecycle::model::{action::Rest, problem::Problem},
 };
 
 /// The manifest, as it stands, is not being served, even if an earlier key still works.
@@ -25,12 +25,11 @@ const UNSERVED: [Reason; 11] = [
     Reason::Expired,
 ];
 
-pub fn rest(cx: &Context) -> Step {
-    let (problem, waiting) = {
-        let agenda = cx.agenda.borrow();
-        let stalled = agenda.problems.iter().find(|problem| problem.reason.condition() == Some(STALLED));
-        (stalled.or(agenda.problems.first()).cloned(), agenda.waiting)
-    };
+pub fn rest(cx: &Context) -> Rest {
+    let problems = std::mem::take(&mut cx.agenda.borrow_mut().problems);
+    let stalled = problems.iter().find(|problem| problem.reason.condition() == Some(STALLED));
+    let problem = stalled.or(problems.first()).cloned();
+    let waiting = cx.agenda.borrow().waiting;
     let retry = problem.as_ref().is_some_and(|problem| problem.reason != Reason::Expired);
     let status = match problem {
         Some(mut problem) if cx.object.deleting => {
@@ -44,8 +43,7 @@ pub fn rest(cx: &Context) -> Step {
         None if waiting || cx.object.deleting => cx.status.clone(),
         None => with(cx, calm(cx)),
     };
-    let agenda = cx.agenda.borrow();
-    Step::Rest(Rest { status, wake: agenda.wake, listing: agenda.listing, retry })
+    Rest { status, until: cx.agenda.take().until, retry }
 }
 
 /// The status to store with an intent. A retry keeps the reason that it is one.
@@ -66,7 +64,10 @@ fn with(cx: &Context, Problem { reason, message }: Problem) -> KeyStatus {
     let was_ready = is_true(&cx.status.conditions, READY);
     // A Secret that could not be read is not known to be lost.
     let ready = ready
-        || was_ready && reason == Reason::KubernetesError && cx.secret.is_none() && cx.facts.read.is_none();
+        || was_ready
+            && reason == Reason::KubernetesError
+            && cx.secret.is_none()
+            && cx.findings.read.is_none();
     let next = cx.status.unrevoked().filter(|_| !object.suspended()).and_then(|key| {
         let due =
             schedule::scheduled(object, key).into_iter().chain(schedule::expiring(object, key)).min()?;
@@ -80,12 +81,18 @@ fn with(cx: &Context, Problem { reason, message }: Problem) -> KeyStatus {
         status.next_rotation = next;
         status.refusal.take_if(|_| reason.condition().is_none());
     });
-    // Alone this is no reason for a write, or an upgrade would rewrite every status.
+    // Alone these facts are no reason for a write, or an upgrade would rewrite every status.
+    if status != *cx.status && !object.deleting {
+        exposure::note_templates(cx, &mut status);
+        if cx.working_key().is_some() && !exposure::is_news(cx) {
+            exposure::note_secret(cx, &mut status);
+        }
+    }
     if status.started() && (status.secret_owned.is_some() || status != *cx.status) {
         status.secret_owned = match cx.secret.is_none_or(|secret| secret.owned_by(object)) {
             _ if object.deleting => Some(ownership::was_owned(cx)),
             // A cache can show an orphaning deletion on the Secret before it shows it on the object.
-            false if !object.retained() && cx.facts.read.is_none() => status.secret_owned,
+            false if !object.retained() && cx.findings.read.is_none() => status.secret_owned,
             owned => Some(owned && !object.retained()),
         };
     }
@@ -94,22 +101,23 @@ fn with(cx: &Context, Problem { reason, message }: Problem) -> KeyStatus {
 
 /// What there is to say when nothing is in the way.
 fn calm(cx: &Context) -> Problem {
-    let (status, secret) = (cx.status, cx.object.secret_name());
+    let status = cx.status;
     if cx.object.suspended() {
         return Problem::new(Reason::Suspended, "spec.suspend is set; remove it to resume");
     }
     let Some(key) = status.current.as_ref().filter(|key| key.state != KeyState::Restored) else {
         return Problem::new(Reason::Restoring, "checking the restored key at the vendor");
     };
-    let ready = format!("Secret {secret} holds key {}", key.name);
+    let ready = format!("Secret {} holds key {}", cx.object.secret_name(), key.name);
     if let Some(time) = schedule::settling(cx, key) {
         return Problem::new(
             Reason::Creating,
             format!("{ready}, which may not work before {time} (the account's settleTime)"),
         );
     }
-    if let Some((index, old)) = status.retiring.iter().enumerate().find(|(_, old)| !old.held_by.is_empty()) {
-        let (pods, remedy) = (old.held_by.join(", "), holders::remedy(cx, index));
+    if let Some(old) = status.retiring.iter().find(|old| !old.held_by.is_empty()) {
+        let pods = old.held_by.join(", ");
+        let remedy = holders::remedy(cx, old);
         let message = format!("{ready}; old key {} is held by Pods {pods}; {remedy}", old.name);
         return Problem::new(Reason::OldKeyHeld, message);
     }

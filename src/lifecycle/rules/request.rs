@@ -17,8 +17,8 @@ pub fn fingerprint(object: &KeyObject, account: &AccountSpec) -> String {
 
 /// Changes with anything that could make the vendor answer otherwise.
 pub fn request_hash(cx: &Context, intent: &Intent) -> String {
-    let link = cx.account.map_or("", |account| &account.link);
-    digest([&intent.fingerprint, intent.rotate.as_deref().unwrap_or_default(), link])
+    let credential_digest = cx.account.map_or("", |account| account.credential_digest);
+    digest([&intent.fingerprint, intent.rotate.as_deref().unwrap_or_default(), credential_digest])
 }
 
 pub fn same_permissions(listed: &[Permission], asked: &[String]) -> bool {

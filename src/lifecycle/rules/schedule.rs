@@ -38,5 +38,5 @@ pub fn settling(cx: &Context, key: &CurrentKey) -> Option<Timestamp> {
     let waits = settle.is_positive() && key.attempt.is_some() && !is_true(&cx.status.conditions, READY);
     // A second more, since the key is dated in whole seconds.
     let time = whole_seconds(key.created_at + settle + SignedDuration::from_secs(1));
-    (waits && !cx.reached(time)).then_some(time)
+    (waits && !cx.reached_or_wake(time)).then_some(time)
 }

@@ -73,7 +73,8 @@ impl<'a> Calls<'a> {
     }
 
     pub fn is_same(&self, key: &Handle, listed: &Listed) -> bool {
-        listed.id == key.id && (listed.name == key.name || !self.plan.object.id.kind.traits().reuses_ids)
+        let object = &self.plan.object;
+        object.identity(&listed.id, &listed.name) == object.identity(&key.id, &key.name)
     }
 
     /// The part of the account that shapes a call.

@@ -7,56 +7,43 @@ use std::collections::BTreeSet;
 use jiff::SignedDuration;
 
 use crate::{
-    api::{
-        CONFIRM_MISSING,
-        account::{AccountStatus, ApiKeyAccount},
-        reason::Reason,
-        status::KeyState,
-    },
-    lifecycle::model::{listing::Listing, object::KeyObject, step::Problem},
+    api::{CONFIRM_MISSING, account::AccountStatus, reason::Reason, status::KeyState},
+    lifecycle::model::{listing::Listing, object::KeyObject, problem::Problem},
+    vendor::KeyIdentity,
 };
 
 /// What a listing showed, and with which credential.
 pub struct Evidence<'a> {
     pub listing: &'a Listing,
     pub workspace: Option<String>,
-    /// The digest of the connection that made the listing.
-    pub link: &'a str,
+    pub credential_digest: &'a str,
     /// The value of the confirm-missing annotation when the listing started.
     pub confirm: Option<String>,
     /// A namespace cannot be read, so the account may have keys that are not among the objects.
     pub partial: bool,
+    /// How much later than usual a new key may be listed.
+    pub delay: SignedDuration,
 }
 
-/// Sets or lifts the hold. `written_off` keeps the keys that an administrator has confirmed as gone.
-pub fn assess<'a>(
+/// Stalls the account, or ends its stall. Each object comes with the listing of its part, if there is one yet.
+/// `written_off` keeps the keys that an administrator has confirmed as gone.
+pub fn assess<'a, 'b>(
     status: &mut AccountStatus,
-    written_off: &mut BTreeSet<String>,
+    written_off: &mut BTreeSet<KeyIdentity>,
     evidence: Evidence,
-    objects: impl Iterator<Item = &'a KeyObject>,
-) {
-    let listing = evidence.listing;
-    let objects = objects.map(|object| (object, Some(listing)));
-    assess_parts(status, written_off, evidence, SignedDuration::ZERO, objects);
-}
-
-/// The same, where each object comes with the listing of its part, if there is one yet. A new key may take
-/// `delay` to be listed.
-pub(crate) fn assess_parts<'a, 'b>(
-    status: &mut AccountStatus,
-    written_off: &mut BTreeSet<String>,
-    evidence: Evidence,
-    delay: SignedDuration,
     objects: impl Iterator<Item = (&'a KeyObject, Option<&'b Listing>)>,
 ) {
-    let Evidence { listing: whole, workspace, link, confirm, partial } = evidence;
+    let Evidence { listing: whole, workspace, credential_digest, confirm, partial, delay } = evidence;
     let same_workspace = workspace.is_some() && workspace == status.workspace;
-    let reconnected = status.credential_digest.as_ref().is_some_and(|digest| digest != link);
-    let held = matches!(status.hold, Some(Reason::KeysMissing | Reason::WorkspaceChanged));
-    let (mut in_use, mut present, mut absent) = (partial, 0, Vec::new());
-    let (mut unlisted, mut expected_in_whole) = (false, false);
+    let reconnected = status.credential_digest.as_ref().is_some_and(|digest| digest != credential_digest);
+    let distrusted = distrust(status).is_some();
+    let mut in_use = partial;
+    let mut present = 0;
+    let mut absent = Vec::new();
+    let mut unlisted = false;
+    let mut expected_in_whole = false;
     for (object, listing) in objects {
-        in_use |= object.status.key_ids().next().is_some() || object.status.pending.is_some();
+        in_use |= object.status.keys().next().is_some() || object.status.intents().next().is_some();
         let key = object.status.unrevoked().filter(|key| key.state != KeyState::Missing);
         unlisted |= key.is_some() && listing.is_none();
         // A cluster that is gone casts no doubt on a credential that is known to be right.
@@ -68,14 +55,14 @@ pub(crate) fn assess_parts<'a, 'b>(
             continue;
         };
         let past = |expiry: Option<_>| expiry.is_some_and(|expiry| expiry <= listing.ended);
-        // The operator itself may have just revoked such a key, unless it has been holding back.
-        let ending = (object.deleting || past(object.expires_at())) && !reconnected && !held;
-        let identity = || object.id.kind.identity(&key.id, &key.name);
+        // The operator itself may have just revoked such a key, unless the account has been stalled.
+        let ending = (object.deleting || past(object.expires_at())) && !reconnected && !distrusted;
+        let identity = || object.identity(&key.id, &key.name);
         if ending || past(key.expires_at) || !written_off.is_empty() && written_off.contains(&identity()) {
             continue;
         }
         expected_in_whole |= object.spec.part().is_none();
-        match listing.find(object.id.kind, &key.id, &key.name) {
+        match listing.find(&object.traits(), &key.id, &key.name) {
             Some(_) => present += 1,
             None => absent.push((key.state, identity())),
         }
@@ -91,12 +78,12 @@ pub(crate) fn assess_parts<'a, 'b>(
     status.last_confirm_missing = confirm.or(status.last_confirm_missing.take());
     let moved = in_use && workspace.is_some() && status.workspace.is_some() && workspace != status.workspace;
     let most = missing.len() * 2 > expected
-        && (missing.len() >= 3 || held || reconnected && missing.len() == expected);
+        && (missing.len() >= 3 || distrusted || reconnected && missing.len() == expected);
     status.hold = match () {
         _ if confirmed => None,
         _ if moved => Some(Reason::WorkspaceChanged),
         _ if most => Some(Reason::KeysMissing),
-        _ if held && unlisted => status.hold,
+        _ if distrusted && unlisted => status.hold,
         _ if whole.empty && expected_in_whole && expected > 0 => Some(Reason::EmptyListing),
         _ => None,
     };
@@ -106,13 +93,13 @@ pub(crate) fn assess_parts<'a, 'b>(
     // With keys out of sight, a new credential is judged again when they are back.
     if status.hold.is_none() && (confirmed || !((partial || unlisted) && reconnected)) {
         status.workspace = workspace.or(status.workspace.take().filter(|_| !reconnected));
-        status.credential_digest = Some(link.into());
+        status.credential_digest = Some(credential_digest.into());
     }
 }
 
 /// Why nothing may be minted.
-pub fn hold(account: &ApiKeyAccount) -> Option<Problem> {
-    let reason = account.status.as_ref()?.hold?;
+pub fn stall(status: &AccountStatus) -> Option<Problem> {
+    let reason = status.hold?;
     let cause = match reason {
         Reason::WorkspaceChanged => "the credential belongs to another workspace than the keys",
         Reason::EmptyListing => "the vendor lists no keys at all",
@@ -126,6 +113,6 @@ pub fn hold(account: &ApiKeyAccount) -> Option<Problem> {
 }
 
 /// Why nothing may be revoked either. An empty listing alone casts no doubt on the credential.
-pub fn distrust(account: &ApiKeyAccount) -> Option<Problem> {
-    hold(account).filter(|hold| hold.reason != Reason::EmptyListing)
+pub fn distrust(status: &AccountStatus) -> Option<Problem> {
+    stall(status).filter(|stall| stall.reason != Reason::EmptyListing)
 }

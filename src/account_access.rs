@@ -5,29 +5,17 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use k8s_openapi::ByteString;
 
-use super::cluster::{Cluster, Failure};
 use crate::{
     api::{account::AccountSpec, reason::Reason, reference::SecretRef},
     digest::digest,
-    lifecycle::model::step::Problem,
-    vendor::{Credentials, Kind, TokenStore, Vendor, transport::pace::Pacer},
+    kube_client::{Failure, secrets::Secrets},
+    lifecycle::model::problem::Problem,
+    vendor::{Credentials, Kind, TokenStore, Vendor, listing_delay},
 };
 
-#[derive(Clone)]
-pub struct AccountConnection {
-    pub vendor: Arc<dyn Vendor>,
-    pub pacer: Arc<Pacer>,
-    /// Of the account's address and trust settings.
-    pub settings: String,
-    /// Of those and the credential.
-    pub digest: String,
-}
-
-impl AccountConnection {
-    /// The calls to one part of the account, or with `None` to the whole.
-    pub(crate) fn vendor_of(&self, part: Option<&str>) -> Arc<dyn Vendor> {
-        part.and_then(|part| self.vendor.part(part)).unwrap_or_else(|| self.vendor.clone())
-    }
+/// The calls to one part of an account, or with `None` to the whole.
+pub fn vendor_of(whole: &Arc<dyn Vendor>, part: Option<&str>) -> Arc<dyn Vendor> {
+    part.and_then(|part| whole.part(part)).unwrap_or_else(|| whole.clone())
 }
 
 /// An account's vendor and credentials.
@@ -36,10 +24,11 @@ pub struct Loaded {
     pub credentials: Credentials,
     /// A digest of each credential.
     pub digests: Vec<String>,
+    /// A digest of the account's address and trust settings.
     pub settings: String,
 }
 
-pub async fn load(cluster: &dyn Cluster, namespace: &str, account: &AccountSpec) -> Result<Loaded, Problem> {
+pub async fn load(secrets: &dyn Secrets, namespace: &str, account: &AccountSpec) -> Result<Loaded, Problem> {
     let unknown = || {
         Problem::new(
             Reason::InvalidAccount,
@@ -47,10 +36,11 @@ pub async fn load(cluster: &dyn Cluster, namespace: &str, account: &AccountSpec)
         )
     };
     let kind = Kind::of(account).ok_or_else(unknown)?;
-    let (mut credentials, mut digests) = (Credentials::default(), Vec::new());
+    let mut credentials = Credentials::default();
+    let mut digests = Vec::new();
     for reference @ SecretRef { name, key } in (kind.credentials)(account).unwrap_or_default() {
         let missing = |what: String| Problem::new(Reason::CredentialNotFound, what);
-        let secret = cluster.secret(namespace, name).await.map_err(|failure| {
+        let secret = secrets.secret(namespace, name).await.map_err(|failure| {
             Problem::new(
                 Reason::KubernetesError,
                 format!("cannot read Secret {namespace}/{name}: {failure}; check the right to get it"),
@@ -73,8 +63,7 @@ pub async fn load(cluster: &dyn Cluster, namespace: &str, account: &AccountSpec)
         digests.push(digest([value]));
     }
     let block = serde_json::to_value(account).map(|mut spec| spec[kind.vendor].take()).unwrap_or_default();
-    let delay =
-        Some(kind.listing_delay(account)).filter(|delay| !delay.is_zero()).map(|delay| delay.to_string());
+    let delay = Some(listing_delay(account)).filter(|delay| !delay.is_zero()).map(|delay| delay.to_string());
     let settings =
         digest([block.to_string(), account.ca_bundle.clone().unwrap_or_default()].into_iter().chain(delay));
     Ok(Loaded { kind, credentials, digests, settings })
@@ -82,7 +71,7 @@ pub async fn load(cluster: &dyn Cluster, namespace: &str, account: &AccountSpec)
 
 /// Writes renewed tokens to the operator's namespace.
 pub(crate) struct Store {
-    pub cluster: Arc<dyn Cluster>,
+    pub secrets: Arc<dyn Secrets>,
     pub namespace: String,
 }
 
@@ -96,17 +85,17 @@ impl TokenStore for Store {
     ) -> Result<(), String> {
         for _ in 0..5 {
             let secret =
-                self.cluster.secret(&self.namespace, &token.name).await.map_err(|f| f.to_string())?;
-            let Some(mut secret) = secret.filter(|s| s.text(&token.key).is_some_and(|text| ours(&text)))
-            else {
+                self.secrets.secret(&self.namespace, &token.name).await.map_err(|f| f.to_string())?;
+            let Some(stored) = secret.filter(|s| s.text(&token.key).is_some_and(|text| ours(&text))) else {
                 return Ok(());
             };
+            let mut secret = stored.clone();
             let data =
                 entries.iter().map(|(entry, text)| (entry.to_string(), ByteString(text.as_bytes().into())));
             secret.inner.data.get_or_insert_default().extend(data);
-            match self.cluster.write_secret(&secret, false).await {
+            match self.secrets.write_secret(&secret, false).await {
                 Err(Failure::Conflict | Failure::NotFound) => {}
-                other => return other.map(drop).map_err(|failure| failure.to_string()),
+                other => return other.map(drop).map_err(|failure| failure.hiding([&stored]).to_string()),
             }
         }
         Err(Failure::Conflict.to_string())

@@ -1,12 +1,14 @@
-//! What a decision asks the controller to do.
+//! What the released `decide` asks its caller to do.
 
 use jiff::Timestamp;
 use serde_json::Value;
 
-use super::{consumer::Workload, secret::KeySecret};
+use super::consumer::Workload;
+pub use crate::lifecycle::model::problem::Problem;
 use crate::{
-    api::{reason::Reason, status::KeyStatus},
-    vendor::{Acl, Error, Handle, KeyValue, Listed},
+    api::status::KeyStatus,
+    lifecycle::model::secret::KeySecret,
+    vendor::{Acl, Handle, KeyValue, Listed},
 };
 
 /// A step, or the work that only kinds with ACLs need.
@@ -116,40 +118,4 @@ pub struct Rest {
     pub listing: Option<Timestamp>,
     /// Something is in the way that may go without any event, so decide again after a backoff.
     pub retry: bool,
-}
-
-/// What blocks a key or an account. The message gives the cause and the remedy.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Problem {
-    pub reason: Reason,
-    pub message: String,
-}
-
-impl Problem {
-    pub fn new(reason: Reason, message: impl Into<String>) -> Self {
-        Self { reason, message: message.into() }
-    }
-
-    /// The vendor is down or busy, which needs nobody to act.
-    pub fn is_passing(&self) -> bool {
-        matches!(self.reason, Reason::VendorUnavailable | Reason::RateLimited)
-    }
-
-    /// Explains the failure of a call that was meant to `act`.
-    pub fn of_vendor(act: &str, error: &Error) -> Self {
-        let (reason, remedy) = match error {
-            Error::Invalid(_) => (Reason::InvalidAccount, "correct the account"),
-            Error::NotSent(_) | Error::Unknown(_) => (Reason::VendorUnavailable, "the operator keeps trying"),
-            Error::Paced(_) | Error::Throttled { .. } => (Reason::RateLimited, "the operator keeps trying"),
-            Error::Rejected(_) => {
-                (Reason::CredentialRejected, "put a valid credential in the account's Secret")
-            }
-            Error::Gone(_) => {
-                (Reason::VendorUnavailable, "the key is still listed, so the operator keeps trying")
-            }
-            Error::NameTaken(_) => (Reason::NameTaken, "choose another spec.name"),
-            Error::Refused { .. } => (Reason::VendorRefused, "correct the spec, or the credential's rights"),
-        };
-        Self::new(reason, format!("cannot {act}: {error}; {remedy}"))
-    }
 }

@@ -1,4 +1,4 @@
-//! Everything that a decision may look at.
+//! What the released `decide` is given.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -8,18 +8,14 @@ use std::{
 use jiff::Timestamp;
 use serde_json::Value;
 
-use super::{
-    claims::Claims,
-    consumer::{Consumer, Workload},
-    listing::Listing,
-    object::KeyObject,
-    record::Signer,
-    secret::KeySecret,
-    step::Problem,
-};
+use super::consumer::{Consumer, Workload};
+pub use crate::lifecycle::model::memory::{AclChanged, Attempt};
 use crate::{
     api::{Strings, account::ApiKeyAccount},
-    vendor::{Acl, Error, Issued},
+    lifecycle::model::{
+        claims::Claims, listing::Listing, object::KeyObject, problem::Problem, record::Signer,
+        secret::KeySecret,
+    },
 };
 
 pub struct Snapshot<'a> {
@@ -97,27 +93,11 @@ impl ObjectMemory {
     pub fn see(&mut self, object: &KeyObject, now: Timestamp) -> bool {
         let new = self.generation.replace(object.generation) != Some(object.generation);
         if new {
-            (self.seen, self.proof) = (now, None);
+            self.seen = now;
+            self.proof = None;
         }
         new
     }
-
-    /// After the clock was set back, nothing must wait for it to catch up.
-    pub(crate) fn forget_the_future(&mut self, now: Timestamp) {
-        let times = [&mut self.seen, &mut self.secret_seen.1].into_iter();
-        let times = times.chain(self.attempt.iter_mut().map(|attempt| &mut attempt.ended));
-        let times = times.chain(self.refused.values_mut().map(|refused| &mut refused.at));
-        times.for_each(|time| *time = now.min(*time));
-    }
-}
-
-/// One ACL that this process has added or removed.
-#[derive(Debug)]
-pub struct AclChanged {
-    pub at: Timestamp,
-    pub reference: String,
-    pub acl: Acl,
-    pub added: bool,
 }
 
 #[derive(Debug)]
@@ -128,15 +108,6 @@ pub struct Refused {
     /// The answer was that there is no such key.
     pub gone: bool,
     pub problem: Problem,
-}
-
-/// The last create that this process started.
-#[derive(Debug)]
-pub struct Attempt {
-    pub id: String,
-    pub ended: Timestamp,
-    /// `None` if the request was never sent.
-    pub outcome: Option<Result<Issued, Error>>,
 }
 
 /// What the steps of the present pass have found.

@@ -5,7 +5,7 @@ use std::path::Path;
 use kube::{Client, Config};
 
 use super::{
-    client::{NO_LOGIN, build},
+    build::{NO_LOGIN, build},
     kubeconfig::{Fault, choose},
 };
 

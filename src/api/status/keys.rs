@@ -1,0 +1,187 @@
+//! What the status and the record say of each key.
+
+use jiff::Timestamp;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::api::time::{bounded, bounded_option};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Owner {
+    /// The object's namespace.
+    pub namespace: String,
+    /// The object's name.
+    pub name: String,
+    /// The part of the account that has the key, such as a Kafka cluster.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub part: Option<String>,
+}
+
+impl std::fmt::Display for Owner {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}/{}", self.namespace, self.name)?;
+        self.part.iter().try_for_each(|part| write!(f, " in {part}"))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct CurrentKey {
+    /// The vendor's id of the key.
+    pub id: String,
+    /// The key's name at the vendor.
+    pub name: String,
+    /// A second id that the vendor gave, sent when the key is revoked.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reference: Option<String>,
+    /// When the key was made.
+    #[serde(deserialize_with = "bounded")]
+    pub created_at: Timestamp,
+    /// When the vendor will let the key expire.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expires_at: Option<Timestamp>,
+    /// Live; Restored and not yet seen at the vendor; Missing at the vendor; or Revoked at spec.expiresAt.
+    pub state: KeyState,
+    /// A hash of what was asked of the vendor.
+    pub fingerprint: String,
+    /// A one-way hash of the value, by which an edited Secret is noticed.
+    pub digest: String,
+    /// The create that made the key. Absent for an adopted key.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub attempt: Option<String>,
+    /// The object that the key was made for. No other may use or revoke it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub made_for: Option<Owner>,
+}
+
+impl CurrentKey {
+    pub fn retired(&self, at: Timestamp) -> RetiringKey {
+        RetiringKey {
+            id: self.id.clone(),
+            name: self.name.clone(),
+            reference: self.reference.clone(),
+            digest: self.digest.clone(),
+            retired_at: at,
+            revoke_now: self.state == KeyState::Revoked,
+            held_by: Vec::new(),
+            pods_at_switch: None,
+            created_at: Some(self.created_at),
+            made_for: self.made_for.clone(),
+            back_in_secret: false,
+            returns: 0,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub enum KeyState {
+    Live,
+    Restored,
+    Missing,
+    Revoked,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct RetiringKey {
+    /// The vendor's id of the key.
+    pub id: String,
+    /// The key's name at the vendor.
+    pub name: String,
+    /// A second id that the vendor gave, sent when the key is revoked.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reference: Option<String>,
+    /// A one-way hash of the value.
+    pub digest: String,
+    /// When the Secret stopped holding the key.
+    #[serde(deserialize_with = "bounded")]
+    pub retired_at: Timestamp,
+    /// The revoke-previous annotation, or spec.expiresAt, has ended this key's overlap.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub revoke_now: bool,
+    /// Up to ten of the Pods that keep the key valid past its overlap.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub held_by: Vec<String>,
+    /// The Pods of the seconds around the switch that were there just after it. Any other has a later key.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pods_at_switch: Option<PodsAtSwitch>,
+    /// When the key was made.
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
+    pub created_at: Option<Timestamp>,
+    /// The object that the key was made for. No other may use or revoke it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub made_for: Option<Owner>,
+    /// The Secret has the key again, or still, so its overlap starts anew once that ends.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub back_in_secret: bool,
+    /// How often the overlap has started anew. Each time, workloads are rolled again.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub returns: u16,
+}
+
+fn is_zero(count: &u16) -> bool {
+    *count == 0
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct PodsAtSwitch {
+    /// Up to 50 of those Pods, by UID.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub uids: Vec<String>,
+    /// The same by name, as earlier releases wrote it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub names: Vec<String>,
+    /// A Pod that was scheduled by this time was there, whether it is listed or not.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub others_until: Option<Timestamp>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Intent {
+    /// Tells this create from every other.
+    pub attempt: String,
+    /// The name asked of the vendor.
+    pub name: String,
+    /// The name has no random suffix, so someone else may have chosen it too.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub exact: bool,
+    /// When the create started.
+    #[serde(deserialize_with = "bounded")]
+    pub since: Timestamp,
+    /// A hash of what was asked of the vendor.
+    pub fingerprint: String,
+    /// The permissions asked for.
+    pub grants: Vec<String>,
+    /// The value of the rotate annotation that this create answers.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rotate: Option<String>,
+    /// The vendor's id of the key, once it is known.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
+    /// A second id that the vendor gave, sent when the key is revoked.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reference: Option<String>,
+    /// When the key and its ACLs were in place at the vendor. The account's settleTime counts from here.
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
+    pub completed_at: Option<Timestamp>,
+    /// For an abandoned create: the time after which no replica can still put its key in the Secret.
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
+    pub revoke_after: Option<Timestamp>,
+    /// The object that the key was made for. No other may use or revoke it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub made_for: Option<Owner>,
+    /// The vendor made the key, and lists its id under another name. It may be valid, so it is not given up.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub misnamed: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct DisownedKey {
+    /// The key's name at the vendor.
+    pub name: String,
+    /// The object that it belongs to.
+    pub belongs_to: String,
+}

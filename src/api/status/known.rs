@@ -1,0 +1,125 @@
+//! The one way to go through an object's keys, wherever in its status they are.
+
+use jiff::Timestamp;
+
+use super::{CurrentKey, Intent, KeyState, KeyStatus, Owner, RetiringKey};
+use crate::timing::LANDING;
+
+/// Where in the status a key is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Place {
+    Current,
+    Retiring(usize),
+    Pending,
+    Abandoned(usize),
+}
+
+/// A key that may be valid, and whose id is known.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct KnownKey<'a> {
+    pub place: Place,
+    pub id: &'a str,
+    pub name: &'a str,
+    pub reference: Option<&'a str>,
+    /// Of its value, once that has been in the Secret.
+    pub digest: Option<&'a str>,
+    pub made_for: Option<&'a Owner>,
+    /// About when it was made.
+    pub created: Option<Timestamp>,
+    /// It was certainly made by then.
+    pub made_by: Timestamp,
+}
+
+impl CurrentKey {
+    pub(crate) fn known(&self) -> KnownKey<'_> {
+        KnownKey {
+            place: Place::Current,
+            id: &self.id,
+            name: &self.name,
+            reference: self.reference.as_deref(),
+            digest: Some(&self.digest),
+            made_for: self.made_for.as_ref(),
+            created: Some(self.created_at),
+            made_by: self.created_at,
+        }
+    }
+}
+
+impl RetiringKey {
+    pub(crate) fn known(&self, index: usize) -> KnownKey<'_> {
+        KnownKey {
+            place: Place::Retiring(index),
+            id: &self.id,
+            name: &self.name,
+            reference: self.reference.as_deref(),
+            digest: Some(&self.digest),
+            made_for: self.made_for.as_ref(),
+            created: self.created_at,
+            made_by: self.created_at.unwrap_or(self.retired_at),
+        }
+    }
+}
+
+impl Intent {
+    pub(crate) fn known(&self, place: Place) -> Option<KnownKey<'_>> {
+        Some(KnownKey {
+            place,
+            id: self.id.as_deref()?,
+            name: &self.name,
+            reference: self.reference.as_deref(),
+            digest: None,
+            made_for: self.made_for.as_ref(),
+            created: Some(self.since),
+            made_by: self.revoke_after.unwrap_or(self.since + LANDING),
+        })
+    }
+}
+
+impl KnownKey<'_> {
+    /// It is in the Secret, or has been.
+    pub fn was_delivered(&self) -> bool {
+        matches!(self.place, Place::Current | Place::Retiring(_))
+    }
+}
+
+impl KeyStatus {
+    /// Every key that the status answers for: the old ones, the current one, and those of creates.
+    pub(crate) fn keys(&self) -> impl Iterator<Item = KnownKey<'_>> {
+        let retiring = self.retiring.iter().enumerate().map(|(index, old)| old.known(index));
+        let made = self.intents().filter_map(|(place, intent)| intent.known(place));
+        retiring.chain(self.unrevoked().map(CurrentKey::known)).chain(made)
+    }
+
+    /// Every create that is open or was given up, whether or not it is known to have made a key.
+    pub(crate) fn intents(&self) -> impl Iterator<Item = (Place, &Intent)> {
+        let abandoned = self.abandoned.iter().enumerate().map(|(index, old)| (Place::Abandoned(index), old));
+        self.pending.iter().map(|intent| (Place::Pending, intent)).chain(abandoned)
+    }
+
+    /// Takes the key or the create out of the status.
+    pub(crate) fn remove(&mut self, place: Place) {
+        match place {
+            Place::Current => self.current = None,
+            Place::Retiring(index) => drop(self.retiring.remove(index)),
+            Place::Pending => self.pending = None,
+            Place::Abandoned(index) => drop(self.abandoned.remove(index)),
+        }
+    }
+
+    /// Notes that the key is revoked. A current key stays on show.
+    pub(crate) fn end(&mut self, place: Place) {
+        match (place, &mut self.current) {
+            (Place::Current, Some(key)) => key.state = KeyState::Revoked,
+            _ => self.remove(place),
+        }
+    }
+
+    pub(crate) fn set_id(&mut self, place: Place, id: &str) {
+        match place {
+            Place::Current => self.current.iter_mut().for_each(|key| key.id = id.into()),
+            Place::Retiring(index) => self.retiring[index].id = id.into(),
+            Place::Pending => self.pending.iter_mut().for_each(|intent| intent.id = Some(id.into())),
+            Place::Abandoned(index) => self.abandoned[index].id = Some(id.into()),
+        }
+    }
+}

@@ -1,0 +1,179 @@
+//! One object's calls to its vendor: taking a turn, and then a create, a revocation or a proof.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use serde_json::Value;
+use tokio::time::timeout;
+
+use super::{
+    account::{AccountConnection, Change},
+    pass::{Pass, Result, Stop, vendor},
+    turns::Granted,
+};
+use crate::{
+    account_access::vendor_of,
+    api::{reason::Reason, status::KeyStatus},
+    lifecycle::{
+        model::{
+            action::Rank,
+            memory::{Answer, Attempt, Revocation},
+            problem::Problem,
+            situation::Turn,
+        },
+        rules::events::Event,
+    },
+    timing::{CALL_DEADLINE, LATEST_SEND},
+    vendor::{self, Error, Handle, KeyValue, Listed, Vendor},
+};
+
+/// What one call needs.
+pub struct Call {
+    pub connection: AccountConnection,
+    /// For the part of the account that has the object's keys.
+    pub vendor: Arc<dyn Vendor>,
+    pub turn: Granted,
+}
+
+impl Call {
+    /// Uses up the turn that the decision has seen come.
+    pub fn begin(pass: &mut Pass<'_>, rank: Rank) -> Result<Self> {
+        pass.findings.turns.remove(&rank);
+        let (connection, turn) = pass.connection.clone().zip(pass.turns.take(rank)).ok_or(Stop::Stale)?;
+        Ok(Self { vendor: vendor_of(&connection.vendor, pass.object.spec.part()), connection, turn })
+    }
+}
+
+pub fn observe<T>(
+    pass: &Pass<'_>,
+    connection: &AccountConnection,
+    operation: &str,
+    result: &vendor::Result<T>,
+) {
+    let name = pass.object.account();
+    pass.engine.observe(name, &connection.pacer, operation, result);
+    // A listing tells whether the whole account is affected, and then keeps its other keys back.
+    if let Err(Error::Rejected(_) | Error::NotSent(_)) = result
+        && let Some(account) = pass.engine.state.lock().accounts.get_mut(name)
+    {
+        account.want_listing(None, pass.engine.cluster.now(), None);
+    }
+}
+
+pub fn answer(pass: &Pass<'_>, connection: &AccountConnection, problem: Problem) -> Answer {
+    Answer { at: pass.engine.cluster.now(), credential_digest: connection.credential_digest.clone(), problem }
+}
+
+/// Gets any token too, so that a failure comes before an intent is written.
+pub async fn take_turn(pass: &mut Pass<'_>, rank: Rank) -> Turn {
+    let failed = |why| Turn::Awaited { since: Timestamp::UNIX_EPOCH, why };
+    let Some(connection) = pass.connection.clone() else {
+        return failed(Error::NotSent("the account has no credential".into()));
+    };
+    let engine = pass.engine;
+    let shifts_pages = rank == Rank::Revocation && connection.vendor.pages_shift();
+    let pages = shifts_pages.then(|| {
+        let mut state = engine.state.lock();
+        Some(state.accounts.get_mut(pass.object.account())?.part_mut(pass.object.spec.part()).pages.clone())
+    });
+    let namespace = &pass.object.id.namespace;
+    let permit =
+        match pass.turns.join(rank, namespace, &connection.pacer, pages.flatten(), engine.cluster.now()) {
+            Ok(permit) => permit,
+            Err(awaited) => return awaited,
+        };
+    let authorized = engine.critical.track_future(connection.vendor.authorize(permit)).await;
+    let Err(why) = authorized.clone() else { return Turn::Come };
+    pass.turns.take(rank);
+    observe(pass, &connection, "token", &authorized);
+    failed(why)
+}
+
+pub async fn prove(pass: &mut Pass<'_>, key: &Listed, value: &KeyValue) -> Result {
+    let Call { connection, vendor: calls, turn } = Call::begin(pass, Rank::FirstKey)?;
+    let proof = calls.prove(&turn.permit, key, value).await;
+    observe(pass, &connection, "prove", &proof);
+    pass.memory.proof = Some(proof.map_err(vendor("check the key"))?);
+    Ok(())
+}
+
+pub async fn create(pass: &mut Pass<'_>, mut status: KeyStatus, request: Value, rank: Rank) -> Result {
+    let engine = pass.engine;
+    let before = pass.object.status.clone();
+    let Call { connection, vendor: calls, turn } = Call::begin(pass, rank)?;
+    let intent = status.pending.as_mut().ok_or(Stop::Stale)?;
+    // The request cannot leave before the intent is stored, and must leave soon after the time that it gives.
+    intent.since += pass.memory.slow_write;
+    let intent = intent.clone();
+    pass.creating = Some(engine.critical.token());
+    let attempt =
+        |outcome| Some(Attempt { id: intent.attempt.clone(), ended: engine.cluster.now(), outcome });
+    pass.update_status(status);
+    // An earlier attempt is forgotten only once the status no longer has it pending.
+    let stored = pass.flush().await;
+    if stored.is_ok() || pass.stored.status.pending.is_none() {
+        pass.memory.attempt = attempt(None);
+    }
+    stored.inspect_err(|_| pass.update_status(before))?;
+    let is_same_credential = engine
+        .state
+        .lock()
+        .accounts
+        .get(pass.object.account())
+        .is_some_and(|account| account.facts(None).credential_digest == connection.credential_digest);
+    if engine.cluster.now() > intent.since + LATEST_SEND || !is_same_credential {
+        return Ok(());
+    }
+
+    let late = Error::Unknown(format!("no reply from the vendor within {}s", CALL_DEADLINE.as_secs()));
+    let reply = timeout(CALL_DEADLINE.unsigned_abs(), calls.create(&turn.permit, &intent.name, request));
+    let outcome = reply.await.unwrap_or(Err(late));
+    observe(pass, &connection, "create", &outcome);
+    if let Some(issued) = outcome.as_ref().ok().filter(|_| pass.object.traits().reuses_ids) {
+        record(pass, Change::Issued(issued.id.clone()));
+    }
+    pass.findings.misnamed_id = calls.misnamed_id(&intent.name);
+    let failure = outcome.as_ref().err().filter(|error| !matches!(error, Error::Unknown(_))).cloned();
+    pass.memory.attempt = attempt(Some(outcome));
+    failure.map_or(Ok(()), |error| Err(vendor("create the key")(error)))
+}
+
+fn record(pass: &Pass<'_>, change: Change) {
+    if let Some(account) = pass.engine.state.lock().accounts.get_mut(pass.object.account()) {
+        account.record(pass.object.spec.part(), change, pass.engine.cluster.now());
+    }
+}
+
+pub async fn revoke(pass: &mut Pass<'_>, key: &Handle) -> Result {
+    let Call { connection, vendor: calls, turn } = Call::begin(pass, Rank::Revocation)?;
+    pass.flush().await?;
+    let revoked = calls.revoke(&turn.permit, key).await;
+    observe(pass, &connection, "revoke", &revoked);
+    let act = format!("revoke key {}", key.name);
+    let answered = |error| answer(pass, &connection, Problem::of_vendor(&act, error));
+    let state = match &revoked {
+        // A described vendor's success may come from any route.
+        Ok(()) if pass.object.traits().reuses_ids => {
+            let message = format!(
+                "the vendor says that it has revoked key {}, and still lists it; check the account's revoke",
+                key.name
+            );
+            let problem = Problem::new(Reason::VendorUnavailable, message);
+            Revocation::AwaitingListing { answer: answer(pass, &connection, problem), not_found: false }
+        }
+        Ok(()) => Revocation::Gone,
+        Err(error @ Error::Gone(_)) => {
+            Revocation::AwaitingListing { answer: answered(error), not_found: true }
+        }
+        Err(error @ Error::Refused { .. }) => Revocation::Refused(answered(error)),
+        Err(error @ Error::Unknown(_)) => Revocation::Sent(answered(error)),
+        Err(unsent) => return Err(vendor(&act)(unsent.clone())),
+    };
+    if matches!(state, Revocation::Gone) {
+        record(pass, Change::Revoked(key.id.clone()));
+    }
+    pass.memory.revocations.insert(pass.object.identity(&key.id, &key.name), state);
+    revoked.map_err(vendor(&act))?;
+    pass.publish(Event::normal("Revoked", format!("revoked key {}", key.name)));
+    Ok(())
+}

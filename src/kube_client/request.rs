@@ -1,0 +1,124 @@
+//! Requests to the API server, with a deadline and with errors that are free of secrets.
+
+use jiff::SignedDuration;
+use kube::{
+    Api,
+    api::{ListParams, PatchParams},
+};
+
+use super::build::NO_LOGIN;
+use crate::{
+    lifecycle::model::secret::{FIELD_MANAGER, KeySecret},
+    timing::{LIST_DEADLINE, READ_DEADLINE, WRITE_DEADLINE},
+    vendor::{
+        one_line,
+        transport::{redact, tls},
+    },
+};
+
+pub type Result<T> = std::result::Result<T, Failure>;
+
+/// A failed request to the API server. The text is free of secrets.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum Failure {
+    /// The object is not, or no longer, as the caller saw it.
+    #[error("it was changed at the same time")]
+    Conflict,
+    #[error("it does not exist")]
+    NotFound,
+    /// RBAC, validation, a quota or an admission policy said no.
+    #[error("{0}")]
+    Refused(String),
+    /// A write may or may not have happened.
+    #[error("{0}")]
+    Unavailable(String),
+}
+
+impl Failure {
+    /// The same without the entries of these Secrets. An admission policy can quote both the Secret that it
+    /// refuses and the one that is stored.
+    pub(crate) fn hiding<'a>(self, secrets: impl IntoIterator<Item = &'a KeySecret>) -> Self {
+        let values = secrets.into_iter().flat_map(KeySecret::entries).map(|(_, bytes)| bytes);
+        match self {
+            Self::Refused(why) => Self::Refused(redact::hide(&why, values)),
+            Self::Unavailable(why) => Self::Unavailable(redact::hide(&why, values)),
+            other => other,
+        }
+    }
+}
+
+/// Puts a deadline on a read, which kube does not.
+pub async fn call<T>(request: impl Future<Output = kube::Result<T>>) -> Result<T> {
+    within(READ_DEADLINE, request).await
+}
+
+/// The same for a page of a list, which can be large.
+pub async fn call_list<T>(request: impl Future<Output = kube::Result<T>>) -> Result<T> {
+    within(LIST_DEADLINE, request).await
+}
+
+/// The same for a write, which waits for admission.
+pub async fn call_write<T>(request: impl Future<Output = kube::Result<T>>) -> Result<T> {
+    within(WRITE_DEADLINE, request).await
+}
+
+/// Visits every object of a list, a page at a time, and gives the version to watch from.
+pub async fn each<K>(api: &Api<K>, mut params: ListParams, mut visit: impl FnMut(K)) -> Result<String>
+where
+    K: Clone + std::fmt::Debug + serde::de::DeserializeOwned,
+{
+    loop {
+        let page = call_list(api.list(&params)).await?;
+        page.items.into_iter().for_each(&mut visit);
+        params.continue_token = page.metadata.continue_.filter(|token| !token.is_empty());
+        if params.continue_token.is_none() {
+            return Ok(page.metadata.resource_version.unwrap_or_default());
+        }
+    }
+}
+
+async fn within<T>(deadline: SignedDuration, request: impl Future<Output = kube::Result<T>>) -> Result<T> {
+    match tokio::time::timeout(deadline.unsigned_abs(), request).await {
+        Ok(result) => result.map_err(failure),
+        Err(_) => {
+            Err(Failure::Unavailable(format!("no reply from the API server within {}s", deadline.as_secs())))
+        }
+    }
+}
+
+pub fn failure(error: kube::Error) -> Failure {
+    let status = match error {
+        kube::Error::Api(status) => status,
+        // A parser quotes what it cannot read.
+        kube::Error::SerdeError(_) => {
+            return Failure::Unavailable("the API server's reply cannot be decoded".into());
+        }
+        other => return Failure::Unavailable(one_line(&cause(&other))),
+    };
+    match status.code {
+        409 => Failure::Conflict,
+        404 if status.details.as_ref().is_none_or(|details| details.kind != "namespaces") => {
+            Failure::NotFound
+        }
+        400 | 403 | 404 | 413 | 422 => Failure::Refused(one_line(&status.message)),
+        _ => Failure::Unavailable(one_line(&status.message)),
+    }
+}
+
+pub fn patch_params() -> PatchParams {
+    PatchParams { field_manager: Some(FIELD_MANAGER.into()), ..PatchParams::default() }
+}
+
+fn cause(error: &kube::Error) -> String {
+    // kube's words for a failed exec plugin hold all that it printed.
+    if tls::causes(error).any(|cause| cause.is::<kube::client::AuthError>()) {
+        return NO_LOGIN.into();
+    }
+    let settings = tls::Settings {
+        address: "the kubeconfig's server",
+        bundle: "the kubeconfig's certificate-authority",
+    };
+    tls::explain(error, &settings)
+        .or_else(|| tls::causes(error).last().map(ToString::to_string))
+        .unwrap_or_default()
+}

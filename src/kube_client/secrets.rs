@@ -1,0 +1,60 @@
+//! Reads and writes Secrets.
+
+use async_trait::async_trait;
+use k8s_openapi::api::core::v1::Secret;
+use kube::{
+    Api, Client,
+    api::{DeleteParams, PostParams, Preconditions},
+};
+
+use super::{
+    lenient::Lenient,
+    request::{Result, call, call_write},
+};
+use crate::lifecycle::model::secret::{FIELD_MANAGER, KeySecret};
+
+/// Every write is checked against the version of the Secret that it is given. A failure may quote the stored
+/// Secret, which only the caller knows, so the caller hides that.
+#[async_trait]
+pub trait Secrets: Send + Sync {
+    async fn secret(&self, namespace: &str, name: &str) -> Result<Option<KeySecret>>;
+
+    /// Creates a Secret that has no version, and replaces one that has.
+    async fn write_secret(&self, secret: &KeySecret, dry_run: bool) -> Result<KeySecret>;
+
+    async fn delete_secret(&self, secret: &KeySecret) -> Result<()>;
+}
+
+fn api(client: &Client, namespace: &str) -> Api<Lenient<Secret>> {
+    Api::namespaced(client.clone(), namespace)
+}
+
+#[async_trait]
+impl Secrets for Client {
+    async fn secret(&self, namespace: &str, name: &str) -> Result<Option<KeySecret>> {
+        let found = call(api(self, namespace).get_opt(name)).await?;
+        found.map(|secret| secret.read().map(KeySecret::from)).transpose()
+    }
+
+    async fn write_secret(&self, secret: &KeySecret, dry_run: bool) -> Result<KeySecret> {
+        let api = api(self, secret.namespace());
+        let params = PostParams { dry_run, field_manager: Some(FIELD_MANAGER.into()) };
+        let body = Lenient::Read(secret.inner.clone());
+        let written = match secret.meta().resource_version {
+            Some(_) => call_write(api.replace(secret.name(), &params, &body)).await,
+            None => call_write(api.create(&params, &body)).await,
+        };
+        written.map_err(|failure| failure.hiding([secret]))?.read().map(KeySecret::from)
+    }
+
+    async fn delete_secret(&self, secret: &KeySecret) -> Result<()> {
+        let same = Preconditions { uid: secret.meta().uid.clone(), resource_version: None };
+        let params = DeleteParams::default().preconditions(same);
+        // The reply is a Secret or a Status, and is of no use.
+        let api: Api<Secret> = Api::namespaced(self.clone(), secret.namespace());
+        let request = kube::core::Request::new(api.resource_url()).delete(secret.name(), &params);
+        let deleted =
+            call_write(async { self.request_text(request.map_err(kube::Error::BuildRequest)?).await });
+        deleted.await.map(drop).map_err(|failure| failure.hiding([secret]))
+    }
+}

@@ -1,0 +1,107 @@
+//! What a decision asks the controller to do.
+
+use std::collections::BTreeSet;
+
+use jiff::Timestamp;
+use serde_json::Value;
+
+use super::{pod::Workload, secret::KeySecret};
+pub use crate::vendor::transport::line::Rank;
+use crate::{
+    api::status::KeyStatus,
+    vendor::{Acl, Handle, KeyValue, Listed},
+};
+
+/// Each call to the vendor uses up the turn that [`Action::TakeTurn`] has given the object.
+#[derive(Debug)]
+pub enum Action {
+    /// Read the object and its Secret from the API server, past the cache.
+    Read,
+    /// List the Pods that use Secrets in the object's namespace.
+    FindPods,
+    /// Join the account's line, or see whether the object's turn in it has come.
+    TakeTurn(Rank),
+    /// Write the Secret as a dry run.
+    DryRun(KeySecret),
+    /// Ask the vendor whether the value is that key's.
+    Prove(Listed, KeyValue),
+    AddFinalizer,
+    /// Change the status in memory. It is stored before anything that depends on it, and at rest.
+    Note(KeyStatus),
+    /// Store this status, and only then send the request for its pending intent, once.
+    Create {
+        status: KeyStatus,
+        request: Value,
+        rank: Rank,
+    },
+    WriteSecret(KeySecret),
+    /// Store the time in the status's `aclsWrittenAt`, and only then add these for the key with this reference.
+    AddAcls {
+        reference: String,
+        acls: Vec<Acl>,
+    },
+    RemoveAcls {
+        reference: String,
+        acls: Vec<Acl>,
+    },
+    /// Put the stamp on the Pod template of each workload.
+    Restart {
+        workloads: Vec<Workload>,
+        stamp: String,
+    },
+    Revoke(Handle),
+    DeleteSecret,
+    RemoveFinalizer,
+    /// Nothing more can be done now.
+    Rest(Rest),
+}
+
+impl Action {
+    /// The label of [`Self::Create`].
+    pub const CREATE: &str = "create";
+
+    /// Names the action for logs, and so that one that has failed is not tried again in the same pass.
+    pub fn label(&self) -> String {
+        match self {
+            Self::Read => "read",
+            Self::FindPods => "find Pods",
+            Self::TakeTurn(_) => "reserve",
+            Self::DryRun(_) => "probe Secret",
+            Self::Prove(..) => "prove",
+            Self::AddFinalizer => "add finalizer",
+            Self::Note(_) => "note",
+            Self::Create { .. } => Self::CREATE,
+            Self::WriteSecret(_) => "write Secret",
+            Self::AddAcls { reference, .. } => return format!("add ACLs of {reference}"),
+            Self::RemoveAcls { reference, .. } => return format!("remove ACLs of {reference}"),
+            Self::Restart { .. } => "restart",
+            Self::Revoke(key) => return format!("revoke {}", key.id),
+            Self::DeleteSecret => "delete Secret",
+            Self::RemoveFinalizer => "remove finalizer",
+            Self::Rest(_) => "rest",
+        }
+        .into()
+    }
+}
+
+#[derive(Debug)]
+pub struct Rest {
+    pub status: KeyStatus,
+    pub until: Awaited,
+    /// Something is in the way that may go without any event, so decide again after a backoff.
+    pub retry: bool,
+}
+
+/// What calls for the next pass, beside a change of the object or its Secret.
+#[derive(Clone, Debug, Default)]
+pub struct Awaited {
+    pub time: Option<Timestamp>,
+    /// A listing that started at or after this time.
+    pub listing: Option<Timestamp>,
+    /// What [`super::memory::Memory::fresh_listing_since`] is to be.
+    pub fresh_listing_since: Option<Timestamp>,
+    /// The object keeps its place in the account's line for these, and gives up any other.
+    pub turns: BTreeSet<Rank>,
+    /// A change of the namespace's Pods.
+    pub pods: bool,
+}

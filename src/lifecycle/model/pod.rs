@@ -1,0 +1,107 @@
+//! A Pod, reduced to which Secrets it can have read, and when.
+
+mod reads;
+
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+use k8s_openapi::{api::core::v1 as core, apimachinery::pkg::apis::meta::v1::ObjectMeta};
+
+use crate::{api::RESTART_PREFIX, digest::digest};
+
+pub use self::reads::{Read, Way, reads};
+
+/// By UID.
+pub type Pods = BTreeMap<String, Pod>;
+
+/// A Pod that is on a node, has not finished, and uses at least one Secret.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Pod {
+    pub uid: String,
+    pub name: String,
+    pub workload: Option<Workload>,
+    pub node: String,
+    /// It can have read nothing before this time.
+    pub scheduled: Timestamp,
+    /// False while that is only the time of its creation, and its kubelet may yet give a later one.
+    pub scheduled_is_final: bool,
+    /// When it should have gone, if it is being deleted.
+    pub deleted_by: Option<Timestamp>,
+    pub reads: Vec<Read>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Workload {
+    pub kind: String,
+    pub name: String,
+}
+
+impl Workload {
+    pub fn can_roll(&self) -> bool {
+        matches!(self.kind.as_str(), "Deployment" | "StatefulSet" | "DaemonSet")
+    }
+
+    fn of(pod: &ObjectMeta) -> Option<Self> {
+        let owner = pod.owner_references.iter().flatten().find(|owner| owner.controller == Some(true))?;
+        // Both name each ReplicaSet after themselves, which spares the right to read it.
+        let parents = [("Deployment", "pod-template-hash"), ("Rollout", "rollouts-pod-template-hash")];
+        let parent = parents.into_iter().filter(|_| owner.kind == "ReplicaSet").find_map(|(kind, label)| {
+            let name = owner.name.strip_suffix(&format!("-{}", pod.labels.as_ref()?.get(label)?))?;
+            Some(Self { kind: kind.into(), name: name.into() })
+        });
+        Some(parent.unwrap_or_else(|| Self { kind: owner.kind.clone(), name: owner.name.clone() }))
+    }
+}
+
+impl std::fmt::Display for Workload {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}/{}", self.kind, self.name)
+    }
+}
+
+impl Pod {
+    /// A Pod that is terminating still runs.
+    pub fn of(pod: core::Pod) -> Option<Self> {
+        let meta = pod.metadata;
+        let spec = pod.spec?;
+        let status = pod.status.unwrap_or_default();
+        let node = spec.node_name.clone().unwrap_or_default();
+        let phase = status.phase.as_deref().unwrap_or("Pending");
+        if matches!(phase, "Succeeded" | "Failed") || node.is_empty() && phase == "Pending" {
+            return None;
+        }
+        let created = meta.creation_timestamp.as_ref()?.0;
+        let placed =
+            status.conditions.iter().flatten().find(|c| c.type_ == "PodScheduled" && c.status == "True");
+        let placed = placed.and_then(|condition| Some(condition.last_transition_time.as_ref()?.0));
+        let scheduled = placed.map_or(created, |time| time.max(created));
+        let reads = reads(&spec, &status, scheduled);
+        (!reads.is_empty()).then_some(Self {
+            workload: Workload::of(&meta),
+            uid: meta.uid.or(meta.name.clone())?,
+            name: meta.name?,
+            node,
+            scheduled,
+            scheduled_is_final: placed.is_some(),
+            deleted_by: meta.deletion_timestamp.map(|time| time.0),
+            reads,
+        })
+    }
+
+    pub fn uses_secret(&self, name: &str) -> bool {
+        self.reads.iter().any(|read| read.secret == name)
+    }
+}
+
+/// The value that rolls a workload onto the key with this identity.
+pub fn stamp(id: &str) -> String {
+    digest(["restart", id])[..16].into()
+}
+
+/// One annotation for each Secret, so that two keys of one workload do not undo each other.
+pub fn stamp_annotation(secret: &str) -> String {
+    match secret.len() {
+        ..=63 => format!("{RESTART_PREFIX}{secret}"),
+        _ => format!("{RESTART_PREFIX}{}", digest([secret])),
+    }
+}

@@ -1,0 +1,81 @@
+//! Everything that a decision may look at.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
+
+use jiff::Timestamp;
+
+use super::{
+    action::Rank, claims::Claims, listing::Listing, memory::Memory, object::KeyObject, pod::Pods,
+    problem::Problem, record::Signer, secret::KeySecret,
+};
+use crate::{
+    api::{
+        Strings,
+        account::{AccountSpec, AccountStatus},
+    },
+    vendor::{Error, KeyIdentity},
+};
+
+pub struct Situation<'a> {
+    pub now: Timestamp,
+    /// Random letters and digits, for the name and the id of a create.
+    pub nonce: &'a str,
+    /// The object, with the status as last noted.
+    pub object: &'a KeyObject,
+    pub secret: Option<&'a KeySecret>,
+    pub account: Option<AccountFacts<'a>>,
+    pub namespace_labels: Option<&'a Strings>,
+    /// The operator's own namespace.
+    pub home: &'a str,
+    pub claims: &'a Claims,
+    /// The keys of this object's status that another object claims too, and can show to be its own.
+    pub proved_by_rivals: &'a [KeyIdentity],
+    /// Digests of every account's credentials.
+    pub credentials: &'a BTreeSet<String>,
+    pub signer: &'a Signer,
+    pub memory: &'a Memory,
+    pub findings: &'a Findings,
+}
+
+/// An account, and what is known of the part of it that has the object's keys.
+#[derive(Clone, Copy, Debug)]
+pub struct AccountFacts<'a> {
+    pub spec: &'a AccountSpec,
+    /// As last assessed, which may not be stored yet.
+    pub status: &'a AccountStatus,
+    pub deleting: bool,
+    /// Of the credential in use and the address.
+    pub credential_digest: &'a str,
+    /// The last complete listing made with that credential.
+    pub listing: Option<&'a Listing>,
+    /// Why the last listing failed, or why none can be made.
+    pub failure: Option<&'a Problem>,
+    /// The credential's Secret is gone, and the last good credential stands in for revocations.
+    pub lost: Option<&'a Problem>,
+    /// A listing has been under way for long enough that those who wait should say so.
+    pub slow: bool,
+}
+
+/// What the actions of the present pass have found.
+#[derive(Debug, Default)]
+pub struct Findings {
+    /// When the object and the Secret were last read live.
+    pub read: Option<Timestamp>,
+    pub pods: Option<Arc<Pods>>,
+    pub turns: BTreeMap<Rank, Turn>,
+    pub dry_run_passed: bool,
+    /// The id in the reply to this pass's create, if the vendor lists it under another name.
+    pub misnamed_id: Option<String>,
+    /// The actions that failed, by label.
+    pub failed: BTreeMap<String, Problem>,
+}
+
+/// The object's place in its account's line.
+#[derive(Debug)]
+pub enum Turn {
+    Come,
+    Awaited { since: Timestamp, why: Error },
+}

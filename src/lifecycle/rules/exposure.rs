@@ -1,0 +1,61 @@
+//! The facts about the Secret that decide what Pods can have read from it. Each is noted while it can be seen.
+
+use super::context::Context;
+use crate::{
+    api::status::{KeyStatus, RetiringKey},
+    lifecycle::model::object::KeyObject,
+    template,
+    timing::CLUSTER_CLOCK,
+};
+
+/// Names that are no longer in the spec give way beyond this many.
+const MOST_KEY_TEMPLATES: usize = 64;
+
+/// The spec's template entries, each with whether it is made from the key.
+pub fn templates(object: &KeyObject) -> impl Iterator<Item = (&String, bool)> {
+    let all = object.common().secret.iter().flat_map(|secret| &secret.template);
+    all.map(|(entry, source)| (entry, !template::variables(source).is_empty()))
+}
+
+/// Brings the status up to date with the Secret, which must not be a cache's old news.
+pub fn note_secret(cx: &Context, status: &mut KeyStatus) {
+    let just_after = cx.now + CLUSTER_CLOCK;
+    for old in &mut status.retiring {
+        let is_there = cx.secret.is_some_and(|secret| secret.entry_with(cx.object, &old.digest).is_some());
+        if is_there != old.back_in_secret {
+            old.back_in_secret = is_there;
+            old.retired_at = just_after.max(old.retired_at);
+            old.pods_at_switch = None;
+            old.returns = old.returns.saturating_add(u16::from(!is_there));
+        }
+    }
+    let immutable = cx.secret.is_some_and(|secret| secret.inner.immutable == Some(true));
+    if std::mem::replace(&mut status.secret_immutable, immutable) && !immutable {
+        status.mounts_frozen_until = Some(just_after);
+    }
+}
+
+pub fn note_templates(cx: &Context, status: &mut KeyStatus) {
+    for (entry, _) in templates(cx.object).filter(|(_, has_key)| *has_key) {
+        if !status.key_templates.contains(entry) {
+            status.key_templates.push(entry.clone());
+        }
+    }
+    if status.key_templates.len() > MOST_KEY_TEMPLATES {
+        status.key_templates.retain(|known| templates(cx.object).any(|(entry, _)| entry == known));
+    }
+}
+
+/// Whether the facts are worth a write of their own. What an earlier release left is not, while nothing happens
+/// to it, since an upgrade writes nothing.
+pub fn is_news(cx: &Context) -> bool {
+    let status = cx.status;
+    let main_entry = cx.secret.and_then(|secret| secret.value(cx.object.entry(), cx.kind.public_entry));
+    let is_put_back =
+        |old: &RetiringKey| main_entry.as_ref().is_some_and(|value| value.digest() == old.digest);
+    status.current.as_ref().is_some_and(|key| key.made_for.is_some())
+        || cx.memory.secret_changed
+        || status.observed_generation.is_some_and(|seen| seen != cx.object.generation)
+        || status.secret_immutable
+        || status.retiring.iter().any(|old| old.back_in_secret || is_put_back(old))
+}

@@ -1,0 +1,42 @@
+//! A new key whose value is shown only once, and which may not go into the Secret's entries yet. It waits in an
+//! annotation of the Secret, so that it outlives the operator's process. Tools show annotations, so it is encrypted.
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    api::WAITING_KEY,
+    lifecycle::model::{secret::KeySecret, situation::Situation},
+    vendor::{Issued, KeyValue},
+};
+
+#[derive(Serialize, Deserialize)]
+struct Reply {
+    id: String,
+    reference: Option<String>,
+    secret: String,
+    public: Option<String>,
+    expires: Option<Timestamp>,
+}
+
+/// The Secret with the reply to the pending intent.
+pub fn write(situation: &Situation, secret: &KeySecret, issued: &Issued) -> Option<KeySecret> {
+    let Issued { id, reference, value, expires } = issued.clone();
+    let reply = Reply { id, reference, secret: value.expose().into(), public: value.public, expires };
+    let attempt = &situation.object.status.pending.as_ref()?.attempt;
+    let encrypted = situation.signer.encrypt(situation.object, attempt, serde_json::to_vec(&reply).ok()?)?;
+    let mut secret = secret.clone();
+    let annotations = secret.inner.metadata.annotations.get_or_insert_default();
+    annotations.insert(WAITING_KEY.into(), BASE64_STANDARD.encode(encrypted));
+    Some(secret)
+}
+
+/// `None` unless it was written for this object's pending intent.
+pub fn read(situation: &Situation) -> Option<Issued> {
+    let encrypted = BASE64_STANDARD.decode(situation.secret?.annotation(WAITING_KEY)?).ok()?;
+    let attempt = &situation.object.status.pending.as_ref()?.attempt;
+    let json = situation.signer.decrypt(situation.object, attempt, &encrypted)?;
+    let Reply { id, reference, secret, public, expires } = serde_json::from_slice(&json).ok()?;
+    Some(Issued { id, reference, value: KeyValue::new(&secret, public)?, expires })
+}

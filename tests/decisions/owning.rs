@@ -1,0 +1,69 @@
+//! `owner`, and the rules on whose a listed key is.
+
+use apikey_operator::{internals::KeyIdentity, lifecycle::model::listing::Listing, vendor::Listed};
+use serde_json::{Value, json};
+
+use crate::given::{Given, at, check, fresh, intent, new, ready, warpstream};
+
+fn made_for(namespace: &str, part: Option<&str>) -> Value {
+    json!({"current": {"madeFor": {"namespace": namespace, "name": "app", "part": part}}})
+}
+
+fn anghami() -> Given {
+    new(
+        "AnghamiApiKey",
+        json!({"scopes": ["read"]}),
+        json!({"anghami": {"accessTokenSecretRef": {"name": "a", "key": "b"}}}),
+    )
+}
+
+/// The listing has these keys, each as its id, its name and the second in which it was made.
+fn dated(given: Given, keys: &[(&str, &str, i64)]) -> Given {
+    let listed = |(id, name, made): &(&str, &str, i64)| Listed {
+        id: (*id).into(),
+        name: (*name).into(),
+        created: Some(at(*made)),
+        ..Listed::default()
+    };
+    given.with(|g| g.listing = Some(Listing::new(at(0), at(0), keys.iter().map(listed).collect())))
+}
+
+#[test]
+#[rustfmt::skip]
+fn a_status_or_a_record_for_another_object_or_part_owns_nothing() {
+    let contested = || ready().rival("theirs", json!({"current": fresh().key("k1")}));
+    let unsigned = || contested().no_secret();
+    let credential = || new("WarpStreamCredential", json!({"virtualClusterId": "vci_1"}), warpstream()).issued();
+    let elsewhere = |given: Given| given.restored().spec(json!({"virtualClusterId": "vci_2"})).listed(0, &["other"]);
+    check([
+        ("its own", ready().status(made_for("team", None)).settled(), "KeyReady"),
+        ("another namespace's", ready().status(made_for("other", None)), "note current disowned secretOwned secretUid: other/app"),
+        ("even in a deletion", ready().status(made_for("other", None)).deleted(), "note current disowned secretOwned secretUid"),
+        ("another cluster's", credential().status(made_for("team", Some("vci_2"))), "note current disowned secretOwned secretUid: in vci_2"),
+        ("a record of another cluster", elsewhere(credential().status(made_for("team", Some("vci_1"))).settled()), "InvalidRecord: in vci_1"),
+        ("or of an earlier release, by its request", elsewhere(credential()), "InvalidRecord: another cluster"),
+        ("unless the key is listed here", elsewhere(credential()).listed(0, &["k1"]), "note current secretUid"),
+        ("of two that claim one key, the one with the record keeps it", contested(), "KeyReady"),
+        ("and does not revoke it", contested().deleted(), "InvalidRecord: claims key name_k1 too"),
+        ("the other gets no Secret", unsigned(), "InvalidRecord: claims key name_k1 too"),
+        ("and gives way", unsigned().with(|g| g.proved_by_rivals.push(KeyIdentity("k1".into()))), "note current disowned secretOwned secretUid"),
+        ("as it does to be deleted", unsigned().deleted(), "note current disowned secretOwned secretUid"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
+fn a_key_is_found_whichever_of_its_id_and_its_name_is_wrong() {
+    let deleted = |keys: &[(&str, &str, i64)]| dated(anghami().issued().deleted(), keys);
+    let replied = |id| fresh().status(json!({"pending": intent(None, -1)})).attempted(Some(Ok(id)));
+    check([
+        ("a reply with an id that is listed already", replied("other"), "OutcomeUnknown: another key's id"),
+        ("gets the right one from a listing", replied("other").listed(0, &["other", "k2"]), "note pending: k2"),
+        ("later, a value shows the right id", ready().status(json!({"current": {"id": "other"}})), "note current: \"id\":\"k1\""),
+        ("or the name and the time do", deleted(&[("k1", "theirs", -900), ("k7", "name_k1", -900)]), "note current: k7"),
+        ("a renamed key", deleted(&[("k1", "renamed", -900)]), "revoke k1"),
+        ("an older key with the id", deleted(&[("k1", "theirs", -5000)]), "note current: Revoked"),
+        ("a later key with the name", deleted(&[("k7", "name_k1", -10)]), "revoke k1"),
+        ("no id is revoked before a listing can show whose it is", ready().deleted().listed(-899, &["other"]), "wait"),
+    ]);
+}

@@ -1,0 +1,106 @@
+//! Backups, restores and copies.
+
+use apikey_operator::lifecycle::model::object::{KeyObject, ObjectId};
+use jiff::SignedDuration;
+use serde_json::json;
+
+use crate::{
+    kinds::Family,
+    model::{Model, World, name_of},
+    pods::Shape,
+    users::{create, edit},
+};
+
+/// A backup knows only what the Secret's record does, so this tells a moment at which that is everything.
+fn record_is_whole(model: &Model, object: &KeyObject) -> bool {
+    let status = &object.status;
+    let Some(secret) = model.secrets.get(&name_of(object)) else { return false };
+    let recorded = |text: &str| secret.record().is_some_and(|record| record.contains(&format!("\"{text}\"")));
+    let no_acl_on_its_way =
+        status.acls_written_at.is_none_or(|time| time + SignedDuration::from_secs(60) < model.now());
+    status.unrevoked().is_some_and(|key| secret.find(object, &key.digest).is_some())
+        && status.key_ids().chain(status.retiring.iter().map(|old| &*old.name)).all(recorded)
+        && no_acl_on_its_way
+        && status.pending.is_none()
+        && status.abandoned.is_empty()
+        && object.expires_at().is_none()
+        && secret.inner.immutable.is_none()
+}
+
+/// A backup and its restore, or a deletion under Retain and a new apply.
+pub fn lose_and_restore(world: &World, model: &mut Model, object: KeyObject) {
+    if !record_is_whole(model, &object) || model.misconnected.is_some() {
+        return;
+    }
+    let name = name_of(&object);
+    let mut secret = model.secrets[&name].clone();
+    model.restoring.insert(name.clone());
+    model.log("restored", &name);
+    // The docs name what only the status knows of Pods as lost with it.
+    let put_back = model.count("user puts back an old Secret") > 0;
+    model.pods.retain(|pod| pod.secret != name || !(pod.frozen || pod.shape == Shape::Constant || put_back));
+    if object.status.secret_owned == Some(true) && secret.owned_by(&object) && model.rng.u8(..4) == 0 {
+        model.log("orphaned", &name);
+        model.put_object(KeyObject { deleting: true, generation: object.generation + 1, ..object });
+        secret.inner.metadata.owner_references = None;
+        return drop(model.put_secret(secret));
+    }
+    if model.rng.u8(..3) == 0 {
+        let spec = model.specs[&name].clone();
+        edit(model, KeyObject { deleting: true, ..object }, json!({"deletionPolicy": "Retain"}));
+        model.specs.insert(name, spec);
+        return;
+    }
+    model.remove_secret(&name);
+    model.put_object(KeyObject { deleting: true, finalizers: Vec::new(), ..object.clone() });
+    secret.inner.metadata.uid = None;
+    secret.inner.metadata.owner_references = None;
+    secret.written = None;
+    model.in_flight += 2;
+    world.later(model, 10, |model| {
+        model.in_flight -= 1;
+        model.put_secret(secret);
+    });
+    world.later(model, 10, move |model| {
+        model.in_flight -= 1;
+        create(model, &name, Some(object));
+    });
+}
+
+/// A credential that was deleted under Retain is applied again, for a cluster that is not its own.
+pub fn come_back_elsewhere(model: &mut Model, name: &str) {
+    if model.family != Family::Credential || model.objects.contains_key(name) || model.in_flight > 0 {
+        return;
+    }
+    model.log("another cluster", name);
+    let spec = model.specs[name].clone();
+    model.specs.get_mut(name).unwrap()["virtualClusterId"] = "vci_elsewhere".into();
+    create(model, name, None);
+    model.specs.insert(name.into(), spec);
+}
+
+/// Restores an object under another namespace's name, status and all, while the original lives on.
+pub fn copy(model: &mut Model, original: &KeyObject, namespace: &str) {
+    let from = name_of(original);
+    let name = format!("{namespace}/{}", original.id.name);
+    if model.objects.contains_key(&name)
+        || model.secrets.contains_key(&name)
+        || model.restoring.contains(&name)
+    {
+        return;
+    }
+    model.log("status copied", format_args!("{from} to {name}"));
+    model.specs.insert(name.clone(), model.specs[&from].clone());
+    model.inconstant.insert(name);
+    if let Some(mut secret) = model.secrets.get(&from).cloned().filter(|_| model.rng.bool()) {
+        secret.inner.metadata.namespace = Some(namespace.into());
+        secret.inner.metadata.uid = None;
+        secret.inner.metadata.owner_references = None;
+        secret.inner.immutable = None;
+        secret.written = None;
+        model.put_secret(secret);
+    }
+    let id = ObjectId { namespace: namespace.into(), ..original.id.clone() };
+    let uid = model.next_version().to_string();
+    model.put_object(KeyObject { id, uid, created: model.server_time(), ..original.clone() });
+}

@@ -1,0 +1,112 @@
+//! The keys at the vendor.
+
+use std::time::Duration;
+
+use apikey_operator::vendor::{KeyValue, Listed, Permission};
+use jiff::Timestamp;
+
+use crate::{kinds::Family, model::Model};
+
+/// An id comes back no sooner. Before that, no listing could warn of it, as the docs say.
+const ID_RESTS: Duration = Duration::from_secs(60);
+
+#[derive(Clone, Default)]
+pub struct Key {
+    /// Never used again, as an id may be.
+    pub serial: usize,
+    pub id: String,
+    pub name: String,
+    pub rights: String,
+    pub workspace: String,
+    /// A credential's cluster.
+    pub part: Option<String>,
+    pub created: Timestamp,
+    pub revoked: Option<Timestamp>,
+    /// The object that asked for it, or was given it to adopt. `None` for someone else's key.
+    pub owner: Option<String>,
+    /// A user has done something that lets it go while in use.
+    pub forfeit: bool,
+    /// Its create may have been given up before it landed.
+    pub overdue: bool,
+    /// Its object went before a listing could show it, as the docs say can happen.
+    pub too_late: bool,
+    /// A stale listing has made it look gone.
+    pub unseen: bool,
+    /// A user has removed one of its ACLs.
+    pub stripped: bool,
+    /// The reply to its create had another key's id.
+    pub misnumbered: bool,
+    /// The name that a person has given it at the vendor.
+    pub renamed: Option<String>,
+    /// When the operator last replaced it in its Secret.
+    pub switched: Option<Timestamp>,
+}
+
+impl Key {
+    pub fn secret(&self) -> String {
+        format!("aks_secret{:04}", self.serial)
+    }
+
+    pub fn username(&self) -> String {
+        format!("client_k{}", self.serial)
+    }
+
+    pub fn listed_name(&self) -> &str {
+        self.renamed.as_ref().unwrap_or(&self.name)
+    }
+}
+
+impl Model {
+    pub fn value_of(&self, key: &Key) -> KeyValue {
+        KeyValue::new(&key.secret(), self.kind.public_entry.map(|_| key.username())).unwrap()
+    }
+
+    pub fn listed(&self, key: &Key) -> Listed {
+        let rights = || vec![Permission::plain(format!("agent/{}", key.rights))];
+        Listed {
+            id: key.id.clone(),
+            name: key.listed_name().into(),
+            created: Some(key.created),
+            permissions: (self.family == Family::ApiKey).then(rights),
+            value: self.kind.shows_values.then(|| self.value_of(key)),
+            public: self.value_of(key).public,
+            ..Listed::default()
+        }
+    }
+
+    pub fn live_keys<'a>(&'a self, workspace: &'a str) -> impl Iterator<Item = &'a Key> {
+        self.keys.iter().filter(move |key| key.workspace == workspace && key.revoked.is_none())
+    }
+
+    /// Makes a key, unless its name is taken and must be unique.
+    pub fn plant(&mut self, workspace: &str, name: &str, rights: &str) -> Option<&mut Key> {
+        if self.kind.names.unique && self.live_keys(workspace).any(|key| key.listed_name() == name) {
+            return None;
+        }
+        let serial = self.keys.len();
+        let created = self.now();
+        let rested = |key: &Key| key.revoked.is_some_and(|at| at + ID_RESTS < created);
+        let free = |id: &String| {
+            self.family == Family::Custom && self.keys.iter().all(|key| key.id != *id || rested(key))
+        };
+        let here = self.keys.iter().filter(|key| key.workspace == workspace);
+        let reused = here.map(|key| key.id.clone()).find(free);
+        reused.iter().for_each(|id| self.log("id came back", id));
+        self.keys.push(Key {
+            serial,
+            id: reused.unwrap_or(format!("k{serial}")),
+            name: name.into(),
+            rights: rights.into(),
+            workspace: workspace.into(),
+            created,
+            ..Key::default()
+        });
+        self.keys.last_mut()
+    }
+
+    /// Lets every key of the object go while in use.
+    pub fn forfeit(&mut self, name: &str) {
+        let owned = self.keys.iter_mut().filter(|key| key.owner.as_deref() == Some(name));
+        owned.for_each(|key| key.forfeit = true);
+    }
+}

@@ -1,0 +1,179 @@
+//! Who holds an old key.
+
+use std::time::Duration;
+
+use serde_json::json;
+use tokio::time::sleep;
+
+use super::{A, check, edit, expect, issue, pass, play, play_with, rotate, says, until};
+use crate::{
+    model::World,
+    pods::{self, CONSTANT, Shape},
+    secrets, users,
+};
+
+fn start(world: &World, name: &str, shape: Shape) {
+    pods::start(world, &mut world.lock(), name, shape);
+}
+
+/// The old key is valid long after its overlap, and goes soon after the Pods that are `holding` it.
+async fn expect_held(world: &World, holding: usize) {
+    pass(world, 150).await;
+    expect(world, 2, 2);
+    world.lock().pods.drain(..holding);
+    pass(world, 60).await;
+    expect(world, 2, 1);
+}
+
+#[test]
+fn a_pod_that_reloader_starts_just_after_the_switch_holds_nothing() {
+    play(async |world, _replica| {
+        issue(world, A, json!({})).await;
+        start(world, A, Shape::Env);
+        rotate(world, A).await;
+        sleep(Duration::from_millis(200)).await;
+        start(world, A, Shape::Env);
+        expect_held(world, 1).await;
+    });
+}
+
+#[test]
+fn a_pod_with_one_early_container_holds_however_many_pods_are_newer() {
+    play_with(
+        |_| true,
+        2,
+        async |world, _replica| {
+            issue(world, A, json!({})).await;
+            start(world, A, Shape::Staggered);
+            (0..55).for_each(|_| start(world, A, Shape::Env));
+            rotate(world, A).await;
+            pass(world, 1).await;
+            world.lock().pods.truncate(1);
+            expect_held(world, 1).await;
+        },
+    );
+}
+
+#[test]
+fn what_an_init_container_has_left_in_a_volume_is_held() {
+    play(async |world, _replica| {
+        issue(world, A, json!({})).await;
+        start(world, A, Shape::Rendered);
+        rotate(world, A).await;
+        expect_held(world, 1).await;
+    });
+}
+
+#[test]
+fn a_container_that_starts_again_after_the_switch_holds_nothing() {
+    play(async |world, _replica| {
+        issue(world, A, json!({})).await;
+        start(world, A, Shape::Env);
+        rotate(world, A).await;
+        pass(world, 60).await;
+        expect(world, 2, 2);
+        world.lock().crash_container(A);
+        pass(world, 60).await;
+        expect(world, 2, 1);
+    });
+}
+
+#[test]
+fn stamped_pods_that_were_given_the_old_key_again_are_rolled_again() {
+    play(async |world, _replica| {
+        issue(world, A, json!({"rotation": {"restart": true, "overlap": "200s"}})).await;
+        let earlier = world.lock().secrets[A].clone();
+        start(world, A, Shape::Env);
+        rotate(world, A).await;
+        until(world, "the rollout is over", |model| model.count("rolled") == 1 && model.pods.len() == 1)
+            .await;
+        edit(world, A, json!({"suspend": true}));
+        pass(world, 1).await;
+        secrets::put_back(&mut world.lock(), A, earlier);
+        world.lock().key_in(A).unwrap().forfeit = false;
+        world.lock().pods.clear();
+        start(world, A, Shape::Env);
+        pass(world, 10).await;
+        edit(world, A, json!({"suspend": null}));
+        pass(world, 400).await;
+        check(world, "the workload was rolled twice", |model| model.count("rolled") == 2);
+        // A value that is shown once went with the Secret that had it.
+        let made = if world.lock().kind.shows_values { 2 } else { 3 };
+        expect(world, made, 1);
+    });
+}
+
+#[test]
+fn a_mount_of_a_secret_that_was_immutable_holds() {
+    const RELOADS: &str = "team/b";
+    play(async |world, _replica| {
+        issue(world, RELOADS, json!({})).await;
+        secrets::make_immutable(&mut world.lock(), RELOADS);
+        start(world, RELOADS, Shape::Mount);
+        users::rotate(&mut world.lock(), RELOADS);
+        until(world, "the remedy is given", |model| says(model, RELOADS).contains("immutable")).await;
+        secrets::delete(&mut world.lock(), RELOADS);
+        pass(world, 30).await;
+        start(world, RELOADS, Shape::Mount);
+        expect_held(world, 1).await;
+    });
+}
+
+#[test]
+fn a_workload_that_reads_a_constant_is_not_rolled_and_holds_nothing() {
+    play(async |world, _replica| {
+        issue(world, A, json!({"rotation": {"restart": true}})).await;
+        start(world, A, Shape::Constant);
+        rotate(world, A).await;
+        pass(world, 60).await;
+        expect(world, 2, 1);
+    });
+}
+
+#[test]
+fn an_entry_that_had_the_key_before_it_became_a_constant_holds() {
+    play(async |world, _replica| {
+        world.lock().inconstant.insert(A.into());
+        issue(world, A, json!({"secret": {"template": {CONSTANT: "{{ key }}"}}})).await;
+        start(world, A, Shape::Constant);
+        edit(world, A, json!({"secret": {"template": {CONSTANT: "broker"}}}));
+        rotate(world, A).await;
+        expect_held(world, 1).await;
+    });
+}
+
+#[test]
+fn a_pod_on_a_lost_node_holds_and_is_named_for_what_it_is() {
+    play(async |world, _replica| {
+        issue(world, A, json!({"rotation": {"restart": true}})).await;
+        start(world, A, Shape::Env);
+        let now = world.lock().server_time();
+        world.lock().pods[0].lost = Some(now);
+        rotate(world, A).await;
+        pass(world, 120).await;
+        check(world, "the cause is the node", |model| {
+            says(model, A).contains("node node") && !says(model, A).contains("rollout")
+        });
+        expect_held(world, 1).await;
+    });
+}
+
+#[test]
+fn a_watch_tells_when_holders_end_and_without_the_right_they_are_polled() {
+    for may_watch in [true, false] {
+        play_with(
+            |_| true,
+            1,
+            async |world, _replica| {
+                world.lock().may_watch_pods = may_watch;
+                issue(world, A, json!({})).await;
+                start(world, A, Shape::Env);
+                rotate(world, A).await;
+                expect_held(world, 1).await;
+                check(world, "only polling lists again", |model| {
+                    (model.count("list of Pods") <= 2) == may_watch
+                });
+            },
+        );
+    }
+}

@@ -1,0 +1,123 @@
+//! Whose a key is, and when it is gone.
+
+use serde_json::json;
+
+use super::{A, apply, check, edit, expect, is, issue, pass, play, play_with, rotate, says, until};
+use crate::{
+    backups,
+    kinds::Family,
+    model::{Fault, World},
+    secrets, users,
+};
+
+async fn delete(world: &World, name: &str) {
+    users::delete(&mut world.lock(), name);
+    until(world, "the object is gone", |model| !model.objects.contains_key(name)).await;
+}
+
+#[test]
+fn a_reply_with_another_keys_id_costs_only_our_own_key() {
+    for rotates in [false, true] {
+        play(async |world, _replica| {
+            issue(world, "team/e", json!({"virtualClusterId": "vci_1"})).await;
+            world.lock().forced.push(Fault::WrongId);
+            apply(world, A, json!({}));
+            until(world, "the Secret has a key", |model| model.value(A).is_some()).await;
+            if rotates {
+                rotate(world, A).await;
+            }
+            delete(world, A).await;
+            check(world, "the id was wrong", |model| model.count("wrong id") == 1);
+            expect(world, 2 + usize::from(rotates), 1);
+        });
+    }
+}
+
+#[test]
+fn a_copy_in_another_namespace_owns_nothing() {
+    play(async |world, _replica| {
+        issue(world, A, json!({})).await;
+        let original = world.lock().objects[A].clone();
+        backups::copy(&mut world.lock(), &original, "other");
+        pass(world, 60).await;
+        delete(world, "other/a").await;
+        check(world, "the original's key is live", |model| {
+            model.live_keys("one").any(|key| Some(key.secret()) == model.value(A))
+        });
+        delete(world, A).await;
+    });
+}
+
+#[test]
+fn a_credential_that_comes_back_for_another_cluster_stalls() {
+    play_with(is(Family::Credential), 8, async |world, _replica| {
+        issue(world, A, json!({"deletionPolicy": "Retain"})).await;
+        world.lock().restoring.insert(A.into());
+        delete(world, A).await;
+        backups::come_back_elsewhere(&mut world.lock(), A);
+        pass(world, 120).await;
+        check(world, "it names the cluster", |model| says(model, A).contains("vci_1"));
+        expect(world, 1, 1);
+    });
+}
+
+#[test]
+fn a_gateways_404_keeps_the_object() {
+    play_with(is(Family::Credential), 8, async |world, _replica| {
+        issue(world, A, json!({})).await;
+        world.lock().gateway_lost = true;
+        users::delete(&mut world.lock(), A);
+        pass(world, 200).await;
+        check(world, "the routes are named", |model| {
+            says(model, A).contains("404 to delete") && says(model, A).contains("404 to list ACLs")
+        });
+        world.lock().gateway_lost = false;
+        until(world, "the object is gone", |model| model.objects.is_empty()).await;
+        check(world, "no ACL is left", |model| model.acls.is_empty());
+    });
+}
+
+#[test]
+fn a_renamed_key_keeps_its_one_owner_and_is_revoked() {
+    play_with(is(Family::ApiKey), 4, async |world, _replica| {
+        issue(world, A, json!({})).await;
+        let key = world.lock().key_in(A).unwrap().clone();
+        world.lock().keys[key.serial].renamed = Some("akn_renamed".into());
+        let copy = secrets::new("other/a", &[("apikey", &key.secret()), ("clientId", &key.username())]);
+        world.lock().put_secret(copy);
+        apply(world, "other/a", json!({"adopt": true}));
+        pass(world, 90).await;
+        check(world, "it is refused", |model| says(model, "other/a").contains("another object manages"));
+        delete(world, A).await;
+        expect(world, 1, 0);
+    });
+}
+
+#[test]
+fn two_shifted_listings_in_a_row_lose_no_key() {
+    play_with(is(Family::Custom), 8, async |world, _replica| {
+        for number in 0..2 {
+            world.lock().plant("one", &format!("stranger{number}"), "vci_someone_else");
+        }
+        // The first key of the second page, then, and again after one deletion and one more key.
+        issue(world, A, json!({})).await;
+        world.lock().forced = vec![Fault::ShiftedPage; 2];
+        let stranger = world.lock().keys.iter().position(|key| key.workspace == "two").unwrap();
+        users::delete(&mut world.lock(), A);
+        until(world, "a page has shifted", |model| model.count("page shifted") > 0).await;
+        world.lock().keys[stranger].workspace = "one".into();
+        until(world, "the object is gone", |model| model.objects.is_empty()).await;
+        expect(world, 1, 0);
+    });
+}
+
+#[test]
+fn a_refusal_that_quotes_the_stored_secret_shows_no_key() {
+    play(async |world, _replica| {
+        issue(world, A, json!({})).await;
+        world.lock().forced = vec![Fault::RefusedSecret; 2];
+        edit(world, A, json!({"secret": {"labels": {"a": "b"}}}));
+        rotate(world, A).await;
+        check(world, "the policy refused", |model| model.count("policy quotes") == 2);
+    });
+}
