@@ -4,7 +4,7 @@ DEMO := $(or $(CARGO_TARGET_DIR),target)/debug/demo
 RELEASE := image push push-chart plugin checksums check-tag
 SCRIPTS := .ci/run $(wildcard deploy/*.sh tests/*/*.sh)
 
-.PHONY: help demo build-demo demo-tools playground test e2e simulate faults chaos bench generate lint $(RELEASE)
+.PHONY: help demo build-demo demo-tools playground test compat e2e simulate faults chaos bench generate lint $(RELEASE)
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "make %-11s %s\n", $$1, $$2 }' Makefile
@@ -34,6 +34,10 @@ test: ## Run every test; ONLY=word picks by name
 	@tests/tools/build.sh $(PLANE) helm promtool
 	cargo test --locked -- $(ONLY)
 	cargo test --locked --test cluster -- --ignored --test-threads=24 $(ONLY)
+
+compat: ## Run each release's own tests on this library, and upgrade a cluster from each release
+	@tests/tools/build.sh $(PLANE) helm
+	@tests/compat/run.sh
 
 e2e: ## Test the image on a real node, under Argo CD, on the oldest Kubernetes and against real servers; needs root; ONLY=group
 	@tests/e2e/run.sh

@@ -226,6 +226,27 @@ spec:
                     id:
                       description: The vendor's id of the key, once it is known.
                       type: string
+                    madeFor:
+                      description: The object that the key was made for. No other may use or revoke it.
+                      properties:
+                        name:
+                          description: The object's name.
+                          type: string
+                        namespace:
+                          description: The object's namespace.
+                          type: string
+                        part:
+                          description: The part of the account that has the key, such as a Kafka cluster.
+                          type: string
+                      required:
+                      - name
+                      - namespace
+                      type: object
+                    misnamed:
+                      description: >-
+                        The vendor made the key, and lists its id under another name. It may be valid,
+                        so it is not given up.
+                      type: boolean
                     name:
                       description: The name asked of the vendor.
                       type: string
@@ -310,6 +331,22 @@ spec:
                   id:
                     description: The vendor's id of the key.
                     type: string
+                  madeFor:
+                    description: The object that the key was made for. No other may use or revoke it.
+                    properties:
+                      name:
+                        description: The object's name.
+                        type: string
+                      namespace:
+                        description: The object's namespace.
+                        type: string
+                      part:
+                        description: The part of the account that has the key, such as a Kafka cluster.
+                        type: string
+                    required:
+                    - name
+                    - namespace
+                    type: object
                   name:
                     description: The key's name at the vendor.
                     type: string
@@ -334,6 +371,30 @@ spec:
                 - name
                 - state
                 type: object
+              disowned:
+                description: >-
+                  Keys that came with a copy of another object's status. This object neither uses
+                  nor revokes them.
+                items:
+                  properties:
+                    belongsTo:
+                      description: The object that it belongs to.
+                      type: string
+                    name:
+                      description: The key's name at the vendor.
+                      type: string
+                  required:
+                  - belongsTo
+                  - name
+                  type: object
+                type: array
+              keyTemplates:
+                description: >-
+                  The template entries that are made from the key, or have been. A Pod that reads
+                  only others holds no key.
+                items:
+                  type: string
+                type: array
               lastRevokePrevious:
                 description: The last value of the revoke-previous annotation that was carried out.
                 type: string
@@ -356,6 +417,12 @@ spec:
                 - count
                 - since
                 type: object
+              mountsFrozenUntil:
+                description: >-
+                  When the Secret stopped being immutable. The mounts of Pods from before then
+                  are never updated.
+                format: date-time
+                type: string
               nextRotation:
                 description: When the key is next due to be replaced.
                 format: date-time
@@ -392,6 +459,27 @@ spec:
                   id:
                     description: The vendor's id of the key, once it is known.
                     type: string
+                  madeFor:
+                    description: The object that the key was made for. No other may use or revoke it.
+                    properties:
+                      name:
+                        description: The object's name.
+                        type: string
+                      namespace:
+                        description: The object's namespace.
+                        type: string
+                      part:
+                        description: The part of the account that has the key, such as a Kafka cluster.
+                        type: string
+                    required:
+                    - name
+                    - namespace
+                    type: object
+                  misnamed:
+                    description: >-
+                      The vendor made the key, and lists its id under another name. It may be valid,
+                      so it is not given up.
+                    type: boolean
                   name:
                     description: The name asked of the vendor.
                     type: string
@@ -442,6 +530,15 @@ spec:
                 description: Replaced keys that are still valid, oldest first.
                 items:
                   properties:
+                    backInSecret:
+                      description: >-
+                        The Secret has the key again, or still, so its overlap starts anew once that
+                        ends.
+                      type: boolean
+                    createdAt:
+                      description: When the key was made.
+                      format: date-time
+                      type: string
                     digest:
                       description: A one-way hash of the value.
                       type: string
@@ -453,21 +550,44 @@ spec:
                     id:
                       description: The vendor's id of the key.
                       type: string
+                    madeFor:
+                      description: The object that the key was made for. No other may use or revoke it.
+                      properties:
+                        name:
+                          description: The object's name.
+                          type: string
+                        namespace:
+                          description: The object's namespace.
+                          type: string
+                        part:
+                          description: The part of the account that has the key, such as a Kafka cluster.
+                          type: string
+                      required:
+                      - name
+                      - namespace
+                      type: object
                     name:
                       description: The key's name at the vendor.
                       type: string
                     podsAtSwitch:
-                      description: The Pods that used the Secret just after the switch. Any other has a later key.
+                      description: >-
+                        The Pods of the seconds around the switch that were there just after it. Any
+                        other has a later key.
                       properties:
                         names:
-                          description: The newest 50 of those Pods.
+                          description: The same by name, as earlier releases wrote it.
                           items:
                             type: string
                           type: array
                         othersUntil:
-                          description: "If there were more: they were all scheduled by this time."
+                          description: A Pod that was scheduled by this time was there, whether it is listed or not.
                           format: date-time
                           type: string
+                        uids:
+                          description: Up to 50 of those Pods, by UID.
+                          items:
+                            type: string
+                          type: array
                       type: object
                     reference:
                       description: A second id that the vendor gave, sent when the key is revoked.
@@ -476,6 +596,11 @@ spec:
                       description: When the Secret stopped holding the key.
                       format: date-time
                       type: string
+                    returns:
+                      description: How often the overlap has started anew. Each time, workloads are rolled again.
+                      maximum: 65535.0
+                      minimum: 0.0
+                      type: integer
                     revokeNow:
                       description: The revoke-previous annotation, or spec.expiresAt, has ended this key's overlap.
                       type: boolean
@@ -494,6 +619,9 @@ spec:
                   A value of the rotate annotation that is still to be carried out, even if the
                   annotation goes.
                 type: string
+              secretImmutable:
+                description: That Secret is immutable, so kubelets do not update its mounts.
+                type: boolean
               secretName:
                 description: The Secret that holds the key.
                 type: string

@@ -1,8 +1,14 @@
 //! Which Pods hold an old key, and what the condition advises.
 
-use kube::api::{Patch, PatchParams, PostParams};
+use kube::api::{DeleteParams, Patch, PatchParams, PostParams};
 use serde_json::{Value, json};
-use support::{cluster::manifest, emulator::CLUSTER, kubelet::workload, merged, text, until, world::World};
+use support::{
+    cluster::manifest,
+    emulator::CLUSTER,
+    kubelet::workload,
+    merged, text, until,
+    world::{ROTATE, World},
+};
 
 use crate::{assert_says, rotation::deploy};
 
@@ -166,4 +172,116 @@ scenario!(a_pod_of_a_kind_that_is_not_rolled_gets_advice_of_its_own, Open, WarpS
         ],
     );
     assert!(!message.contains("rotation.restart"), "{message}");
+});
+
+/// Gives the Pod's containers these starts, as a kubelet does.
+async fn started(w: &World, name: &str, containers: &[(&str, jiff::Timestamp)]) {
+    let status = |(name, time): &(&str, jiff::Timestamp)| json!({"name": name, "image": "app", "imageID": "", "ready": true, "restartCount": 0, "state": {"running": {"startedAt": format!("{time:.0}")}}});
+    let patch =
+        Patch::Merge(json!({"status": {"containerStatuses": Vec::from_iter(containers.iter().map(status))}}));
+    w.cluster.api("Pod", &w.ns).patch_status(name, &PatchParams::default(), &patch).await.unwrap();
+}
+
+scenario!(
+    each_container_counts_from_its_own_start_however_many_pods_there_are,
+    Open,
+    WarpStream,
+    Plain,
+    async |w| {
+        let old = w.issue("app", json!({})).await;
+        let containers = ["app", "late"]
+            .map(|name| json!({"name": name, "image": "app", "envFrom": [{"secretRef": {"name": "app"}}]}));
+        pod(w, "early", false, json!({"spec": {"containers": containers}})).await;
+        run(w, "early").await;
+        let before = jiff::Timestamp::now();
+        let crowd: Vec<_> = (0..51).map(|number| format!("pulling{number}")).collect();
+        for name in &crowd {
+            pod(w, name, false, json!({})).await;
+            run(w, name).await;
+        }
+        w.rotate("app").await;
+        let after = jiff::Timestamp::now() + jiff::SignedDuration::from_secs(10);
+        started(w, "early", &[("app", before), ("late", after)]).await;
+        for name in &crowd {
+            started(w, name, &[("app", after)]).await;
+        }
+        w.edit("app", brief(false)).await;
+        until("one Pod holds the key", async || held_by(w).await == json!(["early"])).await;
+        assert!(w.vendor.works(&old));
+        finish(w, "early").await;
+        w.only_key("app").await;
+    }
+);
+
+scenario!(pods_that_were_given_the_old_key_again_are_rolled_again, Open, WarpStream, Plain, async |w| {
+    let old = w.issue("app", json!({"rotation": {"restart": true}})).await;
+    let kubelet = w.kubelet();
+    deploy(w, "Deployment", "web", false).await;
+    let new = w.rotate("app").await;
+    let all_have = async |key: &str| {
+        let pods = w.cluster.list("Pod", &w.ns).await;
+        let state = kubelet.state.lock();
+        !pods.is_empty()
+            && pods
+                .iter()
+                .all(|pod| state.started_with.get(text(pod, "/metadata/uid")).is_some_and(|own| own == key))
+    };
+    until("the Pod has the new key", async || all_have(&new).await).await;
+    w.edit("app", json!({"suspend": true})).await;
+    w.is("app", "Suspended").await;
+    w.cluster.patch("Secret", &w.ns, "app", json!({"stringData": {"apikey": old}})).await;
+    w.plane.kubectl(&["rollout", "restart", "deployment/web", "-n", &w.ns]).await.ok();
+    until("the Pod has the old key", async || all_have(&old).await).await;
+    w.edit("app", merged(brief(true), json!({"suspend": false}))).await;
+    assert_eq!(w.only_key("app").await, new);
+    assert!(all_have(&new).await);
+    kubelet.finish().await;
+});
+
+scenario!(a_mount_of_a_secret_that_was_immutable_holds, Open, WarpStream, Plain, async |w| {
+    let old = w.issue("app", brief(false)).await;
+    w.cluster.patch("Secret", &w.ns, "app", json!({"immutable": true})).await;
+    pod(w, "frozen", true, json!({})).await;
+    run(w, "frozen").await;
+    w.annotate("app", json!({ROTATE: "1"})).await;
+    assert_says(&w.is("app", "SecretWriteRefused").await, &["immutable, so delete it"]);
+    w.kill();
+    w.cluster.delete("Secret", &w.ns, "app").await;
+    w.start().await;
+    assert_eq!((held_by(w).await, w.vendor.works(&old)), (json!(["frozen"]), true));
+});
+
+scenario!(
+    a_workload_that_reads_a_constant_is_not_rolled_and_holds_nothing,
+    Open,
+    WarpStream,
+    Plain,
+    async |w| {
+        w.issue("app", merged(brief(true), json!({"secret": {"template": {"host": "broker"}}}))).await;
+        let _kubelet = w.kubelet();
+        let mut web = workload("Deployment", &w.ns, "web", "app", false);
+        let host = json!({"name": "HOST", "valueFrom": {"secretKeyRef": {"name": "app", "key": "host"}}});
+        web["spec"]["template"]["spec"]["containers"] =
+            json!([{"name": "app", "image": "app", "env": [host]}]);
+        w.cluster.create(&web).await;
+        w.plane.kubectl(&["rollout", "status", "deployment/web", "-n", &w.ns]).await.ok();
+        assert_eq!(w.rotate("app").await, w.only_key("app").await);
+        assert_eq!(w.cluster.get("Deployment", &w.ns, "web").await.unwrap()["metadata"]["generation"], 1);
+    }
+);
+
+scenario!(a_pod_on_a_lost_node_holds_and_a_watch_tells_when_it_ends, Open, WarpStream, Plain, async |w| {
+    let old = w.issue("app", brief(true)).await;
+    pod(w, "lost", false, json!({})).await;
+    run(w, "lost").await;
+    let pods = w.cluster.api("Pod", &w.ns);
+    pods.delete("lost", &DeleteParams::default().grace_period(1)).await.unwrap();
+    w.rotate("app").await;
+    until("the node is named", async || w.is("app", "OldKeyHeld").await.contains("bring node node back"))
+        .await;
+    assert!(w.vendor.works(&old));
+    pods.delete("lost", &DeleteParams::default().grace_period(0)).await.unwrap();
+    w.only_key("app").await;
+    let lists = w.plane.requests(&w.home).iter().filter(|request| request.resource == "pods").count();
+    assert!(lists <= 3, "{lists} lists of Pods");
 });

@@ -22,7 +22,7 @@ macro_rules! scenario {
 }
 
 mod accounts;
-mod burst;
+mod admission;
 mod chart;
 mod check;
 mod conformance;
@@ -34,9 +34,11 @@ mod holders;
 mod keys;
 mod leader;
 mod manual;
+mod ownership;
 mod packaging;
 mod plugin;
 mod process;
+mod queue;
 mod restore;
 mod rotation;
 mod secret_types;

@@ -19,7 +19,7 @@ pub struct Backup {
     secret: Value,
 }
 
-fn stripped(manifest: Value) -> Value {
+pub fn stripped(manifest: Value) -> Value {
     let gone = json!({"uid": null, "resourceVersion": null, "ownerReferences": null, "managedFields": null});
     merged(manifest, json!({"status": null, "metadata": gone}))
 }

@@ -110,3 +110,24 @@ scenario!(
         assert_eq!((&status["lastRotate"], &status["rotateRequested"]), (&json!("leak"), &Value::Null));
     }
 );
+
+scenario!(
+    a_secret_that_comes_and_goes_while_it_is_not_watched_is_put_back,
+    Empty,
+    WarpStream,
+    Plain,
+    async |w| {
+        let role = format!("{}-keys", w.ns);
+        let rules = w.cluster.get("Role", &w.ns, &role).await.unwrap()["rules"].take();
+        let mut blind = rules.clone();
+        blind[0]["verbs"] = json!(["get", "create", "update", "delete"]);
+        w.cluster.patch("Role", &w.ns, &role, json!({"rules": blind})).await;
+        let watch = json!({"namespace": w.ns, "resource": "secrets", "verb": "watch"});
+        until("Secrets cannot be watched", async || !w.cluster.allows(&w.user(), &watch).await).await;
+        w.open(json!({})).await;
+        let key = w.issue("app", json!({})).await;
+        w.cluster.delete("Secret", &w.ns, "app").await;
+        w.cluster.patch("Role", &w.ns, &role, json!({"rules": rules})).await;
+        until("the Secret is back", async || w.value("app").await == key).await;
+    }
+);

@@ -6,7 +6,7 @@ use super::{acls, repair};
 use crate::{
     api::{
         reason::Reason,
-        status::{CurrentKey, Intent, KeyState},
+        status::{CurrentKey, Intent, KeyState, RetiringKey},
         time::whole_seconds,
     },
     lifecycle::{
@@ -82,7 +82,10 @@ fn settled(cx: &Context, intent: &Intent) -> Outcome<Option<Timestamp>> {
             && cx.in_secret(key).is_none()
             && !matches!(repair::value_of(cx, key), Ok(None))
     };
-    let has_old_key = cx.working_key().is_some() || cx.status.current.as_ref().is_some_and(can_be_put_back);
+    let is_back = |old: &RetiringKey| old.back_in_secret && !old.revoke_now;
+    let has_old_key = cx.working_key().is_some()
+        || cx.status.retiring.iter().any(is_back)
+        || cx.status.current.as_ref().is_some_and(can_be_put_back);
     if has_old_key && !cx.reached_or_wake(due) {
         let message = format!(
             "key {} is made, and goes into the Secret at {} (the account's settleTime)",

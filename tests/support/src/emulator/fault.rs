@@ -7,7 +7,7 @@ use axum::{
     http::{Response, response::Builder},
 };
 use parking_lot::Mutex;
-use serde_json::json;
+use serde_json::{Value, json};
 use tokio::sync::Semaphore;
 
 use super::{Call, Ledger, Op};
@@ -18,6 +18,8 @@ pub enum Fault {
     Reply(u16, String),
     /// Do the work, and answer this.
     Garble(u16, String),
+    /// Make the key, and give this id for it.
+    WrongId(String),
     /// This status, with this many seconds in `Retry-After`.
     Throttle(u16, u64),
     Redirect(String),
@@ -122,6 +124,15 @@ pub(super) async fn serve(ledger: Arc<Mutex<Ledger>>, call: Call) -> Response<Bo
         Some(Fault::Garble(status, body)) => {
             work(&ledger, op, &call);
             reply(status, body)
+        }
+        Some(Fault::WrongId(id)) => {
+            let status = work(&ledger, op, &call).status().as_u16();
+            let mut body: Value = serde_json::from_str(&ledger.lock().last_reply).unwrap();
+            let place = ["/id", "/key/id", "/apiKey/id", "/data/id"]
+                .into_iter()
+                .find(|at| body.pointer(at).is_some());
+            *body.pointer_mut(place.expect("the reply has an id")).unwrap() = id.into();
+            reply(status, body.to_string())
         }
         Some(Fault::Throttle(status, seconds)) => {
             head(status).header("retry-after", seconds).body("{}".into()).unwrap()

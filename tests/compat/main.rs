@@ -1,0 +1,113 @@
+//! An upgrade from a release, on a real control plane. `make compat` builds each release, and names its folder in
+//! `RELEASE` and its binary in `RELEASED_OPERATOR`.
+
+use std::path::Path;
+
+use futures::future::join_all;
+use serde_json::json;
+use support::{
+    cluster::manifest,
+    emulator::{Op, Side, Vendor},
+    kubelet::workload,
+    plane::Plane,
+    until,
+    world::{REVOKE_PREVIOUS, World, is_true},
+};
+
+const VENDORS: [Vendor; 6] = [
+    Vendor::WarpStream,
+    Vendor::WarpStreamCredential,
+    Vendor::Nomic,
+    Vendor::Cisco,
+    Vendor::Anghami,
+    Vendor::Custom,
+];
+
+fn variable(name: &str) -> String {
+    std::env::var(name).unwrap_or_else(|_| panic!("{name} is not set: run make compat"))
+}
+
+async fn install_crds(plane: &Plane, folder: &str) {
+    plane.kubectl(&["apply", "--server-side", "--force-conflicts", "-f", folder]).await.ok();
+    plane.crds_established().await;
+}
+
+/// Has the release leave an object at rest in each state that can last.
+async fn fill(w: &mut World) {
+    w.open(json!({"checkInterval": "2s"})).await;
+    let templates = json!({"template": {"host": "broker", "env": "KEY={{ key }}"}, "labels": {"a": "b"}});
+    w.issue("plain", json!({"name": "plain", "rotation": {"every": "30d"}, "secret": templates})).await;
+    w.issue("retained", json!({"deletionPolicy": "Retain"})).await;
+    w.issue("immutable", json!({})).await;
+    w.cluster.patch("Secret", &w.ns, "immutable", json!({"immutable": true})).await;
+    w.issue("overlap", json!({})).await;
+    w.rotate("overlap").await;
+    w.is("overlap", "Overlap").await;
+
+    w.issue("held", json!({"rotation": {"overlap": "1s"}})).await;
+    let kubelet = w.kubelet();
+    w.cluster.create(&workload("Job", &w.ns, "job", "held", false)).await;
+    until("the Pod runs", async || {
+        w.cluster.list("Pod", &w.ns).await.iter().any(|pod| is_true(pod, "Ready"))
+    })
+    .await;
+    kubelet.finish().await;
+    w.rotate("held").await;
+    w.is("held", "OldKeyHeld").await;
+
+    w.cluster.create(&manifest("Secret", &w.ns, "taken", json!({}))).await;
+    w.apply("taken", json!({})).await;
+    w.is("taken", "SecretConflict").await;
+    w.apply("suspended", json!({"suspend": true})).await;
+    w.is("suspended", "Suspended").await;
+    w.two_checks().await;
+    w.operator.take().unwrap().stop().await;
+}
+
+async fn upgrade(mut w: World) {
+    let changes = |w: &World| {
+        (w.writes(), [Op::Create, Op::Revoke, Op::AddAcl, Op::RemoveAcls].map(|op| w.vendor.calls(op)))
+    };
+    let before = changes(&w);
+    w.launch.binary = env!("CARGO_BIN_EXE_apikey-operator").into();
+    w.start().await;
+    for _ in 0..2 {
+        w.two_checks().await;
+    }
+    assert_eq!(changes(&w), before, "the upgrade has changed something of a {}", w.kind);
+
+    // What the release stored is whole: each key can still be replaced and ended.
+    w.rotate("plain").await;
+    w.annotate("overlap", json!({REVOKE_PREVIOUS: "now"})).await;
+    w.is("overlap", "KeyReady").await;
+    w.cluster.delete("Job", &w.ns, "job").await;
+    w.is("held", "KeyReady").await;
+    let retained = w.value("retained").await;
+    w.delete("retained").await;
+    w.gone("retained").await;
+    assert_eq!(w.issue("retained", json!({})).await, retained);
+    w.plane.kubectl(&["delete", w.kind, "--all", "-n", &w.ns]).await.ok();
+    assert_eq!(w.vendor.live(), [""; 0]);
+    w.finish().await;
+}
+
+#[tokio::test]
+#[ignore = "needs a release and a control plane: run make compat"]
+async fn an_upgrade_writes_nothing_and_keeps_every_key() {
+    let crds = format!("{}/crds", variable("RELEASE"));
+    let plane = Plane::bare().await;
+    install_crds(&plane, &crds).await;
+    plane.start_controllers();
+    let is_released = |vendor: &Vendor| {
+        Path::new(&crds).join(format!("{}s.yaml", vendor.dialect().kind.to_lowercase())).exists()
+    };
+    let worlds = join_all(VENDORS.into_iter().filter(is_released).map(async |vendor| {
+        let mut world = World::new(plane.clone(), &variable("RELEASED_OPERATOR"), vendor, Side::Plain).await;
+        fill(&mut world).await;
+        world
+    }));
+    let worlds = worlds.await;
+    assert!(worlds.len() >= 4, "{crds} lacks the first release's kinds");
+    install_crds(&plane, "crds").await;
+    join_all(worlds.into_iter().map(upgrade)).await;
+}
