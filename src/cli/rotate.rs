@@ -88,7 +88,8 @@ pub async fn run(session: &Session, args: &Args) -> Result {
     }
     let rows = |outcome: &dyn Fn(&KeyObject) -> String| -> Vec<_> {
         let row = |o: &&KeyObject| {
-            let (id, key) = (&o.id, o.status.unrevoked().map(|key| &key.name));
+            let id = &o.id;
+            let key = o.status.unrevoked().map(|key| &key.name);
             json!({"namespace": &*id.namespace, "name": &*id.name, "vendor": id.kind.vendor, "oldKey": key, "outcome": outcome(o)})
         };
         chosen.iter().map(row).collect()
@@ -108,7 +109,8 @@ pub async fn run(session: &Session, args: &Args) -> Result {
         confirm(args.revoke_now)?;
     }
 
-    let (token, mut outcomes) = (Timestamp::now().to_string(), Outcomes::new());
+    let token = Timestamp::now().to_string();
+    let mut outcomes = Outcomes::new();
     for object in &chosen {
         let outcome = match obstacle(object) {
             Some(why) => Err(why.into()),
@@ -150,10 +152,8 @@ async fn request(session: &Session, object: &KeyObject, token: &str, revoke_now:
     if revoke_now {
         annotations[REVOKE_PREVIOUS] = token.into();
     }
-    let (api, patch) = (
-        session.api(object.id.kind, Some(&object.id.namespace)),
-        json!({"metadata": {"annotations": annotations}}),
-    );
+    let api = session.api(object.id.kind, Some(&object.id.namespace));
+    let patch = json!({"metadata": {"annotations": annotations}});
     match call_write(api.patch(&object.id.name, &PatchParams::default(), &Patch::Merge(patch))).await {
         Err(Failure::NotFound) => Err("it was deleted meanwhile".into()),
         other => other.map(drop).map_err(explain("annotate it")),

@@ -79,7 +79,8 @@ fn is_exempt(host: &str, port: u16, no_proxy: &str) -> bool {
     if host == "localhost" || address.is_some_and(|address| address.is_loopback()) {
         return true;
     }
-    let (host, port) = (host.to_lowercase(), port.to_string());
+    let host = host.to_lowercase();
+    let port = port.to_string();
     no_proxy.to_lowercase().split(',').map(str::trim).any(|rule| {
         if let Ok(network) = rule.parse::<IpNet>() {
             return address.is_some_and(|address| network.contains(&address));

@@ -9,8 +9,8 @@
   says: leak
 - name: a lost reply is taken for a refusal
   file: lifecycle/chores/intent.rs
-  replace: Some((Some(Err(Error::Unknown(why))), _)) =>
-  with: Some((Some(Err(Error::Unknown(why))), _)) if !FAULT =>
+  replace: Some(Some(Err(Error::Unknown(why)))) =>
+  with: Some(Some(Err(Error::Unknown(why)))) if !FAULT =>
   says: leak
 - name: a create that was given up is not watched for
   file: lifecycle/chores/intent.rs
@@ -19,8 +19,8 @@
   says: leak
 - name: a 404 on revocation is believed without a listing
   file: lifecycle/chores/revocation.rs
-  replace: refused.gone && listing.covers(refused.at)
-  with: refused.gone && FAULT || refused.gone && listing.covers(refused.at)
+  replace: if !is_listed(must_be_listed
+  with: if FAULT && *not_found || !is_listed(must_be_listed
   says: leak
 - name: a revoked credential keeps its ACLs
   file: lifecycle/chores/revocation.rs
@@ -31,21 +31,21 @@
 # No outage
 - name: Pods hold nothing
   file: lifecycle/chores/retire.rs
-  replace: if !held_by.is_empty() {
-  with: if !held_by.is_empty() && !FAULT {
+  replace: if held_by.is_empty() {
+  with: if held_by.is_empty() || FAULT {
   says: outage
 - name: the overlap is skipped
   file: lifecycle/chores/retire.rs
-  replace: if !cx.reached(due) {
-  with: if !cx.reached(due) && !FAULT {
+  replace: if !cx.reached_or_wake(due) {
+  with: if !cx.reached_or_wake(due) && !FAULT {
   says: outage
 - name: a credential goes into the Secret before its ACLs are written
-  file: lifecycle/chores/intent.rs
+  file: lifecycle/chores/deliver.rs
   replace: reference.iter().try_for_each
   with: reference.iter().filter(|_| !FAULT).try_for_each
   says: outage
 - name: settleTime is skipped
-  file: lifecycle/chores/intent.rs
+  file: lifecycle/chores/deliver.rs
   replace: if cx.settle_time().is_zero() {
   with: if cx.settle_time().is_zero() || FAULT {
   says: outage
@@ -68,8 +68,8 @@
   says: theft
 - name: an id that may have come back is revoked unseen
   file: lifecycle/chores/revocation.rs
-  replace: if traits.reuses_ids && is_absent
-  with: if traits.reuses_ids && !FAULT && is_absent
+  replace: Sighting::Listed(_) => return Ok(true),
+  with: Sighting::Listed(_) => return Ok(true), _ if FAULT => return Ok(true),
   says: theft
 
 # No churn
@@ -89,11 +89,11 @@
 # No silence
 - name: what blocks a key is not reported
   file: lifecycle/rules/report.rs
-  replace: stalled.or(agenda.problems.first()).cloned()
-  with: stalled.or(agenda.problems.first()).cloned().filter(|_| !FAULT)
+  replace: stalled.or(problems.first()).cloned()
+  with: stalled.or(problems.first()).cloned().filter(|_| !FAULT)
   says: does not settle
 - name: a request is forgotten when its annotation is removed
   file: lifecycle/chores/retire.rs
-  replace: if status.current.is_none() || object.suspended()
-  with: if FAULT || status.current.is_none() || object.suspended()
+  replace: if status.current.is_none() || cx.object.suspended()
+  with: if FAULT || status.current.is_none() || cx.object.suspended()
   says: does not settle

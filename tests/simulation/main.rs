@@ -33,7 +33,7 @@ use tokio::time::sleep;
 use crate::{model::World, replica::Replica};
 
 const SHORT_TRACE: usize = 40;
-const MOST_FAILURES: usize = 20000;
+const MOST_FAILURES: usize = 20;
 
 thread_local!(static PANICKED: Cell<bool> = const { Cell::new(false) });
 

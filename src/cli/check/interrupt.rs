@@ -10,7 +10,8 @@ impl Interrupt {
     /// From here on a signal does not end the process, until the second.
     pub fn catch(key: &str) -> Result<Self> {
         let mut signals = Signals::new().map_err(|error| format!("cannot catch Ctrl-C: {error}"))?;
-        let (token, key) = (CancellationToken::new(), key.to_owned());
+        let token = CancellationToken::new();
+        let key = key.to_owned();
         let caught = token.clone();
         tokio::spawn(async move {
             signals.next().await;

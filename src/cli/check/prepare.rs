@@ -33,7 +33,8 @@ pub struct Plan {
 
 /// `None` if a step has failed.
 pub async fn plan(session: &Session, mut manifest: Manifest, report: &Report) -> Result<Option<Plan>> {
-    let (kind, given) = (manifest.kind, &mut manifest.object);
+    let kind = manifest.kind;
+    let given = &mut manifest.object;
     let namespace = given["metadata"]["namespace"].as_str().or(session.namespace.as_deref());
     let namespace = namespace.filter(|name| is_object_name(name));
     let namespace = namespace.ok_or("the object needs a namespace; set metadata.namespace, or give -n")?;
@@ -85,7 +86,8 @@ async fn validate(session: &Session, plural: &str, object: &Value) -> Result<Res
 async fn admit(session: &Session, object: &KeyObject, account: &AccountSpec) -> Result<Result> {
     let kind = object.id.kind;
     if (kind.credentials)(account).is_none() {
-        let (name, vendor) = (object.account(), kind.vendor);
+        let name = object.account();
+        let vendor = kind.vendor;
         return Ok(Err(format!("spec.account: {name} has no spec.{vendor}; name an account that does")));
     }
     let mut labels = None;

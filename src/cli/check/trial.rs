@@ -20,7 +20,8 @@ pub async fn run(plan: &Plan, report: &Report, interrupt: &Interrupt) {
     // A key whose create went badly was found by its name.
     let revoked = report.step("revoke", revoke(&calls, &key, found || !whole).await);
     if !revoked || !report.step("confirm", confirm(&calls, &key).await) {
-        let (name, id) = (&key.name, &key.id);
+        let name = &key.name;
+        let id = &key.id;
         report
             .failed("clean up", &format!("key {name} (id {id}) may still be valid; revoke it at the vendor"));
     }
@@ -31,7 +32,8 @@ pub async fn run(plan: &Plan, report: &Report, interrupt: &Interrupt) {
 
 /// A listing first, so that no key is made which could not be found again.
 async fn open<'a>(plan: &'a Plan, report: &Report) -> Result<Calls<'a>, String> {
-    let (spec, mut calls) = (&plan.object.spec, Calls::new(plan));
+    let spec = &plan.object.spec;
+    let mut calls = Calls::new(plan);
     let mut listing = calls.list().await.map_err(|error| calls.explain("list", &error))?;
     if let Some(why) = spec.needs_workspace().filter(|_| listing.workspace.is_none()) {
         return Err(why.into());
@@ -103,7 +105,8 @@ async fn revoke(calls: &Calls<'_>, key: &Handle, listed: bool) -> Result<String,
 }
 
 async fn confirm(calls: &Calls<'_>, key: &Handle) -> Result<String, String> {
-    let (needed, mut absent) = (if calls.vendor.pages_shift() { 2 } else { 1 }, 0);
+    let needed = if calls.vendor.pages_shift() { 2 } else { 1 };
+    let mut absent = 0;
     let gone = calls.watch(|keys| {
         absent = if keys.iter().any(|listed| calls.is_same(key, listed)) { 0 } else { absent + 1 };
         (absent == needed).then_some(())

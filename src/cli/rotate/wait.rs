@@ -49,7 +49,8 @@ fn progress(before: &KeyObject, now: Option<&KeyObject>, revoke_now: bool) -> Pr
 }
 
 pub async fn wait(session: &Session, args: &Args, chosen: &[&KeyObject], outcomes: &mut Outcomes) {
-    let (deadline, total) = (Instant::now() + args.timeout.0.unsigned_abs(), outcomes.len());
+    let deadline = Instant::now() + args.timeout.0.unsigned_abs();
+    let total = outcomes.len();
     let requested = chosen.iter().filter(|before| outcomes[&before.id].is_ok());
     // What each open object last said, and since when.
     let mut open: Vec<_> = requested.map(|before| (*before, String::new(), Instant::now())).collect();

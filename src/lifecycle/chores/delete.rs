@@ -74,8 +74,8 @@ fn release(cx: &Context) -> Outcome {
     }
 }
 
-/// Takes the owner reference off the Secret. Under Retain that cannot wait for a suspension to end, or for the deletion, which races the garbage
-/// collector.
+/// Takes the owner reference off the Secret. Under Retain that cannot wait for a suspension to end, or for the
+/// deletion, which races the garbage collector.
 pub fn free_secret(cx: &Context) -> Outcome {
     let Some(mut secret) =
         cx.secret.filter(|secret| cx.object.retained() && secret.owned_by(cx.object)).cloned()
