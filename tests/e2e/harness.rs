@@ -3,6 +3,7 @@
 pub mod argo;
 pub mod clients;
 pub mod daemons;
+pub mod flux;
 pub mod install;
 pub mod node;
 pub mod registry;

@@ -15,6 +15,7 @@ macro_rules! e2e {
 
 mod argocd;
 mod demo;
+mod flux;
 mod harness;
 mod node;
 mod oldest;

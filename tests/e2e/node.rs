@@ -13,11 +13,6 @@ use crate::harness::{
     node::Node,
 };
 
-async fn clients_of(site: &Site) -> Clients {
-    let vendor = site.vendor.clone();
-    Clients::start(move |key| vendor.works(key)).await
-}
-
 e2e!(no_client_is_refused_through_rotations_a_restart_and_a_killed_leader, async {
     let (node, site) = (Node::start().await, Site::start().await);
     node.install(json!({"rbac": {"restartWorkloads": true}})).await;
@@ -25,7 +20,7 @@ e2e!(no_client_is_refused_through_rotations_a_restart_and_a_killed_leader, async
     node.open(&site).await;
     // The overlap is all that protects a mount, and must outlast the kubelet's delay in updating it.
     let mut key = node.issue("app", json!({"rotation": {"overlap": "15s", "restart": true}})).await;
-    let clients = clients_of(&site).await;
+    let clients = Clients::of(&site).await;
     node.cluster.create(&clients.deployment("env", "app", "apikey", Source::Env)).await;
     node.cluster.create(&clients.deployment("file", "app", "apikey", Source::File)).await;
     clients.presents("env", &key).await;
@@ -101,7 +96,7 @@ e2e!(under_reloader_the_old_key_goes_once_the_old_pods_have, async {
     node.open(&site).await;
     // So short an overlap that only the wait for Pods protects the old ones.
     let mut key = node.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
-    let clients = clients_of(&site).await;
+    let clients = Clients::of(&site).await;
     let reloaded = json!({"metadata": {"annotations": {"reloader.stakater.com/auto": "true"}}});
     node.cluster.create(&merged(clients.deployment("env", "app", "apikey", Source::Env), reloaded)).await;
     let mut pod = clients.presents("env", &key).await;

@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 
-groups=(argocd servers node oldest release demo)
+groups=(argocd servers node flux oldest release demo)
 plane=(etcd kube-apiserver kube-controller-manager kubectl helm)
 node=("${plane[@]}" kubelet kube-scheduler)
 packages=(busybox-static containerd containernetworking-plugins dnsmasq-base docker-registry iproute2
@@ -16,9 +16,13 @@ prepare() {
   case $1 in
     argocd)
       tests/tools/build.sh "${node[@]}" argocd helm3
-      go mod download -C tests/tools/argocd github.com/argoproj/argo-cd/v3
-      E2E_ARGOCD_SOURCE=$(go list -C tests/tools/argocd -m -f '{{.Dir}}' github.com/argoproj/argo-cd/v3)
-      export E2E_ARGOCD_SOURCE
+      export_source E2E_ARGOCD_SOURCE argocd github.com/argoproj/argo-cd/v3
+      make -s image
+      ;;
+    flux)
+      tests/tools/build.sh "${node[@]}" kustomize-controller
+      export_source E2E_KUSTOMIZE_CONTROLLER_SOURCE flux github.com/fluxcd/kustomize-controller
+      export_source E2E_SOURCE_CONTROLLER_SOURCE flux/source github.com/fluxcd/source-controller
       make -s image
       ;;
     node) tests/tools/build.sh "${node[@]}" reloader && make -s image ;;
@@ -27,6 +31,15 @@ prepare() {
     release) tests/tools/build.sh helm krew && make -s image plugin ;;
     demo) tests/tools/build.sh "${plane[@]}" && make -s build-demo ;;
   esac
+}
+
+# Puts the folder of a Go module's source in a variable, for the CRDs in it. Takes the variable's name,
+# the folder of tests/tools that pins the module, and the module.
+export_source() {
+  local folder
+  go mod download -C "tests/tools/$2" "$3"
+  folder=$(go list -C "tests/tools/$2" -m -f '{{.Dir}}' "$3")
+  export "$1=$folder"
 }
 
 # Prints a group's jobs, one a line: a name, and then a command.

@@ -1,6 +1,6 @@
 //! Argo CD's own programs, beside a node, and a git repository for them to follow.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use serde_json::{Value, json};
 use support::{
@@ -34,9 +34,8 @@ impl<'a> Argo<'a> {
 
     async fn configure(&self, patches: &[&str]) {
         let (plane, cluster) = (&self.node.plane, &self.node.cluster);
-        let crds = Path::new(&std::env::var("E2E_ARGOCD_SOURCE").unwrap()).join("manifests/crds");
         for file in ["application-crd.yaml", "applicationset-crd.yaml", "appproject-crd.yaml"] {
-            plane.kubectl(&["create", "-f", word(&crds.join(file))]).await.ok();
+            self.node.add_crd("E2E_ARGOCD_SOURCE", &format!("manifests/crds/{file}")).await;
         }
         plane.crds_established().await;
         cluster.create(&manifest("Namespace", "", ARGO, json!({}))).await;

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use support::{cluster::manifest, until};
 
 use super::{
-    install::TENANT,
+    install::{Site, TENANT},
     node::{BUSYBOX, HOST},
 };
 
@@ -39,6 +39,12 @@ pub struct Clients {
 }
 
 impl Clients {
+    /// Clients that are accepted for as long as their key is live at this site.
+    pub async fn of(site: &Site) -> Self {
+        let vendor = site.vendor.clone();
+        Self::start(move |key| vendor.works(key)).await
+    }
+
     /// `works` is the vendor's judgement of a key. The calls are recorded here, as a Pod's log goes with it.
     pub async fn start(works: impl Fn(&str) -> bool + Clone + Send + Sync + 'static) -> Self {
         let calls = Arc::<Mutex<Vec<Call>>>::default();

@@ -88,6 +88,12 @@ impl Node {
         self.plane.kubectl(&args.split(' ').collect::<Vec<_>>()).await.ok()
     }
 
+    /// Installs a CRD from the source of a Go module, whose folder run.sh has put in this variable.
+    pub async fn add_crd(&self, variable: &str, relative: &str) {
+        let source = std::env::var_os(variable).expect("run make e2e");
+        self.plane.kubectl(&["create", "-f", word(&Path::new(&source).join(relative))]).await.ok();
+    }
+
     pub async fn rolled_out(&self, namespace: &str, deployment: &str) {
         self.kubectl(&format!("-n {namespace} rollout status --timeout=150s deployment/{deployment}")).await;
     }
