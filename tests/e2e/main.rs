@@ -17,6 +17,7 @@ mod argocd;
 mod demo;
 mod flux;
 mod harness;
+mod kafka;
 mod node;
 mod oldest;
 mod release;

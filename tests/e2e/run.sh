@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 
-groups=(argocd servers node flux oldest release demo)
+groups=(argocd servers node flux kafka oldest release demo)
 plane=(etcd kube-apiserver kube-controller-manager kubectl helm)
 node=("${plane[@]}" kubelet kube-scheduler)
 packages=(busybox-static containerd containernetworking-plugins dnsmasq-base docker-registry iproute2
@@ -24,6 +24,10 @@ prepare() {
       export_source E2E_KUSTOMIZE_CONTROLLER_SOURCE flux github.com/fluxcd/kustomize-controller
       export_source E2E_SOURCE_CONTROLLER_SOURCE flux/source github.com/fluxcd/source-controller
       make -s image
+      ;;
+    kafka)
+      tests/tools/build.sh "${plane[@]}"
+      tests/tools/kafka.sh
       ;;
     node) tests/tools/build.sh "${node[@]}" reloader && make -s image ;;
     servers) tests/tools/build.sh "${plane[@]}" && tests/tools/servers.sh ;;

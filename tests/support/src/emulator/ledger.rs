@@ -50,7 +50,10 @@ pub struct Ledger {
     pub most_listed: usize,
     /// Enforce Cisco's rate limits.
     pub limited: bool,
-    /// Every secret that was ever valid, none of which may be shown anywhere.
+    /// What each new key's secret ends with, such as characters that need escaping.
+    pub secret_suffix: String,
+    /// Every secret that was ever valid, none of which may be shown anywhere. They lack `secret_suffix`,
+    /// so that an escaped copy is found too.
     pub secrets: Vec<String>,
     pub calls: Vec<(Op, Instant)>,
     /// The body of the last revocation.
@@ -82,6 +85,7 @@ impl Ledger {
             page_size: None,
             most_listed: usize::MAX,
             limited: false,
+            secret_suffix: String::new(),
             secrets: Vec::new(),
             calls: Vec::new(),
             last_revocation: Value::Null,
@@ -134,7 +138,7 @@ impl Ledger {
         self.keys.push(Key {
             id: self.new_id(),
             name: name.into(),
-            secret,
+            secret: secret + &self.secret_suffix,
             client_id: random(32),
             workspace: self.workspace.clone().unwrap_or_default(),
             created: Timestamp::now(),
