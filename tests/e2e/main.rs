@@ -21,6 +21,7 @@ mod kafka;
 mod node;
 mod oldest;
 mod release;
+mod rollouts;
 mod servers;
 
 use support::assert_says;

@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 
-groups=(argocd servers node flux kafka oldest release demo)
+groups=(argocd servers node rollouts flux kafka oldest release demo)
 plane=(etcd kube-apiserver kube-controller-manager kubectl helm)
 node=("${plane[@]}" kubelet kube-scheduler)
 packages=(busybox-static containerd containernetworking-plugins dnsmasq-base docker-registry iproute2
@@ -23,6 +23,11 @@ prepare() {
       tests/tools/build.sh "${node[@]}" kustomize-controller
       export_source E2E_KUSTOMIZE_CONTROLLER_SOURCE flux github.com/fluxcd/kustomize-controller
       export_source E2E_SOURCE_CONTROLLER_SOURCE flux/source github.com/fluxcd/source-controller
+      make -s image
+      ;;
+    rollouts)
+      tests/tools/build.sh "${node[@]}" rollouts-controller
+      export_source E2E_ROLLOUTS_SOURCE rollouts github.com/argoproj/argo-rollouts
       make -s image
       ;;
     kafka)

@@ -22,6 +22,8 @@ locate() {
     helm3) dir=$here/argocd module=helm.sh/helm/v3 package=$module/cmd/helm ;;
     reloader) dir=$here/reloader module=github.com/stakater/Reloader package=$module ;;
     kustomize-controller) dir=$here/flux module=github.com/fluxcd/kustomize-controller package=$module ;;
+    rollouts-controller)
+      dir=$here/rollouts module=github.com/argoproj/argo-rollouts package=$module/cmd/rollouts-controller ;;
     actionlint) dir=$here/release module=github.com/rhysd/actionlint package=$module/cmd/actionlint ;;
     krew) dir=$here/release module=sigs.k8s.io/krew package=$module/cmd/krew ;;
     *) echo "build.sh: unknown program '$1'" >&2 && exit 2 ;;
