@@ -62,7 +62,10 @@ pub async fn load(secrets: &dyn Secrets, namespace: &str, account: &AccountSpec)
             .map_err(|error| Problem::new(Reason::InvalidAccount, error.to_string()))?;
         digests.push(digest([value]));
     }
-    let block = serde_json::to_value(account).map(|mut spec| spec[kind.vendor].take()).unwrap_or_default();
+    let mut connected = account.clone();
+    // How clients reach a cluster has no bearing on the connection with the vendor.
+    connected.warpstream.iter_mut().for_each(|block| block.clusters.clear());
+    let block = serde_json::to_value(connected).map(|mut spec| spec[kind.vendor].take()).unwrap_or_default();
     let delay = Some(listing_delay(account)).filter(|delay| !delay.is_zero()).map(|delay| delay.to_string());
     let settings =
         digest([block.to_string(), account.ca_bundle.clone().unwrap_or_default()].into_iter().chain(delay));

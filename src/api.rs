@@ -15,6 +15,7 @@ pub mod reference;
 pub mod status;
 pub mod time;
 pub mod warpstream;
+pub mod warpstream_cluster;
 pub mod warpstream_credential;
 
 pub const GROUP: &str = "apikey-operator.dev";

@@ -4,6 +4,7 @@
 //! are what the engine needs of a vendor, each vendor's module provides them, and this file lists the
 //! modules. Imports run in that order, and otherwise only to `api`.
 
+pub(crate) mod adoption;
 mod anghami;
 mod cisco;
 mod custom;
@@ -22,7 +23,6 @@ use serde_json::Value;
 
 use crate::api::{self, account::AccountSpec};
 
-pub(crate) use self::{data::KeyIdentity, kind::KindTraits};
 pub use self::{
     data::{Acl, Handle, Inventory, Issued, KeyValue, Listed, Permission},
     error::{Error, Result},
@@ -33,6 +33,10 @@ pub use self::{
         pace::Permit,
         redact::one_line,
     },
+};
+pub(crate) use self::{
+    data::{ClientSettings, KeyIdentity},
+    kind::KindTraits,
 };
 
 /// The kinds of the vendors' own API keys. Each vendor's account has one of these.
@@ -57,6 +61,11 @@ impl Kind {
     pub fn of(account: &AccountSpec) -> Option<&'static Self> {
         ALL_KINDS.iter().copied().find(|kind| (kind.credentials)(account).is_some())
     }
+}
+
+/// What is wrong with the account's settings for clients, with the field and the fix.
+pub(crate) fn check_client_settings(account: &AccountSpec) -> std::result::Result<(), String> {
+    warpstream::client_settings::check(account)
 }
 
 /// How much later than usual a new key may show in a listing. Only a described vendor is not known to list

@@ -37,8 +37,10 @@ accountSelector: ""
 
 rbac:
   create: true
-  # Let the operator patch Deployments, StatefulSets and DaemonSets, for rotation.restart.
+  # Let the operator patch Deployments, StatefulSets, DaemonSets and Argo Rollouts, for rotation.restart.
   restartWorkloads: false
+  # Let the operator evict Pods, for rotation.evict.
+  evictPods: false
   # Let the built-in edit and admin roles manage key objects, and view read them.
   aggregateRoles: true
 serviceAccount:

@@ -82,9 +82,12 @@ pub struct Rotation {
     /// Revoke the old key this long after the switch even if Pods still hold it. Wins over overlap. Default: never.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_overlap: Option<Duration>,
-    /// Roll the Deployments, StatefulSets and DaemonSets that hold the old key. Default: false.
+    /// Roll the Deployments, StatefulSets, DaemonSets and Argo Rollouts that hold the old key. Default: false.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub restart: Option<bool>,
+    /// Evict, one at a time, the Pods that hold the old key and that restart does not roll. Default: false.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub evict: Option<bool>,
     /// Consumers re-read a mounted Secret, so a mount does not hold the old key. Default: true only for WarpStream agent keys that are not read-only.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mounts_reload: Option<bool>,

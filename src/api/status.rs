@@ -62,6 +62,9 @@ pub struct KeyStatus {
     /// Keys that came with a copy of another object's status. This object neither uses nor revokes them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub disowned: Vec<DisownedKey>,
+    /// The evictions that are under way, one at most for each workload.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub evicting: Vec<Eviction>,
     /// When the key is next due to be replaced.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub next_rotation: Option<Timestamp>,
@@ -126,6 +129,19 @@ pub struct Minted {
     pub since: Timestamp,
     /// Keys made since then.
     pub count: u16,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Eviction {
+    /// The Pod's workload, as in StatefulSet/orders.
+    pub workload: String,
+    /// The Pod's UID.
+    pub uid: String,
+    /// How many Pods the workload had before. The next eviction waits for as many.
+    pub pods: u16,
+    /// How many of them were Ready. The next eviction waits for as many.
+    pub ready: u16,
 }
 
 #[doc(hidden)]

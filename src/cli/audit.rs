@@ -6,7 +6,11 @@ use serde_json::{Value, json};
 use wildmatch::WildMatch;
 
 use super::{Result, output, session::Session};
-use crate::{api::status::Place, lifecycle::model::object::KeyObject, vendor::Listed};
+use crate::{
+    api::status::Place,
+    lifecycle::model::object::KeyObject,
+    vendor::{Listed, adoption},
+};
 
 const COLUMNS: [(&str, &str); 6] = [
     ("STATE", "state"),
@@ -16,6 +20,8 @@ const COLUMNS: [(&str, &str); 6] = [
     ("AGE", "createdAt"),
     ("GRANTS", "grants"),
 ];
+
+const MAYBE_CREDENTIAL: &str = "maybe-credential";
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -57,12 +63,22 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
     }
     // The kinds of one account tell keys apart in the same way.
     let identity = |key: &Listed| owners().next().map(|object| object.identity(&key.id, &key.name));
+    let is_credential = |key: &Listed| key.is_among(|digest| account.credentials.contains(digest));
+    let whole = &listings[&None];
+    let shows_credential = whole.keys().any(is_credential);
+    let may_be_credential = |key: &Listed| {
+        let can_manage = key.permissions.as_ref().is_none_or(|all| all.iter().any(|one| one.guard.is_some()));
+        !shows_credential
+            && can_manage
+            && whole.get(&key.id).is_some()
+            && adoption::is_hidden(account.kind, key)
+    };
     let row = |key: &Listed| {
         let known = identity(key).and_then(|identity| by_identity.get(&identity)).or(by_name.get(&key.name));
-        let unknown = if key.is_among(|digest| account.credentials.contains(digest)) {
-            "credential"
-        } else {
-            "unmanaged"
+        let unknown = match () {
+            _ if is_credential(key) => "credential",
+            _ if may_be_credential(key) => MAYBE_CREDENTIAL,
+            _ => "unmanaged",
         };
         let grants = key
             .permissions
@@ -103,7 +119,16 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
         args.ignore.iter().any(|glob| WildMatch::new(glob).matches(row["name"].as_str().unwrap_or_default()))
     };
     let missing = rows.iter().filter(|row| row["state"] == "missing").count();
-    let unmanaged = rows.iter().filter(|row| row["state"] == "unmanaged" && !ignored(row)).count();
+    let count = |state: &str| rows.iter().filter(|row| row["state"] == state && !ignored(row)).count();
+    let unmanaged = count("unmanaged");
+    let candidates = count(MAYBE_CREDENTIAL);
     eprintln!("{missing} missing, {unmanaged} not managed here");
-    Ok(missing == 0 && (unmanaged == 0 || !args.strict))
+    if candidates > 0 {
+        eprintln!(
+            "No listed value is the account's credential, and WarpStream lists no value for a v2 key. So it cannot \
+             be known whether a key marked {MAYBE_CREDENTIAL} is the credential: find that out before you delete one."
+        );
+    }
+    // One candidate at most is the credential.
+    Ok(missing == 0 && (unmanaged == 0 && candidates <= 1 || !args.strict))
 }

@@ -15,7 +15,7 @@ use crate::{
     api::{API_VERSION, crd::yaml},
     kube_client::{lenient::Lenient, request::each},
     lifecycle::model::secret::KeySecret,
-    vendor::{KeyValue, Listed, Permission, one_line},
+    vendor::{KeyValue, Listed, adoption, one_line},
 };
 
 /// A Secret's entry that seems to hold one of the vendor's keys.
@@ -85,10 +85,7 @@ pub async fn run(session: &Session, name: &str) -> Result {
             _ if managed.contains_key(find.key.id.as_str()) => {
                 Some("an object manages that key in another Secret, and this copy is not rotated".into())
             }
-            _ if find.key.permissions.iter().flatten().any(Permission::is_account_wide) => {
-                Some("it is an account key, which no object can manage".into())
-            }
-            _ if find.key.permissions.is_none() => Some("the vendor does not tell its grants".into()),
+            _ if let Some(why) = adoption::obstacle(find.key, &described) => Some(why),
             _ if taken.iter().any(|other| other.key.id == find.key.id) => {
                 Some("another entry holds the same key, and this copy would not be rotated".into())
             }
@@ -122,6 +119,14 @@ pub async fn run(session: &Session, name: &str) -> Result {
                 taken.push(find);
             }
         }
+    }
+    let is_free = |key: &&Listed| !managed.contains_key(key.id.as_str());
+    for key in listing.keys().filter(is_free).filter(|key| adoption::is_hidden(account.kind, key)) {
+        eprintln!(
+            "skipped key {}: {}; declare a new key in its place",
+            one_line(&key.name),
+            adoption::NO_PROOF
+        );
     }
     match session.format {
         Some(Format::Json) => {

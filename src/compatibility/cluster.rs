@@ -23,6 +23,7 @@ use crate::{
         request::{self, Result},
         secrets::Secrets,
     },
+    lifecycle::model::{action::RestartOrder, pod::Pod},
     lifecycle::{
         model::{
             object::{KeyObject, ObjectId},
@@ -173,9 +174,16 @@ impl own::Cluster for Adapter<Arc<dyn Cluster>> {
         namespace: &str,
         workload: &Workload,
         secret: &str,
-        stamp: &str,
+        order: &RestartOrder,
     ) -> Result<Rollout> {
-        self.0.roll(namespace, workload, secret, stamp).await
+        match workload.can_roll() {
+            true => self.0.roll(namespace, workload, secret, &order.stamp).await,
+            false => Ok(Rollout::Blocked("it takes no stamp, so restart it yourself".into())),
+        }
+    }
+
+    async fn evict(&self, _: &str, _: &Pod) -> Result<Option<String>> {
+        Err(Failure::Refused(super::decide::NO_EVICTIONS.into()))
     }
 }
 
@@ -246,7 +254,9 @@ impl Cluster for Kubernetes {
     }
 
     async fn roll(&self, namespace: &str, workload: &Workload, secret: &str, stamp: &str) -> Result<Rollout> {
-        own::Cluster::restart(self, namespace, workload, secret, stamp).await
+        let order =
+            RestartOrder { stamp: stamp.into(), made_before: Timestamp::now(), spares_controlled: false };
+        own::Cluster::restart(self, namespace, workload, secret, &order).await
     }
 }
 

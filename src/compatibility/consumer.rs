@@ -64,6 +64,8 @@ impl Consumer {
             scheduled: self.created,
             scheduled_is_final: true,
             deleted_by: None,
+            ready: true,
+            finishes: false,
             reads: self.uses.iter().map(read).collect(),
         }
     }

@@ -10,12 +10,13 @@ use super::{
     step::{Action, Rest, Step},
 };
 use crate::{
-    api::{account::AccountStatus, status::KeyStatus},
+    api::{account::AccountStatus, reason::Reason, status::KeyStatus},
     lifecycle::{
         chores::next_action,
         model::{
-            action::{Action as Own, Rank},
+            action::{Action as Own, Rank, RestartOrder},
             memory::{Answer, Memory, Revocation},
+            problem::Problem,
             situation::{AccountFacts, Findings, Situation, Turn},
         },
     },
@@ -85,7 +86,11 @@ fn memory(memo: &ObjectMemory) -> Memory {
         collected: memo.collected.clone(),
         just_switched: memo.just_switched,
         pods_not_before: memo.pods_not_before,
-        restarted: memo.restarted.clone(),
+        restarted: memo.restarted.clone().map(|stamp| RestartOrder {
+            stamp,
+            made_before: Timestamp::MIN,
+            spares_controlled: false,
+        }),
         unrolled: memo.unrolled.clone(),
         acl_changes: memo.acl_changes.clone(),
         acls_accounted: memo.acls_accounted,
@@ -97,15 +102,18 @@ fn memory(memo: &ObjectMemory) -> Memory {
 }
 
 /// A released caller reserves its place in the pace before a create, and finds one by itself for any other call.
+pub(super) const NO_EVICTIONS: &str = "the released Rust interface cannot evict a Pod; remove rotation.evict";
+
 fn findings(results: &PassResults) -> Findings {
     let creates = [Rank::Replacement, Rank::FirstKey].into_iter().filter(|_| results.reserved);
+    let no_evictions = Problem::new(Reason::RestartForbidden, NO_EVICTIONS);
     Findings {
         read: results.read,
         pods: results.pods.as_ref().map(|consumers| Arc::new(as_pods(consumers))),
         turns: creates.chain([Rank::Revocation]).map(|rank| (rank, Turn::Come)).collect(),
         dry_run_passed: results.probed,
         misnamed_id: None,
-        failed: results.failed.clone(),
+        failed: results.failed.clone().into_iter().chain([(Own::EVICT.into(), no_evictions)]).collect(),
     }
 }
 
@@ -122,7 +130,11 @@ fn released(action: Own, status: &KeyStatus) -> Action {
         Own::Note(status) => Step::Note(status),
         Own::Create { status, request, .. } => Step::Create { status, request },
         Own::WriteSecret(secret) => Step::WriteSecret(secret),
-        Own::Restart { workloads, stamp } => Step::Restart { workloads, stamp },
+        Own::Restart { mut workloads, order } => {
+            workloads.retain(|workload| workload.can_roll());
+            Step::Restart { workloads, stamp: order.stamp }
+        }
+        Own::Evict(_) => unreachable!("the findings have every eviction as failed"),
         // The next decision ends the key in the status, once the caller's memory has it as revoked.
         Own::Revoke(key) => Step::Revoke { key, then: status.clone() },
         Own::DeleteSecret => Step::DeleteSecret,

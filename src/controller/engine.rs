@@ -19,6 +19,7 @@ mod lister;
 mod part;
 mod pass;
 mod pods;
+mod restarts;
 mod shared;
 mod signing;
 pub(crate) mod slots;

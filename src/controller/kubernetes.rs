@@ -3,9 +3,11 @@
 
 pub(crate) mod cluster;
 pub(super) mod events;
+mod eviction;
 mod follow;
 pub(super) mod leader;
 pub(super) mod preflight;
+mod rights;
 mod rollout;
 mod stored;
 pub(super) mod watch;

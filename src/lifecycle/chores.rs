@@ -9,6 +9,7 @@ mod adopt;
 mod delete;
 mod deliver;
 mod drift;
+mod evict;
 mod intent;
 mod mint;
 mod owner;
@@ -48,7 +49,8 @@ const LIVING: &[Chore] = &[
     delete::check_owner,
     retire::take_request,
     mint::replace,
-    restart::roll_workloads,
+    restart::restart_workloads,
+    evict::evict_holders,
     retire::revoke,
     acls::align,
 ];

@@ -5,6 +5,7 @@ pub(super) mod admission;
 pub(super) mod contents;
 pub(super) mod context;
 pub mod events;
+pub(crate) mod eviction;
 pub(super) mod exposure;
 pub(crate) mod holders;
 pub(crate) mod names;

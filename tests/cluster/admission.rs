@@ -9,13 +9,13 @@ use support::{
     world::{ROTATE, World},
 };
 
-use crate::assert_says;
+use crate::{assert_says, rotation::deploy};
 
 fn in_namespace(w: &World) -> Value {
     json!({"matchLabels": {"kubernetes.io/metadata.name": w.ns}})
 }
 
-async fn configure(w: &World, kind: &str, rest: Value) {
+pub async fn configure(w: &World, kind: &str, rest: Value) {
     let head =
         json!({"apiVersion": "admissionregistration.k8s.io/v1", "kind": kind, "metadata": {"name": w.ns}});
     w.plane.kubectl_with(&["create", "-f", "-"], &merged(head, rest).to_string()).await.ok();
@@ -129,3 +129,29 @@ scenario!(a_time_that_cannot_be_decoded_stops_nothing, Open, WarpStream, Plain, 
     w.plane.kubectl(&["patch", "namespace", &w.other, "--type=merge", "-p", &mended]).await.ok();
     w.plane.kubectl(&["delete", "secret", "app", "-n", &w.other]).await.ok();
 });
+
+scenario!(
+    a_policy_that_refuses_a_restart_is_not_taken_for_missing_rights,
+    Open,
+    WarpStream,
+    Plain,
+    async |w| {
+        w.issue("app", json!({"rotation": {"overlap": "1s", "restart": true}})).await;
+        let _kubelet = w.kubelet();
+        deploy(w, "Deployment", "web", false).await;
+        let rule = json!({"apiGroups": ["apps"], "apiVersions": ["v1"], "operations": ["UPDATE"], "resources": ["deployments"]});
+        let freeze = json!({
+            "matchConstraints": {"resourceRules": [rule]},
+            "validations": [{"expression": "false", "message": "change freeze", "reason": "Forbidden"}],
+        });
+        add_policy(w, "ValidatingAdmissionPolicy", &[], freeze, json!({"validationActions": ["Deny"]})).await;
+        until("the policy is in force", async || {
+            w.cluster.try_patch("Deployment", &w.ns, "web", json!({})).await.is_err()
+        })
+        .await;
+        w.rotate("app").await;
+        let message = w.is("app", "RestartForbidden").await;
+        assert_says(&message, &["Deployment/web", "change freeze", "policy or webhook"]);
+        assert!(!message.contains("rbac."), "{message}");
+    }
+);

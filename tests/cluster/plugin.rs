@@ -22,7 +22,7 @@ pub async fn plugin(plane: &Plane, args: &[&str], input: &str) -> Output {
     output(command, input).await
 }
 
-async fn run(w: &World, args: &str, input: &str) -> Output {
+pub async fn run(w: &World, args: &str, input: &str) -> Output {
     let args: Vec<_> = ["-n", &w.ns].into_iter().chain(args.split(' ')).collect();
     let output = plugin(&w.plane, &args, input).await;
     let shown = format!("{}{}", output.stdout, output.stderr);
@@ -30,7 +30,7 @@ async fn run(w: &World, args: &str, input: &str) -> Output {
     output
 }
 
-async fn data(w: &World, args: &str) -> Value {
+pub async fn data(w: &World, args: &str) -> Value {
     serde_json::from_str(&run(w, &format!("{args} -o json"), "").await.stdout).unwrap()
 }
 

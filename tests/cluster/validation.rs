@@ -15,6 +15,8 @@ pub async fn assert_refused(w: &World, cases: &[(Value, &[&str])]) {
 
 scenario!(bad_warpstream_and_common_fields_name_the_field_and_the_fix, Empty, WarpStream, Plain, async |w| {
     let grant = |grant: Value| json!({"accessGrants": [merged(json!({"principalKind": "agent", "resourceId": "vci_1"}), grant)]});
+    let topics =
+        |rest| grant(merged(json!({"principalKind": "app", "resourceKind": "virtual_cluster_topics"}), rest));
     let mixed = ["vci_1", "vci_sr_1"].map(|id| json!({"principalKind": "agent", "resourceId": id}));
     let mut cases: Vec<(Value, &[&str])> = vec![
         (json!({"name": "a-b"}), &["spec.name", "underscores"]),
@@ -28,6 +30,10 @@ scenario!(bad_warpstream_and_common_fields_name_the_field_and_the_fix, Empty, Wa
         (grant(json!({"resourceId": "vcn_default"})), &["resourceId", "not its name"]),
         (grant(json!({"resourceId": null})), &["resourceId", "needs a cluster id"]),
         (grant(json!({"principalKind": "application"})), &["resourceId", "whole workspace"]),
+        (grant(json!({"resourceKind": "virtual_cluster_acls"})), &["resourceKind", "agent goes with"]),
+        (topics(json!({"resourceId": "*"})), &["resourceId", "that cluster's id"]),
+        (topics(json!({"resourceId": null})), &["resourceId", "that cluster's id"]),
+        (topics(json!({"readOnly": true})), &["readOnly", "no read-only form"]),
         (grant(json!({"workspaceId": "prod"})), &["workspaceId", "wi_"]),
         (json!({"virtualClusterType": "byoc_data_lake"}), &["spec.virtualClusterType", "contradicts"]),
         (json!({"secret": {"name": "Bad_Name"}}), &["spec.secret.name", "lower-case"]),

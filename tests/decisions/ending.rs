@@ -2,7 +2,7 @@
 
 use apikey_operator::{
     api::{FINALIZER, REVOKE_PREVIOUS, ROTATE, reason::Reason},
-    internals::{Revocation, Workload, stamp},
+    internals::{RestartOrder, Revocation, Workload, stamp},
     lifecycle::Problem,
 };
 use serde_json::{Value, json};
@@ -24,7 +24,8 @@ fn old_key(given: Given, patch: Value) -> Given {
 fn retire_waits_for_the_overlap_and_for_pods() {
     let held = |kind| due().pod("web-1", kind, -5000).settled();
     let restart = |given: Given| given.spec(json!({"rotation": {"restart": true}}));
-    let stamped = |given| restart(given).with(|g| g.memory.restarted = Some(stamp("k1")));
+    let order = || RestartOrder { stamp: stamp("k1"), made_before: at(0), spares_controlled: false };
+    let stamped = |given| restart(given).with(|g| g.memory.restarted = Some(order()));
     let on_delete = |g: &mut Given| drop(g.memory.unrolled.insert(Workload { kind: "StatefulSet".into(), name: "web".into() }, "OnDelete".into()));
     let at_switch = |pods: Value| old_key(due(), json!({"podsAtSwitch": pods})).pod("web-1", "Deployment", -4000);
     check([

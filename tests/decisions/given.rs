@@ -247,6 +247,8 @@ impl Given {
             scheduled: at(since),
             scheduled_is_final: true,
             deleted_by: None,
+            ready: true,
+            finishes: kind == "Job",
             reads: vec![Read { secret: "app".into(), entries: None, way: Way::Once(at(since)) }],
         };
         Arc::make_mut(self.findings.pods.get_or_insert_default()).insert(name.into(), pod);

@@ -235,8 +235,9 @@ impl Cluster for Port {
         namespace: &str,
         workload: &Workload,
         secret: &str,
-        stamp: &str,
+        order: &RestartOrder,
     ) -> Result<Rollout> {
+        let stamp = order.stamp.as_str();
         self.call(|model| {
             let name = format!("{namespace}/{}", workload.name);
             let changed = model.stamps.insert(name.clone(), stamp.into()).as_deref() != Some(stamp);
@@ -248,6 +249,10 @@ impl Cluster for Port {
             Ok(if changed { Rollout::Started } else { Rollout::Unchanged })
         })
         .await
+    }
+
+    async fn evict(&self, _: &str, pod: &Pod) -> Result<Option<String>> {
+        panic!("Pod {} is evicted, though no object sets rotation.evict", pod.name)
     }
 
     fn publish(&self, _: &KeyObject, event: Event) {

@@ -20,6 +20,7 @@ accountSelector: ""
 rbac:
   create: true
   restartWorkloads: false
+  evictPods: false
   aggregateRoles: true
 serviceAccount:
   create: true

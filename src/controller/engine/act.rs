@@ -4,15 +4,15 @@ use tokio::time::Instant;
 
 use super::{
     acl_writer, calls,
-    cluster::Rollout,
     pass::{Pass, Result, Stop, kubernetes},
     pods::{self, Found},
+    restarts,
 };
 use crate::{
     api::{self, reason::Reason, status::KeyStatus},
     kube_client::Failure,
     lifecycle::{
-        model::{action::Action, pod::Workload, secret::KeySecret},
+        model::{action::Action, secret::KeySecret},
         rules::events::Event,
     },
 };
@@ -40,7 +40,8 @@ pub async fn perform(pass: &mut Pass<'_>, action: Action, label: &str) -> Result
         Action::WriteSecret(secret) => store_secret(pass, &secret).await?,
         Action::AddAcls { reference, acls } => acl_writer::add(pass, label, &reference, acls).await?,
         Action::RemoveAcls { reference, acls } => acl_writer::remove(pass, label, &reference, acls).await?,
-        Action::Restart { workloads, stamp } => restart(pass, &workloads, stamp).await?,
+        Action::Restart { workloads, order } => restarts::restart(pass, &workloads, order).await?,
+        Action::Evict(pod) => restarts::evict(pass, &pod).await?,
         Action::Revoke(key) => calls::revoke(pass, &key).await?,
         Action::DeleteSecret => {
             if let Some(secret) = &pass.secret {
@@ -133,37 +134,4 @@ async fn store_secret(pass: &mut Pass<'_>, secret: &KeySecret) -> Result {
     }
     pass.see_secret(Some(written));
     Ok(())
-}
-
-/// One workload that cannot be rolled does not keep the others on the old key.
-async fn restart(pass: &mut Pass<'_>, workloads: &[Workload], stamp: String) -> Result {
-    let told = std::mem::take(&mut pass.memory.unrolled);
-    let object = pass.object.clone();
-    let mut outcome = Ok(());
-    for workload in workloads {
-        match pass.engine.cluster.restart(&object.id.namespace, workload, object.secret_name(), &stamp).await
-        {
-            Ok(Rollout::Started) => pass.publish(Event::normal(
-                "Restarted",
-                format!("started a rollout of {workload} onto the new key"),
-            )),
-            Ok(Rollout::Blocked(why)) => {
-                if told.get(workload) != Some(&why) {
-                    let message = format!("{workload} will not roll: {why}");
-                    pass.publish(Event::warning("NotRestarted", message));
-                }
-                pass.memory.unrolled.insert(workload.clone(), why);
-            }
-            Ok(Rollout::Unchanged) | Err(Failure::NotFound) => {}
-            Err(Failure::Refused(why)) => {
-                let message = format!(
-                    "cannot restart {workload}: {why}; set the chart's value rbac.restartWorkloads (get and \
-                     patch on deployments, statefulsets and daemonsets), or restart it yourself"
-                );
-                outcome = Err(Stop::failed(Reason::RestartForbidden, message));
-            }
-            Err(failure) => outcome = Err(kubernetes("restart a workload")(failure)),
-        }
-    }
-    outcome.inspect(|()| pass.memory.restarted = Some(stamp))
 }

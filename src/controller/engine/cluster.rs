@@ -13,6 +13,7 @@ use crate::{
     kube_client::{Failure, pods::PodList, request::Result, secrets::Secrets},
     lifecycle::{
         model::{
+            action::RestartOrder,
             object::{KeyObject, ObjectId},
             pod::{Pod, Workload},
         },
@@ -77,14 +78,17 @@ pub trait Cluster: Secrets {
         tell: &mut (dyn FnMut(PodNews) + Send),
     ) -> Failure;
 
-    /// Stamps the workload's Pod template if that uses the Secret.
+    /// Restarts the workload if its Pod template uses the Secret. A refusal's text ends with the remedy.
     async fn restart(
         &self,
         namespace: &str,
         workload: &Workload,
         secret: &str,
-        stamp: &str,
+        order: &RestartOrder,
     ) -> Result<Rollout>;
+
+    /// Gives what keeps the Pod for now, if anything does. A refusal's text ends with the remedy.
+    async fn evict(&self, namespace: &str, pod: &Pod) -> Result<Option<String>>;
 
     fn publish(&self, object: &KeyObject, event: Event);
 }

@@ -31,6 +31,7 @@ use crate::{
     },
     lifecycle::{
         model::{
+            action::RestartOrder,
             object::{KeyObject, ObjectId},
             pod::{Pod, Workload},
             secret::KeySecret,
@@ -170,9 +171,13 @@ impl Cluster for Kubernetes {
         namespace: &str,
         workload: &Workload,
         secret: &str,
-        stamp: &str,
+        order: &RestartOrder,
     ) -> Result<Rollout> {
-        rollout::start(self.client.clone(), namespace, workload, secret, stamp).await
+        rollout::start(&self.client, namespace, workload, secret, order).await
+    }
+
+    async fn evict(&self, namespace: &str, pod: &Pod) -> Result<Option<String>> {
+        super::eviction::evict(&self.client, namespace, pod).await
     }
 
     fn publish(&self, object: &KeyObject, event: Event) {

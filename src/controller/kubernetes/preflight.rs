@@ -3,11 +3,8 @@
 use std::collections::BTreeMap;
 
 use futures::{StreamExt, TryStreamExt, stream};
-use k8s_openapi::api::authorization::v1::{ResourceAttributes, SelfSubjectAccessReview};
-use kube::{
-    Api, Client,
-    api::{ListParams, PostParams},
-};
+use k8s_openapi::api::authorization::v1::ResourceAttributes;
+use kube::{Api, Client, api::ListParams};
 
 use super::leader::LEASE;
 use crate::{
@@ -79,12 +76,8 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
 
 /// The needs that are not met, in words.
 async fn denied(client: &Client, needs: Vec<ResourceAttributes>) -> Result<Vec<String>, Failure> {
-    let reviews: Api<SelfSubjectAccessReview> = Api::all(client.clone());
     let review = async |need: ResourceAttributes| {
-        let mut review = SelfSubjectAccessReview::default();
-        review.spec.resource_attributes = Some(need.clone());
-        let answer = call(reviews.create(&PostParams::default(), &review)).await?;
-        Ok::<_, Failure>((!answer.status.is_some_and(|status| status.allowed)).then_some(need))
+        Ok::<_, Failure>((!super::rights::is_granted(client, need.clone()).await?).then_some(need))
     };
     let answers: Vec<_> = stream::iter(needs).map(review).buffered(8).try_collect().await?;
     let mut denied = BTreeMap::<_, Vec<_>>::new();

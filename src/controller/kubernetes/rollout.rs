@@ -1,13 +1,17 @@
-//! Rolls a workload by stamping its Pod template, and tells when that will not replace its Pods.
+//! Restarts a workload, by stamping its Pod template or setting a Rollout's `restartAt`, and tells when that will not replace its Pods.
 
 use jiff::Timestamp;
-use k8s_openapi::api::core::v1::{PodSpec, PodStatus};
+use k8s_openapi::api::{
+    authorization::v1::ResourceAttributes,
+    core::v1::{PodSpec, PodStatus},
+};
 use kube::{
     Api, Client,
     api::{ApiResource, DynamicObject, GroupVersionKind, Patch},
 };
 use serde_json::{Value, json};
 
+use super::rights;
 use crate::{
     api::key::is_object_name,
     controller::engine::cluster::Rollout,
@@ -16,8 +20,16 @@ use crate::{
         lenient::Lenient,
         request::{Result, call, call_write, patch_params},
     },
-    lifecycle::model::pod::{self, Workload},
+    lifecycle::model::{
+        action::RestartOrder,
+        pod::{self, Workload},
+    },
 };
+
+const CHART_VALUE: &str =
+    "rbac.restartWorkloads (get and patch on deployments, statefulsets, daemonsets and rollouts)";
+/// A Rollout's controller writes to it often, so a write that is checked against its version can lose a few times.
+const MOST_TRIES: usize = 5;
 
 /// Why a change to the template of a workload with this spec leaves Pods as they are, and the remedy.
 fn obstacle(spec: &Value) -> Option<String> {
@@ -35,42 +47,144 @@ fn obstacle(spec: &Value) -> Option<String> {
 }
 
 pub async fn start(
-    client: Client,
+    client: &Client,
     namespace: &str,
     workload: &Workload,
     secret: &str,
-    stamp: &str,
+    order: &RestartOrder,
 ) -> Result<Rollout> {
-    let resource = ApiResource::from_gvk(&GroupVersionKind::gvk("apps", "v1", &workload.kind));
-    let api: Api<Lenient<DynamicObject>> = Api::namespaced_with(client, namespace, &resource);
-    // The kind and name come from a Pod's owner reference, which can say anything.
-    let found = match is_object_name(&workload.name) {
-        true => call(api.get(&workload.name)).await,
-        false => Err(Failure::NotFound),
-    };
-    let spec = match found {
-        Err(Failure::NotFound) => {
-            return Ok(Rollout::Blocked(
-                "it is not in the API group apps, or is gone, so delete its Pods".into(),
+    let target = Target { client, namespace, workload };
+    for _ in 1..MOST_TRIES {
+        match target.restart(secret, order).await {
+            Err(Failure::Conflict) => {}
+            done => return done,
+        }
+    }
+    target.restart(secret, order).await
+}
+
+fn blocked(why: impl Into<String>) -> Result<Rollout> {
+    Ok(Rollout::Blocked(why.into()))
+}
+
+struct Target<'a> {
+    client: &'a Client,
+    namespace: &'a str,
+    workload: &'a Workload,
+}
+
+impl Target<'_> {
+    fn resource(&self) -> ApiResource {
+        let (group, version) =
+            if self.workload.is_rollout() { ("argoproj.io", "v1alpha1") } else { ("apps", "v1") };
+        ApiResource::from_gvk(&GroupVersionKind::gvk(group, version, &self.workload.kind))
+    }
+
+    fn api(&self) -> Api<Lenient<DynamicObject>> {
+        Api::namespaced_with(self.client.clone(), self.namespace, &self.resource())
+    }
+
+    async fn with_remedy<T>(&self, verb: &str, result: Result<T>) -> Result<T> {
+        let ApiResource { group, plural, .. } = self.resource();
+        let need = ResourceAttributes {
+            verb: Some(verb.into()),
+            group: Some(group),
+            resource: Some(plural),
+            namespace: Some(self.namespace.into()),
+            name: Some(self.workload.name.clone()),
+            ..ResourceAttributes::default()
+        };
+        rights::with_remedy(self.client, result, need, CHART_VALUE).await
+    }
+
+    async fn read(&self) -> Result<Option<DynamicObject>> {
+        // The kind and name come from a Pod's owner reference, which can say anything.
+        if !is_object_name(&self.workload.name) {
+            return Ok(None);
+        }
+        match self.with_remedy("get", call(self.api().get(&self.workload.name)).await).await {
+            Err(Failure::NotFound) => Ok(None),
+            found => found?.read().map(Some),
+        }
+    }
+
+    async fn patch(&self, patch: Value) -> Result<()> {
+        let patched =
+            call_write(self.api().patch(&self.workload.name, &patch_params(), &Patch::Merge(patch))).await;
+        self.with_remedy("patch", patched.map(drop)).await
+    }
+
+    /// A Rollout can take its Pod template from a Deployment.
+    async fn uses_secret(&self, spec: &Value, secret: &str) -> Result<bool> {
+        let template = match spec["workloadRef"]["name"].as_str() {
+            Some(name) if spec["workloadRef"]["kind"] == "Deployment" => {
+                let workload = &Workload { kind: "Deployment".into(), name: name.into() };
+                let found = Target { workload, ..*self }.read().await?;
+                found
+                    .map(|deployment| deployment.data["spec"]["template"]["spec"].clone())
+                    .unwrap_or_default()
+            }
+            _ => spec["template"]["spec"].clone(),
+        };
+        let template: PodSpec = serde_json::from_value(template).unwrap_or_default();
+        let reads = pod::reads(&template, &PodStatus::default(), Timestamp::UNIX_EPOCH);
+        Ok(reads.iter().any(|read| read.secret == secret))
+    }
+
+    async fn restart(&self, secret: &str, order: &RestartOrder) -> Result<Rollout> {
+        let Some(object) = self.read().await? else {
+            return blocked(format!(
+                "it is not in the API group {}, or is gone, so delete its Pods",
+                self.resource().group
+            ));
+        };
+        let spec = &object.data["spec"];
+        if !self.uses_secret(spec, secret).await? {
+            return blocked("its Pod template does not use the Secret, so restart it yourself");
+        }
+        let controller =
+            object.metadata.owner_references.iter().flatten().find(|owner| owner.controller == Some(true));
+        if let Some(owner) = controller.filter(|_| order.spares_controlled) {
+            return blocked(format!(
+                "a {} controls it and could undo a restart, so its Pods are evicted",
+                owner.kind
             ));
         }
-        found => found?.read()?.data["spec"].take(),
-    };
-    let template: PodSpec = serde_json::from_value(spec["template"]["spec"].clone()).unwrap_or_default();
-    if !pod::reads(&template, &PodStatus::default(), Timestamp::UNIX_EPOCH)
-        .iter()
-        .any(|read| read.secret == secret)
-    {
-        return Ok(Rollout::Blocked(
-            "its Pod template does not use the Secret, so restart it yourself".into(),
-        ));
+        if self.workload.is_rollout() {
+            return self.set_restart_at(&object, order.made_before).await;
+        }
+        let annotation = pod::stamp_annotation(secret);
+        let stamp = order.stamp.as_str();
+        let stamped = spec["template"]["metadata"]["annotations"][&annotation] == stamp;
+        // Also where it rolls nothing yet, so that a resume or a lower partition does.
+        if !stamped {
+            self.patch(json!({"spec": {"template": {"metadata": {"annotations": {annotation: stamp}}}}}))
+                .await?;
+        }
+        Ok(obstacle(spec)
+            .map_or(if stamped { Rollout::Unchanged } else { Rollout::Started }, Rollout::Blocked))
     }
-    let annotation = pod::stamp_annotation(secret);
-    let stamped = spec["template"]["metadata"]["annotations"][&annotation] == stamp;
-    // Also where it rolls nothing yet, so that a resume or a lower partition does.
-    if !stamped {
-        let patch = json!({"spec": {"template": {"metadata": {"annotations": {annotation: stamp}}}}});
-        call_write(api.patch(&workload.name, &patch_params(), &Patch::Merge(patch))).await?;
+
+    /// A change to a Rollout's template would start a canary. The one field serves every key, so it is never lowered.
+    async fn set_restart_at(&self, rollout: &DynamicObject, time: Timestamp) -> Result<Rollout> {
+        let spec = &rollout.data["spec"];
+        let by_hand = format!("run kubectl argo rollouts restart {}", self.workload.name);
+        if spec["replicas"].as_u64().unwrap_or(1) < 2 {
+            return blocked(format!(
+                "it has one replica, which Argo would stop before it starts another, so {by_hand} when it can be down"
+            ));
+        }
+        match spec["restartAt"].as_str().and_then(|text| text.parse::<Timestamp>().ok()) {
+            Some(set) if set > Timestamp::now().max(time) => {
+                blocked(format!("its restartAt is {set}, so wait for that or {by_hand}"))
+            }
+            Some(set) if set >= time => Ok(Rollout::Unchanged),
+            _ => {
+                let version = &rollout.metadata.resource_version;
+                self.patch(json!({"metadata": {"resourceVersion": version}, "spec": {"restartAt": time}}))
+                    .await?;
+                Ok(Rollout::Started)
+            }
+        }
     }
-    Ok(obstacle(&spec).map_or(if stamped { Rollout::Unchanged } else { Rollout::Started }, Rollout::Blocked))
 }

@@ -19,7 +19,7 @@ use crate::{
             request,
         },
     },
-    vendor::Permission,
+    vendor::adoption,
 };
 
 pub fn take_over(cx: &Context) -> Outcome {
@@ -50,7 +50,12 @@ pub fn take_over(cx: &Context) -> Outcome {
     let unproved = "it does not provably hold the whole value of one of this account's keys (only WarpStream and \
                     Cisco offer proof); put the value in it, or delete it and remove spec.adopt";
     let listing = cx.listing(cx.memory.seen.max(cx.memory.secret_seen))?;
-    let Some(key) = listing.keys().find(|key| key.resembles(&value)) else { return refuse(unproved) };
+    let Some(key) = listing.keys().find(|key| key.resembles(&value)) else {
+        return match listing.keys().any(|key| adoption::is_hidden(cx.kind, key)) {
+            true => refuse(&format!("{unproved}; {}", adoption::NO_PROOF)),
+            false => refuse(unproved),
+        };
+    };
     // Proof comes first, so that the refusals below tell nothing to someone without the key.
     let described = match &cx.memory.proof {
         None => {
@@ -68,14 +73,13 @@ pub fn take_over(cx: &Context) -> Outcome {
     if cx.claims.any(Claim::key(object, &key.id, &key.name)) {
         return refuse("another object manages its key; delete that object with deletionPolicy Retain first");
     }
-    let Some(permissions) = &key.permissions else {
-        return refuse("the vendor does not tell what its key may do; delete it and remove spec.adopt");
-    };
-    if permissions.iter().any(Permission::is_account_wide) {
-        return refuse(
-            "it holds an account key, which no object can manage; remove spec.adopt and use another Secret",
-        );
+    if let Some(why) = adoption::obstacle(key, described) {
+        return refuse(&format!("{why}; remove spec.adopt and use another Secret"));
     }
+    if let Some(why) = request::widening(object, key) {
+        return refuse(&why);
+    }
+    let permissions = key.permissions.as_deref().unwrap_or_default();
     admission::admit(cx, permissions)?;
     contents::entries(cx, &key.id, &key.name, &value)?;
     if !object.has_finalizer() {

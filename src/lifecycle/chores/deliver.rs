@@ -54,10 +54,10 @@ pub fn deliver(cx: &Context, intent: &Intent, issued: &Issued) -> Outcome {
     cx.ask(Action::WriteSecret(contents::desired_secret(cx, &status, &key, &issued.value)?))
 }
 
-/// Leaves a reply that cannot be had again on the Secret, while its key waits. If that fails, the key can still
-/// be delivered by this process.
+/// Leaves the reply on the Secret while its key waits, since no listing may ever show the value. If that fails,
+/// the key can still be delivered by this process.
 fn keep_safe(cx: &Context) -> Outcome {
-    let reply = cx.issued().filter(|_| !cx.kind.shows_values && cx.waiting_key().is_none());
+    let reply = cx.issued().filter(|_| cx.waiting_key().is_none());
     let secret =
         reply.zip(ownership::own_secret(cx)).and_then(|(reply, own)| waiting_key::write(cx, own, reply));
     match secret.map(|secret| cx.ask(Action::WriteSecret(secret))) {

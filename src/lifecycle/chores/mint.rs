@@ -19,6 +19,7 @@ use crate::{
             admission, contents,
             context::{Context, Outcome, blocked},
             names, ownership, report, request, schedule,
+            sighting::locate,
         },
     },
     timing::{AFTER_REFUSED_GRANT, NAME_CHECK},
@@ -115,6 +116,7 @@ pub fn replace(cx: &Context) -> Outcome {
     {
         return blocked(Reason::InvalidSpec, why);
     }
+    no_wider(cx, &intent)?;
     let minted = within_limits(cx, &need)?;
     if intent.exact {
         name_free(cx, &intent.name)?;
@@ -138,6 +140,16 @@ pub fn replace(cx: &Context) -> Outcome {
     let status =
         KeyStatus { pending: Some(intent), minted: Some(minted), refusal: None, ..report::creating(cx) };
     cx.ask(Action::Create { status, request: object.spec.request(account), rank })
+}
+
+/// Earlier releases adopted keys under a spec that is wider than they are. Only a change of the spec may widen one.
+fn no_wider(cx: &Context, intent: &Intent) -> Outcome {
+    let is_adopted_as_is = |key: &&CurrentKey| key.attempt.is_none() && key.fingerprint == intent.fingerprint;
+    let Some(key) = cx.status.current.as_ref().filter(is_adopted_as_is) else { return Ok(()) };
+    let listed = locate(cx, cx.listing(Timestamp::MIN)?, &key.known()).listed();
+    listed
+        .and_then(|listed| request::widening(cx.object, listed))
+        .map_or(Ok(()), |why| blocked(Reason::InvalidSpec, why))
 }
 
 /// Stops for a while at the vendor's refusal of this very request.

@@ -1,8 +1,6 @@
 //! The end of a key: after its overlap, on request, or at `expiresAt`.
 
-use jiff::{SignedDuration, Timestamp};
-
-use super::{restart, revocation};
+use super::{evict, restart, revocation};
 use crate::{
     api::{
         reason::Reason,
@@ -116,8 +114,12 @@ pub fn revoke(cx: &Context) -> Outcome {
             return Ok(());
         }
         revocation::revoke(cx, &key)?;
-        // A restart that is still to come is tried only for as long as the key is on the list.
-        if restart::is_due(cx) { Ok(()) } else { cx.update_status(|status| status.end(key.place)) }
+        // A restart or an eviction that is still to come is tried only for as long as the key is on the list.
+        if restart::is_due(cx) || evict::is_due(cx) {
+            Ok(())
+        } else {
+            cx.update_status(|status| status.end(key.place))
+        }
     }))
 }
 
@@ -143,19 +145,16 @@ fn is_unused(cx: &Context, index: usize, old: &RetiringKey) -> Outcome<bool> {
     if held_by.is_empty() {
         return Ok(!old.back_in_secret);
     }
+    // What keeps these Pods is not known before their restart has been tried.
+    if restart::is_due(cx) && !restart::is_time(cx) {
+        return Ok(false);
+    }
     held_by.sort();
     held_by.truncate(MOST_NAMED);
-    cx.agenda.borrow_mut().until.pods = true;
-    cx.reached_or_wake(next_pod_check(cx.now, due));
+    holders::follow_pods(cx, due);
     if held_by == old.held_by {
         Ok(false)
     } else {
         cx.update_status(|status| status.retiring[index].held_by = held_by)
     }
-}
-
-/// For where Pods cannot be watched. On a common beat, so that the keys of one namespace share a list of them.
-fn next_pod_check(now: Timestamp, due: Timestamp) -> Timestamp {
-    let beat = if now < due + SignedDuration::from_mins(2) { 3 } else { 30 };
-    Timestamp::from_second((now.as_second() / beat + 1) * beat).unwrap_or(now)
 }

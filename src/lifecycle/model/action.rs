@@ -5,7 +5,10 @@ use std::collections::BTreeSet;
 use jiff::Timestamp;
 use serde_json::Value;
 
-use super::{pod::Workload, secret::KeySecret};
+use super::{
+    pod::{Pod, Workload},
+    secret::KeySecret,
+};
 pub use crate::vendor::transport::line::Rank;
 use crate::{
     api::status::KeyStatus,
@@ -44,11 +47,13 @@ pub enum Action {
         reference: String,
         acls: Vec<Acl>,
     },
-    /// Put the stamp on the Pod template of each workload.
+    /// Store the status, and only then restart each workload.
     Restart {
         workloads: Vec<Workload>,
-        stamp: String,
+        order: RestartOrder,
     },
+    /// Store the status, and only then evict the Pod.
+    Evict(Pod),
     Revoke(Handle),
     DeleteSecret,
     RemoveFinalizer,
@@ -59,6 +64,9 @@ pub enum Action {
 impl Action {
     /// The label of [`Self::Create`].
     pub const CREATE: &str = "create";
+
+    /// The label of [`Self::Evict`].
+    pub const EVICT: &str = "evict";
 
     /// Names the action for logs, and so that one that has failed is not tried again in the same pass.
     pub fn label(&self) -> String {
@@ -75,6 +83,7 @@ impl Action {
             Self::AddAcls { reference, .. } => return format!("add ACLs of {reference}"),
             Self::RemoveAcls { reference, .. } => return format!("remove ACLs of {reference}"),
             Self::Restart { .. } => "restart",
+            Self::Evict(_) => Self::EVICT,
             Self::Revoke(key) => return format!("revoke {}", key.id),
             Self::DeleteSecret => "delete Secret",
             Self::RemoveFinalizer => "remove finalizer",
@@ -82,6 +91,16 @@ impl Action {
         }
         .into()
     }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct RestartOrder {
+    /// For the Pod template.
+    pub stamp: String,
+    /// For a Rollout: every Pod that holds an old key was made before this whole second.
+    pub made_before: Timestamp,
+    /// Leave a workload that another operator controls, which would undo the stamp. Its Pods are evicted.
+    pub spares_controlled: bool,
 }
 
 #[derive(Debug)]

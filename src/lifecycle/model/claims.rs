@@ -13,6 +13,7 @@ use crate::{api::status::Place, digest::short};
 pub enum Claim {
     Key(u128),
     Name(u128, Use),
+    /// A Secret, or a workload, in a namespace.
     Secret(u128),
     /// A place among the objects of one account in one namespace, oldest first.
     Seat(u128, i64),
@@ -39,6 +40,11 @@ impl Claim {
         Self::Secret(short([&object.id.namespace, object.secret_name()]))
     }
 
+    /// On the workload's Pods, for one eviction. Its text has a slash, which no Secret's name has.
+    pub(crate) fn workload(object: &KeyObject, workload: &str) -> Self {
+        Self::Secret(short([&object.id.namespace, workload]))
+    }
+
     fn seat(object: &KeyObject, created: Timestamp) -> Self {
         Self::Seat(short([object.account(), &object.id.namespace]), created.as_second())
     }
@@ -58,6 +64,7 @@ impl Claim {
             let how = if place == Place::Pending { Use::Pending } else { Use::Abandoned };
             claims.push(Self::name(object, &intent.name, how));
         }
+        claims.extend(status.evicting.iter().map(|eviction| Self::workload(object, &eviction.workload)));
         // An object has each claim once, however often its status gives cause for it.
         claims.sort_unstable();
         claims.dedup();

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, sync::OnceLock};
 use jiff::{SignedDuration, Timestamp};
 use serde_json::Value;
 
-use super::{object::KeyObject, pod::Workload, problem::Problem, secret::KeySecret};
+use super::{action::RestartOrder, object::KeyObject, pod::Workload, problem::Problem, secret::KeySecret};
 pub use crate::vendor::data::KeyIdentity;
 use crate::vendor::{Acl, Error, Issued};
 
@@ -33,8 +33,10 @@ pub struct Memory {
     pub just_switched: bool,
     /// The namespace's Pods are not listed again before this time.
     pub pods_not_before: Timestamp,
-    /// The stamp that the workloads have been given.
-    pub restarted: Option<String>,
+    /// The order that the workloads have been given.
+    pub restarted: Option<RestartOrder>,
+    /// The last try at each of the status's evictions, by the Pod's UID.
+    pub evictions: BTreeMap<String, EvictionTry>,
     /// The workloads that the stamp will not roll, each with the reason and the remedy.
     pub unrolled: BTreeMap<Workload, String>,
     /// The changes to ACLs that a listing may not show yet, oldest first.
@@ -77,7 +79,8 @@ impl Memory {
         let answers = answers.chain(self.refused_acls.values_mut()).map(|answer| &mut answer.at);
         let attempt = self.attempt.iter_mut().map(|attempt| &mut attempt.ended);
         let times = [&mut self.seen, &mut self.secret_seen].into_iter().chain(&mut self.fresh_listing_since);
-        times.chain(attempt).chain(answers).for_each(|time| *time = now.min(*time));
+        let evictions = self.evictions.values_mut().map(|last| &mut last.at);
+        times.chain(evictions).chain(attempt).chain(answers).for_each(|time| *time = now.min(*time));
     }
 }
 
@@ -117,6 +120,13 @@ pub struct Answer {
     pub credential_digest: String,
     /// What there is to say for as long as the matter stays open.
     pub problem: Problem,
+}
+
+#[derive(Clone, Debug)]
+pub struct EvictionTry {
+    pub at: Timestamp,
+    /// What kept the Pod, such as a disruption budget.
+    pub obstacle: Option<String>,
 }
 
 /// One ACL that this process has added or removed.

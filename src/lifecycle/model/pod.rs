@@ -4,12 +4,15 @@ mod reads;
 
 use std::collections::BTreeMap;
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use k8s_openapi::{api::core::v1 as core, apimachinery::pkg::apis::meta::v1::ObjectMeta};
 
 use crate::{api::RESTART_PREFIX, digest::digest};
 
 pub use self::reads::{Read, Way, reads};
+
+/// A Pod that is still there this long after its grace period is not just slow to stop.
+const STUCK: SignedDuration = SignedDuration::from_secs(30);
 
 /// By UID.
 pub type Pods = BTreeMap<String, Pod>;
@@ -27,6 +30,9 @@ pub struct Pod {
     pub scheduled_is_final: bool,
     /// When it should have gone, if it is being deleted.
     pub deleted_by: Option<Timestamp>,
+    pub ready: bool,
+    /// It is meant to run to its end, as a Job's Pod is.
+    pub finishes: bool,
     pub reads: Vec<Read>,
 }
 
@@ -39,6 +45,15 @@ pub struct Workload {
 impl Workload {
     pub fn can_roll(&self) -> bool {
         matches!(self.kind.as_str(), "Deployment" | "StatefulSet" | "DaemonSet")
+    }
+
+    /// Argo Rollouts restarts one without a change to its Pod template.
+    pub(crate) fn is_rollout(&self) -> bool {
+        self.kind == "Rollout"
+    }
+
+    pub(crate) fn can_restart(&self) -> bool {
+        self.can_roll() || self.is_rollout()
     }
 
     fn of(pod: &ObjectMeta) -> Option<Self> {
@@ -84,8 +99,15 @@ impl Pod {
             scheduled,
             scheduled_is_final: placed.is_some(),
             deleted_by: meta.deletion_timestamp.map(|time| time.0),
+            ready: status.conditions.iter().flatten().any(|c| c.type_ == "Ready" && c.status == "True"),
+            finishes: matches!(spec.restart_policy.as_deref(), Some("Never" | "OnFailure")),
             reads,
         })
+    }
+
+    /// From when it counts as stuck, if it is being deleted.
+    pub fn stuck_from(&self) -> Option<Timestamp> {
+        self.deleted_by.map(|time| time.saturating_add(STUCK).unwrap_or(time))
     }
 
     pub fn uses_secret(&self, name: &str) -> bool {

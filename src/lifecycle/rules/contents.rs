@@ -20,7 +20,7 @@ use crate::{
         secret::KeySecret,
     },
     template,
-    vendor::KeyValue,
+    vendor::{ClientSettings, KeyValue},
 };
 
 /// The entries for a key.
@@ -36,10 +36,13 @@ pub fn entries(cx: &Context, id: &str, name: &str, value: &KeyValue) -> Outcome<
     let mut variables =
         vec![("key", value.expose()), (cx.kind.entry, value.expose()), ("id", id), ("name", name)];
     variables.extend(public);
+    let settings = client_settings(cx, value)?;
+    variables.extend(settings.variables.iter().map(|(name, text)| (*name, text.as_str())));
     for (entry, source) in cx.object.common().secret.iter().flat_map(|secret| &secret.template) {
         let rendered = match entries.contains_key(entry) || cx.kind.public_entry == Some(entry) {
             true => Err("that entry holds the key itself; choose another name".into()),
-            false => template::render(source, &variables),
+            false => template::render(source, &variables)
+                .map_err(|why| unset_variable(cx, source, &settings).unwrap_or(why)),
         };
         match rendered {
             Ok(text) => entries.insert(entry.clone(), text),
@@ -48,10 +51,32 @@ pub fn entries(cx: &Context, id: &str, name: &str, value: &KeyValue) -> Outcome<
             }
         };
     }
-    for (entry, text) in cx.object.spec.extra_entries(value) {
+    for (entry, text) in settings.entries {
         entries.entry(entry.into()).or_insert(text);
     }
     fits_type(cx, &entries).map(|()| entries)
+}
+
+fn client_settings(cx: &Context, value: &KeyValue) -> Outcome<ClientSettings> {
+    let spec = &cx.object.spec;
+    if cx.traits.setting_entries.is_empty() {
+        return Ok(ClientSettings { entries: spec.extra_entries(value), variables: Vec::new() });
+    }
+    // Without the account nothing is written, or the Secret would lose the entries that came from it.
+    spec.client_settings(cx.account()?.spec, value)
+        .or_else(|why| blocked(Reason::InvalidAccount, format!("account {}: {why}", cx.object.account())))
+}
+
+fn unset_variable(cx: &Context, source: &str, settings: &ClientSettings) -> Option<String> {
+    let is_unset = |name: &&str| {
+        cx.traits.setting_variables.contains(name) && settings.variables.iter().all(|(set, _)| set != name)
+    };
+    let name = template::variables(source).into_iter().find(is_unset)?;
+    Some(format!(
+        "account {} gives no {name} for this cluster; have it added to spec.{}.clusters",
+        cx.object.account(),
+        cx.kind.vendor
+    ))
 }
 
 fn secret_type<'a>(cx: &'a Context) -> Option<&'a String> {

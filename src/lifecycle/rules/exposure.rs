@@ -14,7 +14,10 @@ const MOST_KEY_TEMPLATES: usize = 64;
 /// The spec's template entries, each with whether it is made from the key.
 pub fn templates(object: &KeyObject) -> impl Iterator<Item = (&String, bool)> {
     let all = object.common().secret.iter().flat_map(|secret| &secret.template);
-    all.map(|(entry, source)| (entry, !template::variables(source).is_empty()))
+    let settings = object.traits().setting_variables;
+    all.map(move |(entry, source)| {
+        (entry, template::variables(source).iter().any(|name| !settings.contains(name)))
+    })
 }
 
 /// Brings the status up to date with the Secret, which must not be a cache's old news.

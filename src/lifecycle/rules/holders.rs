@@ -1,12 +1,15 @@
 //! Which Pods can still be using an old key, and what to do about them.
 
-use std::{cmp::Reverse, collections::BTreeSet};
+use std::{
+    cmp::Reverse,
+    collections::{BTreeMap, BTreeSet},
+};
 
 use jiff::{SignedDuration, Timestamp};
 
 use super::{
     context::{Context, Outcome},
-    exposure,
+    eviction, exposure,
 };
 use crate::{
     api::status::{PodsAtSwitch, RetiringKey},
@@ -19,8 +22,6 @@ use crate::{
 
 const MOST_EXPLAINED: usize = 5;
 const MOST_RECORDED: usize = 50;
-/// A Pod that is still there this long after its grace period is not just slow to stop.
-const STUCK: SignedDuration = SignedDuration::from_secs(30);
 
 /// Whether the Pod can still be using this old key of the object.
 pub fn holds(pod: &Pod, object: &KeyObject, old: &RetiringKey) -> bool {
@@ -42,14 +43,18 @@ pub fn holds(pod: &Pod, object: &KeyObject, old: &RetiringKey) -> bool {
         && pod.reads.iter().any(|read| has_key(read, object) && keeps_it(read))
 }
 
-/// Any entry may have the key in some form, unless it is a template that has always been a constant.
+/// Any entry may have the key in some form, unless it is one of the account's settings for clients, or a template
+/// that has never been made from the key.
 fn has_key(read: &Read, object: &KeyObject) -> bool {
     let is_constant = |entry: &String| {
         let mut templates = exposure::templates(object);
         let is_half = entry == object.entry() || Some(&**entry) == object.id.kind.public_entry;
         !is_half
             && !object.status.key_templates.contains(entry)
-            && templates.any(|found| found == (entry, false))
+            && match templates.find(|(name, _)| *name == entry) {
+                Some((_, has_key)) => !has_key,
+                None => object.traits().setting_entries.contains(&entry.as_str()),
+            }
     };
     read.secret == object.secret_name()
         && !read.entries.as_ref().is_some_and(|all| all.iter().all(is_constant))
@@ -57,6 +62,19 @@ fn has_key(read: &Read, object: &KeyObject) -> bool {
 
 pub(in crate::lifecycle) fn of<'a>(cx: &Context<'a>, old: &RetiringKey) -> Outcome<Vec<&'a Pod>> {
     Ok(cx.pods()?.values().filter(|pod| holds(pod, cx.object, old)).collect())
+}
+
+pub(in crate::lifecycle) fn of_any_key<'a>(cx: &Context<'a>) -> Outcome<Vec<&'a Pod>> {
+    let holds_any = |pod: &&Pod| cx.status.retiring.iter().any(|old| holds(pod, cx.object, old));
+    Ok(cx.pods()?.values().filter(holds_any).collect())
+}
+
+/// Asks for a pass when the namespace's Pods change. Where they cannot be watched there is one on a common beat, so
+/// that the keys of a namespace share a list of them. The beat slows once the wait has lasted.
+pub(in crate::lifecycle) fn follow_pods(cx: &Context, waiting_since: Timestamp) {
+    cx.agenda.borrow_mut().until.pods = true;
+    let beat = if cx.now < waiting_since + SignedDuration::from_mins(2) { 3 } else { 30 };
+    cx.reached_or_wake(Timestamp::from_second((cx.now.as_second() / beat + 1) * beat).unwrap_or(cx.now));
 }
 
 /// Times in whole seconds cannot tell a Pod that came just before the switch from one that came just after it, as
@@ -77,7 +95,11 @@ pub(super) fn remedy(cx: &Context, old: &RetiringKey) -> String {
     let restart = cx.object.rotation().restart == Some(true);
     let pods = cx.findings.pods.iter().flat_map(|pods| pods.values());
     let holders = pods.filter(|pod| holds(pod, cx.object, old));
-    let reasons: BTreeSet<_> = holders.map(|pod| obstacle(cx, pod, restart)).collect();
+    // The Pods of a workload that are alike have the same obstacle.
+    let unlike: BTreeMap<_, _> = holders
+        .map(|pod| ((&pod.workload, pod.deleted_by, pod.workload.is_none().then_some(&pod.name)), pod))
+        .collect();
+    let reasons: BTreeSet<_> = unlike.into_values().map(|pod| obstacle(cx, pod, restart)).collect();
     // `None` stands for the workloads that a restart would roll.
     let rollable = (reasons.contains(&None) || reasons.is_empty()).then_some(match reasons.len() {
         ..=1 => "restart them",
@@ -92,7 +114,7 @@ pub(super) fn remedy(cx: &Context, old: &RetiringKey) -> String {
 }
 
 fn obstacle(cx: &Context, pod: &Pod, restart: bool) -> Option<String> {
-    if pod.deleted_by.is_some_and(|time| cx.reached_or_wake(time.saturating_add(STUCK).unwrap_or(time))) {
+    if pod.stuck_from().is_some_and(|time| cx.reached_or_wake(time)) {
         return Some(format!(
             "Pod {} is stuck terminating and may still run, so bring node {} back, or if that is off for good delete \
              the Node or force the Pod's deletion",
@@ -102,18 +124,28 @@ fn obstacle(cx: &Context, pod: &Pod, restart: bool) -> Option<String> {
     let Some(workload) = &pod.workload else {
         return Some(format!("Pod {} belongs to no workload, so delete it and create it again", pod.name));
     };
+    if let Some(progress) = eviction::progress(cx, pod) {
+        return Some(progress);
+    }
     Some(match workload.kind.as_str() {
         "Job" => format!("{workload} is left to finish, so wait for it or delete it"),
-        "Rollout" => format!(
-            "{workload} is of a kind that the operator does not roll, so run kubectl argo rollouts restart {}",
-            workload.name
-        ),
-        _ if !workload.can_roll() => {
-            format!("{workload} is of a kind that the operator does not roll, so delete its Pods")
+        _ if !workload.can_restart() => {
+            let other_way = if pod.finishes { "" } else { " or set rotation.evict" };
+            format!("{workload} is of a kind that the operator does not roll, so delete its Pods{other_way}")
+        }
+        "Rollout" if !restart => {
+            format!(
+                "{workload} needs rotation.restart, or run kubectl argo rollouts restart {}",
+                workload.name
+            )
         }
         _ if !restart => return None,
         _ => match cx.memory.unrolled.get(workload) {
             Some(why) => format!("{workload} will not roll: {why}"),
+            None if workload.is_rollout() => format!(
+                "{workload} has not finished its restart, so see why with kubectl argo rollouts get rollout {}",
+                workload.name
+            ),
             None => {
                 format!("{workload} has not finished its rollout, so see why with kubectl rollout status")
             }

@@ -11,7 +11,7 @@ use crate::{
         reason::Reason,
     },
     lifecycle::model::{claims::Claims, memory::Allowance, object::KeyObject, problem::Problem},
-    vendor::{Permission, pattern::Pattern},
+    vendor::{Permission, check_client_settings, pattern::Pattern},
 };
 
 /// Passes if one rule serves the namespace, matches every permission and has room for the object.
@@ -48,7 +48,8 @@ pub(crate) fn allowance(
     if granting.is_empty() {
         let what = match permissions.iter().find(|p| !use_first(&mut serving, |rule| rule.allows(p))) {
             Some(Permission { text, guard: Some(word), .. }) => {
-                let why = if object.traits().has_acls { "" } else { "it can manage keys, so " };
+                let why =
+                    if object.traits().has_acls || word == "manage" { "" } else { "it can manage keys, so " };
                 format!("does not allow {text} in this namespace ({why}a pattern must spell out {word})")
             }
             Some(Permission { text, .. }) => format!("does not allow {text} in this namespace"),
@@ -116,7 +117,7 @@ impl<'a> Grants<'a> {
     }
 }
 
-/// Finds a selector that can match nothing because it is malformed.
+/// Finds a selector that can match nothing because it is malformed, or a setting that no client could use.
 pub fn check(account: &AccountSpec) -> Result<(), Problem> {
     for (index, rule) in account.allow.iter().enumerate() {
         if let Some(Err(error)) = rule.namespace_selector.clone().map(Selector::try_from) {
@@ -126,7 +127,7 @@ pub fn check(account: &AccountSpec) -> Result<(), Problem> {
             return Err(Problem::new(Reason::InvalidAccount, message));
         }
     }
-    Ok(())
+    check_client_settings(account).map_err(|why| Problem::new(Reason::InvalidAccount, why))
 }
 
 /// A namespace whose labels are not known yet matches no selector, not even `NotIn`.

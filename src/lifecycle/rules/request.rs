@@ -5,7 +5,7 @@ use crate::{
     api::{account::AccountSpec, status::Intent},
     digest::digest,
     lifecycle::model::object::KeyObject,
-    vendor::Permission,
+    vendor::{Listed, Permission},
 };
 
 /// Tells whether the spec still asks for the key that was made. Stored, so it must never change.
@@ -24,4 +24,14 @@ pub fn request_hash(cx: &Context, intent: &Intent) -> String {
 pub fn same_permissions(listed: &[Permission], asked: &[String]) -> bool {
     listed.iter().all(|p| asked.iter().any(|t| p.is_spelled(t)))
         && asked.iter().all(|t| listed.iter().any(|p| p.is_spelled(t)))
+}
+
+/// Why a key that is made from the spec could do more than this one, in a way that its author may not know.
+pub fn widening(object: &KeyObject, key: &Listed) -> Option<String> {
+    let mut listed = key.permissions.iter().flatten();
+    let narrow = listed.find(|permission| !permission.is_understood() || object.spec.widens(permission))?;
+    Some(format!(
+        "key {} is limited to {}, and one made from this spec would not be; change the spec to the grants that you want",
+        key.name, narrow.text
+    ))
 }

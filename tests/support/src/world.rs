@@ -53,7 +53,7 @@ pub async fn shared_plane() -> Arc<Plane> {
 async fn rbac(plane: &Plane, name: &str) -> String {
     static RENDERED: OnceCell<String> = OnceCell::const_new();
     let render = async || {
-        let values = "watchNamespaces={xxx,xxx-other},rbac.restartWorkloads=true,fullnameOverride=xxx";
+        let values = "watchNamespaces={xxx,xxx-other},rbac.restartWorkloads=true,rbac.evictPods=true,fullnameOverride=xxx";
         let args = [
             "template",
             "xxx",

@@ -24,6 +24,8 @@ pub struct Key {
     pub revoked: bool,
     /// Made by someone else than the operator.
     pub foreign: bool,
+    /// In WarpStream's v2 format, which is listed without its value.
+    pub shown_once: bool,
 }
 
 pub struct Ledger {
@@ -36,6 +38,8 @@ pub struct Ledger {
     pub acl_delay: Duration,
     pub gone_clusters: Vec<String>,
     pub credential: String,
+    /// The credential is in WarpStream's v2 format.
+    pub credential_shown_once: bool,
     pub client_id: String,
     /// The workspace that the credential sees; `None` for a WarpStream account key.
     pub workspace: Option<String>,
@@ -77,6 +81,7 @@ impl Ledger {
             acl_delay: Duration::from_secs(1),
             gone_clusters: Vec::new(),
             credential: String::new(),
+            credential_shown_once: false,
             client_id: random(32),
             workspace: Some(WORKSPACE.into()),
             tokens: Vec::new(),
@@ -146,6 +151,7 @@ impl Ledger {
             request,
             revoked: false,
             foreign: false,
+            shown_once: false,
         });
         self.keys.last_mut().unwrap()
     }

@@ -1,5 +1,7 @@
 //! WarpStream. The odd side wants `application` for `app`, answers a duplicate with 400, has another
 //! error shape, adds to grants, leaves them out of a create's reply, and does not list the credential.
+//!
+//! A key in the v2 format is listed with an empty value.
 
 use std::collections::BTreeMap;
 
@@ -16,13 +18,15 @@ pub const WORKSPACE: &str = "wi_0f1e2d3c";
 /// Where a key lands that an account key makes without a workspace.
 const OLDEST: &str = "wi_oldest";
 
+const PARTS: [&str; 3] = ["virtual_cluster_topics", "virtual_cluster_credentials", "virtual_cluster_acls"];
+
 pub static DIALECT: Dialect = Dialect {
     kind: "WarpStreamApiKey",
     block: "warpstream",
     entry: "apikey",
     prefixes: |_| ["aks_", "aks_"].map(String::from),
     op: |call| match (call.method.as_str(), call.uri.path().strip_prefix("/api/v1/")?) {
-        ("POST", "create_api_key") => Some(Op::Create),
+        ("POST", "create_api_key" | "create_api_key_v2") => Some(Op::Create),
         ("POST" | "GET", "list_api_keys") => Some(Op::List),
         ("POST", "delete_api_key") => Some(Op::Revoke),
         ("POST", route) => credentials::op(route),
@@ -78,8 +82,13 @@ fn shown<'a>(key: &'a Key, odd: bool) -> Shown<'a> {
     Shown { id: &key.id, name: &key.name, key: &key.secret, created_at: key.created, access_grants }
 }
 
+fn listed(key: &Key, odd: bool) -> Shown<'_> {
+    Shown { key: if key.shown_once { "" } else { &key.secret }, ..shown(key, odd) }
+}
+
 fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
     let (odd, presented, own) = (ledger.odd(), call.header("warpstream-api-key"), ledger.workspace.clone());
+    let own_value = if ledger.credential_shown_once { "" } else { presented };
     if presented != ledger.credential {
         // An agent key is known, and may not manage keys.
         return match ledger.live().any(|key| key.secret == presented) {
@@ -94,7 +103,10 @@ fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
     let visible =
         |key: &&mut Key| key.cluster().is_none() && own.as_ref().is_none_or(|own| *own == key.workspace);
     match op {
-        Op::Create => create(ledger, call.json(&["name", "access_grants", "virtual_cluster_type"])?),
+        Op::Create => {
+            let body = call.json(&["name", "access_grants", "virtual_cluster_type"])?;
+            create(ledger, body, call.uri.path().ends_with("_v2"))
+        }
         Op::Revoke => {
             let body = call.json(&["api_key_id"])?;
             match ledger.live().filter(visible).find(|key| key.id == body["api_key_id"]) {
@@ -105,7 +117,7 @@ fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
         }
         _ => {
             require(call.body.is_empty(), "a listing takes no body")?;
-            let mut keys: Vec<_> = ledger.live().filter(visible).map(|key| shown(key, odd)).collect();
+            let mut keys: Vec<_> = ledger.live().filter(visible).map(|key| listed(key, odd)).collect();
             if let Some(workspace_id) = own.as_deref().filter(|_| !odd) {
                 let all = Grant {
                     principal_kind: "*",
@@ -115,14 +127,19 @@ fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
                     managed_grant_name: None,
                 };
                 let (id, name, created_at) = ("aki_admin", "akn_admin", Timestamp::UNIX_EPOCH);
-                keys.push(Shown { id, name, key: presented, created_at, access_grants: vec![all] });
+                keys.push(Shown { id, name, key: own_value, created_at, access_grants: vec![all] });
             }
             says(200, BTreeMap::from([("api_keys", keys)]))
         }
     }
 }
 
-fn create(ledger: &mut Ledger, body: Value) -> Answer {
+/// WarpStream's own Terraform provider sends an empty text for a field that it has no value for.
+fn given(field: &Value) -> Option<&str> {
+    field.as_str().filter(|text| !text.is_empty())
+}
+
+fn create(ledger: &mut Ledger, body: Value, shown_once: bool) -> Answer {
     let (odd, name, grants) = (ledger.odd(), text(&body, "/name"), items(&body, "/access_grants"));
     require(!name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_'), "bad name")?;
     require(!name.starts_with("akn_") && !grants.is_empty(), "a name without akn_, and a grant")?;
@@ -135,24 +152,29 @@ fn create(ledger: &mut Ledger, body: Value) -> Answer {
                 resource == "virtual_cluster" && (id == "*" || id.starts_with("vci_")),
                 "bad agent grant",
             )?,
+            "application" | "app" if PARTS.contains(&resource) => {
+                require(id.starts_with("vci_"), "a grant for a part of a cluster names the cluster")?
+            }
             "application" | "app" | "app_r" => {
                 require(resource == "*" && id == "*", "bad application grant")?
             }
             _ => return Err(format!("unknown principal {principal}")),
         }
-        let needed = match id.get(..7) {
+        let needed = match id.get(..7).filter(|_| principal.starts_with("agent")) {
             Some("vci_sr_") => "byoc_schema_registry",
             Some("vci_dl_") => "byoc_data_lake",
             _ => "byoc",
         };
         require(
-            id == "*" || body["virtual_cluster_type"].as_str().unwrap_or("byoc") == needed,
+            id == "*"
+                || PARTS.contains(&resource)
+                || given(&body["virtual_cluster_type"]).unwrap_or("byoc") == needed,
             "wrong cluster type",
         )?;
         if principal == if odd { "app" } else { "application" } {
             return error(odd, 400, "invalid_request", "unknown principal_kind");
         }
-        match (grant["workspace_id"].as_str(), &ledger.workspace) {
+        match (given(&grant["workspace_id"]), &ledger.workspace) {
             (given, None) if principal.starts_with("app") => workspace = Some(given.unwrap_or(OLDEST).into()),
             (given, Some(own)) if given.is_none_or(|given| given == own) => {}
             _ => {
@@ -170,6 +192,7 @@ fn create(ledger: &mut Ledger, body: Value) -> Answer {
         );
     }
     let key = ledger.issue(&name, body);
+    key.shown_once = shown_once;
     key.workspace = workspace.unwrap_or_default();
     says(
         200,

@@ -1,0 +1,33 @@
+//! Asks the API server what RBAC lets the operator do.
+
+use k8s_openapi::api::authorization::v1::{ResourceAttributes, SelfSubjectAccessReview};
+use kube::{Api, Client, api::PostParams};
+
+use crate::kube_client::{
+    Failure,
+    request::{Result, call},
+};
+
+pub async fn is_granted(client: &Client, need: ResourceAttributes) -> Result<bool> {
+    let mut review = SelfSubjectAccessReview::default();
+    review.spec.resource_attributes = Some(need);
+    let answer =
+        call(Api::<SelfSubjectAccessReview>::all(client.clone()).create(&PostParams::default(), &review))
+            .await?;
+    Ok(answer.status.is_some_and(|status| status.allowed))
+}
+
+/// Ends a refusal's text with its remedy. RBAC and a policy can refuse alike, and the chart's value helps only
+/// against the first.
+pub async fn with_remedy<T>(
+    client: &Client,
+    result: Result<T>,
+    need: ResourceAttributes,
+    chart_value: &str,
+) -> Result<T> {
+    let Err(Failure::Refused(why)) = result else { return result };
+    Err(Failure::Refused(match is_granted(client, need).await? {
+        true => format!("{why}; have the policy or webhook that refuses it let the operator through"),
+        false => format!("{why}; set the chart's value {chart_value}"),
+    }))
+}
