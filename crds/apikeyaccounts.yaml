@@ -1350,6 +1350,81 @@ spec:
                     - key
                     - name
                     type: object
+                  clusters:
+                    description: >-
+                      How clients reach each cluster. A WarpStreamCredential's Secret gets the
+                      entries that follow from this.
+                    items:
+                      properties:
+                        bootstrapServers:
+                          description: "For Kafka: the agents' addresses, as host:port, separated by commas."
+                          maxLength: 1024
+                          type: string
+                          x-kubernetes-validations:
+                          - message: >-
+                              use host:port with no scheme, and commas between several, as in
+                              agent.warpstream:9092
+                            rule: >-
+                              self.matches('^[[:space:]]*([^,/@[:space:]]+:[0-9]+[,[:space:]]+)*[^,/@[:space:]]+:[0-9]+[,[:space:]]*$')
+                        caBundle:
+                          description: "The certificates that clients are to trust, as PEM or base64 of PEM. Default: the client's own."
+                          maxLength: 65536
+                          type: string
+                        id:
+                          description: The cluster's id (vci_...).
+                          maxLength: 100
+                          type: string
+                          x-kubernetes-validations:
+                          - message: use the cluster's id (vci_...), not its name (vcn_...)
+                            rule: self.matches('^vci_[A-Za-z0-9_]+$')
+                        saslMechanism:
+                          description: "For Kafka. Default: PLAIN."
+                          enum:
+                          - PLAIN
+                          - SCRAM-SHA-512
+                          type: string
+                        securityProtocol:
+                          description: "For Kafka: SASL_SSL, or SASL_PLAINTEXT if the agents have no TLS."
+                          enum:
+                          - SASL_SSL
+                          - SASL_PLAINTEXT
+                          type: string
+                        url:
+                          description: "For a Schema Registry: its address, as in https://registry.warpstream:9094."
+                          maxLength: 512
+                          type: string
+                          x-kubernetes-validations:
+                          - message: use an http or https URL without a user, as in https://registry.warpstream:9094
+                            rule: >-
+                              self.matches('^[[:space:]]*https?://[^/@[:space:]]+(/[^[:space:]]*)?[[:space:]]*$')
+                      required:
+                      - id
+                      type: object
+                      x-kubernetes-validations:
+                      - fieldPath: .bootstrapServers
+                        message: >-
+                          a Kafka cluster needs bootstrapServers, as in agent.warpstream:9092, and takes
+                          no url
+                        rule: self.id.startsWith('vci_sr_') || has(self.bootstrapServers) && !has(self.url)
+                      - fieldPath: .securityProtocol
+                        message: set SASL_SSL, or SASL_PLAINTEXT if the agents have no TLS
+                        rule: self.id.startsWith('vci_sr_') || has(self.securityProtocol)
+                      - fieldPath: .url
+                        message: >-
+                          a Schema Registry (vci_sr_) needs a url, and takes no bootstrapServers,
+                          securityProtocol or saslMechanism
+                        rule: "!self.id.startsWith('vci_sr_') || has(self.url) && !has(self.bootstrapServers) && !has(self.securityProtocol) && !has(self.saslMechanism)"
+                    maxItems: 64
+                    type: array
+                    x-kubernetes-list-map-keys:
+                    - id
+                    x-kubernetes-list-type: map
+                  keyFormat:
+                    description: "The format of new API keys. A v2 key is shown only once. A change rotates nothing. Default: v1."
+                    enum:
+                    - v1
+                    - v2
+                    type: string
                   url:
                     description: "The API's address. Default: https://api.warpstream.com/api/v1."
                     maxLength: 512
@@ -1361,6 +1436,15 @@ spec:
                       rule: >-
                         self.matches('^(https://[^/@?#
                         ]+|http://(localhost|127([.][0-9]+){3}|[[]::1[]])(:[0-9]+)?)(/[^?# ]*)?$')
+                  workspaceId:
+                    description: >-
+                      The credential's workspace (wi_...), for a credential that no listing shows,
+                      such as a v2 key.
+                    maxLength: 100
+                    type: string
+                    x-kubernetes-validations:
+                    - message: use the workspace's id (wi_...)
+                      rule: self.matches('^wi_[A-Za-z0-9_]+$')
                 required:
                 - apiKeySecretRef
                 type: object

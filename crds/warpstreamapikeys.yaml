@@ -59,17 +59,22 @@ spec:
                       description: "Grant reading only. Default: false."
                       type: boolean
                     resourceId:
-                      description: A cluster id (vci_...), or "*" for all clusters. Required for agent.
+                      description: >-
+                        A cluster id (vci_...), or "*" for all clusters. Required for agent, and for a
+                        part of a cluster.
                       maxLength: 100
                       type: string
                       x-kubernetes-validations:
                       - message: use the cluster's id (vci_...), not its name (vcn_...), or "*" for all clusters
                         rule: self.matches('^([*]|vci_[A-Za-z0-9_]+)$')
                     resourceKind:
-                      description: "virtual_cluster for agent, \"*\" for application. Default: follows from principalKind."
+                      description: "virtual_cluster for agent. For application, \"*\" or the part of one cluster that the key may manage. Default: virtual_cluster for agent, \"*\" for application."
                       enum:
                       - virtual_cluster
                       - "*"
+                      - virtual_cluster_topics
+                      - virtual_cluster_credentials
+                      - virtual_cluster_acls
                       type: string
                     workspaceId:
                       description: >-
@@ -85,14 +90,28 @@ spec:
                   type: object
                   x-kubernetes-validations:
                   - fieldPath: .resourceKind
-                    message: agent goes with virtual_cluster and application with "*"; leave resourceKind out
-                    rule: "!has(self.resourceKind) || self.resourceKind == (self.principalKind == 'agent' ? 'virtual_cluster' : '*')"
+                    message: >-
+                      agent goes with virtual_cluster and application with "*" or a part of one
+                      cluster; leave resourceKind out
+                    rule: "!has(self.resourceKind) || (self.resourceKind == 'virtual_cluster') == (self.principalKind == 'agent')"
                   - fieldPath: .resourceId
                     message: an agent grant needs a cluster id (vci_...), or "*" for all clusters
                     rule: self.principalKind != 'agent' || has(self.resourceId)
                   - fieldPath: .resourceId
-                    message: an application key covers its whole workspace; use "*" or leave resourceId out
-                    rule: self.principalKind == 'agent' || !has(self.resourceId) || self.resourceId == '*'
+                    message: >-
+                      an application key covers its whole workspace; use "*" or leave resourceId out,
+                      or set resourceKind to a part of the cluster, as in virtual_cluster_topics
+                    rule: >-
+                      self.principalKind == 'agent' || has(self.resourceKind) && self.resourceKind !=
+                      '*' || !has(self.resourceId) || self.resourceId == '*'
+                  - fieldPath: .resourceId
+                    message: this resourceKind is a part of one cluster; give that cluster's id (vci_...)
+                    rule: "!has(self.resourceKind) || !self.resourceKind.startsWith('virtual_cluster_') || has(self.resourceId) && self.resourceId != '*'"
+                  - fieldPath: .readOnly
+                    message: >-
+                      WarpStream has no read-only form of a grant for a part of a cluster; leave
+                      readOnly out
+                    rule: "!has(self.resourceKind) || !self.resourceKind.startsWith('virtual_cluster_') || !has(self.readOnly) || !self.readOnly"
                 maxItems: 32
                 type: array
                 x-kubernetes-validations:
@@ -146,6 +165,9 @@ spec:
                     x-kubernetes-validations:
                     - message: use whole numbers with s, m, h or d, as in 30d or 1h30m; the least is 1s
                       rule: self.matches('^([0-9]{1,9}[smhd])+$') && self.matches('[1-9]')
+                  evict:
+                    description: "Evict, one at a time, the Pods that hold the old key and that restart does not roll. Default: false."
+                    type: boolean
                   maxOverlap:
                     description: "Revoke the old key this long after the switch even if Pods still hold it. Wins over overlap. Default: never."
                     maxLength: 40
@@ -164,7 +186,7 @@ spec:
                     - message: use whole numbers with s, m, h or d, as in 30d or 1h30m; the least is 1s
                       rule: self.matches('^([0-9]{1,9}[smhd])+$') && self.matches('[1-9]')
                   restart:
-                    description: "Roll the Deployments, StatefulSets and DaemonSets that hold the old key. Default: false."
+                    description: "Roll the Deployments, StatefulSets, DaemonSets and Argo Rollouts that hold the old key. Default: false."
                     type: boolean
                 type: object
               secret:
@@ -240,10 +262,10 @@ spec:
             x-kubernetes-validations:
             - fieldPath: .virtualClusterType
               message: "contradicts a resourceId: vci_sr_ is byoc_schema_registry, vci_dl_ is byoc_data_lake, any other is byoc; leave the type out"
-              rule: "!has(self.virtualClusterType) || self.accessGrants.all(g, !has(g.resourceId) || g.resourceId == '*' || self.virtualClusterType == (g.resourceId.startsWith('vci_sr_') ? 'byoc_schema_registry' : g.resourceId.startsWith('vci_dl_') ? 'byoc_data_lake' : 'byoc'))"
+              rule: "!has(self.virtualClusterType) || self.accessGrants.all(g, g.principalKind != 'agent' || !has(g.resourceId) || g.resourceId == '*' || self.virtualClusterType == (g.resourceId.startsWith('vci_sr_') ? 'byoc_schema_registry' : g.resourceId.startsWith('vci_dl_') ? 'byoc_data_lake' : 'byoc'))"
             - fieldPath: .accessGrants
               message: "one key serves one type of cluster: make separate keys for Kafka, Schema Registry (vci_sr_) and Tableflow (vci_dl_)"
-              rule: "[self.accessGrants.exists(g, has(g.resourceId) && g.resourceId.startsWith('vci_sr_')), self.accessGrants.exists(g, has(g.resourceId) && g.resourceId.startsWith('vci_dl_')), self.accessGrants.exists(g, has(g.resourceId) && g.resourceId.matches('^vci_') && !g.resourceId.matches('^vci_(sr|dl)_'))].filter(found, found).size() <= 1"
+              rule: "[self.accessGrants.exists(g, g.principalKind == 'agent' && has(g.resourceId) && g.resourceId.startsWith('vci_sr_')), self.accessGrants.exists(g, g.principalKind == 'agent' && has(g.resourceId) && g.resourceId.startsWith('vci_dl_')), self.accessGrants.exists(g, g.principalKind == 'agent' && has(g.resourceId) && g.resourceId.matches('^vci_') && !g.resourceId.matches('^vci_(sr|dl)_'))].filter(found, found).size() <= 1"
           status:
             default:
               observedGeneration: -1
@@ -438,6 +460,33 @@ spec:
                   required:
                   - belongsTo
                   - name
+                  type: object
+                type: array
+              evicting:
+                description: The evictions that are under way, one at most for each workload.
+                items:
+                  properties:
+                    pods:
+                      description: How many Pods the workload had before. The next eviction waits for as many.
+                      maximum: 65535.0
+                      minimum: 0.0
+                      type: integer
+                    ready:
+                      description: How many of them were Ready. The next eviction waits for as many.
+                      maximum: 65535.0
+                      minimum: 0.0
+                      type: integer
+                    uid:
+                      description: The Pod's UID.
+                      type: string
+                    workload:
+                      description: The Pod's workload, as in StatefulSet/orders.
+                      type: string
+                  required:
+                  - pods
+                  - ready
+                  - uid
+                  - workload
                   type: object
                 type: array
               keyTemplates:

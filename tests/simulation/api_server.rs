@@ -8,7 +8,7 @@ use apikey_operator::{
         status::KeyStatus,
     },
     controller::{Failure, Rollout},
-    internals::{Cluster, Pod, PodList, PodNews, Secrets, Workload},
+    internals::{Cluster, Pod, PodList, PodNews, RestartOrder, Secrets, Workload},
     lifecycle::{
         model::{
             object::{KeyObject, ObjectId},

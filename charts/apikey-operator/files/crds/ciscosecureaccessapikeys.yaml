@@ -104,6 +104,9 @@ spec:
                     x-kubernetes-validations:
                     - message: use whole numbers with s, m, h or d, as in 30d or 1h30m; the least is 1s
                       rule: self.matches('^([0-9]{1,9}[smhd])+$') && self.matches('[1-9]')
+                  evict:
+                    description: "Evict, one at a time, the Pods that hold the old key and that restart does not roll. Default: false."
+                    type: boolean
                   maxOverlap:
                     description: "Revoke the old key this long after the switch even if Pods still hold it. Wins over overlap. Default: never."
                     maxLength: 40
@@ -122,7 +125,7 @@ spec:
                     - message: use whole numbers with s, m, h or d, as in 30d or 1h30m; the least is 1s
                       rule: self.matches('^([0-9]{1,9}[smhd])+$') && self.matches('[1-9]')
                   restart:
-                    description: "Roll the Deployments, StatefulSets and DaemonSets that hold the old key. Default: false."
+                    description: "Roll the Deployments, StatefulSets, DaemonSets and Argo Rollouts that hold the old key. Default: false."
                     type: boolean
                 type: object
               scopes:
@@ -393,6 +396,33 @@ spec:
                   required:
                   - belongsTo
                   - name
+                  type: object
+                type: array
+              evicting:
+                description: The evictions that are under way, one at most for each workload.
+                items:
+                  properties:
+                    pods:
+                      description: How many Pods the workload had before. The next eviction waits for as many.
+                      maximum: 65535.0
+                      minimum: 0.0
+                      type: integer
+                    ready:
+                      description: How many of them were Ready. The next eviction waits for as many.
+                      maximum: 65535.0
+                      minimum: 0.0
+                      type: integer
+                    uid:
+                      description: The Pod's UID.
+                      type: string
+                    workload:
+                      description: The Pod's workload, as in StatefulSet/orders.
+                      type: string
+                  required:
+                  - pods
+                  - ready
+                  - uid
+                  - workload
                   type: object
                 type: array
               keyTemplates:
