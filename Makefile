@@ -39,7 +39,7 @@ compat: ## Run each release's own tests on this library, and upgrade a cluster f
 	@tests/tools/build.sh $(PLANE) helm
 	@tests/compat/run.sh
 
-e2e: ## Test the image on a real node, under Argo CD, on the oldest Kubernetes and against real servers; needs root; ONLY=group
+e2e: ## Test the image on a real node, under Argo and Flux, on the oldest Kubernetes and against real servers; needs root; ONLY=group
 	@tests/e2e/run.sh
 
 simulate: ## Run a million simulated histories; HISTORIES=n or SEED=n narrows that

@@ -1,6 +1,9 @@
 //! Backups, restores and copies.
 
-use apikey_operator::lifecycle::model::object::{KeyObject, ObjectId};
+use apikey_operator::lifecycle::model::{
+    object::{KeyObject, ObjectId},
+    secret::KeySecret,
+};
 use jiff::SignedDuration;
 use serde_json::json;
 
@@ -18,9 +21,19 @@ fn record_is_whole(model: &Model, object: &KeyObject) -> bool {
     let recorded = |text: &str| secret.record().is_some_and(|record| record.contains(&format!("\"{text}\"")));
     let no_acl_on_its_way =
         status.acls_written_at.is_none_or(|time| time + SignedDuration::from_secs(60) < model.now());
+    let has_its_own_id =
+        |(id, name): (&str, &str)| model.keys.iter().any(|key| key.id == id && key.name == name);
+    let old_ids = status.retiring.iter().map(|old| (&*old.id, &*old.name));
+    let mut ids = status.current.iter().map(|key| (&*key.id, &*key.name)).chain(old_ids);
+    // While no object claims a key, whoever has its whole value may adopt it.
+    let has_a_copy = |(name, other): (&String, &KeySecret)| {
+        *name != name_of(object) && other.record().is_none() && other.text("apikey").is_some()
+    };
     status.unrevoked().is_some_and(|key| secret.find(object, &key.digest).is_some())
         && status.key_ids().chain(status.retiring.iter().map(|old| &*old.name)).all(recorded)
         && no_acl_on_its_way
+        && ids.all(has_its_own_id)
+        && !model.secrets.iter().any(has_a_copy)
         && status.pending.is_none()
         && status.abandoned.is_empty()
         && object.expires_at().is_none()

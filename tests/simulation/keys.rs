@@ -36,6 +36,8 @@ pub struct Key {
     pub stripped: bool,
     /// The reply to its create had another key's id.
     pub misnumbered: bool,
+    /// It is in a format that is never listed with its value, whatever the kind's other keys are.
+    pub shown_once: bool,
     /// The name that a person has given it at the vendor.
     pub renamed: Option<String>,
     /// When the operator last replaced it in its Secret.
@@ -68,7 +70,7 @@ impl Model {
             name: key.listed_name().into(),
             created: Some(key.created),
             permissions: (self.family == Family::ApiKey).then(rights),
-            value: self.kind.shows_values.then(|| self.value_of(key)),
+            value: (self.kind.shows_values && !key.shown_once).then(|| self.value_of(key)),
             public: self.value_of(key).public,
             ..Listed::default()
         }

@@ -76,6 +76,8 @@ pub struct Model {
     pub old_secrets: Vec<KeySecret>,
     /// An admission policy copies the key to another entry of each Secret that the operator writes.
     pub admission_copies: bool,
+    /// Some new keys are shown only once.
+    pub mixes_formats: bool,
     pub pods: Vec<Pod>,
     pub may_watch_pods: bool,
     /// The stamp on each workload.
@@ -143,6 +145,7 @@ impl World {
             fault_rate: [4, 8, 16, 64][rng.usize(..4)],
             forced: Vec::new(),
             admission_copies: rng.u8(..4) == 0,
+            mixes_formats: rng.bool(),
             may_watch_pods: rng.bool(),
             rng,
             version: 0,

@@ -211,7 +211,8 @@ pub fn unsettled(model: &Model) -> Option<String> {
             || status.abandoned.iter().any(|intent| intent.exact || intent.id.is_some());
         let moving = object.deleting || object.rotation().every.is_some();
         // A refusal gives way to the listing that shows the name.
-        let refused = reason == "NameTaken" && status.refusal.is_some();
+        let refused = reason == "NameTaken"
+            && status.refusal.as_ref().is_some_and(|refusal| refusal.reason.to_string() == reason);
         if !fine || refused || watching || moving || status.observed_generation != Some(object.generation) {
             return Some(format!("{name} says {reason}, and its Secret holds {value:?}"));
         }

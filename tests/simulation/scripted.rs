@@ -43,6 +43,7 @@ fn play_with(chosen: impl Fn(&Model) -> bool, times: u64, script: impl AsyncFn(&
             }
             played += 1;
             world.lock().calm_down();
+            world.lock().mixes_formats = false;
             edit_account(&world, json!({"rateLimit": []}));
             script(&world, Replica::start(&world)).await;
             let model = world.lock();

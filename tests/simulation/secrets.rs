@@ -3,6 +3,7 @@
 use apikey_operator::lifecycle::model::secret::KeySecret;
 use k8s_openapi::ByteString;
 
+use crate::keys::Key;
 use crate::{
     model::{Model, split},
     promises::SLACK,
@@ -26,7 +27,9 @@ fn forfeit_unnoticed(model: &mut Model, name: &str) {
     let recorded = current.is_some_and(|key| model.secrets[name].find(object, &key.digest).is_some());
     // The one copy of a value that is shown once, or an old key that was put back.
     let shows_values = model.kind.shows_values;
-    if let Some(key) = model.key_in(name).filter(|key| !recorded && !shows_values || key.switched.is_some()) {
+    let is_shown = |key: &Key| shows_values && !key.shown_once;
+    if let Some(key) = model.key_in(name).filter(|key| !recorded && !is_shown(key) || key.switched.is_some())
+    {
         key.forfeit |= key.owner.is_some();
     }
 }

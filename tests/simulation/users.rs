@@ -274,6 +274,9 @@ fn apply_new(model: &mut Model, name: &str) {
         // The whole value of another object's key, which has been renamed at the vendor.
         9 | 10 => {
             let renamed = model.live_keys(account).find(|key| key.renamed.is_some()).cloned();
+            // Whoever has the value of a key that no object claims may adopt it.
+            let renamed = renamed
+                .filter(|key| key.owner.as_ref().is_some_and(|owner| !model.restoring.contains(owner)));
             if let Some(key) = renamed {
                 spec["adopt"] = true.into();
                 model.log("second owner", name);
@@ -294,7 +297,9 @@ fn apply_new(model: &mut Model, name: &str) {
 pub fn tidy_up(model: &mut Model) {
     model.pods.clear();
     for (name, object) in model.objects.clone().into_iter().filter(|(_, object)| !object.deleting) {
-        if object.spec.part() == Some("vci_elsewhere") {
+        let is_refused =
+            object.status.conditions.first().is_some_and(|ready| ready.reason == "AdoptionRefused");
+        if object.spec.part() == Some("vci_elsewhere") || is_refused && !model.restoring.contains(&name) {
             change(
                 model,
                 "delete",

@@ -47,10 +47,12 @@ impl Model {
                 || o.expires_at().is_some()
                 || o.revoke_previous.is_some() && o.revoke_previous != o.status.last_revoke_previous
         });
+        let shown_once = self.mixes_formats && self.rng.bool();
         let key = self.plant(workspace, name, rights).ok_or(Error::NameTaken("already exists".into()))?;
         key.owner = Some(owner.clone());
         key.part.clone_from(part);
         key.forfeit = forfeit;
+        key.shown_once = shown_once;
         key.overdue = overdue;
         key.too_late = overdue && !watched;
         let key = key.clone();

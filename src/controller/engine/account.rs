@@ -164,6 +164,10 @@ impl Account {
             object.metadata.generation != self.stored.metadata.generation || object.spec != self.stored.spec;
         self.reload |= changed;
         self.confirm = request(&object.metadata, CONFIRM_MISSING).or(self.confirm.take());
+        // A former leader's last write can land after this process has first read the account.
+        if let Some(status) = object.status.as_ref().filter(|_| self.assessed.credential_digest.is_none()) {
+            self.assessed = status.clone();
+        }
         self.stored = object;
         self.wake.notify_one();
         changed

@@ -127,6 +127,8 @@ pub fn rescue(cx: &Context) -> Outcome {
     cx.live()?;
     let ObjectMeta { name, namespace, labels, annotations, .. } = secret.inner.metadata;
     secret.inner.metadata = ObjectMeta { name, namespace, labels, annotations, ..ObjectMeta::default() };
+    // Deleting an immutable Secret is how a user lets the operator write it again.
+    secret.inner.immutable = None;
     cx.ask(Action::WriteSecret(secret))
 }
 

@@ -177,3 +177,15 @@ fn a_watch_tells_when_holders_end_and_without_the_right_they_are_polled() {
         );
     }
 }
+
+#[test]
+fn an_immutable_secret_that_is_deleted_comes_back_mutable() {
+    play(async |world, _replica| {
+        issue(world, A, json!({})).await;
+        secrets::make_immutable(&mut world.lock(), A);
+        pass(world, 5).await;
+        secrets::delete(&mut world.lock(), A);
+        pass(world, 60).await;
+        check(world, "the Secret can be written", |model| model.secrets[A].inner.immutable.is_none());
+    });
+}
