@@ -10,7 +10,7 @@ use crate::{
     digest::digest,
     kube_client::{Failure, secrets::Secrets},
     lifecycle::model::problem::Problem,
-    vendor::{Credentials, Kind, TokenStore, Vendor, listing_delay},
+    vendor::{Credentials, KeyValue, Kind, TokenStore, Vendor, listing_delay},
 };
 
 /// The calls to one part of an account, or with `None` to the whole.
@@ -62,14 +62,35 @@ pub async fn load(secrets: &dyn Secrets, namespace: &str, account: &AccountSpec)
             .map_err(|error| Problem::new(Reason::InvalidAccount, error.to_string()))?;
         digests.push(digest([value]));
     }
+    Ok(Loaded { kind, credentials, digests, settings: settings(kind, account) })
+}
+
+/// The same with a managed key in the place of the account's own credential.
+pub(crate) fn with_value(account: &AccountSpec, value: &KeyValue) -> Option<Loaded> {
+    let kind = Kind::of(account)?;
+    let reference = *(kind.credentials)(account)?.first()?;
+    let mut credentials = Credentials::default();
+    credentials.add(&reference.name, &reference.key, value.expose().as_bytes());
+    Some(Loaded {
+        kind,
+        credentials,
+        digests: vec![digest([value.expose()])],
+        settings: settings(kind, account),
+    })
+}
+
+/// The value of the seed, for an account whose credential is one value.
+pub(crate) fn value_of(account: &AccountSpec, seed: &Loaded) -> Option<KeyValue> {
+    KeyValue::new(seed.credentials.get((seed.kind.credentials)(account)?.first()?).ok()?, None)
+}
+
+fn settings(kind: &Kind, account: &AccountSpec) -> String {
     let mut connected = account.clone();
     // How clients reach a cluster has no bearing on the connection with the vendor.
     connected.warpstream.iter_mut().for_each(|block| block.clusters.clear());
     let block = serde_json::to_value(connected).map(|mut spec| spec[kind.vendor].take()).unwrap_or_default();
     let delay = Some(listing_delay(account)).filter(|delay| !delay.is_zero()).map(|delay| delay.to_string());
-    let settings =
-        digest([block.to_string(), account.ca_bundle.clone().unwrap_or_default()].into_iter().chain(delay));
-    Ok(Loaded { kind, credentials, digests, settings })
+    digest([block.to_string(), account.ca_bundle.clone().unwrap_or_default()].into_iter().chain(delay))
 }
 
 /// Writes renewed tokens to the operator's namespace.

@@ -17,6 +17,7 @@ pub mod time;
 pub mod warpstream;
 pub mod warpstream_cluster;
 pub mod warpstream_credential;
+pub mod window;
 
 pub const GROUP: &str = "apikey-operator.dev";
 pub const VERSION: &str = "v1alpha1";

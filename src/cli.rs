@@ -2,6 +2,7 @@
 
 mod audit;
 mod check;
+mod find;
 mod import;
 mod output;
 mod rotate;
@@ -24,7 +25,7 @@ type Result<T = ()> = std::result::Result<T, String>;
 const FINDING: u8 = 1;
 const ERROR: u8 = 2;
 
-/// See, rotate, audit, check and import the API keys that apikey-operator manages.
+/// See, rotate, find, audit, check and import the API keys that apikey-operator manages.
 #[derive(Parser)]
 #[command(name = "kubectl-apikey", bin_name = "kubectl apikey", version)]
 pub struct Cli {
@@ -56,6 +57,8 @@ enum Command {
     },
     /// Replace keys
     Rotate(rotate::Args),
+    /// Name the object whose key is the value on standard input; exits with 1 if there is none
+    Find,
     /// Compare an account's keys at the vendor with the cluster's; exits with 1 on a finding
     Audit(audit::Args),
     /// Create, find and revoke a throwaway key, to prove an account; exits with 1 if a step fails
@@ -87,6 +90,7 @@ impl Cli {
             Command::Status { name: None } => status::all(&session().await?).await?,
             Command::Status { name: Some(name) } => status::one(&session().await?, name).await?,
             Command::Rotate(args) => rotate::run(&session().await?, args).await?,
+            Command::Find => return Ok(if find::run(&session().await?).await? { 0 } else { FINDING }.into()),
             Command::Audit(args) => {
                 return Ok(if audit::run(&session().await?, args).await? { 0 } else { FINDING }.into());
             }

@@ -21,7 +21,7 @@ mod warpstream;
 use jiff::SignedDuration;
 use serde_json::Value;
 
-use crate::api::{self, account::AccountSpec};
+use crate::api::{self, account::AccountSpec, warpstream::KeyFormat};
 
 pub use self::{
     data::{Acl, Handle, Inventory, Issued, KeyValue, Listed, Permission},
@@ -55,6 +55,12 @@ impl Kind {
         ];
         let found = special.into_iter().find(|(kind, _)| kind.name == self.name);
         found.map_or(KindTraits::USUAL, |(_, traits)| traits)
+    }
+
+    /// Whether listings will show the value of a key that the account makes now.
+    pub(crate) fn shows_new_values(&self, account: &AccountSpec) -> bool {
+        self.shows_values
+            && account.warpstream.as_ref().is_none_or(|block| block.key_format != Some(KeyFormat::V2))
     }
 
     /// The first kind that the account serves, whose listing shows that its credential works.

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     anghami::AnghamiAccount, cisco::CiscoAccount, custom::CustomAccount, nomic::NomicAccount,
-    status::Condition, time::Duration, warpstream::WarpStreamAccount,
+    status::Condition, time::Duration, warpstream::WarpStreamAccount, window::AccountRotation,
 };
 
 /// The vendor, its credential, and the namespaces that it serves.
@@ -40,6 +40,9 @@ pub struct AccountSpec {
     /// Who may get which keys. A key must pass one rule in full; an empty list serves nobody.
     #[schemars(length(max = 256))]
     pub allow: Vec<AllowRule>,
+    /// When scheduled rotations may happen.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rotation: Option<AccountRotation>,
     /// How often the vendor's keys are listed to find those that are gone. Default: 5m.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub check_interval: Option<Duration>,
@@ -57,6 +60,11 @@ pub struct AccountSpec {
 }
 
 impl AccountSpec {
+    /// The name of the key object whose key the account is to sign in with.
+    pub(crate) fn managed_credential(&self) -> Option<&str> {
+        self.warpstream.as_ref()?.managed_credential.as_deref()
+    }
+
     pub fn check_interval(&self) -> SignedDuration {
         self.check_interval.map_or(SignedDuration::from_mins(5), |d| d.0)
     }
@@ -83,6 +91,12 @@ pub struct AllowRule {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<i32>", range(min = 0))]
     pub max_keys: Option<u32>,
+    /// Caps rotation.every, and schedules a key that has none. Default: no limit.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_age: Option<Duration>,
+    /// Caps rotation.maxOverlap: an old key is revoked this long after the switch even if Pods hold it. Default: no limit.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_overlap: Option<Duration>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -110,6 +124,9 @@ pub struct AccountStatus {
     /// A one-way hash of the address and credential that last showed this account's keys.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub credential_digest: Option<String>,
+    /// With managedCredential: Managed or Seed, whichever the account is signed in with.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub signed_in_with: Option<String>,
     /// The workspace of that credential, where the vendor tells.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub workspace: Option<String>,

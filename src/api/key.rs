@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     Strings,
     time::{Deadline, Duration},
+    window::Window,
 };
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -76,6 +77,9 @@ pub struct Rotation {
     /// Replace the key at this age, or up to a tenth earlier to spread the load. Default: only on request or on a change of spec.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub every: Option<Duration>,
+    /// When scheduled rotations may happen, in place of the account's window.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub window: Option<Window>,
     /// The least time for which the old key stays valid. Default: 1h.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub overlap: Option<Duration>,

@@ -32,7 +32,7 @@ reasons! {
         CredentialRejected, KeysMissing, WorkspaceChanged, EmptyListing, NamespaceNotAllowed,
         GrantNotAllowed, TooManyKeys, InvalidSpec, InvalidTemplate, NameTaken, VendorRefused,
         SecretConflict, SecretWriteRefused, InvalidRecord, AdoptionRefused, RestartForbidden,
-        TooManyRetiring, Expired,
+        TooManyRetiring, Expired, CredentialInUse,
     ],
 }
 

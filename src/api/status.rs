@@ -68,6 +68,9 @@ pub struct KeyStatus {
     /// When the key is next due to be replaced.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub next_rotation: Option<Timestamp>,
+    /// Since when a valid key, current or old, has been older than the account's rule allows.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub too_old_since: Option<Timestamp>,
     /// The last value of the rotate annotation that was carried out.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_rotate: Option<String>,

@@ -5,7 +5,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    key::CommonSpec,
+    key::{CommonSpec, ObjectName},
     reference::{SecretRef, VendorUrl},
     status::KeyStatus,
     warpstream_cluster::ClusterAddress,
@@ -126,6 +126,10 @@ pub enum ClusterType {
 pub struct WarpStreamAccount {
     /// An application key, or an account key.
     pub api_key_secret_ref: SecretRef,
+    /// A WarpStreamApiKey of this account in the operator's namespace, with an application grant. The account signs in with its key, and with apiKeySecretRef only when that does not work.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<ObjectName>")]
+    pub managed_credential: Option<String>,
     /// The API's address. Default: https://api.warpstream.com/api/v1.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<VendorUrl>")]

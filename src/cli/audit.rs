@@ -1,5 +1,7 @@
 //! `kubectl apikey audit`
 
+mod rules;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
@@ -12,11 +14,13 @@ use crate::{
     vendor::{Listed, adoption},
 };
 
-const COLUMNS: [(&str, &str); 6] = [
+const COLUMNS: [(&str, &str); 8] = [
     ("STATE", "state"),
     ("KEY", "name"),
     ("ID", "id"),
     ("OBJECT", "object"),
+    ("ACCOUNT", "account"),
+    ("FINDING", "finding"),
     ("AGE", "createdAt"),
     ("GRANTS", "grants"),
 ];
@@ -26,7 +30,7 @@ const MAYBE_CREDENTIAL: &str = "maybe-credential";
 #[derive(clap::Args)]
 pub struct Args {
     account: String,
-    /// Count a key that is not managed here as a finding too, and not only one that is missing
+    /// Count a key that is not managed here, not allowed or too old as a finding too, and not only one that is missing
     #[arg(long)]
     strict: bool,
     /// With --strict, accept unmanaged keys whose name matches this glob; may be repeated
@@ -49,6 +53,16 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
     for part in parts {
         listings.insert(part, account.listing_of(part).await?);
     }
+    for cluster in rules::named_clusters(&account.object.spec) {
+        if !listings.contains_key(&Some(cluster)) {
+            match account.listing_of(Some(cluster)).await {
+                Ok(listing) => drop(listings.insert(Some(cluster), listing)),
+                Err(why) if args.strict => return Err(format!("cluster {cluster}: {why}")),
+                Err(why) => eprintln!("warning: cluster {cluster} is left out: {why}"),
+            }
+        }
+    }
+    let rules = rules::Rules::of(session, &account.object.spec).await?;
     let after = session.claimants(&account).await?;
 
     let mut by_identity = BTreeMap::new();
@@ -84,8 +98,11 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
             .permissions
             .clone()
             .or(known.map(|(_, object)| object.spec.permissions(&account.object.spec)));
+        let own = known.filter(|(_, object)| object.account() == args.account);
+        let finding = own.and_then(|(_, object)| rules.finding(object, &key.name));
         json!({
             "state": known.map_or(unknown, |known| known.0), "name": key.name, "id": key.id,
+            "account": known.map(|(_, object)| object.account()), "finding": finding,
             "object": known.map(|known| owner(known.1)), "createdAt": key.created,
             "grants": grants.map(|all| all.into_iter().map(|permission| permission.text).collect::<Vec<_>>()),
         })
@@ -109,6 +126,7 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
             };
             let mut missing = row(&gone);
             missing["state"] = "missing".into();
+            missing["finding"] = Value::Null;
             rows.push(missing);
         }
     }
@@ -122,7 +140,8 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
     let count = |state: &str| rows.iter().filter(|row| row["state"] == state && !ignored(row)).count();
     let unmanaged = count("unmanaged");
     let candidates = count(MAYBE_CREDENTIAL);
-    eprintln!("{missing} missing, {unmanaged} not managed here");
+    let against_rules = rows.iter().filter(|row| !row["finding"].is_null()).count();
+    eprintln!("{missing} missing, {unmanaged} not managed here, {against_rules} against the account's rules");
     if candidates > 0 {
         eprintln!(
             "No listed value is the account's credential, and WarpStream lists no value for a v2 key. So it cannot \
@@ -130,5 +149,5 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
         );
     }
     // One candidate at most is the credential.
-    Ok(missing == 0 && (unmanaged == 0 && candidates <= 1 || !args.strict))
+    Ok(missing == 0 && (unmanaged + against_rules == 0 && candidates <= 1 || !args.strict))
 }

@@ -28,6 +28,9 @@ const COLUMNS: [(&str, &str); 5] = [
     ("OUTCOME", "outcome"),
 ];
 
+/// The name under which the API server records who set the annotations.
+const FIELD_MANAGER: &str = "kubectl-apikey";
+
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("which").required(true))]
 pub struct Args {
@@ -154,7 +157,8 @@ async fn request(session: &Session, object: &KeyObject, token: &str, revoke_now:
     }
     let api = session.api(object.id.kind, Some(&object.id.namespace));
     let patch = json!({"metadata": {"annotations": annotations}});
-    match call_write(api.patch(&object.id.name, &PatchParams::default(), &Patch::Merge(patch))).await {
+    let params = PatchParams { field_manager: Some(FIELD_MANAGER.into()), ..PatchParams::default() };
+    match call_write(api.patch(&object.id.name, &params, &Patch::Merge(patch))).await {
         Err(Failure::NotFound) => Err("it was deleted meanwhile".into()),
         other => other.map(drop).map_err(explain("annotate it")),
     }

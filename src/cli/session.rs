@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 
 use super::{Cli, Result, output::Format};
 use crate::{
-    account_access::{self, Store, vendor_of},
+    account_access::{self, Loaded, Store, vendor_of},
     api::{account::ApiKeyAccount, reference::SecretRef},
     kube_client::{
         Failure, connect,
@@ -19,8 +19,9 @@ use crate::{
         secrets::Secrets,
     },
     lifecycle::model::{listing::Listing, object::KeyObject, problem::Problem},
+    lifecycle::rules::managed_credential,
     vendor::{
-        ALL_KINDS, Connection, KINDS, Kind, Permit, TokenStore, Vendor, inventory,
+        ALL_KINDS, Connection, Error, KINDS, Kind, Permit, TokenStore, Vendor, inventory,
         transport::pace::{Fence, PATIENT, Pacer},
     },
 };
@@ -169,9 +170,12 @@ impl Session {
         let home = object.status.as_ref().and_then(|status| status.credential_namespace.as_deref());
         let home =
             home.ok_or(format!("the operator has not seen account {name} yet; check that it is running"))?;
-        let loaded = account_access::load(&self.client, home, &object.spec)
-            .await
-            .map_err(|problem| problem.message)?;
+        let seed = account_access::load(&self.client, home, &object.spec).await;
+        let credentials = seed.as_ref().map(|seed| seed.digests.clone()).unwrap_or_default();
+        let loaded = match self.managed_key(&object, home).await? {
+            Some(managed) => managed,
+            None => seed.map_err(|problem| problem.message)?,
+        };
         let connect = |store: Option<Arc<dyn TokenStore>>| {
             let connection = Connection { account: &object.spec, credentials: &loaded.credentials, store };
             (loaded.kind.connect)(connection).map_err(|error| error.to_string())
@@ -186,7 +190,38 @@ impl Session {
         }
         let pacer = Pacer::new(Fence::default());
         pacer.set_limits(loaded.kind.pace(&object.spec));
-        Ok(Account { kind: loaded.kind, credentials: loaded.digests, object, vendor, pacer })
+        Ok(Account { kind: loaded.kind, credentials, object, vendor, pacer })
+    }
+
+    /// The account's managed key, if the operator is signed in with that and the vendor still lets it in.
+    async fn managed_key(&self, account: &ApiKeyAccount, home: &str) -> Result<Option<Loaded>> {
+        let is_on_seed =
+            account.status.as_ref().is_some_and(|status| status.signed_in_with.as_deref() == Some("Seed"));
+        let Some(id) = managed_credential::object_id(&account.spec, home).filter(|_| !is_on_seed) else {
+            return Ok(None);
+        };
+        let objects = self.keys_of(id.kind, Some(home), None).await?;
+        let is_it = |object: &&KeyObject| {
+            object.id == id && Some(object.account()) == account.metadata.name.as_deref()
+        };
+        let Some(object) = objects.iter().find(is_it) else { return Ok(None) };
+        let secret = self
+            .client
+            .secret(home, object.secret_name())
+            .await
+            .map_err(explain("read the managed credential"))?;
+        let value = secret.and_then(|secret| managed_credential::value(object, &secret));
+        let Some(loaded) = value.and_then(|value| account_access::with_value(&account.spec, &value)) else {
+            return Ok(None);
+        };
+        let connection = Connection { account: &account.spec, credentials: &loaded.credentials, store: None };
+        let listed = async {
+            (loaded.kind.connect)(connection)?
+                .list(&Pacer::new(Fence::default()).permit(PATIENT).await?)
+                .await
+        };
+        let is_rejected = matches!(listed.await, Err(Error::Rejected(_) | Error::Refused { .. }));
+        Ok((!is_rejected).then_some(loaded))
     }
 
     /// Every namespace's objects of the account's kinds, since any of them may claim one of its keys.

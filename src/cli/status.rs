@@ -34,10 +34,12 @@ const COLUMNS: [(&str, &str); 9] = [
 fn summary(object: &KeyObject) -> Value {
     let status = &object.status;
     let key = status.unrevoked();
+    let rotated = status.current.as_ref().filter(|key| key.rotated_at.is_some());
     let ready = condition(&status.conditions, READY);
     let fine = [Reason::KeyReady, Reason::Overlap].map(|reason| reason.to_string());
     let blocked = match ready {
-        Some(ready) => (!fine.contains(&ready.reason)).then_some(ready.message.as_str()),
+        Some(ready) => (!fine.contains(&ready.reason) || status.too_old_since.is_some())
+            .then_some(ready.message.as_str()),
         None => Some("the operator has not seen it yet; check that it runs and watches this namespace"),
     };
     json!({
@@ -45,7 +47,8 @@ fn summary(object: &KeyObject) -> Value {
         "vendor": object.id.kind.vendor, "account": object.account(), "secret": object.secret_name(),
         "ready": is_true(&status.conditions, READY), "reason": ready.map(|ready| &ready.reason),
         "key": key.map(|key| &key.name), "createdAt": key.map(|key| key.created_at),
-        "nextRotationAt": status.next_rotation, "blockedBy": blocked,
+        "lastRotationAt": rotated.and_then(|key| key.rotated_at), "lastRotationCause": rotated.and_then(|key| key.cause.as_ref()),
+        "tooOldSince": status.too_old_since, "nextRotationAt": status.next_rotation, "blockedBy": blocked,
     })
 }
 

@@ -183,7 +183,7 @@ impl own::Cluster for Adapter<Arc<dyn Cluster>> {
     }
 
     async fn evict(&self, _: &str, _: &Pod) -> Result<Option<String>> {
-        Err(Failure::Refused(super::decide::NO_EVICTIONS.into()))
+        Err(Failure::Refused(super::decide::UNSUPPORTED.into()))
     }
 }
 

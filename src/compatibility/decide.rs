@@ -47,6 +47,7 @@ pub fn decide_action(snapshot: &Snapshot) -> Action {
         failure: view.failure.as_ref(),
         lost: view.lost.as_ref(),
         slow: view.slow,
+        sign_in: None,
     });
     let action = next_action(&Situation {
         now: snapshot.now,
@@ -102,18 +103,20 @@ fn memory(memo: &ObjectMemory) -> Memory {
 }
 
 /// A released caller reserves its place in the pace before a create, and finds one by itself for any other call.
-pub(super) const NO_EVICTIONS: &str = "the released Rust interface cannot evict a Pod; remove rotation.evict";
+pub(super) const UNSUPPORTED: &str =
+    "the released Rust interface has no step for rotation.evict or managedCredential; remove that field";
 
 fn findings(results: &PassResults) -> Findings {
     let creates = [Rank::Replacement, Rank::FirstKey].into_iter().filter(|_| results.reserved);
-    let no_evictions = Problem::new(Reason::RestartForbidden, NO_EVICTIONS);
+    let unsupported = [Own::EVICT, Own::TRY_SIGN_IN]
+        .map(|label| (label.into(), Problem::new(Reason::InvalidSpec, UNSUPPORTED)));
     Findings {
         read: results.read,
         pods: results.pods.as_ref().map(|consumers| Arc::new(as_pods(consumers))),
         turns: creates.chain([Rank::Revocation]).map(|rank| (rank, Turn::Come)).collect(),
         dry_run_passed: results.probed,
         misnamed_id: None,
-        failed: results.failed.clone().into_iter().chain([(Own::EVICT.into(), no_evictions)]).collect(),
+        failed: results.failed.clone().into_iter().chain(unsupported).collect(),
     }
 }
 
@@ -134,9 +137,9 @@ fn released(action: Own, status: &KeyStatus) -> Action {
             workloads.retain(|workload| workload.can_roll());
             Step::Restart { workloads, stamp: order.stamp }
         }
-        Own::Evict(_) => unreachable!("the findings have every eviction as failed"),
+        Own::Evict(_) | Own::TrySignIn(_) => unreachable!("the findings have these as failed"),
         // The next decision ends the key in the status, once the caller's memory has it as revoked.
-        Own::Revoke(key) => Step::Revoke { key, then: status.clone() },
+        Own::Revoke(key, _) => Step::Revoke { key, then: status.clone() },
         Own::DeleteSecret => Step::DeleteSecret,
         Own::RemoveFinalizer => Step::Release,
         Own::Rest(rest) => Step::Rest(Rest {

@@ -23,7 +23,7 @@ use super::{
     model::{action::Action, situation::Situation},
     rules::{
         context::{Chore, Context, Halt},
-        report,
+        report, schedule,
     },
 };
 
@@ -53,6 +53,7 @@ const LIVING: &[Chore] = &[
     evict::evict_holders,
     retire::revoke,
     acls::align,
+    schedule::check,
 ];
 
 pub fn next_action(situation: &Situation) -> Action {

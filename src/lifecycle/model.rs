@@ -2,6 +2,8 @@
 //! It imports `api` and `vendor`, and neither `rules` nor `chores`.
 
 pub(crate) mod action;
+pub(crate) mod calendar;
+pub(crate) mod cause;
 pub mod claims;
 pub mod listing;
 pub(crate) mod memory;

@@ -8,6 +8,7 @@ pub mod events;
 pub(crate) mod eviction;
 pub(super) mod exposure;
 pub(crate) mod holders;
+pub(crate) mod managed_credential;
 pub(crate) mod names;
 pub(crate) mod ownership;
 pub mod policy;

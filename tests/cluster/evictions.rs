@@ -55,6 +55,7 @@ scenario!(an_eviction_waits_for_the_last_across_a_restart_and_two_keys, Open, Wa
     w.restart().await;
     w.rotate("other").await;
     says(w, "other", "waits for its turn").await;
+    w.edit_account(json!({"spec": {"checkInterval": "2s"}})).await;
     w.two_checks().await;
     assert_eq!(ready(w).await.len(), 2);
 
@@ -83,6 +84,7 @@ scenario!(a_job_and_the_only_pod_of_a_workload_are_not_evicted, Open, WarpStream
         &w.is("app", "OldKeyHeld").await,
         &["Job/import is left to finish", "Deployment/single has only one Pod"],
     );
+    w.edit_account(json!({"spec": {"checkInterval": "2s"}})).await;
     w.two_checks().await;
     assert!(
         w.vendor.works(&old) && pods().await == 3 && w.object("app").await["status"]["evicting"].is_null()

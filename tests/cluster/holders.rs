@@ -165,8 +165,7 @@ scenario!(a_pod_of_a_kind_that_is_not_rolled_gets_advice_of_its_own, Open, WarpS
     assert_says(
         &message,
         &[
-            "Rollout/web",
-            "kubectl argo rollouts restart web",
+            "Rollout/web will not roll: it is not in the API group argoproj.io",
             "Job/import is left to finish",
             "Pod bare belongs to no workload",
         ],

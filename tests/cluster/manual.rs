@@ -21,7 +21,9 @@ async fn the_api_server_takes_every_manifest_of_the_manual() {
     let plane = Plane::bare().await;
     plane.kubectl(&["apply", "-f", "crds"]).await.ok();
     plane.crds_established().await;
-    plane.cluster().await.create(&manifest("Namespace", "", "orders", json!({}))).await;
+    for namespace in ["orders", "apikey-system"] {
+        plane.cluster().await.create(&manifest("Namespace", "", namespace, json!({}))).await;
+    }
     let mut kinds = std::collections::BTreeSet::new();
     for page in manual::pages() {
         for manifest in

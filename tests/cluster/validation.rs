@@ -15,8 +15,11 @@ pub async fn assert_refused(w: &World, cases: &[(Value, &[&str])]) {
 
 scenario!(bad_warpstream_and_common_fields_name_the_field_and_the_fix, Empty, WarpStream, Plain, async |w| {
     let grant = |grant: Value| json!({"accessGrants": [merged(json!({"principalKind": "agent", "resourceId": "vci_1"}), grant)]});
-    let topics =
-        |rest| grant(merged(json!({"principalKind": "app", "resourceKind": "virtual_cluster_topics"}), rest));
+    let topics = |rest| {
+        let topics =
+            json!({"principalKind": "app", "resourceKind": "virtual_cluster_topics", "resourceId": "vci_1"});
+        json!({"accessGrants": [merged(topics, rest)]})
+    };
     let mixed = ["vci_1", "vci_sr_1"].map(|id| json!({"principalKind": "agent", "resourceId": id}));
     let mut cases: Vec<(Value, &[&str])> = vec![
         (json!({"name": "a-b"}), &["spec.name", "underscores"]),
@@ -43,6 +46,15 @@ scenario!(bad_warpstream_and_common_fields_name_the_field_and_the_fix, Empty, Wa
         (json!({"expiresAt": "2030-02-31T00:00:00Z"}), &["spec.expiresAt"]),
         (json!({"expiresAt": "2030-01-31T00:00:00+30:00"}), &["spec.expiresAt"]),
     ];
+    let window = |window: Value| json!({"rotation": {"window": window}});
+    cases.extend::<[(Value, &[&str]); _]>([
+        (window(json!({"days": []})), &["window.days", "never open"]),
+        (window(json!({"days": ["Monday"]})), &["window.days", "Mon"]),
+        (window(json!({"from": "9:00", "to": "09:00"})), &["window.to", "never open"]),
+        (window(json!({"to": "00:00"})), &["window.to", "never open"]),
+        (window(json!({"from": "9am"})), &["window.from", "09:00"]),
+        (window(json!({"timeZone": "+02:00"})), &["window.timeZone", "Europe/Berlin"]),
+    ]);
     for duration in ["0s", "0h0m", "-1h", "1.5h", "1w", "soon", "", "10"] {
         cases.push((json!({"rotation": {"every": duration}}), &["spec.rotation.every", "1h30m"]));
     }

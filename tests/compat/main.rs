@@ -34,6 +34,7 @@ async fn install_crds(plane: &Plane, folder: &str) {
 
 /// Has the release leave an object at rest in each state that can last.
 async fn fill(w: &mut World) {
+    w.vendor.ledger().wants_content_type = false;
     w.open(json!({"checkInterval": "2s"})).await;
     let templates = json!({"template": {"host": "broker", "env": "KEY={{ key }}"}, "labels": {"a": "b"}});
     w.issue("plain", json!({"name": "plain", "rotation": {"every": "30d"}, "secret": templates})).await;
@@ -69,6 +70,7 @@ async fn upgrade(mut w: World) {
         (w.writes(), [Op::Create, Op::Revoke, Op::AddAcl, Op::RemoveAcls].map(|op| w.vendor.calls(op)))
     };
     let before = changes(&w);
+    w.vendor.ledger().wants_content_type = true;
     w.launch.binary = env!("CARGO_BIN_EXE_apikey-operator").into();
     w.start().await;
     for _ in 0..2 {

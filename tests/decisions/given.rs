@@ -333,6 +333,7 @@ impl Given {
             listing: self.listing.as_ref(),
             failure: self.failure.as_ref(),
             lost: self.lost.as_ref(),
+            sign_in: None,
             slow: self.slow,
         });
         next_action(&Situation {

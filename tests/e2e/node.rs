@@ -1,6 +1,7 @@
 //! The image from `make image`, in Pods of a real kubelet.
 
 mod credential;
+mod governed;
 
 use serde_json::json;
 use support::{

@@ -127,8 +127,10 @@ impl Cluster for Port {
     }
 
     fn connect(&self, _: &'static Kind, connection: Connection) -> vendor::Result<Arc<dyn Vendor>> {
-        let (workspace, _) = connection.credentials.values().next().unwrap().split_once('-').unwrap();
-        Ok(Arc::new(Calls { port: self.clone(), workspace: workspace.into(), part: None }))
+        let credential = connection.credentials.values().next().unwrap().to_owned();
+        // A key that the operator made has no workspace in its value, and only one account signs in with such keys.
+        let workspace = credential.split_once('-').map_or("one", |(workspace, _)| workspace).into();
+        Ok(Arc::new(Calls { port: self.clone(), credential, workspace, part: None }))
     }
 
     async fn key(&self, id: &ObjectId) -> Result<KeyObject> {
@@ -273,7 +275,7 @@ impl Secrets for Port {
             if stored.as_ref().map_or(0, KeySecret::version) != secret.version() {
                 return Err(Failure::Conflict);
             }
-            if secret.namespace() == HOME {
+            if secret.namespace() == HOME && secret.record().is_none() {
                 return Ok(model.put_secret(secret.clone()));
             }
             if model.strikes(Fault::RefusedSecret, 4) {

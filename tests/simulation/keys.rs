@@ -64,7 +64,9 @@ impl Model {
     }
 
     pub fn listed(&self, key: &Key) -> Listed {
-        let rights = || vec![Permission::plain(format!("agent/{}", key.rights))];
+        let right =
+            if key.rights == "*" { "application/own".into() } else { format!("agent/{}", key.rights) };
+        let rights = || vec![Permission::plain(right)];
         Listed {
             id: key.id.clone(),
             name: key.listed_name().into(),
@@ -73,6 +75,16 @@ impl Model {
             value: (self.kind.shows_values && !key.shown_once).then(|| self.value_of(key)),
             public: self.value_of(key).public,
             ..Listed::default()
+        }
+    }
+
+    /// Whether the vendor takes this as a credential: a seed that is not revoked, or a live application key.
+    pub fn lets_in(&self, credential: &str) -> bool {
+        let is_it = |key: &Key| key.revoked.is_none() && key.rights == "*" && key.secret() == credential;
+        if credential.contains('-') {
+            !self.dead_seeds.contains(credential)
+        } else {
+            self.keys.iter().any(is_it)
         }
     }
 

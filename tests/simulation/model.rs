@@ -78,6 +78,8 @@ pub struct Model {
     pub admission_copies: bool,
     /// Some new keys are shown only once.
     pub mixes_formats: bool,
+    /// The seeds that an administrator has revoked.
+    pub dead_seeds: BTreeSet<String>,
     pub pods: Vec<Pod>,
     pub may_watch_pods: bool,
     /// The stamp on each workload.
@@ -145,6 +147,7 @@ impl World {
             fault_rate: [4, 8, 16, 64][rng.usize(..4)],
             forced: Vec::new(),
             admission_copies: rng.u8(..4) == 0,
+            dead_seeds: BTreeSet::new(),
             mixes_formats: rng.bool(),
             may_watch_pods: rng.bool(),
             rng,
@@ -289,6 +292,9 @@ impl Model {
         secret.inner.metadata.resource_version = Some(version);
         let name = name_of_secret(&secret);
         self.secrets.insert(name.clone(), secret.clone());
+        if secret.namespace() == HOME && secret.record().is_some() {
+            self.tell(News::Secret(Box::new(secret.clone())));
+        }
         self.tell(match secret.meta().labels {
             _ if secret.namespace() == HOME => News::HomeSecret(secret.name().into()),
             Some(_) => News::Secret(Box::new(secret.clone())),

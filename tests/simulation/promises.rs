@@ -201,9 +201,7 @@ pub fn unsettled(model: &Model) -> Option<String> {
                 let wanted = object.spec.name().map(|name| name.trim_start_matches("akn_"));
                 model.live_keys(object.account()).any(|key| Some(&key.name[4..]) == wanted)
             }
-            "InvalidRecord" | "AdoptionRefused" | "SecretConflict" => {
-                !status.started() && !model.restoring.contains(name)
-            }
+            "InvalidRecord" | "SecretConflict" => !status.started() && !model.restoring.contains(name),
             "Expired" => status.key_ids().next().is_none(),
             _ => false,
         };

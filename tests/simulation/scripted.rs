@@ -2,6 +2,7 @@
 //! with every kind that it concerns, and with many timings.
 
 mod holders;
+mod managed_credential;
 mod ownership;
 mod queue;
 mod recovery;

@@ -25,6 +25,7 @@ pub const PAGE: usize = 5;
 #[derive(Clone)]
 pub struct Calls {
     pub port: Port,
+    pub credential: String,
     pub workspace: String,
     /// The cluster that these calls are about, if they are about one.
     pub part: Option<String>,
@@ -116,6 +117,7 @@ impl Calls {
         let result = {
             let mut model = self.port.world.lock();
             match if model.fault() { model.rng.u8(..5) } else { u8::MAX } {
+                _ if !model.lets_in(&self.credential) => Err(Error::Rejected("401".into())),
                 0 => Err(Error::NotSent("cannot connect".into())),
                 1 => Err(Error::Throttled { message: "429".into(), retry_after: Some(model.delay(20_000)) }),
                 2 => Err(Error::Unknown("503".into())),

@@ -79,7 +79,9 @@ impl Model {
     }
 
     fn labelled_secrets(&self) -> News {
-        let labelled = |secret: &&KeySecret| secret.meta().labels.is_some() && secret.namespace() != HOME;
+        let labelled = |secret: &&KeySecret| {
+            secret.meta().labels.is_some() && (secret.namespace() != HOME || secret.record().is_some())
+        };
         News::Secrets(self.secrets.values().filter(labelled).cloned().collect())
     }
 

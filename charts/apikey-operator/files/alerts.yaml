@@ -22,6 +22,13 @@ groups:
         annotations:
           summary: "{{ $labels.key_namespace }}/{{ $labels.name }} is over an hour late for its rotation"
           description: "For the cause: kubectl apikey status -n {{ $labels.key_namespace }} {{ $labels.name }}"
+      - alert: ApiKeyTooOld
+        expr: apikey_operator_key_too_old_seconds > 3600
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "A valid key of {{ $labels.key_namespace }}/{{ $labels.name }} is older than its account allows"
+          description: "For the cause: kubectl apikey status -n {{ $labels.key_namespace }} {{ $labels.name }}"
       - alert: ApiKeyOldKeyHeld
         expr: apikey_operator_old_key_held_seconds > 86400
         for: 10m

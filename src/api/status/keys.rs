@@ -52,6 +52,12 @@ pub struct CurrentKey {
     /// The object that the key was made for. No other may use or revoke it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub made_for: Option<Owner>,
+    /// Why the key was made, such as first-key, request or schedule.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cause: Option<String>,
+    /// When the key took another's place in the Secret. Absent for a first key.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rotated_at: Option<Timestamp>,
 }
 
 impl CurrentKey {
@@ -172,6 +178,9 @@ pub struct Intent {
     /// The object that the key was made for. No other may use or revoke it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub made_for: Option<Owner>,
+    /// Why the key is made.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cause: Option<String>,
     /// The vendor made the key, and lists its id under another name. It may be valid, so it is not given up.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub misnamed: bool,

@@ -8,7 +8,7 @@ use std::{
 use jiff::Timestamp;
 use tokio::sync::Notify;
 
-use super::{cluster::Cluster, part::Part, slots::Slots};
+use super::{cluster::Cluster, part::Part, sign_in::Choice, slots::Slots};
 use crate::{
     account_access::{Loaded, Store},
     api::{
@@ -54,7 +54,9 @@ pub struct Account {
     pub reload: bool,
     pub slots: Arc<Slots>,
     pub wake: Arc<Notify>,
-    pacer: Arc<Pacer>,
+    pub pacer: Arc<Pacer>,
+    /// Among the credentials, if there is a `managedCredential`.
+    pub choice: Choice,
 }
 
 #[derive(Clone)]
@@ -99,6 +101,7 @@ impl Account {
             slots: Arc::default(),
             wake: Arc::default(),
             pacer,
+            choice: Choice::default(),
         }
     }
 
@@ -141,6 +144,7 @@ impl Account {
             failure: part.and_then(|part| part.failure.as_ref()),
             lost: self.lost.as_ref(),
             slow: part.is_some_and(|part| part.slow),
+            sign_in: self.choice.sign_in.as_ref().filter(|_| !self.reload && !self.choice.under_way),
         }
     }
 
@@ -236,7 +240,12 @@ impl Account {
 
     /// `None` until there is something to say.
     pub fn status(&self, home: &str, now: Timestamp, in_use: Option<Problem>) -> Option<AccountStatus> {
-        let accepted = Problem::new(Reason::CredentialAccepted, "the vendor accepts the credential");
+        let seed_because = self.choice.sign_in.as_ref().map(|sign_in| sign_in.seed_because.as_ref());
+        let accepted = match seed_because {
+            Some(Some(why)) => format!("the vendor accepts the seed, which is in use because {why}"),
+            _ => "the vendor accepts the credential".into(),
+        };
+        let accepted = Problem::new(Reason::CredentialAccepted, accepted);
         let Problem { reason, message } = (self.lost.clone().or(self.whole().failure.clone()))
             .or_else(|| trust::stall(&self.assessed))
             .or_else(|| policy::check(&self.stored.spec).err())
@@ -246,6 +255,7 @@ impl Account {
         let before = self.stored.status.as_ref().map_or(&[][..], |status| &status.conditions);
         let ready = reason == Reason::CredentialAccepted;
         Some(AccountStatus {
+            signed_in_with: seed_because.map(|why| if why.is_some() { "Seed" } else { "Managed" }.into()),
             conditions: conditions(before, ready, (reason, &message), generation, now),
             observed_generation: Some(generation),
             credential_namespace: Some(home.into()),

@@ -6,7 +6,7 @@ use jiff::SignedDuration;
 use kube::ResourceExt;
 use tokio::sync::Notify;
 
-use super::{account::Account, lister, shared::Shared};
+use super::{account::Account, lister, shared::Shared, sign_in};
 use crate::{
     account_access,
     api::{self, FINALIZER, reason::Reason},
@@ -32,6 +32,7 @@ pub async fn work(engine: Arc<Shared>, name: String, wake: Arc<Notify>) {
             let prepared = worker.prepare().await.inspect_err(|failure| worker.unprepared(failure));
             engine.state.lock().notice_time(engine.cluster.now());
             alarm = worker.with(|account| lister::start_if_due(engine, account)).flatten();
+            alarm = alarm.into_iter().chain(worker.with(|account| account.choice.again_at).flatten()).min();
             let reported = worker.report().await;
             prepared.and(reported).inspect_err(|failure| worker.complain(failure)).is_ok()
         };
@@ -98,18 +99,36 @@ impl Worker {
             let written = engine.cluster.set_account_finalizers(&stored, finalizers).await?;
             self.with(|account| account.store(written, false));
         }
-        let Some(spec) =
-            self.with(|a| std::mem::take(&mut a.reload).then(|| a.stored.spec.clone())).flatten()
-        else {
-            return Ok(());
+        let now = engine.cluster.now();
+        let take_up = |account: &mut Account| {
+            let is_retry = account.choice.again_at.take_if(|time| *time <= now).is_some();
+            let has_changed = std::mem::take(&mut account.reload);
+            account.choice.under_way |= has_changed;
+            (has_changed || is_retry).then(|| (account.stored.spec.clone(), account.choice.under_way))
         };
+        let Some((spec, is_news)) = self.with(take_up).flatten() else { return Ok(()) };
 
-        let loaded = account_access::load(&*engine.cluster, &engine.home, &spec).await;
-        engine.state.lock().credentials.extend(loaded.iter().flat_map(|loaded| loaded.digests.clone()));
+        let seed = account_access::load(&*engine.cluster, &engine.home, &spec).await;
+        engine.state.lock().credentials.extend(seed.iter().flat_map(|loaded| loaded.digests.clone()));
+        let chosen = match &seed {
+            _ if spec.managed_credential().is_none() => Ok(None),
+            Err(problem) if problem.reason == Reason::KubernetesError => Err(problem.clone()),
+            seed => sign_in::choose(engine, &self.name, &spec, seed.as_ref().ok()).await,
+        };
+        let chosen = match chosen {
+            Ok(chosen) => chosen,
+            Err(problem) => return self.choose_later(problem),
+        };
+        let before = self.with(|account| account.choice.sign_in.clone());
         let outcome = self.with(|account| {
             if account.stored.spec != spec {
                 return Ok(());
             }
+            match spec.managed_credential() {
+                Some(_) => account.choice.settle(chosen.as_ref(), engine.cluster.now()),
+                None => account.choice = Default::default(),
+            }
+            let loaded = chosen.map(|chosen| chosen.loaded).ok_or(()).or(seed);
             match loaded.and_then(|loaded| account.connect(&engine.cluster, &engine.home, loaded)) {
                 Ok(()) => account.lost = None,
                 Err(problem) if problem.reason == Reason::KubernetesError => {
@@ -126,8 +145,25 @@ impl Worker {
             }
             Ok(())
         });
-        engine.state.lock().requeue_keys(|key| key.account() == self.name);
+        if is_news || before != self.with(|account| account.choice.sign_in.clone()) {
+            engine.state.lock().requeue_keys(|key| key.account() == self.name);
+        }
         outcome.unwrap_or(Ok(()))
+    }
+
+    /// Goes on with the credential in use. Without one, the keys that wait for a listing must be told.
+    fn choose_later(&self, problem: Problem) -> Result<(), Failure> {
+        let again_at = self.engine.cluster.now() + RETRY;
+        let is_news = |account: &mut Account| {
+            account.choice.again_at = Some(again_at);
+            let failure = Some(problem);
+            account.connection.is_none()
+                && std::mem::replace(&mut account.part_mut(None).failure, failure.clone()) != failure
+        };
+        if self.with(is_news) == Some(true) {
+            self.engine.state.lock().requeue_keys(|key| key.account() == self.name);
+        }
+        Ok(())
     }
 
     async fn report(&self) -> Result<(), Failure> {

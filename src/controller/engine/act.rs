@@ -4,15 +4,16 @@ use tokio::time::Instant;
 
 use super::{
     acl_writer, calls,
+    evidence::Deed,
     pass::{Pass, Result, Stop, kubernetes},
     pods::{self, Found},
-    restarts,
+    restarts, sign_in,
 };
 use crate::{
     api::{self, reason::Reason, status::KeyStatus},
     kube_client::Failure,
     lifecycle::{
-        model::{action::Action, secret::KeySecret},
+        model::{action::Action, cause, secret::KeySecret},
         rules::events::Event,
     },
 };
@@ -30,6 +31,7 @@ pub async fn perform(pass: &mut Pass<'_>, action: Action, label: &str) -> Result
             pass.findings.dry_run_passed = true;
         }
         Action::Prove(key, value) => calls::prove(pass, &key, &value).await?,
+        Action::TrySignIn(value) => sign_in::try_new_key(pass, &value).await?,
         Action::AddFinalizer => {
             // Before the write, whose reply may be lost.
             pass.memory.added_finalizer = true;
@@ -42,7 +44,7 @@ pub async fn perform(pass: &mut Pass<'_>, action: Action, label: &str) -> Result
         Action::RemoveAcls { reference, acls } => acl_writer::remove(pass, label, &reference, acls).await?,
         Action::Restart { workloads, order } => restarts::restart(pass, &workloads, order).await?,
         Action::Evict(pod) => restarts::evict(pass, &pod).await?,
-        Action::Revoke(key) => calls::revoke(pass, &key).await?,
+        Action::Revoke(key, cause) => calls::revoke(pass, &key, cause).await?,
         Action::DeleteSecret => {
             if let Some(secret) = &pass.secret {
                 let deleted = pass.engine.cluster.delete_secret(secret).await;
@@ -55,7 +57,14 @@ pub async fn perform(pass: &mut Pass<'_>, action: Action, label: &str) -> Result
             if pass.object.status.disowned != pass.stored.status.disowned {
                 pass.flush().await?;
             }
+            let object = pass.object.clone();
             set_finalizer(pass, false).await?;
+            let cause = if object.retained() { cause::RETAIN } else { cause::ORPHAN };
+            for key in object.status.keys() {
+                let event =
+                    Event::normal("Retained", format!("left key {} valid (cause: {cause})", key.name));
+                Deed { action: "retain", key: key.name, key_id: key.id, cause }.attest(pass, Some(event));
+            }
             tracing::info!(object = %pass.object.id, "released");
             return Err(Stop::Gone);
         }

@@ -8,6 +8,7 @@ use tokio::time::timeout;
 
 use super::{
     account::{AccountConnection, Change},
+    evidence::Deed,
     pass::{Pass, Result, Stop, vendor},
     turns::Granted,
 };
@@ -17,6 +18,7 @@ use crate::{
     lifecycle::{
         model::{
             action::Rank,
+            cause::Cause,
             memory::{Answer, Attempt, Revocation},
             problem::Problem,
             situation::Turn,
@@ -129,6 +131,17 @@ pub async fn create(pass: &mut Pass<'_>, mut status: KeyStatus, request: Value, 
     let reply = timeout(CALL_DEADLINE.unsigned_abs(), calls.create(&turn.permit, &intent.name, request));
     let outcome = reply.await.unwrap_or(Err(late));
     observe(pass, &connection, "create", &outcome);
+    let deed = |action, key_id| Deed {
+        action,
+        key: &intent.name,
+        key_id,
+        cause: intent.cause.as_deref().unwrap_or_default(),
+    };
+    match &outcome {
+        Ok(issued) => deed("create", &issued.id).attest(pass, None),
+        Err(Error::Unknown(_)) => deed("create-unanswered", "").attest(pass, None),
+        Err(_) => {}
+    }
     if let Some(issued) = outcome.as_ref().ok().filter(|_| pass.object.traits().reuses_ids) {
         record(pass, Change::Issued(issued.id.clone()));
     }
@@ -144,7 +157,7 @@ fn record(pass: &Pass<'_>, change: Change) {
     }
 }
 
-pub async fn revoke(pass: &mut Pass<'_>, key: &Handle) -> Result {
+pub async fn revoke(pass: &mut Pass<'_>, key: &Handle, cause: Cause) -> Result {
     let Call { connection, vendor: calls, turn } = Call::begin(pass, Rank::Revocation)?;
     pass.flush().await?;
     let revoked = calls.revoke(&turn.permit, key).await;
@@ -173,7 +186,12 @@ pub async fn revoke(pass: &mut Pass<'_>, key: &Handle) -> Result {
         record(pass, Change::Revoked(key.id.clone()));
     }
     pass.memory.revocations.insert(pass.object.identity(&key.id, &key.name), state);
+    let deed = |action| Deed { action, key: &key.name, key_id: &key.id, cause };
+    if let Err(Error::Unknown(_)) = revoked {
+        deed("revoke-unanswered").attest(pass, None);
+    }
     revoked.map_err(vendor(&act))?;
-    pass.publish(Event::normal("Revoked", format!("revoked key {}", key.name)));
+    deed("revoke")
+        .attest(pass, Some(Event::normal("Revoked", format!("revoked key {} (cause: {cause})", key.name))));
     Ok(())
 }

@@ -107,6 +107,14 @@ impl Collector for Gauges {
             "For how long a rotation has been due",
             late.filter(|row| row.1 > 0),
         )?;
+        let too_old =
+            objects().filter_map(|o| Some((labels(o), (now - o.status.too_old_since?.as_second()).max(0))));
+        gauge(
+            &mut encoder,
+            "key_too_old_seconds",
+            "For how long a valid key has been older than its rule allows",
+            too_old,
+        )?;
         let held = objects().map(|o| {
             (labels(o), o.status.retiring.iter().filter(|old| !old.held_by.is_empty()).count() as i64)
         });

@@ -13,11 +13,15 @@ use super::{
 };
 use crate::{
     account_access::vendor_of,
-    api::reason::Reason,
+    api::{
+        reason::Reason,
+        status::{Intent, Place},
+    },
     lifecycle::{
         model::{listing::Listing, object::KeyObject, problem::Problem},
         rules::trust::{self, Evidence},
     },
+    timing::{LANDING, LISTING_LAG},
     vendor::{self, Error, Inventory, Permit, inventory, listing_delay, transport::pace::PATIENT},
 };
 
@@ -123,7 +127,9 @@ impl Run {
         let whole = &self.connection.vendor;
         self.engine.critical.track_future(whole.authorize(permit)).await?;
         let vendor = vendor_of(whole, self.part.as_deref());
-        let Some(found) = inventory::list(&*vendor, permit, |found| self.has_every_key(found)).await? else {
+        let Some(found) =
+            inventory::list(&*vendor, permit, |found| self.has_every_key(found, started)).await?
+        else {
             // That a part is gone means something only if the credential works.
             let workspace = whole.list(permit).await?.workspace;
             let mut listing = Listing::new(started, self.engine.cluster.now(), Vec::new());
@@ -145,16 +151,20 @@ impl Run {
         Ok(listing)
     }
 
-    fn has_every_key(&self, inventory: &Inventory) -> bool {
+    /// Every key, that is, whose absence from a listing of this age would mean something.
+    fn has_every_key(&self, inventory: &Inventory, started: Timestamp) -> bool {
         let names: BTreeSet<_> = inventory.keys.iter().map(|key| &*key.name).collect();
         let state = self.engine.state.lock();
         state.objects_of(&self.name).filter(|object| self.lists(object)).all(|object| {
             let status = &object.status;
-            let intents = status.intents().map(|(_, intent)| &*intent.name);
+            let keys = status.keys().filter(|key| key.made_by + LISTING_LAG <= started).map(|key| key.name);
+            let is_due = |(place, intent): &(Place, &Intent)| {
+                *place != Place::Pending || intent.since + LANDING <= started
+            };
+            let intents = status.intents().filter(is_due).map(|(_, intent)| &*intent.name);
             // A restored object may yet learn of keys from its Secret.
             let knows_its_keys = status.started() || !object.has_finalizer();
-            knows_its_keys
-                && status.keys().map(|key| key.name).chain(intents).all(|name| names.contains(name))
+            knows_its_keys && keys.chain(intents).all(|name| names.contains(name))
         })
     }
 
@@ -187,6 +197,8 @@ impl Run {
             _ => GAP,
         };
         let now = self.engine.cluster.now();
+        // The account's other credential may work.
+        account.reload |= problem.reason == Reason::CredentialRejected && account.choice.sign_in.is_some();
         if self.part.is_some() {
             // The account's status follows from this one.
             account.want_listing(None, now, None);

@@ -8,7 +8,9 @@ use tokio_util::task::task_tracker::TaskTrackerToken;
 
 use super::{
     account::{Account, AccountConnection},
+    evidence::Deed,
     shared::Shared,
+    sign_in,
     slots::Slot,
     turns::Turns,
 };
@@ -90,6 +92,7 @@ impl Pass<'_> {
         let serves = |account: &Account| (object.id.kind.credentials)(&account.stored.spec).is_some();
         let part = object.spec.part().filter(|_| state.accounts.get(object.account()).is_some_and(serves));
         if let Some(account) = state.accounts.get_mut(object.account()) {
+            sign_in::notice(account, object, self.secret.as_ref(), &self.engine.home, now);
             let has_keys = object.status.started() || !object.status.abandoned.is_empty();
             if (part.is_none() || has_keys) && !std::mem::replace(&mut account.part_mut(part).in_use, true) {
                 account.wake.notify_one();
@@ -220,10 +223,23 @@ impl Pass<'_> {
         }
         let sent = Instant::now();
         let written = self.engine.cluster.set_status(&self.stored, &self.object.status).await;
-        for event in written.iter().flat_map(|written| events::of_key(&self.stored.status, &written.status)) {
-            self.publish(event);
-        }
+        written.iter().for_each(|written| self.announce(&written.status));
         self.see_write(written, sent, "write the status")
+    }
+
+    /// Tells of what is new in a status that has just been stored.
+    fn announce(&self, status: &KeyStatus) {
+        let before = &self.stored.status;
+        for event in events::of_key(before, status) {
+            match status.current.as_ref().filter(|_| events::SWITCHES.contains(&&*event.reason)) {
+                Some(key) => {
+                    let cause = events::cause_of_switch(before, key);
+                    Deed { action: "switch", key: &key.name, key_id: &key.id, cause }
+                        .attest(self, Some(event));
+                }
+                None => self.publish(event),
+            }
+        }
     }
 
     pub fn publish(&self, event: Event) {

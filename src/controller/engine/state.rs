@@ -180,7 +180,9 @@ impl State {
         let secret = secret_id(&key.stored);
         self.secrets.entry(secret.clone()).or_default().users.retain(|user| user != id);
         self.secret_touched(&secret, true);
-        if let Some(account) = self.accounts.get(key.stored.account()).filter(|account| account.deleting()) {
+        let Some(account) = self.accounts.get_mut(key.stored.account()) else { return };
+        account.reload |= account.stored.spec.managed_credential() == Some(&id.name);
+        if account.reload || account.deleting() {
             account.wake.notify_one();
         }
     }

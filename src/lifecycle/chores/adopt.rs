@@ -103,6 +103,8 @@ pub fn take_over(cx: &Context) -> Outcome {
             digest: value.digest(),
             attempt: None,
             made_for: Some(object.as_owner()),
+            cause: None,
+            rotated_at: None,
         });
         status.secret_uid.clone_from(&secret.meta().uid);
         status.last_rotate.clone_from(&object.rotate);

@@ -14,7 +14,7 @@ use crate::{
         rules::{
             contents,
             context::{Context, Halt, Outcome, blocked},
-            ownership, waiting_key,
+            managed_credential, ownership, waiting_key,
         },
     },
     timing::FRESH_READ,
@@ -23,7 +23,8 @@ use crate::{
 
 pub fn deliver(cx: &Context, intent: &Intent, issued: &Issued) -> Outcome {
     let has_acls = issued.reference.iter().try_for_each(|reference| acls::grant(cx, reference));
-    let completed = match has_acls.and_then(|()| settled(cx, intent)) {
+    let works = |completed| managed_credential::may_replace(cx, intent, &issued.value).map(|()| completed);
+    let completed = match has_acls.and_then(|()| settled(cx, intent)).and_then(works) {
         Err(halt @ (Halt::Blocked(_) | Halt::Waiting)) => return keep_safe(cx).and(Err(halt)),
         other => other?,
     };
@@ -46,6 +47,8 @@ pub fn deliver(cx: &Context, intent: &Intent, issued: &Issued) -> Outcome {
         digest: issued.value.digest(),
         attempt: Some(intent.attempt.clone()),
         made_for: Some(cx.object.as_owner()),
+        cause: intent.cause.clone(),
+        rotated_at: cx.status.current.as_ref().map(|_| whole_seconds(cx.now)),
     };
     let status = cx.changed(|status| {
         status.retiring.extend(status.current.as_ref().map(|old| old.retired(cx.now)));
@@ -54,10 +57,11 @@ pub fn deliver(cx: &Context, intent: &Intent, issued: &Issued) -> Outcome {
     cx.ask(Action::WriteSecret(contents::desired_secret(cx, &status, &key, &issued.value)?))
 }
 
-/// Leaves the reply on the Secret while its key waits, since no listing may ever show the value. If that fails,
+/// Leaves the reply on the Secret while its key waits, if no listing will show the value. If that fails,
 /// the key can still be delivered by this process.
 fn keep_safe(cx: &Context) -> Outcome {
-    let reply = cx.issued().filter(|_| cx.waiting_key().is_none());
+    let is_listed = cx.account.is_some_and(|account| cx.kind.shows_new_values(account.spec));
+    let reply = cx.issued().filter(|_| !is_listed && cx.waiting_key().is_none());
     let secret =
         reply.zip(ownership::own_secret(cx)).and_then(|(reply, own)| waiting_key::write(cx, own, reply));
     match secret.map(|secret| cx.ask(Action::WriteSecret(secret))) {

@@ -11,13 +11,14 @@ use crate::{
     },
     lifecycle::{
         model::{
+            cause,
             claims::{Claim, Use},
             listing::Listing,
             problem::Problem,
         },
         rules::{
             context::{Context, Outcome, blocked},
-            request,
+            managed_credential, request,
         },
     },
     timing::{FORMER_LEADER, LANDING, VENDOR_CLOCK, WATCHED, WATCHED_EXACT},
@@ -83,7 +84,7 @@ fn accept(cx: &Context, intent: &Intent, key: Issued) -> Outcome {
         let made = Intent { id: Some(key.id), reference: key.reference, ..intent.clone() };
         return cx.update_status(|status| status.pending = Some(made));
     }
-    if cx.object.deleting || cx.expired() {
+    if cx.object.deleting || cx.expired() || managed_credential::is_useless(cx, intent) {
         return abandon(cx, &key.id, cx.now);
     }
     deliver(cx, intent, &key)
@@ -204,7 +205,7 @@ pub fn sweep(cx: &Context) -> Outcome {
                     format!("key {} was made but its value was lost; it is about to be revoked", intent.name);
                 return blocked(Reason::OutcomeUnknown, message);
             }
-            revocation::revoke(cx, &key)?;
+            revocation::revoke(cx, &key, cause::NEVER_DELIVERED)?;
             return cx.update_status(|status| {
                 forget(status);
                 // That key may be what held the name.

@@ -13,12 +13,13 @@ use crate::{
     lifecycle::{
         model::{
             action::{Action, Rank},
+            cause::{self, Cause},
             claims::{Claim, Use},
         },
         rules::{
             admission, contents,
             context::{Context, Outcome, blocked},
-            names, ownership, report, request, schedule,
+            managed_credential, names, ownership, report, request, schedule,
             sighting::locate,
         },
     },
@@ -34,12 +35,6 @@ const MOST_RETIRING: usize = 10;
 /// The pause after the vendor has rejected the credential, which the account's listing soon confirms or refutes.
 const AFTER_REJECTION: SignedDuration = SignedDuration::from_mins(1);
 
-#[derive(PartialEq)]
-enum Need {
-    Now,
-    Scheduled,
-}
-
 pub fn readable(cx: &Context) -> Outcome {
     cx.object.unreadable.as_ref().map_or(Ok(()), |why| {
         blocked(
@@ -49,24 +44,24 @@ pub fn readable(cx: &Context) -> Outcome {
     })
 }
 
-fn need(cx: &Context, fingerprint: &str) -> Outcome<Option<Need>> {
-    let key = match &cx.status.current {
-        Some(key) if key.state == KeyState::Restored => return Ok(None),
-        Some(key) if key.state == KeyState::Live => key,
-        _ => return Ok(Some(Need::Now)),
-    };
+/// Why a new key is needed, if one is.
+fn need(cx: &Context, fingerprint: &str) -> Outcome<Option<Cause>> {
+    let Some(key) = &cx.status.current else { return Ok(Some(cause::FIRST_KEY)) };
     let due = |time: Option<Timestamp>| time.is_some_and(|time| cx.reached_or_wake(time));
-    if key.fingerprint != fingerprint
-        || cx.object.rotation_request().is_some()
-        || due(schedule::expiring(cx.object, key))
-    {
-        return Ok(Some(Need::Now));
-    }
-    if repair::value_of(cx, key)?.is_none() {
-        cx.live()?;
-        return Ok(Some(Need::Now));
-    }
-    Ok((due(schedule::scheduled(cx.object, key)) && cx.status.retiring.is_empty()).then_some(Need::Scheduled))
+    Ok(match key.state {
+        KeyState::Restored => None,
+        KeyState::Missing => Some(cause::KEY_MISSING),
+        // The key was revoked at an expiresAt that has since been moved.
+        KeyState::Revoked => Some(cause::SPEC_CHANGE),
+        _ if cx.object.rotation_request().is_some() => Some(cause::REQUEST),
+        _ if key.fingerprint != fingerprint => Some(cause::SPEC_CHANGE),
+        _ if due(schedule::expiring(cx.object, key)) => Some(cause::VENDOR_EXPIRY),
+        _ if repair::value_of(cx, key)?.is_none() => cx.live().map(|()| Some(cause::SECRET_LOST))?,
+        _ if due(schedule::scheduled(cx, key)) && cx.status.retiring.is_empty() => {
+            schedule::every(cx).map(|(_, cause)| cause)
+        }
+        _ => None,
+    })
 }
 
 pub fn replace(cx: &Context) -> Outcome {
@@ -76,6 +71,7 @@ pub fn replace(cx: &Context) -> Outcome {
         return Ok(());
     }
     let account = admission::admitted(cx)?;
+    managed_credential::has_its_grant(cx)?;
     let fingerprint = request::fingerprint(object, account);
     let Some(need) = need(cx, &fingerprint)? else { return Ok(()) };
     // Each of these has its own chore, which says what is in the way.
@@ -100,6 +96,7 @@ pub fn replace(cx: &Context) -> Outcome {
         revoke_after: None,
         made_for: Some(object.as_owner()),
         misnamed: false,
+        cause: Some(need.into()),
     };
 
     if cx.secret.is_some() && ownership::own_secret(cx).is_none() {
@@ -117,7 +114,7 @@ pub fn replace(cx: &Context) -> Outcome {
         return blocked(Reason::InvalidSpec, why);
     }
     no_wider(cx, &intent)?;
-    let minted = within_limits(cx, &need)?;
+    let minted = within_limits(cx, need)?;
     if intent.exact {
         name_free(cx, &intent.name)?;
     }
@@ -183,12 +180,14 @@ fn trial_secret(cx: &Context, account: &AccountSpec, intent: &Intent) -> Outcome
         digest: value.digest(),
         attempt: None,
         made_for: intent.made_for.clone(),
+        cause: intent.cause.clone(),
+        rotated_at: None,
     };
     contents::desired_secret(cx, cx.status, &key, &value).map(Action::DryRun)
 }
 
 /// The count of keys minted, with the next one.
-fn within_limits(cx: &Context, need: &Need) -> Outcome<Minted> {
+fn within_limits(cx: &Context, need: Cause) -> Outcome<Minted> {
     if cx.status.retiring.len() >= MOST_RETIRING {
         let message = format!(
             "{MOST_RETIRING} old keys are still valid; wait for them, or set a new value of the revoke-previous annotation"
@@ -197,7 +196,7 @@ fn within_limits(cx: &Context, need: &Need) -> Outcome<Minted> {
     }
     let hour = cx.status.minted.filter(|minted| cx.now < minted.since + HOUR);
     let Minted { since, count } = hour.unwrap_or(Minted { since: whole_seconds(cx.now), count: 0 });
-    if count >= if *need == Need::Scheduled { SCHEDULED_CEILING } else { CEILING }
+    if count >= if [cause::SCHEDULE, cause::MAX_AGE].contains(&need) { SCHEDULED_CEILING } else { CEILING }
         && !cx.reached_or_wake(since + HOUR)
     {
         let message = format!(

@@ -6,9 +6,10 @@ use crate::{
         reason::Reason,
         status::{KnownKey, RetiringKey},
     },
+    lifecycle::model::cause,
     lifecycle::rules::{
         context::{Context, Halt, Outcome, blocked, each},
-        exposure, holders,
+        exposure, holders, schedule,
     },
 };
 
@@ -17,7 +18,7 @@ const MOST_NAMED: usize = 10;
 /// Revokes every key that the object has had in its Secret, whoever uses it.
 pub fn revoke_all(cx: &Context) -> Outcome {
     each(cx.status.keys().filter(KnownKey::was_delivered).map(|key| {
-        revocation::revoke(cx, &key)?;
+        revocation::revoke(cx, &key, if cx.object.deleting { cause::DELETION } else { cause::EXPIRES_AT })?;
         cx.update_status(|status| status.end(key.place))
     }))
 }
@@ -110,10 +111,15 @@ pub fn revoke(cx: &Context) -> Outcome {
     }
     each(cx.status.retiring.iter().enumerate().map(|(index, old)| {
         let key = old.known(index);
-        if !is_forced(cx, old) && !is_unused(cx, index, old)? {
-            return Ok(());
-        }
-        revocation::revoke(cx, &key)?;
+        let cause = match () {
+            _ if old.revoke_now => cause::REVOKE_PREVIOUS,
+            _ if schedule::max_overlap(cx).is_some_and(|most| cx.reached_or_wake(old.retired_at + most)) => {
+                cause::MAX_OVERLAP
+            }
+            _ if is_unused(cx, index, old)? => cause::OVERLAP_ENDED,
+            _ => return Ok(()),
+        };
+        revocation::revoke(cx, &key, cause)?;
         // A restart or an eviction that is still to come is tried only for as long as the key is on the list.
         if restart::is_due(cx) || evict::is_due(cx) {
             Ok(())
@@ -121,11 +127,6 @@ pub fn revoke(cx: &Context) -> Outcome {
             cx.update_status(|status| status.end(key.place))
         }
     }))
-}
-
-fn is_forced(cx: &Context, old: &RetiringKey) -> bool {
-    old.revoke_now
-        || cx.object.rotation().max_overlap.is_some_and(|most| cx.reached_or_wake(old.retired_at + most.0))
 }
 
 /// Whether the key's overlap has passed, and neither the Secret nor a Pod has it.

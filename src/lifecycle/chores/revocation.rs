@@ -11,12 +11,13 @@ use crate::{
     lifecycle::{
         model::{
             action::{Action, Rank},
+            cause::Cause,
             listing::Listing,
             memory::Revocation,
         },
         rules::{
             context::{Context, Halt, Outcome, blocked},
-            ownership,
+            managed_credential, ownership,
             sighting::{Sighting, locate, look_for},
         },
     },
@@ -28,12 +29,13 @@ use crate::{
 const LONGEST_COUNTED_ID: usize = 12;
 
 /// Passes once the key is gone, with its ACLs.
-pub fn revoke(cx: &Context, key: &KnownKey) -> Outcome {
+pub fn revoke(cx: &Context, key: &KnownKey, cause: Cause) -> Outcome {
     if !is_gone(cx, key)? && may_be_valid(cx, key)? {
         let handle =
             Handle { id: key.id.into(), name: key.name.into(), reference: key.reference.map(Into::into) };
-        let action = Action::Revoke(handle);
+        let action = Action::Revoke(handle, cause);
         ownership::uncontested(cx, key)?;
+        managed_credential::may_revoke(cx, key)?;
         cx.unless_failed(&action.label())?;
         cx.turn(Rank::Revocation, &format!("revoke key {}", key.name))?;
         cx.live()?;

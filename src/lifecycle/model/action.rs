@@ -6,6 +6,7 @@ use jiff::Timestamp;
 use serde_json::Value;
 
 use super::{
+    cause::Cause,
     pod::{Pod, Workload},
     secret::KeySecret,
 };
@@ -28,6 +29,8 @@ pub enum Action {
     DryRun(KeySecret),
     /// Ask the vendor whether the value is that key's.
     Prove(Listed, KeyValue),
+    /// List the account's keys with the value of the pending intent's key.
+    TrySignIn(KeyValue),
     AddFinalizer,
     /// Change the status in memory. It is stored before anything that depends on it, and at rest.
     Note(KeyStatus),
@@ -54,7 +57,7 @@ pub enum Action {
     },
     /// Store the status, and only then evict the Pod.
     Evict(Pod),
-    Revoke(Handle),
+    Revoke(Handle, Cause),
     DeleteSecret,
     RemoveFinalizer,
     /// Nothing more can be done now.
@@ -65,6 +68,8 @@ impl Action {
     /// The label of [`Self::Create`].
     pub const CREATE: &str = "create";
 
+    /// The label of [`Self::TrySignIn`].
+    pub const TRY_SIGN_IN: &str = "try to sign in";
     /// The label of [`Self::Evict`].
     pub const EVICT: &str = "evict";
 
@@ -76,6 +81,7 @@ impl Action {
             Self::TakeTurn(_) => "reserve",
             Self::DryRun(_) => "probe Secret",
             Self::Prove(..) => "prove",
+            Self::TrySignIn(_) => Self::TRY_SIGN_IN,
             Self::AddFinalizer => "add finalizer",
             Self::Note(_) => "note",
             Self::Create { .. } => Self::CREATE,
@@ -84,7 +90,7 @@ impl Action {
             Self::RemoveAcls { reference, .. } => return format!("remove ACLs of {reference}"),
             Self::Restart { .. } => "restart",
             Self::Evict(_) => Self::EVICT,
-            Self::Revoke(key) => return format!("revoke {}", key.id),
+            Self::Revoke(key, _) => return format!("revoke {}", key.id),
             Self::DeleteSecret => "delete Secret",
             Self::RemoveFinalizer => "remove finalizer",
             Self::Rest(_) => "rest",

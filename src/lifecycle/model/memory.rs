@@ -7,7 +7,10 @@ use serde_json::Value;
 
 use super::{action::RestartOrder, object::KeyObject, pod::Workload, problem::Problem, secret::KeySecret};
 pub use crate::vendor::data::KeyIdentity;
-use crate::vendor::{Acl, Error, Issued};
+use crate::{
+    api::status::{KeyState, KeyStatus, KnownKey, Place},
+    vendor::{Acl, Error, Issued},
+};
 
 #[derive(Debug, Default)]
 pub struct Memory {
@@ -27,6 +30,8 @@ pub struct Memory {
     pub attempt: Option<Attempt>,
     /// The vendor's answer to [`super::action::Action::Prove`] for this version of the Secret.
     pub proof: Option<Option<Value>>,
+    /// The create whose key the account has been shown to be able to sign in with.
+    pub signs_in: Option<String>,
     /// A restored Secret that the garbage collector may have taken for its stale owner reference.
     pub collected: Option<Box<KeySecret>>,
     /// This process has switched the Secret, and has yet to record which Pods there were.
@@ -88,6 +93,26 @@ impl Memory {
 #[derive(Clone, Debug)]
 pub struct Allowance {
     pub max_keys: Option<u32>,
+    pub max_age: Option<SignedDuration>,
+    pub max_overlap: Option<SignedDuration>,
+}
+
+impl Allowance {
+    /// For each valid key, the times at which it is older than is allowed, each with the rule's field that says so.
+    pub(crate) fn deadlines<'a>(
+        &self,
+        status: &'a KeyStatus,
+    ) -> impl Iterator<Item = (Timestamp, KnownKey<'a>, &'static str)> {
+        let is_missing = status.current.as_ref().is_some_and(|key| key.state == KeyState::Missing);
+        let valid = status
+            .keys()
+            .filter(move |key| key.was_delivered() && !(key.place == Place::Current && is_missing));
+        let by_age = valid.filter_map(|key| Some((key.made_by + self.max_age?, key, "maxAge")));
+        let retiring = status.retiring.iter().enumerate();
+        by_age.chain(retiring.filter_map(|(index, old)| {
+            Some((old.retired_at + self.max_overlap?, old.known(index), "maxOverlap"))
+        }))
+    }
 }
 
 /// How far the revocation of one key has come.

@@ -57,6 +57,17 @@ pub struct AccountFacts<'a> {
     pub lost: Option<&'a Problem>,
     /// A listing has been under way for long enough that those who wait should say so.
     pub slow: bool,
+    /// For an account with a `managedCredential`, unless the engine is choosing among its credentials just now.
+    pub sign_in: Option<&'a SignIn>,
+}
+
+/// Which of its credentials an account with a `managedCredential` is signed in with.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SignIn {
+    /// As a key's status has it.
+    pub value_digest: String,
+    /// Why that is not the managed key, if it is the seed.
+    pub seed_because: Option<String>,
 }
 
 /// What the actions of the present pass have found.

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     api::{account::AccountSpec, reason::Reason},
-    lifecycle::model::{listing::Listing, problem::Problem},
+    lifecycle::model::{listing::Listing, memory::Allowance, problem::Problem},
     vendor::Permission,
 };
 
@@ -16,15 +16,23 @@ pub fn admit(cx: &Context, permissions: &[Permission]) -> Outcome {
     Ok(policy::admit(cx.account()?.spec, cx.object, cx.namespace_labels, permissions, cx.claims)?)
 }
 
+fn verdict<'a>(cx: &Context<'a>, account: &AccountSpec) -> &'a Result<Allowance, Problem> {
+    let spec = &cx.object.spec;
+    cx.memory.allowance.get_or_init(|| {
+        spec.check(account).map_err(|why| Problem::new(Reason::InvalidSpec, why))?;
+        policy::allowance(account, cx.object, cx.namespace_labels, &spec.permissions(account))
+    })
+}
+
+/// The limits of the rules that allow the object, if any does.
+pub fn allowance<'a>(cx: &Context<'a>) -> Option<&'a Allowance> {
+    verdict(cx, cx.account().ok()?.spec).as_ref().ok()
+}
+
 /// The account's spec, if it allows what this object asks for.
 pub fn admitted<'a>(cx: &Context<'a>) -> Outcome<&'a AccountSpec> {
     let account = cx.account()?.spec;
-    let spec = &cx.object.spec;
-    let allowance = cx.memory.allowance.get_or_init(|| {
-        spec.check(account).map_err(|why| Problem::new(Reason::InvalidSpec, why))?;
-        policy::allowance(account, cx.object, cx.namespace_labels, &spec.permissions(account))
-    });
-    policy::seat(allowance.as_ref().map_err(Clone::clone)?, cx.object, cx.claims)?;
+    policy::seat(verdict(cx, account).as_ref().map_err(Clone::clone)?, cx.object, cx.claims)?;
     Ok(account)
 }
 

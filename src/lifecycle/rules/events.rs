@@ -2,8 +2,9 @@
 
 use crate::api::{
     reason::{RECONCILING, STALLED},
-    status::{Condition, KeyState, KeyStatus, READY, condition, is_true},
+    status::{Condition, CurrentKey, KeyState, KeyStatus, READY, condition, is_true},
 };
+use crate::lifecycle::model::cause;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Event {
@@ -22,6 +23,16 @@ impl Event {
     }
 }
 
+/// The Events of these reasons tell that the Secret holds another key.
+pub(crate) const SWITCHES: [&str; 3] = ["Created", "Rotated", "Adopted"];
+
+pub(crate) fn cause_of_switch<'a>(before: &KeyStatus, key: &'a CurrentKey) -> &'a str {
+    match before.started() {
+        true => key.cause.as_deref().unwrap_or(cause::UNRECORDED),
+        false => cause::TAKEOVER,
+    }
+}
+
 pub fn of_key(before: &KeyStatus, after: &KeyStatus) -> Vec<Event> {
     let mut events = Vec::from_iter(of_conditions(&before.conditions, &after.conditions));
     for key in after.disowned.iter().filter(|key| !before.disowned.contains(key)) {
@@ -31,10 +42,12 @@ pub fn of_key(before: &KeyStatus, after: &KeyStatus) -> Vec<Event> {
     }
     let Some(key) = &after.current else { return events };
     let name = &key.name;
+    let cause = cause_of_switch(before, key);
     match &before.current {
-        Some(old) if old.digest != key.digest => {
-            events.push(Event::normal("Rotated", format!("replaced key {} with {name}", old.name)))
-        }
+        Some(old) if old.digest != key.digest => events.push(Event::normal(
+            "Rotated",
+            format!("replaced key {} with {name} (cause: {cause})", old.name),
+        )),
         Some(old) if old.state != KeyState::Missing && key.state == KeyState::Missing => {
             events.push(Event::warning("KeyMissing", format!("key {name} is gone at the vendor")));
         }
@@ -45,9 +58,10 @@ pub fn of_key(before: &KeyStatus, after: &KeyStatus) -> Vec<Event> {
         }
         Some(_) => {}
         None if before.pending.is_some() => {
-            events.push(Event::normal("Created", format!("created key {name}")))
+            events.push(Event::normal("Created", format!("created key {name} (cause: {cause})")))
         }
-        None => events.push(Event::normal("Adopted", format!("took over key {name} from the Secret"))),
+        None => events
+            .push(Event::normal("Adopted", format!("took over key {name} from the Secret (cause: {cause})"))),
     }
     events
 }

@@ -9,8 +9,11 @@ use crate::{
         Strings,
         account::{AccountSpec, AllowRule},
         reason::Reason,
+        time::Duration,
     },
-    lifecycle::model::{claims::Claims, memory::Allowance, object::KeyObject, problem::Problem},
+    lifecycle::model::{
+        calendar::Calendar, claims::Claims, memory::Allowance, object::KeyObject, problem::Problem,
+    },
     vendor::{Permission, check_client_settings, pattern::Pattern},
 };
 
@@ -58,8 +61,16 @@ pub(crate) fn allowance(
         let fix = "ask for less, or have spec.allow[].grants widened";
         return Err(refusal(Reason::GrantNotAllowed, object, &what, fix));
     }
-    let limits: Option<Vec<_>> = granting.iter().map(|rule| rule.max_keys).collect();
-    Ok(Allowance { max_keys: limits.and_then(|all| all.into_iter().max()) })
+    Ok(Allowance {
+        max_keys: most_lenient(&granting, |rule| rule.max_keys),
+        max_age: most_lenient(&granting, |rule| Some(rule.max_age?.0)),
+        max_overlap: most_lenient(&granting, |rule| Some(rule.max_overlap?.0)),
+    })
+}
+
+/// `None` is no limit.
+fn most_lenient<T: Ord>(rules: &[&AllowRule], limit: impl Fn(&AllowRule) -> Option<T>) -> Option<T> {
+    rules.iter().map(|rule| limit(rule)).collect::<Option<Vec<_>>>()?.into_iter().max()
 }
 
 /// Passes if the namespace has room for the object.
@@ -89,7 +100,12 @@ fn granting<'a>(rules: &mut [Grants<'a>], permissions: &[Permission]) -> Vec<&'a
 }
 
 fn is_as_lenient(rule: &AllowRule, other: &AllowRule) -> bool {
-    rule.max_keys.is_none_or(|most| other.max_keys.is_some_and(|theirs| theirs <= most))
+    let limits = |rule: &AllowRule| {
+        let seconds = |limit: Option<Duration>| limit.map(|limit| limit.0.as_secs());
+        [rule.max_keys.map(i64::from), seconds(rule.max_age), seconds(rule.max_overlap)]
+            .map(|limit| limit.unwrap_or(i64::MAX))
+    };
+    limits(rule).into_iter().zip(limits(other)).all(|(ours, theirs)| ours >= theirs)
 }
 
 /// Whether any item fits. That one moves to the front, since the next question is likely to have the same
@@ -117,7 +133,8 @@ impl<'a> Grants<'a> {
     }
 }
 
-/// Finds a selector that can match nothing because it is malformed, or a setting that no client could use.
+/// Finds a selector that can match nothing because it is malformed, a window that cannot open, or a setting
+/// that no client could use.
 pub fn check(account: &AccountSpec) -> Result<(), Problem> {
     for (index, rule) in account.allow.iter().enumerate() {
         if let Some(Err(error)) = rule.namespace_selector.clone().map(Selector::try_from) {
@@ -126,6 +143,11 @@ pub fn check(account: &AccountSpec) -> Result<(), Problem> {
             );
             return Err(Problem::new(Reason::InvalidAccount, message));
         }
+    }
+    if let Some(Err(why)) =
+        account.rotation.as_ref().and_then(|given| given.window).map(|window| Calendar::new(window, &[]))
+    {
+        return Err(Problem::new(Reason::InvalidAccount, format!("spec.rotation.window.{why}")));
     }
     check_client_settings(account).map_err(|why| Problem::new(Reason::InvalidAccount, why))
 }

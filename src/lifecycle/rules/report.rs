@@ -1,5 +1,7 @@
 //! The one place where an object's conditions are made.
 
+use jiff::SignedDuration;
+
 use super::{context::Context, exposure, holders, ownership, schedule};
 use crate::{
     api::{
@@ -57,7 +59,7 @@ pub fn creating(cx: &Context) -> KeyStatus {
     }
 }
 
-fn with(cx: &Context, Problem { reason, message }: Problem) -> KeyStatus {
+fn with(cx: &Context, Problem { reason, mut message }: Problem) -> KeyStatus {
     let object = cx.object;
     let works = cx.working_key().is_some_and(|key| schedule::settling(cx, key).is_none());
     let ready = works && !object.deleting && !UNSERVED.contains(&reason);
@@ -69,11 +71,13 @@ fn with(cx: &Context, Problem { reason, message }: Problem) -> KeyStatus {
             && cx.secret.is_none()
             && cx.findings.read.is_none();
     let next = cx.status.unrevoked().filter(|_| !object.suspended()).and_then(|key| {
-        let due =
-            schedule::scheduled(object, key).into_iter().chain(schedule::expiring(object, key)).min()?;
+        let due = schedule::scheduled(cx, key).into_iter().chain(schedule::expiring(object, key)).min()?;
         Some(whole_seconds(due)).filter(|due| object.expires_at().is_none_or(|end| *due < end))
     });
+    let too_old = schedule::too_old(cx);
+    message.extend(too_old.iter().map(|(_, words)| format!("; {words}")));
     let mut status = cx.changed(|status| {
+        status.too_old_since = too_old.map(|(since, _)| since);
         status.conditions =
             conditions(&status.conditions, ready, (reason, &message), object.generation, cx.now);
         status.observed_generation = Some(object.generation);
@@ -123,9 +127,8 @@ fn calm(cx: &Context) -> Problem {
     }
     match status.retiring.last() {
         Some(old) => {
-            let rotation = cx.object.rotation();
             let overlap =
-                rotation.max_overlap.map_or(rotation.overlap(), |most| most.0.min(rotation.overlap()));
+                cx.object.rotation().overlap().min(schedule::max_overlap(cx).unwrap_or(SignedDuration::MAX));
             let until = whole_seconds(old.retired_at + overlap);
             Problem::new(
                 Reason::Overlap,

@@ -1,24 +1,101 @@
-//! When time alone calls for a new key, and when a new key starts to work.
+//! When time alone calls for a new key or ends an old one, and when a new key starts to work.
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::context::Context;
+use super::{
+    admission,
+    context::{Context, Outcome, blocked},
+};
 use crate::{
     api::{
+        reason::Reason,
         status::{CurrentKey, READY, is_true},
         time::whole_seconds,
     },
     digest::short,
-    lifecycle::model::object::KeyObject,
+    lifecycle::model::{
+        calendar::Calendar,
+        cause::{self, Cause},
+        object::KeyObject,
+        problem::Problem,
+    },
 };
 
 const HOUR: SignedDuration = SignedDuration::from_hours(1);
 
-/// When the schedule asks for a new key: up to a tenth early, by an amount that the key's id fixes.
-pub fn scheduled(object: &KeyObject, key: &CurrentKey) -> Option<Timestamp> {
-    let every = object.rotation().every?.0.as_secs();
-    let early = every * (short(["spread", &key.id]) % 1000) as i64 / 10_000;
-    Some(key.created_at + SignedDuration::from_secs(every - early))
+/// The age at which the key is replaced: the object's own choice, or its rule's limit.
+pub fn every(cx: &Context) -> Option<(SignedDuration, Cause)> {
+    let own = cx.object.rotation().every.map(|every| (every.0, cause::SCHEDULE));
+    let limit =
+        admission::allowance(cx).and_then(|allowance| allowance.max_age).map(|age| (age, cause::MAX_AGE));
+    own.into_iter().chain(limit).min_by_key(|(age, _)| *age)
+}
+
+/// How long after the switch an old key is revoked, whoever holds it.
+pub fn max_overlap(cx: &Context) -> Option<SignedDuration> {
+    let limit = admission::allowance(cx).and_then(|allowance| allowance.max_overlap);
+    cx.object.rotation().max_overlap.map(|own| own.0).into_iter().chain(limit).min()
+}
+
+/// The object's window or else its account's, and the account's freezes.
+fn calendar(cx: &Context) -> Result<Calendar, Problem> {
+    let given = cx.account.and_then(|account| account.spec.rotation.as_ref());
+    let freezes = given.map_or(&[][..], |given| &given.freezes);
+    match cx.object.rotation().window {
+        Some(own) => Calendar::new(own, freezes)
+            .map_err(|why| Problem::new(Reason::InvalidSpec, format!("spec.rotation.window.{why}"))),
+        None => {
+            Calendar::new(given.and_then(|given| given.window).unwrap_or_default(), freezes).map_err(|why| {
+                Problem::new(
+                    Reason::InvalidAccount,
+                    format!("account {}: spec.rotation.window.{why}", cx.object.account()),
+                )
+            })
+        }
+    }
+}
+
+/// Stops if the schedule can never be carried out. Nothing else waits for that.
+pub fn check(cx: &Context) -> Outcome {
+    if cx.object.suspended() || every(cx).is_none() && cx.object.rotation().window.is_none() {
+        return Ok(());
+    }
+    if calendar(cx)?.at_or_after(cx.now.as_second()).is_none() {
+        let message = format!(
+            "account {}: spec.rotation.freezes: one never ends, so no rotation is ever scheduled; give it an end",
+            cx.object.account()
+        );
+        return blocked(Reason::InvalidAccount, message);
+    }
+    Ok(())
+}
+
+/// When the schedule asks for a new key: up to a tenth early, by an amount that the key's id fixes, and at an open time.
+pub fn scheduled(cx: &Context, key: &CurrentKey) -> Option<Timestamp> {
+    let every = every(cx)?.0.as_secs();
+    let place = (short(["spread", &key.id]) % 1000) as i64;
+    let calendar = calendar(cx).ok()?;
+    if calendar.is_always_open() {
+        return Some(key.created_at + SignedDuration::from_secs(every - every * place / 10_000));
+    }
+    Timestamp::from_second(calendar.rotation(key.created_at.as_second(), every, place, cx.now.as_second())?)
+        .ok()
+}
+
+/// Since when a valid key has been older than its rule allows, and that in words.
+pub fn too_old(cx: &Context) -> Option<(Timestamp, String)> {
+    let limits = admission::allowance(cx)?.deadlines(cx.status);
+    let (since, key, field) =
+        limits.min_by_key(|(time, ..)| *time).filter(|(time, ..)| cx.reached_or_wake(*time))?;
+    let since = whole_seconds(since);
+    Some((
+        since,
+        format!(
+            "key {} has been past the {field} of account {} since {since}",
+            key.name,
+            cx.object.account()
+        ),
+    ))
 }
 
 /// When to replace a key that the vendor will let expire, unless that is the expiry we asked for.

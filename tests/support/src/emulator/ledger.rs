@@ -52,6 +52,8 @@ pub struct Ledger {
     pub page_size: Option<usize>,
     /// Makes the custom vendor's plain side list no more than this many of its oldest keys.
     pub most_listed: usize,
+    /// WarpStream's provider sends one with every call. The first release did not.
+    pub wants_content_type: bool,
     /// Enforce Cisco's rate limits.
     pub limited: bool,
     /// What each new key's secret ends with, such as characters that need escaping.
@@ -89,6 +91,7 @@ impl Ledger {
             key_life: SignedDuration::from_hours(24 * 365),
             page_size: None,
             most_listed: usize::MAX,
+            wants_content_type: true,
             limited: false,
             secret_suffix: String::new(),
             secrets: Vec::new(),

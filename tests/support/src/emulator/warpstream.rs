@@ -86,17 +86,33 @@ fn listed(key: &Key, odd: bool) -> Shown<'_> {
     Shown { key: if key.shown_once { "" } else { &key.secret }, ..shown(key, odd) }
 }
 
+fn manages_keys(key: &Key) -> bool {
+    let is_whole = |grant: &Value| {
+        ["app", "application"].contains(&text(grant, "/principal_kind")) && grant["resource_kind"] == "*"
+    };
+    items(&key.request, "/access_grants").iter().any(is_whole)
+}
+
 fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
-    let (odd, presented, own) = (ledger.odd(), call.header("warpstream-api-key"), ledger.workspace.clone());
-    let own_value = if ledger.credential_shown_once { "" } else { presented };
-    if presented != ledger.credential {
+    let odd = ledger.odd();
+    let presented = call.header("warpstream-api-key");
+    let own_value = &if ledger.credential_shown_once { String::new() } else { ledger.credential.clone() };
+    let issued = ledger
+        .live()
+        .find(|key| key.secret == presented && manages_keys(key))
+        .map(|key| key.workspace.clone());
+    let own = issued.clone().or(ledger.workspace.clone());
+    if presented != ledger.credential && issued.is_none() {
         // An agent key is known, and may not manage keys.
         return match ledger.live().any(|key| key.secret == presented) {
             true => error(odd, 403, "forbidden", "this key cannot manage keys"),
             false => error(odd, 401, "invalid_api_key", &format!("{presented} is not a valid key")),
         };
     }
-    require(call.header("content-type") == "application/json", "every call has a Content-Type")?;
+    require(
+        call.header("content-type") == "application/json" || !ledger.wants_content_type,
+        "every call has a Content-Type",
+    )?;
     if credentials::op(call.uri.path().trim_start_matches("/api/v1/")).is_some() {
         return credentials::answer(ledger, op, call);
     }
@@ -105,7 +121,7 @@ fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
     match op {
         Op::Create => {
             let body = call.json(&["name", "access_grants", "virtual_cluster_type"])?;
-            create(ledger, body, call.uri.path().ends_with("_v2"))
+            create(ledger, own, body, call.uri.path().ends_with("_v2"))
         }
         Op::Revoke => {
             let body = call.json(&["api_key_id"])?;
@@ -139,11 +155,12 @@ fn given(field: &Value) -> Option<&str> {
     field.as_str().filter(|text| !text.is_empty())
 }
 
-fn create(ledger: &mut Ledger, body: Value, shown_once: bool) -> Answer {
+/// `own` is the workspace of the caller's key.
+fn create(ledger: &mut Ledger, own: Option<String>, body: Value, shown_once: bool) -> Answer {
     let (odd, name, grants) = (ledger.odd(), text(&body, "/name"), items(&body, "/access_grants"));
     require(!name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_'), "bad name")?;
     require(!name.starts_with("akn_") && !grants.is_empty(), "a name without akn_, and a grant")?;
-    let mut workspace = ledger.workspace.clone();
+    let mut workspace = own.clone();
     for grant in grants {
         let [principal, resource, id] =
             ["/principal_kind", "/resource_kind", "/resource_id"].map(|at| text(grant, at));
@@ -174,7 +191,7 @@ fn create(ledger: &mut Ledger, body: Value, shown_once: bool) -> Answer {
         if principal == if odd { "app" } else { "application" } {
             return error(odd, 400, "invalid_request", "unknown principal_kind");
         }
-        match (given(&grant["workspace_id"]), &ledger.workspace) {
+        match (given(&grant["workspace_id"]), &own) {
             (given, None) if principal.starts_with("app") => workspace = Some(given.unwrap_or(OLDEST).into()),
             (given, Some(own)) if given.is_none_or(|given| given == own) => {}
             _ => {

@@ -1,0 +1,111 @@
+//! The key object that is its own account's credential. Two rules keep the account from locking itself out: its Secret
+//! only takes a replacement that has been seen to work, and none of its keys is revoked except with another credential
+//! that a Secret holds.
+
+use jiff::Timestamp;
+
+use super::{
+    context::{Context, Halt, Outcome, blocked},
+    request,
+};
+use crate::{
+    api::{
+        account::AccountSpec,
+        reason::Reason,
+        status::{Intent, KnownKey, Place},
+    },
+    lifecycle::model::{
+        action::{Action, Rank},
+        object::{KeyObject, ObjectId},
+        secret::KeySecret,
+    },
+    timing::LANDING,
+    vendor::{KINDS, KeyValue},
+};
+
+pub fn object_id(account: &AccountSpec, home: &str) -> Option<ObjectId> {
+    Some(ObjectId { kind: KINDS[0], namespace: home.into(), name: account.managed_credential()?.into() })
+}
+
+/// `account` is the object's own.
+pub fn is_managed(object: &KeyObject, account: &AccountSpec, home: &str) -> bool {
+    object_id(account, home).is_some_and(|id| id == object.id)
+}
+
+/// The key that the operator has written into the object's Secret.
+pub fn value(object: &KeyObject, secret: &KeySecret) -> Option<KeyValue> {
+    secret.record().and(secret.value(object.entry(), None))
+}
+
+fn can_manage_keys(object: &KeyObject, account: &AccountSpec) -> bool {
+    let permissions = object.spec.permissions(account);
+    permissions.iter().any(|permission| permission.text.starts_with("application/") && !permission.narrowed)
+}
+
+/// Why the seed should be tried before the object's key.
+pub fn objection(object: &KeyObject, account: &AccountSpec, now: Timestamp) -> Option<&'static str> {
+    let is_outdated = |fingerprint: &String| *fingerprint != request::fingerprint(object, account);
+    match () {
+        _ if object.deleting => Some("is being deleted"),
+        _ if object.expires_at().is_some_and(|time| time <= now) => Some("has expired"),
+        _ if !can_manage_keys(object, account) => Some("has no application grant that can write"),
+        _ if object.status.current.as_ref().is_some_and(|key| is_outdated(&key.fingerprint)) => {
+            Some("has yet to get the key that its spec asks for")
+        }
+        _ => None,
+    }
+}
+
+fn applies(cx: &Context) -> bool {
+    cx.account.is_some_and(|account| is_managed(cx.object, account.spec, cx.home))
+}
+
+pub fn has_its_grant(cx: &Context) -> Outcome {
+    if !applies(cx) || can_manage_keys(cx.object, cx.account()?.spec) {
+        return Ok(());
+    }
+    let message = format!(
+        "spec.accessGrants: this is the managedCredential of account {}, so give it {{principalKind: application}}",
+        cx.object.account()
+    );
+    blocked(Reason::InvalidSpec, message)
+}
+
+/// Passes if the new key may take the place of the one in the Secret.
+pub fn may_replace(cx: &Context, intent: &Intent, value: &KeyValue) -> Outcome {
+    if !applies(cx) || cx.status.current.is_none() || cx.memory.signs_in.as_ref() == Some(&intent.attempt) {
+        return Ok(());
+    }
+    cx.unless_failed(Action::TRY_SIGN_IN)?;
+    cx.turn(Rank::Replacement, "sign in with the new key")?;
+    cx.ask(Action::TrySignIn(value.clone()))
+}
+
+/// Whether the vendor has had its time, and still does not let the new key in.
+pub fn is_useless(cx: &Context, intent: &Intent) -> bool {
+    let failure = cx.findings.failed.get(Action::TRY_SIGN_IN).filter(|_| applies(cx));
+    failure.is_some_and(|problem| problem.reason == Reason::OutcomeUnknown)
+        && cx.now > intent.since + cx.settle_time() + LANDING
+}
+
+/// Passes if the account is signed in with another credential, which it would still have after a crash. That the
+/// revocation succeeds then shows that credential to work.
+pub fn may_revoke(cx: &Context, key: &KnownKey) -> Outcome {
+    if !applies(cx) || !key.was_delivered() {
+        return Ok(());
+    }
+    let sign_in = cx.account()?.sign_in.ok_or(Halt::Waiting)?;
+    let is_current = cx.status.unrevoked().is_some_and(|current| current.digest == sign_in.value_digest)
+        && cx.is_switched();
+    let lasts = sign_in.seed_because.is_some() || is_current && key.place != Place::Current;
+    if lasts && key.digest != Some(&sign_in.value_digest) {
+        return Ok(());
+    }
+    let message = format!(
+        "key {} is not revoked, since account {} would have no credential that works; put a valid application key \
+         into the Secret of its apiKeySecretRef",
+        key.name,
+        cx.object.account()
+    );
+    blocked(Reason::CredentialInUse, message)
+}

@@ -1,0 +1,68 @@
+//! An account that signs in with a key of its own.
+
+use serde_json::json;
+use support::{
+    cluster::entry,
+    emulator::WORKSPACE,
+    eventually, merged, until,
+    world::{REVOKE_PREVIOUS, ROTATE, World},
+};
+
+use crate::{assert_says, plugin::run};
+
+async fn is_on(w: &World, credential: &str) {
+    until(&format!("the account is on {credential}"), async || {
+        w.cluster.get("ApiKeyAccount", "", &w.ns).await.unwrap()["status"]["signedInWith"] == credential
+    })
+    .await;
+}
+
+async fn managed_key(w: &World) -> Option<String> {
+    Some(entry(&w.cluster.get("Secret", &w.home, "operator").await?, "apikey"))
+}
+
+async fn lives_without_its_seed(w: &mut World, format: &str) {
+    // What the chart gives each of watchNamespaces.
+    for kind in ["Role", "RoleBinding"] {
+        let mut copy = w.cluster.get(kind, &w.ns, &format!("{}-keys", w.ns)).await.unwrap();
+        copy["metadata"] = json!({"name": format!("{}-keys", w.ns), "namespace": w.home});
+        w.cluster.create(&copy).await;
+    }
+    w.launch.args.retain(|arg| !arg.starts_with("--watch-namespaces"));
+    w.launch.args.push(format!("--watch-namespaces={},{}", w.ns, w.home));
+    let allow = json!([{"namespaces": [w.ns], "grants": ["*"]}, {"namespaces": [w.home], "grants": ["application/own"]}]);
+    let block = json!({"managedCredential": "operator", "keyFormat": format, "workspaceId": WORKSPACE});
+    w.open(json!({"warpstream": block, "allow": allow})).await;
+    assert_says(&w.account_is("CredentialAccepted").await, &["seed", "managedCredential operator is no"]);
+    let own = w.manifest("operator", json!({"accessGrants": [{"principalKind": "application"}]}));
+    w.cluster.create(&merged(own, json!({"metadata": {"namespace": w.home}}))).await;
+    is_on(w, "Managed").await;
+    w.vendor.ledger().new_credential();
+    w.cluster.delete("Secret", &w.home, "admin").await;
+    w.issue("app", json!({})).await;
+
+    let old = managed_key(w).await.unwrap();
+    let leak = json!({"metadata": {"annotations": {ROTATE: "1", REVOKE_PREVIOUS: "1"}}});
+    w.cluster.patch(w.kind, &w.home, "operator", leak).await;
+    let new =
+        eventually("the key is replaced", async || managed_key(w).await.filter(|key| *key != old)).await;
+    until("the old key is revoked", async || !w.vendor.works(&old)).await;
+    w.restart().await;
+    w.rotate("app").await;
+    assert_says(&run(w, &format!("audit {}", w.ns), "").await.ok(), &[&format!("{}/operator", w.home)]);
+
+    w.cluster.delete(w.kind, &w.home, "operator").await;
+    w.reason_of(w.kind, &w.home, "operator", "CredentialInUse").await;
+    assert!(w.vendor.works(&new));
+    w.set_credential(w.vendor.credentials()).await;
+    w.cluster.gone(w.kind, &w.home, "operator").await;
+    assert!(!w.vendor.works(&new));
+    is_on(w, "Seed").await;
+}
+
+scenario!(a_v1_managed_key_rotates_and_outlives_its_seed, Empty, WarpStream, Plain, async |w| {
+    lives_without_its_seed(w, "v1").await;
+});
+scenario!(a_v2_managed_key_rotates_and_outlives_its_seed, Empty, WarpStream, Odd, async |w| {
+    lives_without_its_seed(w, "v2").await;
+});
