@@ -51,11 +51,25 @@ spec:
                       maxItems: 256
                       minItems: 1
                       type: array
+                    maxAge:
+                      description: "Caps rotation.every, and schedules a key that has none. Default: no limit."
+                      maxLength: 40
+                      type: string
+                      x-kubernetes-validations:
+                      - message: use whole numbers with s, m, h or d, as in 30d or 1h30m; the least is 1s
+                        rule: self.matches('^([0-9]{1,9}[smhd])+$') && self.matches('[1-9]')
                     maxKeys:
                       description: "The most objects of this account in each namespace. Default: no limit."
                       format: int32
                       minimum: 0.0
                       type: integer
+                    maxOverlap:
+                      description: "Caps rotation.maxOverlap: an old key is revoked this long after the switch even if Pods hold it. Default: no limit."
+                      maxLength: 40
+                      type: string
+                      x-kubernetes-validations:
+                      - message: use whole numbers with s, m, h or d, as in 30d or 1h30m; the least is 1s
+                        rule: self.matches('^([0-9]{1,9}[smhd])+$') && self.matches('[1-9]')
                     namespaceSelector:
                       description: The namespaces that this rule serves, by label.
                       properties:
@@ -1316,6 +1330,90 @@ spec:
                   type: object
                 maxItems: 8
                 type: array
+              rotation:
+                description: When scheduled rotations may happen.
+                properties:
+                  freezes:
+                    description: Times in which no scheduled rotation happens, whatever an object's window.
+                    items:
+                      properties:
+                        from:
+                          description: Its start, as in 2030-12-19T00:00:00Z.
+                          maxLength: 40
+                          type: string
+                          x-kubernetes-validations:
+                          - message: use a date and time with a zone, as in 2030-01-31T00:00:00Z
+                            rule: >-
+                              self.matches('^([0-9]{4}-((0[1-9]|1[0-2])-(0[1-9]|1[0-9]|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31)|([0-9]{2}(0[48]|[2468][048]|[13579][26])|([02468][048]|[13579][26])00)-02-29)T([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]([.][0-9]{1,9})?(Z|[+-]([01][0-9]|2[0-3]):[0-5][0-9])$')
+                        to:
+                          description: Its end.
+                          maxLength: 40
+                          type: string
+                          x-kubernetes-validations:
+                          - message: use a date and time with a zone, as in 2030-01-31T00:00:00Z
+                            rule: >-
+                              self.matches('^([0-9]{4}-((0[1-9]|1[0-2])-(0[1-9]|1[0-9]|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31)|([0-9]{2}(0[48]|[2468][048]|[13579][26])|([02468][048]|[13579][26])00)-02-29)T([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]([.][0-9]{1,9})?(Z|[+-]([01][0-9]|2[0-3]):[0-5][0-9])$')
+                      required:
+                      - from
+                      - to
+                      type: object
+                      x-kubernetes-validations:
+                      - fieldPath: .to
+                        message: must be later than from, and both written as in 2030-01-31T00:00:00Z
+                        rule: timestamp(self.from) < timestamp(self.to)
+                    maxItems: 64
+                    type: array
+                  window:
+                    description: "When scheduled rotations may happen, for the objects that have no window of their own. Default: always."
+                    properties:
+                      days:
+                        description: "The days on which it opens, as in [Mon, Tue]. Default: every day."
+                        items:
+                          enum:
+                          - Mon
+                          - Tue
+                          - Wed
+                          - Thu
+                          - Fri
+                          - Sat
+                          - Sun
+                          type: string
+                        maxItems: 7
+                        type: array
+                        x-kubernetes-validations:
+                        - message: with no day the window is never open; name one, as in [Mon], or leave days out
+                          rule: size(self) > 0
+                      from:
+                        description: "When it opens, as in \"09:00\". Default: 00:00."
+                        maxLength: 5
+                        type: string
+                        x-kubernetes-validations:
+                        - message: use a time from 00:00 to 23:59, as in 09:00
+                          rule: self.matches('^([01]?[0-9]|2[0-3]):[0-5][0-9]$')
+                      timeZone:
+                        description: "The zone of those times, as in Europe/Berlin. Default: UTC."
+                        maxLength: 40
+                        type: string
+                        x-kubernetes-validations:
+                        - message: >-
+                            use a name from the IANA time zone database, as in Europe/Berlin or
+                            America/New_York
+                          rule: self.trim().matches('^([A-Za-z][-+_/A-Za-z0-9]*)?$')
+                      to:
+                        description: "When it closes. A time before from is on the next day. Default: 24:00."
+                        maxLength: 5
+                        type: string
+                        x-kubernetes-validations:
+                        - message: use a time from 00:00 to 24:00, as in 16:00
+                          rule: self.matches('^(([01]?[0-9]|2[0-3]):[0-5][0-9]|24:00)$')
+                    type: object
+                    x-kubernetes-validations:
+                    - fieldPath: .to
+                      message: >-
+                        is the same time as from, so the window is never open; leave both out for the
+                        whole day
+                      rule: "!has(self.to) || (has(self.from) ? self.from != self.to && '0' + self.from != self.to && self.from != '0' + self.to : self.to != '00:00' && self.to != '0:00')"
+                type: object
               settleTime:
                 description: "How long a new key takes to work at the vendor. A replacement goes into the Secret that much later, and a first key is Ready that much later. Default: 60s for a WarpStreamCredential with acls, and none otherwise."
                 maxLength: 40
@@ -1425,6 +1523,19 @@ spec:
                     - v1
                     - v2
                     type: string
+                  managedCredential:
+                    description: >-
+                      A WarpStreamApiKey of this account in the operator's namespace, with an
+                      application grant. The account signs in with its key, and with apiKeySecretRef only when
+                      that does not work.
+                    maxLength: 253
+                    type: string
+                    x-kubernetes-validations:
+                    - message: >-
+                        use lower-case letters, digits, '-' and '.', starting and ending with a letter
+                        or digit
+                      rule: >-
+                        self.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')
                   url:
                     description: "The API's address. Default: https://api.warpstream.com/api/v1."
                     maxLength: 512
@@ -1515,6 +1626,9 @@ spec:
                   account.
                 format: int64
                 type: integer
+              signedInWith:
+                description: "With managedCredential: Managed or Seed, whichever the account is signed in with."
+                type: string
               workspace:
                 description: The workspace of that credential, where the vendor tells.
                 type: string

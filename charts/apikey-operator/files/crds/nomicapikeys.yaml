@@ -138,6 +138,56 @@ spec:
                   restart:
                     description: "Roll the Deployments, StatefulSets, DaemonSets and Argo Rollouts that hold the old key. Default: false."
                     type: boolean
+                  window:
+                    description: When scheduled rotations may happen, in place of the account's window.
+                    properties:
+                      days:
+                        description: "The days on which it opens, as in [Mon, Tue]. Default: every day."
+                        items:
+                          enum:
+                          - Mon
+                          - Tue
+                          - Wed
+                          - Thu
+                          - Fri
+                          - Sat
+                          - Sun
+                          type: string
+                        maxItems: 7
+                        type: array
+                        x-kubernetes-validations:
+                        - message: with no day the window is never open; name one, as in [Mon], or leave days out
+                          rule: size(self) > 0
+                      from:
+                        description: "When it opens, as in \"09:00\". Default: 00:00."
+                        maxLength: 5
+                        type: string
+                        x-kubernetes-validations:
+                        - message: use a time from 00:00 to 23:59, as in 09:00
+                          rule: self.matches('^([01]?[0-9]|2[0-3]):[0-5][0-9]$')
+                      timeZone:
+                        description: "The zone of those times, as in Europe/Berlin. Default: UTC."
+                        maxLength: 40
+                        type: string
+                        x-kubernetes-validations:
+                        - message: >-
+                            use a name from the IANA time zone database, as in Europe/Berlin or
+                            America/New_York
+                          rule: self.trim().matches('^([A-Za-z][-+_/A-Za-z0-9]*)?$')
+                      to:
+                        description: "When it closes. A time before from is on the next day. Default: 24:00."
+                        maxLength: 5
+                        type: string
+                        x-kubernetes-validations:
+                        - message: use a time from 00:00 to 24:00, as in 16:00
+                          rule: self.matches('^(([01]?[0-9]|2[0-3]):[0-5][0-9]|24:00)$')
+                    type: object
+                    x-kubernetes-validations:
+                    - fieldPath: .to
+                      message: >-
+                        is the same time as from, so the window is never open; leave both out for the
+                        whole day
+                      rule: "!has(self.to) || (has(self.from) ? self.from != self.to && '0' + self.from != self.to && self.from != '0' + self.to : self.to != '00:00' && self.to != '0:00')"
                 type: object
               scope:
                 description: What role applies to.
@@ -273,6 +323,9 @@ spec:
                     attempt:
                       description: Tells this create from every other.
                       type: string
+                    cause:
+                      description: Why the key is made.
+                      type: string
                     completedAt:
                       description: >-
                         When the key and its ACLs were in place at the vendor. The account's settleTime
@@ -381,6 +434,9 @@ spec:
                   attempt:
                     description: The create that made the key. Absent for an adopted key.
                     type: string
+                  cause:
+                    description: Why the key was made, such as first-key, request or schedule.
+                    type: string
                   createdAt:
                     description: When the key was made.
                     format: date-time
@@ -419,6 +475,10 @@ spec:
                     type: string
                   reference:
                     description: A second id that the vendor gave, sent when the key is revoked.
+                    type: string
+                  rotatedAt:
+                    description: When the key took another's place in the Secret. Absent for a first key.
+                    format: date-time
                     type: string
                   state:
                     description: >-
@@ -532,6 +592,9 @@ spec:
                 properties:
                   attempt:
                     description: Tells this create from every other.
+                    type: string
+                  cause:
+                    description: Why the key is made.
                     type: string
                   completedAt:
                     description: >-
@@ -726,6 +789,12 @@ spec:
                 type: boolean
               secretUid:
                 description: The UID of that Secret, by which it is recognised after any edit.
+                type: string
+              tooOldSince:
+                description: >-
+                  Since when a valid key, current or old, has been older than the account's rule
+                  allows.
+                format: date-time
                 type: string
             type: object
         required:
