@@ -124,7 +124,7 @@ pub struct AccountStatus {
     /// A one-way hash of the address and credential that last showed this account's keys.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub credential_digest: Option<String>,
-    /// With managedCredential: Managed or Seed, whichever the account is signed in with.
+    /// With managedCredential: what the account is signed in with. Managed, Seed, or Memory for a credential that no Secret holds any longer.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub signed_in_with: Option<String>,
     /// The workspace of that credential, where the vendor tells.

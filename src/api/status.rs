@@ -100,6 +100,11 @@ impl KeyStatus {
         self.current.as_ref().filter(|key| key.state != KeyState::Revoked)
     }
 
+    /// The old keys that are still valid.
+    pub(crate) fn valid_old_keys(&self) -> impl DoubleEndedIterator<Item = &RetiringKey> {
+        self.retiring.iter().filter(|old| !old.revoked)
+    }
+
     /// Whether the operator has started to manage keys for this object.
     pub fn started(&self) -> bool {
         self.current.is_some() || self.pending.is_some()
@@ -145,6 +150,9 @@ pub struct Eviction {
     pub pods: u16,
     /// How many of them were Ready. The next eviction waits for as many.
     pub ready: u16,
+    /// When the Pod was chosen.
+    #[serde(deserialize_with = "bounded")]
+    pub since: Timestamp,
 }
 
 #[doc(hidden)]

@@ -2,7 +2,7 @@
 
 mod rules;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, btree_map::Entry};
 
 use serde_json::{Value, json};
 use wildmatch::WildMatch;
@@ -54,9 +54,9 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
         listings.insert(part, account.listing_of(part).await?);
     }
     for cluster in rules::named_clusters(&account.object.spec) {
-        if !listings.contains_key(&Some(cluster)) {
+        if let Entry::Vacant(unlisted) = listings.entry(Some(cluster)) {
             match account.listing_of(Some(cluster)).await {
-                Ok(listing) => drop(listings.insert(Some(cluster), listing)),
+                Ok(listing) => _ = unlisted.insert(listing),
                 Err(why) if args.strict => return Err(format!("cluster {cluster}: {why}")),
                 Err(why) => eprintln!("warning: cluster {cluster} is left out: {why}"),
             }
@@ -79,13 +79,13 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
     let identity = |key: &Listed| owners().next().map(|object| object.identity(&key.id, &key.name));
     let is_credential = |key: &Listed| key.is_among(|digest| account.credentials.contains(digest));
     let whole = &listings[&None];
-    let shows_credential = whole.keys().any(is_credential);
+    let is_unaccounted = account.has_seed && !whole.keys().any(is_credential);
     let may_be_credential = |key: &Listed| {
-        let can_manage = key.permissions.as_ref().is_none_or(|all| all.iter().any(|one| one.guard.is_some()));
-        !shows_credential
-            && can_manage
-            && whole.get(&key.id).is_some()
-            && adoption::is_hidden(account.kind, key)
+        let can_manage = key
+            .permissions
+            .as_ref()
+            .is_none_or(|all| all.iter().any(|one| one.guard.is_some() && !one.text.starts_with("manage/")));
+        is_unaccounted && can_manage && whole.get(&key.id).is_some() && adoption::is_hidden(account.kind, key)
     };
     let row = |key: &Listed| {
         let known = identity(key).and_then(|identity| by_identity.get(&identity)).or(by_name.get(&key.name));

@@ -172,7 +172,12 @@ impl Session {
             home.ok_or(format!("the operator has not seen account {name} yet; check that it is running"))?;
         let seed = account_access::load(&self.client, home, &object.spec).await;
         let credentials = seed.as_ref().map(|seed| seed.digests.clone()).unwrap_or_default();
-        let loaded = match self.managed_key(&object, home).await? {
+        let managed = self.managed_key(&object, home).await?;
+        let has_seed = match &seed {
+            Ok(seed) => managed.is_none() || !is_rejected(&object, seed).await,
+            Err(_) => false,
+        };
+        let loaded = match managed {
             Some(managed) => managed,
             None => seed.map_err(|problem| problem.message)?,
         };
@@ -190,7 +195,7 @@ impl Session {
         }
         let pacer = Pacer::new(Fence::default());
         pacer.set_limits(loaded.kind.pace(&object.spec));
-        Ok(Account { kind: loaded.kind, credentials, object, vendor, pacer })
+        Ok(Account { kind: loaded.kind, credentials, has_seed, object, vendor, pacer })
     }
 
     /// The account's managed key, if the operator is signed in with that and the vendor still lets it in.
@@ -214,14 +219,7 @@ impl Session {
         let Some(loaded) = value.and_then(|value| account_access::with_value(&account.spec, &value)) else {
             return Ok(None);
         };
-        let connection = Connection { account: &account.spec, credentials: &loaded.credentials, store: None };
-        let listed = async {
-            (loaded.kind.connect)(connection)?
-                .list(&Pacer::new(Fence::default()).permit(PATIENT).await?)
-                .await
-        };
-        let is_rejected = matches!(listed.await, Err(Error::Rejected(_) | Error::Refused { .. }));
-        Ok((!is_rejected).then_some(loaded))
+        Ok((!is_rejected(account, &loaded).await).then_some(loaded))
     }
 
     /// Every namespace's objects of the account's kinds, since any of them may claim one of its keys.
@@ -232,6 +230,14 @@ impl Session {
         }
         Ok(all)
     }
+}
+
+async fn is_rejected(account: &ApiKeyAccount, loaded: &Loaded) -> bool {
+    let connection = Connection { account: &account.spec, credentials: &loaded.credentials, store: None };
+    let listed = async {
+        (loaded.kind.connect)(connection)?.list(&Pacer::new(Fence::default()).permit(PATIENT).await?).await
+    };
+    matches!(listed.await, Err(Error::Rejected(_) | Error::Refused { .. }))
 }
 
 /// A refresh token that is spent and cannot be stored would lock the operator out.
@@ -259,6 +265,8 @@ pub struct Account {
     pub vendor: Arc<dyn Vendor>,
     /// Digests of its credentials.
     pub credentials: Vec<String>,
+    /// False if the account works only by its managed key.
+    pub has_seed: bool,
     pub pacer: Arc<Pacer>,
 }
 

@@ -74,7 +74,7 @@ pub async fn one(session: &Session, name: &str) -> Result {
         .map(|k| json!({"name": k.name, "id": k.id, "state": k.state, "sinceAt": k.created_at}));
     let retiring = status.retiring.iter();
     let retiring =
-        retiring.map(|k| json!({"name": k.name, "id": k.id, "state": "Retiring", "sinceAt": k.retired_at}));
+        retiring.map(|k| json!({"name": k.name, "id": k.id, "state": if k.revoked { "Revoked" } else { "Retiring" }, "sinceAt": k.retired_at}));
     let pending = status
         .pending
         .iter()

@@ -47,6 +47,7 @@ pub fn decide_action(snapshot: &Snapshot) -> Action {
         failure: view.failure.as_ref(),
         lost: view.lost.as_ref(),
         slow: view.slow,
+        value_digest: None,
         sign_in: None,
     });
     let action = next_action(&Situation {

@@ -119,3 +119,15 @@ scenario!(pods_are_still_evicted_once_their_key_is_revoked_by_force, Open, WarpS
     .await;
     assert!(!w.vendor.works(&old));
 });
+
+scenario!(a_workload_that_is_deleted_meanwhile_keeps_no_key, Open, WarpStream, Plain, async |w| {
+    w.issue("app", evicting(false)).await;
+    let kubelet = w.kubelet();
+    three(w, "Deployment", json!({})).await;
+    kubelet.state.lock().stuck = true;
+    let key = w.rotate("app").await;
+    says(w, "app", "once it has 3 Pods again").await;
+    w.cluster.delete("Deployment", &w.ns, "web").await;
+    assert_eq!(w.only_key("app").await, key);
+    until("no old key is listed", async || w.object("app").await["status"]["retiring"].is_null()).await;
+});

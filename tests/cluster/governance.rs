@@ -48,13 +48,17 @@ scenario!(
 );
 
 scenario!(a_rules_max_overlap_ends_a_key_that_a_pod_holds, Open, WarpStream, Plain, async |w| {
+    set_rules(w, &[json!({})]).await;
     w.issue("app", json!({"rotation": {"overlap": "1s", "maxOverlap": "30d"}})).await;
     let _kubelet = w.kubelet();
     deploy(w, "Deployment", "web", false).await;
     let key = w.rotate("app").await;
     w.is("app", "OldKeyHeld").await;
+    // Asking for what no rule allows lifts no limit.
+    w.edit("app", json!({"accessGrants": [{"principalKind": "application"}]})).await;
+    w.is("app", "GrantNotAllowed").await;
     set_rules(w, &[json!({"maxOverlap": "2s"})]).await;
-    assert_eq!(w.only_key("app").await, key);
+    until("the old key is revoked", async || w.vendor.live() == [key.clone()]).await;
     assert_says(text(&w.event("Revoked").await, "/message"), &["cause: max-overlap"]);
 });
 
@@ -108,4 +112,16 @@ scenario!(an_objects_window_takes_the_place_of_its_accounts, Open, WarpStream, P
     w.edit_account(json!({"spec": {"rotation": {"window": {"timeZone": "Mars"}}}})).await;
     assert_says(&w.account_is("InvalidAccount").await, &["spec.rotation.window.timeZone: Mars"]);
     until("nothing is scheduled", async || w.object("app").await["status"]["nextRotation"].is_null()).await;
+});
+
+scenario!(a_restart_that_is_refused_does_not_stop_the_schedule, Open, WarpStream, Plain, async |w| {
+    let first = w.issue("app", json!({"rotation": {"restart": true}})).await;
+    let _kubelet = w.kubelet();
+    deploy(w, "Deployment", "web", false).await;
+    w.allow("deployments", false).await;
+    set_rules(w, &[json!({"maxAge": "8s", "maxOverlap": "3s"})]).await;
+    let second = w.replaced("app", &first).await;
+    w.is("app", "RestartForbidden").await;
+    w.replaced("app", &second).await;
+    assert!(!w.vendor.works(&first));
 });

@@ -51,6 +51,12 @@ async fn lives_without_its_seed(w: &mut World, format: &str) {
     w.rotate("app").await;
     assert_says(&run(w, &format!("audit {}", w.ns), "").await.ok(), &[&format!("{}/operator", w.home)]);
 
+    w.edit_account(json!({"spec": {"warpstream": {"workspaceId": "wi_typo"}}})).await;
+    assert_says(&w.account_is("InvalidAccount").await, &["workspaceId is wi_typo"]);
+    let renamed = json!({"workspaceId": WORKSPACE, "managedCredential": "successor"});
+    w.edit_account(json!({"spec": {"warpstream": renamed}})).await;
+    is_on(w, "Memory").await;
+    assert_says(&w.account_is("CredentialNotFound").await, &["lost in a restart"]);
     w.cluster.delete(w.kind, &w.home, "operator").await;
     w.reason_of(w.kind, &w.home, "operator", "CredentialInUse").await;
     assert!(w.vendor.works(&new));

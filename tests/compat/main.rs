@@ -70,11 +70,15 @@ async fn upgrade(mut w: World) {
         (w.writes(), [Op::Create, Op::Revoke, Op::AddAcl, Op::RemoveAcls].map(|op| w.vendor.calls(op)))
     };
     let before = changes(&w);
+    let objects = w.cluster.list(w.kind, &w.ns).await;
     w.vendor.ledger().wants_content_type = true;
     w.launch.binary = env!("CARGO_BIN_EXE_apikey-operator").into();
     w.start().await;
     for _ in 0..2 {
         w.two_checks().await;
+    }
+    for (now, then) in w.cluster.list(w.kind, &w.ns).await.iter().zip(&objects) {
+        assert_eq!(now["status"], then["status"]);
     }
     assert_eq!(changes(&w), before, "the upgrade has changed something of a {}", w.kind);
 

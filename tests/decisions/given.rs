@@ -333,6 +333,7 @@ impl Given {
             listing: self.listing.as_ref(),
             failure: self.failure.as_ref(),
             lost: self.lost.as_ref(),
+            value_digest: None,
             sign_in: None,
             slow: self.slow,
         });

@@ -243,7 +243,10 @@ fn apply_new(model: &mut Model, name: &str) {
         4 | 5 => match model.keys.iter().find(|key| key.name == theirs) {
             Some(key) if key.created + STALEST < model.now() => spec["name"] = theirs.into(),
             Some(_) => {}
-            None => return drop(model.plant(account, &theirs, &cluster)),
+            None => {
+                model.plant(account, &theirs, &cluster);
+                return;
+            }
         },
         _ if model.secrets.contains_key(name) => {}
         6 => {

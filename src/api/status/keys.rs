@@ -75,6 +75,7 @@ impl CurrentKey {
             made_for: self.made_for.clone(),
             back_in_secret: false,
             returns: 0,
+            revoked: false,
         }
     }
 }
@@ -123,6 +124,9 @@ pub struct RetiringKey {
     /// How often the overlap has started anew. Each time, workloads are rolled again.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub returns: u16,
+    /// The key is revoked, and stays listed only until the Pods that had it are restarted or evicted.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub revoked: bool,
 }
 
 fn is_zero(count: &u16) -> bool {

@@ -85,7 +85,12 @@ impl KnownKey<'_> {
 impl KeyStatus {
     /// Every key that the status answers for: the old ones, the current one, and those of creates.
     pub(crate) fn keys(&self) -> impl Iterator<Item = KnownKey<'_>> {
-        let retiring = self.retiring.iter().enumerate().map(|(index, old)| old.known(index));
+        let retiring = self
+            .retiring
+            .iter()
+            .enumerate()
+            .filter(|(_, old)| !old.revoked)
+            .map(|(index, old)| old.known(index));
         let made = self.intents().filter_map(|(place, intent)| intent.known(place));
         retiring.chain(self.unrevoked().map(CurrentKey::known)).chain(made)
     }

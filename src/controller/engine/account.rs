@@ -10,7 +10,7 @@ use tokio::sync::Notify;
 
 use super::{cluster::Cluster, part::Part, sign_in::Choice, slots::Slots};
 use crate::{
-    account_access::{Loaded, Store},
+    account_access::{Loaded, Store, value_of},
     api::{
         CONFIRM_MISSING,
         account::{AccountStatus, ApiKeyAccount},
@@ -23,7 +23,7 @@ use crate::{
             listing::Listing,
             object::{ObjectId, request, version},
             problem::Problem,
-            situation::AccountFacts,
+            situation::{AccountFacts, SignIn},
         },
         rules::{policy, trust},
     },
@@ -67,6 +67,8 @@ pub struct AccountConnection {
     settings: String,
     /// A digest of those and the credential.
     pub credential_digest: String,
+    /// Of the credential alone, as a key's status would have it.
+    value_digest: Option<String>,
 }
 
 /// What the operator has done at the vendor, with the key's id.
@@ -144,6 +146,7 @@ impl Account {
             failure: part.and_then(|part| part.failure.as_ref()),
             lost: self.lost.as_ref(),
             slow: part.is_some_and(|part| part.slow),
+            value_digest: self.connection.as_ref().and_then(|connection| connection.value_digest.as_deref()),
             sign_in: self.choice.sign_in.as_ref().filter(|_| !self.reload && !self.choice.under_way),
         }
     }
@@ -211,6 +214,7 @@ impl Account {
     }
 
     pub fn connect(&mut self, cluster: &Arc<dyn Cluster>, home: &str, loaded: Loaded) -> Result<(), Problem> {
+        let value_digest = value_of(&self.stored.spec, &loaded).map(|value| value.digest());
         let Loaded { kind, credentials, digests, settings } = loaded;
         self.pacer.set_limits(kind.pace(&self.stored.spec));
         let digest_with = |vendor: &dyn Vendor| {
@@ -233,19 +237,20 @@ impl Account {
             let vendor = vendor.map_err(|error| Problem::new(Reason::InvalidAccount, error.to_string()))?;
             let credential_digest = digest_with(&*vendor);
             let pacer = self.pacer.clone();
-            self.use_connection(Some(AccountConnection { vendor, pacer, settings, credential_digest }));
+            self.use_connection(Some(AccountConnection {
+                vendor,
+                pacer,
+                settings,
+                credential_digest,
+                value_digest,
+            }));
         }
         Ok(())
     }
 
     /// `None` until there is something to say.
     pub fn status(&self, home: &str, now: Timestamp, in_use: Option<Problem>) -> Option<AccountStatus> {
-        let seed_because = self.choice.sign_in.as_ref().map(|sign_in| sign_in.seed_because.as_ref());
-        let accepted = match seed_because {
-            Some(Some(why)) => format!("the vendor accepts the seed, which is in use because {why}"),
-            _ => "the vendor accepts the credential".into(),
-        };
-        let accepted = Problem::new(Reason::CredentialAccepted, accepted);
+        let (source, accepted) = acceptance(self.choice.sign_in.as_ref());
         let Problem { reason, message } = (self.lost.clone().or(self.whole().failure.clone()))
             .or_else(|| trust::stall(&self.assessed))
             .or_else(|| policy::check(&self.stored.spec).err())
@@ -255,11 +260,29 @@ impl Account {
         let before = self.stored.status.as_ref().map_or(&[][..], |status| &status.conditions);
         let ready = reason == Reason::CredentialAccepted;
         Some(AccountStatus {
-            signed_in_with: seed_because.map(|why| if why.is_some() { "Seed" } else { "Managed" }.into()),
+            signed_in_with: source.map(Into::into),
             conditions: conditions(before, ready, (reason, &message), generation, now),
             observed_generation: Some(generation),
             credential_namespace: Some(home.into()),
             ..self.assessed.clone()
         })
+    }
+}
+
+/// Which credential is in use, and what there is to say once the vendor has accepted it.
+fn acceptance(sign_in: Option<&SignIn>) -> (Option<&'static str>, Problem) {
+    let accepted = Problem::new(Reason::CredentialAccepted, "the vendor accepts the credential");
+    match sign_in {
+        None => (None, accepted),
+        Some(SignIn::Managed) => (Some("Managed"), accepted),
+        Some(SignIn::Seed(why)) => {
+            let message = format!("the vendor accepts the seed, which is in use because {why}");
+            (Some("Seed"), Problem { message, ..accepted })
+        }
+        Some(SignIn::Memory) => {
+            let message = "the only credential that works is in no Secret, and would be lost in a restart; put a valid \
+                           application key into the Secret of spec.warpstream.apiKeySecretRef";
+            (Some("Memory"), Problem::new(Reason::CredentialNotFound, message))
+        }
     }
 }

@@ -57,14 +57,15 @@ pub async fn perform(pass: &mut Pass<'_>, action: Action, label: &str) -> Result
             if pass.object.status.disowned != pass.stored.status.disowned {
                 pass.flush().await?;
             }
+            // Before the write, after which there may be no second chance.
             let object = pass.object.clone();
-            set_finalizer(pass, false).await?;
             let cause = if object.retained() { cause::RETAIN } else { cause::ORPHAN };
             for key in object.status.keys() {
                 let event =
                     Event::normal("Retained", format!("left key {} valid (cause: {cause})", key.name));
                 Deed { action: "retain", key: key.name, key_id: key.id, cause }.attest(pass, Some(event));
             }
+            set_finalizer(pass, false).await?;
             tracing::info!(object = %pass.object.id, "released");
             return Err(Stop::Gone);
         }

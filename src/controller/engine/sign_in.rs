@@ -63,7 +63,7 @@ pub fn notice(
 pub struct Chosen {
     pub loaded: Loaded,
     value: KeyValue,
-    seed_because: Option<String>,
+    sign_in: SignIn,
     is_first_choice: bool,
 }
 
@@ -72,10 +72,7 @@ impl Choice {
     pub fn settle(&mut self, chosen: Option<&Chosen>, now: Timestamp) {
         self.under_way = false;
         self.again_at = (!chosen.is_some_and(|chosen| chosen.is_first_choice)).then(|| now + AGAIN);
-        self.sign_in = chosen.map(|chosen| SignIn {
-            value_digest: chosen.value.digest(),
-            seed_because: chosen.seed_because.clone(),
-        });
+        self.sign_in = chosen.map(|chosen| chosen.sign_in.clone());
         self.value = chosen.map(|chosen| chosen.value.clone());
     }
 }
@@ -91,7 +88,9 @@ async fn listed_with(
     let listed = async { engine.cluster.connect(loaded.kind, connection)?.list(permit).await };
     match listed.await {
         Ok(found) => Ok(Some(found.keys.into_iter().map(|key| key.id).collect())),
-        Err(Error::Rejected(_) | Error::Refused { .. } | Error::Invalid(_)) => Ok(None),
+        Err(Error::Rejected(_) | Error::Refused { .. }) => Ok(None),
+        // The mistake is the account's and not the credential's, and the account's own listing will name it.
+        Err(Error::Invalid(_)) => Ok(Some(BTreeSet::new())),
         Err(passing) => Err(passing),
     }
 }
@@ -137,14 +136,16 @@ pub async fn choose(
     };
     let why = objection.unwrap_or("has a key that does not list this account's keys");
     let why = format!("managedCredential {} {why}", spec.managed_credential().unwrap_or_default());
-    let seed = seed.and_then(|seed| account_access::value_of(spec, seed)).map(|value| (value, Some(why)));
-    let mut candidates = [managed.map(|value| (value, None)), seed, in_use.map(|value| (value, None))];
+    let seed =
+        seed.and_then(|seed| account_access::value_of(spec, seed)).map(|value| (value, SignIn::Seed(why)));
+    let mut candidates =
+        [managed.map(|value| (value, SignIn::Managed)), seed, in_use.map(|value| (value, SignIn::Memory))];
     if objection.is_some() {
         candidates.swap(0, 1);
     }
     let mut tried = BTreeSet::new();
     let mut second_best = None;
-    for (index, (value, seed_because)) in
+    for (index, (value, sign_in)) in
         candidates.into_iter().enumerate().filter_map(|(index, found)| Some((index, found?)))
     {
         let Some(loaded) = account_access::with_value(spec, &value).filter(|_| tried.insert(value.digest()))
@@ -166,7 +167,7 @@ pub async fn choose(
             continue;
         };
         let is_trusted = trusted == Some(digest([&loaded.settings].into_iter().chain(&loaded.digests)));
-        let chosen = Chosen { loaded, value, seed_because, is_first_choice: index == 0 };
+        let chosen = Chosen { loaded, value, sign_in, is_first_choice: index == 0 };
         if is_trusted || expected.is_subset(&ids) {
             return Ok(Some(chosen));
         }
@@ -197,7 +198,7 @@ pub async fn try_new_key(pass: &mut Pass<'_>, value: &KeyValue) -> pass::Result 
     let listed = listed_with(pass.engine, &spec, &loaded, &turn.permit).await;
     let listed = listed.map_err(pass::vendor("sign in with the new key"))?;
     let replaced = object.status.current.as_ref().filter(|key| key.state == KeyState::Live);
-    if listed.is_some_and(|ids| replaced.is_none_or(|key| ids.contains(&key.id))) {
+    if listed.is_some_and(|ids| replaced.map_or(!ids.is_empty(), |key| ids.contains(&key.id))) {
         pass.memory.signs_in = Some(intent.attempt.clone());
         return Ok(());
     }

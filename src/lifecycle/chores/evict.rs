@@ -22,6 +22,9 @@ use crate::{
 const MOST_UNDER_WAY: usize = 10;
 /// Before the same Pod is tried again.
 const PAUSE: SignedDuration = SignedDuration::from_secs(10);
+/// How long other keys are kept from a workload that has no holder left and has not recovered. It may have been scaled
+/// down, or deleted.
+const LAST_REPLACEMENT: SignedDuration = SignedDuration::from_mins(2);
 
 fn is_wanted(cx: &Context) -> bool {
     cx.object.rotation().evict == Some(true) && restart::would_help(cx)
@@ -29,13 +32,22 @@ fn is_wanted(cx: &Context) -> bool {
 
 /// Whether a Pod is still to be evicted, as far as is known.
 pub fn is_due(cx: &Context) -> bool {
-    let is_open = || !cx.status.evicting.is_empty() || !next_of_each(cx).is_ok_and(|next| next.is_empty());
+    let has_more = |eviction: &Eviction| {
+        cx.pods().map_or(true, |pods| Fleet::of(pods, &eviction.workload).has_holders(cx))
+    };
+    let is_open =
+        || cx.status.evicting.iter().any(has_more) || !next_of_each(cx).is_ok_and(|next| next.is_empty());
     is_wanted(cx) && is_open()
 }
 
 pub fn evict_holders(cx: &Context) -> Outcome {
     let under_way = &cx.status.evicting;
     if !is_wanted(cx) {
+        if cx.status.retiring.is_empty() && cx.object.rotation().evict == Some(true) && !under_way.is_empty()
+        {
+            holders::follow_pods(cx, under_way[0].since);
+            return each(under_way.iter().map(|eviction| carry_out(cx, eviction)));
+        }
         return if under_way.is_empty() {
             Ok(())
         } else {
@@ -51,7 +63,7 @@ pub fn evict_holders(cx: &Context) -> Outcome {
     }
     let is_free = |(fleet, _): &&(Fleet, &Pod)| !fleet.is_busy(cx);
     if let Some((fleet, pod)) = next.iter().find(is_free).filter(|_| under_way.len() < MOST_UNDER_WAY) {
-        return cx.update_status(|status| status.evicting.push(fleet.eviction_of(pod)));
+        return cx.update_status(|status| status.evicting.push(fleet.eviction_of(pod, cx.now)));
     }
     each(under_way.iter().map(|eviction| carry_out(cx, eviction)))
 }
@@ -77,14 +89,18 @@ fn carry_out(cx: &Context, eviction: &Eviction) -> Outcome {
     let fleet = Fleet::of(pods, &eviction.workload);
     let end = || cx.update_status(|status| status.evicting.retain(|other| other != eviction));
     let Some(pod) = pods.get(&eviction.uid).filter(|pod| pod.deleted_by.is_none()) else {
-        return if fleet.has_recovered(eviction) { end() } else { Ok(()) };
+        let is_over = || !fleet.has_holders(cx) && cx.reached_or_wake(eviction.since + LAST_REPLACEMENT);
+        return if fleet.has_recovered(eviction) || is_over() { end() } else { Ok(()) };
     };
     if cx.memory.evictions.get(&pod.uid).is_some_and(|last| !cx.reached_or_wake(last.at + PAUSE)) {
         return Ok(());
     }
     // The Pod is still there, so the choice is made again if what it rested on has changed.
-    let holds = cx.status.retiring.iter().any(|old| holders::holds(pod, cx.object, old));
-    if !holds || eviction::workload_of(cx, pod).is_none() || fleet.eviction_of(pod) != *eviction {
+    let holds = holders::holds_any_key(cx, pod);
+    if !holds
+        || eviction::workload_of(cx, pod).is_none()
+        || fleet.eviction_of(pod, eviction.since) != *eviction
+    {
         return end();
     }
     cx.ask(Action::Evict(pod.clone()))

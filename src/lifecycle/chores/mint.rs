@@ -57,7 +57,7 @@ fn need(cx: &Context, fingerprint: &str) -> Outcome<Option<Cause>> {
         _ if key.fingerprint != fingerprint => Some(cause::SPEC_CHANGE),
         _ if due(schedule::expiring(cx.object, key)) => Some(cause::VENDOR_EXPIRY),
         _ if repair::value_of(cx, key)?.is_none() => cx.live().map(|()| Some(cause::SECRET_LOST))?,
-        _ if due(schedule::scheduled(cx, key)) && cx.status.retiring.is_empty() => {
+        _ if due(schedule::scheduled(cx, key)) && cx.status.valid_old_keys().next().is_none() => {
             schedule::every(cx).map(|(_, cause)| cause)
         }
         _ => None,

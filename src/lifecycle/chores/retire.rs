@@ -111,6 +111,13 @@ pub fn revoke(cx: &Context) -> Outcome {
     }
     each(cx.status.retiring.iter().enumerate().map(|(index, old)| {
         let key = old.known(index);
+        // A restart or an eviction is tried only while a key is on the list, and the newest stands for all.
+        let is_needed =
+            || index + 1 == cx.status.retiring.len() && (restart::is_due(cx) || evict::is_due(cx));
+        let end = || cx.update_status(|status| status.end(key.place));
+        if old.revoked {
+            return if is_needed() { Ok(()) } else { end() };
+        }
         let cause = match () {
             _ if old.revoke_now => cause::REVOKE_PREVIOUS,
             _ if schedule::max_overlap(cx).is_some_and(|most| cx.reached_or_wake(old.retired_at + most)) => {
@@ -120,12 +127,12 @@ pub fn revoke(cx: &Context) -> Outcome {
             _ => return Ok(()),
         };
         revocation::revoke(cx, &key, cause)?;
-        // A restart or an eviction that is still to come is tried only for as long as the key is on the list.
-        if restart::is_due(cx) || evict::is_due(cx) {
-            Ok(())
-        } else {
-            cx.update_status(|status| status.end(key.place))
+        if !is_needed() {
+            return end();
         }
+        cx.update_status(|status| {
+            status.retiring[index] = RetiringKey { revoked: true, held_by: Vec::new(), ..old.clone() }
+        })
     }))
 }
 

@@ -90,7 +90,7 @@ impl Memory {
 }
 
 /// What the rules that allow an object set for it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Allowance {
     pub max_keys: Option<u32>,
     pub max_age: Option<SignedDuration>,
@@ -107,8 +107,12 @@ impl Allowance {
         let valid = status
             .keys()
             .filter(move |key| key.was_delivered() && !(key.place == Place::Current && is_missing));
-        let by_age = valid.filter_map(|key| Some((key.made_by + self.max_age?, key, "maxAge")));
-        let retiring = status.retiring.iter().enumerate();
+        // An old key is valid for its overlap too.
+        let grace =
+            |key: &KnownKey| self.max_overlap.filter(|_| key.place != Place::Current).unwrap_or_default();
+        let by_age =
+            valid.filter_map(move |key| Some((key.made_by + self.max_age? + grace(&key), key, "maxAge")));
+        let retiring = status.retiring.iter().enumerate().filter(|(_, old)| !old.revoked);
         by_age.chain(retiring.filter_map(|(index, old)| {
             Some((old.retired_at + self.max_overlap?, old.known(index), "maxOverlap"))
         }))

@@ -57,17 +57,20 @@ pub struct AccountFacts<'a> {
     pub lost: Option<&'a Problem>,
     /// A listing has been under way for long enough that those who wait should say so.
     pub slow: bool,
+    /// Of the credential in use alone, as a key's status would have it.
+    pub value_digest: Option<&'a str>,
     /// For an account with a `managedCredential`, unless the engine is choosing among its credentials just now.
     pub sign_in: Option<&'a SignIn>,
 }
 
 /// Which of its credentials an account with a `managedCredential` is signed in with.
 #[derive(Clone, Debug, PartialEq)]
-pub struct SignIn {
-    /// As a key's status has it.
-    pub value_digest: String,
-    /// Why that is not the managed key, if it is the seed.
-    pub seed_because: Option<String>,
+pub enum SignIn {
+    Managed,
+    /// With the reason that it is not the managed key.
+    Seed(String),
+    /// One that it had before, and that neither of their Secrets holds any longer.
+    Memory,
 }
 
 /// What the actions of the present pass have found.

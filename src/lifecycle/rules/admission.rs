@@ -24,9 +24,12 @@ fn verdict<'a>(cx: &Context<'a>, account: &AccountSpec) -> &'a Result<Allowance,
     })
 }
 
-/// The limits of the rules that allow the object, if any does.
-pub fn allowance<'a>(cx: &Context<'a>) -> Option<&'a Allowance> {
-    verdict(cx, cx.account().ok()?.spec).as_ref().ok()
+/// The limits of the rules that allow the object. If none does, those of the rules that serve its namespace, so that
+/// asking for too much lifts no limit from the keys that it has.
+pub fn allowance(cx: &Context) -> Option<Allowance> {
+    let account = cx.account().ok()?.spec;
+    let of_namespace = || policy::allowance(account, cx.object, cx.namespace_labels, &[]).ok();
+    verdict(cx, account).as_ref().ok().copied().or_else(of_namespace)
 }
 
 /// The account's spec, if it allows what this object asks for.

@@ -134,6 +134,7 @@ pub fn desired_secret(
             held_by: Vec::new(),
             pods_at_switch: None,
             back_in_secret: false,
+            revoked: false,
             retired_at,
             ..key.clone()
         }

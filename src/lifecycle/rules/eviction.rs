@@ -1,6 +1,8 @@
 //! Which holders of an old key may be evicted, and which of them is next.
 
-use super::context::Context;
+use jiff::Timestamp;
+
+use super::{context::Context, holders};
 use crate::{
     api::status::Eviction,
     lifecycle::model::{
@@ -32,6 +34,10 @@ impl<'a> Fleet<'a> {
         self.count(|_| true) >= eviction.pods && self.count(|pod| pod.ready) >= eviction.ready
     }
 
+    pub fn has_holders(&self, cx: &Context) -> bool {
+        self.pods.iter().any(|pod| holders::holds_any_key(cx, pod))
+    }
+
     /// Why the workload cannot do without this Pod, and the remedy.
     pub fn needs(&self, pod: &Pod) -> Option<String> {
         let name = &self.name;
@@ -53,12 +59,13 @@ impl<'a> Fleet<'a> {
             || cx.claims.rival(Claim::workload(cx.object, &self.name), cx.object).is_some()
     }
 
-    pub fn eviction_of(&self, pod: &Pod) -> Eviction {
+    pub fn eviction_of(&self, pod: &Pod, since: Timestamp) -> Eviction {
         Eviction {
             workload: self.name.clone(),
             uid: pod.uid.clone(),
             pods: self.count(|_| true),
             ready: self.count(|pod| pod.ready),
+            since,
         }
     }
 }

@@ -64,9 +64,12 @@ pub(in crate::lifecycle) fn of<'a>(cx: &Context<'a>, old: &RetiringKey) -> Outco
     Ok(cx.pods()?.values().filter(|pod| holds(pod, cx.object, old)).collect())
 }
 
+pub(in crate::lifecycle) fn holds_any_key(cx: &Context, pod: &Pod) -> bool {
+    cx.status.retiring.iter().any(|old| holds(pod, cx.object, old))
+}
+
 pub(in crate::lifecycle) fn of_any_key<'a>(cx: &Context<'a>) -> Outcome<Vec<&'a Pod>> {
-    let holds_any = |pod: &&Pod| cx.status.retiring.iter().any(|old| holds(pod, cx.object, old));
-    Ok(cx.pods()?.values().filter(holds_any).collect())
+    Ok(cx.pods()?.values().filter(|pod| holds_any_key(cx, pod)).collect())
 }
 
 /// Asks for a pass when the namespace's Pods change. Where they cannot be watched there is one on a common beat, so

@@ -18,6 +18,7 @@ use crate::{
         action::{Action, Rank},
         object::{KeyObject, ObjectId},
         secret::KeySecret,
+        situation::SignIn,
     },
     timing::LANDING,
     vendor::{KINDS, KeyValue},
@@ -91,14 +92,18 @@ pub fn is_useless(cx: &Context, intent: &Intent) -> bool {
 /// Passes if the account is signed in with another credential, which it would still have after a crash. That the
 /// revocation succeeds then shows that credential to work.
 pub fn may_revoke(cx: &Context, key: &KnownKey) -> Outcome {
-    if !applies(cx) || !key.was_delivered() {
-        return Ok(());
-    }
-    let sign_in = cx.account()?.sign_in.ok_or(Halt::Waiting)?;
-    let is_current = cx.status.unrevoked().is_some_and(|current| current.digest == sign_in.value_digest)
-        && cx.is_switched();
-    let lasts = sign_in.seed_because.is_some() || is_current && key.place != Place::Current;
-    if lasts && key.digest != Some(&sign_in.value_digest) {
+    let account = cx.account()?;
+    let is_in_use = key.digest.is_some() && key.digest == account.value_digest;
+    let has_another = if applies(cx) && key.was_delivered() {
+        let is_current =
+            cx.status.unrevoked().is_some_and(|current| Some(&*current.digest) == account.value_digest);
+        let is_seed = matches!(account.sign_in.ok_or(Halt::Waiting)?, SignIn::Seed(_));
+        is_seed || is_current && cx.is_switched() && key.place != Place::Current
+    } else {
+        // The account may still be signed in with a key that it no longer names.
+        true
+    };
+    if has_another && !is_in_use {
         return Ok(());
     }
     let message = format!(

@@ -161,3 +161,46 @@ fn serves(rule: &AllowRule, namespace: &str, labels: Option<&Strings>) -> bool {
         None => rule.namespaces.iter().any(|name| name == "*" || name == namespace),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::vendor::ALL_KINDS;
+
+    #[test]
+    fn the_largest_credential_is_held_against_64_rules_of_256_patterns() {
+        let operations = [
+            "All",
+            "Read",
+            "Write",
+            "Create",
+            "Delete",
+            "Alter",
+            "Describe",
+            "ClusterAction",
+            "DescribeConfigs",
+            "AlterConfigs",
+            "IdempotentWrite",
+        ];
+        let acl = |n| json!({"resourceType": "Topic", "resourceName": format!("orders.{n}"), "operations": operations});
+        let spec = json!({"virtualClusterId": "vci_1", "acls": Vec::from_iter((0..64).map(acl))});
+        let object = KeyObject::from_parts(ALL_KINDS[1], Default::default(), spec, json!(null)).unwrap();
+        // Each rule fails only at the last topics, and its patterns that match come last.
+        let rule = |last: &str| {
+            let misses = (0..190).map(|n| format!("acl/*/*/*/other{n}.*"));
+            let hits =
+                (0..63).map(|n| format!("acl/*/*/*/orders.{n}")).chain(["client/*".into(), last.into()]);
+            json!({"namespaces": ["*"], "grants": Vec::from_iter(misses.chain(hits))})
+        };
+        for (last, allowed) in [("acl/*/*/*/orders.63", true), ("acl/*/*/read/orders.63", false)] {
+            let rules: Vec<_> = (0..63).map(|_| rule("none")).chain([rule(last)]).collect();
+            let account = serde_json::from_value(json!({"allow": rules})).unwrap();
+            assert_eq!(
+                allowance(&account, &object, None, &object.spec.permissions(&account)).is_ok(),
+                allowed
+            );
+        }
+    }
+}

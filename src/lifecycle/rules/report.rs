@@ -125,7 +125,15 @@ fn calm(cx: &Context) -> Problem {
         let message = format!("{ready}; old key {} is held by Pods {pods}; {remedy}", old.name);
         return Problem::new(Reason::OldKeyHeld, message);
     }
-    match status.retiring.last() {
+    match status.valid_old_keys().next_back() {
+        None if let Some(old) = status.retiring.last() => {
+            let message = format!(
+                "{ready}; old key {} is revoked, and Pods still have it; {}",
+                old.name,
+                holders::remedy(cx, old)
+            );
+            Problem::new(Reason::KeyReady, message.trim_end_matches("; or set rotation.maxOverlap"))
+        }
         Some(old) => {
             let overlap =
                 cx.object.rotation().overlap().min(schedule::max_overlap(cx).unwrap_or(SignedDuration::MAX));

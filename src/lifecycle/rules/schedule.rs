@@ -84,7 +84,8 @@ pub fn scheduled(cx: &Context, key: &CurrentKey) -> Option<Timestamp> {
 
 /// Since when a valid key has been older than its rule allows, and that in words.
 pub fn too_old(cx: &Context) -> Option<(Timestamp, String)> {
-    let limits = admission::allowance(cx)?.deadlines(cx.status);
+    let allowance = admission::allowance(cx)?;
+    let limits = allowance.deadlines(cx.status);
     let (since, key, field) =
         limits.min_by_key(|(time, ..)| *time).filter(|(time, ..)| cx.reached_or_wake(*time))?;
     let since = whole_seconds(since);

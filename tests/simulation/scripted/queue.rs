@@ -43,7 +43,7 @@ fn a_mass_deletion_leaves_no_key_and_costs_pages_in_proportion() {
 #[test]
 fn a_listing_that_uses_up_the_rate_limit_is_followed_by_the_revocation() {
     play_with(is(Family::Custom), 4, async |world, _replica| {
-        (0..PAGE * 4).for_each(|number| drop(world.lock().plant("one", &format!("stranger{number}"), "")));
+        (0..PAGE * 4).for_each(|number| _ = world.lock().plant("one", &format!("stranger{number}"), ""));
         issue(world, A, json!({})).await;
         limit(world, 5, "30s");
         users::delete(&mut world.lock(), A);
