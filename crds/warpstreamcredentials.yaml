@@ -539,6 +539,10 @@ spec:
                       maximum: 65535.0
                       minimum: 0.0
                       type: integer
+                    since:
+                      description: When the Pod was chosen.
+                      format: date-time
+                      type: string
                     uid:
                       description: The Pod's UID.
                       type: string
@@ -548,6 +552,7 @@ spec:
                   required:
                   - pods
                   - ready
+                  - since
                   - uid
                   - workload
                   type: object
@@ -770,6 +775,11 @@ spec:
                       type: integer
                     revokeNow:
                       description: The revoke-previous annotation, or spec.expiresAt, has ended this key's overlap.
+                      type: boolean
+                    revoked:
+                      description: >-
+                        The key is revoked, and stays listed only until the Pods that had it are
+                        restarted or evicted.
                       type: boolean
                   required:
                   - digest

@@ -1627,7 +1627,7 @@ spec:
                 format: int64
                 type: integer
               signedInWith:
-                description: "With managedCredential: Managed or Seed, whichever the account is signed in with."
+                description: "With managedCredential: what the account is signed in with. Managed, Seed, or Memory for a credential that no Secret holds any longer."
                 type: string
               workspace:
                 description: The workspace of that credential, where the vendor tells.
