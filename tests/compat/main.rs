@@ -47,7 +47,7 @@ async fn fill(w: &mut World) {
 
     w.issue("held", json!({"rotation": {"overlap": "1s"}})).await;
     let kubelet = w.kubelet();
-    w.cluster.create(&workload("Job", &w.ns, "job", "held", false)).await;
+    w.cluster.create(&workload("Deployment", &w.ns, "web", "held", false)).await;
     until("the Pod runs", async || {
         w.cluster.list("Pod", &w.ns).await.iter().any(|pod| is_true(pod, "Ready"))
     })
@@ -86,7 +86,7 @@ async fn upgrade(mut w: World) {
     w.rotate("plain").await;
     w.annotate("overlap", json!({REVOKE_PREVIOUS: "now"})).await;
     w.is("overlap", "KeyReady").await;
-    w.cluster.delete("Job", &w.ns, "job").await;
+    w.cluster.delete("Deployment", &w.ns, "web").await;
     w.is("held", "KeyReady").await;
     let retained = w.value("retained").await;
     w.delete("retained").await;
