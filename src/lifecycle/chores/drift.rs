@@ -10,10 +10,10 @@ use crate::{
     lifecycle::rules::{
         admission,
         context::{Context, Outcome, blocked},
-        sighting::locate,
+        sighting::{Sighting, locate},
         trust,
     },
-    timing::LISTING_LAG,
+    timing::{LISTING_LAG, LONGEST_LISTING_LAG},
     vendor::listing_delay,
 };
 
@@ -53,7 +53,8 @@ pub fn notice(cx: &Context) -> Outcome {
             status.current = Some(CurrentKey { state, expires_at, ..key.clone() });
         }),
     };
-    if let Some(listed) = account.listing.and_then(|listing| locate(cx, listing, &key.known()).listed()) {
+    let sighting = account.listing.map(|listing| locate(cx, listing, &key.known()));
+    if let Some(Sighting::Listed(listed)) = sighting {
         return set(KeyState::Live, listed.expires.or(key.expires_at));
     }
     account.listing.iter().try_for_each(|listing| admission::part_exists(cx, listing))?;
@@ -69,7 +70,10 @@ pub fn notice(cx: &Context) -> Outcome {
             cx.listing(cx.memory.seen + GATHERING)?;
         }
     }
-    let due = key.created_at + listing_delay(account.spec);
+    // Only a later listing tells a key that was renamed at once from one whose reply had another key's id.
+    let is_in_doubt = matches!(sighting, Some(Sighting::IdTaken)) && !cx.traits.reuses_ids;
+    let doubt = if is_in_doubt { LONGEST_LISTING_LAG } else { SignedDuration::ZERO };
+    let due = key.created_at + listing_delay(account.spec) + doubt;
     match account.listing {
         Some(listing) if listing.covers(due) => {
             cx.unless(trust::stall(account.status).as_ref())?;

@@ -7,6 +7,7 @@ use crate::{
     backups,
     kinds::Family,
     model::{Fault, World},
+    replica::Replica,
     secrets, users,
 };
 
@@ -119,5 +120,22 @@ fn a_refusal_that_quotes_the_stored_secret_shows_no_key() {
         edit(world, A, json!({"secret": {"labels": {"a": "b"}}}));
         rotate(world, A).await;
         check(world, "the policy refused", |model| model.count("policy quotes") == 2);
+    });
+}
+
+#[test]
+fn a_key_that_is_shown_once_and_renamed_at_once_is_not_taken_for_missing() {
+    play_with(is(Family::ApiKey), 4, async |world, replica| {
+        apply(world, A, json!({}));
+        until(world, "the Secret has a key", |model| model.value(A).is_some()).await;
+        pass(world, 5).await;
+        if let Some(key) = world.lock().key_in(A) {
+            key.shown_once = true;
+            key.renamed = Some("akn_renamed".into());
+        }
+        drop(replica);
+        let _successor = Replica::start(world);
+        pass(world, 120).await;
+        expect(world, 1, 1);
     });
 }
