@@ -27,7 +27,9 @@ fn record_is_whole(model: &Model, object: &KeyObject) -> bool {
     let mut ids = status.current.iter().map(|key| (&*key.id, &*key.name)).chain(old_ids);
     // While no object claims a key, whoever has its whole value may adopt it.
     let has_a_copy = |(name, other): (&String, &KeySecret)| {
-        *name != name_of(object) && other.record().is_none() && other.text("apikey").is_some()
+        let is_ours =
+            |value| model.keys.iter().any(|key| key.secret() == value && key.owner == Some(name_of(object)));
+        *name != name_of(object) && other.text("apikey").is_some_and(is_ours)
     };
     status.unrevoked().is_some_and(|key| secret.find(object, &key.digest).is_some())
         && status.key_ids().chain(status.retiring.iter().map(|old| &*old.name)).all(recorded)
