@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # make e2e. Builds what the groups need, and then runs each test in namespaces of its own, with no
 # route out. ONLY=group picks a group, and ONLY=group::word the tests of it whose names start so.
+# SKIP="group group" leaves groups out.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 
@@ -120,6 +121,10 @@ if [ -n "$only" ]; then
   [[ " ${groups[*]} " == *" ${only%%::*} "* ]] || fail "ONLY=$only names no group; use one of: ${groups[*]}"
   groups=("${only%%::*}")
 fi
+for skipped in ${SKIP:-}; do
+  [[ " ${groups[*]} " == *" $skipped "* ]] || fail "SKIP: $skipped is no group that would run; use one of: ${groups[*]}"
+  mapfile -t groups < <(printf '%s\n' "${groups[@]}" | grep -vxF "$skipped")
+done
 
 E2E_DEBIAN=$(tests/tools/unpack.sh "${packages[@]}")
 for group in "${groups[@]}"; do
