@@ -7,7 +7,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.key_namespace }}/{{ $labels.name }} is stalled: {{ $labels.reason }}"
-          description: "For the remedy: kubectl apikey status -n {{ $labels.key_namespace }} {{ $labels.name }}"
+          description: "For the remedy: kubectl apikey status -n {{ $labels.key_namespace }} {{ $labels.kind }}/{{ $labels.name }}"
       - alert: ApiKeyAccountFailing
         expr: apikey_operator_account_ready == 0
         for: 10m
@@ -21,21 +21,21 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.key_namespace }}/{{ $labels.name }} is over an hour late for its rotation"
-          description: "For the cause: kubectl apikey status -n {{ $labels.key_namespace }} {{ $labels.name }}"
+          description: "For the cause: kubectl apikey status -n {{ $labels.key_namespace }} {{ $labels.kind }}/{{ $labels.name }}"
       - alert: ApiKeyTooOld
         expr: apikey_operator_key_too_old_seconds > 3600
         for: 10m
         labels: {severity: warning}
         annotations:
           summary: "A valid key of {{ $labels.key_namespace }}/{{ $labels.name }} is older than its account allows"
-          description: "For the cause: kubectl apikey status -n {{ $labels.key_namespace }} {{ $labels.name }}"
+          description: "For the cause: kubectl apikey status -n {{ $labels.key_namespace }} {{ $labels.kind }}/{{ $labels.name }}"
       - alert: ApiKeyOldKeyHeld
         expr: apikey_operator_old_key_held_seconds > 86400
         for: 10m
         labels: {severity: warning}
         annotations:
           summary: "An old key of {{ $labels.key_namespace }}/{{ $labels.name }} has been held for over a day"
-          description: "It stays valid, and scheduled rotation waits. For who holds it: kubectl apikey status -n {{ $labels.key_namespace }} {{ $labels.name }}"
+          description: "It stays valid, and scheduled rotation waits. For who holds it: kubectl apikey status -n {{ $labels.key_namespace }} {{ $labels.kind }}/{{ $labels.name }}"
       - alert: ApiKeyNamespaceNotServed
         expr: apikey_operator_namespace_served == 0
         for: 10m
