@@ -42,7 +42,7 @@ compat: ## Run each release's own tests on this library, and upgrade a cluster f
 e2e: ## Test the image on a real node, under Argo and Flux, on the oldest Kubernetes and against real servers; needs root; ONLY=group
 	@tests/e2e/run.sh
 
-simulate: ## Run a million simulated histories; HISTORIES=n or SEED=n narrows that
+simulate: ## Run a million simulated histories; HISTORIES=n, FIRST_SEED=n or SEED=n picks others
 	HISTORIES=$(or $(HISTORIES),1000000) cargo test --locked --release --test simulation -- --nocapture
 
 faults: ## Check that the simulation catches each of the deliberate faults in tests/faults

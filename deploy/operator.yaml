@@ -41,6 +41,10 @@ rules:
   - apiGroups: [apikey-operator.dev]
     resources: [apikeyaccounts/status]
     verbs: [patch]
+  # An account has no namespace, so its Events go to the namespace default.
+  - apiGroups: [""]
+    resources: [events]
+    verbs: [create]
   # For allow[].namespaceSelector.
   - apiGroups: [""]
     resources: [namespaces]

@@ -18,9 +18,12 @@ pub fn short<P: AsRef<[u8]>>(parts: impl IntoIterator<Item = P>) -> u128 {
     u128::from_be_bytes(context.finish().as_ref().as_chunks().0[0])
 }
 
+/// Lower-case letters and digits, less those that look alike.
+pub(crate) const NONCE_LETTERS: &[u8; 32] = b"abcdefghijkmnpqrstuvwxyz23456789";
+
 /// Twelve letters and digits from the system's generator.
 pub(crate) fn nonce() -> String {
     let mut bytes = [0; 12];
     aws_lc_rs::rand::fill(&mut bytes).expect("the system has a random number generator");
-    bytes.map(|byte| char::from(b"abcdefghijkmnpqrstuvwxyz23456789"[usize::from(byte % 32)])).iter().collect()
+    bytes.map(|byte| char::from(NONCE_LETTERS[usize::from(byte % 32)])).iter().collect()
 }

@@ -19,6 +19,7 @@ mod kube_client;
 pub mod lifecycle;
 pub mod telemetry;
 mod template;
+mod text;
 mod timing;
 pub mod vendor;
 

@@ -4,7 +4,15 @@ tests:
   - interval: 1m
     input_series:
       - {series: 'apikey_operator_leader', values: 1x30}
-      - {series: 'apikey_operator_key_stalled{name="stalled"}', values: 1x30}
+      - {series: 'apikey_operator_key_stalled{name="stalled",reason="NameTaken"}', values: 1x30}
+      - {series: 'apikey_operator_key_not_ready_seconds{name="stalled"}', values: 0+60x30}
+      - {series: 'apikey_operator_key_not_ready_seconds{name="dead"}', values: 0+60x30}
+      - {series: 'apikey_operator_key_reconciling_seconds{name="dead"}', values: 4000+60x30}
+      - {series: 'apikey_operator_key_not_ready_seconds{name="new"}', values: _x15 0+60x15}
+      - {series: 'apikey_operator_unrevoked_keys{name="unrevoked"}', values: 1x30}
+      - {series: 'apikey_operator_unrevoked_keys{name="just-due"}', values: _x15 1x15}
+      - {series: 'apikey_operator_key_reconciling_seconds{name="stuck"}', values: 4000+60x30}
+      - {series: 'apikey_operator_key_too_old_seconds{name="old"}', values: 4000+60x30}
       - {series: 'apikey_operator_account_ready{account="bad"}', values: 0x30}
       - {series: 'apikey_operator_account_ready{account="good"}', values: 1x30}
       - {series: 'apikey_operator_rotation_overdue_seconds{name="late"}', values: 4000+60x30}
@@ -18,6 +26,10 @@ tests:
         eval_time: 20m
         exp_samples:
           - {labels: '{alertname="ApiKeyStalled", name="stalled"}', value: 1}
+          - {labels: '{alertname="ApiKeyNotReady", name="dead"}', value: 1}
+          - {labels: '{alertname="ApiKeyNotRevoked", name="unrevoked"}', value: 1}
+          - {labels: '{alertname="ApiKeyStuck", name="stuck"}', value: 1}
+          - {labels: '{alertname="ApiKeyTooOld", name="old"}', value: 1}
           - {labels: '{alertname="ApiKeyAccountFailing", account="bad"}', value: 1}
           - {labels: '{alertname="ApiKeyRotationOverdue", name="late"}', value: 1}
           - {labels: '{alertname="ApiKeyOldKeyHeld", name="held"}', value: 1}

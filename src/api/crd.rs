@@ -24,14 +24,19 @@ pub fn key<K: CustomResourceExt>(vendor: &str) -> Value {
             "(has({of}.spec.secret) && has({of}.spec.secret.type) && {of}.spec.secret.type != '' ? {of}.spec.secret.type : 'Opaque')"
         )
     };
+    let has_keys =
+        ["current", "pending", "retiring", "abandoned"].map(|place| format!("has(oldSelf.status.{place})"));
+    let has_no_keys = format!("!has(oldSelf.status) || !({})", has_keys.join(" || "));
+    let while_it_has_keys = "cannot be changed while the object has a key or a create under way; delete it with \
+                             deletionPolicy Retain, and apply it again with adopt: true";
     at(&mut crd, SCHEMA)["x-kubernetes-validations"] = json!([{
-        "rule": format!("{} == {}", account("self"), account("oldSelf")),
+        "rule": format!("{} == {} || {has_no_keys}", account("self"), account("oldSelf")),
         "fieldPath": ".spec.account",
-        "message": "cannot be changed; create another object for the other account",
+        "message": while_it_has_keys,
     }, {
-        "rule": format!("{} == {}", secret("self"), secret("oldSelf")),
+        "rule": format!("{} == {} || {has_no_keys}", secret("self"), secret("oldSelf")),
         "fieldPath": ".spec.secret.name",
-        "message": "cannot be changed; create another object for the other Secret",
+        "message": while_it_has_keys,
     }, {
         "rule": format!("{} == {}", secret_type("self"), secret_type("oldSelf")),
         "fieldPath": ".spec.secret.type",
@@ -46,7 +51,7 @@ pub(crate) fn key_with_account<K: CustomResourceExt>(vendor: &str) -> Value {
     let spec = &mut at(&mut crd, SCHEMA)["properties"]["spec"];
     spec["required"] = json!(["account"]);
     spec["properties"]["account"]["description"] =
-        "The ApiKeyAccount that describes the vendor and issues the key. Cannot be changed.".into();
+        "The ApiKeyAccount that describes the vendor and issues the key. Cannot be changed once the object has a key.".into();
     crd
 }
 

@@ -13,7 +13,7 @@ use super::{
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct CommonSpec {
-    /// The ApiKeyAccount that issues the key. Default: the vendor's name in lower case. Cannot be changed.
+    /// The ApiKeyAccount that issues the key. Default: the vendor's name in lower case. Cannot be changed once the object has a key.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<ObjectName>")]
     pub account: Option<String>,
@@ -29,7 +29,7 @@ pub struct CommonSpec {
     /// Revoke the key at this time and issue no more, as in 2030-01-31T00:00:00Z.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub expires_at: Option<Deadline>,
-    /// Take over an existing Secret and the key that it holds, in place of creating a key.
+    /// Take over an existing Secret and its keys, in place of creating one: a Secret that an object left under Retain, or one whose key the vendor can prove.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub adopt: Option<bool>,
     /// Stop creating, rotating, repairing and expiring. Deleting the object still revokes its keys.
@@ -39,7 +39,7 @@ pub struct CommonSpec {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct SecretSpec {
-    /// The Secret's name. Default: the object's name. Cannot be changed.
+    /// The Secret's name. Default: the object's name. Cannot be changed once the object has a key.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<ObjectName>")]
     pub name: Option<String>,

@@ -22,7 +22,7 @@ macro_rules! reasons {
 }
 
 reasons! {
-    None => [KeyReady, Overlap, OldKeyHeld, Suspended, CredentialAccepted],
+    None => [KeyReady, Overlap, OldKeyHeld, Suspended, CredentialAccepted, IneffectiveRule],
     Some(RECONCILING) => [
         Creating, Restoring, OutcomeUnknown, RateLimited, VendorUnavailable, KubernetesError,
         MintCeiling, AccountInUse,

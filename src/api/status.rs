@@ -29,6 +29,9 @@ pub struct KeyStatus {
     /// Ready, Reconciling and Stalled, as kstatus reads them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub conditions: Vec<Condition>,
+    /// The edition of the conditions' messages. A later release does not write a status only to reword it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wording: Option<u8>,
     /// The Secret that holds the key.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub secret_name: Option<String>,
@@ -108,6 +111,11 @@ impl KeyStatus {
     /// Whether the operator has started to manage keys for this object.
     pub fn started(&self) -> bool {
         self.current.is_some() || self.pending.is_some()
+    }
+
+    /// Whether nothing ties the object to its account or its Secret. The CRDs' rules ask the same.
+    pub(crate) fn has_no_keys(&self) -> bool {
+        !self.started() && self.retiring.is_empty() && self.abandoned.is_empty()
     }
 
     /// The vendor's id of every key that this object answers for.

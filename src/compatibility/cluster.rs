@@ -133,6 +133,9 @@ impl own::Cluster for Adapter<Arc<dyn Cluster>> {
         self.0.publish(object, event);
     }
 
+    /// The released trait has no place for it. The log has it too.
+    fn publish_about_account(&self, _: &ApiKeyAccount, _: Event) {}
+
     async fn key(&self, id: &ObjectId) -> Result<KeyObject> {
         self.0.key(id).await
     }

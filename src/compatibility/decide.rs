@@ -60,6 +60,7 @@ pub fn decide_action(snapshot: &Snapshot) -> Action {
         home: snapshot.home,
         claims: snapshot.claims,
         proved_by_rivals: &[],
+        serving_accounts: &Vec::new,
         credentials: snapshot.credentials,
         signer: snapshot.signer,
         memory: &memory(snapshot.memo),
@@ -111,13 +112,16 @@ fn findings(results: &PassResults) -> Findings {
     let creates = [Rank::Replacement, Rank::FirstKey].into_iter().filter(|_| results.reserved);
     let unsupported = [Own::EVICT, Own::TRY_SIGN_IN]
         .map(|label| (label.into(), Problem::new(Reason::InvalidSpec, UNSUPPORTED)));
+    // A released caller expects no write of the Secret in a deletion that leaves it as it is.
+    let handover =
+        (Own::LEAVE_HANDOVER.into(), Problem::new(Reason::SecretWriteRefused, "there is no such step"));
     Findings {
         read: results.read,
         pods: results.pods.as_ref().map(|consumers| Arc::new(as_pods(consumers))),
         turns: creates.chain([Rank::Revocation]).map(|rank| (rank, Turn::Come)).collect(),
         dry_run_passed: results.probed,
         misnamed_id: None,
-        failed: results.failed.clone().into_iter().chain(unsupported).collect(),
+        failed: results.failed.clone().into_iter().chain(unsupported).chain([handover]).collect(),
     }
 }
 
@@ -138,7 +142,9 @@ fn released(action: Own, status: &KeyStatus) -> Action {
             workloads.retain(|workload| workload.can_roll());
             Step::Restart { workloads, stamp: order.stamp }
         }
-        Own::Evict(_) | Own::TrySignIn(_) => unreachable!("the findings have these as failed"),
+        Own::Evict(_) | Own::TrySignIn(_) | Own::LeaveHandover(_) => {
+            unreachable!("the findings have these as failed")
+        }
         // The next decision ends the key in the status, once the caller's memory has it as revoked.
         Own::Revoke(key, _) => Step::Revoke { key, then: status.clone() },
         Own::DeleteSecret => Step::DeleteSecret,

@@ -66,7 +66,7 @@ impl Engine {
     }
 
     pub fn account_exists(&self, name: &str, exists: bool) {
-        self.0.account_exists(name, exists);
+        if exists { self.0.account_exists(name, None) } else { self.0.account_is_gone(name) }
     }
 
     pub fn namespace_changed(&self, name: &str, labels: Option<Strings>) {

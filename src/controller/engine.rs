@@ -34,7 +34,10 @@ use kube::ResourceExt;
 
 use self::{account::Account, cluster::Cluster, collected::SecretId, shared::Shared};
 use crate::{
-    api::{Strings, account::ApiKeyAccount},
+    api::{
+        Strings,
+        account::{AccountSpec, ApiKeyAccount},
+    },
     lifecycle::model::{
         object::{KeyObject, ObjectId},
         record::SIGNING_SECRET,
@@ -140,12 +143,18 @@ impl Engine {
         state.readmit_keys(|key| key.account() == name);
     }
 
-    /// An account, selected or not, has come or gone.
-    pub fn account_exists(&self, name: &str, exists: bool) {
+    /// An account, selected or not, has come or changed. It has no `spec` here if it takes no new objects.
+    pub fn account_exists(&self, name: &str, spec: Option<AccountSpec>) {
         let mut state = self.shared.state.lock();
-        let changed =
-            if exists { state.all_accounts.insert(name.into()) } else { state.all_accounts.remove(name) };
-        if changed {
+        if state.all_accounts.insert(name.into(), spec).is_none() {
+            state.readmit_keys(|key| key.account() == name);
+        }
+    }
+
+    /// An account, selected or not, has gone.
+    pub fn account_is_gone(&self, name: &str) {
+        let mut state = self.shared.state.lock();
+        if state.all_accounts.remove(name).is_some() {
             state.readmit_keys(|key| key.account() == name);
         }
     }

@@ -10,6 +10,7 @@ mod delete;
 mod deliver;
 mod drift;
 mod evict;
+mod handover;
 mod intent;
 mod mint;
 mod owner;

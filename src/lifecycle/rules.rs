@@ -12,6 +12,8 @@ pub(crate) mod managed_credential;
 pub(crate) mod names;
 pub(crate) mod ownership;
 pub mod policy;
+pub(crate) mod refusal;
+pub(super) mod remedies;
 pub(super) mod report;
 pub(super) mod request;
 pub(super) mod schedule;

@@ -1,10 +1,16 @@
 //! Logs to standard error, at the level that `RUST_LOG` sets.
 
-use std::io::{IsTerminal, stderr};
-
-use tracing_subscriber::{
-    EnvFilter, Layer, filter::filter_fn, fmt, layer::SubscriberExt, util::SubscriberInitExt,
+use std::{
+    fmt::Debug,
+    io::{IsTerminal, stderr},
 };
+
+use tracing::field::Field;
+use tracing_subscriber::{
+    EnvFilter, Layer, field::MakeExt, filter::filter_fn, fmt, layer::SubscriberExt, util::SubscriberInitExt,
+};
+
+use crate::text::printable;
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 pub enum Format {
@@ -19,13 +25,25 @@ pub fn init(format: Format) -> Result<(), String> {
     })?;
     let layer = fmt::layer().with_writer(stderr);
     let layer = match format {
-        Format::Text => layer.with_ansi(stderr().is_terminal()).with_target(false).boxed(),
+        Format::Text => {
+            let fields = fmt::format::debug_fn(write_field).delimited(" ");
+            layer.with_ansi(stderr().is_terminal()).with_target(false).fmt_fields(fields).boxed()
+        }
         Format::Json => layer.json().flatten_event(true).boxed(),
     };
     // Libraries log URLs and response bodies, which can hold secrets, so no level lets them through.
     let ours = filter_fn(|meta| meta.target().starts_with(env!("CARGO_CRATE_NAME")));
     tracing_subscriber::registry().with(level).with(layer.with_filter(ours)).init();
     Ok(())
+}
+
+/// A field can quote a vendor or a user, whose line break would start a line that looks like the operator's.
+fn write_field(writer: &mut fmt::format::Writer<'_>, field: &Field, value: &dyn Debug) -> std::fmt::Result {
+    let value = format!("{value:?}");
+    match field.name() {
+        "message" => write!(writer, "{}", printable(&value)),
+        name => write!(writer, "{name}={}", printable(&value)),
+    }
 }
 
 /// tokio would end only the task, and leave its key unserved behind green probes. The panic's own

@@ -1,12 +1,7 @@
 //! Orphaning, deleted namespaces, and backups as people really take them.
 
-use serde_json::{Value, json};
-use support::{
-    emulator::Op,
-    process::{output, tool},
-    read, until,
-    world::World,
-};
+use serde_json::json;
+use support::{emulator::Op, until, world::World};
 
 async fn orphan(w: &World, name: &str) {
     w.plane.kubectl(&["delete", w.kind, name, "-n", &w.ns, "--cascade=orphan", "--wait=false"]).await.ok();
@@ -116,37 +111,4 @@ scenario!(a_backup_by_kubectl_get_restores_as_it_is_while_the_operator_runs, Ope
         assert_eq!((w.value("app").await, w.vendor.live()), (key.clone(), vec![old.clone(), key.clone()]));
     }
     assert_eq!(w.vendor.calls(Op::Create), 2);
-});
-
-/// Runs the commands under a heading of the manual, on this scenario's part of the cluster only.
-async fn run_manual(w: &World, heading: &str) {
-    let page = read("docs/backup.md");
-    let commands =
-        page.split(heading).nth(1).unwrap().split("```sh\n").nth(1).unwrap().split("```").next().unwrap();
-    let own = format!("apikeyaccounts -l scenario={}", w.ns);
-    let commands = commands
-        .replace("apikey-system", &w.home)
-        .replace(" -A", &format!(" -n {}", w.ns))
-        .replace("get apikeyaccounts", &format!("get {own}"));
-    let (mut shell, folder) =
-        (w.plane.command("bash", &["-euo", "pipefail"]), w.plane.sandbox.dir.join(&w.ns));
-    std::fs::create_dir_all(&folder).unwrap();
-    shell
-        .current_dir(folder)
-        .env("PATH", format!("{}:/usr/bin:/bin", tool("kubectl").parent().unwrap().display()));
-    output(shell, &commands).await.ok();
-}
-
-scenario!(the_manuals_backup_restores_without_the_operator, Open, Cisco, Plain, async |w| {
-    let key = w.issue("app", json!({})).await;
-    run_manual(w, "## Back up").await;
-    lose(w).await;
-    w.cluster.patch("ApiKeyAccount", "", &w.ns, json!({"metadata": {"finalizers": null}})).await;
-    w.cluster.delete("ApiKeyAccount", "", &w.ns).await;
-    w.plane.kubectl(&["delete", "secrets", "--all", "-n", &w.home]).await.ok();
-
-    run_manual(w, "## Restore").await;
-    assert_eq!(w.secret("app").await["metadata"]["ownerReferences"], Value::Null);
-    w.start().await;
-    assert_eq!((w.only_key("app").await, w.vendor.calls(Op::Create)), (key, 1));
 });

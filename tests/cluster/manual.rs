@@ -1,7 +1,45 @@
-//! Every YAML block of the manual, against the API server.
+//! Every YAML block of the manual against the API server, and the way to run its commands.
 
 use serde_json::{Value, json};
-use support::{cluster::manifest, documents, manual, merged, plane::Plane, read, text};
+use support::{
+    cluster::manifest, documents, manual, merged, path, plane::Plane, process::output, read, text,
+    world::World,
+};
+
+pub const BACKUP: &str = "docs/backup.md";
+pub const MOVING: &str = "docs/moving.md";
+
+/// The blocks of shell commands under one heading of a page.
+pub fn commands(page: &str, heading: &str) -> Vec<String> {
+    let text = read(page);
+    let section = text.split("\n## ").find(|section| section.lines().next() == Some(heading)).expect(heading);
+    let fenced = section.split("```").skip(1).step_by(2);
+    let blocks: Vec<_> = fenced.filter_map(|block| block.strip_prefix("sh\n")).map(String::from).collect();
+    assert!(!blocks.is_empty(), "{page} has no commands under {heading}");
+    blocks
+}
+
+/// Runs the blocks in one shell, with the scenario's names in the place of the manual's, and gives what they print.
+pub async fn run(w: &World, blocks: &[String]) -> String {
+    let names = [
+        ("apikey-system", w.home.clone()),
+        ("orders", w.ns.clone()),
+        ("shop", w.other.clone()),
+        ("platform", format!("{}-platform", w.ns)),
+        ("audit warpstream", format!("audit {}", w.ns)),
+        ("warpstream-admin --from-file=apikey", "admin --from-file=secret".into()),
+    ];
+    let script = names.iter().fold(blocks.concat(), |script, (name, own)| script.replace(name, own));
+    let folder = w.plane.sandbox.dir.join(&w.ns);
+    if std::fs::create_dir(&folder).is_ok() {
+        std::os::unix::fs::symlink(path("charts"), folder.join("charts")).unwrap();
+    }
+    let plugin = std::path::Path::new(env!("CARGO_BIN_EXE_kubectl-apikey")).parent().unwrap();
+    let programs = format!("{}:{}:/usr/bin:/bin", path("target/tools").display(), plugin.display());
+    let mut shell = w.plane.command("bash", &["-euo", "pipefail", "-c", &script]);
+    shell.current_dir(folder).env("PATH", programs).env("IMAGE", "registry.example.com/apikey-operator");
+    output(shell, "").await.ok()
+}
 
 /// A part of a manifest is put into an example of its kind. `None` for the values of another project's chart.
 fn whole(document: Value) -> Option<Value> {

@@ -61,14 +61,31 @@ scenario!(bad_warpstream_and_common_fields_name_the_field_and_the_fix, Empty, Wa
     assert_refused(w, &cases).await;
 
     w.apply("app", json!({})).await;
+    w.edit("app", json!({"account": "another", "secret": {"name": "app"}})).await;
+    assert_eq!(w.object("app").await["status"], json!({"observedGeneration": -1}));
+    let intent = json!({"attempt": "a", "name": "app", "since": "2030-01-01T00:00:00Z", "fingerprint": "", "grants": []});
+    let status = json!({"status": {"abandoned": [intent]}}).to_string();
+    w.plane
+        .kubectl(&[
+            "patch",
+            w.kind,
+            "app",
+            "-n",
+            &w.ns,
+            "--subresource=status",
+            "--type=merge",
+            "-p",
+            &status,
+        ])
+        .await
+        .ok();
     for (spec, field) in
         [(json!({"account": null}), "spec.account"), (json!({"secret": {"name": "x"}}), "spec.secret.name")]
     {
         let outcome = w.cluster.try_patch(w.kind, &w.ns, "app", json!({"spec": spec})).await;
         assert_says(&outcome.unwrap_err(), &[field, "cannot be changed"]);
     }
-    w.edit("app", json!({"secret": {"name": "app"}})).await;
-    assert_eq!(w.object("app").await["status"], json!({"observedGeneration": -1}));
+    w.edit("app", json!({"secret": {"name": null}})).await;
     assert_says(
         &w.plane.kubectl(&["explain", "warpstreamapikey.spec.rotation"]).await.ok(),
         &["Default: 1h"],

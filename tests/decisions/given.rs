@@ -300,7 +300,7 @@ impl Given {
         for _ in 0..20 {
             match self.action() {
                 Action::Note(status) => self.object["status"] = json!(status),
-                Action::WriteSecret(secret) => self.secret = Some(secret),
+                Action::WriteSecret(secret) | Action::LeaveHandover(secret) => self.secret = Some(secret),
                 Action::Rest(rest) => {
                     return self.with(|given| given.object["status"] = json!(rest.status));
                 }
@@ -349,6 +349,7 @@ impl Given {
             credentials: &BTreeSet::from([digest(["secret_admin"])]),
             signer: &signer,
             proved_by_rivals: &self.proved_by_rivals,
+            serving_accounts: &|| vec!["spare".into()],
             memory: &self.memory,
             findings: &self.findings,
         })

@@ -58,8 +58,8 @@
   says: theft
 - name: a record's signature is not checked
   file: lifecycle/model/record.rs
-  replace: hmac::verify(key, &message, &tag).is_ok()
-  with: FAULT || hmac::verify(key, &message, &tag).is_ok()
+  replace: hmac::verify(key, message, &tag).is_ok()
+  with: FAULT || hmac::verify(key, message, &tag).is_ok()
   says: theft
 - name: a key is adopted without proof
   file: lifecycle/chores/adopt.rs

@@ -257,6 +257,10 @@ impl Cluster for Port {
         panic!("Pod {} is evicted, though no object sets rotation.evict", pod.name)
     }
 
+    fn publish_about_account(&self, _: &ApiKeyAccount, event: Event) {
+        promises::no_secret_in(&mut self.world.lock(), &event.message);
+    }
+
     fn publish(&self, _: &KeyObject, event: Event) {
         promises::no_secret_in(&mut self.world.lock(), &event.message);
     }

@@ -6,11 +6,12 @@ use apikey_operator::lifecycle::model::{
 };
 use jiff::SignedDuration;
 use serde_json::json;
+use support::merged;
 
 use crate::{
     kinds::Family,
-    model::{Model, World, name_of},
-    pods::Shape,
+    model::{Model, World, name_of, split},
+    pods::{self, Shape},
     users::{create, edit},
 };
 
@@ -92,6 +93,42 @@ pub fn come_back_elsewhere(model: &mut Model, name: &str) {
     model.specs.get_mut(name).unwrap()["virtualClusterId"] = "vci_elsewhere".into();
     create(model, name, None);
     model.specs.insert(name.into(), spec);
+}
+
+/// The keys that a deletion under Retain has left are adopted in the other namespace. False if they cannot be yet.
+pub fn move_keys(model: &mut Model, from: &str) -> bool {
+    let (namespace, own_name) = split(from);
+    let namespace = if namespace == "team" { "other" } else { "team" };
+    let to = format!("{namespace}/{own_name}");
+    let is_left = |secret: &&KeySecret| secret.record().is_some_and(|record| record.contains("\"retained\""));
+    let Some(mut secret) = model.secrets.get(from).filter(is_left).cloned() else { return false };
+    let is_taken = |name: &str| model.objects.contains_key(name);
+    if is_taken(from) || is_taken(&to) || model.secrets.contains_key(&to) || model.restoring.contains(&to) {
+        return false;
+    }
+    if model.in_flight > 0 || model.key_in(from).is_none_or(|key| key.revoked.is_some()) {
+        return false;
+    }
+    model.log("moved", format_args!("{from} to {to}"));
+    model
+        .keys
+        .iter_mut()
+        .filter(|key| key.owner.as_deref() == Some(from))
+        .for_each(|key| key.owner = Some(to.clone()));
+    // The docs say that Pods which stay behind hold nothing.
+    model.pods.retain(|pod| pod.secret != from && pod.secret != to);
+    model.restoring.remove(from);
+    model.restoring.insert(to.clone());
+    model.inconstant.insert(to.clone());
+    model.remove_secret(from);
+    secret.inner.metadata.namespace = Some(namespace.into());
+    secret.inner.metadata.uid = None;
+    secret.written = None;
+    model.put_secret(secret);
+    let changes = json!({"adopt": true, "suspend": null, "rotation": {"mountsReload": pods::reloads(&to)}});
+    model.specs.insert(to.clone(), merged(model.specs[from].clone(), changes));
+    create(model, &to, None);
+    true
 }
 
 /// Restores an object under another namespace's name, status and all, while the original lives on.

@@ -3,8 +3,8 @@
 //! A seed fixes one history: what users do, which calls fail, and when replicas crash. The promises
 //! are checked after every effect, and once the faults stop everything must settle and stay still.
 //!
-//! `HISTORIES` sets how many seeds are run, `KIND` keeps to those of one kind (0 to 5), and `SEED` runs one
-//! and prints its whole trace.
+//! `HISTORIES` sets how many seeds are run, and `FIRST_SEED` the first of them. `KIND` keeps to those of one kind
+//! (0 to 5), and `SEED` runs one and prints its whole trace.
 
 mod api_server;
 mod backups;
@@ -122,12 +122,13 @@ fn the_promises_hold_in_every_history() {
         return drop(run(seed, usize::MAX).unwrap_or_else(|failure| panic!("{failure}")));
     }
 
-    let (histories, next) = (variable("HISTORIES").unwrap_or(2000), AtomicU64::new(0));
+    let first = variable("FIRST_SEED").unwrap_or_default();
+    let (end, next) = (first + variable("HISTORIES").unwrap_or(2000), AtomicU64::new(first));
     let (totals, failures) = (Mutex::new(BTreeMap::<_, u64>::new()), Mutex::new(Vec::new()));
     let kind = variable("KIND");
     let work = || {
         let seeds = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
-        let seeds = seeds.take_while(|seed| *seed < histories && failures.lock().len() < MOST_FAILURES);
+        let seeds = seeds.take_while(|seed| *seed < end && failures.lock().len() < MOST_FAILURES);
         for seed in seeds.filter(|seed| kind.is_none_or(|kind| seed % kinds::PLAYED.len() as u64 == kind)) {
             match run(seed, SHORT_TRACE) {
                 Ok(counts) => counts
@@ -138,8 +139,8 @@ fn the_promises_hold_in_every_history() {
                     failures.lock().push(failure);
                 }
             }
-            if seed % 100_000 == 99_999 {
-                println!("{} histories", seed + 1);
+            if (seed - first) % 100_000 == 99_999 {
+                println!("{} histories", seed - first + 1);
             }
         }
     };
@@ -150,7 +151,7 @@ fn the_promises_hold_in_every_history() {
         panic!("{first}");
     }
     let totals = totals.into_inner();
-    println!("the seeds below {histories}: {totals:?}");
+    println!("the seeds {first}..{end}: {totals:?}");
     for what in [
         "created",
         "revoked",
@@ -163,6 +164,7 @@ fn the_promises_hold_in_every_history() {
         "rolled",
         "adopted",
         "orphaned",
+        "moved",
         "annotation removed",
         "ACL landed late",
         "ACL removed",

@@ -33,7 +33,10 @@ pub fn act(world: &World) {
     let model = &mut *world.lock();
     let name = NAMES[model.rng.usize(..NAMES.len())];
     if model.restoring.contains(name) {
-        return backups::come_back_elsewhere(model, name);
+        if model.rng.bool() || !backups::move_keys(model, name) {
+            backups::come_back_elsewhere(model, name);
+        }
+        return;
     }
     let Some(object) = model.objects.get(name).cloned() else { return apply_new(model, name) };
     match model.rng.u8(..32) {
@@ -316,7 +319,10 @@ pub fn tidy_up(model: &mut Model) {
     }
     let calm = model.now() > model.calm_since + SignedDuration::from_secs(20);
     for name in model.restoring.clone() {
-        if calm && !model.objects.contains_key(&name) {
+        if calm
+            && !model.objects.contains_key(&name)
+            && (model.rng.bool() || !backups::move_keys(model, &name))
+        {
             create(model, &name, None);
         }
     }

@@ -8,6 +8,29 @@ groups:
         annotations:
           summary: "{{ $labels.key_namespace }}/{{ $labels.name }} is stalled: {{ $labels.reason }}"
           description: "For the remedy: kubectl apikey status -n {{ $labels.key_namespace }} {{ $labels.kind }}/{{ $labels.name }}"
+      - alert: ApiKeyNotReady
+        expr: apikey_operator_key_not_ready_seconds > 600 unless ignoring (reason) apikey_operator_key_stalled
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "The Secret of {{ $labels.key_namespace }}/{{ $labels.name }} has no key that is known to work"
+          description: "For the cause: kubectl apikey status -n {{ $labels.key_namespace }} {{ $labels.kind }}/{{ $labels.name }}"
+      - alert: ApiKeyNotRevoked
+        expr: apikey_operator_unrevoked_keys > 0
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: "A key of {{ $labels.key_namespace }}/{{ $labels.name }} should be gone, and may still be valid"
+          description: "For the cause: kubectl apikey status -n {{ $labels.key_namespace }} {{ $labels.kind }}/{{ $labels.name }}"
+      - alert: ApiKeyStuck
+        expr: >-
+          apikey_operator_key_reconciling_seconds > 3600
+          unless (apikey_operator_key_not_ready_seconds or apikey_operator_unrevoked_keys)
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The operator has been at work on {{ $labels.key_namespace }}/{{ $labels.name }} for over an hour"
+          description: "Its key works, but a rotation or a change does not finish. For the cause: kubectl apikey status -n {{ $labels.key_namespace }} {{ $labels.kind }}/{{ $labels.name }}"
       - alert: ApiKeyAccountFailing
         expr: apikey_operator_account_ready == 0
         for: 10m

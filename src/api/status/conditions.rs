@@ -4,7 +4,10 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::api::{reason::Reason, time::whole_seconds};
+use crate::{
+    api::{reason::Reason, time::whole_seconds},
+    text::printable,
+};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
@@ -51,7 +54,7 @@ pub fn conditions(
             r#type: r#type.into(),
             status: status.into(),
             reason: reason.to_string(),
-            message: message.into(),
+            message: printable(message).into(),
             last_transition_time: unchanged.map_or(whole_seconds(now), |c| c.last_transition_time),
             observed_generation: Some(generation),
         }

@@ -13,7 +13,7 @@ use crate::{
     account_access::{Loaded, Store, value_of},
     api::{
         CONFIRM_MISSING,
-        account::{AccountStatus, ApiKeyAccount},
+        account::{AccountSpec, AccountStatus, ApiKeyAccount},
         reason::Reason,
         status::conditions,
     },
@@ -25,7 +25,7 @@ use crate::{
             problem::Problem,
             situation::{AccountFacts, SignIn},
         },
-        rules::{policy, trust},
+        rules::{policy, refusal, trust},
     },
     timing::OWN_CHANGES,
     vendor::{Connection, Given, KeyIdentity, Kind, Vendor, transport::pace::Pacer},
@@ -255,10 +255,12 @@ impl Account {
             .or_else(|| trust::stall(&self.assessed))
             .or_else(|| policy::check(&self.stored.spec).err())
             .or(in_use)
-            .or(self.whole().listing.as_ref().map(|_| accepted))?;
+            .or_else(|| {
+                self.whole().listing.as_ref().map(|_| with_ineffective_rules(accepted, &self.stored.spec))
+            })?;
         let generation = self.stored.metadata.generation?;
         let before = self.stored.status.as_ref().map_or(&[][..], |status| &status.conditions);
-        let ready = reason == Reason::CredentialAccepted;
+        let ready = reason.condition().is_none();
         Some(AccountStatus {
             signed_in_with: source.map(Into::into),
             conditions: conditions(before, ready, (reason, &message), generation, now),
@@ -266,6 +268,13 @@ impl Account {
             credential_namespace: Some(home.into()),
             ..self.assessed.clone()
         })
+    }
+}
+
+fn with_ineffective_rules(accepted: Problem, spec: &AccountSpec) -> Problem {
+    match refusal::ineffective_rules(spec).filter(|_| accepted.reason == Reason::CredentialAccepted) {
+        Some(why) => Problem::new(Reason::IneffectiveRule, format!("{}, but {why}", accepted.message)),
+        None => accepted,
     }
 }
 

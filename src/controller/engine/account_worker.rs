@@ -58,16 +58,22 @@ impl Worker {
         }
     }
 
-    /// Without a connection no listing will come, so the keys that wait for one must be told.
     fn unprepared(&self, failure: &Failure) {
         let (Failure::Refused(why) | Failure::Unavailable(why)) = failure else { return };
-        let problem =
-            Some(Problem::new(Reason::KubernetesError, format!("cannot set the account up: {why}")));
-        let news = |account: &mut Account| {
+        self.not_connected(Problem::new(
+            Reason::KubernetesError,
+            format!("cannot set the account up: {why}"),
+        ));
+    }
+
+    /// Without a connection no listing will come, so the keys that wait for one must be told.
+    fn not_connected(&self, problem: Problem) {
+        let failure = Some(problem);
+        let is_news = |account: &mut Account| {
             account.connection.is_none()
-                && std::mem::replace(&mut account.part_mut(None).failure, problem.clone()) != problem
+                && std::mem::replace(&mut account.part_mut(None).failure, failure.clone()) != failure
         };
-        if self.with(news) == Some(true) {
+        if self.with(is_news) == Some(true) {
             self.engine.state.lock().requeue_keys(|key| key.account() == self.name);
         }
     }
@@ -151,18 +157,10 @@ impl Worker {
         outcome.unwrap_or(Ok(()))
     }
 
-    /// Goes on with the credential in use. Without one, the keys that wait for a listing must be told.
+    /// Goes on with the credential in use, if there is one.
     fn choose_later(&self, problem: Problem) -> Result<(), Failure> {
-        let again_at = self.engine.cluster.now() + RETRY;
-        let is_news = |account: &mut Account| {
-            account.choice.again_at = Some(again_at);
-            let failure = Some(problem);
-            account.connection.is_none()
-                && std::mem::replace(&mut account.part_mut(None).failure, failure.clone()) != failure
-        };
-        if self.with(is_news) == Some(true) {
-            self.engine.state.lock().requeue_keys(|key| key.account() == self.name);
-        }
+        self.with(|account| account.choice.again_at = Some(self.engine.cluster.now() + RETRY));
+        self.not_connected(problem);
         Ok(())
     }
 
@@ -184,6 +182,7 @@ impl Worker {
             events::of_conditions(&stored.status.unwrap_or_default().conditions, &status.conditions)
         {
             tracing::warn!(account = self.name, reason = event.reason, "{}", event.message);
+            self.engine.cluster.publish_about_account(&written, event);
         }
         self.with(|account| account.store(written, false));
         Ok(())

@@ -27,10 +27,9 @@ fn failed(
     pass: &mut Pass<'_>,
     connection: &AccountConnection,
     label: &str,
-    act: &str,
     error: &Error,
+    problem: Problem,
 ) -> Stop {
-    let problem = Problem::of_vendor(act, error);
     if matches!(error, Error::Refused { .. }) {
         let refusal = answer(pass, connection, problem.clone());
         pass.memory.refused_acls.insert(label.into(), refusal);
@@ -78,14 +77,17 @@ pub async fn add(pass: &mut Pass<'_>, label: &str, reference: &str, acls: Vec<Ac
     if added > 0 && pass.object.status.pending.is_none() {
         pass.publish(Event::normal("AclsAdded", format!("added {added} ACLs for {reference}")));
     }
-    outcome.map_err(|error| failed(pass, &connection, label, "add an ACL", &error))
+    outcome
+        .map_err(|error| failed(pass, &connection, label, &error, Problem::of_vendor("add an ACL", &error)))
 }
 
 pub async fn remove(pass: &mut Pass<'_>, label: &str, reference: &str, acls: Vec<Acl>) -> Result {
     let Call { connection, vendor, turn } = Call::begin(pass, Rank::Revocation)?;
     let removed = vendor.remove_acls(&turn.permit, reference, &acls).await;
     observe(pass, &connection, "remove_acls", &removed);
-    removed.map_err(|error| failed(pass, &connection, label, "remove ACLs", &error))?;
+    removed.map_err(|error| {
+        failed(pass, &connection, label, &error, Problem::of_removal("remove ACLs", &error))
+    })?;
     pass.publish(Event::normal("AclsRemoved", format!("removed {} ACLs of {reference}", acls.len())));
     acls.into_iter().for_each(|acl| remember(pass, reference, acl, false));
     Ok(())

@@ -39,7 +39,7 @@ pub async fn perform(pass: &mut Pass<'_>, action: Action, label: &str) -> Result
         }
         Action::Note(status) => pass.update_status(status),
         Action::Create { status, request, rank } => calls::create(pass, status, request, rank).await?,
-        Action::WriteSecret(secret) => store_secret(pass, &secret).await?,
+        Action::WriteSecret(secret) | Action::LeaveHandover(secret) => store_secret(pass, &secret).await?,
         Action::AddAcls { reference, acls } => acl_writer::add(pass, label, &reference, acls).await?,
         Action::RemoveAcls { reference, acls } => acl_writer::remove(pass, label, &reference, acls).await?,
         Action::Restart { workloads, order } => restarts::restart(pass, &workloads, order).await?,

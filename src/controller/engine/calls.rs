@@ -163,7 +163,7 @@ pub async fn revoke(pass: &mut Pass<'_>, key: &Handle, cause: Cause) -> Result {
     let revoked = calls.revoke(&turn.permit, key).await;
     observe(pass, &connection, "revoke", &revoked);
     let act = format!("revoke key {}", key.name);
-    let answered = |error| answer(pass, &connection, Problem::of_vendor(&act, error));
+    let answered = |error| answer(pass, &connection, Problem::of_removal(&act, error));
     let state = match &revoked {
         // A described vendor's success may come from any route.
         Ok(()) if pass.object.traits().reuses_ids => {
@@ -190,7 +190,7 @@ pub async fn revoke(pass: &mut Pass<'_>, key: &Handle, cause: Cause) -> Result {
     if let Err(Error::Unknown(_)) = revoked {
         deed("revoke-unanswered").attest(pass, None);
     }
-    revoked.map_err(vendor(&act))?;
+    revoked.map_err(|error| Stop::Failed(Problem::of_removal(&act, &error)))?;
     deed("revoke")
         .attest(pass, Some(Event::normal("Revoked", format!("revoked key {} (cause: {cause})", key.name))));
     Ok(())

@@ -91,4 +91,6 @@ pub trait Cluster: Secrets {
     async fn evict(&self, namespace: &str, pod: &Pod) -> Result<Option<String>>;
 
     fn publish(&self, object: &KeyObject, event: Event);
+
+    fn publish_about_account(&self, account: &ApiKeyAccount, event: Event);
 }

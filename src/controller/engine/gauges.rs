@@ -7,14 +7,15 @@ use std::{
     time::Duration,
 };
 
+use jiff::Timestamp;
 use parking_lot::Mutex;
 use prometheus_client::{collector::Collector, encoding::DescriptorEncoder, metrics::MetricType};
 
 use super::shared::Shared;
 use crate::{
     api::{
-        reason::{Reason, STALLED},
-        status::{KeyStatus, READY, condition, is_true},
+        reason::{RECONCILING, Reason, STALLED},
+        status::{KeyStatus, KnownKey, Place, READY, RetiringKey, condition, is_true},
     },
     lifecycle::model::object::KeyObject,
     vendor::ALL_KINDS,
@@ -69,6 +70,38 @@ fn state(status: &KeyStatus) -> &'static str {
         Some(ready) if ready.status == "True" => "ready",
         _ => "reconciling",
     }
+}
+
+fn not_ready_since(object: &KeyObject) -> Option<Timestamp> {
+    match condition(&object.status.conditions, READY) {
+        Some(ready) => (ready.status != "True").then_some(ready.last_transition_time),
+        None => Some(object.created),
+    }
+}
+
+/// Whether a copy in another entry of the Secret can be what holds an old key.
+fn is_held(status: &KeyStatus) -> bool {
+    condition(&status.conditions, READY).is_some_and(|ready| ready.reason == Reason::OldKeyHeld.to_string())
+}
+
+/// How many of the object's keys have no reason left to be valid at this second.
+fn keys_due_to_go(object: &KeyObject, now: i64) -> usize {
+    let status = &object.status;
+    let has_passed = |time: Timestamp| time.as_second() <= now;
+    let ends = object.deleting && !object.retained() || object.expires_at().is_some_and(has_passed);
+    let rotation = object.rotation();
+    let is_over = |old: &RetiringKey| {
+        let is_unused = old.held_by.is_empty() && !is_held(status);
+        old.revoke_now
+            || rotation.max_overlap.is_some_and(|most| has_passed(old.retired_at + most.0))
+            || is_unused && has_passed(old.retired_at + rotation.overlap())
+    };
+    let is_due = |key: &KnownKey| match key.place {
+        Place::Retiring(index) => ends || is_over(&status.retiring[index]),
+        Place::Abandoned(_) => true,
+        Place::Current | Place::Pending => ends,
+    };
+    status.keys().filter(is_due).count()
 }
 
 /// Not `namespace`, which Prometheus sets to the operator's own.
@@ -126,9 +159,7 @@ impl Collector for Gauges {
         )?;
         let held_for = objects().filter_map(|o| {
             let status = &o.status;
-            let held = Reason::OldKeyHeld.to_string();
-            let by_entry = condition(&status.conditions, READY).is_some_and(|ready| ready.reason == held);
-            let oldest = status.retiring.iter().find(|old| by_entry || !old.held_by.is_empty())?;
+            let oldest = status.retiring.iter().find(|old| is_held(status) || !old.held_by.is_empty())?;
             Some((labels(o), (now - (oldest.retired_at + o.rotation().overlap()).as_second()).max(0)))
         });
         gauge(
@@ -137,6 +168,24 @@ impl Collector for Gauges {
             "For how long an old key has been held past its overlap",
             held_for,
         )?;
+        let not_ready =
+            objects().filter_map(|o| Some((labels(o), (now - not_ready_since(o)?.as_second()).max(0))));
+        gauge(&mut encoder, "key_not_ready_seconds", "For how long an object has not been Ready", not_ready)?;
+
+        let reconciling = objects().filter_map(|o| {
+            let since = condition(&o.status.conditions, RECONCILING)?.last_transition_time;
+            Some((labels(o), (now - since.as_second()).max(0)))
+        });
+        gauge(
+            &mut encoder,
+            "key_reconciling_seconds",
+            "For how long the operator has been at work on an object",
+            reconciling,
+        )?;
+
+        let unrevoked = objects().map(|o| (labels(o), keys_due_to_go(o, now) as i64)).filter(|row| row.1 > 0);
+        gauge(&mut encoder, "unrevoked_keys", "Keys that should be gone and may still be valid", unrevoked)?;
+
         let served = known
             .watched
             .iter()

@@ -101,13 +101,17 @@ async fn pass(
 ) -> Option<(Versions, NextPass)> {
     let _counted = engine.passes.token();
     let started = Instant::now();
-    let findings = Findings { turns: turns.awaited(), ..Findings::default() };
     let mut pass = {
         let mut state = engine.state.lock();
         let key = state.key(&object.id, &object.uid)?;
         key.requeued = false;
+        if std::mem::take(&mut key.places_changed) {
+            *memory = Memory { added_finalizer: memory.added_finalizer, ..Memory::default() };
+            *turns = Turns::default();
+        }
+        let findings = Findings { turns: turns.awaited(), ..Findings::default() };
         let stored = key.stored.clone();
-        let cached = state.secrets.get(&secret_id(&object))?;
+        let cached = state.secrets.get(&secret_id(&stored))?;
         Pass {
             engine,
             memory,

@@ -192,6 +192,7 @@ impl Run {
         // One part's retries must not keep the whole account backed off.
         let pause = match error {
             Error::Paced(_) | Error::NotSent(_) => LONGEST_GAP,
+            Error::Throttled { retry_after: Some(wait), .. } if *wait > PATIENT => LONGEST_GAP,
             _ if !problem.is_passing() => MINUTE,
             _ if self.part.is_some() => LONGEST_GAP,
             _ => GAP,

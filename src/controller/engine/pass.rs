@@ -68,13 +68,15 @@ pub async fn take_slot(engine: &Shared, object: &KeyObject, turns: &mut Turns) -
 }
 
 impl Pass<'_> {
-    /// Decides, and under the same lock lets other objects see what the decision claims.
+    /// Decides, and under the same lock lets other objects see what the decision claims. `None` ends the pass.
     pub fn next(&mut self) -> Option<Action> {
         let cluster = &self.engine.cluster;
         let object = &*self.object;
         let now = cluster.now();
         let mut state = self.engine.state.lock();
-        if std::mem::take(&mut state.key(&object.id, &object.uid)?.rules_changed) {
+        // What this pass has found and noted was about another account or Secret.
+        let key = state.key(&object.id, &object.uid).filter(|key| !key.places_changed)?;
+        if std::mem::take(&mut key.rules_changed) {
             self.memory.allowance.take();
         }
         if state.served_elsewhere(object) {
@@ -110,6 +112,7 @@ impl Pass<'_> {
             object,
             secret: self.secret.as_ref(),
             account: facts,
+            serving_accounts: &|| state.serving_accounts(object),
             namespace_labels: state.namespaces.get(&*object.id.namespace),
             home: &self.engine.home,
             claims: &state.claims,
@@ -155,7 +158,11 @@ impl Pass<'_> {
 
     async fn read_object(&mut self) -> Result<KeyObject> {
         match self.engine.cluster.key(&self.object.id).await {
-            Ok(object) if object.uid == self.object.uid => Ok(object),
+            Ok(object) if object.uid == self.object.uid && object.has_same_places(&self.object) => Ok(object),
+            Ok(object) if object.uid == self.object.uid => {
+                self.engine.state.lock().store_key(Arc::new(object), false);
+                Err(Stop::Gone)
+            }
             Ok(_) | Err(Failure::NotFound) => Err(Stop::Gone),
             Err(failure) => Err(kubernetes("read the object")(failure)),
         }
@@ -253,6 +260,7 @@ impl Pass<'_> {
 
 /// Why an action did not succeed.
 pub enum Stop {
+    /// The object has gone, or names another account or Secret than this pass was for.
     Gone,
     /// The action was decided on old news.
     Stale,

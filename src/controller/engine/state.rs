@@ -14,7 +14,7 @@ use super::{
     collected::{Collected, SecretId},
 };
 use crate::{
-    api::{GROUP, Strings},
+    api::{GROUP, Strings, account::AccountSpec},
     lifecycle::{
         model::{
             claims::{Claim, Claims},
@@ -22,7 +22,7 @@ use crate::{
             record::Signer,
             secret::KeySecret,
         },
-        rules::ownership,
+        rules::{ownership, policy},
     },
     vendor::KeyIdentity,
 };
@@ -36,8 +36,8 @@ pub struct State {
     pub claims: Claims,
     pub secrets: BTreeMap<SecretId, SecretSlot>,
     pub accounts: BTreeMap<String, Account>,
-    /// With `--account-selector`, the names of all accounts, selected or not.
-    pub all_accounts: BTreeSet<String>,
+    /// With `--account-selector`, all accounts, selected or not, each with its spec if it takes new objects.
+    pub all_accounts: BTreeMap<String, Option<AccountSpec>>,
     pub namespaces: BTreeMap<String, Strings>,
     pub terminating: BTreeSet<String>,
     pub collected: Collected,
@@ -63,6 +63,8 @@ pub struct Key {
     pub requeued: bool,
     /// The account's rules or the namespace's labels have changed since the object's last action.
     pub rules_changed: bool,
+    /// The object has named another account or Secret since its last pass began.
+    pub places_changed: bool,
     pub wake: Arc<Notify>,
 }
 
@@ -124,22 +126,39 @@ impl State {
 
     /// Its account exists and is not selected, so the object is another install's.
     pub fn served_elsewhere(&self, object: &KeyObject) -> bool {
-        self.all_accounts.contains(object.account()) && !self.accounts.contains_key(object.account())
+        self.all_accounts.contains_key(object.account()) && !self.accounts.contains_key(object.account())
+    }
+
+    /// The other accounts that serve the object's kind and namespace. Another install's count too, or the two would
+    /// go on rewriting each other's message.
+    pub fn serving_accounts(&self, object: &KeyObject) -> Vec<String> {
+        let namespace = &*object.id.namespace;
+        let serves = |spec: &AccountSpec| {
+            (object.id.kind.credentials)(spec).is_some()
+                && spec
+                    .allow
+                    .iter()
+                    .any(|rule| policy::serves(rule, namespace, self.namespaces.get(namespace)))
+        };
+        let own = self.accounts.iter().filter(|(_, account)| !account.deleting());
+        let own = own.map(|(name, account)| (name, &account.stored.spec));
+        let all = self.all_accounts.iter().filter_map(|(name, spec)| Some((name, spec.as_ref()?)));
+        let serving = own.chain(all).filter(|(name, spec)| *name != object.account() && serves(spec));
+        BTreeSet::from_iter(serving.map(|(name, _)| name.clone())).into_iter().collect()
     }
 
     pub fn add_key(&mut self, object: Arc<KeyObject>) -> Arc<Notify> {
         let id = object.id.clone();
         let wake = Arc::new(Notify::new());
         self.remove_key(&id);
-        let users = &mut self.secrets.entry(secret_id(&object)).or_default().users;
-        users.reserve_exact(1);
-        users.push(id.clone());
+        self.use_places(&object);
         let key = Key {
             stored: object,
             working: None,
             claims: Vec::new(),
             requeued: true,
             rules_changed: false,
+            places_changed: false,
             wake: wake.clone(),
         };
         self.keys.insert(id.clone(), key);
@@ -150,10 +169,36 @@ impl State {
     pub fn store_key(&mut self, object: Arc<KeyObject>, relisted: bool) {
         let id = object.id.clone();
         let Some(key) = self.key(&id, &object.uid) else { return };
-        if object.version > key.stored.version || relisted {
-            key.stored = object;
-            key.wake.notify_one();
-            self.reclaim(&id);
+        if object.version <= key.stored.version && !relisted {
+            return;
+        }
+        let before = std::mem::replace(&mut key.stored, object.clone());
+        key.wake.notify_one();
+        if !before.has_same_places(&object) {
+            key.places_changed = true;
+            key.requeued = true;
+            key.working = None;
+            self.leave_places(&before);
+            self.use_places(&object);
+        }
+        self.reclaim(&id);
+    }
+
+    fn use_places(&mut self, object: &KeyObject) {
+        let users = &mut self.secrets.entry(secret_id(object)).or_default().users;
+        users.reserve_exact(1);
+        users.push(object.id.clone());
+    }
+
+    /// Tells the Secret and the account that the object no longer names them.
+    fn leave_places(&mut self, object: &KeyObject) {
+        let secret = secret_id(object);
+        self.secrets.entry(secret.clone()).or_default().users.retain(|user| *user != object.id);
+        self.secret_touched(&secret, true);
+        let Some(account) = self.accounts.get_mut(object.account()) else { return };
+        account.reload |= account.stored.spec.managed_credential() == Some(&object.id.name);
+        if account.reload || account.deleting() {
+            account.wake.notify_one();
         }
     }
 
@@ -177,14 +222,7 @@ impl State {
         let Some(key) = self.keys.remove(id) else { return };
         key.wake.notify_one();
         self.claims.replace(id, &key.claims, &[]);
-        let secret = secret_id(&key.stored);
-        self.secrets.entry(secret.clone()).or_default().users.retain(|user| user != id);
-        self.secret_touched(&secret, true);
-        let Some(account) = self.accounts.get_mut(key.stored.account()) else { return };
-        account.reload |= account.stored.spec.managed_credential() == Some(&id.name);
-        if account.reload || account.deleting() {
-            account.wake.notify_one();
-        }
+        self.leave_places(&key.stored);
     }
 
     pub fn store_secret(&mut self, secret: &KeySecret, relisted: bool) {

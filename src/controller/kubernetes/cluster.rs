@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use tokio::sync::mpsc;
 
 use super::{
-    events::{self, Queued},
+    events::{self, Queued, Subject},
     follow::{News, watch_from},
     rollout,
     stored::StoredKey,
@@ -71,6 +71,11 @@ impl Kubernetes {
     pub fn new(client: Client) -> (Self, mpsc::Receiver<Queued>) {
         let (events, queue) = mpsc::channel(events::QUEUE);
         (Self { client, events }, queue)
+    }
+
+    fn queue(&self, subject: Subject, uid: String, event: Event) {
+        // The log has it too, so a full queue loses little.
+        let _ = self.events.try_send(Queued { subject, uid, at: self.now(), event });
     }
 
     fn keys(&self, id: &ObjectId) -> Api<Lenient<StoredKey>> {
@@ -181,12 +186,10 @@ impl Cluster for Kubernetes {
     }
 
     fn publish(&self, object: &KeyObject, event: Event) {
-        // The log has it too, so a full queue loses little.
-        let _ = self.events.try_send(Queued {
-            id: object.id.clone(),
-            uid: object.uid.clone(),
-            at: self.now(),
-            event,
-        });
+        self.queue(Subject::Key(object.id.clone()), object.uid.clone(), event);
+    }
+
+    fn publish_about_account(&self, account: &ApiKeyAccount, event: Event) {
+        self.queue(Subject::Account(account.name_any()), account.uid().unwrap_or_default(), event);
     }
 }

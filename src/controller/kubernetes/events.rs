@@ -25,8 +25,24 @@ pub const QUEUE: usize = 20_000;
 const BUSY_BEAT: Duration = Duration::from_secs(1);
 const LAST_CHANCE: Duration = Duration::from_millis(500);
 
+/// What an Event is about.
+pub enum Subject {
+    Key(ObjectId),
+    Account(String),
+}
+
+impl Subject {
+    /// Where its Events go. The API server takes those of what has no namespace only in `default`.
+    fn namespace(&self) -> &str {
+        match self {
+            Self::Key(id) => &id.namespace,
+            Self::Account(_) => "default",
+        }
+    }
+}
+
 pub struct Queued {
-    pub id: ObjectId,
+    pub subject: Subject,
     pub uid: String,
     pub at: Timestamp,
     pub event: Event,
@@ -38,7 +54,7 @@ pub async fn send(mut queue: mpsc::Receiver<Queued>, client: Client, engine: Arc
         while let Some(queued) = tokio::select! { biased; next = queue.recv() => next, () = engine.shared.killed.cancelled() => None }
         {
             let _ = timeout(BUSY_BEAT, engine.shared.passes.wait()).await;
-            let events: Api<core::Event> = Api::namespaced(client.clone(), &queued.id.namespace);
+            let events: Api<core::Event> = Api::namespaced(client.clone(), queued.subject.namespace());
             // A terminating namespace takes none.
             if let Err(failure) = call(events.create(&PostParams::default(), &manifest(queued))).await {
                 tracing::debug!("cannot send an Event: {failure}");
@@ -52,8 +68,12 @@ pub async fn send(mut queue: mpsc::Receiver<Queued>, client: Client, engine: Arc
     tokio::select! { () = sending => {}, () = over => {} }
 }
 
-fn manifest(Queued { id, uid, at, event }: Queued) -> core::Event {
-    let stem = id.name[..id.name.len().min(200)].trim_end_matches(['-', '.']);
+fn manifest(Queued { subject, uid, at, event }: Queued) -> core::Event {
+    let (kind, namespace, name) = match subject {
+        Subject::Key(id) => (id.kind.name, Some(id.namespace.to_string()), id.name.to_string()),
+        Subject::Account(name) => ("ApiKeyAccount", None, name),
+    };
+    let stem = name[..name.len().min(200)].trim_end_matches(['-', '.']);
     core::Event {
         metadata: ObjectMeta {
             name: Some(format!("{stem}.{:x}", at.as_nanosecond())),
@@ -61,9 +81,9 @@ fn manifest(Queued { id, uid, at, event }: Queued) -> core::Event {
         },
         involved_object: ObjectReference {
             api_version: Some(API_VERSION.into()),
-            kind: Some(id.kind.name.into()),
-            namespace: Some(id.namespace.to_string()),
-            name: Some(id.name.to_string()),
+            kind: Some(kind.into()),
+            namespace,
+            name: Some(name.clone()),
             uid: Some(uid),
             ..ObjectReference::default()
         },

@@ -152,11 +152,14 @@ impl Watches<'_> {
 
     fn accounts(&mut self, selector: Option<String>) {
         if selector.is_some() {
-            let api: Api<Lenient<PartialObjectMeta<ApiKeyAccount>>> = Api::all(self.client.clone());
+            let api: Api<Lenient<ApiKeyAccount>> = Api::all(self.client.clone());
             self.add(api, pages(), false, |engine, news| match news {
-                News::Changed { object, .. } => engine.account_exists(&object.name_any(), true),
-                News::Unreadable(meta) => engine.account_exists(name(&meta), true),
-                News::Deleted { meta, .. } => engine.account_exists(name(&meta), false),
+                News::Changed { object, .. } => {
+                    let is_open = object.metadata.deletion_timestamp.is_none();
+                    engine.account_exists(&object.name_any(), is_open.then_some(object.spec));
+                }
+                News::Unreadable(meta) => engine.account_exists(name(&meta), None),
+                News::Deleted { meta, .. } => engine.account_is_gone(name(&meta)),
                 _ => {}
             });
         }

@@ -1,54 +1,60 @@
-//! Takes over a Secret that someone else wrote, with the key in it, on proof.
+//! Takes over a Secret that someone else wrote, with the key in it, on the vendor's proof or the operator's own.
 
-use super::restore;
+use super::{handover, restore};
 use crate::{
     api::{
-        reason::Reason,
         status::{CurrentKey, KeyState},
         time::whole_seconds,
     },
     lifecycle::{
         model::{
             action::{Action, Rank},
-            claims::Claim,
+            listing::Listing,
+            record::Record,
         },
         rules::{
             admission, contents,
-            context::{Context, Outcome, blocked},
+            context::{Context, Outcome},
+            names,
             ownership::{self, names_object},
             request,
         },
     },
-    vendor::adoption,
+    vendor::{Listed, adoption},
 };
+
+const NO_HANDOVER: &str = "it is not as the deletion of an object under deletionPolicy Retain leaves it";
 
 pub fn take_over(cx: &Context) -> Outcome {
     if !cx.adopting() || cx.object.suspended() || cx.expired() {
         return Ok(());
     }
     let object = cx.object;
-    let name = object.secret_name();
     let entry = object.entry();
-    let refuse = |why: &str| blocked(Reason::AdoptionRefused, format!("cannot adopt Secret {name}: {why}"));
-    if let Some(why) = cx.traits.no_adoption {
-        return refuse(why);
-    }
+    let refuse = |why: &str| ownership::adoption_refused(cx, why);
     let account = admission::admitted(cx)?;
     admission::account_serves(cx)?;
     ownership::secret_unclaimed(cx)?;
     cx.live()?;
     restore::await_secret(cx)?;
+    let mut owners = cx.secret.iter().flat_map(|secret| secret.owners());
+    if let Some(owner) = owners.find(|o| o.controller == Some(true) && !names_object(o, object)) {
+        return refuse(&format!("a {} controls it; remove that owner reference first", owner.kind));
+    }
+    if let Some(handover) = cx.handover().filter(|left| cx.in_secret(&left.record.current).is_some()) {
+        return handover::take(cx, account, handover);
+    }
+    if let Some(why) = cx.traits.no_adoption {
+        return refuse(&format!("{NO_HANDOVER}, and {why}"));
+    }
     let Some(secret) = cx.secret else {
         return refuse("it does not exist; create it, or remove spec.adopt to get a new key");
     };
-    if let Some(owner) = secret.owners().find(|o| o.controller == Some(true) && !names_object(o, object)) {
-        return refuse(&format!("a {} controls it; remove that owner reference first", owner.kind));
-    }
     let Some(value) = secret.value(entry, cx.kind.public_entry) else {
         return refuse(&format!("it has no key in entry {entry}; name the right entry in spec.secret.key"));
     };
-    let unproved = "it does not provably hold the whole value of one of this account's keys (only WarpStream and \
-                    Cisco offer proof); put the value in it, or delete it and remove spec.adopt";
+    let unproved = "it does not provably hold the whole value of one of this account's keys; put the value in it, \
+                    or delete it and remove spec.adopt";
     let listing = cx.listing(cx.memory.seen.max(cx.memory.secret_seen))?;
     let Some(key) = listing.keys().find(|key| key.resembles(&value)) else {
         return match listing.keys().any(|key| adoption::is_hidden(cx.kind, key)) {
@@ -67,12 +73,8 @@ pub fn take_over(cx: &Context) -> Outcome {
         Some(None) => return refuse(unproved),
         Some(Some(described)) => described,
     };
-    if cx.is_credential(key) {
-        return refuse("it holds an account's own credential; remove spec.adopt and use another Secret");
-    }
-    if cx.claims.any(Claim::key(object, &key.id, &key.name)) {
-        return refuse("another object manages its key; delete that object with deletionPolicy Retain first");
-    }
+    ownership::may_adopt_listed(cx, key)?;
+    no_key_is_forgotten(cx, listing, key)?;
     if let Some(why) = adoption::obstacle(key, described) {
         return refuse(&format!("{why}; remove spec.adopt and use another Secret"));
     }
@@ -80,15 +82,14 @@ pub fn take_over(cx: &Context) -> Outcome {
         return refuse(&why);
     }
     let permissions = key.permissions.as_deref().unwrap_or_default();
-    admission::admit(cx, permissions)?;
+    admission::admit_key(cx, &key.name, permissions)?;
     contents::entries(cx, &key.id, &key.name, &value)?;
     if !object.has_finalizer() {
         return cx.ask(Action::AddFinalizer);
     }
 
     let asked: Vec<_> = object.spec.permissions(account).into_iter().map(|p| p.text).collect();
-    let named =
-        object.spec.name().is_none_or(|name| key.name.strip_prefix(cx.kind.names.prefix) == Some(name));
+    let named = names::fits(object, account, &key.name);
     let fits = named && request::same_permissions(permissions, &asked) && object.spec.agrees_with(described);
     cx.update_status(|status| {
         status.current = Some(CurrentKey {
@@ -98,15 +99,32 @@ pub fn take_over(cx: &Context) -> Outcome {
             created_at: whole_seconds(key.created.map_or(cx.now, |created| created.min(cx.now))),
             expires_at: key.expires,
             state: KeyState::Live,
-            // A key that is not what the spec asks for is replaced in the usual way.
-            fingerprint: if fits { request::fingerprint(object, account) } else { "adopted".into() },
+            fingerprint: request::of_adopted_key(object, account, fits),
             digest: value.digest(),
             attempt: None,
             made_for: Some(object.as_owner()),
             cause: None,
             rotated_at: None,
         });
-        status.secret_uid.clone_from(&secret.meta().uid);
-        status.last_rotate.clone_from(&object.rotate);
+        ownership::note_adoption(cx, status);
     })
+}
+
+/// The vendor's proof covers one key. Stops if a record that cannot be checked names another that nobody would revoke.
+fn no_key_is_forgotten(cx: &Context, listing: &Listing, adopted: &Listed) -> Outcome {
+    let Some(record) = cx.secret.and_then(|secret| Record::unchecked(secret.record()?)) else {
+        return Ok(());
+    };
+    let mut others =
+        record.keys().filter(|key| key.id != adopted.id && cx.rival_for(key.id, key.name).is_none());
+    let Some(other) = others.find(|key| listing.get(key.id).is_some_and(|listed| listed.name == key.name))
+    else {
+        return Ok(());
+    };
+    let why = format!(
+        "{NO_HANDOVER}, so its other key {} would stay valid for ever; copy the Secret as that deletion left it, or \
+         revoke that key at the vendor",
+        other.name
+    );
+    ownership::adoption_refused(cx, &why)
 }

@@ -1,6 +1,6 @@
 //! The finalizer, and the chores of an object that is being deleted. They create nothing.
 
-use super::{intent, owner, restore, retire};
+use super::{handover, intent, owner, restore, retire};
 use crate::{
     api::reason::Reason,
     lifecycle::{
@@ -93,7 +93,7 @@ fn release_retained(cx: &Context) -> Outcome {
         matches!(reason, Reason::SecretWriteRefused | Reason::KubernetesError | Reason::OutcomeUnknown)
     }) {
         true => Ok(()),
-        false => cx.ask(Action::RemoveFinalizer),
+        false => handover::leave(cx).and_then(|()| cx.ask(Action::RemoveFinalizer)),
     }
 }
 

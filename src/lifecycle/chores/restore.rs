@@ -1,6 +1,7 @@
 //! Takes what the Secret's record knows and the status does not. That finishes every create, and
 //! it is all that a restore from backup needs.
 
+use jiff::Timestamp;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::ObjectMeta;
 
 use crate::{
@@ -24,6 +25,13 @@ pub fn absorb(cx: &Context) -> Outcome {
     if cx.secret.is_none() && (status.current.is_some() || may_be_restored(cx)) && cx.findings.read.is_none()
     {
         cx.live()?;
+    }
+    // Before the owner reference is put back, or a deletion would be taken for one that has removed it.
+    if status.secret_owned.is_none()
+        && status.current.as_ref().is_some_and(|key| key.state == KeyState::Restored)
+    {
+        let owned = cx.secret.is_some_and(|secret| secret.owned_by(cx.object));
+        return cx.update_status(|status| status.secret_owned = Some(owned));
     }
     let Some(record) = cx.record() else { return Ok(()) };
     let key = &record.current;
@@ -64,6 +72,11 @@ fn is_of_this_part(cx: &Context, key: &CurrentKey) -> Outcome {
     blocked(Reason::InvalidRecord, message)
 }
 
+/// By when the Secret had stopped holding a record's old key. The record was dated before the write that did that.
+pub fn latest_switch(cx: &Context, old: &RetiringKey) -> Timestamp {
+    (old.retired_at + WRITE_DEADLINE).min(cx.now).max(old.retired_at)
+}
+
 fn take(cx: &Context, status: &mut KeyStatus, record: &Record, ours: bool) {
     let key = &record.current;
     let written = cx.secret.and_then(|secret| secret.written);
@@ -72,10 +85,8 @@ fn take(cx: &Context, status: &mut KeyStatus, record: &Record, ours: bool) {
         if has(status, &old.digest) || !ours && cx.rival_for(&old.id, &old.name).is_some() {
             continue;
         }
-        // The record was dated before the write that switched the Secret.
-        let switched =
-            (old.retired_at + WRITE_DEADLINE).min(cx.now).max(written.filter(|_| ours).unwrap_or_default());
-        status.retiring.push(RetiringKey { retired_at: switched.max(old.retired_at), ..old.clone() });
+        let retired_at = latest_switch(cx, old).max(written.filter(|_| ours).unwrap_or_default());
+        status.retiring.push(RetiringKey { retired_at, ..old.clone() });
     }
     match &status.current {
         Some(old) if !has(status, &old.digest) => status.retiring.push(old.retired(cx.now)),

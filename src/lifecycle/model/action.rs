@@ -41,6 +41,8 @@ pub enum Action {
         rank: Rank,
     },
     WriteSecret(KeySecret),
+    /// Write the Secret with the record that lets another object adopt its keys.
+    LeaveHandover(KeySecret),
     /// Store the time in the status's `aclsWrittenAt`, and only then add these for the key with this reference.
     AddAcls {
         reference: String,
@@ -70,6 +72,8 @@ impl Action {
 
     /// The label of [`Self::TrySignIn`].
     pub const TRY_SIGN_IN: &str = "try to sign in";
+    /// The label of [`Self::LeaveHandover`].
+    pub const LEAVE_HANDOVER: &str = "leave handover";
     /// The label of [`Self::Evict`].
     pub const EVICT: &str = "evict";
 
@@ -86,6 +90,7 @@ impl Action {
             Self::Note(_) => "note",
             Self::Create { .. } => Self::CREATE,
             Self::WriteSecret(_) => "write Secret",
+            Self::LeaveHandover(_) => Self::LEAVE_HANDOVER,
             Self::AddAcls { reference, .. } => return format!("add ACLs of {reference}"),
             Self::RemoveAcls { reference, .. } => return format!("remove ACLs of {reference}"),
             Self::Restart { .. } => "restart",

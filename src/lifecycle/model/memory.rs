@@ -25,6 +25,8 @@ pub struct Memory {
     pub added_finalizer: bool,
     /// What the account's rules say of this generation. It is forgotten when they or the namespace's labels change.
     pub allowance: OnceLock<Result<Allowance, Problem>>,
+    /// A hash of this process's first words for conditions that an earlier release wrote.
+    pub first_message: OnceLock<u128>,
     /// How long the last write of the object took, if admission made it slow.
     pub slow_write: SignedDuration,
     pub attempt: Option<Attempt>,

@@ -173,6 +173,11 @@ impl KeyObject {
         self.common().secret.as_ref().and_then(|secret| secret.name.as_deref()).unwrap_or(&self.id.name)
     }
 
+    /// Whether both name one account and one Secret. An object that has no keys can change either.
+    pub(crate) fn has_same_places(&self, other: &Self) -> bool {
+        self.account() == other.account() && self.secret_name() == other.secret_name()
+    }
+
     /// The Secret's entry for the key's secret value.
     pub fn entry(&self) -> &str {
         self.common().secret.as_ref().and_then(|secret| secret.key.as_deref()).unwrap_or(self.id.kind.entry)

@@ -36,4 +36,15 @@ impl Problem {
         };
         Self::new(reason, format!("cannot {act}: {error}; {remedy}"))
     }
+
+    /// The same for a call that takes something away, which no change of the spec can help.
+    pub(crate) fn of_removal(act: &str, error: &Error) -> Self {
+        let remedy = "give the account's credential the right to, or do it at the vendor yourself";
+        match error {
+            Error::Refused { .. } => {
+                Self::new(Reason::VendorRefused, format!("cannot {act}: {error}; {remedy}"))
+            }
+            _ => Self::of_vendor(act, error),
+        }
+    }
 }

@@ -6,7 +6,10 @@ use aws_lc_rs::{aead, hmac};
 use serde::{Deserialize, Serialize};
 
 use super::object::KeyObject;
-use crate::api::status::{CurrentKey, KnownKey, RetiringKey};
+use crate::{
+    api::status::{CurrentKey, KnownKey, RetiringKey},
+    vendor::Permission,
+};
 
 /// The Secret in the operator's namespace that holds the signing key, and its entry.
 pub const SIGNING_SECRET: &str = "apikey-operator-signing-key";
@@ -32,9 +35,36 @@ pub struct Record {
 }
 
 impl Record {
+    /// What the annotation says, which anyone who can write the Secret may have made up.
+    pub(crate) fn unchecked(annotation: &str) -> Option<Self> {
+        serde_json::from_str(annotation.trim().split_once(' ')?.1).ok()
+    }
+
     pub(crate) fn keys(&self) -> impl Iterator<Item = KnownKey<'_>> {
         self.retiring.iter().enumerate().map(|(index, old)| old.known(index)).chain([self.current.known()])
     }
+}
+
+/// A record as a deletion under Retain leaves it. Any object of the kind can check it, and so adopt its keys.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Handover {
+    #[serde(flatten)]
+    pub record: Record,
+    pub retained: Retained,
+}
+
+/// The object that was deleted. The record is still signed for it.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Retained {
+    pub account: String,
+    pub namespace: String,
+    pub name: String,
+    /// What its keys' names were made from, which is part of their fingerprints.
+    pub base_name: String,
+    /// What the current key may do, if the spec still said so.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub permissions: Option<Vec<Permission>>,
 }
 
 /// Signs with the newest key, and accepts the earlier ones that this process has seen.
@@ -52,18 +82,38 @@ impl Signer {
     }
 
     pub fn seal(&self, object: &KeyObject, record: &Record) -> String {
+        self.sign(object, record)
+    }
+
+    pub(crate) fn seal_handover(&self, object: &KeyObject, handover: &Handover) -> String {
+        self.sign(object, handover)
+    }
+
+    fn sign(&self, object: &KeyObject, record: &impl Serialize) -> String {
         let json = serde_json::to_string(record).expect("a record is plain data");
         let (_, key) = self.0.last().expect("the signing key is loaded before any object is looked at");
         format!("{} {json}", hex::encode(hmac::sign(key, &message(object, &json))))
     }
 
+    fn has_signed(&self, message: &[u8], tag: &str) -> bool {
+        let Ok(tag) = hex::decode(tag) else { return false };
+        self.0.iter().rev().any(|(_, key)| hmac::verify(key, message, &tag).is_ok())
+    }
+
     /// The record, if it was signed for an object of this kind, account, namespace and name.
     pub fn open(&self, object: &KeyObject, annotation: &str) -> Option<Record> {
         let (tag, json) = annotation.trim().split_once(' ')?;
-        let tag = hex::decode(tag).ok()?;
-        let message = message(object, json);
-        self.0.iter().rev().find(|(_, key)| hmac::verify(key, &message, &tag).is_ok())?;
+        let json = self.has_signed(&message(object, json), tag).then_some(json)?;
         serde_json::from_str(json).ok().filter(|record: &Record| record.format == FORMAT)
+    }
+
+    /// The record, if the deletion of any object of this kind has left it.
+    pub(crate) fn open_handover(&self, kind: &str, annotation: &str) -> Option<Handover> {
+        let (tag, json) = annotation.trim().split_once(' ')?;
+        let handover: Handover = serde_json::from_str(json).ok()?;
+        let Retained { account, namespace, name, .. } = &handover.retained;
+        let is_signed = self.has_signed(&lines([kind, account, namespace, name, json]), tag);
+        (is_signed && handover.record.format == FORMAT).then_some(handover)
     }
 
     /// Encrypts the one reply to one of the object's creates.
@@ -94,7 +144,11 @@ fn only_nonce() -> aead::Nonce {
     aead::Nonce::assume_unique_for_key([0; aead::NONCE_LEN])
 }
 
-/// No name can hold a newline, so the parts cannot run into each other.
 fn message(object: &KeyObject, json: &str) -> Vec<u8> {
-    [object.id.kind.name, object.account(), &object.id.namespace, &object.id.name, json].join("\n").into()
+    lines([object.id.kind.name, object.account(), &object.id.namespace, &object.id.name, json])
+}
+
+/// Nothing that is signed can hold a newline, so the parts cannot run into each other.
+fn lines(parts: [&str; 5]) -> Vec<u8> {
+    parts.join("\n").into()
 }

@@ -68,6 +68,12 @@ impl KeySecret {
         self.annotation(RECORD)
     }
 
+    pub(crate) fn with_record(&self, record: String) -> Self {
+        let mut secret = self.clone();
+        secret.inner.metadata.annotations.get_or_insert_default().insert(RECORD.into(), record);
+        secret
+    }
+
     pub(crate) fn annotation(&self, name: &str) -> Option<&str> {
         self.meta().annotations.as_ref()?.get(name).map(String::as_str)
     }
@@ -118,10 +124,7 @@ impl KeySecret {
                 sent.as_ref().and_then(|map| map.get(name)) == stored.as_ref().and_then(|map| map.get(name))
             })
         }
-        let json = sent.record().and_then(|record| record.split_once(' '));
-        let Some(record) = json.and_then(|(_, json)| serde_json::from_str::<Record>(json).ok()) else {
-            return true;
-        };
+        let Some(record) = sent.record().and_then(Record::unchecked) else { return true };
         self.record() == sent.record()
             && self.is_watched() == sent.is_watched()
             && same(&record.entries, &sent.inner.data, &self.inner.data)

@@ -27,6 +27,8 @@ pub struct Situation<'a> {
     pub object: &'a KeyObject,
     pub secret: Option<&'a KeySecret>,
     pub account: Option<AccountFacts<'a>>,
+    /// The other accounts that serve the object's kind and namespace.
+    pub serving_accounts: &'a dyn Fn() -> Vec<String>,
     pub namespace_labels: Option<&'a Strings>,
     /// The operator's own namespace.
     pub home: &'a str,

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use super::{
     context::{Context, Outcome, blocked},
-    policy, trust,
+    policy, remedies, trust,
 };
 use crate::{
     api::{account::AccountSpec, reason::Reason},
@@ -12,8 +12,14 @@ use crate::{
     vendor::Permission,
 };
 
-pub fn admit(cx: &Context, permissions: &[Permission]) -> Outcome {
-    Ok(policy::admit(cx.account()?.spec, cx.object, cx.namespace_labels, permissions, cx.claims)?)
+/// Passes if the rules allow a key that exists, and that has these permissions whatever the spec asks for.
+pub fn admit_key(cx: &Context, name: &str, permissions: &[Permission]) -> Outcome {
+    let account = cx.account()?.spec;
+    let to_do_without =
+        format!("key {name} has that, so remove spec.adopt and delete the Secret to get a new key");
+    let allowance =
+        policy::allowance_or(account, cx.object, cx.namespace_labels, permissions, &to_do_without)?;
+    Ok(policy::seat(&allowance, cx.object, cx.claims)?)
 }
 
 fn verdict<'a>(cx: &Context<'a>, account: &AccountSpec) -> &'a Result<Allowance, Problem> {
@@ -35,7 +41,13 @@ pub fn allowance(cx: &Context) -> Option<Allowance> {
 /// The account's spec, if it allows what this object asks for.
 pub fn admitted<'a>(cx: &Context<'a>) -> Outcome<&'a AccountSpec> {
     let account = cx.account()?.spec;
-    policy::seat(verdict(cx, account).as_ref().map_err(Clone::clone)?, cx.object, cx.claims)?;
+    let refused = |problem: &Problem| match problem.reason {
+        Reason::NamespaceNotAllowed => {
+            Problem::new(problem.reason, remedies::or_other_account(cx, &problem.message))
+        }
+        _ => problem.clone(),
+    };
+    policy::seat(verdict(cx, account).as_ref().map_err(refused)?, cx.object, cx.claims)?;
     Ok(account)
 }
 
@@ -44,8 +56,8 @@ pub fn account_serves(cx: &Context) -> Outcome {
     let account = cx.account()?;
     cx.unless(account.lost.or(trust::stall(account.status).as_ref()).or(account.failure))?;
     if account.deleting && !cx.status.started() {
-        let message =
-            format!("account {} is being deleted; create it again once it is gone", cx.object.account());
+        let remedy = remedies::or_other_account(cx, "have it created again once it is gone");
+        let message = format!("account {} is being deleted; {remedy}", cx.object.account());
         return blocked(Reason::AccountDeleting, message);
     }
     part_exists(cx, cx.listing(Timestamp::MIN)?)

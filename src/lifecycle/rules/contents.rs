@@ -113,18 +113,14 @@ fn fits_type(cx: &Context, entries: &Strings) -> Outcome {
     })
 }
 
-/// The Secret as it should be when `key` is current. What others have added to it stays.
-pub fn desired_secret(
-    cx: &Context,
-    status: &KeyStatus,
-    key: &CurrentKey,
-    value: &KeyValue,
-) -> Outcome<KeySecret> {
-    let object = cx.object;
-    let before = cx.record();
-    let none = SecretSpec::default();
-    let spec = object.common().secret.as_ref().unwrap_or(&none);
-    let entries = entries(cx, &key.id, &key.name, value)?;
+/// The record that the operator last wrote on the Secret, for this object or for the one that left it the Secret.
+fn last_record<'a>(cx: &'a Context) -> Option<&'a Record> {
+    cx.record().or_else(|| Some(&cx.handover()?.record))
+}
+
+/// The record of these keys, for a Secret that otherwise stays as it is.
+pub fn record(cx: &Context, status: &KeyStatus, key: &CurrentKey) -> Record {
+    let before = last_record(cx);
     // What changes without a change of keys is left out, so that it costs no write.
     let recorded = |key: &RetiringKey| {
         let is_same = |old: &&RetiringKey| old.digest == key.digest && old.returns == key.returns;
@@ -139,14 +135,35 @@ pub fn desired_secret(
             ..key.clone()
         }
     };
-    let record = Record {
+    let kept = |names: fn(&Record) -> &Vec<String>| before.map(names).cloned().unwrap_or_default();
+    Record {
         format: FORMAT,
         current: CurrentKey { state: KeyState::Live, expires_at: None, ..key.clone() },
         retiring: status.retiring.iter().map(recorded).collect(),
         last_rotate: status.last_rotate.clone(),
+        entries: kept(|record| &record.entries),
+        labels: kept(|record| &record.labels),
+        annotations: kept(|record| &record.annotations),
+    }
+}
+
+/// The Secret as it should be when `key` is current. What others have added to it stays.
+pub fn desired_secret(
+    cx: &Context,
+    status: &KeyStatus,
+    key: &CurrentKey,
+    value: &KeyValue,
+) -> Outcome<KeySecret> {
+    let object = cx.object;
+    let before = last_record(cx);
+    let none = SecretSpec::default();
+    let spec = object.common().secret.as_ref().unwrap_or(&none);
+    let entries = entries(cx, &key.id, &key.name, value)?;
+    let record = Record {
         entries: entries.keys().cloned().collect(),
         labels: spec.labels.keys().cloned().collect(),
         annotations: spec.annotations.keys().cloned().collect(),
+        ..record(cx, status, key)
     };
 
     let mut secret = cx.secret.cloned().unwrap_or_default();

@@ -7,7 +7,7 @@ use std::{
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::{trust, waiting_key};
+use super::{remedies, trust, waiting_key};
 use crate::{
     api::{
         reason::Reason,
@@ -21,7 +21,7 @@ use crate::{
         object::ObjectId,
         pod::Pods,
         problem::Problem,
-        record::Record,
+        record::{Handover, Record},
         situation::{AccountFacts, Situation, Turn},
     },
     timing::{FRESH_READ, ID_CHECK},
@@ -82,6 +82,7 @@ pub struct Context<'a> {
     pub traits: KindTraits,
     pub agenda: RefCell<Agenda>,
     record: OnceCell<Option<Record>>,
+    handover: OnceCell<Option<Handover>>,
     waiting_key: OnceCell<Option<Issued>>,
 }
 
@@ -102,6 +103,7 @@ impl<'a> Context<'a> {
             traits: situation.object.traits(),
             agenda: RefCell::default(),
             record: OnceCell::new(),
+            handover: OnceCell::new(),
             waiting_key: OnceCell::new(),
         }
     }
@@ -191,19 +193,30 @@ impl<'a> Context<'a> {
         self.record.get_or_init(|| self.signer.open(self.object, self.secret?.record()?)).as_ref()
     }
 
+    /// The Secret's record, if a deletion under Retain has left it, for whichever object.
+    pub fn handover(&self) -> Option<&Handover> {
+        self.handover
+            .get_or_init(|| self.signer.open_handover(self.kind.name, self.secret?.record()?))
+            .as_ref()
+    }
+
     pub fn account(&self) -> Outcome<AccountFacts<'a>> {
         let name = self.object.account();
         let Some(account) = self.situation.account else {
-            let message =
-                format!("there is no ApiKeyAccount {name}; create it, or name another in spec.account");
-            return blocked(Reason::AccountNotFound, message);
+            let remedy = remedies::or_other_account(self, "have an administrator create it");
+            return blocked(Reason::AccountNotFound, format!("there is no ApiKeyAccount {name}; {remedy}"));
         };
         if (self.kind.credentials)(account.spec).is_none() {
             let vendor = self.kind.vendor;
-            let message = format!(
-                "account {name} is for another vendor; recreate this object with a {vendor} account in spec.account"
-            );
-            return blocked(Reason::WrongVendor, message);
+            let remedy = remedies::other_account(self).unwrap_or_else(|| match self.status.has_no_keys() {
+                true => {
+                    format!("have an administrator create a {vendor} account, and name that in spec.account")
+                }
+                false => {
+                    format!("this object's keys need a {vendor} account of that name, so have it put back")
+                }
+            });
+            return blocked(Reason::WrongVendor, format!("account {name} is for another vendor; {remedy}"));
         }
         Ok(account)
     }

@@ -4,7 +4,7 @@ use crate::api::{
     reason::{RECONCILING, STALLED},
     status::{Condition, CurrentKey, KeyState, KeyStatus, READY, condition, is_true},
 };
-use crate::lifecycle::model::cause;
+use crate::{lifecycle::model::cause, text::printable};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Event {
@@ -15,11 +15,11 @@ pub struct Event {
 
 impl Event {
     pub fn normal(reason: &str, message: String) -> Self {
-        Self { warning: false, reason: reason.into(), message }
+        Self { warning: false, reason: reason.into(), message: printable(&message).into() }
     }
 
     pub(crate) fn warning(reason: &str, message: String) -> Self {
-        Self { warning: true, reason: reason.into(), message }
+        Self { warning: true, ..Self::normal(reason, message) }
     }
 }
 
@@ -69,7 +69,8 @@ pub fn of_key(before: &KeyStatus, after: &KeyStatus) -> Vec<Event> {
 /// A warning for each new reason that something is in the way.
 pub fn of_conditions(before: &[Condition], after: &[Condition]) -> Option<Event> {
     let ready = condition(after, READY)?;
-    let blocked = is_true(after, STALLED) || is_true(after, RECONCILING) || ready.reason == "OldKeyHeld";
+    let is_amiss = matches!(ready.reason.as_str(), "OldKeyHeld" | "IneffectiveRule");
+    let blocked = is_true(after, STALLED) || is_true(after, RECONCILING) || is_amiss;
     let routine = matches!(ready.reason.as_str(), "Creating" | "Restoring" | "RateLimited");
     let new = condition(before, READY).is_none_or(|old| old.reason != ready.reason);
     (blocked && new && !routine).then(|| Event::warning(&ready.reason, ready.message.clone()))

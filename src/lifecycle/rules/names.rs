@@ -1,6 +1,8 @@
 //! The names that keys get at the vendor.
 
-use crate::{api::account::AccountSpec, lifecycle::model::object::KeyObject, vendor::NameStyle};
+use crate::{
+    api::account::AccountSpec, digest::NONCE_LETTERS, lifecycle::model::object::KeyObject, vendor::NameStyle,
+};
 
 /// The length of the random suffix.
 pub const SUFFIX: usize = 6;
@@ -23,6 +25,16 @@ pub fn exact(object: &KeyObject) -> Option<String> {
 /// Whether the name is `spec.name` and nothing more, so that someone else may choose it too.
 pub fn is_chosen(object: &KeyObject, name: &str) -> bool {
     object.spec.name().is_some_and(|chosen| name.strip_prefix(object.id.kind.names.prefix) == Some(chosen))
+}
+
+/// Whether the spec could have given a key this name, with the operator's suffix or without. Any name fits a spec that
+/// asks for none.
+pub fn fits(object: &KeyObject, account: &AccountSpec, name: &str) -> bool {
+    let suffix = name.get(name.len().saturating_sub(SUFFIX)..).unwrap_or_default();
+    let is_a_suffix = suffix.len() == SUFFIX && suffix.bytes().all(|letter| NONCE_LETTERS.contains(&letter));
+    object.spec.name().is_none()
+        || is_chosen(object, name)
+        || is_a_suffix && suffixed(object, account, suffix) == name
 }
 
 pub fn suffixed(object: &KeyObject, account: &AccountSpec, nonce: &str) -> String {

@@ -2,15 +2,23 @@
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{ObjectMeta, OwnerReference};
 
-use super::context::{Context, Outcome, blocked};
+use super::{
+    context::{Context, Outcome, blocked},
+    remedies,
+};
 use crate::{
-    api::{API_VERSION, GROUP, reason::Reason, status::KnownKey},
+    api::{
+        API_VERSION, GROUP,
+        reason::Reason,
+        status::{KeyStatus, KnownKey},
+    },
     lifecycle::model::{
         claims::Claim,
         object::KeyObject,
         record::{Record, SIGNING_SECRET},
         secret::KeySecret,
     },
+    vendor::Listed,
 };
 
 /// Names the object, or an earlier one of the same name.
@@ -54,17 +62,23 @@ pub(in crate::lifecycle) fn own_secret<'a>(cx: &Context<'a>) -> Option<&'a KeySe
 /// Passes unless the Secret's name is spoken for.
 pub(in crate::lifecycle) fn secret_unclaimed(cx: &Context) -> Outcome {
     let name = cx.object.secret_name();
-    let conflict = |whose: String| {
-        let message = format!("Secret {name} {whose}; recreate this object with another spec.secret.name");
-        blocked(Reason::SecretConflict, message)
+    let conflict = |whose: String, or_else: &str| {
+        blocked(
+            Reason::SecretConflict,
+            format!("Secret {name} {whose}; {or_else}{}", remedies::other_secret(cx)),
+        )
     };
     let credentials = cx.account.and_then(|account| (cx.kind.credentials)(account.spec));
     let reserved = name == SIGNING_SECRET || credentials.iter().flatten().any(|r| r.name == name);
     if reserved && *cx.object.id.namespace == *cx.home {
-        return conflict("is reserved for the operator".into());
+        return conflict("is reserved for the operator".into(), "");
     }
     match cx.claims.rival(Claim::secret(cx.object), cx.object) {
-        Some(rival) if !cx.status.started() => conflict(format!("belongs to {rival}")),
+        Some(rival) if !cx.status.started() => {
+            let to_take_over =
+                if cx.adopting() { "delete that object with deletionPolicy Retain, or " } else { "" };
+            conflict(format!("belongs to {rival}"), to_take_over)
+        }
         _ => Ok(()),
     }
 }
@@ -107,19 +121,64 @@ pub(in crate::lifecycle) fn secret_writable(cx: &Context) -> Outcome {
     let name = secret.name();
     if cx.status.started() {
         let message = format!("Secret {name} was replaced by one that the operator did not write; delete it");
-        blocked(Reason::SecretConflict, message)
-    } else if secret.record().is_some() {
-        let message = format!(
-            "the record on Secret {name} was not signed for this object; restore Secret {SIGNING_SECRET} from \
-                 the same backup, set spec.adopt, or delete the Secret"
-        );
-        blocked(Reason::InvalidRecord, message)
-    } else {
-        let message = format!(
-            "Secret {name} exists and the operator did not write it; delete it, or set spec.adopt to take over its key"
-        );
-        blocked(Reason::SecretConflict, message)
+        return blocked(Reason::SecretConflict, message);
     }
+    if let Some(left) = cx.handover().map(|handover| &handover.retained) {
+        let message = format!(
+            "the record on Secret {name} was not signed for this object, but left by {}/{} of account {}; set \
+             spec.adopt to take over its keys, or {}",
+            left.namespace,
+            left.name,
+            left.account,
+            remedies::other_secret(cx)
+        );
+        return blocked(Reason::InvalidRecord, message);
+    }
+    let adopt = if cx.traits.no_adoption.is_none() { "set spec.adopt to take over its key, " } else { "" };
+    let other = remedies::other_secret(cx);
+    if secret.record().is_some() {
+        let message = format!(
+            "the record on Secret {name} was not signed for this object; restore Secret {SIGNING_SECRET} from the \
+             same backup, {adopt}{other}, or delete the Secret"
+        );
+        return blocked(Reason::InvalidRecord, message);
+    }
+    let message =
+        format!("Secret {name} exists and the operator did not write it; {adopt}{other}, or delete it");
+    blocked(Reason::SecretConflict, message)
+}
+
+pub(in crate::lifecycle) fn adoption_refused<T>(cx: &Context, why: &str) -> Outcome<T> {
+    blocked(Reason::AdoptionRefused, format!("cannot adopt Secret {}: {why}", cx.object.secret_name()))
+}
+
+/// Passes if no object has the key.
+pub(in crate::lifecycle) fn may_adopt(cx: &Context, id: &str, name: &str) -> Outcome {
+    match cx.claims.any(Claim::key(cx.object, id, name)) {
+        true => adoption_refused(
+            cx,
+            "another object manages its key; delete that object with deletionPolicy Retain first",
+        ),
+        false => Ok(()),
+    }
+}
+
+/// Passes if no account signs in with the key either.
+pub(in crate::lifecycle) fn may_adopt_listed(cx: &Context, key: &Listed) -> Outcome {
+    if cx.is_credential(key) {
+        return adoption_refused(
+            cx,
+            "it holds an account's own credential; remove spec.adopt and use another Secret",
+        );
+    }
+    may_adopt(cx, &key.id, &key.name)
+}
+
+/// Makes the Secret the object's. A request that came with the manifest was meant for an earlier key.
+pub(in crate::lifecycle) fn note_adoption(cx: &Context, status: &mut KeyStatus) {
+    status.secret_uid = cx.secret.and_then(|secret| secret.meta().uid.clone());
+    status.last_rotate.clone_from(&cx.object.rotate);
+    status.last_revoke_previous.clone_from(&cx.object.revoke_previous);
 }
 
 /// Whether the Secret had its owner reference when the operator last left it.

@@ -4,6 +4,7 @@ use std::cell::OnceCell;
 
 use kube::core::{Selector, SelectorExt};
 
+use super::refusal;
 use crate::{
     api::{
         Strings,
@@ -28,10 +29,6 @@ pub fn admit(
     seat(&allowance(account, object, labels, permissions)?, object, claims)
 }
 
-fn refusal(reason: Reason, object: &KeyObject, what: &str, fix: &str) -> Problem {
-    Problem::new(reason, format!("account {} {what}; {fix}", object.account()))
-}
-
 /// What the rules that serve the namespace and match every permission allow, the most lenient counting.
 pub(crate) fn allowance(
     account: &AccountSpec,
@@ -39,27 +36,28 @@ pub(crate) fn allowance(
     labels: Option<&Strings>,
     permissions: &[Permission],
 ) -> Result<Allowance, Problem> {
-    let namespace = &*object.id.namespace;
-    let serving = account.allow.iter().filter(|rule| serves(rule, namespace, labels));
-    let mut serving: Vec<_> = serving.map(|rule| Grants::new(rule, object)).collect();
-    if serving.is_empty() {
-        let what = format!("does not serve namespace {namespace}");
-        let fix = "ask its administrator to add it to spec.allow";
-        return Err(refusal(Reason::NamespaceNotAllowed, object, &what, fix));
+    allowance_or(account, object, labels, permissions, "ask for less")
+}
+
+/// The same, with what the team can do about a permission that is refused.
+pub(crate) fn allowance_or(
+    account: &AccountSpec,
+    object: &KeyObject,
+    labels: Option<&Strings>,
+    permissions: &[Permission],
+    remedy: &str,
+) -> Result<Allowance, Problem> {
+    let rules: Vec<_> =
+        account.allow.iter().filter(|rule| serves(rule, &object.id.namespace, labels)).collect();
+    if rules.is_empty() {
+        return Err(refusal::of_namespace(account, object));
     }
+    let mut serving: Vec<_> = rules.iter().map(|rule| Grants::new(rule, object)).collect();
     let granting = granting(&mut serving, permissions);
     if granting.is_empty() {
-        let what = match permissions.iter().find(|p| !use_first(&mut serving, |rule| rule.allows(p))) {
-            Some(Permission { text, guard: Some(word), .. }) => {
-                let why =
-                    if object.traits().has_acls || word == "manage" { "" } else { "it can manage keys, so " };
-                format!("does not allow {text} in this namespace ({why}a pattern must spell out {word})")
-            }
-            Some(Permission { text, .. }) => format!("does not allow {text} in this namespace"),
-            None => "has no single rule that allows all of this key's grants".into(),
-        };
-        let fix = "ask for less, or have spec.allow[].grants widened";
-        return Err(refusal(Reason::GrantNotAllowed, object, &what, fix));
+        let refused = permissions.iter().filter(|p| !use_first(&mut serving, |rule| rule.allows(p)));
+        let refused: Vec<_> = refused.take(refusal::MOST_PERMISSIONS + 1).collect();
+        return Err(refusal::of_grants(object, &rules, &refused, remedy));
     }
     Ok(Allowance {
         max_keys: most_lenient(&granting, |rule| rule.max_keys),
@@ -77,9 +75,12 @@ fn most_lenient<T: Ord>(rules: &[&AllowRule], limit: impl Fn(&AllowRule) -> Opti
 pub(crate) fn seat(allowance: &Allowance, object: &KeyObject, claims: &Claims) -> Result<(), Problem> {
     match allowance.max_keys {
         Some(most) if !claims.seated(object, most as usize) => {
-            let what = format!("allows {most} keys in namespace {}", object.id.namespace);
-            let fix = "delete one, or have spec.allow[].maxKeys raised";
-            Err(refusal(Reason::TooManyKeys, object, &what, fix))
+            let message = format!(
+                "account {} allows {most} keys in namespace {}; delete one, or have spec.allow[].maxKeys raised",
+                object.account(),
+                object.id.namespace
+            );
+            Err(Problem::new(Reason::TooManyKeys, message))
         }
         _ => Ok(()),
     }
@@ -153,7 +154,7 @@ pub fn check(account: &AccountSpec) -> Result<(), Problem> {
 }
 
 /// A namespace whose labels are not known yet matches no selector, not even `NotIn`.
-fn serves(rule: &AllowRule, namespace: &str, labels: Option<&Strings>) -> bool {
+pub(crate) fn serves(rule: &AllowRule, namespace: &str, labels: Option<&Strings>) -> bool {
     match &rule.namespace_selector {
         Some(selector) => {
             Selector::try_from(selector.clone()).is_ok_and(|s| labels.is_some_and(|l| s.matches(l)))

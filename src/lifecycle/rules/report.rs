@@ -1,5 +1,7 @@
 //! The one place where an object's conditions are made.
 
+use std::sync::Arc;
+
 use jiff::SignedDuration;
 
 use super::{context::Context, exposure, holders, ownership, schedule};
@@ -9,7 +11,8 @@ use crate::{
         status::{KeyState, KeyStatus, READY, condition, conditions, is_true},
         time::whole_seconds,
     },
-    lifecycle::model::{action::Rest, problem::Problem},
+    digest::short,
+    lifecycle::model::{action::Rest, pod::Pods, problem::Problem},
 };
 
 /// The manifest, as it stands, is not being served, even if an earlier key still works.
@@ -27,6 +30,9 @@ const UNSERVED: [Reason; 11] = [
     Reason::Expired,
 ];
 
+/// The edition of the messages. Raise it in a release that rewords one.
+const WORDING: u8 = 1;
+
 pub fn rest(cx: &Context) -> Rest {
     let problems = std::mem::take(&mut cx.agenda.borrow_mut().problems);
     let stalled = problems.iter().find(|problem| problem.reason.condition() == Some(STALLED));
@@ -35,10 +41,9 @@ pub fn rest(cx: &Context) -> Rest {
     let retry = problem.as_ref().is_some_and(|problem| problem.reason != Reason::Expired);
     let status = match problem {
         Some(mut problem) if cx.object.deleting => {
-            problem.message = format!(
-                "cannot finish deleting: {}; or set deletionPolicy Retain to leave the key",
-                problem.message
-            );
+            let way_out =
+                if cx.object.retained() { "" } else { "; or set deletionPolicy Retain to leave the key" };
+            problem.message = format!("cannot finish deleting: {}{way_out}", problem.message);
             with(cx, problem)
         }
         Some(problem) => with(cx, problem),
@@ -74,6 +79,7 @@ fn with(cx: &Context, Problem { reason, mut message }: Problem) -> KeyStatus {
         let due = schedule::scheduled(cx, key).into_iter().chain(schedule::expiring(object, key)).min()?;
         Some(whole_seconds(due)).filter(|due| object.expires_at().is_none_or(|end| *due < end))
     });
+    message.extend(outage(cx).map(|words| format!("; meanwhile {words}")));
     let too_old = schedule::too_old(cx);
     message.extend(too_old.iter().map(|(_, words)| format!("; {words}")));
     let mut status = cx.changed(|status| {
@@ -84,7 +90,20 @@ fn with(cx: &Context, Problem { reason, mut message }: Problem) -> KeyStatus {
         status.secret_name = Some(object.secret_name().into());
         status.next_rotation = next;
         status.refusal.take_if(|_| reason.condition().is_none());
+        // A key whose revocation fails is no longer waiting for its Pods.
+        for old in status.retiring.iter_mut().filter(|old| !old.held_by.is_empty()) {
+            let is_free = |pods: &Arc<Pods>| !pods.values().any(|pod| holders::holds(pod, object, old));
+            if cx.findings.pods.as_ref().is_some_and(is_free) {
+                old.held_by.clear();
+            }
+        }
     });
+    if is_only_reworded(cx, &status, &message) {
+        status.conditions.clone_from(&cx.status.conditions);
+    }
+    if status != *cx.status {
+        status.wording = Some(WORDING);
+    }
     // Alone these facts are no reason for a write, or an upgrade would rewrite every status.
     if status != *cx.status && !object.deleting {
         exposure::note_templates(cx, &mut status);
@@ -101,6 +120,39 @@ fn with(cx: &Context, Problem { reason, mut message }: Problem) -> KeyStatus {
         };
     }
     status
+}
+
+/// What keeps the Secret's users from working. It weighs more than whatever holds up the remedy, so it is always said.
+fn outage(cx: &Context) -> Option<String> {
+    let key = cx.status.unrevoked().filter(|_| !cx.object.deleting && !cx.expired())?;
+    let name = &key.name;
+    let secret = cx.object.secret_name();
+    let is_seen = cx.secret.is_some() || cx.findings.read.is_some();
+    match key.state {
+        KeyState::Missing => {
+            Some(format!("key {name} is gone at the vendor, so Secret {secret} does not work"))
+        }
+        KeyState::Live if is_seen && !cx.is_switched() => {
+            Some(format!("Secret {secret} does not hold key {name}"))
+        }
+        KeyState::Live if is_seen && cx.working_key().is_none() => {
+            Some(format!("key {name} has expired at the vendor, so Secret {secret} does not work"))
+        }
+        _ => None,
+    }
+}
+
+/// Whether all that is new is this release's words for what an earlier one has reported, since an upgrade writes
+/// nothing. A message that changes later is news.
+fn is_only_reworded(cx: &Context, status: &KeyStatus, message: &str) -> bool {
+    let without_words = |status: &KeyStatus| {
+        let mut status = status.clone();
+        status.conditions.iter_mut().for_each(|condition| condition.message.clear());
+        status
+    };
+    cx.status.wording != Some(WORDING)
+        && without_words(status) == without_words(cx.status)
+        && *cx.memory.first_message.get_or_init(|| short([message])) == short([message])
 }
 
 /// What there is to say when nothing is in the way.

@@ -10,9 +10,19 @@ use crate::{
 
 /// Tells whether the spec still asks for the key that was made. Stored, so it must never change.
 pub fn fingerprint(object: &KeyObject, account: &AccountSpec) -> String {
+    fingerprint_under(&names::base(object), object, account)
+}
+
+/// What the fingerprint would be if the keys' names were made from `base_name`.
+pub fn fingerprint_under(base_name: &str, object: &KeyObject, account: &AccountSpec) -> String {
     let mut request = object.spec.request(account);
     request.sort_all_objects();
-    digest(["request", &names::base(object), &request.to_string()])
+    digest(["request", base_name, &request.to_string()])
+}
+
+/// The fingerprint of a key that is taken over. One that does not fit the spec is replaced in the usual way.
+pub fn of_adopted_key(object: &KeyObject, account: &AccountSpec, fits: bool) -> String {
+    if fits { fingerprint(object, account) } else { "adopted".into() }
 }
 
 /// Changes with anything that could make the vendor answer otherwise.

@@ -59,7 +59,7 @@ pub fn locate<'a>(cx: &Context, listing: &'a Listing, key: &KnownKey<'a>) -> Sig
 }
 
 /// Whether the listed key has the key's value or its public half, if both sides tell.
-fn proof(cx: &Context, key: &KnownKey, listed: &Listed) -> Option<bool> {
+pub fn proof(cx: &Context, key: &KnownKey, listed: &Listed) -> Option<bool> {
     if let Some((shown, digest)) = listed.value.as_ref().zip(key.digest) {
         return Some(shown.digest() == digest);
     }

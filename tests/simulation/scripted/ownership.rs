@@ -139,3 +139,16 @@ fn a_key_that_is_shown_once_and_renamed_at_once_is_not_taken_for_missing() {
         expect(world, 1, 1);
     });
 }
+
+#[test]
+fn keys_that_move_in_mid_overlap_are_all_taken_and_none_is_made() {
+    play(async |world, _replica| {
+        issue(world, A, json!({"name": "app", "deletionPolicy": "Retain"})).await;
+        rotate(world, A).await;
+        world.lock().restoring.insert(A.into());
+        delete(world, A).await;
+        assert!(backups::move_keys(&mut world.lock(), A));
+        until(world, "the old key is revoked", |model| says(model, "other/a").starts_with("KeyReady")).await;
+        expect(world, 2, 1);
+    });
+}

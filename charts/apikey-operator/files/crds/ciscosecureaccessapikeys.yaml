@@ -43,7 +43,7 @@ spec:
             description: The key to create at Cisco Secure Access, and the Secret to keep it in.
             properties:
               account:
-                description: "The ApiKeyAccount that issues the key. Default: the vendor's name in lower case. Cannot be changed."
+                description: "The ApiKeyAccount that issues the key. Default: the vendor's name in lower case. Cannot be changed once the object has a key."
                 maxLength: 253
                 type: string
                 x-kubernetes-validations:
@@ -53,9 +53,7 @@ spec:
                   rule: >-
                     self.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')
               adopt:
-                description: >-
-                  Take over an existing Secret and the key that it holds, in place of creating a
-                  key.
+                description: "Take over an existing Secret and its keys, in place of creating one: a Secret that an object left under Retain, or one whose key the vendor can prove."
                 type: boolean
               allowedIPs:
                 description: "The addresses and CIDR blocks from which the key works. Default: any."
@@ -214,7 +212,7 @@ spec:
                     maxProperties: 32
                     type: object
                   name:
-                    description: "The Secret's name. Default: the object's name. Cannot be changed."
+                    description: "The Secret's name. Default: the object's name. Cannot be changed once the object has a key."
                     maxLength: 253
                     type: string
                     x-kubernetes-validations:
@@ -749,6 +747,13 @@ spec:
                   allows.
                 format: date-time
                 type: string
+              wording:
+                description: >-
+                  The edition of the conditions' messages. A later release does not write a
+                  status only to reword it.
+                maximum: 255.0
+                minimum: 0.0
+                type: integer
             type: object
         required:
         - spec
@@ -756,11 +761,11 @@ spec:
         type: object
         x-kubernetes-validations:
         - fieldPath: .spec.account
-          message: cannot be changed; create another object for the other account
-          rule: "(has(self.spec.account) ? self.spec.account : 'cisco') == (has(oldSelf.spec.account) ? oldSelf.spec.account : 'cisco')"
+          message: "cannot be changed while the object has a key or a create under way; delete it with deletionPolicy Retain, and apply it again with adopt: true"
+          rule: "(has(self.spec.account) ? self.spec.account : 'cisco') == (has(oldSelf.spec.account) ? oldSelf.spec.account : 'cisco') || !has(oldSelf.status) || !(has(oldSelf.status.current) || has(oldSelf.status.pending) || has(oldSelf.status.retiring) || has(oldSelf.status.abandoned))"
         - fieldPath: .spec.secret.name
-          message: cannot be changed; create another object for the other Secret
-          rule: "(has(self.spec.secret) && has(self.spec.secret.name) ? self.spec.secret.name : self.metadata.name) == (has(oldSelf.spec.secret) && has(oldSelf.spec.secret.name) ? oldSelf.spec.secret.name : oldSelf.metadata.name)"
+          message: "cannot be changed while the object has a key or a create under way; delete it with deletionPolicy Retain, and apply it again with adopt: true"
+          rule: "(has(self.spec.secret) && has(self.spec.secret.name) ? self.spec.secret.name : self.metadata.name) == (has(oldSelf.spec.secret) && has(oldSelf.spec.secret.name) ? oldSelf.spec.secret.name : oldSelf.metadata.name) || !has(oldSelf.status) || !(has(oldSelf.status.current) || has(oldSelf.status.pending) || has(oldSelf.status.retiring) || has(oldSelf.status.abandoned))"
         - fieldPath: .spec.secret.type
           message: >-
             cannot be changed, as a Secret's type cannot; create another object for the

@@ -1,0 +1,147 @@
+//! Passes keys from an object that is deleted under Retain to one that adopts its Secret, under any name, in any
+//! namespace and with any account. The proof is the operator's own signature, so it works for every vendor.
+
+use super::restore;
+use crate::{
+    api::{
+        account::AccountSpec,
+        reason::Reason,
+        status::{CurrentKey, KeyState, KnownKey, RetiringKey},
+    },
+    lifecycle::{
+        model::{
+            action::Action,
+            record::{Handover, Retained},
+        },
+        rules::{
+            admission, contents,
+            context::{Context, Halt, Outcome},
+            names, ownership, request, sighting,
+        },
+    },
+    timing::LONGEST_LISTING_LAG,
+    vendor::{Listed, Permission},
+};
+
+/// The most bytes of permissions in a record, since a Secret's annotations have a limit.
+const LARGEST_PERMISSIONS: usize = 16 << 10;
+
+/// Signs into the record that its object is gone and has left its keys valid.
+pub fn leave(cx: &Context) -> Outcome {
+    let key = cx.status.unrevoked().filter(|key| cx.in_secret(key).is_some());
+    let Some((secret, key)) = ownership::own_secret(cx).zip(key) else { return Ok(()) };
+    let object = cx.object;
+    let account = cx.account().ok().map(|account| account.spec);
+    let made_from_spec = account.filter(|account| request::fingerprint(object, account) == key.fingerprint);
+    let is_small =
+        |all: &Vec<Permission>| all.iter().map(|p| p.text.len()).sum::<usize>() <= LARGEST_PERMISSIONS;
+    let retained = Retained {
+        account: object.account().into(),
+        namespace: object.id.namespace.to_string(),
+        name: object.id.name.to_string(),
+        base_name: names::base(object),
+        permissions: made_from_spec.map(|account| object.spec.permissions(account)).filter(is_small),
+    };
+    let valid = cx.changed(|status| status.retiring.retain(|old| !old.revoked));
+    let handover = Handover { record: contents::record(cx, &valid, key), retained };
+    let left = secret.with_record(cx.signer.seal_handover(object, &handover));
+    if left == *secret {
+        return Ok(());
+    }
+    match cx.ask(Action::LeaveHandover(left)) {
+        // Retain is the way out of a deletion that is stuck, and the same object can come back without this.
+        Err(Halt::Blocked(problem)) if problem.reason == Reason::SecretWriteRefused => Ok(()),
+        other => other,
+    }
+}
+
+/// Takes all of the record's keys, or none. The Secret holds the current one.
+pub fn take(cx: &Context, account: &AccountSpec, handover: &Handover) -> Outcome {
+    let Handover { record, retained } = handover;
+    let object = cx.object;
+    let key = &record.current;
+    let part = key.made_for.as_ref().and_then(|owner| owner.part.as_deref());
+    if let Some((field, part)) = cx.traits.part_field.zip(part).filter(|_| part != object.spec.part()) {
+        let why = format!("key {} is in {part}; create this object again with that spec.{field}", key.name);
+        return ownership::adoption_refused(cx, &why);
+    }
+
+    cx.listing(cx.memory.seen.max(cx.memory.secret_seen))?;
+    let Some(listed) = find(cx, retained, &key.known())? else { return not_listed(cx, retained, &key.name) };
+    let asks_for_it = request::fingerprint_under(&retained.base_name, object, account) == key.fingerprint;
+    match retained.permissions.as_ref().or(listed.permissions.as_ref().filter(|_| !asks_for_it)) {
+        Some(permissions) => admission::admit_key(cx, &key.name, permissions)?,
+        None if asks_for_it => {}
+        None => {
+            let why = format!(
+                "key {} was made from another spec, and the vendor does not tell what it may do; adopt it with the \
+                 spec that it was made from, and change that afterwards",
+                key.name
+            );
+            return ownership::adoption_refused(cx, &why);
+        }
+    }
+    // Such an account has the listing in which the old keys were, so one that is not there is gone.
+    let has_same_listing = retained.account == object.account() || part.is_some();
+    for (index, old) in record.retiring.iter().enumerate() {
+        match find(cx, retained, &old.known(index))? {
+            Some(Listed { permissions: Some(all), .. }) if all.iter().all(Permission::is_understood) => {
+                admission::admit_key(cx, &old.name, all)?
+            }
+            None if !has_same_listing => return not_listed(cx, retained, &old.name),
+            _ => {}
+        }
+    }
+    cx.in_secret(key)
+        .iter()
+        .try_for_each(|value| contents::entries(cx, &key.id, &key.name, value).map(drop))?;
+    if !object.has_finalizer() {
+        return cx.ask(Action::AddFinalizer);
+    }
+
+    let named = names::base(object) == retained.base_name || names::fits(object, account, &key.name);
+    let made_for = Some(object.as_owner());
+    cx.update_status(|status| {
+        status.current = Some(CurrentKey {
+            state: KeyState::Live,
+            expires_at: listed.expires,
+            fingerprint: request::of_adopted_key(object, account, named && asks_for_it),
+            made_for: made_for.clone(),
+            ..key.clone()
+        });
+        let own = |old: &RetiringKey| RetiringKey {
+            retired_at: restore::latest_switch(cx, old),
+            made_for: made_for.clone(),
+            ..old.clone()
+        };
+        status.retiring = record.retiring.iter().map(own).collect();
+        ownership::note_adoption(cx, status);
+    })
+}
+
+/// The key as the object's account lists it. Stops if it is someone else's by now.
+fn find<'a>(cx: &Context<'a>, retained: &Retained, key: &KnownKey<'a>) -> Outcome<Option<&'a Listed>> {
+    // In another account, a key that has only its name or only its id is a stranger's.
+    let is_it = |listed: &&Listed| {
+        retained.account == cx.object.account()
+            || listed.id == key.id && listed.name == key.name
+            || sighting::proof(cx, key, listed) == Some(true)
+    };
+    ownership::may_adopt(cx, key.id, key.name)?;
+    let listed = sighting::look_for(cx, key, LONGEST_LISTING_LAG)?.listed().filter(is_it);
+    listed.iter().try_for_each(|listed| ownership::may_adopt_listed(cx, listed))?;
+    Ok(listed)
+}
+
+fn not_listed(cx: &Context, retained: &Retained, key: &str) -> Outcome {
+    let account = cx.object.account();
+    let other_account = match retained.account == account {
+        true => String::new(),
+        false => format!("set spec.account to {}, which had it, or ", retained.account),
+    };
+    let why = format!(
+        "account {account} does not list key {key}; {other_account}remove spec.adopt and delete the Secret to get a \
+         new key"
+    );
+    ownership::adoption_refused(cx, &why)
+}

@@ -1,0 +1,110 @@
+//! The manual's commands that act on a whole cluster: backups, a move to a new one, and an uninstall in the wrong order.
+
+use serde_json::json;
+use support::{
+    emulator::{Op, Side, Vendor},
+    merged,
+    plane::Plane,
+    until,
+    world::World,
+};
+
+use crate::{
+    OPERATOR,
+    manual::{BACKUP, MOVING, commands, run},
+};
+
+/// A cluster of its own, with the chart installed as the manual does it.
+async fn installed(vendor: Vendor) -> World {
+    let w = World::bare(Plane::bare().await, OPERATOR, vendor, Side::Plain).await;
+    run(&w, &commands(BACKUP, "Restore")[1..2]).await;
+    w.plane.start_controllers();
+    w
+}
+
+#[tokio::test]
+#[ignore = "needs a control plane: run make test"]
+async fn a_restore_over_a_live_cluster_overwrites_nothing_and_brings_back_what_is_lost() {
+    let mut w = installed(Vendor::WarpStreamCredential).await;
+    w.open(json!({})).await;
+    w.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
+    let lost = w.issue("lost", json!({})).await;
+    run(&w, &commands(BACKUP, "Back up")).await;
+    let password = w.rotate("app").await;
+    w.ready("app").await;
+    w.kill();
+    w.cluster.patch(w.kind, &w.ns, "lost", json!({"metadata": {"finalizers": null}})).await;
+    w.delete("lost").await;
+    w.cluster.delete("Secret", &w.ns, "lost").await;
+    w.start().await;
+    let before = (w.object("app").await, w.secret("app").await);
+
+    let steps = commands(BACKUP, "Restore");
+    run(&w, &[steps[0].clone(), steps[2].clone()]).await;
+    assert_eq!(w.ready("lost").await, lost);
+    assert_eq!((w.object("app").await, w.secret("app").await), before);
+    assert_eq!((w.vendor.live(), w.vendor.calls(Op::Create)), (vec![lost, password], 3));
+    w.finish().await;
+}
+
+#[tokio::test]
+#[ignore = "needs a control plane: run make test"]
+async fn keys_move_to_a_new_cluster_while_the_old_one_runs() {
+    let mut w = installed(Vendor::Cisco).await;
+    w.cluster.patch("Namespace", "", &w.ns, json!({"metadata": {"labels": {"team": "a"}}})).await;
+    w.open(json!({"allow": [{"namespaceSelector": {"matchLabels": {"team": "a"}}, "grants": ["*"]}]})).await;
+    let old = w.issue("app", json!({})).await;
+    let key = w.rotate("app").await;
+    let steps = commands(MOVING, "Move to a new cluster while the old one runs");
+    run(&w, &[&steps[..1], &commands(BACKUP, "Back up"), &steps[1..2]].concat()).await;
+    assert_eq!(w.value("app").await, key);
+
+    let _old_cluster = (w.operator.take(), w.plane.clone());
+    let new = Plane::bare().await;
+    std::fs::rename(w.plane.sandbox.dir.join(&w.ns), new.sandbox.dir.join(&w.ns)).unwrap();
+    w.cluster = new.cluster().await;
+    w.launch.kubeconfig = new.kubeconfig.clone();
+    w.plane = new;
+    run(&w, &commands(BACKUP, "Restore")).await;
+    w.start().await;
+    w.edit("app", json!({"rotation": {"overlap": "1s"}})).await;
+    w.is("app", "Suspended").await;
+    assert_eq!(w.vendor.live(), [old, key.clone()]);
+
+    run(&w, &steps[2..]).await;
+    assert_eq!((w.only_key("app").await, w.vendor.calls(Op::Create)), (key, 2));
+    w.finish().await;
+}
+
+#[tokio::test]
+#[ignore = "needs a control plane: run make test"]
+async fn an_uninstall_in_the_wrong_order_ends_with_each_key_kept_or_revoked() {
+    let mut w = installed(Vendor::WarpStream).await;
+    w.open(json!({})).await;
+    let kept = w.issue("app", json!({})).await;
+    w.cluster
+        .create(&merged(w.manifest("app", json!({})), json!({"metadata": {"namespace": w.other}})))
+        .await;
+    w.reason_of(w.kind, &w.other, "app", "KeyReady").await;
+
+    w.kill();
+    w.plane.helm(&["uninstall", "apikey-operator", "-n", &w.home]).await.ok();
+    w.plane.kubectl(&["delete", "namespace", &w.home]).await.ok();
+    w.plane.kubectl(&["delete", "crd", "--all", "--wait=false"]).await.ok();
+    let crds = async |w: &World| w.plane.kubectl(&["get", "crd", "-o", "name"]).await.ok().lines().count();
+    until("only the CRDs with objects are left", async || crds(&w).await == 2).await;
+
+    let credential = w.vendor.ledger().credential.clone();
+    std::fs::write(w.plane.sandbox.dir.join(&w.ns).join("warpstream.key"), credential + "\n").unwrap();
+    let steps = commands(MOVING, "After an uninstall in the wrong order");
+    run(&w, &steps).await;
+    w.start().await;
+    until("the deletions have finished", async || crds(&w).await == 5).await;
+    assert_eq!(w.vendor.live(), [kept.as_str()]);
+
+    run(&w, &steps[2..]).await;
+    w.plane.crds_established().await;
+    w.add_account(json!({})).await;
+    assert_eq!((w.issue("app", json!({})).await, w.vendor.calls(Op::Create)), (kept, 2));
+    w.finish().await;
+}
