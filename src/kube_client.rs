@@ -1,5 +1,5 @@
-//! The way to the API server, which the operator and the plugin share: kubeconfigs and proxies (`connect`, on
-//! `build`, `dial`, `kubeconfig`, `login` and `proxy`), requests, and the Secrets and Pods that both read.
+//! The way to the API server, which the operator and the plugin share: kubeconfigs (`connect`, on `build`,
+//! `dial`, `kubeconfig` and `login`), requests and their `throttle`, and the Secrets and Pods that both read.
 
 mod build;
 pub mod connect;
@@ -8,8 +8,8 @@ mod kubeconfig;
 pub mod lenient;
 mod login;
 pub mod pods;
-mod proxy;
 pub mod request;
 pub mod secrets;
+mod throttle;
 
 pub use self::request::Failure;

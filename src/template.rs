@@ -11,6 +11,8 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 const LARGEST: usize = 32 << 10;
 const MOST_TOKENS: usize = 512;
+/// Lets every token read and write a text of the largest size. One unit pays for 64 bytes.
+const FUEL: u64 = (MOST_TOKENS * 2 * LARGEST / 64) as u64;
 pub const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
 
 type Filter = fn(&str) -> String;
@@ -56,7 +58,7 @@ pub fn render(source: &str, variables: &[(&str, &str)]) -> Result<String, String
     let mut environment = Environment::empty();
     environment.set_syntax(syntax);
     environment.set_undefined_behavior(UndefinedBehavior::Strict);
-    environment.set_fuel(Some(100_000));
+    environment.set_fuel(Some(FUEL));
     for (name, filter) in FILTERS {
         environment.add_filter(name, move |value: Value| match value.as_str() {
             None if value.is_undefined() => Err(Error::from(ErrorKind::UndefinedError)),
@@ -172,6 +174,18 @@ mod tests {
             })
         });
         assert!(with_key > 50);
+    }
+
+    #[test]
+    fn the_limits_are_exact() {
+        let key = "k".repeat(LARGEST / 8);
+        let render = |source: &str| render(source, &[("key", &key)]).map(|text| text.len());
+        let full = format!("{{{{ (key{}){} }}}}", " ~ key".repeat(7), " | upper".repeat(246));
+        assert_eq!(render(&full), Ok(LARGEST));
+        assert_eq!(render(&format!("{full}.")), Err(too_large()));
+        let longest = format!("{}.{{{{ '' }}}}.", "{{ '' }}".repeat(169));
+        assert_eq!(render(&longest), Ok(2));
+        assert!(render(&format!(".{longest}")).unwrap_err().contains("512 tokens"));
     }
 
     #[test]

@@ -23,12 +23,12 @@ use serde_json::Value;
 use tower::{BoxError, ServiceBuilder};
 
 use super::{
+    connect::Impersonation,
     dial::Dialer,
     kubeconfig::{Chosen, content},
     login::{Login, renew},
-    proxy,
 };
-use crate::vendor::transport::tls::Verifier;
+use crate::vendor::transport::{proxy, tls::Verifier};
 
 pub(crate) const NO_LOGIN: &str = "cannot log in with the kubeconfig; try it with kubectl";
 const NO_SERVER: &str = "the kubeconfig's server is not a URL; write it as https://HOST:PORT";
@@ -36,7 +36,7 @@ const NO_AUTHORITY: &str =
     "the kubeconfig's certificate-authority gives no certificate; check its path and content";
 const NO_NAME: &str = "the kubeconfig's tls-server-name is not a host's name; correct or remove it";
 
-pub(crate) fn build(chosen: &Chosen) -> Result<Client, String> {
+pub(crate) fn build(chosen: &Chosen, role: &Impersonation) -> Result<Client, String> {
     let cluster = &chosen.cluster;
     let server = server(cluster["server"].as_str().unwrap_or_default()).ok_or(NO_SERVER)?;
     let proxy = proxy::choose(&server, cluster["proxy-url"].as_str(), |name| std::env::var(name).ok())?;
@@ -45,6 +45,7 @@ pub(crate) fn build(chosen: &Chosen) -> Result<Client, String> {
 
     let mut config = Config::new(server);
     config.auth_info = info;
+    role.apply(&mut config.auth_info)?;
     let forwarder = proxy.as_ref().filter(|proxy| proxy.forwards(&config.cluster_url));
     config.headers.extend(forwarder.and_then(|proxy| Some((PROXY_AUTHORIZATION, proxy.authorization()?))));
     let authorization = config.auth_layer().map_err(|_| NO_LOGIN)?;

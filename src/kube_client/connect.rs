@@ -2,18 +2,56 @@
 
 use std::path::Path;
 
-use kube::{Client, Config};
+use kube::{Client, Config, config::AuthInfo};
 
 use super::{
     build::{NO_LOGIN, build},
     kubeconfig::{Fault, choose},
+    throttle::obeying,
 };
 
 /// The client's default namespace is the context's, or the Pod's.
 pub async fn client(file: Option<&Path>, context: Option<String>) -> Result<Client, String> {
+    client_as(file, context, &Impersonation::default()).await
+}
+
+/// Whom to act as. Each part that is given takes the place of the kubeconfig's.
+#[derive(Default, clap::Args)]
+pub(crate) struct Impersonation {
+    /// The user or service account to impersonate
+    #[arg(long = "as", global = true, value_name = "USER")]
+    user: Option<String>,
+    /// A group to impersonate; may be repeated
+    #[arg(long = "as-group", global = true, value_name = "GROUP")]
+    groups: Vec<String>,
+    /// The UID to impersonate
+    #[arg(long = "as-uid", global = true, value_name = "UID")]
+    uid: Option<String>,
+}
+
+impl Impersonation {
+    pub(super) fn apply(&self, login: &mut AuthInfo) -> Result<(), String> {
+        let given = |text: &Option<String>| text.clone().filter(|text| !text.is_empty());
+        login.impersonate = given(&self.user).or(login.impersonate.take());
+        login.impersonate_uid = given(&self.uid).or(login.impersonate_uid.take());
+        if !self.groups.is_empty() {
+            login.impersonate_groups = Some(self.groups.clone());
+        }
+        match login.impersonate.is_none() && (!self.groups.is_empty() || given(&self.uid).is_some()) {
+            true => Err("--as-group and --as-uid need a user; give --as too".into()),
+            false => Ok(()),
+        }
+    }
+}
+
+pub(crate) async fn client_as(
+    file: Option<&Path>,
+    context: Option<String>,
+    role: &Impersonation,
+) -> Result<Client, String> {
     let context = context.filter(|name| !name.is_empty());
     let fault = match choose(file, context.as_deref()) {
-        Ok(chosen) => return build(&chosen),
+        Ok(chosen) => return build(&chosen, role).map(obeying),
         Err(fault) => fault,
     };
     // A Pod reaches its own API server directly: its proxy variables are for the vendors.
@@ -22,7 +60,8 @@ pub async fn client(file: Option<&Path>, context: Option<String>) -> Result<Clie
     {
         // Callers have deadlines and retries of their own.
         config.default_retry = false;
-        return Client::try_from(config).map_err(|_| NO_LOGIN.into());
+        role.apply(&mut config.auth_info)?;
+        return Client::try_from(config).map(obeying).map_err(|_| NO_LOGIN.into());
     }
     Err(match fault {
         Fault::NoSuchContext(name) => {

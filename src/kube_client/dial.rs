@@ -20,8 +20,10 @@ use hyper_util::{
 use tokio::net::TcpStream;
 use tower::{BoxError, Service};
 
-use super::proxy::Proxy;
-use crate::vendor::transport::tls::{self, Settings};
+use crate::vendor::transport::{
+    proxy::Proxy,
+    tls::{self, Settings},
+};
 
 const PROXY: Settings =
     Settings { address: "the proxy's URL", bundle: "the kubeconfig's certificate-authority" };

@@ -1,12 +1,18 @@
 //! Requests to the API server, with a deadline and with errors that are free of secrets.
 
+use std::time::Duration;
+
 use jiff::SignedDuration;
 use kube::{
     Api,
     api::{ListParams, PatchParams},
 };
+use tokio::time::{Instant, sleep, timeout};
 
-use super::build::NO_LOGIN;
+use super::{
+    build::NO_LOGIN,
+    throttle::{PATIENCE, jitter},
+};
 use crate::{
     lifecycle::model::secret::{FIELD_MANAGER, KeySecret},
     timing::{LIST_DEADLINE, READ_DEADLINE, WRITE_DEADLINE},
@@ -15,6 +21,8 @@ use crate::{
         transport::{redact, tls},
     },
 };
+
+const THROTTLED: &str = "the API server is overloaded: ";
 
 pub type Result<T> = std::result::Result<T, Failure>;
 
@@ -35,6 +43,11 @@ pub enum Failure {
 }
 
 impl Failure {
+    /// The API server has asked for a pause, and has done no work.
+    pub(crate) fn is_throttled(&self) -> bool {
+        matches!(self, Self::Unavailable(why) if why.starts_with(THROTTLED))
+    }
+
     /// The same without the entries of these Secrets. An admission policy can quote both the Secret that it
     /// refuses and the one that is stored.
     pub(crate) fn hiding<'a>(self, secrets: impl IntoIterator<Item = &'a KeySecret>) -> Self {
@@ -62,6 +75,23 @@ pub async fn call_write<T>(request: impl Future<Output = kube::Result<T>>) -> Re
     within(WRITE_DEADLINE, request).await
 }
 
+/// For a caller that has all the time: repeats the request for as long as the API server asks for a pause. The
+/// client sends nothing before the pause is over.
+pub(crate) async fn outwait<T, F: Future<Output = Result<T>>>(request: impl Fn() -> F) -> Result<T> {
+    loop {
+        match request().await {
+            Err(failure) if failure.is_throttled() => breathe().await,
+            outcome => return outcome,
+        }
+    }
+}
+
+/// The wait between two such tries.
+pub(crate) async fn breathe() {
+    const BEAT: Duration = Duration::from_secs(1);
+    sleep(BEAT + jitter(BEAT)).await;
+}
+
 /// Visits every object of a list, a page at a time, and gives the version to watch from.
 pub async fn each<K>(api: &Api<K>, mut params: ListParams, mut visit: impl FnMut(K)) -> Result<String>
 where
@@ -78,7 +108,9 @@ where
 }
 
 async fn within<T>(deadline: SignedDuration, request: impl Future<Output = kube::Result<T>>) -> Result<T> {
-    match tokio::time::timeout(deadline.unsigned_abs(), request).await {
+    // The other half is for the reply.
+    let patience = Instant::now() + deadline.unsigned_abs() / 2;
+    match timeout(deadline.unsigned_abs(), PATIENCE.scope(patience, request)).await {
         Ok(result) => result.map_err(failure),
         Err(_) => {
             Err(Failure::Unavailable(format!("no reply from the API server within {}s", deadline.as_secs())))
@@ -97,6 +129,7 @@ pub fn failure(error: kube::Error) -> Failure {
     };
     match status.code {
         409 => Failure::Conflict,
+        429 => Failure::Unavailable(format!("{THROTTLED}{}", one_line(&status.message))),
         404 if status.details.as_ref().is_none_or(|details| details.kind != "namespaces") => {
             Failure::NotFound
         }

@@ -42,6 +42,7 @@ mod managed_credential;
 mod manual;
 mod messages;
 mod moving;
+mod overload;
 mod ownership;
 mod packaging;
 mod plugin;
@@ -54,6 +55,7 @@ mod runbooks;
 mod scopes;
 mod secret_types;
 mod stuck;
+mod transport;
 mod validation;
 mod vendors;
 

@@ -4,9 +4,9 @@ use kube::api::{Patch, PatchParams};
 use serde_json::{Value, json};
 use support::{
     emulator::{Fault, Op, Side, Vendor},
+    gateway::Verdict,
     net::Wire,
     plane::Plane,
-    swallow::Swallower,
     text, until,
     world::{REVOKE_PREVIOUS, ROTATE, World},
 };
@@ -14,12 +14,12 @@ use support::{
 use crate::{OPERATOR, assert_says};
 
 scenario!(a_list_that_is_never_answered_is_given_up, Empty, WarpStream, Plain, async |w| {
-    let proxy =
-        Swallower::start(&w.plane, w.cluster.token(&w.home, &w.ns).await, "/warpstreamapikeys?").await;
-    w.launch.kubeconfig = proxy.kubeconfig.clone();
+    let (gateway, mut first) = (w.gateway().await, Some(Verdict::Swallow));
+    gateway.rule(move |request| {
+        first.take_if(|_| request.contains("/warpstreamapikeys?")).unwrap_or(Verdict::Pass)
+    });
     w.open(json!({})).await;
     w.issue("app", json!({})).await;
-    assert!(proxy.has_swallowed());
     assert_says(&w.operator.as_ref().unwrap().process.log(), &["no reply from the API server within 30s"]);
 });
 

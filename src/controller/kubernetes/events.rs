@@ -1,19 +1,22 @@
-//! Sends Events, giving way to work on keys.
+//! Sends Events, giving way to work on keys. One that cannot be sent now arrives late, with its own time.
 
-use std::{sync::Arc, time::Duration};
+use std::{collections::VecDeque, sync::Arc, time::Duration};
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use k8s_openapi::{
     api::core::v1::{self as core, EventSource, ObjectReference},
     apimachinery::pkg::apis::meta::v1::{ObjectMeta, Time},
 };
 use kube::{Api, Client, api::PostParams};
-use tokio::{sync::mpsc, time::timeout};
+use tokio::{
+    sync::mpsc,
+    time::{sleep, timeout},
+};
 
 use crate::{
     api::API_VERSION,
     controller::engine::Engine,
-    kube_client::request::call,
+    kube_client::{Failure, request::call},
     lifecycle::{
         model::{object::ObjectId, secret::FIELD_MANAGER},
         rules::events::Event,
@@ -24,6 +27,12 @@ pub const QUEUE: usize = 20_000;
 /// While passes are under way, one Event goes out this often.
 const BUSY_BEAT: Duration = Duration::from_secs(1);
 const LAST_CHANCE: Duration = Duration::from_millis(500);
+/// The pause after a failure, so that an API server that is away is not flooded.
+const RETRY_BEAT: Duration = Duration::from_secs(1);
+/// The API server itself keeps an Event no longer.
+const WORTH_SENDING: SignedDuration = SignedDuration::from_hours(1);
+/// An API server that has just started refuses everything, until it has read its roles.
+const MOST_REFUSALS: u8 = 5;
 
 /// What an Event is about.
 pub enum Subject {
@@ -48,22 +57,63 @@ pub struct Queued {
     pub event: Event,
 }
 
+/// An Event on its way. It keeps its name, so a second try after a lost reply makes no second Event.
+struct Parcel {
+    namespace: Arc<str>,
+    event: core::Event,
+    at: Timestamp,
+    refusals: u8,
+}
+
+impl Parcel {
+    fn new(queued: Queued) -> Self {
+        Self { namespace: queued.subject.namespace().into(), at: queued.at, event: manifest(queued), refusals: 0 }
+    }
+
+    /// Gives the parcel back if it is worth another try.
+    async fn send(mut self, client: &Client) -> Option<Self> {
+        let events: Api<core::Event> = Api::namespaced(client.clone(), &self.namespace);
+        let failure = call(events.create(&PostParams::default(), &self.event)).await.err()?;
+        tracing::debug!("cannot send an Event: {failure}");
+        match failure {
+            Failure::Unavailable(_) => {}
+            // A namespace that is gone or terminating takes none.
+            Failure::Refused(why) if !why.contains("being terminated") && !why.ends_with("not found") => {
+                self.refusals += 1
+            }
+            _ => return None,
+        }
+        (self.refusals < MOST_REFUSALS && Timestamp::now() < self.at + WORTH_SENDING).then_some(self)
+    }
+}
+
 /// Ends shortly after the engine does.
 pub async fn send(mut queue: mpsc::Receiver<Queued>, client: Client, engine: Arc<Engine>) {
     let sending = async {
-        while let Some(queued) = tokio::select! { biased; next = queue.recv() => next, () = engine.shared.killed.cancelled() => None }
-        {
+        let mut late = VecDeque::new();
+        loop {
+            // New ones go first, so that a namespace that takes none holds up no other.
+            let next = queue.try_recv().ok().map(Parcel::new).or_else(|| late.pop_front());
+            let parcel = match next {
+                Some(parcel) => parcel,
+                None => tokio::select! {
+                    biased;
+                    Some(queued) = queue.recv() => Parcel::new(queued),
+                    () = engine.shared.killed.cancelled() => return,
+                },
+            };
             let _ = timeout(BUSY_BEAT, engine.shared.passes.wait()).await;
-            let events: Api<core::Event> = Api::namespaced(client.clone(), queued.subject.namespace());
-            // A terminating namespace takes none.
-            if let Err(failure) = call(events.create(&PostParams::default(), &manifest(queued))).await {
-                tracing::debug!("cannot send an Event: {failure}");
+            if let Some(parcel) = parcel.send(&client).await.filter(|_| late.len() < QUEUE) {
+                late.push_back(parcel);
+                if queue.is_empty() {
+                    sleep(RETRY_BEAT).await;
+                }
             }
         }
     };
     let over = async {
         engine.shared.killed.cancelled().await;
-        tokio::time::sleep(LAST_CHANCE).await;
+        sleep(LAST_CHANCE).await;
     };
     tokio::select! { () = sending => {}, () = over => {} }
 }

@@ -2,7 +2,8 @@
 //!
 //! kube's own watcher waits for a list without end, and resumes a broken watch from its last version.
 //! If etcd was restored meanwhile, that version lies in the future and the watch stays silent. Here every
-//! request has a deadline, and any watch that does not run its full time is followed by a new list.
+//! request has a deadline, and any watch that does not run its full time is followed by a new list. One that
+//! the API server has asked to wait has not begun, and is asked for again.
 
 use std::{collections::BTreeSet, fmt::Debug, pin::pin, time::Duration};
 
@@ -19,7 +20,7 @@ use crate::{
     kube_client::{
         Failure,
         lenient::Lenient,
-        request::{Result, call, call_list, failure},
+        request::{Result, breathe, call, call_list, failure, outwait},
     },
     lifecycle::model::object::version,
 };
@@ -110,7 +111,11 @@ impl<K: Resource + Clone + DeserializeOwned + Debug, T: FnMut(News<K>)> Follower
 
     async fn keep_watching(&mut self, mut version: String) -> Result<std::convert::Infallible> {
         loop {
-            self.watch(&mut version).await?;
+            match self.watch(&mut version).await {
+                // A list would only add to the load.
+                Err(failure) if failure.is_throttled() => breathe().await,
+                other => other?,
+            }
         }
     }
 
@@ -119,7 +124,10 @@ impl<K: Resource + Clone + DeserializeOwned + Debug, T: FnMut(News<K>)> Follower
         let mut params = self.params.clone();
         let mut unlisted = self.known.clone();
         loop {
-            let page = call_list(self.api.list(&params)).await?;
+            let page = {
+                let (api, params) = (&self.api, &params);
+                outwait(|| call_list(api.list(params))).await?
+            };
             if params.continue_token.is_none() {
                 (self.tell)(News::Listing);
             }
@@ -161,9 +169,11 @@ impl<K: Resource + Clone + DeserializeOwned + Debug, T: FnMut(News<K>)> Follower
             WatchParams { label_selector: self.params.label_selector.clone(), ..WatchParams::default() };
         let params = params.timeout(WATCH.as_secs() as u32);
         let api = self.api.clone();
-        let started = Instant::now();
         let first = from.clone();
+        // The request may wait out a pause before it is sent.
+        let asked = Instant::now();
         let mut events = pin!(call(api.watch(&params, &first)).await?);
+        let started = Instant::now();
         let silent = |_| Failure::Unavailable("the API server has gone silent".into());
         while let Some(event) = timeout_at(started + WATCH + LEEWAY, events.next()).await.map_err(silent)? {
             match event.map_err(failure)? {
@@ -180,6 +190,6 @@ impl<K: Resource + Clone + DeserializeOwned + Debug, T: FnMut(News<K>)> Follower
                 WatchEvent::Error(status) => return Err(failure(kube::Error::Api(status))),
             }
         }
-        if started.elapsed() < WATCH { Err(Failure::Conflict) } else { Ok(()) }
+        if asked.elapsed() < WATCH { Err(Failure::Conflict) } else { Ok(()) }
     }
 }

@@ -10,7 +10,11 @@ use super::leader::LEASE;
 use crate::{
     api::{API_VERSION, GROUP, account::ApiKeyAccount},
     controller::options::Options,
-    kube_client::{Failure, lenient::Lenient, request::call},
+    kube_client::{
+        Failure,
+        lenient::Lenient,
+        request::{call, outwait},
+    },
     vendor::{ALL_KINDS, Kind},
 };
 
@@ -20,7 +24,7 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
     let unreachable = |failure: Failure| {
         format!("cannot reach the API server: {failure}; check KUBECONFIG and the network")
     };
-    let served = match call(client.list_api_group_resources(API_VERSION)).await {
+    let served = match outwait(|| call(client.list_api_group_resources(API_VERSION))).await {
         Err(Failure::NotFound) => Vec::new(),
         other => other.map_err(unreachable)?.resources,
     };
@@ -67,7 +71,8 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
 
     if let Some(selector) = &options.account_selector {
         let accounts: Api<Lenient<ApiKeyAccount>> = Api::all(client.clone());
-        call(accounts.list(&ListParams::default().labels(selector).limit(1))).await.map_err(|failure| {
+        let params = ListParams::default().labels(selector).limit(1);
+        outwait(|| call(accounts.list(&params))).await.map_err(|failure| {
             format!("--account-selector: {failure}; use a label selector, as in team=orders")
         })?;
     }
@@ -77,7 +82,9 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
 /// The needs that are not met, in words.
 async fn denied(client: &Client, needs: Vec<ResourceAttributes>) -> Result<Vec<String>, Failure> {
     let review = async |need: ResourceAttributes| {
-        Ok::<_, Failure>((!super::rights::is_granted(client, need.clone()).await?).then_some(need))
+        Ok::<_, Failure>(
+            (!outwait(|| super::rights::is_granted(client, need.clone())).await?).then_some(need),
+        )
     };
     let answers: Vec<_> = stream::iter(needs).map(review).buffered(8).try_collect().await?;
     let mut denied = BTreeMap::<_, Vec<_>>::new();

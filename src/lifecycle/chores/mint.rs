@@ -165,7 +165,12 @@ fn unless_refused(cx: &Context, intent: &Intent) -> Outcome {
 
 /// The Secret with a stand-in for the key, which finds template errors and refused writes early.
 fn trial_secret(cx: &Context, account: &AccountSpec, intent: &Intent) -> Outcome<Action> {
-    let sample = "x".repeat(128);
+    // The real key's length is not known yet, so an output is too large only if any key would make it so.
+    with_stand_in(cx, account, intent, 128).or_else(|_| with_stand_in(cx, account, intent, 8))
+}
+
+fn with_stand_in(cx: &Context, account: &AccountSpec, intent: &Intent, length: usize) -> Outcome<Action> {
+    let sample = "x".repeat(length);
     let public =
         cx.kind.public_entry.filter(|_| cx.object.spec.has_public_half(account)).map(|_| sample.clone());
     let value = KeyValue::new(&sample, public).expect("it is not empty");

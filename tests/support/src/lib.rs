@@ -4,6 +4,7 @@
 pub mod authority;
 pub mod cluster;
 pub mod emulator;
+pub mod gateway;
 pub mod kubelet;
 pub mod manual;
 pub mod net;
@@ -11,7 +12,6 @@ pub mod operator;
 pub mod plane;
 pub mod process;
 pub mod samples;
-pub mod swallow;
 pub mod world;
 
 use std::{

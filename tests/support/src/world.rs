@@ -17,7 +17,9 @@ use crate::{
     cluster::{Cluster, entry, manifest},
     documents,
     emulator::{Emulator, Op, Side, Vendor},
-    eventually, items,
+    eventually,
+    gateway::Gateway,
+    items,
     kubelet::Kubelet,
     merged,
     operator::{Launch, Operator},
@@ -149,6 +151,13 @@ impl World {
 
     pub async fn edit_account(&self, patch: Value) {
         self.cluster.patch("ApiKeyAccount", "", &self.ns, patch).await;
+    }
+
+    /// Has the operator reach the API server through a gateway, from its next start on.
+    pub async fn gateway(&mut self) -> Gateway {
+        let gateway = Gateway::start(&self.plane, self.cluster.token(&self.home, &self.ns).await).await;
+        self.launch.kubeconfig = gateway.kubeconfig.clone();
+        gateway
     }
 
     pub fn spawn(&mut self) -> Operator {

@@ -1,11 +1,12 @@
 //! Serves one call, with whatever fault is due.
 
-use std::{sync::Arc, time::Instant};
+use std::{io::Read, sync::Arc, time::Instant};
 
 use axum::{
     body::Body,
     http::{Response, response::Builder},
 };
+use flate2::{Compression, read::GzEncoder};
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 use tokio::sync::Semaphore;
@@ -100,6 +101,19 @@ fn next_fault(ledger: &mut Ledger, op: Op) -> Option<Fault> {
 }
 
 pub(super) async fn serve(ledger: Arc<Mutex<Ledger>>, call: Call) -> Response<Body> {
+    let gzips = ledger.lock().gzips;
+    let response = answer(ledger, call).await;
+    if !gzips || response.status() == 204 {
+        return response;
+    }
+    let (mut head, body) = response.into_parts();
+    let (plain, mut packed) = (axum::body::to_bytes(body, usize::MAX).await.unwrap(), Vec::new());
+    GzEncoder::new(&plain[..], Compression::fast()).read_to_end(&mut packed).unwrap();
+    head.headers.insert("content-encoding", "gzip".parse().unwrap());
+    Response::from_parts(head, packed.into())
+}
+
+async fn answer(ledger: Arc<Mutex<Ledger>>, call: Call) -> Response<Body> {
     let (op, mut fault) = {
         let mut ledger = ledger.lock();
         let Some(op) = (ledger.vendor.dialect().op)(&call) else {

@@ -69,6 +69,8 @@ pub struct Ledger {
     /// Requests that the documents forbid.
     pub violations: Vec<String>,
     pub faults: Vec<(Op, Fault)>,
+    /// Send every reply in gzip, whatever the request accepts.
+    pub gzips: bool,
     /// Fail or drop one call in five.
     pub flaky: Option<fastrand::Rng>,
 }
@@ -100,6 +102,7 @@ impl Ledger {
             last_reply: String::new(),
             violations: Vec::new(),
             faults: Vec::new(),
+            gzips: false,
             flaky: None,
         };
         ledger.new_credential();
