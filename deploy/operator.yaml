@@ -196,6 +196,9 @@ metadata:
     app.kubernetes.io/version: 0.1.0
 spec:
   replicas: 2
+  strategy:
+    type: RollingUpdate
+    rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
   selector:
     matchLabels:
       app.kubernetes.io/name: "apikey-operator"

@@ -49,12 +49,12 @@ async fn assert_accepted(all: &[Value]) {
     shared_plane().await.kubectl_with(&["create", "--dry-run=server", "-f", "-"], &manifests).await.ok();
 }
 
-fn defaults() -> Value {
+pub fn defaults() -> Value {
     documents(&read("charts/apikey-operator/values.yaml")).remove(0)
 }
 
 /// The path of each value under this one.
-fn paths(value: &Value) -> Vec<Vec<String>> {
+pub fn paths(value: &Value) -> Vec<Vec<String>> {
     let under = |(name, field): (&String, &Value)| {
         let tails = [vec![]].into_iter().chain(paths(field));
         tails.map(|tail| [vec![name.clone()], tail].concat()).collect::<Vec<_>>()
@@ -62,7 +62,7 @@ fn paths(value: &Value) -> Vec<Vec<String>> {
     value.as_object().into_iter().flatten().flat_map(under).collect()
 }
 
-fn nested(path: &[String], value: Value) -> Value {
+pub fn nested(path: &[String], value: Value) -> Value {
     path.iter().rev().fold(value, |inner, name| json!({name: inner}))
 }
 

@@ -56,6 +56,7 @@ mod scopes;
 mod secret_types;
 mod stuck;
 mod transport;
+mod upgrades;
 mod validation;
 mod vendors;
 

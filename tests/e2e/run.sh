@@ -60,7 +60,7 @@ jobs_of() {
     echo "$name $setting e2e --nocapture --exact $name"
   done
   case $1 in
-    argocd) scenarios argocd::helm_3 TEST_HELM=helm3 chart:: ;;
+    argocd) scenarios argocd::helm_3 TEST_HELM=helm3 chart:: upgrades:: ;;
     oldest)
       scenarios oldest::scenarios "$setting" validation:: ::a_key_lives_and_dies \
         ::the_chart_installs_upgrades ::kustomize_and_every_example ::no_client_is_refused_across_rotations

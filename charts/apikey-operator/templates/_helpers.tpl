@@ -12,9 +12,31 @@
 {{ .Values.serviceAccount.name | default (ternary (include "apikey-operator.fullname" .) "default" .Values.serviceAccount.create) }}
 {{- end }}
 
+{{/* A Deployment's selector cannot be changed, so one that is installed keeps its own. */}}
 {{- define "apikey-operator.selector" -}}
-app.kubernetes.io/name: {{ include "apikey-operator.name" . | quote }}
+app.kubernetes.io/name: {{ dig "spec" "selector" "matchLabels" "app.kubernetes.io/name" (include "apikey-operator.name" .) .installed | quote }}
 app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end }}
+
+{{/*
+A Pod without leader election must not run beside another, whether it is the old one or the new one.
+
+Recreate is refused while the Deployment has a rollingUpdate, and a server-side apply removes only what it has set
+itself. So rollingUpdate is spelled out. Where it is still Kubernetes' default, this one upgrade takes it over, and
+tells the old Pods to stop before it starts a new one.
+*/}}
+{{- define "apikey-operator.strategy" -}}
+{{- $wasAlone := dig "spec" "template" "spec" "containers" list .installed | toJson | contains "--leader-elect=false" -}}
+{{- $isDefault := dig "spec" "strategy" "rollingUpdate" "maxSurge" "" .installed | toString | eq "25%" -}}
+{{- if and .Values.leaderElection.enabled (not $wasAlone) -}}
+type: RollingUpdate
+rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
+{{- else if $isDefault -}}
+type: RollingUpdate
+rollingUpdate: {maxSurge: 0, maxUnavailable: 1}
+{{- else -}}
+type: Recreate
+{{- end -}}
 {{- end }}
 
 {{/* An object's labels and annotations. Takes a map of the root and of any labels and annotations of its own. */}}
@@ -30,9 +52,9 @@ annotations:
 {{- end }}
 {{- end }}
 
-{{/* The metadata of an object in the release's namespace. Takes the same. */}}
+{{/* The metadata of an object in the release's namespace. Takes the same, and any name of its own. */}}
 {{- define "apikey-operator.metadata" -}}
-name: {{ include "apikey-operator.fullname" .root | quote }}
+name: {{ .name | default (include "apikey-operator.fullname" .root) | quote }}
 namespace: {{ .root.Release.Namespace | quote }}
 {{ include "apikey-operator.marks" . }}
 {{- end }}

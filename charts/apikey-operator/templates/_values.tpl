@@ -43,6 +43,8 @@ defaults come from a copy of it. The type of each default says what to make of t
 {{- if or (lt $values.metrics.port 1024) (gt $values.metrics.port 65535) }}
 {{- fail "metrics.port: use a port from 1024 to 65535" }}
 {{- end }}
+{{- /* Empty on a first install, and under helm template. */}}
+{{- $_ = set . "installed" (lookup "apps/v1" "Deployment" .Release.Namespace (include "apikey-operator.fullname" .)) }}
 {{- end }}
 {{- end }}
 

@@ -8,10 +8,8 @@ metadata:
   {{- include "apikey-operator.metadata" (dict "root" .) | nindent 2 }}
 spec:
   replicas: {{ .Values.replicaCount }}
-  {{- if not .Values.leaderElection.enabled }}
   strategy:
-    type: Recreate
-  {{- end }}
+    {{- include "apikey-operator.strategy" . | nindent 4 }}
   selector:
     matchLabels:
       {{- include "apikey-operator.selector" . | nindent 6 }}
@@ -43,8 +41,13 @@ spec:
             - {{ printf "--account-selector=%s" . | quote }}
             {{- end }}
           env:
+            {{- /* A server-side apply refuses a name that comes twice. */}}
+            {{- $extra := list }}
+            {{- range .Values.extraEnv }}
+            {{- $extra = append $extra .name }}
+            {{- end }}
             {{- range $name, $value := dict "RUST_LOG" .Values.log.level "HTTPS_PROXY" .Values.proxy.httpsProxy "NO_PROXY" .Values.proxy.noProxy }}
-            {{- if $value }}
+            {{- if and $value (not (has $name $extra)) }}
             - name: {{ $name }}
               value: {{ $value | quote }}
             {{- end }}

@@ -71,11 +71,15 @@
 {{- end }}
 {{- end }}
 
-{{- if .Values.serviceAccount.create }}
+{{- /* One of that name that someone else has made is used as it is. */}}
+{{- $account := include "apikey-operator.serviceAccount" . }}
+{{- $found := and .Values.serviceAccount.name (lookup "v1" "ServiceAccount" .Release.Namespace $account) | default dict }}
+{{- $isOurs := or (empty $found) (dig "metadata" "annotations" "meta.helm.sh/release-name" "" $found | eq .Release.Name) }}
+{{- if and .Values.serviceAccount.create $isOurs }}
 apiVersion: v1
 kind: ServiceAccount
 metadata:
-  {{- include "apikey-operator.metadata" (dict "root" . "annotations" .Values.serviceAccount.annotations) | nindent 2 }}
+  {{- include "apikey-operator.metadata" (dict "root" . "name" $account "annotations" .Values.serviceAccount.annotations) | nindent 2 }}
 {{- end }}
 {{- if .Values.rbac.create }}
 {{- include "apikey-operator.role" (dict "root" . "name" "accounts" "namespace" "") }}
