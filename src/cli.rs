@@ -2,21 +2,24 @@
 
 mod audit;
 mod check;
+mod completion;
 mod find;
 mod import;
 mod output;
+mod readings;
 mod rotate;
 mod session;
 mod status;
 
 use std::{path::PathBuf, process::ExitCode};
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{Parser, Subcommand};
 
 use self::{
     output::{Format, print},
     session::Session,
 };
+use crate::kube_client::connect::Impersonation;
 
 /// One line that names the fix.
 type Result<T = ()> = std::result::Result<T, String>;
@@ -35,6 +38,8 @@ pub struct Cli {
     /// The kubeconfig context [default: the current one]
     #[arg(long, global = true)]
     context: Option<String>,
+    #[command(flatten)]
+    impersonation: Impersonation,
     /// The namespace [default: the context's]
     #[arg(short, long, global = true)]
     namespace: Option<String>,
@@ -52,7 +57,7 @@ pub struct Cli {
 enum Command {
     /// Show all keys, or one key with its users and Events
     Status {
-        /// An object's name, or VENDOR/NAME
+        /// An object's name, or KIND/NAME
         name: Option<String>,
     },
     /// Replace keys
@@ -67,7 +72,7 @@ enum Command {
     Import { account: String },
     /// Print a completion script for the kubectl-apikey command
     Completion { shell: clap_complete::Shell },
-    /// Answers kubectl's own completion
+    /// Answers the scripts, and kubectl's own completion
     #[command(name = "__complete", hide = true, disable_help_flag = true)]
     Complete {
         #[arg(allow_hyphen_values = true, trailing_var_arg = true)]
@@ -98,29 +103,9 @@ impl Cli {
                 return Ok(if check::run(&session().await?, args).await? { 0 } else { FINDING }.into());
             }
             Command::Import { account } => import::run(&session().await?, account).await?,
-            Command::Completion { shell } => {
-                let mut script = Vec::new();
-                clap_complete::generate(*shell, &mut Self::command(), "kubectl-apikey", &mut script);
-                // The bash generator spells a hyphenated name in two ways, which then never match.
-                print(
-                    &String::from_utf8_lossy(&script).replace("kubectl__subcmd__apikey", "kubectl__apikey"),
-                );
-            }
-            Command::Complete { words } => print(&complete(words)),
+            Command::Completion { shell } => print(&completion::script(*shell)),
+            Command::Complete { words } => print(&completion::answer(words).await),
         }
         Ok(ExitCode::SUCCESS)
     }
-}
-
-/// Commands and flags that fit the last word, and then kubectl's code for "no file names".
-fn complete(words: &[String]) -> String {
-    let mut cli = Cli::command();
-    cli.build();
-    let (last, earlier) = words.split_last().map_or(("", &[][..]), |(last, earlier)| (last, earlier));
-    let command = earlier.iter().find_map(|word| cli.find_subcommand(word)).unwrap_or(&cli);
-    let commands = command.get_subcommands().filter(|c| !c.is_hide_set()).map(|c| c.get_name().to_owned());
-    let flags = command.get_arguments().filter_map(|arg| Some(format!("--{}", arg.get_long()?)));
-    let fitting =
-        commands.chain(flags.filter(|_| last.starts_with('-'))).filter(|word| word.starts_with(last));
-    fitting.map(|word| word + "\n").chain([":4\n".into()]).collect()
 }

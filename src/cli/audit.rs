@@ -14,11 +14,12 @@ use crate::{
     vendor::{Listed, adoption},
 };
 
-const COLUMNS: [(&str, &str); 8] = [
+const COLUMNS: [(&str, &str); 9] = [
     ("STATE", "state"),
     ("KEY", "name"),
     ("ID", "id"),
     ("OBJECT", "object"),
+    ("KIND", "kind"),
     ("ACCOUNT", "account"),
     ("FINDING", "finding"),
     ("AGE", "createdAt"),
@@ -103,7 +104,7 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
         json!({
             "state": known.map_or(unknown, |known| known.0), "name": key.name, "id": key.id,
             "account": known.map(|(_, object)| object.account()), "finding": finding,
-            "object": known.map(|known| owner(known.1)), "createdAt": key.created,
+            "object": known.map(|known| owner(known.1)), "kind": known.map(|known| known.1.id.kind.name), "createdAt": key.created,
             "grants": grants.map(|all| all.into_iter().map(|permission| permission.text).collect::<Vec<_>>()),
         })
     };

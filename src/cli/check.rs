@@ -1,12 +1,16 @@
 //! `kubectl apikey check`
 //!
-//! `manifest` reads the object, `prepare` finds what would stall it, and `trial` calls the vendor.
+//! `manifest` picks the object from the file's `documents`. `prepare` finds what would stop it, by `validate` for kubectl
+//! and by a `rehearsal` for the operator. `trial` calls the vendor.
 
+mod documents;
 mod interrupt;
 mod manifest;
 mod prepare;
+mod rehearsal;
 mod report;
 mod trial;
+mod validate;
 
 use std::{io::BufRead, path::PathBuf};
 

@@ -5,11 +5,9 @@ use std::{
     io::{IsTerminal, Read},
 };
 
-use base64::prelude::{BASE64_STANDARD, Engine};
-use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
 
-use super::{Result, output, session::Session};
+use super::{Result, output, readings::readings, session::Session};
 use crate::{
     api::{
         REVOKE_PREVIOUS,
@@ -17,10 +15,9 @@ use crate::{
     },
     kube_client::secrets::Secrets,
     lifecycle::model::object::KeyObject,
-    vendor::{KeyValue, clean},
+    vendor::{KeyValue, clean, transport::credentials::LONGEST_SAVED},
 };
 
-const LONGEST_INPUT: usize = 16 << 10;
 const MOST_READINGS: usize = 256;
 const COLUMNS: [(&str, &str); 6] = [
     ("NAMESPACE", "namespace"),
@@ -37,33 +34,10 @@ fn input() -> Result<String> {
         eprintln!("Paste the value, and then press Enter and Ctrl-D.");
     }
     let mut bytes = Vec::new();
-    let read = stdin.take(LONGEST_INPUT as u64 + 1).read_to_end(&mut bytes);
+    let read = stdin.take(LONGEST_SAVED as u64 + 1).read_to_end(&mut bytes);
     read.map_err(|error| format!("cannot read standard input: {error}; pipe the value in"))?;
-    clean(&bytes).filter(|text| !text.is_empty()).ok_or_else(|| {
-        format!(
-            "standard input must be text of 1 byte to {} KiB; pipe in the value, or the line that has it",
-            LONGEST_INPUT >> 10
-        )
-    })
-}
-
-/// What the value may be: the text itself, unwrapped, or a word of it, each also as base64 or a URL has it.
-fn readings(text: &str) -> BTreeSet<String> {
-    fn words(text: &str) -> impl Iterator<Item = &str> {
-        let quoted = text.split(|c: char| c.is_whitespace() || "\"'`".contains(c));
-        let parts = text.split(|c: char| c.is_whitespace() || "\"'`=:;,@&?<>()[]{}".contains(c));
-        let values = quoted.clone().filter_map(|word| Some(word.split_once(['=', ':'])?.1));
-        let found = quoted.chain(parts).chain(values).flat_map(|word| [word, word.trim_end_matches('.')]);
-        found.chain([text]).filter(|word| !word.is_empty())
-    }
-    let mut all: BTreeSet<_> =
-        words(text).map(String::from).chain([text.split_whitespace().collect()]).collect();
-    for word in all.clone() {
-        let decoded = BASE64_STANDARD.decode(&word).ok().and_then(|bytes| clean(&bytes));
-        all.extend(decoded.iter().flat_map(|text| words(text)).map(String::from));
-        all.insert(percent_decode_str(&word).decode_utf8_lossy().into());
-    }
-    all
+    let unfit = "standard input must be text of 1 byte to 16 KiB; pipe in the value, or the line that has it";
+    clean(&bytes).filter(|text| !text.is_empty()).ok_or(unfit.into())
 }
 
 /// The hash covers a key's public half too, which the person may not have.
@@ -163,27 +137,4 @@ pub async fn run(session: &Session) -> Result<bool> {
         );
     }
     Ok(!rows.is_empty())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_value_is_found_as_it_was_pasted() {
-        let value = "aks_a+b/c=";
-        let encoded = [value.to_owned(), format!("user:{value}\n")].map(|text| BASE64_STANDARD.encode(text));
-        for pasted in [
-            value,
-            "export TOKEN='aks_a+b/c='",
-            "TOKEN=aks_a+b/c=",
-            r#"{"key": "aks_a+b/c=",}"#,
-            "aks_a+\r\n  b/c=",
-            "https://user:aks_a%2Bb%2Fc%3D@host",
-            &format!("apikey: {}", encoded[0]),
-            &format!("Authorization: Basic {}", encoded[1]),
-        ] {
-            assert!(readings(pasted).contains(value), "{pasted}");
-        }
-    }
 }

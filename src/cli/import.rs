@@ -1,5 +1,7 @@
 //! `kubectl apikey import`
 
+mod embedded;
+
 use std::collections::BTreeMap;
 
 use k8s_openapi::api::core::v1::Secret;
@@ -14,7 +16,7 @@ use super::{
 use crate::{
     api::{API_VERSION, crd::yaml},
     kube_client::{lenient::Lenient, request::each},
-    lifecycle::model::secret::KeySecret,
+    lifecycle::model::{listing::Listing, object::KeyObject, secret::KeySecret},
     vendor::{KeyValue, Listed, adoption, one_line},
 };
 
@@ -35,12 +37,8 @@ pub async fn run(session: &Session, name: &str) -> Result {
     let managed: BTreeMap<_, _> =
         objects.iter().flat_map(|object| object.status.key_ids().map(move |id| (id, object))).collect();
 
-    let client = session.client.clone();
-    let secrets: Api<Lenient<Secret>> =
-        session.namespace.as_ref().map_or(Api::all(client.clone()), |ns| Api::namespaced(client, ns));
     let mut finds = Vec::new();
-    let search = |secret: Lenient<Secret>| {
-        let Ok(secret) = secret.read().map(KeySecret::from) else { return };
+    let search = |secret: KeySecret| {
         for (entry, _) in secret.entries().filter(|(entry, _)| Some(*entry) != account.kind.public_entry) {
             let Some(value) = secret.value(entry, account.kind.public_entry) else { continue };
             let at_home = |key: &&Listed| {
@@ -63,7 +61,7 @@ pub async fn run(session: &Session, name: &str) -> Result {
             }));
         }
     };
-    each(&secrets, ListParams::default().limit(50), search).await.map_err(explain("list Secrets"))?;
+    each_secret(session, search).await?;
     // The usual entry first, since only one entry of a Secret can be adopted.
     finds.sort_by_key(|find| (find.namespace.clone(), find.secret.clone(), find.entry != account.kind.entry));
 
@@ -120,6 +118,7 @@ pub async fn run(session: &Session, name: &str) -> Result {
             }
         }
     }
+    name_embedded_keys(session, &account, &listing, &finds, &managed).await?;
     let is_free = |key: &&Listed| !managed.contains_key(key.id.as_str());
     for key in listing.keys().filter(is_free).filter(|key| adoption::is_hidden(account.kind, key)) {
         eprintln!(
@@ -141,6 +140,50 @@ pub async fn run(session: &Session, name: &str) -> Result {
         );
     }
     Ok(())
+}
+
+async fn each_secret(session: &Session, mut visit: impl FnMut(KeySecret)) -> Result {
+    let client = session.client.clone();
+    let secrets: Api<Lenient<Secret>> =
+        session.namespace.as_ref().map_or(Api::all(client.clone()), |ns| Api::namespaced(client, ns));
+    let readable =
+        |secret: Lenient<Secret>| secret.read().into_iter().for_each(|secret| visit(secret.into()));
+    each(&secrets, ListParams::default().limit(50), readable).await.map(drop).map_err(explain("list Secrets"))
+}
+
+/// Goes through the Secrets again, since a value that the vendor does not list is known only once it is found.
+async fn name_embedded_keys(
+    session: &Session,
+    account: &Account,
+    listing: &Listing,
+    finds: &[Find<'_>],
+    managed: &BTreeMap<&str, &KeyObject>,
+) -> Result {
+    let listed = listing.keys().flat_map(|key| {
+        key.value.iter().map(KeyValue::expose).chain(key.public.as_deref()).map(move |half| (half, key))
+    });
+    let halves = listed.chain(finds.iter().map(|find| (find.value.expose(), find.key)));
+    // Nothing rotates the account's credential, unless an object has it.
+    let can_rotate = |key: &Listed| {
+        managed.contains_key(&*key.id) || !key.is_among(|digest| account.credentials.contains(digest))
+    };
+    let search = embedded::Search::new(halves.filter(|(_, key)| can_rotate(key)))?;
+    each_secret(session, |secret| {
+        for (entry, key) in search.within(&secret) {
+            let is_template = managed.get(&*key.id).is_some_and(|object| {
+                (&*object.id.namespace, object.secret_name()) == (secret.namespace(), secret.name())
+                    && object.common().secret.as_ref().is_some_and(|spec| spec.template.contains_key(entry))
+            });
+            if !is_template {
+                eprintln!(
+                    "warning: entry {entry} of Secret {}/{} has key {} inside it, and a rotation will break that \
+                     copy; make the entry with spec.secret.template, or have its readers use the key's own entry",
+                    secret.namespace(), secret.name(), one_line(&key.name)
+                );
+            }
+        }
+    })
+    .await
 }
 
 fn manifest(account: &Account, account_name: &str, find: &Find, mut spec: Value) -> Value {

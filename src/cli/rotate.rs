@@ -1,5 +1,6 @@
 //! `kubectl apikey rotate`
 
+mod cut_off;
 mod wait;
 
 use std::collections::BTreeMap;
@@ -15,16 +16,22 @@ use super::{
     session::{Session, explain},
 };
 use crate::{
-    api::{self, REVOKE_PREVIOUS, ROTATE, reason::STALLED, status::condition},
+    api::{
+        self, REVOKE_PREVIOUS, ROTATE,
+        reason::{Reason, STALLED},
+        status::condition,
+    },
     kube_client::{Failure, request::call_write},
     lifecycle::model::object::{KeyObject, ObjectId},
 };
 
-const COLUMNS: [(&str, &str); 5] = [
+const COLUMNS: [(&str, &str); 7] = [
     ("NAMESPACE", "namespace"),
     ("NAME", "name"),
+    ("KIND", "kind"),
     ("VENDOR", "vendor"),
     ("OLD KEY", "oldKey"),
+    ("CUTS OFF", "cutsOff"),
     ("OUTCOME", "outcome"),
 ];
 
@@ -34,7 +41,7 @@ const FIELD_MANAGER: &str = "kubectl-apikey";
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("which").required(true))]
 pub struct Args {
-    /// Objects' names, or VENDOR/NAME
+    /// Objects' names, or KIND/NAME
     #[arg(group = "which")]
     names: Vec<String>,
     /// Every key in the namespace, or with -A in the cluster
@@ -65,9 +72,15 @@ fn obstacle(object: &KeyObject) -> Option<&'static str> {
     object.suspended().then_some("it is suspended; remove spec.suspend").or(ended)
 }
 
-/// What the object was stalled on before the request.
+/// What the object was stalled on before the request. A restart that is refused holds up no rotation.
 fn stall(object: &KeyObject) -> Option<&str> {
-    condition(&object.status.conditions, STALLED).map(|stalled| stalled.message.as_str())
+    let stalled = condition(&object.status.conditions, STALLED)?;
+    (stalled.reason != Reason::RestartForbidden.to_string()).then_some(&stalled.message)
+}
+
+/// There is nothing to replace, and no key of it can have leaked.
+fn never_had_a_key(object: &KeyObject) -> bool {
+    object.status.current.is_none() && object.status.retiring.is_empty()
 }
 
 /// Such an object is to get no new key.
@@ -89,11 +102,23 @@ pub async fn run(session: &Session, args: &Args) -> Result {
     if chosen.is_empty() {
         return Err(format!("no key object in {} matches; see kubectl apikey status -A", session.place()));
     }
+    // One that is named is asked all the same, and fails if no key comes.
+    let is_skipped = |object: &KeyObject| args.names.is_empty() && never_had_a_key(object);
+    let asked: Vec<_> = chosen.iter().copied().filter(|object| !is_skipped(object)).collect();
+    let revoked: Vec<_> =
+        asked.iter().copied().filter(|o| args.revoke_now && obstacle(o).is_none()).collect();
+    let cut_off = cut_off::workloads(session, &revoked).await;
+    let columns: Vec<_> =
+        COLUMNS.into_iter().filter(|(_, field)| args.revoke_now || *field != "cutsOff").collect();
     let rows = |outcome: &dyn Fn(&KeyObject) -> String| -> Vec<_> {
         let row = |o: &&KeyObject| {
             let id = &o.id;
             let key = o.status.unrevoked().map(|key| &key.name);
-            json!({"namespace": &*id.namespace, "name": &*id.name, "vendor": id.kind.vendor, "oldKey": key, "outcome": outcome(o)})
+            let outcome = if is_skipped(o) { "skipped: it has no key yet".into() } else { outcome(o) };
+            json!({
+                "namespace": &*id.namespace, "name": &*id.name, "kind": id.kind.name, "vendor": id.kind.vendor,
+                "oldKey": key, "cutsOff": cut_off.get(id), "outcome": outcome,
+            })
         };
         chosen.iter().map(row).collect()
     };
@@ -107,14 +132,14 @@ pub async fn run(session: &Session, args: &Args) -> Result {
         (None, Some(why)) => format!("ask, though it is stalled: {why}"),
         (None, None) => plan.into(),
     };
-    eprint!("{}", table(&COLUMNS, &rows(&planned)));
-    if !args.yes {
+    eprint!("{}", table(&columns, &rows(&planned)));
+    if !args.yes && !asked.is_empty() {
         confirm(args.revoke_now)?;
     }
 
     let token = Timestamp::now().to_string();
     let mut outcomes = Outcomes::new();
-    for object in &chosen {
+    for object in &asked {
         let outcome = match obstacle(object) {
             Some(why) => Err(why.into()),
             None => request(session, object, &token, args.revoke_now).await,
@@ -125,11 +150,11 @@ pub async fn run(session: &Session, args: &Args) -> Result {
         outcomes.insert(object.id.clone(), outcome.and(stalled.map_or(Ok("requested".into()), Err)));
     }
     if args.wait {
-        wait(session, args, &chosen, &mut outcomes).await;
+        wait(session, args, &asked, &mut outcomes).await;
     }
     let outcome =
         |object: &KeyObject| outcomes[&object.id].clone().unwrap_or_else(|why| format!("failed: {why}"));
-    output::rows(session.format, &COLUMNS, &rows(&outcome));
+    output::rows(session.format, &columns, &rows(&outcome));
     let failures: Vec<_> =
         outcomes.iter().filter_map(|(id, outcome)| Some((id, outcome.as_ref().err()?))).collect();
     failures.first().map_or(Ok(()), |(id, why)| {

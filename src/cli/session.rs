@@ -18,7 +18,11 @@ use crate::{
         request::{call, each},
         secrets::Secrets,
     },
-    lifecycle::model::{listing::Listing, object::KeyObject, problem::Problem},
+    lifecycle::model::{
+        listing::Listing,
+        object::{KeyObject, ObjectId},
+        problem::Problem,
+    },
     lifecycle::rules::managed_credential,
     vendor::{
         ALL_KINDS, Connection, Error, KINDS, Kind, Permit, TokenStore, Vendor, inventory,
@@ -30,6 +34,8 @@ pub struct Session {
     pub client: Client,
     /// `None` for all.
     pub namespace: Option<String>,
+    /// What `-n` says.
+    pub asked_namespace: Option<String>,
     pub format: Option<Format>,
 }
 
@@ -43,20 +49,28 @@ pub fn explain(act: &str) -> impl Fn(Failure) -> String {
             format!("cannot {act}: {why}; ask for a role that allows it")
         }
         Failure::Refused(why) => format!("cannot {act}: {why}; correct the command"),
+        other if other.is_throttled() => format!("cannot {act}: {other}; try again later"),
         other => {
             format!("cannot {act}: {other}; check --kubeconfig, --context and that the cluster is reachable")
         }
     }
 }
 
+/// Whether the word before a slash can mean the object's kind. It may be in any case, cut short, and with a group.
+pub fn is_of_kind(id: &ObjectId, word: &str) -> bool {
+    id.kind.plural.starts_with(&word.split('.').next().unwrap_or_default().to_lowercase())
+}
+
 impl Session {
     pub async fn open(cli: &Cli) -> Result<Self> {
-        let client = connect::client(cli.kubeconfig.as_deref(), cli.context.clone()).await?;
-        let namespace = cli.namespace.clone().filter(|name| !name.is_empty());
-        let namespace = namespace.unwrap_or(client.default_namespace().into());
+        let client =
+            connect::client_as(cli.kubeconfig.as_deref(), cli.context.clone(), &cli.impersonation).await?;
+        let asked_namespace = cli.namespace.clone().filter(|name| !name.is_empty());
+        let namespace = asked_namespace.clone().unwrap_or(client.default_namespace().into());
         Ok(Self {
             client,
             namespace: Some(checked(namespace)?).filter(|_| !cli.all_namespaces),
+            asked_namespace,
             format: cli.output,
         })
     }
@@ -126,9 +140,7 @@ impl Session {
     /// The one object that `NAME`, `VENDOR/NAME` or `KIND/NAME` means.
     pub fn find<'a>(&self, objects: &'a [KeyObject], given: &str) -> Result<&'a KeyObject> {
         let (prefix, name) = given.split_once('/').unwrap_or(("", given));
-        let prefix = prefix.split('.').next().unwrap_or_default().to_lowercase();
-        let means =
-            |object: &&KeyObject| *object.id.name == *name && object.id.kind.plural.starts_with(&prefix);
+        let means = |object: &&KeyObject| *object.id.name == *name && is_of_kind(&object.id, prefix);
         match &objects.iter().filter(means).collect::<Vec<_>>()[..] {
             [object] => Ok(object),
             [] => Err(format!(
@@ -137,7 +149,8 @@ impl Session {
             )),
             // A vendor's name alone means its API keys.
             [first, second]
-                if prefix == first.id.kind.vendor && first.id.namespace == second.id.namespace =>
+                if prefix.eq_ignore_ascii_case(first.id.kind.vendor)
+                    && first.id.namespace == second.id.namespace =>
             {
                 Ok(first)
             }

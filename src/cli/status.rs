@@ -19,9 +19,10 @@ use crate::{
 };
 
 const RECENT_EVENTS: usize = 10;
-const COLUMNS: [(&str, &str); 9] = [
+const COLUMNS: [(&str, &str); 10] = [
     ("NAMESPACE", "namespace"),
     ("NAME", "name"),
+    ("KIND", "kind"),
     ("VENDOR", "vendor"),
     ("READY", "ready"),
     ("REASON", "reason"),

@@ -37,6 +37,13 @@ pub(crate) fn choose(file: Option<&Path>, context: Option<&str>) -> Result<Chose
     })
 }
 
+/// None if the files cannot be read.
+pub(crate) fn context_names(file: Option<&Path>) -> Vec<String> {
+    let files = files(file).unwrap_or_default();
+    let contexts = files.iter().filter_map(|file| file["contexts"].as_array()).flatten();
+    contexts.filter_map(|context| Some(context["name"].as_str()?.into())).collect()
+}
+
 /// The content of `FIELD-data`, or of the file that `FIELD` names.
 pub(crate) fn content(part: &Value, field: &str) -> Result<Option<Vec<u8>>, Fault> {
     let bytes = match (part[format!("{field}-data")].as_str(), part[field].as_str()) {

@@ -12,7 +12,7 @@ use support::{
 
 use crate::{assert_says, plugin::plugin};
 
-async fn run(w: &World, args: &[&str], input: &str) -> Output {
+pub async fn run(w: &World, args: &[&str], input: &str) -> Output {
     let output = plugin(&w.plane, &[&["check"], args].concat(), input).await;
     let shown = format!("{}{}", output.stdout, output.stderr);
     assert!(!w.vendor.ledger().secrets.iter().any(|secret| shown.contains(secret)), "a secret is in sight");
@@ -113,6 +113,46 @@ scenario!(what_would_stall_the_object_fails_before_any_key, Open, Custom, Plain,
     w.vendor.ledger().new_credential();
     assert_failed(&check(w, json!({})).await, "list", &["HTTP 403", "entry secret of Secret admin"]);
     assert_eq!(w.vendor.calls(Op::Create), 0);
+});
+
+scenario!(what_fails_the_check_is_what_the_operator_stalls_on, Open, WarpStream, Plain, async |w| {
+    let theirs = json!({"stringData": {"token": "hello"}});
+    w.cluster.create(&manifest("Secret", &w.ns, "theirs", theirs)).await;
+    let docker =
+        json!({"type": "kubernetes.io/dockerconfigjson", "template": {".dockerconfigjson": "{{ key }}"}});
+    let cases = [
+        (json!({"secret": {"template": {"a": "{{ nope }}"}}}), "InvalidTemplate"),
+        (json!({"secret": {"template": {"apikey": "{{ key }}"}}}), "InvalidTemplate"),
+        (json!({"secret": {"type": "kubernetes.io/tls"}}), "InvalidSpec"),
+        (json!({"expiresAt": "2001-01-01T00:00:00Z"}), "Expired"),
+        (json!({"rotation": {"every": "30d", "window": {"timeZone": "Mars/Olympus"}}}), "InvalidSpec"),
+        (json!({"secret": {"name": "theirs"}}), "SecretConflict"),
+        (json!({"secret": docker}), "SecretWriteRefused"),
+    ];
+    let mut failures = Vec::new();
+    for (spec, reason) in &cases {
+        failures.push(check(w, spec.clone()).await);
+        assert_failed(
+            &check(w, support::merged(spec.clone(), json!({"suspend": true}))).await,
+            "operator",
+            &[reason],
+        );
+    }
+    assert_eq!(w.vendor.calls(Op::Create), 0);
+    for (index, ((spec, reason), failure)) in cases.into_iter().zip(failures).enumerate() {
+        w.apply(&format!("app{index}"), spec).await;
+        let message = w.is(&format!("app{index}"), reason).await;
+        assert_failed(
+            &failure,
+            "operator",
+            &[reason, if reason == "SecretWriteRefused" { "is invalid" } else { &message }],
+        );
+    }
+
+    // A Secret that is to be adopted may bring the entries of its type.
+    let login = json!({"type": "kubernetes.io/basic-auth", "stringData": {"username": "jo"}});
+    w.cluster.create(&manifest("Secret", &w.ns, "app", login)).await;
+    check(w, json!({"adopt": true, "secret": {"type": "kubernetes.io/basic-auth"}})).await.ok();
 });
 
 scenario!(a_failed_create_leaves_no_key, Open, Custom, Plain, async |w| {

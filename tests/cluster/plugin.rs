@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
 use support::{
     cluster::manifest,
@@ -46,7 +47,15 @@ scenario!(status_shows_keys_their_users_and_what_blocks, Open, WarpStream, Plain
     let table = run(w, "status", "").await.ok();
     assert_says(
         &table,
-        &["NEXT ROTATION", "warpstream", "Overlap", "in 2", "anghami", "there is no ApiKeyAccount anghami"],
+        &[
+            "NEXT ROTATION",
+            "WarpStreamApiKey",
+            "warpstream",
+            "Overlap",
+            "in 2",
+            "anghami",
+            "there is no ApiKeyAccount anghami",
+        ],
     );
     assert_says(&run(w, "status -A", "").await.ok(), &["NAMESPACE", &w.ns]);
     assert_says(&run(w, "status app", "").await.failed(), &["several objects", "/app"]);
@@ -54,6 +63,18 @@ scenario!(status_shows_keys_their_users_and_what_blocks, Open, WarpStream, Plain
         &run(w, "status warpstream/app", "").await.ok(),
         &["Live", "Retiring", "Deployment/web", "Rotated"],
     );
+    let alerts = support::read("charts/apikey-operator/files/alerts.yaml");
+    let commands: Vec<_> =
+        alerts.lines().filter_map(|line| line.split_once("kubectl apikey status ")).collect();
+    assert!(commands.len() >= 4);
+    for (_, command) in commands {
+        let labels = [("key_namespace", &*w.ns), ("kind", "AnghamiApiKey"), ("name", "app")];
+        let filled = labels.iter().fold(command.trim_end_matches('"').to_owned(), |text, (label, value)| {
+            text.replace(&format!("{{{{ $labels.{label} }}}}"), value)
+        });
+        let args: Vec<_> = ["status"].into_iter().chain(filled.split(' ')).collect();
+        assert_says(&plugin(&w.plane, &args, "").await.ok(), &["AccountNotFound"]);
+    }
     let one = data(w, "status warpstream/app").await;
     assert_eq!((&one["users"][0]["holds"], items(&one, "/keys").len()), (&json!(["akn_app"]), 2));
     assert_eq!(documents(&run(w, "status -o yaml", "").await.ok()), [data(w, "status").await]);
@@ -85,6 +106,59 @@ scenario!(rotate_asks_first_and_after_a_leak_replaces_everything, Open, WarpStre
     assert_says(&failed.stdout, &["suspended", "key limit reached"]);
     assert_says(&failed.failed(), &["2 of 2"]);
     assert_says(&run(w, "rotate b --yes", "").await.failed(), &["requested, but it is stalled"]);
+});
+
+async fn refused_restart(w: &mut World) {
+    let old = w.issue("app", json!({"rotation": {"restart": true}})).await;
+    w.apply("keyless", json!({"account": "absent"})).await;
+    w.is("keyless", "AccountNotFound").await;
+    let _kubelet = w.kubelet();
+    deploy(w, "Deployment", "web", false).await;
+    deploy(w, "StatefulSet", "agent", true).await;
+    w.allow("deployments", false).await;
+    let mount = if w.kind == "WarpStreamApiKey" { " (until its mount is refreshed)" } else { "" };
+    let cut_off = ["Deployment/web", &format!("StatefulSet/agent{mount}")];
+    assert_says(&run(w, "rotate --all --revoke-now", "n").await.failed(), &cut_off);
+
+    // The second time, the object is stalled from the start.
+    for _ in 0..2 {
+        let done = run(w, "rotate --all --revoke-now --wait --yes -o json", "").await.ok();
+        let done: Value = serde_json::from_str(&done).unwrap();
+        assert_eq!(done["items"][0]["cutsOff"], json!(cut_off));
+        assert_says(text(&done, "/items/0/outcome"), &["and revoked; ", "cannot restart"]);
+        assert_says(text(&done, "/items/1/outcome"), &["skipped", "no key"]);
+        assert_eq!((w.vendor.works(&old), w.vendor.live().len()), (false, 1));
+        let status = data(w, "status app").await;
+        let states: Vec<_> = items(&status, "/keys").iter().map(|key| text(key, "/state")).collect();
+        assert_eq!(states, ["Live", "Revoked"]);
+    }
+    assert!(w.object("keyless").await["metadata"]["annotations"].is_null());
+    assert_says(&run(w, "rotate keyless --yes", "").await.failed(), &["stalled"]);
+}
+scenario!(
+    revoke_now_names_who_is_cut_off_and_a_refused_restart_is_no_failure,
+    Open,
+    WarpStream,
+    Plain,
+    refused_restart
+);
+scenario!(revoke_now_waits_for_the_listing_that_shows_a_revocation, Open, Custom, Odd, refused_restart);
+
+scenario!(as_and_as_group_impersonate, Open, WarpStream, Plain, async |w| {
+    w.issue("app", json!({})).await;
+    let rules =
+        json!([{"apiGroups": ["apikey-operator.dev"], "resources": ["*"], "verbs": ["list", "patch"]}]);
+    let binding = json!({"subjects": [{"kind": "Group", "name": "orders"}], "roleRef": {"kind": "Role", "name": "keys"}});
+    w.cluster.create(&manifest("Role", &w.ns, "keys", json!({"rules": rules}))).await;
+    w.cluster.create(&manifest("RoleBinding", &w.ns, "keys", binding)).await;
+    let member = "--as jo --as-uid 7 --as-group orders --as-group=other";
+    until("the group may list", async || run(w, &format!("status {member}"), "").await.code == 0).await;
+    assert_says(&run(w, "status --as jo", "").await.failed(), &["User \"jo\" cannot list"]);
+    assert_says(&run(w, "status --as-group orders", "").await.failed(), &["give --as too"]);
+    // Who may not list Pods can still end a leak.
+    let rotated = run(w, &format!("rotate app --revoke-now --wait --yes {member}"), "").await;
+    assert_says(&rotated.stderr, &["cut off", "not known"]);
+    assert_says(&rotated.ok(), &["and revoked"]);
 });
 
 async fn audit(w: &mut World) {
@@ -145,6 +219,37 @@ async fn import(w: &mut World) {
 scenario!(imported_warpstream_manifests_apply_and_mint_nothing, Open, WarpStream, Plain, import);
 scenario!(imported_cisco_manifests_apply_and_mint_nothing, Open, Cisco, Plain, import);
 
+async fn embedded(w: &mut World) {
+    let (key, entry) = (terraformed(w, "old", CLUSTER), w.vendor.vendor.dialect().entry);
+    let env = format!("A=b\r\nexport TOKEN='{}'\r\n", key.secret);
+    let login = BASE64_STANDARD.encode(format!("user:{}", key.secret));
+    let secrets = [
+        ("app", json!({entry: key.secret, "clientId": key.client_id, ".env": env})),
+        (
+            "config",
+            json!({"large.json": json!({"pad": "x".repeat(50_000), "text": format!("a\n{}\n", key.secret)}).to_string()}),
+        ),
+        ("pull", json!({"auths": json!({"auth": login}).to_string(), "other": "hello"})),
+    ];
+    for (name, entries) in secrets {
+        w.cluster.create(&manifest("Secret", &w.ns, name, json!({"stringData": entries}))).await;
+    }
+    let named = |output: &Output| -> Vec<String> {
+        let lines = output.stderr.lines().filter(|line| line.contains("inside it"));
+        lines.map(|line| line.split(' ').nth(2).unwrap().into()).collect()
+    };
+    let found = run(w, &format!("import {}", w.ns), "").await;
+    assert_eq!(named(&found), [".env", "large.json", "auths"]);
+    assert_says(&found.stderr, &[&format!("Secret {}/config", w.ns), "spec.secret.template"]);
+
+    w.plane.kubectl_with(&["apply", "-f", "-"], &found.ok()).await.ok();
+    w.edit("app", json!({"secret": {"template": {".env": "TOKEN={{ key }}"}}})).await;
+    w.ready("app").await;
+    assert!(!named(&run(w, &format!("import {}", w.ns), "").await).contains(&".env".into()));
+}
+scenario!(import_names_warpstream_keys_inside_entries, Open, WarpStream, Plain, embedded);
+scenario!(import_names_cisco_keys_inside_entries, Open, Cisco, Plain, embedded);
+
 scenario!(an_import_under_an_account_key_names_the_workspace, Empty, WarpStream, Plain, async |w| {
     let grant = json!({"principal_kind": "app", "resource_kind": "*", "resource_id": "*"});
     let old = w.vendor.ledger().plant("akn_old", json!({"access_grants": [grant]}));
@@ -196,11 +301,7 @@ scenario!(each_failure_is_one_line_that_names_the_fix, Empty, WarpStream, Plain,
         assert_says(&output.stderr, &[fix]);
         assert_eq!((output.code, output.stderr.lines().count()), (2, 1), "{args}");
     }
-    let typed = "COMP_WORDS=(kubectl-apikey rotate --rev); COMP_CWORD=2; _kubectl__apikey kubectl-apikey --rev rotate";
-    let script = format!("{}\n{typed}; echo $COMPREPLY", run(w, "completion bash", "").await.ok());
-    assert_eq!(output(w.plane.command("bash", &[]), &script).await.ok(), "--revoke-now\n");
     let mut skipping = w.plane.command(env!("CARGO_BIN_EXE_kubectl-apikey"), &["status"]);
     skipping.env("KUBECONFIG", format!("/nonexistent:{}", w.plane.kubeconfig.display()));
     assert_says(&output(skipping, "").await.stderr, &["No key objects in namespace default"]);
-    assert_eq!(run(w, "__complete rotate --rev", "").await.ok(), "--revoke-now\n:4\n");
 });

@@ -4,10 +4,11 @@ use std::{fs::File, io::Read, path::Path};
 
 use serde_json::Value;
 
+use super::documents::Documents;
 use crate::{
     api::GROUP,
-    cli::Result,
-    vendor::{ALL_KINDS, Kind, one_line, transport::credentials::decode},
+    cli::{Result, output},
+    vendor::{ALL_KINDS, Kind, one_line},
 };
 
 const LARGEST: u64 = 1 << 20;
@@ -17,6 +18,7 @@ pub struct Manifest {
     pub object: Value,
     /// The file has an account too, which is not the one that is checked.
     pub has_account: bool,
+    warnings: Vec<String>,
 }
 
 impl Manifest {
@@ -29,34 +31,26 @@ impl Manifest {
             None => std::io::stdin().take(LARGEST + 1).read_to_end(&mut bytes),
         };
         read.map_err(|error| format!("cannot read {place}: {error}; give a manifest with -f"))?;
-        Self::parse(&bytes).map_err(|why| one_line(&format!("{place} {why}")))
+        let about = |words: &String| one_line(&format!("{place} {words}"));
+        let manifest = Self::parse(&bytes).map_err(|why| about(&why))?;
+        manifest.warnings.iter().for_each(|words| output::remark(&format!("warning: {}", about(words))));
+        Ok(manifest)
     }
 
     fn parse(bytes: &[u8]) -> Result<Self> {
         if bytes.len() as u64 > LARGEST {
             return Err("is larger than 1 MiB; give the key object alone".into());
         }
-        let text = decode(bytes).ok_or("is not text; save it as UTF-8")?;
-        // The parser's own message quotes the file, which may have a Secret in it.
-        let documents: Vec<Value> = serde_saphyr::from_multiple(text.trim_start_matches('\u{feff}'))
-            .map_err(|error| {
-                let line = error.location().map(|at| format!(" at line {}", at.line())).unwrap_or_default();
-                format!("is not valid YAML{line}; correct it, and put any {{{{ expression }}}} in quotes")
-            })?;
-        let objects = documents.iter().flat_map(|document| match document["items"].as_array() {
-            Some(items) => items.as_slice(),
-            None => std::slice::from_ref(document),
-        });
-        let ours: Vec<_> = objects
-            .filter(|object| object["apiVersion"].as_str().is_some_and(|v| v.starts_with(GROUP)))
-            .collect();
-        let keys = ours.iter().filter_map(|object| {
-            Some((*ALL_KINDS.iter().find(|kind| object["kind"] == kind.name)?, *object))
-        });
+        let Documents { objects, warnings } = Documents::parse(bytes)?;
+        let is_ours = |object: &&Value| object["apiVersion"].as_str().is_some_and(|v| v.starts_with(GROUP));
+        let keys = objects
+            .iter()
+            .filter_map(|object| Some((*ALL_KINDS.iter().find(|kind| object["kind"] == kind.name)?, object)));
         match keys.collect::<Vec<_>>()[..] {
             [(kind, object)] => {
-                let has_account = ours.iter().any(|object| object["kind"] == "ApiKeyAccount");
-                Ok(Self { kind, object: object.clone(), has_account })
+                let has_account =
+                    objects.iter().filter(is_ours).any(|object| object["kind"] == "ApiKeyAccount");
+                Ok(Self { kind, object: object.clone(), has_account, warnings })
             }
             [] => {
                 let kinds: Vec<_> = ALL_KINDS.iter().map(|kind| kind.name).collect();
@@ -94,7 +88,11 @@ mod tests {
             ("hunter2".into(), "no key object"),
             (format!("{KEY}---\n{KEY}"), "2 key objects"),
             ("a: b\ntoken: \"hunter2\n".into(), "not valid YAML at line"),
-            (" ".repeat(2 << 20), "1 MiB"),
+            ("a: b\n---\nc:\n\thunter2: d\n".into(), "at line 4; indent with spaces"),
+            ("a: {{ hunter2 }}\n".into(), "at line 1; put any {{ expression }} in quotes"),
+            ("{\"a\": 1}\n{\"hunter2\" 2}".into(), "not valid JSON at line 2"),
+            (" ".repeat(1 << 20), "no key object"),
+            (" ".repeat((1 << 20) + 1), "1 MiB"),
         ];
         for (text, expected) in cases {
             let error = Manifest::parse(text.as_bytes()).err().unwrap();

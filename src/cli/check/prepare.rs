@@ -1,27 +1,28 @@
 //! The steps before any call to the vendor: would the operator make this key at all?
 
-use k8s_openapi::api::core::v1::Namespace;
-use kube::{
-    Api,
-    api::{DynamicObject, PostParams},
-    core::Request,
-};
-use serde_json::{Value, json};
+use k8s_openapi::{api::core::v1::Namespace, apimachinery::pkg::apis::meta::v1::ObjectMeta};
+use kube::{Api, api::DynamicObject};
+use serde_json::Value;
 
-use super::{manifest::Manifest, report::Report};
+use super::{
+    manifest::Manifest,
+    rehearsal::{self, Stage},
+    report::Report,
+    validate,
+};
 use crate::{
-    api::{API_VERSION, GROUP, VERSION, account::AccountSpec, key::is_object_name, reason::Reason},
+    api::{Strings, account::AccountSpec, key::is_object_name, reason::Reason},
     cli::{
         Result,
         session::{Account, Session, explain},
     },
     digest::nonce,
-    kube_client::{Failure, request},
+    kube_client::{Failure, request, secrets::Secrets},
     lifecycle::{
         model::{claims::Claims, object::KeyObject},
         rules::{names, policy},
     },
-    vendor::one_line,
+    vendor::{Kind, one_line},
 };
 
 pub struct Plan {
@@ -32,75 +33,139 @@ pub struct Plan {
 }
 
 /// `None` if a step has failed.
-pub async fn plan(session: &Session, mut manifest: Manifest, report: &Report) -> Result<Option<Plan>> {
-    let kind = manifest.kind;
-    let given = &mut manifest.object;
-    let namespace = given["metadata"]["namespace"].as_str().or(session.namespace.as_deref());
-    let namespace = namespace.filter(|name| is_object_name(name));
-    let namespace = namespace.ok_or("the object needs a namespace; set metadata.namespace, or give -n")?;
-    let metadata = json!({"name": given["metadata"]["name"], "namespace": namespace});
-    let given =
-        json!({"apiVersion": API_VERSION, "kind": kind.name, "metadata": metadata, "spec": given["spec"]});
-
-    let object = validate(session, kind.plural, &given).await?.and_then(|remark| {
-        let object =
-            serde_json::from_value::<DynamicObject>(given).and_then(|given| KeyObject::parse(kind, given));
-        let object = object.map_err(|error| format!("spec: {}", one_line(&error.to_string())))?;
-        object.unreadable.as_ref().map_or(Ok(()), |why| Err(format!("spec: {why}")))?;
+pub async fn plan(session: &Session, manifest: Manifest, report: &Report) -> Result<Option<Plan>> {
+    let Manifest { kind, object: mut given, has_account, .. } = manifest;
+    place(session, &mut given)?;
+    let object = validate::dry_run(session, kind, &given).await?.and_then(|remark| {
+        let object = as_new(kind, given.clone())?;
         report.passed("manifest", &format!("{}{remark}", object.id));
         Ok(object)
     });
     let Ok(object) = object.inspect_err(|why| report.failed("manifest", why)) else { return Ok(None) };
 
-    let account = match session.account_to_change(object.account()).await {
-        Ok(account) => admit(session, &object, &account.object.spec).await?.map(|()| account),
-        Err(why) => Err(why),
-    };
+    let account = session.account_to_change(object.account()).await;
     let Ok(account) = account.inspect_err(|why| report.failed("account", why)) else { return Ok(None) };
-    let remark = if manifest.has_account { " (as it is in the cluster, not in the file)" } else { "" };
+    let labels = namespace_labels(session, &object, &account.object.spec).await?;
+    if let Err(why) = admit(&object, &account.object.spec, labels.as_ref()) {
+        report.failed("account", &why);
+        return Ok(None);
+    }
+    let remark = if has_account { " (as it is in the cluster, not in the file)" } else { "" };
     report.passed("account", &format!("{} allows this key{remark}", object.account()));
+
+    if let Err(why) = rehearse(session, &object, given, &account, labels.as_ref()).await {
+        report.failed("operator", &format!("it would stall the object with {why}"));
+        return Ok(None);
+    }
     let name = names::suffixed(&object, &account.object.spec, &nonce());
     Ok(Some(Plan { object, account, name }))
 }
 
-/// A dry run, for the schema's verdict. Gives a remark if there can be none.
-async fn validate(session: &Session, plural: &str, object: &Value) -> Result<Result<&'static str>> {
-    let namespace = object["metadata"]["namespace"].as_str().unwrap_or_default();
-    let path = format!("/apis/{GROUP}/{VERSION}/namespaces/{namespace}/{plural}");
-    let params = PostParams { dry_run: true, ..PostParams::default() };
-    let mut dry_run =
-        Request::new(path).create(&params, object.to_string().into()).map_err(|e| e.to_string())?;
-    let strict = format!("{}&fieldValidation=Strict", dry_run.uri());
-    *dry_run.uri_mut() = strict.parse().map_err(|_| format!("{namespace:?} is not a namespace's name"))?;
-    match request::call_write(session.client.request::<Value>(dry_run)).await {
-        // An object of that name exists, which is found only after the validation.
-        Ok(_) | Err(Failure::Conflict) => Ok(Ok("")),
-        Err(Failure::Refused(why)) if why.contains(" is forbidden") || why.starts_with("namespaces ") => {
-            Ok(Ok(" (not validated, since you cannot create it in that namespace)"))
-        }
-        Err(Failure::Refused(why)) => Ok(Err(why)),
-        Err(failure) => Err(explain("validate the manifest")(failure)),
+/// Gives the object its namespace, as kubectl would, and takes off the version of one that was exported.
+fn place(session: &Session, object: &mut Value) -> Result {
+    let own = object["metadata"]["namespace"].as_str().filter(|name| !name.is_empty());
+    let namespace = own.or(session.namespace.as_deref()).filter(|name| is_object_name(name));
+    let namespace =
+        namespace.ok_or("the object needs a namespace; set metadata.namespace, or give -n")?.to_owned();
+    if let Some(asked) = session.asked_namespace.as_ref().filter(|asked| **asked != namespace) {
+        return Err(format!("the object is in namespace {namespace}, and -n says {asked}; leave out -n"));
     }
+    let metadata =
+        object["metadata"].as_object_mut().ok_or("the object has no metadata; set metadata.name")?;
+    metadata
+        .entry("namespace")
+        .and_modify(|own| {
+            if own.is_null() || own == "" {
+                *own = namespace.clone().into()
+            }
+        })
+        .or_insert(namespace.clone().into());
+    metadata.remove("resourceVersion");
+    Ok(())
 }
 
-async fn admit(session: &Session, object: &KeyObject, account: &AccountSpec) -> Result<Result> {
+/// The object as it is before the operator has seen it.
+fn as_new(kind: &'static Kind, mut given: Value) -> Result<KeyObject> {
+    let name = |field: &str| given["metadata"][field].as_str().map(String::from);
+    let metadata = ObjectMeta {
+        name: name("name"),
+        namespace: name("namespace"),
+        uid: Some(nonce()),
+        ..ObjectMeta::default()
+    };
+    let object =
+        DynamicObject { types: None, metadata, data: serde_json::json!({"spec": given["spec"].take()}) };
+    let object =
+        KeyObject::parse(kind, object).map_err(|error| format!("spec: {}", one_line(&error.to_string())))?;
+    object.unreadable.clone().map_or(Ok(object), |why| Err(format!("spec: {why}")))
+}
+
+async fn namespace_labels(
+    session: &Session,
+    object: &KeyObject,
+    account: &AccountSpec,
+) -> Result<Option<Strings>> {
+    if account.allow.iter().all(|rule| rule.namespace_selector.is_none()) {
+        return Ok(None);
+    }
+    let namespaces: Api<Namespace> = Api::all(session.client.clone());
+    let namespace = request::call(namespaces.get_opt(&object.id.namespace)).await;
+    Ok(namespace.map_err(explain("read the namespace"))?.and_then(|found| found.metadata.labels))
+}
+
+fn admit(object: &KeyObject, account: &AccountSpec, labels: Option<&Strings>) -> Result {
     let kind = object.id.kind;
     if (kind.credentials)(account).is_none() {
         let name = object.account();
         let vendor = kind.vendor;
-        return Ok(Err(format!("spec.account: {name} has no spec.{vendor}; name an account that does")));
-    }
-    let mut labels = None;
-    if account.allow.iter().any(|rule| rule.namespace_selector.is_some()) {
-        let namespaces: Api<Namespace> = Api::all(session.client.clone());
-        let namespace = request::call(namespaces.get_opt(&object.id.namespace)).await;
-        labels = namespace.map_err(explain("read the namespace"))?.and_then(|found| found.metadata.labels);
+        return Err(format!("spec.account: {name} has no spec.{vendor}; name an account that does"));
     }
     let permissions = object.spec.permissions(account);
-    let admitted = match policy::admit(account, object, labels.as_ref(), &permissions, &Claims::default()) {
+    let admitted = match policy::admit(account, object, labels, &permissions, &Claims::default()) {
         // The throwaway key has no object, and so takes no place.
         Err(problem) if problem.reason != Reason::TooManyKeys => Err(problem.message),
         _ => Ok(()),
     };
-    Ok(object.spec.check(account).and(admitted))
+    object.spec.check(account).and(admitted)
+}
+
+/// What the object would stall on, when it first needs a key.
+async fn rehearse(
+    session: &Session,
+    object: &KeyObject,
+    mut given: Value,
+    account: &Account,
+    namespace_labels: Option<&Strings>,
+) -> Result {
+    let secret = match is_object_name(object.secret_name()) {
+        true => session.client.secret(&object.id.namespace, object.secret_name()).await.ok().flatten(),
+        false => None,
+    };
+    if let Some(spec) = given["spec"].as_object_mut() {
+        spec.retain(|field, _| field != "adopt" && field != "suspend");
+    }
+    let mut resumed = as_new(object.id.kind, given)?;
+    // Only the operator can check a record or an adoption, so such a Secret passes for the object's own.
+    let is_own = object.common().adopt == Some(true)
+        || secret.as_ref().is_some_and(|secret| secret.record().is_some());
+    resumed.status.secret_uid =
+        secret.as_ref().filter(|_| is_own).and_then(|secret| secret.meta().uid.clone());
+    let home = account.object.status.as_ref().and_then(|status| status.credential_namespace.as_deref());
+    let stage = Stage {
+        account: &account.object.spec,
+        namespace_labels,
+        home: home.unwrap_or_default(),
+        secret: secret.as_ref(),
+    };
+    let Some(mut tried) = rehearsal::run(&stage, resumed)? else { return Ok(()) };
+    // As a new Secret, and without the owner, which only some may name.
+    let metadata = &mut tried.inner.metadata;
+    (metadata.resource_version, metadata.uid, metadata.owner_references) = (None, None, None);
+    match session.client.write_secret(&tried, true).await {
+        // Any other refusal may be of this user, and not of the operator.
+        Err(Failure::Refused(why)) if why.contains(" is invalid") => {
+            Err(format!("{}: {why}; correct spec.secret", Reason::SecretWriteRefused))
+        }
+        _ => Ok(()),
+    }
 }

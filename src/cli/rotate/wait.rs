@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-use super::{Args, Outcomes};
+use super::{Args, Outcomes, stall};
 use crate::{
     api::{
         reason::STALLED,
@@ -22,6 +22,8 @@ enum Progress {
     Over(Result<String>),
     /// What the object waits for.
     Open(String),
+    /// All that was asked for is done, and Pods that had the old key are still to be restarted.
+    Revoked(String),
 }
 
 /// Judged by the keys, since a tool that syncs from git may put the annotations back.
@@ -32,7 +34,7 @@ fn progress(before: &KeyObject, now: Option<&KeyObject>, revoke_now: bool) -> Pr
     let status = &object.status;
     let old = |key: KnownKey| before.status.keys().any(|old| old.name == key.name);
     let rotating = object.rotation_request().is_some() || status.pending.is_some();
-    let revoking = object.revocation_request().is_some() || status.retiring.iter().any(|key| key.revoke_now);
+    let revoking = object.revocation_request().is_some() || status.valid_old_keys().any(|key| key.revoke_now);
     let busy = condition(&status.conditions, READY).filter(|_| status.conditions.len() > 1);
     let busy = busy.map_or("waiting for the operator", |ready| &ready.message);
     let undone = "something has undone the annotation; pause what syncs the object, and ask again";
@@ -44,7 +46,11 @@ fn progress(before: &KeyObject, now: Option<&KeyObject>, revoke_now: bool) -> Pr
         _ if !revoke_now => Progress::Over(Ok(replaced)),
         _ if revoking => Progress::Open(format!("{replaced}; {busy}")),
         _ if status.keys().any(old) => Progress::Over(Err(format!("{replaced}, but {undone}"))),
-        _ => Progress::Over(Ok(format!("{replaced}, and revoked"))),
+        _ if status.retiring.is_empty() => Progress::Over(Ok(format!("{replaced}, and revoked"))),
+        _ => Progress::Revoked(match condition(&status.conditions, STALLED) {
+            Some(stalled) => format!("{replaced}, and revoked; {}", stalled.message),
+            None => format!("{replaced}, and revoked; its Pods are still being replaced"),
+        }),
     }
 }
 
@@ -62,10 +68,18 @@ pub async fn wait(session: &Session, args: &Args, chosen: &[&KeyObject], outcome
             let id = &before.id;
             let now = objects.binary_search_by(|object| object.id.cmp(id)).map(|index| &objects[index]).ok();
             let stalled = now.is_some_and(|now| is_true(&now.status.conditions, STALLED));
+            let is_blocked = now.and_then(stall).is_some();
             let (over, outcome) = match progress(before, now, args.revoke_now) {
                 Progress::Over(outcome) => (true, outcome),
+                // A moment more shows whether the restart is refused.
+                Progress::Revoked(says) => (
+                    stalled
+                        || says == *said && since.elapsed() >= STALLED_FOR
+                        || Instant::now() + POLL >= deadline,
+                    Ok(says),
+                ),
                 Progress::Open(says) => {
-                    (stalled && says == *said && since.elapsed() >= STALLED_FOR, Err(says))
+                    (is_blocked && says == *said && since.elapsed() >= STALLED_FOR, Err(says))
                 }
             };
             let (Ok(says) | Err(says)) = &outcome;

@@ -67,7 +67,12 @@ struct Parcel {
 
 impl Parcel {
     fn new(queued: Queued) -> Self {
-        Self { namespace: queued.subject.namespace().into(), at: queued.at, event: manifest(queued), refusals: 0 }
+        Self {
+            namespace: queued.subject.namespace().into(),
+            at: queued.at,
+            event: manifest(queued),
+            refusals: 0,
+        }
     }
 
     /// Gives the parcel back if it is worth another try.

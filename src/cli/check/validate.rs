@@ -1,0 +1,81 @@
+//! Whether `kubectl apply` would take the manifest.
+
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::ObjectMeta;
+use kube::{api::PostParams, core::Request};
+use serde_json::{Value, json};
+
+use crate::{
+    api::API_VERSION,
+    cli::{
+        Result,
+        session::{Session, explain},
+    },
+    kube_client::{Failure, request},
+    vendor::{Kind, one_line},
+};
+
+/// The API server's verdict, by a dry run. Gives a remark if there can be none.
+pub async fn dry_run(session: &Session, kind: &Kind, object: &Value) -> Result<Result<&'static str>> {
+    if object["apiVersion"] != API_VERSION {
+        return Ok(Err(format!("apiVersion: write {API_VERSION}")));
+    }
+    let text = |field: &str| object["metadata"][field].as_str().unwrap_or_default();
+    let route = Request::new(format!("/apis/{API_VERSION}/namespaces/{}/{}", text("namespace"), kind.plural));
+    let params = PostParams { dry_run: true, ..PostParams::default() };
+    let mut verdict = send(session, route.create(&params, object.to_string().into())).await;
+    // An object of that name exists, and some of its fields cannot be changed.
+    if verdict == Err(Failure::Conflict)
+        && let Ok(mut stored) = send(session, route.get(text("name"), &Default::default())).await
+    {
+        stored["spec"] = object["spec"].clone();
+        let update = send(session, route.replace(text("name"), &params, stored.to_string().into())).await;
+        if matches!(&update, Err(Failure::Refused(why)) if why.contains(" is invalid")) {
+            verdict = update;
+        }
+    }
+    match verdict {
+        Ok(_) | Err(Failure::Conflict) => Ok(Ok("")),
+        Err(Failure::Refused(why)) if why.contains(" is forbidden") || why.starts_with("namespaces ") => {
+            Ok(match unknown_field(kind, object) {
+                Some(field) => Err(format!("unknown field \"{}\"; correct or remove it", one_line(&field))),
+                None => Ok(" (not validated, since you cannot create it in that namespace)"),
+            })
+        }
+        Err(Failure::Refused(why)) => Ok(Err(why)),
+        Err(failure) => Err(explain("validate the manifest")(failure)),
+    }
+}
+
+async fn send(
+    session: &Session,
+    built: std::result::Result<http::Request<Vec<u8>>, kube::core::request::Error>,
+) -> request::Result<Value> {
+    let unusable = || Failure::Refused("metadata.name: use lower-case letters, digits, '-' and '.'".into());
+    let mut built = built.map_err(|_| unusable())?;
+    if built.method() != "GET" {
+        *built.uri_mut() =
+            format!("{}&fieldValidation=Strict", built.uri()).parse().map_err(|_| unusable())?;
+    }
+    request::call_write(session.client.request(built)).await
+}
+
+/// The path of a field that the kind does not have, for a user whom the API server will not tell.
+fn unknown_field(kind: &Kind, object: &Value) -> Option<String> {
+    let crd = (kind.crd)(kind.vendor);
+    let mut schema = crd["spec"]["versions"][0]["schema"]["openAPIV3Schema"].clone();
+    schema["properties"]["metadata"] = schemars::schema_for!(ObjectMeta).into();
+    (schema["properties"]["apiVersion"], schema["properties"]["kind"]) = (json!({}), json!({}));
+    stray(&schema, object).map(|path| path.trim_start_matches('.').into())
+}
+
+fn stray(schema: &Value, value: &Value) -> Option<String> {
+    match (value, schema["properties"].as_object()) {
+        (Value::Array(items), _) => (items.iter().enumerate())
+            .find_map(|(index, item)| Some(format!("[{index}]{}", stray(&schema["items"], item)?))),
+        (Value::Object(fields), Some(known)) => fields.iter().find_map(|(name, field)| {
+            let rest = known.get(name).map_or(Some(String::new()), |schema| stray(schema, field))?;
+            Some(format!(".{name}{rest}"))
+        }),
+        _ => None,
+    }
+}
