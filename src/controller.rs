@@ -36,6 +36,10 @@ pub use self::options::Options;
 pub async fn run(options: Options) -> Result<(), String> {
     logs::init(options.log_format)?;
     logs::exit_on_panic();
+    // Each watched namespace takes a connection, and a usual soft limit is far below the hard one.
+    if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
+        tracing::warn!("cannot raise the limit on open files: {error}");
+    }
     let stop = on_signal().map_err(|error| format!("cannot handle signals: {error}"))?;
     let client = kube_client::connect::client(None, None).await?;
     let home = options.namespace.clone().unwrap_or_else(|| client.default_namespace().into());

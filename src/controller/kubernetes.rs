@@ -6,6 +6,7 @@ pub(super) mod events;
 mod eviction;
 mod follow;
 pub(super) mod leader;
+mod pager;
 pub(super) mod preflight;
 mod rights;
 mod rollout;

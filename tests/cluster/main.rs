@@ -34,6 +34,7 @@ mod custom;
 mod deletion;
 mod evictions;
 mod evidence;
+mod fleet;
 mod formats;
 mod governance;
 mod holders;

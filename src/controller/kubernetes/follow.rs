@@ -16,11 +16,12 @@ use kube::{
 use serde::de::DeserializeOwned;
 use tokio::time::{Instant, sleep, timeout_at};
 
+use super::pager::Pager;
 use crate::{
     kube_client::{
         Failure,
         lenient::Lenient,
-        request::{Result, breathe, call, call_list, failure, outwait},
+        request::{Result, breathe, call, failure},
     },
     lifecycle::model::object::version,
 };
@@ -121,22 +122,17 @@ impl<K: Resource + Clone + DeserializeOwned + Debug, T: FnMut(News<K>)> Follower
 
     /// Gives the version to watch from.
     async fn list(&mut self) -> Result<String> {
-        let mut params = self.params.clone();
+        let api = self.api.clone();
+        let mut pager = Pager::new(&api, self.params.clone());
         let mut unlisted = self.known.clone();
+        let mut page = pager.next().await?;
+        (self.tell)(News::Listing);
         loop {
-            let page = {
-                let (api, params) = (&self.api, &params);
-                outwait(|| call_list(api.list(params))).await?
-            };
-            if params.continue_token.is_none() {
-                (self.tell)(News::Listing);
-            }
             for object in page.items {
                 unlisted.remove(&id(&object));
                 self.changed(object, true);
             }
-            params.continue_token = page.metadata.continue_.filter(|token| !token.is_empty());
-            if params.continue_token.is_none() {
+            if pager.is_done() {
                 for (namespace, name) in unlisted {
                     let meta = ObjectMeta {
                         namespace: Some(namespace.into()),
@@ -148,6 +144,7 @@ impl<K: Resource + Clone + DeserializeOwned + Debug, T: FnMut(News<K>)> Follower
                 (self.tell)(News::Listed);
                 return Ok(page.metadata.resource_version.unwrap_or_default());
             }
+            page = pager.next().await?;
         }
     }
 

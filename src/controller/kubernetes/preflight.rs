@@ -46,13 +46,20 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
     let mut refused = denied(client, own_needs(home, options)).await.map_err(unreachable)?;
     let mut fatal = !refused.is_empty();
     let mut any_open = false;
+    let mut confined = Vec::new();
+    for kind in kinds {
+        match is_open_everywhere(client, kind).await.map_err(unreachable)? {
+            true => any_open = true,
+            false => confined.push(kind),
+        }
+    }
     // A tenant can delete a Role, or its whole namespace, and roles can be older than a kind. Neither must
     // stop the other keys.
     for scope in scopes.iter().map(Option::as_deref) {
         let rights = denied(client, namespace_needs(scope)).await.map_err(unreachable)?;
         fatal |= scope.is_none() && !rights.is_empty();
         refused.extend(rights);
-        for kind in &kinds {
+        for kind in &confined {
             let rights = denied(client, kind_needs(scope, kind)).await.map_err(unreachable)?;
             any_open |= rights.is_empty();
             refused.extend(rights);
@@ -77,6 +84,11 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
         })?;
     }
     Ok(())
+}
+
+/// Whether the operator has its rights to a kind in every namespace, as the chart gives them.
+pub(super) async fn is_open_everywhere(client: &Client, kind: &Kind) -> Result<bool, Failure> {
+    Ok(denied(client, kind_needs(None, kind)).await?.is_empty())
 }
 
 /// The needs that are not met, in words.

@@ -1,7 +1,7 @@
 //! Feeds the engine from watches. Of Secrets it sees only the operator's own, and the names of
 //! those in its namespace, so memory does not depend on the rest of the cluster.
 
-use std::{fmt::Debug, sync::Arc};
+use std::{collections::BTreeSet, fmt::Debug, sync::Arc};
 
 use k8s_openapi::api::core::v1::{Namespace, Secret};
 use kube::{
@@ -14,6 +14,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::{
     follow::{News, follow},
+    preflight::is_open_everywhere,
     stored::StoredKey,
 };
 use crate::{
@@ -23,6 +24,9 @@ use crate::{
     lifecycle::model::object::{ObjectId, version},
     vendor::{ALL_KINDS, Kind, one_line},
 };
+
+/// Each watch takes a connection. For more namespaces than this, a kind gets one watch of the whole cluster.
+const FEW_NAMESPACES: usize = 4;
 
 struct Watches<'a> {
     engine: &'a Arc<Engine>,
@@ -34,10 +38,15 @@ struct Watches<'a> {
 /// Starts the watches, waits until each has listed what exists, and then starts the engine.
 pub async fn start(engine: &Arc<Engine>, client: &Client, options: &Options) -> Result<(), String> {
     let mut watches = Watches { engine, client, settled: Vec::new() };
-    for scope in options.scopes() {
-        ALL_KINDS.iter().for_each(|kind| watches.keys(kind, scope.clone()));
-        watches.secrets(scope);
+    let scopes = options.scopes();
+    for kind in ALL_KINDS {
+        if scopes.len() > FEW_NAMESPACES && is_open_everywhere(client, kind).await.unwrap_or(false) {
+            watches.keys(kind, None, Some(scopes.iter().flatten().cloned().collect()));
+        } else {
+            scopes.iter().for_each(|scope| watches.keys(kind, scope.clone(), None));
+        }
     }
+    scopes.into_iter().for_each(|scope| watches.secrets(scope));
     watches.accounts(options.account_selector.clone());
     watches.surroundings();
     for settled in watches.settled {
@@ -96,7 +105,8 @@ impl Watches<'_> {
         }));
     }
 
-    fn keys(&mut self, kind: &'static Kind, scope: Option<String>) {
+    /// With `only`, the objects of other namespaces are passed over.
+    fn keys(&mut self, kind: &'static Kind, scope: Option<String>, only: Option<BTreeSet<String>>) {
         let api: Api<Lenient<StoredKey>> = match &scope {
             Some(namespace) => Api::namespaced_with(self.client.clone(), namespace, &kind.resource()),
             None => Api::all_with(self.client.clone(), &kind.resource()),
@@ -105,7 +115,12 @@ impl Watches<'_> {
         let mut listed = false;
         self.add(api, pages(), true, move |engine, news| {
             report(engine, scope.as_deref(), &resource, &news);
+            let is_foreign = |meta: &ObjectMeta| {
+                only.as_ref().zip(meta.namespace.as_ref()).is_some_and(|(only, name)| !only.contains(name))
+            };
             match news {
+                News::Changed { object, .. } if is_foreign(&object.metadata) => {}
+                News::Unreadable(meta) if is_foreign(&meta) => {}
                 News::Changed { object, relisted } => {
                     let id = ObjectId::of(kind, &object.metadata);
                     match object.parse(kind) {

@@ -1,0 +1,66 @@
+//! Lists in pages of a bounded size. The API server counts a page in objects, and anyone can make one of those large.
+
+use futures::AsyncReadExt;
+use kube::{
+    Api, Resource,
+    api::{ListParams, ObjectList},
+    core::Request,
+};
+use serde::de::DeserializeOwned;
+
+use crate::kube_client::request::{Result, call_list, outwait};
+
+/// Only a page of one object may be larger.
+const LARGEST_PAGE: usize = 4 << 20;
+
+pub struct Pager<'a, K> {
+    api: &'a Api<K>,
+    /// For the next page.
+    params: ListParams,
+    most_objects: u32,
+}
+
+impl<'a, K: Resource + Clone + DeserializeOwned> Pager<'a, K> {
+    pub fn new(api: &'a Api<K>, params: ListParams) -> Self {
+        Self { api, most_objects: params.limit.unwrap_or(u32::MAX), params }
+    }
+
+    /// A page that turns out too large is dropped unread, and asked for again with fewer objects.
+    pub async fn next(&mut self) -> Result<ObjectList<K>> {
+        loop {
+            let limit = self.params.limit.unwrap_or(self.most_objects);
+            let (api, params) = (self.api, &self.params);
+            let Some((page, size)) = outwait(|| call_list(fetch(api, params))).await? else {
+                self.params.limit = Some((limit / 8).max(1));
+                continue;
+            };
+            if size < LARGEST_PAGE / 4 {
+                self.params.limit = Some(limit.saturating_mul(2).min(self.most_objects));
+            }
+            self.params.continue_token = page.metadata.continue_.clone().filter(|token| !token.is_empty());
+            return Ok(page);
+        }
+    }
+
+    /// After a page: whether that was the last.
+    pub fn is_done(&self) -> bool {
+        self.params.continue_token.is_none()
+    }
+}
+
+/// The page and its size in bytes, unless it is too large.
+async fn fetch<K>(api: &Api<K>, params: &ListParams) -> kube::Result<Option<(ObjectList<K>, usize)>>
+where
+    K: Resource + Clone + DeserializeOwned,
+{
+    let route = Request::new(api.resource_url());
+    let request = if K::metadata_api() { route.list_metadata(params) } else { route.list(params) };
+    let reply = api.clone().into_client().request_stream(request.map_err(kube::Error::BuildRequest)?).await?;
+    let too_large = if params.limit == Some(1) { u64::MAX } else { LARGEST_PAGE as u64 + 1 };
+    let mut body = Vec::new();
+    std::pin::pin!(reply.take(too_large)).read_to_end(&mut body).await.map_err(kube::Error::ReadEvents)?;
+    if body.len() as u64 == too_large {
+        return Ok(None);
+    }
+    Ok(Some((serde_json::from_slice(&body).map_err(kube::Error::SerdeError)?, body.len())))
+}
