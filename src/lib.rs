@@ -31,6 +31,7 @@ pub mod internals {
         controller::engine::{
             Engine,
             cluster::{Cluster, PodNews},
+            slots::IN_ALL as PASSES_OF_AN_ACCOUNT,
         },
         kube_client::{pods::PodList, secrets::Secrets},
         lifecycle::{

@@ -127,7 +127,7 @@ pub struct AccountStatus {
     /// With managedCredential: what the account is signed in with. Managed, Seed, or Memory for a credential that no Secret holds any longer.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub signed_in_with: Option<String>,
-    /// The workspace of that credential, where the vendor tells.
+    /// The workspace of that credential. Only WarpStream has workspaces.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub workspace: Option<String>,
     /// Why nothing is created or revoked until the keys are back or an administrator confirms.

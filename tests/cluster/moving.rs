@@ -164,8 +164,9 @@ scenario!(
         let early = stripped(w.secret("app").await);
         let secret = release(w, "app").await;
         let record = secret["metadata"]["annotations"][RECORD].as_str().unwrap();
-        let ids = [w.vendor.ledger().key(&key).id.clone(), w.vendor.ledger().keys[0].id.clone()];
-        let forged = json!({"metadata": {"annotations": {RECORD: record.replace(&ids[0], &ids[1])}}});
+        let ours = w.vendor.ledger().key(&key).id.clone();
+        let theirs = w.vendor.ledger().keys[0].id.clone();
+        let forged = json!({"metadata": {"annotations": {RECORD: record.replace(&ours, &theirs)}}});
         let cases = [
             ("early", early),
             ("forged", merged(secret.clone(), forged)),

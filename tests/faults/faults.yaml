@@ -1,5 +1,6 @@
 # Deliberate faults, each of which the simulation must catch. `make faults` puts `with` in the place of
-# `replace`, where FAULT is true for one fault at a time. `says` is in the simulation's complaint.
+# `replace`, where FAULT is true for one fault at a time. `says` is in the simulation's complaint. The random
+# histories must make it, unless a `script` is named.
 
 # No leaked key
 - name: a key is made before the object has its finalizer
@@ -97,3 +98,58 @@
   replace: if status.current.is_none() || cx.object.suspended()
   with: if FAULT || status.current.is_none() || cx.object.suspended()
   says: does not settle
+
+# A guess in the place of each fact that the engine rests on
+- name: a status that was made for another object owns its keys
+  file: lifecycle/model/object.rs
+  replace: made_for.is_none_or(
+  with: FAULT || made_for.is_none_or(
+  script: a_copy_in_another_namespace_owns_nothing
+  says: gave up waiting
+- name: one listing in pages shows that a key is gone
+  file: vendor/inventory.rs
+  replace: if !vendor.pages_shift() ||
+  with: if FAULT || !vendor.pages_shift() ||
+  script: two_shifted_listings_in_a_row_lose_no_key
+  says: leak
+- name: a container that has finished has passed no key on
+  file: lifecycle/model/pod/reads.rs
+  replace: if reader.finished && !can_pass_on {
+  with: if reader.finished && (!can_pass_on || FAULT) {
+  says: outage
+- name: the cache tells whether a Secret exists, even after a gap in the watch
+  file: controller/engine/state.rs
+  replace: slot.doubted = true
+  with: slot.doubted = !FAULT
+  script: a_secret_that_comes_and_goes_while_the_watch_is_down_is_put_back
+  says: gave up waiting
+- name: a key is made without a dry run of its Secret
+  file: lifecycle/chores/mint.rs
+  replace: if let Some(dry_run) = trial {
+  with: if let Some(dry_run) = trial.filter(|_| !FAULT) {
+  script: a_secret_that_is_taken_gets_no_key_in_a_burst
+  says: churn or a leak
+- name: a write has failed if admission adds an entry
+  file: controller/engine/act.rs
+  replace: if written.has_what_was_recorded(secret)
+  with: if written.has_what_was_recorded(secret) && (!FAULT || written.inner.data == secret.inner.data)
+  script: a_key_rotates_whatever_admission_adds
+  says: gave up waiting
+- name: a revocation waits behind first keys
+  file: vendor/transport/line.rs
+  replace: self.0.entry(rank)
+  with: self.0.entry(if FAULT { Rank::FirstKey } else { rank })
+  script: revocations_go_before_first_keys
+  says: it is not so
+- name: the only credential that works is revoked
+  file: lifecycle/rules/managed_credential.rs
+  replace: if has_another && !is_in_use {
+  with: if FAULT || has_another && !is_in_use {
+  script: the_account_keeps_a_credential_that_works_whatever_crashes
+  says: credential
+- name: an object that adopts a moved key forgets the old ones
+  file: lifecycle/chores/handover.rs
+  replace: record.retiring.iter().map(own)
+  with: record.retiring.iter().filter(|_| !FAULT).map(own)
+  script: keys_that_move_in_mid_overlap_are_all_taken_and_none_is_made
+  says: leak

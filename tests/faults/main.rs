@@ -26,6 +26,7 @@ struct Fault {
     file: String,
     replace: String,
     with: String,
+    script: Option<String>,
     says: String,
 }
 
@@ -66,18 +67,9 @@ fn make_copy(copy: &Path) {
     }
 }
 
-fn simulate(copy: &Path, settings: &[(&str, &str)]) -> Output {
+fn simulate(copy: &Path, test: &str, settings: &[(&str, &str)]) -> Output {
     let mut cargo = Command::new(env!("CARGO"));
-    cargo.args([
-        "test",
-        "--offline",
-        "--release",
-        "--test",
-        "simulation",
-        "--",
-        "--nocapture",
-        "every_history",
-    ]);
+    cargo.args(["test", "--offline", "--release", "--test", "simulation", "--", "--nocapture", test]);
     cargo.env("CARGO_TARGET_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap());
     cargo.envs(settings.iter().copied()).current_dir(copy).output().unwrap()
 }
@@ -87,14 +79,17 @@ fn simulate(copy: &Path, settings: &[(&str, &str)]) -> Output {
 fn the_simulation_catches_every_fault() {
     let copy = Path::new(env!("CARGO_TARGET_TMPDIR")).join("faults");
     make_copy(&copy);
-    let sound = simulate(&copy, &[]);
+    let sound = simulate(&copy, "", &[]);
     assert!(sound.status.success(), "it fails with no fault on:\n{}", String::from_utf8_lossy(&sound.stderr));
 
     let mut survivors = Vec::new();
     for (number, fault) in faults().into_iter().enumerate() {
-        let run = simulate(&copy, &[("FAULT", &number.to_string()), ("HISTORIES", HISTORIES)]);
-        let said = String::from_utf8_lossy(&run.stdout);
-        match said.lines().find(|line| line.starts_with("SEED=") && line.contains(&fault.says)) {
+        let test = fault.script.as_deref().unwrap_or("every_history");
+        let run = simulate(&copy, test, &[("FAULT", &number.to_string()), ("HISTORIES", HISTORIES)]);
+        let said = String::from_utf8_lossy(&[run.stdout, run.stderr].concat()).into_owned();
+        // A script's complaint is one side of a failed comparison.
+        let is_a_complaint = |line: &&str| line.starts_with("SEED=") || line.starts_with("  left: Some(");
+        match said.lines().filter(is_a_complaint).find(|line| line.contains(&fault.says)) {
             Some(complaint) => println!("caught    {}\n          {complaint}", fault.name),
             None => {
                 println!("SURVIVED  {}\n{said}", fault.name);

@@ -9,10 +9,14 @@ use support::{
     world::World,
 };
 
-/// A fresh control plane, for the binary that the image holds, run as the chart runs it.
+/// The binary that the image holds.
+fn operator() -> String {
+    std::env::var("OPERATOR").expect("use make chaos or make bench")
+}
+
+/// A fresh control plane for that binary, run as the chart runs it.
 async fn world(vendor: Vendor) -> World {
-    let binary = std::env::var("OPERATOR").expect("use make chaos or make bench");
-    let mut w = World::new(Plane::start().await, &binary, vendor, Side::Plain).await;
+    let mut w = World::new(Plane::start().await, &operator(), vendor, Side::Plain).await;
     w.launch.env.clear();
     w.launch.args.retain(|arg| arg != "--leader-elect=false");
     w

@@ -10,7 +10,7 @@ use crate::vendor::transport::line::{Line, Rank};
 /// Passes that run at once for one account in one namespace.
 pub const CONCURRENCY: usize = 16;
 /// The same for all namespaces. It is more, so that one whose requests are slow leaves room for the others.
-const IN_ALL: usize = 24;
+pub const IN_ALL: usize = 24;
 
 #[derive(Default)]
 pub struct Slots(Mutex<State>);

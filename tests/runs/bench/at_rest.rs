@@ -10,7 +10,10 @@ use support::{
 };
 use tokio::time::sleep;
 
-use super::{peak, report, restart, serve, waiting};
+use super::{
+    fleet::{serve, waiting},
+    peak, report, restart,
+};
 
 const INTERVAL: Duration = Duration::from_secs(5);
 const INTERVALS: u32 = 4;
@@ -20,7 +23,7 @@ pub async fn empty() {
     w.start().await;
     w.account_is("CredentialAccepted").await;
     let empty = peak(&w);
-    report("Peak memory, empty (MiB)", empty, "", 18.0);
+    report("Peak memory, empty (MiB)", empty, "", 12.0);
     for index in 0..300 {
         let large = json!({"stringData": {"data": "x".repeat(1_000_000)}});
         let namespace = [&w.ns, &w.home][index % 2];
@@ -35,7 +38,7 @@ pub async fn credentials() {
     let spec = |index| json!({"virtualClusterId": format!("vci_cluster{}", index % 10)});
     let mut w = waiting(Vendor::WarpStreamCredential, 1000, spec).await;
     serve(&mut w, 1000).await;
-    costs(&w, "1,000 credentials in 10 clusters", 20.0).await;
+    costs(&w, "1,000 Kafka logins in 10 clusters", 20.0).await;
 }
 
 /// Writes to Kubernetes, writes to the vendor, and listings.

@@ -1,5 +1,6 @@
 //! The least that any operator must do for a new key, done by a bare client with no watch.
 
+use apikey_operator::internals::PASSES_OF_AN_ACCOUNT;
 use futures::{StreamExt, stream};
 use kube::api::{Patch, PatchParams};
 use serde_json::{Value, json};
@@ -10,12 +11,17 @@ use support::{
     world::World,
 };
 
-/// The operator's, for one account.
-const CONCURRENCY: usize = apikey_operator::controller::CONCURRENCY;
+#[derive(Clone, Copy, PartialEq)]
+pub enum Floor {
+    /// The four writes and the call to the vendor.
+    Bare,
+    /// Also the dry run of the Secret, without which a key could be made that has no place to go.
+    WithDryRun,
+}
 
-pub async fn run(w: &World) {
+pub async fn run(w: &World, floor: Floor) {
     let (cluster, http) = (Cluster::connect(&w.launch.kubeconfig).await.unwrap(), net::client());
-    let (keys, params) = (cluster.api(w.kind, &w.ns), PatchParams::default());
+    let params = PatchParams::default();
     let (url, credential) = (w.vendor.url(), text(&w.vendor.credentials(), "/secret").to_owned());
     let create = |name: &str| {
         let grant =
@@ -34,6 +40,20 @@ pub async fn run(w: &World) {
 
     let issue = async |object: Value| {
         let (name, now) = (text(&object, "/metadata/name"), jiff::Timestamp::now());
+        let namespace = text(&object, "/metadata/namespace");
+        let keys = cluster.api(w.kind, namespace);
+        let secret = |key: &Value| {
+            let owner = json!({"apiVersion": object["apiVersion"], "kind": w.kind, "name": name, "uid": object["metadata"]["uid"]});
+            manifest(
+                "Secret",
+                namespace,
+                name,
+                json!({"metadata": {"ownerReferences": [owner]}, "stringData": {"apikey": key}}),
+            )
+        };
+        if floor == Floor::WithDryRun {
+            cluster.try_create(&secret(&json!("stand-in")), true).await.unwrap();
+        }
         let status = |ready: &str, rest: Value| {
             let condition = json!({"type": "Ready", "status": ready, "reason": "Floor", "message": "", "lastTransitionTime": now});
             Patch::Merge(
@@ -54,9 +74,7 @@ pub async fn run(w: &World) {
         let reply = create(name).send().await.unwrap();
         let key: Value = reply.error_for_status().unwrap().json().await.unwrap();
 
-        let owner = json!({"apiVersion": object["apiVersion"], "kind": w.kind, "name": name, "uid": object["metadata"]["uid"]});
-        let secret = json!({"metadata": {"ownerReferences": [owner]}, "stringData": {"apikey": key.get("key").or(key.get("token"))}});
-        cluster.create(&manifest("Secret", &w.ns, name, secret)).await;
+        cluster.create(&secret(key.get("key").unwrap_or(&key["token"]))).await;
         let current = json!({"id": key["id"], "name": name, "createdAt": now, "state": "Live", "fingerprint": name, "digest": name});
         let mut done = status("True", json!({"current": current}));
         if let Patch::Merge(patch) = &mut done {
@@ -64,5 +82,5 @@ pub async fn run(w: &World) {
         }
         keys.patch_status(name, &params, &done).await.unwrap();
     };
-    stream::iter(cluster.list(w.kind, &w.ns).await).for_each_concurrent(CONCURRENCY, issue).await;
+    stream::iter(cluster.list(w.kind, "").await).for_each_concurrent(PASSES_OF_AN_ACCOUNT, issue).await;
 }

@@ -1,4 +1,4 @@
-//! A burst of new keys, against the floor.
+//! A burst of new keys, against both floors.
 
 use std::time::Instant;
 
@@ -9,60 +9,87 @@ use support::{
     world::World,
 };
 
-use super::{at_rest, floor, peak, report, restart, serve, waiting};
+use super::{
+    at_rest,
+    fleet::{serve, waiting},
+    floor::{self, Floor},
+    note, peak, report, restart,
+};
 
-/// Half of them have a name of their own.
-async fn burst(vendor: Vendor, count: usize) -> World {
-    waiting(vendor, count, |index| json!({"name": (index % 2 == 0).then(|| format!("key{index}"))})).await
+const MOST_RATIO: f64 = 1.10;
+const USUAL_ROUNDS: usize = 7;
+
+/// The seconds that one run took, and those of the control plane's CPU time.
+#[derive(Clone, Copy)]
+struct Cost {
+    seconds: f64,
+    plane: f64,
 }
 
-struct Pair {
-    operator: f64,
-    floor: f64,
+/// Runs a floor, or with `None` the operator, on a fresh burst. Half of the keys have a name of their own.
+async fn timed(vendor: Vendor, count: usize, floor: Option<Floor>) -> (Cost, World) {
+    let spec = |index: usize| json!({"name": index.is_multiple_of(2).then(|| format!("key{index}"))});
+    let mut w = waiting(vendor, count, spec).await;
+    let (started, before) = (Instant::now(), w.plane.cpu_seconds());
+    match floor {
+        Some(floor) => floor::run(&w, floor).await,
+        None => serve(&mut w, count).await,
+    }
+    (Cost { seconds: started.elapsed().as_secs_f64(), plane: w.plane.cpu_seconds() - before }, w)
 }
 
-impl Pair {
-    /// Also gives the operator's world.
-    async fn run(vendor: Vendor, count: usize) -> (Self, World) {
-        let (w, started) = (burst(vendor, count).await, Instant::now());
-        floor::run(&w).await;
-        let floor = started.elapsed().as_secs_f64();
-        drop(w);
-        let mut w = burst(vendor, count).await;
-        (Self { operator: serve(&mut w, count).await, floor }, w)
-    }
-
-    fn ratio(&self) -> f64 {
-        self.operator / self.floor
-    }
-
-    fn times(&self) -> String {
-        format!("{:.1} s / {:.1} s", self.operator, self.floor)
-    }
+/// One run of each, one after the other.
+struct Round {
+    bare: Cost,
+    with_dry_run: Cost,
+    operator: Cost,
 }
 
-pub async fn thousand(vendor: Vendor, most_ratio: f64, most_mib: f64) {
-    let (mut pairs, mut memory, kind) = (Vec::new(), 0.0, vendor.dialect().kind);
-    for round in 0..3 {
-        let (pair, w) = Pair::run(vendor, 1000).await;
-        pairs.push(pair);
+fn median(rounds: &[Round], value: impl Fn(&Round) -> f64) -> f64 {
+    let mut values: Vec<_> = rounds.iter().map(value).collect();
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// Reports the times of `ROUNDS` rounds, and gives the operator's last world and its highest memory.
+async fn compare(vendor: Vendor, count: usize) -> (World, f64) {
+    let wanted =
+        std::env::var("ROUNDS").map_or(USUAL_ROUNDS, |text| text.parse().expect("ROUNDS is a number"));
+    let (mut rounds, mut memory) = (Vec::new(), 0.0);
+    let w = loop {
+        let bare = timed(vendor, count, Some(Floor::Bare)).await.0;
+        let with_dry_run = timed(vendor, count, Some(Floor::WithDryRun)).await.0;
+        let (operator, w) = timed(vendor, count, None).await;
         memory = peak(&w).max(memory);
-        if round == 0 {
-            requests(&w);
+        rounds.push(Round { bare, with_dry_run, operator });
+        if rounds.len() >= wanted {
+            break w;
         }
-    }
-    let times: Vec<_> = pairs.iter().map(Pair::times).collect();
-    pairs.sort_by(|a, b| a.ratio().total_cmp(&b.ratio()));
-    report(
-        &format!("1,000 waiting {kind}s, times the floor"),
-        pairs[1].ratio(),
-        &times.join(", "),
-        most_ratio,
-    );
-    report(&format!("Peak memory, 1,000 {kind}s (MiB)"), memory, "", most_mib);
+    };
+    let burst = format!("{count} waiting {}s", vendor.dialect().kind);
+    let against = |floor: fn(&Round) -> Cost| {
+        let times =
+            rounds.iter().map(|round| format!("{:.1}/{:.1}", round.operator.seconds, floor(round).seconds));
+        let plane =
+            [median(&rounds, |round| round.operator.plane), median(&rounds, |round| floor(round).plane)];
+        let detail = format!(
+            "control plane {:.1}/{:.1} CPU s; {} s",
+            plane[0],
+            plane[1],
+            Vec::from_iter(times).join(" ")
+        );
+        (median(&rounds, |round| round.operator.seconds / floor(round).seconds), detail)
+    };
+    let (ratio, detail) = against(|round| round.with_dry_run);
+    report(&format!("{burst}, times the floor"), ratio, &detail, MOST_RATIO);
+    let (ratio, detail) = against(|round| round.bare);
+    note(&format!("{burst}, times the bare floor"), ratio, &detail);
+    (w, memory)
 }
 
-fn requests(w: &World) {
+pub async fn thousand(vendor: Vendor, most_mib: f64) {
+    let (w, memory) = compare(vendor, 1000).await;
+    report(&format!("Peak memory, 1,000 {}s (MiB)", vendor.dialect().kind), memory, "", most_mib);
     let requests = w.plane.requests(&w.home);
     let count =
         |which: fn(&Request) -> bool| requests.iter().filter(|r| r.resource != "leases" && which(r)).count();
@@ -77,14 +104,13 @@ fn requests(w: &World) {
 }
 
 pub async fn ten_thousand() {
-    let (pair, mut w) = Pair::run(Vendor::WarpStream, 10_000).await;
-    report("10,000 waiting keys, times the floor", pair.ratio(), &pair.times(), 1.15);
-    let (creating, before) = (peak(&w), at_rest::counts(&w));
+    let (mut w, creating) = compare(Vendor::WarpStream, 10_000).await;
+    let before = at_rest::counts(&w);
     restart(&mut w).await;
     let after = at_rest::counts(&w);
     report("Restart with 10,000 keys: writes", after[0] + after[1] - before[0] - before[1], "", 0.0);
     report("Restart with 10,000 keys: listings", after[2] - before[2], "", 1.0);
     at_rest::costs(&w, "10,000 keys", 1.0).await;
     let detail = format!("{creating:.0} while creating, {:.0} after a restart", peak(&w));
-    report("Peak memory, 10,000 keys (MiB)", creating.max(peak(&w)), &detail, 100.0);
+    report("Peak memory, 10,000 keys (MiB)", creating.max(peak(&w)), &detail, 80.0);
 }

@@ -1,47 +1,91 @@
-//! What people do after a leak: every key at once, in a namespace whose Pods hold them all.
+//! What people do after a leak: every key at once, while Pods hold them all for a time.
 
-use std::time::{Duration, Instant};
+use std::{collections::BTreeMap, time::Duration};
 
-use futures::{StreamExt, stream};
+use kube::api::DeleteParams;
 use serde_json::json;
 use support::{
     cluster::manifest,
     emulator::{Op, Vendor},
     kubelet::workload,
     merged, within,
-    world::{ROTATE, ready_condition},
+    world::{ROTATE, World, ready_condition},
 };
 use tokio::time::sleep;
 
-use super::{peak, report, serve, waiting};
+use super::{
+    fleet::{KEYS_PER_NAMESPACE, PATIENCE, for_each, place, serve, waiting},
+    peak, report,
+};
 
 const KEYS: usize = 1000;
+const PODS: usize = 2 * KEYS;
+const HELD: Duration = Duration::from_secs(150);
+
+async fn all_say(w: &World, reason: &str) -> bool {
+    let objects = w.cluster.list(w.kind, "").await;
+    objects.iter().all(|object| ready_condition(object).is_some_and(|ready| ready["reason"] == reason))
+}
+
+/// Events are sent last, so the one that ends a piece of work shows that all of its requests have been made.
+async fn await_events(w: &World, reason: &str) {
+    within(PATIENCE, &format!("every key has its Event {reason}"), async || {
+        let events = w.cluster.list("Event", "").await;
+        (events.iter().filter(|event| event["reason"] == reason).count() == KEYS).then_some(())
+    })
+    .await;
+}
 
 pub async fn all_at_once() {
     let mut w = waiting(Vendor::WarpStream, KEYS, |_| json!({"rotation": {"overlap": "1s"}})).await;
     serve(&mut w, KEYS).await;
-    let start_pod = async |index| {
-        let (name, secret) = (format!("pod{index}"), format!("key{}", index % KEYS));
-        let template = workload("Deployment", &w.ns, &name, &secret, false)["spec"]["template"].take();
+    let pod_of = |index: usize| (place(index % KEYS), format!("pod{index}"));
+    for_each(PODS, async |index| {
+        let ((namespace, secret), name) = pod_of(index);
+        let template = workload("Deployment", &namespace, &name, &secret, false)["spec"]["template"].take();
         let pod = merged(template, json!({"spec": {"nodeName": "node"}}));
-        w.cluster.create(&manifest("Pod", &w.ns, &name, pod)).await;
-    };
-    stream::iter(0..2 * KEYS).for_each_concurrent(16, start_pod).await;
+        w.cluster.create(&manifest("Pod", &namespace, &name, pod)).await;
+    })
+    .await;
+    await_events(&w, "Created").await;
 
-    let (before, started) = (peak(&w), Instant::now());
-    let rotate = async |index| w.annotate(&format!("key{index}"), json!({ROTATE: "leak"})).await;
-    stream::iter(0..KEYS).for_each_concurrent(16, rotate).await;
-    let made = async || (w.vendor.calls(Op::Create) == 2 * KEYS).then_some(());
-    within(Duration::from_secs(600), "every key has a successor", made).await;
-    let switched = started.elapsed().as_secs();
-    sleep(Duration::from_secs(61)).await;
+    let earlier = w.plane.requests(&w.home).len();
+    for_each(KEYS, async |index| {
+        let (namespace, name) = place(index);
+        w.cluster
+            .patch(w.kind, &namespace, &name, json!({"metadata": {"annotations": {ROTATE: "leak"}}}))
+            .await;
+    })
+    .await;
+    within(PATIENCE, "every key has a successor", async || {
+        (w.vendor.calls(Op::Create) == 2 * KEYS).then_some(())
+    })
+    .await;
+    sleep(HELD).await;
+    assert!(
+        all_say(&w, "OldKeyHeld").await && w.vendor.calls(Op::Revoke) == 0,
+        "a key that Pods hold was let go"
+    );
+    for_each(PODS, async |index| {
+        let ((namespace, _), name) = pod_of(index);
+        w.cluster
+            .api("Pod", &namespace)
+            .delete(&name, &DeleteParams::default().grace_period(0))
+            .await
+            .unwrap();
+    })
+    .await;
+    await_events(&w, "Revoked").await;
+    assert!(all_say(&w, "KeyReady").await);
 
-    let lists = w.plane.requests(&w.home).iter().filter(|request| request.resource == "pods").count();
-    let detail = format!("the last switch came after {switched} s");
-    report("Rotating 1,000 keys under 2,000 Pods: Pod list requests", lists as f64, &detail, 100.0);
-    report("Rotating 1,000 keys under 2,000 Pods: more memory (MiB)", peak(&w) - before, "", 40.0);
-    for object in w.cluster.list(w.kind, &w.ns).await {
-        assert_eq!(ready_condition(&object).unwrap()["reason"], "OldKeyHeld");
+    let mut counts = BTreeMap::<_, usize>::new();
+    for request in w.plane.requests(&w.home).into_iter().skip(earlier).filter(|r| r.resource != "leases") {
+        let verb = if request.dry_run { "dry run".into() } else { request.verb };
+        *counts.entry(format!("{verb} {}", request.resource)).or_default() += 1;
     }
-    assert_eq!(w.vendor.calls(Op::Revoke), 0, "a key that Pods hold was revoked");
+    let per_namespace = counts["list pods"] as f64 / (KEYS / KEYS_PER_NAMESPACE) as f64;
+    report("Rotating 1,000 held keys: lists of Pods per namespace", per_namespace, "", 4.0);
+    let per_rotation = counts.values().sum::<usize>() as f64 / KEYS as f64;
+    report("Rotating 1,000 held keys: requests per rotation", per_rotation, &format!("{counts:?}"), 12.0);
+    report("Rotating 1,000 held keys: peak memory (MiB)", peak(&w), "", 48.0);
 }

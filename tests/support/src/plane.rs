@@ -115,6 +115,12 @@ impl Plane {
         .await;
     }
 
+    /// The CPU time that etcd, the API server and the controllers have used.
+    pub fn cpu_seconds(&self) -> f64 {
+        let (etcd, apiserver, others) = (self.etcd.lock(), self.apiserver.lock(), self.others.lock());
+        etcd.1.iter().chain(&apiserver.1).chain(others.iter()).map(Process::cpu_seconds).sum()
+    }
+
     /// A copy of etcd's data as it is now.
     pub async fn snapshot_etcd(&self) -> PathBuf {
         let (copy, id) = (self.sandbox.fresh("snapshot"), self.etcd.lock().1.as_ref().unwrap().id());
