@@ -90,6 +90,6 @@ fn unspelled(object: &KeyObject, rules: &[&AllowRule], refused: &[&Permission]) 
     let why = if object.traits().has_acls || words == ["manage"] { "" } else { "it can manage keys, so " };
     match words[..] {
         [] => String::new(),
-        _ => format!(" ({why}a pattern must spell out {})", words.join(", and one ")),
+        _ => format!(" ({why}a pattern must spell out {})", words.join(", and one ").replace('*', r"\*")),
     }
 }
