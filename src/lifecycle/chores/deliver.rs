@@ -41,7 +41,7 @@ pub fn deliver(cx: &Context, intent: &Intent, issued: &Issued) -> Outcome {
         name: intent.name.clone(),
         reference: issued.reference.clone(),
         created_at: whole_seconds(made).max(earliest.unwrap_or(Timestamp::MIN)),
-        expires_at: None,
+        expires_at: issued.expires,
         state: KeyState::Live,
         fingerprint: intent.fingerprint.clone(),
         digest: issued.value.digest(),

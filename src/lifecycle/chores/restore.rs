@@ -96,14 +96,8 @@ fn take(cx: &Context, status: &mut KeyStatus, record: &Record, ours: bool) {
     }
     status.pending.take_if(|intent| Some(&intent.attempt) == key.attempt.as_ref());
     status.abandoned.retain(|intent| Some(&intent.attempt) != key.attempt.as_ref());
-    status.current = Some(CurrentKey {
-        state: if ours { KeyState::Live } else { KeyState::Restored },
-        expires_at: cx
-            .issued()
-            .filter(|issued| issued.value.digest() == key.digest)
-            .and_then(|issued| issued.expires),
-        ..key.clone()
-    });
+    status.current =
+        Some(CurrentKey { state: if ours { KeyState::Live } else { KeyState::Restored }, ..key.clone() });
     status.last_rotate.clone_from(&record.last_rotate);
     status.secret_uid = cx.secret.and_then(|secret| secret.meta().uid.clone());
     status.refusal = None;

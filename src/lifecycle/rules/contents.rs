@@ -136,9 +136,12 @@ pub fn record(cx: &Context, status: &KeyStatus, key: &CurrentKey) -> Record {
         }
     };
     let kept = |names: fn(&Record) -> &Vec<String>| before.map(names).cloned().unwrap_or_default();
+    // The expiry stays as it was first recorded. No listing may tell it, so a restore needs it from here.
+    let same_key = before.map(|record| &record.current).filter(|old| old.digest == key.digest);
+    let expires_at = same_key.unwrap_or(key).expires_at;
     Record {
         format: FORMAT,
-        current: CurrentKey { state: KeyState::Live, expires_at: None, ..key.clone() },
+        current: CurrentKey { state: KeyState::Live, expires_at, ..key.clone() },
         retiring: status.retiring.iter().map(recorded).collect(),
         last_rotate: status.last_rotate.clone(),
         entries: kept(|record| &record.entries),
