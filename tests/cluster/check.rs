@@ -168,6 +168,12 @@ scenario!(a_failed_create_leaves_no_key, Open, Custom, Plain, async |w| {
     assert_eq!((w.vendor.live().len(), w.vendor.calls(Op::Revoke)), (0, 2));
 });
 
+scenario!(a_key_that_pushes_another_off_the_only_page_shows_wrong_paging, Open, Custom, Odd, async |w| {
+    w.edit_account(json!({"spec": {"custom": {"list": {"nextUrl": null}}}})).await;
+    assert_failed(&check(w, json!({})).await, "paging", &["looks wrong", "spec.custom.list"]);
+    assert_eq!(w.vendor.live(), [""; 0]);
+});
+
 scenario!(a_key_that_cannot_be_revoked_is_named, Open, Custom, Odd, async |w| {
     w.vendor.fail(Op::Revoke, Fault::Reply(503, "{}".into()));
     check(w, json!({})).await.ok();

@@ -2,28 +2,33 @@
 
 mod acls;
 mod calls;
+mod paging;
 
-use self::calls::Calls;
+use self::{calls::Calls, paging::Sightings};
 use super::{interrupt::Interrupt, prepare::Plan, report::Report};
 use crate::vendor::{Error, Handle};
 
 pub async fn run(plan: &Plan, report: &Report, interrupt: &Interrupt) {
-    let Ok(calls) = open(plan, report).await.inspect_err(|why| report.failed("list", why)) else { return };
+    let opened = open(plan, report).await.inspect_err(|why| report.failed("list", why));
+    let Ok((calls, mut sightings)) = opened else { return };
     if interrupt.came() {
         return report.failed("create", "interrupted; no key was made");
     }
     let Some((key, whole)) = create(plan, &calls, report).await else { return };
-    let found = whole && !interrupt.came() && report.step("find", find(&calls, &key).await);
+    let found = whole && !interrupt.came() && report.step("find", find(&calls, &key, &mut sightings).await);
     if found && !interrupt.came() {
         acls::try_out(plan, &calls, &key, report).await;
     }
     // A key whose create went badly was found by its name.
     let revoked = report.step("revoke", revoke(&calls, &key, found || !whole).await);
-    if !revoked || !report.step("confirm", confirm(&calls, &key).await) {
+    if !revoked || !report.step("confirm", confirm(&calls, &key, &mut sightings).await) {
         let name = &key.name;
         let id = &key.id;
         report
             .failed("clean up", &format!("key {name} (id {id}) may still be valid; revoke it at the vendor"));
+    }
+    if let Some(why) = sightings.doubt().filter(|_| plan.account.object.spec.custom.is_some()) {
+        report.failed("paging", &why);
     }
     if interrupt.came() {
         report.failed("check", "interrupted");
@@ -31,7 +36,7 @@ pub async fn run(plan: &Plan, report: &Report, interrupt: &Interrupt) {
 }
 
 /// A listing first, so that no key is made which could not be found again.
-async fn open<'a>(plan: &'a Plan, report: &Report) -> Result<Calls<'a>, String> {
+async fn open<'a>(plan: &'a Plan, report: &Report) -> Result<(Calls<'a>, Sightings), String> {
     let spec = &plan.object.spec;
     let mut calls = Calls::new(plan);
     let mut listing = calls.list().await.map_err(|error| calls.explain("list", &error))?;
@@ -49,7 +54,7 @@ async fn open<'a>(plan: &'a Plan, report: &Report) -> Result<Calls<'a>, String> 
     }
     let count = listing.keys.iter().filter(|key| !key.revoked).count();
     report.passed("list", &format!("the credential works; keys at the vendor: {count}"));
-    Ok(calls)
+    Ok((calls, Sightings::before(&listing.keys)))
 }
 
 /// The key that there is to revoke, and whether its create went well.
@@ -67,7 +72,9 @@ async fn create(plan: &Plan, calls: &Calls<'_>, report: &Report) -> Option<(Hand
     if !matches!(error, Error::Unknown(_)) {
         return None;
     }
-    let found = calls.watch(|keys| keys.iter().find(|key| key.name == name).map(|key| key.id.clone())).await;
+    let found = calls
+        .watch(|keys| keys.iter().find(|key| !key.revoked && key.name == name).map(|key| key.id.clone()))
+        .await;
     let why = match found {
         Ok(Some(id)) => return Some((Handle { id, name, reference: None }, false)),
         Ok(None) => "is not listed".into(),
@@ -78,9 +85,12 @@ async fn create(plan: &Plan, calls: &Calls<'_>, report: &Report) -> Option<(Hand
     None
 }
 
-async fn find(calls: &Calls<'_>, key: &Handle) -> Result<String, String> {
-    let found = calls.watch(|keys| keys.iter().find(|listed| calls.is_same(key, listed)).cloned()).await;
-    let Some(listed) = found.map_err(|error| calls.explain("list", &error))? else {
+async fn find(calls: &Calls<'_>, key: &Handle, sightings: &mut Sightings) -> Result<String, String> {
+    let found = calls.watch(|keys| {
+        let listed = keys.iter().find(|listed| calls.is_live(key, listed)).cloned();
+        listed.inspect(|_| sightings.with_the_key(keys))
+    });
+    let Some(listed) = found.await.map_err(|error| calls.explain("list", &error))? else {
         return Err(format!("no listing shows the new key; look at {}", calls.field("list")));
     };
     let told = |what: &str, time: Option<jiff::Timestamp>| match time {
@@ -104,11 +114,12 @@ async fn revoke(calls: &Calls<'_>, key: &Handle, listed: bool) -> Result<String,
     }
 }
 
-async fn confirm(calls: &Calls<'_>, key: &Handle) -> Result<String, String> {
+async fn confirm(calls: &Calls<'_>, key: &Handle, sightings: &mut Sightings) -> Result<String, String> {
     let needed = if calls.vendor.pages_shift() { 2 } else { 1 };
     let mut absent = 0;
     let gone = calls.watch(|keys| {
-        absent = if keys.iter().any(|listed| calls.is_same(key, listed)) { 0 } else { absent + 1 };
+        absent = if keys.iter().any(|listed| calls.is_live(key, listed)) { 0 } else { absent + 1 };
+        sightings.after(keys, key);
         (absent == needed).then_some(())
     });
     match gone.await.map_err(|error| calls.explain("list", &error))? {

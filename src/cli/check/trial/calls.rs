@@ -62,19 +62,15 @@ impl<'a> Calls<'a> {
         self.paced(async |permit| self.vendor.revoke(permit, key).await).await
     }
 
-    /// Lists the live keys until `look` finds something in them.
+    /// Lists the keys, revoked ones too, until `look` finds something in them.
     pub async fn watch<T>(&self, mut look: impl FnMut(&[Listed]) -> Option<T>) -> Result<Option<T>> {
-        poll(async || {
-            let mut keys = self.list().await?.keys;
-            keys.retain(|key| !key.revoked);
-            Ok(look(&keys))
-        })
-        .await
+        poll(async || Ok(look(&self.list().await?.keys))).await
     }
 
-    pub fn is_same(&self, key: &Handle, listed: &Listed) -> bool {
+    /// Whether the listed key is this one, and is not revoked.
+    pub fn is_live(&self, key: &Handle, listed: &Listed) -> bool {
         let object = &self.plan.object;
-        object.identity(&listed.id, &listed.name) == object.identity(&key.id, &key.name)
+        !listed.revoked && object.identity(&listed.id, &listed.name) == object.identity(&key.id, &key.name)
     }
 
     /// The part of the account that shapes a call.
