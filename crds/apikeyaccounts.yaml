@@ -466,12 +466,8 @@ spec:
                             maxLength: 512
                             type: string
                             x-kubernetes-validations:
-                            - message: >-
-                                use an https URL without user, query or fragment; plain http is accepted for
-                                loopback only
-                              rule: >-
-                                self.matches('^(https://[^/@?#
-                                ]+|http://(localhost|127([.][0-9]+){3}|[[]::1[]])(:[0-9]+)?)(/[^?# ]*)?$')
+                            - message: use an https URL without user, query or fragment
+                              rule: self.matches('^https?://[^/@?# ]+(/[^?# ]*)?$')
                         required:
                         - clientIdSecretRef
                         - clientSecretSecretRef
@@ -869,8 +865,16 @@ spec:
                           x-kubernetes-preserve-unknown-fields: true
                         description: >-
                           The JSON to send, at most 7 levels deep. Its strings may use {{ name }} and the
-                          parameters. A string that is exactly one expression takes that value's type.
+                          parameters. A string that is exactly one expression takes that value's type. {{
+                          none }} sends null, and {{ key }} a secret that the operator makes.
                         type: object
+                      lifetime:
+                        description: "How long a new key lives. The body may then use {{ expires }} (RFC 3339), {{ expiresDate }} and {{ expiresUnix }}, and the key is replaced before that time. Default: as the vendor tells."
+                        maxLength: 40
+                        type: string
+                        x-kubernetes-validations:
+                        - message: use whole numbers with s, m, h or d, as in 30d or 1h30m; the least is 1s
+                          rule: self.matches('^([0-9]{1,9}[smhd])+$') && self.matches('[1-9]')
                       method:
                         description: "The HTTP method. Default: POST."
                         enum:
@@ -886,7 +890,9 @@ spec:
                         - message: "start with /, and use no space, # or expression: nothing that a team writes may reach a path"
                           rule: self.matches('^/[^{}#[:space:]]*$')
                       reply:
-                        description: Where the reply has each fact, as JSON Pointers.
+                        description: >-
+                          Where the reply has each fact, as JSON Pointers. Optional if the body has {{
+                          key }}.
                         properties:
                           expiresAt:
                             description: When the key expires.
@@ -898,7 +904,9 @@ spec:
                                 for a ~
                               rule: self.matches('^(/([^~/]|~[01])*)*$')
                           id:
-                            description: The id by which the key is listed and revoked.
+                            description: >-
+                              The id by which the key is listed and revoked. Without it the key's name is its
+                              id, and its public half.
                             maxLength: 256
                             type: string
                             x-kubernetes-validations:
@@ -907,7 +915,7 @@ spec:
                                 for a ~
                               rule: self.matches('^(/([^~/]|~[01])*)*$')
                           key:
-                            description: The key's secret value.
+                            description: The key's secret value. Required unless the body has {{ key }}.
                             maxLength: 256
                             type: string
                             x-kubernetes-validations:
@@ -926,18 +934,17 @@ spec:
                                 use a JSON Pointer, as in /data/id; write ~1 for a / in a field's name, and ~0
                                 for a ~
                               rule: self.matches('^(/([^~/]|~[01])*)*$')
-                        required:
-                        - id
-                        - key
                         type: object
                         x-kubernetes-validations:
                         - message: id is shown in status, so it must not point to the key's secret value
-                          rule: self.id != self.key
+                          rule: "!has(self.id) || !has(self.key) || self.id != self.key"
                     required:
                     - body
                     - path
-                    - reply
                     type: object
+                  insecureHttp:
+                    description: "Allows an http address, for a server inside the cluster. The credential and every key then travel in the clear. Default: false."
+                    type: boolean
                   list:
                     description: The GET that lists the keys.
                     properties:
@@ -964,6 +971,16 @@ spec:
                         - from
                         - parameter
                         type: object
+                      endStatuses:
+                        description: "Statuses that end the listing when a page after the first gets one, as in [416]. Default: none."
+                        items:
+                          format: int32
+                          type: integer
+                          x-kubernetes-validations:
+                          - message: use a status from 400 to 498, other than 401, 408 and 429
+                            rule: self >= 400 && self < 499 && !(self in [401, 408, 429])
+                        maxItems: 8
+                        type: array
                       nextUrl:
                         description: "Paging by address: where a reply has the URL of the next page, which must have the origin of url."
                         maxLength: 256
@@ -1129,7 +1146,8 @@ spec:
                         guard:
                           description: >-
                             Words that mark a value as able to manage keys. Only a grant that spells such a
-                            word out allows a value that contains it.
+                            word out allows a value that contains it. A wildcard spells out nothing; a
+                            backslash before a star makes it literal.
                           items:
                             maxLength: 64
                             minLength: 1
@@ -1245,12 +1263,8 @@ spec:
                     maxLength: 512
                     type: string
                     x-kubernetes-validations:
-                    - message: >-
-                        use an https URL without user, query or fragment; plain http is accepted for
-                        loopback only
-                      rule: >-
-                        self.matches('^(https://[^/@?#
-                        ]+|http://(localhost|127([.][0-9]+){3}|[[]::1[]])(:[0-9]+)?)(/[^?# ]*)?$')
+                    - message: use an https URL without user, query or fragment
+                      rule: self.matches('^https?://[^/@?# ]+(/[^?# ]*)?$')
                 required:
                 - auth
                 - create
@@ -1258,6 +1272,19 @@ spec:
                 - revoke
                 - url
                 type: object
+                x-kubernetes-validations:
+                - fieldPath: .url
+                  message: >-
+                    use an https URL; plain http is accepted for loopback only, unless you set
+                    insecureHttp
+                  rule: >-
+                    has(self.insecureHttp) && self.insecureHttp ||
+                    self.url.matches('^(https:|http://(localhost|127([.][0-9]+){3}|[[]::1[]])(:[0-9]+)?(/|$))')
+                - fieldPath: .auth.oauth2.tokenUrl
+                  message: >-
+                    use an https URL; plain http is accepted for loopback only, unless you set
+                    insecureHttp
+                  rule: "!has(self.auth.oauth2) || has(self.insecureHttp) && self.insecureHttp || self.auth.oauth2.tokenUrl.matches('^(https:|http://(localhost|127([.][0-9]+){3}|[[]::1[]])(:[0-9]+)?(/|$))')"
               nomic:
                 description: A Nomic Atlas organization. Set exactly one vendor.
                 properties:

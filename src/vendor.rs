@@ -1,6 +1,6 @@
 //! The vendors.
 //!
-//! `error` and `data` are what calls give back. `transport` is what all calls share. `traits` and `kind`
+//! `error`, `data` and `room` are what calls give back. `transport` is what all calls share. `traits` and `kind`
 //! are what the engine needs of a vendor, each vendor's module provides them, and this file lists the
 //! modules. Imports run in that order, and otherwise only to `api`.
 
@@ -14,6 +14,7 @@ pub(crate) mod inventory;
 mod kind;
 mod nomic;
 pub(crate) mod pattern;
+mod room;
 mod traits;
 pub mod transport;
 mod warpstream;

@@ -65,6 +65,16 @@ impl AccountSpec {
         self.warpstream.as_ref()?.managed_credential.as_deref()
     }
 
+    pub(crate) fn allows_insecure_http(&self) -> bool {
+        self.custom.as_ref().is_some_and(|custom| custom.insecure_http == Some(true))
+    }
+
+    /// Whether the account has been allowed an http address, and has one.
+    pub(crate) fn uses_insecure_http(&self) -> bool {
+        self.allows_insecure_http()
+            && self.custom.as_ref().is_some_and(|custom| custom.url.starts_with("http:"))
+    }
+
     pub fn check_interval(&self) -> SignedDuration {
         self.check_interval.map_or(SignedDuration::from_mins(5), |d| d.0)
     }

@@ -14,11 +14,10 @@ use serde_json::Value;
 use self::{
     auth::Auth,
     calls::{CreateCall, ListCall, RevokeCall},
-    schema::MOST_PARAMETERS,
+    schema::{MOST_PARAMETERS, ServerUrl},
 };
 use super::{
     key::{CommonSpec, Label},
-    reference::VendorUrl,
     status::KeyStatus,
 };
 
@@ -46,10 +45,17 @@ pub struct CustomApiKeySpec {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[schemars(extend("x-kubernetes-validations" = [
+    schema::https_unless_allowed("url"),
+    schema::https_unless_allowed("auth.oauth2.tokenUrl"),
+]))]
 pub struct CustomAccount {
     /// The API's address, to which each call's path is appended.
-    #[schemars(with = "VendorUrl")]
+    #[schemars(with = "ServerUrl")]
     pub url: String,
+    /// Allows an http address, for a server inside the cluster. The credential and every key then travel in the clear. Default: false.
+    #[serde(rename = "insecureHttp", skip_serializing_if = "Option::is_none")]
+    pub insecure_http: Option<bool>,
     /// How the operator signs in. Set exactly one way.
     pub auth: Auth,
     /// All that a CustomApiKey may choose, by name. Each has a type (string, list, integer or boolean), and may have a default and guard words.
@@ -82,7 +88,7 @@ pub struct Parameter {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(schema_with = "schema::parameter_value")]
     pub default: Option<Value>,
-    /// Words that mark a value as able to manage keys. Only a grant that spells such a word out allows a value that contains it.
+    /// Words that mark a value as able to manage keys. Only a grant that spells such a word out allows a value that contains it. A wildcard spells out nothing; a backslash before a star makes it literal.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 32), inner(length(min = 1, max = 64), pattern(r"^\S+$")))]
     pub guard: Vec<String>,

@@ -2,6 +2,7 @@
 
 mod catalog;
 mod mistakes;
+mod supplied;
 mod validation;
 
 use serde_json::{Value, json};
@@ -69,6 +70,45 @@ scenario!(grants_cover_defaults_and_must_spell_out_guard_words, Open, Custom, Pl
 
     grant(w, &["seconds/0", "scopes/admin:tokens"]).await;
     w.ready("both").await;
+});
+
+scenario!(a_wildcard_does_not_spell_out_a_star, Open, Custom, Plain, async |w| {
+    describe(w, json!({"parameters": {"scopes": {"guard": ["*"]}}})).await;
+    grant(w, &["seconds/0", "scopes/*"]).await;
+    w.apply("app", json!({"parameters": {"scopes": ["*"]}})).await;
+    assert_says(&w.is("app", "GrantNotAllowed").await, &[r"spell out \*"]);
+    grant(w, &["seconds/0", r"scopes/\*"]).await;
+    w.ready("app").await;
+    w.apply("other", json!({})).await;
+    w.is("other", "GrantNotAllowed").await;
+});
+
+scenario!(a_status_may_end_the_listing, Empty, Custom, Odd, async |w| {
+    w.vendor.ledger().refuses_pages_past_the_last = true;
+    w.open(json!({})).await;
+    describe(w, json!({"list": {"nextUrl": null, "page": {"parameter": "page"}}})).await;
+    assert_says(&w.account_is("InvalidAccount").await, &["416", "spec.custom.list.endStatuses"]);
+    describe(w, json!({"list": {"endStatuses": [416]}})).await;
+    w.issue("app", json!({})).await;
+    w.delete("app").await;
+    w.gone("app").await;
+    assert_eq!(w.vendor.live(), [""; 0]);
+});
+
+scenario!(an_http_address_is_used_only_if_allowed_and_the_account_says_so, Open, Custom, Odd, async |w| {
+    assert!(!w.account_is("CredentialAccepted").await.contains("clear"));
+    // Loopback still, in a spelling that is not on the list of safe addresses.
+    let url = format!("http://[::ffff:127.0.0.1]:{}", w.vendor.port);
+    let moved =
+        json!({"url": format!("{url}/api"), "auth": {"oauth2": {"tokenUrl": format!("{url}/oauth/token")}}});
+    let refused = w.cluster.try_patch("ApiKeyAccount", "", &w.ns, json!({"spec": {"custom": moved}})).await;
+    assert_says(
+        &refused.unwrap_err(),
+        &["spec.custom.url", "spec.custom.auth.oauth2.tokenUrl", "insecureHttp"],
+    );
+    describe(w, support::merged(moved, json!({"insecureHttp": true}))).await;
+    assert_says(&w.account_is("CredentialAccepted").await, &["in the clear", "spec.custom.insecureHttp"]);
+    assert!(w.vendor.works(&w.issue("app", json!({})).await));
 });
 
 scenario!(editing_the_account_or_a_lists_order_rotates_nothing, Empty, Custom, Plain, async |w| {

@@ -5,7 +5,10 @@ use std::time::Duration;
 use apikey_operator::vendor::{KeyValue, Listed, Permission};
 use jiff::Timestamp;
 
-use crate::{kinds::Family, model::Model};
+use crate::{
+    kinds::{Family, has_generated_secrets},
+    model::Model,
+};
 
 /// An id comes back no sooner. Before that, no listing could warn of it, as the docs say.
 const ID_RESTS: Duration = Duration::from_secs(60);
@@ -60,7 +63,8 @@ impl Key {
 
 impl Model {
     pub fn value_of(&self, key: &Key) -> KeyValue {
-        KeyValue::new(&key.secret(), self.kind.public_entry.map(|_| key.username())).unwrap()
+        let public = if has_generated_secrets(self.kind) { key.name.clone() } else { key.username() };
+        KeyValue::new(&key.secret(), self.kind.public_entry.map(|_| public)).unwrap()
     }
 
     pub fn listed(&self, key: &Key) -> Listed {
@@ -73,7 +77,7 @@ impl Model {
             created: Some(key.created),
             permissions: (self.family == Family::ApiKey).then(rights),
             value: (self.kind.shows_values && !key.shown_once).then(|| self.value_of(key)),
-            public: self.value_of(key).public,
+            public: self.value_of(key).public.filter(|_| self.family != Family::Custom),
             ..Listed::default()
         }
     }
@@ -104,11 +108,12 @@ impl Model {
             self.family == Family::Custom && self.keys.iter().all(|key| key.id != *id || rested(key))
         };
         let here = self.keys.iter().filter(|key| key.workspace == workspace);
-        let reused = here.map(|key| key.id.clone()).find(free);
+        let named = has_generated_secrets(self.kind).then(|| name.to_owned());
+        let reused = here.map(|key| key.id.clone()).find(free).filter(|_| named.is_none());
         reused.iter().for_each(|id| self.log("id came back", id));
         self.keys.push(Key {
             serial,
-            id: reused.unwrap_or(format!("k{serial}")),
+            id: named.or(reused).unwrap_or(format!("k{serial}")),
             name: name.into(),
             rights: rights.into(),
             workspace: workspace.into(),

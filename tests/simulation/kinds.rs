@@ -5,11 +5,13 @@ use std::sync::LazyLock;
 use apikey_operator::vendor::{ALL_KINDS, KINDS, Kind, NameRule};
 use jiff::SignedDuration;
 use serde_json::{Value, json};
+use support::merged;
 
 /// The `settleTime` of accounts that have one.
 pub const SETTLE: SignedDuration = SignedDuration::from_secs(8);
 /// The topic that every version of a credential's spec may read.
 pub const OWN_TOPIC: &str = "own";
+const GENERATED: &str = "generated";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Family {
@@ -19,7 +21,8 @@ pub enum Family {
 }
 
 /// The four kinds of vendors' API keys differ, for the engine, in whether values are shown and names are
-/// unique. The other two are as they are, but for the names of their entries.
+/// unique. The others are as they are, but for the names of their entries. The last is a described vendor whose
+/// secrets the operator makes, and whose keys have their names for ids.
 pub static PLAYED: LazyLock<Vec<(Family, Kind)>> = LazyLock::new(|| {
     let api_key = |(plural, shows_values, unique): (_, bool, _)| {
         let (public_entry, names) =
@@ -40,14 +43,24 @@ pub static PLAYED: LazyLock<Vec<(Family, Kind)>> = LazyLock::new(|| {
         (Family::Credential, "WarpStreamCredential", Some("clientId")),
         (Family::Custom, "CustomApiKey", None),
     ];
-    api_keys.map(api_key).into_iter().chain(others.map(other)).collect()
+    let (family, described) = other((Family::Custom, "CustomApiKey", Some("clientId")));
+    let generated = (family, Kind { plural: GENERATED, ..described });
+    api_keys.map(api_key).into_iter().chain(others.map(other)).chain([generated]).collect()
 });
+
+pub fn has_generated_secrets(kind: &Kind) -> bool {
+    kind.plural == GENERATED
+}
 
 impl Family {
     /// The vendor's block of the account with this name, whose credential is in a Secret of that name.
-    pub fn account(self, name: &str) -> Value {
+    pub fn account(self, kind: &Kind, name: &str) -> Value {
         let credential = json!({"name": name, "key": "apikey"});
-        match self {
+        let generated = json!({"custom": {
+            "create": {"body": {"password": "{{ key }}"}, "reply": null},
+            "list": {"reply": {"id": "/name"}},
+        }});
+        let block = match self {
             Self::Custom => json!({"custom": {
                 "url": "https://vendor.example",
                 "auth": {"headers": [{"name": "Authorization", "secretRef": credential}]},
@@ -57,7 +70,8 @@ impl Family {
                 "revoke": {"path": "/keys/{{ id }}"},
             }}),
             _ => json!({"warpstream": {"apiKeySecretRef": credential}}),
-        }
+        };
+        if has_generated_secrets(kind) { merged(block, generated) } else { block }
     }
 
     /// The part of object `name`'s spec that says what its key may do, in one of two versions.

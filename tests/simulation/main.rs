@@ -4,7 +4,7 @@
 //! are checked after every effect, and once the faults stop everything must settle and stay still.
 //!
 //! `HISTORIES` sets how many seeds are run, and `FIRST_SEED` the first of them. `KIND` keeps to those of one kind
-//! (0 to 5), and `SEED` runs one and prints its whole trace.
+//! (0 to 6), and `SEED` runs one and prints its whole trace.
 
 mod api_server;
 mod backups;
@@ -169,6 +169,7 @@ fn the_promises_hold_in_every_history() {
         "ACL landed late",
         "ACL removed",
         "id came back",
+        "named by the caller",
         "page shifted",
         "wrong id",
         "status copied",

@@ -179,7 +179,7 @@ impl World {
             counts: BTreeMap::new(),
         };
         for name in ACCOUNTS {
-            let spec = merged(family.account(name), shared_spec.clone());
+            let spec = merged(family.account(kind, name), shared_spec.clone());
             let mut account = ApiKeyAccount::new(name, serde_json::from_value(spec).unwrap());
             account.metadata.uid = Some(name.into());
             account.metadata.generation = Some(1);

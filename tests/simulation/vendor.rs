@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 
 use crate::{
     keys::Key,
-    kinds::{Family, rights_in},
+    kinds::{Family, has_generated_secrets, rights_in},
     model::{ACCOUNTS, Fault, Model},
     promises,
     replica::Port,
@@ -58,6 +58,9 @@ impl Model {
         key.too_late = overdue && !watched;
         let key = key.clone();
         self.log("created", format_args!("{} {name} {} for {owner}", key.id, key.secret()));
+        if has_generated_secrets(self.kind) {
+            self.log("named by the caller", &key.id);
+        }
         promises::no_churn(self);
         promises::no_leak(self);
         let reference = part.as_ref().map(|_| key.username());
@@ -178,7 +181,9 @@ impl Vendor for Calls {
             let Some(longest) = [30, 200].into_iter().find(|late| model.strikes(Fault::LateCreate(*late), 2))
             else {
                 let issued = model.issue(&order, false, true)?;
-                return Ok(if model.strikes(Fault::WrongId, 2) { model.misnumber(issued) } else { issued });
+                // Where the name is the id, no reply is read that could have another.
+                let is_misnumbered = !has_generated_secrets(model.kind) && model.strikes(Fault::WrongId, 2);
+                return Ok(if is_misnumbered { model.misnumber(issued) } else { issued });
             };
             // Some land after the create was given up, and are found only if the object is still there.
             let uid = model.objects.get(&order.owner).map(|object| object.uid.clone());

@@ -3,7 +3,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::api::reference::{SecretRef, VendorUrl};
+use super::schema::ServerUrl;
+use crate::api::reference::SecretRef;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[schemars(extend("x-kubernetes-validations" = [{
@@ -64,7 +65,7 @@ pub struct Basic {
 #[serde(rename_all = "camelCase")]
 pub struct OAuth2 {
     /// The whole address of the token route.
-    #[schemars(with = "VendorUrl")]
+    #[schemars(with = "ServerUrl")]
     pub token_url: String,
     /// The client's id.
     pub client_id_secret_ref: SecretRef,

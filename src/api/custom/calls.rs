@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::schema::{self, FixedPath, Pointer, QueryParameter, RevokePath};
+use crate::api::time::Duration;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct CreateCall {
@@ -15,24 +16,30 @@ pub struct CreateCall {
     /// What follows url, with any query.
     #[schemars(with = "FixedPath")]
     pub path: String,
-    /// The JSON to send, at most 7 levels deep. Its strings may use {{ name }} and the parameters. A string that is exactly one expression takes that value's type.
+    /// The JSON to send, at most 7 levels deep. Its strings may use {{ name }} and the parameters. A string that is exactly one expression takes that value's type. {{ none }} sends null, and {{ key }} a secret that the operator makes.
     #[schemars(schema_with = "schema::create_body")]
     pub body: Value,
-    /// Where the reply has each fact, as JSON Pointers.
+    /// Where the reply has each fact, as JSON Pointers. Optional if the body has {{ key }}.
+    #[serde(default, skip_serializing_if = "CreateReply::is_empty")]
     pub reply: CreateReply,
+    /// How long a new key lives. The body may then use {{ expires }} (RFC 3339), {{ expiresDate }} and {{ expiresUnix }}, and the key is replaced before that time. Default: as the vendor tells.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lifetime: Option<Duration>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 #[schemars(extend("x-kubernetes-validations" = [{
-    "rule": "self.id != self.key",
+    "rule": "!has(self.id) || !has(self.key) || self.id != self.key",
     "message": "id is shown in status, so it must not point to the key's secret value",
 }]))]
 pub struct CreateReply {
-    /// The id by which the key is listed and revoked.
+    /// The id by which the key is listed and revoked. Without it the key's name is its id, and its public half.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
     #[schemars(with = "Pointer")]
     pub id: String,
-    /// The key's secret value.
+    /// The key's secret value. Required unless the body has {{ key }}.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
     #[schemars(with = "Pointer")]
     pub key: String,
     /// A second half of the key, such as a user name. It goes into the Secret's entry public.
@@ -43,6 +50,17 @@ pub struct CreateReply {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<Pointer>")]
     pub expires_at: Option<String>,
+}
+
+impl CreateReply {
+    /// Whether nothing is read from the reply.
+    pub(crate) fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
+
+    pub(crate) fn name_is_id(&self) -> bool {
+        self.id.is_empty()
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -70,6 +88,10 @@ pub struct ListCall {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<Pointer>")]
     pub next_url: Option<String>,
+    /// Statuses that end the listing when a page after the first gets one, as in [416]. Default: none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(with = "Vec<schema::RefusalStatus>", length(max = 8))]
+    pub end_statuses: Vec<u16>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -152,6 +174,6 @@ pub struct RevokeCall {
     pub body: Option<Value>,
     /// The statuses that mean "no such key". Default: 404 and 410.
     #[serde(skip_serializing_if = "Option::is_none")]
-    #[schemars(with = "Option<Vec<schema::GoneStatus>>", length(max = 8))]
+    #[schemars(with = "Option<Vec<schema::RefusalStatus>>", length(max = 8))]
     pub gone_statuses: Option<Vec<u16>>,
 }

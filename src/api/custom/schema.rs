@@ -54,6 +54,27 @@ pub fn parameter_values(generator: &mut SchemaGenerator) -> Schema {
     })
 }
 
+/// The rule for an address at `field` of a description, whose parent may be absent.
+pub fn https_unless_allowed(field: &str) -> Value {
+    let is_absent =
+        field.rsplit_once('.').map(|(parent, _)| format!("!has(self.{parent}) || ")).unwrap_or_default();
+    let is_safe = format!(
+        "self.{field}.matches('^(https:|http://(localhost|127([.][0-9]+){{3}}|[[]::1[]])(:[0-9]+)?(/|$))')"
+    );
+    json!({
+        "rule": format!("{is_absent}has(self.insecureHttp) && self.insecureHttp || {is_safe}"),
+        "fieldPath": format!(".{field}"),
+        "message": "use an https URL; plain http is accepted for loopback only, unless you set insecureHttp",
+    })
+}
+
+#[derive(JsonSchema)]
+#[schemars(extend("maxLength" = 512, "x-kubernetes-validations" = [{
+    "rule": "self.matches('^https?://[^/@?# ]+(/[^?# ]*)?$')",
+    "message": "use an https URL without user, query or fragment",
+}]))]
+pub struct ServerUrl(pub String);
+
 #[derive(JsonSchema)]
 #[schemars(extend("maxLength" = 256, "x-kubernetes-validations" = [{
     "rule": "self.matches('^(/([^~/]|~[01])*)*$')",
@@ -87,4 +108,4 @@ pub struct QueryParameter(pub String);
     "rule": "self >= 400 && self < 499 && !(self in [401, 408, 429])",
     "message": "use a status from 400 to 498, other than 401, 408 and 429",
 }]))]
-pub struct GoneStatus(pub i32);
+pub struct RefusalStatus(pub i32);

@@ -251,13 +251,16 @@ impl Account {
     /// `None` until there is something to say.
     pub fn status(&self, home: &str, now: Timestamp, in_use: Option<Problem>) -> Option<AccountStatus> {
         let (source, accepted) = acceptance(self.choice.sign_in.as_ref());
-        let Problem { reason, message } = (self.lost.clone().or(self.whole().failure.clone()))
+        let Problem { reason, mut message } = (self.lost.clone().or(self.whole().failure.clone()))
             .or_else(|| trust::stall(&self.assessed))
             .or_else(|| policy::check(&self.stored.spec).err())
             .or(in_use)
             .or_else(|| {
                 self.whole().listing.as_ref().map(|_| with_ineffective_rules(accepted, &self.stored.spec))
             })?;
+        if self.stored.spec.uses_insecure_http() {
+            message += "; the credential and every key travel in the clear (spec.custom.insecureHttp)";
+        }
         let generation = self.stored.metadata.generation?;
         let before = self.stored.status.as_ref().map_or(&[][..], |status| &status.conditions);
         let ready = reason.condition().is_none();

@@ -17,8 +17,14 @@ scenario!(a_bad_description_is_refused, Empty, Custom, Plain, async |w| {
     let secret = json!({"name": "a", "key": "b"});
     let basic = json!({"usernameSecretRef": secret, "passwordSecretRef": secret});
     let header = |name: &str, prefix: &str| json!({"auth": {"headers": [{"name": name, "prefix": prefix, "secretRef": secret}]}});
-    let cases: [(Value, &[&str]); 22] = [
+    let cases: [(Value, &[&str]); 25] = [
         (json!({"url": "http://example.com"}), &["spec.custom.url", "loopback only"]),
+        (
+            json!({"url": "http://localhost.example.com", "insecureHttp": false}),
+            &["spec.custom.url", "insecureHttp"],
+        ),
+        (json!({"url": "http://u@example.com", "insecureHttp": true}), &["spec.custom.url", "without user"]),
+        (json!({"list": {"endStatuses": [429]}}), &["spec.custom.list.endStatuses[0]", "from 400"]),
         (json!({"auth": {"headers": null}}), &["spec.custom.auth", "exactly one of headers, basic, oauth2"]),
         (json!({"auth": {"basic": basic}}), &["spec.custom.auth", "exactly one"]),
         (header("X-Key: 1", ""), &["headers[0].name", "without a colon"]),

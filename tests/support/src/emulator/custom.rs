@@ -6,6 +6,9 @@
 //! The odd side takes OAuth 2, and wraps its replies. It lists newest first, two to a page whatever size
 //! is asked for, with the whole URL of the next page; page 0 is page 1. It dates a new key in the year 1.
 //! Its paths end in a slash, and a revocation without that gets a 404 in HTML.
+//!
+//! On both sides a create may choose the secret, as `password`. The key's name is then its id, and the reply is
+//! empty. It may also send `until`, a time at which the key expires and which no reply tells.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
@@ -78,7 +81,7 @@ fn shown(key: &Key, odd: bool) -> Value {
             "id": key.id, "note": key.name, "token": key.secret, "created": key.created, "expires_at": key.expires,
         }),
         true => json!({
-            "id": key.id.parse::<u64>().unwrap(), "note": key.name, "token": "", "prefix": key.client_id,
+            "id": key.id.parse::<u64>().map_or(json!(key.id), Value::from), "note": key.name, "token": "", "prefix": key.client_id,
             "created": key.created.as_second().to_string(),
             "expires_at": key.expires.map_or(-1, |time| time.as_millisecond()),
         }),
@@ -107,7 +110,7 @@ fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
             require(call.body[..] == form[..], "the form of a token request")?;
             says(200, json!({"access_token": ledger.new_token(), "expires_in": ledger.token_life}))
         }
-        Op::Create => create(ledger, call.json(&["note", "scopes", "expires_in"])?),
+        Op::Create => create(ledger, call.json(&["note", "scopes", "expires_in", "password", "until"])?),
         Op::List => list(ledger, call),
         _ if odd && !call.uri.path().ends_with('/') => Ok((404, "<h1>Not Found</h1>".into())),
         _ => match ledger.live().find(|key| key.id == call.route().1[2]) {
@@ -125,10 +128,25 @@ fn create(ledger: &mut Ledger, body: Value) -> Answer {
     require(!items(&body, "/scopes").is_empty(), "no scopes would mean all rights")?;
     let seconds = body["expires_in"].as_i64().ok_or("expires_in must be a number")?;
     if items(&body, "/scopes").contains(&json!("no:such")) {
-        return error(400, "no:such is not a scope");
+        let quoted = body["password"]
+            .as_str()
+            .map(|all| format!(" for the password {all}, which starts with {}", &all[..12]));
+        return error(400, &format!("no:such is not a scope{}", quoted.unwrap_or_default()));
     }
     if ledger.live().any(|key| key.name == name) {
         return error(400, "that note is in use");
+    }
+    let until = body.get("until").filter(|time| !time.is_null());
+    require(
+        until.is_none_or(|time| text(time, "").parse::<jiff::Timestamp>().is_ok()),
+        "until must be a time",
+    )?;
+    if let Some(password) = body["password"].as_str() {
+        require(!ledger.secrets.iter().any(|secret| secret == password), "a password is used twice")?;
+        ledger.secrets.push(password.into());
+        let key = ledger.issue(name, body.clone());
+        (key.id, key.secret) = (name.into(), password.into());
+        return says(204, Value::Null);
     }
     // Like a column of 64 characters, which cuts without a word.
     let key = ledger.issue(&name.chars().take(64).collect::<String>(), body.clone());
@@ -151,5 +169,8 @@ fn list(ledger: &mut Ledger, call: &Call) -> Answer {
     keys.reverse();
     let next = format!("http://{}/api/tokens/?page={}", call.header("host"), page + 1);
     let results = keys.chunks(PAGE).nth(page - 1).unwrap_or_default();
+    if results.is_empty() && !keys.is_empty() && ledger.refuses_pages_past_the_last {
+        return error(416, "no such page");
+    }
     says(200, json!({"results": results, "next": (page * PAGE < keys.len()).then_some(next)}))
 }

@@ -52,6 +52,8 @@ pub struct Ledger {
     pub page_size: Option<usize>,
     /// Makes the custom vendor's plain side list no more than this many of its oldest keys.
     pub most_listed: usize,
+    /// Makes the custom vendor's odd side answer 416 to a page past the last, unless there are no keys at all.
+    pub refuses_pages_past_the_last: bool,
     /// WarpStream's provider sends one with every call. The first release did not.
     pub wants_content_type: bool,
     /// Enforce Cisco's rate limits.
@@ -93,6 +95,7 @@ impl Ledger {
             key_life: SignedDuration::from_hours(24 * 365),
             page_size: None,
             most_listed: usize::MAX,
+            refuses_pages_past_the_last: false,
             wants_content_type: true,
             limited: false,
             secret_suffix: String::new(),
