@@ -30,7 +30,7 @@ spec:
     revoke:
       path: /iam/v2/api-keys/{{ id }}
       goneStatuses: [403, 404]
-  settleTime: 3m # a new key does not work at once
+  settleTime: 3m # a new key works in about 2 minutes, and can take 20; raise this if yours do
   allow:
     - namespaces: [orders]
       grants: [owner/OWNER_ID]

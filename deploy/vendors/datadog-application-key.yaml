@@ -27,6 +27,7 @@ spec:
       page: {parameter: "page[number]", first: 0}
     revoke:
       path: /service_accounts/SERVICE_ACCOUNT_ID/application_keys/{{ id }}
+  settleTime: 1m # a new key does not work at once
   allow:
     - namespaces: [orders]
       grants: ["scopes/*_read"]

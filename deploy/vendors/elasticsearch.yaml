@@ -1,4 +1,4 @@
-# Elasticsearch, hosted or your own: API keys for some indices. Fill in the address.
+# Elasticsearch 8.10 or later, hosted or your own: API keys for some indices. Fill in the address.
 # A key gets no cluster privilege, so it cannot make keys.
 # The credential is a user with manage_own_api_key, and with every privilege that it is to give out.
 #   kubectl -n apikey-system create secret generic elasticsearch-admin --from-file=username=username.txt --from-file=password=password.txt

@@ -1,4 +1,5 @@
 # GitLab: access tokens of one project. Fill in PROJECT_ID: its number, or its path as in group%2Fproject.
+# On gitlab.com they need a paid tier.
 # The credential is a personal access token with the scope api, of a Maintainer of the project.
 #   kubectl -n apikey-system create secret generic gitlab-access-token-admin --from-file=token=token.txt
 apiVersion: apikey-operator.dev/v1alpha1
@@ -16,7 +17,12 @@ spec:
       accessLevel: {type: integer, default: 20, guard: ["40", "50"]} # Reporter; Maintainer and Owner
     create:
       path: /projects/PROJECT_ID/access_tokens
-      body: {name: "{{ name }}", scopes: "{{ scopes }}", access_level: "{{ accessLevel }}"}
+      lifetime: 90d # some versions require an expiry; keep it within your instance's limit
+      body:
+        name: "{{ name }}"
+        scopes: "{{ scopes }}"
+        access_level: "{{ accessLevel }}"
+        expires_at: "{{ expiresDate }}"
       reply: {id: /id, key: /token, expiresAt: /expires_at}
     list:
       path: /projects/PROJECT_ID/access_tokens?state=active&per_page=100

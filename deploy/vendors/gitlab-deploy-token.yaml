@@ -1,6 +1,6 @@
 # GitLab: deploy tokens of one project, none of whose scopes can make tokens. Fill in PROJECT_ID: its number,
 # or its path as in group%2Fproject. For a group's tokens, write /groups/ in place of /projects/.
-# The credential is an access token with the scope api, of a Maintainer of the project.
+# The credential is an access token with the scope api, of a Maintainer of the project or an Owner of the group.
 #   kubectl -n apikey-system create secret generic gitlab-deploy-token-admin --from-file=token=token.txt
 apiVersion: apikey-operator.dev/v1alpha1
 kind: ApiKeyAccount

@@ -14,7 +14,8 @@ spec:
         - {name: Authorization, prefix: "Bearer ", secretRef: {name: grafana-admin, key: token}}
     create:
       path: /serviceaccounts/SERVICE_ACCOUNT_ID/tokens
-      body: {name: "{{ name }}"}
+      lifetime: 90d # a lifetime policy requires one; keep it within the policy, and change secondsToLive with it
+      body: {name: "{{ name }}", secondsToLive: 7776000}
       reply: {id: /id, key: /key}
     list:
       path: /serviceaccounts/SERVICE_ACCOUNT_ID/tokens
@@ -26,6 +27,7 @@ spec:
         revoked: {pointer: /isRevoked, equals: true}
     revoke:
       path: /serviceaccounts/SERVICE_ACCOUNT_ID/tokens/{{ id }}
+    names: {longest: 190}
   allow:
     - namespaces: [orders]
       grants: ["*"] # there are no parameters to limit

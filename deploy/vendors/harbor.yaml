@@ -1,6 +1,6 @@
 # Harbor: robot accounts that pull from one project, and so cannot make robots. Fill in the address (twice),
 # PROJECT_NAME and PROJECT_NUMBER.
-# The credential is a user who administers that project.
+# The credential is a user who administers that project, and does not sign in by OIDC.
 #   kubectl -n apikey-system create secret generic harbor-admin --from-file=username=username.txt --from-file=password=password.txt
 apiVersion: apikey-operator.dev/v1alpha1
 kind: ApiKeyAccount

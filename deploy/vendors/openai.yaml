@@ -13,7 +13,8 @@ spec:
         - {name: Authorization, prefix: "Bearer ", secretRef: {name: openai-admin, key: token}}
     create:
       path: /organization/projects/PROJECT_ID/service_accounts
-      body: {name: "{{ name }}"}
+      lifetime: 90d # a lifetime policy requires one; keep it within the policy, and change expires_in_seconds with it
+      body: {name: "{{ name }}", expires_in_seconds: 7776000}
       reply: {id: /id, key: /api_key/value} # the service account is what is listed and deleted
     list:
       path: /organization/projects/PROJECT_ID/service_accounts?limit=100

@@ -1,4 +1,4 @@
-# OpenRouter: keys of the default workspace, with a monthly limit. They cannot make keys.
+# OpenRouter: keys of the default workspace, with a monthly limit.
 # The credential is a management key.
 #   kubectl -n apikey-system create secret generic openrouter-admin --from-file=token=token.txt
 apiVersion: apikey-operator.dev/v1alpha1

@@ -12,7 +12,12 @@ spec:
       headers:
         - {name: Authorization, prefix: "Bearer ", secretRef: {name: sendgrid-admin, key: token}}
     parameters:
-      scopes: {type: list, default: [mail.send], guard: [api_keys, credentials, sso, subusers, teammates]}
+      scopes:
+        type: list
+        default: [mail.send]
+        # The scopes that make keys or users, and those with which the account itself can be taken over.
+        guard: [api_keys, credentials, sso, subusers, teammates,
+                user.email, user.multifactor_authentication, user.password, user.username]
     create:
       path: /api_keys
       body: {name: "{{ name }}", scopes: "{{ scopes }}"}

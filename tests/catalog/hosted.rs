@@ -17,7 +17,9 @@ pub fn openai() -> Facts {
             match call.route("/v1/organization/projects/proj_1/service_accounts")? {
                 _ if !call.has_bearer() => refuse(401),
                 Route::Create => {
+                    let lifetime = call.lifetime("expires_in_seconds")?;
                     let key = keys.add(call.text("/name")?);
+                    key.expires = Some(key.created + lifetime);
                     Ok((200, merged(shown(key), json!({"api_key": {"id": random(16), "value": key.secret}}))))
                 }
                 Route::List => {
@@ -153,11 +155,19 @@ pub fn confluent_cloud() -> Facts {
 }
 
 pub fn sendgrid() -> Facts {
+    let minting = [
+        "api_keys.create",
+        "teammates.create",
+        "user.email.update",
+        "user.password.update",
+        "user.username.update",
+        "user.multifactor_authentication.delete",
+    ];
     Facts {
         origin: "https://api.sendgrid.com",
         blanks: &[],
         dated: false,
-        minting: json!([{"scopes": ["mail.send", "api_keys.create"]}, {"scopes": ["teammates.create"]}]),
+        minting: minting.iter().map(|scope| json!({"scopes": ["mail.send", scope]})).collect(),
         serve: |keys, call| {
             let shown = |key: &Key| json!({"api_key_id": key.id, "name": key.name});
             match call.route("/v3/api_keys")? {

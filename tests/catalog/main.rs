@@ -44,6 +44,9 @@ macro_rules! catalog {
 catalog!(
     servers::jupyterhub,
     servers::keycloak,
+    servers::gitea,
+    servers::meilisearch,
+    servers::rabbitmq,
     servers::grafana,
     servers::elasticsearch,
     hosted::openai,
@@ -143,7 +146,12 @@ async fn live_and_die(stand_in: &StandIn, account: &AccountSpec, object: &KeyObj
     let keys = live().await;
     let listed = keys.iter().find(|key| key.id == issued.id && key.name == name).unwrap();
     assert_eq!(keys.len(), STRANGERS + 1);
-    assert_eq!((listed.created, listed.expires), (facts.dated.then_some(made.created), made.expires));
+    assert_eq!(listed.created, facts.dated.then_some(made.created));
+    // Where no reply tells the expiry, the operator counts it from just before the vendor does.
+    match (listed.expires, issued.expires.zip(made.expires)) {
+        (None, Some((ours, theirs))) => assert!((0..60).contains(&theirs.duration_since(ours).as_secs())),
+        (told, _) => assert_eq!(told, made.expires),
+    }
 
     let handle = Handle { id: issued.id, name, reference: None };
     vendor.revoke(&permit().await, &handle).await.unwrap();

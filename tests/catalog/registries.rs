@@ -1,6 +1,5 @@
 //! GitLab and Harbor.
 
-use jiff::{SignedDuration, Timestamp};
 use serde_json::{Value, json};
 use support::merged;
 
@@ -31,9 +30,10 @@ pub fn gitlab_access_token() -> Facts {
                     call.strings("/scopes")?;
                     let level = call.body["access_level"].as_u64();
                     require(level.is_some_and(|level| level < 40), "the default is Maintainer")?;
+                    let midnight = format!("{}T00:00:00Z", call.text("/expires_at")?).parse();
+                    let midnight = midnight.map_err(|_| "expires_at must be a date")?;
                     let key = keys.add(call.text("/name")?);
-                    let midnight = Timestamp::from_second(key.created.as_second() / 86_400 * 86_400).unwrap();
-                    key.expires = Some(midnight + SignedDuration::from_hours(24 * 365));
+                    key.expires = Some(midnight);
                     Ok((201, merged(shown(key), json!({"token": key.secret}))))
                 }
                 Route::List => gitlab_page(keys, call, shown),

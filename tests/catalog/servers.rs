@@ -66,6 +66,89 @@ pub fn keycloak() -> Facts {
     }
 }
 
+pub fn gitea() -> Facts {
+    Facts {
+        origin: "https://gitea.example.com",
+        blanks: &[],
+        dated: true,
+        minting: json!([{"scopes": ["all"]}, {"scopes": ["write:user"]}, {"scopes": ["read:issue,write:admin"]}]),
+        serve: |keys, call| {
+            let shown = |key: &Key| json!({"id": key.number, "name": key.name, "sha1": "", "created_at": key.created});
+            match call.route("/api/v1/users/app/tokens")? {
+                _ if !call.has_basic("username", "password") => refuse(401),
+                Route::Create => {
+                    call.strings("/scopes")?;
+                    let key = keys.add(call.text("/name")?);
+                    Ok((
+                        201,
+                        merged(shown(key), json!({"sha1": key.secret, "created_at": "0001-01-01T00:00:00Z"})),
+                    ))
+                }
+                Route::List => {
+                    let size = call.number("limit", 30).min(50);
+                    Ok((200, keys.page((call.number("page", 1).max(1) - 1) * size, size, shown).into()))
+                }
+                Route::Revoke(id) => keys.revoke(id, 204, 404),
+            }
+        },
+    }
+}
+
+pub fn meilisearch() -> Facts {
+    Facts {
+        origin: "https://meilisearch.example.com",
+        blanks: &[],
+        dated: true,
+        minting: json!([{"actions": ["*"]}, {"actions": ["keys.create"]}, {"actions": ["*.get"]}]),
+        serve: |keys, call| {
+            let shown = |key: &Key| json!({"uid": key.id, "name": key.name, "key": key.secret, "createdAt": key.created, "expiresAt": null});
+            match call.route("/keys")? {
+                _ if !call.has_bearer() => refuse(403),
+                Route::Create => {
+                    call.strings("/actions").and(call.strings("/indexes"))?;
+                    require(call.body.get("expiresAt") == Some(&Value::Null), "expiresAt must be there")?;
+                    Ok((201, shown(keys.add(call.text("/name")?))))
+                }
+                Route::List => Ok((
+                    200,
+                    json!({"results": keys.page(call.number("offset", 0), call.number("limit", 20), shown)}),
+                )),
+                Route::Revoke(id) => keys.revoke(id, 204, 404),
+            }
+        },
+    }
+}
+
+pub fn rabbitmq() -> Facts {
+    Facts {
+        origin: "https://rabbitmq.example.com:15671",
+        blanks: &[],
+        dated: false,
+        minting: json!([{"exchange": r"orders\E|.*|\Q"}, {"exchange": "amq.default"}]),
+        serve: |keys, call| {
+            if !call.has_basic("username", "password") {
+                return refuse(401);
+            }
+            if call.is("POST", "/api/definitions") {
+                let name = call.text("/users/0/name")?;
+                require(call.body["users"][0]["tags"] == "", "a tag may let the user make users")?;
+                require(call.text("/permissions/0/user")? == name, "the permissions are another user's")?;
+                let password = call.text("/users/0/password")?;
+                let key = keys.add(name);
+                (key.id, key.login, key.secret) = (name.into(), Some(name.into()), password.into());
+                return Ok((204, Value::Null));
+            }
+            match call.route("/api/users")? {
+                Route::Create => refuse(405),
+                Route::List => {
+                    Ok((200, keys.page(0, usize::MAX, |key| json!({"name": key.name, "tags": []})).into()))
+                }
+                Route::Revoke(name) => keys.revoke(name, 204, 404),
+            }
+        },
+    }
+}
+
 pub fn grafana() -> Facts {
     Facts {
         origin: "https://grafana.example.com",
@@ -75,13 +158,15 @@ pub fn grafana() -> Facts {
         serve: |keys, call| match call.route("/api/serviceaccounts/7/tokens")? {
             _ if !call.has_bearer() => refuse(401),
             Route::Create => {
+                let lifetime = call.lifetime("secondsToLive")?;
                 let key = keys.add(call.text("/name")?);
+                key.expires = Some(key.created + lifetime);
                 Ok((200, json!({"id": key.number, "name": key.name, "key": key.secret})))
             }
             Route::List => {
                 let shown = |key: &Key| {
                     json!({
-                        "id": key.number, "name": key.name, "created": key.created, "expiration": null,
+                        "id": key.number, "name": key.name, "created": key.created, "expiration": key.expires,
                         "hasExpired": false, "isRevoked": key.revoked,
                     })
                 };

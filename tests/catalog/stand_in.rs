@@ -8,7 +8,7 @@ use axum::{
     http::{HeaderMap, Method, StatusCode, Uri},
 };
 use base64::prelude::{BASE64_STANDARD, Engine};
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 use support::{emulator::random, text};
@@ -85,6 +85,15 @@ impl Call {
     /// A string of the body that must be there.
     pub fn text(&self, pointer: &str) -> Result<&str, &'static str> {
         Some(text(&self.body, pointer)).filter(|text| !text.is_empty()).ok_or("a field is missing")
+    }
+
+    /// A number of seconds that a lifetime policy requires.
+    pub fn lifetime(&self, field: &str) -> Result<SignedDuration, &'static str> {
+        self.body[field]
+            .as_i64()
+            .filter(|seconds| *seconds > 0)
+            .map(SignedDuration::from_secs)
+            .ok_or("a lifetime is missing")
     }
 
     /// A list of strings that must be there.

@@ -1,14 +1,15 @@
 #!/usr/bin/env bash
 # make e2e. Builds what the groups need, and then runs each test in namespaces of its own, with no
 # route out. ONLY=group picks a group, and ONLY=group::word the tests of it whose names start so.
-# SKIP="group group" leaves groups out.
+# SKIP="group group::word" leaves out groups, and tests whose names start so.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 
 groups=(argocd servers node rollouts flux kafka oldest release demo)
 plane=(etcd kube-apiserver kube-controller-manager kubectl helm)
 node=("${plane[@]}" kubelet kube-scheduler)
-packages=(busybox-static containerd containernetworking-plugins dnsmasq-base docker-registry iproute2
+servers=(jupyterhub keycloak gitea meilisearch rabbitmq)
+packages=(amqp-tools busybox-static containerd containernetworking-plugins dnsmasq-base docker-registry iproute2
   redis-server redis-tools runc)
 logs=target/e2e
 
@@ -36,11 +37,25 @@ prepare() {
       tests/tools/kafka.sh
       ;;
     node) tests/tools/build.sh "${node[@]}" reloader && make -s image ;;
-    servers) tests/tools/build.sh "${plane[@]}" && tests/tools/servers.sh ;;
+    servers)
+      tests/tools/build.sh "${plane[@]}"
+      for server in "${servers[@]}"; do
+        ! is_wanted "servers::${server}_from_the_catalog" || tests/tools/servers.sh "$server"
+      done
+      ;;
     oldest) tests/tools/build.sh "${plane[@]}" oldest-apiserver ;;
     release) tests/tools/build.sh helm krew && make -s image plugin ;;
     demo) tests/tools/build.sh "${plane[@]}" && make -s build-demo ;;
   esac
+}
+
+# Whether ONLY and SKIP let the test of this name run.
+is_wanted() {
+  local start
+  for start in ${SKIP:-}; do
+    [[ $1 != "$start"* ]] || return 1
+  done
+  [[ $1 == "$only"* ]]
 }
 
 # Puts the folder of a Go module's source in a variable, for the CRDs in it. Takes the variable's name,
@@ -122,7 +137,8 @@ if [ -n "$only" ]; then
   groups=("${only%%::*}")
 fi
 for skipped in ${SKIP:-}; do
-  [[ " ${groups[*]} " == *" $skipped "* ]] || fail "SKIP: $skipped is no group that would run; use one of: ${groups[*]}"
+  [[ " ${groups[*]} " == *" ${skipped%%::*} "* ]] ||
+    fail "SKIP: $skipped names no group that would run; use one of: ${groups[*]}"
   mapfile -t groups < <(printf '%s\n' "${groups[@]}" | grep -vxF "$skipped")
 done
 
@@ -139,7 +155,10 @@ mkdir -p $logs
 for group in "${groups[@]}"; do
   jobs_of "$group"
 done >$logs/jobs
-jobs=$(awk -v only="$only" 'only == "" || index($1, only) == 1' $logs/jobs)
+for skipped in ${SKIP:-}; do
+  [[ $skipped != *::* ]] || grep -q "^$skipped" $logs/jobs || fail "SKIP: no test's name starts with $skipped"
+done
+jobs=$(while read -r name command; do ! is_wanted "$name" || echo "$name $command"; done <$logs/jobs)
 [ -n "$jobs" ] || fail "no test's name starts with $only; $logs/jobs lists them"
 
 started=$SECONDS

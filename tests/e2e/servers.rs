@@ -1,16 +1,27 @@
 //! The catalog's manifests against real servers, which tests/tools/servers.sh installs.
 
+mod gitea;
 mod jupyterhub;
 mod keycloak;
+mod meilisearch;
 mod proxy;
+mod rabbitmq;
 mod story;
 
 use std::time::Duration;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 use support::{net::client, plane::Plane, process::Process, until, within};
 
-use self::{jupyterhub::JupyterHub, keycloak::Keycloak, proxy::Proxy, story::Story};
+use self::{
+    gitea::Gitea,
+    jupyterhub::JupyterHub,
+    keycloak::Keycloak,
+    meilisearch::Meilisearch,
+    proxy::Proxy,
+    rabbitmq::{OTHER_EXCHANGES, Publication, RabbitMq},
+    story::Story,
+};
 
 /// What a client signs in with. The public half is empty where there is none.
 #[derive(Clone, Debug, PartialEq)]
@@ -64,6 +75,60 @@ e2e!(keycloak_from_the_catalog, async {
     assert!(proxy.count("/openid-connect/token") > first_tokens && proxy.count("first=100") > 0);
     story.end().await;
 });
+
+e2e!(gitea_from_the_catalog, async {
+    let (plane, proxy) = (Plane::start().await, Proxy::start().await);
+    let gitea = Gitea::start(&plane.sandbox, proxy.target).await;
+    // More than the largest page.
+    for index in 0..55 {
+        gitea.create(&format!("stranger-{index}")).await;
+    }
+    let mut story = Story::begin(plane, &gitea, &proxy).await;
+    story.rotation().await;
+    story.lost_reply().await;
+    story.deletion_at_the_server().await;
+    assert!(proxy.count("page=3") > 0);
+    story.end().await;
+});
+
+e2e!(meilisearch_from_the_catalog, async {
+    let (plane, proxy) = (Plane::start().await, Proxy::start().await);
+    let meilisearch = Meilisearch::start(&plane.sandbox, proxy.target).await;
+    // More than the catalog's page.
+    for index in 0..110 {
+        meilisearch.create(&format!("stranger-{index}")).await;
+    }
+    let mut story = Story::begin(plane, &meilisearch, &proxy).await;
+    assert_eq!(meilisearch.expiry(&story.key().await).await, Value::Null);
+    story.describe(json!({"create": {"lifetime": "90d", "body": {"expiresAt": "{{ expires }}"}}})).await;
+    story.rotation().await;
+    let expiry = meilisearch.expiry(&story.key().await).await;
+    assert!(expiry.is_string() && expiry == story.current().await["expiresAt"], "{expiry}");
+    story.lost_reply().await;
+    story.deletion_at_the_server().await;
+    assert!(proxy.count("offset=100") > 0);
+    story.end().await;
+});
+
+e2e!(rabbitmq_from_the_catalog, async {
+    let (plane, proxy) = (Plane::start().await, Proxy::start().await);
+    let rabbitmq = RabbitMq::start(&plane.sandbox, proxy.target).await;
+    let mut story = Story::begin(plane, &rabbitmq, &proxy).await;
+    for exchange in OTHER_EXCHANGES {
+        assert_eq!(rabbitmq.publish(&story.key().await, exchange).await, Publication::NotPermitted);
+    }
+    story.rotation().await;
+    story.lost_reply().await;
+    story.deletion_at_the_server().await;
+    story.end().await;
+});
+
+/// Whether the reply is a success. The only other status that it may have is `refusal`.
+async fn is_let_in(request: reqwest::RequestBuilder, refusal: u16) -> bool {
+    let reply = request.send().await.unwrap();
+    assert!([200, refusal].contains(&reply.status().as_u16()), "{reply:?}");
+    reply.status().is_success()
+}
 
 /// The body of a reply that must be a success.
 async fn answer(request: reqwest::RequestBuilder) -> Value {

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Installs the pinned JupyterHub and Keycloak into the user's cache folder, and links them into
-# target/tools with the Java that Keycloak is to run on.
+# Installs the named servers, at pinned versions, into the user's cache folder, and links them into
+# target/tools, Keycloak with the Java that it is to run on.
 set -euo pipefail
 
 here=$(cd "$(dirname "$0")" && pwd)
@@ -58,14 +58,25 @@ install_keycloak() {
   touch "$1/installed"
 }
 
-JAVA_HOME=$(find_java)
-export JAVA_HOME
-jupyterhub=$cache/jupyterhub-$({ cat "$requirements" && python3 --version; } 2>&1 | sha256sum | cut -c1-12)
-keycloak=$cache/keycloak-$keycloak_version
-[ -e "$jupyterhub/installed" ] || install_jupyterhub "$jupyterhub"
-[ -e "$keycloak/installed" ] || install_keycloak "$keycloak"
-
 mkdir -p "$links"
-ln -sfn "$jupyterhub" "$links/jupyterhub"
-ln -sfn "$keycloak" "$links/keycloak"
-ln -sfn "$JAVA_HOME" "$links/java"
+for server in "$@"; do
+  case $server in
+    jupyterhub)
+      folder=$cache/jupyterhub-$({ cat "$requirements" && python3 --version; } 2>&1 | sha256sum | cut -c1-12)
+      [ -e "$folder/installed" ] || install_jupyterhub "$folder"
+      ln -sfn "$folder" "$links/jupyterhub"
+      ;;
+    keycloak)
+      JAVA_HOME=$(find_java)
+      export JAVA_HOME
+      folder=$cache/keycloak-$keycloak_version
+      [ -e "$folder/installed" ] || install_keycloak "$folder"
+      ln -sfn "$folder" "$links/keycloak"
+      ln -sfn "$JAVA_HOME" "$links/java"
+      ;;
+    gitea) "$here/conda.sh" gitea=1.25.5 ;;
+    meilisearch) "$here/conda.sh" meilisearch=1.5.1 ;;
+    rabbitmq) "$here/conda.sh" rabbitmq-server=4.2.5 ;;
+    *) fail "there is no server $server" ;;
+  esac
+done

@@ -10,7 +10,7 @@ use support::{
     text,
 };
 
-use super::{Key, Server, answer, serves};
+use super::{Key, Server, answer, is_let_in, serves};
 
 pub struct JupyterHub {
     api: String,
@@ -45,9 +45,7 @@ impl Server for JupyterHub {
     }
 
     async fn accepts(&self, key: &Key) -> bool {
-        let reply = client().get(format!("{}/user", self.api)).bearer_auth(&key.secret).send().await.unwrap();
-        assert!([200, 403].contains(&reply.status().as_u16()), "{reply:?}");
-        reply.status().is_success()
+        is_let_in(client().get(format!("{}/user", self.api)).bearer_auth(&key.secret), 403).await
     }
 
     async fn keys(&self) -> Vec<(String, String)> {

@@ -10,7 +10,7 @@ use support::{
     text,
 };
 
-use super::{Key, Server, answer, serves};
+use super::{Key, Server, answer, is_let_in, serves};
 
 pub struct Keycloak {
     url: String,
@@ -88,9 +88,7 @@ impl Server for Keycloak {
     }
 
     async fn accepts(&self, key: &Key) -> bool {
-        let reply = self.sign_in(key).send().await.unwrap();
-        assert!([200, 401].contains(&reply.status().as_u16()), "{reply:?}");
-        reply.status().is_success()
+        is_let_in(self.sign_in(key), 401).await
     }
 
     async fn keys(&self) -> Vec<(String, String)> {

@@ -34,16 +34,16 @@ impl Proxy {
             Self { url: format!("http://{}", listener.local_addr().unwrap()), target, state: state.clone() };
         let forward = async move |method: Method, uri: Uri, headers: HeaderMap, body: Bytes| {
             state.requests.lock().push(format!("{method} {uri}"));
+            let is_post = method == Method::POST;
             let request = client.request(method, format!("http://127.0.0.1:{target}{uri}"));
             let reply = request.headers(headers).body(body).send().await.unwrap();
             let (status, bytes) = (reply.status(), reply.bytes().await.unwrap());
-            let body = match status == StatusCode::CREATED && state.lose.swap(false, Relaxed) {
-                true => {
-                    Body::from_stream(futures::stream::iter([Err::<&str, _>(std::io::Error::other("lost"))]))
-                }
-                false => bytes.into(),
-            };
-            Response::builder().status(status).body(body).unwrap()
+            let has_created = is_post && [StatusCode::CREATED, StatusCode::NO_CONTENT].contains(&status);
+            if has_created && state.lose.swap(false, Relaxed) {
+                let broken = futures::stream::iter([Err::<&str, _>(std::io::Error::other("lost"))]);
+                return Response::new(Body::from_stream(broken));
+            }
+            Response::builder().status(status).body(bytes.into()).unwrap()
         };
         tokio::spawn(axum::serve(listener, Router::new().fallback(forward)).into_future());
         proxy

@@ -69,7 +69,18 @@ impl<'a, S: Server> Story<'a, S> {
         story
     }
 
-    async fn key(&self) -> Key {
+    /// Changes the account's description.
+    pub async fn describe(&self, patch: Value) {
+        self.world.cluster.patch("ApiKeyAccount", "", S::FILE, json!({"spec": {"custom": patch}})).await;
+        self.world.reason_of("ApiKeyAccount", "", S::FILE, "CredentialAccepted").await;
+    }
+
+    /// What the object's status says of its key.
+    pub async fn current(&self) -> Value {
+        self.world.object(&self.object).await["status"]["current"].take()
+    }
+
+    pub async fn key(&self) -> Key {
         let secret = self.world.secret(&self.object).await;
         Key { public: entry(&secret, "public"), secret: entry(&secret, "apikey") }
     }
@@ -85,7 +96,7 @@ impl<'a, S: Server> Story<'a, S> {
     async fn only_key(&self) -> Key {
         until("the server has the object's key and no other", async || {
             self.world.is(&self.object, "KeyReady").await;
-            let current = self.world.object(&self.object).await["status"]["current"].take();
+            let current = self.current().await;
             self.ours().await == [(text(&current, "/id").into(), text(&current, "/name").into())]
         })
         .await;
@@ -157,7 +168,8 @@ impl<'a, S: Server> Story<'a, S> {
             assert!(self.server.accepts(stranger).await, "a stranger's key was touched");
         }
         let credential = self.server.credential();
-        let secret = credential.get("secret").or(credential.get("token")).and_then(Value::as_str).unwrap();
+        let secret =
+            ["secret", "token", "password"].iter().find_map(|entry| credential[entry].as_str()).unwrap();
         self.world
             .vendor
             .ledger()
