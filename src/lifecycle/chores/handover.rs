@@ -104,7 +104,7 @@ pub fn take(cx: &Context, account: &AccountSpec, handover: &Handover) -> Outcome
     cx.update_status(|status| {
         status.current = Some(CurrentKey {
             state: KeyState::Live,
-            expires_at: listed.expires,
+            expires_at: listed.expires.or(key.expires_at),
             fingerprint: request::of_adopted_key(object, account, named && asks_for_it),
             made_for: made_for.clone(),
             ..key.clone()
