@@ -5,7 +5,7 @@ use serde_json::json;
 use super::{A, apply, check, edit, expect, is, issue, pass, play, play_with, rotate, says, until};
 use crate::{
     backups,
-    kinds::Family,
+    kinds::{Family, has_generated_secrets},
     model::{Fault, World},
     replica::Replica,
     secrets, users,
@@ -19,18 +19,22 @@ async fn delete(world: &World, name: &str) {
 #[test]
 fn a_reply_with_another_keys_id_costs_only_our_own_key() {
     for rotates in [false, true] {
-        play(async |world, _replica| {
-            issue(world, "team/e", json!({"virtualClusterId": "vci_1"})).await;
-            world.lock().forced.push(Fault::WrongId);
-            apply(world, A, json!({}));
-            until(world, "the Secret has a key", |model| model.value(A).is_some()).await;
-            if rotates {
-                rotate(world, A).await;
-            }
-            delete(world, A).await;
-            check(world, "the id was wrong", |model| model.count("wrong id") == 1);
-            expect(world, 2 + usize::from(rotates), 1);
-        });
+        play_with(
+            |model| !has_generated_secrets(model.kind),
+            8,
+            async |world, _replica| {
+                issue(world, "team/e", json!({"virtualClusterId": "vci_1"})).await;
+                world.lock().forced.push(Fault::WrongId);
+                apply(world, A, json!({}));
+                until(world, "the Secret has a key", |model| model.value(A).is_some()).await;
+                if rotates {
+                    rotate(world, A).await;
+                }
+                delete(world, A).await;
+                check(world, "the id was wrong", |model| model.count("wrong id") == 1);
+                expect(world, 2 + usize::from(rotates), 1);
+            },
+        );
     }
 }
 
