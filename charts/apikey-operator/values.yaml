@@ -102,6 +102,8 @@ metrics:
   prometheusRule:
     enabled: false
     labels: {}
+    # Each alert's runbook_url. {alert} stands for the alert's name. Empty means none.
+    runbookUrl: ""
   # A ConfigMap for Grafana's dashboard sidecar.
   dashboard:
     enabled: false

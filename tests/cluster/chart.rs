@@ -106,6 +106,20 @@ case!(the_optional_objects_take_blank_values_too, async {
     }
 });
 
+case!(each_alert_gets_the_runbook_url_and_is_otherwise_unchanged, async {
+    let rules = async |values: &str| {
+        of_kind(&render(values, &["--set", PROMETHEUS]).await, "PrometheusRule")["spec"].clone()
+    };
+    let mut alerts = documents(&read("charts/apikey-operator/files/alerts.yaml")).remove(0);
+    assert_eq!(rules("").await, alerts);
+    for alert in alerts["groups"][0]["rules"].as_array_mut().unwrap() {
+        let name = support::text(alert, "/alert");
+        alert["annotations"]["runbook_url"] = format!("https://wiki.example.com/?a=1&b=2#{name}").into();
+    }
+    let values = "metrics: {prometheusRule: {runbookUrl: 'https://wiki.example.com/?a=1&b=2#{alert}'}}";
+    assert_eq!(rules(values).await, alerts);
+});
+
 case!(a_value_of_another_type_means_what_it_plainly_says, async {
     let cases = [
         (r#"replicaCount: "3""#, "replicaCount: 3"),

@@ -22,7 +22,7 @@ async fn says(w: &World, name: &str, words: &str) {
 
 /// The start of a metric's line about the object `app`.
 fn series(w: &World, metric: &str) -> String {
-    format!(r#"{metric}{{kind="{}",key_namespace="{}",name="app"}}"#, w.kind, w.ns)
+    format!(r#"{metric}{{kind="{}",account="{ns}",key_namespace="{ns}",name="app"}}"#, w.kind, ns = w.ns)
 }
 
 async fn lacks_metric(w: &World, metric: &str) {

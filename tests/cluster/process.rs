@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use support::{
     cluster::manifest,
     emulator::Op,
-    merged,
+    items, merged,
     process::{output, tool},
     read, until,
     world::World,
@@ -81,6 +81,43 @@ scenario!(logs_are_json_and_the_alerts_use_metrics_that_exist, Empty, WarpStream
         ["check", "rules", "charts/apikey-operator/files/alerts.yaml"],
         ["test", "rules", "tests/alerts.yaml"],
     ] {
+        output(w.plane.command(tool("promtool"), &args), "").await.ok();
+    }
+});
+
+// Each query as Grafana sends it, with one namespace and one account chosen.
+scenario!(the_dashboard_names_the_chosen_keys_that_need_a_person, Empty, WarpStream, Plain, async |w| {
+    let dashboard = read("charts/apikey-operator/files/dashboard.json");
+    let dashboard = dashboard.replace("$namespace", "orders").replace("$account", "main");
+    let dashboard: Value = serde_json::from_str(&dashboard).unwrap();
+    let queries: Vec<_> =
+        items(&dashboard, "/panels").iter().map(|panel| &panel["targets"][0]["expr"]).collect();
+    let series = |metric: &str, labels: &str, value: u32| json!({"series": format!("apikey_operator_{metric}{{{labels}}}"), "values": format!("{value}x20")});
+    let chosen = |name: &str| format!(r#"account="main",key_namespace="orders",name="{name}""#);
+    let input = [
+        series("key_stalled", &(chosen("stalled") + r#",reason="NameTaken""#), 1),
+        series("key_not_ready_seconds", &chosen("stalled"), 900),
+        series("key_not_ready_seconds", &chosen("new"), 5),
+        series("unrevoked_keys", &chosen("leaking"), 1),
+        series("key_stalled", r#"account="main",key_namespace="billing""#, 1),
+        series("key_stalled", r#"account="other",key_namespace="orders""#, 1),
+    ];
+    let row = |name, problem: &str| json!({"labels": format!(r#"{{{},problem="{problem}"}}"#, chosen(name)), "value": 1});
+    let rows = [
+        row("stalled", "Stalled: NameTaken"),
+        row("leaking", "A key that should be gone may still be valid"),
+    ];
+    // As rules, the queries must all parse.
+    let rules: Vec<_> = queries.iter().map(|query| json!({"record": "panel", "expr": query})).collect();
+    let rules = w
+        .plane
+        .sandbox
+        .file("rules.yaml", &json!({"groups": [{"name": "panels", "rules": rules}]}).to_string());
+    let table = json!({"expr": queries[0], "eval_time": "15m", "exp_samples": rows});
+    let test = json!({"tests": [{"interval": "1m", "input_series": input, "promql_expr_test": [table]}]});
+    let test = w.plane.sandbox.file("test.yaml", &test.to_string());
+    for (verb, file) in [("check", rules), ("test", test)] {
+        let args = [verb, "rules", file.to_str().unwrap()];
         output(w.plane.command(tool("promtool"), &args), "").await.ok();
     }
 });

@@ -70,6 +70,7 @@ metrics:
   prometheusRule:
     enabled: false
     labels: {}
+    runbookUrl: ""
   dashboard:
     enabled: false
     labels:

@@ -29,7 +29,15 @@ kind: PrometheusRule
 metadata:
   {{- include "apikey-operator.metadata" (dict "root" . "labels" .Values.metrics.prometheusRule.labels) | nindent 2 }}
 spec:
-  {{- .Files.Get "files/alerts.yaml" | trim | nindent 2 }}
+  {{- $alerts := .Files.Get "files/alerts.yaml" | fromYaml }}
+  {{- with $url := .Values.metrics.prometheusRule.runbookUrl }}
+  {{- range $alerts.groups }}
+  {{- range .rules }}
+  {{- $_ := set .annotations "runbook_url" (replace "{alert}" .alert $url) }}
+  {{- end }}
+  {{- end }}
+  {{- end }}
+  {{- toYaml $alerts | nindent 2 }}
 {{- end }}
 {{- if .Values.metrics.dashboard.enabled }}
 ---

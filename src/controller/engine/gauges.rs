@@ -106,7 +106,12 @@ fn keys_due_to_go(object: &KeyObject, now: i64) -> usize {
 
 /// Not `namespace`, which Prometheus sets to the operator's own.
 fn labels(object: &KeyObject) -> Labels<'_> {
-    vec![("kind", object.id.kind.name), ("key_namespace", &object.id.namespace), ("name", &object.id.name)]
+    vec![
+        ("kind", object.id.kind.name),
+        ("account", object.account()),
+        ("key_namespace", &object.id.namespace),
+        ("name", &object.id.name),
+    ]
 }
 
 impl Collector for Gauges {
