@@ -61,10 +61,12 @@ generate: ## Rewrite the files that are made from the types and the chart
 	UPDATE=1 cargo test --locked --test generated
 	UPDATE=1 cargo test --locked --test cluster -- --ignored kustomize_base
 
-lint: ## Check format and lints; needs shellcheck and Python
+lint: ## Check format, lints, dependencies and schemas; needs shellcheck and Python
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	cargo check --locked
+	deny=$$(tests/tools/cargo-tool.sh cargo-deny) && "$$deny" --locked check licenses sources bans
+	@tests/tools/check-schemas.sh
 	shellcheck $(SCRIPTS)
 	@tests/tools/lint-python.sh
 	! gofmt -d deploy/image 2>&1 | grep .

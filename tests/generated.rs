@@ -3,10 +3,10 @@
 use std::fmt::Write;
 
 use apikey_operator::{
-    api::{GROUP, crd},
+    api::{API_VERSION, GROUP, VERSION, crd},
     vendor::{ALL_KINDS, crds},
 };
-use serde_json::Value;
+use serde_json::{Value, json};
 use support::{assert_generated, items, read, text};
 
 const HEADER: &str = "# Made by `make generate`. Do not edit.\n";
@@ -23,6 +23,64 @@ fn the_crds_follow_from_the_types() {
         writeln!(kustomization, "  - {file}").unwrap();
     }
     assert_generated("crds/Kustomization", &kustomization);
+}
+
+/// A part of a CRD's schema as plain JSON Schema, which refuses an unknown field as `kubectl apply` does.
+fn json_schema(open_api: &Value) -> Value {
+    let mut schema = open_api.clone();
+    schema.as_object_mut().unwrap().retain(|word, _| !word.starts_with("x-kubernetes-"));
+    for word in ["items", "additionalProperties"].into_iter().filter(|word| open_api[word].is_object()) {
+        schema[word] = json_schema(&open_api[word]);
+    }
+    for (name, field) in open_api["properties"].as_object().into_iter().flatten() {
+        let mut field = json_schema(field);
+        // The API server takes a field that is left blank for one that is left out.
+        if !items(open_api, "/required").contains(&json!(name)) && field["type"].is_string() {
+            field["type"] = json!([field["type"], "null"]);
+            field
+                .get_mut("enum")
+                .and_then(Value::as_array_mut)
+                .into_iter()
+                .for_each(|all| all.push(Value::Null));
+        }
+        schema["properties"][name] = field;
+        schema["additionalProperties"] = false.into();
+    }
+    schema
+}
+
+#[test]
+fn the_json_schemas_follow_from_the_crds() {
+    for crd in crds() {
+        let kind = text(&crd, "/spec/names/kind");
+        let mut schema = json_schema(&crd["spec"]["versions"][0]["schema"]["openAPIV3Schema"]);
+        schema["$schema"] = "http://json-schema.org/draft-07/schema#".into();
+        schema["$comment"] = HEADER.trim_matches(['#', ' ', '\n']).into();
+        schema["properties"]["apiVersion"] = json!({"const": API_VERSION});
+        schema["properties"]["kind"] = json!({"const": kind});
+        schema["properties"]["metadata"] = json!({"type": "object"});
+        schema["required"] = json!(["apiVersion", "kind", "metadata", "spec"]);
+        let file = format!("deploy/schemas/{GROUP}/{}_{VERSION}.json", kind.to_lowercase());
+        assert_generated(&file, &format!("{schema:#}\n"));
+    }
+}
+
+#[test]
+fn the_charts_readme_gives_the_defaults_of_its_values() {
+    let values = support::documents(&read("charts/apikey-operator/values.yaml")).remove(0);
+    let readme = read("charts/apikey-operator/README.md");
+    let rows: Vec<Vec<_>> =
+        readme.lines().filter(|line| line.starts_with("| `")).map(|row| row.split('`').collect()).collect();
+    assert!(rows.len() > 10);
+    for row in rows {
+        let stated = support::documents(&format!("default: {}", row[3])).remove(0);
+        assert_eq!(
+            values.pointer(&format!("/{}", row[1].replace('.', "/"))),
+            stated.get("default"),
+            "{}",
+            row[1]
+        );
+    }
 }
 
 #[test]

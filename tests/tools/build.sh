@@ -25,6 +25,7 @@ locate() {
     rollouts-controller)
       dir=$here/rollouts module=github.com/argoproj/argo-rollouts package=$module/cmd/rollouts-controller ;;
     actionlint) dir=$here/release module=github.com/rhysd/actionlint package=$module/cmd/actionlint ;;
+    kubeconform) dir=$here/kubeconform module=github.com/yannh/kubeconform package=$module/cmd/kubeconform ;;
     krew) dir=$here/release module=sigs.k8s.io/krew package=$module/cmd/krew ;;
     *) echo "build.sh: unknown program '$1'" >&2 && exit 2 ;;
   esac
