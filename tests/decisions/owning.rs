@@ -1,6 +1,10 @@
 //! `owner`, and the rules on whose a listed key is.
 
-use apikey_operator::{internals::KeyIdentity, lifecycle::model::listing::Listing, vendor::Listed};
+use apikey_operator::{
+    internals::{KeyIdentity, Revocation},
+    lifecycle::model::listing::Listing,
+    vendor::Listed,
+};
 use serde_json::{Value, json};
 
 use crate::given::{Given, at, check, fresh, intent, new, ready, warpstream};
@@ -58,6 +62,7 @@ fn a_key_is_found_whichever_of_its_id_and_its_name_is_wrong() {
     let replied = |id| fresh().status(json!({"pending": intent(None, -1)})).attempted(Some(Ok(id)));
     check([
         ("a reply with an id that is listed already", replied("other"), "OutcomeUnknown: another key's id"),
+        ("or that of a key which has just been revoked", replied("k1").revocation("k1", Revocation::Gone), "OutcomeUnknown: another key's id"),
         ("gets the right one from a listing", replied("other").listed(0, &["other", "k2"]), "note pending: k2"),
         ("later, a value shows the right id", ready().status(json!({"current": {"id": "other"}})), "note current: \"id\":\"k1\""),
         ("or the name and the time do", deleted(&[("k1", "theirs", -900), ("k7", "name_k1", -900)]), "note current: k7"),

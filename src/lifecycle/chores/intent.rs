@@ -71,7 +71,10 @@ pub fn settle(cx: &Context) -> Outcome {
 /// Whether the id of a key that was just made is known already, as it cannot be where ids are never used again.
 fn is_anothers(cx: &Context, id: &str, intent: &Intent) -> bool {
     let listed = cx.believed().and_then(|listing| listing.get(id)).is_some_and(|key| key.name != intent.name);
-    !cx.traits.reuses_ids && (listed || cx.claims.any(Claim::key(cx.object, id, &intent.name)))
+    // A key that has just been revoked is claimed no longer, and what is known of its end must not pass for this one's.
+    let is_known = cx.claims.any(Claim::key(cx.object, id, &intent.name))
+        || cx.memory.revocations.contains_key(&cx.object.identity(id, &intent.name));
+    !cx.traits.reuses_ids && (listed || is_known)
 }
 
 /// Notes the key that the intent has made, and has it delivered.
