@@ -1,5 +1,5 @@
-//! Puts together the client for a kubeconfig's context. kube's own has no place for another verifier or
-//! for a SOCKS password.
+//! Puts together the client for a kubeconfig's context. kube's own has no place for another verifier,
+//! a SOCKS password or the size of a buffer.
 
 use std::sync::Arc;
 
@@ -29,6 +29,9 @@ use super::{
     login::{Login, renew},
 };
 use crate::vendor::transport::{proxy, tls::Verifier};
+
+/// A connection keeps its buffer, which one large reply would otherwise grow to most of a megabyte.
+const CONNECTION_BUFFER: usize = 64 << 10;
 
 pub(crate) const NO_LOGIN: &str = "cannot log in with the kubeconfig; try it with kubectl";
 const NO_SERVER: &str = "the kubeconfig's server is not a URL; write it as https://HOST:PORT";
@@ -70,19 +73,43 @@ pub(crate) fn build(chosen: &Chosen, role: &Impersonation) -> Result<Client, Str
         Some(proxy) => Dialer::Through(proxy, with_tls(tcp, tls.clone(), name.clone())),
         None => Dialer::Direct(tcp),
     };
-    let mut connector = TimeoutConnector::new(with_tls(dialer, tls, name));
-    connector.set_connect_timeout(config.connect_timeout);
-    connector.set_write_timeout(config.write_timeout);
-    let http: legacy::Client<_, Body> =
-        legacy::Builder::new(TokioExecutor::new()).pool_timer(TokioTimer::new()).build(connector);
     let service = ServiceBuilder::new()
         .layer(config.base_uri_layer())
         .option_layer(authorization)
         .map_request(move |request: Request<Body>| renew(request, token_file.as_deref()))
         .layer(headers)
         .map_err(BoxError::from)
-        .service(http);
+        .service(pool(&config, with_tls(dialer, tls, name)));
     Ok(Client::new(service, &chosen.namespace))
+}
+
+/// For a Pod's service account. A Pod reaches its own API server directly: its proxy variables are for the vendors.
+pub(crate) fn build_in_cluster(config: &Config) -> Result<Client, String> {
+    let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
+    let tls = config.rustls_client_config().map_err(|_| NO_LOGIN)?;
+    let name = config.tls_server_name.clone().map(ServerName::try_from).transpose().map_err(|_| NO_NAME)?;
+    let mut tcp = HttpConnector::new();
+    tcp.enforce_http(false);
+    let service = ServiceBuilder::new()
+        .layer(config.base_uri_layer())
+        .option_layer(config.auth_layer().map_err(|_| NO_LOGIN)?)
+        .layer(config.extra_headers_layer().map_err(|_| NO_LOGIN)?)
+        .map_err(BoxError::from)
+        .service(pool(config, with_tls(Dialer::Direct(tcp), tls, name)));
+    Ok(Client::new(service, &config.default_namespace))
+}
+
+fn pool(
+    config: &Config,
+    connector: HttpsConnector<Dialer>,
+) -> legacy::Client<TimeoutConnector<HttpsConnector<Dialer>>, Body> {
+    let mut connector = TimeoutConnector::new(connector);
+    connector.set_connect_timeout(config.connect_timeout);
+    connector.set_write_timeout(config.write_timeout);
+    legacy::Builder::new(TokioExecutor::new())
+        .pool_timer(TokioTimer::new())
+        .http1_max_buf_size(CONNECTION_BUFFER)
+        .build(connector)
 }
 
 /// To kubectl, a server without a scheme speaks plain http, whatever else its cluster says.

@@ -5,7 +5,7 @@ use std::path::Path;
 use kube::{Client, Config, config::AuthInfo};
 
 use super::{
-    build::{NO_LOGIN, build},
+    build::{build, build_in_cluster},
     kubeconfig::{Fault, choose},
     throttle::obeying,
 };
@@ -54,14 +54,11 @@ pub(crate) async fn client_as(
         Ok(chosen) => return build(&chosen, role).map(obeying),
         Err(fault) => fault,
     };
-    // A Pod reaches its own API server directly: its proxy variables are for the vendors.
     if let (None, None) = (file, context)
         && let Ok(mut config) = Config::incluster()
     {
-        // Callers have deadlines and retries of their own.
-        config.default_retry = false;
         role.apply(&mut config.auth_info)?;
-        return Client::try_from(config).map(obeying).map_err(|_| NO_LOGIN.into());
+        return build_in_cluster(&config).map(obeying);
     }
     Err(match fault {
         Fault::NoSuchContext(name) => {

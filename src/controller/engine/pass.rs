@@ -12,6 +12,7 @@ use super::{
     shared::Shared,
     sign_in,
     slots::Slot,
+    state::secret_id,
     turns::Turns,
 };
 use crate::{
@@ -171,6 +172,10 @@ impl Pass<'_> {
     /// The Secret is read last. One that is newer than the status is absorbed, but one that is older
     /// would look damaged, or hide an owner reference.
     pub async fn read(&mut self) -> Result {
+        let engine = self.engine;
+        let is_large =
+            engine.state.lock().secrets.get(&secret_id(&self.object)).is_some_and(|slot| slot.large);
+        let _turn = if is_large { engine.large_reads.acquire().await.ok() } else { None };
         let mut object = self.read_object().await?;
         let namespace = self.object.id.namespace.clone();
         let secret = match self.engine.cluster.secret(&namespace, self.object.secret_name()).await {

@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use jiff::Timestamp;
 use parking_lot::Mutex;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, Semaphore};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use super::{cluster::Cluster, pods::PodLists, slots::Slots, state::State};
@@ -25,6 +25,8 @@ pub struct Shared {
     pub pods: PodLists,
     /// For objects whose account does not exist.
     pub spare_slots: Arc<Slots>,
+    /// Secrets that are too large to cache are read a few at a time, or a start would hold them all.
+    pub large_reads: Semaphore,
     pub signing_changed: Notify,
     /// Passes under way.
     pub passes: TaskTracker,
@@ -46,6 +48,7 @@ impl Shared {
             state: Mutex::default(),
             pods: PodLists::default(),
             spare_slots: Arc::default(),
+            large_reads: Semaphore::new(2),
             signing_changed: Notify::new(),
             passes: counter(),
             critical: counter(),

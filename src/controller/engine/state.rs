@@ -88,6 +88,8 @@ pub struct SecretSlot {
     users: Vec<ObjectId>,
     /// A new list is arriving, and has not shown the Secret so far.
     doubted: bool,
+    /// When last seen, it was too large to cache.
+    pub large: bool,
 }
 
 impl SecretSlot {
@@ -231,8 +233,9 @@ impl State {
         if secret.version() > slot.version || relisted {
             // The watch sees only labelled Secrets, so nothing would keep another up to date.
             let watched = secret.is_watched();
-            let json =
-                serde_json::to_vec(&secret.inner).ok().filter(|json| watched && json.len() <= LARGEST_CACHED);
+            let json = serde_json::to_vec(&secret.inner).ok().filter(|json| json.len() <= LARGEST_CACHED);
+            slot.large = json.is_none();
+            let json = json.filter(|_| watched);
             let mut owners = secret.owners().filter(|owner| owner.api_version.starts_with(GROUP));
             let exists = |uid: &str| {
                 slot.users.iter().any(|user| self.keys.get(user).is_some_and(|key| key.stored.uid == uid))

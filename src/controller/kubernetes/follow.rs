@@ -16,7 +16,7 @@ use kube::{
 use serde::de::DeserializeOwned;
 use tokio::time::{Instant, sleep, timeout_at};
 
-use super::pager::Pager;
+use super::pager::{Pager, Turns};
 use crate::{
     kube_client::{
         Failure,
@@ -60,7 +60,7 @@ struct Follower<K, T> {
     tell: T,
 }
 
-pub async fn follow<K>(api: Api<Lenient<K>>, params: ListParams, tell: impl FnMut(News<K>))
+pub async fn follow<K>(api: Api<Lenient<K>>, params: ListParams, turns: Turns, tell: impl FnMut(News<K>))
 where
     K: Resource + Clone + DeserializeOwned + Debug,
 {
@@ -69,7 +69,7 @@ where
     let mut pause = Duration::ZERO;
     loop {
         let started = Instant::now();
-        let Err(why) = follower.run().await;
+        let Err(why) = follower.run(&turns).await;
         let earlier = if started.elapsed() > WATCH { Duration::ZERO } else { pause };
         pause = (earlier * 2 + Duration::from_millis(200)).min(LONGEST_PAUSE);
         match why {
@@ -105,8 +105,8 @@ fn id<K: Resource>(object: &K) -> (Box<str>, Box<str>) {
 
 impl<K: Resource + Clone + DeserializeOwned + Debug, T: FnMut(News<K>)> Follower<K, T> {
     /// Ends with [`Failure::Conflict`] if nothing is wrong but that a new listing is needed.
-    async fn run(&mut self) -> Result<std::convert::Infallible> {
-        let version = self.list().await?;
+    async fn run(&mut self, turns: &Turns) -> Result<std::convert::Infallible> {
+        let version = self.list(turns).await?;
         self.keep_watching(version).await
     }
 
@@ -121,9 +121,9 @@ impl<K: Resource + Clone + DeserializeOwned + Debug, T: FnMut(News<K>)> Follower
     }
 
     /// Gives the version to watch from.
-    async fn list(&mut self) -> Result<String> {
+    async fn list(&mut self, turns: &Turns) -> Result<String> {
         let api = self.api.clone();
-        let mut pager = Pager::new(&api, self.params.clone());
+        let mut pager = Pager::new(&api, self.params.clone(), turns);
         let mut unlisted = self.known.clone();
         let mut page = pager.next().await?;
         (self.tell)(News::Listing);

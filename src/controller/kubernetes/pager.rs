@@ -1,5 +1,7 @@
 //! Lists in pages of a bounded size. The API server counts a page in objects, and anyone can make one of those large.
 
+use std::sync::Arc;
+
 use futures::AsyncReadExt;
 use kube::{
     Api, Resource,
@@ -7,22 +9,34 @@ use kube::{
     core::Request,
 };
 use serde::de::DeserializeOwned;
+use tokio::sync::Semaphore;
 
 use crate::kube_client::request::{Result, call_list, outwait};
 
 /// Only a page of one object may be larger.
 const LARGEST_PAGE: usize = 4 << 20;
 
+/// Shared by the lists of one resource in several namespaces, so that only a few of their pages arrive at once.
+#[derive(Clone)]
+pub struct Turns(Arc<Semaphore>);
+
+impl Default for Turns {
+    fn default() -> Self {
+        Self(Arc::new(Semaphore::new(3)))
+    }
+}
+
 pub struct Pager<'a, K> {
     api: &'a Api<K>,
+    turns: &'a Turns,
     /// For the next page.
     params: ListParams,
     most_objects: u32,
 }
 
 impl<'a, K: Resource + Clone + DeserializeOwned> Pager<'a, K> {
-    pub fn new(api: &'a Api<K>, params: ListParams) -> Self {
-        Self { api, most_objects: params.limit.unwrap_or(u32::MAX), params }
+    pub fn new(api: &'a Api<K>, params: ListParams, turns: &'a Turns) -> Self {
+        Self { api, turns, most_objects: params.limit.unwrap_or(u32::MAX), params }
     }
 
     /// A page that turns out too large is dropped unread, and asked for again with fewer objects.
@@ -30,6 +44,7 @@ impl<'a, K: Resource + Clone + DeserializeOwned> Pager<'a, K> {
         loop {
             let limit = self.params.limit.unwrap_or(self.most_objects);
             let (api, params) = (self.api, &self.params);
+            let _turn = self.turns.0.acquire().await;
             let Some((page, size)) = outwait(|| call_list(fetch(api, params))).await? else {
                 self.params.limit = Some((limit / 8).max(1));
                 continue;

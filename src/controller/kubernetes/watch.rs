@@ -1,7 +1,11 @@
 //! Feeds the engine from watches. Of Secrets it sees only the operator's own, and the names of
 //! those in its namespace, so memory does not depend on the rest of the cluster.
 
-use std::{collections::BTreeSet, fmt::Debug, sync::Arc};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fmt::Debug,
+    sync::Arc,
+};
 
 use k8s_openapi::api::core::v1::{Namespace, Secret};
 use kube::{
@@ -14,6 +18,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::{
     follow::{News, follow},
+    pager::Turns,
     preflight::is_open_everywhere,
     stored::StoredKey,
 };
@@ -33,11 +38,13 @@ struct Watches<'a> {
     client: &'a Client,
     /// Each is cancelled once the engine need not wait for that watch any longer.
     settled: Vec<CancellationToken>,
+    /// By resource.
+    turns: BTreeMap<String, Turns>,
 }
 
 /// Starts the watches, waits until each has listed what exists, and then starts the engine.
 pub async fn start(engine: &Arc<Engine>, client: &Client, options: &Options) -> Result<(), String> {
-    let mut watches = Watches { engine, client, settled: Vec::new() };
+    let mut watches = Watches { engine, client, settled: Vec::new(), turns: BTreeMap::new() };
     let scopes = options.scopes();
     for kind in ALL_KINDS {
         if scopes.len() > FEW_NAMESPACES && is_open_everywhere(client, kind).await.unwrap_or(false) {
@@ -97,7 +104,9 @@ impl Watches<'_> {
         let engine = self.engine.clone();
         let settled = CancellationToken::new();
         self.settled.push(settled.clone());
-        self.engine.spawn(follow(api, params, move |news| {
+        let resource = api.resource_url().rsplit('/').next().unwrap_or_default();
+        let turns = self.turns.entry(resource.into()).or_default().clone();
+        self.engine.spawn(follow(api, params, turns, move |news| {
             if matches!(news, News::Listed) || optional && matches!(news, News::Refused | News::Missing) {
                 settled.cancel();
             }
