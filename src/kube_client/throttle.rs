@@ -67,7 +67,8 @@ impl Pauses {
     fn begin(&self, sort: &str, asked: Duration) {
         let until = Instant::now() + asked + jitter(asked);
         let earlier = self.of(sort);
-        if earlier.is_none() {
+        // A healthy API server asks for the shortest pause while it fills a cache.
+        if earlier.is_none() && asked > UNTOLD_PAUSE {
             tracing::warn!(requests = sort, "the API server asks for a pause of {}s", asked.as_secs());
         }
         if earlier.is_none_or(|earlier| earlier.until < until) {

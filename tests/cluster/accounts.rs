@@ -112,7 +112,6 @@ scenario!(a_ca_bundle_and_a_proxy_work_apart_and_together, Empty, WarpStream, Pl
     w.issue("direct", json!({})).await;
 
     let (proxy, tunnels) = net::proxy(port).await;
-    w.edit_account(json!({"spec": {"warpstream": {"url": format!("https://0.0.0.0:{port}/api/v1")}}})).await;
     let variables = [("HTTPS_PROXY", format!("http://127.0.0.1:{proxy}")), ("NO_PROXY", "127.0.0.1".into())];
     w.launch.env.extend(variables.map(|(name, value)| (name.into(), value)));
     w.restart().await;

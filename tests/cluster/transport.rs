@@ -62,19 +62,19 @@ scenario!(
             (net::proxy_with(port, Some("me:a@b")).await, net::socks(port, Some("me:a@b")).await);
         let (bare, socks) =
             (format!("me:a%40b@127.0.0.1:{http}"), format!("socks5://me:a%40b@127.0.0.1:{socks}"));
-        let (url, with_port) = (format!("http://{bare}"), format!("0.0.0.0:{port}"));
+        let (url, with_port) = (format!("http://{bare}"), format!("127.0.0.1:{port}"));
         let cases: [(&[(&str, &str)], bool); 8] = [
             (&[("HTTPS_PROXY", &bare)], true),
             (&[("HTTPS_PROXY", &socks)], true),
-            (&[("HTTPS_PROXY", ""), ("https_proxy", &url), ("NO_PROXY", "0.0.0.0:1")], true),
+            (&[("HTTPS_PROXY", ""), ("https_proxy", &url), ("NO_PROXY", "127.0.0.1:1")], true),
             (&[("HTTPS_PROXY", &url), ("NO_PROXY", "*")], false),
             (&[("HTTPS_PROXY", &url), ("NO_PROXY", ""), ("no_proxy", "other, *")], false),
             (&[("HTTPS_PROXY", &url), ("NO_PROXY", &with_port)], false),
-            (&[("HTTPS_PROXY", &url), ("NO_PROXY", "0.0.0.0/8")], false),
+            (&[("HTTPS_PROXY", &url), ("NO_PROXY", "127.0.0.0/8")], false),
             (&[("HTTP_PROXY", &url), ("ALL_PROXY", &url)], false),
         ];
         w.open(
-            json!({"warpstream": {"url": format!("https://0.0.0.0:{port}/api/v1")}, "caBundle": certificate}),
+            json!({"warpstream": {"url": format!("https://127.0.0.1:{port}/api/v1")}, "caBundle": certificate}),
         )
         .await;
         let count = || tunnels.load(Ordering::Relaxed) + socks_tunnels.load(Ordering::Relaxed);

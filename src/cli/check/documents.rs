@@ -56,7 +56,7 @@ impl Documents {
                 return Err(format!("is not valid JSON {}; correct it", at(error.line() as u64)));
             }
             (_, Err(error)) => {
-                // The parser may notice a tab only on the line before it.
+                // The parser may notice a fault only on the line before it.
                 let line = error.location().map_or(0, |found| found.line() as usize);
                 let near: Vec<_> = part.lines().skip(line.saturating_sub(1)).take(2).collect();
                 let (remedy, below) = remedy(&near);
@@ -110,11 +110,13 @@ fn parts(text: &str) -> Result<Vec<(usize, &str)>> {
 
 /// What to do about a fault in these lines, and which of them it is in.
 fn remedy(lines: &[&str]) -> (&'static str, usize) {
-    match lines.iter().position(|line| line.trim_start_matches(' ').starts_with('\t')) {
-        Some(index) => ("indent with spaces, not tabs", index),
-        None if lines.first().is_some_and(|line| line.contains("{{")) => {
-            ("put any {{ expression }} in quotes", 0)
-        }
-        None => ("correct it", 0),
-    }
+    let of_line = |line: &str| match line.trim_start_matches(' ') {
+        text if text.starts_with('\t') => Some("indent with spaces, not tabs"),
+        text if text.starts_with("```") => Some("remove Markdown's ``` lines"),
+        text if text.starts_with("//") => Some("start a comment with #"),
+        text if text.contains('\u{a0}') => Some("replace the no-break space with a plain one"),
+        text if text.contains("{{") => Some("put any {{ expression }} in quotes"),
+        _ => None,
+    };
+    lines.iter().zip(0..).find_map(|(line, index)| Some((of_line(line)?, index))).unwrap_or(("correct it", 0))
 }

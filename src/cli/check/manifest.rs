@@ -91,6 +91,8 @@ mod tests {
             ("a: b\n---\nc:\n\thunter2: d\n".into(), "at line 4; indent with spaces"),
             ("a: {{ hunter2 }}\n".into(), "at line 1; put any {{ expression }} in quotes"),
             ("{\"a\": 1}\n{\"hunter2\" 2}".into(), "not valid JSON at line 2"),
+            (format!("```yaml\n{KEY}```\n"), "at line 1; remove Markdown's"),
+            (KEY.replace("kind: ", "kind:\u{a0}"), "no-break space"),
             (" ".repeat(1 << 20), "no key object"),
             (" ".repeat((1 << 20) + 1), "1 MiB"),
         ];

@@ -82,9 +82,9 @@ impl Wire {
     }
 }
 
-/// Serves a port over TLS as `localhost`, and as `0.0.0.0`, which is not exempt from proxies. Gives the new port, and the certificate to trust.
+/// Serves a port over TLS as `localhost` and `127.0.0.1`. Gives the new port, and the certificate to trust.
 pub async fn tls(target: u16) -> (u16, String) {
-    let issued = rcgen::generate_simple_self_signed(["localhost".into(), "0.0.0.0".into()]).unwrap();
+    let issued = rcgen::generate_simple_self_signed(["localhost".into(), "127.0.0.1".into()]).unwrap();
     (tls_with(target, &issued.cert, &issued.signing_key, None).await, issued.cert.pem())
 }
 
