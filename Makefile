@@ -2,7 +2,7 @@ PLANE := etcd kube-apiserver kube-controller-manager kubectl
 RUN := OPERATOR=$$(deploy/release.sh binary) && export OPERATOR && cargo bench --locked --bench runs --
 DEMO := $(or $(CARGO_TARGET_DIR),target)/debug/demo
 RELEASE := image push push-chart plugin checksums check-tag
-SCRIPTS := .ci/run $(wildcard deploy/*.sh tests/*/*.sh)
+SCRIPTS := .ci/run $(wildcard deploy/*.sh tests/*/*.sh src/cli/completion/*.bash)
 
 .PHONY: help demo build-demo demo-tools playground test compat e2e simulate faults chaos bench generate lint $(RELEASE)
 
