@@ -1,11 +1,13 @@
 # `make image` needs no Docker. This is for those who build with it.
 FROM rust:1.95-trixie AS build
+# Lists the crates in the binary, for scanners.
+RUN cargo install --locked cargo-auditable@0.7.7
 WORKDIR /build
 COPY Cargo.toml Cargo.lock README.md ./
 COPY src src
 # Cargo reads the manifests of the workspace's tests, though it builds none of them.
 COPY tests tests
-RUN cargo build --release --locked --bin apikey-operator
+RUN cargo auditable build --release --locked --bin apikey-operator
 
 # glibc and CA certificates, and no shell.
 FROM gcr.io/distroless/cc-debian13:nonroot

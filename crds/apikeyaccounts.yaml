@@ -1657,7 +1657,7 @@ spec:
                 description: "With managedCredential: what the account is signed in with. Managed, Seed, or Memory for a credential that no Secret holds any longer."
                 type: string
               workspace:
-                description: The workspace of that credential, where the vendor tells.
+                description: The workspace of that credential. Only WarpStream has workspaces.
                 type: string
             type: object
         required:

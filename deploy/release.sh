@@ -21,9 +21,11 @@ need_go() {
   command -v go >/dev/null || fail "Go is needed: install it from https://go.dev/dl/ and run this again"
 }
 
-# Builds one program with no path of this machine in it, and on Linux statically. Sets binary.
+# Builds one program with no path of this machine in it, and on Linux statically. cargo-auditable lists its
+# crates in it, for scanners. Sets binary.
 compile() {
-  local host crates=${CARGO_HOME:-$HOME/.cargo}/registry/src flags=() c_flags=() from
+  local host crates=${CARGO_HOME:-$HOME/.cargo}/registry/src flags=() c_flags=() from auditable
+  auditable=$(tests/tools/cargo-tool.sh cargo-auditable)
   host=$(rustc --print host-tuple)
   for from in "$crates"/* "$cargo_target" "$PWD"; do
     flags+=("--remap-path-prefix=$from=.")
@@ -32,7 +34,7 @@ compile() {
   case $host in *-linux-*) flags+=(-Ctarget-feature=+crt-static) ;; esac
   # With --target the flags spare the build scripts and macros, which cannot be static.
   CARGO_ENCODED_RUSTFLAGS=$(IFS=$'\x1f' && echo "${flags[*]}") CFLAGS=${c_flags[*]} CC_SHELL_ESCAPED_FLAGS=1 \
-    cargo build --locked --profile dist --target "$host" --bin "$1"
+    "$auditable" auditable build --locked --profile dist --target "$host" --bin "$1"
   binary=$cargo_target/$host/dist/$1
 }
 
@@ -65,16 +67,18 @@ push() {
   go run -C deploy/image . push -image "$IMAGE" "${archives[@]}"
 }
 
-# The chart that is pushed names IMAGE, so it installs without values.
+# The chart that is pushed names IMAGE, so it installs without values. With SOURCE, its alerts lead to the manual.
 push-chart() {
   need CHARTS oci://registry.example.com/charts
   need IMAGE registry.example.com/apikey-operator
   [[ $IMAGE =~ ^[A-Za-z0-9.:-]+(/[a-z0-9._-]+)+$ ]] || fail "IMAGE must be a repository without a tag"
-  local work=target/chart helm
+  [[ ${SOURCE:-} =~ ^(https://[A-Za-z0-9.:/_-]+)?$ ]] || fail "SOURCE must be the repository's https address"
+  local work=target/chart helm runbook=${SOURCE:+$SOURCE/blob/v$version/docs/troubleshooting.md}
   helm=$(command -v helm) || { tests/tools/build.sh helm && helm=target/tools/helm; }
   rm -rf $work && mkdir -p $work && cp -R charts/apikey-operator $work/
   for file in values.yaml files/defaults.yaml; do
-    sed "s|^  repository: .*|  repository: $IMAGE|" charts/apikey-operator/$file >$work/apikey-operator/$file
+    sed -e "s|^  repository: .*|  repository: $IMAGE|" -e "s|^    runbookUrl: .*|    runbookUrl: \"$runbook\"|" \
+      charts/apikey-operator/$file >$work/apikey-operator/$file
   done
   "$helm" package $work/apikey-operator --destination $work
   "$helm" push $work/*.tgz "$CHARTS" ${PLAIN_HTTP:+--plain-http}

@@ -72,6 +72,7 @@ e2e!(the_image_is_small_bare_and_the_same_each_time, async {
     for path in [&format!("{}/", env!("CARGO_MANIFEST_DIR")), "/registry/src/"] {
         assert!(!binary.contains(path), "the binary holds {path}");
     }
+    assert!(binary.contains(".dep-v0"), "the binary lacks the section in which scanners look for its crates");
     let before = fs::read(support::path(ARCHIVE)).unwrap();
     let first = make(&["image"], &[("TZ", Path::new("Pacific/Auckland"))]).await.ok();
     assert_eq!(digest_in(&first), digest_in(&make(&["image"], &[]).await.ok()));
@@ -141,12 +142,22 @@ e2e!(the_pushed_chart_names_the_pushed_image, async {
         &make(&["push-chart", &target, &format!("IMAGE={image}:1")], &env).await.failed(),
         &["without a tag"],
     );
-    make(&["push-chart", &target, &format!("IMAGE={image}"), "PLAIN_HTTP=1"], &env).await.ok();
+    let source = "SOURCE=https://git.example.com/operator";
+    let pushed =
+        make(&["push-chart", &target, &format!("IMAGE={image}"), source, "PLAIN_HTTP=1"], &env).await;
+    // The release workflow signs the digest on this line.
+    assert_says(&format!("{}{}", pushed.stderr.clone(), pushed.ok()), &["\nDigest: sha256:"]);
 
     let chart = format!("{charts}/apikey-operator");
     for values in ["image.tag=", "image=null"] {
-        let args = ["template", "x", &chart, "--version", VERSION, "--plain-http", "--set", values];
-        assert_says(&run(tool("helm"), &args, &env).await.ok(), &[&format!("image: \"{image}:{VERSION}\"")]);
+        let values = format!("{values},metrics.prometheusRule.enabled=true");
+        let args = ["template", "x", &chart, "--version", VERSION, "--plain-http", "--set", &values];
+        let runbook =
+            format!("runbook_url: https://git.example.com/operator/blob/v{VERSION}/docs/troubleshooting.md");
+        assert_says(
+            &run(tool("helm"), &args, &env).await.ok(),
+            &[&format!("image: \"{image}:{VERSION}\""), &runbook],
+        );
     }
 });
 
