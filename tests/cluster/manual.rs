@@ -48,6 +48,11 @@ fn whole(document: Value) -> Option<Value> {
         "apiVersion" => Some(document),
         "spec" => Some(merged(example("key"), document)),
         "allow" => Some(merged(example("account"), json!({"spec": document}))),
+        "create" => {
+            let mut account = documents(&read("deploy/vendors/rabbitmq.yaml")).remove(0);
+            account["spec"]["custom"]["create"] = document["create"].clone();
+            Some(account)
+        }
         "config" => None,
         other => panic!("teach this test what a block that starts with {other} is"),
     }

@@ -19,7 +19,11 @@ pub fn other_account(cx: &Context) -> Option<String> {
 
 /// The remedy, and beside it [`other_account`].
 pub fn or_other_account(cx: &Context, remedy: &str) -> String {
-    other_account(cx).map_or(remedy.into(), |other| format!("{remedy}, or {other}"))
+    match other_account(cx) {
+        Some(other) => format!("{remedy}, or {other}"),
+        None if cx.status.has_no_keys() => format!("{remedy}; spec.account can name no other that serves this namespace"),
+        None => remedy.into(),
+    }
 }
 
 pub fn other_secret(cx: &Context) -> &'static str {

@@ -5,7 +5,7 @@ use crate::{path, read};
 pub fn pages() -> Vec<String> {
     let docs = std::fs::read_dir(path("docs")).unwrap();
     let docs = docs.map(|page| format!("docs/{}", page.unwrap().file_name().display()));
-    docs.chain(["README.md", "SECURITY.md"].map(String::from)).collect()
+    docs.chain(["README.md", "SECURITY.md", "CHANGELOG.md"].map(String::from)).collect()
 }
 
 /// A page's fenced blocks in one language.
