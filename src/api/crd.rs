@@ -28,7 +28,8 @@ pub fn key<K: CustomResourceExt>(vendor: &str) -> Value {
         ["current", "pending", "retiring", "abandoned"].map(|place| format!("has(oldSelf.status.{place})"));
     let has_no_keys = format!("!has(oldSelf.status) || !({})", has_keys.join(" || "));
     let while_it_has_keys = "cannot be changed while the object has a key or a create under way; delete it with \
-                             deletionPolicy Retain, and apply it again with adopt: true";
+                             deletionPolicy Retain, copy its Secret if that is to have another name, and apply it \
+                             again with adopt: true";
     at(&mut crd, SCHEMA)["x-kubernetes-validations"] = json!([{
         "rule": format!("{} == {} || {has_no_keys}", account("self"), account("oldSelf")),
         "fieldPath": ".spec.account",

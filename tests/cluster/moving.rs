@@ -102,20 +102,43 @@ scenario!(a_rename_keeps_the_old_key_for_as_long_as_a_pod_holds_it, Open, WarpSt
     assert_eq!((w.vendor.live(), w.vendor.calls(Op::Create)), (vec![key], 2));
 });
 
-scenario!(a_named_key_that_has_rotated_changes_namespace_as_it_is, Open, WarpStream, Plain, async |w| {
-    w.issue("agent", json!({"name": "agent", "rotation": {"overlap": "1s"}})).await;
-    w.rotate("agent").await;
-    let key = w.only_key("agent").await;
-    follow(w, "Change the namespace").await;
-    says_elsewhere(w, "agent", "KeyReady").await;
-    assert_eq!((w.vendor.live(), w.vendor.calls(Op::Create)), (vec![key], 2));
+scenario!(a_named_key_that_has_rotated_changes_namespace_as_it_is, Empty, WarpStream, Plain, async |w| {
+    w.open(json!({"checkInterval": "2s"})).await;
+    let old = w.issue("agent", json!({"name": "agent", "rotation": {"overlap": "1s"}})).await;
+    let kubelet = w.kubelet();
+    w.cluster.create(&support::kubelet::workload("Deployment", &w.ns, "web", "agent", false)).await;
+    until("the Pod has read the key", async || !kubelet.state.lock().started_with.is_empty()).await;
+    let key = w.rotate("agent").await;
+    w.is("agent", "OldKeyHeld").await;
+
+    let steps = manual::commands(MOVING, "Change the namespace");
+    manual::run(w, &[&manual::commands(MOVING, "How keys change hands"), &steps[..1]].concat()).await;
+    w.two_checks().await;
+    assert_eq!(w.vendor.live(), [old, key.clone()]);
+    kubelet.finish().await;
 
     // The first namespace's copy of the record is spent, even for the name that it was signed for.
     w.apply("agent", json!({"name": "agent"})).await;
     assert_says(&w.is("agent", "InvalidRecord").await, &["another object manages"]);
     w.delete("agent").await;
     w.gone("agent").await;
-    assert_eq!(w.vendor.live().len(), 1);
+
+    manual::run(w, &steps[1..]).await;
+    says_elsewhere(w, "agent", "KeyReady").await;
+    assert_eq!((w.vendor.live(), w.vendor.calls(Op::Create)), (vec![key], 2));
+});
+
+scenario!(an_adoption_without_its_secret_says_to_bring_it, Open, Anghami, Plain, async |w| {
+    let key = w.issue("app", json!({})).await;
+    release(w, "app").await;
+    w.apply("renamed", json!({"adopt": true})).await;
+    assert_says(
+        &w.is("renamed", "AdoptionRefused").await,
+        &["does not exist", "name it in spec.secret.name"],
+    );
+    w.edit("renamed", json!({"secret": {"name": "app"}})).await;
+    w.is("renamed", "KeyReady").await;
+    assert_eq!(w.vendor.live(), [key]);
 });
 
 scenario!(

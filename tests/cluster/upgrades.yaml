@@ -40,7 +40,7 @@ metrics:
   host: "[::]"
   port: 9090
   serviceMonitor: {enabled: false, interval: 10s, labels: {a: b}}
-  prometheusRule: {enabled: false, labels: {a: b}}
+  prometheusRule: {enabled: false, labels: {a: b}, runbookUrl: "https://runbooks.example.com/{alert}"}
   dashboard: {enabled: false, labels: {grafana_dashboard: "2"}}
 networkPolicy:
   enabled: false

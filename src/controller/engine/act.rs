@@ -130,7 +130,9 @@ fn exposure(status: &KeyStatus) -> (Vec<&String>, &[String]) {
 }
 
 async fn store_secret(pass: &mut Pass<'_>, secret: &KeySecret) -> Result {
-    if exposure(&pass.object.status) != exposure(&pass.stored.status) {
+    // The write spends a handover. Until the status has its keys, the object can still name another account or Secret.
+    let is_adoption = pass.object.common().adopt == Some(true) && pass.stored.status.has_no_keys();
+    if is_adoption || exposure(&pass.object.status) != exposure(&pass.stored.status) {
         pass.flush().await?;
     }
     let written = write_secret(pass, secret, false).await.inspect_err(|_| pass.findings.read = None)?;

@@ -72,8 +72,10 @@ fn state(status: &KeyStatus) -> &'static str {
     }
 }
 
+/// An object that has expired has done what it was asked to.
 fn not_ready_since(object: &KeyObject) -> Option<Timestamp> {
     match condition(&object.status.conditions, READY) {
+        Some(ready) if ready.reason == Reason::Expired.to_string() => None,
         Some(ready) => (ready.status != "True").then_some(ready.last_transition_time),
         None => Some(object.created),
     }
@@ -91,7 +93,8 @@ fn keys_due_to_go(object: &KeyObject, now: i64) -> usize {
     let ends = object.deleting && !object.retained() || object.expires_at().is_some_and(has_passed);
     let rotation = object.rotation();
     let is_over = |old: &RetiringKey| {
-        let is_unused = old.held_by.is_empty() && !is_held(status);
+        // Nobody looks for a suspended object's Pods.
+        let is_unused = old.held_by.is_empty() && !is_held(status) && !object.suspended();
         old.revoke_now
             || rotation.max_overlap.is_some_and(|most| has_passed(old.retired_at + most.0))
             || is_unused && has_passed(old.retired_at + rotation.overlap())

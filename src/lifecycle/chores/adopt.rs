@@ -26,7 +26,9 @@ use crate::{
 const NO_HANDOVER: &str = "it is not as the deletion of an object under deletionPolicy Retain leaves it";
 
 pub fn take_over(cx: &Context) -> Outcome {
-    if !cx.adopting() || cx.object.suspended() || cx.expired() {
+    // A moved key is taken over even so, since a suspension is how its old keys wait for Pods that stay behind.
+    let is_suspended = cx.object.suspended() && cx.handover().is_none();
+    if !cx.adopting() || is_suspended || cx.expired() {
         return Ok(());
     }
     let object = cx.object;
@@ -44,11 +46,16 @@ pub fn take_over(cx: &Context) -> Outcome {
     if let Some(handover) = cx.handover().filter(|left| cx.in_secret(&left.record.current).is_some()) {
         return handover::take(cx, account, handover);
     }
+    let for_a_moved_key = "if an object has left its keys under deletionPolicy Retain, copy its Secret as that left it, \
+                           or name it in spec.secret.name";
     if let Some(why) = cx.traits.no_adoption {
-        return refuse(&format!("{NO_HANDOVER}, and {why}"));
+        let what = if cx.secret.is_some() { NO_HANDOVER } else { "it does not exist" };
+        return refuse(&format!("{what}; {for_a_moved_key}; otherwise {why}"));
     }
     let Some(secret) = cx.secret else {
-        return refuse("it does not exist; create it, or remove spec.adopt to get a new key");
+        return refuse(&format!(
+            "it does not exist; {for_a_moved_key}; otherwise create it, or remove spec.adopt to get a new key"
+        ));
     };
     let Some(value) = secret.value(entry, cx.kind.public_entry) else {
         return refuse(&format!("it has no key in entry {entry}; name the right entry in spec.secret.key"));

@@ -109,8 +109,10 @@ pub fn take(cx: &Context, account: &AccountSpec, handover: &Handover) -> Outcome
             made_for: made_for.clone(),
             ..key.clone()
         });
+        // The Pods that may hold an old key are out of sight from another namespace, so they get a whole overlap.
+        let has_moved = retained.namespace != *object.id.namespace;
         let own = |old: &RetiringKey| RetiringKey {
-            retired_at: restore::latest_switch(cx, old),
+            retired_at: if has_moved { cx.now } else { restore::latest_switch(cx, old) },
             made_for: made_for.clone(),
             ..old.clone()
         };
@@ -140,8 +142,8 @@ fn not_listed(cx: &Context, retained: &Retained, key: &str) -> Outcome {
         false => format!("set spec.account to {}, which had it, or ", retained.account),
     };
     let why = format!(
-        "account {account} does not list key {key}; {other_account}remove spec.adopt and delete the Secret to get a \
-         new key"
+        "account {account} does not list key {key}; {other_account}revoke at the vendor any key in the Secret's \
+         record, remove spec.adopt and delete the Secret to get a new key"
     );
     ownership::adoption_refused(cx, &why)
 }

@@ -15,8 +15,10 @@ use crate::{
 /// Passes if the rules allow a key that exists, and that has these permissions whatever the spec asks for.
 pub fn admit_key(cx: &Context, name: &str, permissions: &[Permission]) -> Outcome {
     let account = cx.account()?.spec;
-    let to_do_without =
-        format!("key {name} has that, so remove spec.adopt and delete the Secret to get a new key");
+    let to_do_without = format!(
+        "key {name} has that, so revoke the Secret's keys at the vendor, remove spec.adopt and delete the Secret to get \
+         a new key"
+    );
     let allowance =
         policy::allowance_or(account, cx.object, cx.namespace_labels, permissions, &to_do_without)?;
     Ok(policy::seat(&allowance, cx.object, cx.claims)?)

@@ -21,7 +21,9 @@ pub fn other_account(cx: &Context) -> Option<String> {
 pub fn or_other_account(cx: &Context, remedy: &str) -> String {
     match other_account(cx) {
         Some(other) => format!("{remedy}, or {other}"),
-        None if cx.status.has_no_keys() => format!("{remedy}; spec.account can name no other that serves this namespace"),
+        None if cx.status.has_no_keys() => {
+            format!("{remedy}; spec.account can name no other that serves this namespace")
+        }
         None => remedy.into(),
     }
 }
