@@ -825,10 +825,10 @@ spec:
         type: object
         x-kubernetes-validations:
         - fieldPath: .spec.account
-          message: "cannot be changed while the object has a key or a create under way; delete it with deletionPolicy Retain, and apply it again with adopt: true"
+          message: "cannot be changed while the object has a key or a create under way; delete it with deletionPolicy Retain, copy its Secret if that is to have another name, and apply it again with adopt: true"
           rule: "(has(self.spec.account) ? self.spec.account : 'warpstream') == (has(oldSelf.spec.account) ? oldSelf.spec.account : 'warpstream') || !has(oldSelf.status) || !(has(oldSelf.status.current) || has(oldSelf.status.pending) || has(oldSelf.status.retiring) || has(oldSelf.status.abandoned))"
         - fieldPath: .spec.secret.name
-          message: "cannot be changed while the object has a key or a create under way; delete it with deletionPolicy Retain, and apply it again with adopt: true"
+          message: "cannot be changed while the object has a key or a create under way; delete it with deletionPolicy Retain, copy its Secret if that is to have another name, and apply it again with adopt: true"
           rule: "(has(self.spec.secret) && has(self.spec.secret.name) ? self.spec.secret.name : self.metadata.name) == (has(oldSelf.spec.secret) && has(oldSelf.spec.secret.name) ? oldSelf.spec.secret.name : oldSelf.metadata.name) || !has(oldSelf.status) || !(has(oldSelf.status.current) || has(oldSelf.status.pending) || has(oldSelf.status.retiring) || has(oldSelf.status.abandoned))"
         - fieldPath: .spec.secret.type
           message: >-
