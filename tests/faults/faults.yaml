@@ -122,7 +122,7 @@
   replace: slot.doubted = true
   with: slot.doubted = !FAULT
   script: a_secret_that_comes_and_goes_while_the_watch_is_down_is_put_back
-  says: gave up waiting
+  says: it is not so that the Secret is back
 - name: a key is made without a dry run of its Secret
   file: lifecycle/chores/mint.rs
   replace: if let Some(dry_run) = trial {
