@@ -1,16 +1,17 @@
-//! Many namespaces, and large Secrets.
+//! Many namespaces, large Secrets and large accounts.
 
-use std::os::unix::fs::PermissionsExt;
+use std::{os::unix::fs::PermissionsExt, time::Duration};
 
 use futures::{StreamExt, stream};
-use serde_json::json;
+use serde_json::{Value, json};
 use support::{
+    assert_says,
     cluster::{entry, manifest},
-    emulator::{Op, Side, Vendor},
+    emulator::{Emulator, Op, Side, Vendor},
     merged,
     plane::Plane,
-    until,
-    world::World,
+    text, until, within,
+    world::{World, ready_condition},
 };
 
 use crate::OPERATOR;
@@ -88,3 +89,45 @@ scenario!(large_secrets_are_listed_a_few_at_a_time_and_kept_whole, Empty, WarpSt
         gateway.seen(|seen| seen.request.contains("/secrets?") && seen.request.contains("continue="));
     assert!(!later_pages.is_empty());
 });
+
+scenario!(
+    the_listings_of_all_accounts_have_a_limit_that_spares_small_ones,
+    Empty,
+    WarpStream,
+    Plain,
+    async |w| {
+        let large = Emulator::start(Vendor::WarpStream, Side::Plain).await;
+        large.ledger().credential = w.vendor.ledger().credential.clone();
+        // Four listings of these leave a few KiB of the limit.
+        for number in 0..24 {
+            large.ledger().plant(&format!("{number}{}", "n".repeat((1 << 20) - 400)), Value::Null);
+        }
+        w.vendor.ledger().plant(&"n".repeat(500 << 10), Value::Null);
+        w.set_credential(w.vendor.credentials()).await;
+        w.start().await;
+        let add = async |number: usize, reason: &str| {
+            let name = format!("{}-{number}", w.ns);
+            w.cluster.create(&w.account_manifest(&name, large.account())).await;
+            w.reason_of("ApiKeyAccount", "", &name, reason).await
+        };
+        for number in 0..4 {
+            add(number, "CredentialAccepted").await;
+        }
+        let refused = add(4, "InvalidAccount").await;
+        assert_says(text(&refused, "/status/conditions/0/message"), &["more than 96 MiB", "accountSelector"]);
+        w.add_account(json!({})).await;
+        w.issue("app", json!({})).await;
+
+        let elsewhere = json!({"metadata": {"labels": {"scenario": "another-install"}}});
+        w.cluster.patch("ApiKeyAccount", "", &format!("{}-0", w.ns), elsewhere).await;
+        within(
+            Duration::from_secs(150),
+            "the refused account has the room that another has left",
+            async || {
+                let account = w.cluster.get("ApiKeyAccount", "", text(&refused, "/metadata/name")).await?;
+                (ready_condition(&account)?["reason"] == "CredentialAccepted").then_some(())
+            },
+        )
+        .await;
+    }
+);

@@ -3,6 +3,7 @@
 mod at_rest;
 mod fleet;
 mod floor;
+mod large;
 mod new_keys;
 mod rotation;
 
@@ -11,7 +12,16 @@ use std::time::Duration;
 use support::{emulator::Vendor, world::World};
 use tokio::time::sleep;
 
-const PARTS: [&str; 6] = ["empty", "thousand", "custom", "rotation", "credentials", "ten-thousand"];
+const PARTS: [&str; 8] = [
+    "empty",
+    "thousand",
+    "custom",
+    "rotation",
+    "credentials",
+    "large-accounts",
+    "large-secrets",
+    "ten-thousand",
+];
 
 /// `ONLY` names the parts to run, with commas between them.
 pub async fn run() {
@@ -25,6 +35,8 @@ pub async fn run() {
             "custom" => new_keys::thousand(Vendor::Custom, 30.0).await,
             "rotation" => rotation::all_at_once().await,
             "credentials" => at_rest::credentials().await,
+            "large-accounts" => large::accounts().await,
+            "large-secrets" => large::secrets().await,
             _ => new_keys::ten_thousand().await,
         }
     }

@@ -125,6 +125,10 @@ impl Account {
         self.parts.iter().filter(|(name, _)| *name != WHOLE)
     }
 
+    pub fn listings(&self) -> impl Iterator<Item = &Listing> {
+        self.parts.values().filter_map(|part| part.listing.as_ref())
+    }
+
     /// Forgets the parts that no object names.
     pub fn keep_parts(&mut self, used: &BTreeSet<Option<&str>>) {
         self.parts.retain(|name, _| name == WHOLE || used.contains(&Some(name)));

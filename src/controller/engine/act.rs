@@ -88,7 +88,7 @@ async fn find_pods(pass: &mut Pass<'_>) -> Result {
     let namespace = pass.object.id.namespace.clone();
     // Every switch is earlier than this process's first sight of the Secret as it now is.
     let since = if pass.secret.is_some() { pass.memory.secret_seen } else { engine.cluster.now() };
-    match pass.step_aside(engine.pods.get(&*engine.cluster, &namespace, since)).await {
+    match pass.step_aside(pods::get(engine, &namespace, since)).await {
         Found::Pods(pods) => pass.findings.pods = Some(pods.map_err(kubernetes("list Pods"))?),
         Found::NotBefore(time) => pass.memory.pods_not_before = time,
     }

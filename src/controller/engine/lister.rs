@@ -33,6 +33,10 @@ const WHILE_STALLED: SignedDuration = SignedDuration::from_secs(30);
 /// objects shares a few.
 const GAP: SignedDuration = SignedDuration::from_millis(250);
 const LONGEST_GAP: SignedDuration = SignedDuration::from_secs(5);
+/// The bytes that the listings of all accounts may take. With two more being read, that fits the chart's memory limit.
+const ALL_LISTINGS: usize = 96 << 20;
+/// One of this size is kept even beyond that, so that large accounts never shut out an ordinary one.
+const SMALL_LISTING: usize = 1 << 20;
 
 /// When the part's next regular listing is due, if it has any.
 fn next_full(account: &Account, name: Option<&str>) -> Option<Timestamp> {
@@ -109,8 +113,14 @@ impl Run {
             }
         };
         self.update(true, |account, state| match result {
-            Ok(listing) => self.accept(account, state, listing),
-            Err(error) => self.fail(account, &error),
+            Ok(listing) => match self.lack_of_room(account, state, listing.size()) {
+                None => self.accept(account, state, listing),
+                Some(problem) => self.fail(account, problem, MINUTE),
+            },
+            Err(error) => {
+                let (problem, pause) = self.explain(&error);
+                self.fail(account, problem, pause);
+            }
         });
     }
 
@@ -172,11 +182,31 @@ impl Run {
         object.account() == self.name && object.spec.part() == self.part.as_deref()
     }
 
-    fn fail(&self, account: &mut Account, error: &Error) {
-        let act = self
-            .part
-            .as_ref()
-            .map_or("list the account's keys".into(), |part| format!("list the keys of {part}"));
+    fn act(&self) -> String {
+        self.part.as_ref().map_or("list the account's keys".into(), |part| format!("list the keys of {part}"))
+    }
+
+    /// Why a listing of this size cannot be kept beside all others. `state` lacks `account` meanwhile.
+    fn lack_of_room(&self, account: &Account, state: &State, size: usize) -> Option<Problem> {
+        if size <= SMALL_LISTING {
+            return None;
+        }
+        let all = state.accounts.values().chain([account]).flat_map(Account::listings);
+        let replaced = account.part(self.part.as_deref()).and_then(|part| part.listing.as_ref());
+        let others = all.map(Listing::size).sum::<usize>() - replaced.map_or(0, Listing::size);
+        // Without the sizes, or the status of each of its objects would be written at each try.
+        let message = format!(
+            "cannot {}: the listings of all accounts would take more than {} MiB; give this account to another \
+             install with accountSelector, or revoke the keys that nobody needs",
+            self.act(),
+            ALL_LISTINGS >> 20
+        );
+        (size + others > ALL_LISTINGS).then(|| Problem::new(Reason::InvalidAccount, message))
+    }
+
+    /// What to say of a failed call, and the pause before the next.
+    fn explain(&self, error: &Error) -> (Problem, SignedDuration) {
+        let act = self.act();
         let mut problem = Problem::of_vendor(&act, error);
         match error {
             Error::Refused { status: 403, .. } => problem.reason = Reason::CredentialRejected,
@@ -197,6 +227,10 @@ impl Run {
             _ if self.part.is_some() => LONGEST_GAP,
             _ => GAP,
         };
+        (problem, pause)
+    }
+
+    fn fail(&self, account: &mut Account, problem: Problem, pause: SignedDuration) {
         let now = self.engine.cluster.now();
         // The account's other credential may work.
         account.reload |= problem.reason == Reason::CredentialRejected && account.choice.sign_in.is_some();

@@ -11,17 +11,17 @@ use parking_lot::Mutex;
 use tokio::{sync::Notify, time::timeout};
 use tokio_util::sync::{CancellationToken, DropGuard};
 
-use super::{
-    cluster::{Cluster, PodNews},
-    shared::Shared,
-};
+use super::{cluster::PodNews, shared::Shared};
 use crate::{
     kube_client::{
         Failure,
         pods::{PER_PAGE, PodList},
         request::Result,
     },
-    lifecycle::model::{object::ObjectId, pod::Pods},
+    lifecycle::{
+        model::{object::ObjectId, pod::Pods},
+        rules::holders,
+    },
 };
 
 /// A list this young is used again, if it is later than the caller's switch.
@@ -80,26 +80,30 @@ impl PodLists {
         namespace.known.lock().asked_at = now;
         namespace
     }
+}
 
-    /// The Pods that use Secrets, from a list that started at or after `since`.
-    pub async fn get(&self, cluster: &dyn Cluster, name: &Arc<str>, since: Timestamp) -> Found {
-        let asked = cluster.now();
-        let namespace = self.namespace(name, asked);
-        let _alone = namespace.listing.lock().await;
-        let started = cluster.now();
-        if let Some(found) = namespace.known.lock().without_a_list(since, asked, started) {
-            return found;
-        }
-        let (pods, version) = match cluster.pods(name).await {
-            Ok(PodList { pods, version }) => (Ok(Arc::new(pods)), Some(version)),
-            Err(failure) => (Err(failure), None),
-        };
-        let pages = pods.as_ref().map_or(0, |pods| pods.len()) / PER_PAGE as usize + 1;
-        let mut known = namespace.known.lock();
-        known.paid_at = known.paid_at.max(started) + PAGE_COST * pages as i32;
-        known.last = Some(Listed { started, pods: pods.clone(), version, watch: None });
-        Found::Pods(pods)
+/// The Pods that use Secrets, from a list that started at or after `since`.
+pub async fn get(engine: &Arc<Shared>, name: &Arc<str>, since: Timestamp) -> Found {
+    let asked = engine.cluster.now();
+    let namespace = engine.pods.namespace(name, asked);
+    let _alone = namespace.listing.lock().await;
+    let started = engine.cluster.now();
+    if let Some(found) = namespace.known.lock().without_a_list(since, asked, started) {
+        return found;
     }
+    let (pods, version) = match engine.cluster.pods(name).await {
+        Ok(PodList { pods, version }) => (Ok(Arc::new(pods)), Some(version)),
+        Err(failure) => (Err(failure), None),
+    };
+    let pages = pods.as_ref().map_or(0, |pods| pods.len()) / PER_PAGE as usize + 1;
+    let mut known = namespace.known.lock();
+    known.paid_at = known.paid_at.max(started) + PAGE_COST * pages as i32;
+    let earlier = known.last.replace(Listed { started, pods: pods.clone(), version, watch: None });
+    // Other keys still wait, and would each need a list of their own.
+    if earlier.is_some_and(|earlier| earlier.watch.is_some()) {
+        start_watch(engine, name, &namespace, &mut known);
+    }
+    Found::Pods(pods)
 }
 
 impl Known {
@@ -118,16 +122,21 @@ impl Known {
     }
 }
 
-/// Gives the object another pass when the Pods of its namespace change.
+/// Gives the object another pass when the Pods of its namespace allow it a step.
 pub fn wake_on_change(engine: &Arc<Shared>, object: &ObjectId) {
     let namespace = engine.pods.namespace(&object.namespace, engine.cluster.now());
     let known = &mut *namespace.known.lock();
     known.waiters.insert(object.clone());
+    start_watch(engine, &object.namespace, &namespace, known);
+}
+
+/// Keeps the last list up to date, unless that has been tried.
+fn start_watch(engine: &Arc<Shared>, name: &Arc<str>, namespace: &Arc<Namespace>, known: &mut Known) {
     let Some(last) = known.last.as_mut().filter(|_| !known.polled) else { return };
     let Some(version) = last.version.take() else { return };
     let replaced = CancellationToken::new();
     last.watch = Some(replaced.clone().drop_guard());
-    let watch = watch(engine.clone(), object.namespace.clone(), namespace.clone(), version);
+    let watch = watch(engine.clone(), name.clone(), namespace.clone(), version);
     engine.spawn(async move {
         tokio::select! { biased; () = replaced.cancelled() => {}, () = watch => {} }
     });
@@ -151,11 +160,7 @@ async fn watch(engine: Arc<Shared>, name: Arc<str>, namespace: Arc<Namespace>, v
         while engine.cluster.now() < namespace.known.lock().asked_at + KEPT {
             if timeout(KEPT.unsigned_abs(), changed.notified()).await.is_ok() {
                 tokio::time::sleep(GATHERING).await;
-                let waiters = std::mem::take(&mut namespace.known.lock().waiters);
-                let mut state = engine.state.lock();
-                waiters
-                    .iter()
-                    .for_each(|id| state.keys.get_mut(id).into_iter().for_each(|key| key.requeue()));
+                wake_those_with_a_step(&engine, &mut namespace.known.lock());
             }
         }
     };
@@ -167,4 +172,16 @@ async fn watch(engine: Arc<Shared>, name: Arc<str>, namespace: Arc<Namespace>, v
     let mut known = namespace.known.lock();
     known.polled = matches!(failure, Some(Failure::Refused(_)));
     known.last.iter_mut().for_each(|last| last.watch = None);
+}
+
+fn wake_those_with_a_step(engine: &Shared, known: &mut Known) {
+    let Some(Listed { pods: Ok(pods), .. }) = &known.last else { return };
+    let mut state = engine.state.lock();
+    known.waiters.retain(|id| match state.keys.get_mut(id) {
+        Some(key) if holders::allow_a_step(pods, key.latest()) => {
+            key.requeue();
+            false
+        }
+        other => other.is_some(),
+    });
 }

@@ -63,8 +63,8 @@ pub fn take_over(cx: &Context) -> Outcome {
     let unproved = "it does not provably hold the whole value of one of this account's keys; put the value in it, \
                     or delete it and remove spec.adopt";
     let listing = cx.listing(cx.memory.seen.max(cx.memory.secret_seen))?;
-    let Some(key) = listing.keys().find(|key| key.resembles(&value)) else {
-        return match listing.keys().any(|key| adoption::is_hidden(cx.kind, key)) {
+    let Some(key) = &listing.each_key().find(|key| key.resembles(&value)) else {
+        return match listing.each_key().any(|key| adoption::is_hidden(cx.kind, &key)) {
             true => refuse(&format!("{unproved}; {}", adoption::NO_PROOF)),
             false => refuse(unproved),
         };
@@ -124,7 +124,8 @@ fn no_key_is_forgotten(cx: &Context, listing: &Listing, adopted: &Listed) -> Out
     };
     let mut others =
         record.keys().filter(|key| key.id != adopted.id && cx.rival_for(key.id, key.name).is_none());
-    let Some(other) = others.find(|key| listing.get(key.id).is_some_and(|listed| listed.name == key.name))
+    let Some(other) =
+        others.find(|key| listing.with_id(key.id).is_some_and(|listed| listed.name == key.name))
     else {
         return Ok(());
     };

@@ -54,7 +54,7 @@ pub fn notice(cx: &Context) -> Outcome {
         }),
     };
     let sighting = account.listing.map(|listing| locate(cx, listing, &key.known()));
-    if let Some(Sighting::Listed(listed)) = sighting {
+    if let Some(Sighting::Listed(listed)) = &sighting {
         return set(KeyState::Live, listed.expires.or(key.expires_at));
     }
     account.listing.iter().try_for_each(|listing| admission::part_exists(cx, listing))?;

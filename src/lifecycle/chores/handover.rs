@@ -86,7 +86,7 @@ pub fn take(cx: &Context, account: &AccountSpec, handover: &Handover) -> Outcome
     for (index, old) in record.retiring.iter().enumerate() {
         match find(cx, retained, &old.known(index))? {
             Some(Listed { permissions: Some(all), .. }) if all.iter().all(Permission::is_understood) => {
-                admission::admit_key(cx, &old.name, all)?
+                admission::admit_key(cx, &old.name, &all)?
             }
             None if !has_same_listing => return not_listed(cx, retained, &old.name),
             _ => {}
@@ -122,9 +122,9 @@ pub fn take(cx: &Context, account: &AccountSpec, handover: &Handover) -> Outcome
 }
 
 /// The key as the object's account lists it. Stops if it is someone else's by now.
-fn find<'a>(cx: &Context<'a>, retained: &Retained, key: &KnownKey<'a>) -> Outcome<Option<&'a Listed>> {
+fn find(cx: &Context, retained: &Retained, key: &KnownKey) -> Outcome<Option<Listed>> {
     // In another account, a key that has only its name or only its id is a stranger's.
-    let is_it = |listed: &&Listed| {
+    let is_it = |listed: &Listed| {
         retained.account == cx.object.account()
             || listed.id == key.id && listed.name == key.name
             || sighting::proof(cx, key, listed) == Some(true)

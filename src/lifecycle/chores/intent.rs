@@ -70,7 +70,8 @@ pub fn settle(cx: &Context) -> Outcome {
 
 /// Whether the id of a key that was just made is known already, as it cannot be where ids are never used again.
 fn is_anothers(cx: &Context, id: &str, intent: &Intent) -> bool {
-    let listed = cx.believed().and_then(|listing| listing.get(id)).is_some_and(|key| key.name != intent.name);
+    let listed =
+        cx.believed().and_then(|listing| listing.with_id(id)).is_some_and(|key| key.name != intent.name);
     // A key that has just been revoked is claimed no longer, and what is known of its end must not pass for this one's.
     let is_known = cx.claims.any(Claim::key(cx.object, id, &intent.name))
         || cx.memory.revocations.contains_key(&cx.object.identity(id, &intent.name));
@@ -173,9 +174,9 @@ fn last_search(cx: &Context, intent: &Intent) -> Timestamp {
 }
 
 /// The key whose name, grants and time all fit the intent, and which nobody claims.
-fn made_by<'a>(cx: &Context, listing: &'a Listing, intent: &'a Intent) -> Option<&'a Listed> {
+fn made_by(cx: &Context, listing: &Listing, intent: &Intent) -> Option<Listed> {
     if let Some(id) = &intent.id {
-        return listing.get(id).filter(|key| key.name == intent.name);
+        return listing.with_id(id).filter(|key| key.name == intent.name);
     }
     let in_time = |key: &Listed| match (key.created, intent.exact) {
         (Some(at), true) => intent.since - VENDOR_CLOCK <= at && at <= intent.since + WATCHED_EXACT,
@@ -192,7 +193,7 @@ fn made_by<'a>(cx: &Context, listing: &'a Listing, intent: &'a Intent) -> Option
     };
     let free =
         |key: &Listed| !cx.claims.any(Claim::key(cx.object, &key.id, &key.name)) && !cx.is_credential(key);
-    listing.named(&intent.name).find(|key| in_time(key) && same_grants(key) && free(key))
+    listing.with_name(&intent.name).find(|key| in_time(key) && same_grants(key) && free(key))
 }
 
 /// Revokes the keys of creates that were given up.

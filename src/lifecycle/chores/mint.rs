@@ -145,7 +145,7 @@ fn no_wider(cx: &Context, intent: &Intent) -> Outcome {
     let Some(key) = cx.status.current.as_ref().filter(is_adopted_as_is) else { return Ok(()) };
     let listed = locate(cx, cx.listing(Timestamp::MIN)?, &key.known()).listed();
     listed
-        .and_then(|listed| request::widening(cx.object, listed))
+        .and_then(|listed| request::widening(cx.object, &listed))
         .map_or(Ok(()), |why| blocked(Reason::InvalidSpec, why))
 }
 
@@ -216,7 +216,9 @@ fn within_limits(cx: &Context, need: Cause) -> Outcome<Minted> {
 /// Passes if no key has the name. Otherwise a lost refusal would make someone else's key look like the one we asked for.
 fn name_free(cx: &Context, name: &str) -> Outcome {
     let claimed = |how| cx.claims.rival(Claim::name(cx.object, name, how), cx.object).is_some();
-    if claimed(Use::Key) || claimed(Use::Pending) || cx.listing(cx.memory.seen)?.named(name).next().is_some()
+    if claimed(Use::Key)
+        || claimed(Use::Pending)
+        || cx.listing(cx.memory.seen)?.with_name(name).next().is_some()
     {
         // The name is watched from here on, so there is no need to wait the refusal out.
         if cx.status.refusal.as_ref().is_some_and(|refusal| refusal.reason == Reason::NameTaken) {

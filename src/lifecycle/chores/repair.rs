@@ -23,7 +23,7 @@ pub fn value_of(cx: &Context, key: &CurrentKey) -> Outcome<Option<KeyValue>> {
         return Ok(None);
     }
     let listed = sighting::look_for(cx, &key.known(), LISTING_LAG)?.listed();
-    Ok(listed.and_then(|listed| listed.value.clone()).filter(|value| value.digest() == key.digest))
+    Ok(listed.and_then(|listed| listed.value).filter(|value| value.digest() == key.digest))
 }
 
 pub fn keep(cx: &Context) -> Outcome {

@@ -1,9 +1,15 @@
 //! A complete listing of one part of an account, indexed by id and by name.
 
-use std::collections::{BTreeMap, BTreeSet};
+mod packed;
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::OnceLock,
+};
 
 use jiff::Timestamp;
 
+use self::packed::{Entry, PackedKeys};
 use crate::{
     timing::LISTING_LAG,
     vendor::{Acl, Error, KindTraits, Listed},
@@ -16,9 +22,9 @@ pub use crate::timing::LISTING_LAG as LAG;
 pub struct Listing {
     pub started: Timestamp,
     pub ended: Timestamp,
-    /// Sorted by id.
-    keys: Vec<Listed>,
-    by_name: Vec<usize>,
+    keys: PackedKeys,
+    /// A second copy of `keys`, made for the first caller that borrows one.
+    unpacked: OnceLock<Vec<Listed>>,
     /// The ids of listed keys that are known to have gone since.
     revoked: BTreeSet<String>,
     /// Where ids are used again: when a reply last gave each to a new key of the operator's.
@@ -39,15 +45,11 @@ impl Listing {
     pub fn new(started: Timestamp, ended: Timestamp, mut keys: Vec<Listed>) -> Self {
         let empty = keys.is_empty();
         keys.retain(|key| !key.revoked);
-        keys.sort_unstable_by(|a, b| a.id.cmp(&b.id));
-        keys.shrink_to_fit();
-        let mut by_name: Vec<_> = (0..keys.len()).collect();
-        by_name.sort_unstable_by_key(|index| &keys[*index].name);
         Self {
             started,
             ended,
-            keys,
-            by_name,
+            keys: PackedKeys::new(keys),
+            unpacked: OnceLock::new(),
             revoked: BTreeSet::new(),
             issued: BTreeMap::new(),
             empty,
@@ -70,28 +72,55 @@ impl Listing {
         self.issued.get(id).copied()
     }
 
-    pub fn keys(&self) -> impl Iterator<Item = &Listed> {
-        self.keys.iter().filter(|key| !self.revoked.contains(&key.id))
+    fn unless_revoked(&self, entry: &Entry) -> Option<Listed> {
+        (!self.revoked.contains(self.keys.id(entry))).then(|| self.keys.unpack(entry))
     }
 
-    pub fn get(&self, id: &str) -> Option<&Listed> {
-        let index = self.keys.binary_search_by(|key| key.id.as_str().cmp(id)).ok()?;
-        (!self.revoked.contains(id)).then(|| &self.keys[index])
+    pub(crate) fn each_key(&self) -> impl Iterator<Item = Listed> {
+        self.keys.entries().iter().filter_map(|entry| self.unless_revoked(entry))
+    }
+
+    pub(crate) fn with_id(&self, id: &str) -> Option<Listed> {
+        self.unless_revoked(&self.keys.entries()[self.keys.with_id(id)?])
+    }
+
+    pub(crate) fn with_name(&self, name: &str) -> impl Iterator<Item = Listed> + use<'_> {
+        self.keys.with_name(name).filter_map(|place| self.unless_revoked(&self.keys.entries()[place]))
     }
 
     /// The key with this identity.
-    pub(crate) fn find(&self, traits: &KindTraits, id: &str, name: &str) -> Option<&Listed> {
-        self.get(id).filter(|key| traits.identity(&key.id, &key.name) == traits.identity(id, name))
+    pub(crate) fn find(&self, traits: &KindTraits, id: &str, name: &str) -> Option<Listed> {
+        self.with_id(id).filter(|key| traits.identity(&key.id, &key.name) == traits.identity(id, name))
     }
 
-    pub fn named<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Listed> {
-        let first = self.by_name.partition_point(|index| self.keys[*index].name.as_str() < name);
-        let keys = self.by_name[first..].iter().map(|index| &self.keys[*index]);
-        keys.take_while(move |key| key.name == name).filter(|key| !self.revoked.contains(&key.id))
+    /// About the bytes that its keys and ACLs take.
+    pub(crate) fn size(&self) -> usize {
+        self.keys.size() + self.acls.values().flatten().map(Acl::size).sum::<usize>()
     }
 
     /// Whether a key made at that time would have to be in this listing.
     pub fn covers(&self, created: Timestamp) -> bool {
         self.started.duration_since(created) >= LISTING_LAG
+    }
+}
+
+/// For a listing that is read once, as the plugin's is. These unpack every key and keep the copy, which the engine has
+/// no room for.
+impl Listing {
+    fn borrowed(&self, place: usize) -> Option<&Listed> {
+        let unpack = || self.keys.entries().iter().map(|entry| self.keys.unpack(entry)).collect();
+        Some(&self.unpacked.get_or_init(unpack)[place]).filter(|key| !self.revoked.contains(&key.id))
+    }
+
+    pub fn keys(&self) -> impl Iterator<Item = &Listed> {
+        (0..self.keys.entries().len()).filter_map(|place| self.borrowed(place))
+    }
+
+    pub fn get(&self, id: &str) -> Option<&Listed> {
+        self.borrowed(self.keys.with_id(id)?)
+    }
+
+    pub fn named<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Listed> {
+        self.keys.with_name(name).filter_map(|place| self.borrowed(place))
     }
 }

@@ -72,8 +72,15 @@ pub(in crate::lifecycle) fn of_any_key<'a>(cx: &Context<'a>) -> Outcome<Vec<&'a 
     Ok(cx.pods()?.values().filter(|pod| holds_any_key(cx, pod)).collect())
 }
 
-/// Asks for a pass when the namespace's Pods change. Where they cannot be watched there is one on a common beat, so
-/// that the keys of a namespace share a list of them. The beat slows once the wait has lasted.
+/// Whether an object that follows the Pods can act, now that they are these. That a key has fewer holders is left for
+/// the next beat, or a rollout would cost a write of the status for each of its Pods.
+pub fn allow_a_step(pods: &Pods, object: &KeyObject) -> bool {
+    object.rotation().evict == Some(true)
+        || object.status.valid_old_keys().any(|old| !pods.values().any(|pod| holds(pod, object, old)))
+}
+
+/// Asks for a pass when the namespace's Pods allow a step. There is also one on a common beat, so that where Pods cannot
+/// be watched the keys of a namespace share a list of them. The beat slows once the wait has lasted.
 pub(in crate::lifecycle) fn follow_pods(cx: &Context, waiting_since: Timestamp) {
     cx.agenda.borrow_mut().until.pods = true;
     let beat = if cx.now < waiting_since + SignedDuration::from_mins(2) { 3 } else { 30 };

@@ -16,24 +16,24 @@ use crate::{
     vendor::Listed,
 };
 
-#[derive(Clone, Copy)]
-pub enum Sighting<'a> {
+#[derive(Clone)]
+pub enum Sighting {
     /// It may have another id or name than the status says.
-    Listed(&'a Listed),
+    Listed(Listed),
     /// The key is not listed, and its id is another key's.
     IdTaken,
     Absent,
 }
 
-impl<'a> Sighting<'a> {
-    pub fn listed(self) -> Option<&'a Listed> {
+impl Sighting {
+    pub fn listed(self) -> Option<Listed> {
         if let Self::Listed(key) = self { Some(key) } else { None }
     }
 }
 
-pub fn locate<'a>(cx: &Context, listing: &'a Listing, key: &KnownKey<'a>) -> Sighting<'a> {
-    let by_id = listing.get(key.id);
-    if let Some(listed) = by_id.filter(|listed| listed.name == key.name) {
+pub fn locate(cx: &Context, listing: &Listing, key: &KnownKey) -> Sighting {
+    let mut by_id = listing.with_id(key.id);
+    if let Some(listed) = by_id.take_if(|listed| listed.name == key.name) {
         return Sighting::Listed(listed);
     }
     // Anyone may choose a name without a suffix, and a vendor may renew a key under its name.
@@ -45,14 +45,14 @@ pub fn locate<'a>(cx: &Context, listing: &'a Listing, key: &KnownKey<'a>) -> Sig
         let is_free = || key.made_for.is_none() || cx.rival_for(&listed.id, &listed.name).is_none();
         !cx.is_credential(listed) && proof(cx, key, listed).unwrap_or_else(|| likely && is_free())
     };
-    if let Some(listed) = listing.named(key.name).find(|listed| is_ours(listed, has_our_name(listed))) {
+    if let Some(listed) = listing.with_name(key.name).find(|listed| is_ours(listed, has_our_name(listed))) {
         return Sighting::Listed(listed);
     }
     let Some(listed) = by_id else { return Sighting::Absent };
     // Until the listing must have our key, that one may still show under its own name.
     let is_late_enough = listing.started >= key.created.unwrap_or(key.made_by) + LONGEST_LISTING_LAG;
-    let is_renamed = is_late_enough && made_then(key, listed) != Some(false);
-    match !cx.traits.reuses_ids && is_ours(listed, is_renamed) {
+    let is_renamed = is_late_enough && made_then(key, &listed) != Some(false);
+    match !cx.traits.reuses_ids && is_ours(&listed, is_renamed) {
         true => Sighting::Listed(listed),
         false => Sighting::IdTaken,
     }
@@ -75,13 +75,13 @@ fn made_then(key: &KnownKey, listed: &Listed) -> Option<bool> {
 
 /// The key, from the first listing that shows it. Asks for later ones until one has started `patience` after
 /// the key was made.
-pub fn look_for<'a>(cx: &Context<'a>, key: &KnownKey<'a>, patience: SignedDuration) -> Outcome<Sighting<'a>> {
+pub fn look_for(cx: &Context, key: &KnownKey, patience: SignedDuration) -> Outcome<Sighting> {
     let made = key.created.unwrap_or(key.made_by);
     // A key is dated in whole seconds.
     let at_once = made + SignedDuration::from_secs(1);
     let mut sighting = Sighting::Absent;
     for since in [Timestamp::MIN, at_once.min(cx.now), made + LISTING_LAG, made + patience] {
-        if sighting.listed().is_none() {
+        if !matches!(sighting, Sighting::Listed(_)) {
             sighting = locate(cx, cx.listing(since)?, key);
         }
     }

@@ -83,9 +83,14 @@ pub async fn all_at_once() {
         let verb = if request.dry_run { "dry run".into() } else { request.verb };
         *counts.entry(format!("{verb} {}", request.resource)).or_default() += 1;
     }
-    let per_namespace = counts["list pods"] as f64 / (KEYS / KEYS_PER_NAMESPACE) as f64;
+    let per_namespace = counts.remove("list pods").unwrap() as f64 / (KEYS / KEYS_PER_NAMESPACE) as f64;
     report("Rotating 1,000 held keys: lists of Pods per namespace", per_namespace, "", 4.0);
     let per_rotation = counts.values().sum::<usize>() as f64 / KEYS as f64;
-    report("Rotating 1,000 held keys: requests per rotation", per_rotation, &format!("{counts:?}"), 12.0);
+    report(
+        "Rotating 1,000 held keys: other requests per rotation",
+        per_rotation,
+        &format!("{counts:?}"),
+        12.0,
+    );
     report("Rotating 1,000 held keys: peak memory (MiB)", peak(&w), "", 48.0);
 }
