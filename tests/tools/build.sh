@@ -1,25 +1,27 @@
 #!/usr/bin/env bash
 # Builds the named programs from the Go modules pinned beside this script, and
 # links them into target/tools. Binaries are cached per version in the user's
-# cache folder, so every clone shares them.
+# cache folder, so every clone shares them. Where conda-forge has a build that
+# serves as well, and micromamba is installed, that build spares the compiling.
 set -euo pipefail
 
 here=$(cd "$(dirname "$0")" && pwd)
 links=$here/../../target/tools
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/apikey-operator
 
-# Sets dir, module, package, version and binary for one program.
+# Sets dir, module, package, version, binary and conda for one program.
 locate() {
-  dir=$here
+  dir=$here conda=
   case $1 in
     etcd) module=go.etcd.io/etcd/server/v3 package=$module ;;
     helm) module=helm.sh/helm/v4 package=$module/cmd/helm ;;
     kubectl | kubelet | kube-apiserver | kube-controller-manager | kube-scheduler)
       module=k8s.io/kubernetes package=$module/cmd/$1 ;;
-    oldest-apiserver) dir=$here/oldest module=k8s.io/kubernetes package=$module/cmd/kube-apiserver ;;
+    oldest-apiserver)
+      dir=$here/oldest module=k8s.io/kubernetes package=$module/cmd/kube-apiserver conda=kubernetes-server=1.31.4 ;;
     promtool) dir=$here/promtool module=github.com/prometheus/prometheus package=$module/cmd/promtool ;;
     argocd) dir=$here/argocd module=github.com/argoproj/argo-cd/v3 package=$module/cmd ;;
-    helm3) dir=$here/argocd module=helm.sh/helm/v3 package=$module/cmd/helm ;;
+    helm3) dir=$here/argocd module=helm.sh/helm/v3 package=$module/cmd/helm conda=kubernetes-helm=3.19.0 ;;
     reloader) dir=$here/reloader module=github.com/stakater/Reloader package=$module ;;
     kustomize-controller) dir=$here/flux module=github.com/fluxcd/kustomize-controller package=$module ;;
     rollouts-controller)
@@ -33,6 +35,8 @@ locate() {
   binary=$cache/$1-$version/$1
   if [ -n "${KUBEBUILDER_ASSETS:-}" ] && [ -x "$KUBEBUILDER_ASSETS/$1" ]; then
     binary=$KUBEBUILDER_ASSETS/$1
+  elif [ ! -x "$binary" ] && [ -n "$conda" ] && command -v micromamba >/dev/null && "$here/conda.sh" "$conda"; then
+    binary=$(readlink "$links/${conda%%=*}")/bin/${package##*/}
   fi
 }
 
