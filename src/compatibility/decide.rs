@@ -84,15 +84,13 @@ fn memory(memo: &ObjectMemory) -> Memory {
         seen: memo.seen,
         secret_seen: memo.secret_seen.1,
         added_finalizer: memo.added_finalizer,
-        attempt: memo.attempt.clone(),
+        attempt: memo.attempt.clone().map(Box::new),
         proof: memo.proof.clone(),
         collected: memo.collected.clone(),
         just_switched: memo.just_switched,
         pods_not_before: memo.pods_not_before,
-        restarted: memo.restarted.clone().map(|stamp| RestartOrder {
-            stamp,
-            made_before: Timestamp::MIN,
-            spares_controlled: false,
+        restarted: memo.restarted.clone().map(|stamp| {
+            Box::new(RestartOrder { stamp, made_before: Timestamp::MIN, spares_controlled: false })
         }),
         unrolled: memo.unrolled.clone(),
         acl_changes: memo.acl_changes.clone(),

@@ -25,7 +25,7 @@ fn retire_waits_for_the_overlap_and_for_pods() {
     let held = |kind| due().pod("web-1", kind, -5000).settled();
     let restart = |given: Given| given.spec(json!({"rotation": {"restart": true}}));
     let order = || RestartOrder { stamp: stamp("k1"), made_before: at(0), spares_controlled: false };
-    let stamped = |given| restart(given).with(|g| g.memory.restarted = Some(order()));
+    let stamped = |given| restart(given).with(|g| g.memory.restarted = Some(order().into()));
     let on_delete = |g: &mut Given| drop(g.memory.unrolled.insert(Workload { kind: "StatefulSet".into(), name: "web".into() }, "OnDelete".into()));
     let at_switch = |pods: Value| old_key(due(), json!({"podsAtSwitch": pods})).pod("web-1", "Deployment", -4000);
     check([
@@ -65,6 +65,11 @@ fn revocation_counts_only_what_the_right_credential_confirms() {
         true => Revocation::AwaitingListing { answer: answer(since), not_found },
         false => Revocation::Refused(answer(since)),
     });
+    // Its create began long ago, and a listing has shown its key only just now.
+    let landed_late = || {
+        let found = support::merged(intent(Some("k2"), -50), json!({"revokeAfter": at(-6)}));
+        ready().status(json!({"abandoned": [found]})).revocation("k2", Revocation::AwaitingListing { answer: answer(-5), not_found: true })
+    };
     check([
         ("in its turn", due().unqueued(), "reserve"),
         ("only after a read", due().unread(), "read"),
@@ -77,6 +82,8 @@ fn revocation_counts_only_what_the_right_credential_confirms() {
         ("for two minutes", answered(false, -120), "revoke k0"),
         ("a 404 needs a later listing", answered(true, -5).listed(-4, &["k1"]), "wait"),
         ("that lacks the key", answered(true, -5).listed(0, &["k1"]), "note retiring"),
+        ("and is late enough to have one that landed late", landed_late().listed(0, &["k1"]), "KeyReady"),
+        ("which is then gone", landed_late().listed(9, &["k1"]), "note abandoned"),
         ("or else it was a gateway's", answered(true, -5), "VendorRefused"),
     ]);
 }

@@ -217,7 +217,7 @@ impl Given {
         };
         let attempt =
             Attempt { id: "a2".into(), ended: at(-1), outcome: outcome.map(|outcome| outcome.map(issued)) };
-        self.with(|given| given.memory.attempt = Some(attempt))
+        self.with(|given| given.memory.attempt = Some(attempt.into()))
     }
 
     /// The vendor refused this very request then.

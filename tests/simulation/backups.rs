@@ -9,7 +9,8 @@ use serde_json::json;
 use support::merged;
 
 use crate::{
-    kinds::Family,
+    keys::Key,
+    kinds::{Family, rights_in},
     model::{Model, World, name_of, split},
     pods::{self, Shape},
     users::{create, edit},
@@ -26,13 +27,18 @@ fn record_is_whole(model: &Model, object: &KeyObject) -> bool {
         |(id, name): (&str, &str)| model.keys.iter().any(|key| key.id == id && key.name == name);
     let old_ids = status.retiring.iter().map(|old| (&*old.id, &*old.name));
     let mut ids = status.current.iter().map(|key| (&*key.id, &*key.name)).chain(old_ids);
+    // A copy of an object has the original's keys in its status, until the operator has seen it.
+    let is_its_own = |value: String| {
+        model.keys.iter().any(|key| key.secret() == value && key.owner == Some(name_of(object)))
+    };
     // While no object claims a key, whoever has its whole value may adopt it.
     let has_a_copy = |(name, other): (&String, &KeySecret)| {
-        let is_ours =
-            |value| model.keys.iter().any(|key| key.secret() == value && key.owner == Some(name_of(object)));
-        *name != name_of(object) && other.text("apikey").is_some_and(is_ours)
+        *name != name_of(object) && other.text("apikey").is_some_and(is_its_own)
     };
-    status.unrevoked().is_some_and(|key| secret.find(object, &key.digest).is_some())
+    status
+        .unrevoked()
+        .and_then(|key| secret.find(object, &key.digest))
+        .is_some_and(|value| is_its_own(value.expose().into()))
         && status.key_ids().chain(status.retiring.iter().map(|old| &*old.name)).all(recorded)
         && no_acl_on_its_way
         && ids.all(has_its_own_id)
@@ -106,7 +112,11 @@ pub fn move_keys(model: &mut Model, from: &str) -> bool {
     if is_taken(from) || is_taken(&to) || model.secrets.contains_key(&to) || model.restoring.contains(&to) {
         return false;
     }
-    if model.in_flight > 0 || model.key_in(from).is_none_or(|key| key.revoked.is_some()) {
+    // Where no listing tells a key's rights, only the spec that it was made from can adopt it.
+    let needed_rights = (model.family != Family::ApiKey).then(|| rights_in(&model.specs[from]));
+    let fits =
+        |key: &mut Key| key.revoked.is_none() && needed_rights.is_none_or(|rights| key.rights == rights);
+    if model.in_flight > 0 || !model.key_in(from).is_some_and(fits) {
         return false;
     }
     model.log("moved", format_args!("{from} to {to}"));
@@ -144,7 +154,8 @@ pub fn copy(model: &mut Model, original: &KeyObject, namespace: &str) {
     model.log("status copied", format_args!("{from} to {name}"));
     model.specs.insert(name.clone(), model.specs[&from].clone());
     model.inconstant.insert(name);
-    if let Some(mut secret) = model.secrets.get(&from).cloned().filter(|_| model.rng.bool()) {
+    let could_adopt = original.common().adopt == Some(true) && model.claims_may_lag();
+    if let Some(mut secret) = model.secrets.get(&from).cloned().filter(|_| model.rng.bool() && !could_adopt) {
         secret.inner.metadata.namespace = Some(namespace.into());
         secret.inner.metadata.uid = None;
         secret.inner.metadata.owner_references = None;

@@ -30,7 +30,10 @@ use std::{
 use parking_lot::Mutex;
 use tokio::time::sleep;
 
-use crate::{model::World, replica::Replica};
+use crate::{
+    model::{Model, World},
+    replica::Replica,
+};
 
 const SHORT_TRACE: usize = 40;
 const MOST_FAILURES: usize = 20;
@@ -52,9 +55,13 @@ async fn history(world: &World) {
         if leader.crashed() {
             leader = Replica::start(world);
         }
+        // A second leader beside a restore, or beside another workspace's credential, is a gap that the docs name.
+        let is_plain = |model: &Model| model.restoring.is_empty() && model.misconnected.is_none();
         match dice {
-            // A second leader and a restore at once are a window that the docs name.
-            0 if world.lock().restoring.is_empty() => rival = Some(Replica::start(world)),
+            0 if is_plain(&world.lock()) => {
+                world.lock().log("second leader", "");
+                rival = Some(Replica::start(world));
+            }
             1 => leader = rival.take().unwrap_or(leader),
             _ => {}
         }
@@ -156,6 +163,7 @@ fn the_promises_hold_in_every_history() {
         "created",
         "revoked",
         "crash",
+        "second leader",
         "reply lost",
         "landed late",
         "false 404",

@@ -228,6 +228,11 @@ impl Model {
         self.counts.get(what).copied().unwrap_or_default()
     }
 
+    /// Whether a replica may not know yet of a key that another has made. The docs name an adoption then as a gap.
+    pub fn claims_may_lag(&self) -> bool {
+        self.count("second leader") > 0
+    }
+
     pub fn broke(&mut self, why: String) {
         self.broken.get_or_insert(why);
     }

@@ -207,7 +207,8 @@ pub fn unsettled(model: &Model) -> Option<String> {
         };
         let watching = status.pending.is_some()
             || status.abandoned.iter().any(|intent| intent.exact || intent.id.is_some());
-        let moving = object.deleting || object.rotation().every.is_some();
+        // A revoked key stays in the status until its workloads are rolled.
+        let moving = object.deleting || object.rotation().every.is_some() || !status.retiring.is_empty();
         // A refusal gives way to the listing that shows the name.
         let refused = reason == "NameTaken"
             && status.refusal.as_ref().is_some_and(|refusal| refusal.reason.to_string() == reason);

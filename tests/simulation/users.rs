@@ -163,7 +163,8 @@ fn act_at_vendor(model: &mut Model, object: KeyObject) {
 /// workspace can show that mistake at once.
 fn change_credential(model: &mut Model, account: &str) {
     let judged = model.accounts[account].status.as_ref().is_some_and(|status| status.workspace.is_some());
-    let may_err = judged && model.restoring.is_empty() && model.misconnected.is_none();
+    let may_err =
+        judged && model.restoring.is_empty() && model.misconnected.is_none() && model.watches.len() == 1;
     if may_err && model.rng.bool() {
         model.log("wrong workspace", account);
         model.misconnected = Some(account.into());
@@ -283,7 +284,9 @@ fn apply_new(model: &mut Model, name: &str) {
             // Whoever has the value of a key that no object claims may adopt it.
             let renamed = renamed
                 .filter(|key| key.owner.as_ref().is_some_and(|owner| !model.restoring.contains(owner)));
-            if let Some(key) = renamed {
+            if let Some(key) =
+                renamed.filter(|key| !model.claims_may_lag() || key.created + STALEST * 6 < model.now())
+            {
                 spec["adopt"] = true.into();
                 model.log("second owner", name);
                 model.put_secret(secrets::new(

@@ -24,7 +24,7 @@ pub(crate) struct KnownKey<'a> {
     /// Of its value, once that has been in the Secret.
     pub digest: Option<&'a str>,
     pub made_for: Option<&'a Owner>,
-    /// About when it was made.
+    /// About when it was made. A create can land a minute after that, so no key counts as gone by it.
     pub created: Option<Timestamp>,
     /// It was certainly made by then.
     pub made_by: Timestamp,

@@ -137,9 +137,12 @@ impl Run {
         let whole = &self.connection.vendor;
         self.engine.critical.track_future(whole.authorize(permit)).await?;
         let vendor = vendor_of(whole, self.part.as_deref());
-        let Some(found) =
-            inventory::list(&*vendor, permit, |found| self.has_every_key(found, started)).await?
-        else {
+        let mut may_hide_keys = false;
+        let is_enough = |found: &Inventory| {
+            may_hide_keys = self.has_every_key(found, started);
+            may_hide_keys
+        };
+        let Some(found) = inventory::list(&*vendor, permit, is_enough).await? else {
             // That a part is gone means something only if the credential works.
             let workspace = whole.list(permit).await?.workspace;
             let mut listing = Listing::new(started, self.engine.cluster.now(), Vec::new());
@@ -154,6 +157,7 @@ impl Run {
         };
         let mut listing = Listing::new(started, self.engine.cluster.now(), found.keys);
         listing.workspace = found.workspace;
+        listing.may_hide_keys = may_hide_keys;
         listing.acl_failure = acls.as_ref().err().cloned();
         for (reference, acl) in acls.unwrap_or_default() {
             listing.acls.entry(reference).or_default().insert(acl);

@@ -74,7 +74,8 @@ fn is_anothers(cx: &Context, id: &str, intent: &Intent) -> bool {
         cx.believed().and_then(|listing| listing.with_id(id)).is_some_and(|key| key.name != intent.name);
     // A key that has just been revoked is claimed no longer, and what is known of its end must not pass for this one's.
     let is_known = cx.claims.any(Claim::key(cx.object, id, &intent.name))
-        || cx.memory.revocations.contains_key(&cx.object.identity(id, &intent.name));
+        || cx.memory.revocations.contains_key(&cx.object.identity(id, &intent.name))
+        || cx.believed().is_some_and(|listing| listing.has_forgotten(id));
     !cx.traits.reuses_ids && (listed || is_known)
 }
 

@@ -63,8 +63,7 @@ fn is_gone(cx: &Context, key: &KnownKey) -> Outcome<bool> {
         }
         Some(Revocation::AwaitingListing { answer, not_found }) if cx.stands(answer) => {
             // A gateway can say "not found" of a key that a late listing has yet to show.
-            let made = key.created.unwrap_or(key.made_by);
-            let must_be_listed = if *not_found { made + LONGEST_LISTING_LAG } else { Timestamp::MIN };
+            let must_be_listed = if *not_found { key.made_by + LONGEST_LISTING_LAG } else { Timestamp::MIN };
             if !is_listed(must_be_listed.max(answer.at + LISTING_LAG))? {
                 return Ok(true);
             }

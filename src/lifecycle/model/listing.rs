@@ -39,6 +39,8 @@ pub struct Listing {
     pub acls: BTreeMap<String, BTreeSet<Acl>>,
     /// Why the ACLs are not known, although the keys are.
     pub(crate) acl_failure: Option<Error>,
+    /// Its pages can have shifted, and it was not repeated, since it had every key that was sought at the time.
+    pub(crate) may_hide_keys: bool,
 }
 
 impl Listing {
@@ -57,11 +59,17 @@ impl Listing {
             part_gone: false,
             acls: BTreeMap::new(),
             acl_failure: None,
+            may_hide_keys: false,
         }
     }
 
     pub fn forget(&mut self, id: &str) {
         self.revoked.insert(id.into());
+    }
+
+    /// Whether the operator itself has revoked the key lately, for whichever object.
+    pub(crate) fn has_forgotten(&self, id: &str) -> bool {
+        self.revoked.contains(id)
     }
 
     pub(crate) fn note_issued(&mut self, id: &str, at: Timestamp) {
@@ -100,7 +108,7 @@ impl Listing {
 
     /// Whether a key made at that time would have to be in this listing.
     pub fn covers(&self, created: Timestamp) -> bool {
-        self.started.duration_since(created) >= LISTING_LAG
+        !self.may_hide_keys && self.started.duration_since(created) >= LISTING_LAG
     }
 }
 

@@ -50,7 +50,7 @@ pub fn locate(cx: &Context, listing: &Listing, key: &KnownKey) -> Sighting {
     }
     let Some(listed) = by_id else { return Sighting::Absent };
     // Until the listing must have our key, that one may still show under its own name.
-    let is_late_enough = listing.started >= key.created.unwrap_or(key.made_by) + LONGEST_LISTING_LAG;
+    let is_late_enough = listing.started >= key.made_by + LONGEST_LISTING_LAG;
     let is_renamed = is_late_enough && made_then(key, &listed) != Some(false);
     match !cx.traits.reuses_ids && is_ours(&listed, is_renamed) {
         true => Sighting::Listed(listed),
