@@ -83,11 +83,13 @@ impl Engine {
 
     /// `relisted` news replaces what is known whatever its version, as it must after etcd is restored.
     pub fn key_changed(self: &Arc<Self>, object: KeyObject, relisted: bool) {
-        let object = Arc::new(object);
         let mut state = self.shared.state.lock();
-        if state.key(&object.id, &object.uid).is_some() {
-            return state.store_key(object, relisted);
+        if let Some(known) = state.key(&object.id, &object.uid) {
+            // Its claims and its worker share the texts of this id.
+            let id = known.stored.id.clone();
+            return state.store_key(Arc::new(KeyObject { id, ..object }), relisted);
         }
+        let object = Arc::new(object);
         let wake = state.add_key(object.clone());
         self.spawn(key_worker::work(self.shared.clone(), object.id.clone(), object.uid.clone(), wake));
     }

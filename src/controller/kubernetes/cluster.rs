@@ -63,6 +63,7 @@ fn parsed(id: &ObjectId, object: Lenient<StoredKey>) -> Result<KeyObject> {
     object
         .read()?
         .parse(id.kind)
+        .map(|object| KeyObject { id: id.clone(), ..object })
         .map_err(|error| Failure::Unavailable(format!("the object cannot be read: {error}")))
 }
 

@@ -55,8 +55,8 @@ pub enum News<K> {
 struct Follower<K, T> {
     api: Api<Lenient<K>>,
     params: ListParams,
-    /// Namespaces and names.
-    known: BTreeSet<(Box<str>, Box<str>)>,
+    /// Each as `namespace/name`.
+    known: BTreeSet<Box<str>>,
     tell: T,
 }
 
@@ -99,8 +99,8 @@ where
     why
 }
 
-fn id<K: Resource>(object: &K) -> (Box<str>, Box<str>) {
-    (object.namespace().unwrap_or_default().into(), object.name_any().into())
+fn id<K: Resource>(object: &K) -> Box<str> {
+    [object.namespace().unwrap_or_default(), object.name_any()].join("/").into()
 }
 
 impl<K: Resource + Clone + DeserializeOwned + Debug, T: FnMut(News<K>)> Follower<K, T> {
@@ -133,7 +133,7 @@ impl<K: Resource + Clone + DeserializeOwned + Debug, T: FnMut(News<K>)> Follower
                 self.changed(object, true);
             }
             if pager.is_done() {
-                for (namespace, name) in unlisted {
+                for (namespace, name) in unlisted.iter().filter_map(|id| id.split_once('/')) {
                     let meta = ObjectMeta {
                         namespace: Some(namespace.into()),
                         name: Some(name.into()),
