@@ -153,3 +153,9 @@
   with: record.retiring.iter().filter(|_| !FAULT).map(own)
   script: keys_that_move_in_mid_overlap_are_all_taken_and_none_is_made
   says: leak
+- name: a listing that was not repeated shows a key to be missing
+  file: lifecycle/model/listing.rs
+  replace: "!self.may_hide_keys &&"
+  with: (FAULT || !self.may_hide_keys) &&
+  script: a_listing_that_shifts_while_a_key_settles_does_not_make_it_missing
+  says: outage
