@@ -104,6 +104,8 @@ fn intent_brings_every_create_to_an_end() {
     let abandoned = |patch: Value| ready().status(json!({"abandoned": [merged(intent(None, -70), patch)]}));
     let replacing = |patch: Value| ready().status(json!({"pending": merged(intent(Some("k2"), -9), patch)})).attempted(Some(Ok("k2")));
     let settle = json!({"spec": {"settleTime": "1m"}});
+    let exact = json!({"pending": merged(intent(None, -20), json!({"exact": true}))});
+    let found = || fresh().status(exact.clone()).listed(0, &["k2"]).made(-19);
     let unknown = || Some(Err(Error::Unknown("no reply".into())));
     check([
         ("the vendor gave a key", pending(None, -1).attempted(Some(Ok("k2"))), "note pending: k2"),
@@ -117,6 +119,8 @@ fn intent_brings_every_create_to_an_end() {
         ("no reply, and no listing since", pending(None, -1).attempted(unknown()).listed(-5, &["other"]), "wait"),
         ("no reply, and no key yet", pending(None, -1).attempted(unknown()), "OutcomeUnknown: no reply"),
         ("no reply, and the listing shows its value", pending(None, -1).attempted(unknown()).listed(0, &["k2"]), "note pending: k2"),
+        ("one of an exact name too, if its time fits", found(), "note pending: k2"),
+        ("which is revoked if another object may have made it", found().rival("theirs", exact.clone()), "note abandoned pending: k2"),
         ("but not one that another object has", pending(None, -1).listed(0, &["k2"]).rival("theirs", json!({"current": fresh().key("k2")})), "OutcomeUnknown"),
         ("no key after a minute", pending(None, -61), "note abandoned pending"),
         ("an abandoned create is watched for", abandoned(json!({})), "KeyReady"),

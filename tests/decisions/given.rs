@@ -175,6 +175,13 @@ impl Given {
         self
     }
 
+    /// The listing says that its keys were made then.
+    pub fn made(mut self, time: i64) -> Self {
+        let listing = self.listing.take().unwrap();
+        let keys = listing.keys().map(|key| Listed { created: Some(at(time)), ..key.clone() }).collect();
+        self.with(|given| given.listing = Some(Listing::new(listing.started, listing.ended, keys)))
+    }
+
     /// A Secret that someone else wrote, or an edit of the one that there is.
     pub fn entry(mut self, entry: &str, text: &str) -> Self {
         let secret = &mut self.secret.get_or_insert_default().inner;

@@ -145,14 +145,11 @@ fn recover(cx: &Context, intent: &Intent, why: &str) -> Outcome {
     if intent.exact && intent.id.is_none() && !cx.reached_or_wake(grace) {
         return unknown();
     }
-    // An earlier create of the same name may be what landed, with other settings.
+    // Another create of the same name may be what landed, for another object or with other settings.
+    let has_rival = |how| cx.claims.rival(Claim::name(cx.object, &intent.name, how), cx.object).is_some();
+    let is_unlike = |old: &Intent| old.name == intent.name && old.fingerprint != intent.fingerprint;
     let contested =
-        cx.claims.rival(Claim::name(cx.object, &intent.name, Use::Abandoned), cx.object).is_some()
-            || cx
-                .status
-                .abandoned
-                .iter()
-                .any(|old| old.name == intent.name && old.fingerprint != intent.fingerprint);
+        has_rival(Use::Pending) || has_rival(Use::Abandoned) || cx.status.abandoned.iter().any(is_unlike);
     let certain = intent.id.is_some()
         || !intent.exact
         || key.permissions.is_some() && key.created.is_some() && !contested;
