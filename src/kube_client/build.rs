@@ -30,8 +30,9 @@ use super::{
 };
 use crate::vendor::transport::{proxy, tls::Verifier};
 
-/// A connection keeps its buffer, which one large reply would otherwise grow to most of a megabyte.
-const CONNECTION_BUFFER: usize = 64 << 10;
+/// A connection keeps its buffer, which one large reply would otherwise grow to most of a megabyte. A reply's
+/// headers must fit in it.
+const CONNECTION_BUFFER: usize = 16 << 10;
 
 pub(crate) const NO_LOGIN: &str = "cannot log in with the kubeconfig; try it with kubectl";
 const NO_SERVER: &str = "the kubeconfig's server is not a URL; write it as https://HOST:PORT";
