@@ -12,6 +12,8 @@ RUN cargo auditable build --release --locked --bin apikey-operator
 # glibc and CA certificates, and no shell.
 FROM gcr.io/distroless/cc-debian13:nonroot
 COPY --from=build /build/target/release/apikey-operator /usr/local/bin/apikey-operator
+# glibc then gives the room of a large listing back.
+ENV MALLOC_MMAP_THRESHOLD_=131072
 USER 65532:65532
 EXPOSE 8080
 ENTRYPOINT ["/usr/local/bin/apikey-operator"]

@@ -77,7 +77,7 @@ func build(args []string) error {
 		RootFS:       v1.RootFS{Type: "layers"},
 		Config: v1.Config{
 			User:         "65532:65532",
-			Env:          []string{"PATH=/usr/local/bin"},
+			Env:          []string{"PATH=/usr/local/bin", allocatorSetting},
 			Entrypoint:   []string{"/" + programPath},
 			Cmd:          []string{"run"},
 			ExposedPorts: map[string]struct{}{"8080/tcp": {}},
@@ -177,3 +177,7 @@ func layer(modified time.Time, entries []entry) (v1.Layer, error) {
 	open := func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(archive.Bytes())), nil }
 	return tarball.LayerFromOpener(open, tarball.WithCompressionLevel(gzip.DefaultCompression), tarball.WithCompressedCaching)
 }
+
+// allocatorSetting has glibc give large blocks back when they are freed. Left alone, it stops doing so after the
+// first, and the replies of large listings then take 70 MiB more.
+const allocatorSetting = "MALLOC_MMAP_THRESHOLD_=131072"

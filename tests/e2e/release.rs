@@ -34,6 +34,8 @@ e2e!(the_image_is_small_bare_and_the_same_each_time, async {
     assert_eq!(manifest["RepoTags"][0], format!("apikey-operator:{VERSION}"));
 
     let config = json_at(&sandbox.dir.join(text(&manifest, "/Config")));
+    let (variable, value) = support::operator::IMAGE_VARIABLE;
+    assert_eq!(text(&config, "/config/Env/1"), format!("{variable}={value}"));
     assert_eq!(
         [text(&config, "/config/User"), text(&config, "/architecture")],
         ["65532:65532", architecture()]

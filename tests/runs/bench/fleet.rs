@@ -9,6 +9,7 @@ use support::{
     documents,
     emulator::{Op, Side, Vendor},
     merged,
+    operator::IMAGE_VARIABLE,
     plane::Plane,
     within,
     world::World,
@@ -39,7 +40,7 @@ async fn cluster_wide(vendor: Vendor) -> World {
     w.launch.kubeconfig =
         w.plane.kubeconfig_for(&w.cluster.token(&w.home, "apikey-operator").await, w.plane.port);
     w.launch.args = vec!["run".into(), "--listen=127.0.0.1:0".into(), format!("--namespace={}", w.home)];
-    w.launch.env.clear();
+    w.launch.env = vec![(IMAGE_VARIABLE.0.into(), IMAGE_VARIABLE.1.into())];
     w
 }
 

@@ -4,6 +4,9 @@ use std::{path::PathBuf, sync::Arc};
 
 use crate::{eventually, plane::Plane, process::Process, until};
 
+/// The variable that the image sets for glibc's allocator.
+pub const IMAGE_VARIABLE: (&str, &str) = ("MALLOC_MMAP_THRESHOLD_", "131072");
+
 /// How to start the operator.
 #[derive(Clone)]
 pub struct Launch {
