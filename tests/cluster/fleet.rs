@@ -119,10 +119,12 @@ scenario!(
         w.issue("app", json!({})).await;
 
         let elsewhere = json!({"metadata": {"labels": {"scenario": "another-install"}}});
-        w.cluster.patch("ApiKeyAccount", "", &format!("{}-0", w.ns), elsewhere).await;
+        for number in 0..2 {
+            w.cluster.patch("ApiKeyAccount", "", &format!("{}-{number}", w.ns), elsewhere.clone()).await;
+        }
         within(
             Duration::from_secs(150),
-            "the refused account has the room that another has left",
+            "the refused account has the room that others have left",
             async || {
                 let account = w.cluster.get("ApiKeyAccount", "", text(&refused, "/metadata/name")).await?;
                 (ready_condition(&account)?["reason"] == "CredentialAccepted").then_some(())

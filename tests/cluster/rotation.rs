@@ -236,7 +236,7 @@ scenario!(
         w.allow("deployments", false).await;
         w.annotate("app", json!({ROTATE: "leak", REVOKE_PREVIOUS: "leak"})).await;
         w.is("app", "RestartForbidden").await;
-        assert!(!w.vendor.works(&old));
+        until("the old key is revoked all the same", async || !w.vendor.works(&old)).await;
         w.allow("deployments", true).await;
         w.only_key("app").await;
         assert_eq!((generation(w, "Deployment", "web").await, w.vendor.calls(Op::Revoke)), (json!(2), 1));

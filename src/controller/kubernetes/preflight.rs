@@ -78,9 +78,11 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
 
     if let Some(selector) = &options.account_selector {
         let accounts: Api<Lenient<ApiKeyAccount>> = Api::all(client.clone());
-        let params = ListParams::default().labels(selector).limit(1);
-        outwait(|| call(accounts.list(&params))).await.map_err(|failure| {
-            format!("--account-selector: {failure}; use a label selector, as in team=orders")
+        // With a name, the API server reads the selector and need not search every account.
+        let params = ListParams::default().labels(selector).fields("metadata.name=any");
+        outwait(|| call(accounts.list(&params))).await.map_err(|failure| match failure {
+            Failure::Unavailable(_) => unreachable(failure),
+            _ => format!("--account-selector: {failure}; use a label selector, as in team=orders"),
         })?;
     }
     Ok(())
