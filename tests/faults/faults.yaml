@@ -157,5 +157,5 @@
   file: lifecycle/model/listing.rs
   replace: "!self.may_hide_keys &&"
   with: (FAULT || !self.may_hide_keys) &&
-  script: a_listing_that_shifts_while_a_key_settles_does_not_make_it_missing
+  script: a_listing_that_shifts_before_a_keys_delivery_does_not_make_it_missing
   says: outage

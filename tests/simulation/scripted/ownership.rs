@@ -119,20 +119,21 @@ fn two_shifted_listings_in_a_row_lose_no_key() {
 }
 
 #[test]
-fn a_listing_that_shifts_while_a_key_settles_does_not_make_it_missing() {
+fn a_listing_that_shifts_before_a_keys_delivery_does_not_make_it_missing() {
     play_with(is(Family::Custom), 4, async |world, _replica| {
         world.lock().plant("one", "stranger", "vci_someone_else");
-        edit_account(world, json!({"settleTime": "40s"}));
+        edit_account(world, json!({"settleTime": "8s"}));
         issue(world, A, json!({})).await;
         let pages = world.lock().count("page");
         until(world, "a regular listing is made", |model| model.count("page") > pages).await;
         pass(world, 30).await;
         // The replacement is the first key of the second page, and the next listing comes before the switch.
         users::rotate(&mut world.lock(), A);
-        pass(world, 10).await;
-        world.lock().forced = vec![Fault::ShiftedPage];
+        pass(world, 4).await;
+        world.lock().forced = [vec![Fault::ShiftedPage], vec![Fault::RefusedSecret; 100]].concat();
+        until(world, "a page has shifted", |model| model.count("page shifted") > 0).await;
+        world.lock().forced.clear();
         pass(world, 200).await;
-        check(world, "a page has shifted", |model| model.count("page shifted") == 1);
         expect(world, 2, 1);
     });
 }
