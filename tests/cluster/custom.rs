@@ -70,6 +70,13 @@ scenario!(grants_cover_defaults_and_must_spell_out_guard_words, Open, Custom, Pl
 
     grant(w, &["seconds/0", "scopes/admin:tokens"]).await;
     w.ready("both").await;
+
+    grant(w, &["seconds/0", "scopes/Tokens:read"]).await;
+    w.apply("reader", json!({"parameters": {"scopes": ["Tokens:read"]}})).await;
+    w.ready("reader").await;
+    w.apply("writer", json!({"parameters": {"scopes": ["Tokens:write"]}})).await;
+    let message = w.is("writer", "GrantNotAllowed").await;
+    assert!(message.contains("scopes/Tokens:write") && !message.contains("spell out"), "{message}");
 });
 
 scenario!(a_wildcard_does_not_spell_out_a_star, Open, Custom, Plain, async |w| {

@@ -11,7 +11,7 @@ use crate::{
     },
     lifecycle::model::{object::KeyObject, problem::Problem},
     text,
-    vendor::Permission,
+    vendor::{Permission, pattern::Glob},
 };
 
 /// How much a message names, so that the status stays small.
@@ -77,11 +77,10 @@ pub fn of_grants(object: &KeyObject, rules: &[&AllowRule], refused: &[&Permissio
 
 /// The guard words that none of the namespace's patterns has.
 fn unspelled(object: &KeyObject, rules: &[&AllowRule], refused: &[&Permission]) -> String {
+    let has = |glob: &Glob, word: &str| glob.spells_out(word) || glob.spells_out_in_any_case(word);
     let is_spelled = |guard: &str| {
-        let mut patterns = rules.iter().flat_map(|rule| &rule.grants);
-        patterns.any(|pattern| {
-            guard.split(Permission::AND).all(|word| pattern.contains(&word.replace('*', r"\*")))
-        })
+        let mut globs = rules.iter().flat_map(|rule| &rule.grants).map(|pattern| Glob::new(pattern));
+        globs.any(|glob| guard.split(Permission::AND).all(|word| has(&glob, word)))
     };
     let mut words: Vec<_> = refused.iter().filter_map(|permission| permission.guard.as_deref()).collect();
     words.sort_unstable();
