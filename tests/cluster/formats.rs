@@ -60,8 +60,7 @@ scenario!(a_restore_keeps_the_keys_of_both_formats, Open, WarpStream, Plain, asy
     let keys = one_of_each(w).await;
     w.kill();
     for name in ["v1", "v2"] {
-        let patch = kube::api::Patch::Merge(json!({"status": null}));
-        w.cluster.api(w.kind, &w.ns).patch_status(name, &Default::default(), &patch).await.unwrap();
+        w.cluster.patch_status(w.kind, &w.ns, name, json!(null)).await;
         assert!(w.object(name).await["status"]["current"].is_null());
     }
     w.start().await;

@@ -1,6 +1,6 @@
 //! Which Pods hold an old key, and what the condition advises.
 
-use kube::api::{DeleteParams, Patch, PatchParams, PostParams};
+use kube::api::{DeleteParams, PostParams};
 use serde_json::{Value, json};
 use support::{
     cluster::manifest,
@@ -28,13 +28,11 @@ async fn run(w: &World, name: &str) {
     let (pods, binding) =
         (w.cluster.api("Pod", &w.ns), manifest("Binding", &w.ns, name, json!({"target": {"name": "node"}})));
     let _: Value = pods.create_subresource("binding", name, &PostParams::default(), &binding).await.unwrap();
-    let running = Patch::Merge(json!({"status": {"phase": "Running"}}));
-    pods.patch_status(name, &PatchParams::default(), &running).await.unwrap();
+    w.cluster.patch_status("Pod", &w.ns, name, json!({"phase": "Running"})).await;
 }
 
 async fn finish(w: &World, name: &str) {
-    let done = Patch::Merge(json!({"status": {"phase": "Succeeded"}}));
-    w.cluster.api("Pod", &w.ns).patch_status(name, &PatchParams::default(), &done).await.unwrap();
+    w.cluster.patch_status("Pod", &w.ns, name, json!({"phase": "Succeeded"})).await;
 }
 
 async fn held_by(w: &World) -> Value {
@@ -176,9 +174,8 @@ scenario!(a_pod_of_a_kind_that_is_not_rolled_gets_advice_of_its_own, Open, WarpS
 /// Gives the Pod's containers these starts, as a kubelet does.
 async fn started(w: &World, name: &str, containers: &[(&str, jiff::Timestamp)]) {
     let status = |(name, time): &(&str, jiff::Timestamp)| json!({"name": name, "image": "app", "imageID": "", "ready": true, "restartCount": 0, "state": {"running": {"startedAt": format!("{time:.0}")}}});
-    let patch =
-        Patch::Merge(json!({"status": {"containerStatuses": Vec::from_iter(containers.iter().map(status))}}));
-    w.cluster.api("Pod", &w.ns).patch_status(name, &PatchParams::default(), &patch).await.unwrap();
+    let statuses = Vec::from_iter(containers.iter().map(status));
+    w.cluster.patch_status("Pod", &w.ns, name, json!({"containerStatuses": statuses})).await;
 }
 
 scenario!(

@@ -1,7 +1,6 @@
 //! What conditions, Events, metrics and the log say when something is wrong.
 
 use jiff::{SignedDuration, Timestamp};
-use kube::api::{Patch, PatchParams};
 use serde_json::json;
 use support::{
     cluster::manifest,
@@ -153,8 +152,7 @@ scenario!(an_earlier_releases_words_stay_until_there_is_news, Empty, WarpStream,
         .unwrap()
         .iter_mut()
         .for_each(|condition| condition["message"] = "old words".into());
-    let patch = Patch::Merge(json!({"status": {"wording": null, "conditions": conditions}}));
-    w.cluster.api(w.kind, &w.ns).patch_status("app", &PatchParams::default(), &patch).await.unwrap();
+    w.cluster.patch_status(w.kind, &w.ns, "app", json!({"wording": null, "conditions": conditions})).await;
 
     let writes = w.writes();
     w.start().await;

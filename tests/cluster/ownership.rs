@@ -1,6 +1,5 @@
 //! Whose a key is, and when it is gone.
 
-use kube::api::{Patch, PatchParams};
 use serde_json::{Value, json};
 use support::{
     cluster::manifest,
@@ -34,23 +33,18 @@ scenario!(nor_another_of_ciscos_keys, Open, Cisco, Plain, wrong_id);
 scenario!(nor_another_of_anghamis_keys, Open, Anghami, Plain, wrong_id);
 scenario!(nor_another_custom_key, Open, Custom, Plain, wrong_id);
 
-async fn set_status(w: &World, namespace: &str, status: &Value) {
-    let patch = Patch::Merge(json!({"status": status}));
-    w.cluster.api(w.kind, namespace).patch_status("app", &PatchParams::default(), &patch).await.unwrap();
-}
-
 /// With `earlier`, the status is as a release wrote it that did not record whom a key was made for.
 async fn copy_namespace(w: &mut World, earlier: bool) {
     let key = w.issue("app", json!({})).await;
     w.kill();
     if earlier {
-        set_status(w, &w.ns, &json!({"current": {"madeFor": null}})).await;
+        w.cluster.patch_status(w.kind, &w.ns, "app", json!({"current": {"madeFor": null}})).await;
     }
     let object = w.object("app").await;
     for original in [w.secret("app").await, object.clone()] {
         w.cluster.create(&merged(stripped(original), json!({"metadata": {"namespace": w.other}}))).await;
     }
-    set_status(w, &w.other, &object["status"]).await;
+    w.cluster.patch_status(w.kind, &w.other, "app", object["status"].clone()).await;
     w.start().await;
 
     let copy = w.reason_of(w.kind, &w.other, "app", "InvalidRecord").await;

@@ -1,6 +1,5 @@
 //! Ways in which the operator could stop working while its probes stay green.
 
-use kube::api::{Patch, PatchParams};
 use serde_json::{Value, json};
 use support::{
     emulator::{Fault, Op, Side, Vendor},
@@ -83,9 +82,8 @@ async fn an_operator_that_is_newer_than_its_crds_serves_the_kinds_that_it_finds(
 scenario!(a_stored_time_at_either_end_of_the_calendar_stops_nothing, Open, WarpStream, Plain, async |w| {
     w.issue("app", json!({"rotation": {"every": "30d", "overlap": "1s"}})).await;
     for time in ["9999-12-29T00:00:00Z", "9999-12-31T23:59:59Z", "0001-01-01T00:00:00Z"] {
-        let patch =
-            Patch::Merge(json!({"status": {"current": {"createdAt": time}, "minted": {"since": time}}}));
-        w.cluster.api(w.kind, &w.ns).patch_status("app", &PatchParams::default(), &patch).await.unwrap();
+        let status = json!({"current": {"createdAt": time}, "minted": {"since": time}});
+        w.cluster.patch_status(w.kind, &w.ns, "app", status).await;
         w.rotate("app").await;
         w.only_key("app").await;
         let due: jiff::Timestamp = text(&w.object("app").await, "/status/nextRotation").parse().unwrap();

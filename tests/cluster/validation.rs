@@ -64,21 +64,7 @@ scenario!(bad_warpstream_and_common_fields_name_the_field_and_the_fix, Empty, Wa
     w.edit("app", json!({"account": "another", "secret": {"name": "app"}})).await;
     assert_eq!(w.object("app").await["status"], json!({"observedGeneration": -1}));
     let intent = json!({"attempt": "a", "name": "app", "since": "2030-01-01T00:00:00Z", "fingerprint": "", "grants": []});
-    let status = json!({"status": {"abandoned": [intent]}}).to_string();
-    w.plane
-        .kubectl(&[
-            "patch",
-            w.kind,
-            "app",
-            "-n",
-            &w.ns,
-            "--subresource=status",
-            "--type=merge",
-            "-p",
-            &status,
-        ])
-        .await
-        .ok();
+    w.cluster.patch_status(w.kind, &w.ns, "app", json!({"abandoned": [intent]})).await;
     for (spec, field) in
         [(json!({"account": null}), "spec.account"), (json!({"secret": {"name": "x"}}), "spec.secret.name")]
     {

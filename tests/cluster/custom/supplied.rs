@@ -78,18 +78,7 @@ scenario!(a_keys_expiry_outlasts_its_status_and_an_edit_of_the_lifetime, Empty, 
     let expires = expiry(w, "app").await;
     w.kill();
     super::describe(w, json!({"create": {"lifetime": "1m"}})).await;
-    let erase = [
-        "patch",
-        w.kind,
-        "app",
-        "-n",
-        &w.ns,
-        "--subresource=status",
-        "--type=merge",
-        "-p",
-        r#"{"status":null}"#,
-    ];
-    w.plane.kubectl(&erase).await.ok();
+    w.cluster.patch_status(w.kind, &w.ns, "app", json!(null)).await;
     w.start().await;
     assert_eq!((expiry(w, "app").await, w.ready("app").await), (expires, key));
 });

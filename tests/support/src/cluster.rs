@@ -111,6 +111,12 @@ impl Cluster {
         self.try_patch(kind, namespace, name, patch).await.unwrap()
     }
 
+    /// Merges `status` into the object's. `null` erases it.
+    pub async fn patch_status(&self, kind: &str, namespace: &str, name: &str, status: Value) {
+        let patch = Patch::Merge(json!({"status": status}));
+        self.api(kind, namespace).patch_status(name, &PatchParams::default(), &patch).await.unwrap();
+    }
+
     /// Does not wait for finalizers.
     pub async fn delete(&self, kind: &str, namespace: &str, name: &str) {
         match self.api(kind, namespace).delete(name, &DeleteParams::background()).await {
