@@ -30,7 +30,7 @@ pub const LEASE: SignedDuration = seconds(15);
 pub const FENCE: SignedDuration = seconds(10);
 /// How long a new leader gives the last one to put a key that it made into the Secret.
 pub const FORMER_LEADER: SignedDuration = seconds(10);
-/// How long a shutdown waits for the creates in flight. The chart's grace period is 50 s.
+/// How long a shutdown waits for the creates and renewals in flight. The chart's grace period is 50 s.
 pub const DRAIN: SignedDuration = seconds(40);
 
 // Calls to vendors

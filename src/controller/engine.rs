@@ -65,10 +65,11 @@ impl Engine {
         Ok(())
     }
 
-    /// Starts nothing more, and waits for the creates in flight to be recorded.
+    /// Starts nothing more, and waits for the creates in flight to be recorded and for renewed tokens to be stored.
     pub async fn drain(&self) {
         self.shared.draining.cancel();
-        self.shared.critical.wait().await;
+        self.shared.fence.end_renewals().await;
+        self.shared.creates.wait().await;
     }
 
     /// Ends every task where it stands.

@@ -54,6 +54,23 @@ scenario!(anghamis_new_refresh_token_is_stored_before_it_is_used, Empty, Anghami
     assert_eq!(stored(w).await, w.vendor.credentials()["secret"]);
 });
 
+scenario!(sigterm_waits_for_a_renewal_that_a_401_began, Empty, Anghami, Plain, async |w| {
+    w.open(json!({"checkInterval": "1s"})).await;
+    w.issue("app", json!({})).await;
+    let gate = w.vendor.hang(Op::Token, true);
+    w.vendor.ledger().tokens.clear();
+    gate.reached().await;
+    let mut operator = w.operator.take().unwrap();
+    operator.process.terminate();
+    operator.logs("stopping").await;
+    gate.open();
+    operator.stop().await;
+    let stored = entry(&w.cluster.get("Secret", &w.home, "admin").await.unwrap(), "secret");
+    assert_eq!(stored, w.vendor.credentials()["secret"]);
+    w.start().await;
+    w.issue("next", json!({})).await;
+});
+
 scenario!(anghami_takes_an_access_token_and_its_violations_read_well, Empty, Anghami, Odd, async |w| {
     w.vendor.ledger().tokens.push("given-by-a-person".into());
     w.set_credential(json!({"access": "given-by-a-person"})).await;

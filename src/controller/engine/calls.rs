@@ -84,7 +84,7 @@ pub async fn take_turn(pass: &mut Pass<'_>, rank: Rank) -> Turn {
             Ok(permit) => permit,
             Err(awaited) => return awaited,
         };
-    let authorized = engine.critical.track_future(connection.vendor.authorize(permit)).await;
+    let authorized = connection.vendor.authorize(permit).await;
     let Err(why) = authorized.clone() else { return Turn::Come };
     pass.turns.take(rank);
     observe(pass, &connection, "token", &authorized);
@@ -107,7 +107,7 @@ pub async fn create(pass: &mut Pass<'_>, mut status: KeyStatus, request: Value, 
     // The request cannot leave before the intent is stored, and must leave soon after the time that it gives.
     intent.since += pass.memory.slow_write;
     let intent = intent.clone();
-    pass.creating = Some(engine.critical.token());
+    pass.creating = Some(engine.creates.token());
     let attempt = |outcome| {
         Some(Box::new(Attempt { id: intent.attempt.clone(), ended: engine.cluster.now(), outcome }))
     };

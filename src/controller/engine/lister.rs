@@ -135,7 +135,7 @@ impl Run {
     async fn fetch(&self, permit: &Permit) -> vendor::Result<Listing> {
         let started = self.engine.cluster.now();
         let whole = &self.connection.vendor;
-        self.engine.critical.track_future(whole.authorize(permit)).await?;
+        whole.authorize(permit).await?;
         let vendor = vendor_of(whole, self.part.as_deref());
         let mut may_hide_keys = false;
         let is_enough = |found: &Inventory| {

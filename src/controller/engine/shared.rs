@@ -30,8 +30,8 @@ pub struct Shared {
     pub signing_changed: Notify,
     /// Passes under way.
     pub passes: TaskTracker,
-    /// Work that a shutdown waits for: a create, or the renewal of a token.
-    pub critical: TaskTracker,
+    /// Creates that are not recorded yet, which a shutdown waits for.
+    pub creates: TaskTracker,
     /// Cancelled once the caches are whole, and with that the claims.
     pub synced: CancellationToken,
     pub draining: CancellationToken,
@@ -51,7 +51,7 @@ impl Shared {
             large_reads: Semaphore::new(2),
             signing_changed: Notify::new(),
             passes: counter(),
-            critical: counter(),
+            creates: counter(),
             synced: CancellationToken::new(),
             draining: CancellationToken::new(),
             killed: CancellationToken::new(),
