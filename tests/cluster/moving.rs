@@ -1,5 +1,6 @@
 //! Keys that change hands: renames, other namespaces and other accounts, by the manual's commands where it has them.
 
+use jiff::{SignedDuration, Timestamp};
 use serde_json::{Value, json};
 use support::{
     cluster::{entry, manifest},
@@ -100,6 +101,39 @@ scenario!(a_rename_keeps_the_old_key_for_as_long_as_a_pod_holds_it, Open, WarpSt
     w.cluster.delete("Deployment", &w.ns, "web").await;
     w.is("ingest", "KeyReady").await;
     assert_eq!((w.vendor.live(), w.vendor.calls(Op::Create)), (vec![key], 2));
+});
+
+/// Pods that read the first Secret no longer count as holders, so a whole overlap is all that they have.
+async fn copy_the_secret_to_another_name(w: &mut World, object: &str) {
+    let old = w.issue("agent", json!({})).await;
+    let key = w.rotate("agent").await;
+    let retired = "/retiring/0/retiredAt";
+    let switched: Timestamp = text(&w.object("agent").await["status"], retired).parse().unwrap();
+    // While the write of the switch could still be under way, any adopter counts the overlap from the present.
+    let settled = switched + SignedDuration::from_secs(42);
+    until("the switch is well past", async || settled < Timestamp::now()).await;
+    let secret = release(w, "agent").await;
+
+    w.cluster.create(&merged(secret, json!({"metadata": {"name": "copy"}}))).await;
+    w.apply(object, json!({"adopt": true, "secret": {"name": "copy"}})).await;
+    w.is(object, "Overlap").await;
+    let status = w.object(object).await["status"].take();
+    assert!(text(&status, retired).parse::<Timestamp>().unwrap() >= settled);
+    until("the record has the new overlap, for the next move or restore", async || {
+        let secret = w.secret("copy").await;
+        let signed = secret["metadata"]["annotations"][RECORD].as_str().unwrap();
+        let record: Value = serde_json::from_str(signed.split_once(' ').unwrap().1).unwrap();
+        record.pointer(retired) == status.pointer(retired)
+    })
+    .await;
+    assert_eq!(w.vendor.live(), [old, key]);
+}
+
+scenario!(a_secret_of_another_name_starts_the_overlap_anew, Open, WarpStream, Plain, async |w| {
+    copy_the_secret_to_another_name(w, "ingest").await;
+});
+scenario!(even_for_an_object_of_the_same_name, Open, WarpStream, Plain, async |w| {
+    copy_the_secret_to_another_name(w, "agent").await;
 });
 
 scenario!(a_named_key_that_has_rotated_changes_namespace_as_it_is, Empty, WarpStream, Plain, async |w| {

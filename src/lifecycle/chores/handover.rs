@@ -39,6 +39,7 @@ pub fn leave(cx: &Context) -> Outcome {
         account: object.account().into(),
         namespace: object.id.namespace.to_string(),
         name: object.id.name.to_string(),
+        secret: object.secret_name().into(),
         base_name: names::base(object),
         permissions: made_from_spec.map(|account| object.spec.permissions(account)).filter(is_small),
     };
@@ -109,10 +110,8 @@ pub fn take(cx: &Context, account: &AccountSpec, handover: &Handover) -> Outcome
             made_for: made_for.clone(),
             ..key.clone()
         });
-        // The Pods that may hold an old key are out of sight from another namespace, so they get a whole overlap.
-        let has_moved = retained.namespace != *object.id.namespace;
         let own = |old: &RetiringKey| RetiringKey {
-            retired_at: if has_moved { cx.now } else { restore::latest_switch(cx, old) },
+            retired_at: restore::overlap_start(cx, old),
             made_for: made_for.clone(),
             ..old.clone()
         };

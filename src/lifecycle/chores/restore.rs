@@ -72,8 +72,12 @@ fn is_of_this_part(cx: &Context, key: &CurrentKey) -> Outcome {
     blocked(Reason::InvalidRecord, message)
 }
 
-/// By when the Secret had stopped holding a record's old key. The record was dated before the write that did that.
-pub fn latest_switch(cx: &Context, old: &RetiringKey) -> Timestamp {
+/// From when the overlap of a record's old key counts. The record was dated before the write that took the key out of
+/// the Secret. Holders that are out of sight get a whole overlap.
+pub fn overlap_start(cx: &Context, old: &RetiringKey) -> Timestamp {
+    if cx.secret_has_moved() {
+        return cx.now;
+    }
     (old.retired_at + WRITE_DEADLINE).min(cx.now).max(old.retired_at)
 }
 
@@ -85,7 +89,7 @@ fn take(cx: &Context, status: &mut KeyStatus, record: &Record, ours: bool) {
         if has(status, &old.digest) || !ours && cx.rival_for(&old.id, &old.name).is_some() {
             continue;
         }
-        let retired_at = latest_switch(cx, old).max(written.filter(|_| ours).unwrap_or_default());
+        let retired_at = overlap_start(cx, old).max(written.filter(|_| ours).unwrap_or_default());
         status.retiring.push(RetiringKey { retired_at, ..old.clone() });
     }
     match &status.current {

@@ -60,6 +60,8 @@ pub(crate) struct Retained {
     pub account: String,
     pub namespace: String,
     pub name: String,
+    /// The name of its Secret, which the Pods that have its keys read.
+    pub secret: String,
     /// What its keys' names were made from, which is part of their fingerprints.
     pub base_name: String,
     /// What the current key may do, if the spec still said so.

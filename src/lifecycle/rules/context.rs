@@ -200,6 +200,13 @@ impl<'a> Context<'a> {
             .as_ref()
     }
 
+    /// Whether the Secret is a copy of the one that was left under Retain. The Pods that read that one are out of sight.
+    pub fn secret_has_moved(&self) -> bool {
+        self.handover().is_some_and(|Handover { retained, .. }| {
+            retained.namespace != *self.object.id.namespace || retained.secret != self.object.secret_name()
+        })
+    }
+
     pub fn account(&self) -> Outcome<AccountFacts<'a>> {
         let name = self.object.account();
         let Some(account) = self.situation.account else {
