@@ -702,6 +702,10 @@ spec:
                     digest:
                       description: A one-way hash of the value.
                       type: string
+                    expiresAt:
+                      description: When the vendor will let the key expire.
+                      format: date-time
+                      type: string
                     heldBy:
                       description: Up to ten of the Pods that keep the key valid past its overlap.
                       items:

@@ -28,7 +28,16 @@ fn retire_waits_for_the_overlap_and_for_pods() {
     let stamped = |given| restart(given).with(|g| g.memory.restarted = Some(order().into()));
     let on_delete = |g: &mut Given| drop(g.memory.unrolled.insert(Workload { kind: "StatefulSet".into(), name: "web".into() }, "OnDelete".into()));
     let at_switch = |pods: Value| old_key(due(), json!({"podsAtSwitch": pods})).pod("web-1", "Deployment", -4000);
+    let beside_others = |others: usize, expiry: i64| {
+        let given = old_key(ready().retiring(-5), json!({"expiresAt": at(expiry)}));
+        let others = (0..others).map(|n| support::merged(given.key(&format!("r{n}")), json!({"retiredAt": at(-5)})));
+        let all = Vec::from_iter([json!(given.parsed().status.retiring[0])].into_iter().chain(others));
+        given.status(json!({"retiring": all}))
+    };
     check([
+        ("an expired key keeps its overlap", beside_others(8, -1).settled(), "Overlap"),
+        ("until it is one of ten", beside_others(9, -1).settled(), "revoke k0"),
+        ("a valid one keeps it even then", beside_others(9, 1).settled(), "Overlap"),
         ("in the overlap", ready().retiring(-5), "Overlap: Ready=True"),
         ("just after the switch the Pods are recorded", ready().retiring(0).pod("web-1", "Job", -9).with(|g| g.memory.just_switched = true), "note retiring: web-1"),
         ("after the overlap they are listed", due().with(|g| g.findings.pods = None), "find Pods"),

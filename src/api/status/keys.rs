@@ -72,6 +72,7 @@ impl CurrentKey {
             held_by: Vec::new(),
             pods_at_switch: None,
             created_at: Some(self.created_at),
+            expires_at: self.expires_at.filter(|expiry| *expiry > self.created_at),
             made_for: self.made_for.clone(),
             back_in_secret: false,
             returns: 0,
@@ -115,6 +116,9 @@ pub struct RetiringKey {
     /// When the key was made.
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
     pub created_at: Option<Timestamp>,
+    /// When the vendor will let the key expire.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expires_at: Option<Timestamp>,
     /// The object that the key was made for. No other may use or revoke it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub made_for: Option<Owner>,

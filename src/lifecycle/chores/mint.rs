@@ -31,7 +31,7 @@ const HOUR: SignedDuration = SignedDuration::from_hours(1);
 /// Keys per object and hour. The schedule gets fewer, so that some are left for a repair.
 const CEILING: u16 = 30;
 const SCHEDULED_CEILING: u16 = 20;
-const MOST_RETIRING: usize = 10;
+pub(super) const MOST_RETIRING: usize = 10;
 /// The pause after the vendor has rejected the credential, which the account's listing soon confirms or refutes.
 const AFTER_REJECTION: SignedDuration = SignedDuration::from_mins(1);
 

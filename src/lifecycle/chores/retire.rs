@@ -1,6 +1,6 @@
 //! The end of a key: after its overlap, on request, or at `expiresAt`.
 
-use super::{evict, restart, revocation};
+use super::{evict, mint::MOST_RETIRING, restart, revocation};
 use crate::{
     api::{
         reason::Reason,
@@ -123,6 +123,7 @@ pub fn revoke(cx: &Context) -> Outcome {
             _ if schedule::max_overlap(cx).is_some_and(|most| cx.reached_or_wake(old.retired_at + most)) => {
                 cause::MAX_OVERLAP
             }
+            _ if is_expired_and_in_the_way(cx, old) => cause::VENDOR_EXPIRY,
             _ if is_unused(cx, index, old)? => cause::OVERLAP_ENDED,
             _ => return Ok(()),
         };
@@ -134,6 +135,12 @@ pub fn revoke(cx: &Context) -> Outcome {
             status.retiring[index] = RetiringKey { revoked: true, held_by: Vec::new(), ..old.clone() }
         })
     }))
+}
+
+/// A full list of old keys blocks the next replacement, so the current key would expire too. While there is room an
+/// expired key keeps its overlap, since a vendor may end it later than it said.
+fn is_expired_and_in_the_way(cx: &Context, old: &RetiringKey) -> bool {
+    cx.status.retiring.len() >= MOST_RETIRING && old.expires_at.is_some_and(|time| cx.reached_or_wake(time))
 }
 
 /// Whether the key's overlap has passed, and neither the Secret nor a Pod has it.

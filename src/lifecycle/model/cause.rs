@@ -10,6 +10,7 @@ pub const MAX_AGE: Cause = "max-age";
 pub const SPEC_CHANGE: Cause = "spec-change";
 pub const KEY_MISSING: Cause = "key-missing";
 pub const SECRET_LOST: Cause = "secret-lost";
+/// Also of the revocation of an old key that has expired.
 pub const VENDOR_EXPIRY: Cause = "vendor-expiry";
 /// For a key that the object did not make, but was given in its Secret.
 pub const TAKEOVER: Cause = "takeover";

@@ -70,6 +70,8 @@ scenario!(a_key_is_replaced_within_a_lifetime_that_no_reply_tells, Empty, Custom
     assert!((made.created..=made.created + SignedDuration::from_mins(1)).contains(&expires));
     let next = w.replaced("app", &key).await;
     assert!(w.vendor.ledger().key(&next).created < expires);
+    let old_keys_expiry = async || text(&w.object("app").await, "/status/retiring/0/expiresAt").parse().ok();
+    assert_eq!(eventually::<Timestamp>("the old key has its expiry", old_keys_expiry).await, expires);
 });
 
 scenario!(a_keys_expiry_outlasts_its_status_and_an_edit_of_the_lifetime, Empty, Custom, Plain, async |w| {
