@@ -91,12 +91,7 @@ scenario!(sigterm_finishes_the_create_in_flight_and_hands_over, Empty, Anghami, 
     drop(standby(w, w.plane.port).await);
     let gate = w.vendor.hang(Op::Create, true);
     w.apply("app", json!({})).await;
-    gate.reached().await;
-    let mut leader = w.operator.take().unwrap();
-    leader.process.terminate();
-    leader.logs("stopping").await;
-    gate.open();
-    leader.stop().await;
+    w.operator.take().unwrap().stop_during(&gate).await;
     assert_eq!((w.vendor.live(), w.vendor.calls(Op::Create)), (vec![w.ready("app").await], 1));
     let lease = w.cluster.get("Lease", &w.home, "apikey-operator").await.unwrap();
     assert!(lease["spec"]["holderIdentity"].is_null(), "the next replica would have to wait");

@@ -59,12 +59,7 @@ scenario!(sigterm_waits_for_a_renewal_that_a_401_began, Empty, Anghami, Plain, a
     w.issue("app", json!({})).await;
     let gate = w.vendor.hang(Op::Token, true);
     w.vendor.ledger().tokens.clear();
-    gate.reached().await;
-    let mut operator = w.operator.take().unwrap();
-    operator.process.terminate();
-    operator.logs("stopping").await;
-    gate.open();
-    operator.stop().await;
+    w.operator.take().unwrap().stop_during(&gate).await;
     let stored = entry(&w.cluster.get("Secret", &w.home, "admin").await.unwrap(), "secret");
     assert_eq!(stored, w.vendor.credentials()["secret"]);
     w.start().await;

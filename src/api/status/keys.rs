@@ -61,6 +61,11 @@ pub struct CurrentKey {
 }
 
 impl CurrentKey {
+    /// When the vendor will let the key expire. A time that is not after its creation says nothing.
+    pub(crate) fn expiry(&self) -> Option<Timestamp> {
+        self.expires_at.filter(|expiry| *expiry > self.created_at)
+    }
+
     pub fn retired(&self, at: Timestamp) -> RetiringKey {
         RetiringKey {
             id: self.id.clone(),
@@ -72,7 +77,7 @@ impl CurrentKey {
             held_by: Vec::new(),
             pods_at_switch: None,
             created_at: Some(self.created_at),
-            expires_at: self.expires_at.filter(|expiry| *expiry > self.created_at),
+            expires_at: self.expiry(),
             made_for: self.made_for.clone(),
             back_in_secret: false,
             returns: 0,

@@ -31,7 +31,7 @@ const HOUR: SignedDuration = SignedDuration::from_hours(1);
 /// Keys per object and hour. The schedule gets fewer, so that some are left for a repair.
 const CEILING: u16 = 30;
 const SCHEDULED_CEILING: u16 = 20;
-pub(super) const MOST_RETIRING: usize = 10;
+const MOST_RETIRING: usize = 10;
 /// The pause after the vendor has rejected the credential, which the account's listing soon confirms or refutes.
 const AFTER_REJECTION: SignedDuration = SignedDuration::from_mins(1);
 
@@ -191,9 +191,13 @@ fn with_stand_in(cx: &Context, account: &AccountSpec, intent: &Intent, length: u
     contents::desired_secret(cx, cx.status, &key, &value).map(Action::DryRun)
 }
 
+pub(super) fn is_blocked_by_old_keys(cx: &Context) -> bool {
+    cx.status.retiring.len() >= MOST_RETIRING
+}
+
 /// The count of keys minted, with the next one.
 fn within_limits(cx: &Context, need: Cause) -> Outcome<Minted> {
-    if cx.status.retiring.len() >= MOST_RETIRING {
+    if is_blocked_by_old_keys(cx) {
         let message = format!(
             "{MOST_RETIRING} old keys are still valid; wait for them, or set a new value of the revoke-previous annotation"
         );

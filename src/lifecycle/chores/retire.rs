@@ -1,6 +1,6 @@
 //! The end of a key: after its overlap, on request, or at `expiresAt`.
 
-use super::{evict, mint::MOST_RETIRING, restart, revocation};
+use super::{evict, mint, restart, revocation};
 use crate::{
     api::{
         reason::Reason,
@@ -140,7 +140,7 @@ pub fn revoke(cx: &Context) -> Outcome {
 /// A full list of old keys blocks the next replacement, so the current key would expire too. While there is room an
 /// expired key keeps its overlap, since a vendor may end it later than it said.
 fn is_expired_and_in_the_way(cx: &Context, old: &RetiringKey) -> bool {
-    cx.status.retiring.len() >= MOST_RETIRING && old.expires_at.is_some_and(|time| cx.reached_or_wake(time))
+    mint::is_blocked_by_old_keys(cx) && old.expires_at.is_some_and(|time| cx.reached_or_wake(time))
 }
 
 /// Whether the key's overlap has passed, and neither the Secret nor a Pod has it.

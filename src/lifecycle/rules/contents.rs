@@ -121,9 +121,9 @@ fn last_record<'a>(cx: &'a Context) -> Option<&'a Record> {
 /// The record of these keys, for a Secret that otherwise stays as it is.
 pub fn record(cx: &Context, status: &KeyStatus, key: &CurrentKey) -> Record {
     let before = last_record(cx);
-    let same_overlaps = before.filter(|_| !cx.secret_has_moved());
     // What changes without a change of keys is left out, so that it costs no write.
     let recorded = |key: &RetiringKey| {
+        let same_overlaps = before.filter(|_| !cx.secret_has_moved());
         let is_same = |old: &&RetiringKey| old.digest == key.digest && old.returns == key.returns;
         let retired_at =
             same_overlaps.and_then(|record| record.retiring.iter().find(is_same)).unwrap_or(key).retired_at;

@@ -305,8 +305,7 @@ impl<'a> Context<'a> {
     /// The current key, if the Secret holds it and it works as far as is known.
     pub fn working_key(&self) -> Option<&'a CurrentKey> {
         let key = self.status.current.as_ref().filter(|key| key.state == KeyState::Live)?;
-        let valid =
-            key.expires_at.is_none_or(|expiry| expiry <= key.created_at || !self.reached_or_wake(expiry));
+        let valid = key.expiry().is_none_or(|expiry| !self.reached_or_wake(expiry));
         (valid && self.in_secret(key).is_some()).then_some(key)
     }
 

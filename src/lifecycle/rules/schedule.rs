@@ -101,7 +101,7 @@ pub fn too_old(cx: &Context) -> Option<(Timestamp, String)> {
 
 /// When to replace a key that the vendor will let expire, unless that is the expiry we asked for.
 pub fn expiring(object: &KeyObject, key: &CurrentKey) -> Option<Timestamp> {
-    let expiry = key.expires_at.filter(|expiry| *expiry > key.created_at)?;
+    let expiry = key.expiry()?;
     if object.expires_at().is_some_and(|ours| ours.duration_since(expiry) <= SignedDuration::from_mins(1)) {
         return None;
     }

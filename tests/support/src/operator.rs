@@ -47,6 +47,15 @@ impl Operator {
         assert!(eventually("the operator stops", async || self.process.exited()).await.success());
     }
 
+    /// Stops it while the vendor's call hangs at the gate, which opens once the shutdown has begun.
+    pub async fn stop_during(mut self, gate: &crate::emulator::Gate) {
+        gate.reached().await;
+        self.process.terminate();
+        self.logs("stopping").await;
+        gate.open();
+        self.stop().await;
+    }
+
     /// The status and body of one of its HTTP routes.
     pub async fn fetch(&self, route: &str) -> (u16, String) {
         let log = self.process.log();
