@@ -35,6 +35,10 @@ use crate::{
     replica::Replica,
 };
 
+/// A history makes very many small allocations, on which the system's allocator spends a fifth of the time.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const SHORT_TRACE: usize = 40;
 const MOST_FAILURES: usize = 20;
 
