@@ -50,7 +50,7 @@ impl Engine {
     }
 
     pub fn secret_deleted(&self, id: &(String, String), version: Option<u64>) {
-        self.0.secret_deleted(id, version);
+        self.0.secret_deleted(&(id.0.as_str().into(), id.1.as_str().into()), version);
     }
 
     pub fn home_secret_changed(&self, name: &str) {

@@ -1,10 +1,10 @@
 //! The engine: takes news of the cluster, and keeps a worker running for each key object and account.
 //! It reaches the world only through [`Cluster`] and `Vendor`, and never imports `kubernetes`.
 //!
-//! From the bottom up: `cluster`, `part`, `account`, `slots`, `turns`, `collected` and `state` are what it knows;
-//! `shared` holds that for the workers, and `pods` the lists of Pods; `pass`, `calls`, `acl_writer` and `act`
-//! perform one object's actions; `key_worker`, `account_worker`, `lister` and `signing` are the tasks; this file
-//! starts them.
+//! From the bottom up: `cluster`, `part`, `account`, `slots`, `turns`, `packed_secret`, `collected` and `state` are
+//! what it knows; `shared` holds that for the workers, and `pods` the lists of Pods; `pass`, `calls`, `acl_writer`
+//! and `act` perform one object's actions; `key_worker`, `account_worker`, `lister` and `signing` are the tasks; this
+//! file starts them.
 
 mod account;
 mod account_worker;
@@ -17,6 +17,7 @@ mod evidence;
 pub(super) mod gauges;
 mod key_worker;
 mod lister;
+mod packed_secret;
 mod part;
 mod pass;
 mod pods;
@@ -90,9 +91,9 @@ impl Engine {
             let id = known.stored.id.clone();
             return state.store_key(Arc::new(KeyObject { id, ..object }), relisted);
         }
-        let object = Arc::new(object);
-        let wake = state.add_key(object.clone());
-        self.spawn(key_worker::work(self.shared.clone(), object.id.clone(), object.uid.clone(), wake));
+        let id = object.id.clone();
+        let wake = state.add_key(Arc::new(object));
+        self.spawn(key_worker::work(self.shared.clone(), id, wake));
     }
 
     pub fn key_deleted(&self, id: &ObjectId) {

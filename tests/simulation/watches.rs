@@ -43,7 +43,7 @@ impl News {
     }
 
     fn deliver(self, engine: &Arc<Engine>) {
-        let id = |name: &str| (split(name).0.to_owned(), split(name).1.to_owned());
+        let id = |name: &str| (split(name).0.into(), split(name).1.into());
         match self {
             Self::Object(object) => engine.key_changed(*object, false),
             Self::ObjectDeleted(id) => engine.key_deleted(&id),

@@ -1,9 +1,13 @@
 //! Restored Secrets whose owner reference is their backup's, which the garbage collector is about to take.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::{
+    collections::{BTreeMap, VecDeque},
+    sync::Arc,
+};
 
 use jiff::{SignedDuration, Timestamp};
 
+use super::packed_secret::PackedSecret;
 use crate::lifecycle::model::secret::KeySecret;
 
 const KEPT: SignedDuration = SignedDuration::from_hours(1);
@@ -11,11 +15,11 @@ const KEPT: SignedDuration = SignedDuration::from_hours(1);
 const MOST_BYTES: usize = 32 << 20;
 
 /// A namespace and a name.
-pub type SecretId = (String, String);
+pub type SecretId = (Arc<str>, Arc<str>);
 
 struct Kept {
     at: Timestamp,
-    json: Box<[u8]>,
+    secret: PackedSecret,
 }
 
 struct Arrival {
@@ -32,10 +36,10 @@ pub struct Collected {
 }
 
 impl Collected {
-    pub fn keep(&mut self, id: SecretId, json: Box<[u8]>, now: Timestamp) {
-        self.bytes += json.len();
-        self.arrivals.push_back(Arrival { at: now, size: json.len(), id: id.clone() });
-        self.secrets.insert(id, Kept { at: now, json });
+    pub fn keep(&mut self, id: SecretId, secret: PackedSecret, now: Timestamp) {
+        self.bytes += secret.size();
+        self.arrivals.push_back(Arrival { at: now, size: secret.size(), id: id.clone() });
+        self.secrets.insert(id, Kept { at: now, secret });
         self.expire(now);
     }
 
@@ -58,7 +62,7 @@ impl Collected {
         if self.secrets.is_empty() {
             return None;
         }
-        let Kept { json, .. } = self.secrets.get(&(namespace.into(), name.into()))?;
-        Some(KeySecret { inner: serde_json::from_slice(json).ok()?, written: None })
+        let Kept { secret, .. } = self.secrets.get(&(namespace.into(), name.into()))?;
+        Some(KeySecret { inner: secret.unpack()?, written: None })
     }
 }

@@ -46,45 +46,50 @@ struct NextPass {
     retry: bool,
 }
 
-pub async fn work(engine: Arc<Shared>, id: ObjectId, uid: String, wake: Arc<Notify>) {
-    let mut memory = Memory::default();
-    let mut turns = Turns::default();
-    let mut handled = Versions::default();
-    let mut alarm = None;
-    let mut retry = FIRST_RETRY;
-    loop {
-        let Some(Cached { object, versions, requeued }) = cached(&mut engine.state.lock(), &id, &uid) else {
-            return;
-        };
-        let now = engine.cluster.now();
-        if memory.see(&object, now) {
-            retry = FIRST_RETRY;
-        }
-        // The echo of the worker's own write is no news.
-        if !requeued && versions == handled && alarm.is_none_or(|alarm| now < alarm) {
-            drop(object);
-            tokio::select! {
-                biased;
-                () = turns.any() => alarm = Some(Timestamp::MIN),
-                () = wake.notified() => {}
-                () = engine.sleep_until(alarm) => {}
+/// Ends when the object's entry, which has this `wake`, is gone. There is one for every object, so what it needs only
+/// now and then is boxed.
+#[expect(clippy::manual_async_fn, reason = "an async fn would hold its arguments twice")]
+pub fn work(engine: Arc<Shared>, id: ObjectId, wake: Arc<Notify>) -> impl Future<Output = ()> {
+    async move {
+        let mut memory = Memory::default();
+        let mut turns = Turns::default();
+        let mut handled = Versions::default();
+        let mut alarm = None;
+        let mut retry = FIRST_RETRY;
+        loop {
+            let Some(Cached { object, versions, requeued }) = cached(&engine.state.lock(), &id, &wake) else {
+                return;
+            };
+            let now = engine.cluster.now();
+            if memory.see(&object, now) {
+                retry = FIRST_RETRY;
             }
-            continue;
+            // The echo of the worker's own write is no news.
+            if !requeued && versions == handled && alarm.is_none_or(|alarm| now < alarm) {
+                drop(object);
+                tokio::select! {
+                    biased;
+                    () = turns.any() => alarm = Some(Timestamp::MIN),
+                    () = wake.notified() => {}
+                    () = engine.sleep_until(alarm) => {}
+                }
+                continue;
+            }
+            engine.synced.cancelled().await;
+            let slot = Box::pin(take_slot(&engine, &object, &mut turns)).await;
+            // A pass is large, so it is not allocated while thousands wait for a slot.
+            let passed = Box::pin(pass(&engine, object, &mut memory, &mut turns, slot)).await;
+            let Some((versions, next)) = passed else { return };
+            let backoff = next.retry.then(|| engine.cluster.now() + retry);
+            retry = if next.retry { (retry * 2).min(LONGEST_RETRY) } else { FIRST_RETRY };
+            handled = versions;
+            alarm = next.wake.into_iter().chain(backoff).min();
         }
-        engine.synced.cancelled().await;
-        let slot = take_slot(&engine, &object, &mut turns).await;
-        // A pass is large, so it is not allocated while thousands wait for a slot.
-        let passed = Box::pin(pass(&engine, object, &mut memory, &mut turns, slot)).await;
-        let Some((versions, next)) = passed else { return };
-        let backoff = next.retry.then(|| engine.cluster.now() + retry);
-        retry = if next.retry { (retry * 2).min(LONGEST_RETRY) } else { FIRST_RETRY };
-        handled = versions;
-        alarm = next.wake.into_iter().chain(backoff).min();
     }
 }
 
-fn cached(state: &mut State, id: &ObjectId, uid: &str) -> Option<Cached> {
-    let key = state.key(id, uid)?;
+fn cached(state: &State, id: &ObjectId, wake: &Arc<Notify>) -> Option<Cached> {
+    let key = state.keys.get(id).filter(|key| Arc::ptr_eq(&key.wake, wake))?;
     let object = key.stored.clone();
     let requeued = key.requeued;
     let secret = state.secrets.get(&secret_id(&object)).map_or(0, |slot| slot.version);

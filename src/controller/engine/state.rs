@@ -12,6 +12,7 @@ use tokio::sync::Notify;
 use super::{
     account::Account,
     collected::{Collected, SecretId},
+    packed_secret::PackedSecret,
 };
 use crate::{
     api::{GROUP, Strings, account::AccountSpec},
@@ -58,7 +59,6 @@ pub struct Key {
     pub stored: Arc<KeyObject>,
     /// The object as a pass that is under way sees it.
     working: Option<Arc<KeyObject>>,
-    claims: Vec<Claim>,
     /// Something other than the object and its Secret calls for a pass.
     pub requeued: bool,
     /// The account's rules or the namespace's labels have changed since the object's last action.
@@ -73,6 +73,11 @@ impl Key {
         self.working.as_ref().unwrap_or(&self.stored)
     }
 
+    /// The view of the object from which its claims follow.
+    fn claimant(&self) -> Arc<KeyObject> {
+        self.working.as_ref().unwrap_or(&self.stored).clone()
+    }
+
     pub fn requeue(&mut self) {
         self.requeued = true;
         self.wake.notify_one();
@@ -83,8 +88,8 @@ impl Key {
 #[derive(Default)]
 pub struct SecretSlot {
     pub version: u64,
-    /// As JSON, which takes a quarter of the room, and the time of the operator's last write.
-    secret: Option<(Box<[u8]>, Option<Timestamp>)>,
+    /// With the time of the operator's last write.
+    secret: Option<(PackedSecret, Option<Timestamp>)>,
     users: Vec<ObjectId>,
     /// A new list is arriving, and has not shown the Secret so far.
     doubted: bool,
@@ -94,13 +99,16 @@ pub struct SecretSlot {
 
 impl SecretSlot {
     pub fn secret(&self) -> Option<KeySecret> {
-        let (json, written) = self.secret.as_ref()?;
-        Some(KeySecret { inner: serde_json::from_slice(json).ok()?, written: *written })
+        let (packed, written) = self.secret.as_ref()?;
+        Some(KeySecret { inner: packed.unpack()?, written: *written })
     }
 }
 
 pub fn secret_id(object: &KeyObject) -> SecretId {
-    (object.id.namespace.to_string(), object.secret_name().into())
+    let ObjectId { namespace, name, .. } = &object.id;
+    // Most Secrets are named after their object, and share its text.
+    let name = if object.secret_name() == &**name { name.clone() } else { object.secret_name().into() };
+    (namespace.clone(), name)
 }
 
 impl State {
@@ -154,26 +162,25 @@ impl State {
         let wake = Arc::new(Notify::new());
         self.remove_key(&id);
         self.use_places(&object);
+        self.claims.replace(&id, &[], &Claim::all(&object));
         let key = Key {
             stored: object,
             working: None,
-            claims: Vec::new(),
             requeued: true,
             rules_changed: false,
             places_changed: false,
             wake: wake.clone(),
         };
-        self.keys.insert(id.clone(), key);
-        self.reclaim(&id);
+        self.keys.insert(id, key);
         wake
     }
 
     pub fn store_key(&mut self, object: Arc<KeyObject>, relisted: bool) {
-        let id = object.id.clone();
-        let Some(key) = self.key(&id, &object.uid) else { return };
+        let Some(key) = self.key(&object.id, &object.uid) else { return };
         if object.version <= key.stored.version && !relisted {
             return;
         }
+        let claimant = key.claimant();
         let before = std::mem::replace(&mut key.stored, object.clone());
         key.wake.notify_one();
         if !before.has_same_places(&object) {
@@ -183,7 +190,7 @@ impl State {
             self.leave_places(&before);
             self.use_places(&object);
         }
-        self.reclaim(&id);
+        self.reclaim(&claimant);
     }
 
     fn use_places(&mut self, object: &KeyObject) {
@@ -207,47 +214,48 @@ impl State {
     /// Makes a pass's view of its object count for other objects' decisions.
     pub fn set_working(&mut self, id: &ObjectId, uid: &str, working: Option<Arc<KeyObject>>) {
         if let Some(key) = self.key(id, uid) {
+            let claimant = key.claimant();
             key.working = working;
-            self.reclaim(id);
+            self.reclaim(&claimant);
         }
     }
 
-    fn reclaim(&mut self, id: &ObjectId) {
-        if let Some(key) = self.keys.get_mut(id) {
-            let claims = Claim::all(key.latest());
-            self.claims.replace(id, &key.claims, &claims);
-            key.claims = claims;
+    /// Replaces the claims of the object as it was `before` with those that it has now.
+    fn reclaim(&mut self, before: &Arc<KeyObject>) {
+        let now = self.keys.get(&before.id).map(Key::claimant);
+        if let Some(now) = now.filter(|now| !Arc::ptr_eq(now, before)) {
+            self.claims.replace(&now.id, &Claim::all(before), &Claim::all(&now));
         }
     }
 
     pub fn remove_key(&mut self, id: &ObjectId) {
         let Some(key) = self.keys.remove(id) else { return };
         key.wake.notify_one();
-        self.claims.replace(id, &key.claims, &[]);
+        self.claims.replace(id, &Claim::all(key.latest()), &[]);
         self.leave_places(&key.stored);
     }
 
     pub fn store_secret(&mut self, secret: &KeySecret, relisted: bool) {
-        let id = (secret.namespace().to_owned(), secret.name().to_owned());
+        let id: SecretId = (secret.namespace().into(), secret.name().into());
         let slot = self.secrets.entry(id.clone()).or_default();
         if secret.version() > slot.version || relisted {
             // The watch sees only labelled Secrets, so nothing would keep another up to date.
             let watched = secret.is_watched();
-            let json = serde_json::to_vec(&secret.inner).ok().filter(|json| json.len() <= LARGEST_CACHED);
-            slot.large = json.is_none();
-            let json = json.filter(|_| watched);
+            let packed = PackedSecret::new(&secret.inner, LARGEST_CACHED);
+            slot.large = packed.is_none();
+            let packed = packed.filter(|_| watched);
             let mut owners = secret.owners().filter(|owner| owner.api_version.starts_with(GROUP));
             let exists = |uid: &str| {
                 slot.users.iter().any(|user| self.keys.get(user).is_some_and(|key| key.stored.uid == uid))
             };
             // An owner may only seem absent, to a watch that is late, so a copy must follow its Secret.
-            if let Some(json) = json.as_ref().filter(|_| secret.record().is_some())
+            if let Some(packed) = packed.as_ref().filter(|_| secret.record().is_some())
                 && (self.collected.has(&id) || !relisted && owners.any(|owner| !exists(&owner.uid)))
             {
-                self.collected.keep(id.clone(), json[..].into(), self.time);
+                self.collected.keep(id.clone(), packed.clone(), self.time);
             }
             slot.version = secret.version();
-            slot.secret = json.map(|json| (json[..].into(), secret.written));
+            slot.secret = packed.map(|packed| (packed, secret.written));
             slot.doubted = false;
         }
         self.secret_touched(&id, false);
@@ -264,7 +272,7 @@ impl State {
 
     pub fn doubt_secrets(&mut self, scope: Option<&str>) {
         let listed =
-            self.secrets.iter_mut().filter(|((namespace, _), _)| scope.is_none_or(|s| s == namespace));
+            self.secrets.iter_mut().filter(|((namespace, _), _)| scope.is_none_or(|s| s == &**namespace));
         listed.for_each(|(_, slot)| slot.doubted = true);
     }
 
@@ -272,7 +280,7 @@ impl State {
     /// Its version goes too, since after etcd is restored, versions start again below it.
     pub fn drop_doubted_secrets(&mut self, scope: Option<&str>) {
         let doubted =
-            self.secrets.iter().filter(|(id, slot)| slot.doubted && scope.is_none_or(|s| s == id.0));
+            self.secrets.iter().filter(|(id, slot)| slot.doubted && scope.is_none_or(|s| s == &*id.0));
         for id in doubted.map(|(id, _)| id.clone()).collect::<Vec<_>>() {
             self.remove_secret(&id, None);
         }

@@ -74,8 +74,8 @@ fn name(meta: &ObjectMeta) -> &str {
     meta.name.as_deref().unwrap_or_default()
 }
 
-fn secret_id(meta: &ObjectMeta) -> (String, String) {
-    (meta.namespace.clone().unwrap_or_default(), name(meta).into())
+fn secret_id(meta: &ObjectMeta) -> (Arc<str>, Arc<str>) {
+    (meta.namespace.as_deref().unwrap_or_default().into(), name(meta).into())
 }
 
 fn unreadable(what: &str, why: &str) {

@@ -113,10 +113,10 @@ impl KeyObject {
             generation: meta.generation.unwrap_or_default(),
             created: meta.creation_timestamp.map(|time| time.0).unwrap_or_default(),
             deleting: meta.deletion_timestamp.is_some(),
-            finalizers: meta.finalizers.unwrap_or_default(),
+            // A clone has no spare capacity, and these and the status are kept for every object.
+            finalizers: meta.finalizers.as_ref().cloned().unwrap_or_default(),
             spec,
             unreadable,
-            // A clone has no spare capacity, and this is kept for every object.
             status: status.as_ref().cloned().unwrap_or_default(),
         })
     }
