@@ -12,6 +12,7 @@ use crate::{
     kinds::{OWN_TOPIC, SETTLE, rights_in},
     model::{Model, name_of, name_of_secret},
     pods::BYSTANDER,
+    secrets::JUNK,
 };
 
 /// Allows for two replicas' clocks, and for whole seconds.
@@ -51,7 +52,9 @@ pub fn may_write(model: &mut Model, secret: &KeySecret) {
     let value = secret.text("apikey");
     let before = model.value(name);
     let now = model.now();
-    if value == before {
+    // A restored Secret that was collected is put back as it was, whatever its user had left in it.
+    let is_put_back = model.restoring.contains(name) && before.is_none() && value.as_deref() == Some(JUNK);
+    if value == before || is_put_back {
         return;
     }
     match model.keys.iter().find(|key| Some(key.secret()) == value) {

@@ -10,6 +10,9 @@ use crate::{
     users::OVERLAP,
 };
 
+/// What a user writes over a key.
+pub const JUNK: &str = "junk";
+
 pub fn new(name: &str, entries: &[(&str, &str)]) -> KeySecret {
     let (namespace, name) = split(name);
     let mut secret = KeySecret::default();
@@ -86,7 +89,7 @@ pub fn tamper(model: &mut Model, name: &str) {
         }
         3 => return make_immutable(model, name),
         4 => {
-            secret.inner.data.get_or_insert_default().insert("apikey".into(), ByteString("junk".into()));
+            secret.inner.data.get_or_insert_default().insert("apikey".into(), ByteString(JUNK.into()));
             "user overwrites Secret"
         }
         _ => {

@@ -110,7 +110,9 @@ fn take(cx: &Context, status: &mut KeyStatus, record: &Record, ours: bool) {
 /// The Secret that the garbage collector took, unless it is known to be of no use to this object.
 pub fn rescuable<'a>(cx: &'a Context) -> Option<&'a KeySecret> {
     let secret = cx.memory.collected.as_deref().filter(|_| cx.secret.is_none())?;
-    let record = cx.signer.open(cx.object, secret.record()?)?;
+    // One that a deletion has handed over has no owner, so a person deleted it, and its keys may have moved.
+    let annotation = secret.record().filter(|text| cx.signer.open_handover(cx.kind.name, text).is_none())?;
+    let record = cx.signer.open(cx.object, annotation)?;
     let key = &record.current;
     let fits = match &cx.status.current {
         // The status has the rest of what the record says, so only the value is worth putting back.

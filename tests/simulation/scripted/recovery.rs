@@ -64,19 +64,39 @@ fn a_restored_secret_that_is_collected_at_once_still_gives_its_key_back() {
 }
 
 /// A Secret that comes before its object looks as if it were about to be collected, so a copy is kept.
+async fn restore_the_secret_first(world: &World) {
+    issue(world, A, json!({})).await;
+    let mut secret = world.lock().secrets[A].clone();
+    let object = lose(world);
+    pass(world, 5).await;
+    secret.inner.metadata.uid = None;
+    world.lock().put_secret(secret);
+    pass(world, 1).await;
+    users::create(&mut world.lock(), A, Some(object));
+    until(world, "it is restored", |model| says(model, A).starts_with("KeyReady")).await;
+}
+
+#[test]
+fn a_secret_that_was_left_under_retain_stays_deleted_although_a_copy_was_kept() {
+    play(async |world, _replica| {
+        restore_the_secret_first(world).await;
+        edit(world, A, json!({"deletionPolicy": "Retain"}));
+        world.lock().restoring.insert(A.into());
+        users::delete(&mut world.lock(), A);
+        until(world, "the object is gone", |model| !model.objects.contains_key(A)).await;
+        // The user has the Secret in a file, and will adopt its key elsewhere.
+        let retained = world.lock().value(A);
+        world.lock().keys.iter_mut().for_each(|key| key.owner = None);
+        world.lock().remove_secret(A);
+        issue(world, A, json!({})).await;
+        check(world, "the new object has a new key", |model| model.value(A) != retained);
+    });
+}
+
 #[test]
 fn the_kept_copy_of_a_secret_follows_it_and_is_put_back_only_with_its_key() {
     play(async |world, _replica| {
-        issue(world, A, json!({})).await;
-        let mut secret = world.lock().secrets[A].clone();
-        let object = lose(world);
-        pass(world, 5).await;
-        secret.inner.metadata.uid = None;
-        world.lock().put_secret(secret);
-        pass(world, 1).await;
-        users::create(&mut world.lock(), A, Some(object));
-        until(world, "it is restored", |model| says(model, A).starts_with("KeyReady")).await;
-
+        restore_the_secret_first(world).await;
         rotate(world, A).await;
         pass(world, 60).await;
         let rotated = world.lock().value(A);
