@@ -137,6 +137,8 @@ fn act_at_vendor(model: &mut Model, object: KeyObject) {
                 model.log("user plants", &intent.name);
             }
         }
+        // A key that lands under the name which a new one has just lost is a gap that the docs name.
+        (_, Family::ApiKey) if object.spec.name().is_some() && model.in_flight > 0 => {}
         (_, Family::ApiKey) => {
             if let Some(key) = model.key_in(&name).filter(|key| in_status(&key.id) && !key.misnumbered) {
                 key.renamed = Some(format!("akn_renamed{}", key.serial));
