@@ -19,6 +19,8 @@ use crate::{
 
 /// The most by which a listing is behind.
 pub const STALEST: Duration = Duration::from_secs(10);
+/// The same just after a stranger's deletion. The docs name a second listing that is further behind as a gap.
+const STALEST_AFTER_A_SHIFT: Duration = Duration::from_secs(3);
 pub const PAGE: usize = 5;
 
 /// One replica's calls with one credential.
@@ -87,12 +89,23 @@ impl Model {
         promises::no_churn(self);
     }
 
+    /// How many keys of strangers have been deleted in this last stretch of time.
+    fn shifts_within(&self, time: Duration) -> usize {
+        let now = self.now();
+        let lately = |key: &&Key| key.owner.is_none() && key.revoked.is_some_and(|at| now < at + time);
+        self.keys.iter().filter(lately).count()
+    }
+
+    /// How far a listing that starts now is behind.
+    fn lag(&mut self) -> Duration {
+        let lag = if self.fault() { self.delay(STALEST.as_millis() as u64) } else { Duration::ZERO };
+        if self.shifts_within(STALEST) > 0 { lag.min(STALEST_AFTER_A_SHIFT) } else { lag }
+    }
+
     /// Deletes a stranger's key from the first page. The docs name three such listings in a row as a gap.
     fn shift_pages(&mut self, workspace: &str) {
         let now = self.now();
-        let lately =
-            |key: &&Key| key.owner.is_none() && key.revoked.is_some_and(|at| now < at + STALEST * 12);
-        let shifts = self.keys.iter().filter(lately).count();
+        let shifts = self.shifts_within(STALEST * 12);
         let first = self.live_keys(workspace).take(PAGE).find(|key| key.owner.is_none());
         if let Some(serial) = first.map(|key| key.serial).filter(|_| shifts < 2) {
             self.keys[serial].revoked = Some(now);
@@ -202,10 +215,7 @@ impl Vendor for Calls {
 
     async fn list(&self, permit: &Permit) -> Result<Inventory> {
         let size = if self.pages_shift() { PAGE } else { usize::MAX };
-        let lag = {
-            let mut model = self.port.world.lock();
-            if model.fault() { model.delay(STALEST.as_millis() as u64) } else { Duration::ZERO }
-        };
+        let lag = self.port.world.lock().lag();
         let mut keys = Vec::new();
         loop {
             let page = self.ask(permit, |model| self.page(model, lag, keys.len(), size)).await?;
