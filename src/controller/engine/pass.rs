@@ -1,7 +1,8 @@
 //! One run of actions for one object, and its view of that object as the actions change it.
 
-use std::sync::Arc;
+use std::{pin::pin, sync::Arc, task::Poll};
 
+use futures::poll;
 use jiff::SignedDuration;
 use tokio::time::Instant;
 use tokio_util::task::task_tracker::TaskTrackerToken;
@@ -141,8 +142,13 @@ impl Pass<'_> {
         Some(action)
     }
 
-    /// Lets another pass run while this one waits for something slow.
+    /// Lets another pass run while this one waits for something slow. If it need not wait it keeps its slot, or
+    /// passes that are woken together would all be half done, and in memory, at once.
     pub async fn step_aside<T>(&mut self, slow: impl Future<Output = T>) -> T {
+        let mut slow = pin!(slow);
+        if let Poll::Ready(outcome) = poll!(&mut slow) {
+            return outcome;
+        }
         self.slot = None;
         let outcome = slow.await;
         self.slot = take_slot(self.engine, &self.object, self.turns).await;
