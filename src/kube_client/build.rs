@@ -67,12 +67,10 @@ pub(crate) fn build(chosen: &Chosen, role: &Impersonation) -> Result<Client, Str
     let name = cluster["tls-server-name"].as_str().filter(|_| secure).map(String::from);
     let name = name.map(ServerName::try_from).transpose().map_err(|_| NO_NAME)?;
 
-    let mut tcp = HttpConnector::new();
-    tcp.enforce_http(false);
     let dialer = match proxy {
         // Go holds an https proxy to the cluster's TLS settings too.
-        Some(proxy) => Dialer::Through(proxy, with_tls(tcp, tls.clone(), name.clone())),
-        None => Dialer::Direct(tcp),
+        Some(proxy) => Dialer::Through(proxy, with_tls(tcp(), tls.clone(), name.clone())),
+        None => Dialer::Direct(tcp()),
     };
     let service = ServiceBuilder::new()
         .layer(config.base_uri_layer())
@@ -89,15 +87,21 @@ pub(crate) fn build_in_cluster(config: &Config) -> Result<Client, String> {
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     let tls = config.rustls_client_config().map_err(|_| NO_LOGIN)?;
     let name = config.tls_server_name.clone().map(ServerName::try_from).transpose().map_err(|_| NO_NAME)?;
-    let mut tcp = HttpConnector::new();
-    tcp.enforce_http(false);
     let service = ServiceBuilder::new()
         .layer(config.base_uri_layer())
         .option_layer(config.auth_layer().map_err(|_| NO_LOGIN)?)
         .layer(config.extra_headers_layer().map_err(|_| NO_LOGIN)?)
         .map_err(BoxError::from)
-        .service(pool(config, with_tls(Dialer::Direct(tcp), tls, name)));
+        .service(pool(config, with_tls(Dialer::Direct(tcp()), tls, name)));
     Ok(Client::new(service, &config.default_namespace))
+}
+
+fn tcp() -> HttpConnector {
+    let mut tcp = HttpConnector::new();
+    tcp.enforce_http(false);
+    // Or a connection's first request waits for the delayed acknowledgement of the handshake's last packet.
+    tcp.set_nodelay(true);
+    tcp
 }
 
 fn pool(
