@@ -36,14 +36,16 @@ pub fn expire(cx: &Context) -> Outcome {
     }
 }
 
-/// Keeps each open request in the status, since a tool that syncs from git may take its annotation away.
+/// Keeps each open request in the status, since a tool that syncs from git may take its annotation away. An object
+/// without a key keeps none, not even one that came with a copy of another's status.
 pub fn remember_requests(cx: &Context) -> Outcome {
     let status = cx.status;
-    let rotate = cx.object.rotation_request();
-    let revoke = cx.object.revocation_request();
+    let has_key = |_: &&String| status.current.is_some();
+    let rotate = cx.object.rotation_request().filter(has_key);
+    let revoke = cx.object.revocation_request().filter(has_key);
     let are_known =
         status.rotate_requested.as_ref() == rotate && status.revoke_previous_requested.as_ref() == revoke;
-    if status.current.is_none() || cx.object.suspended() || are_known {
+    if cx.object.suspended() || are_known {
         return Ok(());
     }
     cx.update_status(|status| {

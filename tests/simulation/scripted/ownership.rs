@@ -56,6 +56,23 @@ fn a_copy_in_another_namespace_owns_nothing() {
 }
 
 #[test]
+fn a_copy_drops_the_request_that_was_open_in_its_status() {
+    play(async |world, _replica| {
+        issue(world, A, json!({})).await;
+        let mut original = world.lock().objects[A].clone();
+        original.status.revoke_previous_requested = Some("earlier".into());
+        original.revoke_previous = Some("later".into());
+        backups::copy(&mut world.lock(), &original, "other");
+        until(world, "the copy has dealt with both requests", |model| {
+            let status = &model.objects["other/a"].status;
+            status.revoke_previous_requested.is_none()
+                && status.last_revoke_previous == original.revoke_previous
+        })
+        .await;
+    });
+}
+
+#[test]
 fn a_credential_that_comes_back_for_another_cluster_stalls() {
     play_with(is(Family::Credential), 8, async |world, _replica| {
         issue(world, A, json!({"deletionPolicy": "Retain"})).await;
