@@ -47,6 +47,11 @@ pub fn no_leak(model: &mut Model) {
     }
 }
 
+fn has_adopted(model: &Model, name: &str, key: &Key) -> bool {
+    let current = model.objects.get(name).and_then(|object| object.status.current.as_ref());
+    current.is_some_and(|current| current.attempt.is_none() && current.digest == model.value_of(key).digest())
+}
+
 pub fn may_write(model: &mut Model, secret: &KeySecret) {
     let name = &*name_of_secret(secret);
     let value = secret.text("apikey");
@@ -59,6 +64,8 @@ pub fn may_write(model: &mut Model, secret: &KeySecret) {
     }
     match model.keys.iter().find(|key| Some(key.secret()) == value) {
         None => model.broke(format!("outage: Secret {name} got {value:?}, which is no key")),
+        // Whoever has its whole value can adopt a key that one leader has just revoked, unknown to the other.
+        Some(key) if key.revoked.is_some() && model.claims_may_lag() && has_adopted(model, name, key) => {}
         Some(key) if key.owner.as_deref() != Some(name) => {
             model.broke(format!("theft: {} was revealed to {name}", key.id))
         }
