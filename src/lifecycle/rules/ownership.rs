@@ -192,8 +192,15 @@ pub(in crate::lifecycle) fn was_owned(cx: &Context) -> bool {
 /// Deleted with `--cascade=orphan`. Once the garbage collector has done that, all that shows it is a
 /// Secret that has lost its owner reference and nothing else.
 pub(in crate::lifecycle) fn orphaned(cx: &Context) -> bool {
-    let released =
-        |secret: &KeySecret| secret.is_watched() && !secret.owned_by(cx.object) && cx.record().is_some();
+    // What the status knows of an owner, it does not know of a Secret that someone has put in the first one's place.
+    let is_replaced = |secret: &KeySecret| {
+        secret.written.is_none()
+            && cx.status.secret_uid.is_some()
+            && cx.status.secret_uid != secret.meta().uid
+    };
+    let released = |secret: &KeySecret| {
+        secret.is_watched() && !secret.owned_by(cx.object) && cx.record().is_some() && !is_replaced(secret)
+    };
     cx.object.finalizers.iter().any(|name| name == "orphan")
         || cx.secret.is_some_and(released) && was_owned(cx)
 }
