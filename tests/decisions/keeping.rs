@@ -92,7 +92,14 @@ fn repair_keeps_the_secret_as_it_should_be() {
 fn restore_takes_what_a_signed_record_knows() {
     let just_made = json!({"creationTimestamp": at(-5)});
     let forge = |g: &mut Given| drop(g.secret.as_mut().unwrap().inner.metadata.annotations.as_mut().unwrap().insert(RECORD.into(), "00 {}".into()));
-    let collected = || anghami().issued().restored().with(|g| g.memory.collected = g.secret.take().map(Box::new));
+    let collect = |g: &mut Given| g.memory.collected = g.secret.take().map(Box::new);
+    let collected = || anghami().issued().restored().with(collect);
+    let overwritten = || {
+        let issued = anghami().issued();
+        let value = issued.value("k1");
+        let entry = issued.parsed().entry().to_owned();
+        issued.entry("copy", value.expose()).entry(&entry, "junk").with(collect)
+    };
     check([
         ("the record", ready().restored(), "note current secretUid: Restored"),
         ("with its old key", ready().retiring(-5).restored(), "note current retiring secretUid: k0"),
@@ -105,6 +112,7 @@ fn restore_takes_what_a_signed_record_knows() {
         ("or was collected", collected(), "write Secret"),
         ("which takes a listing to judge", collected().listed(-200, &["k1"]), "wait"),
         ("and is of no use if its keys are gone", collected().listed(0, &["other"]), "create"),
+        ("or if the key's entry was overwritten", overwritten(), "create"),
         ("or if it is another object's", collected().meta(json!({"namespace": "other"})), "create"),
     ]);
 }

@@ -95,8 +95,8 @@
   says: does not settle
 - name: a request is forgotten when its annotation is removed
   file: lifecycle/chores/retire.rs
-  replace: if status.current.is_none() || cx.object.suspended()
-  with: if FAULT || status.current.is_none() || cx.object.suspended()
+  replace: if cx.object.suspended() || are_known
+  with: if FAULT || cx.object.suspended() || are_known
   says: does not settle
 
 # A guess in the place of each fact that the engine rests on

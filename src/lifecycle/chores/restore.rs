@@ -119,7 +119,7 @@ pub fn rescuable<'a>(cx: &'a Context) -> Option<&'a KeySecret> {
         Some(current) => {
             current.digest == key.digest
                 && current.state != KeyState::Revoked
-                && secret.find(cx.object, &key.digest).is_some()
+                && secret.entry_with(cx.object, &key.digest) == Some(cx.object.entry())
         }
         None => cx.status.pending.is_none() && cx.rival_for(&key.id, &key.name).is_none(),
     };
