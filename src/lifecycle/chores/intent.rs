@@ -14,6 +14,7 @@ use crate::{
             cause,
             claims::{Claim, Use},
             listing::Listing,
+            object::ObjectId,
             problem::Problem,
         },
         rules::{
@@ -21,13 +22,15 @@ use crate::{
             managed_credential, request,
         },
     },
-    timing::{FORMER_LEADER, LANDING, VENDOR_CLOCK, WATCHED, WATCHED_EXACT},
+    timing::{FORMER_LEADER, LANDING, LONGEST_LISTING_LAG, VENDOR_CLOCK, WATCHED, WATCHED_EXACT},
     vendor::{Error, Issued, Listed},
 };
 
 /// When to look for a create's key, in seconds after its start.
 const SEARCH_TIMES: [i64; 11] = [0, 2, 4, 8, 16, 32, 60, 90, 120, 180, 300];
 const MOST_WATCHED: usize = 5;
+/// How far apart two times can seem when the clocks agree, since vendors round theirs.
+const WHOLE_SECONDS: SignedDuration = SignedDuration::from_secs(2);
 
 pub fn settle(cx: &Context) -> Outcome {
     let Some(intent) = &cx.status.pending else { return Ok(()) };
@@ -152,7 +155,8 @@ fn recover(cx: &Context, intent: &Intent, why: &str) -> Outcome {
         has_rival(Use::Pending) || has_rival(Use::Abandoned) || cx.status.abandoned.iter().any(is_unlike);
     let certain = intent.id.is_some()
         || !intent.exact
-        || key.permissions.is_some() && key.created.is_some() && !contested;
+        || key.permissions.is_some() && key.created.is_some() && !contested
+        || is_in_secret(cx, &key)?;
     let listed = key.value.clone().map(|value| Issued {
         id: String::new(),
         reference: intent.reference.clone(),
@@ -163,6 +167,13 @@ fn recover(cx: &Context, intent: &Intent, why: &str) -> Outcome {
         Some(issued) => accept(cx, intent, Issued { id: key.id.clone(), ..issued }),
         None => abandon(cx, &key.id, if attempt.is_some() { cx.now } else { cx.now + FORMER_LEADER }),
     }
+}
+
+/// Whether the Secret has the value that the listing shows, as when it has lost its record since the delivery.
+fn is_in_secret(cx: &Context, key: &Listed) -> Outcome<bool> {
+    let Some(value) = &key.value else { return Ok(false) };
+    cx.live()?;
+    Ok(cx.secret.is_some_and(|secret| secret.find(cx.object, &value.digest()).is_some()))
 }
 
 /// The last time at which the intent's key was due to be looked for.
@@ -176,8 +187,11 @@ fn made_by(cx: &Context, listing: &Listing, intent: &Intent) -> Option<Listed> {
     if let Some(id) = &intent.id {
         return listing.with_id(id).filter(|key| key.name == intent.name);
     }
+    // An early listing can lag, and show the key that had the name before. So the vendor's clock gets no leeway yet.
+    let leeway =
+        if listing.started < intent.since + LONGEST_LISTING_LAG { WHOLE_SECONDS } else { VENDOR_CLOCK };
     let in_time = |key: &Listed| match (key.created, intent.exact) {
-        (Some(at), true) => intent.since - VENDOR_CLOCK <= at && at <= intent.since + WATCHED_EXACT,
+        (Some(at), true) => intent.since - leeway <= at && at <= intent.since + WATCHED_EXACT,
         // A random name needs little help from the time.
         (Some(at), false) => intent.since - WATCHED <= at,
         (None, _) => true,
@@ -189,8 +203,16 @@ fn made_by(cx: &Context, listing: &Listing, intent: &Intent) -> Option<Listed> {
             false => intent.grants.iter().all(|text| listed.iter().any(|p| p.is_spelled(text))),
         })
     };
-    let free =
-        |key: &Listed| !cx.claims.any(Claim::key(cx.object, &key.id, &key.name)) && !cx.is_credential(key);
+    // A claim on the id alone comes from a wrong id in a reply, unless the key can have been renamed to this name.
+    let claims_the_name = |owner: &ObjectId| {
+        let owners = |how| cx.claims.owners(Claim::name(cx.object, &intent.name, how));
+        intent.exact
+            || [Use::Key, Use::Pending, Use::Abandoned].into_iter().any(|how| owners(how).contains(owner))
+    };
+    let free = |key: &Listed| {
+        let claimants = cx.claims.owners(Claim::key(cx.object, &key.id, &key.name));
+        !claimants.iter().any(claims_the_name) && !cx.is_credential(key)
+    };
     listing.with_name(&intent.name).find(|key| in_time(key) && same_grants(key) && free(key))
 }
 
