@@ -49,12 +49,24 @@ fn record_is_whole(model: &Model, object: &KeyObject) -> bool {
         && secret.inner.immutable.is_none()
 }
 
+/// Whether another object's create asked for the very name and grants of one of the object's keys. The docs name it as
+/// a gap that such a key is taken for that create's once nobody claims it.
+fn is_sought_by_another(model: &Model, name: &str) -> bool {
+    let others = model.objects.iter().filter(|(other, _)| *other != name).map(|(_, other)| &other.status);
+    let mut intents = others.flat_map(|status| status.pending.iter().chain(&status.abandoned));
+    intents.any(|intent| {
+        let fits = |key: &&Key| key.name == intent.name && intent.grants == [format!("agent/{}", key.rights)];
+        model.keys.iter().filter(fits).any(|key| key.revoked.is_none() && key.owner.as_deref() == Some(name))
+    })
+}
+
 /// A backup and its restore, or a deletion under Retain and a new apply.
 pub fn lose_and_restore(world: &World, model: &mut Model, object: KeyObject) {
-    if !record_is_whole(model, &object) || model.misconnected.is_some() {
+    let name = name_of(&object);
+    if !record_is_whole(model, &object) || model.misconnected.is_some() || is_sought_by_another(model, &name)
+    {
         return;
     }
-    let name = name_of(&object);
     let mut secret = model.secrets[&name].clone();
     model.restoring.insert(name.clone());
     model.log("restored", &name);
