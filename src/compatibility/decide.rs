@@ -59,6 +59,7 @@ pub fn decide_action(snapshot: &Snapshot) -> Action {
         namespace_labels: snapshot.namespace_labels,
         home: snapshot.home,
         claims: snapshot.claims,
+        claimant: &|_| None,
         proved_by_rivals: &[],
         serving_accounts: &Vec::new,
         credentials: snapshot.credentials,

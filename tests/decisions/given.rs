@@ -353,6 +353,7 @@ impl Given {
             namespace_labels: None,
             home: "system",
             claims: &claims,
+            claimant: &|_| None,
             credentials: &BTreeSet::from([digest(["secret_admin"])]),
             signer: &signer,
             proved_by_rivals: &self.proved_by_rivals,

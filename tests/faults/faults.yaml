@@ -159,3 +159,9 @@
   with: (FAULT || !self.may_hide_keys) &&
   script: a_listing_that_shifts_before_a_keys_delivery_does_not_make_it_missing
   says: outage
+- name: a claim on an id shows that another object has the key
+  file: lifecycle/rules/ownership.rs
+  replace: rival.is_none_or(
+  with: FAULT || rival.is_none_or(
+  script: a_restore_keeps_an_old_key_whose_id_another_object_was_given_by_mistake
+  says: leak

@@ -74,6 +74,7 @@ pub fn run(stage: &Stage, mut object: KeyObject) -> Result<Option<KeySecret>, St
             namespace_labels: stage.namespace_labels,
             home: stage.home,
             claims: &claims,
+            claimant: &|_| None,
             proved_by_rivals: &[],
             credentials: &Default::default(),
             signer: &signer,

@@ -118,6 +118,7 @@ impl Pass<'_> {
             namespace_labels: state.namespaces.get(&*object.id.namespace),
             home: &self.engine.home,
             claims: &state.claims,
+            claimant: &|id| state.keys.get(id).map(|key| key.latest().clone()),
             proved_by_rivals: &state.proved_by_rivals(object),
             credentials: &state.credentials,
             signer: &state.signer,

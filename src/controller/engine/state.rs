@@ -69,13 +69,9 @@ pub struct Key {
 }
 
 impl Key {
-    pub fn latest(&self) -> &KeyObject {
-        self.working.as_ref().unwrap_or(&self.stored)
-    }
-
     /// The view of the object from which its claims follow.
-    fn claimant(&self) -> Arc<KeyObject> {
-        self.working.as_ref().unwrap_or(&self.stored).clone()
+    pub fn latest(&self) -> &Arc<KeyObject> {
+        self.working.as_ref().unwrap_or(&self.stored)
     }
 
     pub fn requeue(&mut self) {
@@ -180,7 +176,7 @@ impl State {
         if object.version <= key.stored.version && !relisted {
             return;
         }
-        let claimant = key.claimant();
+        let claimant = key.latest().clone();
         let before = std::mem::replace(&mut key.stored, object.clone());
         key.wake.notify_one();
         if !before.has_same_places(&object) {
@@ -214,7 +210,7 @@ impl State {
     /// Makes a pass's view of its object count for other objects' decisions.
     pub fn set_working(&mut self, id: &ObjectId, uid: &str, working: Option<Arc<KeyObject>>) {
         if let Some(key) = self.key(id, uid) {
-            let claimant = key.claimant();
+            let claimant = key.latest().clone();
             key.working = working;
             self.reclaim(&claimant);
         }
@@ -222,7 +218,7 @@ impl State {
 
     /// Replaces the claims of the object as it was `before` with those that it has now.
     fn reclaim(&mut self, before: &Arc<KeyObject>) {
-        let now = self.keys.get(&before.id).map(Key::claimant);
+        let now = self.keys.get(&before.id).map(Key::latest).cloned();
         if let Some(now) = now.filter(|now| !Arc::ptr_eq(now, before)) {
             self.claims.replace(&now.id, &Claim::all(before), &Claim::all(&now));
         }
@@ -301,7 +297,7 @@ impl State {
 
     /// The account's objects, as the passes that are under way see them.
     pub fn objects_of(&self, account: &str) -> impl Iterator<Item = &KeyObject> {
-        self.keys.values().map(Key::latest).filter(move |object| object.account() == account)
+        self.keys.values().map(|key| &**key.latest()).filter(move |object| object.account() == account)
     }
 
     /// The keys that the object has from an earlier release, and that another can show to be its own.

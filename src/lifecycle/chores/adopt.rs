@@ -122,8 +122,7 @@ fn no_key_is_forgotten(cx: &Context, listing: &Listing, adopted: &Listed) -> Out
     let Some(record) = cx.secret.and_then(|secret| Record::unchecked(secret.record()?)) else {
         return Ok(());
     };
-    let mut others =
-        record.keys().filter(|key| key.id != adopted.id && cx.rival_for(key.id, key.name).is_none());
+    let mut others = record.keys().filter(|key| key.id != adopted.id && !ownership::is_with_another(cx, key));
     let Some(other) =
         others.find(|key| listing.with_id(key.id).is_some_and(|listed| listed.name == key.name))
     else {

@@ -22,15 +22,15 @@ use crate::{
             managed_credential, request,
         },
     },
-    timing::{FORMER_LEADER, LANDING, LONGEST_LISTING_LAG, VENDOR_CLOCK, WATCHED, WATCHED_EXACT},
+    timing::{
+        FORMER_LEADER, LANDING, LONGEST_LISTING_LAG, VENDOR_CLOCK, WATCHED, WATCHED_EXACT, WHOLE_SECONDS,
+    },
     vendor::{Error, Issued, Listed},
 };
 
 /// When to look for a create's key, in seconds after its start.
 const SEARCH_TIMES: [i64; 11] = [0, 2, 4, 8, 16, 32, 60, 90, 120, 180, 300];
 const MOST_WATCHED: usize = 5;
-/// How far apart two times can seem when the clocks agree, since vendors round theirs.
-const WHOLE_SECONDS: SignedDuration = SignedDuration::from_secs(2);
 
 pub fn settle(cx: &Context) -> Outcome {
     let Some(intent) = &cx.status.pending else { return Ok(()) };

@@ -85,8 +85,8 @@ fn take(cx: &Context, status: &mut KeyStatus, record: &Record, ours: bool) {
     let key = &record.current;
     let written = cx.secret.and_then(|secret| secret.written);
     let has = |status: &KeyStatus, digest: &str| status.retiring.iter().any(|known| known.digest == digest);
-    for old in &record.retiring {
-        if has(status, &old.digest) || !ours && cx.rival_for(&old.id, &old.name).is_some() {
+    for (index, old) in record.retiring.iter().enumerate() {
+        if has(status, &old.digest) || !ours && ownership::is_with_another(cx, &old.known(index)) {
             continue;
         }
         let retired_at = overlap_start(cx, old).max(written.filter(|_| ours).unwrap_or_default());

@@ -8,8 +8,15 @@ use std::{
 use jiff::Timestamp;
 
 use super::{
-    action::Rank, claims::Claims, listing::Listing, memory::Memory, object::KeyObject, pod::Pods,
-    problem::Problem, record::Signer, secret::KeySecret,
+    action::Rank,
+    claims::Claims,
+    listing::Listing,
+    memory::Memory,
+    object::{KeyObject, ObjectId},
+    pod::Pods,
+    problem::Problem,
+    record::Signer,
+    secret::KeySecret,
 };
 use crate::{
     api::{
@@ -33,6 +40,8 @@ pub struct Situation<'a> {
     /// The operator's own namespace.
     pub home: &'a str,
     pub claims: &'a Claims,
+    /// The object from whose status a claim follows.
+    pub claimant: &'a dyn Fn(&ObjectId) -> Option<Arc<KeyObject>>,
     /// The keys of this object's status that another object claims too, and can show to be its own.
     pub proved_by_rivals: &'a [KeyIdentity],
     /// Digests of every account's credentials.

@@ -92,6 +92,18 @@ pub fn can_prove(object: &KeyObject, record: Option<&Record>, key: &KnownKey) ->
     in_status.any(is_it) || record.is_some_and(|record| record.keys().any(is_it))
 }
 
+/// Whether another object has this very key. Its claim on the id does not show that, since a reply can carry another
+/// key's id.
+pub(in crate::lifecycle) fn is_with_another(cx: &Context, key: &KnownKey) -> bool {
+    let is_it = |theirs: KnownKey| {
+        theirs.id == key.id
+            && (theirs.name == key.name || key.digest.is_some() && theirs.digest == key.digest)
+    };
+    let owners = cx.claims.owners(Claim::key(cx.object, key.id, key.name)).iter();
+    let mut rivals = owners.filter(|id| **id != cx.object.id).map(cx.claimant);
+    rivals.any(|rival| rival.is_none_or(|rival| rival.status.keys().any(is_it)))
+}
+
 /// Passes unless another object claims the key too.
 pub(in crate::lifecycle) fn uncontested(cx: &Context, key: &KnownKey) -> Outcome {
     let Some(rival) = cx.rival_for(key.id, key.name) else { return Ok(()) };

@@ -11,7 +11,7 @@ use super::{
     A, apply, check, edit, edit_account, expect, is, issue, live, pass, play, play_with, rotate, says, until,
 };
 use crate::{
-    kinds::{self, Family},
+    kinds::{self, Family, has_generated_secrets},
     model::{Fault, World},
     replica::Replica,
     secrets, users,
@@ -61,6 +61,32 @@ fn a_restored_secret_that_is_collected_at_once_still_gives_its_key_back() {
         expect(world, 1, 1);
         check(world, "the Secret is back", |model| model.value(A).is_some());
     });
+}
+
+#[test]
+fn a_restore_keeps_an_old_key_whose_id_another_object_was_given_by_mistake() {
+    play_with(
+        |model| !has_generated_secrets(model.kind),
+        8,
+        async |world, _replica| {
+            issue(world, A, json!({"rotation": {"overlap": "5m"}})).await;
+            rotate(world, A).await;
+            pass(world, 20).await;
+            let mut secret = world.lock().secrets[A].clone();
+            let object = lose(world);
+            world.lock().forced.push(Fault::WrongId);
+            apply(world, "team/e", json!({"virtualClusterId": "vci_1"}));
+            until(world, "the other Secret has a key", |model| model.value("team/e").is_some()).await;
+            secret.inner.metadata.uid = None;
+            secret.inner.metadata.owner_references = None;
+            secret.written = None;
+            world.lock().put_secret(secret);
+            users::create(&mut world.lock(), A, Some(object));
+            pass(world, 600).await;
+            check(world, "the id was wrong", |model| model.count("wrong id") == 1);
+            expect(world, 3, 2);
+        },
+    );
 }
 
 /// A Secret that comes before its object looks as if it were about to be collected, so a copy is kept.
