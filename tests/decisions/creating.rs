@@ -168,3 +168,24 @@ fn adopt_takes_over_a_key_only_on_proof() {
         ),
     ]);
 }
+
+#[test]
+#[rustfmt::skip]
+fn adopt_forgets_no_old_key_of_a_record_that_it_cannot_check() {
+    let copied = || {
+        let copy = ready().retiring(-10).restored().meta(json!({"name": "copy"}));
+        copy.spec(json!({"adopt": true, "secret": {"name": "app"}})).with(|g| {
+            g.secret.as_mut().unwrap().inner.metadata.owner_references = None;
+            g.memory.proof = Some(Some(json!({})));
+        })
+    };
+    let claimed = |differences| copied().rival("theirs", json!({"current": merged(fresh().key("k0"), differences)}));
+    check([
+        ("an old key that is still listed", copied(), "AdoptionRefused: name_k0 would stay valid"),
+        ("one that is gone", copied().listed(0, &["k1"]), "note current secretUid"),
+        ("one whose id is another key's now", copied().listed(0, &["k0=newer", "k1"]), "note current secretUid"),
+        ("one that another object has", claimed(json!({})), "note current secretUid"),
+        ("even under another name", claimed(json!({"name": "renamed"})), "note current secretUid"),
+        ("one whose id alone another object was given", claimed(json!({"name": "theirs", "digest": "theirs"})), "AdoptionRefused: name_k0 would stay valid"),
+    ]);
+}

@@ -353,7 +353,7 @@ impl Given {
             namespace_labels: None,
             home: "system",
             claims: &claims,
-            claimant: &|_| None,
+            claimant: &|id| self.rival.iter().find(|rival| rival.id == *id).cloned().map(Arc::new),
             credentials: &BTreeSet::from([digest(["secret_admin"])]),
             signer: &signer,
             proved_by_rivals: &self.proved_by_rivals,
