@@ -73,7 +73,9 @@ pub fn lose_and_restore(world: &World, model: &mut Model, object: KeyObject) {
     // The docs name what only the status knows of Pods as lost with it.
     let put_back = model.count("user puts back an old Secret") > 0;
     model.pods.retain(|pod| pod.secret != name || !(pod.frozen || pod.shape == Shape::Constant || put_back));
-    if object.status.secret_owned == Some(true) && secret.owned_by(&object) && model.rng.u8(..4) == 0 {
+    let can_be_orphaned = object.status.secret_owned == Some(true) && secret.owned_by(&object);
+    // The docs name it as a gap that an orphan's Secret is replaced, as by a restore that is still under way.
+    if can_be_orphaned && model.rng.u8(..4) == 0 && !model.awaited_backups.contains(&name) {
         model.log("orphaned", &name);
         model.put_object(KeyObject { deleting: true, generation: object.generation + 1, ..object });
         secret.inner.metadata.owner_references = None;
@@ -91,8 +93,11 @@ pub fn lose_and_restore(world: &World, model: &mut Model, object: KeyObject) {
     secret.inner.metadata.owner_references = None;
     secret.written = None;
     model.in_flight += 2;
-    world.later(model, 10, |model| {
+    model.awaited_backups.insert(name.clone());
+    let awaited = name.clone();
+    world.later(model, 10, move |model| {
         model.in_flight -= 1;
+        model.awaited_backups.remove(&awaited);
         model.put_secret(secret);
     });
     world.later(model, 10, move |model| {

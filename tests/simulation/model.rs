@@ -107,6 +107,8 @@ pub struct Model {
     pub in_flight: usize,
     /// Objects whose keys only a backup or a Secret knows of just now.
     pub restoring: BTreeSet<String>,
+    /// Secrets that a restore has yet to put back.
+    pub awaited_backups: BTreeSet<String>,
     pub watches: Vec<Watches>,
     /// Any write or create from now on is churn.
     pub at_rest: bool,
@@ -171,6 +173,7 @@ impl World {
             pod_list_times: BTreeMap::new(),
             in_flight: 0,
             restoring: BTreeSet::new(),
+            awaited_backups: BTreeSet::new(),
             watches: Vec::new(),
             at_rest: false,
             calm_since: Timestamp::MAX,
