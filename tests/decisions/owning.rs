@@ -6,6 +6,7 @@ use apikey_operator::{
     vendor::Listed,
 };
 use serde_json::{Value, json};
+use support::merged;
 
 use crate::given::{Given, at, check, fresh, intent, new, ready, warpstream};
 
@@ -71,5 +72,29 @@ fn a_key_is_found_whichever_of_its_id_and_its_name_is_wrong() {
         ("an older key with the id", deleted(&[("k1", "theirs", -5000)]), "note current: Revoked"),
         ("a later key with the name", deleted(&[("k7", "name_k1", -10)]), "revoke k1"),
         ("no id is revoked before a listing can show whose it is", ready().deleted().listed(-899, &["other"]), "wait"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
+fn of_two_objects_that_took_a_lost_key_for_their_own_one_is_left_to_revoke_it() {
+    let owner = |name| json!({"madeFor": {"namespace": "team", "name": name}});
+    let lost = |name| merged(merged(intent(Some("k2"), -60), json!({"revokeAfter": at(-5)})), owner(name));
+    let beside = |name, theirs| {
+        let given = fresh().rival("theirs", theirs).meta(json!({"name": name})).listed(0, &["k2"]);
+        given.status(json!({"abandoned": [lost(name)]})).spec(json!({"suspend": true}))
+    };
+    let abandoned = |differences| json!({"abandoned": [merged(lost("rival"), differences)]});
+    let delivered = json!({"current": merged(fresh().key("k2"), owner("rival"))});
+    let waits = "InvalidRecord: claims key name_k2 too";
+    check([
+        ("the later name gives way", beside("zeta", abandoned(json!({}))), "note abandoned"),
+        ("once it has read its Secret", beside("zeta", abandoned(json!({}))).unread(), "read"),
+        ("the earlier waits for that", beside("app", abandoned(json!({}))), waits),
+        ("and then revokes it", beside("app", json!({})), "revoke k2"),
+        ("any gives way to one that has delivered it", beside("app", delivered), "note abandoned"),
+        ("none to a claim on the id alone", beside("zeta", abandoned(json!({"name": "another"}))), waits),
+        ("or to a status that may be a copy", beside("zeta", abandoned(json!({"madeFor": null}))), waits),
+        ("or to another account's object", beside("zeta", abandoned(json!({}))).spec(json!({"account": "spare"})), waits),
     ]);
 }

@@ -19,7 +19,7 @@ use crate::{
         },
         rules::{
             context::{Context, Outcome, blocked},
-            managed_credential, request,
+            managed_credential, ownership, request,
         },
     },
     timing::{
@@ -228,6 +228,11 @@ pub fn sweep(cx: &Context) -> Outcome {
                 let message =
                     format!("key {} was made but its value was lost; it is about to be revoked", intent.name);
                 return blocked(Reason::OutcomeUnknown, message);
+            }
+            if ownership::falls_to_another(cx, &key) {
+                // A former leader may have put it in this object's Secret.
+                cx.live()?;
+                return cx.update_status(forget);
             }
             revocation::revoke(cx, &key, cause::NEVER_DELIVERED)?;
             return cx.update_status(|status| {

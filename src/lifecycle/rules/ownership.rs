@@ -104,6 +104,23 @@ pub(in crate::lifecycle) fn is_with_another(cx: &Context, key: &KnownKey) -> boo
     rivals.any(|rival| rival.is_none_or(|rival| rival.status.keys().any(is_it)))
 }
 
+/// Whether a key that this object never delivered is another's to revoke. Two leaders can each take one key for a
+/// different object's lost create. It falls to an object that has delivered it, or else to the first by name, so that
+/// no two leave it to each other.
+pub(in crate::lifecycle) fn falls_to_another(cx: &Context, key: &KnownKey) -> bool {
+    let object = cx.object;
+    let owners = cx.claims.owners(Claim::key(object, key.id, key.name)).iter();
+    let mut rivals = owners.filter(|id| **id != object.id).filter_map(cx.claimant);
+    rivals.any(|rival| {
+        let is_it = |theirs: &KnownKey| {
+            theirs.id == key.id && theirs.name == key.name && can_prove(&rival, None, theirs)
+        };
+        let comes_first = |theirs: KnownKey| theirs.was_delivered() || rival.id < object.id;
+        // The vendors of two accounts can number and name their keys alike.
+        rival.account() == object.account() && rival.status.keys().filter(is_it).any(comes_first)
+    })
+}
+
 /// Passes unless another object claims the key too.
 pub(in crate::lifecycle) fn uncontested(cx: &Context, key: &KnownKey) -> Outcome {
     let Some(rival) = cx.rival_for(key.id, key.name) else { return Ok(()) };
