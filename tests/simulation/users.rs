@@ -308,8 +308,9 @@ fn apply_new(model: &mut Model, name: &str) {
 pub fn tidy_up(model: &mut Model) {
     model.pods.clear();
     for (name, object) in model.objects.clone().into_iter().filter(|(_, object)| !object.deleting) {
-        let is_refused =
-            object.status.conditions.first().is_some_and(|ready| ready.reason == "AdoptionRefused");
+        // The condition follows a moment after the key is adopted.
+        let is_refused = object.status.current.is_none()
+            && object.status.conditions.first().is_some_and(|ready| ready.reason == "AdoptionRefused");
         if object.spec.part() == Some("vci_elsewhere") || is_refused && !model.restoring.contains(&name) {
             change(
                 model,
