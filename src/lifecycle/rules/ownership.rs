@@ -1,5 +1,7 @@
 //! Whose a Secret is, and whose a key that two objects claim.
 
+use std::sync::Arc;
+
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{ObjectMeta, OwnerReference};
 
 use super::{
@@ -92,6 +94,12 @@ pub fn can_prove(object: &KeyObject, record: Option<&Record>, key: &KnownKey) ->
     in_status.any(is_it) || record.is_some_and(|record| record.keys().any(is_it))
 }
 
+/// The other objects that claim the key's id, with `None` for one that cannot be read.
+fn rivals(cx: &Context, key: &KnownKey) -> impl Iterator<Item = Option<Arc<KeyObject>>> {
+    let owners = cx.claims.owners(Claim::key(cx.object, key.id, key.name)).iter();
+    owners.filter(|id| **id != cx.object.id).map(cx.claimant)
+}
+
 /// Whether another object has this very key. Its claim on the id does not show that, since a reply can carry another
 /// key's id.
 pub(in crate::lifecycle) fn is_with_another(cx: &Context, key: &KnownKey) -> bool {
@@ -99,9 +107,7 @@ pub(in crate::lifecycle) fn is_with_another(cx: &Context, key: &KnownKey) -> boo
         theirs.id == key.id
             && (theirs.name == key.name || key.digest.is_some() && theirs.digest == key.digest)
     };
-    let owners = cx.claims.owners(Claim::key(cx.object, key.id, key.name)).iter();
-    let mut rivals = owners.filter(|id| **id != cx.object.id).map(cx.claimant);
-    rivals.any(|rival| rival.is_none_or(|rival| rival.status.keys().any(is_it)))
+    rivals(cx, key).any(|rival| rival.is_none_or(|rival| rival.status.keys().any(is_it)))
 }
 
 /// Whether a key that this object never delivered is another's to revoke. Two leaders can each take one key for a
@@ -109,9 +115,7 @@ pub(in crate::lifecycle) fn is_with_another(cx: &Context, key: &KnownKey) -> boo
 /// no two leave it to each other.
 pub(in crate::lifecycle) fn falls_to_another(cx: &Context, key: &KnownKey) -> bool {
     let object = cx.object;
-    let owners = cx.claims.owners(Claim::key(object, key.id, key.name)).iter();
-    let mut rivals = owners.filter(|id| **id != object.id).filter_map(cx.claimant);
-    rivals.any(|rival| {
+    rivals(cx, key).flatten().any(|rival| {
         let is_it = |theirs: &KnownKey| {
             theirs.id == key.id && theirs.name == key.name && can_prove(&rival, None, theirs)
         };
