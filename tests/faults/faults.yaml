@@ -165,3 +165,9 @@
   with: FAULT || rival.is_none_or(
   script: a_restore_keeps_an_old_key_whose_id_another_object_was_given_by_mistake
   says: leak
+- name: an expiry ends the retries of every other problem
+  file: lifecycle/rules/report.rs
+  replace: let retry = problems.iter().any(|problem| problem.reason != Reason::Expired);
+  with: let retry = (if FAULT { problem.as_slice() } else { &problems }).iter().any(|it| it.reason != Reason::Expired);
+  script: a_failed_read_is_tried_again_for_an_object_that_has_expired
+  says: the status has the news

@@ -269,7 +269,11 @@ impl Cluster for Port {
 #[async_trait]
 impl Secrets for Port {
     async fn secret(&self, namespace: &str, name: &str) -> Result<Option<KeySecret>> {
-        self.call(|model| Ok(model.secrets.get(&format!("{namespace}/{name}")).cloned())).await
+        self.call(|model| match model.is_forced(Fault::FailedSecretRead) {
+            true => Err(Failure::Unavailable("timeout".into())),
+            false => Ok(model.secrets.get(&format!("{namespace}/{name}")).cloned()),
+        })
+        .await
     }
 
     async fn write_secret(&self, secret: &KeySecret, dry_run: bool) -> Result<KeySecret> {

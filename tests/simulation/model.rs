@@ -56,6 +56,7 @@ pub enum Fault {
     ShiftedPage,
     RefusedSecret,
     FailedRead,
+    FailedSecretRead,
 }
 
 pub struct Model {

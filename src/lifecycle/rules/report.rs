@@ -38,7 +38,8 @@ pub fn rest(cx: &Context) -> Rest {
     let stalled = problems.iter().find(|problem| problem.reason.condition() == Some(STALLED));
     let problem = stalled.or(problems.first()).cloned();
     let waiting = cx.agenda.borrow().waiting;
-    let retry = problem.as_ref().is_some_and(|problem| problem.reason != Reason::Expired);
+    // The problem that is shown can hide others, which are tried again all the same.
+    let retry = problems.iter().any(|problem| problem.reason != Reason::Expired);
     let status = match problem {
         Some(mut problem) if cx.object.deleting => {
             let way_out =

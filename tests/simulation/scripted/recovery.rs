@@ -237,6 +237,22 @@ fn an_orphan_keeps_its_key_after_a_failed_read() {
 }
 
 #[test]
+fn a_failed_read_is_tried_again_for_an_object_that_has_expired() {
+    play(async |world, _replica| {
+        issue(world, A, json!({})).await;
+        world.lock().forfeit(A);
+        edit(world, A, json!({"expiresAt": "2001-01-01T00:00:00Z"}));
+        until(world, "the key has expired", |model| says(model, A).contains("expired")).await;
+        pass(world, 5).await;
+        world.lock().forced = vec![Fault::FailedSecretRead];
+        secrets::make_immutable(&mut world.lock(), A);
+        pass(world, 10).await;
+        check(world, "the read has failed", |model| model.forced.is_empty());
+        check(world, "the status has the news", |model| model.objects[A].status.secret_immutable);
+    });
+}
+
+#[test]
 fn a_cluster_is_listed_after_the_accounts_first_listing_has_failed() {
     play_with(is(Family::Credential), 8, async |world, _replica| {
         world.lock().forced = vec![Fault::FailedListing; 3];
