@@ -50,11 +50,20 @@ impl Subject {
     }
 }
 
+/// An Event that waits. A burst leaves one here for every key, so its texts share an allocation.
 pub struct Queued {
-    pub subject: Subject,
-    pub uid: String,
-    pub at: Timestamp,
-    pub event: Event,
+    subject: Subject,
+    at: Timestamp,
+    warning: bool,
+    /// The subject's UID, the reason and the message. Only the last is free text, so line breaks can part them.
+    texts: Box<str>,
+}
+
+impl Queued {
+    pub fn new(subject: Subject, uid: &str, at: Timestamp, event: &Event) -> Self {
+        let texts = [uid, &event.reason, &event.message].join("\n").into();
+        Self { subject, at, warning: event.warning, texts }
+    }
 }
 
 /// An Event on its way. It keeps its name, so a second try after a lost reply makes no second Event.
@@ -123,7 +132,9 @@ pub async fn send(mut queue: mpsc::Receiver<Queued>, client: Client, engine: Arc
     tokio::select! { () = sending => {}, () = over => {} }
 }
 
-fn manifest(Queued { subject, uid, at, event }: Queued) -> core::Event {
+fn manifest(Queued { subject, at, warning, texts }: Queued) -> core::Event {
+    let mut texts = texts.splitn(3, '\n').map(String::from);
+    let (uid, reason, message) = (texts.next(), texts.next(), texts.next());
     let (kind, namespace, name) = match subject {
         Subject::Key(id) => (id.kind.name, Some(id.namespace.to_string()), id.name.to_string()),
         Subject::Account(name) => ("ApiKeyAccount", None, name),
@@ -139,16 +150,32 @@ fn manifest(Queued { subject, uid, at, event }: Queued) -> core::Event {
             kind: Some(kind.into()),
             namespace,
             name: Some(name.clone()),
-            uid: Some(uid),
+            uid,
             ..ObjectReference::default()
         },
-        type_: Some(if event.warning { "Warning" } else { "Normal" }.into()),
-        reason: Some(event.reason),
-        message: Some(event.message),
+        type_: Some(if warning { "Warning" } else { "Normal" }.into()),
+        reason,
+        message,
         source: Some(EventSource { component: Some(FIELD_MANAGER.into()), host: None }),
         first_timestamp: Some(Time(at)),
         last_timestamp: Some(Time(at)),
         count: Some(1),
         ..core::Event::default()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_event_leaves_the_queue_as_it_came() {
+        for (uid, message) in [("7f3c-11", " clé  a is gone "), ("", "a\nb"), ("7f3c-11", "")] {
+            let event = Event { warning: true, reason: "KeyMissing".into(), message: message.into() };
+            let sent =
+                manifest(Queued::new(Subject::Account("main".into()), uid, Timestamp::UNIX_EPOCH, &event));
+            let texts = [sent.involved_object.uid, sent.type_, sent.reason, sent.message];
+            assert_eq!(texts.map(Option::unwrap), [uid, "Warning", "KeyMissing", message]);
+        }
     }
 }
