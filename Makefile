@@ -4,7 +4,7 @@ DEMO := $(or $(CARGO_TARGET_DIR),target)/debug/demo
 RELEASE := image push push-chart plugin checksums check-tag
 SCRIPTS := .ci/run $(wildcard deploy/*.sh tests/*/*.sh src/cli/completion/*.bash)
 
-.PHONY: help demo build-demo demo-tools playground test compat e2e simulate faults chaos bench generate lint $(RELEASE)
+.PHONY: help demo build-demo demo-tools playground test upgrade e2e simulate faults chaos bench generate lint $(RELEASE)
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "make %-11s %s\n", $$1, $$2 }' Makefile
@@ -35,9 +35,9 @@ test: ## Run every test; ONLY=word picks by name
 	cargo test --locked -- $(ONLY)
 	cargo test --locked --test cluster -- --ignored --test-threads=24 $(ONLY)
 
-compat: ## Run each release's own tests on this library, and upgrade a cluster from each release
+upgrade: ## Upgrade a cluster from each release's binary
 	@tests/tools/build.sh $(PLANE) helm
-	@tests/compat/run.sh
+	@tests/upgrade/run.sh
 
 e2e: ## Test the image on a real node, under Argo and Flux, on the oldest Kubernetes and against real servers; needs root; ONLY=group
 	@tests/e2e/run.sh
@@ -45,8 +45,8 @@ e2e: ## Test the image on a real node, under Argo and Flux, on the oldest Kubern
 simulate: ## Run a million simulated histories; HISTORIES=n, FIRST_SEED=n or SEED=n picks others
 	HISTORIES=$(or $(HISTORIES),1000000) cargo test --locked --release --test simulation -- --nocapture
 
-faults: ## Check that the simulation catches each of the deliberate faults in tests/faults
-	cargo test --locked --test faults -- --include-ignored --nocapture
+faults: ## Check that the simulation catches each of the deliberate faults in tests/offline/faults
+	cargo test --locked --test offline faults:: -- --include-ignored --nocapture
 
 chaos: ## Kill replicas and the API server under 500 rotating keys
 	@tests/tools/build.sh $(PLANE) helm
@@ -58,7 +58,7 @@ bench: ## Measure speed, requests and memory against a bare client; ONLY=part
 
 generate: ## Rewrite the files that are made from the types and the chart
 	@tests/tools/build.sh $(PLANE) helm
-	UPDATE=1 cargo test --locked --test generated
+	UPDATE=1 cargo test --locked --test offline generated::
 	UPDATE=1 cargo test --locked --test cluster -- --ignored kustomize_base
 
 lint: ## Check format, lints, dependencies and schemas; needs shellcheck and Python

@@ -66,7 +66,7 @@ pub async fn load(secrets: &dyn Secrets, namespace: &str, account: &AccountSpec)
 }
 
 /// The same with a managed key in the place of the account's own credential.
-pub(crate) fn with_value(account: &AccountSpec, value: &KeyValue) -> Option<Loaded> {
+pub fn with_value(account: &AccountSpec, value: &KeyValue) -> Option<Loaded> {
     let kind = Kind::of(account)?;
     let reference = *(kind.credentials)(account)?.first()?;
     let mut credentials = Credentials::default();
@@ -80,7 +80,7 @@ pub(crate) fn with_value(account: &AccountSpec, value: &KeyValue) -> Option<Load
 }
 
 /// The value of the seed, for an account whose credential is one value.
-pub(crate) fn value_of(account: &AccountSpec, seed: &Loaded) -> Option<KeyValue> {
+pub fn value_of(account: &AccountSpec, seed: &Loaded) -> Option<KeyValue> {
     KeyValue::new(seed.credentials.get((seed.kind.credentials)(account)?.first()?).ok()?, None)
 }
 
@@ -94,7 +94,7 @@ fn settings(kind: &Kind, account: &AccountSpec) -> String {
 }
 
 /// Writes renewed tokens to the operator's namespace.
-pub(crate) struct Store {
+pub struct Store {
     pub secrets: Arc<dyn Secrets>,
     pub namespace: String,
 }

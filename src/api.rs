@@ -34,7 +34,7 @@ pub const CONFIRM_MISSING: &str = "apikey-operator.dev/confirm-missing";
 /// On a Secret: the signed record of its keys.
 pub const RECORD: &str = "apikey-operator.dev/record";
 /// On a Secret: a new key, encrypted, that waits to take the place of the one in its entries.
-pub(crate) const WAITING_KEY: &str = "apikey-operator.dev/waiting-key";
+pub const WAITING_KEY: &str = "apikey-operator.dev/waiting-key";
 /// The label by which the operator watches the Secrets that it writes.
 pub const MANAGED: &str = "apikey-operator.dev/managed";
 /// Starts the name of the pod-template annotation that rolls a workload.

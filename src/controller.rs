@@ -3,7 +3,7 @@
 //! The engine runs a worker for each key object and each account. It reaches the world only
 //! through the trait `Cluster`, which is the API server in the operator and a model in the simulation.
 
-pub(crate) mod engine;
+pub mod engine;
 pub mod kubernetes;
 mod options;
 
@@ -97,6 +97,3 @@ fn on_signal() -> std::io::Result<CancellationToken> {
     }
     Ok(stop)
 }
-
-#[doc(hidden)]
-pub use crate::compatibility::controller::*;

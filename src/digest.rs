@@ -19,10 +19,10 @@ pub fn short<P: AsRef<[u8]>>(parts: impl IntoIterator<Item = P>) -> u128 {
 }
 
 /// Lower-case letters and digits, less those that look alike.
-pub(crate) const NONCE_LETTERS: &[u8; 32] = b"abcdefghijkmnpqrstuvwxyz23456789";
+pub const NONCE_LETTERS: &[u8; 32] = b"abcdefghijkmnpqrstuvwxyz23456789";
 
 /// Twelve letters and digits from the system's generator.
-pub(crate) fn nonce() -> String {
+pub fn nonce() -> String {
     let mut bytes = [0; 12];
     aws_lc_rs::rand::fill(&mut bytes).expect("the system has a random number generator");
     bytes.map(|byte| char::from(NONCE_LETTERS[usize::from(byte % 32)])).iter().collect()

@@ -4,7 +4,7 @@
 mod build;
 pub mod connect;
 mod dial;
-pub(crate) mod kubeconfig;
+pub mod kubeconfig;
 pub mod lenient;
 mod login;
 pub mod pods;

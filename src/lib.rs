@@ -8,35 +8,30 @@
 //!
 //! Imports run along the arrows only. `cli` is the kubectl plugin. It shares with the controller the way to
 //! the API server, `kube_client`, and to a vendor, `account_access`. `telemetry` serves metrics, probes and logs.
+//!
+//! This library exists for the crate's two programs and its tests. Any release may change any item of it.
 
 mod account_access;
-pub mod api;
-pub mod cli;
-mod compatibility;
-pub mod controller;
-pub mod digest;
+mod api;
+mod cli;
+mod controller;
+mod digest;
 mod kube_client;
-pub mod lifecycle;
-pub mod telemetry;
+mod lifecycle;
+mod telemetry;
 mod template;
+#[doc(hidden)]
+pub mod testing;
 mod text;
 mod timing;
-pub mod vendor;
+mod vendor;
 
-/// What this crate's own tests need of the engine. Any release may change it.
-#[cfg(feature = "internals")]
-#[doc(hidden)]
-pub mod internals {
-    pub use crate::{
-        controller::engine::{
-            Engine,
-            cluster::{Cluster, PodNews},
-            slots::IN_ALL as PASSES_OF_AN_ACCOUNT,
-        },
-        kube_client::{pods::PodList, secrets::Secrets},
-        lifecycle::{
-            chores::next_action,
-            model::{action::*, memory::*, pod::*, situation::*},
-        },
-    };
+pub use self::{
+    cli::Cli,
+    controller::{Options, run},
+};
+
+/// All the CustomResourceDefinitions, as one stream of YAML documents.
+pub fn crds_as_yaml() -> String {
+    vendor::crds().iter().map(api::crd::yaml).collect()
 }

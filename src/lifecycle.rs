@@ -2,11 +2,6 @@
 //!
 //! Nothing here calls Kubernetes or a vendor, or reads a clock. `chores` imports `rules`, which imports `model`.
 
-pub(crate) mod chores;
+pub mod chores;
 pub mod model;
 pub mod rules;
-
-pub use self::{model::problem::Problem, rules::request::fingerprint};
-
-#[doc(hidden)]
-pub use crate::compatibility::lifecycle::*;

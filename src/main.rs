@@ -1,9 +1,6 @@
 use std::{io::Write, process::ExitCode};
 
-use apikey_operator::{
-    controller::{self, Options},
-    vendor,
-};
+use apikey_operator::{Options, crds_as_yaml, run};
 use clap::Parser;
 
 /// Creates, rotates and revokes vendors' API keys, and keeps them in Secrets.
@@ -19,10 +16,9 @@ enum Command {
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
     let result = match Command::parse() {
-        Command::Run(options) => controller::run(options).await,
+        Command::Run(options) => run(options).await,
         Command::Crds => {
-            let documents: Vec<_> = vendor::crds().iter().map(apikey_operator::api::crd::yaml).collect();
-            std::io::stdout().write_all(documents.concat().as_bytes()).map_err(|error| error.to_string())
+            std::io::stdout().write_all(crds_as_yaml().as_bytes()).map_err(|error| error.to_string())
         }
     };
     match result {

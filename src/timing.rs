@@ -48,7 +48,7 @@ pub const WATCHED_EXACT: SignedDuration = seconds(300);
 /// How far a vendor's clock may be from the operator's.
 pub const VENDOR_CLOCK: SignedDuration = seconds(120);
 /// How far apart two times can seem when the clocks agree, since vendors round theirs.
-pub(crate) const WHOLE_SECONDS: SignedDuration = seconds(2);
+pub const WHOLE_SECONDS: SignedDuration = seconds(2);
 /// The pause before a refused create or ACL is asked for again.
 pub const AFTER_REFUSED_GRANT: SignedDuration = seconds(900);
 /// The pause after a refused revocation or removal of ACLs. It is shorter, since a key stays valid meanwhile.

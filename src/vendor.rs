@@ -4,16 +4,16 @@
 //! are what the engine needs of a vendor, each vendor's module provides them, and this file lists the
 //! modules. Imports run in that order, and otherwise only to `api`.
 
-pub(crate) mod adoption;
+pub mod adoption;
 mod anghami;
 mod cisco;
 mod custom;
-pub(crate) mod data;
+pub mod data;
 mod error;
-pub(crate) mod inventory;
+pub mod inventory;
 mod kind;
 mod nomic;
-pub(crate) mod pattern;
+pub mod pattern;
 mod room;
 mod traits;
 pub mod transport;
@@ -35,7 +35,7 @@ pub use self::{
         redact::one_line,
     },
 };
-pub(crate) use self::{
+pub use self::{
     data::{ClientSettings, KeyIdentity},
     kind::KindTraits,
 };
@@ -49,7 +49,7 @@ pub static ALL_KINDS: &[&Kind] =
 
 impl Kind {
     /// The traits of an object whose spec cannot be read, and so cannot be asked for them.
-    pub(crate) fn traits_without_a_spec(&self) -> KindTraits {
+    pub fn traits_without_a_spec(&self) -> KindTraits {
         let special = [
             (&warpstream::credential::KIND, warpstream::credential::TRAITS),
             (&custom::KIND, custom::TRAITS),
@@ -59,7 +59,7 @@ impl Kind {
     }
 
     /// Whether listings will show the value of a key that the account makes now.
-    pub(crate) fn shows_new_values(&self, account: &AccountSpec) -> bool {
+    pub fn shows_new_values(&self, account: &AccountSpec) -> bool {
         self.shows_values
             && account.warpstream.as_ref().is_none_or(|block| block.key_format != Some(KeyFormat::V2))
     }
@@ -71,13 +71,13 @@ impl Kind {
 }
 
 /// What is wrong with the account's settings for clients, with the field and the fix.
-pub(crate) fn check_client_settings(account: &AccountSpec) -> std::result::Result<(), String> {
+pub fn check_client_settings(account: &AccountSpec) -> std::result::Result<(), String> {
     warpstream::client_settings::check(account)
 }
 
 /// How much later than usual a new key may show in a listing. Only a described vendor is not known to list
 /// at once.
-pub(crate) fn listing_delay(account: &AccountSpec) -> SignedDuration {
+pub fn listing_delay(account: &AccountSpec) -> SignedDuration {
     account.settle_time.filter(|_| account.custom.is_some()).map_or(SignedDuration::ZERO, |time| time.0)
 }
 
@@ -88,6 +88,3 @@ pub fn crds() -> Vec<Value> {
     let keys = ALL_KINDS.iter().map(|kind| (kind.crd)(kind.vendor));
     std::iter::once(api::crd::account(&vendors)).chain(keys).collect()
 }
-
-#[doc(hidden)]
-pub use crate::compatibility::vendor::*;

@@ -18,7 +18,7 @@ jobs:
     timeout-minutes: 120
     steps:
       - uses: actions/checkout@v5
-        with: {persist-credentials: false, fetch-depth: 0} # make compat builds the releases from the history
+        with: {persist-credentials: false, fetch-depth: 0} # make upgrade builds the releases from the history
       - uses: actions/setup-go@v6
         with: {go-version-file: tests/tools/go.mod, cache: false}
       - run: rustup toolchain install 1.95 --profile minimal --component clippy,rustfmt && rustup default 1.95

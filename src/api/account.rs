@@ -61,16 +61,16 @@ pub struct AccountSpec {
 
 impl AccountSpec {
     /// The name of the key object whose key the account is to sign in with.
-    pub(crate) fn managed_credential(&self) -> Option<&str> {
+    pub fn managed_credential(&self) -> Option<&str> {
         self.warpstream.as_ref()?.managed_credential.as_deref()
     }
 
-    pub(crate) fn allows_insecure_http(&self) -> bool {
+    pub fn allows_insecure_http(&self) -> bool {
         self.custom.as_ref().is_some_and(|custom| custom.insecure_http == Some(true))
     }
 
     /// Whether the account has been allowed an http address, and has one.
-    pub(crate) fn uses_insecure_http(&self) -> bool {
+    pub fn uses_insecure_http(&self) -> bool {
         self.allows_insecure_http()
             && self.custom.as_ref().is_some_and(|custom| custom.url.starts_with("http:"))
     }
@@ -148,6 +148,3 @@ pub struct AccountStatus {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_confirm_missing: Option<String>,
 }
-
-#[doc(hidden)]
-pub use crate::compatibility::account::*;

@@ -48,14 +48,16 @@ pub struct CiscoSecureAccessApiKeySpec {
     "rule": "self.matches('^[A-Za-z][-A-Za-z0-9_.]*:[A-Za-z]+$')",
     "message": "use one scope with its access, as in deployments.networks:read",
 }]))]
-pub struct Scope(pub String);
+#[schemars(with = "String")]
+pub struct Scope;
 
 #[derive(JsonSchema)]
 #[schemars(extend("maxLength" = 49, "x-kubernetes-validations" = [{
     "rule": "isIP(self) || isCIDR(self)",
     "message": "use an IP address or a CIDR block, as in 203.0.113.0/24",
 }]))]
-pub struct Address(pub String);
+#[schemars(with = "String")]
+pub struct Address;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]

@@ -47,7 +47,7 @@ pub fn key<K: CustomResourceExt>(vendor: &str) -> Value {
 }
 
 /// The CRD of a key kind that has no default account.
-pub(crate) fn key_with_account<K: CustomResourceExt>(vendor: &str) -> Value {
+pub fn key_with_account<K: CustomResourceExt>(vendor: &str) -> Value {
     let mut crd = key::<K>(vendor);
     let spec = &mut at(&mut crd, SCHEMA)["properties"]["spec"];
     spec["required"] = json!(["account"]);

@@ -2,7 +2,7 @@
 
 pub mod auth;
 pub mod calls;
-pub(crate) mod schema;
+pub mod schema;
 
 use std::collections::BTreeMap;
 

@@ -114,7 +114,8 @@ pub enum DeletionPolicy {
     "rule": "self.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')",
     "message": "use lower-case letters, digits, '-' and '.', starting and ending with a letter or digit",
 }]))]
-pub struct ObjectName(pub String);
+#[schemars(with = "String")]
+pub struct ObjectName;
 
 /// Whether the text can name a Kubernetes object, and so is safe in a URL's path.
 pub fn is_object_name(text: &str) -> bool {
@@ -127,11 +128,13 @@ pub fn is_object_name(text: &str) -> bool {
     "rule": "self.matches('^[-._a-zA-Z0-9]+$') && self != '.' && !self.startsWith('..')",
     "message": "use letters, digits, '-', '_' and '.'",
 }]))]
-pub struct EntryName(pub String);
+#[schemars(with = "String")]
+pub struct EntryName;
 
 #[derive(JsonSchema)]
 #[schemars(extend("maxLength" = 100, "x-kubernetes-validations" = [{
     "rule": "self.matches('^[^[:cntrl:]]+$') && self == self.trim()",
     "message": "use 1 to 100 characters on one line, with no space at either end",
 }]))]
-pub struct Label(pub String);
+#[schemars(with = "String")]
+pub struct Label;

@@ -86,7 +86,8 @@ pub struct PermissionScope {
     "rule": "self.matches('^[A-Za-z0-9][-A-Za-z0-9_.:|]*$')",
     "message": "use letters, digits and - _ . : |, starting with a letter or digit",
 }]))]
-pub struct Word(pub String);
+#[schemars(with = "String")]
+pub struct Word;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]

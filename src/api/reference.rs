@@ -20,4 +20,5 @@ pub struct SecretRef {
     "rule": "self.matches('^(https://[^/@?# ]+|http://(localhost|127([.][0-9]+){3}|[[]::1[]])(:[0-9]+)?)(/[^?# ]*)?$')",
     "message": "use an https URL without user, query or fragment; plain http is accepted for loopback only",
 }]))]
-pub struct VendorUrl(pub String);
+#[schemars(with = "String")]
+pub struct VendorUrl;

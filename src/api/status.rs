@@ -13,7 +13,7 @@ use super::{
     time::{bounded, bounded_option},
 };
 
-pub(crate) use self::known::{KnownKey, Place};
+pub use self::known::{KnownKey, Place};
 pub use self::{
     conditions::{Condition, READY, condition, conditions, is_true},
     keys::{CurrentKey, DisownedKey, Intent, KeyState, Owner, PodsAtSwitch, RetiringKey},
@@ -104,7 +104,7 @@ impl KeyStatus {
     }
 
     /// The old keys that are still valid.
-    pub(crate) fn valid_old_keys(&self) -> impl DoubleEndedIterator<Item = &RetiringKey> {
+    pub fn valid_old_keys(&self) -> impl DoubleEndedIterator<Item = &RetiringKey> {
         self.retiring.iter().filter(|old| !old.revoked)
     }
 
@@ -114,7 +114,7 @@ impl KeyStatus {
     }
 
     /// Whether nothing ties the object to its account or its Secret. The CRDs' rules ask the same.
-    pub(crate) fn has_no_keys(&self) -> bool {
+    pub fn has_no_keys(&self) -> bool {
         !self.started() && self.retiring.is_empty() && self.abandoned.is_empty()
     }
 
@@ -162,6 +162,3 @@ pub struct Eviction {
     #[serde(deserialize_with = "bounded")]
     pub since: Timestamp,
 }
-
-#[doc(hidden)]
-pub use crate::compatibility::status::*;

@@ -111,13 +111,11 @@ impl JsonSchema for Deadline {
 const LATEST_STORED: Timestamp = Timestamp::constant(221_845_392_000, 0);
 
 /// Reads a stored time so that no arithmetic on it can overflow.
-pub(super) fn bounded<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Timestamp, D::Error> {
+pub fn bounded<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Timestamp, D::Error> {
     Ok(Deadline::deserialize(deserializer)?.0.clamp(Timestamp::UNIX_EPOCH, LATEST_STORED))
 }
 
-pub(super) fn bounded_option<'de, D: Deserializer<'de>>(
-    deserializer: D,
-) -> Result<Option<Timestamp>, D::Error> {
+pub fn bounded_option<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Timestamp>, D::Error> {
     let time = Option::<Deadline>::deserialize(deserializer)?;
     Ok(time.map(|time| time.0.clamp(Timestamp::UNIX_EPOCH, LATEST_STORED)))
 }

@@ -159,4 +159,4 @@ pub enum KeyFormat {
     "rule": "self.matches('^wi_[A-Za-z0-9_]+$')",
     "message": "use the workspace's id (wi_...)",
 }]))]
-pub(crate) struct WorkspaceId(#[expect(dead_code, reason = "only its schema is used")] String);
+pub struct WorkspaceId(#[expect(dead_code, reason = "only its schema is used")] String);

@@ -82,7 +82,7 @@ pub enum Day {
 /// Whether each day is among them, from Monday on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(from = "Vec<Day>", into = "Vec<Day>")]
-pub struct Days(pub(crate) [bool; 7]);
+pub struct Days(pub [bool; 7]);
 
 const WEEK: [Day; 7] = [Day::Mon, Day::Tue, Day::Wed, Day::Thu, Day::Fri, Day::Sat, Day::Sun];
 
@@ -101,10 +101,10 @@ impl From<Days> for Vec<Day> {
 /// Minutes since midnight, by the clock on the wall.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
-pub struct TimeOfDay(pub(crate) u16);
+pub struct TimeOfDay(pub u16);
 
 impl TimeOfDay {
-    pub(crate) const END: Self = Self(24 * 60);
+    pub const END: Self = Self(24 * 60);
 }
 
 impl TryFrom<String> for TimeOfDay {

@@ -2,5 +2,5 @@ use clap::Parser;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> std::process::ExitCode {
-    apikey_operator::cli::Cli::parse().run().await
+    apikey_operator::Cli::parse().run().await
 }

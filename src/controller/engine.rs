@@ -11,10 +11,10 @@ mod account_worker;
 mod acl_writer;
 mod act;
 mod calls;
-pub(crate) mod cluster;
+pub mod cluster;
 mod collected;
 mod evidence;
-pub(super) mod gauges;
+pub mod gauges;
 mod key_worker;
 mod lister;
 mod packed_secret;
@@ -25,7 +25,7 @@ mod restarts;
 mod shared;
 mod sign_in;
 mod signing;
-pub(crate) mod slots;
+pub mod slots;
 mod state;
 mod turns;
 
@@ -50,7 +50,7 @@ use crate::{
 
 /// Takes news of the cluster. Dropping it ends nothing: call [`Self::kill`].
 pub struct Engine {
-    pub(super) shared: Arc<Shared>,
+    pub shared: Arc<Shared>,
 }
 
 impl Engine {
@@ -175,7 +175,7 @@ impl Engine {
         }
     }
 
-    pub(super) fn namespace_terminating(&self, name: &str, terminating: bool) {
+    pub fn namespace_terminating(&self, name: &str, terminating: bool) {
         let mut state = self.shared.state.lock();
         if !terminating {
             state.terminating.remove(name);
@@ -185,7 +185,7 @@ impl Engine {
     }
 
     /// A watch of key objects is refused its first listing, or has been let in at last.
-    pub(super) fn watch_refused(&self, resource: &str, refused: bool) {
+    pub fn watch_refused(&self, resource: &str, refused: bool) {
         let mut state = self.shared.state.lock();
         if refused {
             state.refused.insert(resource.into());
@@ -196,7 +196,7 @@ impl Engine {
     }
 
     /// How one of the watches in a namespace of `--watch-namespaces` fares.
-    pub(super) fn namespace_refuses(&self, namespace: &str, resource: &str, refused: bool) {
+    pub fn namespace_refuses(&self, namespace: &str, resource: &str, refused: bool) {
         let mut state = self.shared.state.lock();
         let watches = state.watched.entry(namespace.into()).or_default();
         if refused {
@@ -206,7 +206,7 @@ impl Engine {
         };
     }
 
-    pub(super) fn kind_missing(&self, kind: &'static str, missing: bool) {
+    pub fn kind_missing(&self, kind: &'static str, missing: bool) {
         let kinds = &mut self.shared.state.lock().missing_kinds;
         if missing {
             kinds.insert(kind)

@@ -34,13 +34,13 @@ use crate::vendor::transport::{proxy, tls::Verifier};
 /// headers must fit in it.
 const CONNECTION_BUFFER: usize = 16 << 10;
 
-pub(crate) const NO_LOGIN: &str = "cannot log in with the kubeconfig; try it with kubectl";
+pub const NO_LOGIN: &str = "cannot log in with the kubeconfig; try it with kubectl";
 const NO_SERVER: &str = "the kubeconfig's server is not a URL; write it as https://HOST:PORT";
 const NO_AUTHORITY: &str =
     "the kubeconfig's certificate-authority gives no certificate; check its path and content";
 const NO_NAME: &str = "the kubeconfig's tls-server-name is not a host's name; correct or remove it";
 
-pub(crate) fn build(chosen: &Chosen, role: &Impersonation) -> Result<Client, String> {
+pub fn build(chosen: &Chosen, role: &Impersonation) -> Result<Client, String> {
     let cluster = &chosen.cluster;
     let server = server(cluster["server"].as_str().unwrap_or_default()).ok_or(NO_SERVER)?;
     let proxy = proxy::choose(&server, cluster["proxy-url"].as_str(), |name| std::env::var(name).ok())?;
@@ -83,7 +83,7 @@ pub(crate) fn build(chosen: &Chosen, role: &Impersonation) -> Result<Client, Str
 }
 
 /// For a Pod's service account. A Pod reaches its own API server directly: its proxy variables are for the vendors.
-pub(crate) fn build_in_cluster(config: &Config) -> Result<Client, String> {
+pub fn build_in_cluster(config: &Config) -> Result<Client, String> {
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     let tls = config.rustls_client_config().map_err(|_| NO_LOGIN)?;
     let name = config.tls_server_name.clone().map(ServerName::try_from).transpose().map_err(|_| NO_NAME)?;

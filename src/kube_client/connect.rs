@@ -17,7 +17,7 @@ pub async fn client(file: Option<&Path>, context: Option<String>) -> Result<Clie
 
 /// Whom to act as. Each part that is given takes the place of the kubeconfig's.
 #[derive(Default, clap::Args)]
-pub(crate) struct Impersonation {
+pub struct Impersonation {
     /// The user or service account to impersonate
     #[arg(long = "as", global = true, value_name = "USER")]
     user: Option<String>,
@@ -30,7 +30,7 @@ pub(crate) struct Impersonation {
 }
 
 impl Impersonation {
-    pub(super) fn apply(&self, login: &mut AuthInfo) -> Result<(), String> {
+    pub fn apply(&self, login: &mut AuthInfo) -> Result<(), String> {
         let given = |text: &Option<String>| text.clone().filter(|text| !text.is_empty());
         login.impersonate = given(&self.user).or(login.impersonate.take());
         login.impersonate_uid = given(&self.uid).or(login.impersonate_uid.take());
@@ -44,7 +44,7 @@ impl Impersonation {
     }
 }
 
-pub(crate) async fn client_as(
+pub async fn client_as(
     file: Option<&Path>,
     context: Option<String>,
     role: &Impersonation,

@@ -31,7 +31,7 @@ const PROXY: Settings =
 type Stream = MaybeHttpsStream<TokioIo<TcpStream>>;
 
 #[derive(Clone)]
-pub(crate) enum Dialer {
+pub enum Dialer {
     Direct(HttpConnector),
     /// With the way to the proxy itself.
     Through(Proxy, HttpsConnector<HttpConnector>),
@@ -95,7 +95,7 @@ fn blame_the_proxy(error: BoxError) -> BoxError {
 }
 
 /// A stream that tells hyper when to write a request's whole URL, which a forwarding proxy needs.
-pub(crate) struct Link {
+pub struct Link {
     stream: Stream,
     forwarded: bool,
 }

@@ -11,20 +11,20 @@ use serde_json::Value;
 use serde_saphyr::DuplicateKeyPolicy;
 
 /// Holds no parser's message, which would quote the file and so its credentials.
-pub(crate) enum Fault {
+pub enum Fault {
     Unreadable,
     NoContextChosen,
     NoSuchContext(String),
 }
 
 /// The parts of the files that one context means. They have no empty string or null as a field.
-pub(crate) struct Chosen {
-    pub(crate) namespace: String,
-    pub(crate) cluster: Value,
-    pub(crate) user: Value,
+pub struct Chosen {
+    pub namespace: String,
+    pub cluster: Value,
+    pub user: Value,
 }
 
-pub(crate) fn choose(file: Option<&Path>, context: Option<&str>) -> Result<Chosen, Fault> {
+pub fn choose(file: Option<&Path>, context: Option<&str>) -> Result<Chosen, Fault> {
     let files = files(file).ok_or(Fault::Unreadable)?;
     let current = files.iter().find_map(|file| file["current-context"].as_str());
     let name = context.or(current).ok_or(Fault::NoContextChosen)?;
@@ -38,14 +38,14 @@ pub(crate) fn choose(file: Option<&Path>, context: Option<&str>) -> Result<Chose
 }
 
 /// None if the files cannot be read.
-pub(crate) fn context_names(file: Option<&Path>) -> Vec<String> {
+pub fn context_names(file: Option<&Path>) -> Vec<String> {
     let files = files(file).unwrap_or_default();
     let contexts = files.iter().filter_map(|file| file["contexts"].as_array()).flatten();
     contexts.filter_map(|context| Some(context["name"].as_str()?.into())).collect()
 }
 
 /// The content of `FIELD-data`, or of the file that `FIELD` names.
-pub(crate) fn content(part: &Value, field: &str) -> Result<Option<Vec<u8>>, Fault> {
+pub fn content(part: &Value, field: &str) -> Result<Option<Vec<u8>>, Fault> {
     let bytes = match (part[format!("{field}-data")].as_str(), part[field].as_str()) {
         (Some(data), _) => BASE64_STANDARD.decode(data.split_whitespace().collect::<String>()).ok(),
         (None, Some(path)) => std::fs::read(path).ok(),

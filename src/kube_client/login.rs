@@ -17,17 +17,17 @@ use serde_json::{Value, json};
 use super::kubeconfig::{Chosen, content};
 
 #[derive(Default)]
-pub(crate) struct Login {
+pub struct Login {
     /// What is left to kube.
-    pub(crate) info: AuthInfo,
+    pub info: AuthInfo,
     /// kube refuses a certificate of version 1, which `openssl x509 -req` long made.
-    pub(crate) certificate: Option<Arc<SingleCertAndKey>>,
+    pub certificate: Option<Arc<SingleCertAndKey>>,
     /// kube refuses a file that ends in a newline.
-    pub(crate) token_file: Option<Arc<Path>>,
+    pub token_file: Option<Arc<Path>>,
 }
 
 impl Login {
-    pub(crate) fn of(Chosen { cluster, user, .. }: &Chosen, secure: bool) -> Option<Self> {
+    pub fn of(Chosen { cluster, user, .. }: &Chosen, secure: bool) -> Option<Self> {
         let mut fields = user.as_object().cloned().unwrap_or_default();
         // Over plain http kubectl sends no credential, and still impersonates.
         fields.retain(|name, _| name == "as" || name.starts_with("as-") || secure && name != "extensions");
@@ -53,7 +53,7 @@ impl Login {
 }
 
 /// Puts in the token that the file holds now, since whoever wrote it may renew it.
-pub(crate) fn renew(mut request: Request<Body>, file: Option<&Path>) -> Request<Body> {
+pub fn renew(mut request: Request<Body>, file: Option<&Path>) -> Request<Body> {
     let header = file.and_then(token).and_then(|token| HeaderValue::try_from(format!("Bearer {token}")).ok());
     if let Some(mut header) = header {
         header.set_sensitive(true);

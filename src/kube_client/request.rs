@@ -44,13 +44,13 @@ pub enum Failure {
 
 impl Failure {
     /// The API server has asked for a pause, and has done no work.
-    pub(crate) fn is_throttled(&self) -> bool {
+    pub fn is_throttled(&self) -> bool {
         matches!(self, Self::Unavailable(why) if why.starts_with(THROTTLED))
     }
 
     /// The same without the entries of these Secrets. An admission policy can quote both the Secret that it
     /// refuses and the one that is stored.
-    pub(crate) fn hiding<'a>(self, secrets: impl IntoIterator<Item = &'a KeySecret>) -> Self {
+    pub fn hiding<'a>(self, secrets: impl IntoIterator<Item = &'a KeySecret>) -> Self {
         let values = secrets.into_iter().flat_map(KeySecret::entries).map(|(_, bytes)| bytes);
         match self {
             Self::Refused(why) => Self::Refused(redact::hide(&why, values)),
@@ -77,7 +77,7 @@ pub async fn call_write<T>(request: impl Future<Output = kube::Result<T>>) -> Re
 
 /// For a caller that has all the time: repeats the request for as long as the API server asks for a pause. The
 /// client sends nothing before the pause is over.
-pub(crate) async fn outwait<T, F: Future<Output = Result<T>>>(request: impl Fn() -> F) -> Result<T> {
+pub async fn outwait<T, F: Future<Output = Result<T>>>(request: impl Fn() -> F) -> Result<T> {
     loop {
         match request().await {
             Err(failure) if failure.is_throttled() => breathe().await,
@@ -87,7 +87,7 @@ pub(crate) async fn outwait<T, F: Future<Output = Result<T>>>(request: impl Fn()
 }
 
 /// The wait between two such tries.
-pub(crate) async fn breathe() {
+pub async fn breathe() {
     const BEAT: Duration = Duration::from_secs(1);
     sleep(BEAT + jitter(BEAT)).await;
 }

@@ -17,7 +17,7 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(600);
 
 tokio::task_local! {
     /// The time until which the caller's request may wait.
-    pub(super) static PATIENCE: Instant;
+    pub static PATIENCE: Instant;
 }
 
 /// When each sort of request may be sent again.
@@ -30,7 +30,7 @@ struct Pause {
     asked: Duration,
 }
 
-pub(super) fn obeying(client: Client) -> Client {
+pub fn obeying(client: Client) -> Client {
     let namespace = client.default_namespace().to_owned();
     let pauses = Arc::<Pauses>::default();
     Client::new(tower::service_fn(move |request| send(client.clone(), pauses.clone(), request)), namespace)
@@ -78,7 +78,7 @@ impl Pauses {
 }
 
 /// Keeps those who were refused together from coming back together.
-pub(super) fn jitter(pause: Duration) -> Duration {
+pub fn jitter(pause: Duration) -> Duration {
     pause.mul_f64(fastrand::f64() / 5.0)
 }
 

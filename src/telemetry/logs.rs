@@ -48,7 +48,7 @@ fn write_field(writer: &mut fmt::format::Writer<'_>, field: &Field, value: &dyn 
 
 /// tokio would end only the task, and leave its key unserved behind green probes. The panic's own
 /// message can quote any value, so only its place is shown.
-pub(crate) fn exit_on_panic() {
+pub fn exit_on_panic() {
     std::panic::set_hook(Box::new(|panic| {
         let place = panic.location().map(ToString::to_string).unwrap_or_default();
         let message = format!("panicked at {place}; this is a fault in apikey-operator, so please report it");

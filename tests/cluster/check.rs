@@ -74,7 +74,7 @@ scenario!(it_asks_first_and_reads_a_file_as_people_save_it, Open, Custom, Plain,
     let mut key = w.manifest("app", json!({}));
     key["metadata"] = json!({"name": "app"});
     let yaml =
-        [w.account_manifest(&w.ns, json!({})), key].map(|m| apikey_operator::api::crd::yaml(&m)).concat();
+        [w.account_manifest(&w.ns, json!({})), key].map(|m| apikey_operator::testing::crd::yaml(&m)).concat();
     let file = w.plane.sandbox.file("key.yaml", &format!("\u{feff}{}", yaml.replace('\n', "\r\n")));
     let args = ["-n", &w.ns, "-f", file.to_str().unwrap()];
     for answer in ["", "n\n"] {

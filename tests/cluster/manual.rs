@@ -78,7 +78,7 @@ async fn the_api_server_takes_every_manifest_of_the_manual() {
             kinds.insert(text(&manifest, "/kind").to_owned());
         }
     }
-    for crd in apikey_operator::vendor::crds() {
+    for crd in apikey_operator::testing::crds() {
         assert!(
             kinds.contains(text(&crd, "/spec/names/kind")),
             "no page shows {}",

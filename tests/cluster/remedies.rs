@@ -1,6 +1,6 @@
 //! For each reason that needs a person: brings it about, does what its message says, and sees the object recover.
 
-use apikey_operator::api::reason::{Reason, STALLED};
+use apikey_operator::testing::{Reason, STALLED};
 use serde_json::{Value, json};
 use support::{
     cluster::manifest,

@@ -2,21 +2,10 @@
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-use apikey_operator::{
-    api::{
-        account::{AccountStatus, ApiKeyAccount},
-        status::KeyStatus,
-    },
-    controller::{Failure, Rollout},
-    internals::{Cluster, Pod, PodList, PodNews, RestartOrder, Secrets, Workload},
-    lifecycle::{
-        model::{
-            object::{KeyObject, ObjectId},
-            secret::KeySecret,
-        },
-        rules::events::Event,
-    },
-    vendor::{self, Connection, Kind, Vendor},
+use apikey_operator::testing::{
+    AccountStatus, ApiKeyAccount, Cluster, Connection, Event, Failure, KeyObject, KeySecret, KeyStatus, Kind,
+    ObjectId, Pod, PodList, PodNews, RestartOrder, Result as VendorResult, Rollout, Secrets, Vendor,
+    Workload,
 };
 use async_trait::async_trait;
 use jiff::Timestamp;
@@ -126,7 +115,7 @@ impl Cluster for Port {
         format!("{:012x}", self.world.lock().rng.u64(..1 << 48))
     }
 
-    fn connect(&self, _: &'static Kind, connection: Connection) -> vendor::Result<Arc<dyn Vendor>> {
+    fn connect(&self, _: &'static Kind, connection: Connection) -> VendorResult<Arc<dyn Vendor>> {
         let credential = connection.credentials.values().next().unwrap().to_owned();
         // A key that the operator made has no workspace in its value, and only one account signs in with such keys.
         let workspace = credential.split_once('-').map_or("one", |(workspace, _)| workspace).into();

@@ -1,9 +1,6 @@
 //! Backups, restores and copies.
 
-use apikey_operator::lifecycle::model::{
-    object::{KeyObject, ObjectId},
-    secret::KeySecret,
-};
+use apikey_operator::testing::{KeyObject, KeySecret, ObjectId};
 use jiff::SignedDuration;
 use serde_json::json;
 use support::merged;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use apikey_operator::vendor::{KeyValue, Listed, Permission};
+use apikey_operator::testing::{KeyValue, Listed, Permission};
 use jiff::Timestamp;
 
 use crate::{

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use apikey_operator::vendor::{ALL_KINDS, KINDS, Kind, NameRule};
+use apikey_operator::testing::{ALL_KINDS, KINDS, Kind, NameRule};
 use jiff::SignedDuration;
 use serde_json::{Value, json};
 use support::merged;

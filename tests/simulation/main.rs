@@ -4,7 +4,8 @@
 //! are checked after every effect, and once the faults stop everything must settle and stay still.
 //!
 //! `HISTORIES` sets how many seeds are run, and `FIRST_SEED` the first of them. `KIND` keeps to those of one kind
-//! (0 to 6), and `SEED` runs one and prints its whole trace.
+//! (0 to 6), and `SEED` runs one and prints its whole trace. `TRACES` names a folder into which each history's
+//! trace is written, so that `diff -r` can show whether a change to the engine has changed its effects.
 
 mod api_server;
 mod backups;
@@ -23,6 +24,7 @@ mod watches;
 use std::{
     cell::Cell,
     collections::BTreeMap,
+    path::Path,
     sync::atomic::{AtomicU64, Ordering},
     time::Duration,
 };
@@ -110,6 +112,10 @@ fn run(seed: u64, lines: usize) -> Result<BTreeMap<&'static str, u64>, String> {
     });
     drop(runtime);
     let mut model = world.lock();
+    if let Some(folder) = std::env::var_os("TRACES") {
+        std::fs::create_dir_all(&folder).unwrap();
+        std::fs::write(Path::new(&folder).join(format!("{seed}.txt")), model.trace.join("\n")).unwrap();
+    }
     let trace = || model.trace[model.trace.len().saturating_sub(lines)..].join("\n");
     match model.broken.as_deref().or(PANICKED.take().then_some("a task panicked")) {
         Some(why) => Err(format!("SEED={seed} ({}): {why}\n{}", model.kind.plural, trace())),

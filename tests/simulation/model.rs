@@ -10,11 +10,7 @@ use std::{
     time::Duration,
 };
 
-use apikey_operator::{
-    api::account::ApiKeyAccount,
-    lifecycle::model::{object::KeyObject, secret::KeySecret},
-    vendor::{Acl, Kind},
-};
+use apikey_operator::testing::{Acl, ApiKeyAccount, KeyObject, KeySecret, Kind};
 use jiff::{SignedDuration, Timestamp};
 use parking_lot::Mutex;
 use serde_json::{Value, json};

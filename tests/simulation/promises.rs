@@ -1,9 +1,7 @@
 //! The promises, as checks on the model. None of them asks the engine what it thinks.
 
-use apikey_operator::{
-    api::status::{KeyStatus, READY, STALLED, condition, is_true},
-    lifecycle::model::{object::KeyObject, secret::KeySecret},
-    vendor::{Acl, Handle},
+use apikey_operator::testing::{
+    Acl, Handle, KeyObject, KeySecret, KeyStatus, READY, STALLED, condition, is_true,
 };
 use jiff::SignedDuration;
 

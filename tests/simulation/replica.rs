@@ -5,7 +5,7 @@ use std::sync::{
     atomic::{AtomicBool, Ordering},
 };
 
-use apikey_operator::internals::Engine;
+use apikey_operator::testing::Engine;
 use jiff::SignedDuration;
 use tokio::time::sleep;
 

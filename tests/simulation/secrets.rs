@@ -1,6 +1,6 @@
 //! What people do to Secrets.
 
-use apikey_operator::lifecycle::model::secret::KeySecret;
+use apikey_operator::testing::KeySecret;
 use k8s_openapi::ByteString;
 
 use crate::keys::Key;

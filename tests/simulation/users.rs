@@ -1,9 +1,6 @@
 //! What people do: to objects, to Pods, to accounts and at the vendor.
 
-use apikey_operator::{
-    api::{CONFIRM_MISSING, MANAGED, RECORD, status::KeyStatus},
-    lifecycle::model::object::{KeyObject, ObjectId},
-};
+use apikey_operator::testing::{CONFIRM_MISSING, KeyObject, KeyStatus, MANAGED, ObjectId, RECORD};
 use jiff::SignedDuration;
 use serde_json::{Value, json};
 use support::merged;

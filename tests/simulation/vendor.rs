@@ -3,7 +3,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use apikey_operator::vendor::{
+use apikey_operator::testing::{
     Acl, Error, Handle, Inventory, Issued, KeyValue, Listed, Permit, Result, Vendor,
 };
 use async_trait::async_trait;

@@ -2,14 +2,7 @@
 
 use std::sync::Arc;
 
-use apikey_operator::{
-    api::account::ApiKeyAccount,
-    internals::Engine,
-    lifecycle::model::{
-        object::{KeyObject, ObjectId},
-        secret::KeySecret,
-    },
-};
+use apikey_operator::testing::{ApiKeyAccount, Engine, KeyObject, KeySecret, ObjectId};
 use tokio::{
     sync::mpsc,
     time::{Instant, sleep_until},

@@ -25,7 +25,7 @@ pub struct Auth {
 }
 
 impl Auth {
-    pub(crate) fn secret_refs(&self) -> Vec<&SecretRef> {
+    pub fn secret_refs(&self) -> Vec<&SecretRef> {
         let basic = self.basic.iter().flat_map(|b| [&b.username_secret_ref, &b.password_secret_ref]);
         let oauth2 = self.oauth2.iter().flat_map(|o| [&o.client_id_secret_ref, &o.client_secret_secret_ref]);
         self.headers.iter().map(|header| &header.secret_ref).chain(basic).chain(oauth2).collect()

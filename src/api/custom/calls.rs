@@ -54,11 +54,11 @@ pub struct CreateReply {
 
 impl CreateReply {
     /// Whether nothing is read from the reply.
-    pub(crate) fn is_empty(&self) -> bool {
+    pub fn is_empty(&self) -> bool {
         *self == Self::default()
     }
 
-    pub(crate) fn name_is_id(&self) -> bool {
+    pub fn name_is_id(&self) -> bool {
         self.id.is_empty()
     }
 }

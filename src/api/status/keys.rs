@@ -62,7 +62,7 @@ pub struct CurrentKey {
 
 impl CurrentKey {
     /// When the vendor will let the key expire. A time that is not after its creation says nothing.
-    pub(crate) fn expiry(&self) -> Option<Timestamp> {
+    pub fn expiry(&self) -> Option<Timestamp> {
         self.expires_at.filter(|expiry| *expiry > self.created_at)
     }
 

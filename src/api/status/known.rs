@@ -7,7 +7,7 @@ use crate::timing::LANDING;
 
 /// Where in the status a key is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Place {
+pub enum Place {
     Current,
     Retiring(usize),
     Pending,
@@ -16,7 +16,7 @@ pub(crate) enum Place {
 
 /// A key that may be valid, and whose id is known.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct KnownKey<'a> {
+pub struct KnownKey<'a> {
     pub place: Place,
     pub id: &'a str,
     pub name: &'a str,
@@ -31,7 +31,7 @@ pub(crate) struct KnownKey<'a> {
 }
 
 impl CurrentKey {
-    pub(crate) fn known(&self) -> KnownKey<'_> {
+    pub fn known(&self) -> KnownKey<'_> {
         KnownKey {
             place: Place::Current,
             id: &self.id,
@@ -46,7 +46,7 @@ impl CurrentKey {
 }
 
 impl RetiringKey {
-    pub(crate) fn known(&self, index: usize) -> KnownKey<'_> {
+    pub fn known(&self, index: usize) -> KnownKey<'_> {
         KnownKey {
             place: Place::Retiring(index),
             id: &self.id,
@@ -61,7 +61,7 @@ impl RetiringKey {
 }
 
 impl Intent {
-    pub(crate) fn known(&self, place: Place) -> Option<KnownKey<'_>> {
+    pub fn known(&self, place: Place) -> Option<KnownKey<'_>> {
         Some(KnownKey {
             place,
             id: self.id.as_deref()?,
@@ -84,7 +84,7 @@ impl KnownKey<'_> {
 
 impl KeyStatus {
     /// Every key that the status answers for: the old ones, the current one, and those of creates.
-    pub(crate) fn keys(&self) -> impl Iterator<Item = KnownKey<'_>> {
+    pub fn keys(&self) -> impl Iterator<Item = KnownKey<'_>> {
         let retiring = self
             .retiring
             .iter()
@@ -96,13 +96,13 @@ impl KeyStatus {
     }
 
     /// Every create that is open or was given up, whether or not it is known to have made a key.
-    pub(crate) fn intents(&self) -> impl Iterator<Item = (Place, &Intent)> {
+    pub fn intents(&self) -> impl Iterator<Item = (Place, &Intent)> {
         let abandoned = self.abandoned.iter().enumerate().map(|(index, old)| (Place::Abandoned(index), old));
         self.pending.iter().map(|intent| (Place::Pending, intent)).chain(abandoned)
     }
 
     /// Takes the key or the create out of the status.
-    pub(crate) fn remove(&mut self, place: Place) {
+    pub fn remove(&mut self, place: Place) {
         match place {
             Place::Current => self.current = None,
             Place::Retiring(index) => drop(self.retiring.remove(index)),
@@ -112,14 +112,14 @@ impl KeyStatus {
     }
 
     /// Notes that the key is revoked. A current key stays on show.
-    pub(crate) fn end(&mut self, place: Place) {
+    pub fn end(&mut self, place: Place) {
         match (place, &mut self.current) {
             (Place::Current, Some(key)) => key.state = KeyState::Revoked,
             _ => self.remove(place),
         }
     }
 
-    pub(crate) fn set_id(&mut self, place: Place, id: &str) {
+    pub fn set_id(&mut self, place: Place, id: &str) {
         match place {
             Place::Current => self.current.iter_mut().for_each(|key| key.id = id.into()),
             Place::Retiring(index) => self.retiring[index].id = id.into(),

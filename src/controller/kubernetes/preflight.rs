@@ -89,7 +89,7 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
 }
 
 /// Whether the operator has its rights to a kind in every namespace, as the chart gives them.
-pub(super) async fn is_open_everywhere(client: &Client, kind: &Kind) -> Result<bool, Failure> {
+pub async fn is_open_everywhere(client: &Client, kind: &Kind) -> Result<bool, Failure> {
     Ok(denied(client, kind_needs(None, kind)).await?.is_empty())
 }
 

@@ -191,7 +191,7 @@ fn with_stand_in(cx: &Context, account: &AccountSpec, intent: &Intent, length: u
     contents::desired_secret(cx, cx.status, &key, &value).map(Action::DryRun)
 }
 
-pub(super) fn is_blocked_by_old_keys(cx: &Context) -> bool {
+pub fn is_blocked_by_old_keys(cx: &Context) -> bool {
     cx.status.retiring.len() >= MOST_RETIRING
 }
 

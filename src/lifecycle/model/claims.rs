@@ -41,7 +41,7 @@ impl Claim {
     }
 
     /// On the workload's Pods, for one eviction. Its text has a slash, which no Secret's name has.
-    pub(crate) fn workload(object: &KeyObject, workload: &str) -> Self {
+    pub fn workload(object: &KeyObject, workload: &str) -> Self {
         Self::Secret(short([&object.id.namespace, workload]))
     }
 
@@ -100,7 +100,7 @@ impl Claims {
     }
 
     /// Every object that has this claim.
-    pub(crate) fn owners(&self, claim: Claim) -> &[ObjectId] {
+    pub fn owners(&self, claim: Claim) -> &[ObjectId] {
         self.0.get(&claim).map_or(&[], Vec::as_slice)
     }
 

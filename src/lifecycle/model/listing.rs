@@ -15,9 +15,6 @@ use crate::{
     vendor::{Acl, Error, KindTraits, Listed},
 };
 
-#[doc(hidden)]
-pub use crate::timing::LISTING_LAG as LAG;
-
 #[derive(Debug)]
 pub struct Listing {
     pub started: Timestamp,
@@ -38,9 +35,9 @@ pub struct Listing {
     /// By the reference of the key that they name.
     pub acls: BTreeMap<String, BTreeSet<Acl>>,
     /// Why the ACLs are not known, although the keys are.
-    pub(crate) acl_failure: Option<Error>,
+    pub acl_failure: Option<Error>,
     /// Its pages can have shifted, and it was not repeated, since it had every key that was sought at the time.
-    pub(crate) may_hide_keys: bool,
+    pub may_hide_keys: bool,
 }
 
 impl Listing {
@@ -68,15 +65,15 @@ impl Listing {
     }
 
     /// Whether the operator itself has revoked the key lately, for whichever object.
-    pub(crate) fn has_forgotten(&self, id: &str) -> bool {
+    pub fn has_forgotten(&self, id: &str) -> bool {
         self.revoked.contains(id)
     }
 
-    pub(crate) fn note_issued(&mut self, id: &str, at: Timestamp) {
+    pub fn note_issued(&mut self, id: &str, at: Timestamp) {
         self.issued.insert(id.into(), at);
     }
 
-    pub(crate) fn issued_at(&self, id: &str) -> Option<Timestamp> {
+    pub fn issued_at(&self, id: &str) -> Option<Timestamp> {
         self.issued.get(id).copied()
     }
 
@@ -84,25 +81,25 @@ impl Listing {
         (!self.revoked.contains(self.keys.id(entry))).then(|| self.keys.unpack(entry))
     }
 
-    pub(crate) fn each_key(&self) -> impl Iterator<Item = Listed> {
+    pub fn each_key(&self) -> impl Iterator<Item = Listed> {
         self.keys.entries().iter().filter_map(|entry| self.unless_revoked(entry))
     }
 
-    pub(crate) fn with_id(&self, id: &str) -> Option<Listed> {
+    pub fn with_id(&self, id: &str) -> Option<Listed> {
         self.unless_revoked(&self.keys.entries()[self.keys.with_id(id)?])
     }
 
-    pub(crate) fn with_name(&self, name: &str) -> impl Iterator<Item = Listed> + use<'_> {
+    pub fn with_name(&self, name: &str) -> impl Iterator<Item = Listed> + use<'_> {
         self.keys.with_name(name).filter_map(|place| self.unless_revoked(&self.keys.entries()[place]))
     }
 
     /// The key with this identity.
-    pub(crate) fn find(&self, traits: &KindTraits, id: &str, name: &str) -> Option<Listed> {
+    pub fn find(&self, traits: &KindTraits, id: &str, name: &str) -> Option<Listed> {
         self.with_id(id).filter(|key| traits.identity(&key.id, &key.name) == traits.identity(id, name))
     }
 
     /// About the bytes that its keys and ACLs take.
-    pub(crate) fn size(&self) -> usize {
+    pub fn size(&self) -> usize {
         self.keys.size() + self.acls.values().flatten().map(Acl::size).sum::<usize>()
     }
 

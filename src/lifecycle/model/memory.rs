@@ -102,7 +102,7 @@ pub struct Allowance {
 
 impl Allowance {
     /// For each valid key, the times at which it is older than is allowed, each with the rule's field that says so.
-    pub(crate) fn deadlines<'a>(
+    pub fn deadlines<'a>(
         &self,
         status: &'a KeyStatus,
     ) -> impl Iterator<Item = (Timestamp, KnownKey<'a>, &'static str)> {

@@ -81,7 +81,7 @@ impl KeyObject {
         Self::from_parts(kind, object.metadata, object.data["spec"].take(), object.data["status"].take())
     }
 
-    pub(crate) fn from_parts(
+    pub fn from_parts(
         kind: &'static Kind,
         meta: ObjectMeta,
         spec: Value,
@@ -122,7 +122,7 @@ impl KeyObject {
     }
 
     /// A copy with another status, which spares copying the present one.
-    pub(crate) fn with_status(&self, status: KeyStatus) -> Self {
+    pub fn with_status(&self, status: KeyStatus) -> Self {
         Self {
             id: self.id.clone(),
             uid: self.uid.clone(),
@@ -136,26 +136,26 @@ impl KeyObject {
         }
     }
 
-    pub(crate) fn traits(&self) -> KindTraits {
+    pub fn traits(&self) -> KindTraits {
         self.spec.traits()
     }
 
-    pub(crate) fn identity(&self, id: &str, name: &str) -> KeyIdentity {
+    pub fn identity(&self, id: &str, name: &str) -> KeyIdentity {
         self.traits().identity(id, name)
     }
 
-    pub(crate) fn identity_of(&self, key: &KnownKey) -> KeyIdentity {
+    pub fn identity_of(&self, key: &KnownKey) -> KeyIdentity {
         self.identity(key.id, key.name)
     }
 
     /// What is recorded with each key that is made for this object.
-    pub(crate) fn as_owner(&self) -> Owner {
+    pub fn as_owner(&self) -> Owner {
         let part = self.spec.part().map(String::from);
         Owner { namespace: self.id.namespace.to_string(), name: self.id.name.to_string(), part }
     }
 
     /// False for a key that was made for another object or part. Earlier releases did not record that.
-    pub(crate) fn may_own(&self, made_for: Option<&Owner>) -> bool {
+    pub fn may_own(&self, made_for: Option<&Owner>) -> bool {
         made_for.is_none_or(|Owner { namespace, name, part }| {
             *namespace == *self.id.namespace && *name == *self.id.name && part.as_deref() == self.spec.part()
         })
@@ -174,7 +174,7 @@ impl KeyObject {
     }
 
     /// Whether both name one account and one Secret. An object that has no keys can change either.
-    pub(crate) fn has_same_places(&self, other: &Self) -> bool {
+    pub fn has_same_places(&self, other: &Self) -> bool {
         self.account() == other.account() && self.secret_name() == other.secret_name()
     }
 
@@ -200,13 +200,13 @@ impl KeyObject {
     }
 
     /// The value of the rotate annotation that is still to be carried out, even if it has been removed.
-    pub(crate) fn rotation_request(&self) -> Option<&String> {
+    pub fn rotation_request(&self) -> Option<&String> {
         let mut asked = self.rotate.iter().chain(&self.status.rotate_requested);
         asked.find(|value| Some(*value) != self.status.last_rotate.as_ref())
     }
 
     /// The same of the revoke-previous annotation.
-    pub(crate) fn revocation_request(&self) -> Option<&String> {
+    pub fn revocation_request(&self) -> Option<&String> {
         let mut asked = self.revoke_previous.iter().chain(&self.status.revoke_previous_requested);
         asked.find(|value| Some(*value) != self.status.last_revoke_previous.as_ref())
     }

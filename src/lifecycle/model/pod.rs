@@ -48,11 +48,11 @@ impl Workload {
     }
 
     /// Argo Rollouts restarts one without a change to its Pod template.
-    pub(crate) fn is_rollout(&self) -> bool {
+    pub fn is_rollout(&self) -> bool {
         self.kind == "Rollout"
     }
 
-    pub(crate) fn can_restart(&self) -> bool {
+    pub fn can_restart(&self) -> bool {
         self.can_roll() || self.is_rollout()
     }
 

@@ -38,7 +38,7 @@ impl Problem {
     }
 
     /// The same for a call that takes something away, which no change of the spec can help.
-    pub(crate) fn of_removal(act: &str, error: &Error) -> Self {
+    pub fn of_removal(act: &str, error: &Error) -> Self {
         let remedy = "give the account's credential the right to, or do it at the vendor yourself";
         match error {
             Error::Refused { .. } => {

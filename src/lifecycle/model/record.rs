@@ -36,18 +36,18 @@ pub struct Record {
 
 impl Record {
     /// What the annotation says, which anyone who can write the Secret may have made up.
-    pub(crate) fn unchecked(annotation: &str) -> Option<Self> {
+    pub fn unchecked(annotation: &str) -> Option<Self> {
         serde_json::from_str(annotation.trim().split_once(' ')?.1).ok()
     }
 
-    pub(crate) fn keys(&self) -> impl Iterator<Item = KnownKey<'_>> {
+    pub fn keys(&self) -> impl Iterator<Item = KnownKey<'_>> {
         self.retiring.iter().enumerate().map(|(index, old)| old.known(index)).chain([self.current.known()])
     }
 }
 
 /// A record as a deletion under Retain leaves it. Any object of the kind can check it, and so adopt its keys.
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Handover {
+pub struct Handover {
     #[serde(flatten)]
     pub record: Record,
     pub retained: Retained,
@@ -56,7 +56,7 @@ pub(crate) struct Handover {
 /// The object that was deleted. The record is still signed for it.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub(crate) struct Retained {
+pub struct Retained {
     pub account: String,
     pub namespace: String,
     pub name: String,
@@ -87,7 +87,7 @@ impl Signer {
         self.sign(object, record)
     }
 
-    pub(crate) fn seal_handover(&self, object: &KeyObject, handover: &Handover) -> String {
+    pub fn seal_handover(&self, object: &KeyObject, handover: &Handover) -> String {
         self.sign(object, handover)
     }
 
@@ -110,7 +110,7 @@ impl Signer {
     }
 
     /// The record, if the deletion of any object of this kind has left it.
-    pub(crate) fn open_handover(&self, kind: &str, annotation: &str) -> Option<Handover> {
+    pub fn open_handover(&self, kind: &str, annotation: &str) -> Option<Handover> {
         let (tag, json) = annotation.trim().split_once(' ')?;
         let handover: Handover = serde_json::from_str(json).ok()?;
         let Retained { account, namespace, name, .. } = &handover.retained;
@@ -119,13 +119,13 @@ impl Signer {
     }
 
     /// Encrypts the one reply to one of the object's creates.
-    pub(crate) fn encrypt(&self, object: &KeyObject, attempt: &str, mut reply: Vec<u8>) -> Option<Vec<u8>> {
+    pub fn encrypt(&self, object: &KeyObject, attempt: &str, mut reply: Vec<u8>) -> Option<Vec<u8>> {
         let cipher = cipher(&self.0.last()?.1, object, attempt)?;
         cipher.seal_in_place_append_tag(only_nonce(), aead::Aad::empty(), &mut reply).ok()?;
         Some(reply)
     }
 
-    pub(crate) fn decrypt(&self, object: &KeyObject, attempt: &str, encrypted: &[u8]) -> Option<Vec<u8>> {
+    pub fn decrypt(&self, object: &KeyObject, attempt: &str, encrypted: &[u8]) -> Option<Vec<u8>> {
         self.0.iter().rev().find_map(|(_, key)| {
             let mut bytes = encrypted.to_vec();
             let reply =

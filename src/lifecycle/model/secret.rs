@@ -60,7 +60,7 @@ impl KeySecret {
     }
 
     /// Has the label by which the operator watches Secrets.
-    pub(crate) fn is_watched(&self) -> bool {
+    pub fn is_watched(&self) -> bool {
         self.meta().labels.as_ref().is_some_and(|labels| labels.contains_key(MANAGED))
     }
 
@@ -68,13 +68,13 @@ impl KeySecret {
         self.annotation(RECORD)
     }
 
-    pub(crate) fn with_record(&self, record: String) -> Self {
+    pub fn with_record(&self, record: String) -> Self {
         let mut secret = self.clone();
         secret.inner.metadata.annotations.get_or_insert_default().insert(RECORD.into(), record);
         secret
     }
 
-    pub(crate) fn annotation(&self, name: &str) -> Option<&str> {
+    pub fn annotation(&self, name: &str) -> Option<&str> {
         self.meta().annotations.as_ref()?.get(name).map(String::as_str)
     }
 
@@ -114,7 +114,7 @@ impl KeySecret {
 
     /// Whether the entries, labels and annotations that the record of `sent` lists are here as they were sent,
     /// with that record. Admission may add or change any other.
-    pub(crate) fn has_what_was_recorded(&self, sent: &Self) -> bool {
+    pub fn has_what_was_recorded(&self, sent: &Self) -> bool {
         fn same<V: PartialEq>(
             names: &[String],
             sent: &Option<BTreeMap<String, V>>,

@@ -18,15 +18,15 @@ impl Event {
         Self { warning: false, reason: reason.into(), message: printable(&message).into() }
     }
 
-    pub(crate) fn warning(reason: &str, message: String) -> Self {
+    pub fn warning(reason: &str, message: String) -> Self {
         Self { warning: true, ..Self::normal(reason, message) }
     }
 }
 
 /// The Events of these reasons tell that the Secret holds another key.
-pub(crate) const SWITCHES: [&str; 3] = ["Created", "Rotated", "Adopted"];
+pub const SWITCHES: [&str; 3] = ["Created", "Rotated", "Adopted"];
 
-pub(crate) fn cause_of_switch<'a>(before: &KeyStatus, key: &'a CurrentKey) -> &'a str {
+pub fn cause_of_switch<'a>(before: &KeyStatus, key: &'a CurrentKey) -> &'a str {
     match before.started() {
         true => key.cause.as_deref().unwrap_or(cause::UNRECORDED),
         false => cause::TAKEOVER,

@@ -60,15 +60,15 @@ fn has_key(read: &Read, object: &KeyObject) -> bool {
         && !read.entries.as_ref().is_some_and(|all| all.iter().all(is_constant))
 }
 
-pub(in crate::lifecycle) fn of<'a>(cx: &Context<'a>, old: &RetiringKey) -> Outcome<Vec<&'a Pod>> {
+pub fn of<'a>(cx: &Context<'a>, old: &RetiringKey) -> Outcome<Vec<&'a Pod>> {
     Ok(cx.pods()?.values().filter(|pod| holds(pod, cx.object, old)).collect())
 }
 
-pub(in crate::lifecycle) fn holds_any_key(cx: &Context, pod: &Pod) -> bool {
+pub fn holds_any_key(cx: &Context, pod: &Pod) -> bool {
     cx.status.retiring.iter().any(|old| holds(pod, cx.object, old))
 }
 
-pub(in crate::lifecycle) fn of_any_key<'a>(cx: &Context<'a>) -> Outcome<Vec<&'a Pod>> {
+pub fn of_any_key<'a>(cx: &Context<'a>) -> Outcome<Vec<&'a Pod>> {
     Ok(cx.pods()?.values().filter(|pod| holds_any_key(cx, pod)).collect())
 }
 
@@ -81,7 +81,7 @@ pub fn allow_a_step(pods: &Pods, object: &KeyObject) -> bool {
 
 /// Asks for a pass when the namespace's Pods allow a step. There is also one on a common beat, so that where Pods cannot
 /// be watched the keys of a namespace share a list of them. The beat slows once the wait has lasted.
-pub(in crate::lifecycle) fn follow_pods(cx: &Context, waiting_since: Timestamp) {
+pub fn follow_pods(cx: &Context, waiting_since: Timestamp) {
     cx.agenda.borrow_mut().until.pods = true;
     let beat = if cx.now < waiting_since + SignedDuration::from_mins(2) { 3 } else { 30 };
     cx.reached_or_wake(Timestamp::from_second((cx.now.as_second() / beat + 1) * beat).unwrap_or(cx.now));
@@ -89,7 +89,7 @@ pub(in crate::lifecycle) fn follow_pods(cx: &Context, waiting_since: Timestamp) 
 
 /// Times in whole seconds cannot tell a Pod that came just before the switch from one that came just after it, as
 /// Reloader's do. So the Pods of those seconds are listed, and time decides for all that are older.
-pub(in crate::lifecycle) fn at_switch(pods: &Pods, object: &KeyObject, switched: Timestamp) -> PodsAtSwitch {
+pub fn at_switch(pods: &Pods, object: &KeyObject, switched: Timestamp) -> PodsAtSwitch {
     let latest = |pod: &Pod| if pod.scheduled_is_final { pod.scheduled.min(switched) } else { switched };
     let start = switched - AROUND_THE_SWITCH;
     let recent = pods.values().filter(|pod| pod.uses_secret(object.secret_name()) && latest(pod) > start);
@@ -101,7 +101,7 @@ pub(in crate::lifecycle) fn at_switch(pods: &Pods, object: &KeyObject, switched:
 }
 
 /// For each workload that holds the old key: why it still does, and what ends that.
-pub(super) fn remedy(cx: &Context, old: &RetiringKey) -> String {
+pub fn remedy(cx: &Context, old: &RetiringKey) -> String {
     let restart = cx.object.rotation().restart == Some(true);
     let pods = cx.findings.pods.iter().flat_map(|pods| pods.values());
     let holders = pods.filter(|pod| holds(pod, cx.object, old));

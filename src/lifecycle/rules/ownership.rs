@@ -24,12 +24,12 @@ use crate::{
 };
 
 /// Names the object, or an earlier one of the same name.
-pub(in crate::lifecycle) fn names_object(owner: &OwnerReference, object: &KeyObject) -> bool {
+pub fn names_object(owner: &OwnerReference, object: &KeyObject) -> bool {
     owner.kind == object.id.kind.name && owner.name == *object.id.name && owner.api_version.starts_with(GROUP)
 }
 
 /// Under Retain there is no owner, or the garbage collector would take the Secret with the object.
-pub(in crate::lifecycle) fn set_owner(meta: &mut ObjectMeta, object: &KeyObject) {
+pub fn set_owner(meta: &mut ObjectMeta, object: &KeyObject) {
     let mut owners = meta.owner_references.take().unwrap_or_default();
     owners.retain(|owner| !names_object(owner, object));
     if !object.retained() {
@@ -48,7 +48,7 @@ pub(in crate::lifecycle) fn set_owner(meta: &mut ObjectMeta, object: &KeyObject)
 
 /// The Secret, if it is this object's. An owner reference alone counts only for an object that
 /// has a key, because anyone can write one.
-pub(in crate::lifecycle) fn own_secret<'a>(cx: &Context<'a>) -> Option<&'a KeySecret> {
+pub fn own_secret<'a>(cx: &Context<'a>) -> Option<&'a KeySecret> {
     let status = cx.status;
     cx.secret.filter(|secret| {
         status.secret_uid.is_some() && status.secret_uid == secret.meta().uid
@@ -62,7 +62,7 @@ pub(in crate::lifecycle) fn own_secret<'a>(cx: &Context<'a>) -> Option<&'a KeySe
 }
 
 /// Passes unless the Secret's name is spoken for.
-pub(in crate::lifecycle) fn secret_unclaimed(cx: &Context) -> Outcome {
+pub fn secret_unclaimed(cx: &Context) -> Outcome {
     let name = cx.object.secret_name();
     let conflict = |whose: String, or_else: &str| {
         blocked(
@@ -102,7 +102,7 @@ fn rivals(cx: &Context, key: &KnownKey) -> impl Iterator<Item = Option<Arc<KeyOb
 
 /// Whether another object has this very key. Its claim on the id does not show that, since a reply can carry another
 /// key's id.
-pub(in crate::lifecycle) fn is_with_another(cx: &Context, key: &KnownKey) -> bool {
+pub fn is_with_another(cx: &Context, key: &KnownKey) -> bool {
     let is_it = |theirs: KnownKey| {
         theirs.id == key.id
             && (theirs.name == key.name || key.digest.is_some() && theirs.digest == key.digest)
@@ -113,7 +113,7 @@ pub(in crate::lifecycle) fn is_with_another(cx: &Context, key: &KnownKey) -> boo
 /// Whether a key that this object never delivered is another's to revoke. Two leaders can each take one key for a
 /// different object's lost create. It falls to an object that has delivered it, or else to the first by name, so that
 /// no two leave it to each other.
-pub(in crate::lifecycle) fn falls_to_another(cx: &Context, key: &KnownKey) -> bool {
+pub fn falls_to_another(cx: &Context, key: &KnownKey) -> bool {
     let object = cx.object;
     rivals(cx, key).flatten().any(|rival| {
         let is_it = |theirs: &KnownKey| {
@@ -126,7 +126,7 @@ pub(in crate::lifecycle) fn falls_to_another(cx: &Context, key: &KnownKey) -> bo
 }
 
 /// Passes unless another object claims the key too.
-pub(in crate::lifecycle) fn uncontested(cx: &Context, key: &KnownKey) -> Outcome {
+pub fn uncontested(cx: &Context, key: &KnownKey) -> Outcome {
     let Some(rival) = cx.rival_for(key.id, key.name) else { return Ok(()) };
     let message = format!(
         "{rival} claims key {} too, so neither uses nor revokes it; delete the object that is the copy",
@@ -136,7 +136,7 @@ pub(in crate::lifecycle) fn uncontested(cx: &Context, key: &KnownKey) -> Outcome
 }
 
 /// Passes unless the status may be a copy of another object's, as only one from an earlier release can be unnoticed.
-pub(in crate::lifecycle) fn no_copy(cx: &Context) -> Outcome {
+pub fn no_copy(cx: &Context) -> Outcome {
     let mut unproved = cx.status.keys().filter(|key| key.made_for.is_none());
     unproved.try_for_each(|key| match uncontested(cx, &key) {
         Err(_) if can_prove(cx.object, cx.record(), &key) => Ok(()),
@@ -145,7 +145,7 @@ pub(in crate::lifecycle) fn no_copy(cx: &Context) -> Outcome {
 }
 
 /// Passes if the Secret is absent or this object's.
-pub(in crate::lifecycle) fn secret_writable(cx: &Context) -> Outcome {
+pub fn secret_writable(cx: &Context) -> Outcome {
     secret_unclaimed(cx)?;
     no_copy(cx)?;
     let Some(secret) = cx.secret.filter(|_| own_secret(cx).is_none()) else {
@@ -181,12 +181,12 @@ pub(in crate::lifecycle) fn secret_writable(cx: &Context) -> Outcome {
     blocked(Reason::SecretConflict, message)
 }
 
-pub(in crate::lifecycle) fn adoption_refused<T>(cx: &Context, why: &str) -> Outcome<T> {
+pub fn adoption_refused<T>(cx: &Context, why: &str) -> Outcome<T> {
     blocked(Reason::AdoptionRefused, format!("cannot adopt Secret {}: {why}", cx.object.secret_name()))
 }
 
 /// Passes if no object has the key.
-pub(in crate::lifecycle) fn may_adopt(cx: &Context, id: &str, name: &str) -> Outcome {
+pub fn may_adopt(cx: &Context, id: &str, name: &str) -> Outcome {
     match cx.claims.any(Claim::key(cx.object, id, name)) {
         true => adoption_refused(
             cx,
@@ -197,7 +197,7 @@ pub(in crate::lifecycle) fn may_adopt(cx: &Context, id: &str, name: &str) -> Out
 }
 
 /// Passes if no account signs in with the key either.
-pub(in crate::lifecycle) fn may_adopt_listed(cx: &Context, key: &Listed) -> Outcome {
+pub fn may_adopt_listed(cx: &Context, key: &Listed) -> Outcome {
     if cx.is_credential(key) {
         return adoption_refused(
             cx,
@@ -208,14 +208,14 @@ pub(in crate::lifecycle) fn may_adopt_listed(cx: &Context, key: &Listed) -> Outc
 }
 
 /// Makes the Secret the object's. A request that came with the manifest was meant for an earlier key.
-pub(in crate::lifecycle) fn note_adoption(cx: &Context, status: &mut KeyStatus) {
+pub fn note_adoption(cx: &Context, status: &mut KeyStatus) {
     status.secret_uid = cx.secret.and_then(|secret| secret.meta().uid.clone());
     status.last_rotate.clone_from(&cx.object.rotate);
     status.last_revoke_previous.clone_from(&cx.object.revoke_previous);
 }
 
 /// Whether the Secret had its owner reference when the operator last left it.
-pub(in crate::lifecycle) fn was_owned(cx: &Context) -> bool {
+pub fn was_owned(cx: &Context) -> bool {
     // A status that does not say is trusted only if nothing but the deletion has happened since.
     let undisturbed =
         cx.status.observed_generation.is_some_and(|seen| seen > 0 && cx.object.generation - seen <= 1);
@@ -224,7 +224,7 @@ pub(in crate::lifecycle) fn was_owned(cx: &Context) -> bool {
 
 /// Deleted with `--cascade=orphan`. Once the garbage collector has done that, all that shows it is a
 /// Secret that has lost its owner reference and nothing else.
-pub(in crate::lifecycle) fn orphaned(cx: &Context) -> bool {
+pub fn orphaned(cx: &Context) -> bool {
     // What the status knows of an owner, it does not know of a Secret that someone has put in the first one's place.
     let is_replaced = |secret: &KeySecret| {
         secret.written.is_none()

@@ -30,7 +30,7 @@ pub fn admit(
 }
 
 /// What the rules that serve the namespace and match every permission allow, the most lenient counting.
-pub(crate) fn allowance(
+pub fn allowance(
     account: &AccountSpec,
     object: &KeyObject,
     labels: Option<&Strings>,
@@ -40,7 +40,7 @@ pub(crate) fn allowance(
 }
 
 /// The same, with what the team can do about a permission that is refused.
-pub(crate) fn allowance_or(
+pub fn allowance_or(
     account: &AccountSpec,
     object: &KeyObject,
     labels: Option<&Strings>,
@@ -72,7 +72,7 @@ fn most_lenient<T: Ord>(rules: &[&AllowRule], limit: impl Fn(&AllowRule) -> Opti
 }
 
 /// Passes if the namespace has room for the object.
-pub(crate) fn seat(allowance: &Allowance, object: &KeyObject, claims: &Claims) -> Result<(), Problem> {
+pub fn seat(allowance: &Allowance, object: &KeyObject, claims: &Claims) -> Result<(), Problem> {
     match allowance.max_keys {
         Some(most) if !claims.seated(object, most as usize) => {
             let message = format!(
@@ -154,7 +154,7 @@ pub fn check(account: &AccountSpec) -> Result<(), Problem> {
 }
 
 /// A namespace whose labels are not known yet matches no selector, not even `NotIn`.
-pub(crate) fn serves(rule: &AllowRule, namespace: &str, labels: Option<&Strings>) -> bool {
+pub fn serves(rule: &AllowRule, namespace: &str, labels: Option<&Strings>) -> bool {
     match &rule.namespace_selector {
         Some(selector) => {
             Selector::try_from(selector.clone()).is_ok_and(|s| labels.is_some_and(|l| s.matches(l)))

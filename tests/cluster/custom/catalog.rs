@@ -1,4 +1,4 @@
-//! deploy/vendors on an API server. tests/catalog has each vendor's calls.
+//! deploy/vendors on an API server. tests/offline/catalog has each vendor's calls.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};

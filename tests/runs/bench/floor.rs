@@ -1,6 +1,6 @@
 //! The least that any operator must do for a new key, done by a bare client with no watch.
 
-use apikey_operator::internals::PASSES_OF_AN_ACCOUNT;
+use apikey_operator::testing::PASSES_OF_AN_ACCOUNT;
 use futures::{StreamExt, stream};
 use kube::api::{Patch, PatchParams};
 use serde_json::{Value, json};

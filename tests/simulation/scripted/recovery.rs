@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use apikey_operator::lifecycle::model::object::KeyObject;
+use apikey_operator::testing::KeyObject;
 use jiff::SignedDuration;
 use k8s_openapi::ByteString;
 use serde_json::json;

@@ -2,10 +2,7 @@
 
 use std::fmt::Write;
 
-use apikey_operator::{
-    api::{API_VERSION, GROUP, VERSION, crd},
-    vendor::{ALL_KINDS, crds},
-};
+use apikey_operator::testing::{ALL_KINDS, API_VERSION, GROUP, VERSION, crd, crds};
 use serde_json::{Value, json};
 use support::{assert_generated, items, read, text};
 

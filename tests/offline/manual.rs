@@ -1,6 +1,6 @@
 //! The manual's links, and its lists of what the code has. tests/cluster/manual.rs tries its manifests.
 
-use apikey_operator::api::reason::Reason;
+use apikey_operator::testing::Reason;
 use support::{
     manual::{pages, prose},
     path, read,

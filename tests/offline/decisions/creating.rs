@@ -1,15 +1,10 @@
 //! `mint`, `intent` and `adopt`: how an object comes by a key.
 
-use apikey_operator::{
-    api::{ROTATE, reason::Reason},
-    internals::{Rank, Turn},
-    lifecycle::Problem,
-    vendor::Error,
-};
+use apikey_operator::testing::{Error, Problem, ROTATE, Rank, Reason, Turn};
 use serde_json::{Value, json};
 use support::merged;
 
-use crate::given::{Given, at, check, fresh, intent, ready};
+use super::given::{Given, at, check, fresh, intent, ready};
 
 fn allow(rule: Value) -> Value {
     json!({"spec": {"allow": [merged(json!({"namespaces": ["*"], "grants": ["*"]}), rule)]}})

@@ -1,9 +1,9 @@
 //! `drift`, `repair` and `restore`: how an object keeps its key.
 
-use apikey_operator::api::{RECORD, reason::Reason};
+use apikey_operator::testing::{RECORD, Reason};
 use serde_json::{Value, json};
 
-use crate::given::{Given, at, check, fresh, new, ready};
+use super::given::{Given, at, check, fresh, new, ready};
 
 /// Its vendor shows a value only once.
 fn anghami() -> Given {

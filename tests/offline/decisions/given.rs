@@ -3,24 +3,11 @@
 
 use std::{collections::BTreeSet, sync::Arc};
 
-use apikey_operator::{
-    api::{FINALIZER, account::ApiKeyAccount, reason::Reason, status::KeyStatus},
-    digest::digest,
-    internals::{
-        AccountFacts, Action, Answer, Attempt, Findings, KeyIdentity, Memory, Pod, Rank, Read, Revocation,
-        Situation, Turn, Way, Workload, next_action,
-    },
-    lifecycle::{
-        Problem, fingerprint,
-        model::{
-            claims::{Claim, Claims},
-            listing::Listing,
-            object::KeyObject,
-            record::Signer,
-            secret::KeySecret,
-        },
-    },
-    vendor::{ALL_KINDS, Error, Issued, KeyValue, Kind, Listed, Permission},
+use apikey_operator::testing::{
+    ALL_KINDS, AccountFacts, Action, Answer, ApiKeyAccount, Attempt, Claim, Claims, Error, FINALIZER,
+    Findings, Issued, KeyIdentity, KeyObject, KeySecret, KeyStatus, KeyValue, Kind, Listed, Listing, Memory,
+    Permission, Pod, Problem, Rank, Read, Reason, Revocation, Signer, Situation, Turn, Way, Workload, digest,
+    fingerprint, next_action,
 };
 use jiff::{SignedDuration, Timestamp};
 use k8s_openapi::ByteString;

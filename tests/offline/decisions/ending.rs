@@ -1,13 +1,11 @@
 //! `retire`, `revocation` and `delete`: how a key ends.
 
-use apikey_operator::{
-    api::{FINALIZER, REVOKE_PREVIOUS, ROTATE, reason::Reason},
-    internals::{RestartOrder, Revocation, Workload, stamp},
-    lifecycle::Problem,
+use apikey_operator::testing::{
+    FINALIZER, Problem, REVOKE_PREVIOUS, ROTATE, Reason, RestartOrder, Revocation, Workload, stamp,
 };
 use serde_json::{Value, json};
 
-use crate::given::{Given, answer, at, check, fresh, intent, ready};
+use super::given::{Given, answer, at, check, fresh, intent, ready};
 
 /// Its overlap of an hour has passed.
 fn due() -> Given {

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 use support::merged;
 
-use crate::stand_in::{Answer, Call, Facts, Key, Keys, Route, refuse, require};
+use super::stand_in::{Answer, Call, Facts, Key, Keys, Route, refuse, require};
 
 /// Revoked tokens stay listed, as on a GitLab that is too old to know the filter.
 fn gitlab_page(keys: &Keys, call: &Call, shown: impl Fn(&Key) -> Value) -> Answer {

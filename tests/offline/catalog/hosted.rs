@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 use support::{emulator::random, items, merged};
 
-use crate::stand_in::{Answer, Call, Facts, Key, Keys, Route, refuse, require};
+use super::stand_in::{Answer, Call, Facts, Key, Keys, Route, refuse, require};
 
 pub fn openai() -> Facts {
     Facts {

@@ -8,16 +8,9 @@ mod stand_in;
 
 use std::{collections::BTreeSet, sync::Arc};
 
-use apikey_operator::{
-    api::account::AccountSpec,
-    lifecycle::{
-        model::{claims::Claims, object::KeyObject},
-        rules::policy,
-    },
-    vendor::{
-        Connection, Credentials, Error, Handle, Kind, Permit, Vendor,
-        transport::pace::{Fence, PATIENT, Pacer},
-    },
+use apikey_operator::testing::{
+    AccountSpec, Claims, Connection, Credentials, Error, Fence, Handle, KeyObject, Kind, PATIENT, Pacer,
+    Permit, Vendor, admit,
 };
 use serde_json::{Value, json};
 use support::{documents, merged, read, text};
@@ -98,7 +91,7 @@ fn object(account: &AccountSpec, key: &Value, parameters: Value) -> KeyObject {
 }
 
 fn is_allowed(account: &AccountSpec, object: &KeyObject) -> bool {
-    policy::admit(account, object, None, &object.spec.permissions(account), &Claims::default()).is_ok()
+    admit(account, object, None, &object.spec.permissions(account), &Claims::default()).is_ok()
 }
 
 async fn permit() -> Permit {

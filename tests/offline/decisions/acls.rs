@@ -1,9 +1,9 @@
 //! `acls`, and what else only credentials meet.
 
-use apikey_operator::{api::reason::Reason, internals::Revocation};
+use apikey_operator::testing::{Reason, Revocation};
 use serde_json::{Value, json};
 
-use crate::given::{Given, answer, at, check, intent, new, warpstream};
+use super::given::{Given, answer, at, check, intent, new, warpstream};
 
 fn topic(name: &str) -> Value {
     json!({"acls": [{"resourceType": "Topic", "resourceName": name, "operations": ["Read"]}]})

@@ -1,14 +1,10 @@
 //! `owner`, and the rules on whose a listed key is.
 
-use apikey_operator::{
-    internals::{KeyIdentity, Revocation},
-    lifecycle::model::listing::Listing,
-    vendor::Listed,
-};
+use apikey_operator::testing::{KeyIdentity, Listed, Listing, Revocation};
 use serde_json::{Value, json};
 use support::merged;
 
-use crate::given::{Given, at, check, fresh, intent, new, ready, warpstream};
+use super::given::{Given, at, check, fresh, intent, new, ready, warpstream};
 
 fn made_for(namespace: &str, part: Option<&str>) -> Value {
     json!({"current": {"madeFor": {"namespace": namespace, "name": "app", "part": part}}})

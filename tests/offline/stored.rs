@@ -1,14 +1,8 @@
 //! What a release has stored must mean the same to every later one. Add to these; never change them.
 
-use apikey_operator::{
-    api::{account::AccountSpec, status::KeyStatus},
-    lifecycle::{
-        consumer::{stamp, stamp_annotation},
-        fingerprint,
-        object::KeyObject,
-        record::Signer,
-    },
-    vendor::{ALL_KINDS, KINDS, KeyValue},
+use apikey_operator::testing::{
+    ALL_KINDS, AccountSpec, KINDS, KeyObject, KeyStatus, KeyValue, Signer, fingerprint, stamp,
+    stamp_annotation,
 };
 use serde_json::{Value, json};
 

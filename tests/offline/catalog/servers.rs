@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 use support::{emulator::random, merged};
 
-use crate::stand_in::{Facts, Key, Route, refuse, require};
+use super::stand_in::{Facts, Key, Route, refuse, require};
 
 pub fn jupyterhub() -> Facts {
     Facts {

@@ -1,4 +1,4 @@
-//! An upgrade from a release, on a real control plane. `make compat` builds each release, and names its folder in
+//! An upgrade from a release, on a real control plane. `make upgrade` builds each release, and names its folder in
 //! `RELEASE` and its binary in `RELEASED_OPERATOR`.
 
 use std::path::Path;
@@ -24,7 +24,7 @@ const VENDORS: [Vendor; 6] = [
 ];
 
 fn variable(name: &str) -> String {
-    std::env::var(name).unwrap_or_else(|_| panic!("{name} is not set: run make compat"))
+    std::env::var(name).unwrap_or_else(|_| panic!("{name} is not set: run make upgrade"))
 }
 
 async fn install_crds(plane: &Plane, folder: &str) {
@@ -98,7 +98,7 @@ async fn upgrade(mut w: World) {
 }
 
 #[tokio::test]
-#[ignore = "needs a release and a control plane: run make compat"]
+#[ignore = "needs a release and a control plane: run make upgrade"]
 async fn an_upgrade_writes_nothing_and_keeps_every_key() {
     let crds = format!("{}/crds", variable("RELEASE"));
     let plane = Plane::bare().await;

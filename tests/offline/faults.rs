@@ -31,7 +31,7 @@ struct Fault {
 }
 
 fn faults() -> Vec<Fault> {
-    serde_saphyr::from_str(&read("tests/faults/faults.yaml")).unwrap()
+    serde_saphyr::from_str(&read("tests/offline/faults/faults.yaml")).unwrap()
 }
 
 #[test]

@@ -1,12 +1,8 @@
 //! Whatever a built-in vendor answers, no call panics and no error quotes a secret. A described vendor's
 //! replies have such tests beside their code.
 
-use apikey_operator::{
-    api::account::AccountSpec,
-    vendor::{
-        ALL_KINDS, Connection, Credentials, Handle,
-        transport::pace::{Fence, PATIENT, Pacer},
-    },
+use apikey_operator::testing::{
+    ALL_KINDS, AccountSpec, Connection, Credentials, Fence, Handle, PATIENT, Pacer,
 };
 use proptest::{
     collection::vec,

@@ -1,0 +1,42 @@
+//! The items that the tests in `tests/` use. Nothing in `src/` imports this module.
+
+pub use crate::api::{
+    API_VERSION, CONFIRM_MISSING, FINALIZER, GROUP, MANAGED, RECORD, REVOKE_PREVIOUS, ROTATE, VERSION,
+    account::{AccountSpec, AccountStatus, ApiKeyAccount},
+    crd,
+    reason::{Reason, STALLED},
+    status::{KeyStatus, READY, condition, is_true},
+};
+
+pub use crate::controller::engine::{
+    Engine,
+    cluster::{Cluster, PodNews, Rollout},
+    slots::IN_ALL as PASSES_OF_AN_ACCOUNT,
+};
+
+pub use crate::digest::digest;
+
+pub use crate::kube_client::{Failure, pods::PodList, secrets::Secrets};
+
+pub use crate::lifecycle::{
+    chores::next_action,
+    model::{
+        action::{Action, Rank, RestartOrder},
+        claims::{Claim, Claims},
+        listing::Listing,
+        memory::{Answer, Attempt, KeyIdentity, Memory, Revocation},
+        object::{KeyObject, ObjectId},
+        pod::{Pod, Read, Way, Workload, stamp, stamp_annotation},
+        problem::Problem,
+        record::Signer,
+        secret::KeySecret,
+        situation::{AccountFacts, Findings, Situation, Turn},
+    },
+    rules::{events::Event, policy::admit, request::fingerprint},
+};
+
+pub use crate::vendor::{
+    ALL_KINDS, Acl, Connection, Credentials, Error, Handle, Inventory, Issued, KINDS, KeyValue, Kind, Listed,
+    NameRule, Permission, Permit, Result, Vendor, crds,
+    transport::pace::{Fence, PATIENT, Pacer},
+};
