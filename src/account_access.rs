@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use k8s_openapi::ByteString;
+use tokio_util::task::{TaskTracker, task_tracker::TaskTrackerToken};
 
 use crate::{
     api::{account::AccountSpec, reason::Reason, reference::SecretRef},
     digest::digest,
     kube_client::{Failure, secrets::Secrets},
     lifecycle::model::problem::Problem,
-    vendor::{Credentials, KeyValue, Kind, TokenStore, Vendor, listing_delay},
+    vendor::{self, Credentials, KeyValue, Kind, TokenStore, Vendor, listing_delay},
 };
 
 /// The calls to one part of an account, or with `None` to the whole.
@@ -97,10 +98,21 @@ fn settings(kind: &Kind, account: &AccountSpec) -> String {
 pub struct Store {
     pub secrets: Arc<dyn Secrets>,
     pub namespace: String,
+    /// Renewals whose new token is not stored yet. A shutdown closes the tracker, and waits for it.
+    pub renewals: TaskTracker,
 }
 
 #[async_trait]
 impl TokenStore for Store {
+    fn begin_renewal(&self) -> vendor::Result<TaskTrackerToken> {
+        // The token is taken before the check, so a shutdown either waits for this renewal or prevents it.
+        let renewal = self.renewals.token();
+        if self.renewals.is_closed() {
+            return Err(vendor::Error::NotSent("the operator is stopping".into()));
+        }
+        Ok(renewal)
+    }
+
     async fn replace(
         &self,
         token: &SecretRef,

@@ -36,7 +36,7 @@ pub use crate::lifecycle::{
 };
 
 pub use crate::vendor::{
-    ALL_KINDS, Acl, Connection, Credentials, Error, Handle, Inventory, Issued, KINDS, KeyValue, Kind, Listed,
-    NameRule, Permission, Permit, Result, Vendor, crds,
+    Acl, Connection, Credentials, Error, Handle, Inventory, Issued, KINDS, KeyValue, Kind, Listed, NameRule,
+    Permission, Permit, Result, Vendor, crds,
     transport::pace::{Fence, PATIENT, Pacer},
 };

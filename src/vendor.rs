@@ -25,7 +25,7 @@ use serde_json::Value;
 use crate::api::{self, account::AccountSpec, warpstream::KeyFormat};
 
 pub use self::{
-    data::{Acl, Handle, Inventory, Issued, KeyValue, Listed, Permission},
+    data::{Acl, ClientSettings, Handle, Inventory, Issued, KeyIdentity, KeyValue, Listed, Permission},
     error::{Error, Result},
     kind::{Kind, NameRule},
     traits::{KeySpec, NameStyle, Vendor},
@@ -34,28 +34,22 @@ pub use self::{
         pace::Permit,
         redact::one_line,
     },
+    warpstream::KIND as WARPSTREAM_API_KEY,
 };
-pub use self::{
-    data::{ClientSettings, KeyIdentity},
-    kind::KindTraits,
-};
-
-/// The kinds of the vendors' own API keys. Each vendor's account has one of these.
-pub static KINDS: [&Kind; 4] = [&warpstream::KIND, &nomic::KIND, &cisco::KIND, &anghami::KIND];
 
 /// Every kind that the operator serves. An account serves each whose `credentials` it has.
-pub static ALL_KINDS: &[&Kind] =
-    &[KINDS[0], &warpstream::credential::KIND, KINDS[1], KINDS[2], KINDS[3], &custom::KIND];
+pub static KINDS: &[&Kind] = &[
+    &warpstream::KIND,
+    &warpstream::credential::KIND,
+    &nomic::KIND,
+    &cisco::KIND,
+    &anghami::KIND,
+    &custom::KIND,
+];
 
 impl Kind {
-    /// The traits of an object whose spec cannot be read, and so cannot be asked for them.
-    pub fn traits_without_a_spec(&self) -> KindTraits {
-        let special = [
-            (&warpstream::credential::KIND, warpstream::credential::TRAITS),
-            (&custom::KIND, custom::TRAITS),
-        ];
-        let found = special.into_iter().find(|(kind, _)| kind.name == self.name);
-        found.map_or(KindTraits::USUAL, |(_, traits)| traits)
+    pub fn named(name: &str) -> Option<&'static Self> {
+        KINDS.iter().copied().find(|kind| kind.name == name)
     }
 
     /// Whether listings will show the value of a key that the account makes now.
@@ -66,7 +60,7 @@ impl Kind {
 
     /// The first kind that the account serves, whose listing shows that its credential works.
     pub fn of(account: &AccountSpec) -> Option<&'static Self> {
-        ALL_KINDS.iter().copied().find(|kind| (kind.credentials)(account).is_some())
+        KINDS.iter().copied().find(|kind| (kind.credentials)(account).is_some())
     }
 }
 
@@ -83,8 +77,8 @@ pub fn listing_delay(account: &AccountSpec) -> SignedDuration {
 
 /// All the CRDs, the account's first.
 pub fn crds() -> Vec<Value> {
-    let mut vendors: Vec<_> = ALL_KINDS.iter().map(|kind| kind.vendor).collect();
+    let mut vendors: Vec<_> = KINDS.iter().map(|kind| kind.vendor).collect();
     vendors.dedup();
-    let keys = ALL_KINDS.iter().map(|kind| (kind.crd)(kind.vendor));
+    let keys = KINDS.iter().map(|kind| (kind.crd)(kind.vendor));
     std::iter::once(api::crd::account(&vendors)).chain(keys).collect()
 }

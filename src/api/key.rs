@@ -71,7 +71,7 @@ pub struct SecretSpec {
     pub template: Strings,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Rotation {
     /// Replace the key at this age, or up to a tenth earlier to spread the load. Default: only on request or on a change of spec.

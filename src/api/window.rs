@@ -1,4 +1,4 @@
-//! When scheduled rotations may happen. A window is `Copy`, as the released `Rotation` that holds one is.
+//! When scheduled rotations may happen.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -29,7 +29,7 @@ pub struct Freeze {
     pub to: Deadline,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 #[schemars(extend("x-kubernetes-validations" = [{
     "rule": "!has(self.to) || (has(self.from) ? self.from != self.to && '0' + self.from != self.to && \
@@ -40,11 +40,11 @@ pub struct Freeze {
 pub struct Window {
     /// The days on which it opens, as in [Mon, Tue]. Default: every day.
     #[serde(skip_serializing_if = "Option::is_none")]
-    #[schemars(with = "Option<Vec<Day>>", length(max = 7), extend("x-kubernetes-validations" = [{
+    #[schemars(length(max = 7), extend("x-kubernetes-validations" = [{
         "rule": "size(self) > 0",
         "message": "with no day the window is never open; name one, as in [Mon], or leave days out",
     }]))]
-    pub days: Option<Days>,
+    pub days: Option<Vec<Day>>,
     /// When it opens, as in "09:00". Default: 00:00.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<String>", length(max = 5), extend("x-kubernetes-validations" = [{
@@ -61,11 +61,11 @@ pub struct Window {
     pub to: Option<TimeOfDay>,
     /// The zone of those times, as in Europe/Berlin. Default: UTC.
     #[serde(skip_serializing_if = "Option::is_none")]
-    #[schemars(with = "Option<String>", length(max = 40), extend("x-kubernetes-validations" = [{
+    #[schemars(length(max = 40), extend("x-kubernetes-validations" = [{
         "rule": "self.trim().matches('^([A-Za-z][-+_/A-Za-z0-9]*)?$')",
         "message": "use a name from the IANA time zone database, as in Europe/Berlin or America/New_York",
     }]))]
-    pub time_zone: Option<ZoneName>,
+    pub time_zone: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -79,23 +79,8 @@ pub enum Day {
     Sun,
 }
 
-/// Whether each day is among them, from Monday on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(from = "Vec<Day>", into = "Vec<Day>")]
-pub struct Days(pub [bool; 7]);
-
-const WEEK: [Day; 7] = [Day::Mon, Day::Tue, Day::Wed, Day::Thu, Day::Fri, Day::Sat, Day::Sun];
-
-impl From<Vec<Day>> for Days {
-    fn from(days: Vec<Day>) -> Self {
-        Self(WEEK.map(|day| days.contains(&day)))
-    }
-}
-
-impl From<Days> for Vec<Day> {
-    fn from(days: Days) -> Self {
-        WEEK.into_iter().filter(|day| days.0[*day as usize]).collect()
-    }
+impl Day {
+    pub const WEEK: [Self; 7] = [Self::Mon, Self::Tue, Self::Wed, Self::Thu, Self::Fri, Self::Sat, Self::Sun];
 }
 
 /// Minutes since midnight, by the clock on the wall.
@@ -123,34 +108,5 @@ impl TryFrom<String> for TimeOfDay {
 impl From<TimeOfDay> for String {
     fn from(time: TimeOfDay) -> Self {
         format!("{:02}:{:02}", time.0 / 60, time.0 % 60)
-    }
-}
-
-/// Padded with spaces.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
-pub struct ZoneName([u8; 40]);
-
-impl ZoneName {
-    pub fn as_str(&self) -> &str {
-        str::from_utf8(&self.0).unwrap_or_default().trim()
-    }
-}
-
-impl TryFrom<String> for ZoneName {
-    type Error = &'static str;
-
-    fn try_from(text: String) -> Result<Self, Self::Error> {
-        format!("{:40}", text.trim())
-            .as_bytes()
-            .try_into()
-            .map(Self)
-            .or(Err("use a zone as in Europe/Berlin"))
-    }
-}
-
-impl From<ZoneName> for String {
-    fn from(name: ZoneName) -> Self {
-        name.as_str().into()
     }
 }

@@ -80,13 +80,16 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
     let identity = |key: &Listed| owners().next().map(|object| object.identity(&key.id, &key.name));
     let is_credential = |key: &Listed| key.is_among(|digest| account.credentials.contains(digest));
     let whole = &listings[&None];
-    let is_unaccounted = account.has_seed && !whole.keys().any(is_credential);
+    let is_unaccounted = account.has_seed && !whole.keys().any(|key| is_credential(&key));
     let may_be_credential = |key: &Listed| {
         let can_manage = key
             .permissions
             .as_ref()
             .is_none_or(|all| all.iter().any(|one| one.guard.is_some() && !one.text.starts_with("manage/")));
-        is_unaccounted && can_manage && whole.get(&key.id).is_some() && adoption::is_hidden(account.kind, key)
+        is_unaccounted
+            && can_manage
+            && whole.with_id(&key.id).is_some()
+            && adoption::is_hidden(account.kind, key)
     };
     let row = |key: &Listed| {
         let known = identity(key).and_then(|identity| by_identity.get(&identity)).or(by_name.get(&key.name));
@@ -108,7 +111,8 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
             "grants": grants.map(|all| all.into_iter().map(|permission| permission.text).collect::<Vec<_>>()),
         })
     };
-    let mut rows: Vec<Value> = listings.values().flat_map(|listing| listing.keys()).map(row).collect();
+    let mut rows: Vec<Value> =
+        listings.values().flat_map(|listing| listing.keys()).map(|key| row(&key)).collect();
     let settled: BTreeSet<_> = before
         .iter()
         .filter_map(|object| object.status.unrevoked().map(|key| (&key.id, &key.name)))
@@ -117,7 +121,7 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
         let Some(listing) = listings.get(&object.spec.part()) else { continue };
         if let Some(key) = object.status.unrevoked().filter(|key| {
             settled.contains(&(&key.id, &key.name))
-                && listing.find(&object.traits(), &key.id, &key.name).is_none()
+                && listing.find(object.id.kind, &key.id, &key.name).is_none()
         }) {
             let gone = Listed {
                 id: key.id.clone(),

@@ -76,7 +76,7 @@ async fn with_other_halves(
 ) -> Vec<Value> {
     let mut rows = Vec::new();
     let mut listings = BTreeMap::new();
-    for object in objects.iter().filter(|object| !object.traits().has_acls) {
+    for object in objects.iter().filter(|object| !object.id.kind.has_acls) {
         let Some(entry) = object.id.kind.public_entry.filter(|_| keys(object).next().is_some()) else {
             continue;
         };
@@ -91,9 +91,7 @@ async fn with_other_halves(
                         let listed = async { session.account(object.account()).await?.listing().await };
                         listings.insert(object.account(), listed.await.ok());
                     }
-                    listings[object.account()]
-                        .as_ref()
-                        .and_then(|listing| listing.get(key.id)?.public.clone())
+                    listings[object.account()].as_ref().and_then(|listing| listing.with_id(key.id)?.public)
                 }
             };
             let pasted = readings.iter().map(String::as_str).filter(|_| public.is_none());

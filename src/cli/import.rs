@@ -16,7 +16,7 @@ use super::{
 use crate::{
     api::{API_VERSION, crd::yaml},
     kube_client::{lenient::Lenient, request::each},
-    lifecycle::model::{listing::Listing, object::KeyObject, secret::KeySecret},
+    lifecycle::model::{object::KeyObject, secret::KeySecret},
     vendor::{KeyValue, Listed, adoption, one_line},
 };
 
@@ -32,7 +32,7 @@ struct Find<'a> {
 
 pub async fn run(session: &Session, name: &str) -> Result {
     let account = session.account(name).await?;
-    let listing = account.listing().await?;
+    let keys: Vec<Listed> = account.listing().await?.keys().collect();
     let objects = session.claimants(&account).await?;
     let managed: BTreeMap<_, _> =
         objects.iter().flat_map(|object| object.status.key_ids().map(move |id| (id, object))).collect();
@@ -45,7 +45,7 @@ pub async fn run(session: &Session, name: &str) -> Result {
                 let here = (secret.namespace(), secret.name());
                 managed.get(key.id.as_str()).is_some_and(|o| (&*o.id.namespace, o.secret_name()) == here)
             };
-            let key = listing.keys().find(|key| key.resembles(&value)).filter(|key| !at_home(key));
+            let key = keys.iter().find(|key| key.resembles(&value)).filter(|key| !at_home(key));
             finds.extend(key.map(|key| {
                 Find {
                     namespace: secret.namespace().into(),
@@ -118,9 +118,9 @@ pub async fn run(session: &Session, name: &str) -> Result {
             }
         }
     }
-    name_embedded_keys(session, &account, &listing, &finds, &managed).await?;
+    name_embedded_keys(session, &account, &keys, &finds, &managed).await?;
     let is_free = |key: &&Listed| !managed.contains_key(key.id.as_str());
-    for key in listing.keys().filter(is_free).filter(|key| adoption::is_hidden(account.kind, key)) {
+    for key in keys.iter().filter(is_free).filter(|key| adoption::is_hidden(account.kind, key)) {
         eprintln!(
             "skipped key {}: {}; declare a new key in its place",
             one_line(&key.name),
@@ -155,11 +155,11 @@ async fn each_secret(session: &Session, mut visit: impl FnMut(KeySecret)) -> Res
 async fn name_embedded_keys(
     session: &Session,
     account: &Account,
-    listing: &Listing,
+    keys: &[Listed],
     finds: &[Find<'_>],
     managed: &BTreeMap<&str, &KeyObject>,
 ) -> Result {
-    let listed = listing.keys().flat_map(|key| {
+    let listed = keys.iter().flat_map(|key| {
         key.value.iter().map(KeyValue::expose).chain(key.public.as_deref()).map(move |half| (half, key))
     });
     let halves = listed.chain(finds.iter().map(|find| (find.value.expose(), find.key)));

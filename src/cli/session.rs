@@ -25,7 +25,7 @@ use crate::{
     },
     lifecycle::rules::managed_credential,
     vendor::{
-        ALL_KINDS, Connection, Error, KINDS, Kind, Permit, TokenStore, Vendor, inventory,
+        Connection, Error, KINDS, Kind, Permit, TokenStore, Vendor, inventory,
         transport::pace::{Fence, PATIENT, Pacer},
     },
 };
@@ -106,11 +106,9 @@ impl Session {
         let params = ListParams { label_selector: selector.map(Into::into), ..ListParams::default() };
         let mut objects = Vec::new();
         let listed = each(&self.api(kind, namespace), params.limit(250), |object| objects.push(object)).await;
-        // The cluster's CRDs, or the user's role, can be older than a kind.
-        let is_newer = !KINDS.iter().any(|first| first.name == kind.name);
         match listed {
-            Err(Failure::NotFound) if is_newer => {}
-            Err(Failure::Refused(why)) if is_newer && why.contains("forbidden") => {
+            Err(Failure::NotFound) if kind.optional => {}
+            Err(Failure::Refused(why)) if kind.optional && why.contains("forbidden") => {
                 eprintln!("warning: {} are left out, since your role does not let you list them", kind.plural)
             }
             listed => listed.map(drop).map_err(explain(&format!("list {}", kind.plural)))?,
@@ -130,7 +128,7 @@ impl Session {
     /// The key objects of every vendor, sorted.
     pub async fn keys(&self, selector: Option<&str>) -> Result<Vec<KeyObject>> {
         let mut all = Vec::new();
-        for &kind in ALL_KINDS {
+        for &kind in KINDS {
             all.extend(self.keys_of(kind, self.namespace.as_deref(), selector).await?);
         }
         all.sort_by(|a, b| a.id.cmp(&b.id));
@@ -204,6 +202,7 @@ impl Session {
             vendor = connect(Some(Arc::new(Store {
                 secrets: Arc::new(self.client.clone()),
                 namespace: home.into(),
+                renewals: Default::default(),
             })))?;
         }
         let pacer = Pacer::new(Fence::default());
@@ -238,7 +237,7 @@ impl Session {
     /// Every namespace's objects of the account's kinds, since any of them may claim one of its keys.
     pub async fn claimants(&self, account: &Account) -> Result<Vec<KeyObject>> {
         let mut all = Vec::new();
-        for kind in ALL_KINDS.iter().filter(|kind| (kind.credentials)(&account.object.spec).is_some()) {
+        for kind in KINDS.iter().filter(|kind| (kind.credentials)(&account.object.spec).is_some()) {
             all.extend(self.keys_of(kind, None, None).await?);
         }
         Ok(all)

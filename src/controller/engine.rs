@@ -69,7 +69,8 @@ impl Engine {
     /// Starts nothing more, and waits for the creates in flight to be recorded and for renewed tokens to be stored.
     pub async fn drain(&self) {
         self.shared.draining.cancel();
-        self.shared.fence.end_renewals().await;
+        self.shared.renewals.close();
+        self.shared.renewals.wait().await;
         self.shared.creates.wait().await;
     }
 

@@ -142,7 +142,7 @@ async fn assert_editors_manage_keys_only(w: &World) {
         let attributes = json!({"namespace": w.ns, "group": "apikey-operator.dev", "resource": resource, "subresource": part, "verb": "patch"});
         w.cluster.allows("editor", &attributes).await
     };
-    for kind in apikey_operator::testing::ALL_KINDS {
+    for kind in apikey_operator::testing::KINDS {
         until("the role is aggregated", async || may(kind.plural, "").await).await;
         assert!(!may(kind.plural, "status").await && !may("apikeyaccounts", "").await);
     }

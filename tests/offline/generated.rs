@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use apikey_operator::testing::{ALL_KINDS, API_VERSION, GROUP, VERSION, crd, crds};
+use apikey_operator::testing::{API_VERSION, GROUP, KINDS, VERSION, crd, crds};
 use serde_json::{Value, json};
 use support::{assert_generated, items, read, text};
 
@@ -94,7 +94,7 @@ fn argo_cds_config_has_the_lua_for_every_kind() {
         indented("health", 4)
     )
     .unwrap();
-    for (index, kind) in ALL_KINDS.iter().map(|kind| kind.name).enumerate() {
+    for (index, kind) in KINDS.iter().map(|kind| kind.name).enumerate() {
         let actions = format!(
             "&actions |\n    discovery.lua: |\n      return {{ rotate = {{ displayName = \"Rotate\" }} }}\n    \
              definitions:\n      - name: rotate\n        action.lua: |\n{}",

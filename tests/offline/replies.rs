@@ -1,9 +1,7 @@
 //! Whatever a built-in vendor answers, no call panics and no error quotes a secret. A described vendor's
 //! replies have such tests beside their code.
 
-use apikey_operator::testing::{
-    ALL_KINDS, AccountSpec, Connection, Credentials, Fence, Handle, PATIENT, Pacer,
-};
+use apikey_operator::testing::{AccountSpec, Connection, Credentials, Fence, Handle, Kind, PATIENT, Pacer};
 use proptest::{
     collection::vec,
     option,
@@ -61,7 +59,7 @@ impl Damage {
 fn survives_any_reply(vendor: Vendor) {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
     let emulator = runtime.block_on(Emulator::start(vendor, Side::Plain));
-    let kind = ALL_KINDS.iter().find(|kind| kind.name == vendor.dialect().kind).unwrap();
+    let kind = Kind::named(vendor.dialect().kind).unwrap();
     let mut account = merged(emulator.account(), json!({"allow": []}));
     if vendor == Vendor::Anghami {
         // A refresh token would need a Secret to be written back to.

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use apikey_operator::testing::{ALL_KINDS, KINDS, Kind, NameRule};
+use apikey_operator::testing::{Kind, NameRule};
 use jiff::SignedDuration;
 use serde_json::{Value, json};
 use support::merged;
@@ -24,14 +24,15 @@ pub enum Family {
 /// unique. The others are as they are, but for the names of their entries. The last is a described vendor whose
 /// secrets the operator makes, and whose keys have their names for ids.
 pub static PLAYED: LazyLock<Vec<(Family, Kind)>> = LazyLock::new(|| {
+    let warpstream = Kind::named("WarpStreamApiKey").unwrap();
     let api_key = |(plural, shows_values, unique): (_, bool, _)| {
         let (public_entry, names) =
-            ((!shows_values).then_some("clientId"), NameRule { unique, ..KINDS[0].names });
-        (Family::ApiKey, Kind { plural, shows_values, public_entry, names, ..*KINDS[0] })
+            ((!shows_values).then_some("clientId"), NameRule { unique, ..warpstream.names });
+        (Family::ApiKey, Kind { plural, shows_values, public_entry, names, ..*warpstream })
     };
     let other = |(family, name, public_entry)| {
-        let kind = ALL_KINDS.iter().find(|kind| kind.name == name).unwrap();
-        (family, Kind { entry: "apikey", public_entry, names: NameRule { ..kind.names }, ..**kind })
+        let kind = Kind::named(name).unwrap();
+        (family, Kind { entry: "apikey", public_entry, names: NameRule { ..kind.names }, ..*kind })
     };
     let api_keys = [
         ("shown, unique", true, true),

@@ -8,7 +8,7 @@ use super::documents::Documents;
 use crate::{
     api::GROUP,
     cli::{Result, output},
-    vendor::{ALL_KINDS, Kind, one_line},
+    vendor::{KINDS, Kind, one_line},
 };
 
 const LARGEST: u64 = 1 << 20;
@@ -45,7 +45,7 @@ impl Manifest {
         let is_ours = |object: &&Value| object["apiVersion"].as_str().is_some_and(|v| v.starts_with(GROUP));
         let keys = objects
             .iter()
-            .filter_map(|object| Some((*ALL_KINDS.iter().find(|kind| object["kind"] == kind.name)?, object)));
+            .filter_map(|object| Some((*KINDS.iter().find(|kind| object["kind"] == kind.name)?, object)));
         match keys.collect::<Vec<_>>()[..] {
             [(kind, object)] => {
                 let has_account =
@@ -53,7 +53,7 @@ impl Manifest {
                 Ok(Self { kind, object: object.clone(), has_account, warnings })
             }
             [] => {
-                let kinds: Vec<_> = ALL_KINDS.iter().map(|kind| kind.name).collect();
+                let kinds: Vec<_> = KINDS.iter().map(|kind| kind.name).collect();
                 Err(format!("has no key object; give one of {}", kinds.join(", ")))
             }
             ref several => Err(format!("has {} key objects; give one at a time", several.len())),

@@ -44,7 +44,7 @@ async fn open<'a>(plan: &'a Plan, report: &Report) -> Result<(Calls<'a>, Sightin
         return Err(why.into());
     }
     if let Some(part) = spec.part() {
-        let field = plan.object.traits().part_field.unwrap_or_default();
+        let field = plan.object.id.kind.part_field.unwrap_or_default();
         calls.vendor =
             calls.vendor.part(part).ok_or(format!("the vendor has no {part}; look at spec.{field}"))?;
         listing = calls.list().await.map_err(|error| match error {
@@ -69,7 +69,7 @@ async fn create(plan: &Plan, calls: &Calls<'_>, report: &Report) -> Option<(Hand
         Err(error) => error,
     };
     report.failed("create", &calls.explain("create", &error));
-    if !matches!(error, Error::Unknown(_)) {
+    if !error.has_unknown_outcome() {
         return None;
     }
     let found = calls

@@ -8,7 +8,7 @@ use std::{
 use jiff::Timestamp;
 use tokio::sync::Notify;
 
-use super::{cluster::Cluster, part::Part, sign_in::Choice, slots::Slots};
+use super::{part::Part, shared::Shared, sign_in::Choice, slots::Slots};
 use crate::{
     account_access::{Loaded, Store, value_of},
     api::{
@@ -217,7 +217,8 @@ impl Account {
         }
     }
 
-    pub fn connect(&mut self, cluster: &Arc<dyn Cluster>, home: &str, loaded: Loaded) -> Result<(), Problem> {
+    pub fn connect(&mut self, engine: &Shared, loaded: Loaded) -> Result<(), Problem> {
+        let cluster = &engine.cluster;
         let value_digest = value_of(&self.stored.spec, &loaded).map(|value| value.digest());
         let Loaded { kind, credentials, digests, settings } = loaded;
         self.pacer.set_limits(kind.pace(&self.stored.spec));
@@ -234,7 +235,11 @@ impl Account {
         if given == Given::Spent {
             self.want_listing(None, cluster.now(), None);
         } else if given == Given::Other {
-            let store = Arc::new(Store { secrets: cluster.clone(), namespace: home.into() });
+            let store = Arc::new(Store {
+                secrets: cluster.clone(),
+                namespace: engine.home.clone(),
+                renewals: engine.renewals.clone(),
+            });
             let access =
                 Connection { account: &self.stored.spec, credentials: &credentials, store: Some(store) };
             let vendor = cluster.connect(kind, access);

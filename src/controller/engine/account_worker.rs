@@ -135,7 +135,7 @@ impl Worker {
                 None => account.choice = Default::default(),
             }
             let loaded = chosen.map(|chosen| chosen.loaded).ok_or(()).or(seed);
-            match loaded.and_then(|loaded| account.connect(&engine.cluster, &engine.home, loaded)) {
+            match loaded.and_then(|loaded| account.connect(engine, loaded)) {
                 Ok(()) => account.lost = None,
                 Err(problem) if problem.reason == Reason::KubernetesError => {
                     account.reload = true;

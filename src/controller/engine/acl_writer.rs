@@ -65,7 +65,7 @@ pub async fn add(pass: &mut Pass<'_>, label: &str, reference: &str, acls: Vec<Ac
         outcome = vendor.add_acl(&permit, reference, &acl).await;
         observe(pass, &connection, "add_acl", &outcome);
         if outcome.is_err() {
-            accounted &= !matches!(outcome, Err(Error::Unknown(_)));
+            accounted &= !outcome.as_ref().is_err_and(Error::has_unknown_outcome);
             break;
         }
         remember(pass, reference, acl, true);

@@ -140,14 +140,13 @@ pub async fn create(pass: &mut Pass<'_>, mut status: KeyStatus, request: Value, 
     };
     match &outcome {
         Ok(issued) => deed("create", &issued.id).attest(pass, None),
-        Err(Error::Unknown(_)) => deed("create-unanswered", "").attest(pass, None),
+        Err(error) if error.has_unknown_outcome() => deed("create-unanswered", "").attest(pass, None),
         Err(_) => {}
     }
-    if let Some(issued) = outcome.as_ref().ok().filter(|_| pass.object.traits().reuses_ids) {
+    if let Some(issued) = outcome.as_ref().ok().filter(|_| pass.object.id.kind.reuses_ids) {
         record(pass, Change::Issued(issued.id.clone()));
     }
-    pass.findings.misnamed_id = calls.misnamed_id(&intent.name);
-    let failure = outcome.as_ref().err().filter(|error| !matches!(error, Error::Unknown(_))).cloned();
+    let failure = outcome.as_ref().err().filter(|error| !error.has_unknown_outcome()).cloned();
     pass.memory.attempt = attempt(Some(outcome));
     failure.map_or(Ok(()), |error| Err(vendor("create the key")(error)))
 }
@@ -167,7 +166,7 @@ pub async fn revoke(pass: &mut Pass<'_>, key: &Handle, cause: Cause) -> Result {
     let answered = |error| answer(pass, &connection, Problem::of_removal(&act, error));
     let state = match &revoked {
         // A described vendor's success may come from any route.
-        Ok(()) if pass.object.traits().reuses_ids => {
+        Ok(()) if pass.object.id.kind.reuses_ids => {
             let message = format!(
                 "the vendor says that it has revoked key {}, and still lists it; check the account's revoke",
                 key.name
@@ -180,7 +179,7 @@ pub async fn revoke(pass: &mut Pass<'_>, key: &Handle, cause: Cause) -> Result {
             Revocation::AwaitingListing { answer: answered(error), not_found: true }
         }
         Err(error @ Error::Refused { .. }) => Revocation::Refused(answered(error)),
-        Err(error @ Error::Unknown(_)) => Revocation::Sent(answered(error)),
+        Err(error) if error.has_unknown_outcome() => Revocation::Sent(answered(error)),
         Err(unsent) => return Err(vendor(&act)(unsent.clone())),
     };
     if matches!(state, Revocation::Gone) {
@@ -188,7 +187,7 @@ pub async fn revoke(pass: &mut Pass<'_>, key: &Handle, cause: Cause) -> Result {
     }
     pass.memory.revocations.insert(pass.object.identity(&key.id, &key.name), state);
     let deed = |action| Deed { action, key: &key.name, key_id: &key.id, cause };
-    if let Err(Error::Unknown(_)) = revoked {
+    if revoked.as_ref().is_err_and(Error::has_unknown_outcome) {
         deed("revoke-unanswered").attest(pass, None);
     }
     revoked.map_err(|error| Stop::Failed(Problem::of_removal(&act, &error)))?;

@@ -18,7 +18,7 @@ use crate::{
         status::{KeyStatus, KnownKey, Place, READY, RetiringKey, condition, is_true},
     },
     lifecycle::model::object::KeyObject,
-    vendor::ALL_KINDS,
+    vendor::KINDS,
 };
 
 #[derive(Debug, Default)]
@@ -204,7 +204,7 @@ impl Collector for Gauges {
             "1 if a namespace of --watch-namespaces can be read",
             served,
         )?;
-        let kinds = ALL_KINDS
+        let kinds = KINDS
             .iter()
             .map(|kind| (vec![("kind", kind.name)], (!known.missing_kinds.contains(kind.name)).into()));
         gauge(&mut encoder, "kind_served", "1 if the kind's CRD is installed and can be read", kinds)?;

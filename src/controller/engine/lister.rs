@@ -22,7 +22,10 @@ use crate::{
         rules::trust::{self, Evidence},
     },
     timing::{LANDING, LISTING_LAG},
-    vendor::{self, Error, Inventory, Permit, inventory, listing_delay, transport::pace::PATIENT},
+    vendor::{
+        self, Error, Inventory, Permit, inventory, listing_delay,
+        transport::{intake, pace::PATIENT},
+    },
 };
 
 const SLOW: Duration = Duration::from_secs(5);
@@ -127,7 +130,7 @@ impl Run {
     async fn call(&self) -> vendor::Result<Listing> {
         let _alone = self.pages.write().await;
         let permit = self.connection.pacer.permit(PATIENT).await?;
-        let listed = self.fetch(&permit).await;
+        let listed = intake::one_listing(self.fetch(&permit)).await;
         self.engine.observe(&self.name, &self.connection.pacer, "list", &listed);
         listed
     }

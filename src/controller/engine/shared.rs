@@ -32,6 +32,8 @@ pub struct Shared {
     pub passes: TaskTracker,
     /// Creates that are not recorded yet, which a shutdown waits for.
     pub creates: TaskTracker,
+    /// Renewals of a token whose successor is not stored yet, which a shutdown waits for too.
+    pub renewals: TaskTracker,
     /// Cancelled once the caches are whole, and with that the claims.
     pub synced: CancellationToken,
     pub draining: CancellationToken,
@@ -52,6 +54,7 @@ impl Shared {
             signing_changed: Notify::new(),
             passes: counter(),
             creates: counter(),
+            renewals: TaskTracker::new(),
             synced: CancellationToken::new(),
             draining: CancellationToken::new(),
             killed: CancellationToken::new(),

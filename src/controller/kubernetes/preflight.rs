@@ -15,7 +15,7 @@ use crate::{
         lenient::Lenient,
         request::{call, outwait},
     },
-    vendor::{ALL_KINDS, Kind},
+    vendor::{KINDS, Kind},
 };
 
 const ACCOUNTS: &str = "apikeyaccounts";
@@ -29,9 +29,9 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
         other => other.map_err(unreachable)?.resources,
     };
     let is_served = |plural: &str| served.iter().any(|resource| resource.name == plural);
-    let plurals = ALL_KINDS.iter().map(|kind| kind.plural).chain([ACCOUNTS]);
+    let plurals = KINDS.iter().map(|kind| kind.plural).chain([ACCOUNTS]);
     let missing: Vec<_> = plurals.filter(|plural| !is_served(plural)).collect();
-    let kinds: Vec<_> = ALL_KINDS.iter().copied().filter(|kind| is_served(kind.plural)).collect();
+    let kinds: Vec<_> = KINDS.iter().copied().filter(|kind| is_served(kind.plural)).collect();
     let message = format!(
         "the CRDs for {} are not installed; install the chart, or run: apikey-operator crds | kubectl apply -f -",
         missing.join(", ")

@@ -27,7 +27,7 @@ use crate::{
     controller::{engine::Engine, options::Options},
     kube_client::lenient::Lenient,
     lifecycle::model::object::{ObjectId, version},
-    vendor::{ALL_KINDS, Kind, one_line},
+    vendor::{KINDS, Kind, one_line},
 };
 
 /// Each watch takes a connection. For more namespaces than this, a kind gets one watch of the whole cluster.
@@ -46,7 +46,7 @@ struct Watches<'a> {
 pub async fn start(engine: &Arc<Engine>, client: &Client, options: &Options) -> Result<(), String> {
     let mut watches = Watches { engine, client, settled: Vec::new(), turns: BTreeMap::new() };
     let scopes = options.scopes();
-    for kind in ALL_KINDS {
+    for kind in KINDS {
         if scopes.len() > FEW_NAMESPACES && is_open_everywhere(client, kind).await.unwrap_or(false) {
             watches.keys(kind, None, Some(scopes.iter().flatten().cloned().collect()));
         } else {

@@ -104,7 +104,7 @@ fn withdraw(cx: &Context, listing: &Listing, reference: &str) -> Outcome {
 
 pub fn align(cx: &Context) -> Outcome {
     let Some(current) = cx.status.unrevoked() else { return Ok(()) };
-    if !cx.traits.has_acls || cx.object.suspended() || cx.expired() {
+    if !cx.kind.has_acls || cx.object.suspended() || cx.expired() {
         return Ok(());
     }
     let listing = cx.listing(Timestamp::MIN)?;
@@ -122,7 +122,7 @@ pub fn align(cx: &Context) -> Outcome {
 
 /// Passes once a revoked key has no ACL left, and none can still arrive.
 pub fn sweep(cx: &Context, reference: &str) -> Outcome {
-    if !cx.traits.has_acls {
+    if !cx.kind.has_acls {
         return Ok(());
     }
     let listing = cx.listing(Timestamp::MIN)?;

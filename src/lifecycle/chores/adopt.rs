@@ -48,7 +48,7 @@ pub fn take_over(cx: &Context) -> Outcome {
     }
     let for_a_moved_key = "if an object has left its keys under deletionPolicy Retain, copy its Secret as that left it, \
                            or name it in spec.secret.name";
-    if let Some(why) = cx.traits.no_adoption {
+    if let Some(why) = cx.kind.no_adoption {
         let what = if cx.secret.is_some() { NO_HANDOVER } else { "it does not exist" };
         return refuse(&format!("{what}; {for_a_moved_key}; otherwise {why}"));
     }
@@ -63,8 +63,8 @@ pub fn take_over(cx: &Context) -> Outcome {
     let unproved = "it does not provably hold the whole value of one of this account's keys; put the value in it, \
                     or delete it and remove spec.adopt";
     let listing = cx.listing(cx.memory.seen.max(cx.memory.secret_seen))?;
-    let Some(key) = &listing.each_key().find(|key| key.resembles(&value)) else {
-        return match listing.each_key().any(|key| adoption::is_hidden(cx.kind, &key)) {
+    let Some(key) = &listing.keys().find(|key| key.resembles(&value)) else {
+        return match listing.keys().any(|key| adoption::is_hidden(cx.kind, &key)) {
             true => refuse(&format!("{unproved}; {}", adoption::NO_PROOF)),
             false => refuse(unproved),
         };

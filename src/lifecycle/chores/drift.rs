@@ -71,7 +71,7 @@ pub fn notice(cx: &Context) -> Outcome {
         }
     }
     // Only a later listing tells a key that was renamed at once from one whose reply had another key's id.
-    let is_in_doubt = matches!(sighting, Some(Sighting::IdTaken)) && !cx.traits.reuses_ids;
+    let is_in_doubt = matches!(sighting, Some(Sighting::IdTaken)) && !cx.kind.reuses_ids;
     let doubt = if is_in_doubt { LONGEST_LISTING_LAG } else { SignedDuration::ZERO };
     let due = key.created_at + listing_delay(account.spec) + doubt;
     match account.listing {

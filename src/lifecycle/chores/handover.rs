@@ -62,7 +62,7 @@ pub fn take(cx: &Context, account: &AccountSpec, handover: &Handover) -> Outcome
     let object = cx.object;
     let key = &record.current;
     let part = key.made_for.as_ref().and_then(|owner| owner.part.as_deref());
-    if let Some((field, part)) = cx.traits.part_field.zip(part).filter(|_| part != object.spec.part()) {
+    if let Some((field, part)) = cx.kind.part_field.zip(part).filter(|_| part != object.spec.part()) {
         let why = format!("key {} is in {part}; create this object again with that spec.{field}", key.name);
         return ownership::adoption_refused(cx, &why);
     }
@@ -86,7 +86,9 @@ pub fn take(cx: &Context, account: &AccountSpec, handover: &Handover) -> Outcome
     let has_same_listing = retained.account == object.account() || part.is_some();
     for (index, old) in record.retiring.iter().enumerate() {
         match find(cx, retained, &old.known(index))? {
-            Some(Listed { permissions: Some(all), .. }) if all.iter().all(Permission::is_understood) => {
+            Some(Listed { permissions: Some(all), .. })
+                if all.iter().all(|permission| !permission.unknown) =>
+            {
                 admission::admit_key(cx, &old.name, &all)?
             }
             None if !has_same_listing => return not_listed(cx, retained, &old.name),

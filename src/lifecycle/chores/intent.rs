@@ -49,16 +49,14 @@ pub fn settle(cx: &Context) -> Outcome {
     };
     match cx.attempt(intent).map(|attempt| &attempt.outcome) {
         // Noted first, so that no other key is asked for once this one is dealt with.
-        Some(Some(Err(error))) if error.is_misread() && cx.status.refusal.is_none() => {
-            cx.update_status(|status| {
+        Some(Some(Err(error @ Error::Misread { id, .. }))) if cx.status.refusal.is_none() => cx
+            .update_status(|status| {
                 let message =
                     format!("cannot create the key: {error}; correct the account, and it is tried again");
                 refuse(status, Problem::new(Reason::InvalidAccount, message));
-                let id = cx.findings.misnamed_id.clone();
-                status.pending = Some(Intent { misnamed: id.is_some(), id, ..intent.clone() });
-            })
-        }
-        Some(Some(Err(Error::Unknown(why)))) => recover(cx, intent, why),
+                status.pending = Some(Intent { misnamed: id.is_some(), id: id.clone(), ..intent.clone() });
+            }),
+        Some(Some(Err(error))) if error.has_unknown_outcome() => recover(cx, intent, &error.to_string()),
         Some(outcome) => cx.update_status(|status| {
             withdraw(status);
             if let Some(Err(error @ (Error::Refused { .. } | Error::NameTaken(_) | Error::Rejected(_)))) =
@@ -79,7 +77,7 @@ fn is_anothers(cx: &Context, id: &str, intent: &Intent) -> bool {
     let is_known = cx.claims.any(Claim::key(cx.object, id, &intent.name))
         || cx.memory.revocations.contains_key(&cx.object.identity(id, &intent.name))
         || cx.believed().is_some_and(|listing| listing.has_forgotten(id));
-    !cx.traits.reuses_ids && (listed || is_known)
+    !cx.kind.reuses_ids && (listed || is_known)
 }
 
 /// Notes the key that the intent has made, and has it delivered.

@@ -55,7 +55,7 @@ pub fn absorb(cx: &Context) -> Outcome {
 
 /// A record is signed for a namespace and a name, and an object can come back under those for another cluster.
 fn is_of_this_part(cx: &Context, key: &CurrentKey) -> Outcome {
-    let Some(field) = cx.traits.part_field else { return Ok(()) };
+    let Some(field) = cx.kind.part_field else { return Ok(()) };
     let place = match &key.made_for {
         Some(owner) if cx.object.may_own(Some(owner)) => return Ok(()),
         Some(owner) => owner.part.as_deref().unwrap_or_default(),

@@ -58,7 +58,7 @@ fn is_gone(cx: &Context, key: &KnownKey) -> Outcome<bool> {
             cx.pause_after(answer, AFTER_REFUSED_REVOCATION).map(|()| false)
         }
         // Where ids are used again, a second try could hit the next key to have the id.
-        Some(Revocation::Sent(answer)) if cx.stands(answer) && cx.traits.reuses_ids => {
+        Some(Revocation::Sent(answer)) if cx.stands(answer) && cx.kind.reuses_ids => {
             is_listed(answer.at + LISTING_LAG).map(|_| false)
         }
         Some(Revocation::AwaitingListing { answer, not_found }) if cx.stands(answer) => {
@@ -91,7 +91,7 @@ fn with_lost_routes(cx: &Context, halt: Halt) -> Halt {
 fn may_be_valid(cx: &Context, key: &KnownKey) -> Outcome<bool> {
     let account = cx.account()?;
     cx.unless(account.failure.filter(|failure| failure.reason == Reason::CredentialRejected))?;
-    let (listing, sighting) = match cx.traits.reuses_ids {
+    let (listing, sighting) = match cx.kind.reuses_ids {
         true => {
             let reissued = cx.fresh_listing()?.issued_at(key.id);
             let listing = cx.listing(reissued.map_or(Timestamp::MIN, |time| time + LISTING_LAG))?;
@@ -101,7 +101,7 @@ fn may_be_valid(cx: &Context, key: &KnownKey) -> Outcome<bool> {
     };
     match sighting {
         Sighting::Listed(_) => return Ok(true),
-        Sighting::Absent if !cx.traits.reuses_ids || is_worth_a_try(cx, key, listing) => return Ok(true),
+        Sighting::Absent if !cx.kind.reuses_ids || is_worth_a_try(cx, key, listing) => return Ok(true),
         Sighting::IdTaken => unless_misnamed(cx, key)?,
         Sighting::Absent => {}
     }

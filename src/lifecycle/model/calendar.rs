@@ -8,7 +8,7 @@ use jiff::{
     tz::{AmbiguousOffset, TimeZone, TimeZoneDatabase},
 };
 
-use crate::api::window::{Freeze, TimeOfDay, Window};
+use crate::api::window::{Day, Freeze, TimeOfDay, Window};
 
 /// As much open time in a row as there is.
 pub type Stretch = Range<i64>;
@@ -32,14 +32,14 @@ pub struct Calendar {
 
 impl Calendar {
     /// The error starts with the window's field, and ends with the fix.
-    pub fn new(window: Window, freezes: &[Freeze]) -> Result<Self, String> {
-        let zone = match window.time_zone.as_ref().map_or("", |name| name.as_str()) {
+    pub fn new(window: &Window, freezes: &[Freeze]) -> Result<Self, String> {
+        let zone = match window.time_zone.as_deref().unwrap_or_default().trim() {
             "" => TimeZone::UTC,
             name => ZONES.get(name).ok().filter(|zone| !zone.is_unknown()).ok_or_else(|| {
                 format!("timeZone: {name} is not known; use an IANA name, as in Europe/Berlin")
             })?,
         };
-        let days = window.days.map_or([true; 7], |days| days.0);
+        let days = Day::WEEK.map(|day| window.days.as_ref().is_none_or(|days| days.contains(&day)));
         let from = window.from.map_or(0, |time| time.0);
         let to = window.to.unwrap_or(TimeOfDay::END).0;
         if !days.contains(&true) {
@@ -164,7 +164,7 @@ mod tests {
     use support::samples;
 
     use super::*;
-    use crate::api::{time::Deadline, window::Days};
+    use crate::api::time::Deadline;
 
     const DAY: i64 = 86_400;
 
@@ -174,7 +174,7 @@ mod tests {
 
     fn calendar(window: Value, freezes: Value) -> Calendar {
         let freezes: Vec<_> = serde_json::from_value(freezes).unwrap();
-        Calendar::new(serde_json::from_value(window).unwrap(), &freezes).unwrap()
+        Calendar::new(&serde_json::from_value(window).unwrap(), &freezes).unwrap()
     }
 
     #[test]
@@ -274,12 +274,12 @@ mod tests {
                     to: deadline(from + length),
                 };
                 let window = Window {
-                    days: Some(Days(days)),
+                    days: Some(Day::WEEK.into_iter().filter(|day| days[*day as usize]).collect()),
                     from: Some(TimeOfDay(from * 30)),
                     to: Some(TimeOfDay(to * 30)),
-                    time_zone: zone.to_owned().try_into().ok(),
+                    time_zone: Some(zone.into()),
                 };
-                let Ok(calendar) = Calendar::new(window, &Vec::from_iter(freezes.iter().map(freeze))) else {
+                let Ok(calendar) = Calendar::new(&window, &Vec::from_iter(freezes.iter().map(freeze))) else {
                     prop_assert!(from == to || !days.contains(&true));
                     return Ok(false);
                 };

@@ -2,17 +2,14 @@
 
 mod packed;
 
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    sync::OnceLock,
-};
+use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::Timestamp;
 
 use self::packed::{Entry, PackedKeys};
 use crate::{
     timing::LISTING_LAG,
-    vendor::{Acl, Error, KindTraits, Listed},
+    vendor::{Acl, Error, Kind, Listed},
 };
 
 #[derive(Debug)]
@@ -20,8 +17,6 @@ pub struct Listing {
     pub started: Timestamp,
     pub ended: Timestamp,
     keys: PackedKeys,
-    /// A second copy of `keys`, made for the first caller that borrows one.
-    unpacked: OnceLock<Vec<Listed>>,
     /// The ids of listed keys that are known to have gone since.
     revoked: BTreeSet<String>,
     /// Where ids are used again: when a reply last gave each to a new key of the operator's.
@@ -48,7 +43,6 @@ impl Listing {
             started,
             ended,
             keys: PackedKeys::new(keys),
-            unpacked: OnceLock::new(),
             revoked: BTreeSet::new(),
             issued: BTreeMap::new(),
             empty,
@@ -81,7 +75,7 @@ impl Listing {
         (!self.revoked.contains(self.keys.id(entry))).then(|| self.keys.unpack(entry))
     }
 
-    pub fn each_key(&self) -> impl Iterator<Item = Listed> {
+    pub fn keys(&self) -> impl Iterator<Item = Listed> {
         self.keys.entries().iter().filter_map(|entry| self.unless_revoked(entry))
     }
 
@@ -94,8 +88,8 @@ impl Listing {
     }
 
     /// The key with this identity.
-    pub fn find(&self, traits: &KindTraits, id: &str, name: &str) -> Option<Listed> {
-        self.with_id(id).filter(|key| traits.identity(&key.id, &key.name) == traits.identity(id, name))
+    pub fn find(&self, kind: &Kind, id: &str, name: &str) -> Option<Listed> {
+        self.with_id(id).filter(|key| kind.identity(&key.id, &key.name) == kind.identity(id, name))
     }
 
     /// About the bytes that its keys and ACLs take.
@@ -106,26 +100,5 @@ impl Listing {
     /// Whether a key made at that time would have to be in this listing.
     pub fn covers(&self, created: Timestamp) -> bool {
         !self.may_hide_keys && self.started.duration_since(created) >= LISTING_LAG
-    }
-}
-
-/// For a listing that is read once, as the plugin's is. These unpack every key and keep the copy, which the engine has
-/// no room for.
-impl Listing {
-    fn borrowed(&self, place: usize) -> Option<&Listed> {
-        let unpack = || self.keys.entries().iter().map(|entry| self.keys.unpack(entry)).collect();
-        Some(&self.unpacked.get_or_init(unpack)[place]).filter(|key| !self.revoked.contains(&key.id))
-    }
-
-    pub fn keys(&self) -> impl Iterator<Item = &Listed> {
-        (0..self.keys.entries().len()).filter_map(|place| self.borrowed(place))
-    }
-
-    pub fn get(&self, id: &str) -> Option<&Listed> {
-        self.borrowed(self.keys.with_id(id)?)
-    }
-
-    pub fn named<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Listed> {
-        self.keys.with_name(name).filter_map(|place| self.borrowed(place))
     }
 }

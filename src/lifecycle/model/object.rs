@@ -1,6 +1,10 @@
 //! A key object of any kind, reduced to what decisions need.
 
-use std::{cmp::Ordering, fmt, sync::Arc};
+use std::{
+    cmp::Ordering,
+    fmt,
+    sync::{Arc, LazyLock},
+};
 
 use jiff::Timestamp;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::ObjectMeta;
@@ -15,7 +19,7 @@ use crate::{
         status::{KeyStatus, KnownKey, Owner},
     },
     digest::digest,
-    vendor::{KeyIdentity, KeySpec, Kind, KindTraits, Permission, one_line},
+    vendor::{KeyIdentity, KeySpec, Kind, Permission, one_line},
 };
 
 #[derive(Clone, Debug)]
@@ -96,10 +100,9 @@ impl KeyObject {
                     "account": spec["account"], "secret": {"name": spec["secret"]["name"]},
                     "deletionPolicy": spec["deletionPolicy"], "suspend": true,
                 }))?;
-                let traits = kind.traits_without_a_spec();
-                let part = traits.part_field.and_then(|field| Some(spec[field].as_str()?.into()));
+                let part = kind.part_field.and_then(|field| Some(spec[field].as_str()?.into()));
                 (
-                    Arc::new(Unreadable { common, part, traits }) as Arc<dyn KeySpec>,
+                    Arc::new(Unreadable { common, part }) as Arc<dyn KeySpec>,
                     Some(one_line(&error.to_string())),
                 )
             }
@@ -136,12 +139,8 @@ impl KeyObject {
         }
     }
 
-    pub fn traits(&self) -> KindTraits {
-        self.spec.traits()
-    }
-
     pub fn identity(&self, id: &str, name: &str) -> KeyIdentity {
-        self.traits().identity(id, name)
+        self.id.kind.identity(id, name)
     }
 
     pub fn identity_of(&self, key: &KnownKey) -> KeyIdentity {
@@ -183,8 +182,9 @@ impl KeyObject {
         self.common().secret.as_ref().and_then(|secret| secret.key.as_deref()).unwrap_or(self.id.kind.entry)
     }
 
-    pub fn rotation(&self) -> Rotation {
-        self.common().rotation.unwrap_or_default()
+    pub fn rotation(&self) -> &Rotation {
+        static UNSET: LazyLock<Rotation> = LazyLock::new(Rotation::default);
+        self.common().rotation.as_ref().unwrap_or(&UNSET)
     }
 
     pub fn expires_at(&self) -> Option<Timestamp> {
@@ -231,16 +231,11 @@ pub fn request(meta: &ObjectMeta, annotation: &str) -> Option<String> {
 struct Unreadable {
     common: CommonSpec,
     part: Option<String>,
-    traits: KindTraits,
 }
 
 impl KeySpec for Unreadable {
     fn common(&self) -> &CommonSpec {
         &self.common
-    }
-
-    fn traits(&self) -> KindTraits {
-        self.traits
     }
 
     fn part(&self) -> Option<&str> {

@@ -23,7 +23,9 @@ impl Problem {
     pub fn of_vendor(act: &str, error: &Error) -> Self {
         let (reason, remedy) = match error {
             Error::Invalid(_) => (Reason::InvalidAccount, "correct the account"),
-            Error::NotSent(_) | Error::Unknown(_) => (Reason::VendorUnavailable, "the operator keeps trying"),
+            Error::NotSent(_) | Error::Unknown(_) | Error::Redirect { .. } | Error::Misread { .. } => {
+                (Reason::VendorUnavailable, "the operator keeps trying")
+            }
             Error::Paced(_) | Error::Throttled { .. } => (Reason::RateLimited, "the operator keeps trying"),
             Error::Rejected(_) => {
                 (Reason::CredentialRejected, "put a valid credential in the account's Secret")

@@ -92,8 +92,6 @@ pub struct Findings {
     pub pods: Option<Arc<Pods>>,
     pub turns: BTreeMap<Rank, Turn>,
     pub dry_run_passed: bool,
-    /// The id in the reply to this pass's create, if the vendor lists it under another name.
-    pub misnamed_id: Option<String>,
     /// The actions that failed, by label.
     pub failed: BTreeMap<String, Problem>,
 }

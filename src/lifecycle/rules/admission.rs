@@ -66,7 +66,7 @@ pub fn account_serves(cx: &Context) -> Outcome {
 }
 
 pub fn part_exists(cx: &Context, listing: &Listing) -> Outcome {
-    let Some((field, part)) = cx.traits.part_field.zip(cx.object.spec.part()).filter(|_| listing.part_gone)
+    let Some((field, part)) = cx.kind.part_field.zip(cx.object.spec.part()).filter(|_| listing.part_gone)
     else {
         return Ok(());
     };

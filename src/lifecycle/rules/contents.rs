@@ -59,8 +59,8 @@ pub fn entries(cx: &Context, id: &str, name: &str, value: &KeyValue) -> Outcome<
 
 fn client_settings(cx: &Context, value: &KeyValue) -> Outcome<ClientSettings> {
     let spec = &cx.object.spec;
-    if cx.traits.setting_entries.is_empty() {
-        return Ok(ClientSettings { entries: spec.extra_entries(value), variables: Vec::new() });
+    if cx.kind.setting_entries.is_empty() {
+        return Ok(ClientSettings::default());
     }
     // Without the account nothing is written, or the Secret would lose the entries that came from it.
     spec.client_settings(cx.account()?.spec, value)
@@ -69,7 +69,7 @@ fn client_settings(cx: &Context, value: &KeyValue) -> Outcome<ClientSettings> {
 
 fn unset_variable(cx: &Context, source: &str, settings: &ClientSettings) -> Option<String> {
     let is_unset = |name: &&str| {
-        cx.traits.setting_variables.contains(name) && settings.variables.iter().all(|(set, _)| set != name)
+        cx.kind.setting_variables.contains(name) && settings.variables.iter().all(|(set, _)| set != name)
     };
     let name = template::variables(source).into_iter().find(is_unset)?;
     Some(format!(

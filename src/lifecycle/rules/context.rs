@@ -25,7 +25,7 @@ use crate::{
         situation::{AccountFacts, Situation, Turn},
     },
     timing::{FRESH_READ, ID_CHECK},
-    vendor::{Issued, KeyValue, Kind, KindTraits, Listed},
+    vendor::{Issued, KeyValue, Kind, Listed},
 };
 
 /// A shorter wait for a turn is not worth a write of the status.
@@ -79,7 +79,6 @@ pub struct Context<'a> {
     situation: &'a Situation<'a>,
     pub status: &'a KeyStatus,
     pub kind: &'static Kind,
-    pub traits: KindTraits,
     pub agenda: RefCell<Agenda>,
     record: OnceCell<Option<Record>>,
     handover: OnceCell<Option<Handover>>,
@@ -100,7 +99,6 @@ impl<'a> Context<'a> {
             situation,
             status: &situation.object.status,
             kind: situation.object.id.kind,
-            traits: situation.object.traits(),
             agenda: RefCell::default(),
             record: OnceCell::new(),
             handover: OnceCell::new(),

@@ -14,7 +14,7 @@ const MOST_KEY_TEMPLATES: usize = 64;
 /// The spec's template entries, each with whether it is made from the key.
 pub fn templates(object: &KeyObject) -> impl Iterator<Item = (&String, bool)> {
     let all = object.common().secret.iter().flat_map(|secret| &secret.template);
-    let settings = object.traits().setting_variables;
+    let settings = object.id.kind.setting_variables;
     all.map(move |(entry, source)| {
         (entry, template::variables(source).iter().any(|name| !settings.contains(name)))
     })

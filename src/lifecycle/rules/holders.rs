@@ -53,7 +53,7 @@ fn has_key(read: &Read, object: &KeyObject) -> bool {
             && !object.status.key_templates.contains(entry)
             && match templates.find(|(name, _)| *name == entry) {
                 Some((_, has_key)) => !has_key,
-                None => object.traits().setting_entries.contains(&entry.as_str()),
+                None => object.id.kind.setting_entries.contains(&entry.as_str()),
             }
     };
     read.secret == object.secret_name()

@@ -21,11 +21,15 @@ use crate::{
         situation::SignIn,
     },
     timing::LANDING,
-    vendor::{KINDS, KeyValue},
+    vendor::{KeyValue, WARPSTREAM_API_KEY},
 };
 
 pub fn object_id(account: &AccountSpec, home: &str) -> Option<ObjectId> {
-    Some(ObjectId { kind: KINDS[0], namespace: home.into(), name: account.managed_credential()?.into() })
+    Some(ObjectId {
+        kind: &WARPSTREAM_API_KEY,
+        namespace: home.into(),
+        name: account.managed_credential()?.into(),
+    })
 }
 
 /// `account` is the object's own.

@@ -167,7 +167,7 @@ pub fn secret_writable(cx: &Context) -> Outcome {
         );
         return blocked(Reason::InvalidRecord, message);
     }
-    let adopt = if cx.traits.no_adoption.is_none() { "set spec.adopt to take over its key, " } else { "" };
+    let adopt = if cx.kind.no_adoption.is_none() { "set spec.adopt to take over its key, " } else { "" };
     let other = remedies::other_secret(cx);
     if secret.record().is_some() {
         let message = format!(

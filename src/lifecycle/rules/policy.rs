@@ -126,7 +126,7 @@ struct Grants<'a> {
 impl<'a> Grants<'a> {
     fn new(rule: &'a AllowRule, object: &KeyObject) -> Self {
         let patterns = rule.grants.iter().map(|text| (text.as_str(), OnceCell::new())).collect();
-        Self { rule, read: object.traits().pattern, patterns }
+        Self { rule, read: object.id.kind.pattern, patterns }
     }
 
     fn allows(&mut self, permission: &Permission) -> bool {
@@ -145,8 +145,11 @@ pub fn check(account: &AccountSpec) -> Result<(), Problem> {
             return Err(Problem::new(Reason::InvalidAccount, message));
         }
     }
-    if let Some(Err(why)) =
-        account.rotation.as_ref().and_then(|given| given.window).map(|window| Calendar::new(window, &[]))
+    if let Some(Err(why)) = account
+        .rotation
+        .as_ref()
+        .and_then(|given| given.window.as_ref())
+        .map(|window| Calendar::new(window, &[]))
     {
         return Err(Problem::new(Reason::InvalidAccount, format!("spec.rotation.window.{why}")));
     }
@@ -168,7 +171,7 @@ mod tests {
     use serde_json::json;
 
     use super::*;
-    use crate::vendor::ALL_KINDS;
+    use crate::vendor::Kind;
 
     #[test]
     fn the_largest_credential_is_held_against_64_rules_of_256_patterns() {
@@ -187,7 +190,13 @@ mod tests {
         ];
         let acl = |n| json!({"resourceType": "Topic", "resourceName": format!("orders.{n}"), "operations": operations});
         let spec = json!({"virtualClusterId": "vci_1", "acls": Vec::from_iter((0..64).map(acl))});
-        let object = KeyObject::from_parts(ALL_KINDS[1], Default::default(), spec, json!(null)).unwrap();
+        let object = KeyObject::from_parts(
+            Kind::named("WarpStreamCredential").unwrap(),
+            Default::default(),
+            spec,
+            json!(null),
+        )
+        .unwrap();
         // Each rule fails only at the last topics, and its patterns that match come last.
         let rule = |last: &str| {
             let misses = (0..190).map(|n| format!("acl/*/*/*/other{n}.*"));

@@ -86,7 +86,7 @@ fn unspelled(object: &KeyObject, rules: &[&AllowRule], refused: &[&Permission]) 
     words.sort_unstable();
     words.dedup();
     words.retain(|word| !is_spelled(word));
-    let why = if object.traits().has_acls || words == ["manage"] { "" } else { "it can manage keys, so " };
+    let why = if object.id.kind.has_acls || words == ["manage"] { "" } else { "it can manage keys, so " };
     match words[..] {
         [] => String::new(),
         _ => format!(" ({why}a pattern must spell out {})", words.join(", and one ").replace('*', r"\*")),

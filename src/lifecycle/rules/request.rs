@@ -39,7 +39,7 @@ pub fn same_permissions(listed: &[Permission], asked: &[String]) -> bool {
 /// Why a key that is made from the spec could do more than this one, in a way that its author may not know.
 pub fn widening(object: &KeyObject, key: &Listed) -> Option<String> {
     let mut listed = key.permissions.iter().flatten();
-    let narrow = listed.find(|permission| !permission.is_understood() || object.spec.widens(permission))?;
+    let narrow = listed.find(|permission| permission.unknown || object.spec.widens(permission))?;
     Some(format!(
         "key {} is limited to {}, and one made from this spec would not be; change the spec to the grants that you want",
         key.name, narrow.text

@@ -41,17 +41,16 @@ pub fn max_overlap(cx: &Context) -> Option<SignedDuration> {
 fn calendar(cx: &Context) -> Result<Calendar, Problem> {
     let given = cx.account.and_then(|account| account.spec.rotation.as_ref());
     let freezes = given.map_or(&[][..], |given| &given.freezes);
-    match cx.object.rotation().window {
+    match &cx.object.rotation().window {
         Some(own) => Calendar::new(own, freezes)
             .map_err(|why| Problem::new(Reason::InvalidSpec, format!("spec.rotation.window.{why}"))),
-        None => {
-            Calendar::new(given.and_then(|given| given.window).unwrap_or_default(), freezes).map_err(|why| {
+        None => Calendar::new(&given.and_then(|given| given.window.clone()).unwrap_or_default(), freezes)
+            .map_err(|why| {
                 Problem::new(
                     Reason::InvalidAccount,
                     format!("account {}: spec.rotation.window.{why}", cx.object.account()),
                 )
-            })
-        }
+            }),
     }
 }
 

@@ -52,7 +52,7 @@ pub fn locate(cx: &Context, listing: &Listing, key: &KnownKey) -> Sighting {
     // Until the listing must have our key, that one may still show under its own name.
     let is_late_enough = listing.started >= key.made_by + LONGEST_LISTING_LAG;
     let is_renamed = is_late_enough && made_then(key, &listed) != Some(false);
-    match !cx.traits.reuses_ids && is_ours(&listed, is_renamed) {
+    match !cx.kind.reuses_ids && is_ours(&listed, is_renamed) {
         true => Sighting::Listed(listed),
         false => Sighting::IdTaken,
     }
@@ -64,7 +64,7 @@ pub fn proof(cx: &Context, key: &KnownKey, listed: &Listed) -> Option<bool> {
         return Some(shown.digest() == digest);
     }
     let in_secret = key.digest.and_then(|digest| cx.secret?.find(cx.object, digest)?.public);
-    let public = in_secret.as_deref().or(key.reference.filter(|_| cx.traits.has_acls))?;
+    let public = in_secret.as_deref().or(key.reference.filter(|_| cx.kind.has_acls))?;
     Some(listed.public.as_deref()? == public)
 }
 

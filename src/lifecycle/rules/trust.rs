@@ -62,7 +62,7 @@ pub fn assess<'a, 'b>(
             continue;
         }
         expected_in_whole |= object.spec.part().is_none();
-        match listing.find(&object.traits(), &key.id, &key.name) {
+        match listing.find(object.id.kind, &key.id, &key.name) {
             Some(_) => present += 1,
             None => absent.push((key.state, identity())),
         }

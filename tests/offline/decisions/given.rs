@@ -4,10 +4,10 @@
 use std::{collections::BTreeSet, sync::Arc};
 
 use apikey_operator::testing::{
-    ALL_KINDS, AccountFacts, Action, Answer, ApiKeyAccount, Attempt, Claim, Claims, Error, FINALIZER,
-    Findings, Issued, KeyIdentity, KeyObject, KeySecret, KeyStatus, KeyValue, Kind, Listed, Listing, Memory,
-    Permission, Pod, Problem, Rank, Read, Reason, Revocation, Signer, Situation, Turn, Way, Workload, digest,
-    fingerprint, next_action,
+    AccountFacts, Action, Answer, ApiKeyAccount, Attempt, Claim, Claims, Error, FINALIZER, Findings, Issued,
+    KeyIdentity, KeyObject, KeySecret, KeyStatus, KeyValue, Kind, Listed, Listing, Memory, Permission, Pod,
+    Problem, Rank, Read, Reason, Revocation, Signer, Situation, Turn, Way, Workload, digest, fingerprint,
+    next_action,
 };
 use jiff::{SignedDuration, Timestamp};
 use k8s_openapi::ByteString;
@@ -52,7 +52,7 @@ pub fn new(kind: &str, spec: Value, account: Value) -> Given {
     let metadata = json!({"name": "app", "namespace": "team", "uid": "u1", "generation": 1, "creationTimestamp": at(-1000)});
     let memory = Memory { seen: at(-100), added_finalizer: true, ..Memory::default() };
     let given = Given {
-        kind: ALL_KINDS.iter().find(|known| known.name == kind).unwrap(),
+        kind: Kind::named(kind).unwrap(),
         object: json!({"metadata": metadata, "spec": merged(spec, json!({"account": "main"}))}),
         secret: None,
         account: Some(account),
@@ -165,7 +165,7 @@ impl Given {
     /// The listing says that its keys were made then.
     pub fn made(mut self, time: i64) -> Self {
         let listing = self.listing.take().unwrap();
-        let keys = listing.keys().map(|key| Listed { created: Some(at(time)), ..key.clone() }).collect();
+        let keys = listing.keys().map(|key| Listed { created: Some(at(time)), ..key }).collect();
         self.with(|given| given.listing = Some(Listing::new(listing.started, listing.ended, keys)))
     }
 

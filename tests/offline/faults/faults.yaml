@@ -10,8 +10,8 @@
   says: leak
 - name: a lost reply is taken for a refusal
   file: lifecycle/chores/intent.rs
-  replace: Some(Some(Err(Error::Unknown(why)))) =>
-  with: Some(Some(Err(Error::Unknown(why)))) if !FAULT =>
+  replace: Some(Some(Err(error))) if error.has_unknown_outcome() =>
+  with: Some(Some(Err(error))) if error.has_unknown_outcome() && !FAULT =>
   says: leak
 - name: a create that was given up is not watched for
   file: lifecycle/chores/intent.rs

@@ -18,7 +18,8 @@ pub struct Calls<'a> {
 }
 
 pub fn may_pass(error: &Error) -> bool {
-    matches!(error, Error::NotSent(_) | Error::Unknown(_) | Error::Paced(_) | Error::Throttled { .. })
+    error.has_unknown_outcome()
+        || matches!(error, Error::NotSent(_) | Error::Paced(_) | Error::Throttled { .. })
 }
 
 /// Asks again, ever more slowly, until `probe` gives something or a change has had time to show.
@@ -85,7 +86,7 @@ impl<'a> Calls<'a> {
         let account = &self.plan.account;
         let place = match error {
             Error::Invalid(why) => return why.clone(),
-            _ if error.is_misread() => return error.to_string(),
+            Error::Misread { .. } => return error.to_string(),
             Error::Paced(_) | Error::Throttled { .. } => return format!("{error}; try again later"),
             Error::Rejected(_) => {
                 let references = (account.kind.credentials)(&account.object.spec).unwrap_or_default();
@@ -102,7 +103,7 @@ impl<'a> Calls<'a> {
                 format!("the object's {chosen}, {} and the credential's rights", self.field(call))
             }
             Error::Refused { .. } => format!("{} and the credential's rights", self.field(call)),
-            Error::Gone(_) | Error::Unknown(_) => self.field(call),
+            Error::Gone(_) | Error::Unknown(_) | Error::Redirect { .. } => self.field(call),
         };
         format!("{error}; look at {place}")
     }

@@ -1,5 +1,9 @@
-//! The keys of a listing in a few large blocks. A listing is kept for as long as its account, and most of its keys
-//! may be strangers', so each is put together again only when it is asked for.
+//! The keys of a listing, with all their strings in one buffer and each distinct set of permissions once.
+//!
+//! Every account's listing stays in memory, and most of its keys may belong to others. As a `Listed`, a WarpStream key
+//! takes about 530 bytes in six allocations; here it takes about 250. The manual promises room for 400,000 keys, which
+//! is 96 MiB here. In a `Vec<Listed>` it would be 200 MiB, and the next listing could not be read within the chart's
+//! limit of 256 MiB. The price is that a key is copied out whenever it is asked for.
 
 use std::{collections::BTreeMap, ops::Range};
 
