@@ -43,17 +43,13 @@ pub struct Workload {
 }
 
 impl Workload {
-    pub fn can_roll(&self) -> bool {
-        matches!(self.kind.as_str(), "Deployment" | "StatefulSet" | "DaemonSet")
-    }
-
     /// Argo Rollouts restarts one without a change to its Pod template.
     pub fn is_rollout(&self) -> bool {
         self.kind == "Rollout"
     }
 
     pub fn can_restart(&self) -> bool {
-        self.can_roll() || self.is_rollout()
+        matches!(self.kind.as_str(), "Deployment" | "StatefulSet" | "DaemonSet") || self.is_rollout()
     }
 
     fn of(pod: &ObjectMeta) -> Option<Self> {
