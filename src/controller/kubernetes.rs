@@ -10,5 +10,4 @@ mod pager;
 pub mod preflight;
 mod rights;
 mod rollout;
-mod stored;
 pub mod watch;

@@ -4,7 +4,10 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use jiff::Timestamp;
-use kube::{Api, Client, ResourceExt, api::Patch};
+use kube::{
+    Api, Client, ResourceExt,
+    api::{DynamicObject, Patch},
+};
 use serde::Serialize;
 use serde_json::{Value, json};
 use tokio::sync::mpsc;
@@ -13,7 +16,6 @@ use super::{
     events::{self, Queued, Subject},
     follow::{News, watch_from},
     rollout,
-    stored::StoredKey,
 };
 use crate::{
     api::{
@@ -59,10 +61,8 @@ fn finalizer_patch(version: &str, finalizers: Vec<String>) -> Patch<Value> {
     Patch::Merge(json!({"metadata": {"resourceVersion": version, "finalizers": finalizers}}))
 }
 
-fn parsed(id: &ObjectId, object: Lenient<StoredKey>) -> Result<KeyObject> {
-    object
-        .read()?
-        .parse(id.kind)
+fn parsed(id: &ObjectId, object: Lenient<DynamicObject>) -> Result<KeyObject> {
+    KeyObject::parse(id.kind, object.read()?)
         .map(|object| KeyObject { id: id.clone(), ..object })
         .map_err(|error| Failure::Unavailable(format!("the object cannot be read: {error}")))
 }
@@ -79,7 +79,7 @@ impl Kubernetes {
         let _ = self.events.try_send(Queued::new(subject, uid, self.now(), event));
     }
 
-    fn keys(&self, id: &ObjectId) -> Api<Lenient<StoredKey>> {
+    fn keys(&self, id: &ObjectId) -> Api<Lenient<DynamicObject>> {
         Api::namespaced_with(self.client.clone(), &id.namespace, &id.kind.resource())
     }
 

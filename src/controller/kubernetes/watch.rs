@@ -10,7 +10,7 @@ use std::{
 use k8s_openapi::api::core::v1::{Namespace, Secret};
 use kube::{
     Api, Client, Resource, ResourceExt,
-    api::{ListParams, ObjectMeta},
+    api::{DynamicObject, ListParams, ObjectMeta},
     core::PartialObjectMeta,
 };
 use serde::de::DeserializeOwned;
@@ -20,13 +20,12 @@ use super::{
     follow::{News, follow},
     pager::Turns,
     preflight::is_open_everywhere,
-    stored::StoredKey,
 };
 use crate::{
     api::{MANAGED, account::ApiKeyAccount},
     controller::{engine::Engine, options::Options},
     kube_client::lenient::Lenient,
-    lifecycle::model::object::{ObjectId, version},
+    lifecycle::model::object::{KeyObject, ObjectId, version},
     vendor::{KINDS, Kind, one_line},
 };
 
@@ -116,7 +115,7 @@ impl Watches<'_> {
 
     /// With `only`, the objects of other namespaces are passed over.
     fn keys(&mut self, kind: &'static Kind, scope: Option<String>, only: Option<BTreeSet<String>>) {
-        let api: Api<Lenient<StoredKey>> = match &scope {
+        let api: Api<Lenient<DynamicObject>> = match &scope {
             Some(namespace) => Api::namespaced_with(self.client.clone(), namespace, &kind.resource()),
             None => Api::all_with(self.client.clone(), &kind.resource()),
         };
@@ -132,7 +131,7 @@ impl Watches<'_> {
                 News::Unreadable(meta) if is_foreign(&meta) => {}
                 News::Changed { object, relisted } => {
                     let id = ObjectId::of(kind, &object.metadata);
-                    match object.parse(kind) {
+                    match KeyObject::parse(kind, object) {
                         Ok(object) => engine.key_changed(object, relisted),
                         Err(error) => unreadable(&id.to_string(), &error.to_string()),
                     }

@@ -82,15 +82,8 @@ pub struct KeyObject {
 impl KeyObject {
     /// Fails if the status cannot be read, since to write over it would lose track of keys.
     pub fn parse(kind: &'static Kind, mut object: DynamicObject) -> serde_json::Result<Self> {
-        Self::from_parts(kind, object.metadata, object.data["spec"].take(), object.data["status"].take())
-    }
-
-    pub fn from_parts(
-        kind: &'static Kind,
-        meta: ObjectMeta,
-        spec: Value,
-        status: Value,
-    ) -> serde_json::Result<Self> {
+        let (meta, spec, status) =
+            (object.metadata, object.data["spec"].take(), object.data["status"].take());
         let status: Option<KeyStatus> = serde_json::from_value(status)?;
         let (spec, unreadable) = match (kind.parse)(spec.clone()) {
             Ok(spec) => (spec, None),

@@ -190,13 +190,8 @@ mod tests {
         ];
         let acl = |n| json!({"resourceType": "Topic", "resourceName": format!("orders.{n}"), "operations": operations});
         let spec = json!({"virtualClusterId": "vci_1", "acls": Vec::from_iter((0..64).map(acl))});
-        let object = KeyObject::from_parts(
-            Kind::named("WarpStreamCredential").unwrap(),
-            Default::default(),
-            spec,
-            json!(null),
-        )
-        .unwrap();
+        let object = serde_json::from_value(json!({"metadata": {}, "spec": spec})).unwrap();
+        let object = KeyObject::parse(Kind::named("WarpStreamCredential").unwrap(), object).unwrap();
         // Each rule fails only at the last topics, and its patterns that match come last.
         let rule = |last: &str| {
             let misses = (0..190).map(|n| format!("acl/*/*/*/other{n}.*"));
