@@ -138,31 +138,33 @@ scenario!(a_name_from_the_vendor_cannot_forge_a_line, Open, WarpStream, Plain, a
     }
 });
 
-scenario!(an_earlier_releases_words_stay_until_there_is_news, Empty, WarpStream, Plain, async |w| {
-    let rules =
-        |grant: &str| json!({"allow": [{"namespaces": [w.ns], "grants": [grant]}], "checkInterval": "2s"});
-    let (first, second) = (rules("agent/vci_first"), rules("agent/vci_second"));
-    w.open(first).await;
-    w.apply("app", json!({})).await;
-    w.is("app", "GrantNotAllowed").await;
-    w.kill();
-    let mut conditions = w.object("app").await["status"]["conditions"].take();
-    conditions
-        .as_array_mut()
-        .unwrap()
-        .iter_mut()
-        .for_each(|condition| condition["message"] = "old words".into());
-    w.cluster.patch_status(w.kind, &w.ns, "app", json!({"wording": null, "conditions": conditions})).await;
+scenario!(
+    an_earlier_releases_status_is_brought_up_to_date_in_one_write,
+    Empty,
+    WarpStream,
+    Plain,
+    async |w| {
+        w.open(
+            json!({"allow": [{"namespaces": [w.ns], "grants": ["agent/vci_first"]}], "checkInterval": "2s"}),
+        )
+        .await;
+        w.apply("app", json!({})).await;
+        let message = w.is("app", "GrantNotAllowed").await;
+        w.kill();
+        let mut conditions = w.object("app").await["status"]["conditions"].take();
+        conditions
+            .as_array_mut()
+            .unwrap()
+            .iter_mut()
+            .for_each(|condition| condition["message"] = "old words".into());
+        w.cluster
+            .patch_status(w.kind, &w.ns, "app", json!({"wording": null, "conditions": conditions}))
+            .await;
 
-    let writes = w.writes();
-    w.start().await;
-    w.two_checks().await;
-    assert_eq!((w.is("app", "GrantNotAllowed").await, w.writes()), ("old words".into(), writes));
-    w.edit_account(json!({"spec": second})).await;
-    let status = eventually("the message is new", async || {
-        Some(w.object("app").await["status"].take())
-            .filter(|status| status.to_string().contains("vci_second"))
-    })
-    .await;
-    assert!(status["wording"].is_number());
-});
+        let writes = w.writes();
+        w.start().await;
+        says(w, "app", &message).await;
+        w.two_checks().await;
+        assert_eq!(w.writes(), writes + 1);
+    }
+);

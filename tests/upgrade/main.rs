@@ -4,7 +4,7 @@
 use std::path::Path;
 
 use futures::future::join_all;
-use serde_json::json;
+use serde_json::{Value, json};
 use support::{
     cluster::manifest,
     emulator::{Op, Side, Vendor},
@@ -65,22 +65,45 @@ async fn fill(w: &mut World) {
     w.operator.take().unwrap().stop().await;
 }
 
+/// Whether `now` has every value that `then` has. It may have further fields, and other messages.
+fn keeps(now: &Value, then: &Value) -> bool {
+    match (now, then) {
+        (_, Value::Object(fields)) => {
+            fields.iter().all(|(name, then)| name == "message" || keeps(&now[name], then))
+        }
+        (Value::Array(now), Value::Array(then)) => {
+            now.len() == then.len() && now.iter().zip(then).all(|(now, then)| keeps(now, then))
+        }
+        _ => now == then,
+    }
+}
+
 async fn upgrade(mut w: World) {
-    let changes = |w: &World| {
-        (w.writes(), [Op::Create, Op::Revoke, Op::AddAcl, Op::RemoveAcls].map(|op| w.vendor.calls(op)))
-    };
-    let before = changes(&w);
+    let changes_at_vendor =
+        |w: &World| [Op::Create, Op::Revoke, Op::AddAcl, Op::RemoveAcls].map(|op| w.vendor.calls(op));
+    let (calls, writes) = (changes_at_vendor(&w), w.writes());
     let objects = w.cluster.list(w.kind, &w.ns).await;
+    let secrets = w.cluster.list("Secret", &w.ns).await;
     w.vendor.ledger().wants_content_type = true;
     w.launch.binary = env!("CARGO_BIN_EXE_apikey-operator").into();
     w.start().await;
     for _ in 0..2 {
         w.two_checks().await;
     }
+    let mut migrated = 0;
     for (now, then) in w.cluster.list(w.kind, &w.ns).await.iter().zip(&objects) {
-        assert_eq!(now["status"], then["status"]);
+        let (now, then) = (&now["status"], &then["status"]);
+        assert!(keeps(now, then), "the status {then} has become {now}");
+        migrated += usize::from(now != then);
     }
-    assert_eq!(changes(&w), before, "the upgrade has changed something of a {}", w.kind);
+    assert_eq!(
+        w.writes(),
+        writes + migrated,
+        "an upgrade may write each {}'s status once, and nothing else",
+        w.kind
+    );
+    assert_eq!(w.cluster.list("Secret", &w.ns).await, secrets);
+    assert_eq!(changes_at_vendor(&w), calls, "the upgrade has changed a {} at the vendor", w.kind);
 
     // What the release stored is whole: each key can still be replaced and ended.
     w.rotate("plain").await;
@@ -99,7 +122,7 @@ async fn upgrade(mut w: World) {
 
 #[tokio::test]
 #[ignore = "needs a release and a control plane: run make upgrade"]
-async fn an_upgrade_writes_nothing_and_keeps_every_key() {
+async fn an_upgrade_keeps_every_key_and_secret_and_writes_each_status_once_at_most() {
     let crds = format!("{}/crds", variable("RELEASE"));
     let plane = Plane::bare().await;
     install_crds(&plane, &crds).await;

@@ -76,7 +76,7 @@ pub fn note_exposure(cx: &Context) -> Outcome {
     let mut noted = cx.changed(|status| exposure::note_secret(cx, status));
     let is_about_secret = noted != *cx.status;
     exposure::note_templates(cx, &mut noted);
-    if noted == *cx.status || !exposure::is_news(cx) {
+    if noted == *cx.status {
         return Ok(());
     }
     if is_about_secret {

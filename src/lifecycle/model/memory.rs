@@ -20,13 +20,9 @@ pub struct Memory {
     pub secret_version: u64,
     /// When that version of the Secret was first seen.
     pub secret_seen: Timestamp,
-    /// This process has seen the Secret change.
-    pub secret_changed: bool,
     pub added_finalizer: bool,
     /// What the account's rules say of this generation. It is forgotten when they or the namespace's labels change.
     pub allowance: OnceLock<Result<Allowance, Problem>>,
-    /// A hash of this process's first words for conditions that an earlier release wrote.
-    pub first_message: OnceLock<u128>,
     /// How long the last write of the object took, if admission made it slow.
     pub slow_write: SignedDuration,
     /// Boxed, like the other large things that an object at rest lacks.
@@ -74,7 +70,6 @@ impl Memory {
 
     pub fn see_secret(&mut self, secret: &KeySecret, now: Timestamp) {
         if self.secret_version != secret.version() {
-            self.secret_changed = self.secret_version != 0;
             self.secret_version = secret.version();
             self.secret_seen = now;
             self.proof = None;

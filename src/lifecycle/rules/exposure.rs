@@ -48,17 +48,3 @@ pub fn note_templates(cx: &Context, status: &mut KeyStatus) {
         status.key_templates.retain(|known| templates(cx.object).any(|(entry, _)| entry == known));
     }
 }
-
-/// Whether the facts are worth a write of their own. What an earlier release left is not, while nothing happens
-/// to it, since an upgrade writes nothing.
-pub fn is_news(cx: &Context) -> bool {
-    let status = cx.status;
-    let main_entry = cx.secret.and_then(|secret| secret.value(cx.object.entry(), cx.kind.public_entry));
-    let is_put_back =
-        |old: &RetiringKey| main_entry.as_ref().is_some_and(|value| value.digest() == old.digest);
-    status.current.as_ref().is_some_and(|key| key.made_for.is_some())
-        || cx.memory.secret_changed
-        || status.observed_generation.is_some_and(|seen| seen != cx.object.generation)
-        || status.secret_immutable
-        || status.retiring.iter().any(|old| old.back_in_secret || is_put_back(old))
-}

@@ -4,14 +4,13 @@ use std::sync::Arc;
 
 use jiff::SignedDuration;
 
-use super::{context::Context, exposure, holders, ownership, schedule};
+use super::{context::Context, holders, ownership, schedule};
 use crate::{
     api::{
         reason::{RECONCILING, Reason, STALLED},
         status::{KeyState, KeyStatus, READY, condition, conditions, is_true},
         time::whole_seconds,
     },
-    digest::short,
     lifecycle::model::{action::Rest, pod::Pods, problem::Problem},
 };
 
@@ -30,7 +29,7 @@ const UNSERVED: [Reason; 11] = [
     Reason::Expired,
 ];
 
-/// The edition of the messages. Raise it in a release that rewords one.
+/// What `status.wording` says.
 const WORDING: u8 = 1;
 
 pub fn rest(cx: &Context) -> Rest {
@@ -88,6 +87,7 @@ fn with(cx: &Context, Problem { reason, mut message }: Problem) -> KeyStatus {
         status.conditions =
             conditions(&status.conditions, ready, (reason, &message), object.generation, cx.now);
         status.observed_generation = Some(object.generation);
+        status.wording = Some(WORDING);
         status.secret_name = Some(object.secret_name().into());
         status.next_rotation = next;
         status.refusal.take_if(|_| reason.condition().is_none());
@@ -99,20 +99,7 @@ fn with(cx: &Context, Problem { reason, mut message }: Problem) -> KeyStatus {
             }
         }
     });
-    if is_only_reworded(cx, &status, &message) {
-        status.conditions.clone_from(&cx.status.conditions);
-    }
-    if status != *cx.status {
-        status.wording = Some(WORDING);
-    }
-    // Alone these facts are no reason for a write, or an upgrade would rewrite every status.
-    if status != *cx.status && !object.deleting {
-        exposure::note_templates(cx, &mut status);
-        if cx.working_key().is_some() && !exposure::is_news(cx) {
-            exposure::note_secret(cx, &mut status);
-        }
-    }
-    if status.started() && (status.secret_owned.is_some() || status != *cx.status) {
+    if status.started() {
         status.secret_owned = match cx.secret.is_none_or(|secret| secret.owned_by(object)) {
             _ if object.deleting => Some(ownership::was_owned(cx)),
             // A cache can show an orphaning deletion on the Secret before it shows it on the object.
@@ -141,19 +128,6 @@ fn outage(cx: &Context) -> Option<String> {
         }
         _ => None,
     }
-}
-
-/// Whether all that is new is this release's words for what an earlier one has reported, since an upgrade writes
-/// nothing. A message that changes later is news.
-fn is_only_reworded(cx: &Context, status: &KeyStatus, message: &str) -> bool {
-    let without_words = |status: &KeyStatus| {
-        let mut status = status.clone();
-        status.conditions.iter_mut().for_each(|condition| condition.message.clear());
-        status
-    };
-    cx.status.wording != Some(WORDING)
-        && without_words(status) == without_words(cx.status)
-        && *cx.memory.first_message.get_or_init(|| short([message])) == short([message])
 }
 
 /// What there is to say when nothing is in the way.
