@@ -1,7 +1,7 @@
 //! The engine: takes news of the cluster, and keeps a worker running for each key object and account.
 //! It reaches the world only through [`Cluster`] and `Vendor`, and never imports `kubernetes`.
 //!
-//! From the bottom up: `cluster`, `part`, `account`, `slots`, `turns`, `packed_secret`, `collected` and `state` are
+//! From the bottom up: `cluster`, `part`, `account`, `slots`, `turns`, `secret_json`, `collected` and `state` are
 //! what it knows; `shared` holds that for the workers, and `pods` the lists of Pods; `pass`, `calls`, `acl_writer`
 //! and `act` perform one object's actions; `key_worker`, `account_worker`, `lister` and `signing` are the tasks; this
 //! file starts them.
@@ -17,11 +17,11 @@ mod evidence;
 pub mod gauges;
 mod key_worker;
 mod lister;
-mod packed_secret;
 mod part;
 mod pass;
 mod pods;
 mod restarts;
+mod secret_json;
 mod shared;
 mod sign_in;
 mod signing;
@@ -87,10 +87,8 @@ impl Engine {
     /// `relisted` news replaces what is known whatever its version, as it must after etcd is restored.
     pub fn key_changed(self: &Arc<Self>, object: KeyObject, relisted: bool) {
         let mut state = self.shared.state.lock();
-        if let Some(known) = state.key(&object.id, &object.uid) {
-            // Its claims and its worker share the texts of this id.
-            let id = known.stored.id.clone();
-            return state.store_key(Arc::new(KeyObject { id, ..object }), relisted);
+        if state.key(&object.id, &object.uid).is_some() {
+            return state.store_key(Arc::new(object), relisted);
         }
         let id = object.id.clone();
         let wake = state.add_key(Arc::new(object));

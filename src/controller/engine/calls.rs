@@ -108,9 +108,8 @@ pub async fn create(pass: &mut Pass<'_>, mut status: KeyStatus, request: Value, 
     intent.since += pass.memory.slow_write;
     let intent = intent.clone();
     pass.creating = Some(engine.creates.token());
-    let attempt = |outcome| {
-        Some(Box::new(Attempt { id: intent.attempt.clone(), ended: engine.cluster.now(), outcome }))
-    };
+    let attempt =
+        |outcome| Some(Attempt { id: intent.attempt.clone(), ended: engine.cluster.now(), outcome });
     pass.update_status(status);
     // An earlier attempt is forgotten only once the status no longer has it pending.
     let stored = pass.flush().await;

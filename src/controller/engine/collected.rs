@@ -7,7 +7,7 @@ use std::{
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::packed_secret::PackedSecret;
+use super::secret_json::SecretJson;
 use crate::lifecycle::model::secret::KeySecret;
 
 const KEPT: SignedDuration = SignedDuration::from_hours(1);
@@ -19,7 +19,7 @@ pub type SecretId = (Arc<str>, Arc<str>);
 
 struct Kept {
     at: Timestamp,
-    secret: PackedSecret,
+    secret: SecretJson,
 }
 
 struct Arrival {
@@ -36,7 +36,7 @@ pub struct Collected {
 }
 
 impl Collected {
-    pub fn keep(&mut self, id: SecretId, secret: PackedSecret, now: Timestamp) {
+    pub fn keep(&mut self, id: SecretId, secret: SecretJson, now: Timestamp) {
         self.bytes += secret.size();
         self.arrivals.push_back(Arrival { at: now, size: secret.size(), id: id.clone() });
         self.secrets.insert(id, Kept { at: now, secret });
@@ -58,11 +58,8 @@ impl Collected {
         self.secrets.contains_key(id)
     }
 
-    pub fn get(&self, namespace: &str, name: &str) -> Option<KeySecret> {
-        if self.secrets.is_empty() {
-            return None;
-        }
-        let Kept { secret, .. } = self.secrets.get(&(namespace.into(), name.into()))?;
-        Some(KeySecret { inner: secret.unpack()?, written: None })
+    pub fn get(&self, id: &SecretId) -> Option<KeySecret> {
+        let Kept { secret, .. } = self.secrets.get(id)?;
+        Some(KeySecret { inner: secret.parse()?, written: None })
     }
 }

@@ -46,45 +46,40 @@ struct NextPass {
     retry: bool,
 }
 
-/// Ends when the object's entry, which has this `wake`, is gone. There is one for every object, so what it needs only
-/// now and then is boxed.
-#[expect(clippy::manual_async_fn, reason = "an async fn would hold its arguments twice")]
-pub fn work(engine: Arc<Shared>, id: ObjectId, wake: Arc<Notify>) -> impl Future<Output = ()> {
-    async move {
-        let mut memory = Memory::default();
-        let mut turns = Turns::default();
-        let mut handled = Versions::default();
-        let mut alarm = None;
-        let mut retry = FIRST_RETRY;
-        loop {
-            let Some(Cached { object, versions, requeued }) = cached(&engine.state.lock(), &id, &wake) else {
-                return;
-            };
-            let now = engine.cluster.now();
-            if memory.see(&object, now) {
-                retry = FIRST_RETRY;
-            }
-            // The echo of the worker's own write is no news.
-            if !requeued && versions == handled && alarm.is_none_or(|alarm| now < alarm) {
-                drop(object);
-                tokio::select! {
-                    biased;
-                    () = turns.any() => alarm = Some(Timestamp::MIN),
-                    () = wake.notified() => {}
-                    () = engine.sleep_until(alarm) => {}
-                }
-                continue;
-            }
-            engine.synced.cancelled().await;
-            let slot = Box::pin(take_slot(&engine, &object, &mut turns)).await;
-            // A pass is large, so it is not allocated while thousands wait for a slot.
-            let passed = Box::pin(pass(&engine, object, &mut memory, &mut turns, slot)).await;
-            let Some((versions, next)) = passed else { return };
-            let backoff = next.retry.then(|| engine.cluster.now() + retry);
-            retry = if next.retry { (retry * 2).min(LONGEST_RETRY) } else { FIRST_RETRY };
-            handled = versions;
-            alarm = next.wake.into_iter().chain(backoff).min();
+/// Ends when the object's entry, which has this `wake`, is gone.
+pub async fn work(engine: Arc<Shared>, id: ObjectId, wake: Arc<Notify>) {
+    let mut memory = Memory::default();
+    let mut turns = Turns::default();
+    let mut handled = Versions::default();
+    let mut alarm = None;
+    let mut retry = FIRST_RETRY;
+    loop {
+        let Some(Cached { object, versions, requeued }) = cached(&engine.state.lock(), &id, &wake) else {
+            return;
+        };
+        let now = engine.cluster.now();
+        if memory.see(&object, now) {
+            retry = FIRST_RETRY;
         }
+        // The echo of the worker's own write is no news.
+        if !requeued && versions == handled && alarm.is_none_or(|alarm| now < alarm) {
+            tokio::select! {
+                biased;
+                () = turns.any() => alarm = Some(Timestamp::MIN),
+                () = wake.notified() => {}
+                () = engine.sleep_until(alarm) => {}
+            }
+            continue;
+        }
+        engine.synced.cancelled().await;
+        let slot = take_slot(&engine, &object, &mut turns).await;
+        // A pass is large, so it is not allocated while thousands wait for a slot.
+        let passed = Box::pin(pass(&engine, object, &mut memory, &mut turns, slot)).await;
+        let Some((versions, next)) = passed else { return };
+        let backoff = next.retry.then(|| engine.cluster.now() + retry);
+        retry = if next.retry { (retry * 2).min(LONGEST_RETRY) } else { FIRST_RETRY };
+        handled = versions;
+        alarm = next.wake.into_iter().chain(backoff).min();
     }
 }
 
@@ -150,10 +145,6 @@ fn forget_what_is_over(memory: &mut Memory, object: &KeyObject) {
         .attempt
         .take_if(|attempt| status.pending.as_ref().is_none_or(|intent| intent.attempt != attempt.id));
     memory.revocations.retain(|identity, _| status.keys().any(|key| object.identity_of(&key) == *identity));
-    if memory.revocations.is_empty() {
-        // An emptied map keeps its memory, and there is one for every object.
-        memory.revocations = Default::default();
-    }
     memory.just_switched &= status.retiring.last().is_some_and(|old| old.pods_at_switch.is_none());
 }
 

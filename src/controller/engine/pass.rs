@@ -89,8 +89,7 @@ impl Pass<'_> {
         self.memory.forget_the_future(now);
         self.memory.see(object, now);
         self.secret.iter().for_each(|secret| self.memory.see_secret(secret, now));
-        let collected =
-            self.secret.is_none().then(|| state.collected.get(&object.id.namespace, object.secret_name()));
+        let collected = self.secret.is_none().then(|| state.collected.get(&secret_id(object)));
         self.memory.collected = collected.flatten().map(Box::new);
         // An object of another vendor's kind must not start listings of parts that the account lacks.
         let serves = |account: &Account| (object.id.kind.credentials)(&account.stored.spec).is_some();

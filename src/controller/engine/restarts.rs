@@ -47,7 +47,7 @@ pub async fn restart(pass: &mut Pass<'_>, workloads: &[Workload], order: Restart
             Err(failure) => outcome = Err(kubernetes("restart a workload")(failure)),
         }
     }
-    outcome.inspect(|()| pass.memory.restarted = Some(order.into()))
+    outcome.inspect(|()| pass.memory.restarted = Some(order))
 }
 
 pub async fn evict(pass: &mut Pass<'_>, pod: &Pod) -> Result {

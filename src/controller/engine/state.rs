@@ -12,7 +12,7 @@ use tokio::sync::Notify;
 use super::{
     account::Account,
     collected::{Collected, SecretId},
-    packed_secret::PackedSecret,
+    secret_json::SecretJson,
 };
 use crate::{
     api::{GROUP, Strings, account::AccountSpec},
@@ -27,9 +27,6 @@ use crate::{
     },
     vendor::KeyIdentity,
 };
-
-/// Larger Secrets are read when they are needed.
-const LARGEST_CACHED: usize = 64 << 10;
 
 #[derive(Default)]
 pub struct State {
@@ -85,7 +82,7 @@ impl Key {
 pub struct SecretSlot {
     pub version: u64,
     /// With the time of the operator's last write.
-    secret: Option<(PackedSecret, Option<Timestamp>)>,
+    secret: Option<(SecretJson, Option<Timestamp>)>,
     users: Vec<ObjectId>,
     /// A new list is arriving, and has not shown the Secret so far.
     doubted: bool,
@@ -95,16 +92,13 @@ pub struct SecretSlot {
 
 impl SecretSlot {
     pub fn secret(&self) -> Option<KeySecret> {
-        let (packed, written) = self.secret.as_ref()?;
-        Some(KeySecret { inner: packed.unpack()?, written: *written })
+        let (json, written) = self.secret.as_ref()?;
+        Some(KeySecret { inner: json.parse()?, written: *written })
     }
 }
 
 pub fn secret_id(object: &KeyObject) -> SecretId {
-    let ObjectId { namespace, name, .. } = &object.id;
-    // Most Secrets are named after their object, and share its text.
-    let name = if object.secret_name() == &**name { name.clone() } else { object.secret_name().into() };
-    (namespace.clone(), name)
+    (object.id.namespace.clone(), object.secret_name().into())
 }
 
 impl State {
@@ -190,9 +184,7 @@ impl State {
     }
 
     fn use_places(&mut self, object: &KeyObject) {
-        let users = &mut self.secrets.entry(secret_id(object)).or_default().users;
-        users.reserve_exact(1);
-        users.push(object.id.clone());
+        self.secrets.entry(secret_id(object)).or_default().users.push(object.id.clone());
     }
 
     /// Tells the Secret and the account that the object no longer names them.
@@ -237,21 +229,21 @@ impl State {
         if secret.version() > slot.version || relisted {
             // The watch sees only labelled Secrets, so nothing would keep another up to date.
             let watched = secret.is_watched();
-            let packed = PackedSecret::new(&secret.inner, LARGEST_CACHED);
-            slot.large = packed.is_none();
-            let packed = packed.filter(|_| watched);
+            let json = SecretJson::new(&secret.inner);
+            slot.large = json.is_none();
+            let json = json.filter(|_| watched);
             let mut owners = secret.owners().filter(|owner| owner.api_version.starts_with(GROUP));
             let exists = |uid: &str| {
                 slot.users.iter().any(|user| self.keys.get(user).is_some_and(|key| key.stored.uid == uid))
             };
             // An owner may only seem absent, to a watch that is late, so a copy must follow its Secret.
-            if let Some(packed) = packed.as_ref().filter(|_| secret.record().is_some())
+            if let Some(json) = json.as_ref().filter(|_| secret.record().is_some())
                 && (self.collected.has(&id) || !relisted && owners.any(|owner| !exists(&owner.uid)))
             {
-                self.collected.keep(id.clone(), packed.clone(), self.time);
+                self.collected.keep(id.clone(), json.clone(), self.time);
             }
             slot.version = secret.version();
-            slot.secret = packed.map(|packed| (packed, secret.written));
+            slot.secret = json.map(|json| (json, secret.written));
             slot.doubted = false;
         }
         self.secret_touched(&id, false);

@@ -87,10 +87,6 @@ impl Turns {
 
     pub fn keep(&mut self, ranks: &BTreeSet<Rank>) {
         self.0.retain(|rank, _| ranks.contains(rank));
-        if self.0.is_empty() {
-            // An emptied map keeps its memory, and there is one for every object.
-            self.0 = BTreeMap::new();
-        }
     }
 
     /// Ends when a turn has come.

@@ -48,7 +48,7 @@ fn order_due(cx: &Context) -> Option<RestartOrder> {
     let is_given = |given: &RestartOrder| {
         given.stamp == order.stamp && given.spares_controlled == order.spares_controlled
     };
-    (!cx.memory.restarted.as_deref().is_some_and(is_given)).then_some(order)
+    (!cx.memory.restarted.as_ref().is_some_and(is_given)).then_some(order)
 }
 
 pub fn is_due(cx: &Context) -> bool {

@@ -1,22 +1,41 @@
 //! Which object has a claim on each key, name and Secret. Claims follow from status, which no
 //! tenant can write.
 
-use std::collections::{BTreeMap, btree_map::Entry};
+use std::{collections::BTreeMap, sync::Arc};
 
 use jiff::Timestamp;
 
 use super::object::{KeyObject, ObjectId};
-use crate::{api::status::Place, digest::short};
+use crate::{api::status::Place, vendor::KeyIdentity};
 
-/// Texts are kept as hashes, since there are several claims for every key.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Claim {
-    Key(u128),
-    Name(u128, Use),
-    /// A Secret, or a workload, in a namespace.
-    Secret(u128),
-    /// A place among the objects of one account in one namespace, oldest first.
-    Seat(u128, i64),
+    /// On a key at a vendor. It names no account, because two accounts may lead to the same keys.
+    Key {
+        vendor: &'static str,
+        identity: KeyIdentity,
+    },
+    /// On a key's name.
+    Name {
+        account: String,
+        name: String,
+        how: Use,
+    },
+    Secret {
+        namespace: Arc<str>,
+        name: String,
+    },
+    /// On a workload's Pods, for as long as one eviction takes.
+    Workload {
+        namespace: Arc<str>,
+        workload: String,
+    },
+    /// On one of the keys that `maxKeys` allows a namespace. These claims sort by the age of their objects.
+    Seat {
+        account: String,
+        namespace: Arc<str>,
+        created_second: i64,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -27,26 +46,28 @@ pub enum Use {
 }
 
 impl Claim {
-    /// Not by account, because two accounts may lead to the same keys.
     pub fn key(object: &KeyObject, id: &str, name: &str) -> Self {
-        Self::Key(short([object.id.kind.vendor, &object.identity(id, name).0]))
+        Self::Key { vendor: object.id.kind.vendor, identity: object.identity(id, name) }
     }
 
     pub fn name(object: &KeyObject, name: &str, how: Use) -> Self {
-        Self::Name(short([object.account(), name]), how)
+        Self::Name { account: object.account().into(), name: name.into(), how }
     }
 
     pub fn secret(object: &KeyObject) -> Self {
-        Self::Secret(short([&object.id.namespace, object.secret_name()]))
+        Self::Secret { namespace: object.id.namespace.clone(), name: object.secret_name().into() }
     }
 
-    /// On the workload's Pods, for one eviction. Its text has a slash, which no Secret's name has.
     pub fn workload(object: &KeyObject, workload: &str) -> Self {
-        Self::Secret(short([&object.id.namespace, workload]))
+        Self::Workload { namespace: object.id.namespace.clone(), workload: workload.into() }
     }
 
     fn seat(object: &KeyObject, created: Timestamp) -> Self {
-        Self::Seat(short([object.account(), &object.id.namespace]), created.as_second())
+        Self::Seat {
+            account: object.account().into(),
+            namespace: object.id.namespace.clone(),
+            created_second: created.as_second(),
+        }
     }
 
     pub fn all(object: &KeyObject) -> Vec<Self> {
@@ -78,15 +99,17 @@ pub struct Claims(BTreeMap<Claim, Vec<ObjectId>>);
 impl Claims {
     pub fn replace(&mut self, owner: &ObjectId, before: &[Claim], after: &[Claim]) {
         for claim in before.iter().filter(|claim| !after.contains(claim)) {
-            if let Entry::Occupied(mut owners) = self.0.entry(*claim) {
-                owners.get_mut().retain(|other| other != owner);
-                if owners.get().is_empty() {
-                    owners.remove();
-                }
+            let Some(owners) = self.0.get_mut(claim) else { continue };
+            owners.retain(|other| other != owner);
+            if owners.is_empty() {
+                self.0.remove(claim);
             }
         }
         for claim in after.iter().filter(|claim| !before.contains(claim)) {
-            self.0.entry(*claim).or_insert_with(|| Vec::with_capacity(1)).push(owner.clone());
+            match self.0.get_mut(claim) {
+                Some(owners) => owners.push(owner.clone()),
+                None => drop(self.0.insert(claim.clone(), vec![owner.clone()])),
+            }
         }
     }
 
@@ -107,10 +130,13 @@ impl Claims {
     /// Whether fewer than `seats` objects are ahead of this one. Those that have a key come first.
     pub fn seated(&self, object: &KeyObject, seats: usize) -> bool {
         let started = object.status.started();
-        let last = Claim::seat(object, if started { object.created } else { Timestamp::MAX });
-        let ahead = self.0.range(Claim::seat(object, Timestamp::MIN)..=last).flat_map(|(claim, owners)| {
-            owners.iter().filter(move |owner| **owner != object.id && (*claim < last || **owner < object.id))
-        });
+        let last = &Claim::seat(object, if started { object.created } else { Timestamp::MAX });
+        let ahead =
+            self.0.range(Claim::seat(object, Timestamp::MIN)..=last.clone()).flat_map(|(claim, owners)| {
+                owners
+                    .iter()
+                    .filter(move |owner| **owner != object.id && (claim < last || **owner < object.id))
+            });
         ahead.take(seats).count() < seats
     }
 }

@@ -25,8 +25,8 @@ pub struct Memory {
     pub allowance: OnceLock<Result<Allowance, Problem>>,
     /// How long the last write of the object took, if admission made it slow.
     pub slow_write: SignedDuration,
-    /// Boxed, like the other large things that an object at rest lacks.
-    pub attempt: Option<Box<Attempt>>,
+
+    pub attempt: Option<Attempt>,
     /// The vendor's answer to [`super::action::Action::Prove`] for this version of the Secret.
     pub proof: Option<Option<Value>>,
     /// The create whose key the account has been shown to be able to sign in with.
@@ -38,7 +38,7 @@ pub struct Memory {
     /// The namespace's Pods are not listed again before this time.
     pub pods_not_before: Timestamp,
     /// The order that the workloads have been given.
-    pub restarted: Option<Box<RestartOrder>>,
+    pub restarted: Option<RestartOrder>,
     /// The last try at each of the status's evictions, by the Pod's UID.
     pub evictions: BTreeMap<String, EvictionTry>,
     /// The workloads that the stamp will not roll, each with the reason and the remedy.

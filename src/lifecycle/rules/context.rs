@@ -309,7 +309,7 @@ impl<'a> Context<'a> {
 
     /// This process's own part in the intent.
     pub fn attempt(&self, intent: &Intent) -> Option<&Attempt> {
-        self.memory.attempt.as_deref().filter(|attempt| attempt.id == intent.attempt)
+        self.memory.attempt.as_ref().filter(|attempt| attempt.id == intent.attempt)
     }
 
     /// The vendor's reply to the pending intent, as this process was given it or the Secret keeps it.

@@ -1,12 +1,7 @@
 //! The facts about the Secret that decide what Pods can have read from it. Each is noted while it can be seen.
 
 use super::context::Context;
-use crate::{
-    api::status::{KeyStatus, RetiringKey},
-    lifecycle::model::object::KeyObject,
-    template,
-    timing::CLUSTER_CLOCK,
-};
+use crate::{api::status::KeyStatus, lifecycle::model::object::KeyObject, template, timing::CLUSTER_CLOCK};
 
 /// Names that are no longer in the spec give way beyond this many.
 const MOST_KEY_TEMPLATES: usize = 64;

@@ -23,7 +23,7 @@ fn retire_waits_for_the_overlap_and_for_pods() {
     let held = |kind| due().pod("web-1", kind, -5000).settled();
     let restart = |given: Given| given.spec(json!({"rotation": {"restart": true}}));
     let order = || RestartOrder { stamp: stamp("k1"), made_before: at(0), spares_controlled: false };
-    let stamped = |given| restart(given).with(|g| g.memory.restarted = Some(order().into()));
+    let stamped = |given| restart(given).with(|g| g.memory.restarted = Some(order()));
     let on_delete = |g: &mut Given| drop(g.memory.unrolled.insert(Workload { kind: "StatefulSet".into(), name: "web".into() }, "OnDelete".into()));
     let at_switch = |pods: Value| old_key(due(), json!({"podsAtSwitch": pods})).pod("web-1", "Deployment", -4000);
     let beside_others = |others: usize, expiry: i64| {

@@ -211,7 +211,7 @@ impl Given {
         };
         let attempt =
             Attempt { id: "a2".into(), ended: at(-1), outcome: outcome.map(|outcome| outcome.map(issued)) };
-        self.with(|given| given.memory.attempt = Some(attempt.into()))
+        self.with(|given| given.memory.attempt = Some(attempt))
     }
 
     /// The vendor refused this very request then.
