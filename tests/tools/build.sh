@@ -1,47 +1,72 @@
 #!/usr/bin/env bash
-# Builds the named programs from the Go modules pinned beside this script, and
-# links them into target/tools. Binaries are cached per version in the user's
-# cache folder, so every clone shares them. Where conda-forge has a build that
-# serves as well, and micromamba is installed, that build spares the compiling.
+# Links the named programs into target/tools. Each comes from the first of these that has it:
+#   1. the folder KUBEBUILDER_ASSETS;
+#   2. conda-forge, if micromamba is installed (for promtool, which conda-forge lacks, Debian's package);
+#   3. a build from the Go module pinned beside this script, which takes minutes.
+# KUBERNETES=newest always builds the control plane and Helm, since their Go module is newer than any package.
+# Whatever is fetched or built stays in the user's cache folder, so every checkout shares it.
 set -euo pipefail
 
 here=$(cd "$(dirname "$0")" && pwd)
 links=$here/../../target/tools
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/apikey-operator
+conda_kubernetes=1.34.3
 
-# Sets dir, module, package, version, binary and conda for one program.
-locate() {
-  dir=$here conda=
+fail() {
+  echo "error: $*" >&2
+  exit 1
+}
+
+# Says where one program can come from. Sets dir, module and package for Go, and conda or debian to a package.
+describe() {
+  dir=$here conda='' debian=''
   case $1 in
-    etcd) module=go.etcd.io/etcd/server/v3 package=$module ;;
-    helm) module=helm.sh/helm/v4 package=$module/cmd/helm ;;
-    kubectl | kubelet | kube-apiserver | kube-controller-manager | kube-scheduler)
-      module=k8s.io/kubernetes package=$module/cmd/$1 ;;
+    etcd) module=go.etcd.io/etcd/server/v3 package=$module conda=etcd=3.4.16 ;;
+    helm) module=helm.sh/helm/v4 package=$module/cmd/helm conda=kubernetes-helm=4.2.0 ;;
+    kubectl) module=k8s.io/kubernetes package=$module/cmd/$1 conda=kubernetes-client=$conda_kubernetes ;;
+    kubelet | kube-apiserver | kube-controller-manager | kube-scheduler)
+      module=k8s.io/kubernetes package=$module/cmd/$1 conda=kubernetes-server=$conda_kubernetes ;;
     oldest-apiserver)
       dir=$here/oldest module=k8s.io/kubernetes package=$module/cmd/kube-apiserver conda=kubernetes-server=1.31.4 ;;
-    promtool) dir=$here/promtool module=github.com/prometheus/prometheus package=$module/cmd/promtool ;;
+    promtool) dir=$here/promtool module=github.com/prometheus/prometheus package=$module/cmd/$1 debian=prometheus ;;
     argocd) dir=$here/argocd module=github.com/argoproj/argo-cd/v3 package=$module/cmd ;;
     helm3) dir=$here/argocd module=helm.sh/helm/v3 package=$module/cmd/helm conda=kubernetes-helm=3.19.0 ;;
     reloader) dir=$here/reloader module=github.com/stakater/Reloader package=$module ;;
     kustomize-controller) dir=$here/flux module=github.com/fluxcd/kustomize-controller package=$module ;;
     rollouts-controller)
       dir=$here/rollouts module=github.com/argoproj/argo-rollouts package=$module/cmd/rollouts-controller ;;
-    actionlint) dir=$here/release module=github.com/rhysd/actionlint package=$module/cmd/actionlint ;;
+    actionlint) dir=$here/release module=github.com/rhysd/actionlint package=$module/cmd/$1 conda=actionlint=1.7.12 ;;
     kubeconform) dir=$here/kubeconform module=github.com/yannh/kubeconform package=$module/cmd/kubeconform ;;
     krew) dir=$here/release module=sigs.k8s.io/krew package=$module/cmd/krew ;;
-    *) echo "build.sh: unknown program '$1'" >&2 && exit 2 ;;
+    *) fail "$0 knows no program '$1'" ;;
   esac
-  version=$(awk -v m="$module" '{ sub(/^require /, "") } $1 == m && $2 ~ /^v/ { print $2 }' "$dir/go.mod")
-  binary=$cache/$1-$version/$1
-  if [ -n "${KUBEBUILDER_ASSETS:-}" ] && [ -x "$KUBEBUILDER_ASSETS/$1" ]; then
-    binary=$KUBEBUILDER_ASSETS/$1
-  elif [ ! -x "$binary" ] && [ -n "$conda" ] && command -v micromamba >/dev/null && "$here/conda.sh" "$conda"; then
-    binary=$(readlink "$links/${conda%%=*}")/bin/${package##*/}
+}
+
+# Fetches a ready-made build of the program that was last described, and prints its path.
+# Fails if this machine can get none.
+ready_made() {
+  local folder file=${package##*/}
+  [ "$1" != etcd ] || file=etcd
+  if [ "${KUBERNETES:-}" = newest ] && [ "$dir" = "$here" ]; then
+    return 1
+  elif [ -n "${KUBEBUILDER_ASSETS:-}" ] && [ -x "$KUBEBUILDER_ASSETS/$1" ]; then
+    echo "$(cd "$KUBEBUILDER_ASSETS" && pwd)/$1"
+  elif [ -n "$conda" ] && command -v micromamba >/dev/null; then
+    folder=$("$here/conda.sh" "$conda") && command -v "$folder/bin/$file"
+  elif [ -n "$debian" ] && command -v apt-get >/dev/null; then
+    # Newer systems have the program in a dependency, which is not unpacked if it is installed already.
+    folder=$("$here/unpack.sh" "$debian") && PATH=$folder/usr/bin:/usr/bin command -v "$file"
+  else
+    return 1
   fi
 }
 
 build() {
-  local flags="-s -w" stamp=k8s.io/component-base/version minor started=$SECONDS compiler=-dwarf=false
+  local flags="-s -w" stamp=k8s.io/component-base/version minor started=$SECONDS compiler=-dwarf=false hint=
+  [ -z "$conda" ] || command -v micromamba >/dev/null || hint=" (with micromamba installed, $1 is downloaded instead)"
+  command -v go >/dev/null ||
+    fail "Go is needed to build $1: install it from https://go.dev/dl/$hint"
+  echo "First run: building $1 $version into $cache. That can take minutes$hint."
   # Only the programs of the main module are ever timed. The rest build much sooner unoptimized.
   [ "$dir" = "$here" ] || compiler+=" -N -l"
   if [ "$module" = k8s.io/kubernetes ]; then
@@ -49,7 +74,6 @@ build() {
     minor=$(echo "$version" | cut -d. -f2)
     flags+=" -X $stamp.gitVersion=$version -X $stamp.gitMajor=1 -X $stamp.gitMinor=$minor"
   fi
-  echo "building $1 $version"
   mkdir -p "$(dirname "$binary")"
   # remove_all_sd leaves the cloud providers' SDKs out of promtool. The compiler spends much of its
   # time collecting garbage, so GOGC trades memory for that.
@@ -61,22 +85,19 @@ build() {
   echo "  done in $((SECONDS - started)) s"
 }
 
-missing=()
-for name in "$@"; do
-  locate "$name"
-  [ -x "$binary" ] || missing+=("$name")
-done
-if [ ${#missing[@]} -gt 0 ]; then
-  if ! command -v go >/dev/null; then
-    echo "Go is needed to build ${missing[*]}: install it from https://go.dev/dl/ and run this again." >&2
-    exit 1
-  fi
-  echo "First run: building ${missing[*]} into $cache. Each takes a few minutes, once."
-fi
+case ${KUBERNETES:-} in
+  '' | newest) ;;
+  *) fail "KUBERNETES=$KUBERNETES is not known; set KUBERNETES=newest, or leave it unset" ;;
+esac
 
 mkdir -p "$links"
 for name in "$@"; do
-  locate "$name"
-  [ -x "$binary" ] || build "$name"
-  ln -sf "$binary" "$links/$name"
+  describe "$name"
+  if ! binary=$(ready_made "$name"); then
+    version=$(awk -v m="$module" '{ sub(/^require /, "") } $1 == m && $2 ~ /^v/ { print $2 }' "$dir/go.mod")
+    binary=$cache/$name-$version/$name
+    [ -x "$binary" ] || build "$name"
+  fi
+  # A test that is running may be about to start this program, so a link that is right is left alone.
+  [ "$(readlink "$links/$name")" = "$binary" ] || ln -sfn "$binary" "$links/$name"
 done

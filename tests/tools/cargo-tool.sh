@@ -11,8 +11,8 @@ esac
 
 # conda-forge's build spares some minutes of compiling.
 if [ "$1" = cargo-deny ] && command -v micromamba >/dev/null; then
-  "$(dirname "$0")/conda.sh" "$1=$version" >&2
-  echo "$(cd "$(dirname "$0")/../../target/tools" && pwd)/$1/bin/$1"
+  environment=$("$(dirname "$0")/conda.sh" "$1=$version")
+  echo "$environment/bin/$1"
   exit
 fi
 

@@ -9,6 +9,8 @@ cache=${XDG_CACHE_HOME:-$HOME/.cache}/apikey-operator
 # The checksum of the list of every jar's checksum. Maven has no lock file.
 jars_sha256=766839c612621f7890db1e7e4e6869e6709bd003e378271257708d99f207fa60
 oldest_java=17
+# shellcheck source=tests/tools/lock.sh
+source "$here/lock.sh"
 
 fail() {
   echo "error: $*" >&2
@@ -30,6 +32,7 @@ install_kafka() {
 }
 
 kafka=$cache/kafka-$(cat "$here"/kafka/{pom.xml,*.java} | sha256sum | cut -c1-12)
+lock "$kafka"
 [ -e "$kafka/installed" ] || install_kafka "$kafka"
 
 mkdir -p "$links"

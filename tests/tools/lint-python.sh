@@ -5,6 +5,8 @@ cd "$(dirname "$0")/../.."
 
 linters=(ruff==0.17.8 mypy==2.5.0)
 venv=${XDG_CACHE_HOME:-$HOME/.cache}/apikey-operator/linters-$(echo "${linters[*]}" | sha256sum | cut -c1-12)
+source tests/tools/lock.sh
+lock "$venv"
 if [ ! -e "$venv/installed" ]; then
   python3 -m venv --clear "$venv"
   "$venv/bin/pip" install --quiet "${linters[@]}"

@@ -10,6 +10,8 @@ requirements=$here/servers/requirements.txt
 keycloak_version=26.7.3
 keycloak_sha256=77657f30b7e90d70f727712ce1c967f430fd6a5e9f458d32d8c6df0635345f47
 oldest_java=21
+# shellcheck source=tests/tools/lock.sh
+source "$here/lock.sh"
 
 fail() {
   echo "error: $*" >&2
@@ -58,11 +60,18 @@ install_keycloak() {
   touch "$1/installed"
 }
 
+link_conda() {
+  local environment
+  environment=$("$here/conda.sh" "$1")
+  ln -sfn "$environment" "$links/${1%%=*}"
+}
+
 mkdir -p "$links"
 for server in "$@"; do
   case $server in
     jupyterhub)
       folder=$cache/jupyterhub-$({ cat "$requirements" && python3 --version; } 2>&1 | sha256sum | cut -c1-12)
+      lock "$folder"
       [ -e "$folder/installed" ] || install_jupyterhub "$folder"
       ln -sfn "$folder" "$links/jupyterhub"
       ;;
@@ -70,13 +79,14 @@ for server in "$@"; do
       JAVA_HOME=$(find_java)
       export JAVA_HOME
       folder=$cache/keycloak-$keycloak_version
+      lock "$folder"
       [ -e "$folder/installed" ] || install_keycloak "$folder"
       ln -sfn "$folder" "$links/keycloak"
       ln -sfn "$JAVA_HOME" "$links/java"
       ;;
-    gitea) "$here/conda.sh" gitea=1.25.5 ;;
-    meilisearch) "$here/conda.sh" meilisearch=1.5.1 ;;
-    rabbitmq) "$here/conda.sh" rabbitmq-server=4.2.5 ;;
+    gitea) link_conda gitea=1.25.5 ;;
+    meilisearch) link_conda meilisearch=1.5.1 ;;
+    rabbitmq) link_conda rabbitmq-server=4.2.5 ;;
     *) fail "there is no server $server" ;;
   esac
 done

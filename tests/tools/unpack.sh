@@ -11,7 +11,10 @@ fi
 # What is lacking depends on the system, so a cache that two systems share keeps a folder for each.
 key=$({ echo "$@" && cat /etc/os-release; } | sha256sum | cut -c1-12)
 root=${XDG_CACHE_HOME:-$HOME/.cache}/apikey-operator/debian-$key
+# shellcheck source=tests/tools/lock.sh
+source "$(dirname "$0")/lock.sh"
 
+lock "$root"
 if [ ! -d "$root" ]; then
   echo "First run: unpacking $* into $root." >&2
   work=$root.$$

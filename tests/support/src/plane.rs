@@ -52,6 +52,8 @@ impl Plane {
         let dir = sandbox.dir.display().to_string();
         let [clients, peers] = [(); 2].map(|()| format!("http://127.0.0.1:{}", free_port()));
         let mut etcd = sandbox.command(tool("etcd"));
+        // etcd 3.4 refuses to start on Arm unless this variable names the architecture.
+        etcd.env("ETCD_UNSUPPORTED_ARCH", "arm64");
         etcd.args(["--unsafe-no-fsync", "--log-level=error", "--data-dir", &format!("{dir}/etcd")]);
         etcd.args(["--listen-client-urls", &clients, "--advertise-client-urls", &clients]);
         etcd.args(["--listen-peer-urls", &peers, "--initial-advertise-peer-urls", &peers]);
