@@ -1,4 +1,4 @@
-//! The decisions: a pure function, `chores::next_action`, from an object's situation to what is done next.
+//! The decisions: a pure function, `chores::decide`, from a snapshot of an object to what is done next.
 //!
 //! Nothing here calls Kubernetes or a vendor, or reads a clock. `chores` imports `rules`, which imports `model`.
 

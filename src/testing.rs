@@ -19,24 +19,24 @@ pub use crate::digest::digest;
 pub use crate::kube_client::{Failure, pods::PodList, secrets::Secrets};
 
 pub use crate::lifecycle::{
-    chores::next_action,
+    chores::decide,
     model::{
-        action::{Action, Rank, RestartOrder},
+        action::{Action, ActionId, Rank, RestartOrder},
         claims::{Claim, Claims},
         listing::Listing,
-        memory::{Answer, Attempt, KeyIdentity, Memory, Revocation},
+        memory::{Answer, Attempt, Memory, Revocation},
         object::{KeyObject, ObjectId},
         pod::{Pod, Read, Way, Workload, stamp, stamp_annotation},
         problem::Problem,
         record::Signer,
         secret::KeySecret,
-        situation::{AccountFacts, Findings, Situation, Turn},
+        snapshot::{AccountView, Findings, Sealed, Snapshot, Turn},
     },
-    rules::{events::Event, policy::admit, request::fingerprint},
+    rules::{admission::judge, events::Event, policy::admit, request::fingerprint},
 };
 
 pub use crate::vendor::{
-    Acl, Connection, Credentials, Error, Handle, Inventory, Issued, KINDS, KeyValue, Kind, Listed, NameRule,
-    Permission, Permit, Result, Vendor, crds,
+    Acl, Connection, Credentials, Error, Handle, Inventory, Issued, KINDS, KeyIdentity, KeyValue, Kind,
+    Listed, NameRule, Permission, Permit, Result, Vendor, crds,
     transport::pace::{Fence, PATIENT, Pacer},
 };

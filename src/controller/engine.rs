@@ -1,10 +1,11 @@
 //! The engine: takes news of the cluster, and keeps a worker running for each key object and account.
 //! It reaches the world only through [`Cluster`] and `Vendor`, and never imports `kubernetes`.
 //!
-//! From the bottom up: `cluster`, `part`, `account`, `slots`, `turns`, `secret_json`, `collected` and `state` are
-//! what it knows; `shared` holds that for the workers, and `pods` the lists of Pods; `pass`, `calls`, `acl_writer`
-//! and `act` perform one object's actions; `key_worker`, `account_worker`, `lister` and `signing` are the tasks; this
-//! file starts them.
+//! From the bottom up: `cluster`, `part`, `account`, `slots`, `secret_json`, `collected` and `state` are what it knows.
+//! `shared` holds that for the workers, and `pods` the lists of Pods. `worker` and `turns` are what one object keeps
+//! between passes, and `draft` and `pass` what it has during one. `decision` chooses its next action, which `act`
+//! performs with `calls`, `acl_writer` and `restarts`. `key_worker`, `account_worker`, `lister` and `signing` are the
+//! tasks, and this file starts them.
 
 mod account;
 mod account_worker;
@@ -13,6 +14,8 @@ mod act;
 mod calls;
 pub mod cluster;
 mod collected;
+mod decision;
+mod draft;
 mod evidence;
 pub mod gauges;
 mod key_worker;
@@ -28,6 +31,7 @@ mod signing;
 pub mod slots;
 mod state;
 mod turns;
+mod worker;
 
 use std::sync::Arc;
 

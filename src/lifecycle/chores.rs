@@ -21,9 +21,9 @@ mod retire;
 mod revocation;
 
 use super::{
-    model::{action::Action, situation::Situation},
+    model::{action::Action, snapshot::Snapshot},
     rules::{
-        context::{Chore, Context, Halt},
+        agenda::{Agenda, Chore, Halt},
         report, schedule,
     },
 };
@@ -31,7 +31,7 @@ use super::{
 /// The life of a key, in the order in which its parts are attended to. A deletion has its own list.
 const LIVING: &[Chore] = &[
     owner::disown_keys,
-    mint::readable,
+    |snapshot, _| Ok(mint::readable(snapshot)?),
     drift::mend_times,
     restore::rescue,
     restore::absorb,
@@ -54,19 +54,20 @@ const LIVING: &[Chore] = &[
     evict::evict_holders,
     retire::revoke,
     acls::align,
-    schedule::check,
+    |snapshot, _| Ok(schedule::check(snapshot)?),
 ];
 
-pub fn next_action(situation: &Situation) -> Action {
-    let cx = Context::new(situation);
-    let chores = if situation.object.deleting { delete::chores(&cx) } else { LIVING };
+/// The first action that a chore asks for. If none does, the object rests, with conditions that say what blocks it.
+pub fn decide(snapshot: &Snapshot) -> Action {
+    let mut agenda = Agenda::new(snapshot.now);
+    let chores = if snapshot.object.deleting { delete::chores(snapshot) } else { LIVING };
     for chore in chores {
-        match chore(&cx) {
+        match chore(snapshot, &mut agenda) {
             Ok(()) => {}
             Err(Halt::Do(action)) => return *action,
-            Err(Halt::Blocked(problem)) => cx.agenda.borrow_mut().problems.push(problem),
-            Err(Halt::Waiting) => cx.agenda.borrow_mut().waiting = true,
+            Err(Halt::Blocked(problem)) => agenda.problems.push(problem),
+            Err(Halt::Waiting) => agenda.waiting = true,
         }
     }
-    Action::Rest(report::rest(&cx))
+    Action::Rest(report::rest(snapshot, agenda))
 }

@@ -2,6 +2,7 @@
 //! It imports `api` and `vendor`, and neither `rules` nor `chores`.
 
 pub mod action;
+pub mod allowance;
 pub mod calendar;
 pub mod cause;
 pub mod claims;
@@ -12,4 +13,5 @@ pub mod pod;
 pub mod problem;
 pub mod record;
 pub mod secret;
-pub mod situation;
+pub mod snapshot;
+pub mod waiting_key;

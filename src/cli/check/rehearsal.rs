@@ -1,6 +1,8 @@
 //! Whether the operator would stall the object before its first key. The operator's own decisions say so: they are
 //! run against an account that works and has no keys, and nothing that they ask for is done.
 
+use std::collections::BTreeMap;
+
 use jiff::Timestamp;
 
 use crate::{
@@ -12,7 +14,7 @@ use crate::{
     },
     digest::nonce,
     lifecycle::{
-        chores::next_action,
+        chores::decide,
         model::{
             action::Action,
             claims::Claims,
@@ -22,8 +24,9 @@ use crate::{
             problem::Problem,
             record::Signer,
             secret::KeySecret,
-            situation::{AccountFacts, Findings, Situation, Turn},
+            snapshot::{AccountView, Findings, Sealed, Snapshot, Turn},
         },
+        rules::admission,
     },
 };
 
@@ -50,12 +53,15 @@ pub fn run(stage: &Stage, mut object: KeyObject) -> Result<Option<KeySecret>, St
     signer.add(nonce().as_bytes());
     let (status, memory, claims) = (AccountStatus::default(), Memory::default(), Claims::default());
     let mut findings = Findings { read: Some(now), ..Findings::default() };
+    let verdict = admission::judge(stage.account, &object, stage.namespace_labels);
+    let mut turns = BTreeMap::new();
     let mut tried = None;
     for _ in 0..MOST_ACTIONS {
-        let account = AccountFacts {
+        let account = AccountView {
             spec: stage.account,
             status: &status,
             deleting: false,
+            verdict: &verdict,
             credential_digest: "",
             listing: Some(&listing),
             failure: None,
@@ -64,11 +70,13 @@ pub fn run(stage: &Stage, mut object: KeyObject) -> Result<Option<KeySecret>, St
             value_digest: None,
             sign_in: None,
         };
-        let action = next_action(&Situation {
+        let action = decide(&Snapshot {
             now,
             nonce: &nonce(),
             object: &object,
             secret: stage.secret,
+            sealed: &Sealed::open(&signer, &object, stage.secret),
+            collected: None,
             account: Some(account),
             serving_accounts: &Vec::new,
             namespace_labels: stage.namespace_labels,
@@ -80,21 +88,22 @@ pub fn run(stage: &Stage, mut object: KeyObject) -> Result<Option<KeySecret>, St
             signer: &signer,
             memory: &memory,
             findings: &findings,
+            turns: &turns,
         });
-        let label = action.label();
+        let id = action.id();
         match action {
             Action::Rest(rest) => {
                 let stall = condition(&rest.status.conditions, STALLED);
                 return stall.map_or(Ok(tried), |stall| Err(format!("{}: {}", stall.reason, stall.message)));
             }
             Action::Note(status) => object.status = status,
-            Action::TakeTurn(rank) => _ = findings.turns.insert(rank, Turn::Come),
+            Action::TakeTurn(rank) => _ = turns.insert(rank, Turn::Come),
             // An action that has failed is not asked for again, and the other chores go on.
             other => {
                 if let Action::DryRun(secret) = other {
                     tried = Some(secret);
                 }
-                findings.failed.insert(label, Problem::new(Reason::Creating, ""));
+                findings.failed.insert(id, Problem::new(Reason::Creating, ""));
             }
         }
     }

@@ -20,10 +20,11 @@ use crate::{
     digest::digest,
     lifecycle::{
         model::{
+            allowance::Allowance,
             listing::Listing,
-            object::{ObjectId, request, version},
+            object::{KeyObject, ObjectId, request, version},
             problem::Problem,
-            situation::{AccountFacts, SignIn},
+            snapshot::{AccountView, SignIn},
         },
         rules::{policy, refusal, trust},
     },
@@ -135,17 +136,39 @@ impl Account {
         self.part_mut(None).in_use &= used.contains(&None);
     }
 
-    /// What an object with keys in this part gets to know. No part is listed before the whole is.
-    pub fn facts(&self, name: Option<&str>) -> AccountFacts<'_> {
-        let part = if self.whole().listing.is_some() { self.part(name) } else { Some(self.whole()) };
-        AccountFacts {
+    /// The name of the part that has the object's keys. An object of another vendor's kind has none, or it would start
+    /// listings of parts that the account lacks.
+    pub fn part_of<'a>(&self, object: &'a KeyObject) -> Option<&'a str> {
+        object.spec.part().filter(|_| (object.id.kind.credentials)(&self.stored.spec).is_some())
+    }
+
+    /// The part whose listing, or whose failure, counts for the object. No part is listed before the whole is.
+    fn part_for(&self, object: &KeyObject) -> Option<&Part> {
+        if self.whole().listing.is_some() { self.part(self.part_of(object)) } else { Some(self.whole()) }
+    }
+
+    pub fn listing_for(&self, object: &KeyObject) -> Option<&Listing> {
+        self.part_for(object)?.listing.as_ref()
+    }
+
+    /// Empty while the account has no credential.
+    pub fn credential_digest(&self) -> &str {
+        self.connection.as_ref().map_or("", |connection| &connection.credential_digest)
+    }
+
+    /// What the object's decisions get to know.
+    pub fn view<'a>(
+        &'a self,
+        object: &KeyObject,
+        verdict: &'a Result<Allowance, Problem>,
+    ) -> AccountView<'a> {
+        let part = self.part_for(object);
+        AccountView {
             spec: &self.stored.spec,
             status: &self.assessed,
             deleting: self.deleting(),
-            credential_digest: self
-                .connection
-                .as_ref()
-                .map_or("", |connection| &connection.credential_digest),
+            verdict,
+            credential_digest: self.credential_digest(),
             listing: part.and_then(|part| part.listing.as_ref()),
             failure: part.and_then(|part| part.failure.as_ref()),
             lost: self.lost.as_ref(),

@@ -1,5 +1,6 @@
 //! Performs actions.
 
+use jiff::Timestamp;
 use tokio::time::Instant;
 
 use super::{
@@ -13,19 +14,30 @@ use crate::{
     api::{self, reason::Reason, status::KeyStatus},
     kube_client::Failure,
     lifecycle::{
-        model::{action::Action, cause, secret::KeySecret},
+        model::{
+            action::{Action, Awaited, Rest},
+            cause,
+            secret::KeySecret,
+        },
         rules::events::Event,
     },
 };
 
-pub async fn perform(pass: &mut Pass<'_>, action: Action, label: &str) -> Result {
+/// Where a pass stands after an action has succeeded.
+pub enum Progress {
+    /// The pass decides again.
+    Continue,
+    /// The pass is over. The next is due at `wake`, and with `retry` after a backoff.
+    Rest { wake: Option<Timestamp>, retry: bool },
+    /// The finalizer is removed, so nothing is left to do for this object.
+    Finished,
+}
+
+pub async fn perform(pass: &mut Pass<'_>, action: Action) -> Result<Progress> {
     match action {
         Action::Read => pass.read().await?,
         Action::FindPods => find_pods(pass).await?,
-        Action::TakeTurn(rank) => {
-            let turn = calls::take_turn(pass, rank).await;
-            pass.findings.turns.insert(rank, turn);
-        }
+        Action::TakeTurn(rank) => calls::take_turn(pass, rank).await,
         Action::DryRun(secret) => {
             write_secret(pass, &secret, true).await?;
             pass.findings.dry_run_passed = true;
@@ -34,14 +46,14 @@ pub async fn perform(pass: &mut Pass<'_>, action: Action, label: &str) -> Result
         Action::TrySignIn(value) => sign_in::try_new_key(pass, &value).await?,
         Action::AddFinalizer => {
             // Before the write, whose reply may be lost.
-            pass.memory.added_finalizer = true;
+            pass.worker.memory.create.added_finalizer = true;
             set_finalizer(pass, true).await?;
         }
         Action::Note(status) => pass.update_status(status),
         Action::Create { status, request, rank } => calls::create(pass, status, request, rank).await?,
-        Action::WriteSecret(secret) | Action::LeaveHandover(secret) => store_secret(pass, &secret).await?,
-        Action::AddAcls { reference, acls } => acl_writer::add(pass, label, &reference, acls).await?,
-        Action::RemoveAcls { reference, acls } => acl_writer::remove(pass, label, &reference, acls).await?,
+        Action::WriteSecret(secret) => store_secret(pass, &secret).await?,
+        Action::AddAcls { reference, acls } => acl_writer::add(pass, &reference, acls).await?,
+        Action::RemoveAcls { reference, acls } => acl_writer::remove(pass, &reference, acls).await?,
         Action::Restart { workloads, order } => restarts::restart(pass, &workloads, order).await?,
         Action::Evict(pod) => restarts::evict(pass, &pod).await?,
         Action::Revoke(key, cause) => calls::revoke(pass, &key, cause).await?,
@@ -53,52 +65,70 @@ pub async fn perform(pass: &mut Pass<'_>, action: Action, label: &str) -> Result
             pass.secret = None;
         }
         Action::RemoveFinalizer => {
-            // The write gives the Event that names a disowned key.
-            if pass.object.status.disowned != pass.stored.status.disowned {
-                pass.flush().await?;
-            }
-            // Before the write, after which there may be no second chance.
-            let object = pass.object.clone();
-            let cause = if object.retained() { cause::RETAIN } else { cause::ORPHAN };
-            for key in object.status.keys() {
-                let event =
-                    Event::normal("Retained", format!("left key {} valid (cause: {cause})", key.name));
-                Deed { action: "retain", key: key.name, key_id: key.id, cause }.attest(pass, Some(event));
-            }
-            set_finalizer(pass, false).await?;
-            tracing::info!(object = %pass.object.id, "released");
-            return Err(Stop::Gone);
+            remove_finalizer(pass).await?;
+            return Ok(Progress::Finished);
         }
-        Action::Rest(rest) => {
-            if rest.until.pods {
-                pods::wake_on_change(pass.engine, &pass.object.id);
-            }
-            pass.memory.fresh_listing_since = rest.until.fresh_listing_since;
-            pass.turns.keep(&rest.until.turns);
-            pass.findings.turns.retain(|rank, _| rest.until.turns.contains(rank));
-            pass.update_status(rest.status);
+        Action::Rest(Rest { status, until, retry }) => {
+            arrange_wake_ups(pass, &until);
+            pass.update_status(status);
             pass.flush().await?;
+            return Ok(Progress::Rest { wake: until.time, retry });
         }
     }
+    Ok(Progress::Continue)
+}
+
+/// Orders the listing, the watch of Pods and the turns for which a resting object waits. Each wakes it when it is there.
+fn arrange_wake_ups(pass: &mut Pass<'_>, until: &Awaited) {
+    let (engine, object) = (pass.engine, pass.draft.object());
+    let asked = &mut pass.worker.memory.revocations.fresh_listing_since;
+    *asked = until.fresh_listing.then(|| asked.unwrap_or(engine.cluster.now()));
+    if let Some(since) = until.listing
+        && let Some(account) = engine.state.lock().accounts.get_mut(object.account())
+    {
+        let part = account.part_of(object);
+        account.part_mut(part).in_use = true;
+        account.want_listing(part, since, Some(&object.id));
+    }
+    if until.pods {
+        pods::wake_on_change(engine, &object.id);
+    }
+    pass.worker.turns.keep(&until.turns);
+}
+
+async fn remove_finalizer(pass: &mut Pass<'_>) -> Result {
+    // Only a write of the status gives the Event that names a disowned key.
+    if pass.draft.object().status.disowned != pass.draft.stored().status.disowned {
+        pass.flush().await?;
+    }
+    // Keys that stay valid are logged before the write. If its reply is lost, the object is gone and has no next pass.
+    let object = pass.draft.object().clone();
+    let cause = if object.retained() { cause::RETAIN } else { cause::ORPHAN };
+    for key in object.status.keys() {
+        let event = Event::normal("Retained", format!("left key {} valid (cause: {cause})", key.name));
+        Deed { action: "retain", key: key.name, key_id: key.id, cause }.attest(pass, Some(event));
+    }
+    set_finalizer(pass, false).await?;
+    tracing::info!(object = %object.id, "released");
     Ok(())
 }
 
 async fn find_pods(pass: &mut Pass<'_>) -> Result {
     let engine = pass.engine;
-    let namespace = pass.object.id.namespace.clone();
+    let namespace = pass.draft.object().id.namespace.clone();
     // Every switch is earlier than this process's first sight of the Secret as it now is.
-    let since = if pass.secret.is_some() { pass.memory.secret_seen } else { engine.cluster.now() };
+    let since = if pass.secret.is_some() { pass.worker.memory.seen.secret_at } else { engine.cluster.now() };
     match pass.step_aside(pods::get(engine, &namespace, since)).await {
         Found::Pods(pods) => pass.findings.pods = Some(pods.map_err(kubernetes("list Pods"))?),
-        Found::NotBefore(time) => pass.memory.pods_not_before = time,
+        Found::NotBefore(time) => pass.worker.memory.pods.not_listed_before = time,
     }
     Ok(())
 }
 
 async fn set_finalizer(pass: &mut Pass<'_>, wanted: bool) -> Result {
-    let finalizers = api::finalizers(&pass.stored.finalizers, wanted);
+    let finalizers = api::finalizers(&pass.draft.stored().finalizers, wanted);
     let sent = Instant::now();
-    let written = pass.engine.cluster.set_finalizers(&pass.stored, finalizers).await;
+    let written = pass.engine.cluster.set_finalizers(pass.draft.stored(), finalizers).await;
     pass.see_write(written, sent, "write the finalizer")
 }
 
@@ -131,14 +161,15 @@ fn exposure(status: &KeyStatus) -> (Vec<&String>, &[String]) {
 
 async fn store_secret(pass: &mut Pass<'_>, secret: &KeySecret) -> Result {
     // The write spends a handover. Until the status has its keys, the object can still name another account or Secret.
-    let is_adoption = pass.object.common().adopt == Some(true) && pass.stored.status.has_no_keys();
-    if is_adoption || exposure(&pass.object.status) != exposure(&pass.stored.status) {
+    let is_adoption =
+        pass.draft.object().common().adopt == Some(true) && pass.draft.stored().status.has_no_keys();
+    if is_adoption || exposure(&pass.draft.object().status) != exposure(&pass.draft.stored().status) {
         pass.flush().await?;
     }
     let written = write_secret(pass, secret, false).await.inspect_err(|_| pass.findings.read = None)?;
     let rewritten = pass.secret.as_ref().is_none_or(|old| old.inner.data != written.inner.data);
-    pass.memory.just_switched |= rewritten && pass.object.status.current.is_some();
-    if rewritten && pass.object.status.pending.is_none() {
+    pass.worker.memory.pods.just_switched |= rewritten && pass.draft.object().status.current.is_some();
+    if rewritten && pass.draft.object().status.pending.is_none() {
         pass.publish(Event::normal(
             "SecretWritten",
             format!("wrote Secret {} with the same key", secret.name()),

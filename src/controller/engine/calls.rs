@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use jiff::Timestamp;
 use serde_json::Value;
 use tokio::time::timeout;
 
@@ -21,7 +20,6 @@ use crate::{
             cause::Cause,
             memory::{Answer, Attempt, Revocation},
             problem::Problem,
-            situation::Turn,
         },
         rules::events::Event,
     },
@@ -40,9 +38,9 @@ pub struct Call {
 impl Call {
     /// Uses up the turn that the decision has seen come.
     pub fn begin(pass: &mut Pass<'_>, rank: Rank) -> Result<Self> {
-        pass.findings.turns.remove(&rank);
-        let (connection, turn) = pass.connection.clone().zip(pass.turns.take(rank)).ok_or(Stop::Stale)?;
-        Ok(Self { vendor: vendor_of(&connection.vendor, pass.object.spec.part()), connection, turn })
+        let (connection, turn) =
+            pass.connection.clone().zip(pass.worker.turns.take(rank)).ok_or(Stop::Stale)?;
+        Ok(Self { vendor: vendor_of(&connection.vendor, pass.draft.object().spec.part()), connection, turn })
     }
 }
 
@@ -52,7 +50,7 @@ pub fn observe<T>(
     operation: &str,
     result: &vendor::Result<T>,
 ) {
-    let name = pass.object.account();
+    let name = pass.draft.object().account();
     pass.engine.observe(name, &connection.pacer, operation, result);
     // A listing tells whether the whole account is affected, and then keeps its other keys back.
     if let Err(Error::Rejected(_) | Error::NotSent(_)) = result
@@ -67,45 +65,50 @@ pub fn answer(pass: &Pass<'_>, connection: &AccountConnection, problem: Problem)
 }
 
 /// Gets any token too, so that a failure comes before an intent is written.
-pub async fn take_turn(pass: &mut Pass<'_>, rank: Rank) -> Turn {
-    let failed = |why| Turn::Awaited { since: Timestamp::UNIX_EPOCH, why };
+pub async fn take_turn(pass: &mut Pass<'_>, rank: Rank) {
     let Some(connection) = pass.connection.clone() else {
-        return failed(Error::NotSent("the account has no credential".into()));
+        return pass.worker.turns.fail(rank, Error::NotSent("the account has no credential".into()));
     };
     let engine = pass.engine;
     let shifts_pages = rank == Rank::Revocation && connection.vendor.pages_shift();
     let pages = shifts_pages.then(|| {
         let mut state = engine.state.lock();
-        Some(state.accounts.get_mut(pass.object.account())?.part_mut(pass.object.spec.part()).pages.clone())
+        Some(
+            state
+                .accounts
+                .get_mut(pass.draft.object().account())?
+                .part_mut(pass.draft.object().spec.part())
+                .pages
+                .clone(),
+        )
     });
-    let namespace = &pass.object.id.namespace;
-    let permit =
-        match pass.turns.join(rank, namespace, &connection.pacer, pages.flatten(), engine.cluster.now()) {
-            Ok(permit) => permit,
-            Err(awaited) => return awaited,
-        };
+    let namespace = &pass.draft.object().id.namespace;
+    let Some(permit) =
+        pass.worker.turns.join(rank, namespace, &connection.pacer, pages.flatten(), engine.cluster.now())
+    else {
+        return;
+    };
     let authorized = connection.vendor.authorize(permit).await;
-    let Err(why) = authorized.clone() else { return Turn::Come };
-    pass.turns.take(rank);
+    let Err(why) = authorized.clone() else { return pass.worker.turns.confirm(rank) };
+    pass.worker.turns.fail(rank, why);
     observe(pass, &connection, "token", &authorized);
-    failed(why)
 }
 
 pub async fn prove(pass: &mut Pass<'_>, key: &Listed, value: &KeyValue) -> Result {
     let Call { connection, vendor: calls, turn } = Call::begin(pass, Rank::FirstKey)?;
     let proof = calls.prove(&turn.permit, key, value).await;
     observe(pass, &connection, "prove", &proof);
-    pass.memory.proof = Some(proof.map_err(vendor("check the key"))?);
+    pass.worker.memory.create.proof = Some(proof.map_err(vendor("check the key"))?);
     Ok(())
 }
 
 pub async fn create(pass: &mut Pass<'_>, mut status: KeyStatus, request: Value, rank: Rank) -> Result {
     let engine = pass.engine;
-    let before = pass.object.status.clone();
+    let before = pass.draft.object().status.clone();
     let Call { connection, vendor: calls, turn } = Call::begin(pass, rank)?;
     let intent = status.pending.as_mut().ok_or(Stop::Stale)?;
     // The request cannot leave before the intent is stored, and must leave soon after the time that it gives.
-    intent.since += pass.memory.slow_write;
+    intent.since += pass.worker.slow_write;
     let intent = intent.clone();
     pass.creating = Some(engine.creates.token());
     let attempt =
@@ -113,16 +116,16 @@ pub async fn create(pass: &mut Pass<'_>, mut status: KeyStatus, request: Value, 
     pass.update_status(status);
     // An earlier attempt is forgotten only once the status no longer has it pending.
     let stored = pass.flush().await;
-    if stored.is_ok() || pass.stored.status.pending.is_none() {
-        pass.memory.attempt = attempt(None);
+    if stored.is_ok() || pass.draft.stored().status.pending.is_none() {
+        pass.worker.memory.create.attempt = attempt(None);
     }
     stored.inspect_err(|_| pass.update_status(before))?;
     let is_same_credential = engine
         .state
         .lock()
         .accounts
-        .get(pass.object.account())
-        .is_some_and(|account| account.facts(None).credential_digest == connection.credential_digest);
+        .get(pass.draft.object().account())
+        .is_some_and(|account| account.credential_digest() == connection.credential_digest);
     if engine.cluster.now() > intent.since + LATEST_SEND || !is_same_credential {
         return Ok(());
     }
@@ -142,17 +145,17 @@ pub async fn create(pass: &mut Pass<'_>, mut status: KeyStatus, request: Value, 
         Err(error) if error.has_unknown_outcome() => deed("create-unanswered", "").attest(pass, None),
         Err(_) => {}
     }
-    if let Some(issued) = outcome.as_ref().ok().filter(|_| pass.object.id.kind.reuses_ids) {
+    if let Some(issued) = outcome.as_ref().ok().filter(|_| pass.draft.object().id.kind.reuses_ids) {
         record(pass, Change::Issued(issued.id.clone()));
     }
     let failure = outcome.as_ref().err().filter(|error| !error.has_unknown_outcome()).cloned();
-    pass.memory.attempt = attempt(Some(outcome));
+    pass.worker.memory.create.attempt = attempt(Some(outcome));
     failure.map_or(Ok(()), |error| Err(vendor("create the key")(error)))
 }
 
 fn record(pass: &Pass<'_>, change: Change) {
-    if let Some(account) = pass.engine.state.lock().accounts.get_mut(pass.object.account()) {
-        account.record(pass.object.spec.part(), change, pass.engine.cluster.now());
+    if let Some(account) = pass.engine.state.lock().accounts.get_mut(pass.draft.object().account()) {
+        account.record(pass.draft.object().spec.part(), change, pass.engine.cluster.now());
     }
 }
 
@@ -165,7 +168,7 @@ pub async fn revoke(pass: &mut Pass<'_>, key: &Handle, cause: Cause) -> Result {
     let answered = |error| answer(pass, &connection, Problem::of_removal(&act, error));
     let state = match &revoked {
         // A described vendor's success may come from any route.
-        Ok(()) if pass.object.id.kind.reuses_ids => {
+        Ok(()) if pass.draft.object().id.kind.reuses_ids => {
             let message = format!(
                 "the vendor says that it has revoked key {}, and still lists it; check the account's revoke",
                 key.name
@@ -184,7 +187,7 @@ pub async fn revoke(pass: &mut Pass<'_>, key: &Handle, cause: Cause) -> Result {
     if matches!(state, Revocation::Gone) {
         record(pass, Change::Revoked(key.id.clone()));
     }
-    pass.memory.revocations.insert(pass.object.identity(&key.id, &key.name), state);
+    pass.worker.memory.revocations.of_key.insert(pass.draft.object().identity(&key.id, &key.name), state);
     let deed = |action| Deed { action, key: &key.name, key_id: &key.id, cause };
     if revoked.as_ref().is_err_and(Error::has_unknown_outcome) {
         deed("revoke-unanswered").attest(pass, None);

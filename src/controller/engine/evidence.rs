@@ -16,7 +16,7 @@ impl Deed<'_> {
     /// Logs the deed, in the words of its Event if it has one.
     pub fn attest(&self, pass: &Pass<'_>, event: Option<Event>) {
         let Self { action, key, key_id, cause } = *self;
-        let object = &pass.object;
+        let object = pass.draft.object();
         tracing::info!(
             action,
             cause,

@@ -6,30 +6,25 @@ use jiff::{SignedDuration, Timestamp};
 use tokio::{sync::Notify, time::Instant};
 
 use super::{
-    act,
+    act::{self, Progress},
+    decision,
+    draft::Draft,
     pass::{Pass, Stop, take_slot},
     shared::Shared,
     slots::Slot,
     state::{State, secret_id},
-    turns::Turns,
+    worker::{Versions, Worker},
 };
 use crate::lifecycle::model::{
-    action::Action,
-    memory::Memory,
+    action::ActionId,
     object::{KeyObject, ObjectId},
-    situation::Findings,
+    snapshot::Findings,
 };
 
 const FIRST_RETRY: SignedDuration = SignedDuration::from_millis(500);
 const LONGEST_RETRY: SignedDuration = SignedDuration::from_secs(15);
 /// Ends a pass that something keeps undoing.
 const MOST_ACTIONS: usize = 100;
-
-#[derive(Clone, Copy, Default, PartialEq)]
-struct Versions {
-    object: u64,
-    secret: u64,
-}
 
 /// What the watches have told of an object.
 struct Cached {
@@ -48,9 +43,7 @@ struct NextPass {
 
 /// Ends when the object's entry, which has this `wake`, is gone.
 pub async fn work(engine: Arc<Shared>, id: ObjectId, wake: Arc<Notify>) {
-    let mut memory = Memory::default();
-    let mut turns = Turns::default();
-    let mut handled = Versions::default();
+    let mut worker = Worker::default();
     let mut alarm = None;
     let mut retry = FIRST_RETRY;
     loop {
@@ -58,27 +51,26 @@ pub async fn work(engine: Arc<Shared>, id: ObjectId, wake: Arc<Notify>) {
             return;
         };
         let now = engine.cluster.now();
-        if memory.see(&object, now) {
+        if worker.see_object(&object, now) {
             retry = FIRST_RETRY;
         }
         // The echo of the worker's own write is no news.
-        if !requeued && versions == handled && alarm.is_none_or(|alarm| now < alarm) {
+        if !requeued && versions == worker.handled && alarm.is_none_or(|alarm| now < alarm) {
             tokio::select! {
                 biased;
-                () = turns.any() => alarm = Some(Timestamp::MIN),
+                () = worker.turns.any() => alarm = Some(Timestamp::MIN),
                 () = wake.notified() => {}
                 () = engine.sleep_until(alarm) => {}
             }
             continue;
         }
         engine.synced.cancelled().await;
-        let slot = take_slot(&engine, &object, &mut turns).await;
-        // A pass is large, so it is not allocated while thousands wait for a slot.
-        let passed = Box::pin(pass(&engine, object, &mut memory, &mut turns, slot)).await;
-        let Some((versions, next)) = passed else { return };
+        let slot = take_slot(&engine, &object, &mut worker.turns).await;
+        // The future of a pass takes kilobytes. Unboxed, it would be part of every worker, idle or not.
+        let Some(next) = Box::pin(pass(&engine, &object, &mut worker, slot)).await else { return };
         let backoff = next.retry.then(|| engine.cluster.now() + retry);
         retry = if next.retry { (retry * 2).min(LONGEST_RETRY) } else { FIRST_RETRY };
-        handled = versions;
+
         alarm = next.wake.into_iter().chain(backoff).min();
     }
 }
@@ -94,11 +86,10 @@ fn cached(state: &State, id: &ObjectId, wake: &Arc<Notify>) -> Option<Cached> {
 /// `None` if the object has gone.
 async fn pass(
     engine: &Arc<Shared>,
-    object: Arc<KeyObject>,
-    memory: &mut Memory,
-    turns: &mut Turns,
+    object: &KeyObject,
+    worker: &mut Worker,
     slot: Option<Slot>,
-) -> Option<(Versions, NextPass)> {
+) -> Option<NextPass> {
     let _counted = engine.passes.token();
     let started = Instant::now();
     let mut pass = {
@@ -106,80 +97,64 @@ async fn pass(
         let key = state.key(&object.id, &object.uid)?;
         key.requeued = false;
         if std::mem::take(&mut key.places_changed) {
-            *memory = Memory { added_finalizer: memory.added_finalizer, ..Memory::default() };
-            *turns = Turns::default();
+            worker.start_over();
         }
-        let findings = Findings { turns: turns.awaited(), ..Findings::default() };
-        let stored = key.stored.clone();
-        let cached = state.secrets.get(&secret_id(&stored))?;
+        worker.turns.begin_pass();
+        let draft = Draft::new(key.stored.clone());
+        let cached = state.secrets.get(&secret_id(draft.stored()))?;
+        worker.handled = Versions { object: draft.stored().version, secret: cached.version };
         Pass {
             engine,
-            memory,
-            turns,
+            worker,
             slot,
-            findings,
-            object: stored.clone(),
-            stored,
+            findings: Findings::default(),
+            draft,
             secret: cached.secret(),
-            secret_version: cached.version,
             connection: None,
             creating: None,
         }
     };
     let next = run(&mut pass).await.unwrap_or_else(|| {
-        pass.turns.keep(&Default::default());
+        pass.worker.turns.leave_the_line();
         NextPass { wake: None, retry: true }
     });
-    engine.state.lock().set_working(&object.id, &object.uid, None);
+    engine.state.lock().set_draft(&object.id, &object.uid, None);
     engine.metrics.reconcile.observe(started.elapsed().as_secs_f64());
     if !next.retry {
-        forget_what_is_over(pass.memory, &pass.stored);
+        pass.worker.memory.forget_what_is_over(pass.draft.stored());
     }
-    Some((Versions { object: pass.stored.version, secret: pass.secret_version }, next))
-}
-
-fn forget_what_is_over(memory: &mut Memory, object: &KeyObject) {
-    let status = &object.status;
-    // A value is kept no longer than its create is open.
-    memory
-        .attempt
-        .take_if(|attempt| status.pending.as_ref().is_none_or(|intent| intent.attempt != attempt.id));
-    memory.revocations.retain(|identity, _| status.keys().any(|key| object.identity_of(&key) == *identity));
-    memory.just_switched &= status.retiring.last().is_some_and(|old| old.pods_at_switch.is_none());
+    Some(next)
 }
 
 /// `None` if the pass did not come to rest.
 async fn run(pass: &mut Pass<'_>) -> Option<NextPass> {
     for _ in 0..MOST_ACTIONS {
-        let finishing = pass.creating.is_some() && pass.stored.status.pending.is_some();
+        let finishing = pass.creating.is_some() && pass.draft.stored().status.pending.is_some();
         if !pass.engine.active() && !finishing {
             return None;
         }
-        let action = pass.next()?;
-        let label = action.label();
-        tracing::trace!(object = %pass.object.id, step = label, "decided");
-        let rest = match &action {
-            Action::Rest(rest) => Some(NextPass { wake: rest.until.time, retry: rest.retry }),
-            _ => None,
-        };
-        match act::perform(pass, action, &label).await {
-            Ok(()) if rest.is_some() => return rest,
-            Ok(()) => {}
-            Err(Stop::Gone) => {
-                pass.turns.keep(&Default::default());
+        let action = decision::next_action(pass)?;
+        let step = action.id();
+        tracing::trace!(object = %pass.draft.object().id, ?step, "decided");
+        match act::perform(pass, action).await {
+            Ok(Progress::Continue) => {}
+            Ok(Progress::Rest { wake, retry }) => return Some(NextPass { wake, retry }),
+            Ok(Progress::Finished) | Err(Stop::Gone) => {
+                pass.worker.turns.leave_the_line();
                 return Some(NextPass { wake: None, retry: false });
             }
             Err(Stop::Stale) => pass.read().await.ok()?,
             Err(Stop::Failed(problem)) => {
-                tracing::debug!(object = %pass.object.id, step = label, problem.message, "step failed");
-                if rest.is_some() {
-                    tracing::warn!(object = %pass.object.id, "{}", problem.message);
+                tracing::debug!(object = %pass.draft.object().id, ?step, problem.message, "step failed");
+                // The status cannot be written, so only the log can tell of this.
+                if step == ActionId::Rest {
+                    tracing::warn!(object = %pass.draft.object().id, "{}", problem.message);
                     return None;
                 }
-                pass.findings.failed.insert(label, problem);
+                pass.findings.failed.insert(step, problem);
             }
         }
     }
-    tracing::warn!(object = %pass.object.id, "something else keeps changing the object or its Secret");
+    tracing::warn!(object = %pass.draft.object().id, "something else keeps changing the object or its Secret");
     None
 }

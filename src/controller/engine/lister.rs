@@ -283,7 +283,7 @@ impl Run {
             };
             let served =
                 state.objects_of(&self.name).filter(|object| (object.id.kind.credentials)(spec).is_some());
-            let objects = served.map(|object| (object, account.facts(object.spec.part()).listing));
+            let objects = served.map(|object| (object, account.listing_for(object)));
             trust::assess(&mut assessed, &mut written_off, evidence, objects);
         }
         account.assessed = assessed;

@@ -8,47 +8,30 @@ use tokio::time::Instant;
 use tokio_util::task::task_tracker::TaskTrackerToken;
 
 use super::{
-    account::{Account, AccountConnection},
-    evidence::Deed,
-    shared::Shared,
-    sign_in,
-    slots::Slot,
-    state::secret_id,
-    turns::Turns,
+    account::AccountConnection, draft::Draft, evidence::Deed, shared::Shared, slots::Slot, state::secret_id,
+    turns::Turns, worker::Worker,
 };
 use crate::{
     api::{reason::Reason, status::KeyStatus},
     kube_client::{Failure, request},
     lifecycle::{
-        chores::next_action,
-        model::{
-            action::{Action, Awaited, Rank, Rest},
-            memory::Memory,
-            object::KeyObject,
-            problem::Problem,
-            secret::KeySecret,
-            situation::{Findings, Situation},
-        },
+        model::{action::Rank, object::KeyObject, problem::Problem, secret::KeySecret, snapshot::Findings},
         rules::events::{self, Event},
     },
-    timing::{LATEST_SEND, LONGEST_LISTING_LAG},
+    timing::LATEST_SEND,
     vendor::Error,
 };
 
 /// One run of actions, from the cached object to rest.
 pub struct Pass<'a> {
     pub engine: &'a Arc<Shared>,
-    pub memory: &'a mut Memory,
-    pub turns: &'a mut Turns,
+    pub worker: &'a mut Worker,
     /// `None` while the pass waits, and for one that runs because its turn at the vendor has come.
     pub slot: Option<Slot>,
     pub findings: Findings,
-    /// The object as the API server last showed it.
-    pub stored: Arc<KeyObject>,
-    /// The same with the status as last noted.
-    pub object: Arc<KeyObject>,
+    pub draft: Draft,
     pub secret: Option<KeySecret>,
-    pub secret_version: u64,
+
     /// The account's connection when the present action was decided.
     pub connection: Option<AccountConnection>,
     /// Has a shutdown wait until the key that this pass is making is recorded.
@@ -70,78 +53,6 @@ pub async fn take_slot(engine: &Shared, object: &KeyObject, turns: &mut Turns) -
 }
 
 impl Pass<'_> {
-    /// Decides, and under the same lock lets other objects see what the decision claims. `None` ends the pass.
-    pub fn next(&mut self) -> Option<Action> {
-        let cluster = &self.engine.cluster;
-        let object = &*self.object;
-        let now = cluster.now();
-        let mut state = self.engine.state.lock();
-        // What this pass has found and noted was about another account or Secret.
-        let key = state.key(&object.id, &object.uid).filter(|key| !key.places_changed)?;
-        if std::mem::take(&mut key.rules_changed) {
-            self.memory.allowance.take();
-        }
-        if state.served_elsewhere(object) {
-            let status = self.stored.status.clone();
-            return Some(Action::Rest(Rest { status, until: Awaited::default(), retry: false }));
-        }
-        state.notice_time(now);
-        self.memory.forget_the_future(now);
-        self.memory.see(object, now);
-        self.secret.iter().for_each(|secret| self.memory.see_secret(secret, now));
-        let collected = self.secret.is_none().then(|| state.collected.get(&secret_id(object)));
-        self.memory.collected = collected.flatten().map(Box::new);
-        // An object of another vendor's kind must not start listings of parts that the account lacks.
-        let serves = |account: &Account| (object.id.kind.credentials)(&account.stored.spec).is_some();
-        let part = object.spec.part().filter(|_| state.accounts.get(object.account()).is_some_and(serves));
-        if let Some(account) = state.accounts.get_mut(object.account()) {
-            sign_in::notice(account, object, self.secret.as_ref(), &self.engine.home, now);
-            let has_keys = object.status.started() || !object.status.abandoned.is_empty();
-            if (part.is_none() || has_keys) && !std::mem::replace(&mut account.part_mut(part).in_use, true) {
-                account.wake.notify_one();
-            }
-        }
-        let account = state.accounts.get(object.account());
-        let facts = account.map(|account| account.facts(part));
-        if let Some(listing) = facts.and_then(|facts| facts.listing) {
-            self.memory.acl_changes.retain(|change| listing.started < change.at + LONGEST_LISTING_LAG);
-        }
-        self.connection = account.and_then(|account| account.connection.clone());
-        let action = next_action(&Situation {
-            now,
-            nonce: &cluster.nonce(),
-            object,
-            secret: self.secret.as_ref(),
-            account: facts,
-            serving_accounts: &|| state.serving_accounts(object),
-            namespace_labels: state.namespaces.get(&*object.id.namespace),
-            home: &self.engine.home,
-            claims: &state.claims,
-            claimant: &|id| state.keys.get(id).map(|key| key.latest().clone()),
-            proved_by_rivals: &state.proved_by_rivals(object),
-            credentials: &state.credentials,
-            signer: &state.signer,
-            memory: self.memory,
-            findings: &self.findings,
-        });
-        match &action {
-            Action::Note(status) | Action::Create { status, .. } => {
-                let working = Arc::new(object.with_status(status.clone()));
-                state.set_working(&object.id, &object.uid, Some(working));
-            }
-            Action::Rest(rest) => {
-                if let Some((since, account)) =
-                    rest.until.listing.zip(state.accounts.get_mut(object.account()))
-                {
-                    account.part_mut(part).in_use = true;
-                    account.want_listing(part, since, Some(&object.id));
-                }
-            }
-            _ => {}
-        }
-        Some(action)
-    }
-
     /// Lets another pass run while this one waits for something slow. If it need not wait it keeps its slot, or
     /// passes that are woken together would all be half done, and in memory, at once.
     pub async fn step_aside<T>(&mut self, slow: impl Future<Output = T>) -> T {
@@ -151,22 +62,30 @@ impl Pass<'_> {
         }
         self.slot = None;
         let outcome = slow.await;
-        self.slot = take_slot(self.engine, &self.object, self.turns).await;
+        self.slot = take_slot(self.engine, self.draft.object(), &mut self.worker.turns).await;
         outcome
     }
 
+    /// Changes the status in the draft. [`Self::flush`] stores it.
     pub fn update_status(&mut self, status: KeyStatus) {
-        self.object = match status == self.stored.status {
-            true => self.stored.clone(),
-            false => Arc::new(self.stored.with_status(status)),
-        };
-        self.engine.state.lock().set_working(&self.object.id, &self.object.uid, Some(self.object.clone()));
+        self.draft.note(status);
+        self.publish_draft();
+    }
+
+    /// Makes the draft's claims count in other objects' decisions.
+    fn publish_draft(&self) {
+        let object = self.draft.object();
+        self.engine.state.lock().set_draft(&object.id, &object.uid, Some(object.clone()));
     }
 
     async fn read_object(&mut self) -> Result<KeyObject> {
-        match self.engine.cluster.key(&self.object.id).await {
-            Ok(object) if object.uid == self.object.uid && object.has_same_places(&self.object) => Ok(object),
-            Ok(object) if object.uid == self.object.uid => {
+        match self.engine.cluster.key(&self.draft.object().id).await {
+            Ok(object)
+                if object.uid == self.draft.object().uid && object.has_same_places(self.draft.object()) =>
+            {
+                Ok(object)
+            }
+            Ok(object) if object.uid == self.draft.object().uid => {
                 self.engine.state.lock().store_key(Arc::new(object), false);
                 Err(Stop::Gone)
             }
@@ -180,11 +99,11 @@ impl Pass<'_> {
     pub async fn read(&mut self) -> Result {
         let engine = self.engine;
         let is_large =
-            engine.state.lock().secrets.get(&secret_id(&self.object)).is_some_and(|slot| slot.large);
+            engine.state.lock().secrets.get(&secret_id(self.draft.object())).is_some_and(|slot| slot.large);
         let _turn = if is_large { engine.large_reads.acquire().await.ok() } else { None };
         let mut object = self.read_object().await?;
-        let namespace = self.object.id.namespace.clone();
-        let secret = match self.engine.cluster.secret(&namespace, self.object.secret_name()).await {
+        let namespace = self.draft.object().id.namespace.clone();
+        let secret = match self.engine.cluster.secret(&namespace, self.draft.object().secret_name()).await {
             // A namespace that is being deleted takes the operator's Role with it, and the Secret too.
             Err(Failure::Refused(_))
                 if object.deleting && self.engine.state.lock().terminating.contains(&*namespace) =>
@@ -205,14 +124,12 @@ impl Pass<'_> {
         Ok(())
     }
 
-    /// Notes stand unless someone else has written the status since they were taken.
     fn see_object(&mut self, object: KeyObject) {
-        let status =
-            if object.status == self.stored.status { &self.object.status } else { &object.status }.clone();
-        self.findings.dry_run_passed &= object.generation == self.stored.generation;
-        self.stored = Arc::new(object);
-        self.engine.state.lock().store_key(self.stored.clone(), false);
-        self.update_status(status);
+        self.findings.dry_run_passed &= object.generation == self.draft.stored().generation;
+        self.worker.handled.object = object.version;
+        self.draft.rebase(object);
+        self.engine.state.lock().store_key(self.draft.stored().clone(), false);
+        self.publish_draft();
     }
 
     pub fn see_secret(&mut self, secret: Option<KeySecret>) {
@@ -220,7 +137,7 @@ impl Pass<'_> {
         self.findings.pods = None;
         self.findings.dry_run_passed = false;
         if let Some(secret) = &self.secret {
-            self.secret_version = secret.version();
+            self.worker.handled.secret = secret.version();
             self.engine.state.lock().store_secret(secret, false);
         }
     }
@@ -229,25 +146,25 @@ impl Pass<'_> {
     pub fn see_write(&mut self, written: request::Result<KeyObject>, sent: Instant, act: &str) -> Result {
         let written = written.map_err(kubernetes(act))?;
         let took = SignedDuration::try_from(sent.elapsed()).unwrap_or_default();
-        self.memory.slow_write = if took > LATEST_SEND / 2 { took } else { SignedDuration::ZERO };
+        self.worker.slow_write = if took > LATEST_SEND / 2 { took } else { SignedDuration::ZERO };
         self.see_object(written);
         Ok(())
     }
 
     /// Stores what has been noted.
     pub async fn flush(&mut self) -> Result {
-        if self.object.status == self.stored.status {
+        if self.draft.is_stored() {
             return Ok(());
         }
         let sent = Instant::now();
-        let written = self.engine.cluster.set_status(&self.stored, &self.object.status).await;
+        let written = self.engine.cluster.set_status(self.draft.stored(), &self.draft.object().status).await;
         written.iter().for_each(|written| self.announce(&written.status));
         self.see_write(written, sent, "write the status")
     }
 
     /// Tells of what is new in a status that has just been stored.
     fn announce(&self, status: &KeyStatus) {
-        let before = &self.stored.status;
+        let before = &self.draft.stored().status;
         for event in events::of_key(before, status) {
             match status.current.as_ref().filter(|_| events::SWITCHES.contains(&&*event.reason)) {
                 Some(key) => {
@@ -262,10 +179,14 @@ impl Pass<'_> {
 
     pub fn publish(&self, event: Event) {
         match event.warning {
-            true => tracing::warn!(object = %self.object.id, reason = event.reason, "{}", event.message),
-            false => tracing::info!(object = %self.object.id, reason = event.reason, "{}", event.message),
+            true => {
+                tracing::warn!(object = %self.draft.object().id, reason = event.reason, "{}", event.message)
+            }
+            false => {
+                tracing::info!(object = %self.draft.object().id, reason = event.reason, "{}", event.message)
+            }
         }
-        self.engine.cluster.publish(&self.object, event);
+        self.engine.cluster.publish(self.draft.object(), event);
     }
 }
 

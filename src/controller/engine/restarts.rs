@@ -22,8 +22,8 @@ pub async fn restart(pass: &mut Pass<'_>, workloads: &[Workload], order: Restart
     if !workloads.is_empty() {
         pass.flush().await?;
     }
-    let told = std::mem::take(&mut pass.memory.unrolled);
-    let object = pass.object.clone();
+    let told = std::mem::take(&mut pass.worker.memory.pods.unrolled);
+    let object = pass.draft.object().clone();
     let mut outcome = Ok(());
     for workload in workloads {
         match pass.engine.cluster.restart(&object.id.namespace, workload, object.secret_name(), &order).await
@@ -36,25 +36,25 @@ pub async fn restart(pass: &mut Pass<'_>, workloads: &[Workload], order: Restart
                 if told.get(workload) != Some(&why) {
                     pass.publish(Event::warning("NotRestarted", format!("{workload} will not roll: {why}")));
                 }
-                pass.memory.unrolled.insert(workload.clone(), why);
+                pass.worker.memory.pods.unrolled.insert(workload.clone(), why);
             }
             Ok(Rollout::Unchanged) | Err(Failure::NotFound) => {}
             Err(Failure::Refused(why)) => {
                 let message = format!("cannot restart {workload}: {why}, or restart it yourself");
                 outcome = Err(Stop::failed(Reason::RestartForbidden, message));
-                pass.memory.unrolled.insert(workload.clone(), why);
+                pass.worker.memory.pods.unrolled.insert(workload.clone(), why);
             }
             Err(failure) => outcome = Err(kubernetes("restart a workload")(failure)),
         }
     }
-    outcome.inspect(|()| pass.memory.restarted = Some(order))
+    outcome.inspect(|()| pass.worker.memory.pods.restarted = Some(order))
 }
 
 pub async fn evict(pass: &mut Pass<'_>, pod: &Pod) -> Result {
     pass.flush().await?;
     let cluster = &pass.engine.cluster;
     let name = &pod.name;
-    let obstacle = match cluster.evict(&pass.object.id.namespace, pod).await {
+    let obstacle = match cluster.evict(&pass.draft.object().id.namespace, pod).await {
         Ok(None) => {
             pass.publish(Event::normal("Evicted", format!("evicted Pod {name}, which held an old key")));
             None
@@ -69,13 +69,15 @@ pub async fn evict(pass: &mut Pass<'_>, pod: &Pod) -> Result {
         Err(failure) => return Err(kubernetes("evict a Pod")(failure)),
     };
     let last = pass
+        .worker
         .memory
+        .pods
         .evictions
         .insert(pod.uid.clone(), EvictionTry { at: cluster.now(), obstacle: obstacle.clone() });
     if let Some(why) = obstacle.filter(|_| last.is_none_or(|last| last.obstacle.is_none())) {
         pass.publish(Event::warning("NotEvicted", format!("Pod {name} cannot be evicted: {why}")));
     }
-    let under_way = &pass.object.status.evicting;
-    pass.memory.evictions.retain(|uid, _| under_way.iter().any(|eviction| eviction.uid == *uid));
+    let under_way = &pass.draft.object().status.evicting;
+    pass.worker.memory.pods.evictions.retain(|uid, _| under_way.iter().any(|eviction| eviction.uid == *uid));
     Ok(())
 }

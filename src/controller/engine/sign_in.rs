@@ -15,7 +15,7 @@ use crate::{
     api::{account::AccountSpec, reason::Reason, status::KeyState},
     digest::digest,
     lifecycle::{
-        model::{action::Rank, object::KeyObject, problem::Problem, secret::KeySecret, situation::SignIn},
+        model::{action::Rank, object::KeyObject, problem::Problem, secret::KeySecret, snapshot::SignIn},
         rules::managed_credential,
     },
     timing::LONGEST_LISTING_LAG,
@@ -190,7 +190,7 @@ fn expected_keys(engine: &Shared, account: &str) -> BTreeSet<String> {
 /// Notes if the managed object's pending key lists the key that it is to replace.
 pub async fn try_new_key(pass: &mut Pass<'_>, value: &KeyValue) -> pass::Result {
     let Call { turn, .. } = Call::begin(pass, Rank::Replacement)?;
-    let object = pass.object.clone();
+    let object = pass.draft.object().clone();
     let spec =
         pass.engine.state.lock().accounts.get(object.account()).map(|account| account.stored.spec.clone());
     let (spec, intent) = spec.zip(object.status.pending.as_ref()).ok_or(Stop::Stale)?;
@@ -199,7 +199,7 @@ pub async fn try_new_key(pass: &mut Pass<'_>, value: &KeyValue) -> pass::Result 
     let listed = listed.map_err(pass::vendor("sign in with the new key"))?;
     let replaced = object.status.current.as_ref().filter(|key| key.state == KeyState::Live);
     if listed.is_some_and(|ids| replaced.map_or(!ids.is_empty(), |key| ids.contains(&key.id))) {
-        pass.memory.signs_in = Some(intent.attempt.clone());
+        pass.worker.memory.create.signs_in = Some(intent.attempt.clone());
         return Ok(());
     }
     let message = format!(

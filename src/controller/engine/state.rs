@@ -53,9 +53,10 @@ pub struct State {
 }
 
 pub struct Key {
+    /// The latest version that a watch or a request has shown.
     pub stored: Arc<KeyObject>,
-    /// The object as a pass that is under way sees it.
-    working: Option<Arc<KeyObject>>,
+    /// Points to the object in the draft of the pass that is under way, so that its claims count before they are stored.
+    draft: Option<Arc<KeyObject>>,
     /// Something other than the object and its Secret calls for a pass.
     pub requeued: bool,
     /// The account's rules or the namespace's labels have changed since the object's last action.
@@ -68,7 +69,7 @@ pub struct Key {
 impl Key {
     /// The view of the object from which its claims follow.
     pub fn latest(&self) -> &Arc<KeyObject> {
-        self.working.as_ref().unwrap_or(&self.stored)
+        self.draft.as_ref().unwrap_or(&self.stored)
     }
 
     pub fn requeue(&mut self) {
@@ -155,7 +156,7 @@ impl State {
         self.claims.replace(&id, &[], &Claim::all(&object));
         let key = Key {
             stored: object,
-            working: None,
+            draft: None,
             requeued: true,
             rules_changed: false,
             places_changed: false,
@@ -176,7 +177,7 @@ impl State {
         if !before.has_same_places(&object) {
             key.places_changed = true;
             key.requeued = true;
-            key.working = None;
+            key.draft = None;
             self.leave_places(&before);
             self.use_places(&object);
         }
@@ -200,10 +201,10 @@ impl State {
     }
 
     /// Makes a pass's view of its object count for other objects' decisions.
-    pub fn set_working(&mut self, id: &ObjectId, uid: &str, working: Option<Arc<KeyObject>>) {
+    pub fn set_draft(&mut self, id: &ObjectId, uid: &str, draft: Option<Arc<KeyObject>>) {
         if let Some(key) = self.key(id, uid) {
             let claimant = key.latest().clone();
-            key.working = working;
+            key.draft = draft;
             self.reclaim(&claimant);
         }
     }

@@ -1,4 +1,6 @@
 //! One object's places in its account's line. They outlast a pass, so an object that waits holds nothing else.
+//!
+//! This is the only record of an object's turns. A decision gets [`Turns::view`], and says which places to keep.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -16,8 +18,8 @@ use jiff::Timestamp;
 use tokio::sync::{OwnedRwLockReadGuard, RwLock};
 
 use crate::{
-    lifecycle::model::{action::Rank, situation::Turn},
-    vendor::{Permit, transport::pace::Pacer},
+    lifecycle::model::{action::Rank, snapshot::Turn},
+    vendor::{Error, Permit, transport::pace::Pacer},
 };
 
 /// The right to one call.
@@ -27,19 +29,25 @@ pub struct Granted {
     _pages: Option<OwnedRwLockReadGuard<()>>,
 }
 
-struct Place {
-    since: Timestamp,
-    pacer: Arc<Pacer>,
-    turn: MaybeDone<BoxFuture<'static, Granted>>,
+enum Place {
+    InLine(InLine),
+    /// The object has left the line for the rest of the pass, because it could not make a call.
+    Failed(Error),
 }
 
-impl Place {
-    fn has_come(&mut self) -> bool {
-        (&mut self.turn).now_or_never().is_some()
-    }
+struct InLine {
+    since: Timestamp,
+    pacer: Arc<Pacer>,
+    granted: MaybeDone<BoxFuture<'static, Granted>>,
+    /// What decisions are told. Nothing while the turn has come and the token has yet to be checked, so that the
+    /// decision asks to take the turn.
+    shown: Option<Turn>,
+}
 
-    fn awaited(&self) -> Turn {
-        Turn::Awaited { since: self.since, why: self.pacer.why_wait() }
+impl InLine {
+    fn look_at_the_line(&mut self) {
+        let has_come = (&mut self.granted).now_or_never().is_some();
+        self.shown = (!has_come).then(|| Turn::Awaited { since: self.since, why: self.pacer.why_wait() });
     }
 }
 
@@ -47,7 +55,22 @@ impl Place {
 pub struct Turns(BTreeMap<Rank, Place>);
 
 impl Turns {
-    /// Joins the line, unless the object is in it, and gives the permit if the turn has come. With `pages`, the turn comes only between listings.
+    /// Finds out how each turn stands at the start of a pass, and gives those that failed another chance.
+    pub fn begin_pass(&mut self) {
+        self.0.retain(|_, place| matches!(place, Place::InLine(_)));
+        self.in_line().for_each(InLine::look_at_the_line);
+    }
+
+    pub fn view(&self) -> BTreeMap<Rank, Turn> {
+        let shown = |place: &Place| match place {
+            Place::InLine(in_line) => in_line.shown.clone(),
+            Place::Failed(why) => Some(Turn::Failed(why.clone())),
+        };
+        self.0.iter().filter_map(|(rank, place)| Some((*rank, shown(place)?))).collect()
+    }
+
+    /// Joins the line, unless the object is in it, and gives the permit if the turn has come. With `pages`, the turn
+    /// comes only between listings.
     pub fn join(
         &mut self,
         rank: Rank,
@@ -55,7 +78,7 @@ impl Turns {
         pacer: &Arc<Pacer>,
         pages: Option<Arc<RwLock<()>>>,
         now: Timestamp,
-    ) -> Result<&Permit, Turn> {
+    ) -> Option<&Permit> {
         let place = self.0.entry(rank).or_insert_with(|| {
             let in_line = pacer.clone().take_turn(rank, namespace.clone());
             let turn = async move {
@@ -65,36 +88,54 @@ impl Turns {
                 };
                 Granted { permit: in_line.await, _pages: between_listings }
             };
-            Place { since: now, pacer: pacer.clone(), turn: MaybeDone::Future(turn.boxed()) }
+            let granted = MaybeDone::Future(turn.boxed());
+            Place::InLine(InLine { since: now, pacer: pacer.clone(), granted, shown: None })
         });
-        place.has_come();
-        match &place.turn {
-            MaybeDone::Done(granted) => Ok(&granted.permit),
-            _ => Err(place.awaited()),
+        let Place::InLine(in_line) = place else { return None };
+        in_line.look_at_the_line();
+        Pin::new(&mut in_line.granted).output_mut().map(|granted| &granted.permit)
+    }
+
+    /// The turn has come, and the account has the token that the call needs.
+    pub fn confirm(&mut self, rank: Rank) {
+        if let Some(Place::InLine(in_line)) = self.0.get_mut(&rank) {
+            in_line.shown = Some(Turn::Come);
         }
+    }
+
+    /// Gives up the turn, since no call can be made in this pass.
+    pub fn fail(&mut self, rank: Rank, why: Error) {
+        self.0.insert(rank, Place::Failed(why));
     }
 
     /// Uses up a turn that has come.
     pub fn take(&mut self, rank: Rank) -> Option<Granted> {
-        Pin::new(&mut self.0.remove(&rank)?.turn).take_output()
+        let Place::InLine(mut in_line) = self.0.remove(&rank)? else { return None };
+        Pin::new(&mut in_line.granted).take_output()
     }
 
-    /// The turns that are still to come.
-    pub fn awaited(&mut self) -> BTreeMap<Rank, Turn> {
-        let places = self.0.iter_mut();
-        places.filter_map(|(rank, place)| (!place.has_come()).then(|| (*rank, place.awaited()))).collect()
-    }
-
+    /// Gives up every other place.
     pub fn keep(&mut self, ranks: &BTreeSet<Rank>) {
         self.0.retain(|rank, _| ranks.contains(rank));
     }
 
+    pub fn leave_the_line(&mut self) {
+        self.0.clear();
+    }
+
     /// Ends when a turn has come.
     pub async fn any(&mut self) {
-        poll_fn(|cx| match self.0.values_mut().any(|place| place.turn.poll_unpin(cx).is_ready()) {
+        poll_fn(|cx| match self.in_line().any(|in_line| in_line.granted.poll_unpin(cx).is_ready()) {
             true => Poll::Ready(()),
             false => Poll::Pending,
         })
         .await;
+    }
+
+    fn in_line(&mut self) -> impl Iterator<Item = &mut InLine> {
+        self.0.values_mut().filter_map(|place| match place {
+            Place::InLine(in_line) => Some(in_line),
+            Place::Failed(_) => None,
+        })
     }
 }

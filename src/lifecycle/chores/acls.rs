@@ -11,11 +11,12 @@ use crate::{
             action::{Action, Rank},
             listing::Listing,
             memory::Revocation,
+            snapshot::Snapshot,
         },
         rules::{
             admission,
-            context::{Context, Outcome, blocked, each},
-            ownership,
+            agenda::{Agenda, Outcome, ask, blocked, each},
+            ownership, require,
             sighting::locate,
         },
     },
@@ -27,15 +28,17 @@ use crate::{
 const AFTER_LOST_ROUTE: SignedDuration = SignedDuration::from_secs(30);
 
 /// Whether the object has never had to do with ACLs, and so need not know them.
-fn has_none(cx: &Context) -> bool {
-    cx.status.acls_written_at.is_none() && cx.object.spec.acls().is_empty()
+fn has_none(snapshot: &Snapshot) -> bool {
+    snapshot.status().acls_written_at.is_none() && snapshot.object.spec.acls().is_empty()
 }
 
 /// Passes unless the listing lacks the ACLs and the object needs them.
-pub fn are_known(cx: &Context, listing: &Listing) -> Outcome {
-    let Some(error) = listing.acl_failure.as_ref().filter(|_| !has_none(cx)) else { return Ok(()) };
-    if cx.reached_or_wake(listing.ended + AFTER_LOST_ROUTE) {
-        cx.want_listing(listing.ended);
+pub fn require_listed(snapshot: &Snapshot, agenda: &mut Agenda, listing: &Listing) -> Outcome {
+    let Some(error) = listing.acl_failure.as_ref().filter(|_| !has_none(snapshot)) else { return Ok(()) };
+    if snapshot.now < listing.ended + AFTER_LOST_ROUTE {
+        agenda.wake_at(listing.ended + AFTER_LOST_ROUTE);
+    } else {
+        agenda.order_listing(listing.ended);
     }
     let message = format!(
         "cannot list the cluster's ACLs: {error}; check the account's url, and any gateway in front of it"
@@ -44,25 +47,25 @@ pub fn are_known(cx: &Context, listing: &Listing) -> Outcome {
 }
 
 /// Asks for a change of ACLs when the object's turn has come, unless the vendor has lately refused it.
-fn change(cx: &Context, action: Action) -> Outcome {
+fn ask_for_change(snapshot: &Snapshot, agenda: &mut Agenda, action: Action) -> Outcome {
     let (rank, act, pause) = match action {
         Action::AddAcls { .. } => (Rank::Replacement, "add an ACL", AFTER_REFUSED_GRANT),
         _ => (Rank::Revocation, "remove ACLs", AFTER_REFUSED_REVOCATION),
     };
-    let refusal = cx.memory.refused_acls.get(&action.label()).filter(|answer| cx.stands(answer));
-    refusal.into_iter().try_for_each(|answer| cx.pause_after(answer, pause))?;
-    cx.unless_failed(&action.label())?;
-    cx.turn(rank, act)?;
+    let refusal = snapshot.memory.acls.refused.get(&action.id()).filter(|answer| snapshot.stands(answer));
+    refusal.into_iter().try_for_each(|answer| require::pause_after(snapshot, agenda, answer, pause))?;
+    snapshot.unless_failed(&action.id())?;
+    require::turn(snapshot, agenda, rank, act)?;
     if rank == Rank::Revocation {
-        cx.live()?;
+        require::live_read(snapshot)?;
     }
-    cx.ask(action)
+    ask(snapshot, action)
 }
 
 /// What the listing shows, with this process's later changes.
-fn present(cx: &Context, listing: &Listing, reference: &str) -> BTreeSet<Acl> {
+fn present(snapshot: &Snapshot, listing: &Listing, reference: &str) -> BTreeSet<Acl> {
     let mut acls = listing.acls.get(reference).cloned().unwrap_or_default();
-    for change in cx.memory.acl_changes.iter().filter(|change| change.reference == reference) {
+    for change in snapshot.memory.acls.changes.iter().filter(|change| change.reference == reference) {
         match change.added {
             true => acls.insert(change.acl.clone()),
             false => acls.remove(&change.acl),
@@ -72,78 +75,92 @@ fn present(cx: &Context, listing: &Listing, reference: &str) -> BTreeSet<Acl> {
 }
 
 /// Passes once the key with this reference has every ACL of the spec.
-pub fn grant(cx: &Context, reference: &str) -> Outcome {
-    let wanted = cx.object.spec.acls();
+pub fn grant(snapshot: &Snapshot, agenda: &mut Agenda, reference: &str) -> Outcome {
+    let wanted = snapshot.object.spec.acls();
     if wanted.is_empty() {
         return Ok(());
     }
-    let listing = cx.listing(Timestamp::MIN)?;
-    admission::part_exists(cx, listing)?;
-    are_known(cx, listing)?;
-    let acls: Vec<_> = wanted.difference(&present(cx, listing, reference)).cloned().collect();
+    let listing = require::any_listing(snapshot, agenda)?;
+    admission::part_exists(snapshot, listing)?;
+    require_listed(snapshot, agenda, listing)?;
+    let acls: Vec<_> = wanted.difference(&present(snapshot, listing, reference)).cloned().collect();
     if acls.is_empty() {
         return Ok(());
     }
-    admission::admitted(cx)?;
-    change(cx, Action::AddAcls { reference: reference.into(), acls })
+    admission::admitted(snapshot)?;
+    ask_for_change(snapshot, agenda, Action::AddAcls { reference: reference.into(), acls })
 }
 
 /// A DENY is left, since only an administrator can have written it.
-fn withdraw(cx: &Context, listing: &Listing, reference: &str) -> Outcome {
-    let wanted = cx.object.spec.acls();
-    let acls: Vec<_> =
-        present(cx, listing, reference).difference(&wanted).filter(|acl| acl.allows()).cloned().collect();
-    // An ACL that takes the place of another must bind before that one goes.
-    if acls.is_empty()
-        || cx.status.acls_written_at.is_some_and(|time| !cx.reached_or_wake(time + cx.settle_time()))
-    {
+fn withdraw(snapshot: &Snapshot, agenda: &mut Agenda, listing: &Listing, reference: &str) -> Outcome {
+    let wanted = snapshot.object.spec.acls();
+    let acls: Vec<_> = present(snapshot, listing, reference)
+        .difference(&wanted)
+        .filter(|acl| acl.allows())
+        .cloned()
+        .collect();
+    if acls.is_empty() {
         return Ok(());
     }
-    change(cx, Action::RemoveAcls { reference: reference.into(), acls })
+    // An ACL that takes the place of another must bind before that one goes.
+    if let Some(bound) = snapshot.status().acls_written_at.map(|time| time + snapshot.settle_time())
+        && snapshot.now < bound
+    {
+        agenda.wake_at(bound);
+        return Ok(());
+    }
+    ask_for_change(snapshot, agenda, Action::RemoveAcls { reference: reference.into(), acls })
 }
 
-pub fn align(cx: &Context) -> Outcome {
-    let Some(current) = cx.status.unrevoked() else { return Ok(()) };
-    if !cx.kind.has_acls || cx.object.suspended() || cx.expired() {
+pub fn align(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
+    let Some(current) = snapshot.status().unrevoked() else { return Ok(()) };
+    if !snapshot.kind().has_acls || snapshot.object.suspended() || snapshot.is_expired() {
         return Ok(());
     }
-    let listing = cx.listing(Timestamp::MIN)?;
-    ownership::no_copy(cx)?;
+    let listing = require::any_listing(snapshot, agenda)?;
+    ownership::no_copy(snapshot)?;
     let is_live = |key: &KnownKey| {
-        let revocation = cx.memory.revocations.get(&cx.object.identity_of(key));
+        let revocation = snapshot.memory.revocations.of_key.get(&snapshot.object.identity_of(key));
         let too_new = !listing.covers(key.created.unwrap_or(current.created_at));
-        let is_listed = locate(cx, listing, key).listed().is_some();
+        let is_listed = locate(snapshot, listing, key).listed().is_some();
         revocation.map_or(is_listed || too_new, |state| is_listed && !matches!(state, Revocation::Gone))
     };
-    let references =
-        cx.status.keys().filter(|key| key.was_delivered() && is_live(key)).filter_map(|key| key.reference);
-    each(references.map(|reference| grant(cx, reference).and_then(|()| withdraw(cx, listing, reference))))
+    let references = snapshot
+        .status()
+        .keys()
+        .filter(|key| key.was_delivered() && is_live(key))
+        .filter_map(|key| key.reference);
+    each(references.map(|reference| {
+        grant(snapshot, agenda, reference).and_then(|()| withdraw(snapshot, agenda, listing, reference))
+    }))
 }
 
 /// Passes once a revoked key has no ACL left, and none can still arrive.
-pub fn sweep(cx: &Context, reference: &str) -> Outcome {
-    if !cx.kind.has_acls {
+pub fn sweep(snapshot: &Snapshot, agenda: &mut Agenda, reference: &str) -> Outcome {
+    if !snapshot.kind().has_acls {
         return Ok(());
     }
-    let listing = cx.listing(Timestamp::MIN)?;
+    let listing = require::any_listing(snapshot, agenda)?;
     if listing.part_gone {
         return Ok(());
     }
-    are_known(cx, listing)?;
-    let acls: Vec<_> = present(cx, listing, reference).into_iter().collect();
+    require_listed(snapshot, agenda, listing)?;
+    let acls: Vec<_> = present(snapshot, listing, reference).into_iter().collect();
     if !acls.is_empty() {
-        return change(cx, Action::RemoveAcls { reference: reference.into(), acls });
+        return ask_for_change(snapshot, agenda, Action::RemoveAcls { reference: reference.into(), acls });
     }
-    let Some(written) = cx.status.acls_written_at.filter(|time| Some(*time) != cx.memory.acls_accounted)
+    let Some(written) =
+        snapshot.status().acls_written_at.filter(|time| Some(*time) != snapshot.memory.acls.accounted)
     else {
         return Ok(());
     };
-    if !cx.reached_or_wake(written + LANDING) {
+    if snapshot.now < written + LANDING {
+        agenda.wake_at(written + LANDING);
         let message = "a credential is revoked, and an ACL that was sent for it may still arrive; the operator is finding out";
         return blocked(Reason::OutcomeUnknown, message);
     }
     // Until then a removal of this process's own would hide an ACL that has arrived since.
-    let changes = cx.memory.acl_changes.iter().filter(|change| change.reference == reference);
-    cx.listing(changes.map(|change| change.at + LONGEST_LISTING_LAG).fold(written + LANDING, Timestamp::max))
-        .map(drop)
+    let changes = snapshot.memory.acls.changes.iter().filter(|change| change.reference == reference);
+    let since = changes.map(|change| change.at + LONGEST_LISTING_LAG).fold(written + LANDING, Timestamp::max);
+    require::listing(snapshot, agenda, since).map(drop)
 }

@@ -11,13 +11,14 @@ use crate::{
             action::{Action, Rank},
             listing::Listing,
             record::Record,
+            snapshot::Snapshot,
         },
         rules::{
-            admission, contents,
-            context::{Context, Outcome},
-            names,
+            admission,
+            agenda::{Agenda, Check, Outcome, ask, update_status},
+            contents, names,
             ownership::{self, names_object},
-            request,
+            request, require,
         },
     },
     vendor::{Listed, adoption},
@@ -25,63 +26,69 @@ use crate::{
 
 const NO_HANDOVER: &str = "it is not as the deletion of an object under deletionPolicy Retain leaves it";
 
-pub fn take_over(cx: &Context) -> Outcome {
+pub fn take_over(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
     // A moved key is taken over even so, since a suspension is how its old keys wait for Pods that stay behind.
-    let is_suspended = cx.object.suspended() && cx.handover().is_none();
-    if !cx.adopting() || is_suspended || cx.expired() {
+    let is_suspended = snapshot.object.suspended() && snapshot.handover().is_none();
+    if !snapshot.adopting() || is_suspended || snapshot.is_expired() {
         return Ok(());
     }
-    let object = cx.object;
+    let object = snapshot.object;
     let entry = object.entry();
-    let refuse = |why: &str| ownership::adoption_refused(cx, why);
-    let account = admission::admitted(cx)?;
-    admission::account_serves(cx)?;
-    ownership::secret_unclaimed(cx)?;
-    cx.live()?;
-    restore::await_secret(cx)?;
-    let mut owners = cx.secret.iter().flat_map(|secret| secret.owners());
+    let refuse = |why: &str| Ok(ownership::adoption_refused(snapshot, why)?);
+    let account = admission::admitted(snapshot)?;
+    admission::require_serving_account(snapshot, agenda)?;
+    ownership::secret_unclaimed(snapshot)?;
+    require::live_read(snapshot)?;
+    restore::await_secret(snapshot, agenda)?;
+    let mut owners = snapshot.secret.iter().flat_map(|secret| secret.owners());
     if let Some(owner) = owners.find(|o| o.controller == Some(true) && !names_object(o, object)) {
         return refuse(&format!("a {} controls it; remove that owner reference first", owner.kind));
     }
-    if let Some(handover) = cx.handover().filter(|left| cx.in_secret(&left.record.current).is_some()) {
-        return handover::take(cx, account, handover);
+    if let Some(handover) =
+        snapshot.handover().filter(|left| snapshot.in_secret(&left.record.current).is_some())
+    {
+        return handover::take(snapshot, agenda, account, handover);
     }
     let for_a_moved_key = "if an object has left its keys under deletionPolicy Retain, copy its Secret as that left it, \
                            or name it in spec.secret.name";
-    if let Some(why) = cx.kind.no_adoption {
-        let what = if cx.secret.is_some() { NO_HANDOVER } else { "it does not exist" };
+    if let Some(why) = snapshot.kind().no_adoption {
+        let what = if snapshot.secret.is_some() { NO_HANDOVER } else { "it does not exist" };
         return refuse(&format!("{what}; {for_a_moved_key}; otherwise {why}"));
     }
-    let Some(secret) = cx.secret else {
+    let Some(secret) = snapshot.secret else {
         return refuse(&format!(
             "it does not exist; {for_a_moved_key}; otherwise create it, or remove spec.adopt to get a new key"
         ));
     };
-    let Some(value) = secret.value(entry, cx.kind.public_entry) else {
+    let Some(value) = secret.value(entry, snapshot.kind().public_entry) else {
         return refuse(&format!("it has no key in entry {entry}; name the right entry in spec.secret.key"));
     };
     let unproved = "it does not provably hold the whole value of one of this account's keys; put the value in it, \
                     or delete it and remove spec.adopt";
-    let listing = cx.listing(cx.memory.seen.max(cx.memory.secret_seen))?;
+    let listing = require::listing(
+        snapshot,
+        agenda,
+        snapshot.memory.seen.object_at.max(snapshot.memory.seen.secret_at),
+    )?;
     let Some(key) = &listing.keys().find(|key| key.resembles(&value)) else {
-        return match listing.keys().any(|key| adoption::is_hidden(cx.kind, &key)) {
+        return match listing.keys().any(|key| adoption::is_hidden(snapshot.kind(), &key)) {
             true => refuse(&format!("{unproved}; {}", adoption::NO_PROOF)),
             false => refuse(unproved),
         };
     };
     // Proof comes first, so that the refusals below tell nothing to someone without the key.
-    let described = match &cx.memory.proof {
+    let described = match &snapshot.memory.create.proof {
         None => {
             let prove = Action::Prove(key.clone(), value);
-            cx.unless_failed(&prove.label())?;
-            cx.turn(Rank::FirstKey, "check the key")?;
-            return cx.ask(prove);
+            snapshot.unless_failed(&prove.id())?;
+            require::turn(snapshot, agenda, Rank::FirstKey, "check the key")?;
+            return ask(snapshot, prove);
         }
         Some(None) => return refuse(unproved),
         Some(Some(described)) => described,
     };
-    ownership::may_adopt_listed(cx, key)?;
-    no_key_is_forgotten(cx, listing, key)?;
+    ownership::may_adopt_listed(snapshot, key)?;
+    no_key_is_forgotten(snapshot, listing, key)?;
     if let Some(why) = adoption::obstacle(key, described) {
         return refuse(&format!("{why}; remove spec.adopt and use another Secret"));
     }
@@ -89,21 +96,21 @@ pub fn take_over(cx: &Context) -> Outcome {
         return refuse(&why);
     }
     let permissions = key.permissions.as_deref().unwrap_or_default();
-    admission::admit_key(cx, &key.name, permissions)?;
-    contents::entries(cx, &key.id, &key.name, &value)?;
+    admission::admit_key(snapshot, &key.name, permissions)?;
+    contents::entries(snapshot, &key.id, &key.name, &value)?;
     if !object.has_finalizer() {
-        return cx.ask(Action::AddFinalizer);
+        return ask(snapshot, Action::AddFinalizer);
     }
 
     let asked: Vec<_> = object.spec.permissions(account).into_iter().map(|p| p.text).collect();
     let named = names::fits(object, account, &key.name);
     let fits = named && request::same_permissions(permissions, &asked) && object.spec.agrees_with(described);
-    cx.update_status(|status| {
+    update_status(snapshot, |status| {
         status.current = Some(CurrentKey {
             id: key.id.clone(),
             name: key.name.clone(),
             reference: None,
-            created_at: whole_seconds(key.created.map_or(cx.now, |created| created.min(cx.now))),
+            created_at: whole_seconds(key.created.map_or(snapshot.now, |created| created.min(snapshot.now))),
             expires_at: key.expires,
             state: KeyState::Live,
             fingerprint: request::of_adopted_key(object, account, fits),
@@ -113,16 +120,17 @@ pub fn take_over(cx: &Context) -> Outcome {
             cause: None,
             rotated_at: None,
         });
-        ownership::note_adoption(cx, status);
+        ownership::note_adoption(snapshot, status);
     })
 }
 
 /// The vendor's proof covers one key. Stops if a record that cannot be checked names another that nobody would revoke.
-fn no_key_is_forgotten(cx: &Context, listing: &Listing, adopted: &Listed) -> Outcome {
-    let Some(record) = cx.secret.and_then(|secret| Record::unchecked(secret.record()?)) else {
+fn no_key_is_forgotten(snapshot: &Snapshot, listing: &Listing, adopted: &Listed) -> Check {
+    let Some(record) = snapshot.secret.and_then(|secret| Record::unchecked(secret.record()?)) else {
         return Ok(());
     };
-    let mut others = record.keys().filter(|key| key.id != adopted.id && !ownership::is_with_another(cx, key));
+    let mut others =
+        record.keys().filter(|key| key.id != adopted.id && !ownership::is_with_another(snapshot, key));
     let Some(other) =
         others.find(|key| listing.with_id(key.id).is_some_and(|listed| listed.name == key.name))
     else {
@@ -133,5 +141,5 @@ fn no_key_is_forgotten(cx: &Context, listing: &Listing, adopted: &Listed) -> Out
          revoke that key at the vendor",
         other.name
     );
-    ownership::adoption_refused(cx, &why)
+    ownership::adoption_refused(snapshot, &why)
 }

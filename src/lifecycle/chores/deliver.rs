@@ -10,32 +10,34 @@ use crate::{
         time::whole_seconds,
     },
     lifecycle::{
-        model::action::Action,
+        model::{
+            action::{Action, ActionId, Rank},
+            snapshot::Snapshot,
+            waiting_key,
+        },
         rules::{
-            contents,
-            context::{Context, Halt, Outcome, blocked},
-            managed_credential, ownership, waiting_key,
+            agenda::{Agenda, Halt, Outcome, ask, blocked, update_status},
+            contents, managed_credential, ownership, require,
         },
     },
     timing::FRESH_READ,
     vendor::Issued,
 };
 
-pub fn deliver(cx: &Context, intent: &Intent, issued: &Issued) -> Outcome {
-    let has_acls = issued.reference.iter().try_for_each(|reference| acls::grant(cx, reference));
-    let works = |completed| managed_credential::may_replace(cx, intent, &issued.value).map(|()| completed);
-    let completed = match has_acls.and_then(|()| settled(cx, intent)).and_then(works) {
-        Err(halt @ (Halt::Blocked(_) | Halt::Waiting)) => return keep_safe(cx).and(Err(halt)),
+pub fn deliver(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent, issued: &Issued) -> Outcome {
+    let completed = match wait_until_it_works(snapshot, agenda, intent, issued) {
+        Err(halt @ (Halt::Blocked(_) | Halt::Waiting)) => return save_reply(snapshot).and(Err(halt)),
         other => other?,
     };
     // An intent this young was itself a live check of the object.
-    if cx.now > intent.since + FRESH_READ || !cx.findings.dry_run_passed {
-        cx.live()?;
+    if snapshot.now > intent.since + FRESH_READ || !snapshot.findings.dry_run_passed {
+        require::live_read(snapshot)?;
     }
-    ownership::secret_writable(cx)?;
-    let made = completed.or(cx.attempt(intent).map(|attempt| attempt.ended)).unwrap_or(cx.now);
+    ownership::secret_writable(snapshot)?;
+    let made = completed.or(snapshot.attempt(intent).map(|attempt| attempt.ended)).unwrap_or(snapshot.now);
     // Later than the key before it whatever the clocks say, since records are ordered by this.
-    let earliest = cx.status.current.as_ref().map(|old| old.created_at + SignedDuration::from_millis(1));
+    let earliest =
+        snapshot.status().current.as_ref().map(|old| old.created_at + SignedDuration::from_millis(1));
     let key = CurrentKey {
         id: issued.id.clone(),
         name: intent.name.clone(),
@@ -46,25 +48,44 @@ pub fn deliver(cx: &Context, intent: &Intent, issued: &Issued) -> Outcome {
         fingerprint: intent.fingerprint.clone(),
         digest: issued.value.digest(),
         attempt: Some(intent.attempt.clone()),
-        made_for: Some(cx.object.as_owner()),
+        made_for: Some(snapshot.object.as_owner()),
         cause: intent.cause.clone(),
-        rotated_at: cx.status.current.as_ref().map(|_| whole_seconds(cx.now)),
+        rotated_at: snapshot.status().current.as_ref().map(|_| whole_seconds(snapshot.now)),
     };
-    let status = cx.changed(|status| {
-        status.retiring.extend(status.current.as_ref().map(|old| old.retired(cx.now)));
+    let status = snapshot.status_with(|status| {
+        status.retiring.extend(status.current.as_ref().map(|old| old.retired(snapshot.now)));
         status.last_rotate = intent.rotate.clone().or(status.last_rotate.take());
     });
-    cx.ask(Action::WriteSecret(contents::desired_secret(cx, &status, &key, &issued.value)?))
+    ask(snapshot, Action::WriteSecret(contents::desired_secret(snapshot, &status, &key, &issued.value)?))
+}
+
+/// Passes once the new key has its ACLs, has settled, and lets the account sign in if that is what it is for. Gives
+/// the time at which the key was complete, if the account has a settleTime.
+fn wait_until_it_works(
+    snapshot: &Snapshot,
+    agenda: &mut Agenda,
+    intent: &Intent,
+    issued: &Issued,
+) -> Outcome<Option<Timestamp>> {
+    issued.reference.iter().try_for_each(|reference| acls::grant(snapshot, agenda, reference))?;
+    let completed = wait_to_settle(snapshot, agenda, intent)?;
+    if managed_credential::is_untried(snapshot, intent) {
+        snapshot.unless_failed(&ActionId::TrySignIn)?;
+        require::turn(snapshot, agenda, Rank::Replacement, "sign in with the new key")?;
+        return ask(snapshot, Action::TrySignIn(issued.value.clone()));
+    }
+    Ok(completed)
 }
 
 /// Leaves the reply on the Secret while its key waits, if no listing will show the value. If that fails,
 /// the key can still be delivered by this process.
-fn keep_safe(cx: &Context) -> Outcome {
-    let is_listed = cx.account.is_some_and(|account| cx.kind.shows_new_values(account.spec));
-    let reply = cx.issued().filter(|_| !is_listed && cx.waiting_key().is_none());
-    let secret =
-        reply.zip(ownership::own_secret(cx)).and_then(|(reply, own)| waiting_key::write(cx, own, reply));
-    match secret.map(|secret| cx.ask(Action::WriteSecret(secret))) {
+fn save_reply(snapshot: &Snapshot) -> Outcome {
+    let is_listed = snapshot.account.is_some_and(|account| snapshot.kind().shows_new_values(account.spec));
+    let reply = snapshot.issued().filter(|_| !is_listed && snapshot.waiting_key().is_none());
+    let secret = reply
+        .zip(ownership::own_secret(snapshot))
+        .and_then(|(reply, own)| waiting_key::write(snapshot.signer, snapshot.object, own, reply));
+    match secret.map(|secret| ask(snapshot, Action::WriteSecret(secret))) {
         Some(write @ Err(Halt::Do(_))) => write,
         _ => Ok(()),
     }
@@ -72,25 +93,29 @@ fn keep_safe(cx: &Context) -> Outcome {
 
 /// Keeps a replacement out of the Secret for the account's settleTime. Gives the time at which the key
 /// was complete, if there is such a wait.
-fn settled(cx: &Context, intent: &Intent) -> Outcome<Option<Timestamp>> {
-    if cx.settle_time().is_zero() {
+fn wait_to_settle(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent) -> Outcome<Option<Timestamp>> {
+    if snapshot.settle_time().is_zero() {
         return Ok(None);
     }
-    let Some(complete) = intent.completed_at.filter(|time| Some(*time) >= cx.status.acls_written_at) else {
-        let completed_at = Some(cx.now).max(cx.status.acls_written_at);
-        return cx.update_status(|status| status.pending = Some(Intent { completed_at, ..intent.clone() }));
+    let Some(complete) = intent.completed_at.filter(|time| Some(*time) >= snapshot.status().acls_written_at)
+    else {
+        let completed_at = Some(snapshot.now).max(snapshot.status().acls_written_at);
+        return update_status(snapshot, |status| {
+            status.pending = Some(Intent { completed_at, ..intent.clone() })
+        });
     };
-    let due = complete + cx.settle_time();
+    let due = complete + snapshot.settle_time();
     let can_be_put_back = |key: &CurrentKey| {
         key.state == KeyState::Live
-            && cx.in_secret(key).is_none()
-            && !matches!(repair::value_of(cx, key), Ok(None))
+            && snapshot.in_secret(key).is_none()
+            && !matches!(repair::find_value(snapshot, agenda, key), Ok(None))
     };
     let is_back = |old: &RetiringKey| old.back_in_secret && !old.revoke_now;
-    let has_old_key = cx.working_key().is_some()
-        || cx.status.retiring.iter().any(is_back)
-        || cx.status.current.as_ref().is_some_and(can_be_put_back);
-    if has_old_key && !cx.reached_or_wake(due) {
+    let has_old_key = snapshot.working_key().is_some()
+        || snapshot.status().retiring.iter().any(is_back)
+        || snapshot.status().current.as_ref().is_some_and(can_be_put_back);
+    if has_old_key && snapshot.now < due {
+        agenda.wake_at(due);
         let message = format!(
             "key {} is made, and goes into the Secret at {} (the account's settleTime)",
             intent.name,

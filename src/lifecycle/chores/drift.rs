@@ -7,11 +7,15 @@ use crate::{
         reason::Reason,
         status::{CurrentKey, KeyState},
     },
-    lifecycle::rules::{
-        admission,
-        context::{Context, Outcome, blocked},
-        sighting::{Sighting, locate},
-        trust,
+    lifecycle::{
+        model::snapshot::Snapshot,
+        rules::{
+            admission,
+            agenda::{Agenda, Outcome, blocked, update_status},
+            require,
+            sighting::{Sighting, locate},
+            trust,
+        },
     },
     timing::{LISTING_LAG, LONGEST_LISTING_LAG},
     vendor::listing_delay,
@@ -24,9 +28,9 @@ const GATHERING: SignedDuration = SignedDuration::from_secs(10);
 const FAR_AHEAD: SignedDuration = SignedDuration::from_hours(24 * 365);
 
 /// What is dated far in the future would never be due, or be expected in a listing.
-pub fn mend_times(cx: &Context) -> Outcome {
-    let status = cx.status;
-    let far = cx.now + FAR_AHEAD;
+pub fn mend_times(snapshot: &Snapshot, _: &mut Agenda) -> Outcome {
+    let status = snapshot.status();
+    let far = snapshot.now + FAR_AHEAD;
     let intents = status.intents().map(|(_, intent)| intent.since);
     let keys = status
         .current
@@ -36,53 +40,55 @@ pub fn mend_times(cx: &Context) -> Outcome {
     if !keys.chain(intents).any(|time| time > far) {
         return Ok(());
     }
-    cx.update_status(|status| {
+    update_status(snapshot, |status| {
         let intents = status.pending.iter_mut().chain(&mut status.abandoned).map(|intent| &mut intent.since);
         let current = status.current.iter_mut().map(|key| &mut key.created_at);
         let times = current.chain(status.retiring.iter_mut().map(|key| &mut key.retired_at)).chain(intents);
-        times.filter(|time| **time > far).for_each(|time| *time = cx.now);
+        times.filter(|time| **time > far).for_each(|time| *time = snapshot.now);
     })
 }
 
-pub fn notice(cx: &Context) -> Outcome {
-    let Some(key) = cx.status.unrevoked() else { return Ok(()) };
-    let account = cx.account()?;
+pub fn notice(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
+    let Some(key) = snapshot.status().unrevoked() else { return Ok(()) };
+    let account = snapshot.account()?;
     let set = |state, expires_at| match (state, expires_at) == (key.state, key.expires_at) {
         true => Ok(()),
-        false => cx.update_status(|status| {
+        false => update_status(snapshot, |status| {
             status.current = Some(CurrentKey { state, expires_at, ..key.clone() });
         }),
     };
-    let sighting = account.listing.map(|listing| locate(cx, listing, &key.known()));
+    let sighting = account.listing.map(|listing| locate(snapshot, listing, &key.known()));
     if let Some(Sighting::Listed(listed)) = &sighting {
         return set(KeyState::Live, listed.expires.or(key.expires_at));
     }
-    account.listing.iter().try_for_each(|listing| admission::part_exists(cx, listing))?;
+    account.listing.iter().try_for_each(|listing| admission::part_exists(snapshot, listing))?;
     if key.state == KeyState::Restored {
-        let listing = cx.listing(cx.memory.seen)?;
-        if listing.started < cx.memory.seen + GATHERING {
-            if !cx.reached_or_wake(cx.memory.seen + GATHERING) {
+        let listing = require::listing(snapshot, agenda, snapshot.memory.seen.object_at)?;
+        if listing.started < snapshot.memory.seen.object_at + GATHERING {
+            if snapshot.now < snapshot.memory.seen.object_at + GATHERING {
+                agenda.wake_at(snapshot.memory.seen.object_at + GATHERING);
                 return blocked(
                     Reason::Restoring,
                     "the restored key is not in the vendor's listing; looking again",
                 );
             }
-            cx.listing(cx.memory.seen + GATHERING)?;
+            require::listing(snapshot, agenda, snapshot.memory.seen.object_at + GATHERING)?;
         }
     }
     // Only a later listing tells a key that was renamed at once from one whose reply had another key's id.
-    let is_in_doubt = matches!(sighting, Some(Sighting::IdTaken)) && !cx.kind.reuses_ids;
+    let is_in_doubt = matches!(sighting, Some(Sighting::IdTaken)) && !snapshot.kind().reuses_ids;
     let doubt = if is_in_doubt { LONGEST_LISTING_LAG } else { SignedDuration::ZERO };
     let due = key.created_at + listing_delay(account.spec) + doubt;
     match account.listing {
         Some(listing) if listing.covers(due) => {
-            cx.unless(trust::stall(account.status).as_ref())?;
+            snapshot.unless(trust::stall(account.status).as_ref())?;
             set(KeyState::Missing, key.expires_at)
         }
         _ => {
-            let wanted = cx.kind.lists_expiry && key.expires_at.is_none() || key.state == KeyState::Restored;
-            if wanted && cx.reached_or_wake(due + LISTING_LAG) {
-                cx.want_listing(due + LISTING_LAG);
+            let wanted =
+                snapshot.kind().lists_expiry && key.expires_at.is_none() || key.state == KeyState::Restored;
+            if wanted {
+                agenda.order_listing(due + LISTING_LAG);
             }
             Ok(())
         }

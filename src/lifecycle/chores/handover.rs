@@ -12,11 +12,12 @@ use crate::{
         model::{
             action::Action,
             record::{Handover, Retained},
+            snapshot::Snapshot,
         },
         rules::{
-            admission, contents,
-            context::{Context, Halt, Outcome},
-            names, ownership, request, sighting,
+            admission,
+            agenda::{Agenda, Check, Halt, Outcome, ask, update_status},
+            contents, names, ownership, request, require, sighting,
         },
     },
     timing::LONGEST_LISTING_LAG,
@@ -27,11 +28,11 @@ use crate::{
 const LARGEST_PERMISSIONS: usize = 16 << 10;
 
 /// Signs into the record that its object is gone and has left its keys valid.
-pub fn leave(cx: &Context) -> Outcome {
-    let key = cx.status.unrevoked().filter(|key| cx.in_secret(key).is_some());
-    let Some((secret, key)) = ownership::own_secret(cx).zip(key) else { return Ok(()) };
-    let object = cx.object;
-    let account = cx.account().ok().map(|account| account.spec);
+pub fn leave(snapshot: &Snapshot) -> Outcome {
+    let key = snapshot.status().unrevoked().filter(|key| snapshot.in_secret(key).is_some());
+    let Some((secret, key)) = ownership::own_secret(snapshot).zip(key) else { return Ok(()) };
+    let object = snapshot.object;
+    let account = snapshot.account().ok().map(|account| account.spec);
     let made_from_spec = account.filter(|account| request::fingerprint(object, account) == key.fingerprint);
     let is_small =
         |all: &Vec<Permission>| all.iter().map(|p| p.text.len()).sum::<usize>() <= LARGEST_PERMISSIONS;
@@ -43,13 +44,13 @@ pub fn leave(cx: &Context) -> Outcome {
         base_name: names::base(object),
         permissions: made_from_spec.map(|account| object.spec.permissions(account)).filter(is_small),
     };
-    let valid = cx.changed(|status| status.retiring.retain(|old| !old.revoked));
-    let handover = Handover { record: contents::record(cx, &valid, key), retained };
-    let left = secret.with_record(cx.signer.seal_handover(object, &handover));
+    let valid = snapshot.status_with(|status| status.retiring.retain(|old| !old.revoked));
+    let handover = Handover { record: contents::record(snapshot, &valid, key), retained };
+    let left = secret.with_record(snapshot.signer.seal_handover(object, &handover));
     if left == *secret {
         return Ok(());
     }
-    match cx.ask(Action::LeaveHandover(left)) {
+    match ask(snapshot, Action::WriteSecret(left)) {
         // Retain is the way out of a deletion that is stuck, and the same object can come back without this.
         Err(Halt::Blocked(problem)) if problem.reason == Reason::SecretWriteRefused => Ok(()),
         other => other,
@@ -57,21 +58,23 @@ pub fn leave(cx: &Context) -> Outcome {
 }
 
 /// Takes all of the record's keys, or none. The Secret holds the current one.
-pub fn take(cx: &Context, account: &AccountSpec, handover: &Handover) -> Outcome {
+pub fn take(snapshot: &Snapshot, agenda: &mut Agenda, account: &AccountSpec, handover: &Handover) -> Outcome {
     let Handover { record, retained } = handover;
-    let object = cx.object;
+    let object = snapshot.object;
     let key = &record.current;
     let part = key.made_for.as_ref().and_then(|owner| owner.part.as_deref());
-    if let Some((field, part)) = cx.kind.part_field.zip(part).filter(|_| part != object.spec.part()) {
+    if let Some((field, part)) = snapshot.kind().part_field.zip(part).filter(|_| part != object.spec.part()) {
         let why = format!("key {} is in {part}; create this object again with that spec.{field}", key.name);
-        return ownership::adoption_refused(cx, &why);
+        return Ok(ownership::adoption_refused(snapshot, &why)?);
     }
 
-    cx.listing(cx.memory.seen.max(cx.memory.secret_seen))?;
-    let Some(listed) = find(cx, retained, &key.known())? else { return not_listed(cx, retained, &key.name) };
+    require::listing(snapshot, agenda, snapshot.memory.seen.object_at.max(snapshot.memory.seen.secret_at))?;
+    let Some(listed) = find(snapshot, agenda, retained, &key.known())? else {
+        return Ok(not_listed(snapshot, retained, &key.name)?);
+    };
     let asks_for_it = request::fingerprint_under(&retained.base_name, object, account) == key.fingerprint;
     match retained.permissions.as_ref().or(listed.permissions.as_ref().filter(|_| !asks_for_it)) {
-        Some(permissions) => admission::admit_key(cx, &key.name, permissions)?,
+        Some(permissions) => admission::admit_key(snapshot, &key.name, permissions)?,
         None if asks_for_it => {}
         None => {
             let why = format!(
@@ -79,32 +82,33 @@ pub fn take(cx: &Context, account: &AccountSpec, handover: &Handover) -> Outcome
                  spec that it was made from, and change that afterwards",
                 key.name
             );
-            return ownership::adoption_refused(cx, &why);
+            return Ok(ownership::adoption_refused(snapshot, &why)?);
         }
     }
     // Such an account has the listing in which the old keys were, so one that is not there is gone.
     let has_same_listing = retained.account == object.account() || part.is_some();
     for (index, old) in record.retiring.iter().enumerate() {
-        match find(cx, retained, &old.known(index))? {
+        match find(snapshot, agenda, retained, &old.known(index))? {
             Some(Listed { permissions: Some(all), .. })
                 if all.iter().all(|permission| !permission.unknown) =>
             {
-                admission::admit_key(cx, &old.name, &all)?
+                admission::admit_key(snapshot, &old.name, &all)?
             }
-            None if !has_same_listing => return not_listed(cx, retained, &old.name),
+            None if !has_same_listing => return Ok(not_listed(snapshot, retained, &old.name)?),
             _ => {}
         }
     }
-    cx.in_secret(key)
+    snapshot
+        .in_secret(key)
         .iter()
-        .try_for_each(|value| contents::entries(cx, &key.id, &key.name, value).map(drop))?;
+        .try_for_each(|value| contents::entries(snapshot, &key.id, &key.name, value).map(drop))?;
     if !object.has_finalizer() {
-        return cx.ask(Action::AddFinalizer);
+        return ask(snapshot, Action::AddFinalizer);
     }
 
     let named = names::base(object) == retained.base_name || names::fits(object, account, &key.name);
     let made_for = Some(object.as_owner());
-    cx.update_status(|status| {
+    update_status(snapshot, |status| {
         status.current = Some(CurrentKey {
             state: KeyState::Live,
             expires_at: listed.expires.or(key.expires_at),
@@ -113,31 +117,36 @@ pub fn take(cx: &Context, account: &AccountSpec, handover: &Handover) -> Outcome
             ..key.clone()
         });
         let own = |old: &RetiringKey| RetiringKey {
-            retired_at: restore::overlap_start(cx, old),
+            retired_at: restore::overlap_start(snapshot, old),
             made_for: made_for.clone(),
             ..old.clone()
         };
         status.retiring = record.retiring.iter().map(own).collect();
-        ownership::note_adoption(cx, status);
+        ownership::note_adoption(snapshot, status);
     })
 }
 
 /// The key as the object's account lists it. Stops if it is someone else's by now.
-fn find(cx: &Context, retained: &Retained, key: &KnownKey) -> Outcome<Option<Listed>> {
+fn find(
+    snapshot: &Snapshot,
+    agenda: &mut Agenda,
+    retained: &Retained,
+    key: &KnownKey,
+) -> Outcome<Option<Listed>> {
     // In another account, a key that has only its name or only its id is a stranger's.
     let is_it = |listed: &Listed| {
-        retained.account == cx.object.account()
+        retained.account == snapshot.object.account()
             || listed.id == key.id && listed.name == key.name
-            || sighting::proof(cx, key, listed) == Some(true)
+            || sighting::proof(snapshot, key, listed) == Some(true)
     };
-    ownership::may_adopt(cx, key.id, key.name)?;
-    let listed = sighting::look_for(cx, key, LONGEST_LISTING_LAG)?.listed().filter(is_it);
-    listed.iter().try_for_each(|listed| ownership::may_adopt_listed(cx, listed))?;
+    ownership::may_adopt(snapshot, key.id, key.name)?;
+    let listed = sighting::look_for(snapshot, agenda, key, LONGEST_LISTING_LAG)?.listed().filter(is_it);
+    listed.iter().try_for_each(|listed| ownership::may_adopt_listed(snapshot, listed))?;
     Ok(listed)
 }
 
-fn not_listed(cx: &Context, retained: &Retained, key: &str) -> Outcome {
-    let account = cx.object.account();
+fn not_listed(snapshot: &Snapshot, retained: &Retained, key: &str) -> Check {
+    let account = snapshot.object.account();
     let other_account = match retained.account == account {
         true => String::new(),
         false => format!("set spec.account to {}, which had it, or ", retained.account),
@@ -146,5 +155,5 @@ fn not_listed(cx: &Context, retained: &Retained, key: &str) -> Outcome {
         "account {account} does not list key {key}; {other_account}revoke at the vendor any key in the Secret's \
          record, remove spec.adopt and delete the Secret to get a new key"
     );
-    ownership::adoption_refused(cx, &why)
+    ownership::adoption_refused(snapshot, &why)
 }

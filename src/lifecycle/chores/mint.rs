@@ -1,6 +1,6 @@
 //! Whether a new key is needed, and the checks that come before it is made.
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::SignedDuration;
 
 use super::{acls, repair, restore};
 use crate::{
@@ -12,14 +12,16 @@ use crate::{
     },
     lifecycle::{
         model::{
-            action::{Action, Rank},
+            action::{Action, ActionId, Rank},
             cause::{self, Cause},
             claims::{Claim, Use},
+            listing::Listing,
+            snapshot::Snapshot,
         },
         rules::{
-            admission, contents,
-            context::{Context, Outcome, blocked},
-            managed_credential, names, ownership, report, request, schedule,
+            admission,
+            agenda::{Agenda, Check, Outcome, ask, blocked, update_status},
+            contents, managed_credential, names, ownership, report, request, require, schedule,
             sighting::locate,
         },
     },
@@ -35,8 +37,8 @@ const MOST_RETIRING: usize = 10;
 /// The pause after the vendor has rejected the credential, which the account's listing soon confirms or refutes.
 const AFTER_REJECTION: SignedDuration = SignedDuration::from_mins(1);
 
-pub fn readable(cx: &Context) -> Outcome {
-    cx.object.unreadable.as_ref().map_or(Ok(()), |why| {
+pub fn readable(snapshot: &Snapshot) -> Check {
+    snapshot.object.unreadable.as_ref().map_or(Ok(()), |why| {
         blocked(
             Reason::InvalidSpec,
             format!("the spec cannot be read: {why}; correct it, or upgrade the operator"),
@@ -45,48 +47,59 @@ pub fn readable(cx: &Context) -> Outcome {
 }
 
 /// Why a new key is needed, if one is.
-fn need(cx: &Context, fingerprint: &str) -> Outcome<Option<Cause>> {
-    let Some(key) = &cx.status.current else { return Ok(Some(cause::FIRST_KEY)) };
-    let due = |time: Option<Timestamp>| time.is_some_and(|time| cx.reached_or_wake(time));
-    Ok(match key.state {
-        KeyState::Restored => None,
-        KeyState::Missing => Some(cause::KEY_MISSING),
+fn find_cause(snapshot: &Snapshot, agenda: &mut Agenda, fingerprint: &str) -> Outcome<Option<Cause>> {
+    let Some(key) = &snapshot.status().current else { return Ok(Some(cause::FIRST_KEY)) };
+    match key.state {
+        KeyState::Restored => return Ok(None),
+        KeyState::Missing => return Ok(Some(cause::KEY_MISSING)),
         // The key was revoked at an expiresAt that has since been moved.
-        KeyState::Revoked => Some(cause::SPEC_CHANGE),
-        _ if cx.object.rotation_request().is_some() => Some(cause::REQUEST),
-        _ if key.fingerprint != fingerprint => Some(cause::SPEC_CHANGE),
-        _ if due(schedule::expiring(cx.object, key)) => Some(cause::VENDOR_EXPIRY),
-        _ if repair::value_of(cx, key)?.is_none() => cx.live().map(|()| Some(cause::SECRET_LOST))?,
-        _ if due(schedule::scheduled(cx, key)) && cx.status.valid_old_keys().next().is_none() => {
-            schedule::every(cx).map(|(_, cause)| cause)
+        KeyState::Revoked => return Ok(Some(cause::SPEC_CHANGE)),
+        KeyState::Live if snapshot.object.rotation_request().is_some() => return Ok(Some(cause::REQUEST)),
+        KeyState::Live if key.fingerprint != fingerprint => return Ok(Some(cause::SPEC_CHANGE)),
+        KeyState::Live => {}
+    }
+    if let Some(due) = schedule::expiring(snapshot.object, key) {
+        if due <= snapshot.now {
+            return Ok(Some(cause::VENDOR_EXPIRY));
         }
-        _ => None,
-    })
+        agenda.wake_at(due);
+    }
+    if repair::find_value(snapshot, agenda, key)?.is_none() {
+        require::live_read(snapshot)?;
+        return Ok(Some(cause::SECRET_LOST));
+    }
+    if let Some(due) = schedule::scheduled(snapshot, key) {
+        if due <= snapshot.now && snapshot.status().valid_old_keys().next().is_none() {
+            return Ok(schedule::every(snapshot).map(|(_, cause)| cause));
+        }
+        agenda.wake_at(due);
+    }
+    Ok(None)
 }
 
-pub fn replace(cx: &Context) -> Outcome {
-    let object = cx.object;
-    let status = cx.status;
-    if object.suspended() || cx.expired() || status.pending.is_some() || cx.adopting() {
+pub fn replace(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
+    let object = snapshot.object;
+    let status = snapshot.status();
+    if object.suspended() || snapshot.is_expired() || status.pending.is_some() || snapshot.adopting() {
         return Ok(());
     }
-    let account = admission::admitted(cx)?;
-    managed_credential::has_its_grant(cx)?;
+    let account = admission::admitted(snapshot)?;
+    managed_credential::has_its_grant(snapshot)?;
     let fingerprint = request::fingerprint(object, account);
-    let Some(need) = need(cx, &fingerprint)? else { return Ok(()) };
+    let Some(need) = find_cause(snapshot, agenda, &fingerprint)? else { return Ok(()) };
     // Each of these has its own chore, which says what is in the way.
     if status.abandoned.iter().any(|intent| intent.id.is_some())
-        || status.current.is_none() && cx.record().is_some()
-        || restore::rescuable(cx).is_some()
+        || status.current.is_none() && snapshot.record().is_some()
+        || restore::rescuable(snapshot).is_some()
     {
         return Ok(());
     }
     let exact = names::exact(object);
     let intent = Intent {
-        attempt: cx.nonce.into(),
+        attempt: snapshot.nonce.into(),
         exact: exact.is_some(),
-        name: exact.unwrap_or_else(|| names::suffixed(object, account, cx.nonce)),
-        since: cx.now,
+        name: exact.unwrap_or_else(|| names::suffixed(object, account, snapshot.nonce)),
+        since: snapshot.now,
         fingerprint,
         grants: object.spec.permissions(account).into_iter().map(|permission| permission.text).collect(),
         rotate: object.rotation_request().or(object.rotate.as_ref()).cloned(),
@@ -99,86 +112,107 @@ pub fn replace(cx: &Context) -> Outcome {
         cause: Some(need.into()),
     };
 
-    if cx.secret.is_some() && ownership::own_secret(cx).is_none() {
-        cx.live()?;
+    if snapshot.secret.is_some() && ownership::own_secret(snapshot).is_none() {
+        require::live_read(snapshot)?;
     }
-    ownership::secret_writable(cx)?;
+    ownership::secret_writable(snapshot)?;
     // Built again only to be sent, since it is the dearest part of a decision.
-    let trial = (!cx.findings.dry_run_passed).then(|| trial_secret(cx, account, &intent)).transpose()?;
-    restore::await_secret(cx)?;
-    admission::account_serves(cx)?;
-    acls::are_known(cx, cx.listing(Timestamp::MIN)?)?;
+    let trial =
+        (!snapshot.findings.dry_run_passed).then(|| trial_secret(snapshot, account, &intent)).transpose()?;
+    restore::await_secret(snapshot, agenda)?;
+    admission::require_serving_account(snapshot, agenda)?;
+    let listing = require::any_listing(snapshot, agenda)?;
+    acls::require_listed(snapshot, agenda, listing)?;
     if let Some(why) = object.spec.needs_workspace()
-        && cx.listing(Timestamp::MIN)?.workspace.is_none()
+        && listing.workspace.is_none()
     {
         return blocked(Reason::InvalidSpec, why);
     }
-    no_wider(cx, &intent)?;
-    let minted = within_limits(cx, need)?;
+    no_wider(snapshot, listing, &intent)?;
+    let minted = count_new_key(snapshot, agenda, need)?;
     if intent.exact {
-        name_free(cx, &intent.name)?;
+        require_free_name(snapshot, agenda, &intent.name)?;
     }
-    unless_refused(cx, &intent)?;
-    cx.unless_failed(Action::CREATE)?;
+    pause_after_refusal(snapshot, agenda, &intent)?;
+    snapshot.unless_failed(&ActionId::Create)?;
     // A Secret that is refused keeps its object out of the line for the rest of the pass.
-    trial.iter().try_for_each(|dry_run| cx.unless_failed(&dry_run.label()))?;
+    trial.iter().try_for_each(|dry_run| snapshot.unless_failed(&dry_run.id()))?;
     let rank = if status.current.is_some() { Rank::Replacement } else { Rank::FirstKey };
     // Before the object joins the line and when its turn comes, but not while it waits.
-    if intent.exact && !cx.findings.turns.contains_key(&rank) {
-        cx.recent_listing(NAME_CHECK)?;
+    if intent.exact && !snapshot.turns.contains_key(&rank) {
+        require::recent_listing(snapshot, agenda, NAME_CHECK)?;
     }
-    cx.turn(rank, "create the key")?;
+    require::turn(snapshot, agenda, rank, "create the key")?;
     if let Some(dry_run) = trial {
-        return cx.ask(dry_run);
+        return ask(snapshot, dry_run);
     }
     if !object.has_finalizer() {
-        return cx.ask(Action::AddFinalizer);
+        return ask(snapshot, Action::AddFinalizer);
     }
-    let status =
-        KeyStatus { pending: Some(intent), minted: Some(minted), refusal: None, ..report::creating(cx) };
-    cx.ask(Action::Create { status, request: object.spec.request(account), rank })
+    let status = KeyStatus {
+        pending: Some(intent),
+        minted: Some(minted),
+        refusal: None,
+        ..report::creating(snapshot)
+    };
+    ask(snapshot, Action::Create { status, request: object.spec.request(account), rank })
 }
 
 /// Earlier releases adopted keys under a spec that is wider than they are. Only a change of the spec may widen one.
-fn no_wider(cx: &Context, intent: &Intent) -> Outcome {
+fn no_wider(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> Check {
     let is_adopted_as_is = |key: &&CurrentKey| key.attempt.is_none() && key.fingerprint == intent.fingerprint;
-    let Some(key) = cx.status.current.as_ref().filter(is_adopted_as_is) else { return Ok(()) };
-    let listed = locate(cx, cx.listing(Timestamp::MIN)?, &key.known()).listed();
+    let Some(key) = snapshot.status().current.as_ref().filter(is_adopted_as_is) else { return Ok(()) };
+    let listed = locate(snapshot, listing, &key.known()).listed();
     listed
-        .and_then(|listed| request::widening(cx.object, &listed))
+        .and_then(|listed| request::widening(snapshot.object, &listed))
         .map_or(Ok(()), |why| blocked(Reason::InvalidSpec, why))
 }
 
 /// Stops for a while at the vendor's refusal of this very request.
-fn unless_refused(cx: &Context, intent: &Intent) -> Outcome {
-    let refusal =
-        cx.status.refusal.as_ref().filter(|refusal| refusal.request == request::request_hash(cx, intent));
+fn pause_after_refusal(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent) -> Outcome {
+    let refusal = snapshot
+        .status()
+        .refusal
+        .as_ref()
+        .filter(|refusal| refusal.request == request::request_hash(snapshot, intent));
     let Some(refusal) = refusal else { return Ok(()) };
     let pause =
         if refusal.reason == Reason::CredentialRejected { AFTER_REJECTION } else { AFTER_REFUSED_GRANT };
     // A reply that the account does not describe would cost a key at each try.
-    if refusal.reason == Reason::InvalidAccount || !cx.reached_or_wake(refusal.at + pause) {
+    if refusal.reason == Reason::InvalidAccount {
+        return blocked(refusal.reason, &refusal.message);
+    }
+    if snapshot.now < refusal.at + pause {
+        agenda.wake_at(refusal.at + pause);
         return blocked(refusal.reason, &refusal.message);
     }
     Ok(())
 }
 
 /// The Secret with a stand-in for the key, which finds template errors and refused writes early.
-fn trial_secret(cx: &Context, account: &AccountSpec, intent: &Intent) -> Outcome<Action> {
+fn trial_secret(snapshot: &Snapshot, account: &AccountSpec, intent: &Intent) -> Check<Action> {
     // The real key's length is not known yet, so an output is too large only if any key would make it so.
-    with_stand_in(cx, account, intent, 128).or_else(|_| with_stand_in(cx, account, intent, 8))
+    with_stand_in(snapshot, account, intent, 128).or_else(|_| with_stand_in(snapshot, account, intent, 8))
 }
 
-fn with_stand_in(cx: &Context, account: &AccountSpec, intent: &Intent, length: usize) -> Outcome<Action> {
+fn with_stand_in(
+    snapshot: &Snapshot,
+    account: &AccountSpec,
+    intent: &Intent,
+    length: usize,
+) -> Check<Action> {
     let sample = "x".repeat(length);
-    let public =
-        cx.kind.public_entry.filter(|_| cx.object.spec.has_public_half(account)).map(|_| sample.clone());
+    let public = snapshot
+        .kind()
+        .public_entry
+        .filter(|_| snapshot.object.spec.has_public_half(account))
+        .map(|_| sample.clone());
     let value = KeyValue::new(&sample, public).expect("it is not empty");
     let key = CurrentKey {
         id: intent.name.clone(),
         name: intent.name.clone(),
         reference: None,
-        created_at: cx.now,
+        created_at: snapshot.now,
         expires_at: None,
         state: KeyState::Live,
         fingerprint: intent.fingerprint.clone(),
@@ -188,26 +222,25 @@ fn with_stand_in(cx: &Context, account: &AccountSpec, intent: &Intent, length: u
         cause: intent.cause.clone(),
         rotated_at: None,
     };
-    contents::desired_secret(cx, cx.status, &key, &value).map(Action::DryRun)
+    contents::desired_secret(snapshot, snapshot.status(), &key, &value).map(Action::DryRun)
 }
 
-pub fn is_blocked_by_old_keys(cx: &Context) -> bool {
-    cx.status.retiring.len() >= MOST_RETIRING
+pub fn is_blocked_by_old_keys(snapshot: &Snapshot) -> bool {
+    snapshot.status().retiring.len() >= MOST_RETIRING
 }
 
 /// The count of keys minted, with the next one.
-fn within_limits(cx: &Context, need: Cause) -> Outcome<Minted> {
-    if is_blocked_by_old_keys(cx) {
+fn count_new_key(snapshot: &Snapshot, agenda: &mut Agenda, need: Cause) -> Outcome<Minted> {
+    if is_blocked_by_old_keys(snapshot) {
         let message = format!(
             "{MOST_RETIRING} old keys are still valid; wait for them, or set a new value of the revoke-previous annotation"
         );
         return blocked(Reason::TooManyRetiring, message);
     }
-    let hour = cx.status.minted.filter(|minted| cx.now < minted.since + HOUR);
-    let Minted { since, count } = hour.unwrap_or(Minted { since: whole_seconds(cx.now), count: 0 });
-    if count >= if [cause::SCHEDULE, cause::MAX_AGE].contains(&need) { SCHEDULED_CEILING } else { CEILING }
-        && !cx.reached_or_wake(since + HOUR)
-    {
+    let hour = snapshot.status().minted.filter(|minted| snapshot.now < minted.since + HOUR);
+    let Minted { since, count } = hour.unwrap_or(Minted { since: whole_seconds(snapshot.now), count: 0 });
+    if count >= if [cause::SCHEDULE, cause::MAX_AGE].contains(&need) { SCHEDULED_CEILING } else { CEILING } {
+        agenda.wake_at(since + HOUR);
         let message = format!(
             "{count} keys were made within an hour, so the next waits until {}; find what keeps asking for one",
             since + HOUR
@@ -218,21 +251,25 @@ fn within_limits(cx: &Context, need: Cause) -> Outcome<Minted> {
 }
 
 /// Passes if no key has the name. Otherwise a lost refusal would make someone else's key look like the one we asked for.
-fn name_free(cx: &Context, name: &str) -> Outcome {
-    let claimed = |how| cx.claims.rival(Claim::name(cx.object, name, how), cx.object).is_some();
+fn require_free_name(snapshot: &Snapshot, agenda: &mut Agenda, name: &str) -> Outcome {
+    let claimed =
+        |how| snapshot.claims.rival(Claim::name(snapshot.object, name, how), snapshot.object).is_some();
     if claimed(Use::Key)
         || claimed(Use::Pending)
-        || cx.listing(cx.memory.seen)?.with_name(name).next().is_some()
+        || require::listing(snapshot, agenda, snapshot.memory.seen.object_at)?
+            .with_name(name)
+            .next()
+            .is_some()
     {
         // The name is watched from here on, so there is no need to wait the refusal out.
-        if cx.status.refusal.as_ref().is_some_and(|refusal| refusal.reason == Reason::NameTaken) {
-            return cx.update_status(|status| status.refusal = None);
+        if snapshot.status().refusal.as_ref().is_some_and(|refusal| refusal.reason == Reason::NameTaken) {
+            return update_status(snapshot, |status| status.refusal = None);
         }
         // It may be this object's own key, in a Secret that has lost its label and so is not watched.
-        let told = condition(&cx.status.conditions, READY)
+        let told = condition(&snapshot.status().conditions, READY)
             .is_some_and(|ready| ready.reason == Reason::NameTaken.to_string());
-        if cx.secret.is_none() && !told {
-            cx.live()?;
+        if snapshot.secret.is_none() && !told {
+            require::live_read(snapshot)?;
         }
         let message = format!(
             "a key named {name} exists already; choose another spec.name, or set spec.adopt if the Secret holds that key"

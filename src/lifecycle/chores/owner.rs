@@ -2,10 +2,13 @@
 
 use crate::{
     api::status::{DisownedKey, KeyStatus, Place},
-    lifecycle::rules::{
-        context::{Context, Outcome},
-        ownership,
-        sighting::locate,
+    lifecycle::{
+        model::snapshot::Snapshot,
+        rules::{
+            agenda::{Agenda, Outcome, update_status},
+            ownership,
+            sighting::locate,
+        },
     },
     timing::LISTING_LAG,
 };
@@ -14,9 +17,9 @@ use crate::{
 const MOST_DISOWNED: usize = 20;
 
 /// Gives up the keys that came with a copy of another object's status.
-pub fn disown_keys(cx: &Context) -> Outcome {
-    let Some((place, key)) = foreign(cx) else { return Ok(()) };
-    cx.update_status(|status| {
+pub fn disown_keys(snapshot: &Snapshot, _: &mut Agenda) -> Outcome {
+    let Some((place, key)) = foreign(snapshot) else { return Ok(()) };
+    update_status(snapshot, |status| {
         status.remove(place);
         if !status.disowned.contains(&key) && status.disowned.len() < MOST_DISOWNED {
             status.disowned.push(key);
@@ -27,21 +30,23 @@ pub fn disown_keys(cx: &Context) -> Outcome {
     })
 }
 
-fn foreign(cx: &Context) -> Option<(Place, DisownedKey)> {
-    let object = cx.object;
-    let current = cx.status.current.iter().map(|key| (Place::Current, &*key.name, key.made_for.as_ref()));
-    let intents = cx.status.intents().map(|(place, intent)| (place, &*intent.name, intent.made_for.as_ref()));
-    let keys = cx.status.keys().map(|key| (key.place, key.name, key.made_for));
+fn foreign(snapshot: &Snapshot) -> Option<(Place, DisownedKey)> {
+    let object = snapshot.object;
+    let current =
+        snapshot.status().current.iter().map(|key| (Place::Current, &*key.name, key.made_for.as_ref()));
+    let intents =
+        snapshot.status().intents().map(|(place, intent)| (place, &*intent.name, intent.made_for.as_ref()));
+    let keys = snapshot.status().keys().map(|key| (key.place, key.name, key.made_for));
     let mut all = keys.chain(current).chain(intents);
     if let Some((place, name, Some(owner))) = all.find(|(_, _, made_for)| !object.may_own(*made_for)) {
         return Some((place, DisownedKey { name: name.into(), belongs_to: owner.to_string() }));
     }
     // Earlier releases did not record whom a key was made for.
-    cx.status.keys().filter(|key| key.made_for.is_none()).find_map(|key| {
-        let rival = cx.rival_for(key.id, key.name)?;
-        let gives_way = object.deleting || cx.proved_by_rivals.contains(&object.identity_of(&key));
+    snapshot.status().keys().filter(|key| key.made_for.is_none()).find_map(|key| {
+        let rival = snapshot.rival_for(key.id, key.name)?;
+        let gives_way = object.deleting || snapshot.proved_by_rivals.contains(&object.identity_of(&key));
         let belongs_to = format!("{}/{}", rival.namespace, rival.name);
-        (gives_way && !ownership::can_prove(object, cx.record(), &key))
+        (gives_way && !ownership::can_prove(object, snapshot.record(), &key))
             .then(|| (key.place, DisownedKey { name: key.name.into(), belongs_to }))
     })
 }
@@ -55,22 +60,22 @@ fn forget_secret(status: &mut KeyStatus) {
 }
 
 /// Puts right an id that the vendor's reply had wrong, once a listing shows the key under its own.
-pub fn correct_ids(cx: &Context) -> Outcome {
-    let Some(listing) = cx.believed() else { return Ok(()) };
-    for key in cx.status.keys() {
-        let Some(listed) = locate(cx, listing, &key).listed() else {
+pub fn correct_ids(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
+    let Some(listing) = snapshot.believed() else { return Ok(()) };
+    for key in snapshot.status().keys() {
+        let Some(listed) = locate(snapshot, listing, &key).listed() else {
             // The other object cannot revoke its key before this one has found its own.
             let due = key.created.unwrap_or(key.made_by) + LISTING_LAG;
-            if cx.rival_for(key.id, key.name).is_some() && cx.reached_or_wake(due) && listing.started < due {
-                cx.want_listing(due);
+            if snapshot.rival_for(key.id, key.name).is_some() && listing.started < due {
+                agenda.order_listing(due);
             }
             continue;
         };
         if listed.id != key.id {
             // An older record can bring back, under the wrong id, a key that the status has under the right one.
             let is_double = key.place != Place::Current
-                && cx.delivered(&listed.id, &listed.name).is_some_and(|own| own.name == key.name);
-            return cx.update_status(|status| match is_double {
+                && snapshot.delivered(&listed.id, &listed.name).is_some_and(|own| own.name == key.name);
+            return update_status(snapshot, |status| match is_double {
                 true => status.remove(key.place),
                 false => status.set_id(key.place, &listed.id),
             });

@@ -3,11 +3,10 @@
 use crate::{
     api::status::{CurrentKey, KeyState},
     lifecycle::{
-        model::action::Action,
+        model::{action::Action, snapshot::Snapshot},
         rules::{
-            contents,
-            context::{Context, Outcome},
-            ownership, sighting,
+            agenda::{Agenda, Outcome, ask, update_status},
+            contents, ownership, require, sighting,
         },
     },
     timing::LISTING_LAG,
@@ -15,30 +14,32 @@ use crate::{
 };
 
 /// The key's value if the Secret holds it, or the vendor shows it. `None` if it is lost.
-pub fn value_of(cx: &Context, key: &CurrentKey) -> Outcome<Option<KeyValue>> {
-    if let Some(value) = cx.in_secret(key) {
+pub fn find_value(snapshot: &Snapshot, agenda: &mut Agenda, key: &CurrentKey) -> Outcome<Option<KeyValue>> {
+    if let Some(value) = snapshot.in_secret(key) {
         return Ok(Some(value));
     }
-    if !cx.kind.shows_values || key.state == KeyState::Missing {
+    if !snapshot.kind().shows_values || key.state == KeyState::Missing {
         return Ok(None);
     }
-    let listed = sighting::look_for(cx, &key.known(), LISTING_LAG)?.listed();
+    let listed = sighting::look_for(snapshot, agenda, &key.known(), LISTING_LAG)?.listed();
     Ok(listed.and_then(|listed| listed.value).filter(|value| value.digest() == key.digest))
 }
 
-pub fn keep(cx: &Context) -> Outcome {
-    let Some(key) = cx.status.unrevoked().filter(|_| !cx.object.suspended() && !cx.expired()) else {
+pub fn keep(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
+    let Some(key) =
+        snapshot.status().unrevoked().filter(|_| !snapshot.object.suspended() && !snapshot.is_expired())
+    else {
         return Ok(());
     };
-    ownership::secret_writable(cx)?;
-    if let Some(secret) = cx.secret.filter(|secret| secret.meta().uid != cx.status.secret_uid) {
-        return cx.update_status(|status| status.secret_uid.clone_from(&secret.meta().uid));
+    ownership::secret_writable(snapshot)?;
+    if let Some(secret) = snapshot.secret.filter(|secret| secret.meta().uid != snapshot.status().secret_uid) {
+        return update_status(snapshot, |status| status.secret_uid.clone_from(&secret.meta().uid));
     }
-    let Some(value) = value_of(cx, key)? else { return Ok(()) };
-    let desired = contents::desired_secret(cx, cx.status, key, &value)?;
-    if Some(&desired) == cx.secret {
+    let Some(value) = find_value(snapshot, agenda, key)? else { return Ok(()) };
+    let desired = contents::desired_secret(snapshot, snapshot.status(), key, &value)?;
+    if Some(&desired) == snapshot.secret {
         return Ok(());
     }
-    cx.live()?;
-    cx.ask(Action::WriteSecret(desired))
+    require::live_read(snapshot)?;
+    ask(snapshot, Action::WriteSecret(desired))
 }

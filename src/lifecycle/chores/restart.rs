@@ -10,32 +10,43 @@ use crate::{
         model::{
             action::{Action, RestartOrder},
             pod::{Workload, stamp},
+            snapshot::Snapshot,
         },
         rules::{
-            context::{Context, Outcome},
-            holders,
+            agenda::{Agenda, Outcome, ask},
+            holders, require,
         },
     },
     timing::CLUSTER_CLOCK,
 };
 
 /// Whether there is an old key, and a new Pod would get one that works in its place.
-pub fn would_help(cx: &Context) -> bool {
-    let is_live = cx.status.unrevoked().is_some_and(|key| key.state == KeyState::Live);
-    is_live && !cx.status.retiring.is_empty() && !cx.object.suspended() && cx.is_switched()
+pub fn would_help(snapshot: &Snapshot) -> bool {
+    let is_live = snapshot.status().unrevoked().is_some_and(|key| key.state == KeyState::Live);
+    is_live
+        && !snapshot.status().retiring.is_empty()
+        && !snapshot.object.suspended()
+        && snapshot.is_switched()
 }
 
-/// Whether a new Pod is seen to be later than the switch. Before that it would count as a holder itself.
-pub fn is_time(cx: &Context) -> bool {
-    cx.status.retiring.iter().all(|old| cx.reached_or_wake(old.retired_at + CLUSTER_CLOCK))
+/// The time until which restarts and evictions wait, if they have to. A Pod that is made before it would not be seen to
+/// be later than the switch, and would count as a holder itself.
+pub fn not_before(snapshot: &Snapshot) -> Option<Timestamp> {
+    snapshot
+        .status()
+        .retiring
+        .iter()
+        .map(|old| old.retired_at + CLUSTER_CLOCK)
+        .find(|time| snapshot.now < *time)
 }
 
 /// The order that the workloads have yet to be given.
-fn order_due(cx: &Context) -> Option<RestartOrder> {
-    let retiring = &cx.status.retiring;
-    let rotation = cx.object.rotation();
-    let key = cx.status.unrevoked().filter(|_| rotation.restart == Some(true) && would_help(cx))?;
-    let mut cause = cx.object.identity_of(&key.known()).0;
+fn order_due(snapshot: &Snapshot) -> Option<RestartOrder> {
+    let retiring = &snapshot.status().retiring;
+    let rotation = snapshot.object.rotation();
+    let key =
+        snapshot.status().unrevoked().filter(|_| rotation.restart == Some(true) && would_help(snapshot))?;
+    let mut cause = snapshot.object.identity_of(&key.known()).0;
     // Pods that were started with an old key that had come back carry the stamp of the first switch.
     let returned = retiring.iter().filter(|old| old.returns > 0).map(|old| old.retired_at).max();
     cause.extend(returned.map(|time| format!("\n{time}")));
@@ -48,19 +59,25 @@ fn order_due(cx: &Context) -> Option<RestartOrder> {
     let is_given = |given: &RestartOrder| {
         given.stamp == order.stamp && given.spares_controlled == order.spares_controlled
     };
-    (!cx.memory.restarted.as_ref().is_some_and(is_given)).then_some(order)
+    (!snapshot.memory.pods.restarted.as_ref().is_some_and(is_given)).then_some(order)
 }
 
-pub fn is_due(cx: &Context) -> bool {
-    order_due(cx).is_some()
+pub fn is_due(snapshot: &Snapshot) -> bool {
+    order_due(snapshot).is_some()
 }
 
-pub fn restart_workloads(cx: &Context) -> Outcome {
-    let Some(order) = order_due(cx).filter(|_| is_time(cx)) else { return Ok(()) };
-    let workloads: BTreeSet<_> =
-        holders::of_any_key(cx)?.into_iter().filter_map(|pod| pod.workload.clone()).collect();
-    cx.ask(Action::Restart {
-        workloads: workloads.into_iter().filter(Workload::can_restart).collect(),
-        order,
-    })
+pub fn restart_workloads(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
+    let Some(order) = order_due(snapshot) else { return Ok(()) };
+    if let Some(time) = not_before(snapshot) {
+        agenda.wake_at(time);
+        return Ok(());
+    }
+    let workloads: BTreeSet<_> = holders::of_any_key(snapshot, require::pods(snapshot, agenda)?)
+        .into_iter()
+        .filter_map(|pod| pod.workload.clone())
+        .collect();
+    ask(
+        snapshot,
+        Action::Restart { workloads: workloads.into_iter().filter(Workload::can_restart).collect(), order },
+    )
 }

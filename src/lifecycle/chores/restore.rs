@@ -10,30 +10,32 @@ use crate::{
         status::{CurrentKey, KeyState, KeyStatus, RetiringKey},
     },
     lifecycle::{
-        model::{action::Action, record::Record, secret::KeySecret},
+        model::{action::Action, record::Record, secret::KeySecret, snapshot::Snapshot},
         rules::{
-            context::{Context, Outcome, blocked},
-            ownership, request,
+            agenda::{Agenda, Outcome, ask, blocked, update_status},
+            ownership, request, require,
             sighting::locate,
         },
     },
     timing::{SECRET_MAY_FOLLOW, WRITE_DEADLINE},
 };
 
-pub fn absorb(cx: &Context) -> Outcome {
-    let status = cx.status;
-    if cx.secret.is_none() && (status.current.is_some() || may_be_restored(cx)) && cx.findings.read.is_none()
+pub fn absorb(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
+    let status = snapshot.status();
+    if snapshot.secret.is_none()
+        && (status.current.is_some() || may_be_restored(snapshot))
+        && snapshot.findings.read.is_none()
     {
-        cx.live()?;
+        require::live_read(snapshot)?;
     }
     // Before the owner reference is put back, or a deletion would be taken for one that has removed it.
     if status.secret_owned.is_none()
         && status.current.as_ref().is_some_and(|key| key.state == KeyState::Restored)
     {
-        let owned = cx.secret.is_some_and(|secret| secret.owned_by(cx.object));
-        return cx.update_status(|status| status.secret_owned = Some(owned));
+        let owned = snapshot.secret.is_some_and(|secret| secret.owned_by(snapshot.object));
+        return update_status(snapshot, |status| status.secret_owned = Some(owned));
     }
-    let Some(record) = cx.record() else { return Ok(()) };
+    let Some(record) = snapshot.record() else { return Ok(()) };
     let key = &record.current;
     let ours = status.intents().any(|(_, intent)| Some(&intent.attempt) == key.attempt.as_ref());
     let newer = status.current.as_ref().is_none_or(|current| current.created_at < key.created_at);
@@ -41,27 +43,38 @@ pub fn absorb(cx: &Context) -> Outcome {
         return Ok(());
     }
     if !ours {
-        ownership::secret_unclaimed(cx)?;
-        cx.live()?;
-        is_of_this_part(cx, key)?;
-        if cx.rival_for(&key.id, &key.name).is_some() {
+        ownership::secret_unclaimed(snapshot)?;
+        require::live_read(snapshot)?;
+        require_same_part(snapshot, agenda, key)?;
+        if snapshot.rival_for(&key.id, &key.name).is_some() {
             let message =
                 "another object manages the key in this Secret's record; delete the Secret to get a new key";
             return blocked(Reason::InvalidRecord, message);
         }
     }
-    cx.update_status(|status| take(cx, status, record, ours))
+    update_status(snapshot, |status| take(snapshot, status, record, ours))
 }
 
 /// A record is signed for a namespace and a name, and an object can come back under those for another cluster.
-fn is_of_this_part(cx: &Context, key: &CurrentKey) -> Outcome {
-    let Some(field) = cx.kind.part_field else { return Ok(()) };
+fn require_same_part(snapshot: &Snapshot, agenda: &mut Agenda, key: &CurrentKey) -> Outcome {
+    let Some(field) = snapshot.kind().part_field else { return Ok(()) };
     let place = match &key.made_for {
-        Some(owner) if cx.object.may_own(Some(owner)) => return Ok(()),
+        Some(owner) if snapshot.object.may_own(Some(owner)) => return Ok(()),
         Some(owner) => owner.part.as_deref().unwrap_or_default(),
         // Earlier releases did not record the part, but the request names it, and a listing can show the key.
-        None if key.fingerprint == request::fingerprint(cx.object, cx.account()?.spec) => return Ok(()),
-        None if locate(cx, cx.listing(cx.memory.seen)?, &key.known()).listed().is_some() => return Ok(()),
+        None if key.fingerprint == request::fingerprint(snapshot.object, snapshot.account()?.spec) => {
+            return Ok(());
+        }
+        None if locate(
+            snapshot,
+            require::listing(snapshot, agenda, snapshot.memory.seen.object_at)?,
+            &key.known(),
+        )
+        .listed()
+        .is_some() =>
+        {
+            return Ok(());
+        }
         None => "another cluster, or is gone",
     };
     let message = format!(
@@ -74,87 +87,90 @@ fn is_of_this_part(cx: &Context, key: &CurrentKey) -> Outcome {
 
 /// From when the overlap of a record's old key counts. The record was dated before the write that took the key out of
 /// the Secret. Holders that are out of sight get a whole overlap.
-pub fn overlap_start(cx: &Context, old: &RetiringKey) -> Timestamp {
-    if cx.secret_has_moved() {
-        return cx.now;
+pub fn overlap_start(snapshot: &Snapshot, old: &RetiringKey) -> Timestamp {
+    if snapshot.secret_has_moved() {
+        return snapshot.now;
     }
-    (old.retired_at + WRITE_DEADLINE).min(cx.now).max(old.retired_at)
+    (old.retired_at + WRITE_DEADLINE).min(snapshot.now).max(old.retired_at)
 }
 
-fn take(cx: &Context, status: &mut KeyStatus, record: &Record, ours: bool) {
+fn take(snapshot: &Snapshot, status: &mut KeyStatus, record: &Record, ours: bool) {
     let key = &record.current;
-    let written = cx.secret.and_then(|secret| secret.written);
+    let written = snapshot.secret.and_then(|secret| secret.written);
     let has = |status: &KeyStatus, digest: &str| status.retiring.iter().any(|known| known.digest == digest);
     for (index, old) in record.retiring.iter().enumerate() {
-        if has(status, &old.digest) || !ours && ownership::is_with_another(cx, &old.known(index)) {
+        if has(status, &old.digest) || !ours && ownership::is_with_another(snapshot, &old.known(index)) {
             continue;
         }
-        let retired_at = overlap_start(cx, old).max(written.filter(|_| ours).unwrap_or_default());
+        let retired_at = overlap_start(snapshot, old).max(written.filter(|_| ours).unwrap_or_default());
         status.retiring.push(RetiringKey { retired_at, ..old.clone() });
     }
     match &status.current {
-        Some(old) if !has(status, &old.digest) => status.retiring.push(old.retired(cx.now)),
+        Some(old) if !has(status, &old.digest) => status.retiring.push(old.retired(snapshot.now)),
         Some(_) => {}
         None if ours => {}
-        None => status.last_revoke_previous.clone_from(&cx.object.revoke_previous),
+        None => status.last_revoke_previous.clone_from(&snapshot.object.revoke_previous),
     }
     status.pending.take_if(|intent| Some(&intent.attempt) == key.attempt.as_ref());
     status.abandoned.retain(|intent| Some(&intent.attempt) != key.attempt.as_ref());
     status.current =
         Some(CurrentKey { state: if ours { KeyState::Live } else { KeyState::Restored }, ..key.clone() });
     status.last_rotate.clone_from(&record.last_rotate);
-    status.secret_uid = cx.secret.and_then(|secret| secret.meta().uid.clone());
+    status.secret_uid = snapshot.secret.and_then(|secret| secret.meta().uid.clone());
     status.refusal = None;
 }
 
 /// The Secret that the garbage collector took, unless it is known to be of no use to this object.
-pub fn rescuable<'a>(cx: &'a Context) -> Option<&'a KeySecret> {
-    let secret = cx.memory.collected.as_deref().filter(|_| cx.secret.is_none())?;
+pub fn rescuable<'a>(snapshot: &Snapshot<'a>) -> Option<&'a KeySecret> {
+    let secret = snapshot.collected?;
     // One that a deletion has handed over has no owner, so a person deleted it, and its keys may have moved.
-    let annotation = secret.record().filter(|text| cx.signer.open_handover(cx.kind.name, text).is_none())?;
-    let record = cx.signer.open(cx.object, annotation)?;
+    let annotation =
+        secret.record().filter(|text| snapshot.signer.open_handover(snapshot.kind().name, text).is_none())?;
+    let record = snapshot.signer.open(snapshot.object, annotation)?;
     let key = &record.current;
-    let fits = match &cx.status.current {
+    let fits = match &snapshot.status().current {
         // The status has the rest of what the record says, so only the value is worth putting back.
         Some(current) => {
             current.digest == key.digest
                 && current.state != KeyState::Revoked
-                && secret.entry_with(cx.object, &key.digest) == Some(cx.object.entry())
+                && secret.entry_with(snapshot.object, &key.digest) == Some(snapshot.object.entry())
         }
-        None => cx.status.pending.is_none() && cx.rival_for(&key.id, &key.name).is_none(),
+        None => snapshot.status().pending.is_none() && snapshot.rival_for(&key.id, &key.name).is_none(),
     };
-    let all_gone = cx
+    let all_gone = snapshot
         .believed()
-        .filter(|listing| listing.started >= cx.memory.seen)
-        .is_some_and(|listing| record.keys().all(|key| locate(cx, listing, &key).listed().is_none()));
+        .filter(|listing| listing.started >= snapshot.memory.seen.object_at)
+        .is_some_and(|listing| record.keys().all(|key| locate(snapshot, listing, &key).listed().is_none()));
     (fits && !all_gone).then_some(secret)
 }
 
 /// A Secret restored with the owner reference of its backup is collected at once. This puts it back.
-pub fn rescue(cx: &Context) -> Outcome {
-    let Some(mut secret) = rescuable(cx).cloned() else { return Ok(()) };
-    ownership::secret_unclaimed(cx)?;
-    cx.listing(cx.memory.seen)?;
-    cx.live()?;
+pub fn rescue(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
+    let Some(mut secret) = rescuable(snapshot).cloned() else { return Ok(()) };
+    ownership::secret_unclaimed(snapshot)?;
+    require::listing(snapshot, agenda, snapshot.memory.seen.object_at)?;
+    require::live_read(snapshot)?;
     let ObjectMeta { name, namespace, labels, annotations, .. } = secret.inner.metadata;
     secret.inner.metadata = ObjectMeta { name, namespace, labels, annotations, ..ObjectMeta::default() };
     // Deleting an immutable Secret is how a user lets the operator write it again.
     secret.inner.immutable = None;
-    cx.ask(Action::WriteSecret(secret))
+    ask(snapshot, Action::WriteSecret(secret))
 }
 
 /// The finalizer came with the manifest, and not from this operator's work on this object.
-fn may_be_restored(cx: &Context) -> bool {
-    let status = cx.status;
-    cx.object.has_finalizer() && !cx.memory.added_finalizer && !status.started() && status.minted.is_none()
+fn may_be_restored(snapshot: &Snapshot) -> bool {
+    let status = snapshot.status();
+    snapshot.object.has_finalizer()
+        && !snapshot.memory.create.added_finalizer
+        && !status.started()
+        && status.minted.is_none()
 }
 
 /// A restore may put the object back before its Secret.
-pub fn await_secret(cx: &Context) -> Outcome {
-    if may_be_restored(cx)
-        && cx.secret.is_none()
-        && !cx.reached_or_wake(cx.object.created + SECRET_MAY_FOLLOW)
-    {
+pub fn await_secret(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
+    let given_up = snapshot.object.created + SECRET_MAY_FOLLOW;
+    if may_be_restored(snapshot) && snapshot.secret.is_none() && snapshot.now < given_up {
+        agenda.wake_at(given_up);
         return blocked(
             Reason::Restoring,
             "the object looks restored from a backup; waiting up to 30s for its Secret",

@@ -14,10 +14,11 @@ use crate::{
             cause::Cause,
             listing::Listing,
             memory::Revocation,
+            snapshot::Snapshot,
         },
         rules::{
-            context::{Context, Halt, Outcome, blocked},
-            managed_credential, ownership,
+            agenda::{Agenda, Check, Halt, Outcome, ask, blocked},
+            managed_credential, ownership, require,
             sighting::{Sighting, locate, look_for},
         },
     },
@@ -29,46 +30,49 @@ use crate::{
 const LONGEST_COUNTED_ID: usize = 12;
 
 /// Passes once the key is gone, with its ACLs.
-pub fn revoke(cx: &Context, key: &KnownKey, cause: Cause) -> Outcome {
-    if !is_gone(cx, key)? && may_be_valid(cx, key)? {
+pub fn revoke(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey, cause: Cause) -> Outcome {
+    if !find_out_if_gone(snapshot, agenda, key)? && find_out_if_valid(snapshot, agenda, key)? {
         let handle =
             Handle { id: key.id.into(), name: key.name.into(), reference: key.reference.map(Into::into) };
         let action = Action::Revoke(handle, cause);
-        ownership::uncontested(cx, key)?;
-        managed_credential::may_revoke(cx, key)?;
-        cx.unless_failed(&action.label())?;
-        cx.turn(Rank::Revocation, &format!("revoke key {}", key.name))?;
-        cx.live()?;
-        return cx.ask(action);
+        ownership::uncontested(snapshot, key)?;
+        managed_credential::may_revoke(snapshot, key)?;
+        snapshot.unless_failed(&action.id())?;
+        require::turn(snapshot, agenda, Rank::Revocation, &format!("revoke key {}", key.name))?;
+        require::live_read(snapshot)?;
+        return ask(snapshot, action);
     }
-    credential_is_the_same(cx)?;
-    key.reference.iter().try_for_each(|reference| acls::sweep(cx, reference))
+    credential_is_the_same(snapshot)?;
+    key.reference.iter().try_for_each(|reference| acls::sweep(snapshot, agenda, reference))
 }
 
-fn state<'a>(cx: &Context<'a>, key: &KnownKey) -> Option<&'a Revocation> {
-    cx.memory.revocations.get(&cx.object.identity_of(key))
+fn state<'a>(snapshot: &Snapshot<'a>, key: &KnownKey) -> Option<&'a Revocation> {
+    snapshot.memory.revocations.of_key.get(&snapshot.object.identity_of(key))
 }
 
 /// Whether an earlier revocation has ended the key. Stops while it is too soon to tell, or to try again.
-fn is_gone(cx: &Context, key: &KnownKey) -> Outcome<bool> {
-    let is_listed = |since| cx.listing(since).map(|listing| locate(cx, listing, key).listed().is_some());
-    match state(cx, key) {
+fn find_out_if_gone(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outcome<bool> {
+    let mut is_listed = |since| {
+        require::listing(snapshot, agenda, since)
+            .map(|listing| locate(snapshot, listing, key).listed().is_some())
+    };
+    match state(snapshot, key) {
         Some(Revocation::Gone) => Ok(true),
-        Some(Revocation::Refused(answer)) if cx.stands(answer) => {
-            cx.pause_after(answer, AFTER_REFUSED_REVOCATION).map(|()| false)
+        Some(Revocation::Refused(answer)) if snapshot.stands(answer) => {
+            require::pause_after(snapshot, agenda, answer, AFTER_REFUSED_REVOCATION).map(|()| false)
         }
         // Where ids are used again, a second try could hit the next key to have the id.
-        Some(Revocation::Sent(answer)) if cx.stands(answer) && cx.kind.reuses_ids => {
+        Some(Revocation::Sent(answer)) if snapshot.stands(answer) && snapshot.kind().reuses_ids => {
             is_listed(answer.at + LISTING_LAG).map(|_| false)
         }
-        Some(Revocation::AwaitingListing { answer, not_found }) if cx.stands(answer) => {
+        Some(Revocation::AwaitingListing { answer, not_found }) if snapshot.stands(answer) => {
             // A gateway can say "not found" of a key that a late listing has yet to show.
             let must_be_listed = if *not_found { key.made_by + LONGEST_LISTING_LAG } else { Timestamp::MIN };
             if !is_listed(must_be_listed.max(answer.at + LISTING_LAG))? {
                 return Ok(true);
             }
-            cx.pause_after(answer, AFTER_FALSE_GONE)
-                .map_err(|halt| with_lost_routes(cx, halt))
+            require::pause_after(snapshot, agenda, answer, AFTER_FALSE_GONE)
+                .map_err(|halt| with_lost_routes(snapshot, halt))
                 .map(|()| false)
         }
         _ => Ok(false),
@@ -76,8 +80,8 @@ fn is_gone(cx: &Context, key: &KnownKey) -> Outcome<bool> {
 }
 
 /// A gateway that has lost the route of the revocation may have lost that of the ACLs too, and both need mending.
-fn with_lost_routes(cx: &Context, halt: Halt) -> Halt {
-    match (halt, cx.believed().and_then(|listing| listing.acl_failure.as_ref())) {
+fn with_lost_routes(snapshot: &Snapshot, halt: Halt) -> Halt {
+    match (halt, snapshot.believed().and_then(|listing| listing.acl_failure.as_ref())) {
         (Halt::Blocked(mut problem), Some(error)) => {
             problem.message += &format!("; the ACLs cannot be listed either: {error}");
             problem.into()
@@ -88,38 +92,47 @@ fn with_lost_routes(cx: &Context, halt: Halt) -> Halt {
 
 /// Whether there is a key to revoke by this id. Passes only on a listing by which the id is no other key's. With a
 /// credential that has not shown the right keys, "not found" would look done.
-fn may_be_valid(cx: &Context, key: &KnownKey) -> Outcome<bool> {
-    let account = cx.account()?;
-    cx.unless(account.failure.filter(|failure| failure.reason == Reason::CredentialRejected))?;
-    let (listing, sighting) = match cx.kind.reuses_ids {
+fn find_out_if_valid(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outcome<bool> {
+    let account = snapshot.account()?;
+    snapshot.unless(account.failure.filter(|failure| failure.reason == Reason::CredentialRejected))?;
+    let (listing, sighting) = match snapshot.kind().reuses_ids {
         true => {
-            let reissued = cx.fresh_listing()?.issued_at(key.id);
-            let listing = cx.listing(reissued.map_or(Timestamp::MIN, |time| time + LISTING_LAG))?;
-            (listing, locate(cx, listing, key))
+            let reissued = require::fresh_listing(snapshot, agenda)?.issued_at(key.id);
+            let listing = require::listing(
+                snapshot,
+                agenda,
+                reissued.map_or(Timestamp::MIN, |time| time + LISTING_LAG),
+            )?;
+            (listing, locate(snapshot, listing, key))
         }
-        false => (cx.listing(Timestamp::MIN)?, look_for(cx, key, LONGEST_LISTING_LAG)?),
+        false => {
+            (require::any_listing(snapshot, agenda)?, look_for(snapshot, agenda, key, LONGEST_LISTING_LAG)?)
+        }
     };
     match sighting {
         Sighting::Listed(_) => return Ok(true),
-        Sighting::Absent if !cx.kind.reuses_ids || is_worth_a_try(cx, key, listing) => return Ok(true),
-        Sighting::IdTaken => unless_misnamed(cx, key)?,
+        Sighting::Absent if !snapshot.kind().reuses_ids || is_worth_a_try(snapshot, key, listing) => {
+            return Ok(true);
+        }
+        Sighting::IdTaken => unless_misnamed(snapshot, key)?,
         Sighting::Absent => {}
     }
-    cx.listing(key.made_by + LONGEST_LISTING_LAG + listing_delay(account.spec)).map(|_| false)
+    require::listing(snapshot, agenda, key.made_by + LONGEST_LISTING_LAG + listing_delay(account.spec))
+        .map(|_| false)
 }
 
 /// Whether to revoke a key that a described vendor does not list, since the description may be what is wrong.
-fn is_worth_a_try(cx: &Context, key: &KnownKey, listing: &Listing) -> bool {
+fn is_worth_a_try(snapshot: &Snapshot, key: &KnownKey, listing: &Listing) -> bool {
     let misses_keys =
-        cx.status.refusal.as_ref().is_some_and(|refusal| refusal.reason == Reason::InvalidAccount);
-    let is_untried = state(cx, key).is_none();
+        snapshot.status().refusal.as_ref().is_some_and(|refusal| refusal.reason == Reason::InvalidAccount);
+    let is_untried = state(snapshot, key).is_none();
     // A credential that may not see keys can list none, so an empty listing proves nothing.
     listing.empty || is_untried && (misses_keys || key.id.len() > LONGEST_COUNTED_ID)
 }
 
 /// The id of a key that was listed under another name from the start is not known to be another key's.
-fn unless_misnamed(cx: &Context, key: &KnownKey) -> Outcome {
-    if !matches!(key.place, Place::Abandoned(index) if cx.status.abandoned[index].misnamed) {
+fn unless_misnamed(snapshot: &Snapshot, key: &KnownKey) -> Check {
+    if !matches!(key.place, Place::Abandoned(index) if snapshot.status().abandoned[index].misnamed) {
         return Ok(());
     }
     let message = format!(
@@ -131,8 +144,8 @@ fn unless_misnamed(cx: &Context, key: &KnownKey) -> Outcome {
 }
 
 /// A cluster of another workspace looks just like one that is gone.
-fn credential_is_the_same(cx: &Context) -> Outcome {
-    let Some(account) = cx.account else { return Ok(()) };
+fn credential_is_the_same(snapshot: &Snapshot) -> Check {
+    let Some(account) = snapshot.account else { return Ok(()) };
     let is_judged = account.status.credential_digest.as_deref() == Some(account.credential_digest);
     if account.listing.is_some_and(|listing| listing.part_gone) && !is_judged {
         let message = "the cluster is not found with the account's new credential, which is not yet shown to belong \

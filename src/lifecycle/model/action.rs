@@ -41,8 +41,6 @@ pub enum Action {
         rank: Rank,
     },
     WriteSecret(KeySecret),
-    /// Write the Secret with the record that lets another object adopt its keys.
-    LeaveHandover(KeySecret),
     /// Store the time in the status's `aclsWrittenAt`, and only then add these for the key with this reference.
     AddAcls {
         reference: String,
@@ -66,41 +64,52 @@ pub enum Action {
     Rest(Rest),
 }
 
+/// Names an action without its data, so that one that has failed is not tried again in the same pass. Where a failure
+/// concerns one key alone, the name has that key's id or reference.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum ActionId {
+    Read,
+    FindPods,
+    TakeTurn,
+    DryRun,
+    Prove,
+    TrySignIn,
+    AddFinalizer,
+    Note,
+    Create,
+    WriteSecret,
+    AddAcls(String),
+    RemoveAcls(String),
+    Restart,
+    Evict,
+    Revoke(String),
+    DeleteSecret,
+    RemoveFinalizer,
+    Rest,
+}
+
 impl Action {
-    /// The label of [`Self::Create`].
-    pub const CREATE: &str = "create";
-
-    /// The label of [`Self::TrySignIn`].
-    pub const TRY_SIGN_IN: &str = "try to sign in";
-    /// The label of [`Self::LeaveHandover`].
-    pub const LEAVE_HANDOVER: &str = "leave handover";
-    /// The label of [`Self::Evict`].
-    pub const EVICT: &str = "evict";
-
-    /// Names the action for logs, and so that one that has failed is not tried again in the same pass.
-    pub fn label(&self) -> String {
+    pub fn id(&self) -> ActionId {
         match self {
-            Self::Read => "read",
-            Self::FindPods => "find Pods",
-            Self::TakeTurn(_) => "reserve",
-            Self::DryRun(_) => "probe Secret",
-            Self::Prove(..) => "prove",
-            Self::TrySignIn(_) => Self::TRY_SIGN_IN,
-            Self::AddFinalizer => "add finalizer",
-            Self::Note(_) => "note",
-            Self::Create { .. } => Self::CREATE,
-            Self::WriteSecret(_) => "write Secret",
-            Self::LeaveHandover(_) => Self::LEAVE_HANDOVER,
-            Self::AddAcls { reference, .. } => return format!("add ACLs of {reference}"),
-            Self::RemoveAcls { reference, .. } => return format!("remove ACLs of {reference}"),
-            Self::Restart { .. } => "restart",
-            Self::Evict(_) => Self::EVICT,
-            Self::Revoke(key, _) => return format!("revoke {}", key.id),
-            Self::DeleteSecret => "delete Secret",
-            Self::RemoveFinalizer => "remove finalizer",
-            Self::Rest(_) => "rest",
+            Self::Read => ActionId::Read,
+            Self::FindPods => ActionId::FindPods,
+            Self::TakeTurn(_) => ActionId::TakeTurn,
+            Self::DryRun(_) => ActionId::DryRun,
+            Self::Prove(..) => ActionId::Prove,
+            Self::TrySignIn(_) => ActionId::TrySignIn,
+            Self::AddFinalizer => ActionId::AddFinalizer,
+            Self::Note(_) => ActionId::Note,
+            Self::Create { .. } => ActionId::Create,
+            Self::WriteSecret(_) => ActionId::WriteSecret,
+            Self::AddAcls { reference, .. } => ActionId::AddAcls(reference.clone()),
+            Self::RemoveAcls { reference, .. } => ActionId::RemoveAcls(reference.clone()),
+            Self::Restart { .. } => ActionId::Restart,
+            Self::Evict(_) => ActionId::Evict,
+            Self::Revoke(key, _) => ActionId::Revoke(key.id.clone()),
+            Self::DeleteSecret => ActionId::DeleteSecret,
+            Self::RemoveFinalizer => ActionId::RemoveFinalizer,
+            Self::Rest(_) => ActionId::Rest,
         }
-        .into()
     }
 }
 
@@ -128,8 +137,8 @@ pub struct Awaited {
     pub time: Option<Timestamp>,
     /// A listing that started at or after this time.
     pub listing: Option<Timestamp>,
-    /// What [`super::memory::Memory::fresh_listing_since`] is to be.
-    pub fresh_listing_since: Option<Timestamp>,
+    /// The object is still asking for a listing that starts after it first asked.
+    pub fresh_listing: bool,
     /// The object keeps its place in the account's line for these, and gives up any other.
     pub turns: BTreeSet<Rank>,
     /// A change of the namespace's Pods.

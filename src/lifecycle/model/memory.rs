@@ -1,119 +1,136 @@
-//! What this process remembers about one object. Losing it costs time, and never a key.
+//! What this process remembers about one object, from one pass to the next. Losing it costs time, and never a key.
+//! The engine writes it, and decisions only read it.
 
-use std::{collections::BTreeMap, sync::OnceLock};
+use std::collections::BTreeMap;
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 use serde_json::Value;
 
-use super::{action::RestartOrder, object::KeyObject, pod::Workload, problem::Problem, secret::KeySecret};
-pub use crate::vendor::data::KeyIdentity;
+use super::{
+    action::{ActionId, RestartOrder},
+    listing::Listing,
+    object::KeyObject,
+    pod::Workload,
+    problem::Problem,
+    secret::KeySecret,
+};
 use crate::{
-    api::status::{KeyState, KeyStatus, KnownKey, Place},
-    vendor::{Acl, Error, Issued},
+    timing::LONGEST_LISTING_LAG,
+    vendor::{Acl, Error, Issued, KeyIdentity},
 };
 
 #[derive(Debug, Default)]
 pub struct Memory {
-    /// When this generation of the object was first seen.
-    pub seen: Timestamp,
-    pub generation: Option<i64>,
-    pub secret_version: u64,
-    /// When that version of the Secret was first seen.
-    pub secret_seen: Timestamp,
-    pub added_finalizer: bool,
-    /// What the account's rules say of this generation. It is forgotten when they or the namespace's labels change.
-    pub allowance: OnceLock<Result<Allowance, Problem>>,
-    /// How long the last write of the object took, if admission made it slow.
-    pub slow_write: SignedDuration,
+    pub seen: Seen,
+    pub create: CreateMemory,
+    pub pods: PodMemory,
+    pub acls: AclMemory,
+    pub revocations: RevocationMemory,
+}
 
+/// When this process first saw the object and its Secret as they are now. A listing or a list of Pods that started later
+/// is known to be later than the change.
+#[derive(Debug, Default)]
+pub struct Seen {
+    generation: Option<i64>,
+    pub object_at: Timestamp,
+    secret_version: u64,
+    pub secret_at: Timestamp,
+}
+
+/// How far this process has come in creating or adopting a key.
+#[derive(Debug, Default)]
+pub struct CreateMemory {
+    /// The finalizer is this process's work, and so did not come with a restored manifest.
+    pub added_finalizer: bool,
     pub attempt: Option<Attempt>,
-    /// The vendor's answer to [`super::action::Action::Prove`] for this version of the Secret.
-    pub proof: Option<Option<Value>>,
     /// The create whose key the account has been shown to be able to sign in with.
     pub signs_in: Option<String>,
-    /// A restored Secret that the garbage collector may have taken for its stale owner reference.
-    pub collected: Option<Box<KeySecret>>,
+    /// The vendor's answer to [`super::action::Action::Prove`] for this generation and this version of the Secret.
+    pub proof: Option<Option<Value>>,
+}
+
+/// What this process has done about the Pods that hold an old key.
+#[derive(Debug, Default)]
+pub struct PodMemory {
     /// This process has switched the Secret, and has yet to record which Pods there were.
     pub just_switched: bool,
-    /// The namespace's Pods are not listed again before this time.
-    pub pods_not_before: Timestamp,
+    /// The namespace has used up its lists of Pods until this time.
+    pub not_listed_before: Timestamp,
     /// The order that the workloads have been given.
     pub restarted: Option<RestartOrder>,
-    /// The last try at each of the status's evictions, by the Pod's UID.
-    pub evictions: BTreeMap<String, EvictionTry>,
     /// The workloads that the stamp will not roll, each with the reason and the remedy.
     pub unrolled: BTreeMap<Workload, String>,
-    /// The changes to ACLs that a listing may not show yet, oldest first.
-    pub acl_changes: Vec<AclChanged>,
+    /// The last try at each of the status's evictions, by the Pod's UID.
+    pub evictions: BTreeMap<String, EvictionTry>,
+}
+
+#[derive(Debug, Default)]
+pub struct AclMemory {
+    /// The changes that a listing may not show yet, oldest first.
+    pub changes: Vec<AclChanged>,
     /// The status's `aclsWrittenAt`, if every write of ACLs until then is known to have ended.
-    pub acls_accounted: Option<Timestamp>,
-    /// The changes to ACLs that the vendor has refused for this generation, by their action's label.
-    pub refused_acls: BTreeMap<String, Answer>,
-    /// The revocations of keys that the status still has.
-    pub revocations: BTreeMap<KeyIdentity, Revocation>,
+    pub accounted: Option<Timestamp>,
+    /// The changes that the vendor has refused for this generation.
+    pub refused: BTreeMap<ActionId, Answer>,
+}
+
+#[derive(Debug, Default)]
+pub struct RevocationMemory {
+    /// How far the revocation of each key has come, for as long as the status has the key.
+    pub of_key: BTreeMap<KeyIdentity, Revocation>,
     /// Since when the object has been waiting for a listing that starts after it asked.
     pub fresh_listing_since: Option<Timestamp>,
 }
 
 impl Memory {
     /// True for a new generation, which a deletion is too.
-    pub fn see(&mut self, object: &KeyObject, now: Timestamp) -> bool {
-        let new = self.generation.replace(object.generation) != Some(object.generation);
+    pub fn see_object(&mut self, object: &KeyObject, now: Timestamp) -> bool {
+        let new = self.seen.generation.replace(object.generation) != Some(object.generation);
         if new {
-            self.seen = now;
-            self.proof = None;
-            self.allowance.take();
-            self.refused_acls.clear();
+            self.seen.object_at = now;
+            self.create.proof = None;
+            self.acls.refused.clear();
         }
         new
     }
 
     pub fn see_secret(&mut self, secret: &KeySecret, now: Timestamp) {
-        if self.secret_version != secret.version() {
-            self.secret_version = secret.version();
-            self.secret_seen = now;
-            self.proof = None;
+        if self.seen.secret_version != secret.version() {
+            self.seen.secret_version = secret.version();
+            self.seen.secret_at = now;
+            self.create.proof = None;
         }
+    }
+
+    /// Forgets the changes of ACLs that this listing is late enough to show.
+    pub fn see_listing(&mut self, listing: &Listing) {
+        self.acls.changes.retain(|change| listing.started < change.at + LONGEST_LISTING_LAG);
     }
 
     /// After the clock was set back, nothing must wait for it to catch up.
     pub fn forget_the_future(&mut self, now: Timestamp) {
-        let answers = self.revocations.values_mut().filter_map(Revocation::answer_mut);
-        let answers = answers.chain(self.refused_acls.values_mut()).map(|answer| &mut answer.at);
-        let attempt = self.attempt.iter_mut().map(|attempt| &mut attempt.ended);
-        let times = [&mut self.seen, &mut self.secret_seen].into_iter().chain(&mut self.fresh_listing_since);
-        let evictions = self.evictions.values_mut().map(|last| &mut last.at);
+        let answers = self.revocations.of_key.values_mut().filter_map(Revocation::answer_mut);
+        let answers = answers.chain(self.acls.refused.values_mut()).map(|answer| &mut answer.at);
+        let attempt = self.create.attempt.iter_mut().map(|attempt| &mut attempt.ended);
+        let times = [&mut self.seen.object_at, &mut self.seen.secret_at]
+            .into_iter()
+            .chain(&mut self.revocations.fresh_listing_since);
+        let evictions = self.pods.evictions.values_mut().map(|last| &mut last.at);
         times.chain(evictions).chain(attempt).chain(answers).for_each(|time| *time = now.min(*time));
     }
-}
 
-/// What the rules that allow an object set for it.
-#[derive(Clone, Copy, Debug)]
-pub struct Allowance {
-    pub max_keys: Option<u32>,
-    pub max_age: Option<SignedDuration>,
-    pub max_overlap: Option<SignedDuration>,
-}
-
-impl Allowance {
-    /// For each valid key, the times at which it is older than is allowed, each with the rule's field that says so.
-    pub fn deadlines<'a>(
-        &self,
-        status: &'a KeyStatus,
-    ) -> impl Iterator<Item = (Timestamp, KnownKey<'a>, &'static str)> {
-        let is_missing = status.current.as_ref().is_some_and(|key| key.state == KeyState::Missing);
-        let valid = status
-            .keys()
-            .filter(move |key| key.was_delivered() && !(key.place == Place::Current && is_missing));
-        // An old key is valid for its overlap too.
-        let grace =
-            |key: &KnownKey| self.max_overlap.filter(|_| key.place != Place::Current).unwrap_or_default();
-        let by_age =
-            valid.filter_map(move |key| Some((key.made_by + self.max_age? + grace(&key), key, "maxAge")));
-        let retiring = status.retiring.iter().enumerate().filter(|(_, old)| !old.revoked);
-        by_age.chain(retiring.filter_map(|(index, old)| {
-            Some((old.retired_at + self.max_overlap?, old.known(index), "maxOverlap"))
-        }))
+    /// Forgets what concerns a create, a key or a switch that the stored status no longer has open. In particular, a
+    /// key's value stays in memory no longer than its create is open.
+    pub fn forget_what_is_over(&mut self, object: &KeyObject) {
+        let status = &object.status;
+        self.create
+            .attempt
+            .take_if(|attempt| status.pending.as_ref().is_none_or(|intent| intent.attempt != attempt.id));
+        self.revocations
+            .of_key
+            .retain(|identity, _| status.keys().any(|key| object.identity_of(&key) == *identity));
+        self.pods.just_switched &= status.retiring.last().is_some_and(|old| old.pods_at_switch.is_none());
     }
 }
 

@@ -1,79 +1,85 @@
 //! Whether the account lets an object have a key, and can give one now.
 
-use jiff::Timestamp;
-
 use super::{
-    context::{Context, Outcome, blocked},
-    policy, remedies, trust,
+    agenda::{Agenda, Check, Outcome, blocked},
+    policy, remedies, require, trust,
 };
 use crate::{
-    api::{account::AccountSpec, reason::Reason},
-    lifecycle::model::{listing::Listing, memory::Allowance, problem::Problem},
+    api::{Strings, account::AccountSpec, reason::Reason},
+    lifecycle::model::{
+        allowance::Allowance, listing::Listing, object::KeyObject, problem::Problem, snapshot::Snapshot,
+    },
     vendor::Permission,
 };
 
 /// Passes if the rules allow a key that exists, and that has these permissions whatever the spec asks for.
-pub fn admit_key(cx: &Context, name: &str, permissions: &[Permission]) -> Outcome {
-    let account = cx.account()?.spec;
+pub fn admit_key(snapshot: &Snapshot, name: &str, permissions: &[Permission]) -> Check {
+    let account = snapshot.account()?.spec;
     let to_do_without = format!(
         "key {name} has that, so revoke the Secret's keys at the vendor, remove spec.adopt and delete the Secret to get \
          a new key"
     );
-    let allowance =
-        policy::allowance_or(account, cx.object, cx.namespace_labels, permissions, &to_do_without)?;
-    Ok(policy::seat(&allowance, cx.object, cx.claims)?)
+    let allowance = policy::allowance_or(
+        account,
+        snapshot.object,
+        snapshot.namespace_labels,
+        permissions,
+        &to_do_without,
+    )?;
+    policy::seat(&allowance, snapshot.object, snapshot.claims)
 }
 
-fn verdict<'a>(cx: &Context<'a>, account: &AccountSpec) -> &'a Result<Allowance, Problem> {
-    let spec = &cx.object.spec;
-    cx.memory.allowance.get_or_init(|| {
-        spec.check(account).map_err(|why| Problem::new(Reason::InvalidSpec, why))?;
-        policy::allowance(account, cx.object, cx.namespace_labels, &spec.permissions(account))
-    })
+/// What the account's rules say of the object's spec. Large rules make that costly, so the engine keeps the verdict
+/// until the spec, the rules or the namespace's labels change.
+pub fn judge(account: &AccountSpec, object: &KeyObject, labels: Option<&Strings>) -> Check<Allowance> {
+    object.spec.check(account).map_err(|why| Problem::new(Reason::InvalidSpec, why))?;
+    policy::allowance(account, object, labels, &object.spec.permissions(account))
 }
 
 /// The limits of the rules that allow the object. If none does, those of the rules that serve its namespace, so that
 /// asking for too much lifts no limit from the keys that it has.
-pub fn allowance(cx: &Context) -> Option<Allowance> {
-    let account = cx.account().ok()?.spec;
-    let of_namespace = || policy::allowance(account, cx.object, cx.namespace_labels, &[]).ok();
-    verdict(cx, account).as_ref().ok().copied().or_else(of_namespace)
+pub fn allowance(snapshot: &Snapshot) -> Option<Allowance> {
+    let account = snapshot.account().ok()?;
+    let of_namespace =
+        || policy::allowance(account.spec, snapshot.object, snapshot.namespace_labels, &[]).ok();
+    account.verdict.as_ref().ok().copied().or_else(of_namespace)
 }
 
 /// The account's spec, if it allows what this object asks for.
-pub fn admitted<'a>(cx: &Context<'a>) -> Outcome<&'a AccountSpec> {
-    let account = cx.account()?.spec;
+pub fn admitted<'a>(snapshot: &Snapshot<'a>) -> Check<&'a AccountSpec> {
+    let account = snapshot.account()?;
     let refused = |problem: &Problem| match problem.reason {
         Reason::NamespaceNotAllowed => {
-            Problem::new(problem.reason, remedies::or_other_account(cx, &problem.message))
+            Problem::new(problem.reason, remedies::or_other_account(snapshot, &problem.message))
         }
         _ => problem.clone(),
     };
-    policy::seat(verdict(cx, account).as_ref().map_err(refused)?, cx.object, cx.claims)?;
-    Ok(account)
+    policy::seat(account.verdict.as_ref().map_err(refused)?, snapshot.object, snapshot.claims)?;
+    Ok(account.spec)
 }
 
 /// Passes if the account is in a state to give out keys.
-pub fn account_serves(cx: &Context) -> Outcome {
-    let account = cx.account()?;
-    cx.unless(account.lost.or(trust::stall(account.status).as_ref()).or(account.failure))?;
-    if account.deleting && !cx.status.started() {
-        let remedy = remedies::or_other_account(cx, "have it created again once it is gone");
-        let message = format!("account {} is being deleted; {remedy}", cx.object.account());
+pub fn require_serving_account(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
+    let account = snapshot.account()?;
+    snapshot.unless(account.lost.or(trust::stall(account.status).as_ref()).or(account.failure))?;
+    if account.deleting && !snapshot.status().started() {
+        let remedy = remedies::or_other_account(snapshot, "have it created again once it is gone");
+        let message = format!("account {} is being deleted; {remedy}", snapshot.object.account());
         return blocked(Reason::AccountDeleting, message);
     }
-    part_exists(cx, cx.listing(Timestamp::MIN)?)
+    Ok(part_exists(snapshot, require::any_listing(snapshot, agenda)?)?)
 }
 
-pub fn part_exists(cx: &Context, listing: &Listing) -> Outcome {
-    let Some((field, part)) = cx.kind.part_field.zip(cx.object.spec.part()).filter(|_| listing.part_gone)
+pub fn part_exists(snapshot: &Snapshot, listing: &Listing) -> Check {
+    let Some((field, part)) =
+        snapshot.kind().part_field.zip(snapshot.object.spec.part()).filter(|_| listing.part_gone)
     else {
         return Ok(());
     };
     let message = format!(
         "spec.{field}: {part} does not exist, or is in another workspace than the credential of account {}; \
          delete this object, and create it again with the right id",
-        cx.object.account()
+        snapshot.object.account()
     );
     blocked(Reason::InvalidSpec, message)
 }

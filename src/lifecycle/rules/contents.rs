@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use k8s_openapi::ByteString;
 
 use super::{
-    context::{Context, Outcome, blocked},
+    agenda::{Check, blocked},
     ownership::set_owner,
 };
 use crate::{
@@ -18,31 +18,32 @@ use crate::{
     lifecycle::model::{
         record::{FORMAT, Record},
         secret::KeySecret,
+        snapshot::Snapshot,
     },
     template,
     vendor::{ClientSettings, KeyValue},
 };
 
 /// The entries for a key.
-pub fn entries(cx: &Context, id: &str, name: &str, value: &KeyValue) -> Outcome<Strings> {
-    let entry = cx.object.entry();
-    let public = cx.kind.public_entry.zip(value.public.as_deref());
-    if cx.kind.public_entry == Some(entry) {
+pub fn entries(snapshot: &Snapshot, id: &str, name: &str, value: &KeyValue) -> Check<Strings> {
+    let entry = snapshot.object.entry();
+    let public = snapshot.kind().public_entry.zip(value.public.as_deref());
+    if snapshot.kind().public_entry == Some(entry) {
         let message = format!("spec.secret.key: {entry} holds the key's other half; choose another entry");
         return blocked(Reason::InvalidSpec, message);
     }
     let own = [(entry, value.expose())].into_iter().chain(public);
     let mut entries: Strings = own.map(|(entry, text)| (entry.into(), text.into())).collect();
     let mut variables =
-        vec![("key", value.expose()), (cx.kind.entry, value.expose()), ("id", id), ("name", name)];
+        vec![("key", value.expose()), (snapshot.kind().entry, value.expose()), ("id", id), ("name", name)];
     variables.extend(public);
-    let settings = client_settings(cx, value)?;
+    let settings = client_settings(snapshot, value)?;
     variables.extend(settings.variables.iter().map(|(name, text)| (*name, text.as_str())));
-    for (entry, source) in cx.object.common().secret.iter().flat_map(|secret| &secret.template) {
-        let rendered = match entries.contains_key(entry) || cx.kind.public_entry == Some(entry) {
+    for (entry, source) in snapshot.object.common().secret.iter().flat_map(|secret| &secret.template) {
+        let rendered = match entries.contains_key(entry) || snapshot.kind().public_entry == Some(entry) {
             true => Err("that entry holds the key itself; choose another name".into()),
             false => template::render(source, &variables)
-                .map_err(|why| unset_variable(cx, source, &settings).unwrap_or(why)),
+                .map_err(|why| unset_variable(snapshot, source, &settings).unwrap_or(why)),
         };
         match rendered {
             Ok(text) => entries.insert(entry.clone(), text),
@@ -54,48 +55,52 @@ pub fn entries(cx: &Context, id: &str, name: &str, value: &KeyValue) -> Outcome<
     for (entry, text) in settings.entries {
         entries.entry(entry.into()).or_insert(text);
     }
-    fits_type(cx, &entries).map(|()| entries)
+    fits_type(snapshot, &entries).map(|()| entries)
 }
 
-fn client_settings(cx: &Context, value: &KeyValue) -> Outcome<ClientSettings> {
-    let spec = &cx.object.spec;
-    if cx.kind.setting_entries.is_empty() {
+fn client_settings(snapshot: &Snapshot, value: &KeyValue) -> Check<ClientSettings> {
+    let spec = &snapshot.object.spec;
+    if snapshot.kind().setting_entries.is_empty() {
         return Ok(ClientSettings::default());
     }
     // Without the account nothing is written, or the Secret would lose the entries that came from it.
-    spec.client_settings(cx.account()?.spec, value)
-        .or_else(|why| blocked(Reason::InvalidAccount, format!("account {}: {why}", cx.object.account())))
+    spec.client_settings(snapshot.account()?.spec, value).or_else(|why| {
+        blocked(Reason::InvalidAccount, format!("account {}: {why}", snapshot.object.account()))
+    })
 }
 
-fn unset_variable(cx: &Context, source: &str, settings: &ClientSettings) -> Option<String> {
+fn unset_variable(snapshot: &Snapshot, source: &str, settings: &ClientSettings) -> Option<String> {
     let is_unset = |name: &&str| {
-        cx.kind.setting_variables.contains(name) && settings.variables.iter().all(|(set, _)| set != name)
+        snapshot.kind().setting_variables.contains(name)
+            && settings.variables.iter().all(|(set, _)| set != name)
     };
     let name = template::variables(source).into_iter().find(is_unset)?;
     Some(format!(
         "account {} gives no {name} for this cluster; have it added to spec.{}.clusters",
-        cx.object.account(),
-        cx.kind.vendor
+        snapshot.object.account(),
+        snapshot.kind().vendor
     ))
 }
 
-fn secret_type<'a>(cx: &'a Context) -> Option<&'a String> {
-    cx.object.common().secret.as_ref()?.r#type.as_ref().filter(|name| !name.is_empty())
+fn secret_type<'a>(snapshot: &Snapshot<'a>) -> Option<&'a String> {
+    snapshot.object.common().secret.as_ref()?.r#type.as_ref().filter(|name| !name.is_empty())
 }
 
 /// The API server would refuse these too, and without naming the fix.
-fn fits_type(cx: &Context, entries: &Strings) -> Outcome {
-    let Some(wanted) = secret_type(cx) else { return Ok(()) };
-    if let Some(present) = cx.secret.and_then(|s| s.inner.type_.as_ref()).filter(|present| *present != wanted)
+fn fits_type(snapshot: &Snapshot, entries: &Strings) -> Check {
+    let Some(wanted) = secret_type(snapshot) else { return Ok(()) };
+    if let Some(present) =
+        snapshot.secret.and_then(|s| s.inner.type_.as_ref()).filter(|present| *present != wanted)
     {
         let message = format!(
             "Secret {} has the type {present}, and a Secret's type cannot be changed to {wanted}; delete the \
              Secret, or recreate this object without spec.secret.type",
-            cx.object.secret_name()
+            snapshot.object.secret_name()
         );
         return blocked(Reason::SecretConflict, message);
     }
-    let has = |entry: &str| entries.contains_key(entry) || cx.secret.is_some_and(|s| s.text(entry).is_some());
+    let has =
+        |entry: &str| entries.contains_key(entry) || snapshot.secret.is_some_and(|s| s.text(entry).is_some());
     let needed: &[&str] = match wanted.strip_prefix("kubernetes.io/") {
         Some("basic-auth") if !has("username") => &["password"],
         Some("dockerconfigjson") => &[".dockerconfigjson"],
@@ -114,16 +119,16 @@ fn fits_type(cx: &Context, entries: &Strings) -> Outcome {
 }
 
 /// The record that the operator last wrote on the Secret, for this object or for the one that left it the Secret.
-fn last_record<'a>(cx: &'a Context) -> Option<&'a Record> {
-    cx.record().or_else(|| Some(&cx.handover()?.record))
+fn last_record<'a>(snapshot: &Snapshot<'a>) -> Option<&'a Record> {
+    snapshot.record().or_else(|| Some(&snapshot.handover()?.record))
 }
 
 /// The record of these keys, for a Secret that otherwise stays as it is.
-pub fn record(cx: &Context, status: &KeyStatus, key: &CurrentKey) -> Record {
-    let before = last_record(cx);
+pub fn record(snapshot: &Snapshot, status: &KeyStatus, key: &CurrentKey) -> Record {
+    let before = last_record(snapshot);
     // What changes without a change of keys is left out, so that it costs no write.
     let recorded = |key: &RetiringKey| {
-        let same_overlaps = before.filter(|_| !cx.secret_has_moved());
+        let same_overlaps = before.filter(|_| !snapshot.secret_has_moved());
         let is_same = |old: &&RetiringKey| old.digest == key.digest && old.returns == key.returns;
         let retired_at =
             same_overlaps.and_then(|record| record.retiring.iter().find(is_same)).unwrap_or(key).retired_at;
@@ -153,44 +158,47 @@ pub fn record(cx: &Context, status: &KeyStatus, key: &CurrentKey) -> Record {
 
 /// The Secret as it should be when `key` is current. What others have added to it stays.
 pub fn desired_secret(
-    cx: &Context,
+    snapshot: &Snapshot,
     status: &KeyStatus,
     key: &CurrentKey,
     value: &KeyValue,
-) -> Outcome<KeySecret> {
-    let object = cx.object;
-    let before = last_record(cx);
+) -> Check<KeySecret> {
+    let object = snapshot.object;
+    let before = last_record(snapshot);
     let none = SecretSpec::default();
     let spec = object.common().secret.as_ref().unwrap_or(&none);
-    let entries = entries(cx, &key.id, &key.name, value)?;
+    let entries = entries(snapshot, &key.id, &key.name, value)?;
     let record = Record {
         entries: entries.keys().cloned().collect(),
         labels: spec.labels.keys().cloned().collect(),
         annotations: spec.annotations.keys().cloned().collect(),
-        ..record(cx, status, key)
+        ..record(snapshot, status, key)
     };
 
-    let mut secret = cx.secret.cloned().unwrap_or_default();
+    let mut secret = snapshot.secret.cloned().unwrap_or_default();
     let data = entries.into_iter().map(|(name, text)| (name, ByteString(text.into())));
     merge(&mut secret.inner.data, before.map(|record| &record.entries), data);
     // Anything in that entry would be taken for a half of the key.
     if let Some((entry, data)) =
-        cx.kind.public_entry.filter(|_| value.public.is_none()).zip(secret.inner.data.as_mut())
+        snapshot.kind().public_entry.filter(|_| value.public.is_none()).zip(secret.inner.data.as_mut())
     {
         data.remove(entry);
     }
-    secret.inner.type_ = secret.inner.type_.or(secret_type(cx).cloned());
+    secret.inner.type_ = secret.inner.type_.or(secret_type(snapshot).cloned());
     let meta = &mut secret.inner.metadata;
     meta.name = Some(object.secret_name().into());
     meta.namespace = Some(object.id.namespace.to_string());
     let labels = spec.labels.clone().into_iter().chain([(MANAGED.into(), "true".into())]);
     merge(&mut meta.labels, before.map(|record| &record.labels), labels);
     let annotations =
-        spec.annotations.clone().into_iter().chain([(RECORD.into(), cx.signer.seal(object, &record))]);
+        spec.annotations.clone().into_iter().chain([(RECORD.into(), snapshot.signer.seal(object, &record))]);
     merge(&mut meta.annotations, before.map(|record| &record.annotations), annotations);
-    let is_delivery =
-        cx.status.pending.as_ref().is_some_and(|intent| key.attempt.as_ref() == Some(&intent.attempt));
-    if is_delivery || cx.waiting_key().is_none() {
+    let is_delivery = snapshot
+        .status()
+        .pending
+        .as_ref()
+        .is_some_and(|intent| key.attempt.as_ref() == Some(&intent.attempt));
+    if is_delivery || snapshot.waiting_key().is_none() {
         meta.annotations.iter_mut().for_each(|annotations| drop(annotations.remove(WAITING_KEY)));
     }
     set_owner(meta, object);

@@ -2,12 +2,13 @@
 
 use jiff::Timestamp;
 
-use super::{context::Context, holders};
+use super::holders;
 use crate::{
     api::status::Eviction,
     lifecycle::model::{
         claims::Claim,
         pod::{Pod, Pods, Workload},
+        snapshot::Snapshot,
     },
 };
 
@@ -34,8 +35,8 @@ impl<'a> Fleet<'a> {
         self.count(|_| true) >= eviction.pods && self.count(|pod| pod.ready) >= eviction.ready
     }
 
-    pub fn has_holders(&self, cx: &Context) -> bool {
-        self.pods.iter().any(|pod| holders::holds_any_key(cx, pod))
+    pub fn has_holders(&self, snapshot: &Snapshot) -> bool {
+        self.pods.iter().any(|pod| holders::holds_any_key(snapshot, pod))
     }
 
     /// Why the workload cannot do without this Pod, and the remedy.
@@ -52,11 +53,15 @@ impl<'a> Fleet<'a> {
         }
     }
 
+    /// When a Pod that is on its way out will count as stuck, if the workload has such a Pod.
+    pub fn leaving_until(&self, now: Timestamp) -> Option<Timestamp> {
+        self.pods.iter().filter_map(|pod| pod.stuck_from()).find(|time| now < *time)
+    }
+
     /// Whether another of its Pods is on its way out, for another key or any other reason.
-    pub fn is_busy(&self, cx: &Context) -> bool {
-        let is_leaving = |pod: &&Pod| pod.stuck_from().is_some_and(|time| !cx.reached_or_wake(time));
-        self.pods.iter().any(is_leaving)
-            || cx.claims.rival(Claim::workload(cx.object, &self.name), cx.object).is_some()
+    pub fn is_busy(&self, snapshot: &Snapshot) -> bool {
+        self.leaving_until(snapshot.now).is_some()
+            || snapshot.claims.rival(Claim::workload(snapshot.object, &self.name), snapshot.object).is_some()
     }
 
     pub fn eviction_of(&self, pod: &Pod, since: Timestamp) -> Eviction {
@@ -71,24 +76,25 @@ impl<'a> Fleet<'a> {
 }
 
 /// The holder's workload, if `rotation.evict` is what deals with it.
-pub fn workload_of<'a>(cx: &Context, pod: &'a Pod) -> Option<&'a Workload> {
-    let rotation = cx.object.rotation();
+pub fn workload_of<'a>(snapshot: &Snapshot, pod: &'a Pod) -> Option<&'a Workload> {
+    let rotation = snapshot.object.rotation();
     let workload = pod.workload.as_ref().filter(|workload| workload.kind != "Job" && !pod.finishes)?;
     let is_restarted = rotation.restart == Some(true)
         && workload.can_restart()
-        && !cx.memory.unrolled.contains_key(workload);
+        && !snapshot.memory.pods.unrolled.contains_key(workload);
     (rotation.evict == Some(true) && !is_restarted).then_some(workload)
 }
 
 /// How far the eviction of this holder's workload has come, and the remedy.
-pub fn progress(cx: &Context, pod: &Pod) -> Option<String> {
-    let workload = workload_of(cx, pod)?.to_string();
-    let pods = cx.findings.pods.as_ref()?;
+pub fn progress(snapshot: &Snapshot, pod: &Pod) -> Option<String> {
+    let workload = workload_of(snapshot, pod)?.to_string();
+    let pods = snapshot.pods()?;
     let fleet = Fleet::of(pods, &workload);
-    let Some(eviction) = cx.status.evicting.iter().find(|eviction| eviction.workload == workload) else {
+    let Some(eviction) = snapshot.status().evicting.iter().find(|eviction| eviction.workload == workload)
+    else {
         return fleet.needs(pod).or(Some(format!("{workload} waits for its turn to have a Pod evicted")));
     };
-    let obstacle = cx.memory.evictions.get(&eviction.uid).and_then(|last| last.obstacle.as_ref());
+    let obstacle = snapshot.memory.pods.evictions.get(&eviction.uid).and_then(|last| last.obstacle.as_ref());
     Some(match pods.get(&eviction.uid).filter(|pod| pod.deleted_by.is_none()).zip(obstacle) {
         Some((pod, why)) => format!("Pod {} of {workload} cannot be evicted: {why}", pod.name),
         None => format!(

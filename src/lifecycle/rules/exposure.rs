@@ -1,7 +1,11 @@
 //! The facts about the Secret that decide what Pods can have read from it. Each is noted while it can be seen.
 
-use super::context::Context;
-use crate::{api::status::KeyStatus, lifecycle::model::object::KeyObject, template, timing::CLUSTER_CLOCK};
+use crate::{
+    api::status::KeyStatus,
+    lifecycle::model::{object::KeyObject, snapshot::Snapshot},
+    template,
+    timing::CLUSTER_CLOCK,
+};
 
 /// Names that are no longer in the spec give way beyond this many.
 const MOST_KEY_TEMPLATES: usize = 64;
@@ -16,10 +20,11 @@ pub fn templates(object: &KeyObject) -> impl Iterator<Item = (&String, bool)> {
 }
 
 /// Brings the status up to date with the Secret, which must not be a cache's old news.
-pub fn note_secret(cx: &Context, status: &mut KeyStatus) {
-    let just_after = cx.now + CLUSTER_CLOCK;
+pub fn note_secret(snapshot: &Snapshot, status: &mut KeyStatus) {
+    let just_after = snapshot.now + CLUSTER_CLOCK;
     for old in &mut status.retiring {
-        let is_there = cx.secret.is_some_and(|secret| secret.entry_with(cx.object, &old.digest).is_some());
+        let is_there =
+            snapshot.secret.is_some_and(|secret| secret.entry_with(snapshot.object, &old.digest).is_some());
         if is_there != old.back_in_secret {
             old.back_in_secret = is_there;
             old.retired_at = just_after.max(old.retired_at);
@@ -27,19 +32,19 @@ pub fn note_secret(cx: &Context, status: &mut KeyStatus) {
             old.returns = old.returns.saturating_add(u16::from(!is_there));
         }
     }
-    let immutable = cx.secret.is_some_and(|secret| secret.inner.immutable == Some(true));
+    let immutable = snapshot.secret.is_some_and(|secret| secret.inner.immutable == Some(true));
     if std::mem::replace(&mut status.secret_immutable, immutable) && !immutable {
         status.mounts_frozen_until = Some(just_after);
     }
 }
 
-pub fn note_templates(cx: &Context, status: &mut KeyStatus) {
-    for (entry, _) in templates(cx.object).filter(|(_, has_key)| *has_key) {
+pub fn note_templates(snapshot: &Snapshot, status: &mut KeyStatus) {
+    for (entry, _) in templates(snapshot.object).filter(|(_, has_key)| *has_key) {
         if !status.key_templates.contains(entry) {
             status.key_templates.push(entry.clone());
         }
     }
     if status.key_templates.len() > MOST_KEY_TEMPLATES {
-        status.key_templates.retain(|known| templates(cx.object).any(|(entry, _)| entry == known));
+        status.key_templates.retain(|known| templates(snapshot.object).any(|(entry, _)| entry == known));
     }
 }

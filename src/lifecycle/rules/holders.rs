@@ -7,15 +7,13 @@ use std::{
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::{
-    context::{Context, Outcome},
-    eviction, exposure,
-};
+use super::{agenda::Agenda, eviction, exposure};
 use crate::{
     api::status::{PodsAtSwitch, RetiringKey},
     lifecycle::model::{
         object::KeyObject,
         pod::{Pod, Pods, Read, Way},
+        snapshot::Snapshot,
     },
     timing::AROUND_THE_SWITCH,
 };
@@ -60,16 +58,18 @@ fn has_key(read: &Read, object: &KeyObject) -> bool {
         && !read.entries.as_ref().is_some_and(|all| all.iter().all(is_constant))
 }
 
-pub fn of<'a>(cx: &Context<'a>, old: &RetiringKey) -> Outcome<Vec<&'a Pod>> {
-    Ok(cx.pods()?.values().filter(|pod| holds(pod, cx.object, old)).collect())
+/// The Pods that hold this old key, among those that the pass has listed.
+pub fn listed<'a>(snapshot: &Snapshot<'a>, old: &'a RetiringKey) -> impl Iterator<Item = &'a Pod> {
+    let object = snapshot.object;
+    snapshot.pods().into_iter().flat_map(Pods::values).filter(move |pod| holds(pod, object, old))
 }
 
-pub fn holds_any_key(cx: &Context, pod: &Pod) -> bool {
-    cx.status.retiring.iter().any(|old| holds(pod, cx.object, old))
+pub fn holds_any_key(snapshot: &Snapshot, pod: &Pod) -> bool {
+    snapshot.status().retiring.iter().any(|old| holds(pod, snapshot.object, old))
 }
 
-pub fn of_any_key<'a>(cx: &Context<'a>) -> Outcome<Vec<&'a Pod>> {
-    Ok(cx.pods()?.values().filter(|pod| holds_any_key(cx, pod)).collect())
+pub fn of_any_key<'a>(snapshot: &Snapshot, pods: &'a Pods) -> Vec<&'a Pod> {
+    pods.values().filter(|pod| holds_any_key(snapshot, pod)).collect()
 }
 
 /// Whether an object that follows the Pods can act, now that they are these. That a key has fewer holders is left for
@@ -81,10 +81,12 @@ pub fn allow_a_step(pods: &Pods, object: &KeyObject) -> bool {
 
 /// Asks for a pass when the namespace's Pods allow a step. There is also one on a common beat, so that where Pods cannot
 /// be watched the keys of a namespace share a list of them. The beat slows once the wait has lasted.
-pub fn follow_pods(cx: &Context, waiting_since: Timestamp) {
-    cx.agenda.borrow_mut().until.pods = true;
-    let beat = if cx.now < waiting_since + SignedDuration::from_mins(2) { 3 } else { 30 };
-    cx.reached_or_wake(Timestamp::from_second((cx.now.as_second() / beat + 1) * beat).unwrap_or(cx.now));
+pub fn follow_pods(snapshot: &Snapshot, agenda: &mut Agenda, waiting_since: Timestamp) {
+    agenda.watch_pods();
+    let beat = if snapshot.now < waiting_since + SignedDuration::from_mins(2) { 3 } else { 30 };
+    agenda.wake_at(
+        Timestamp::from_second((snapshot.now.as_second() / beat + 1) * beat).unwrap_or(snapshot.now),
+    );
 }
 
 /// Times in whole seconds cannot tell a Pod that came just before the switch from one that came just after it, as
@@ -101,15 +103,13 @@ pub fn at_switch(pods: &Pods, object: &KeyObject, switched: Timestamp) -> PodsAt
 }
 
 /// For each workload that holds the old key: why it still does, and what ends that.
-pub fn remedy(cx: &Context, old: &RetiringKey) -> String {
-    let restart = cx.object.rotation().restart == Some(true);
-    let pods = cx.findings.pods.iter().flat_map(|pods| pods.values());
-    let holders = pods.filter(|pod| holds(pod, cx.object, old));
+pub fn remedy(snapshot: &Snapshot, old: &RetiringKey) -> String {
+    let restart = snapshot.object.rotation().restart == Some(true);
     // The Pods of a workload that are alike have the same obstacle.
-    let unlike: BTreeMap<_, _> = holders
+    let unlike: BTreeMap<_, _> = listed(snapshot, old)
         .map(|pod| ((&pod.workload, pod.deleted_by, pod.workload.is_none().then_some(&pod.name)), pod))
         .collect();
-    let reasons: BTreeSet<_> = unlike.into_values().map(|pod| obstacle(cx, pod, restart)).collect();
+    let reasons: BTreeSet<_> = unlike.into_values().map(|pod| obstacle(snapshot, pod, restart)).collect();
     // `None` stands for the workloads that a restart would roll.
     let rollable = (reasons.contains(&None) || reasons.is_empty()).then_some(match reasons.len() {
         ..=1 => "restart them",
@@ -123,8 +123,8 @@ pub fn remedy(cx: &Context, old: &RetiringKey) -> String {
     parts.join("; ")
 }
 
-fn obstacle(cx: &Context, pod: &Pod, restart: bool) -> Option<String> {
-    if pod.stuck_from().is_some_and(|time| cx.reached_or_wake(time)) {
+fn obstacle(snapshot: &Snapshot, pod: &Pod, restart: bool) -> Option<String> {
+    if pod.stuck_from().is_some_and(|time| time <= snapshot.now) {
         return Some(format!(
             "Pod {} is stuck terminating and may still run, so bring node {} back, or if that is off for good delete \
              the Node or force the Pod's deletion",
@@ -134,7 +134,7 @@ fn obstacle(cx: &Context, pod: &Pod, restart: bool) -> Option<String> {
     let Some(workload) = &pod.workload else {
         return Some(format!("Pod {} belongs to no workload, so delete it and create it again", pod.name));
     };
-    if let Some(progress) = eviction::progress(cx, pod) {
+    if let Some(progress) = eviction::progress(snapshot, pod) {
         return Some(progress);
     }
     Some(match workload.kind.as_str() {
@@ -150,7 +150,7 @@ fn obstacle(cx: &Context, pod: &Pod, restart: bool) -> Option<String> {
             )
         }
         _ if !restart => return None,
-        _ => match cx.memory.unrolled.get(workload) {
+        _ => match snapshot.memory.pods.unrolled.get(workload) {
             Some(why) => format!("{workload} will not roll: {why}"),
             None if workload.is_rollout() => format!(
                 "{workload} has not finished its restart, so see why with kubectl argo rollouts get rollout {}",

@@ -5,7 +5,7 @@
 use jiff::Timestamp;
 
 use super::{
-    context::{Context, Halt, Outcome, blocked},
+    agenda::{Check, Halt, Outcome, blocked},
     request,
 };
 use crate::{
@@ -15,10 +15,10 @@ use crate::{
         status::{Intent, KnownKey, Place},
     },
     lifecycle::model::{
-        action::{Action, Rank},
+        action::ActionId,
         object::{KeyObject, ObjectId},
         secret::KeySecret,
-        situation::SignIn,
+        snapshot::{SignIn, Snapshot},
     },
     timing::LANDING,
     vendor::{KeyValue, WARPSTREAM_API_KEY},
@@ -61,48 +61,47 @@ pub fn objection(object: &KeyObject, account: &AccountSpec, now: Timestamp) -> O
     }
 }
 
-fn applies(cx: &Context) -> bool {
-    cx.account.is_some_and(|account| is_managed(cx.object, account.spec, cx.home))
+fn applies(snapshot: &Snapshot) -> bool {
+    snapshot.account.is_some_and(|account| is_managed(snapshot.object, account.spec, snapshot.home))
 }
 
-pub fn has_its_grant(cx: &Context) -> Outcome {
-    if !applies(cx) || can_manage_keys(cx.object, cx.account()?.spec) {
+pub fn has_its_grant(snapshot: &Snapshot) -> Check {
+    if !applies(snapshot) || can_manage_keys(snapshot.object, snapshot.account()?.spec) {
         return Ok(());
     }
     let message = format!(
         "spec.accessGrants: this is the managedCredential of account {}, so give it {{principalKind: application}}",
-        cx.object.account()
+        snapshot.object.account()
     );
     blocked(Reason::InvalidSpec, message)
 }
 
-/// Passes if the new key may take the place of the one in the Secret.
-pub fn may_replace(cx: &Context, intent: &Intent, value: &KeyValue) -> Outcome {
-    if !applies(cx) || cx.status.current.is_none() || cx.memory.signs_in.as_ref() == Some(&intent.attempt) {
-        return Ok(());
-    }
-    cx.unless_failed(Action::TRY_SIGN_IN)?;
-    cx.turn(Rank::Replacement, "sign in with the new key")?;
-    cx.ask(Action::TrySignIn(value.clone()))
+/// Whether the account has yet to be seen signing in with the new key, which is to replace the one in the Secret.
+pub fn is_untried(snapshot: &Snapshot, intent: &Intent) -> bool {
+    applies(snapshot)
+        && snapshot.status().current.is_some()
+        && snapshot.memory.create.signs_in.as_ref() != Some(&intent.attempt)
 }
 
 /// Whether the vendor has had its time, and still does not let the new key in.
-pub fn is_useless(cx: &Context, intent: &Intent) -> bool {
-    let failure = cx.findings.failed.get(Action::TRY_SIGN_IN).filter(|_| applies(cx));
+pub fn is_useless(snapshot: &Snapshot, intent: &Intent) -> bool {
+    let failure = snapshot.findings.failed.get(&ActionId::TrySignIn).filter(|_| applies(snapshot));
     failure.is_some_and(|problem| problem.reason == Reason::OutcomeUnknown)
-        && cx.now > intent.since + cx.settle_time() + LANDING
+        && snapshot.now > intent.since + snapshot.settle_time() + LANDING
 }
 
 /// Passes if the account is signed in with another credential, which it would still have after a crash. That the
 /// revocation succeeds then shows that credential to work.
-pub fn may_revoke(cx: &Context, key: &KnownKey) -> Outcome {
-    let account = cx.account()?;
+pub fn may_revoke(snapshot: &Snapshot, key: &KnownKey) -> Outcome {
+    let account = snapshot.account()?;
     let is_in_use = key.digest.is_some() && key.digest == account.value_digest;
-    let has_another = if applies(cx) && key.was_delivered() {
-        let is_current =
-            cx.status.unrevoked().is_some_and(|current| Some(&*current.digest) == account.value_digest);
+    let has_another = if applies(snapshot) && key.was_delivered() {
+        let is_current = snapshot
+            .status()
+            .unrevoked()
+            .is_some_and(|current| Some(&*current.digest) == account.value_digest);
         let is_seed = matches!(account.sign_in.ok_or(Halt::Waiting)?, SignIn::Seed(_));
-        is_seed || is_current && cx.is_switched() && key.place != Place::Current
+        is_seed || is_current && snapshot.is_switched() && key.place != Place::Current
     } else {
         // The account may still be signed in with a key that it no longer names.
         true
@@ -114,7 +113,7 @@ pub fn may_revoke(cx: &Context, key: &KnownKey) -> Outcome {
         "key {} is not revoked, since account {} would have no credential that works; put a valid application key \
          into the Secret of its apiKeySecretRef",
         key.name,
-        cx.object.account()
+        snapshot.object.account()
     );
     blocked(Reason::CredentialInUse, message)
 }

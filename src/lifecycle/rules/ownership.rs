@@ -5,7 +5,7 @@ use std::sync::Arc;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{ObjectMeta, OwnerReference};
 
 use super::{
-    context::{Context, Outcome, blocked},
+    agenda::{Check, blocked},
     remedies,
 };
 use crate::{
@@ -19,6 +19,7 @@ use crate::{
         object::KeyObject,
         record::{Record, SIGNING_SECRET},
         secret::KeySecret,
+        snapshot::Snapshot,
     },
     vendor::Listed,
 };
@@ -48,37 +49,37 @@ pub fn set_owner(meta: &mut ObjectMeta, object: &KeyObject) {
 
 /// The Secret, if it is this object's. An owner reference alone counts only for an object that
 /// has a key, because anyone can write one.
-pub fn own_secret<'a>(cx: &Context<'a>) -> Option<&'a KeySecret> {
-    let status = cx.status;
-    cx.secret.filter(|secret| {
+pub fn own_secret<'a>(snapshot: &Snapshot<'a>) -> Option<&'a KeySecret> {
+    let status = snapshot.status();
+    snapshot.secret.filter(|secret| {
         status.secret_uid.is_some() && status.secret_uid == secret.meta().uid
-                || cx.record().is_some()
-                || status.started() && secret.owned_by(cx.object)
-                || status.current.as_ref().is_some_and(|key| cx.in_secret(key).is_some())
+                || snapshot.record().is_some()
+                || status.started() && secret.owned_by(snapshot.object)
+                || status.current.as_ref().is_some_and(|key| snapshot.in_secret(key).is_some())
                 // A key was written to a new Secret, and its metadata wiped before the status followed.
                 || status.minted.is_some() && secret.record().is_none()
-                    && secret.written.is_some_and(|written| written >= cx.object.created)
+                    && secret.written.is_some_and(|written| written >= snapshot.object.created)
     })
 }
 
 /// Passes unless the Secret's name is spoken for.
-pub fn secret_unclaimed(cx: &Context) -> Outcome {
-    let name = cx.object.secret_name();
+pub fn secret_unclaimed(snapshot: &Snapshot) -> Check {
+    let name = snapshot.object.secret_name();
     let conflict = |whose: String, or_else: &str| {
         blocked(
             Reason::SecretConflict,
-            format!("Secret {name} {whose}; {or_else}{}", remedies::other_secret(cx)),
+            format!("Secret {name} {whose}; {or_else}{}", remedies::other_secret(snapshot)),
         )
     };
-    let credentials = cx.account.and_then(|account| (cx.kind.credentials)(account.spec));
+    let credentials = snapshot.account.and_then(|account| (snapshot.kind().credentials)(account.spec));
     let reserved = name == SIGNING_SECRET || credentials.iter().flatten().any(|r| r.name == name);
-    if reserved && *cx.object.id.namespace == *cx.home {
+    if reserved && *snapshot.object.id.namespace == *snapshot.home {
         return conflict("is reserved for the operator".into(), "");
     }
-    match cx.claims.rival(Claim::secret(cx.object), cx.object) {
-        Some(rival) if !cx.status.started() => {
+    match snapshot.claims.rival(Claim::secret(snapshot.object), snapshot.object) {
+        Some(rival) if !snapshot.status().started() => {
             let to_take_over =
-                if cx.adopting() { "delete that object with deletionPolicy Retain, or " } else { "" };
+                if snapshot.adopting() { "delete that object with deletionPolicy Retain, or " } else { "" };
             conflict(format!("belongs to {rival}"), to_take_over)
         }
         _ => Ok(()),
@@ -95,27 +96,27 @@ pub fn can_prove(object: &KeyObject, record: Option<&Record>, key: &KnownKey) ->
 }
 
 /// The other objects that claim the key's id, with `None` for one that cannot be read.
-fn rivals(cx: &Context, key: &KnownKey) -> impl Iterator<Item = Option<Arc<KeyObject>>> {
-    let owners = cx.claims.owners(Claim::key(cx.object, key.id, key.name)).iter();
-    owners.filter(|id| **id != cx.object.id).map(cx.claimant)
+fn rivals(snapshot: &Snapshot, key: &KnownKey) -> impl Iterator<Item = Option<Arc<KeyObject>>> {
+    let owners = snapshot.claims.owners(Claim::key(snapshot.object, key.id, key.name)).iter();
+    owners.filter(|id| **id != snapshot.object.id).map(snapshot.claimant)
 }
 
 /// Whether another object has this very key. Its claim on the id does not show that, since a reply can carry another
 /// key's id.
-pub fn is_with_another(cx: &Context, key: &KnownKey) -> bool {
+pub fn is_with_another(snapshot: &Snapshot, key: &KnownKey) -> bool {
     let is_it = |theirs: KnownKey| {
         theirs.id == key.id
             && (theirs.name == key.name || key.digest.is_some() && theirs.digest == key.digest)
     };
-    rivals(cx, key).any(|rival| rival.is_none_or(|rival| rival.status.keys().any(is_it)))
+    rivals(snapshot, key).any(|rival| rival.is_none_or(|rival| rival.status.keys().any(is_it)))
 }
 
 /// Whether a key that this object never delivered is another's to revoke. Two leaders can each take one key for a
 /// different object's lost create. It falls to an object that has delivered it, or else to the first by name, so that
 /// no two leave it to each other.
-pub fn falls_to_another(cx: &Context, key: &KnownKey) -> bool {
-    let object = cx.object;
-    rivals(cx, key).flatten().any(|rival| {
+pub fn falls_to_another(snapshot: &Snapshot, key: &KnownKey) -> bool {
+    let object = snapshot.object;
+    rivals(snapshot, key).flatten().any(|rival| {
         let is_it = |theirs: &KnownKey| {
             theirs.id == key.id && theirs.name == key.name && can_prove(&rival, None, theirs)
         };
@@ -126,8 +127,8 @@ pub fn falls_to_another(cx: &Context, key: &KnownKey) -> bool {
 }
 
 /// Passes unless another object claims the key too.
-pub fn uncontested(cx: &Context, key: &KnownKey) -> Outcome {
-    let Some(rival) = cx.rival_for(key.id, key.name) else { return Ok(()) };
+pub fn uncontested(snapshot: &Snapshot, key: &KnownKey) -> Check {
+    let Some(rival) = snapshot.rival_for(key.id, key.name) else { return Ok(()) };
     let message = format!(
         "{rival} claims key {} too, so neither uses nor revokes it; delete the object that is the copy",
         key.name
@@ -136,39 +137,40 @@ pub fn uncontested(cx: &Context, key: &KnownKey) -> Outcome {
 }
 
 /// Passes unless the status may be a copy of another object's, as only one from an earlier release can be unnoticed.
-pub fn no_copy(cx: &Context) -> Outcome {
-    let mut unproved = cx.status.keys().filter(|key| key.made_for.is_none());
-    unproved.try_for_each(|key| match uncontested(cx, &key) {
-        Err(_) if can_prove(cx.object, cx.record(), &key) => Ok(()),
+pub fn no_copy(snapshot: &Snapshot) -> Check {
+    let mut unproved = snapshot.status().keys().filter(|key| key.made_for.is_none());
+    unproved.try_for_each(|key| match uncontested(snapshot, &key) {
+        Err(_) if can_prove(snapshot.object, snapshot.record(), &key) => Ok(()),
         other => other,
     })
 }
 
 /// Passes if the Secret is absent or this object's.
-pub fn secret_writable(cx: &Context) -> Outcome {
-    secret_unclaimed(cx)?;
-    no_copy(cx)?;
-    let Some(secret) = cx.secret.filter(|_| own_secret(cx).is_none()) else {
+pub fn secret_writable(snapshot: &Snapshot) -> Check {
+    secret_unclaimed(snapshot)?;
+    no_copy(snapshot)?;
+    let Some(secret) = snapshot.secret.filter(|_| own_secret(snapshot).is_none()) else {
         return Ok(());
     };
     let name = secret.name();
-    if cx.status.started() {
+    if snapshot.status().started() {
         let message = format!("Secret {name} was replaced by one that the operator did not write; delete it");
         return blocked(Reason::SecretConflict, message);
     }
-    if let Some(left) = cx.handover().map(|handover| &handover.retained) {
+    if let Some(left) = snapshot.handover().map(|handover| &handover.retained) {
         let message = format!(
             "the record on Secret {name} was not signed for this object, but left by {}/{} of account {}; set \
              spec.adopt to take over its keys, or {}",
             left.namespace,
             left.name,
             left.account,
-            remedies::other_secret(cx)
+            remedies::other_secret(snapshot)
         );
         return blocked(Reason::InvalidRecord, message);
     }
-    let adopt = if cx.kind.no_adoption.is_none() { "set spec.adopt to take over its key, " } else { "" };
-    let other = remedies::other_secret(cx);
+    let adopt =
+        if snapshot.kind().no_adoption.is_none() { "set spec.adopt to take over its key, " } else { "" };
+    let other = remedies::other_secret(snapshot);
     if secret.record().is_some() {
         let message = format!(
             "the record on Secret {name} was not signed for this object; restore Secret {SIGNING_SECRET} from the \
@@ -181,15 +183,15 @@ pub fn secret_writable(cx: &Context) -> Outcome {
     blocked(Reason::SecretConflict, message)
 }
 
-pub fn adoption_refused<T>(cx: &Context, why: &str) -> Outcome<T> {
-    blocked(Reason::AdoptionRefused, format!("cannot adopt Secret {}: {why}", cx.object.secret_name()))
+pub fn adoption_refused<T>(snapshot: &Snapshot, why: &str) -> Check<T> {
+    blocked(Reason::AdoptionRefused, format!("cannot adopt Secret {}: {why}", snapshot.object.secret_name()))
 }
 
 /// Passes if no object has the key.
-pub fn may_adopt(cx: &Context, id: &str, name: &str) -> Outcome {
-    match cx.claims.any(Claim::key(cx.object, id, name)) {
+pub fn may_adopt(snapshot: &Snapshot, id: &str, name: &str) -> Check {
+    match snapshot.claims.any(Claim::key(snapshot.object, id, name)) {
         true => adoption_refused(
-            cx,
+            snapshot,
             "another object manages its key; delete that object with deletionPolicy Retain first",
         ),
         false => Ok(()),
@@ -197,43 +199,48 @@ pub fn may_adopt(cx: &Context, id: &str, name: &str) -> Outcome {
 }
 
 /// Passes if no account signs in with the key either.
-pub fn may_adopt_listed(cx: &Context, key: &Listed) -> Outcome {
-    if cx.is_credential(key) {
+pub fn may_adopt_listed(snapshot: &Snapshot, key: &Listed) -> Check {
+    if snapshot.is_credential(key) {
         return adoption_refused(
-            cx,
+            snapshot,
             "it holds an account's own credential; remove spec.adopt and use another Secret",
         );
     }
-    may_adopt(cx, &key.id, &key.name)
+    may_adopt(snapshot, &key.id, &key.name)
 }
 
 /// Makes the Secret the object's. A request that came with the manifest was meant for an earlier key.
-pub fn note_adoption(cx: &Context, status: &mut KeyStatus) {
-    status.secret_uid = cx.secret.and_then(|secret| secret.meta().uid.clone());
-    status.last_rotate.clone_from(&cx.object.rotate);
-    status.last_revoke_previous.clone_from(&cx.object.revoke_previous);
+pub fn note_adoption(snapshot: &Snapshot, status: &mut KeyStatus) {
+    status.secret_uid = snapshot.secret.and_then(|secret| secret.meta().uid.clone());
+    status.last_rotate.clone_from(&snapshot.object.rotate);
+    status.last_revoke_previous.clone_from(&snapshot.object.revoke_previous);
 }
 
 /// Whether the Secret had its owner reference when the operator last left it.
-pub fn was_owned(cx: &Context) -> bool {
+pub fn was_owned(snapshot: &Snapshot) -> bool {
     // A status that does not say is trusted only if nothing but the deletion has happened since.
-    let undisturbed =
-        cx.status.observed_generation.is_some_and(|seen| seen > 0 && cx.object.generation - seen <= 1);
-    cx.status.secret_owned.unwrap_or(undisturbed && !cx.object.retained())
+    let undisturbed = snapshot
+        .status()
+        .observed_generation
+        .is_some_and(|seen| seen > 0 && snapshot.object.generation - seen <= 1);
+    snapshot.status().secret_owned.unwrap_or(undisturbed && !snapshot.object.retained())
 }
 
 /// Deleted with `--cascade=orphan`. Once the garbage collector has done that, all that shows it is a
 /// Secret that has lost its owner reference and nothing else.
-pub fn orphaned(cx: &Context) -> bool {
+pub fn orphaned(snapshot: &Snapshot) -> bool {
     // What the status knows of an owner, it does not know of a Secret that someone has put in the first one's place.
     let is_replaced = |secret: &KeySecret| {
         secret.written.is_none()
-            && cx.status.secret_uid.is_some()
-            && cx.status.secret_uid != secret.meta().uid
+            && snapshot.status().secret_uid.is_some()
+            && snapshot.status().secret_uid != secret.meta().uid
     };
     let released = |secret: &KeySecret| {
-        secret.is_watched() && !secret.owned_by(cx.object) && cx.record().is_some() && !is_replaced(secret)
+        secret.is_watched()
+            && !secret.owned_by(snapshot.object)
+            && snapshot.record().is_some()
+            && !is_replaced(secret)
     };
-    cx.object.finalizers.iter().any(|name| name == "orphan")
-        || cx.secret.is_some_and(released) && was_owned(cx)
+    snapshot.object.finalizers.iter().any(|name| name == "orphan")
+        || snapshot.secret.is_some_and(released) && was_owned(snapshot)
 }

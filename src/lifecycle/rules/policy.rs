@@ -13,7 +13,7 @@ use crate::{
         time::Duration,
     },
     lifecycle::model::{
-        calendar::Calendar, claims::Claims, memory::Allowance, object::KeyObject, problem::Problem,
+        allowance::Allowance, calendar::Calendar, claims::Claims, object::KeyObject, problem::Problem,
     },
     vendor::{Permission, check_client_settings, pattern::Pattern},
 };

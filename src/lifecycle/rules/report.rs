@@ -1,17 +1,15 @@
 //! The one place where an object's conditions are made.
 
-use std::sync::Arc;
-
 use jiff::SignedDuration;
 
-use super::{context::Context, holders, ownership, schedule};
+use super::{agenda::Agenda, exposure, holders, ownership, schedule};
 use crate::{
     api::{
         reason::{RECONCILING, Reason, STALLED},
-        status::{KeyState, KeyStatus, READY, condition, conditions, is_true},
+        status::{CurrentKey, KeyState, KeyStatus, READY, condition, conditions, is_true},
         time::whole_seconds,
     },
-    lifecycle::model::{action::Rest, pod::Pods, problem::Problem},
+    lifecycle::model::{action::Rest, pod::Pod, problem::Problem, snapshot::Snapshot},
 };
 
 /// The manifest, as it stands, is not being served, even if an earlier key still works.
@@ -32,60 +30,79 @@ const UNSERVED: [Reason; 11] = [
 /// What `status.wording` says.
 const WORDING: u8 = 1;
 
-pub fn rest(cx: &Context) -> Rest {
-    let problems = std::mem::take(&mut cx.agenda.borrow_mut().problems);
+/// The status of an object whose chores ask for no action, and what calls for its next pass.
+pub fn rest(snapshot: &Snapshot, mut agenda: Agenda) -> Rest {
+    let problems = &agenda.problems;
     let stalled = problems.iter().find(|problem| problem.reason.condition() == Some(STALLED));
     let problem = stalled.or(problems.first()).cloned();
-    let waiting = cx.agenda.borrow().waiting;
     // The problem that is shown can hide others, which are tried again all the same.
     let retry = problems.iter().any(|problem| problem.reason != Reason::Expired);
-    let status = match problem {
-        Some(mut problem) if cx.object.deleting => {
-            let way_out =
-                if cx.object.retained() { "" } else { "; or set deletionPolicy Retain to leave the key" };
+    let shown = match problem {
+        Some(mut problem) if snapshot.object.deleting => {
+            let way_out = if snapshot.object.retained() {
+                ""
+            } else {
+                "; or set deletionPolicy Retain to leave the key"
+            };
             problem.message = format!("cannot finish deleting: {}{way_out}", problem.message);
-            with(cx, problem)
+            problem
         }
-        Some(problem) => with(cx, problem),
-        None if waiting || cx.object.deleting => cx.status.clone(),
-        None => with(cx, calm(cx)),
+        Some(problem) => problem,
+        None if agenda.waiting || snapshot.object.deleting => {
+            return Rest { status: snapshot.status().clone(), until: agenda.into_awaited(), retry };
+        }
+        None => calm(snapshot),
     };
-    Rest { status, until: cx.agenda.take().until, retry }
+    wake_when_conditions_change(snapshot, &mut agenda);
+    Rest { status: with(snapshot, shown), until: agenda.into_awaited(), retry }
+}
+
+/// Time alone can make a condition untrue: the key expires at the vendor, starts to work or outlives its rule's limit,
+/// or a Pod that holds an old key turns out to be stuck. This sets a timer for each.
+fn wake_when_conditions_change(snapshot: &Snapshot, agenda: &mut Agenda) {
+    let current = snapshot.status().current.as_ref();
+    let expiry = current.filter(|key| key.state == KeyState::Live).and_then(CurrentKey::expiry);
+    let settled = snapshot.working_key().and_then(|key| schedule::settling(snapshot, key));
+    let too_old = schedule::first_deadline(snapshot).map(|(time, ..)| time);
+    let holders = snapshot.status().retiring.iter().flat_map(|old| holders::listed(snapshot, old));
+    let stuck = holders.filter_map(Pod::stuck_from);
+    [expiry, settled, too_old].into_iter().flatten().chain(stuck).for_each(|time| agenda.wake_at(time));
 }
 
 /// The status to store with an intent. A retry keeps the reason that it is one.
-pub fn creating(cx: &Context) -> KeyStatus {
-    let current = cx.status.observed_generation == Some(cx.object.generation);
-    match condition(&cx.status.conditions, RECONCILING) {
+pub fn creating(snapshot: &Snapshot) -> KeyStatus {
+    let current = snapshot.status().observed_generation == Some(snapshot.object.generation);
+    match condition(&snapshot.status().conditions, RECONCILING) {
         Some(retrying) if current && retrying.reason == Reason::VendorUnavailable.to_string() => {
-            cx.status.clone()
+            snapshot.status().clone()
         }
-        _ => with(cx, Problem::new(Reason::Creating, "creating a key at the vendor")),
+        _ => with(snapshot, Problem::new(Reason::Creating, "creating a key at the vendor")),
     }
 }
 
-fn with(cx: &Context, Problem { reason, mut message }: Problem) -> KeyStatus {
-    let object = cx.object;
-    let works = cx.working_key().is_some_and(|key| schedule::settling(cx, key).is_none());
+fn with(snapshot: &Snapshot, Problem { reason, mut message }: Problem) -> KeyStatus {
+    let object = snapshot.object;
+    let works = snapshot.working_key().is_some_and(|key| schedule::settling(snapshot, key).is_none());
     let ready = works && !object.deleting && !UNSERVED.contains(&reason);
-    let was_ready = is_true(&cx.status.conditions, READY);
+    let was_ready = is_true(&snapshot.status().conditions, READY);
     // A Secret that could not be read is not known to be lost.
     let ready = ready
         || was_ready
             && reason == Reason::KubernetesError
-            && cx.secret.is_none()
-            && cx.findings.read.is_none();
-    let next = cx.status.unrevoked().filter(|_| !object.suspended()).and_then(|key| {
-        let due = schedule::scheduled(cx, key).into_iter().chain(schedule::expiring(object, key)).min()?;
+            && snapshot.secret.is_none()
+            && snapshot.findings.read.is_none();
+    let next = snapshot.status().unrevoked().filter(|_| !object.suspended()).and_then(|key| {
+        let due =
+            schedule::scheduled(snapshot, key).into_iter().chain(schedule::expiring(object, key)).min()?;
         Some(whole_seconds(due)).filter(|due| object.expires_at().is_none_or(|end| *due < end))
     });
-    message.extend(outage(cx).map(|words| format!("; meanwhile {words}")));
-    let too_old = schedule::too_old(cx);
+    message.extend(outage(snapshot).map(|words| format!("; meanwhile {words}")));
+    let too_old = schedule::too_old(snapshot);
     message.extend(too_old.iter().map(|(_, words)| format!("; {words}")));
-    let mut status = cx.changed(|status| {
+    let mut status = snapshot.status_with(|status| {
         status.too_old_since = too_old.map(|(since, _)| since);
         status.conditions =
-            conditions(&status.conditions, ready, (reason, &message), object.generation, cx.now);
+            conditions(&status.conditions, ready, (reason, &message), object.generation, snapshot.now);
         status.observed_generation = Some(object.generation);
         status.wording = Some(WORDING);
         status.secret_name = Some(object.secret_name().into());
@@ -93,17 +110,23 @@ fn with(cx: &Context, Problem { reason, mut message }: Problem) -> KeyStatus {
         status.refusal.take_if(|_| reason.condition().is_none());
         // A key whose revocation fails is no longer waiting for its Pods.
         for old in status.retiring.iter_mut().filter(|old| !old.held_by.is_empty()) {
-            let is_free = |pods: &Arc<Pods>| !pods.values().any(|pod| holders::holds(pod, object, old));
-            if cx.findings.pods.as_ref().is_some_and(is_free) {
+            if snapshot.pods().is_some_and(|pods| !pods.values().any(|pod| holders::holds(pod, object, old)))
+            {
                 old.held_by.clear();
             }
         }
     });
-    if status.started() {
-        status.secret_owned = match cx.secret.is_none_or(|secret| secret.owned_by(object)) {
-            _ if object.deleting => Some(ownership::was_owned(cx)),
+    // This status may be stored with an intent. The templates must be in it before the Secret has them, or a crash and an
+    // edit of the spec would hide that an entry has had the key.
+    if !object.deleting {
+        exposure::note_templates(snapshot, &mut status);
+    }
+    // A create that is being retried has nothing new to report, so the first value waits for a write that is due anyway.
+    if status.started() && (status.secret_owned.is_some() || status != *snapshot.status()) {
+        status.secret_owned = match snapshot.secret.is_none_or(|secret| secret.owned_by(object)) {
+            _ if object.deleting => Some(ownership::was_owned(snapshot)),
             // A cache can show an orphaning deletion on the Secret before it shows it on the object.
-            false if !object.retained() && cx.findings.read.is_none() => status.secret_owned,
+            false if !object.retained() && snapshot.findings.read.is_none() => status.secret_owned,
             owned => Some(owned && !object.retained()),
         };
     }
@@ -111,19 +134,20 @@ fn with(cx: &Context, Problem { reason, mut message }: Problem) -> KeyStatus {
 }
 
 /// What keeps the Secret's users from working. It weighs more than whatever holds up the remedy, so it is always said.
-fn outage(cx: &Context) -> Option<String> {
-    let key = cx.status.unrevoked().filter(|_| !cx.object.deleting && !cx.expired())?;
+fn outage(snapshot: &Snapshot) -> Option<String> {
+    let key =
+        snapshot.status().unrevoked().filter(|_| !snapshot.object.deleting && !snapshot.is_expired())?;
     let name = &key.name;
-    let secret = cx.object.secret_name();
-    let is_seen = cx.secret.is_some() || cx.findings.read.is_some();
+    let secret = snapshot.object.secret_name();
+    let is_seen = snapshot.secret.is_some() || snapshot.findings.read.is_some();
     match key.state {
         KeyState::Missing => {
             Some(format!("key {name} is gone at the vendor, so Secret {secret} does not work"))
         }
-        KeyState::Live if is_seen && !cx.is_switched() => {
+        KeyState::Live if is_seen && !snapshot.is_switched() => {
             Some(format!("Secret {secret} does not hold key {name}"))
         }
-        KeyState::Live if is_seen && cx.working_key().is_none() => {
+        KeyState::Live if is_seen && snapshot.working_key().is_none() => {
             Some(format!("key {name} has expired at the vendor, so Secret {secret} does not work"))
         }
         _ => None,
@@ -131,16 +155,16 @@ fn outage(cx: &Context) -> Option<String> {
 }
 
 /// What there is to say when nothing is in the way.
-fn calm(cx: &Context) -> Problem {
-    let status = cx.status;
-    if cx.object.suspended() {
+fn calm(snapshot: &Snapshot) -> Problem {
+    let status = snapshot.status();
+    if snapshot.object.suspended() {
         return Problem::new(Reason::Suspended, "spec.suspend is set; remove it to resume");
     }
     let Some(key) = status.current.as_ref().filter(|key| key.state != KeyState::Restored) else {
         return Problem::new(Reason::Restoring, "checking the restored key at the vendor");
     };
-    let ready = format!("Secret {} holds key {}", cx.object.secret_name(), key.name);
-    if let Some(time) = schedule::settling(cx, key) {
+    let ready = format!("Secret {} holds key {}", snapshot.object.secret_name(), key.name);
+    if let Some(time) = schedule::settling(snapshot, key) {
         return Problem::new(
             Reason::Creating,
             format!("{ready}, which may not work before {time} (the account's settleTime)"),
@@ -148,7 +172,7 @@ fn calm(cx: &Context) -> Problem {
     }
     if let Some(old) = status.retiring.iter().find(|old| !old.held_by.is_empty()) {
         let pods = old.held_by.join(", ");
-        let remedy = holders::remedy(cx, old);
+        let remedy = holders::remedy(snapshot, old);
         let message = format!("{ready}; old key {} is held by Pods {pods}; {remedy}", old.name);
         return Problem::new(Reason::OldKeyHeld, message);
     }
@@ -157,13 +181,16 @@ fn calm(cx: &Context) -> Problem {
             let message = format!(
                 "{ready}; old key {} is revoked, and Pods still have it; {}",
                 old.name,
-                holders::remedy(cx, old)
+                holders::remedy(snapshot, old)
             );
             Problem::new(Reason::KeyReady, message.trim_end_matches("; or set rotation.maxOverlap"))
         }
         Some(old) => {
-            let overlap =
-                cx.object.rotation().overlap().min(schedule::max_overlap(cx).unwrap_or(SignedDuration::MAX));
+            let overlap = snapshot
+                .object
+                .rotation()
+                .overlap()
+                .min(schedule::max_overlap(snapshot).unwrap_or(SignedDuration::MAX));
             let until = whole_seconds(old.retired_at + overlap);
             Problem::new(
                 Reason::Overlap,

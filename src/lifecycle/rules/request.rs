@@ -1,10 +1,10 @@
 //! Comparing what was asked of a vendor with what is asked now.
 
-use super::{context::Context, names};
+use super::names;
 use crate::{
     api::{account::AccountSpec, status::Intent},
     digest::digest,
-    lifecycle::model::object::KeyObject,
+    lifecycle::model::{object::KeyObject, snapshot::Snapshot},
     vendor::{Listed, Permission},
 };
 
@@ -26,8 +26,8 @@ pub fn of_adopted_key(object: &KeyObject, account: &AccountSpec, fits: bool) -> 
 }
 
 /// Changes with anything that could make the vendor answer otherwise.
-pub fn request_hash(cx: &Context, intent: &Intent) -> String {
-    let credential_digest = cx.account.map_or("", |account| account.credential_digest);
+pub fn request_hash(snapshot: &Snapshot, intent: &Intent) -> String {
+    let credential_digest = snapshot.account.map_or("", |account| account.credential_digest);
     digest([&intent.fingerprint, intent.rotate.as_deref().unwrap_or_default(), credential_digest])
 }
 

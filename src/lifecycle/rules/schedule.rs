@@ -4,12 +4,12 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::{
     admission,
-    context::{Context, Outcome, blocked},
+    agenda::{Check, blocked},
 };
 use crate::{
     api::{
         reason::Reason,
-        status::{CurrentKey, READY, is_true},
+        status::{CurrentKey, KnownKey, READY, is_true},
         time::whole_seconds,
     },
     digest::short,
@@ -18,51 +18,54 @@ use crate::{
         cause::{self, Cause},
         object::KeyObject,
         problem::Problem,
+        snapshot::Snapshot,
     },
 };
 
 const HOUR: SignedDuration = SignedDuration::from_hours(1);
 
 /// The age at which the key is replaced: the object's own choice, or its rule's limit.
-pub fn every(cx: &Context) -> Option<(SignedDuration, Cause)> {
-    let own = cx.object.rotation().every.map(|every| (every.0, cause::SCHEDULE));
-    let limit =
-        admission::allowance(cx).and_then(|allowance| allowance.max_age).map(|age| (age, cause::MAX_AGE));
+pub fn every(snapshot: &Snapshot) -> Option<(SignedDuration, Cause)> {
+    let own = snapshot.object.rotation().every.map(|every| (every.0, cause::SCHEDULE));
+    let limit = admission::allowance(snapshot)
+        .and_then(|allowance| allowance.max_age)
+        .map(|age| (age, cause::MAX_AGE));
     own.into_iter().chain(limit).min_by_key(|(age, _)| *age)
 }
 
 /// How long after the switch an old key is revoked, whoever holds it.
-pub fn max_overlap(cx: &Context) -> Option<SignedDuration> {
-    let limit = admission::allowance(cx).and_then(|allowance| allowance.max_overlap);
-    cx.object.rotation().max_overlap.map(|own| own.0).into_iter().chain(limit).min()
+pub fn max_overlap(snapshot: &Snapshot) -> Option<SignedDuration> {
+    let limit = admission::allowance(snapshot).and_then(|allowance| allowance.max_overlap);
+    snapshot.object.rotation().max_overlap.map(|own| own.0).into_iter().chain(limit).min()
 }
 
 /// The object's window or else its account's, and the account's freezes.
-fn calendar(cx: &Context) -> Result<Calendar, Problem> {
-    let given = cx.account.and_then(|account| account.spec.rotation.as_ref());
+fn calendar(snapshot: &Snapshot) -> Result<Calendar, Problem> {
+    let given = snapshot.account.and_then(|account| account.spec.rotation.as_ref());
     let freezes = given.map_or(&[][..], |given| &given.freezes);
-    match &cx.object.rotation().window {
+    match &snapshot.object.rotation().window {
         Some(own) => Calendar::new(own, freezes)
             .map_err(|why| Problem::new(Reason::InvalidSpec, format!("spec.rotation.window.{why}"))),
         None => Calendar::new(&given.and_then(|given| given.window.clone()).unwrap_or_default(), freezes)
             .map_err(|why| {
                 Problem::new(
                     Reason::InvalidAccount,
-                    format!("account {}: spec.rotation.window.{why}", cx.object.account()),
+                    format!("account {}: spec.rotation.window.{why}", snapshot.object.account()),
                 )
             }),
     }
 }
 
 /// Stops if the schedule can never be carried out. Nothing else waits for that.
-pub fn check(cx: &Context) -> Outcome {
-    if cx.object.suspended() || every(cx).is_none() && cx.object.rotation().window.is_none() {
+pub fn check(snapshot: &Snapshot) -> Check {
+    if snapshot.object.suspended() || every(snapshot).is_none() && snapshot.object.rotation().window.is_none()
+    {
         return Ok(());
     }
-    if calendar(cx)?.at_or_after(cx.now.as_second()).is_none() {
+    if calendar(snapshot)?.at_or_after(snapshot.now.as_second()).is_none() {
         let message = format!(
             "account {}: spec.rotation.freezes: one never ends, so no rotation is ever scheduled; give it an end",
-            cx.object.account()
+            snapshot.object.account()
         );
         return blocked(Reason::InvalidAccount, message);
     }
@@ -70,30 +73,37 @@ pub fn check(cx: &Context) -> Outcome {
 }
 
 /// When the schedule asks for a new key: up to a tenth early, by an amount that the key's id fixes, and at an open time.
-pub fn scheduled(cx: &Context, key: &CurrentKey) -> Option<Timestamp> {
-    let every = every(cx)?.0.as_secs();
+pub fn scheduled(snapshot: &Snapshot, key: &CurrentKey) -> Option<Timestamp> {
+    let every = every(snapshot)?.0.as_secs();
     let place = (short(["spread", &key.id]) % 1000) as i64;
-    let calendar = calendar(cx).ok()?;
+    let calendar = calendar(snapshot).ok()?;
     if calendar.is_always_open() {
         return Some(key.created_at + SignedDuration::from_secs(every - every * place / 10_000));
     }
-    Timestamp::from_second(calendar.rotation(key.created_at.as_second(), every, place, cx.now.as_second())?)
-        .ok()
+    Timestamp::from_second(calendar.rotation(
+        key.created_at.as_second(),
+        every,
+        place,
+        snapshot.now.as_second(),
+    )?)
+    .ok()
+}
+
+/// The valid key that is the first to be older than its rule allows: when that is, and the rule's field that says so.
+pub fn first_deadline<'a>(snapshot: &Snapshot<'a>) -> Option<(Timestamp, KnownKey<'a>, &'static str)> {
+    admission::allowance(snapshot)?.deadlines(snapshot.status()).min_by_key(|(time, ..)| *time)
 }
 
 /// Since when a valid key has been older than its rule allows, and that in words.
-pub fn too_old(cx: &Context) -> Option<(Timestamp, String)> {
-    let allowance = admission::allowance(cx)?;
-    let limits = allowance.deadlines(cx.status);
-    let (since, key, field) =
-        limits.min_by_key(|(time, ..)| *time).filter(|(time, ..)| cx.reached_or_wake(*time))?;
+pub fn too_old(snapshot: &Snapshot) -> Option<(Timestamp, String)> {
+    let (since, key, field) = first_deadline(snapshot).filter(|(time, ..)| *time <= snapshot.now)?;
     let since = whole_seconds(since);
     Some((
         since,
         format!(
             "key {} has been past the {field} of account {} since {since}",
             key.name,
-            cx.object.account()
+            snapshot.object.account()
         ),
     ))
 }
@@ -110,10 +120,11 @@ pub fn expiring(object: &KeyObject, key: &CurrentKey) -> Option<Timestamp> {
 }
 
 /// When a key that went into the Secret at once will work, if that is still to come.
-pub fn settling(cx: &Context, key: &CurrentKey) -> Option<Timestamp> {
-    let settle = cx.settle_time();
-    let waits = settle.is_positive() && key.attempt.is_some() && !is_true(&cx.status.conditions, READY);
+pub fn settling(snapshot: &Snapshot, key: &CurrentKey) -> Option<Timestamp> {
+    let settle = snapshot.settle_time();
+    let waits =
+        settle.is_positive() && key.attempt.is_some() && !is_true(&snapshot.status().conditions, READY);
     // A second more, since the key is dated in whole seconds.
     let time = whole_seconds(key.created_at + settle + SignedDuration::from_secs(1));
-    (waits && !cx.reached_or_wake(time)).then_some(time)
+    (waits && snapshot.now < time).then_some(time)
 }

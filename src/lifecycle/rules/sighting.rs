@@ -6,12 +6,12 @@
 use jiff::{SignedDuration, Timestamp};
 
 use super::{
-    context::{Context, Outcome},
-    names,
+    agenda::{Agenda, Outcome},
+    names, require,
 };
 use crate::{
     api::status::KnownKey,
-    lifecycle::model::listing::Listing,
+    lifecycle::model::{listing::Listing, snapshot::Snapshot},
     timing::{LISTING_LAG, LONGEST_LISTING_LAG, VENDOR_CLOCK},
     vendor::Listed,
 };
@@ -31,19 +31,19 @@ impl Sighting {
     }
 }
 
-pub fn locate(cx: &Context, listing: &Listing, key: &KnownKey) -> Sighting {
+pub fn locate(snapshot: &Snapshot, listing: &Listing, key: &KnownKey) -> Sighting {
     let mut by_id = listing.with_id(key.id);
     if let Some(listed) = by_id.take_if(|listed| listed.name == key.name) {
         return Sighting::Listed(listed);
     }
     // Anyone may choose a name without a suffix, and a vendor may renew a key under its name.
     let has_our_name = |listed: &Listed| match made_then(key, listed) {
-        Some(then) => then && (by_id.is_some() || !names::is_chosen(cx.object, key.name)),
+        Some(then) => then && (by_id.is_some() || !names::is_chosen(snapshot.object, key.name)),
         None => by_id.is_some(),
     };
     let is_ours = |listed: &Listed, likely: bool| {
-        let is_free = || key.made_for.is_none() || cx.rival_for(&listed.id, &listed.name).is_none();
-        !cx.is_credential(listed) && proof(cx, key, listed).unwrap_or_else(|| likely && is_free())
+        let is_free = || key.made_for.is_none() || snapshot.rival_for(&listed.id, &listed.name).is_none();
+        !snapshot.is_credential(listed) && proof(snapshot, key, listed).unwrap_or_else(|| likely && is_free())
     };
     if let Some(listed) = listing.with_name(key.name).find(|listed| is_ours(listed, has_our_name(listed))) {
         return Sighting::Listed(listed);
@@ -52,19 +52,19 @@ pub fn locate(cx: &Context, listing: &Listing, key: &KnownKey) -> Sighting {
     // Until the listing must have our key, that one may still show under its own name.
     let is_late_enough = listing.started >= key.made_by + LONGEST_LISTING_LAG;
     let is_renamed = is_late_enough && made_then(key, &listed) != Some(false);
-    match !cx.kind.reuses_ids && is_ours(&listed, is_renamed) {
+    match !snapshot.kind().reuses_ids && is_ours(&listed, is_renamed) {
         true => Sighting::Listed(listed),
         false => Sighting::IdTaken,
     }
 }
 
 /// Whether the listed key has the key's value or its public half, if both sides tell.
-pub fn proof(cx: &Context, key: &KnownKey, listed: &Listed) -> Option<bool> {
+pub fn proof(snapshot: &Snapshot, key: &KnownKey, listed: &Listed) -> Option<bool> {
     if let Some((shown, digest)) = listed.value.as_ref().zip(key.digest) {
         return Some(shown.digest() == digest);
     }
-    let in_secret = key.digest.and_then(|digest| cx.secret?.find(cx.object, digest)?.public);
-    let public = in_secret.as_deref().or(key.reference.filter(|_| cx.kind.has_acls))?;
+    let in_secret = key.digest.and_then(|digest| snapshot.secret?.find(snapshot.object, digest)?.public);
+    let public = in_secret.as_deref().or(key.reference.filter(|_| snapshot.kind().has_acls))?;
     Some(listed.public.as_deref()? == public)
 }
 
@@ -75,14 +75,19 @@ fn made_then(key: &KnownKey, listed: &Listed) -> Option<bool> {
 
 /// The key, from the first listing that shows it. Asks for later ones until one has started `patience` after
 /// the key was made.
-pub fn look_for(cx: &Context, key: &KnownKey, patience: SignedDuration) -> Outcome<Sighting> {
+pub fn look_for(
+    snapshot: &Snapshot,
+    agenda: &mut Agenda,
+    key: &KnownKey,
+    patience: SignedDuration,
+) -> Outcome<Sighting> {
     let made = key.created.unwrap_or(key.made_by);
     // A key is dated in whole seconds.
     let at_once = made + SignedDuration::from_secs(1);
     let mut sighting = Sighting::Absent;
-    for since in [Timestamp::MIN, at_once.min(cx.now), made + LISTING_LAG, made + patience] {
+    for since in [Timestamp::MIN, at_once.min(snapshot.now), made + LISTING_LAG, made + patience] {
         if !matches!(sighting, Sighting::Listed(_)) {
-            sighting = locate(cx, cx.listing(since)?, key);
+            sighting = locate(snapshot, require::listing(snapshot, agenda, since)?, key);
         }
     }
     Ok(sighting)

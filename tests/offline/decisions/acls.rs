@@ -1,6 +1,6 @@
 //! `acls`, and what else only credentials meet.
 
-use apikey_operator::testing::{Reason, Revocation};
+use apikey_operator::testing::{ActionId, Reason, Revocation};
 use serde_json::{Value, json};
 
 use super::given::{Given, answer, at, check, intent, new, warpstream};
@@ -32,18 +32,18 @@ fn acls_are_written_before_use_and_changed_in_place() {
         credential().spec(topic("a")).status(json!({"pending": intent})).attempted(Some(Ok("k2")))
     };
     let changed = || bound(ready().spec(topic("b")), "k1", "b");
-    let refused = |since| ready().listed(0, &["k1"]).with(|g| drop(g.memory.refused_acls.insert("add ACLs of user_k1".into(), answer(since))));
+    let refused = |since| ready().listed(0, &["k1"]).with(|g| drop(g.memory.acls.refused.insert(ActionId::AddAcls("user_k1".into()), answer(since))));
     let narrow = json!({"spec": {"allow": [{"namespaces": ["*"], "grants": ["client/*", "acl/*/a"]}]}});
     check([
         ("a name always has a suffix", credential().spec(json!({"name": "ccn_app"})), "create: ccn_app_abcdef"),
         ("no adoption", credential().spec(json!({"adopt": true})), "AdoptionRefused: move the clients"),
         ("the entry of the username", credential().spec(json!({"secret": {"key": "username"}})).before_dry_run(), "InvalidSpec: other half"),
         ("before the Secret", pending(), "add ACLs of user_k2"),
-        ("which a refusal holds up", pending().failed("add ACLs of user_k2", Reason::VendorRefused), "VendorRefused"),
-        ("then the Secret", bound(pending(), "k2", "a").status(json!({"pending": {"completedAt": at(0)}})), "write Secret"),
+        ("which a refusal holds up", pending().failed(ActionId::AddAcls("user_k2".into()), Reason::VendorRefused), "VendorRefused"),
+        ("then the Secret", bound(pending(), "k2", "a").status(json!({"pending": {"completedAt": at(0)}})), "WriteSecret"),
         ("all in place", ready(), "KeyReady"),
         ("one has gone", ready().listed(0, &["k1"]), "add ACLs of user_k1"),
-        ("when its turn has come", ready().listed(0, &["k1"]).unqueued(), "reserve"),
+        ("when its turn has come", ready().listed(0, &["k1"]).unqueued(), "TakeTurn"),
         ("a refusal pauses", refused(-899), "VendorRefused: as the vendor said"),
         ("for a quarter of an hour", refused(-900), "add ACLs of user_k1"),
         ("a change adds first", ready().spec(topic("b")), "add ACLs of user_k1"),
@@ -66,7 +66,7 @@ fn acls_go_with_their_credential_and_a_cluster_may_be_gone() {
         ("the credential first", ready().deleted(), "revoke k1"),
         ("then its ACLs", revoked(), "remove ACLs of user_k1"),
         ("one may still be on its way", swept(-5), "OutcomeUnknown: may still arrive"),
-        ("unless each was answered", swept(-5).with(|g| g.memory.acls_accounted = Some(at(-5))), "note current: Revoked"),
+        ("unless each was answered", swept(-5).with(|g| g.memory.acls.accounted = Some(at(-5))), "note current: Revoked"),
         ("or a listing a minute later has none", swept(-60), "note current: Revoked"),
         ("no credential is made in a cluster that is gone", gone(credential()), "InvalidSpec: vci_1 does not exist"),
         ("one that was there is not Ready", gone(ready()), "InvalidSpec: Ready=False"),

@@ -1,6 +1,6 @@
 //! `mint`, `intent` and `adopt`: how an object comes by a key.
 
-use apikey_operator::testing::{Error, Problem, ROTATE, Rank, Reason, Turn};
+use apikey_operator::testing::{ActionId, Error, Problem, ROTATE, Rank, Reason, Turn};
 use serde_json::{Value, json};
 use support::merged;
 
@@ -21,14 +21,14 @@ fn mint_checks_everything_before_it_asks_for_a_key() {
     let application = json!({"accessGrants": [{"principalKind": "application"}]});
     let nomic = json!({"spec": {"warpstream": null, "nomic": {"organizationId": "o", "tokenSecretRef": {"name": "a", "key": "b"}}}});
     let awaited = |since| Turn::Awaited { since: at(since), why: Error::Paced(Default::default()) };
-    let waiting = |since| fresh().before_dry_run().with(|g| drop(g.findings.turns.insert(Rank::FirstKey, awaited(since))));
+    let waiting = |since| fresh().before_dry_run().with(|g| drop(g.turns.insert(Rank::FirstKey, awaited(since))));
     let problem = |reason| Some(Problem::new(reason, "as the account says"));
     check([
-        ("first a place in the line", fresh().unqueued().before_dry_run(), "reserve"),
+        ("first a place in the line", fresh().unqueued().before_dry_run(), "TakeTurn"),
         ("where a brief wait is not told", waiting(-1), "wait"),
         ("and a longer one is", waiting(-2), "RateLimited: rate limit"),
-        ("when its turn has come, the dry run", fresh().before_dry_run(), "probe Secret"),
-        ("then the finalizer", fresh().meta(json!({"finalizers": null})), "add finalizer"),
+        ("when its turn has come, the dry run", fresh().before_dry_run(), "DryRun"),
+        ("then the finalizer", fresh().meta(json!({"finalizers": null})), "AddFinalizer"),
         ("then the key", fresh(), "create: akn_team_app_abcdef"),
         ("a first key has exactly its name", named(), "create: akn_app"),
         ("a name is checked in a recent listing", named().listed(-60, &["other"]).unqueued(), "wait"),
@@ -54,13 +54,13 @@ fn mint_checks_everything_before_it_asks_for_a_key() {
         ("a listed name", named().listed(0, &["k9=akn_app"]), "NameTaken"),
         ("a name that another object has asked for", named().rival("theirs", json!({"pending": merged(intent(None, 0), json!({"name": "akn_app"}))})), "NameTaken"),
         ("someone else's Secret", fresh().entry("apikey", "theirs"), "SecretConflict: did not write it"),
-        ("which may be old news", fresh().entry("apikey", "theirs").unread(), "read"),
+        ("which may be old news", fresh().entry("apikey", "theirs").unread(), "Read"),
         ("another object's Secret", fresh().rival("app", key("k9")), "SecretConflict: belongs to"),
         ("the operator's own Secret", fresh().meta(json!({"namespace": "system", "name": "admin"})), "SecretConflict: reserved"),
         ("a bad template", fresh().spec(json!({"secret": {"template": {"a": "{{ b }}"}}})).before_dry_run(), "InvalidTemplate"),
         ("a type without its entry", fresh().spec(json!({"secret": {"type": "kubernetes.io/tls"}})).before_dry_run(), "InvalidSpec: tls.crt"),
-        ("a refused dry run", fresh().before_dry_run().failed("probe Secret", Reason::SecretWriteRefused), "SecretWriteRefused"),
-        ("a create that has just failed", fresh().failed("create", Reason::RateLimited), "RateLimited"),
+        ("a refused dry run", fresh().before_dry_run().failed(ActionId::DryRun, Reason::SecretWriteRefused), "SecretWriteRefused"),
+        ("a create that has just failed", fresh().failed(ActionId::Create, Reason::RateLimited), "RateLimited"),
     ]);
 }
 
@@ -104,8 +104,8 @@ fn intent_brings_every_create_to_an_end() {
     let unknown = || Some(Err(Error::Unknown("no reply".into())));
     check([
         ("the vendor gave a key", pending(None, -1).attempted(Some(Ok("k2"))), "note pending: k2"),
-        ("which goes into the Secret", pending(Some("k2"), -1).attempted(Some(Ok("k2"))), "write Secret"),
-        ("after a read, if that took long", pending(Some("k2"), -9).attempted(Some(Ok("k2"))).unread(), "read"),
+        ("which goes into the Secret", pending(Some("k2"), -1).attempted(Some(Ok("k2"))), "WriteSecret"),
+        ("after a read, if that took long", pending(Some("k2"), -9).attempted(Some(Ok("k2"))).unread(), "Read"),
         ("unless the Secret is another's by now", pending(Some("k2"), -1).attempted(Some(Ok("k2"))).entry("apikey", "x"), "SecretConflict: was replaced"),
         ("or the object is deleted", pending(Some("k2"), -1).attempted(Some(Ok("k2"))).deleted(), "note abandoned pending"),
         ("the vendor refused", pending(None, -1).attempted(Some(Err(Error::NameTaken("no".into())))), "note pending refusal"),
@@ -131,8 +131,8 @@ fn intent_brings_every_create_to_an_end() {
         ("or revoke itself", ready().status(json!({"abandoned": [intent(Some("k1"), 0)]})), "note abandoned"),
         ("settleTime starts when the key is complete", replacing(json!({})).account(settle.clone()), "note pending: completedAt"),
         ("a replacement waits for it", replacing(json!({"completedAt": at(-59)})).account(settle.clone()), "Creating: Ready=True"),
-        ("and no longer", replacing(json!({"completedAt": at(-60)})).account(settle.clone()), "write Secret"),
-        ("nor if the Secret has no working key", replacing(json!({"completedAt": at(0)})).account(settle.clone()).no_secret(), "write Secret"),
+        ("and no longer", replacing(json!({"completedAt": at(-60)})).account(settle.clone()), "WriteSecret"),
+        ("nor if the Secret has no working key", replacing(json!({"completedAt": at(0)})).account(settle.clone()).no_secret(), "WriteSecret"),
         ("a first key is Ready that much later", ready().status(json!({"conditions": null, "current": {"createdAt": at(-9)}})).account(settle).settled(), "Creating: Ready=False"),
     ]);
 }
@@ -141,13 +141,13 @@ fn intent_brings_every_create_to_an_end() {
 #[rustfmt::skip]
 fn adopt_takes_over_a_key_only_on_proof() {
     let asking = || fresh().spec(json!({"adopt": true})).listed(0, &["k1", "admin", "untold", "root"]);
-    let proved = |id: &str| asking().entry("apikey", &format!("secret_{id}")).with(|g| g.memory.proof = Some(Some(json!({}))));
+    let proved = |id: &str| asking().entry("apikey", &format!("secret_{id}")).with(|g| g.memory.create.proof = Some(Some(json!({}))));
     let owner = json!([{"apiVersion": "v1", "kind": "Other", "name": "x", "uid": "x", "controller": true}]);
     let controlled = |g: &mut Given| g.secret.as_mut().unwrap().inner.metadata.owner_references = serde_json::from_value(owner).unwrap();
     check([
-        ("the vendor is asked", asking().entry("apikey", "secret_k1"), "prove"),
+        ("the vendor is asked", asking().entry("apikey", "secret_k1"), "Prove"),
         ("and agrees", proved("k1"), "note current secretUid"),
-        ("or does not", proved("k1").with(|g| g.memory.proof = Some(None)), "AdoptionRefused: provably"),
+        ("or does not", proved("k1").with(|g| g.memory.create.proof = Some(None)), "AdoptionRefused: provably"),
         ("no Secret", asking(), "AdoptionRefused: does not exist"),
         ("another controller's Secret", proved("k1").with(controlled), "AdoptionRefused: controls it"),
         ("another entry", asking().entry("token", "secret_k1"), "AdoptionRefused: spec.secret.key"),
@@ -171,7 +171,7 @@ fn adopt_forgets_no_old_key_of_a_record_that_it_cannot_check() {
         let copy = ready().retiring(-10).restored().meta(json!({"name": "copy"}));
         copy.spec(json!({"adopt": true, "secret": {"name": "app"}})).with(|g| {
             g.secret.as_mut().unwrap().inner.metadata.owner_references = None;
-            g.memory.proof = Some(Some(json!({})));
+            g.memory.create.proof = Some(Some(json!({})));
         })
     };
     let claimed = |differences| copied().rival("theirs", json!({"current": merged(fresh().key("k0"), differences)}));

@@ -1,13 +1,16 @@
-//! Builds situations. Times are seconds from now. Unless a row says otherwise, everything that a pass can
+//! Builds snapshots. Times are seconds from now. Unless a row says otherwise, everything that a pass can
 //! find out has been found: the object is freshly read, the dry run has passed, and there are no Pods.
 
-use std::{collections::BTreeSet, sync::Arc};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
 
 use apikey_operator::testing::{
-    AccountFacts, Action, Answer, ApiKeyAccount, Attempt, Claim, Claims, Error, FINALIZER, Findings, Issued,
-    KeyIdentity, KeyObject, KeySecret, KeyStatus, KeyValue, Kind, Listed, Listing, Memory, Permission, Pod,
-    Problem, Rank, Read, Reason, Revocation, Signer, Situation, Turn, Way, Workload, digest, fingerprint,
-    next_action,
+    AccountView, Action, ActionId, Answer, ApiKeyAccount, Attempt, Claim, Claims, Error, FINALIZER, Findings,
+    Issued, KeyIdentity, KeyObject, KeySecret, KeyStatus, KeyValue, Kind, Listed, Listing, Memory,
+    Permission, Pod, Problem, Rank, Read, Reason, Revocation, Sealed, Signer, Snapshot, Turn, Way, Workload,
+    decide, digest, fingerprint, judge,
 };
 use jiff::{SignedDuration, Timestamp};
 use k8s_openapi::ByteString;
@@ -42,6 +45,8 @@ pub struct Given {
     rival: Option<KeyObject>,
     pub memory: Memory,
     pub findings: Findings,
+    pub turns: BTreeMap<Rank, Turn>,
+    pub collected: Option<KeySecret>,
     pub proved_by_rivals: Vec<KeyIdentity>,
 }
 
@@ -50,7 +55,9 @@ pub fn new(kind: &str, spec: Value, account: Value) -> Given {
     let allow = json!([{"namespaces": ["*"], "grants": ["*", "client/*", "acl/*"]}]);
     let account = json!({"metadata": {"name": "main"}, "spec": merged(account, json!({"allow": allow})), "status": {"credentialDigest": "link"}});
     let metadata = json!({"name": "app", "namespace": "team", "uid": "u1", "generation": 1, "creationTimestamp": at(-1000)});
-    let memory = Memory { seen: at(-100), added_finalizer: true, ..Memory::default() };
+    let mut memory = Memory::default();
+    memory.seen.object_at = at(-100);
+    memory.create.added_finalizer = true;
     let given = Given {
         kind: Kind::named(kind).unwrap(),
         object: json!({"metadata": metadata, "spec": merged(spec, json!({"account": "main"}))}),
@@ -65,12 +72,11 @@ pub fn new(kind: &str, spec: Value, account: Value) -> Given {
         findings: Findings {
             read: Some(at(0)),
             pods: Some(Arc::default()),
-            turns: [Rank::Revocation, Rank::Replacement, Rank::FirstKey]
-                .map(|rank| (rank, Turn::Come))
-                .into(),
             dry_run_passed: true,
             ..Findings::default()
         },
+        turns: [Rank::Revocation, Rank::Replacement, Rank::FirstKey].map(|rank| (rank, Turn::Come)).into(),
+        collected: None,
         proved_by_rivals: Vec::new(),
     };
     given.meta(json!({"finalizers": [FINALIZER]})).listed(0, &["other"])
@@ -187,7 +193,7 @@ impl Given {
 
     /// The object has not asked for a turn at the vendor yet.
     pub fn unqueued(self) -> Self {
-        self.with(|given| given.findings.turns.clear())
+        self.with(|given| given.turns.clear())
     }
 
     pub fn before_dry_run(self) -> Self {
@@ -195,12 +201,12 @@ impl Given {
     }
 
     pub fn revocation(self, id: &str, state: Revocation) -> Self {
-        self.with(|given| drop(given.memory.revocations.insert(KeyIdentity(id.into()), state)))
+        self.with(|given| drop(given.memory.revocations.of_key.insert(KeyIdentity(id.into()), state)))
     }
 
-    /// The action with this label has failed in this pass.
-    pub fn failed(self, label: &str, reason: Reason) -> Self {
-        self.with(|given| drop(given.findings.failed.insert(label.into(), Problem::new(reason, "it failed"))))
+    /// This action has failed in this pass.
+    pub fn failed(self, action: ActionId, reason: Reason) -> Self {
+        self.with(|given| drop(given.findings.failed.insert(action, Problem::new(reason, "it failed"))))
     }
 
     /// This process made the pending create, with this outcome.
@@ -211,7 +217,7 @@ impl Given {
         };
         let attempt =
             Attempt { id: "a2".into(), ended: at(-1), outcome: outcome.map(|outcome| outcome.map(issued)) };
-        self.with(|given| given.memory.attempt = Some(attempt))
+        self.with(|given| given.memory.create.attempt = Some(attempt))
     }
 
     /// The vendor refused this very request then.
@@ -286,7 +292,7 @@ impl Given {
     /// The same Secret, beside an object that has lost its status.
     pub fn restored(mut self) -> Self {
         self.object["status"].take();
-        self.meta(json!({"uid": "u2"})).with(|given| given.memory.added_finalizer = false)
+        self.meta(json!({"uid": "u2"})).with(|given| given.memory.create.added_finalizer = false)
     }
 
     /// Follows the changes of the status and the Secret until the next step is any other.
@@ -294,7 +300,7 @@ impl Given {
         for _ in 0..20 {
             match self.action() {
                 Action::Note(status) => self.object["status"] = json!(status),
-                Action::WriteSecret(secret) | Action::LeaveHandover(secret) => self.secret = Some(secret),
+                Action::WriteSecret(secret) => self.secret = Some(secret),
                 Action::Rest(rest) => {
                     return self.with(|given| given.object["status"] = json!(rest.status));
                 }
@@ -308,18 +314,20 @@ impl Given {
         KeyObject::parse(self.kind, serde_json::from_value(self.object.clone()).unwrap()).unwrap()
     }
 
-    fn action(&mut self) -> Action {
+    fn action(&self) -> Action {
         let object = self.parsed();
         let mut claims = Claims::default();
         let mut signer = Signer::default();
-        self.memory.allowance.take();
+
         signer.add(b"signing key");
         for owner in self.rival.iter().chain([&object]) {
             claims.replace(&owner.id, &[], &Claim::all(owner));
         }
         let account: Option<ApiKeyAccount> =
             self.account.clone().map(|account| serde_json::from_value(account).unwrap());
-        let account = account.as_ref().map(|account| AccountFacts {
+        let verdict = account.as_ref().map(|account| judge(&account.spec, &object, None));
+        let account = account.as_ref().zip(verdict.as_ref()).map(|(account, verdict)| AccountView {
+            verdict,
             spec: &account.spec,
             status: account.status.as_ref().unwrap(),
             deleting: account.metadata.deletion_timestamp.is_some(),
@@ -331,11 +339,13 @@ impl Given {
             sign_in: None,
             slow: self.slow,
         });
-        next_action(&Situation {
+        decide(&Snapshot {
             now: at(0) + SignedDuration::from_millis(1),
             nonce: "abcdefghijkm",
             object: &object,
             secret: self.secret.as_ref(),
+            sealed: &Sealed::open(&signer, &object, self.secret.as_ref()),
+            collected: self.collected.as_ref(),
             account,
             namespace_labels: None,
             home: "system",
@@ -347,10 +357,11 @@ impl Given {
             serving_accounts: &|| vec!["spare".into()],
             memory: &self.memory,
             findings: &self.findings,
+            turns: &self.turns,
         })
     }
 
-    pub fn step(mut self) -> String {
+    pub fn step(self) -> String {
         let before = self.parsed().status;
         let changed = |after: &KeyStatus| {
             let [before, after] = [&before, after].map(|status| json!(status));
@@ -371,7 +382,15 @@ impl Given {
                 .conditions
                 .first()
                 .map_or("wait".into(), |c| format!("{}: Ready={} {}", c.reason, c.status, c.message)),
-            other => other.label(),
+            Action::WriteSecret(secret)
+                if secret.record().is_some_and(|text| text.contains(r#""retained":"#)) =>
+            {
+                "leave handover".into()
+            }
+            Action::Revoke(key, _) => format!("revoke {}", key.id),
+            Action::AddAcls { reference, .. } => format!("add ACLs of {reference}"),
+            Action::RemoveAcls { reference, .. } => format!("remove ACLs of {reference}"),
+            other => format!("{:?}", other.id()),
         }
     }
 }

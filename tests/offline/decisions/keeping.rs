@@ -1,6 +1,6 @@
 //! `drift`, `repair` and `restore`: how an object keeps its key.
 
-use apikey_operator::testing::{RECORD, Reason};
+use apikey_operator::testing::{ActionId, RECORD, Reason};
 use serde_json::{Value, json};
 
 use super::given::{Given, at, check, fresh, new, ready};
@@ -27,7 +27,7 @@ fn drift_believes_only_a_listing_that_must_have_the_key() {
         ("a held account", ready().listed(0, &["other"]).account(json!({"status": {"hold": "KeysMissing"}})), "KeysMissing: Ready=True"),
         ("no account", ready().account(Value::Null), "AccountNotFound: Ready=False"),
         ("a restored key is listed", state("Restored"), "note current: Live"),
-        ("or is given time", state("Restored").listed(0, &["other"]).with(|g| g.memory.seen = at(-1)), "Restoring: looking again"),
+        ("or is given time", state("Restored").listed(0, &["other"]).with(|g| g.memory.seen.object_at = at(-1)), "Restoring: looking again"),
         ("and then is missing", state("Restored").listed(0, &["other"]), "note current: Missing"),
         ("a time that cannot be", ready().status(json!({"current": {"createdAt": "9999-12-29T00:00:00Z"}})), "note current: 2030-"),
     ]);
@@ -58,7 +58,7 @@ fn no_stored_time_overflows() {
             });
             let spec = json!({"expiresAt": time(), "rotation": {"every": "99999d", "overlap": "99999d", "maxOverlap": "99999d"}});
             let given = ready().status(status).spec(spec).account(json!({"spec": {"settleTime": "99999d"}}));
-            let given = given.failed("revoke k2", Reason::VendorRefused).settled();
+            let given = given.failed(ActionId::Revoke("k2".into()), Reason::VendorRefused).settled();
             assert!(given.parsed().status.current.unwrap().created_at <= at(1));
             Ok(())
         },
@@ -70,20 +70,20 @@ fn no_stored_time_overflows() {
 fn repair_keeps_the_secret_as_it_should_be() {
     let stranger = |g: &mut Given| g.secret.as_mut().unwrap().inner.metadata.uid = Some("s2".into());
     check([
-        ("a cache without the Secret", ready().no_secret().unread(), "read"),
-        ("a deleted Secret", ready().no_secret(), "write Secret"),
-        ("an edited key", ready().entry("apikey", "junk"), "write Secret"),
+        ("a cache without the Secret", ready().no_secret().unread(), "Read"),
+        ("a deleted Secret", ready().no_secret(), "WriteSecret"),
+        ("an edited key", ready().entry("apikey", "junk"), "WriteSecret"),
         ("an entry of someone else's", ready().entry("theirs", "stays"), "KeyReady"),
-        ("a new template", ready().spec(json!({"secret": {"template": {"a": ""}}})), "write Secret"),
+        ("a new template", ready().spec(json!({"secret": {"template": {"a": ""}}})), "WriteSecret"),
         ("a bad one", ready().spec(json!({"secret": {"template": {"apikey": "x"}}})), "InvalidTemplate: holds the key itself"),
         ("another type", ready().spec(json!({"secret": {"type": "a/b"}})).with(|g| g.secret.as_mut().unwrap().inner.type_ = Some("Opaque".into())), "SecretConflict: type"),
-        ("a refused write", ready().no_secret().failed("write Secret", Reason::SecretWriteRefused), "SecretWriteRefused: Ready=False"),
+        ("a refused write", ready().no_secret().failed(ActionId::WriteSecret, Reason::SecretWriteRefused), "SecretWriteRefused: Ready=False"),
         ("a value that is shown once", anghami().issued().no_secret(), "create"),
         ("a Secret made anew with the key", ready().with(stranger), "note secretUid"),
         ("or without it", ready().no_secret().entry("apikey", "theirs").with(stranger), "SecretConflict: was replaced"),
         ("an old key put back starts its overlap again", ready().retiring(-50).entry("apikey", "secret_k0"), "note retiring"),
         ("while suspended", ready().spec(json!({"suspend": true})).no_secret(), "Suspended"),
-        ("a finalizer that was dropped", ready().meta(json!({"finalizers": null})), "add finalizer"),
+        ("a finalizer that was dropped", ready().meta(json!({"finalizers": null})), "AddFinalizer"),
     ]);
 }
 
@@ -92,7 +92,7 @@ fn repair_keeps_the_secret_as_it_should_be() {
 fn restore_takes_what_a_signed_record_knows() {
     let just_made = json!({"creationTimestamp": at(-5)});
     let forge = |g: &mut Given| drop(g.secret.as_mut().unwrap().inner.metadata.annotations.as_mut().unwrap().insert(RECORD.into(), "00 {}".into()));
-    let collect = |g: &mut Given| g.memory.collected = g.secret.take().map(Box::new);
+    let collect = |g: &mut Given| g.collected = g.secret.take();
     let collected = || anghami().issued().restored().with(collect);
     let overwritten = || {
         let issued = anghami().issued();
@@ -103,13 +103,13 @@ fn restore_takes_what_a_signed_record_knows() {
     check([
         ("the record", ready().restored(), "note current secretUid: Restored"),
         ("with its old key", ready().retiring(-5).restored(), "note current retiring secretUid: k0"),
-        ("only after a read", ready().restored().unread(), "read"),
+        ("only after a read", ready().restored().unread(), "Read"),
         ("not a forged one", ready().restored().with(forge), "InvalidRecord: not signed"),
         ("nor one from another namespace", ready().restored().meta(json!({"namespace": "other"})), "InvalidRecord: not signed"),
         ("nor of another object's key", ready().restored().rival("theirs", json!({"current": fresh().key("k1")})), "InvalidRecord: another object"),
         ("the object came before its Secret", ready().restored().no_secret().meta(just_made), "Restoring: waiting up to 30s"),
         ("which never came", ready().restored().no_secret(), "create"),
-        ("or was collected", collected(), "write Secret"),
+        ("or was collected", collected(), "WriteSecret"),
         ("which takes a listing to judge", collected().listed(-200, &["k1"]), "wait"),
         ("and is of no use if its keys are gone", collected().listed(0, &["other"]), "create"),
         ("or if the key's entry was overwritten", overwritten(), "create"),

@@ -85,7 +85,7 @@ fn of_two_objects_that_took_a_lost_key_for_their_own_one_is_left_to_revoke_it() 
     let waits = "InvalidRecord: claims key name_k2 too";
     check([
         ("the later name gives way", beside("zeta", abandoned(json!({}))), "note abandoned"),
-        ("once it has read its Secret", beside("zeta", abandoned(json!({}))).unread(), "read"),
+        ("once it has read its Secret", beside("zeta", abandoned(json!({}))).unread(), "Read"),
         ("the earlier waits for that", beside("app", abandoned(json!({}))), waits),
         ("and then revokes it", beside("app", json!({})), "revoke k2"),
         ("any gives way to one that has delivered it", beside("app", delivered), "note abandoned"),

@@ -37,8 +37,8 @@
   says: outage
 - name: the overlap is skipped
   file: lifecycle/chores/retire.rs
-  replace: if !cx.reached_or_wake(due) {
-  with: if !cx.reached_or_wake(due) && !FAULT {
+  replace: if snapshot.now < due {
+  with: if snapshot.now < due && !FAULT {
   says: outage
 - name: a credential goes into the Secret before its ACLs are written
   file: lifecycle/chores/deliver.rs
@@ -47,15 +47,15 @@
   says: outage
 - name: settleTime is skipped
   file: lifecycle/chores/deliver.rs
-  replace: if cx.settle_time().is_zero() {
-  with: if cx.settle_time().is_zero() || FAULT {
+  replace: if snapshot.settle_time().is_zero() {
+  with: if snapshot.settle_time().is_zero() || FAULT {
   says: outage
 
 # No theft
 - name: an exact name is not checked to be free
   file: lifecycle/chores/mint.rs
-  replace: name_free(cx, &intent.name)?;
-  with: if !FAULT { name_free(cx, &intent.name)?; }
+  replace: require_free_name(snapshot, agenda, &intent.name)?;
+  with: if !FAULT { require_free_name(snapshot, agenda, &intent.name)?; }
   says: theft
 - name: a record's signature is not checked
   file: lifecycle/model/record.rs
@@ -95,8 +95,8 @@
   says: does not settle
 - name: a request is forgotten when its annotation is removed
   file: lifecycle/chores/retire.rs
-  replace: if cx.object.suspended() || are_known
-  with: if FAULT || cx.object.suspended() || are_known
+  replace: if snapshot.object.suspended() || are_known
+  with: if FAULT || snapshot.object.suspended() || are_known
   says: does not settle
 
 # A guess in the place of each fact that the engine rests on
@@ -168,6 +168,6 @@
 - name: an expiry ends the retries of every other problem
   file: lifecycle/rules/report.rs
   replace: let retry = problems.iter().any(|problem| problem.reason != Reason::Expired);
-  with: let retry = (if FAULT { problem.as_slice() } else { &problems }).iter().any(|it| it.reason != Reason::Expired);
+  with: let retry = (if FAULT { problem.as_slice() } else { problems.as_slice() }).iter().any(|it| it.reason != Reason::Expired);
   script: a_failed_read_is_tried_again_for_an_object_that_has_expired
   says: the status has the news

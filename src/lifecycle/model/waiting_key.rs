@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     api::WAITING_KEY,
-    lifecycle::model::{secret::KeySecret, situation::Situation},
+    lifecycle::model::{object::KeyObject, record::Signer, secret::KeySecret},
     vendor::{Issued, KeyValue},
 };
 
@@ -21,11 +21,11 @@ struct Reply {
 }
 
 /// The Secret with the reply to the pending intent.
-pub fn write(situation: &Situation, secret: &KeySecret, issued: &Issued) -> Option<KeySecret> {
+pub fn write(signer: &Signer, object: &KeyObject, secret: &KeySecret, issued: &Issued) -> Option<KeySecret> {
     let Issued { id, reference, value, expires } = issued.clone();
     let reply = Reply { id, reference, secret: value.expose().into(), public: value.public, expires };
-    let attempt = &situation.object.status.pending.as_ref()?.attempt;
-    let encrypted = situation.signer.encrypt(situation.object, attempt, serde_json::to_vec(&reply).ok()?)?;
+    let attempt = &object.status.pending.as_ref()?.attempt;
+    let encrypted = signer.encrypt(object, attempt, serde_json::to_vec(&reply).ok()?)?;
     let mut secret = secret.clone();
     let annotations = secret.inner.metadata.annotations.get_or_insert_default();
     annotations.insert(WAITING_KEY.into(), BASE64_STANDARD.encode(encrypted));
@@ -33,10 +33,10 @@ pub fn write(situation: &Situation, secret: &KeySecret, issued: &Issued) -> Opti
 }
 
 /// `None` unless it was written for this object's pending intent.
-pub fn read(situation: &Situation) -> Option<Issued> {
-    let encrypted = BASE64_STANDARD.decode(situation.secret?.annotation(WAITING_KEY)?).ok()?;
-    let attempt = &situation.object.status.pending.as_ref()?.attempt;
-    let json = situation.signer.decrypt(situation.object, attempt, &encrypted)?;
+pub fn read(signer: &Signer, object: &KeyObject, secret: &KeySecret) -> Option<Issued> {
+    let encrypted = BASE64_STANDARD.decode(secret.annotation(WAITING_KEY)?).ok()?;
+    let attempt = &object.status.pending.as_ref()?.attempt;
+    let json = signer.decrypt(object, attempt, &encrypted)?;
     let Reply { id, reference, secret, public, expires } = serde_json::from_slice(&json).ok()?;
     Some(Issued { id, reference, value: KeyValue::new(&secret, public)?, expires })
 }

@@ -1,4 +1,4 @@
-//! Everything that a decision may look at.
+//! Everything that a decision may look at. A decision cannot change any of it.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -8,32 +8,39 @@ use std::{
 use jiff::Timestamp;
 
 use super::{
-    action::Rank,
+    action::{ActionId, Rank},
+    allowance::Allowance,
     claims::Claims,
     listing::Listing,
     memory::Memory,
     object::{KeyObject, ObjectId},
     pod::Pods,
     problem::Problem,
-    record::Signer,
+    record::{Handover, Record, Signer},
     secret::KeySecret,
+    waiting_key,
 };
 use crate::{
     api::{
         Strings,
         account::{AccountSpec, AccountStatus},
+        status::KeyStatus,
     },
-    vendor::{Error, KeyIdentity},
+    vendor::{Error, Issued, KeyIdentity, Kind},
 };
 
-pub struct Situation<'a> {
+pub struct Snapshot<'a> {
     pub now: Timestamp,
     /// Random letters and digits, for the name and the id of a create.
     pub nonce: &'a str,
     /// The object, with the status as last noted.
     pub object: &'a KeyObject,
     pub secret: Option<&'a KeySecret>,
-    pub account: Option<AccountFacts<'a>>,
+    /// What the operator has signed or encrypted on that Secret.
+    pub sealed: &'a Sealed,
+    /// While there is no Secret: a restored one that the garbage collector may have taken for its stale owner reference.
+    pub collected: Option<&'a KeySecret>,
+    pub account: Option<AccountView<'a>>,
     /// The other accounts that serve the object's kind and namespace.
     pub serving_accounts: &'a dyn Fn() -> Vec<String>,
     pub namespace_labels: Option<&'a Strings>,
@@ -49,15 +56,68 @@ pub struct Situation<'a> {
     pub signer: &'a Signer,
     pub memory: &'a Memory,
     pub findings: &'a Findings,
+    /// The turns at the vendor that the object has asked for.
+    pub turns: &'a BTreeMap<Rank, Turn>,
+}
+
+impl<'a> Snapshot<'a> {
+    pub fn status(&self) -> &'a KeyStatus {
+        &self.object.status
+    }
+
+    pub fn kind(&self) -> &'static Kind {
+        self.object.id.kind
+    }
+
+    /// The namespace's Pods, if this pass has listed them since the Secret last changed.
+    pub fn pods(&self) -> Option<&'a Pods> {
+        self.findings.pods.as_deref()
+    }
+
+    /// The Secret's record, if it was signed for this object.
+    pub fn record(&self) -> Option<&'a Record> {
+        self.sealed.record.as_ref()
+    }
+
+    /// The Secret's record, if a deletion under Retain has left it, for whichever object.
+    pub fn handover(&self) -> Option<&'a Handover> {
+        self.sealed.handover.as_ref()
+    }
+
+    /// The vendor's reply to the pending intent, if the Secret keeps it.
+    pub fn waiting_key(&self) -> Option<&'a Issued> {
+        self.sealed.waiting_key.as_ref()
+    }
+}
+
+/// The operator's annotations on a Secret, opened. Many chores ask for them, so they are checked once before a decision.
+#[derive(Default)]
+pub struct Sealed {
+    record: Option<Record>,
+    handover: Option<Handover>,
+    waiting_key: Option<Issued>,
+}
+
+impl Sealed {
+    pub fn open(signer: &Signer, object: &KeyObject, secret: Option<&KeySecret>) -> Self {
+        let Some(secret) = secret else { return Self::default() };
+        Self {
+            record: secret.record().and_then(|text| signer.open(object, text)),
+            handover: secret.record().and_then(|text| signer.open_handover(object.id.kind.name, text)),
+            waiting_key: waiting_key::read(signer, object, secret),
+        }
+    }
 }
 
 /// An account, and what is known of the part of it that has the object's keys.
 #[derive(Clone, Copy, Debug)]
-pub struct AccountFacts<'a> {
+pub struct AccountView<'a> {
     pub spec: &'a AccountSpec,
     /// As last assessed, which may not be stored yet.
     pub status: &'a AccountStatus,
     pub deleting: bool,
+    /// What the account's rules say of the object's spec.
+    pub verdict: &'a Result<Allowance, Problem>,
     /// Of the credential in use and the address.
     pub credential_digest: &'a str,
     /// The last complete listing made with that credential.
@@ -90,15 +150,20 @@ pub struct Findings {
     /// When the object and the Secret were last read live.
     pub read: Option<Timestamp>,
     pub pods: Option<Arc<Pods>>,
-    pub turns: BTreeMap<Rank, Turn>,
+
     pub dry_run_passed: bool,
-    /// The actions that failed, by label.
-    pub failed: BTreeMap<String, Problem>,
+    pub failed: BTreeMap<ActionId, Problem>,
 }
 
 /// The object's place in its account's line.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Turn {
+    /// The object may make one call.
     Come,
-    Awaited { since: Timestamp, why: Error },
+    Awaited {
+        since: Timestamp,
+        why: Error,
+    },
+    /// The account has no credential, or no token could be had. The next pass tries again.
+    Failed(Error),
 }

@@ -1,0 +1,117 @@
+//! The output of the chores: the ways in which one stops, and what they leave open together.
+//!
+//! A signature shows what a function can do. One that returns a [`Check`] can only name a problem. One that returns an
+//! [`Outcome`] can also ask for an action. One that takes the [`Agenda`] can also set a timer or order a listing.
+
+use jiff::Timestamp;
+
+use crate::{
+    api::{reason::Reason, status::KeyStatus},
+    lifecycle::model::{
+        action::{Action, Awaited, Rank},
+        problem::Problem,
+        snapshot::Snapshot,
+    },
+};
+
+pub type Chore = fn(&Snapshot, &mut Agenda) -> Outcome;
+pub type Outcome<T = ()> = Result<T, Halt>;
+pub type Check<T = ()> = Result<T, Problem>;
+
+/// Why a chore cannot go on.
+pub enum Halt {
+    /// This action has to come first. It ends the decision.
+    Do(Box<Action>),
+    /// The problem goes into the object's conditions, and the other chores go on.
+    Blocked(Problem),
+    /// It waits for a listing or a turn, which is too brief to report.
+    Waiting,
+}
+
+impl From<Problem> for Halt {
+    fn from(problem: Problem) -> Self {
+        Self::Blocked(problem)
+    }
+}
+
+/// Stops a [`Check`] or an [`Outcome`] at a problem.
+pub fn blocked<T, E: From<Problem>>(reason: Reason, message: impl Into<String>) -> Result<T, E> {
+    Err(Problem::new(reason, message).into())
+}
+
+/// Asks for the action. If it has already failed in this pass, the chore is blocked by that failure.
+pub fn ask<T>(snapshot: &Snapshot, action: Action) -> Outcome<T> {
+    snapshot.unless_failed(&action.id())?;
+    Err(Halt::Do(Box::new(action)))
+}
+
+/// Asks for this change of the status.
+pub fn update_status<T>(snapshot: &Snapshot, change: impl FnOnce(&mut KeyStatus)) -> Outcome<T> {
+    ask(snapshot, Action::Note(snapshot.status_with(change)))
+}
+
+/// The first action that any of these asks for, or else the first halt. So one key that cannot be
+/// revoked does not keep the others alive.
+pub fn each(outcomes: impl Iterator<Item = Outcome>) -> Outcome {
+    let mut first = Ok(());
+    for outcome in outcomes {
+        match outcome {
+            Err(Halt::Do(_)) => return outcome,
+            _ => first = first.and(outcome),
+        }
+    }
+    first
+}
+
+/// What the chores of one decision have left open. It counts only if none of them asks for an action, since the next
+/// decision starts again from the top.
+pub struct Agenda {
+    now: Timestamp,
+    /// What blocks each chore, in the order of the chores.
+    pub problems: Vec<Problem>,
+    /// A chore has stopped at [`Halt::Waiting`].
+    pub waiting: bool,
+    until: Awaited,
+}
+
+impl Agenda {
+    pub fn new(now: Timestamp) -> Self {
+        Self { now, problems: Vec::new(), waiting: false, until: Awaited::default() }
+    }
+
+    /// Asks for another pass at this time, unless the time has come already.
+    pub fn wake_at(&mut self, time: Timestamp) {
+        if time > self.now {
+            self.until.time = Some(self.until.time.map_or(time, |other| other.min(time)));
+        }
+    }
+
+    /// Orders a listing that starts at or after `since`, and a pass when it is there. If that time is still to come,
+    /// the pass is at that time, and the chore orders the listing then.
+    pub fn order_listing(&mut self, since: Timestamp) {
+        if since > self.now {
+            self.wake_at(since);
+        } else {
+            self.until.listing = self.until.listing.max(Some(since));
+        }
+    }
+
+    /// Has the engine remember since when the object has been asking for a fresh listing.
+    pub fn keep_asking_for_fresh_listing(&mut self) {
+        self.until.fresh_listing = true;
+    }
+
+    /// Keeps the object's place in its account's line, and asks for a pass when its turn comes.
+    pub fn stay_in_line(&mut self, rank: Rank) {
+        self.until.turns.insert(rank);
+    }
+
+    /// Asks for a pass when the Pods of the object's namespace change.
+    pub fn watch_pods(&mut self) {
+        self.until.pods = true;
+    }
+
+    pub fn into_awaited(self) -> Awaited {
+        self.until
+    }
+}
