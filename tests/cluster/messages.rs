@@ -5,7 +5,7 @@ use serde_json::json;
 use support::{
     cluster::manifest,
     emulator::{CLUSTER, Fault, Op},
-    eventually, text, until,
+    text, until,
     world::{ROTATE, World},
 };
 

@@ -70,7 +70,6 @@ pub async fn work(engine: Arc<Shared>, id: ObjectId, wake: Arc<Notify>) {
         let Some(next) = Box::pin(pass(&engine, &object, &mut worker, slot)).await else { return };
         let backoff = next.retry.then(|| engine.cluster.now() + retry);
         retry = if next.retry { (retry * 2).min(LONGEST_RETRY) } else { FIRST_RETRY };
-
         alarm = next.wake.into_iter().chain(backoff).min();
     }
 }

@@ -31,7 +31,6 @@ pub struct Pass<'a> {
     pub findings: Findings,
     pub draft: Draft,
     pub secret: Option<KeySecret>,
-
     /// The account's connection when the present action was decided.
     pub connection: Option<AccountConnection>,
     /// Has a shutdown wait until the key that this pass is making is recorded.
@@ -79,13 +78,10 @@ impl Pass<'_> {
     }
 
     async fn read_object(&mut self) -> Result<KeyObject> {
-        match self.engine.cluster.key(&self.draft.object().id).await {
-            Ok(object)
-                if object.uid == self.draft.object().uid && object.has_same_places(self.draft.object()) =>
-            {
-                Ok(object)
-            }
-            Ok(object) if object.uid == self.draft.object().uid => {
+        let known = self.draft.object();
+        match self.engine.cluster.key(&known.id).await {
+            Ok(object) if object.uid == known.uid && object.has_same_places(known) => Ok(object),
+            Ok(object) if object.uid == known.uid => {
                 self.engine.state.lock().store_key(Arc::new(object), false);
                 Err(Stop::Gone)
             }
@@ -178,15 +174,12 @@ impl Pass<'_> {
     }
 
     pub fn publish(&self, event: Event) {
+        let object = self.draft.object();
         match event.warning {
-            true => {
-                tracing::warn!(object = %self.draft.object().id, reason = event.reason, "{}", event.message)
-            }
-            false => {
-                tracing::info!(object = %self.draft.object().id, reason = event.reason, "{}", event.message)
-            }
+            true => tracing::warn!(object = %object.id, reason = event.reason, "{}", event.message),
+            false => tracing::info!(object = %object.id, reason = event.reason, "{}", event.message),
         }
-        self.engine.cluster.publish(self.draft.object(), event);
+        self.engine.cluster.publish(object, event);
     }
 }
 

@@ -113,7 +113,8 @@ fn withdraw(snapshot: &Snapshot, agenda: &mut Agenda, listing: &Listing, referen
 }
 
 pub fn align(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
-    let Some(current) = snapshot.status().unrevoked() else { return Ok(()) };
+    let status = snapshot.status();
+    let Some(current) = status.unrevoked() else { return Ok(()) };
     if !snapshot.kind().has_acls || snapshot.object.suspended() || snapshot.is_expired() {
         return Ok(());
     }
@@ -125,11 +126,8 @@ pub fn align(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
         let is_listed = locate(snapshot, listing, key).listed().is_some();
         revocation.map_or(is_listed || too_new, |state| is_listed && !matches!(state, Revocation::Gone))
     };
-    let references = snapshot
-        .status()
-        .keys()
-        .filter(|key| key.was_delivered() && is_live(key))
-        .filter_map(|key| key.reference);
+    let references =
+        status.keys().filter(|key| key.was_delivered() && is_live(key)).filter_map(|key| key.reference);
     each(references.map(|reference| {
         grant(snapshot, agenda, reference).and_then(|()| withdraw(snapshot, agenda, listing, reference))
     }))

@@ -27,12 +27,12 @@ use crate::{
 const NO_HANDOVER: &str = "it is not as the deletion of an object under deletionPolicy Retain leaves it";
 
 pub fn take_over(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
+    let object = snapshot.object;
     // A moved key is taken over even so, since a suspension is how its old keys wait for Pods that stay behind.
-    let is_suspended = snapshot.object.suspended() && snapshot.handover().is_none();
+    let is_suspended = object.suspended() && snapshot.handover().is_none();
     if !snapshot.adopting() || is_suspended || snapshot.is_expired() {
         return Ok(());
     }
-    let object = snapshot.object;
     let entry = object.entry();
     let refuse = |why: &str| Ok(ownership::adoption_refused(snapshot, why)?);
     let account = admission::admitted(snapshot)?;
@@ -65,11 +65,7 @@ pub fn take_over(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
     };
     let unproved = "it does not provably hold the whole value of one of this account's keys; put the value in it, \
                     or delete it and remove spec.adopt";
-    let listing = require::listing(
-        snapshot,
-        agenda,
-        snapshot.memory.seen.object_at.max(snapshot.memory.seen.secret_at),
-    )?;
+    let listing = require::listing(snapshot, agenda, snapshot.memory.seen.both_at())?;
     let Some(key) = &listing.keys().find(|key| key.resembles(&value)) else {
         return match listing.keys().any(|key| adoption::is_hidden(snapshot.kind(), &key)) {
             true => refuse(&format!("{unproved}; {}", adoption::NO_PROOF)),

@@ -80,14 +80,13 @@ fn release(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
 /// Takes the owner reference off the Secret. Under Retain that cannot wait for a suspension to end, or for the
 /// deletion, which races the garbage collector.
 pub fn free_secret(snapshot: &Snapshot, _: &mut Agenda) -> Outcome {
-    let Some(mut secret) = snapshot
-        .secret
-        .filter(|secret| snapshot.object.retained() && secret.owned_by(snapshot.object))
-        .cloned()
+    let object = snapshot.object;
+    let Some(mut secret) =
+        snapshot.secret.filter(|secret| object.retained() && secret.owned_by(object)).cloned()
     else {
         return Ok(());
     };
-    ownership::set_owner(&mut secret.inner.metadata, snapshot.object);
+    ownership::set_owner(&mut secret.inner.metadata, object);
     ask(snapshot, Action::WriteSecret(secret))
 }
 

@@ -63,17 +63,16 @@ pub fn notice(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
     }
     account.listing.iter().try_for_each(|listing| admission::part_exists(snapshot, listing))?;
     if key.state == KeyState::Restored {
-        let listing = require::listing(snapshot, agenda, snapshot.memory.seen.object_at)?;
-        if listing.started < snapshot.memory.seen.object_at + GATHERING {
-            if snapshot.now < snapshot.memory.seen.object_at + GATHERING {
-                agenda.wake_at(snapshot.memory.seen.object_at + GATHERING);
-                return blocked(
-                    Reason::Restoring,
-                    "the restored key is not in the vendor's listing; looking again",
-                );
-            }
-            require::listing(snapshot, agenda, snapshot.memory.seen.object_at + GATHERING)?;
+        let seen = snapshot.memory.seen.object_at;
+        let gathered = seen + GATHERING;
+        if require::listing(snapshot, agenda, seen)?.started < gathered && snapshot.now < gathered {
+            agenda.wake_at(gathered);
+            return blocked(
+                Reason::Restoring,
+                "the restored key is not in the vendor's listing; looking again",
+            );
         }
+        require::listing(snapshot, agenda, gathered)?;
     }
     // Only a later listing tells a key that was renamed at once from one whose reply had another key's id.
     let is_in_doubt = matches!(sighting, Some(Sighting::IdTaken)) && !snapshot.kind().reuses_ids;

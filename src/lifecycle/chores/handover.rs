@@ -68,7 +68,7 @@ pub fn take(snapshot: &Snapshot, agenda: &mut Agenda, account: &AccountSpec, han
         return Ok(ownership::adoption_refused(snapshot, &why)?);
     }
 
-    require::listing(snapshot, agenda, snapshot.memory.seen.object_at.max(snapshot.memory.seen.secret_at))?;
+    require::listing(snapshot, agenda, snapshot.memory.seen.both_at())?;
     let Some(listed) = find(snapshot, agenda, retained, &key.known())? else {
         return Ok(not_listed(snapshot, retained, &key.name)?);
     };

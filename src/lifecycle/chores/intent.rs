@@ -123,6 +123,7 @@ fn abandon(snapshot: &Snapshot, id: &str, revoke_after: Timestamp) -> Outcome {
 
 /// The outcome is unknown, so only a listing can tell.
 fn recover(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent, why: &str) -> Outcome {
+    let (object, now) = (snapshot.object, snapshot.now);
     let attempt = snapshot.attempt(intent);
     // A cache may not show the reply that the last leader has left on the Secret.
     if attempt.is_none() && snapshot.secret.is_some() {
@@ -150,15 +151,13 @@ fn recover(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent, why: &str)
             }
         });
     };
-    let grace = if attempt.is_some() { snapshot.now } else { intent.since + FORMER_LEADER };
-    if intent.exact && intent.id.is_none() && snapshot.now < grace {
+    let grace = if attempt.is_some() { now } else { intent.since + FORMER_LEADER };
+    if intent.exact && intent.id.is_none() && now < grace {
         agenda.wake_at(grace);
         return unknown();
     }
     // Another create of the same name may be what landed, for another object or with other settings.
-    let has_rival = |how| {
-        snapshot.claims.rival(Claim::name(snapshot.object, &intent.name, how), snapshot.object).is_some()
-    };
+    let has_rival = |how| snapshot.claims.rival(Claim::name(object, &intent.name, how), object).is_some();
     let is_unlike = |old: &Intent| old.name == intent.name && old.fingerprint != intent.fingerprint;
     let contested = has_rival(Use::Pending)
         || has_rival(Use::Abandoned)
@@ -175,11 +174,7 @@ fn recover(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent, why: &str)
     });
     match snapshot.issued().cloned().or(listed).filter(|_| certain) {
         Some(issued) => accept(snapshot, agenda, intent, Issued { id: key.id.clone(), ..issued }),
-        None => abandon(
-            snapshot,
-            &key.id,
-            if attempt.is_some() { snapshot.now } else { snapshot.now + FORMER_LEADER },
-        ),
+        None => abandon(snapshot, &key.id, if attempt.is_some() { now } else { now + FORMER_LEADER }),
     }
 }
 

@@ -31,18 +31,17 @@ pub fn disown_keys(snapshot: &Snapshot, _: &mut Agenda) -> Outcome {
 }
 
 fn foreign(snapshot: &Snapshot) -> Option<(Place, DisownedKey)> {
+    let status = snapshot.status();
     let object = snapshot.object;
-    let current =
-        snapshot.status().current.iter().map(|key| (Place::Current, &*key.name, key.made_for.as_ref()));
-    let intents =
-        snapshot.status().intents().map(|(place, intent)| (place, &*intent.name, intent.made_for.as_ref()));
-    let keys = snapshot.status().keys().map(|key| (key.place, key.name, key.made_for));
+    let current = status.current.iter().map(|key| (Place::Current, &*key.name, key.made_for.as_ref()));
+    let intents = status.intents().map(|(place, intent)| (place, &*intent.name, intent.made_for.as_ref()));
+    let keys = status.keys().map(|key| (key.place, key.name, key.made_for));
     let mut all = keys.chain(current).chain(intents);
     if let Some((place, name, Some(owner))) = all.find(|(_, _, made_for)| !object.may_own(*made_for)) {
         return Some((place, DisownedKey { name: name.into(), belongs_to: owner.to_string() }));
     }
     // Earlier releases did not record whom a key was made for.
-    snapshot.status().keys().filter(|key| key.made_for.is_none()).find_map(|key| {
+    status.keys().filter(|key| key.made_for.is_none()).find_map(|key| {
         let rival = snapshot.rival_for(key.id, key.name)?;
         let gives_way = object.deleting || snapshot.proved_by_rivals.contains(&object.identity_of(&key));
         let belongs_to = format!("{}/{}", rival.namespace, rival.name);

@@ -22,13 +22,9 @@ const MOST_NAMED: usize = 10;
 
 /// Revokes every key that the object has had in its Secret, whoever uses it.
 pub fn revoke_all(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
+    let cause = if snapshot.object.deleting { cause::DELETION } else { cause::EXPIRES_AT };
     each(snapshot.status().keys().filter(KnownKey::was_delivered).map(|key| {
-        revocation::revoke(
-            snapshot,
-            agenda,
-            &key,
-            if snapshot.object.deleting { cause::DELETION } else { cause::EXPIRES_AT },
-        )?;
+        revocation::revoke(snapshot, agenda, &key, cause)?;
         update_status(snapshot, |status| status.end(key.place))
     }))
 }
@@ -182,20 +178,20 @@ fn find_out_if_unused(
     index: usize,
     old: &RetiringKey,
 ) -> Outcome<bool> {
-    let due = old.retired_at + snapshot.object.rotation().overlap();
+    let object = snapshot.object;
+    let due = old.retired_at + object.rotation().overlap();
     if snapshot.now < due {
         agenda.wake_at(due);
         return Ok(false);
     }
-    if let Some(entry) = snapshot.secret.and_then(|secret| secret.entry_with(snapshot.object, &old.digest)) {
+    if let Some(entry) = snapshot.secret.and_then(|secret| secret.entry_with(object, &old.digest)) {
         let message = format!(
             "old key {} is still in entry {entry} of the Secret; remove that entry, or fill it with secret.template",
             old.name
         );
         return if snapshot.is_switched() { blocked(Reason::OldKeyHeld, message) } else { Ok(false) };
     }
-    let holders =
-        require::pods(snapshot, agenda)?.values().filter(|pod| holders::holds(pod, snapshot.object, old));
+    let holders = require::pods(snapshot, agenda)?.values().filter(|pod| holders::holds(pod, object, old));
     let mut held_by: Vec<_> = holders.map(|pod| pod.name.clone()).collect();
     if held_by.is_empty() {
         return Ok(!old.back_in_secret);

@@ -36,7 +36,7 @@ pub fn revoke(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey, cause: C
             Handle { id: key.id.into(), name: key.name.into(), reference: key.reference.map(Into::into) };
         let action = Action::Revoke(handle, cause);
         ownership::uncontested(snapshot, key)?;
-        managed_credential::may_revoke(snapshot, key)?;
+        managed_credential::require_another_credential(snapshot, key)?;
         snapshot.unless_failed(&action.id())?;
         require::turn(snapshot, agenda, Rank::Revocation, &format!("revoke key {}", key.name))?;
         require::live_read(snapshot)?;
@@ -98,11 +98,8 @@ fn find_out_if_valid(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -
     let (listing, sighting) = match snapshot.kind().reuses_ids {
         true => {
             let reissued = require::fresh_listing(snapshot, agenda)?.issued_at(key.id);
-            let listing = require::listing(
-                snapshot,
-                agenda,
-                reissued.map_or(Timestamp::MIN, |time| time + LISTING_LAG),
-            )?;
+            let since = reissued.map_or(Timestamp::MIN, |time| time + LISTING_LAG);
+            let listing = require::listing(snapshot, agenda, since)?;
             (listing, locate(snapshot, listing, key))
         }
         false => {

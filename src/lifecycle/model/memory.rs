@@ -83,6 +83,13 @@ pub struct RevocationMemory {
     pub fresh_listing_since: Option<Timestamp>,
 }
 
+impl Seen {
+    /// Since when this process has seen both the object and its Secret as they are now.
+    pub fn both_at(&self) -> Timestamp {
+        self.object_at.max(self.secret_at)
+    }
+}
+
 impl Memory {
     /// True for a new generation, which a deletion is too.
     pub fn see_object(&mut self, object: &KeyObject, now: Timestamp) -> bool {

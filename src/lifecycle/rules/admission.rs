@@ -14,19 +14,15 @@ use crate::{
 
 /// Passes if the rules allow a key that exists, and that has these permissions whatever the spec asks for.
 pub fn admit_key(snapshot: &Snapshot, name: &str, permissions: &[Permission]) -> Check {
+    let object = snapshot.object;
     let account = snapshot.account()?.spec;
     let to_do_without = format!(
         "key {name} has that, so revoke the Secret's keys at the vendor, remove spec.adopt and delete the Secret to get \
          a new key"
     );
-    let allowance = policy::allowance_or(
-        account,
-        snapshot.object,
-        snapshot.namespace_labels,
-        permissions,
-        &to_do_without,
-    )?;
-    policy::seat(&allowance, snapshot.object, snapshot.claims)
+    let allowance =
+        policy::allowance_or(account, object, snapshot.namespace_labels, permissions, &to_do_without)?;
+    policy::seat(&allowance, object, snapshot.claims)
 }
 
 /// What the account's rules say of the object's spec. Large rules make that costly, so the engine keeps the verdict

@@ -92,7 +92,7 @@ pub fn is_useless(snapshot: &Snapshot, intent: &Intent) -> bool {
 
 /// Passes if the account is signed in with another credential, which it would still have after a crash. That the
 /// revocation succeeds then shows that credential to work.
-pub fn may_revoke(snapshot: &Snapshot, key: &KnownKey) -> Outcome {
+pub fn require_another_credential(snapshot: &Snapshot, key: &KnownKey) -> Outcome {
     let account = snapshot.account()?;
     let is_in_use = key.digest.is_some() && key.digest == account.value_digest;
     let has_another = if applies(snapshot) && key.was_delivered() {

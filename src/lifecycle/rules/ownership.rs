@@ -229,18 +229,14 @@ pub fn was_owned(snapshot: &Snapshot) -> bool {
 /// Deleted with `--cascade=orphan`. Once the garbage collector has done that, all that shows it is a
 /// Secret that has lost its owner reference and nothing else.
 pub fn orphaned(snapshot: &Snapshot) -> bool {
+    let (object, status) = (snapshot.object, snapshot.status());
     // What the status knows of an owner, it does not know of a Secret that someone has put in the first one's place.
     let is_replaced = |secret: &KeySecret| {
-        secret.written.is_none()
-            && snapshot.status().secret_uid.is_some()
-            && snapshot.status().secret_uid != secret.meta().uid
+        secret.written.is_none() && status.secret_uid.is_some() && status.secret_uid != secret.meta().uid
     };
     let released = |secret: &KeySecret| {
-        secret.is_watched()
-            && !secret.owned_by(snapshot.object)
-            && snapshot.record().is_some()
-            && !is_replaced(secret)
+        secret.is_watched() && !secret.owned_by(object) && snapshot.record().is_some() && !is_replaced(secret)
     };
-    snapshot.object.finalizers.iter().any(|name| name == "orphan")
+    object.finalizers.iter().any(|name| name == "orphan")
         || snapshot.secret.is_some_and(released) && was_owned(snapshot)
 }

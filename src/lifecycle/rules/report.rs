@@ -32,23 +32,21 @@ const WORDING: u8 = 1;
 
 /// The status of an object whose chores ask for no action, and what calls for its next pass.
 pub fn rest(snapshot: &Snapshot, mut agenda: Agenda) -> Rest {
+    let object = snapshot.object;
     let problems = &agenda.problems;
     let stalled = problems.iter().find(|problem| problem.reason.condition() == Some(STALLED));
     let problem = stalled.or(problems.first()).cloned();
     // The problem that is shown can hide others, which are tried again all the same.
     let retry = problems.iter().any(|problem| problem.reason != Reason::Expired);
     let shown = match problem {
-        Some(mut problem) if snapshot.object.deleting => {
-            let way_out = if snapshot.object.retained() {
-                ""
-            } else {
-                "; or set deletionPolicy Retain to leave the key"
-            };
+        Some(mut problem) if object.deleting => {
+            let way_out =
+                if object.retained() { "" } else { "; or set deletionPolicy Retain to leave the key" };
             problem.message = format!("cannot finish deleting: {}{way_out}", problem.message);
             problem
         }
         Some(problem) => problem,
-        None if agenda.waiting || snapshot.object.deleting => {
+        None if agenda.waiting || object.deleting => {
             return Rest { status: snapshot.status().clone(), until: agenda.into_awaited(), retry };
         }
         None => calm(snapshot),
@@ -156,14 +154,15 @@ fn outage(snapshot: &Snapshot) -> Option<String> {
 
 /// What there is to say when nothing is in the way.
 fn calm(snapshot: &Snapshot) -> Problem {
+    let object = snapshot.object;
     let status = snapshot.status();
-    if snapshot.object.suspended() {
+    if object.suspended() {
         return Problem::new(Reason::Suspended, "spec.suspend is set; remove it to resume");
     }
     let Some(key) = status.current.as_ref().filter(|key| key.state != KeyState::Restored) else {
         return Problem::new(Reason::Restoring, "checking the restored key at the vendor");
     };
-    let ready = format!("Secret {} holds key {}", snapshot.object.secret_name(), key.name);
+    let ready = format!("Secret {} holds key {}", object.secret_name(), key.name);
     if let Some(time) = schedule::settling(snapshot, key) {
         return Problem::new(
             Reason::Creating,
@@ -186,8 +185,7 @@ fn calm(snapshot: &Snapshot) -> Problem {
             Problem::new(Reason::KeyReady, message.trim_end_matches("; or set rotation.maxOverlap"))
         }
         Some(old) => {
-            let overlap = snapshot
-                .object
+            let overlap = object
                 .rotation()
                 .overlap()
                 .min(schedule::max_overlap(snapshot).unwrap_or(SignedDuration::MAX));
