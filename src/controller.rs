@@ -71,7 +71,7 @@ pub async fn run(options: Options) -> Result<(), String> {
             return Ok(());
         };
         started?;
-        let events = tokio::spawn(events::send(queue, client.clone(), engine.clone()));
+        let events = tokio::spawn(events::send(queue, client.clone(), engine.shared.killed.clone()));
         stop.cancelled().await;
         tracing::info!("stopping");
         let _ = timeout(DRAIN.unsigned_abs(), engine.drain()).await;

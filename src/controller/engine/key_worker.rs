@@ -89,7 +89,6 @@ async fn pass(
     worker: &mut Worker,
     slot: Option<Slot>,
 ) -> Option<NextPass> {
-    let _counted = engine.passes.token();
     let started = Instant::now();
     let mut pass = {
         let mut state = engine.state.lock();

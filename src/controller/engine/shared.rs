@@ -28,8 +28,6 @@ pub struct Shared {
     /// Secrets that are too large to cache are read a few at a time, or a start would hold them all.
     pub large_reads: Semaphore,
     pub signing_changed: Notify,
-    /// Passes under way.
-    pub passes: TaskTracker,
     /// Creates that are not recorded yet, which a shutdown waits for.
     pub creates: TaskTracker,
     /// Renewals of a token whose successor is not stored yet, which a shutdown waits for too.
@@ -52,7 +50,6 @@ impl Shared {
             spare_slots: Arc::default(),
             large_reads: Semaphore::new(2),
             signing_changed: Notify::new(),
-            passes: counter(),
             creates: counter(),
             renewals: TaskTracker::new(),
             synced: CancellationToken::new(),

@@ -74,9 +74,9 @@ impl Kubernetes {
         (Self { client, events }, queue)
     }
 
-    fn queue(&self, subject: Subject, uid: &str, event: &Event) {
+    fn queue(&self, subject: Subject, uid: String, event: Event) {
         // The log has it too, so a full queue loses little.
-        let _ = self.events.try_send(Queued::new(subject, uid, self.now(), event));
+        let _ = self.events.try_send(Queued::new(subject, uid, event));
     }
 
     fn keys(&self, id: &ObjectId) -> Api<Lenient<DynamicObject>> {
@@ -187,10 +187,10 @@ impl Cluster for Kubernetes {
     }
 
     fn publish(&self, object: &KeyObject, event: Event) {
-        self.queue(Subject::Key(object.id.clone()), &object.uid, &event);
+        self.queue(Subject::Key(object.id.clone()), object.uid.clone(), event);
     }
 
     fn publish_about_account(&self, account: &ApiKeyAccount, event: Event) {
-        self.queue(Subject::Account(account.name_any()), &account.uid().unwrap_or_default(), &event);
+        self.queue(Subject::Account(account.name_any()), account.uid().unwrap_or_default(), event);
     }
 }

@@ -1,6 +1,9 @@
-//! Sends Events, giving way to work on keys. One that cannot be sent now arrives late, with its own time.
+//! Sends Events from a channel, one at a time. One that cannot be sent now arrives late, with its own time.
+//!
+//! kube's `Recorder` is not used. For six minutes it merges the Events that have one reason and keeps the first
+//! message, so a second `Revoked` would name the wrong key. It also needs rights to another API group.
 
-use std::{collections::VecDeque, sync::Arc, time::Duration};
+use std::{collections::VecDeque, time::Duration};
 
 use jiff::{SignedDuration, Timestamp};
 use k8s_openapi::{
@@ -10,12 +13,12 @@ use k8s_openapi::{
 use kube::{Api, Client, api::PostParams};
 use tokio::{
     sync::mpsc,
-    time::{sleep, timeout},
+    time::{Instant, sleep, sleep_until},
 };
+use tokio_util::sync::CancellationToken;
 
 use crate::{
     api::API_VERSION,
-    controller::engine::Engine,
     kube_client::{Failure, request::call},
     lifecycle::{
         model::{object::ObjectId, secret::FIELD_MANAGER},
@@ -23,12 +26,12 @@ use crate::{
     },
 };
 
+/// How many Events may wait for their first try, and how many for another.
 pub const QUEUE: usize = 20_000;
-/// While passes are under way, one Event goes out this often.
-const BUSY_BEAT: Duration = Duration::from_secs(1);
+/// How long a shutdown waits for the Events that are still in the queue.
 const LAST_CHANCE: Duration = Duration::from_millis(500);
-/// The pause after a failure, so that an API server that is away is not flooded.
-const RETRY_BEAT: Duration = Duration::from_secs(1);
+/// No Event is tried again this soon after a failure, so that an API server that is away is not flooded.
+const RETRY_PAUSE: Duration = Duration::from_secs(1);
 /// The API server itself keeps an Event no longer.
 const WORTH_SENDING: SignedDuration = SignedDuration::from_hours(1);
 /// An API server that has just started refuses everything, until it has read its roles.
@@ -40,142 +43,94 @@ pub enum Subject {
     Account(String),
 }
 
-impl Subject {
-    /// Where its Events go. The API server takes those of what has no namespace only in `default`.
-    fn namespace(&self) -> &str {
-        match self {
-            Self::Key(id) => &id.namespace,
-            Self::Account(_) => "default",
-        }
-    }
-}
-
-/// An Event that waits. A burst leaves one here for every key, so its texts share an allocation.
+/// An Event that waits to be sent.
 pub struct Queued {
     subject: Subject,
+    uid: String,
     at: Timestamp,
-    warning: bool,
-    /// The subject's UID, the reason and the message. Only the last is free text, so line breaks can part them.
-    texts: Box<str>,
-}
-
-impl Queued {
-    pub fn new(subject: Subject, uid: &str, at: Timestamp, event: &Event) -> Self {
-        let texts = [uid, &event.reason, &event.message].join("\n").into();
-        Self { subject, at, warning: event.warning, texts }
-    }
-}
-
-/// An Event on its way. It keeps its name, so a second try after a lost reply makes no second Event.
-struct Parcel {
-    namespace: Arc<str>,
-    event: core::Event,
-    at: Timestamp,
+    event: Event,
     refusals: u8,
 }
 
-impl Parcel {
-    fn new(queued: Queued) -> Self {
-        Self {
-            namespace: queued.subject.namespace().into(),
-            at: queued.at,
-            event: manifest(queued),
-            refusals: 0,
-        }
+impl Queued {
+    pub fn new(subject: Subject, uid: String, event: Event) -> Self {
+        Self { subject, uid, at: Timestamp::now(), event, refusals: 0 }
     }
 
-    /// Gives the parcel back if it is worth another try.
+    /// Gives the Event back if it has failed and is worth another try.
     async fn send(mut self, client: &Client) -> Option<Self> {
-        let events: Api<core::Event> = Api::namespaced(client.clone(), &self.namespace);
-        let failure = call(events.create(&PostParams::default(), &self.event)).await.err()?;
+        let event = self.manifest();
+        // The API server takes the Events of an object without a namespace only in `default`.
+        let namespace = event.involved_object.namespace.as_deref().unwrap_or("default");
+        let events: Api<core::Event> = Api::namespaced(client.clone(), namespace);
+        let failure = call(events.create(&PostParams::default(), &event)).await.err()?;
         tracing::debug!("cannot send an Event: {failure}");
         match failure {
-            Failure::Unavailable(_) => {}
-            // A namespace that is gone or terminating takes none.
-            Failure::Refused(why) if !why.contains("being terminated") && !why.ends_with("not found") => {
-                self.refusals += 1
+            Failure::Conflict | Failure::NotFound => return None,
+            // A namespace that is terminating or gone will never take the Event.
+            Failure::Refused(why) if why.contains("being terminated") || why.ends_with("not found") => {
+                return None;
             }
-            _ => return None,
+            Failure::Refused(_) => self.refusals += 1,
+            Failure::Unavailable(_) => {}
         }
         (self.refusals < MOST_REFUSALS && Timestamp::now() < self.at + WORTH_SENDING).then_some(self)
     }
+
+    /// The name is the same at each try, so a second try after a lost reply makes no second Event.
+    fn manifest(&self) -> core::Event {
+        let (kind, namespace, name) = match &self.subject {
+            Subject::Key(id) => (id.kind.name, Some(id.namespace.to_string()), id.name.to_string()),
+            Subject::Account(name) => ("ApiKeyAccount", None, name.clone()),
+        };
+        let stem = name[..name.len().min(200)].trim_end_matches(['-', '.']);
+        core::Event {
+            metadata: ObjectMeta {
+                name: Some(format!("{stem}.{:x}", self.at.as_nanosecond())),
+                ..ObjectMeta::default()
+            },
+            involved_object: ObjectReference {
+                api_version: Some(API_VERSION.into()),
+                kind: Some(kind.into()),
+                namespace,
+                name: Some(name),
+                uid: Some(self.uid.clone()),
+                ..ObjectReference::default()
+            },
+            type_: Some(if self.event.warning { "Warning" } else { "Normal" }.into()),
+            reason: Some(self.event.reason.clone()),
+            message: Some(self.event.message.clone()),
+            source: Some(EventSource { component: Some(FIELD_MANAGER.into()), host: None }),
+            first_timestamp: Some(Time(self.at)),
+            last_timestamp: Some(Time(self.at)),
+            count: Some(1),
+            ..core::Event::default()
+        }
+    }
 }
 
-/// Ends shortly after the engine does.
-pub async fn send(mut queue: mpsc::Receiver<Queued>, client: Client, engine: Arc<Engine>) {
+/// Runs until `stop` is cancelled and the queue is empty, or until [`LAST_CHANCE`] after the cancellation.
+pub async fn send(mut queue: mpsc::Receiver<Queued>, client: Client, stop: CancellationToken) {
     let sending = async {
-        let mut late = VecDeque::new();
+        let (mut failed, mut retry_at) = (VecDeque::new(), Instant::now());
         loop {
-            // New ones go first, so that a namespace that takes none holds up no other.
-            let next = queue.try_recv().ok().map(Parcel::new).or_else(|| late.pop_front());
-            let parcel = match next {
-                Some(parcel) => parcel,
-                None => tokio::select! {
-                    biased;
-                    Some(queued) = queue.recv() => Parcel::new(queued),
-                    () = engine.shared.killed.cancelled() => return,
-                },
+            // New Events go first, so that a namespace that takes none holds up no other.
+            let next = tokio::select! {
+                biased;
+                Some(new) = queue.recv() => Some(new),
+                () = sleep_until(retry_at), if !failed.is_empty() => failed.pop_front(),
+                () = stop.cancelled() => None,
             };
-            let _ = timeout(BUSY_BEAT, engine.shared.passes.wait()).await;
-            if let Some(parcel) = parcel.send(&client).await.filter(|_| late.len() < QUEUE) {
-                late.push_back(parcel);
-                if queue.is_empty() {
-                    sleep(RETRY_BEAT).await;
-                }
+            let Some(next) = next else { return };
+            if let Some(again) = next.send(&client).await.filter(|_| failed.len() < QUEUE) {
+                failed.push_back(again);
+                retry_at = Instant::now() + RETRY_PAUSE;
             }
         }
     };
-    let over = async {
-        engine.shared.killed.cancelled().await;
+    let too_late = async {
+        stop.cancelled().await;
         sleep(LAST_CHANCE).await;
     };
-    tokio::select! { () = sending => {}, () = over => {} }
-}
-
-fn manifest(Queued { subject, at, warning, texts }: Queued) -> core::Event {
-    let mut texts = texts.splitn(3, '\n').map(String::from);
-    let (uid, reason, message) = (texts.next(), texts.next(), texts.next());
-    let (kind, namespace, name) = match subject {
-        Subject::Key(id) => (id.kind.name, Some(id.namespace.to_string()), id.name.to_string()),
-        Subject::Account(name) => ("ApiKeyAccount", None, name),
-    };
-    let stem = name[..name.len().min(200)].trim_end_matches(['-', '.']);
-    core::Event {
-        metadata: ObjectMeta {
-            name: Some(format!("{stem}.{:x}", at.as_nanosecond())),
-            ..ObjectMeta::default()
-        },
-        involved_object: ObjectReference {
-            api_version: Some(API_VERSION.into()),
-            kind: Some(kind.into()),
-            namespace,
-            name: Some(name.clone()),
-            uid,
-            ..ObjectReference::default()
-        },
-        type_: Some(if warning { "Warning" } else { "Normal" }.into()),
-        reason,
-        message,
-        source: Some(EventSource { component: Some(FIELD_MANAGER.into()), host: None }),
-        first_timestamp: Some(Time(at)),
-        last_timestamp: Some(Time(at)),
-        count: Some(1),
-        ..core::Event::default()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn an_event_leaves_the_queue_as_it_came() {
-        for (uid, message) in [("7f3c-11", " clé  a is gone "), ("", "a\nb"), ("7f3c-11", "")] {
-            let event = Event { warning: true, reason: "KeyMissing".into(), message: message.into() };
-            let sent =
-                manifest(Queued::new(Subject::Account("main".into()), uid, Timestamp::UNIX_EPOCH, &event));
-            let texts = [sent.involved_object.uid, sent.type_, sent.reason, sent.message];
-            assert_eq!(texts.map(Option::unwrap), [uid, "Warning", "KeyMissing", message]);
-        }
-    }
+    tokio::select! { () = sending => {}, () = too_late => {} }
 }
