@@ -24,7 +24,7 @@ use self::{
     kubernetes::{cluster::Kubernetes, events, leader::Elector, preflight, watch},
 };
 use crate::{
-    kube_client,
+    kube_client::connect::{self, Impersonation},
     telemetry::{logs, metrics::Metrics, server},
     timing::DRAIN,
     vendor::transport::pace::Fence,
@@ -41,7 +41,7 @@ pub async fn run(options: Options) -> Result<(), String> {
         tracing::warn!("cannot raise the limit on open files: {error}");
     }
     let stop = on_signal().map_err(|error| format!("cannot handle signals: {error}"))?;
-    let client = kube_client::connect::client(None, None).await?;
+    let client = connect::client(None, None, &Impersonation::default())?;
     let home = options.namespace.clone().unwrap_or_else(|| client.default_namespace().into());
 
     let listen = options.listen;

@@ -63,8 +63,7 @@ pub fn is_of_kind(id: &ObjectId, word: &str) -> bool {
 
 impl Session {
     pub async fn open(cli: &Cli) -> Result<Self> {
-        let client =
-            connect::client_as(cli.kubeconfig.as_deref(), cli.context.clone(), &cli.impersonation).await?;
+        let client = connect::client(cli.kubeconfig.as_deref(), cli.context.clone(), &cli.impersonation)?;
         let asked_namespace = cli.namespace.clone().filter(|name| !name.is_empty());
         let namespace = asked_namespace.clone().unwrap_or(client.default_namespace().into());
         Ok(Self {

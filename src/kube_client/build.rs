@@ -1,150 +1,113 @@
-//! Puts together the client for a kubeconfig's context. kube's own has no place for another verifier,
-//! a SOCKS password or the size of a buffer.
+//! Puts a client together from kube's `Config` and kube's layers.
+//!
+//! `Client::try_from(config)` would do this in one call, but it refuses the version 1 client certificate of MicroK8s,
+//! sends no password to a SOCKS proxy, and runs an exec helper three times. Nor can it limit a connection's buffer.
 
 use std::sync::Arc;
 
-use http::{Request, Uri, header::PROXY_AUTHORIZATION};
+use base64::prelude::{BASE64_STANDARD, Engine};
+use http::header::PROXY_AUTHORIZATION;
 use hyper_rustls::{FixedServerNameResolver, HttpsConnector, HttpsConnectorBuilder};
-use hyper_timeout::TimeoutConnector;
 use hyper_util::{
-    client::legacy::{self, connect::HttpConnector},
+    client::legacy,
     rt::{TokioExecutor, TokioTimer},
 };
-use kube::{
-    Client, Config,
-    client::{Body, ConfigExt},
-};
+use kube::{Client, Config, client::ConfigExt, config::AuthInfo};
 use rustls::{
-    ClientConfig, RootCertStore,
-    client::WebPkiServerVerifier,
-    pki_types::{CertificateDer, ServerName, pem::PemObject},
+    ClientConfig,
+    crypto::aws_lc_rs::{default_provider, sign::any_supported_type},
+    pki_types::{CertificateDer, PrivateKeyDer, ServerName, pem::PemObject},
+    sign::{CertifiedKey, SingleCertAndKey},
 };
-use serde_json::Value;
-use tower::{BoxError, ServiceBuilder};
+use secrecy::ExposeSecret;
+use tower::{BoxError, ServiceBuilder, service_fn};
 
 use super::{
-    connect::Impersonation,
-    dial::Dialer,
-    kubeconfig::{Chosen, content},
-    login::{Login, renew},
+    dial::{dial, tcp},
+    kubeconfig::BAD_SERVER,
 };
-use crate::vendor::transport::{proxy, tls::Verifier};
+use crate::vendor::transport::proxy::Proxy;
 
-/// A connection keeps its buffer, which one large reply would otherwise grow to most of a megabyte. A reply's
-/// headers must fit in it.
+/// Each watched namespace has a connection, whose buffer one large reply would otherwise grow to 400 KiB for good.
+/// A reply's headers must fit in it.
 const CONNECTION_BUFFER: usize = 16 << 10;
 
 pub const NO_LOGIN: &str = "cannot log in with the kubeconfig; try it with kubectl";
-const NO_SERVER: &str = "the kubeconfig's server is not a URL; write it as https://HOST:PORT";
-const NO_AUTHORITY: &str =
-    "the kubeconfig's certificate-authority gives no certificate; check its path and content";
-const NO_NAME: &str = "the kubeconfig's tls-server-name is not a host's name; correct or remove it";
+const BAD_CERTIFICATE: &str = "the kubeconfig's client-certificate or client-key cannot be read; check both";
+const BAD_NAME: &str = "the kubeconfig's tls-server-name is not a host's name; correct or remove it";
 
-pub fn build(chosen: &Chosen, role: &Impersonation) -> Result<Client, String> {
-    let cluster = &chosen.cluster;
-    let server = server(cluster["server"].as_str().unwrap_or_default()).ok_or(NO_SERVER)?;
-    let proxy = proxy::choose(&server, cluster["proxy-url"].as_str(), |name| std::env::var(name).ok())?;
-    let secure = server.scheme_str() == Some("https");
-    let Login { info, certificate, token_file } = Login::of(chosen, secure).ok_or(NO_LOGIN)?;
-
-    let mut config = Config::new(server);
-    config.auth_info = info;
-    role.apply(&mut config.auth_info)?;
+pub fn build(mut config: Config, proxy: Option<Proxy>) -> Result<Client, String> {
     let forwarder = proxy.as_ref().filter(|proxy| proxy.forwards(&config.cluster_url));
     config.headers.extend(forwarder.and_then(|proxy| Some((PROXY_AUTHORIZATION, proxy.authorization()?))));
-    let authorization = config.auth_layer().map_err(|_| NO_LOGIN)?;
     let headers = config.extra_headers_layer().map_err(|_| NO_LOGIN)?;
+    match config.cluster_url.scheme_str() {
+        Some("https") => {}
+        // Like kubectl, send no credential in the clear. The headers above still impersonate.
+        Some("http") => config.auth_info = AuthInfo::default(),
+        _ => return Err(BAD_SERVER.into()),
+    }
+    let certificate = take_certificate(&mut config.auth_info)?;
+    trim_token_file(&mut config.auth_info);
+    let authorization = config.auth_layer().map_err(|_| NO_LOGIN)?;
     if authorization.is_some() {
-        // kube would run the exec plugin again, to ask it for a certificate.
+        // kube would run the exec helper again, to ask it for a certificate.
         config.auth_info.exec = None;
     }
-    let needs_trust =
-        secure || proxy.as_ref().is_some_and(|proxy| proxy.address.scheme_str() == Some("https"));
-    let mut tls = tls(&mut config, if secure { cluster } else { &Value::Null }, needs_trust)?;
-    if let Some(certificate) = certificate {
-        tls.client_auth_cert_resolver = certificate;
-    }
-    let name = cluster["tls-server-name"].as_str().filter(|_| secure).map(String::from);
-    let name = name.map(ServerName::try_from).transpose().map_err(|_| NO_NAME)?;
 
-    let dialer = match proxy {
-        // Go holds an https proxy to the cluster's TLS settings too.
-        Some(proxy) => Dialer::Through(proxy, with_tls(tcp(), tls.clone(), name.clone())),
-        None => Dialer::Direct(tcp()),
-    };
+    // kube takes the process's TLS provider. The only error is that there already is one.
+    let _ = default_provider().install_default();
+    let mut tls = config.rustls_client_config().map_err(|_| NO_LOGIN)?;
+    if let Some(certificate) = certificate {
+        tls.client_auth_cert_resolver = Arc::new(SingleCertAndKey::from(certificate));
+    }
+    let name = config.tls_server_name.clone().filter(|name| !name.is_empty());
+    let name = name.map(ServerName::try_from).transpose().map_err(|_| BAD_NAME)?;
+
+    // Like kubectl, hold an https proxy to the cluster's TLS settings too.
+    let to_proxy = with_tls(tcp(), tls.clone(), name.clone());
+    let connector = service_fn(move |server| Box::pin(dial(server, proxy.clone(), to_proxy.clone())));
+    let pool = legacy::Builder::new(TokioExecutor::new())
+        .pool_timer(TokioTimer::new())
+        .http1_max_buf_size(CONNECTION_BUFFER)
+        .build(with_tls(connector, tls, name));
     let service = ServiceBuilder::new()
         .layer(config.base_uri_layer())
         .option_layer(authorization)
-        .map_request(move |request: Request<Body>| renew(request, token_file.as_deref()))
         .layer(headers)
         .map_err(BoxError::from)
-        .service(pool(&config, with_tls(dialer, tls, name)));
-    Ok(Client::new(service, &chosen.namespace))
+        .service(pool);
+    Ok(Client::new(service, config.default_namespace))
 }
 
-/// For a Pod's service account. A Pod reaches its own API server directly: its proxy variables are for the vendors.
-pub fn build_in_cluster(config: &Config) -> Result<Client, String> {
-    let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
-    let tls = config.rustls_client_config().map_err(|_| NO_LOGIN)?;
-    let name = config.tls_server_name.clone().map(ServerName::try_from).transpose().map_err(|_| NO_NAME)?;
-    let service = ServiceBuilder::new()
-        .layer(config.base_uri_layer())
-        .option_layer(config.auth_layer().map_err(|_| NO_LOGIN)?)
-        .layer(config.extra_headers_layer().map_err(|_| NO_LOGIN)?)
-        .map_err(BoxError::from)
-        .service(pool(config, with_tls(Dialer::Direct(tcp()), tls, name)));
-    Ok(Client::new(service, &config.default_namespace))
-}
-
-fn tcp() -> HttpConnector {
-    let mut tcp = HttpConnector::new();
-    tcp.enforce_http(false);
-    // Or a connection's first request waits for the delayed acknowledgement of the handshake's last packet.
-    tcp.set_nodelay(true);
-    tcp
-}
-
-fn pool(
-    config: &Config,
-    connector: HttpsConnector<Dialer>,
-) -> legacy::Client<TimeoutConnector<HttpsConnector<Dialer>>, Body> {
-    let mut connector = TimeoutConnector::new(connector);
-    connector.set_connect_timeout(config.connect_timeout);
-    connector.set_write_timeout(config.write_timeout);
-    legacy::Builder::new(TokioExecutor::new())
-        .pool_timer(TokioTimer::new())
-        .http1_max_buf_size(CONNECTION_BUFFER)
-        .build(connector)
-}
-
-/// To kubectl, a server without a scheme speaks plain http, whatever else its cluster says.
-fn server(text: &str) -> Option<Uri> {
-    let url = if text.contains("://") { text.into() } else { format!("http://{text}") };
-    url.parse().ok().filter(|url: &Uri| matches!(url.scheme_str(), Some("http" | "https")))
-}
-
-fn tls(config: &mut Config, cluster: &Value, needs_trust: bool) -> Result<ClientConfig, &'static str> {
-    // kube takes the process's provider. The only error is that there already is one.
-    let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
-    config.accept_invalid_certs = cluster["insecure-skip-tls-verify"] == true;
-    let pem = content(cluster, "certificate-authority").map_err(|_| NO_AUTHORITY)?;
-    let pem = pem.filter(|pem| !pem.is_empty() && !config.accept_invalid_certs);
-    if pem.is_some() || config.accept_invalid_certs || !needs_trust {
-        // Otherwise kube loads the system's certificates, and there may be none.
-        config.root_cert = Some(Vec::new());
+/// Takes the client certificate away from kube, which would have rustls parse it, and rustls parses only version 3.
+fn take_certificate(user: &mut AuthInfo) -> Result<Option<CertifiedKey>, &'static str> {
+    let (chain_data, chain_file) = (user.client_certificate_data.take(), user.client_certificate.take());
+    let (key_data, key_file) = (user.client_key_data.take(), user.client_key.take());
+    if chain_data.is_none() && chain_file.is_none() {
+        return Ok(None);
     }
-    let mut tls = config.rustls_client_config().map_err(|_| NO_LOGIN)?;
-    if let Some(pem) = pem {
-        let bundle: Vec<_> = CertificateDer::pem_slice_iter(&pem).map_while(Result::ok).collect();
-        let mut roots = RootCertStore::empty();
-        roots.add_parsable_certificates(bundle.clone());
-        let issuers =
-            WebPkiServerVerifier::builder_with_provider(roots.into(), tls.crypto_provider().clone())
-                .build()
-                .map_err(|_| NO_AUTHORITY)?;
-        tls.dangerous().set_certificate_verifier(Arc::new(Verifier::new(issuers, bundle)));
+    // kubectl runs no exec helper for a user who has a certificate.
+    user.exec = None;
+    let pem = |data: Option<&str>, file: Option<String>| match data {
+        Some(data) => BASE64_STANDARD.decode(data).ok(),
+        None => std::fs::read(file?).ok(),
+    };
+    let load = || {
+        let chain = pem(chain_data.as_deref(), chain_file)?;
+        let chain: Vec<_> = CertificateDer::pem_slice_iter(&chain).collect::<Result<_, _>>().ok()?;
+        let key = pem(key_data.as_ref().map(|key| key.expose_secret()), key_file)?;
+        let key = any_supported_type(&PrivateKeyDer::from_pem_slice(&key).ok()?).ok()?;
+        (!chain.is_empty()).then(|| CertifiedKey::new(chain, key))
+    };
+    load().map(Some).ok_or(BAD_CERTIFICATE)
+}
+
+/// kube cannot send a `tokenFile` that ends in a newline, so such a file is read here, once. kube reads any other
+/// again each minute, as a token that the kubelet renews needs.
+fn trim_token_file(user: &mut AuthInfo) {
+    if let Some(text) = user.token_file.as_ref().and_then(|path| std::fs::read_to_string(path).ok()) {
+        user.token = (text.trim() != text).then(|| text.trim().into());
     }
-    Ok(tls)
 }
 
 fn with_tls<C>(connector: C, tls: ClientConfig, name: Option<ServerName<'static>>) -> HttpsConnector<C> {

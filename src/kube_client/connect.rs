@@ -2,17 +2,36 @@
 
 use std::path::Path;
 
-use kube::{Client, Config, config::AuthInfo};
-
-use super::{
-    build::{build, build_in_cluster},
-    kubeconfig::{Fault, choose},
-    throttle::obeying,
+use http::Uri;
+use kube::{
+    Client, Config,
+    config::{AuthInfo, KubeconfigError},
 };
 
-/// The client's default namespace is the context's, or the Pod's.
-pub async fn client(file: Option<&Path>, context: Option<String>) -> Result<Client, String> {
-    client_as(file, context, &Impersonation::default()).await
+use super::{build::build, kubeconfig, throttle::obeying};
+use crate::vendor::transport::proxy;
+
+/// Connects by the kubeconfig, or if there is none, by the Pod's service account. The client's default namespace is
+/// the context's, or the Pod's.
+pub fn client(file: Option<&Path>, context: Option<String>, role: &Impersonation) -> Result<Client, String> {
+    use KubeconfigError::{CurrentContextNotSet, FindPath, ReadConfig};
+    let context = context.filter(|name| !name.is_empty());
+    let is_chosen = file.is_some() || context.is_some();
+    let (mut config, proxy) = match kubeconfig::load(file, context) {
+        Ok(config) => {
+            let configured = config.proxy_url.as_ref().map(Uri::to_string);
+            let proxy =
+                proxy::choose(&config.cluster_url, configured.as_deref(), |name| std::env::var(name).ok())?;
+            (config, proxy)
+        }
+        // A Pod reaches its own API server directly: its proxy variables are for the vendors.
+        Err(error @ (FindPath | ReadConfig(..) | CurrentContextNotSet)) if !is_chosen => {
+            (Config::incluster().map_err(|_| kubeconfig::explain(&error, file))?, None)
+        }
+        Err(error) => return Err(kubeconfig::explain(&error, file)),
+    };
+    role.apply(&mut config.auth_info)?;
+    build(config, proxy).map(obeying)
 }
 
 /// Whom to act as. Each part that is given takes the place of the kubeconfig's.
@@ -30,7 +49,7 @@ pub struct Impersonation {
 }
 
 impl Impersonation {
-    pub fn apply(&self, login: &mut AuthInfo) -> Result<(), String> {
+    fn apply(&self, login: &mut AuthInfo) -> Result<(), String> {
         let given = |text: &Option<String>| text.clone().filter(|text| !text.is_empty());
         login.impersonate = given(&self.user).or(login.impersonate.take());
         login.impersonate_uid = given(&self.uid).or(login.impersonate_uid.take());
@@ -42,36 +61,4 @@ impl Impersonation {
             false => Ok(()),
         }
     }
-}
-
-pub async fn client_as(
-    file: Option<&Path>,
-    context: Option<String>,
-    role: &Impersonation,
-) -> Result<Client, String> {
-    let context = context.filter(|name| !name.is_empty());
-    let fault = match choose(file, context.as_deref()) {
-        Ok(chosen) => return build(&chosen, role).map(obeying),
-        Err(fault) => fault,
-    };
-    if let (None, None) = (file, context)
-        && let Ok(mut config) = Config::incluster()
-    {
-        role.apply(&mut config.auth_info)?;
-        return build_in_cluster(&config).map(obeying);
-    }
-    Err(match fault {
-        Fault::NoSuchContext(name) => {
-            format!("there is no context {name:?}; see kubectl config get-contexts")
-        }
-        Fault::NoContextChosen => {
-            "no context is chosen; set KUBECONFIG, or run kubectl config use-context".into()
-        }
-        Fault::Unreadable if file.is_some() => {
-            "cannot read the file that --kubeconfig names; check its path and content".into()
-        }
-        Fault::Unreadable => {
-            "cannot read a kubeconfig; set KUBECONFIG, or run in a Pod with a service account".into()
-        }
-    })
 }

@@ -4,9 +4,9 @@ use std::{
     io,
     pin::Pin,
     task::{Context, Poll},
+    time::Duration,
 };
 
-use futures::future::BoxFuture;
 use http::Uri;
 use hyper::rt::{Read, ReadBufCursor, Write};
 use hyper_rustls::{HttpsConnector, MaybeHttpsStream};
@@ -18,80 +18,60 @@ use hyper_util::{
     rt::TokioIo,
 };
 use tokio::net::TcpStream;
-use tower::{BoxError, Service};
+use tower::{BoxError, ServiceExt};
 
-use crate::vendor::transport::{
-    proxy::Proxy,
-    tls::{self, Settings},
-};
+use crate::vendor::transport::{proxy::Proxy, tls::causes};
 
-const PROXY: Settings =
-    Settings { address: "the proxy's URL", bundle: "the kubeconfig's certificate-authority" };
+/// Shorter than every request's deadline, so that a server that cannot be reached is not taken for an overloaded one.
+const CONNECT_DEADLINE: Duration = Duration::from_secs(8);
 
 type Stream = MaybeHttpsStream<TokioIo<TcpStream>>;
 
-#[derive(Clone)]
-pub enum Dialer {
-    Direct(HttpConnector),
-    /// With the way to the proxy itself.
-    Through(Proxy, HttpsConnector<HttpConnector>),
+pub fn tcp() -> HttpConnector {
+    let mut tcp = HttpConnector::new();
+    tcp.enforce_http(false);
+    tcp.set_connect_timeout(Some(CONNECT_DEADLINE));
+    // Or a connection's first request waits for the delayed acknowledgement of the handshake's last packet.
+    tcp.set_nodelay(true);
+    tcp
 }
 
-impl Service<Uri> for Dialer {
-    type Response = Link;
-    type Error = BoxError;
-    type Future = BoxFuture<'static, Result<Link, BoxError>>;
-
-    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), BoxError>> {
-        Poll::Ready(Ok(()))
-    }
-
-    fn call(&mut self, server: Uri) -> Self::Future {
-        let dialer = self.clone();
-        Box::pin(async move {
-            let forwarded = matches!(&dialer, Self::Through(proxy, _) if proxy.forwards(&server));
-            let stream = match dialer {
-                Self::Direct(mut tcp) => MaybeHttpsStream::Http(tcp.call(server).await?),
-                Self::Through(proxy, hop) => through(proxy, hop, server).await.map_err(blame_the_proxy)?,
-            };
-            Ok(Link { stream, forwarded })
-        })
-    }
+pub async fn dial(
+    server: Uri,
+    proxy: Option<Proxy>,
+    to_proxy: HttpsConnector<HttpConnector>,
+) -> Result<Link, BoxError> {
+    let forwarded = proxy.as_ref().is_some_and(|proxy| proxy.forwards(&server));
+    let stream = match proxy {
+        None => Stream::Http(tcp().oneshot(server).await?),
+        Some(proxy) => through(server, proxy, to_proxy).await.map_err(|error| {
+            let cause = causes(&*error).last().map(ToString::to_string).unwrap_or_default();
+            format!("no way through the proxy: {cause}; check proxy-url, HTTPS_PROXY and NO_PROXY")
+        })?,
+    };
+    Ok(Link { stream, forwarded })
 }
 
 async fn through(
-    proxy: Proxy,
-    mut hop: HttpsConnector<HttpConnector>,
     server: Uri,
+    proxy: Proxy,
+    to_proxy: HttpsConnector<HttpConnector>,
 ) -> Result<Stream, BoxError> {
     if proxy.socks {
-        return socks(proxy, hop, server).await;
+        let mut socks = SocksV5::new(proxy.address, tcp());
+        if let Some((user, password)) = proxy.login {
+            socks = socks.with_auth(user, password);
+        }
+        Ok(Stream::Http(socks.oneshot(server).await?))
     } else if proxy.forwards(&server) {
-        return hop.call(proxy.address).await;
+        to_proxy.oneshot(proxy.address).await
+    } else {
+        let mut tunnel = Tunnel::new(proxy.address.clone(), to_proxy);
+        if let Some(header) = proxy.authorization() {
+            tunnel = tunnel.with_auth(header);
+        }
+        Ok(tunnel.oneshot(server).await?)
     }
-    let mut tunnel = Tunnel::new(proxy.address.clone(), hop);
-    if let Some(header) = proxy.authorization() {
-        tunnel = tunnel.with_auth(header);
-    }
-    Ok(tunnel.call(server).await?)
-}
-
-async fn socks(proxy: Proxy, hop: HttpsConnector<HttpConnector>, server: Uri) -> Result<Stream, BoxError> {
-    let mut open = SocksV5::new(proxy.address, hop);
-    let Some((user, password)) = proxy.login else { return Ok(open.call(server).await?) };
-    // Go offers the proxy both ways in at once, and hyper only one. `ssh -D` takes no password.
-    match open.clone().with_auth(user, password).call(server.clone()).await {
-        Ok(stream) => Ok(stream),
-        Err(error) => Ok(open.call(server).await.map_err(|_| error)?),
-    }
-}
-
-fn blame_the_proxy(error: BoxError) -> BoxError {
-    let why = tls::explain(&*error, &PROXY).unwrap_or_else(|| {
-        let cause = tls::causes(&*error).last().map(ToString::to_string).unwrap_or_default();
-        format!("{cause}; check proxy-url, HTTPS_PROXY and NO_PROXY")
-    });
-    format!("no way through the proxy: {why}").into()
 }
 
 /// A stream that tells hyper when to write a request's whole URL, which a forwarding proxy needs.

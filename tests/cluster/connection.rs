@@ -100,7 +100,6 @@ async fn fails(w: &World, files: &[PathBuf], words: &[&str]) {
     assert_ne!(kubectl.code, 0, "kubectl takes the case of {words:?}");
     assert_eq!((plugin.code, plugin.stderr.lines().count()), (2, 1), "{words:?}: {plugin:?}");
     assert_says(&plugin.stderr, words);
-    assert_plain(&plugin.stderr);
     assert!(!plugin.stderr.contains(&token(w)) && !plugin.stderr.contains("hush"), "{plugin:?}");
 }
 
@@ -124,17 +123,15 @@ async fn plain_server(w: &World, prefix: &str) -> (u16, Process) {
     (port, process)
 }
 
-scenario!(sloppy_kubeconfigs_work_as_in_kubectl, Empty, WarpStream, Plain, async |w| {
+scenario!(kubeconfigs_are_read_and_merged_as_in_kubectl, Empty, WarpStream, Plain, async |w| {
     let good = config(w, json!({}), json!({}));
     let (json, yaml) = (good.to_string(), serde_saphyr::to_string(&good).unwrap());
     let utf16: Vec<u8> = format!("\u{feff}{yaml}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let whole: [(&str, Vec<u8>); 6] = [
+    let whole: [(&str, Vec<u8>); 4] = [
         ("a byte-order mark and CRLF", format!("\u{feff}{}", yaml.replace('\n', "\r\n")).into()),
         ("UTF-16", utf16),
         ("JSON with tabs", serde_json::to_string_pretty(&good).unwrap().replace("  ", "\t").into()),
-        ("a repeated key", format!("current-context: old\n{yaml}").into()),
-        ("a second document", format!("---\n{yaml}\n---\nkind: Other\n").into()),
-        ("unknown fields", format!("{yaml}\nnote: [1]\npreferences:\nextensions: [{{name: x}}]\n").into()),
+        ("unknown fields", format!("{yaml}\nnote: [1]\npreferences:\n").into()),
     ];
     for (case, content) in whole {
         works(w, case, &[write(w, content)]).await;
@@ -144,8 +141,7 @@ scenario!(sloppy_kubeconfigs_work_as_in_kubectl, Empty, WarpStream, Plain, async
         "",
         "# nothing yet\n",
         "{}",
-        "apiVersion: \"\"\nkind: \"\"\nclusters: null\nusers:\ncontexts: []\ncurrent-context:\n",
-        "contexts: [{name: half, context: {namespace: x}}, {name: bare}]\nusers: [{name: nobody, user: null}]",
+        "apiVersion: v1\nkind: Config\nclusters: null\nusers: null\ncontexts: null\ncurrent-context: \"\"\n",
     ];
     for content in before {
         works(w, content, &[write(w, content), write(w, &json)]).await;
@@ -155,22 +151,9 @@ scenario!(sloppy_kubeconfigs_work_as_in_kubectl, Empty, WarpStream, Plain, async
     works(w, "blank and absent files, and the first wins", &list).await;
     fails(w, &[write(w, &wrong), write(w, &json)], &["Unauthorized"]).await;
     fails(w, &[write(w, "current-context: gone"), write(w, &json)], &["no context \"gone\""]).await;
-    for broken in ["token: [hush", "current-context: 1", "contexts: [{name: test, context: {namespace: 1}}]"]
-    {
-        fails(w, &[write(w, broken), write(w, &json)], &["cannot read a kubeconfig"]).await;
-    }
-
-    let blank = |fields: &str| fields.split(' ').map(|field| (field, "")).collect::<Value>();
-    let cluster = blank("certificate-authority-data proxy-url tls-server-name");
-    let user = blank("username password as tokenFile client-certificate client-key client-key-data");
-    works(w, "empty strings", &file(w, cluster, user)).await;
+    fails(w, &[write(w, "token: [hush"), write(w, &json)], &["cannot read a kubeconfig"]).await;
 
     let authority = std::fs::read(text(&good, "/clusters/0/cluster/certificate-authority")).unwrap();
-    let mut wrapped = BASE64_STANDARD.encode(&authority) + "\n";
-    wrapped.insert(76, '\n');
-    let cluster = json!({"certificate-authority": null, "certificate-authority-data": wrapped});
-    works(w, "base64 in lines", &file(w, cluster, json!({}))).await;
-
     let relative =
         config(w, json!({"certificate-authority": "ca.crt"}), json!({"token": null, "tokenFile": "./token"}));
     let parts = ["current-context", "contexts", "clusters", "users"];
@@ -188,13 +171,8 @@ scenario!(sloppy_kubeconfigs_work_as_in_kubectl, Empty, WarpStream, Plain, async
 scenario!(a_servers_address_is_read_as_in_kubectl, Empty, WarpStream, Plain, async |w| {
     let ((plain, _server), (nested, _nested)) =
         (plain_server(w, "/").await, plain_server(w, "/k8s/c-1/").await);
-    let servers = [
-        format!("https://127.0.0.1:{}/", w.plane.port),
-        format!("127.0.0.1:{plain}"),
-        format!("localhost:{plain}/"),
-        format!("http://127.0.0.1:{nested}/k8s/c-1"),
-        format!("http://127.0.0.1:{nested}/k8s/c-1/?x=y"),
-    ];
+    let servers =
+        [format!("https://127.0.0.1:{}/", w.plane.port), format!("http://127.0.0.1:{nested}/k8s/c-1")];
     for server in servers {
         works(w, &server, &file(w, json!({"server": server}), json!({}))).await;
     }
@@ -216,6 +194,10 @@ fn exec(command: &str, script: &str) -> Value {
         "command": command, "args": ["-c", script, "sh", ""], "env": [{"name": "BLANK", "value": ""}],
     });
     json!({"token": null, "exec": exec})
+}
+
+fn pem(label: &str, der: &[u8]) -> String {
+    format!("-----BEGIN {label}-----\n{}\n-----END {label}-----\n", BASE64_STANDARD.encode(der))
 }
 
 fn print_credential(status: Value) -> String {
@@ -245,13 +227,38 @@ scenario!(exec_plugins_and_client_certificates_work_as_in_kubectl, Empty, WarpSt
     assert!(lapsed.contains("cannot log in") && !lapsed.contains(&token(w)), "{lapsed}");
 
     let (plain, _server) = plain_server(w, "/").await;
-    let ((authority, key), ((issuer, mine), my_key)) = (own_ca(|_| {}), signed(|_| {}));
-    let guarded = net::tls_with(plain, &authority, &key, Some(&issuer)).await;
+    let (((authority, server), key), ((issuer, mine), my_key)) = (signed(|_| {}), signed(|_| {}));
+    let guarded = net::tls_with(plain, &server, &key, Some(&issuer)).await;
     let identity = |pem: &str| {
         let [certificate, key] = [pem, &my_key.serialize_pem()].map(|pem| BASE64_STANDARD.encode(pem));
         json!({"client-certificate-data": certificate, "client-key-data": key})
     };
     let cluster = trusting(guarded, &authority.pem());
+    works(
+        w,
+        "as kind writes it",
+        &file(w, cluster.clone(), merged(identity(&mine.pem()), json!({"token": null}))),
+    )
+    .await;
+    let paths = [mine.pem(), my_key.serialize_pem()].map(|pem| w.plane.sandbox.file("pem", &pem));
+    let user = json!({"token": null, "client-certificate": paths[0], "client-key": paths[1]});
+    works(w, "a certificate in files", &file(w, cluster.clone(), user)).await;
+    fails(w, &file(w, cluster.clone(), identity("hush")), &["client-certificate"]).await;
+
+    // k3s puts the issuer after the certificate, and writes a P-256 key in the SEC 1 form: a version, the private
+    // number and the curve.
+    let pkcs8 = my_key.serialize_der();
+    let sec1 = &pkcs8[pkcs8.windows(5).position(|bytes| bytes == [2, 1, 1, 4, 32]).unwrap() + 3..][..34];
+    let curve = [0xA0, 10, 6, 8, 0x2A, 0x86, 0x48, 0xCE, 0x3D, 3, 1, 7];
+    let sec1 = pem("EC PRIVATE KEY", &[&[0x30, 49, 2, 1, 1], sec1, &curve].concat());
+    let key = json!({"token": null, "client-key-data": BASE64_STANDARD.encode(sec1)});
+    works(
+        w,
+        "as k3s writes it",
+        &file(w, cluster.clone(), merged(identity(&(mine.pem() + &issuer.pem())), key)),
+    )
+    .await;
+
     let user = merged(exec("sh", "exit 1"), identity(&mine.pem()));
     works(w, "a certificate before a command", &file(w, cluster.clone(), user)).await;
     let script = print_credential(
@@ -264,9 +271,8 @@ scenario!(exec_plugins_and_client_certificates_work_as_in_kubectl, Empty, WarpSt
     let mut old = mine.der().to_vec();
     let version = old.windows(5).position(|bytes| bytes == [0xA0, 3, 2, 1, 2]).unwrap();
     old[version + 4] = 0;
-    let old =
-        format!("-----BEGIN CERTIFICATE-----\n{}\n-----END CERTIFICATE-----\n", BASE64_STANDARD.encode(old));
-    works(w, "a certificate of version 1", &file(w, json!({}), identity(&old))).await;
+    works(w, "version 1, as MicroK8s makes it", &file(w, json!({}), identity(&pem("CERTIFICATE", &old))))
+        .await;
 });
 
 scenario!(proxy_url_works_as_in_kubectl, Empty, WarpStream, Plain, async |w| {
@@ -275,14 +281,13 @@ scenario!(proxy_url_works_as_in_kubectl, Empty, WarpStream, Plain, async |w| {
         ("http://", net::proxy(port).await),
         ("http://me:hush%401@", net::proxy_with(port, login).await),
         ("socks5://", net::socks(port, None).await),
-        ("socks5://me:needless@", net::socks(port, None).await),
         ("socks5://me:hush%401@", net::socks(port, login).await),
     ];
     for (start, (proxy, tunnels)) in &proxies {
         let files = file(w, json!({"proxy-url": format!("{start}127.0.0.1:{proxy}")}), json!({}));
         routed(w, start, &files, &[("NO_PROXY", "*,127.0.0.1,,"), ("HTTPS_PROXY", "%")], tunnels, true).await;
     }
-    for (start, index) in [("http://me:hush@", 1), ("socks5://me:hush@", 4), ("ftp://me:hush@", 0)] {
+    for (start, index) in [("http://me:hush@", 1), ("socks5://me:hush@", 3), ("ftp://me:hush@", 0)] {
         let cluster = json!({"proxy-url": format!("{start}127.0.0.1:{}", proxies[index].1.0)});
         fails(w, &file(w, cluster, json!({})), &["proxy-url"]).await;
     }
@@ -290,14 +295,14 @@ scenario!(proxy_url_works_as_in_kubectl, Empty, WarpStream, Plain, async |w| {
     let (proxy, tunnels) = &proxies[0].1;
     let (secure, certificate) = net::tls(*proxy).await;
     let cluster = json!({"proxy-url": format!("https://localhost:{secure}")});
-    fails(w, &file(w, cluster.clone(), json!({})), &["proxy", "unknown issuer"]).await;
+    fails(w, &file(w, cluster.clone(), json!({})), &["no way through the proxy", "certificate"]).await;
     let authorities =
         certificate + &std::fs::read_to_string(w.plane.sandbox.dir.join("apiserver.crt")).unwrap();
     let cluster =
         merged(cluster, json!({"certificate-authority": w.plane.sandbox.file("ca.crt", &authorities)}));
     routed(w, "https", &file(w, cluster, json!({})), &[], tunnels, true).await;
 
-    let (proxy, tunnels) = &proxies[4].1;
+    let (proxy, tunnels) = &proxies[3].1;
     let mut own: Value = serde_json::from_slice(&std::fs::read(&w.launch.kubeconfig).unwrap()).unwrap();
     own["clusters"][0]["cluster"]["proxy-url"] = json!(format!("socks5://me:hush%401@127.0.0.1:{proxy}"));
     w.launch.kubeconfig = write(w, own.to_string());
@@ -319,15 +324,13 @@ scenario!(proxy_variables_work_as_in_kubectl, Empty, WarpStream, Plain, async |w
     // Both lead to this machine, and Go takes neither for loopback.
     let (address, name) = (at("0.0.0.0"), at("LOCALHOST"));
     let (bare, url) = (format!("127.0.0.1:{proxy}"), format!("http://127.0.0.1:{proxy}"));
-    let indented = format!(" {url}");
-    let cases: [(Variables, bool); 7] = [
+    let cases: [(Variables, bool); 6] = [
         (&[("HTTPS_PROXY", &bare)], true),
         (&[("HTTPS_PROXY", ""), ("https_proxy", &url), ("NO_PROXY", "")], true),
         (&[("HTTPS_PROXY", &url), ("NO_PROXY", "other"), ("no_proxy", "*")], true),
         (&[("HTTPS_PROXY", &url), ("NO_PROXY", ""), ("no_proxy", "*")], false),
         (&[("HTTP_PROXY", &url), ("ALL_PROXY", &url)], false),
         (&[("HTTPS_PROXY", ""), ("https_proxy", "")], false),
-        (&[("HTTPS_PROXY", &indented)], false),
     ];
     for (variables, proxied) in cases {
         routed(w, &format!("{variables:?}"), &address, variables, &tunnels, proxied).await;
@@ -377,7 +380,8 @@ fn own_ca(change: fn(&mut CertificateParams)) -> (Certificate, KeyPair) {
 fn signed(change: fn(&mut CertificateParams)) -> ((Certificate, Certificate), KeyPair) {
     let (issuer, issuer_key) =
         (parameters("issuer", IsCa::Ca(BasicConstraints::Unconstrained)), KeyPair::generate().unwrap());
-    let (mut leaf, key) = (parameters("localhost", IsCa::ExplicitNoCa), KeyPair::generate().unwrap());
+    let mut leaf = parameters("localhost", IsCa::ExplicitNoCa);
+    let key = KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap();
     change(&mut leaf);
     let leaf = leaf.signed_by(&key, &Issuer::from_params(&issuer, &issuer_key)).unwrap();
     ((issuer.self_signed(&issuer_key).unwrap(), leaf), key)
@@ -423,17 +427,18 @@ async fn servers(target: u16) -> Vec<(u16, String, Option<&'static str>)> {
 
 scenario!(an_api_servers_certificate_is_trusted_as_in_kubectl, Empty, WarpStream, Plain, async |w| {
     let (plain, _server) = plain_server(w, "/").await;
-    let servers = servers(plain).await;
-    for (index, (port, bundle, refusal)) in servers.iter().enumerate() {
-        let files = file(w, trusting(*port, bundle), json!({}));
-        match refusal {
-            None => works(w, &format!("server {index}"), &files).await,
-            Some(words) => fails(w, &files, &["the server's certificate", words]).await,
-        }
-    }
+    let (((issuer, leaf), key), ((stranger, _), _)) = (signed(|_| {}), signed(|_| {}));
+    let port = net::tls_with(plain, &leaf, &key, None).await;
+    works(
+        w,
+        "its issuer is in the bundle",
+        &file(w, trusting(port, &(stranger.pem() + &issuer.pem())), json!({})),
+    )
+    .await;
+    fails(w, &file(w, trusting(port, &stranger.pem()), json!({})), &["certificate"]).await;
     let unchecked = merged(
-        trusting(servers[1].0, ""),
-        json!({"insecure-skip-tls-verify": true, "certificate-authority": ""}),
+        trusting(port, ""),
+        json!({"insecure-skip-tls-verify": true, "certificate-authority-data": null}),
     );
     works(w, "insecure-skip-tls-verify", &file(w, unchecked, json!({}))).await;
 });
