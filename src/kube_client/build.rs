@@ -9,7 +9,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use http::header::PROXY_AUTHORIZATION;
 use hyper_rustls::{FixedServerNameResolver, HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::{
-    client::legacy,
+    client::{legacy, proxy::matcher::Intercept},
     rt::{TokioExecutor, TokioTimer},
 };
 use kube::{Client, Config, client::ConfigExt, config::AuthInfo};
@@ -23,10 +23,9 @@ use secrecy::ExposeSecret;
 use tower::{BoxError, ServiceBuilder, service_fn};
 
 use super::{
-    dial::{dial, tcp},
+    dial::{dial, forwards, tcp},
     kubeconfig::BAD_SERVER,
 };
-use crate::vendor::transport::proxy::Proxy;
 
 /// Each watched namespace has a connection, whose buffer one large reply would otherwise grow to 400 KiB for good.
 /// A reply's headers must fit in it.
@@ -36,9 +35,11 @@ pub const NO_LOGIN: &str = "cannot log in with the kubeconfig; try it with kubec
 const BAD_CERTIFICATE: &str = "the kubeconfig's client-certificate or client-key cannot be read; check both";
 const BAD_NAME: &str = "the kubeconfig's tls-server-name is not a host's name; correct or remove it";
 
-pub fn build(mut config: Config, proxy: Option<Proxy>) -> Result<Client, String> {
-    let forwarder = proxy.as_ref().filter(|proxy| proxy.forwards(&config.cluster_url));
-    config.headers.extend(forwarder.and_then(|proxy| Some((PROXY_AUTHORIZATION, proxy.authorization()?))));
+pub fn build(mut config: Config, proxy: Option<Intercept>) -> Result<Client, String> {
+    let forwarder = proxy.as_ref().filter(|proxy| forwards(proxy, &config.cluster_url));
+    config
+        .headers
+        .extend(forwarder.and_then(|proxy| Some((PROXY_AUTHORIZATION, proxy.basic_auth()?.clone()))));
     let headers = config.extra_headers_layer().map_err(|_| NO_LOGIN)?;
     match config.cluster_url.scheme_str() {
         Some("https") => {}

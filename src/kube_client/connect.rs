@@ -1,8 +1,9 @@
 //! Finds the cluster as kubectl does.
 
-use std::path::Path;
+use std::{net::IpAddr, path::Path};
 
 use http::Uri;
+use hyper_util::client::proxy::matcher::{Intercept, Matcher};
 use kube::{
     Client, Config,
     config::{AuthInfo, KubeconfigError},
@@ -19,9 +20,7 @@ pub fn client(file: Option<&Path>, context: Option<String>, role: &Impersonation
     let is_chosen = file.is_some() || context.is_some();
     let (mut config, proxy) = match kubeconfig::load(file, context) {
         Ok(config) => {
-            let configured = config.proxy_url.as_ref().map(Uri::to_string);
-            let proxy =
-                proxy::choose(&config.cluster_url, configured.as_deref(), |name| std::env::var(name).ok())?;
+            let proxy = proxy_for(&config)?;
             (config, proxy)
         }
         // A Pod reaches its own API server directly: its proxy variables are for the vendors.
@@ -32,6 +31,18 @@ pub fn client(file: Option<&Path>, context: Option<String>, role: &Impersonation
     };
     role.apply(&mut config.auth_info)?;
     build(config, proxy).map(obeying)
+}
+
+fn proxy_for(config: &Config) -> Result<Option<Intercept>, String> {
+    let server = &config.cluster_url;
+    let host = server.host().unwrap_or_default().trim_matches(['[', ']']);
+    let is_loopback = host == "localhost" || host.parse().is_ok_and(|address: IpAddr| address.is_loopback());
+    // Like kubectl, ignore the variables for a cluster on this machine, such as kind's.
+    let variable = |name: &str| std::env::var(name).ok().filter(|_| !is_loopback);
+    let url = server.to_string().parse().map_err(|_| kubeconfig::BAD_SERVER)?;
+    let proxy = proxy::choose(&url, config.proxy_url.as_ref().map(Uri::to_string), variable)?;
+    // The matcher only splits the proxy's URL into its address and its login.
+    Ok(proxy.and_then(|proxy| Matcher::builder().all(proxy.as_str()).build().intercept(server)))
 }
 
 /// Whom to act as. Each part that is given takes the place of the kubeconfig's.

@@ -15,12 +15,13 @@ use hyper_util::{
         Connected, Connection, HttpConnector,
         proxy::{SocksV5, Tunnel},
     },
+    client::proxy::matcher::Intercept,
     rt::TokioIo,
 };
 use tokio::net::TcpStream;
 use tower::{BoxError, ServiceExt};
 
-use crate::vendor::transport::{proxy::Proxy, tls::causes};
+use crate::vendor::transport::tls::causes;
 
 /// Shorter than every request's deadline, so that a server that cannot be reached is not taken for an overloaded one.
 const CONNECT_DEADLINE: Duration = Duration::from_secs(8);
@@ -36,12 +37,21 @@ pub fn tcp() -> HttpConnector {
     tcp
 }
 
+fn is_socks(proxy: &Intercept) -> bool {
+    proxy.uri().scheme_str() == Some("socks5h")
+}
+
+/// Whether the proxy is handed the requests themselves. Many HTTP proxies open tunnels only for TLS.
+pub fn forwards(proxy: &Intercept, server: &Uri) -> bool {
+    !is_socks(proxy) && server.scheme_str() == Some("http")
+}
+
 pub async fn dial(
     server: Uri,
-    proxy: Option<Proxy>,
+    proxy: Option<Intercept>,
     to_proxy: HttpsConnector<HttpConnector>,
 ) -> Result<Link, BoxError> {
-    let forwarded = proxy.as_ref().is_some_and(|proxy| proxy.forwards(&server));
+    let forwarded = proxy.as_ref().is_some_and(|proxy| forwards(proxy, &server));
     let stream = match proxy {
         None => Stream::Http(tcp().oneshot(server).await?),
         Some(proxy) => through(server, proxy, to_proxy).await.map_err(|error| {
@@ -54,21 +64,21 @@ pub async fn dial(
 
 async fn through(
     server: Uri,
-    proxy: Proxy,
+    proxy: Intercept,
     to_proxy: HttpsConnector<HttpConnector>,
 ) -> Result<Stream, BoxError> {
-    if proxy.socks {
-        let mut socks = SocksV5::new(proxy.address, tcp());
-        if let Some((user, password)) = proxy.login {
-            socks = socks.with_auth(user, password);
+    if is_socks(&proxy) {
+        let mut socks = SocksV5::new(proxy.uri().clone(), tcp());
+        if let Some((user, password)) = proxy.raw_auth() {
+            socks = socks.with_auth(user.into(), password.into());
         }
         Ok(Stream::Http(socks.oneshot(server).await?))
-    } else if proxy.forwards(&server) {
-        to_proxy.oneshot(proxy.address).await
+    } else if forwards(&proxy, &server) {
+        to_proxy.oneshot(proxy.uri().clone()).await
     } else {
-        let mut tunnel = Tunnel::new(proxy.address.clone(), to_proxy);
-        if let Some(header) = proxy.authorization() {
-            tunnel = tunnel.with_auth(header);
+        let mut tunnel = Tunnel::new(proxy.uri().clone(), to_proxy);
+        if let Some(header) = proxy.basic_auth() {
+            tunnel = tunnel.with_auth(header.clone());
         }
         Ok(tunnel.oneshot(server).await?)
     }
