@@ -24,7 +24,10 @@ use self::{
     kubernetes::{cluster::Kubernetes, events, leader::Elector, preflight, watch},
 };
 use crate::{
-    kube_client::connect::{self, Impersonation},
+    kube_client::{
+        connect::{self, Impersonation},
+        request::with_retries,
+    },
     telemetry::{logs, metrics::Metrics, server},
     timing::DRAIN,
     vendor::transport::pace::Fence,
@@ -41,7 +44,8 @@ pub async fn run(options: Options) -> Result<(), String> {
         tracing::warn!("cannot raise the limit on open files: {error}");
     }
     let stop = on_signal().map_err(|error| format!("cannot handle signals: {error}"))?;
-    let client = connect::client(None, None, &Impersonation::default())?;
+    let without_retries = connect::client(None, None, &Impersonation::default())?;
+    let client = with_retries(&without_retries);
     let home = options.namespace.clone().unwrap_or_else(|| client.default_namespace().into());
 
     let listen = options.listen;
@@ -64,7 +68,7 @@ pub async fn run(options: Options) -> Result<(), String> {
 
     let fence = Fence::default();
     let lead = async || {
-        let (cluster, queue) = Kubernetes::new(client.clone());
+        let (cluster, queue) = Kubernetes::new(without_retries.clone());
         let engine = engine::Engine::new(Arc::new(cluster), &home, fence.clone(), metrics.clone());
         let _term = gauges.follow(&engine.shared);
         let Some(started) = stop.run_until_cancelled(watch::start(&engine, &client, &options)).await else {
@@ -80,7 +84,7 @@ pub async fn run(options: Options) -> Result<(), String> {
         Ok(())
     };
     match options.leader_elect {
-        true => Elector::new(client.clone(), &home, fence.clone(), ready).run(&stop, lead).await,
+        true => Elector::new(without_retries.clone(), &home, fence.clone(), ready).run(&stop, lead).await,
         false => lead().await,
     }
 }

@@ -1,5 +1,5 @@
-//! The way to the API server, which the operator and the plugin share: kubeconfigs (`connect`, on `build`,
-//! `dial` and `kubeconfig`), requests and their `throttle`, and the Secrets and Pods that both read.
+//! The way to the API server, which the operator and the plugin share: the client (`connect`, on `kubeconfig`, `build`
+//! and `dial`), the deadlines and retries of a `request`, and the Secrets and Pods that both read.
 
 mod build;
 pub mod connect;
@@ -9,6 +9,5 @@ pub mod lenient;
 pub mod pods;
 pub mod request;
 pub mod secrets;
-mod throttle;
 
 pub use self::request::Failure;

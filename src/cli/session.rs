@@ -15,7 +15,7 @@ use crate::{
     kube_client::{
         Failure, connect,
         lenient::Lenient,
-        request::{call, each},
+        request::{call, each, with_retries},
         secrets::Secrets,
     },
     lifecycle::model::{
@@ -49,7 +49,7 @@ pub fn explain(act: &str) -> impl Fn(Failure) -> String {
             format!("cannot {act}: {why}; ask for a role that allows it")
         }
         Failure::Refused(why) => format!("cannot {act}: {why}; correct the command"),
-        other if other.is_throttled() => format!("cannot {act}: {other}; try again later"),
+        Failure::Overloaded(why) => format!("cannot {act}: {why}; try again later"),
         other => {
             format!("cannot {act}: {other}; check --kubeconfig, --context and that the cluster is reachable")
         }
@@ -63,7 +63,11 @@ pub fn is_of_kind(id: &ObjectId, word: &str) -> bool {
 
 impl Session {
     pub async fn open(cli: &Cli) -> Result<Self> {
-        let client = connect::client(cli.kubeconfig.as_deref(), cli.context.clone(), &cli.impersonation)?;
+        let client = with_retries(&connect::client(
+            cli.kubeconfig.as_deref(),
+            cli.context.clone(),
+            &cli.impersonation,
+        )?);
         let asked_namespace = cli.namespace.clone().filter(|name| !name.is_empty());
         let namespace = asked_namespace.clone().unwrap_or(client.default_namespace().into());
         Ok(Self {

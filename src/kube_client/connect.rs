@@ -9,11 +9,11 @@ use kube::{
     config::{AuthInfo, KubeconfigError},
 };
 
-use super::{build::build, kubeconfig, throttle::obeying};
+use super::{build::build, kubeconfig};
 use crate::vendor::transport::proxy;
 
 /// Connects by the kubeconfig, or if there is none, by the Pod's service account. The client's default namespace is
-/// the context's, or the Pod's.
+/// the context's, or the Pod's. It sends each request once, until it is passed to `request::with_retries`.
 pub fn client(file: Option<&Path>, context: Option<String>, role: &Impersonation) -> Result<Client, String> {
     use KubeconfigError::{CurrentContextNotSet, FindPath, ReadConfig};
     let context = context.filter(|name| !name.is_empty());
@@ -30,7 +30,7 @@ pub fn client(file: Option<&Path>, context: Option<String>, role: &Impersonation
         Err(error) => return Err(kubeconfig::explain(&error, file)),
     };
     role.apply(&mut config.auth_info)?;
-    build(config, proxy).map(obeying)
+    build(config, proxy)
 }
 
 fn proxy_for(config: &Config) -> Result<Option<Intercept>, String> {

@@ -1,18 +1,19 @@
-//! Requests to the API server, with a deadline and with errors that are free of secrets.
+//! Requests to the API server, with retries, with a deadline and with errors that are free of secrets.
+//!
+//! kube puts no deadline on a request, and its errors can quote a reply's body or an exec helper's output.
 
 use std::time::Duration;
 
 use jiff::SignedDuration;
 use kube::{
-    Api,
+    Api, Client,
     api::{ListParams, PatchParams},
+    client::{Body, retry::RetryPolicy},
 };
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{sleep, timeout};
+use tower::{BoxError, retry::Retry, service_fn};
 
-use super::{
-    build::NO_LOGIN,
-    throttle::{PATIENCE, jitter},
-};
+use super::build::NO_LOGIN;
 use crate::{
     lifecycle::model::secret::{FIELD_MANAGER, KeySecret},
     timing::{LIST_DEADLINE, READ_DEADLINE, WRITE_DEADLINE},
@@ -21,8 +22,6 @@ use crate::{
         transport::{redact, tls},
     },
 };
-
-const THROTTLED: &str = "the API server is overloaded: ";
 
 pub type Result<T> = std::result::Result<T, Failure>;
 
@@ -40,14 +39,13 @@ pub enum Failure {
     /// A write may or may not have happened.
     #[error("{0}")]
     Unavailable(String),
+    /// The API server has answered 429, or has not answered in time. The two look alike, because the wait for a
+    /// `Retry-After` counts against the request's deadline. A write may or may not have happened.
+    #[error("{0}")]
+    Overloaded(String),
 }
 
 impl Failure {
-    /// The API server has asked for a pause, and has done no work.
-    pub fn is_throttled(&self) -> bool {
-        matches!(self, Self::Unavailable(why) if why.starts_with(THROTTLED))
-    }
-
     /// The same without the entries of these Secrets. An admission policy can quote both the Secret that it
     /// refuses and the one that is stored.
     pub fn hiding<'a>(self, secrets: impl IntoIterator<Item = &'a KeySecret>) -> Self {
@@ -55,12 +53,24 @@ impl Failure {
         match self {
             Self::Refused(why) => Self::Refused(redact::hide(&why, values)),
             Self::Unavailable(why) => Self::Unavailable(redact::hide(&why, values)),
+            Self::Overloaded(why) => Self::Overloaded(redact::hide(&why, values)),
             other => other,
         }
     }
 }
 
-/// Puts a deadline on a read, which kube does not.
+/// The same connections under kube's retry policy, which repeats a request after a 429, 503 or 504 and obeys
+/// `Retry-After`.
+pub fn with_retries(client: &Client) -> Client {
+    let inner = client.clone();
+    let send = service_fn(move |request: http::Request<Body>| {
+        let client = inner.clone();
+        async move { client.send(request).await.map_err(BoxError::from) }
+    });
+    Client::new(Retry::new(RetryPolicy::server_retry(), send), client.default_namespace())
+}
+
+/// Puts a deadline on a read, with all of its retries.
 pub async fn call<T>(request: impl Future<Output = kube::Result<T>>) -> Result<T> {
     within(READ_DEADLINE, request).await
 }
@@ -75,21 +85,16 @@ pub async fn call_write<T>(request: impl Future<Output = kube::Result<T>>) -> Re
     within(WRITE_DEADLINE, request).await
 }
 
-/// For a caller that has all the time: repeats the request for as long as the API server asks for a pause. The
-/// client sends nothing before the pause is over.
-pub async fn outwait<T, F: Future<Output = Result<T>>>(request: impl Fn() -> F) -> Result<T> {
+/// Repeats a request of the operator's start for as long as the API server is overloaded. The operator would otherwise
+/// exit at the request's deadline, and Kubernetes would restart it ever more slowly.
+pub async fn until_answered<T, F: Future<Output = Result<T>>>(request: impl Fn() -> F) -> Result<T> {
     loop {
         match request().await {
-            Err(failure) if failure.is_throttled() => breathe().await,
+            Err(Failure::Overloaded(why)) => tracing::warn!("{why}; trying again"),
             outcome => return outcome,
         }
+        sleep(Duration::from_secs(1)).await;
     }
-}
-
-/// The wait between two such tries.
-pub async fn breathe() {
-    const BEAT: Duration = Duration::from_secs(1);
-    sleep(BEAT + jitter(BEAT)).await;
 }
 
 /// Visits every object of a list, a page at a time, and gives the version to watch from.
@@ -108,12 +113,10 @@ where
 }
 
 async fn within<T>(deadline: SignedDuration, request: impl Future<Output = kube::Result<T>>) -> Result<T> {
-    // The other half is for the reply.
-    let patience = Instant::now() + deadline.unsigned_abs() / 2;
-    match timeout(deadline.unsigned_abs(), PATIENCE.scope(patience, request)).await {
+    match timeout(deadline.unsigned_abs(), request).await {
         Ok(result) => result.map_err(failure),
         Err(_) => {
-            Err(Failure::Unavailable(format!("no reply from the API server within {}s", deadline.as_secs())))
+            Err(Failure::Overloaded(format!("no reply from the API server within {}s", deadline.as_secs())))
         }
     }
 }
@@ -129,7 +132,7 @@ pub fn failure(error: kube::Error) -> Failure {
     };
     match status.code {
         409 => Failure::Conflict,
-        429 => Failure::Unavailable(format!("{THROTTLED}{}", one_line(&status.message))),
+        429 => Failure::Overloaded(format!("the API server is overloaded: {}", one_line(&status.message))),
         404 if status.details.as_ref().is_none_or(|details| details.kind != "namespaces") => {
             Failure::NotFound
         }

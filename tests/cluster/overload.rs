@@ -13,27 +13,49 @@ fn is_refused(seen: &Seen) -> bool {
     seen.verdict != Verdict::Pass
 }
 
-scenario!(retry_after_holds_back_the_writes_of_every_object, Empty, WarpStream, Plain, async |w| {
-    let gateway = w.gateway().await;
+scenario!(a_throttled_write_is_sent_again_after_its_retry_after, Empty, WarpStream, Plain, async |w| {
+    let (gateway, mut refused) = (w.gateway().await, BTreeSet::new());
     w.open(json!({})).await;
     w.issue("first", json!({})).await;
-    gateway.rule(|request| if request.starts_with("PATCH") { Verdict::Throttle(5) } else { Verdict::Pass });
-    w.apply("app0", json!({})).await;
-    until("a write is refused", async || !gateway.seen(is_refused).is_empty()).await;
-    for index in 1..30 {
+    gateway.rule(move |request| match request.starts_with("PATCH") && request.contains("/app") {
+        true if refused.insert(request.to_owned()) => Verdict::Throttle(3),
+        _ => Verdict::Pass,
+    });
+    for index in 0..10 {
         w.apply(&format!("app{index}"), json!({})).await;
     }
-    let refused = || gateway.seen(|seen| is_refused(seen) && !seen.request.contains("/status"));
-    until("it has tried three times", async || refused().len() >= 3).await;
-    gateway.rule(|_| Verdict::Pass);
-    let times: Vec<_> = refused().iter().map(|seen| seen.at).collect();
-    // Two can be on their way at once.
-    assert!(times[2] - times[0] >= Duration::from_secs(5), "{:?}", refused());
-    for index in 0..30 {
+    for index in 0..10 {
         w.ready(&format!("app{index}")).await;
     }
-    assert!(refused().len() < 15, "{:?}", refused());
-    assert_eq!(w.vendor.live().len(), 31);
+    let refusals = gateway.seen(is_refused);
+    assert_eq!(refusals.len(), 20, "a finalizer and a status for each: {refusals:?}");
+    for refusal in refusals {
+        let again = gateway.seen(|seen| seen.request == refusal.request).remove(1);
+        assert!(again.at - refusal.at >= Duration::from_secs(3), "{refusal:?}");
+    }
+    assert_eq!(w.vendor.live().len(), 11);
+});
+
+scenario!(
+    a_start_outlasts_a_retry_after_that_is_longer_than_a_deadline,
+    Empty,
+    WarpStream,
+    Plain,
+    async |w| {
+        let (gateway, mut first) = (w.gateway().await, Some(Verdict::Throttle(3600)));
+        gateway.rule(move |_| first.take().unwrap_or(Verdict::Pass));
+        w.open(json!({})).await;
+        w.issue("app", json!({})).await;
+    }
+);
+
+scenario!(a_throttled_lease_is_asked_for_again_without_a_retry, Empty, WarpStream, Plain, async |w| {
+    let (gateway, mut first) = (w.gateway().await, Some(Verdict::Throttle(3600)));
+    gateway.rule(move |request| first.take_if(|_| request.contains("/leases")).unwrap_or(Verdict::Pass));
+    w.launch.args.retain(|arg| arg != "--leader-elect=false");
+    w.open(json!({})).await;
+    w.issue("app", json!({})).await;
+    w.operator.as_mut().unwrap().logs("cannot reach the Lease: the API server is overloaded").await;
 });
 
 scenario!(a_throttled_start_waits_and_lists_once, Empty, WarpStream, Plain, async |w| {
@@ -42,7 +64,6 @@ scenario!(a_throttled_start_waits_and_lists_once, Empty, WarpStream, Plain, asyn
     let sorts =
         ["/v1alpha1 ", "accessreviews", "/secrets/", "warpstreamapikeys?&limit", "warpstreamapikeys?&watch"];
     gateway.rule(move |request| match sorts.iter().find(|sort| format!("{request} ").contains(*sort)) {
-        // Longer than a read may wait.
         Some(sort) if refused.insert(*sort) => Verdict::Throttle(6),
         _ => Verdict::Pass,
     });

@@ -59,7 +59,9 @@ impl Worker {
     }
 
     fn unprepared(&self, failure: &Failure) {
-        let (Failure::Refused(why) | Failure::Unavailable(why)) = failure else { return };
+        let (Failure::Refused(why) | Failure::Unavailable(why) | Failure::Overloaded(why)) = failure else {
+            return;
+        };
         self.not_connected(Problem::new(
             Reason::KubernetesError,
             format!("cannot set the account up: {why}"),

@@ -207,7 +207,7 @@ pub fn kubernetes(act: &str) -> impl Fn(Failure) -> Stop {
             Reason::KubernetesError,
             format!("cannot {act}: {why}; grant the operator that right"),
         ),
-        Failure::Unavailable(why) => {
+        Failure::Unavailable(why) | Failure::Overloaded(why) => {
             Stop::failed(Reason::KubernetesError, format!("cannot {act}: {why}; the operator keeps trying"))
         }
     }

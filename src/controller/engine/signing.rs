@@ -6,7 +6,7 @@ use k8s_openapi::ByteString;
 
 use super::shared::Shared;
 use crate::{
-    kube_client::{Failure, request::outwait},
+    kube_client::{Failure, request::until_answered},
     lifecycle::model::{
         record::{SIGNING_ENTRY, SIGNING_SECRET},
         secret::KeySecret,
@@ -22,7 +22,7 @@ pub async fn load(engine: &Shared) -> Result<(), String> {
         format!("cannot keep the signing key in Secret {home}/{SIGNING_SECRET}: {failure}")
     };
     let secret = loop {
-        if let Some(secret) = outwait(|| cluster.secret(home, SIGNING_SECRET)).await.map_err(failed)? {
+        if let Some(secret) = until_answered(|| cluster.secret(home, SIGNING_SECRET)).await.map_err(failed)? {
             break secret;
         }
         let known = engine.state.lock().signer.newest().map(Vec::from);
@@ -31,7 +31,7 @@ pub async fn load(engine: &Shared) -> Result<(), String> {
         secret.inner.metadata.name = Some(SIGNING_SECRET.into());
         secret.inner.metadata.namespace = Some(home.clone());
         secret.inner.data = Some([(SIGNING_ENTRY.into(), ByteString(key))].into());
-        match outwait(|| cluster.write_secret(&secret, false)).await {
+        match until_answered(|| cluster.write_secret(&secret, false)).await {
             Err(Failure::Conflict) => {}
             written => break written.map_err(failed)?,
         }

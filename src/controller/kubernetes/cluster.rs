@@ -28,7 +28,7 @@ use crate::{
         Failure,
         lenient::Lenient,
         pods::{self, PodList},
-        request::{Result, call, call_write, patch_params},
+        request::{Result, call, call_write, patch_params, with_retries},
         secrets::Secrets,
     },
     lifecycle::{
@@ -45,6 +45,8 @@ use crate::{
 
 pub struct Kubernetes {
     client: Client,
+    /// For evictions, where a 429 is the answer of a disruption budget and no sign of overload.
+    without_retries: Client,
     events: mpsc::Sender<Queued>,
 }
 
@@ -69,9 +71,9 @@ fn parsed(id: &ObjectId, object: Lenient<DynamicObject>) -> Result<KeyObject> {
 
 impl Kubernetes {
     /// Also gives the queue of Events to send.
-    pub fn new(client: Client) -> (Self, mpsc::Receiver<Queued>) {
+    pub fn new(without_retries: Client) -> (Self, mpsc::Receiver<Queued>) {
         let (events, queue) = mpsc::channel(events::QUEUE);
-        (Self { client, events }, queue)
+        (Self { client: with_retries(&without_retries), without_retries, events }, queue)
     }
 
     fn queue(&self, subject: Subject, uid: String, event: Event) {
@@ -183,7 +185,7 @@ impl Cluster for Kubernetes {
     }
 
     async fn evict(&self, namespace: &str, pod: &Pod) -> Result<Option<String>> {
-        super::eviction::evict(&self.client, namespace, pod).await
+        super::eviction::evict(&self.without_retries, namespace, pod).await
     }
 
     fn publish(&self, object: &KeyObject, event: Event) {

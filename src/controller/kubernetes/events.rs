@@ -72,7 +72,7 @@ impl Queued {
                 return None;
             }
             Failure::Refused(_) => self.refusals += 1,
-            Failure::Unavailable(_) => {}
+            Failure::Unavailable(_) | Failure::Overloaded(_) => {}
         }
         (self.refusals < MOST_REFUSALS && Timestamp::now() < self.at + WORTH_SENDING).then_some(self)
     }

@@ -2,8 +2,7 @@
 //!
 //! kube's own watcher waits for a list without end, and resumes a broken watch from its last version.
 //! If etcd was restored meanwhile, that version lies in the future and the watch stays silent. Here every
-//! request has a deadline, and any watch that does not run its full time is followed by a new list. One that
-//! the API server has asked to wait has not begun, and is asked for again.
+//! request has a deadline, and any watch that does not run its full time is followed by a new list.
 
 use std::{collections::BTreeSet, fmt::Debug, pin::pin, time::Duration};
 
@@ -21,7 +20,7 @@ use crate::{
     kube_client::{
         Failure,
         lenient::Lenient,
-        request::{Result, breathe, call, failure},
+        request::{Result, call_list, failure},
     },
     lifecycle::model::object::version,
 };
@@ -112,11 +111,7 @@ impl<K: Resource + Clone + DeserializeOwned + Debug, T: FnMut(News<K>)> Follower
 
     async fn keep_watching(&mut self, mut version: String) -> Result<std::convert::Infallible> {
         loop {
-            match self.watch(&mut version).await {
-                // A list would only add to the load.
-                Err(failure) if failure.is_throttled() => breathe().await,
-                other => other?,
-            }
+            self.watch(&mut version).await?;
         }
     }
 
@@ -167,9 +162,9 @@ impl<K: Resource + Clone + DeserializeOwned + Debug, T: FnMut(News<K>)> Follower
         let params = params.timeout(WATCH.as_secs() as u32);
         let api = self.api.clone();
         let first = from.clone();
-        // The request may wait out a pause before it is sent.
+        // The request may wait out a `Retry-After` before the watch begins.
         let asked = Instant::now();
-        let mut events = pin!(call(api.watch(&params, &first)).await?);
+        let mut events = pin!(call_list(api.watch(&params, &first)).await?);
         let started = Instant::now();
         let silent = |_| Failure::Unavailable("the API server has gone silent".into());
         while let Some(event) = timeout_at(started + WATCH + LEEWAY, events.next()).await.map_err(silent)? {

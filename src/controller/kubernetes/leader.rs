@@ -44,6 +44,8 @@ pub struct Elector {
 }
 
 impl Elector {
+    /// `client` must not retry. The elector tries again at its own pace, since waiting out one `Retry-After` could
+    /// cost it the Lease.
     pub fn new(client: Client, namespace: &str, fence: Fence, ready: Arc<AtomicBool>) -> Self {
         let identity = format!("{}_{}", std::env::var("HOSTNAME").unwrap_or(LEASE.into()), nonce());
         Self {

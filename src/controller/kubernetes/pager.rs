@@ -11,7 +11,7 @@ use kube::{
 use serde::de::DeserializeOwned;
 use tokio::sync::Semaphore;
 
-use crate::kube_client::request::{Result, call_list, outwait};
+use crate::kube_client::request::{Result, call_list};
 
 /// Only a page of one object may be larger.
 const LARGEST_PAGE: usize = 4 << 20;
@@ -45,7 +45,7 @@ impl<'a, K: Resource + Clone + DeserializeOwned> Pager<'a, K> {
             let limit = self.params.limit.unwrap_or(self.most_objects);
             let (api, params) = (self.api, &self.params);
             let _turn = self.turns.0.acquire().await;
-            let Some((page, size)) = outwait(|| call_list(fetch(api, params))).await? else {
+            let Some((page, size)) = call_list(fetch(api, params)).await? else {
                 self.params.limit = Some((limit / 8).max(1));
                 continue;
             };

@@ -13,7 +13,7 @@ use crate::{
     kube_client::{
         Failure,
         lenient::Lenient,
-        request::{call, outwait},
+        request::{call, until_answered},
     },
     vendor::{KINDS, Kind},
 };
@@ -24,7 +24,7 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
     let unreachable = |failure: Failure| {
         format!("cannot reach the API server: {failure}; check KUBECONFIG and the network")
     };
-    let served = match outwait(|| call(client.list_api_group_resources(API_VERSION))).await {
+    let served = match until_answered(|| call(client.list_api_group_resources(API_VERSION))).await {
         Err(Failure::NotFound) => Vec::new(),
         other => other.map_err(unreachable)?.resources,
     };
@@ -80,7 +80,7 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
         let accounts: Api<Lenient<ApiKeyAccount>> = Api::all(client.clone());
         // With a name, the API server reads the selector and need not search every account.
         let params = ListParams::default().labels(selector).fields("metadata.name=any");
-        outwait(|| call(accounts.list(&params))).await.map_err(|failure| match failure {
+        until_answered(|| call(accounts.list(&params))).await.map_err(|failure| match failure {
             Failure::Unavailable(_) => unreachable(failure),
             _ => format!("--account-selector: {failure}; use a label selector, as in team=orders"),
         })?;
@@ -97,7 +97,7 @@ pub async fn is_open_everywhere(client: &Client, kind: &Kind) -> Result<bool, Fa
 async fn denied(client: &Client, needs: Vec<ResourceAttributes>) -> Result<Vec<String>, Failure> {
     let review = async |need: ResourceAttributes| {
         Ok::<_, Failure>(
-            (!outwait(|| super::rights::is_granted(client, need.clone())).await?).then_some(need),
+            (!until_answered(|| super::rights::is_granted(client, need.clone())).await?).then_some(need),
         )
     };
     let answers: Vec<_> = stream::iter(needs).map(review).buffered(8).try_collect().await?;
