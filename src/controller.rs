@@ -13,7 +13,6 @@ use std::sync::{
 };
 
 use tokio::{
-    net::TcpListener,
     signal::unix::{SignalKind, signal},
     time::timeout,
 };
@@ -49,7 +48,7 @@ pub async fn run(options: Options) -> Result<(), String> {
     let home = options.namespace.clone().unwrap_or_else(|| client.default_namespace().into());
 
     let listen = options.listen;
-    let listener = TcpListener::bind(listen).await;
+    let listener = server::listen(listen).await;
     let listener =
         listener.map_err(|error| format!("cannot listen on {listen}: {error}; choose another --listen"))?;
     let address = listener.local_addr().unwrap_or(listen);

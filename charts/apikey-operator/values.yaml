@@ -92,7 +92,7 @@ topologySpreadConstraints: []
 priorityClassName: ""
 
 metrics:
-  # "[::]" on an IPv6 cluster.
+  # 0.0.0.0 and "[::]" both mean any address, IPv4 and IPv6.
   host: 0.0.0.0
   port: 8080
   serviceMonitor:

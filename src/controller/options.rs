@@ -11,7 +11,7 @@ pub struct Options {
     /// The operator's own namespace, which holds credentials and the Lease [default: the Pod's, or the context's]
     #[arg(long, env = "APIKEY_OPERATOR_NAMESPACE", value_parser = namespace)]
     pub namespace: Option<String>,
-    /// The address of /metrics, /healthz and /readyz
+    /// The address of /metrics, /healthz and /readyz; 0.0.0.0 and [::] both mean any address, IPv4 and IPv6
     #[arg(long, env = "APIKEY_OPERATOR_LISTEN", default_value = "0.0.0.0:8080", value_parser = address)]
     pub listen: SocketAddr,
     /// The form of log lines; RUST_LOG sets their level
