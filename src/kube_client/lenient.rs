@@ -1,5 +1,7 @@
 //! Objects that the API server stores and k8s-openapi cannot read, such as one with a time late in the year 9999.
 //! Anyone can write those, and one of them would otherwise fail the whole list or watch that it is in.
+//!
+//! kube's `DeserializeGuard` is not enough: it still fails the whole list when the fault is in an object's metadata.
 
 use std::{borrow::Cow, collections::BTreeMap};
 

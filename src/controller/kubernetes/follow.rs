@@ -1,8 +1,11 @@
 //! Lists and then watches one resource.
 //!
-//! kube's own watcher waits for a list without end, and resumes a broken watch from its last version.
-//! If etcd was restored meanwhile, that version lies in the future and the watch stays silent. Here every
-//! request has a deadline, and any watch that does not run its full time is followed by a new list.
+//! `kube::runtime::watcher` is not used, because it cannot recover from a restore of etcd. When a watch ends early or
+//! goes silent, it resumes from the last version that it saw and tells its caller nothing. After a restore that version
+//! lies in the future, so the API server accepts the watch and sends no change. Its lists also have no deadline, and
+//! their pages no limit in bytes.
+//!
+//! Here every request has a deadline, and any watch that does not run its full time is followed by a new list.
 
 use std::{collections::BTreeSet, fmt::Debug, pin::pin, time::Duration};
 

@@ -1,8 +1,8 @@
 //! Leader election on a Lease.
 //!
-//! kube has none, and the crates that add it go on leading while the API server is out of reach. Here
-//! every write is checked against the Lease's version, and each renewal opens the [`Fence`] for less
-//! time than the others must wait.
+//! kube has none. kube-lease-manager goes on leading while the API server is out of reach, and writes without checking
+//! the Lease's version, so two replicas could call a vendor at once. Here every write is checked against that version,
+//! and each renewal opens the [`Fence`] for less time than the other replicas must wait.
 
 use std::{
     pin::pin,

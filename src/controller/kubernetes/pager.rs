@@ -1,4 +1,7 @@
-//! Lists in pages of a bounded size. The API server counts a page in objects, and anyone can make one of those large.
+//! Lists in pages that are bounded in bytes.
+//!
+//! The API server and kube count a page in objects, and a tenant can make each Secret a megabyte large. Pages that are
+//! small enough for that case would take a thousand requests to list 10,000 ordinary keys.
 
 use std::sync::Arc;
 

@@ -1,5 +1,8 @@
 //! Feeds the engine from watches. Of Secrets it sees only the operator's own, and the names of
 //! those in its namespace, so memory does not depend on the rest of the cluster.
+//!
+//! kube's `reflector` is not used. Its `Store` is fed by the watch alone, and the engine must see its own writes before
+//! the watch reports them, or it could decide on an old object and create a second key.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
