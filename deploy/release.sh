@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The steps behind make image, push, push-chart, plugin and checksums.
+# The steps behind make image, push, push-chart, plugin and checksums, and behind the Dockerfile.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -54,6 +54,13 @@ image() {
   go run -C deploy/image . build -binary "$binary" -output "$PWD/target/image/apikey-operator.tar" \
     -version "$version" -source "${SOURCE:-}" -revision "$(git rev-parse HEAD 2>/dev/null || true)" \
     -epoch "${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/null || echo 0)}"
+}
+
+# Unpacks the image's one layer into target/image/rootfs, from where the Dockerfile copies it.
+rootfs() {
+  image
+  rm -rf target/image/rootfs && mkdir target/image/rootfs
+  tar -xOf target/image/apikey-operator.tar --wildcards '*.tar.gz' | tar -xzpf - -C target/image/rootfs
 }
 
 push() {
@@ -134,6 +141,7 @@ check-tag() {
 case ${1:-} in
   binary) binary ;;
   image) image ;;
+  rootfs) rootfs ;;
   push) push ;;
   push-chart) push-chart ;;
   plugin) plugin ;;

@@ -35,6 +35,24 @@ type entry struct {
 	content []byte
 }
 
+// settings says how the image runs, and has the labels that do not depend on the commit. The Dockerfile's last
+// stage repeats all of it, which dockerfile_test.go checks.
+func settings(version string) v1.Config {
+	return v1.Config{
+		User:         "65532:65532",
+		Env:          []string{"PATH=/usr/local/bin", allocatorSetting},
+		Entrypoint:   []string{"/" + programPath},
+		Cmd:          []string{"run"},
+		ExposedPorts: map[string]struct{}{"8080/tcp": {}},
+		Labels: map[string]string{
+			labelPrefix + "title":       program,
+			labelPrefix + "description": "A Kubernetes operator that creates, rotates and revokes vendors' API keys",
+			labelPrefix + "licenses":    "Apache-2.0",
+			versionLabel:                version,
+		},
+	}
+}
+
 func build(args []string) error {
 	flags := flag.NewFlagSet("build", flag.ExitOnError)
 	binaryPath := flags.String("binary", "", "the operator, linked statically for Linux")
@@ -56,18 +74,14 @@ func build(args []string) error {
 		return fmt.Errorf("%s: %w", *binaryPath, err)
 	}
 	created := v1.Time{Time: time.Unix(*epoch, 0).UTC()}
-	labels := map[string]string{}
+	config := settings(*version)
 	for label, value := range map[string]string{
-		"title":       program,
-		"description": "A Kubernetes operator that creates, rotates and revokes vendors' API keys",
-		"licenses":    "Apache-2.0",
-		"version":     *version,
-		"revision":    *revision,
-		"source":      *source,
-		"created":     created.Format(time.RFC3339),
+		"revision": *revision,
+		"source":   *source,
+		"created":  created.Format(time.RFC3339),
 	} {
 		if value != "" {
-			labels[labelPrefix+label] = value
+			config.Labels[labelPrefix+label] = value
 		}
 	}
 	image, err := mutate.ConfigFile(empty.Image, &v1.ConfigFile{
@@ -75,14 +89,7 @@ func build(args []string) error {
 		OS:           "linux",
 		Created:      created,
 		RootFS:       v1.RootFS{Type: "layers"},
-		Config: v1.Config{
-			User:         "65532:65532",
-			Env:          []string{"PATH=/usr/local/bin", allocatorSetting},
-			Entrypoint:   []string{"/" + programPath},
-			Cmd:          []string{"run"},
-			ExposedPorts: map[string]struct{}{"8080/tcp": {}},
-			Labels:       labels,
-		},
+		Config:       config,
 	})
 	if err != nil {
 		return err
