@@ -1,11 +1,12 @@
 //! What admission does to the operator's writes, and what it lets others store.
 
+use axum::{Json, Router};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::{Value, json};
 use support::{
     cluster::{entry, manifest},
     emulator::Op,
-    merged, until,
+    merged, net, until,
     world::{ROTATE, World},
 };
 
@@ -46,12 +47,29 @@ scenario!(a_refusal_that_quotes_the_stored_secret_shows_no_key, Open, WarpStream
     w.event("SecretWriteRefused").await;
 });
 
+/// A mutating webhook that copies a Secret's entry `apikey` to the entry `copy`.
+async fn copy_the_key(Json(review): Json<Value>) -> Json<Value> {
+    let request = &review["request"];
+    let patch = json!([{"op": "add", "path": "/data/copy", "value": request["object"]["data"]["apikey"]}]);
+    let patch = BASE64_STANDARD.encode(patch.to_string());
+    let response = json!({"uid": request["uid"], "allowed": true, "patchType": "JSONPatch", "patch": patch});
+    Json(json!({"apiVersion": review["apiVersion"], "kind": review["kind"], "response": response}))
+}
+
+// A webhook, since MutatingAdmissionPolicy is switched off in the older versions of Kubernetes that are tested.
 scenario!(a_key_rotates_whatever_admission_adds, Open, WarpStream, Plain, async |w| {
-    let copy = "[JSONPatch{op: 'add', path: '/data/copy', value: object.data.apikey}]";
-    let policy = json!({"reinvocationPolicy": "Never", "mutations": [{"patchType": "JSONPatch", "jsonPatch": {"expression": copy}}]});
-    add_policy(w, "MutatingAdmissionPolicy", &["CREATE", "UPDATE"], policy, json!({})).await;
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let (port, certificate) = net::tls(listener.local_addr().unwrap().port()).await;
+    tokio::spawn(axum::serve(listener, Router::new().fallback(copy_the_key)).into_future());
+    let rule = json!({"apiGroups": [""], "apiVersions": ["v1"], "operations": ["CREATE", "UPDATE"], "resources": ["secrets"]});
+    let webhook = json!({
+        "name": "copy.example.com", "rules": [rule], "namespaceSelector": in_namespace(w),
+        "clientConfig": {"url": format!("https://127.0.0.1:{port}"), "caBundle": BASE64_STANDARD.encode(certificate)},
+        "timeoutSeconds": 30, "sideEffects": "None", "admissionReviewVersions": ["v1"],
+    });
+    configure(w, "MutatingWebhookConfiguration", json!({"webhooks": [webhook]})).await;
     let trial = manifest("Secret", &w.ns, "trial", json!({"stringData": {"apikey": "a"}}));
-    until("the policy is in force", async || {
+    until("the webhook is called", async || {
         entry(&w.cluster.try_create(&trial, true).await.unwrap(), "copy") == "a"
     })
     .await;

@@ -4,7 +4,7 @@ use std::{
     net::Ipv4Addr,
     path::{Path, PathBuf},
     process::Command,
-    sync::Arc,
+    sync::{Arc, atomic::AtomicUsize},
 };
 
 use parking_lot::Mutex;
@@ -24,6 +24,8 @@ pub struct Plane {
     pub port: u16,
     /// The administrator's.
     pub kubeconfig: PathBuf,
+    /// How many scenarios have been set up on it.
+    pub worlds: AtomicUsize,
     token: String,
     etcd: Mutex<(Command, Option<Process>)>,
     apiserver: Mutex<(Command, Option<Process>)>,
@@ -94,7 +96,16 @@ impl Plane {
             .arg(&signing);
 
         let (apiserver, others) = (Mutex::new((apiserver, None)), Mutex::default());
-        let mut plane = Self { port, kubeconfig: PathBuf::new(), token, etcd, apiserver, others, sandbox };
+        let mut plane = Self {
+            port,
+            kubeconfig: PathBuf::new(),
+            worlds: 0.into(),
+            token,
+            etcd,
+            apiserver,
+            others,
+            sandbox,
+        };
         plane.kubeconfig = plane.kubeconfig_for(&plane.token, port);
         plane.restart_apiserver().await;
         Arc::new(plane)
@@ -188,6 +199,8 @@ impl Plane {
 
     pub fn command(&self, program: impl AsRef<Path>, args: &[&str]) -> Command {
         let mut command = self.sandbox.command(program);
+        // kubectl and Helm are started a thousand times, and would spend a quarter of each run collecting garbage.
+        command.env("GOGC", "800");
         // kubectl diff runs diff.
         command
             .args(args)

@@ -11,7 +11,7 @@ use std::{
 };
 
 use serde_json::{Value, json};
-use tokio::sync::OnceCell;
+use tokio::sync::{Mutex, OnceCell};
 
 use crate::{
     cluster::{Cluster, entry, manifest},
@@ -46,9 +46,17 @@ pub struct World {
     pub logs: Vec<PathBuf>,
 }
 
+/// The control plane that scenarios share, which is replaced by a new one every so often. Each scenario leaves its
+/// namespaces, account and roles behind, and every later operator lists them all. On one control plane the cost of a
+/// run would therefore grow with the square of its length. The old one stops when its last scenario ends.
 pub async fn shared_plane() -> Arc<Plane> {
-    static PLANE: OnceCell<Arc<Plane>> = OnceCell::const_new();
-    PLANE.get_or_init(Plane::start).await.clone()
+    const WORLDS_PER_PLANE: usize = 60;
+    static PLANE: Mutex<Option<Arc<Plane>>> = Mutex::const_new(None);
+    let mut current = PLANE.lock().await;
+    match &*current {
+        Some(plane) if plane.worlds.load(Ordering::Relaxed) < WORLDS_PER_PLANE => plane.clone(),
+        _ => current.insert(Plane::start().await).clone(),
+    }
 }
 
 /// The chart's ServiceAccount and roles for the release `name`.
@@ -87,6 +95,7 @@ impl World {
     pub async fn bare(plane: Arc<Plane>, binary: &str, vendor: Vendor, side: Side) -> Self {
         static COUNT: AtomicUsize = AtomicUsize::new(0);
         let ns = format!("s{}", COUNT.fetch_add(1, Ordering::Relaxed));
+        plane.worlds.fetch_add(1, Ordering::Relaxed);
         let (cluster, other, home) = (plane.cluster().await, format!("{ns}-other"), format!("{ns}-system"));
         for name in [&ns, &other, &home] {
             cluster.create(&manifest("Namespace", "", name, json!({}))).await;
