@@ -178,8 +178,6 @@ scenario!(the_schedule_is_spread_and_waits_for_the_old_key, Open, WarpStream, Pl
         async || w.operator.as_ref().unwrap().fetch("/metrics").await.1.contains("rotation_overdue_seconds{");
     until("the next rotation is overdue", overdue).await;
     assert_eq!(w.vendor.calls(Op::Create), 6);
-    w.edit("app", json!({"rotation": {"every": "1s", "overlap": "1s"}})).await;
-    assert_says(&w.is("app", "MintCeiling").await, &["20 keys"]);
 });
 
 scenario!(a_failed_rotation_leaves_the_key_and_says_so, Open, WarpStream, Plain, async |w| {

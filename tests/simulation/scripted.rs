@@ -6,6 +6,7 @@ mod managed_credential;
 mod ownership;
 mod queue;
 mod recovery;
+mod schedule;
 
 use std::time::Duration;
 
