@@ -3,8 +3,11 @@ RUN := OPERATOR=$$(deploy/release.sh binary) && export OPERATOR && cargo bench -
 DEMO := $(or $(CARGO_TARGET_DIR),target)/debug/demo
 RELEASE := image push push-chart plugin checksums check-tag
 SCRIPTS := .ci/run $(wildcard deploy/*.sh tests/*/*.sh src/cli/completion/*.bash)
+# The tests that need no cluster. Naming them spares the building of tests/cluster, tests/upgrade and tests/e2e.
+OFFLINE := --lib --test offline --test simulation
+AS_ROOT = $(if $(filter 0,$(shell id -u)),,sudo --preserve-env env "PATH=$$PATH" "HOME=$$HOME")
 
-.PHONY: help demo build-demo demo-tools playground test upgrade e2e simulate faults chaos bench generate lint $(RELEASE)
+.PHONY: help demo build-demo demo-tools playground check clippy test verify upgrade e2e simulate faults chaos bench generate lint $(RELEASE)
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "make %-11s %s\n", $$1, $$2 }' Makefile
@@ -30,10 +33,25 @@ playground: ## Start the same, and leave it running
 	@cargo build --locked --workspace --bins
 	@"$(DEMO)" playground
 
-test: ## Run every test; ONLY=word picks by name
+check: clippy ## The inner loop: format, clippy and the tests that need no cluster
+	cargo test --locked $(OFFLINE) -- $(ONLY)
+
+clippy:
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+
+test: ## Run those tests, 2,000 simulated histories and the scenarios; ONLY=word picks by name
 	@tests/tools/build.sh $(PLANE) helm promtool
-	cargo test --locked -- $(ONLY)
+	cargo test --locked $(OFFLINE) --test cluster -- $(ONLY)
+	cargo test --locked --test simulation -- --ignored $(ONLY)
 	cargo test --locked --test cluster -- --ignored --test-threads=24 $(ONLY)
+
+# e2e comes last, since it leaves files of root's in target.
+verify: ## The slow checks, for each night and each release: upgrade, the packaged crate, faults, and e2e under sudo
+	$(MAKE) upgrade
+	cargo package --locked --allow-dirty
+	$(MAKE) faults
+	$(AS_ROOT) $(MAKE) e2e
 
 upgrade: ## Upgrade a cluster from each release's binary
 	@tests/tools/build.sh $(PLANE) helm
@@ -61,18 +79,16 @@ generate: ## Rewrite the files that are made from the types and the chart
 	UPDATE=1 cargo test --locked --test offline generated::
 	UPDATE=1 cargo test --locked --test cluster -- --ignored kustomize_base
 
-lint: ## Check format, lints, dependencies and schemas; needs shellcheck and Python
-	cargo fmt --all --check
-	cargo clippy --locked --workspace --all-targets -- -D warnings
+lint: clippy ## Check format, lints, dependencies, schemas and the Dockerfile; needs Go and Python
 	cargo check --locked
 	deny=$$(tests/tools/cargo-tool.sh cargo-deny) && "$$deny" --locked check licenses sources bans
 	@tests/tools/check-schemas.sh
-	shellcheck $(SCRIPTS)
+	@tests/tools/build.sh shellcheck actionlint
+	target/tools/shellcheck $(SCRIPTS)
+	target/tools/actionlint -shellcheck target/tools/shellcheck .github/workflows/*.yaml
 	@tests/tools/lint-python.sh
 	! gofmt -d deploy/image 2>&1 | grep .
-	go vet -C deploy/image .
-	@tests/tools/build.sh actionlint
-	target/tools/actionlint .github/workflows/*.yaml
+	go test -C deploy/image -vet=all -count=1 .
 
 image: ## Write the image to target/image/apikey-operator.tar
 push: ## Build the image and send it to IMAGE=registry/name, with your Docker credentials

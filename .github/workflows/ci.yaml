@@ -15,17 +15,16 @@ concurrency:
 jobs:
   check:
     runs-on: ubuntu-24.04
-    timeout-minutes: 120
+    timeout-minutes: 60
     steps:
       - uses: actions/checkout@v5
-        with: {persist-credentials: false, fetch-depth: 0} # make upgrade builds the releases from the history
+        with: {persist-credentials: false}
       - uses: actions/setup-go@v6
-        with: {go-version-file: tests/tools/go.mod, cache: false}
+        with: {go-version-file: tests/tools/go.mod, cache-dependency-path: deploy/image/go.sum}
+      - uses: mamba-org/setup-micromamba@v2
+        with: {init-shell: none}
       - run: rustup toolchain install 1.95 --profile minimal --component clippy,rustfmt && rustup default 1.95
-      - uses: actions/cache@v4
-        with:
-          path: |
-            ~/.cache/apikey-operator/*-v[0-9]*
-          key: tools-${{ hashFiles('tests/tools/**') }}
-          restore-keys: tools-
+      # Keeps the compiled dependencies from one run to the next.
+      - uses: Swatinem/rust-cache@v2
+        with: {cache-on-failure: true}
       - run: .ci/run

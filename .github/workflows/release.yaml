@@ -12,6 +12,9 @@ env:
   TAG: ${{ github.ref_name }}
 
 jobs:
+  verify:
+    uses: ./.github/workflows/verify.yaml
+
   build:
     strategy:
       matrix:
@@ -42,7 +45,7 @@ jobs:
           if-no-files-found: error
 
   publish:
-    needs: build
+    needs: [verify, build]
     runs-on: ubuntu-24.04
     timeout-minutes: 30
     permissions:

@@ -79,7 +79,7 @@ fn simulate(copy: &Path, test: &str, settings: &[(&str, &str)]) -> Output {
 fn the_simulation_catches_every_fault() {
     let copy = Path::new(env!("CARGO_TARGET_TMPDIR")).join("faults");
     make_copy(&copy);
-    let sound = simulate(&copy, "", &[]);
+    let sound = simulate(&copy, "", &[("HISTORIES", "2000")]);
     assert!(sound.status.success(), "it fails with no fault on:\n{}", String::from_utf8_lossy(&sound.stderr));
 
     let mut survivors = Vec::new();

@@ -3,9 +3,10 @@
 //! A seed fixes one history: what users do, which calls fail, and when replicas crash. The promises
 //! are checked after every effect, and once the faults stop everything must settle and stay still.
 //!
-//! `HISTORIES` sets how many seeds are run, and `FIRST_SEED` the first of them. `KIND` keeps to those of one kind
-//! (0 to 6), and `SEED` runs one and prints its whole trace. `TRACES` names a folder into which each history's
-//! trace is written, so that `diff -r` can show whether a change to the engine has changed its effects.
+//! `HISTORIES` sets how many seeds are run (200 by default), and `FIRST_SEED` the first of them.
+//! `KIND` keeps to those of one kind (0 to 6), and `SEED` runs one and prints its whole trace.
+//! `TRACES` names a folder into which each history's trace is written, so that `diff -r` can show whether a
+//! change to the engine has changed its effects.
 
 mod api_server;
 mod backups;
@@ -24,6 +25,7 @@ mod watches;
 use std::{
     cell::Cell,
     collections::BTreeMap,
+    ops::Range,
     path::Path,
     sync::atomic::{AtomicU64, Ordering},
     time::Duration,
@@ -127,22 +129,19 @@ fn variable(name: &str) -> Option<u64> {
     std::env::var(name).ok().map(|text| text.parse().unwrap_or_else(|_| panic!("{name} must be a number")))
 }
 
-#[test]
-fn the_promises_hold_in_every_history() {
-    // tokio would swallow the panic of a task.
+/// tokio would swallow the panic of a task, so a hook notes it for `run`.
+fn notice_panics() {
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         PANICKED.set(true);
         usual(panic);
     }));
-    if let Some(seed) = variable("SEED") {
-        return drop(run(seed, usize::MAX).unwrap_or_else(|failure| panic!("{failure}")));
-    }
+}
 
-    let first = variable("FIRST_SEED").unwrap_or_default();
-    let (end, next) = (first + variable("HISTORIES").unwrap_or(2000), AtomicU64::new(first));
+/// Runs the histories of these seeds on every core, and panics if any fails. Gives how often each thing happened.
+fn run_all(Range { start: first, end }: Range<u64>, kind: Option<u64>) -> BTreeMap<&'static str, u64> {
+    let next = AtomicU64::new(first);
     let (totals, failures) = (Mutex::new(BTreeMap::<_, u64>::new()), Mutex::new(Vec::new()));
-    let kind = variable("KIND");
     let work = || {
         let seeds = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
         let seeds = seeds.take_while(|seed| *seed < end && failures.lock().len() < MOST_FAILURES);
@@ -169,6 +168,26 @@ fn the_promises_hold_in_every_history() {
     }
     let totals = totals.into_inner();
     println!("the seeds {first}..{end}: {totals:?}");
+    totals
+}
+
+#[test]
+fn the_promises_hold_in_every_history() {
+    notice_panics();
+    if let Some(seed) = variable("SEED") {
+        return drop(run(seed, usize::MAX).unwrap_or_else(|failure| panic!("{failure}")));
+    }
+    let first = variable("FIRST_SEED").unwrap_or_default();
+    run_all(first..first + variable("HISTORIES").unwrap_or(200), variable("KIND"));
+}
+
+/// A fault that the simulation has stopped injecting would fail no history. Some faults are so rare that only a
+/// large run can expect to meet them all.
+#[test]
+#[ignore = "takes minutes: run make test"]
+fn a_large_run_keeps_the_promises_and_meets_every_fault() {
+    notice_panics();
+    let totals = run_all(0..2000, None);
     for what in [
         "created",
         "revoked",
@@ -204,7 +223,7 @@ fn the_promises_hold_in_every_history() {
         "node lost",
         "crowd",
     ] {
-        assert!(totals.contains_key(what) || kind.is_some(), "no history had: {what}");
+        assert!(totals.contains_key(what), "no history had: {what}");
     }
 }
 

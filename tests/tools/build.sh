@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Links the named programs into target/tools. Each comes from the first of these that has it:
 #   1. the folder KUBEBUILDER_ASSETS;
-#   2. conda-forge, if micromamba is installed (for promtool, which conda-forge lacks, Debian's package);
+#   2. conda-forge, if micromamba is installed, and for promtool and shellcheck a Debian package, unpacked without root;
 #   3. a build from the Go module pinned beside this script, which takes minutes.
 # KUBERNETES=newest always builds the control plane and Helm, since their Go module is newer than any package.
 # Whatever is fetched or built stays in the user's cache folder, so every checkout shares it.
@@ -19,7 +19,7 @@ fail() {
 
 # Says where one program can come from. Sets dir, module and package for Go, and conda or debian to a package.
 describe() {
-  dir=$here conda='' debian=''
+  dir=$here module='' conda='' debian=''
   case $1 in
     etcd) module=go.etcd.io/etcd/server/v3 package=$module conda=etcd=3.4.16 ;;
     helm) module=helm.sh/helm/v4 package=$module/cmd/helm conda=kubernetes-helm=4.2.0 ;;
@@ -38,6 +38,7 @@ describe() {
     actionlint) dir=$here/release module=github.com/rhysd/actionlint package=$module/cmd/$1 conda=actionlint=1.7.12 ;;
     kubeconform) dir=$here/kubeconform module=github.com/yannh/kubeconform package=$module/cmd/kubeconform ;;
     krew) dir=$here/release module=sigs.k8s.io/krew package=$module/cmd/krew ;;
+    shellcheck) dir='' package=$1 conda=shellcheck=0.11.0 debian=shellcheck ;;
     *) fail "$0 knows no program '$1'" ;;
   esac
 }
@@ -93,7 +94,11 @@ esac
 mkdir -p "$links"
 for name in "$@"; do
   describe "$name"
-  if ! binary=$(ready_made "$name"); then
+  if binary=$(ready_made "$name"); then
+    :
+  elif [ -z "$module" ]; then
+    binary=$(command -v "$name") || fail "$name is needed: install it, or install micromamba to have it downloaded"
+  else
     version=$(awk -v m="$module" '{ sub(/^require /, "") } $1 == m && $2 ~ /^v/ { print $2 }' "$dir/go.mod")
     binary=$cache/$name-$version/$name
     [ -x "$binary" ] || build "$name"
