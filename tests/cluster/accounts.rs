@@ -1,12 +1,11 @@
 //! Accounts: credentials, rules, the network, and listings that cannot be believed.
 
-use std::{sync::atomic::Ordering, time::Duration};
+use std::sync::atomic::Ordering;
 
 use serde_json::json;
 use support::{
-    cluster::manifest,
-    emulator::{Emulator, Fault, Op, Side, Vendor},
-    merged, net, until, within,
+    emulator::{Fault, Op},
+    merged, net, until,
     world::{World, is_true},
 };
 
@@ -14,27 +13,20 @@ use crate::assert_says;
 
 const CONFIRM: &str = "apikey-operator.dev/confirm-missing";
 
-// Cisco's own pace makes this take four minutes, so its name sorts first and it starts first.
-scenario!(a_burst_of_fifty_cisco_keys_meets_no_429_and_delays_nobody, Empty, Cisco, Plain, async |w| {
+// Twenty keys pass Cisco's limits for a second and for a minute. The simulation has a larger burst, and its effect on
+// other accounts, in scripted/queue.rs.
+scenario!(a_burst_of_cisco_keys_meets_no_429, Empty, Cisco, Plain, async |w| {
+    const KEYS: usize = 20;
     w.vendor.ledger().limited = true;
     w.open(json!({"rateLimit": null})).await;
-    for index in 0..50 {
+    for index in 0..KEYS {
         w.apply(&format!("app{index}"), json!({"name": (index % 2 == 0).then(|| format!("app{index}"))}))
             .await;
     }
-    let ready =
-        async || w.cluster.list(w.kind, &w.ns).await.iter().filter(|object| is_true(object, "Ready")).count();
-    w.is("app49", "RateLimited").await;
-
-    let other = Emulator::start(Vendor::Cisco, Side::Plain).await;
-    w.cluster.create(&manifest("Secret", &w.home, "other", json!({"stringData": other.credentials()}))).await;
-    let references = json!({"cisco": {"clientIdSecretRef": {"name": "other"}, "clientSecretSecretRef": {"name": "other"}}});
-    w.cluster.create(&w.account_manifest(&w.other, merged(other.account(), references))).await;
-    w.issue("elsewhere", json!({"account": w.other})).await;
-    assert!(ready().await < 51);
-
-    within(Duration::from_secs(600), "all are ready", async || (ready().await == 51).then_some(())).await;
-    assert_eq!(w.vendor.calls(Op::Create), 50);
+    for index in 0..KEYS {
+        w.ready(&format!("app{index}")).await;
+    }
+    assert_eq!(w.vendor.calls(Op::Create), KEYS);
 });
 
 scenario!(what_arrives_after_the_key_takes_effect, Empty, WarpStream, Plain, async |w| {

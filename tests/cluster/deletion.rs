@@ -41,8 +41,24 @@ scenario!(cascade_orphan_is_as_retain_even_while_the_operator_is_down, Open, Ang
 
 async fn many_keys(w: &World) {
     for index in 0..10 {
-        w.issue(&format!("app{index}"), json!({})).await;
+        w.apply(&format!("app{index}"), json!({})).await;
     }
+    for index in 0..10 {
+        w.ready(&format!("app{index}")).await;
+    }
+}
+
+/// Waits for the deletion of the tenant's namespace. Kubernetes deletes each kind of resource in turn, with about a
+/// hundred requests in a row, and does it all again once the finalizers are gone. On a busy machine that takes
+/// minutes, so each stage has its own time limit, and a failure shows whether the operator or Kubernetes was late.
+async fn namespace_ends(w: &World) {
+    let objects = async || w.cluster.list(w.kind, &w.ns).await;
+    until("Kubernetes has deleted the key objects", async || {
+        objects().await.iter().all(|object| object["metadata"]["deletionTimestamp"].is_string())
+    })
+    .await;
+    until("the operator has removed its finalizers", async || objects().await.is_empty()).await;
+    w.cluster.gone("Namespace", "", &w.ns).await;
 }
 
 scenario!(
@@ -53,7 +69,7 @@ scenario!(
     async |w| {
         many_keys(w).await;
         w.cluster.delete("Namespace", "", &w.ns).await;
-        w.cluster.gone("Namespace", "", &w.ns).await;
+        namespace_ends(w).await;
         assert_eq!(w.vendor.live(), [""; 0]);
         let secrets = json!({"namespace": "default", "resource": "secrets", "verb": "get"});
         assert!(!w.cluster.allows(&w.user(), &secrets).await);
@@ -73,7 +89,7 @@ scenario!(
         w.launch.args.retain(|arg| !arg.starts_with("--watch-namespaces"));
         w.launch.args.push(format!("--watch-namespaces={}", w.ns));
         w.start().await;
-        w.cluster.gone("Namespace", "", &w.ns).await;
+        namespace_ends(w).await;
         assert_eq!(w.vendor.live(), [""; 0]);
         w.has_metric(&format!(r#"namespace_served{{key_namespace="{}"}} 0"#, w.ns)).await;
     }

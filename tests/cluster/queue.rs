@@ -60,7 +60,8 @@ fn paged() -> serde_json::Value {
 }
 
 scenario!(a_mass_deletion_under_shifting_pages_leaves_no_key, Empty, Custom, Plain, async |w| {
-    const MANY: usize = 150;
+    // The simulation has the same with 150 keys, in scripted/queue.rs.
+    const MANY: usize = 40;
     w.vendor.ledger().page_size = Some(5);
     w.open(paged()).await;
     issue_many(w, MANY).await;

@@ -91,6 +91,22 @@ fn a_key_that_waits_for_its_turn_costs_one_dry_run() {
 }
 
 #[test]
+fn a_burst_that_waits_for_the_rate_limit_says_so_and_delays_no_other_account() {
+    play_with(is(Family::ApiKey), 1, async |world, _replica| {
+        limit(world, 14, "1m");
+        let burst = || names("team", 50);
+        burst().for_each(|name| apply(world, &name, json!({})));
+        until(world, "the last one waits", |model| says(model, "team/key49").starts_with("RateLimited"))
+            .await;
+        issue(world, "team/elsewhere", json!({"account": "two"})).await;
+        check(world, "most of the burst still waits", |model| live(model) < 25);
+        until(world, "all are ready", |model| burst().all(|name| says(model, &name).starts_with("KeyReady")))
+            .await;
+        expect(world, 51, 51);
+    });
+}
+
+#[test]
 fn a_slow_list_of_pods_holds_up_no_other_namespace() {
     play_with(is(Family::ApiKey), 1, async |world, _replica| {
         issue_many(world, "team", 80).await;
