@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 use support::{
+    gateway::Verdict,
     kubelet::workload,
     merged, text, until,
     world::{REVOKE_PREVIOUS, ROTATE, World, is_true},
@@ -89,6 +90,19 @@ scenario!(a_job_and_the_only_pod_of_a_workload_are_not_evicted, Open, WarpStream
     assert!(
         w.vendor.works(&old) && pods().await == 3 && w.object("app").await["status"]["evicting"].is_null()
     );
+});
+
+// A disruption budget refuses with a 429, whose text must reach the condition and not be waited out.
+scenario!(an_eviction_that_is_answered_with_429_is_not_retried, Empty, WarpStream, Plain, async |w| {
+    let gateway = w.gateway().await;
+    gateway
+        .rule(|request| if request.contains("/eviction") { Verdict::Throttle(3600) } else { Verdict::Pass });
+    w.open(json!({})).await;
+    w.issue("app", evicting(false)).await;
+    let _kubelet = w.kubelet();
+    three(w, "Deployment", json!({})).await;
+    w.rotate("app").await;
+    says(w, "app", "Too many requests, please try again later, so mend that").await;
 });
 
 scenario!(another_operators_deployment_is_evicted_and_not_stamped, Open, WarpStream, Plain, async |w| {
