@@ -3,7 +3,7 @@
 use serde_json::Value;
 use serde_saphyr::{DuplicateKeyPolicy, Error};
 
-use crate::{cli::Result, vendor::transport::credentials::decode};
+use crate::cli::Result;
 
 #[derive(Default)]
 pub struct Documents {
@@ -18,7 +18,7 @@ impl Documents {
     /// file, and that may have a Secret in it.
     pub fn parse(bytes: &[u8]) -> Result<Self> {
         // A comment may be in any encoding.
-        let text = decode(bytes).unwrap_or_else(|| String::from_utf8_lossy(bytes).into());
+        let (text, ..) = encoding_rs::UTF_8.decode(bytes);
         if text.contains('\0') {
             return Err("is not text; save it as UTF-8".into());
         }

@@ -5,7 +5,7 @@ use aho_corasick::AhoCorasick;
 use crate::{
     cli::{Result, readings::readings},
     lifecycle::model::secret::KeySecret,
-    vendor::{Listed, transport::credentials::decode},
+    vendor::Listed,
 };
 
 /// A shorter text could be there by chance.
@@ -28,7 +28,7 @@ impl<'a> Search<'a> {
     pub fn within<'s>(&self, secret: &'s KeySecret) -> Vec<(&'s str, &'a Listed)> {
         let mut found = Vec::new();
         for (entry, bytes) in secret.entries() {
-            let text = decode(bytes).unwrap_or_else(|| String::from_utf8_lossy(bytes).into());
+            let (text, ..) = encoding_rs::UTF_8.decode(bytes);
             let whole = secret.text(entry);
             for reading in readings(&text) {
                 let halves = self.matcher.find_iter(&reading).map(|hit| self.halves[hit.pattern()]);
