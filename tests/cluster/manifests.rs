@@ -1,4 +1,4 @@
-//! `kubectl apikey check` takes a file if, and only if, kubectl does.
+//! `kubectl apikey check` takes the files that kubectl takes, and names the cause of the usual mistakes.
 
 use serde_json::json;
 use support::{cluster::manifest, merged, world::World};
@@ -58,7 +58,7 @@ scenario!(what_kubectl_reads_is_read, Open, Anghami, Plain, async |w| {
     .await;
     let doubled =
         both(w, format!("---\n{}", key.replace("spec:\n", "spec:\n  account: nope\n")), &[], true).await;
-    assert_says(&doubled, &["a field twice at line 9"]);
+    assert_says(&doubled, &["a field twice near line 9"]);
 
     w.issue("app", json!({})).await;
     let exported =
@@ -78,12 +78,10 @@ scenario!(what_kubectl_refuses_is_refused_by_its_cause, Open, Anghami, Plain, as
         (format!("{key}  secret: {{name: 010}}\n"), "spec.secret.name"),
         (
             format!("{key}  secret:\n    template:\n      a: {{{{ key }}}}\n"),
-            "line 11; put any {{ expression }} in quotes",
+            "put any {{ expression }} in quotes",
         ),
-        (key.replace("  scopes", "\tscopes"), "line 8; indent with spaces"),
-        (format!("---\n\u{feff}{key}"), "byte-order mark at line 2"),
-        (format!("--- {key}"), "after ---"),
-        (format!("[{}]", w.manifest("app", json!({}))), "bare list"),
+        (key.replace("  scopes", "\tscopes"), "near line 7; indent with spaces"),
+        (format!("[{}]", w.manifest("app", json!({}))), "no key object"),
     ];
     for (text, cause) in cases {
         assert_says(&both(w, text, &[], false).await, &[cause]);

@@ -18,7 +18,7 @@ pub struct Manifest {
     pub object: Value,
     /// The file has an account too, which is not the one that is checked.
     pub has_account: bool,
-    warnings: Vec<String>,
+    warning: Option<String>,
 }
 
 impl Manifest {
@@ -33,7 +33,7 @@ impl Manifest {
         read.map_err(|error| format!("cannot read {place}: {error}; give a manifest with -f"))?;
         let about = |words: &String| one_line(&format!("{place} {words}"));
         let manifest = Self::parse(&bytes).map_err(|why| about(&why))?;
-        manifest.warnings.iter().for_each(|words| output::remark(&format!("warning: {}", about(words))));
+        manifest.warning.iter().for_each(|words| output::remark(&format!("warning: {}", about(words))));
         Ok(manifest)
     }
 
@@ -41,16 +41,14 @@ impl Manifest {
         if bytes.len() as u64 > LARGEST {
             return Err("is larger than 1 MiB; give the key object alone".into());
         }
-        let Documents { objects, warnings } = Documents::parse(bytes)?;
+        let Documents { objects, warning } = Documents::parse(bytes)?;
         let is_ours = |object: &&Value| object["apiVersion"].as_str().is_some_and(|v| v.starts_with(GROUP));
-        let keys = objects
-            .iter()
-            .filter_map(|object| Some((*KINDS.iter().find(|kind| object["kind"] == kind.name)?, object)));
+        let keys = objects.iter().filter_map(|object| Some((Kind::named(object["kind"].as_str()?)?, object)));
         match keys.collect::<Vec<_>>()[..] {
             [(kind, object)] => {
                 let has_account =
                     objects.iter().filter(is_ours).any(|object| object["kind"] == "ApiKeyAccount");
-                Ok(Self { kind, object: object.clone(), has_account, warnings })
+                Ok(Self { kind, object: object.clone(), has_account, warning })
             }
             [] => {
                 let kinds: Vec<_> = KINDS.iter().map(|kind| kind.name).collect();
@@ -72,7 +70,8 @@ mod tests {
         let windows = format!("\u{feff}# A key\n---\nkind: Secret\n---\n{KEY}---\n").replace('\n', "\r\n");
         let utf16: Vec<_> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
         let list = r#"{"items": [{"apiVersion": "apikey-operator.dev/v1alpha1", "kind": "CustomApiKey", "metadata": {"name": "app"}}]}"#;
-        for bytes in [KEY.as_bytes(), windows.as_bytes(), &utf16, list.as_bytes()] {
+        let in_a_row = format!("{{\"kind\": \"Secret\"}}\n{list}");
+        for bytes in [KEY.as_bytes(), in_a_row.as_bytes(), windows.as_bytes(), &utf16, list.as_bytes()] {
             let manifest = Manifest::parse(bytes).unwrap();
             assert_eq!(
                 (manifest.kind.name, &manifest.object["metadata"]["name"]),
@@ -87,12 +86,10 @@ mod tests {
             (String::new(), "no key object"),
             ("hunter2".into(), "no key object"),
             (format!("{KEY}---\n{KEY}"), "2 key objects"),
-            ("a: b\ntoken: \"hunter2\n".into(), "not valid YAML at line"),
-            ("a: b\n---\nc:\n\thunter2: d\n".into(), "at line 4; indent with spaces"),
-            ("a: {{ hunter2 }}\n".into(), "at line 1; put any {{ expression }} in quotes"),
-            ("{\"a\": 1}\n{\"hunter2\" 2}".into(), "not valid JSON at line 2"),
-            (format!("```yaml\n{KEY}```\n"), "at line 1; remove Markdown's"),
-            (KEY.replace("kind: ", "kind:\u{a0}"), "no-break space"),
+            ("a: b\ntoken: \"hunter2\n".into(), "not valid YAML or JSON near line"),
+            ("a: b\n---\nc:\n\thunter2: d\n".into(), "near line 4; indent with spaces"),
+            ("a: {{ hunter2 }}\n".into(), "put any {{ expression }} in quotes"),
+            ("{\"a\": 1}\n{\"hunter2\" 2}".into(), "not valid YAML or JSON near line 2"),
             (" ".repeat(1 << 20), "no key object"),
             (" ".repeat((1 << 20) + 1), "1 MiB"),
         ];
