@@ -32,6 +32,15 @@ const ERROR: u8 = 2;
 #[derive(Parser)]
 #[command(name = "kubectl-apikey", bin_name = "kubectl apikey", version)]
 pub struct Cli {
+    #[command(flatten)]
+    globals: Globals,
+    #[command(subcommand)]
+    command: Command,
+}
+
+// The flags of every command. A doc comment here would replace the program's description in --help.
+#[derive(clap::Args)]
+struct Globals {
     /// The kubeconfig file [default: as for kubectl]
     #[arg(long, global = true)]
     kubeconfig: Option<PathBuf>,
@@ -49,8 +58,6 @@ pub struct Cli {
     /// Print data in place of a table
     #[arg(short, long, global = true)]
     output: Option<Format>,
-    #[command(subcommand)]
-    command: Command,
 }
 
 #[derive(Subcommand)]
@@ -90,7 +97,7 @@ impl Cli {
     }
 
     async fn dispatch(&self) -> Result<ExitCode> {
-        let session = async || Session::open(self).await;
+        let session = async || Session::open(&self.globals).await;
         match &self.command {
             Command::Status { name: None } => status::all(&session().await?).await?,
             Command::Status { name: Some(name) } => status::one(&session().await?, name).await?,
@@ -104,7 +111,7 @@ impl Cli {
             }
             Command::Import { account } => import::run(&session().await?, account).await?,
             Command::Completion { shell } => print(&completion::script(*shell)),
-            Command::Complete { words } => print(&completion::answer(words).await),
+            Command::Complete { words } => print(&completion::answer(words.clone()).await),
         }
         Ok(ExitCode::SUCCESS)
     }

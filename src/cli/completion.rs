@@ -1,15 +1,19 @@
 //! Completion. The shells' scripts and kubectl all ask `__complete`, which answers in kubectl's form: a word on each
 //! line, and then a colon and a code.
+//!
+//! clap_complete's engine reads the command line. The scripts are our own, because clap_complete's script for bash
+//! cuts words at each `=` and `:`, and so misreads `--namespace=team` and the ARN that names an EKS context.
 
-use std::time::Duration;
+use std::{ffi::OsStr, sync::Arc, time::Duration};
 
-use clap::{Arg, CommandFactory, Parser, ValueHint};
-use clap_complete::Shell;
+use clap::{Arg, CommandFactory, FromArgMatches, ValueHint};
+use clap_complete::{ArgValueCompleter, CompletionCandidate, Shell, engine};
 use k8s_openapi::api::core::v1::Namespace;
 use kube::{Api, Resource, ResourceExt, api::ListParams, core::PartialObjectMeta};
+use tokio::{runtime::Handle, task::spawn_blocking, time::timeout};
 
 use super::{
-    Cli, Result,
+    Cli, Globals, Result,
     session::{Session, is_of_kind},
 };
 use crate::{api::account::ApiKeyAccount, kube_client::kubeconfig::context_names};
@@ -33,96 +37,61 @@ pub fn script(shell: Shell) -> String {
     }
 }
 
-/// What the words before the last one say.
-struct Typed<'a> {
-    command: &'a clap::Command,
-    /// The flags that choose the cluster and the namespace, with their values.
-    globals: Vec<&'a str>,
-    operands: Vec<&'a str>,
-    /// The flag whose value comes next.
-    open: Option<&'a Arg>,
-}
-
-impl<'a> Typed<'a> {
-    fn read(root: &'a clap::Command, words: &'a [String]) -> Self {
-        let mut typed = Self { command: root, globals: Vec::new(), operands: Vec::new(), open: None };
-        for word in words {
-            if let Some(flag) = typed.open.take() {
-                typed.globals.extend(flag.is_global_set().then_some(word.as_str()));
-            } else if let Some((flag, value)) = typed.flag(word) {
-                typed.globals.extend(flag.is_global_set().then_some(word.as_str()));
-                typed.open = Some(flag).filter(|_| value.is_none() && flag.get_action().takes_values());
-            } else if let Some(command) = typed.command.find_subcommand(word) {
-                typed.command = command;
-            } else if !word.starts_with('-') {
-                typed.operands.push(word);
-            }
-        }
-        if typed.open.is_some_and(Arg::is_global_set) {
-            typed.globals.pop();
-        }
-        typed
-    }
-
-    /// The flag that a word names, and the value if the word has that too.
-    fn flag<'w>(&self, word: &'w str) -> Option<(&'a Arg, Option<&'w str>)> {
-        self.command.get_arguments().find_map(|flag| {
-            let long = flag.get_long().and_then(|long| word.strip_prefix("--")?.strip_prefix(long));
-            let long = long.filter(|rest| rest.is_empty() || rest.starts_with('='));
-            let rest = long.or_else(|| word.strip_prefix('-')?.strip_prefix(flag.get_short()?))?;
-            Some((flag, (!rest.is_empty()).then(|| rest.strip_prefix('=').unwrap_or(rest))))
-        })
-    }
-
-    /// The operand that comes next.
-    fn operand(&self) -> Option<&'a Arg> {
-        let takes_more = |operand: &&Arg| {
-            operand.get_num_args().is_some_and(|count| count.max_values() > self.operands.len())
-        };
-        self.command.get_positionals().find(takes_more)
+/// The last of `words` is the one to complete.
+pub async fn answer(words: Vec<String>) -> String {
+    // The engine is synchronous, so it runs on a thread that may block while this one talks to the cluster.
+    let offered = spawn_blocking(move || offers(&words)).await.ok().flatten().unwrap_or_default();
+    match offered.iter().any(|word| word == FILES) {
+        true => FILES.into(),
+        false => offered.into_iter().map(|word| word + "\n").chain([NO_FILES.into()]).collect(),
     }
 }
 
-pub async fn answer(words: &[String]) -> String {
-    let mut root = Cli::command();
-    root.build();
-    let (last, earlier) = words.split_last().map_or(("", &[][..]), |(last, earlier)| (last, earlier));
-    let typed = Typed::read(&root, earlier);
-    let inline = typed.flag(last).filter(|_| typed.open.is_none() && last.contains('='));
-    let (wanted, start) = match inline {
-        Some((flag, value)) => (Some(flag), value.unwrap_or_default()),
-        None => (typed.open.or(typed.operand().filter(|_| !last.starts_with('-'))), last),
-    };
-    let offered = match wanted {
-        Some(arg) if arg.get_value_hint() == ValueHint::AnyPath => return FILES.into(),
-        Some(arg) if !arg.get_possible_values().is_empty() => {
-            arg.get_possible_values().iter().map(|value| value.get_name().into()).collect()
-        }
-        Some(arg) => {
-            let found = tokio::time::timeout(PATIENCE, names(arg.get_id().as_str(), &typed, start)).await;
-            found.ok().and_then(Result::ok).unwrap_or_default()
-        }
-        None if last.starts_with('-') => {
-            typed.command.get_arguments().filter_map(|arg| Some(format!("--{}", arg.get_long()?))).collect()
-        }
-        None => typed
-            .command
-            .get_subcommands()
-            .filter(|c| !c.is_hide_set())
-            .map(|c| c.get_name().into())
-            .collect(),
-    };
-    let is_new = |word: &String| word.starts_with(start) && !typed.operands.contains(&word.as_str());
-    offered.into_iter().filter(is_new).map(|word: String| word + "\n").chain([NO_FILES.into()]).collect()
+fn offers(words: &[String]) -> Option<Vec<String>> {
+    let line: Vec<_> = ["kubectl-apikey"].into_iter().chain(words.iter().map(String::as_str)).collect();
+    let (last, earlier) = line.split_last()?;
+    // The earlier words choose the cluster and the namespace.
+    let typed = Cli::command().ignore_errors(true).try_get_matches_from(earlier).ok()?;
+    let globals = Arc::new(Globals::from_arg_matches(&typed).ok()?);
+    let named = typed.subcommand().and_then(|(_, typed)| typed.try_get_many::<String>("names").ok()?);
+    let named: Vec<_> = named.into_iter().flatten().collect();
+
+    let add = |arg| with_completer(arg, globals.clone());
+    let mut command = Cli::command().mut_args(add).mut_subcommands(|command| command.mut_args(add));
+    let found =
+        engine::complete(&mut command, line.iter().map(Into::into).collect(), earlier.len(), None).ok()?;
+    // After `--flag=`, kubectl and the scripts expect the value alone.
+    let flag = last.split_inclusive('=').next().filter(|flag| flag.starts_with('-') && flag.ends_with('='));
+    let found = found
+        .iter()
+        .filter(|word| !word.is_hide_set())
+        .filter_map(|word| word.get_value().to_str()?.strip_prefix(flag.unwrap_or_default()));
+    let is_wanted =
+        |word: &String| (last.starts_with('-') || !word.starts_with('-')) && !named.contains(&word);
+    Some(found.map(String::from).filter(is_wanted).collect())
+}
+
+fn with_completer(arg: Arg, globals: Arc<Globals>) -> Arg {
+    if arg.get_value_hint() == ValueHint::AnyPath {
+        return arg.add(ArgValueCompleter::new(|_: &OsStr| vec![FILES.into()]));
+    }
+    if !arg.get_possible_values().is_empty() {
+        return arg;
+    }
+    let id = arg.get_id().clone();
+    arg.add(ArgValueCompleter::new(move |start: &OsStr| {
+        let start = start.to_string_lossy();
+        let found = Handle::current().block_on(timeout(PATIENCE, names(id.as_str(), &globals, &start)));
+        let found = found.ok().and_then(Result::ok).unwrap_or_default();
+        found.into_iter().filter(|name| name.starts_with(&*start)).map(CompletionCandidate::new).collect()
+    }))
 }
 
 /// What the argument with this id can name.
-async fn names(id: &str, typed: &Typed<'_>, start: &str) -> Result<Vec<String>> {
-    let line = ["kubectl-apikey"].iter().chain(&typed.globals).chain(&["status"]);
-    let cli = Cli::try_parse_from(line).map_err(|error| error.to_string())?;
-    let session = Session::open(&cli);
+async fn names(id: &str, globals: &Globals, start: &str) -> Result<Vec<String>> {
+    let session = Session::open(globals);
     match id {
-        "context" => Ok(context_names(cli.kubeconfig.as_deref())),
+        "context" => Ok(context_names(globals.kubeconfig.as_deref())),
         "namespace" => all::<Namespace>(&session.await?).await,
         "account" => all::<ApiKeyAccount>(&session.await?).await,
         "name" | "names" => objects(&session.await?, start).await,

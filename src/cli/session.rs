@@ -8,7 +8,7 @@ use kube::{
 };
 use serde::de::DeserializeOwned;
 
-use super::{Cli, Result, output::Format};
+use super::{Globals, Result, output::Format};
 use crate::{
     account_access::{self, Loaded, Store, vendor_of},
     api::{account::ApiKeyAccount, reference::SecretRef},
@@ -62,7 +62,7 @@ pub fn is_of_kind(id: &ObjectId, word: &str) -> bool {
 }
 
 impl Session {
-    pub async fn open(cli: &Cli) -> Result<Self> {
+    pub async fn open(cli: &Globals) -> Result<Self> {
         let client = with_retries(&connect::client(
             cli.kubeconfig.as_deref(),
             cli.context.clone(),
