@@ -1,5 +1,8 @@
 //! The templates of Secrets and of request bodies: Jinja expressions, without statements, so that the
 //! work is bounded by the text.
+//!
+//! minijinja does the rendering. This module adds the limits, since any tenant can write a template, and error
+//! messages that cannot quote a key's value.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use minijinja::{

@@ -1,4 +1,7 @@
 //! Text that quotes a vendor or a user, made fit for a terminal and a log.
+//!
+//! `escape_default` does the escaping. It is applied only to characters that could forge a line or steer a terminal,
+//! so that quotes and names in other alphabets stay readable.
 
 use std::borrow::Cow;
 

@@ -1,4 +1,7 @@
 //! Durations and times as manifests spell them.
+//!
+//! Most of this module is the CRD schemas. Durations are parsed here because the CRD accepts units in any order, as
+//! in `30m1h`, and jiff does not: with jiff's parser a stored spec could become unreadable.
 
 use std::{borrow::Cow, fmt};
 

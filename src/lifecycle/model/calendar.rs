@@ -1,4 +1,7 @@
 //! The times that are *open*: in a window, and in no freeze. All times are Unix seconds.
+//!
+//! jiff does the time zones. This module is the policy on top: which open stretch a rotation falls into, given the
+//! window and the freezes. A cron library knows instants only, and neither stretches nor freezes.
 
 use std::{ops::Range, sync::LazyLock};
 
