@@ -39,6 +39,7 @@ impl Plane {
         let plane = Self::bare().await;
         plane.kubectl(&["apply", "--server-side", "-f", crate::path("crds").to_str().unwrap()]).await.ok();
         plane.crds_established().await;
+        plane.crds_listable().await;
         plane.start_controllers();
         plane
     }
@@ -179,6 +180,18 @@ impl Plane {
         // kubectl gives up on a CRD that has no conditions yet.
         let wait = ["wait", "--for=condition=Established", "crd", "--all"];
         until("the CRDs are established", async || self.kubectl(&wait).await.code == 0).await;
+    }
+
+    /// The API server sets up a kind's storage at the first request for it, and until that is done it tells a list to
+    /// retry in a second. A scenario with a short deadline must not be the one to wait for every kind in turn.
+    async fn crds_listable(&self) {
+        let (cluster, crds) = (self.cluster().await, self.kubectl(&["get", "crd", "-o", "name"]).await.ok());
+        let listable = async |crd: &str| {
+            let (plural, group) = crd.split_once('/').unwrap().1.split_once('.').unwrap();
+            let path = format!("/apis/{group}/v1alpha1/{plural}");
+            until("the kind can be listed", async || cluster.answers(&path).await).await;
+        };
+        futures::future::join_all(crds.lines().map(listable)).await;
     }
 
     pub fn kubeconfig_for(&self, token: &str, port: u16) -> PathBuf {
