@@ -10,4 +10,4 @@ pub mod pods;
 pub mod request;
 pub mod secrets;
 
-pub use self::request::Failure;
+pub use self::request::{Failure, Refusal};

@@ -16,7 +16,7 @@ pub use crate::controller::engine::{
 
 pub use crate::digest::digest;
 
-pub use crate::kube_client::{Failure, pods::PodList, secrets::Secrets};
+pub use crate::kube_client::{Failure, Refusal, pods::PodList, secrets::Secrets};
 
 pub use crate::lifecycle::{
     chores::decide,

@@ -13,7 +13,7 @@ use crate::{
     account_access::{self, Loaded, Store, vendor_of},
     api::{account::ApiKeyAccount, reference::SecretRef},
     kube_client::{
-        Failure, connect,
+        Failure, Refusal, connect,
         lenient::Lenient,
         request::{call, each, with_retries},
         secrets::Secrets,
@@ -45,10 +45,10 @@ pub fn explain(act: &str) -> impl Fn(Failure) -> String {
         Failure::NotFound => {
             format!("cannot {act}: the CRDs are not installed; install the chart, or check --context")
         }
-        Failure::Refused(why) if why.contains("forbidden") => {
+        Failure::Refused(Refusal::Forbidden, why) => {
             format!("cannot {act}: {why}; ask for a role that allows it")
         }
-        Failure::Refused(why) => format!("cannot {act}: {why}; correct the command"),
+        Failure::Refused(_, why) => format!("cannot {act}: {why}; correct the command"),
         Failure::Overloaded(why) => format!("cannot {act}: {why}; try again later"),
         other => {
             format!("cannot {act}: {other}; check --kubeconfig, --context and that the cluster is reachable")
@@ -111,7 +111,7 @@ impl Session {
         let listed = each(&self.api(kind, namespace), params.limit(250), |object| objects.push(object)).await;
         match listed {
             Err(Failure::NotFound) if kind.optional => {}
-            Err(Failure::Refused(why)) if kind.optional && why.contains("forbidden") => {
+            Err(Failure::Refused(Refusal::Forbidden, _)) if kind.optional => {
                 eprintln!("warning: {} are left out, since your role does not let you list them", kind.plural)
             }
             listed => listed.map(drop).map_err(explain(&format!("list {}", kind.plural)))?,

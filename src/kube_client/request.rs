@@ -9,6 +9,7 @@ use kube::{
     Api, Client,
     api::{ListParams, PatchParams},
     client::{Body, retry::RetryPolicy},
+    core::Status,
 };
 use tokio::time::{sleep, timeout};
 use tower::{BoxError, retry::Retry, service_fn};
@@ -34,8 +35,8 @@ pub enum Failure {
     #[error("it does not exist")]
     NotFound,
     /// RBAC, validation, a quota or an admission policy said no.
-    #[error("{0}")]
-    Refused(String),
+    #[error("{1}")]
+    Refused(Refusal, String),
     /// A write may or may not have happened.
     #[error("{0}")]
     Unavailable(String),
@@ -45,13 +46,41 @@ pub enum Failure {
     Overloaded(String),
 }
 
+/// Why the API server said no.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Refusal {
+    /// The user lacks the right, or a quota is used up.
+    Forbidden,
+    /// A field breaks the object's own schema or validation, whoever sends it.
+    Invalid,
+    /// The namespace does not exist, or is being deleted.
+    NoNamespace,
+    /// An admission policy or a webhook, or a request that is malformed or too large.
+    Other,
+}
+
+impl Refusal {
+    fn of(status: &Status) -> Self {
+        // A webhook can answer with any code, and an admission policy with 422. Neither gives these details.
+        let Some(details) = &status.details else { return Self::Other };
+        let has_cause = |start| details.causes.iter().any(|cause| cause.reason.starts_with(start));
+        match status.code {
+            404 => Self::NoNamespace,
+            403 if has_cause("NamespaceTerminating") => Self::NoNamespace,
+            403 => Self::Forbidden,
+            422 if has_cause("FieldValue") => Self::Invalid,
+            _ => Self::Other,
+        }
+    }
+}
+
 impl Failure {
     /// The same without the entries of these Secrets. An admission policy can quote both the Secret that it
     /// refuses and the one that is stored.
     pub fn hiding<'a>(self, secrets: impl IntoIterator<Item = &'a KeySecret>) -> Self {
         let values = secrets.into_iter().flat_map(KeySecret::entries).map(|(_, bytes)| bytes);
         match self {
-            Self::Refused(why) => Self::Refused(redact::hide(&why, values)),
+            Self::Refused(refusal, why) => Self::Refused(refusal, redact::hide(&why, values)),
             Self::Unavailable(why) => Self::Unavailable(redact::hide(&why, values)),
             Self::Overloaded(why) => Self::Overloaded(redact::hide(&why, values)),
             other => other,
@@ -136,7 +165,7 @@ pub fn failure(error: kube::Error) -> Failure {
         404 if status.details.as_ref().is_none_or(|details| details.kind != "namespaces") => {
             Failure::NotFound
         }
-        400 | 403 | 404 | 413 | 422 => Failure::Refused(one_line(&status.message)),
+        400 | 403 | 404 | 413 | 422 => Failure::Refused(Refusal::of(&status), one_line(&status.message)),
         _ => Failure::Unavailable(one_line(&status.message)),
     }
 }

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use apikey_operator::testing::{
     AccountStatus, ApiKeyAccount, Cluster, Connection, Event, Failure, KeyObject, KeySecret, KeyStatus, Kind,
-    ObjectId, Pod, PodList, PodNews, RestartOrder, Result as VendorResult, Rollout, Secrets, Vendor,
+    ObjectId, Pod, PodList, PodNews, Refusal, RestartOrder, Result as VendorResult, Rollout, Secrets, Vendor,
     Workload,
 };
 use async_trait::async_trait;
@@ -101,7 +101,10 @@ fn describe(status: &KeyStatus) -> String {
 /// What a policy says that quotes the Secret which it refuses and the one that is stored, plain and in base64.
 fn quoting_refusal(stored: Option<&KeySecret>, sent: &KeySecret) -> Failure {
     let quote = |secret: &KeySecret| json!([secret.text("apikey"), secret.inner.data]);
-    Failure::Refused(format!("denied: {} over {}", quote(sent), stored.map(quote).unwrap_or_default()))
+    Failure::Refused(
+        Refusal::Other,
+        format!("denied: {} over {}", quote(sent), stored.map(quote).unwrap_or_default()),
+    )
 }
 
 #[async_trait]
@@ -201,7 +204,7 @@ impl Cluster for Port {
             sleep(Duration::from_secs(1)).await;
             let mut model = self.world.lock();
             if !model.may_watch_pods {
-                return Failure::Refused("forbidden".into());
+                return Failure::Refused(Refusal::Forbidden, "forbidden".into());
             }
             if model.fault() {
                 return Failure::Conflict;
@@ -286,7 +289,10 @@ impl Secrets for Port {
             if stored
                 .is_some_and(|old| old.inner.immutable == Some(true) && old.inner.data != secret.inner.data)
             {
-                return Err(Failure::Refused("field is immutable when `immutable` is set".into()));
+                return Err(Failure::Refused(
+                    Refusal::Invalid,
+                    "field is immutable when `immutable` is set".into(),
+                ));
             }
             if dry_run {
                 model.log("dry run", &name);

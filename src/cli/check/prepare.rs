@@ -17,7 +17,7 @@ use crate::{
         session::{Account, Session, explain},
     },
     digest::nonce,
-    kube_client::{Failure, request, secrets::Secrets},
+    kube_client::{Failure, Refusal, request, secrets::Secrets},
     lifecycle::{
         model::{claims::Claims, object::KeyObject},
         rules::{names, policy},
@@ -163,7 +163,7 @@ async fn rehearse(
     (metadata.resource_version, metadata.uid, metadata.owner_references) = (None, None, None);
     match session.client.write_secret(&tried, true).await {
         // Any other refusal may be of this user, and not of the operator.
-        Err(Failure::Refused(why)) if why.contains(" is invalid") => {
+        Err(Failure::Refused(Refusal::Invalid, why)) => {
             Err(format!("{}: {why}; correct spec.secret", Reason::SecretWriteRefused))
         }
         _ => Ok(()),

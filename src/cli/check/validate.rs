@@ -10,7 +10,7 @@ use crate::{
         Result,
         session::{Session, explain},
     },
-    kube_client::{Failure, request},
+    kube_client::{Failure, Refusal, request},
     vendor::{Kind, one_line},
 };
 
@@ -29,19 +29,19 @@ pub async fn dry_run(session: &Session, kind: &Kind, object: &Value) -> Result<R
     {
         stored["spec"] = object["spec"].clone();
         let update = send(session, route.replace(text("name"), &params, stored.to_string().into())).await;
-        if matches!(&update, Err(Failure::Refused(why)) if why.contains(" is invalid")) {
+        if matches!(&update, Err(Failure::Refused(Refusal::Invalid, _))) {
             verdict = update;
         }
     }
     match verdict {
         Ok(_) | Err(Failure::Conflict) => Ok(Ok("")),
-        Err(Failure::Refused(why)) if why.contains(" is forbidden") || why.starts_with("namespaces ") => {
+        Err(Failure::Refused(Refusal::Forbidden | Refusal::NoNamespace, _)) => {
             Ok(match unknown_field(kind, object) {
                 Some(field) => Err(format!("unknown field \"{}\"; correct or remove it", one_line(&field))),
                 None => Ok(" (not validated, since you cannot create it in that namespace)"),
             })
         }
-        Err(Failure::Refused(why)) => Ok(Err(why)),
+        Err(Failure::Refused(_, why)) => Ok(Err(why)),
         Err(failure) => Err(explain("validate the manifest")(failure)),
     }
 }
@@ -50,7 +50,12 @@ async fn send(
     session: &Session,
     built: std::result::Result<http::Request<Vec<u8>>, kube::core::request::Error>,
 ) -> request::Result<Value> {
-    let unusable = || Failure::Refused("metadata.name: use lower-case letters, digits, '-' and '.'".into());
+    let unusable = || {
+        Failure::Refused(
+            Refusal::Invalid,
+            "metadata.name: use lower-case letters, digits, '-' and '.'".into(),
+        )
+    };
     let mut built = built.map_err(|_| unusable())?;
     if built.method() != "GET" {
         *built.uri_mut() =

@@ -59,7 +59,8 @@ impl Worker {
     }
 
     fn unprepared(&self, failure: &Failure) {
-        let (Failure::Refused(why) | Failure::Unavailable(why) | Failure::Overloaded(why)) = failure else {
+        let (Failure::Refused(_, why) | Failure::Unavailable(why) | Failure::Overloaded(why)) = failure
+        else {
             return;
         };
         self.not_connected(Problem::new(

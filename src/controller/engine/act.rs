@@ -148,7 +148,7 @@ async fn write_secret(pass: &mut Pass<'_>, secret: &KeySecret, dry_run: bool) ->
     match written.map_err(|failure| failure.hiding(stored.into_iter().chain([secret]))) {
         Ok(written) if written.has_what_was_recorded(secret) => Ok(written),
         Ok(_) => Err(refused("an admission policy changes what the operator writes")),
-        Err(Failure::Refused(why)) => Err(refused(&why)),
+        Err(Failure::Refused(_, why)) => Err(refused(&why)),
         Err(failure) => Err(kubernetes("write the Secret")(failure)),
     }
 }

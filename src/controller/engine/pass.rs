@@ -101,7 +101,7 @@ impl Pass<'_> {
         let namespace = self.draft.object().id.namespace.clone();
         let secret = match self.engine.cluster.secret(&namespace, self.draft.object().secret_name()).await {
             // A namespace that is being deleted takes the operator's Role with it, and the Secret too.
-            Err(Failure::Refused(_))
+            Err(Failure::Refused(..))
                 if object.deleting && self.engine.state.lock().terminating.contains(&*namespace) =>
             {
                 None
@@ -203,7 +203,7 @@ pub type Result<T = ()> = std::result::Result<T, Stop>;
 pub fn kubernetes(act: &str) -> impl Fn(Failure) -> Stop {
     move |failure| match failure {
         Failure::Conflict | Failure::NotFound => Stop::Stale,
-        Failure::Refused(why) => Stop::failed(
+        Failure::Refused(_, why) => Stop::failed(
             Reason::KubernetesError,
             format!("cannot {act}: {why}; grant the operator that right"),
         ),

@@ -170,7 +170,7 @@ async fn watch(engine: Arc<Shared>, name: Arc<str>, namespace: Arc<Namespace>, v
         () = wake_waiters => None,
     };
     let mut known = namespace.known.lock();
-    known.polled = matches!(failure, Some(Failure::Refused(_)));
+    known.polled = matches!(failure, Some(Failure::Refused(..)));
     known.last.iter_mut().for_each(|last| last.watch = None);
 }
 

@@ -39,7 +39,7 @@ pub async fn restart(pass: &mut Pass<'_>, workloads: &[Workload], order: Restart
                 pass.worker.memory.pods.unrolled.insert(workload.clone(), why);
             }
             Ok(Rollout::Unchanged) | Err(Failure::NotFound) => {}
-            Err(Failure::Refused(why)) => {
+            Err(Failure::Refused(_, why)) => {
                 let message = format!("cannot restart {workload}: {why}, or restart it yourself");
                 outcome = Err(Stop::failed(Reason::RestartForbidden, message));
                 pass.worker.memory.pods.unrolled.insert(workload.clone(), why);
@@ -62,7 +62,7 @@ pub async fn evict(pass: &mut Pass<'_>, pod: &Pod) -> Result {
         Ok(obstacle) => obstacle,
         // The Pod is gone, and another may have its name.
         Err(Failure::NotFound | Failure::Conflict) => None,
-        Err(Failure::Refused(why)) => {
+        Err(Failure::Refused(_, why)) => {
             let message = format!("cannot evict Pod {name}: {why}, or delete the Pod yourself");
             return Err(Stop::failed(Reason::RestartForbidden, message));
         }

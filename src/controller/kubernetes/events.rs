@@ -19,7 +19,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::{
     api::API_VERSION,
-    kube_client::{Failure, request::call},
+    kube_client::{Failure, Refusal, request::call},
     lifecycle::{
         model::{object::ObjectId, secret::FIELD_MANAGER},
         rules::events::Event,
@@ -68,10 +68,8 @@ impl Queued {
         match failure {
             Failure::Conflict | Failure::NotFound => return None,
             // A namespace that is terminating or gone will never take the Event.
-            Failure::Refused(why) if why.contains("being terminated") || why.ends_with("not found") => {
-                return None;
-            }
-            Failure::Refused(_) => self.refusals += 1,
+            Failure::Refused(Refusal::NoNamespace, _) => return None,
+            Failure::Refused(..) => self.refusals += 1,
             Failure::Unavailable(_) | Failure::Overloaded(_) => {}
         }
         (self.refusals < MOST_REFUSALS && Timestamp::now() < self.at + WORTH_SENDING).then_some(self)

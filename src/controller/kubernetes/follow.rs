@@ -82,7 +82,7 @@ where
             Failure::Conflict => {}
             why => {
                 tracing::warn!(resource, "a watch failed and is started again: {why}");
-                if pause == LONGEST_PAUSE && matches!(why, Failure::Refused(_)) {
+                if pause == LONGEST_PAUSE && matches!(why, Failure::Refused(..)) {
                     (follower.tell)(News::Refused);
                 }
             }

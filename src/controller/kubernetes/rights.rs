@@ -25,9 +25,12 @@ pub async fn with_remedy<T>(
     need: ResourceAttributes,
     chart_value: &str,
 ) -> Result<T> {
-    let Err(Failure::Refused(why)) = result else { return result };
-    Err(Failure::Refused(match is_granted(client, need).await? {
-        true => format!("{why}; have the policy or webhook that refuses it let the operator through"),
-        false => format!("{why}; set the chart's value {chart_value}"),
-    }))
+    let Err(Failure::Refused(refusal, why)) = result else { return result };
+    Err(Failure::Refused(
+        refusal,
+        match is_granted(client, need).await? {
+            true => format!("{why}; have the policy or webhook that refuses it let the operator through"),
+            false => format!("{why}; set the chart's value {chart_value}"),
+        },
+    ))
 }
