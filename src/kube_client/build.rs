@@ -3,11 +3,12 @@
 //! `Client::try_from(config)` would do this in one call, but it refuses the version 1 client certificate of MicroK8s,
 //! sends no password to a SOCKS proxy, and runs an exec helper three times. Nor can it limit a connection's buffer.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use http::header::PROXY_AUTHORIZATION;
 use hyper_rustls::{FixedServerNameResolver, HttpsConnector, HttpsConnectorBuilder};
+use hyper_timeout::TimeoutConnector;
 use hyper_util::{
     client::{legacy, proxy::matcher::Intercept},
     rt::{TokioExecutor, TokioTimer},
@@ -30,6 +31,10 @@ use super::{
 /// Each watched namespace has a connection, whose buffer one large reply would otherwise grow to 400 KiB for good.
 /// A reply's headers must fit in it.
 const CONNECTION_BUFFER: usize = 16 << 10;
+
+/// For TCP, a proxy's tunnel and TLS together. It is shorter than every request's deadline, so that a server that cannot
+/// be reached is not taken for an overloaded one.
+const CONNECT_DEADLINE: Duration = Duration::from_secs(8);
 
 pub const NO_LOGIN: &str = "cannot log in with the kubeconfig; try it with kubectl";
 const BAD_CERTIFICATE: &str = "the kubeconfig's client-certificate or client-key cannot be read; check both";
@@ -55,6 +60,11 @@ pub fn build(mut config: Config, proxy: Option<Intercept>) -> Result<Client, Str
         config.auth_info.exec = None;
     }
 
+    let uses_tls = config.cluster_url.scheme_str() == Some("https") || proxy.is_some();
+    if config.accept_invalid_certs || !uses_tls {
+        // Without a list kube loads the system's certificates, and fails in a container that has none.
+        config.root_cert.get_or_insert_default();
+    }
     // kube takes the process's TLS provider. The only error is that there already is one.
     let _ = default_provider().install_default();
     let mut tls = config.rustls_client_config().map_err(|_| NO_LOGIN)?;
@@ -67,10 +77,12 @@ pub fn build(mut config: Config, proxy: Option<Intercept>) -> Result<Client, Str
     // Like kubectl, hold an https proxy to the cluster's TLS settings too.
     let to_proxy = with_tls(tcp(), tls.clone(), name.clone());
     let connector = service_fn(move |server| Box::pin(dial(server, proxy.clone(), to_proxy.clone())));
+    let mut connector = TimeoutConnector::new(with_tls(connector, tls, name));
+    connector.set_connect_timeout(Some(CONNECT_DEADLINE));
     let pool = legacy::Builder::new(TokioExecutor::new())
         .pool_timer(TokioTimer::new())
         .http1_max_buf_size(CONNECTION_BUFFER)
-        .build(with_tls(connector, tls, name));
+        .build(connector);
     let service = ServiceBuilder::new()
         .layer(config.base_uri_layer())
         .option_layer(authorization)

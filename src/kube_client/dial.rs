@@ -4,7 +4,6 @@ use std::{
     io,
     pin::Pin,
     task::{Context, Poll},
-    time::Duration,
 };
 
 use http::Uri;
@@ -23,15 +22,11 @@ use tower::{BoxError, ServiceExt};
 
 use crate::vendor::transport::tls::causes;
 
-/// Shorter than every request's deadline, so that a server that cannot be reached is not taken for an overloaded one.
-const CONNECT_DEADLINE: Duration = Duration::from_secs(8);
-
 type Stream = MaybeHttpsStream<TokioIo<TcpStream>>;
 
 pub fn tcp() -> HttpConnector {
     let mut tcp = HttpConnector::new();
     tcp.enforce_http(false);
-    tcp.set_connect_timeout(Some(CONNECT_DEADLINE));
     // Or a connection's first request waits for the delayed acknowledgement of the handshake's last packet.
     tcp.set_nodelay(true);
     tcp

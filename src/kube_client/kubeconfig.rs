@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use kube::{
     Config,
-    config::{Kubeconfig, KubeconfigError},
+    config::{Cluster, Kubeconfig, KubeconfigError},
 };
 
 /// Reads `file`, or else merges the files of `KUBECONFIG`, or else reads `~/.kube/config`.
@@ -31,21 +31,23 @@ fn read(file: Option<&Path>) -> Result<Kubeconfig, KubeconfigError> {
 pub fn load(file: Option<&Path>, context: Option<String>) -> Result<Config, KubeconfigError> {
     let mut kubeconfig = read(file)?;
     kubeconfig.current_context = context.or(kubeconfig.current_context);
-    let names_a_proxy = proxy_url(&kubeconfig).is_some();
+    // For a cluster without a `proxy-url` kube parses `HTTPS_PROXY`, and can fail on it even where no proxy is to be used.
+    // So it is given a placeholder, which is taken out again.
+    let placeholder = cluster(&mut kubeconfig)
+        .filter(|cluster| cluster.proxy_url.as_deref().is_none_or(str::is_empty))
+        .map(|cluster| cluster.proxy_url = Some("http://unused".into()));
     let mut config = Config::try_from(kubeconfig)?;
-    // kube has filled in `HTTPS_PROXY`, even for a cluster on loopback or in `NO_PROXY`.
-    config.proxy_url.take_if(|_| !names_a_proxy);
+    config.proxy_url.take_if(|_| placeholder.is_some());
     if config.default_namespace.is_empty() {
         config.default_namespace = "default".into();
     }
     Ok(config)
 }
 
-fn proxy_url(kubeconfig: &Kubeconfig) -> Option<&str> {
+fn cluster(kubeconfig: &mut Kubeconfig) -> Option<&mut Cluster> {
     let current = kubeconfig.current_context.as_ref()?;
     let context = kubeconfig.contexts.iter().find(|entry| entry.name == *current)?.context.as_ref()?;
-    let cluster = kubeconfig.clusters.iter().find(|entry| entry.name == context.cluster)?.cluster.as_ref()?;
-    cluster.proxy_url.as_deref().filter(|url| !url.is_empty())
+    kubeconfig.clusters.iter_mut().find(|entry| entry.name == context.cluster)?.cluster.as_mut()
 }
 
 /// Empty if the files cannot be read.
@@ -65,9 +67,7 @@ pub fn explain(error: &KubeconfigError, file: Option<&Path>) -> String {
         }
         CurrentContextNotSet => "no context is chosen; set KUBECONFIG, or run kubectl config use-context",
         MissingClusterUrl | ParseClusterUrl(_) => BAD_SERVER,
-        ParseProxyUrl(_) => {
-            "the kubeconfig's proxy-url, or HTTPS_PROXY, is not a URL; write it as http://HOST:PORT"
-        }
+        ParseProxyUrl(_) => "the kubeconfig's proxy-url is not a URL; write it as http://HOST:PORT",
         LoadCertificateAuthority(_) | ParseCertificates(_) => {
             "the kubeconfig's certificate-authority gives no certificate; check its path and content"
         }
@@ -75,7 +75,7 @@ pub fn explain(error: &KubeconfigError, file: Option<&Path>) -> String {
         ReadConfig(..) | FindPath => {
             "cannot read a kubeconfig; set KUBECONFIG, or run in a Pod with a service account"
         }
-        _ => "cannot read a kubeconfig; check it with kubectl config view",
+        _ => "cannot read a kubeconfig; check it with kubectl config view, and remove any \"config: null\"",
     }
     .into()
 }

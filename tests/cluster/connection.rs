@@ -168,6 +168,14 @@ scenario!(a_servers_address_is_read_as_in_kubectl, Empty, WarpStream, Plain, asy
     }
     let cluster = json!({"server": format!("http://127.0.0.1:{plain}")});
     works(w, "no token is sent in the clear", &file(w, cluster.clone(), json!({"token": "hush"}))).await;
+    let no_certificates = [("SSL_CERT_FILE", "/dev/null"), ("SSL_CERT_DIR", "")];
+    for needs_none in
+        [cluster.clone(), json!({"certificate-authority": null, "insecure-skip-tls-verify": true})]
+    {
+        let files = file(w, needs_none, json!({}));
+        routed(w, "a system without certificates", &files, &no_certificates, &AtomicUsize::new(0), false)
+            .await;
+    }
     let (proxy, forwarded) = net::forwarder(plain, "me:hush").await;
     let proxied = merged(cluster.clone(), json!({"proxy-url": format!("http://me:hush@127.0.0.1:{proxy}")}));
     routed(w, "plain http needs no tunnel", &file(w, proxied, json!({})), &[], &forwarded, true).await;
@@ -314,6 +322,8 @@ scenario!(proxy_variables_work_as_in_kubectl, Empty, WarpStream, Plain, async |w
     // Both lead to this machine, and Go takes neither for loopback.
     let (address, name) = (at("0.0.0.0"), at("LOCALHOST"));
     let (bare, url) = (format!("127.0.0.1:{proxy}"), format!("http://127.0.0.1:{proxy}"));
+    let unusable = [("HTTPS_PROXY", "http://not a proxy")];
+    routed(w, "a cluster on loopback", &at("127.0.0.1"), &unusable, &tunnels, false).await;
     let cases: [(Variables, bool); 6] = [
         (&[("HTTPS_PROXY", &bare)], true),
         (&[("HTTPS_PROXY", ""), ("https_proxy", &url), ("NO_PROXY", "")], true),
