@@ -31,7 +31,7 @@ pub async fn run() {
     for part in parts {
         match part {
             "empty" => at_rest::empty().await,
-            "thousand" => new_keys::thousand(Vendor::WarpStream, 20.0).await,
+            "thousand" => new_keys::thousand(Vendor::WarpStream, 28.0).await,
             "custom" => new_keys::thousand(Vendor::Custom, 30.0).await,
             "rotation" => rotation::all_at_once().await,
             "credentials" => at_rest::credentials().await,

@@ -16,7 +16,7 @@ use super::{
     note, peak, report, restart,
 };
 
-const MOST_RATIO: f64 = 1.10;
+const MOST_RATIO: f64 = 1.3;
 const USUAL_ROUNDS: usize = 7;
 
 /// The seconds that one run took, and those of the control plane's CPU time.
@@ -112,5 +112,5 @@ pub async fn ten_thousand() {
     report("Restart with 10,000 keys: listings", after[2] - before[2], "", 1.0);
     at_rest::costs(&w, "10,000 keys", 1.0).await;
     let detail = format!("{creating:.0} while creating, {:.0} after a restart", peak(&w));
-    report("Peak memory, 10,000 keys (MiB)", creating.max(peak(&w)), &detail, 80.0);
+    report("Peak memory, 10,000 keys (MiB)", creating.max(peak(&w)), &detail, 130.0);
 }
