@@ -51,7 +51,7 @@ pub async fn perform(pass: &mut Pass<'_>, action: Action) -> Result<Progress> {
         }
         Action::Note(status) => pass.update_status(status),
         Action::Create { status, request, rank } => calls::create(pass, status, request, rank).await?,
-        Action::WriteSecret(secret) => store_secret(pass, &secret).await?,
+        Action::WriteSecret(secret) | Action::LeaveHandover(secret) => store_secret(pass, &secret).await?,
         Action::AddAcls { reference, acls } => acl_writer::add(pass, &reference, acls).await?,
         Action::RemoveAcls { reference, acls } => acl_writer::remove(pass, &reference, acls).await?,
         Action::Restart { workloads, order } => restarts::restart(pass, &workloads, order).await?,

@@ -50,7 +50,7 @@ pub fn leave(snapshot: &Snapshot) -> Outcome {
     if left == *secret {
         return Ok(());
     }
-    match ask(snapshot, Action::WriteSecret(left)) {
+    match ask(snapshot, Action::LeaveHandover(left)) {
         // Retain is the way out of a deletion that is stuck, and the same object can come back without this.
         Err(Halt::Blocked(problem)) if problem.reason == Reason::SecretWriteRefused => Ok(()),
         other => other,

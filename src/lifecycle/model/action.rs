@@ -41,6 +41,9 @@ pub enum Action {
         rank: Rank,
     },
     WriteSecret(KeySecret),
+    /// Write the Secret with the record that lets another object adopt its keys. A deletion goes on without that record
+    /// if this write is refused, so the failure of an earlier write must not pass for this one's.
+    LeaveHandover(KeySecret),
     /// Store the time in the status's `aclsWrittenAt`, and only then add these for the key with this reference.
     AddAcls {
         reference: String,
@@ -78,6 +81,7 @@ pub enum ActionId {
     Note,
     Create,
     WriteSecret,
+    LeaveHandover,
     AddAcls(String),
     RemoveAcls(String),
     Restart,
@@ -101,6 +105,7 @@ impl Action {
             Self::Note(_) => ActionId::Note,
             Self::Create { .. } => ActionId::Create,
             Self::WriteSecret(_) => ActionId::WriteSecret,
+            Self::LeaveHandover(_) => ActionId::LeaveHandover,
             Self::AddAcls { reference, .. } => ActionId::AddAcls(reference.clone()),
             Self::RemoveAcls { reference, .. } => ActionId::RemoveAcls(reference.clone()),
             Self::Restart { .. } => ActionId::Restart,

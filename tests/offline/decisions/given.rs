@@ -300,7 +300,7 @@ impl Given {
         for _ in 0..20 {
             match self.action() {
                 Action::Note(status) => self.object["status"] = json!(status),
-                Action::WriteSecret(secret) => self.secret = Some(secret),
+                Action::WriteSecret(secret) | Action::LeaveHandover(secret) => self.secret = Some(secret),
                 Action::Rest(rest) => {
                     return self.with(|given| given.object["status"] = json!(rest.status));
                 }
@@ -382,11 +382,6 @@ impl Given {
                 .conditions
                 .first()
                 .map_or("wait".into(), |c| format!("{}: Ready={} {}", c.reason, c.status, c.message)),
-            Action::WriteSecret(secret)
-                if secret.record().is_some_and(|text| text.contains(r#""retained":"#)) =>
-            {
-                "leave handover".into()
-            }
             Action::Revoke(key, _) => format!("revoke {}", key.id),
             Action::AddAcls { reference, .. } => format!("add ACLs of {reference}"),
             Action::RemoveAcls { reference, .. } => format!("remove ACLs of {reference}"),
