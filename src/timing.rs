@@ -75,7 +75,7 @@ pub const ID_CHECK: SignedDuration = seconds(5);
 pub const CLUSTER_CLOCK: SignedDuration = seconds(2);
 /// How long before its start, by its node's clock, a container may have been given its environment.
 pub const ENVIRONMENT_LEAD: SignedDuration = seconds(5);
-/// The Pods that were scheduled this long before a switch, or later, are recorded by UID.
+/// The Pods that were created this long before a switch, or later, are recorded by UID.
 pub const AROUND_THE_SWITCH: SignedDuration = seconds(10);
 
 const _: () = {

@@ -83,7 +83,11 @@ pub async fn one(session: &Session, name: &str) -> Result {
     let keys: Vec<_> = current.chain(retiring).chain(pending).collect();
 
     let listed = pods::list(&session.client, namespace).await.map_err(explain("list Pods"))?;
-    let mut pods: Vec<_> = listed.pods.values().filter(|pod| pod.uses_secret(object.secret_name())).collect();
+    let mut pods: Vec<_> = listed
+        .pods
+        .values()
+        .filter(|pod| !pod.waits_for_node && pod.uses_secret(object.secret_name()))
+        .collect();
     pods.sort_by_key(|pod| &pod.name);
     let users = pods.into_iter().map(|pod| {
         let held = status.retiring.iter().filter(|old| holders::holds(pod, object, old));

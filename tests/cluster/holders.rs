@@ -78,22 +78,35 @@ scenario!(a_pod_without_a_node_holds_nothing_then_or_after_it_starts, Open, Warp
     assert_eq!(w.only_key("app").await, key);
 });
 
-scenario!(a_mount_that_nothing_can_read_again_holds_an_agent_key, Open, WarpStream, Plain, async |w| {
-    let old = w.issue("app", brief(false)).await;
-    let init =
-        json!({"name": "copy", "image": "app", "volumeMounts": [{"name": "key", "mountPath": "/key"}]});
-    let idle = json!([{"name": "app", "image": "app"}]);
-    pod(w, "copied", true, json!({"spec": {"initContainers": [init], "containers": idle}})).await;
-    pod(w, "both", true, json!({"spec": {"initContainers": [init]}})).await;
-    let sidecar = merged(init, json!({"restartPolicy": "Always"}));
-    pod(w, "sidecar", true, json!({"spec": {"initContainers": [sidecar], "containers": idle}})).await;
-    for name in ["copied", "both", "sidecar"] {
-        run(w, name).await;
+scenario!(
+    a_mount_of_an_init_container_or_of_a_pod_that_drains_holds_an_agent_key,
+    Open,
+    WarpStream,
+    Plain,
+    async |w| {
+        let old = w.issue("app", brief(false)).await;
+        let init =
+            json!({"name": "copy", "image": "app", "volumeMounts": [{"name": "key", "mountPath": "/key"}]});
+        let idle = json!([{"name": "app", "image": "app"}]);
+        pod(w, "copied", true, json!({"spec": {"initContainers": [init], "containers": idle}})).await;
+        pod(w, "both", true, json!({"spec": {"initContainers": [init]}})).await;
+        let sidecar = merged(init, json!({"restartPolicy": "Always"}));
+        pod(w, "sidecar", true, json!({"spec": {"initContainers": [sidecar], "containers": idle}})).await;
+        pod(w, "draining", true, json!({})).await;
+        for name in ["copied", "both", "sidecar", "draining"] {
+            run(w, name).await;
+        }
+        w.cluster
+            .api("Pod", &w.ns)
+            .delete("draining", &DeleteParams::default().grace_period(600))
+            .await
+            .unwrap();
+        w.rotate("app").await;
+        assert_eq!((held_by(w).await, w.vendor.works(&old)), (json!(["both", "copied", "draining"]), true));
+        assert_says(&w.is("app", "OldKeyHeld").await, &["some are terminating"]);
+        w.has_metric("apikey_operator_old_key_held_seconds{").await;
     }
-    w.rotate("app").await;
-    assert_eq!((held_by(w).await, w.vendor.works(&old)), (json!(["copied"]), true));
-    w.has_metric("apikey_operator_old_key_held_seconds{").await;
-});
+);
 
 scenario!(a_mount_of_a_read_only_agent_key_holds_it, Open, WarpStream, Plain, async |w| {
     let grants = json!([{"principalKind": "agent", "resourceId": CLUSTER, "readOnly": true}]);
@@ -171,11 +184,22 @@ scenario!(a_pod_of_a_kind_that_is_not_rolled_gets_advice_of_its_own, Open, WarpS
     assert!(!message.contains("rotation.restart"), "{message}");
 });
 
-/// Gives the Pod's containers these starts, as a kubelet does.
+/// Gives the Pod's containers these starts, as a kubelet does whose clock is ten minutes ahead.
 async fn started(w: &World, name: &str, containers: &[(&str, jiff::Timestamp)]) {
-    let status = |(name, time): &(&str, jiff::Timestamp)| json!({"name": name, "image": "app", "imageID": "", "ready": true, "restartCount": 0, "state": {"running": {"startedAt": format!("{time:.0}")}}});
+    let by_node = |time: jiff::Timestamp| format!("{:.0}", time + jiff::SignedDuration::from_mins(10));
+    let status = |(name, time): &(&str, jiff::Timestamp)| json!({"name": name, "image": "app", "imageID": "", "ready": true, "restartCount": 0, "state": {"running": {"startedAt": by_node(*time)}}});
     let statuses = Vec::from_iter(containers.iter().map(status));
-    w.cluster.patch_status("Pod", &w.ns, name, json!({"containerStatuses": statuses})).await;
+    let created = text(&w.cluster.get("Pod", &w.ns, name).await.unwrap(), "/metadata/creationTimestamp")
+        .parse()
+        .unwrap();
+    w.cluster
+        .patch_status(
+            "Pod",
+            &w.ns,
+            name,
+            json!({"startTime": by_node(created), "containerStatuses": statuses}),
+        )
+        .await;
 }
 
 scenario!(

@@ -149,7 +149,9 @@ pub fn move_keys(model: &mut Model, from: &str) -> bool {
     secret.inner.metadata.uid = None;
     secret.written = None;
     model.put_secret(secret);
-    let changes = json!({"adopt": true, "suspend": null, "rotation": {"mountsReload": pods::reloads(&to)}});
+    let suspend = model.rng.u8(..4) == 0;
+    let changes =
+        json!({"adopt": true, "suspend": suspend, "rotation": {"mountsReload": pods::reloads(&to)}});
     model.specs.insert(to.clone(), merged(model.specs[from].clone(), changes));
     create(model, &to, None);
     true

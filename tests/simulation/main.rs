@@ -221,6 +221,8 @@ fn a_large_run_keeps_the_promises_and_meets_every_fault() {
         "user puts back an old Secret",
         "container restarts",
         "node lost",
+        "drains",
+        "waits for a node",
         "crowd",
     ] {
         assert!(totals.contains_key(what), "no history had: {what}");

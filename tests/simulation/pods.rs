@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use k8s_openapi::api::core::v1 as core;
 use serde_json::{Value, json};
 use support::merged;
@@ -27,10 +27,12 @@ pub enum Shape {
     Staggered,
     /// An init container reads the key, and leaves it in a volume for the other.
     Rendered,
+    /// The same, but the other container takes the file by `fileKeyRef`, and so mounts nothing.
+    EnvFile,
 }
 
 impl Shape {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::Env,
         Self::EnvFrom,
         Self::Constant,
@@ -38,7 +40,32 @@ impl Shape {
         Self::SubPath,
         Self::Staggered,
         Self::Rendered,
+        Self::EnvFile,
     ];
+
+    fn has_init_container(self) -> bool {
+        matches!(self, Self::Rendered | Self::EnvFile)
+    }
+}
+
+/// How a Pod comes to its node.
+#[derive(Clone, Copy, Default)]
+pub struct Placement {
+    /// How far the node's clock is ahead of the API server's.
+    pub clock_ahead: SignedDuration,
+    /// How long the Pod waits for the scheduler. Without any wait it names its node from the start, and so the kubelet
+    /// dates its condition `PodScheduled`.
+    pub wait: Option<Duration>,
+}
+
+impl Placement {
+    pub fn random(rng: &mut fastrand::Rng) -> Self {
+        let wait = [None, Some(0), Some(0), Some(rng.u64(..40_000))][rng.usize(..4)];
+        Self {
+            clock_ahead: SignedDuration::from_secs([0, 0, 60, -60][rng.usize(..4)]),
+            wait: wait.map(Duration::from_millis),
+        }
+    }
 }
 
 #[derive(Clone, Default)]
@@ -54,15 +81,20 @@ pub struct Pod {
     pub secret: String,
     pub workload: String,
     pub shape: Shape,
-    scheduled: Timestamp,
+    created: Timestamp,
+    placement: Placement,
+    /// When it came to its node, by the API server's clock.
+    scheduled: Option<Timestamp>,
     stamp: Option<String>,
     containers: Vec<Container>,
-    /// The kubelet has seen the Secret immutable, and so no longer looks at it.
+    /// The kubelet no longer updates its mount, because it has seen the Secret immutable or the Pod is terminating.
     pub frozen: bool,
     /// The key that is on its way into the mount, and when it gets there.
     refresh: Option<(Timestamp, String)>,
-    /// It was deleted then, and its node does not answer.
-    pub lost: Option<Timestamp>,
+    /// When it was deleted. Its containers run on for a while.
+    deleted: Option<Timestamp>,
+    /// Its node does not answer, so it does not go by itself.
+    lost: bool,
 }
 
 /// Whether the programs that use this object's Secret read a mount again.
@@ -76,6 +108,18 @@ impl Pod {
             Some((at, fresh)) if *at <= now => fresh == key,
             _ => self.containers.iter().any(|container| container.key.as_deref() == Some(key)),
         }
+    }
+
+    /// Deletes the Pod. An update that has not reached its mount by now never will.
+    pub fn drain(&mut self, now: Timestamp) {
+        self.deleted.get_or_insert(Timestamp::from_second(now.as_second()).unwrap());
+        self.refresh.take_if(|(at, _)| now < *at);
+        self.frozen = true;
+    }
+
+    pub fn lose_node(&mut self, now: Timestamp) {
+        self.drain(now);
+        self.lost = true;
     }
 
     fn spec(&self) -> Value {
@@ -100,14 +144,20 @@ impl Pod {
                 "containers": [named("c1", mount("config", ""))],
                 "volumes": [{"name": "config", "emptyDir": {}}],
             }),
+            Shape::EnvFile => json!({
+                "initContainers": [named("c0", merged(entry("apikey"), mount("config", "")))],
+                "containers": [{"name": "c1", "env": [{"name": "K", "valueFrom": {"fileKeyRef": {"volumeName": "config", "path": "env", "key": "K"}}}]}],
+                "volumes": [{"name": "config", "emptyDir": {}}],
+            }),
         }
     }
 
     pub fn manifest(&self) -> core::Pod {
+        let by_node = |time: Timestamp| time + self.placement.clock_ahead;
         let status = |(index, container): (usize, &Container)| {
-            let state = match container.started {
+            let state = match container.started.map(by_node) {
                 None => json!({"waiting": {}}),
-                Some(at) if self.shape == Shape::Rendered && index == 0 => {
+                Some(at) if self.shape.has_init_container() && index == 0 => {
                     json!({"terminated": {"exitCode": 0, "startedAt": at}})
                 }
                 Some(at) => json!({"running": {"startedAt": at}}),
@@ -115,22 +165,28 @@ impl Pod {
             json!({"name": format!("c{index}"), "restartCount": container.restarts, "state": state})
         };
         let statuses: Vec<_> = self.containers.iter().enumerate().map(status).collect();
-        let (initial, lasting) = statuses.split_at(usize::from(self.shape == Shape::Rendered));
+        let (initial, lasting) = statuses.split_at(usize::from(self.shape.has_init_container()));
         let owner = json!({"kind": "ReplicaSet", "name": format!("{}-1", self.workload), "controller": true});
         let annotation = format!("restart.apikey-operator.dev/{}", split(&self.secret).1);
         let stamps: serde_json::Map<_, _> =
             self.stamp.iter().map(|s| (annotation.clone(), json!(s))).collect();
-        let pod = json!({
+        let mut pod = json!({
             "metadata": {
-                "name": self.name, "uid": self.name, "creationTimestamp": self.scheduled, "deletionTimestamp": self.lost,
+                "name": self.name, "uid": self.name, "creationTimestamp": self.created, "deletionTimestamp": self.deleted,
                 "labels": {"pod-template-hash": "1"}, "annotations": stamps, "ownerReferences": [owner],
             },
-            "spec": merged(self.spec(), json!({"nodeName": "node"})),
-            "status": {
-                "phase": "Running", "initContainerStatuses": initial, "containerStatuses": lasting,
-                "conditions": [{"type": "PodScheduled", "status": "True", "lastTransitionTime": self.scheduled}],
-            },
+            "spec": self.spec(),
+            "status": {"phase": "Pending"},
         });
+        if let Some(scheduled) = self.scheduled {
+            let placed = if self.placement.wait.is_some() { scheduled } else { by_node(scheduled) };
+            pod["spec"]["nodeName"] = "node".into();
+            pod["status"] = json!({
+                "phase": "Running", "startTime": by_node(scheduled),
+                "initContainerStatuses": initial, "containerStatuses": lasting,
+                "conditions": [{"type": "PodScheduled", "status": "True", "lastTransitionTime": placed}],
+            });
+        }
         serde_json::from_value(pod).unwrap()
     }
 }
@@ -146,19 +202,26 @@ impl Model {
             pod.containers.iter().map(|c| c.restarts + u32::from(c.started.is_some())).sum::<u32>()
         };
         self.pods_in(namespace)
-            .map(|pod| (pod.name.clone(), starts(pod) + u32::from(pod.lost.is_some())))
+            .map(|pod| {
+                (
+                    pod.name.clone(),
+                    starts(pod) + u32::from(pod.deleted.is_some()) + u32::from(pod.scheduled.is_some()),
+                )
+            })
             .collect()
     }
 
     /// Has a container read the Secret. It is shown as started up to three seconds later.
     fn run_container(&mut self, pod: &str, index: usize) {
         let now = self.now() + Duration::from_millis(self.rng.u64(..3000));
-        let Some(pod) = self.pods.iter_mut().find(|known| known.name == pod) else { return };
+        let runs =
+            |known: &&mut Pod| known.name == pod && known.scheduled.is_some() && known.deleted.is_none();
+        let Some(pod) = self.pods.iter_mut().find(runs) else { return };
         let Some(secret) = self.secrets.get(&pod.secret) else { return };
         let container = &mut pod.containers[index];
         container.restarts += u32::from(container.started.is_some());
         container.started = Timestamp::from_second(now.as_second()).ok();
-        if pod.shape != Shape::Rendered || index == 0 {
+        if !pod.shape.has_init_container() || index == 0 {
             container.key = secret.text(if pod.shape == Shape::Constant { CONSTANT } else { "apikey" });
         }
         pod.frozen |= secret.inner.immutable == Some(true);
@@ -170,7 +233,9 @@ impl Model {
     pub fn update_mounts(&mut self, name: &str) {
         let now = self.now();
         let secret = &self.secrets[name];
-        for pod in self.pods.iter_mut().filter(|pod| pod.secret == name && !pod.frozen) {
+        for pod in
+            self.pods.iter_mut().filter(|pod| pod.secret == name && pod.scheduled.is_some() && !pod.frozen)
+        {
             if pod.shape == Shape::Mount && reloads(name) {
                 if let Some((_, key)) = pod.refresh.take_if(|(at, _)| *at <= now) {
                     pod.containers[0].key = Some(key);
@@ -193,40 +258,68 @@ impl Model {
     }
 }
 
-pub fn start(world: &World, model: &mut Model, secret: &str, shape: Shape) {
+pub fn start(world: &World, model: &mut Model, secret: &str, shape: Shape, placement: Placement) {
     if model.value(secret).is_none() {
         return;
     }
     let (namespace, object) = split(secret);
     let workload = if shape == Shape::Constant { format!("{BYSTANDER}-{object}") } else { object.into() };
     let name = format!("{workload}-{}", model.next_version());
-    let count = if matches!(shape, Shape::Staggered | Shape::Rendered) { 2 } else { 1 };
+    let count = if shape == Shape::Staggered || shape.has_init_container() { 2 } else { 1 };
     model.pods.push(Pod {
         name: name.clone(),
         secret: secret.into(),
         shape,
-        scheduled: model.server_time(),
+        created: model.server_time(),
+        placement,
+        scheduled: None,
         stamp: model.stamps.get(&format!("{namespace}/{workload}")).cloned(),
         workload,
         containers: vec![Container::default(); count],
         frozen: false,
         refresh: None,
-        lost: None,
+        deleted: None,
+        lost: false,
     });
+    let Some(wait) = placement.wait.filter(|wait| !wait.is_zero()) else {
+        return schedule(world, model, name);
+    };
+    model.log("waits for a node", &name);
+    let later = world.clone();
+    world.after(wait, move |model| schedule(&later, model, name));
+}
+
+/// Puts the Pod on its node, where its containers start.
+fn schedule(world: &World, model: &mut Model, name: String) {
+    let now = model.server_time();
+    let Some(pod) = model.pods.iter_mut().find(|pod| pod.name == name) else { return };
+    pod.scheduled = Some(now);
+    let has_second_container = pod.containers.len() == 2;
     model.run_container(&name, 0);
-    if count == 2 {
+    if has_second_container {
         world.later(model, 30, move |model| model.run_container(&name, 1));
     }
 }
 
-/// A rollout: a new Pod starts, and some time later the old ones go, except on a lost node.
+/// Deletes these Pods. They go after a while, except on a lost node.
+pub fn drain(world: &World, model: &mut Model, names: Vec<String>) {
+    let now = model.now();
+    model.pods.iter_mut().filter(|pod| names.contains(&pod.name)).for_each(|pod| pod.drain(now));
+    model.log("drains", names.len());
+    world.later(model, 40, move |model| model.pods.retain(|pod| pod.lost || !names.contains(&pod.name)));
+}
+
+pub fn names(model: &Model, which: impl Fn(&Pod) -> bool) -> Vec<String> {
+    model.pods.iter().filter(|pod| which(pod)).map(|pod| pod.name.clone()).collect()
+}
+
+/// A rollout: a new Pod starts, and some time later the old ones drain.
 pub fn roll(world: &World, model: &mut Model, secret: &str, workload: &str) {
-    let old = model.pods.iter().filter(|pod| pod.secret == secret && pod.workload == workload);
-    let (names, shapes): (Vec<_>, Vec<_>) = old.map(|pod| (pod.name.clone(), pod.shape)).unzip();
-    if let Some(shape) = shapes.first() {
-        start(world, model, secret, *shape);
+    let is_old = |pod: &Pod| pod.secret == secret && pod.workload == workload;
+    let old = names(model, is_old);
+    if let Some(like) = model.pods.iter().find(|pod| is_old(pod)) {
+        start(world, model, secret, like.shape, like.placement);
     }
-    world.later(model, 60, move |model| {
-        model.pods.retain(|pod| pod.lost.is_some() || !names.contains(&pod.name))
-    });
+    let later = world.clone();
+    world.later(model, 20, move |model| drain(&later, model, old));
 }

@@ -9,7 +9,7 @@ use crate::{
     backups,
     kinds::{self, Family, rights_in},
     model::{ACCOUNTS, Model, World, name_of, split},
-    pods::{self, CONSTANT, Shape},
+    pods::{self, CONSTANT, Placement, Shape},
     promises::SLACK,
     secrets,
     vendor::STALEST,
@@ -91,25 +91,22 @@ fn act_on_object(model: &mut Model, object: KeyObject) {
 
 fn act_on_pods(world: &World, model: &mut Model, name: &str) {
     match model.rng.u8(..32) {
-        0..4 => model.pods.retain(|pod| pod.secret != name),
+        0..2 => model.pods.retain(|pod| pod.secret != name),
+        2..4 | 10..12 => pods::drain(world, model, pods::names(model, |pod| pod.secret == name)),
         4..7 => model.crash_container(name),
         7 | 8 => {
-            let now = model.server_time();
+            let now = model.now();
             model.log("node lost", name);
-            model
-                .pods
-                .iter_mut()
-                .filter(|pod| pod.secret == name)
-                .take(1)
-                .for_each(|pod| pod.lost = Some(now));
+            model.pods.iter_mut().filter(|pod| pod.secret == name).take(1).for_each(|pod| pod.lose_node(now));
         }
         9 => {
             model.log("crowd", name);
-            (0..55).for_each(|_| pods::start(world, model, name, Shape::Env));
+            (0..55).for_each(|_| pods::start(world, model, name, Shape::Env, Placement::default()));
         }
         _ => {
             let shape = model.rng.choice(Shape::ALL).unwrap();
-            pods::start(world, model, name, shape);
+            let placement = Placement::random(&mut model.rng);
+            pods::start(world, model, name, shape, placement);
         }
     }
 }

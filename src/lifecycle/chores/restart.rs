@@ -72,10 +72,10 @@ pub fn restart_workloads(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
         agenda.wake_at(time);
         return Ok(());
     }
-    let workloads: BTreeSet<_> = holders::of_any_key(snapshot, require::pods(snapshot, agenda)?)
-        .into_iter()
-        .filter_map(|pod| pod.workload.clone())
-        .collect();
+    // A Pod that is terminating goes by itself, so it is no reason to roll the others of its workload.
+    let holders = holders::of_any_key(snapshot, require::pods(snapshot, agenda)?);
+    let staying = holders.into_iter().filter(|pod| pod.deleted_by.is_none());
+    let workloads: BTreeSet<_> = staying.filter_map(|pod| pod.workload.clone()).collect();
     ask(
         snapshot,
         Action::Restart { workloads: workloads.into_iter().filter(Workload::can_restart).collect(), order },

@@ -17,17 +17,17 @@ const STUCK: SignedDuration = SignedDuration::from_secs(30);
 /// By UID.
 pub type Pods = BTreeMap<String, Pod>;
 
-/// A Pod that is on a node, has not finished, and uses at least one Secret.
+/// A Pod that has not finished, and uses at least one Secret.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Pod {
     pub uid: String,
     pub name: String,
     pub workload: Option<Workload>,
     pub node: String,
-    /// It can have read nothing before this time.
-    pub scheduled: Timestamp,
-    /// False while that is only the time of its creation, and its kubelet may yet give a later one.
-    pub scheduled_is_final: bool,
+    /// By the API server's clock. It can have read nothing before this time.
+    pub created: Timestamp,
+    /// It has no node yet, and so has read nothing at all.
+    pub waits_for_node: bool,
     /// When it should have gone, if it is being deleted.
     pub deleted_by: Option<Timestamp>,
     pub ready: bool,
@@ -78,22 +78,20 @@ impl Pod {
         let status = pod.status.unwrap_or_default();
         let node = spec.node_name.clone().unwrap_or_default();
         let phase = status.phase.as_deref().unwrap_or("Pending");
-        if matches!(phase, "Succeeded" | "Failed") || node.is_empty() && phase == "Pending" {
+        if matches!(phase, "Succeeded" | "Failed") {
             return None;
         }
         let created = meta.creation_timestamp.as_ref()?.0;
-        let placed =
-            status.conditions.iter().flatten().find(|c| c.type_ == "PodScheduled" && c.status == "True");
-        let placed = placed.and_then(|condition| Some(condition.last_transition_time.as_ref()?.0));
-        let scheduled = placed.map_or(created, |time| time.max(created));
-        let reads = reads(&spec, &status, scheduled);
+        // The condition PodScheduled would give a later time. But for a Pod that names its node from the start, the
+        // kubelet dates that condition, and a clock that is ahead would free a Pod that has the old key.
+        let reads = reads(&spec, &status, created);
         (!reads.is_empty()).then_some(Self {
             workload: Workload::of(&meta),
             uid: meta.uid.or(meta.name.clone())?,
             name: meta.name?,
+            waits_for_node: node.is_empty() && phase == "Pending",
             node,
-            scheduled,
-            scheduled_is_final: placed.is_some(),
+            created,
             deleted_by: meta.deletion_timestamp.map(|time| time.0),
             ready: status.conditions.iter().flatten().any(|c| c.type_ == "Ready" && c.status == "True"),
             finishes: matches!(spec.restart_policy.as_deref(), Some("Never" | "OnFailure")),

@@ -12,7 +12,7 @@ use crate::{
     },
 };
 
-/// The Pods of one workload.
+/// The Pods of one workload that are on a node.
 pub struct Fleet<'a> {
     name: String,
     pods: Vec<&'a Pod>,
@@ -21,7 +21,10 @@ pub struct Fleet<'a> {
 impl<'a> Fleet<'a> {
     pub fn of(pods: &'a Pods, workload: &str) -> Self {
         let is_it = |own: &Workload| workload.split_once('/') == Some((&own.kind, &own.name));
-        let pods = pods.values().filter(|pod| pod.workload.as_ref().is_some_and(is_it)).collect();
+        let pods = pods
+            .values()
+            .filter(|pod| !pod.waits_for_node && pod.workload.as_ref().is_some_and(is_it))
+            .collect();
         Self { name: workload.into(), pods }
     }
 

@@ -26,17 +26,21 @@ pub fn holds(pod: &Pod, object: &KeyObject, old: &RetiringKey) -> bool {
     let status = &object.status;
     let last_chance = if old.back_in_secret { Timestamp::MAX } else { old.retired_at };
     let was_there = |pods: &PodsAtSwitch| {
-        Some(pod.scheduled) <= pods.others_until
+        Some(pod.created) <= pods.others_until
             || pods.uids.contains(&pod.uid)
             || pods.names.contains(&pod.name)
     };
     let reloads = object.rotation().mounts_reload.unwrap_or_else(|| object.spec.mounts_reload());
-    let is_frozen = status.secret_immutable || Some(pod.scheduled) <= status.mounts_frozen_until;
+    // The kubelet stops updating the mounts of a Pod that is terminating, and those of an immutable Secret.
+    let is_frozen = pod.deleted_by.is_some()
+        || status.secret_immutable
+        || Some(pod.created) <= status.mounts_frozen_until;
     let keeps_it = |read: &Read| match read.way {
         Way::Once(earliest) => earliest <= last_chance,
         Way::Mount => !reloads || is_frozen,
     };
-    pod.scheduled <= last_chance
+    !pod.waits_for_node
+        && pod.created <= last_chance
         && old.pods_at_switch.as_ref().is_none_or(was_there)
         && pod.reads.iter().any(|read| has_key(read, object) && keeps_it(read))
 }
@@ -89,13 +93,16 @@ pub fn follow_pods(snapshot: &Snapshot, agenda: &mut Agenda, waiting_since: Time
     );
 }
 
-/// Times in whole seconds cannot tell a Pod that came just before the switch from one that came just after it, as
-/// Reloader's do. So the Pods of those seconds are listed, and time decides for all that are older.
+/// A Pod's creation alone does not always tell whether it has the old key. In whole seconds, one that came just before
+/// the switch looks like one that came just after it, as Reloader's do. And an older one may still be waiting for a node.
+/// So from the earliest such doubt on, the Pods that are on a node are listed, and all that are older count as there.
 pub fn at_switch(pods: &Pods, object: &KeyObject, switched: Timestamp) -> PodsAtSwitch {
-    let latest = |pod: &Pod| if pod.scheduled_is_final { pod.scheduled.min(switched) } else { switched };
-    let start = switched - AROUND_THE_SWITCH;
-    let recent = pods.values().filter(|pod| pod.uses_secret(object.secret_name()) && latest(pod) > start);
-    let mut recent: Vec<_> = recent.collect();
+    let latest = |pod: &Pod| pod.created.min(switched);
+    let users = pods.values().filter(|pod| pod.uses_secret(object.secret_name()));
+    let (waiting, mut recent): (Vec<_>, Vec<_>) = users.partition(|pod| pod.waits_for_node);
+    let before_waiting = waiting.iter().map(|pod| pod.created - SignedDuration::from_secs(1));
+    let start = before_waiting.fold(switched - AROUND_THE_SWITCH, Timestamp::min);
+    recent.retain(|pod| latest(pod) > start);
     recent.sort_by_key(|pod| Reverse(latest(pod)));
     let others_until = recent.get(MOST_RECORDED).map_or(start, |pod| latest(pod));
     let uids = recent.iter().filter(|pod| latest(pod) > others_until).map(|pod| pod.uid.clone()).collect();
@@ -130,6 +137,9 @@ fn obstacle(snapshot: &Snapshot, pod: &Pod, restart: bool) -> Option<String> {
              the Node or force the Pod's deletion",
             pod.name, pod.node
         ));
+    }
+    if pod.deleted_by.is_some() {
+        return Some("some are terminating, so wait for those".into());
     }
     let Some(workload) = &pod.workload else {
         return Some(format!("Pod {} belongs to no workload, so delete it and create it again", pod.name));

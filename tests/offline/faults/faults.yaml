@@ -112,10 +112,21 @@
   with: if FAULT || !vendor.pages_shift() ||
   script: two_shifted_listings_in_a_row_lose_no_key
   says: leak
-- name: a container that has finished has passed no key on
+- name: an init container that has finished has passed no key on
   file: lifecycle/model/pod/reads.rs
-  replace: if reader.finished && !can_pass_on {
-  with: if reader.finished && (!can_pass_on || FAULT) {
+  replace: self.finished && !self.prepares
+  with: FAULT && self.prepares || self.finished && !self.prepares
+  says: outage
+- name: a node's clock agrees with the API server's
+  file: lifecycle/model/pod/reads.rs
+  replace: started.duration_since(pod.start_time.as_ref()?.0)
+  with: started.duration_since(if FAULT { created } else { pod.start_time.as_ref()?.0 })
+  says: outage
+- name: the kubelet updates the mounts of a terminating Pod
+  file: lifecycle/rules/holders.rs
+  replace: is_frozen = pod.deleted_by.is_some()
+  with: is_frozen = pod.deleted_by.is_some() && !FAULT
+  script: a_mount_of_a_pod_that_drains_holds_and_costs_no_rollout
   says: outage
 - name: the cache tells whether a Secret exists, even after a gap in the watch
   file: controller/engine/state.rs

@@ -2,19 +2,27 @@
 
 use std::time::Duration;
 
+use jiff::SignedDuration;
 use serde_json::json;
 use tokio::time::sleep;
 
 use super::{A, check, edit, expect, issue, pass, play, play_with, rotate, says, until};
 use crate::{
     model::World,
-    pods::{self, CONSTANT, Shape},
+    pods::{self, CONSTANT, Placement, Shape},
     secrets, users,
 };
 
 fn start(world: &World, name: &str, shape: Shape) {
-    pods::start(world, &mut world.lock(), name, shape);
+    start_placed(world, name, shape, Placement::default());
 }
+
+fn start_placed(world: &World, name: &str, shape: Shape, placement: Placement) {
+    pods::start(world, &mut world.lock(), name, shape, placement);
+}
+
+/// An object whose Secret's users read a mount again.
+const RELOADS: &str = "team/b";
 
 /// The old key is valid long after its overlap, and goes soon after the Pods that are `holding` it.
 async fn expect_held(world: &World, holding: usize) {
@@ -55,27 +63,96 @@ fn a_pod_with_one_early_container_holds_however_many_pods_are_newer() {
 }
 
 #[test]
-fn what_an_init_container_has_left_in_a_volume_is_held() {
-    play(async |world, _replica| {
-        issue(world, A, json!({})).await;
-        start(world, A, Shape::Rendered);
-        rotate(world, A).await;
-        expect_held(world, 1).await;
-    });
+fn what_an_init_container_has_passed_on_is_held() {
+    for shape in [Shape::Rendered, Shape::EnvFile] {
+        play_with(
+            |_| true,
+            2,
+            async |world, _replica| {
+                issue(world, A, json!({})).await;
+                start(world, A, shape);
+                rotate(world, A).await;
+                expect_held(world, 1).await;
+            },
+        );
+    }
 }
 
 #[test]
-fn a_container_that_starts_again_after_the_switch_holds_nothing() {
-    play(async |world, _replica| {
-        issue(world, A, json!({})).await;
-        start(world, A, Shape::Env);
-        rotate(world, A).await;
-        pass(world, 60).await;
-        expect(world, 2, 2);
-        world.lock().crash_container(A);
-        pass(world, 60).await;
-        expect(world, 2, 1);
-    });
+fn a_container_that_first_started_before_the_switch_holds_however_often_it_starts_again() {
+    play_with(
+        |_| true,
+        2,
+        async |world, _replica| {
+            issue(world, A, json!({})).await;
+            start(world, A, Shape::Env);
+            rotate(world, A).await;
+            pass(world, 60).await;
+            world.lock().crash_container(A);
+            expect_held(world, 1).await;
+        },
+    );
+}
+
+#[test]
+fn a_mount_of_a_pod_that_drains_holds_and_costs_no_rollout() {
+    play_with(
+        |_| true,
+        2,
+        async |world, _replica| {
+            issue(world, RELOADS, json!({"rotation": {"restart": true}})).await;
+            start(world, RELOADS, Shape::Mount);
+            start(world, RELOADS, Shape::Mount);
+            let now = world.lock().now();
+            world.lock().pods[0].drain(now);
+            rotate(world, RELOADS).await;
+            expect_held(world, 1).await;
+            check(world, "nothing was rolled", |model| model.count("rolled") == 0);
+        },
+    );
+}
+
+#[test]
+fn a_nodes_clock_neither_frees_an_old_pod_nor_makes_a_new_one_hold() {
+    for (ahead, wait) in [(60, None), (60, Some(Duration::ZERO)), (-60, None)] {
+        let placement = Placement { clock_ahead: SignedDuration::from_secs(ahead), wait };
+        play_with(
+            |_| true,
+            1,
+            async |world, _replica| {
+                issue(world, A, json!({})).await;
+                start_placed(world, A, Shape::Env, placement);
+                pass(world, 14).await;
+                rotate(world, A).await;
+                pass(world, 5).await;
+                start_placed(world, A, Shape::Env, placement);
+                expect_held(world, 1).await;
+            },
+        );
+    }
+}
+
+#[test]
+fn a_pod_that_gets_its_node_after_the_switch_holds_nothing() {
+    play_with(
+        |_| true,
+        2,
+        async |world, _replica| {
+            issue(world, A, json!({})).await;
+            start_placed(
+                world,
+                A,
+                Shape::SubPath,
+                Placement { wait: Some(Duration::from_secs(70)), ..Placement::default() },
+            );
+            pass(world, 20).await;
+            start(world, A, Shape::Env);
+            pass(world, 20).await;
+            rotate(world, A).await;
+            world.lock().pods.swap(0, 1);
+            expect_held(world, 1).await;
+        },
+    );
 }
 
 #[test]
@@ -105,7 +182,6 @@ fn stamped_pods_that_were_given_the_old_key_again_are_rolled_again() {
 
 #[test]
 fn a_mount_of_a_secret_that_was_immutable_holds() {
-    const RELOADS: &str = "team/b";
     play(async |world, _replica| {
         issue(world, RELOADS, json!({})).await;
         secrets::make_immutable(&mut world.lock(), RELOADS);
@@ -147,8 +223,8 @@ fn a_pod_on_a_lost_node_holds_and_is_named_for_what_it_is() {
     play(async |world, _replica| {
         issue(world, A, json!({"rotation": {"restart": true}})).await;
         start(world, A, Shape::Env);
-        let now = world.lock().server_time();
-        world.lock().pods[0].lost = Some(now);
+        let now = world.lock().now();
+        world.lock().pods[0].lose_node(now);
         rotate(world, A).await;
         pass(world, 120).await;
         check(world, "the cause is the node", |model| {

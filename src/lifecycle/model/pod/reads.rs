@@ -17,7 +17,7 @@ pub struct Read {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Way {
-    /// The values stay as they were when they were read, which was not before this time.
+    /// The values stay as they were when they were read, which was not before this time on the API server's clock.
     Once(Timestamp),
     /// The kubelet updates the files when the Secret changes, and a running container can read them again.
     Mount,
@@ -53,7 +53,7 @@ fn readers<'a>(spec: &'a PodSpec, status: &'a PodStatus) -> Vec<Reader<'a>> {
             _ if container.restart_policy_rules.is_some() => false,
             Some("Never") => true,
             Some("OnFailure") => code == 0,
-            _ => prepares && code == 0,
+            _ => false,
         });
         let mounts = list(&container.volume_mounts);
         Reader {
@@ -81,31 +81,32 @@ fn readers<'a>(spec: &'a PodSpec, status: &'a PodStatus) -> Vec<Reader<'a>> {
 }
 
 impl Reader<'_> {
-    fn mounts(&self, volume: &str) -> bool {
-        self.mounts.iter().any(|mount| mount.name == volume)
-    }
-
-    /// Whether it can have left a copy of what it read where a container that can still run finds it.
-    fn can_pass_on(&self, spec: &PodSpec, all: &[Reader]) -> bool {
-        let is_writable = |volume: &&Volume| {
-            let projects =
-                volume.secret.is_some() || volume.config_map.is_some() || volume.projected.is_some();
-            !projects && volume.downward_api.is_none()
+    /// Whether it has ended, and can have left no copy of what it read for another container.
+    fn has_left_nothing(&self, spec: &PodSpec) -> bool {
+        let is_writable = |mount: &VolumeMount| {
+            let only_shows = |volume: &Volume| {
+                volume.secret.is_some()
+                    || volume.config_map.is_some()
+                    || volume.projected.is_some()
+                    || volume.downward_api.is_some()
+            };
+            mount.read_only != Some(true)
+                && !list(&spec.volumes).iter().any(|volume| volume.name == mount.name && only_shows(volume))
         };
-        list(&spec.volumes).iter().filter(is_writable).any(|volume| {
-            self.mounts.iter().any(|mount| mount.name == volume.name && mount.read_only != Some(true))
-                && all.iter().any(|other| !other.finished && other.mounts(&volume.name))
-        })
+        // An init container has many ways to pass a value on, and a Pod's spec does not show all of them.
+        self.finished && !self.prepares && !self.mounts.iter().any(is_writable)
     }
 
-    /// When its last run began, and whether that was its first.
-    fn last_start(&self) -> Option<(Timestamp, bool)> {
-        let status = self.status?;
-        let start = [&status.state, &status.last_state].into_iter().flatten().find_map(|state| {
-            let running = state.running.as_ref().and_then(|running| running.started_at.as_ref());
-            running.or_else(|| state.terminated.as_ref()?.started_at.as_ref())
-        });
-        Some((start?.0, status.restart_count == 0))
+    /// The earliest time, by the API server's clock, at which the kubelet can have first given it its environment.
+    ///
+    /// A node's clock may be minutes off, so its times count only as differences. The kubelet took the Pod on at
+    /// `startTime`, which cannot have been before the Pod was created.
+    fn first_given(&self, pod: &PodStatus, created: Timestamp) -> Option<Timestamp> {
+        // After a restart, the status no longer tells when the first run began.
+        let state = self.status.filter(|status| status.restart_count == 0)?.state.as_ref()?;
+        let running = state.running.as_ref().and_then(|running| running.started_at.as_ref());
+        let started = running.or_else(|| state.terminated.as_ref()?.started_at.as_ref())?.0;
+        created.checked_add(started.duration_since(pod.start_time.as_ref()?.0) - ENVIRONMENT_LEAD).ok()
     }
 
     fn environment(&self) -> impl Iterator<Item = (&String, Option<Vec<String>>)> {
@@ -133,28 +134,20 @@ fn mounted_entries(mount: &VolumeMount, items: &[KeyToPath]) -> Option<Vec<Strin
     }
 }
 
-/// What the containers that can still run have, directly or from one that has finished.
-pub fn reads(spec: &PodSpec, status: &PodStatus, scheduled: Timestamp) -> Vec<Read> {
-    let all = readers(spec, status);
+/// What the containers can have read. `created` is the Pod's `creationTimestamp`.
+pub fn reads(spec: &PodSpec, status: &PodStatus, created: Timestamp) -> Vec<Read> {
     let mut reads = Vec::new();
     let mut add = |secret: &String, entries, way| reads.push(Read { secret: secret.clone(), entries, way });
-    for reader in &all {
-        let can_pass_on = reader.can_pass_on(spec, &all);
-        if reader.finished && !can_pass_on {
-            continue;
-        }
-        // Each run gets its environment anew, but may find what an earlier one has written.
-        let start = reader.last_start().filter(|(_, is_first)| *is_first || !can_pass_on);
-        let given = start.and_then(|(time, _)| time.checked_sub(ENVIRONMENT_LEAD).ok());
-        let given = given.map_or(scheduled, |time| time.max(scheduled));
+    for reader in readers(spec, status).iter().filter(|reader| !reader.has_left_nothing(spec)) {
+        let given = reader.first_given(status, created).map_or(created, |time| time.max(created));
         reader.environment().for_each(|(secret, entries)| add(secret, entries, Way::Once(given)));
 
         for mount in reader.mounts {
             let is_set = |path: &Option<String>| path.as_ref().is_some_and(|path| !path.is_empty());
             let is_pinned = is_set(&mount.sub_path) || is_set(&mount.sub_path_expr);
-            let can_read_again = all.iter().any(|r| !r.prepares && !r.finished && r.mounts(&mount.name));
+            let can_read_again = !reader.prepares && !reader.finished;
             // A volume is filled long before any container starts.
-            let way = if can_read_again && !is_pinned { Way::Mount } else { Way::Once(scheduled) };
+            let way = if can_read_again && !is_pinned { Way::Mount } else { Way::Once(created) };
             let volumes = list(&spec.volumes).iter().filter(|volume| volume.name == mount.name);
             volumes
                 .flat_map(projected)
@@ -162,10 +155,7 @@ pub fn reads(spec: &PodSpec, status: &PodStatus, scheduled: Timestamp) -> Vec<Re
         }
     }
     for driver in list(&spec.volumes).iter().filter_map(|volume| volume.csi.as_ref()) {
-        driver
-            .node_publish_secret_ref
-            .iter()
-            .for_each(|secret| add(&secret.name, None, Way::Once(scheduled)));
+        driver.node_publish_secret_ref.iter().for_each(|secret| add(&secret.name, None, Way::Once(created)));
     }
     reads
 }
@@ -176,7 +166,7 @@ mod tests {
 
     use super::*;
 
-    /// Each read as "secret entries way", with times in seconds after the scheduling.
+    /// Each read as "secret entries way", with times in seconds after the creation.
     fn found(spec: Value, status: Value) -> Vec<String> {
         let describe = |Read { secret, entries, way }| {
             let entries = entries.map_or("*".into(), |entries| entries.join(","));
@@ -211,20 +201,27 @@ mod tests {
     }
 
     #[test]
-    fn a_container_counts_from_its_own_start_and_while_it_can_run_or_has_passed_its_key_on() {
+    fn a_container_counts_from_its_first_start_unless_it_has_ended_and_left_nothing() {
         let shared = json!([{"name": "v", "mountPath": "/v"}]);
         let container = |name: &str, mounts: &Value| json!({"name": name, "envFrom": [{"secretRef": {"name": name}}], "volumeMounts": mounts});
-        let status = |name: &str, state: &str, restarts: u8| json!({"name": name, "restartCount": restarts, "state": {state: {"startedAt": "1970-01-01T00:01:05Z", "exitCode": 0}}});
+        let status = |name: &str, state: &str, restarts: u8| json!({"name": name, "restartCount": restarts, "state": {state: {"startedAt": "1970-01-01T09:01:05Z", "exitCode": 0}}});
         let spec = json!({
             "restartPolicy": "OnFailure",
-            "initContainers": [container("migrates", &Value::Null), container("renders", &shared)],
-            "containers": [container("done", &Value::Null), container("again", &Value::Null), container("saves", &shared), container("waits", &Value::Null)],
+            "initContainers": [container("prepares", &Value::Null)],
+            "containers": [container("done", &Value::Null), container("saved", &shared), container("runs", &Value::Null), container("again", &Value::Null), container("waits", &Value::Null)],
             "volumes": [{"name": "v", "emptyDir": {}}],
         });
-        let status = json!({
-            "initContainerStatuses": [status("migrates", "terminated", 0), status("renders", "terminated", 0)],
-            "containerStatuses": [status("done", "terminated", 0), status("again", "running", 1), status("saves", "running", 1)],
+        // The node's clock is nine hours ahead.
+        let mut status = json!({
+            "startTime": "1970-01-01T09:00:00Z",
+            "initContainerStatuses": [status("prepares", "terminated", 0)],
+            "containerStatuses": [status("done", "terminated", 0), status("saved", "terminated", 0), status("runs", "running", 0), status("again", "running", 1)],
         });
-        assert_eq!(found(spec, status), ["renders * 60", "again * 60", "saves * 0", "waits * 0"]);
+        assert_eq!(
+            found(spec.clone(), status.clone()),
+            ["prepares * 60", "saved * 60", "runs * 60", "again * 0", "waits * 0"]
+        );
+        status["startTime"].take();
+        assert_eq!(found(spec, status), ["prepares * 0", "saved * 0", "runs * 0", "again * 0", "waits * 0"]);
     }
 }
