@@ -47,7 +47,7 @@ const LIVING: &[Chore] = &[
     adopt::take_over,
     repair::keep,
     delete::free_secret,
-    delete::check_owner,
+    delete::keep_owner,
     retire::take_request,
     mint::replace,
     restart::restart_workloads,

@@ -86,6 +86,16 @@ scenario!(a_cisco_key_moves, Open, Cisco, Odd, changes_name_namespace_and_accoun
 scenario!(an_anghami_key_moves, Open, Anghami, Odd, changes_name_namespace_and_account_in_mid_overlap);
 scenario!(a_custom_key_moves, Open, Custom, Odd, changes_name_namespace_and_account_in_mid_overlap);
 
+scenario!(an_object_that_arrived_suspended_can_be_orphaned, Open, WarpStream, Plain, async |w| {
+    let key = w.issue("app", json!({})).await;
+    let secret = release(w, "app").await;
+    adopt_elsewhere(w, "moved", &secret, json!({"suspend": true})).await;
+    says_elsewhere(w, "moved", "Suspended").await;
+    w.plane.kubectl(&["delete", w.kind, "moved", "-n", &w.other, "--cascade=orphan"]).await.ok();
+    let left = w.cluster.get("Secret", &w.other, "moved").await.unwrap();
+    assert_eq!((w.vendor.live(), entry(&left, "apikey")), (vec![key.clone()], key));
+});
+
 scenario!(a_rename_keeps_the_old_key_for_as_long_as_a_pod_holds_it, Open, WarpStream, Plain, async |w| {
     let old = w.issue("agent", json!({"secret": {"name": "agent"}, "rotation": {"overlap": "1s"}})).await;
     let kubelet = w.kubelet();

@@ -46,14 +46,26 @@ pub fn keep_finalizer(snapshot: &Snapshot, _: &mut Agenda) -> Outcome {
     }
 }
 
-/// A Secret that has lost its owner reference is an orphan's only if the object is being deleted. A live
-/// read tells, and the status then notes it for a later deletion.
-pub fn check_owner(snapshot: &Snapshot, _: &mut Agenda) -> Outcome {
-    let disowned = snapshot.secret.is_some_and(|secret| !secret.owned_by(snapshot.object));
-    match disowned && snapshot.status().secret_owned == Some(true) && !snapshot.object.retained() {
-        true => require::live_read(snapshot),
-        false => Ok(()),
+/// Gives the Secret its owner reference where `repair` has not, as for an object that arrived suspended. The loss of that
+/// reference is all that shows a deletion with `--cascade=orphan`, so without one such a deletion would revoke the keys.
+pub fn keep_owner(snapshot: &Snapshot, _: &mut Agenda) -> Outcome {
+    let (object, status) = (snapshot.object, snapshot.status());
+    let Some(secret) = snapshot.secret.filter(|secret| !secret.owned_by(object) && !object.retained()) else {
+        return Ok(());
+    };
+    let can_own = status.current.is_some()
+        && ownership::is_signed(snapshot)
+        && ownership::secret_writable(snapshot).is_ok();
+    // A cache can show an orphaning on the Secret before it shows the deletion on the object.
+    if can_own || status.secret_owned == Some(true) {
+        require::live_read(snapshot)?;
     }
+    if !can_own {
+        return Ok(());
+    }
+    let mut secret = secret.clone();
+    ownership::set_owner(&mut secret.inner.metadata, object);
+    ask(snapshot, Action::WriteSecret(secret))
 }
 
 fn release(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {

@@ -216,6 +216,12 @@ pub fn note_adoption(snapshot: &Snapshot, status: &mut KeyStatus) {
     status.last_revoke_previous.clone_from(&snapshot.object.revoke_previous);
 }
 
+/// Whether the Secret has the operator's label, and a record that was signed for this object or left for it to adopt.
+pub fn is_signed(snapshot: &Snapshot) -> bool {
+    snapshot.secret.is_some_and(KeySecret::is_watched)
+        && (snapshot.record().is_some() || snapshot.handover().is_some())
+}
+
 /// Whether the Secret had its owner reference when the operator last left it.
 pub fn was_owned(snapshot: &Snapshot) -> bool {
     // A status that does not say is trusted only if nothing but the deletion has happened since.
@@ -234,9 +240,8 @@ pub fn orphaned(snapshot: &Snapshot) -> bool {
     let is_replaced = |secret: &KeySecret| {
         secret.written.is_none() && status.secret_uid.is_some() && status.secret_uid != secret.meta().uid
     };
-    let released = |secret: &KeySecret| {
-        secret.is_watched() && !secret.owned_by(object) && snapshot.record().is_some() && !is_replaced(secret)
-    };
+    let released =
+        |secret: &KeySecret| is_signed(snapshot) && !secret.owned_by(object) && !is_replaced(secret);
     object.finalizers.iter().any(|name| name == "orphan")
         || snapshot.secret.is_some_and(released) && was_owned(snapshot)
 }

@@ -126,6 +126,7 @@ fn delete_revokes_or_retains_and_then_lets_go() {
         ("with a status from before that was recorded", unowned().status(json!({"secretOwned": null})), "LeaveHandover"),
         ("is not a Secret that was just restored", ready().restored().with(disown).deleted().status(json!({"observedGeneration": 1})).settled(), "revoke k1"),
         ("a cache may show it on the Secret first", disowned().unread(), "Read"),
+        ("so a suspension does not keep the Secret from its owner", disowned(), "WriteSecret"),
         ("is not a backup in the Secret's place", unowned().status(json!({"secretUid": "earlier"})), "revoke k1"),
         ("is not a Secret that had no owner", unowned().status(json!({"secretOwned": false})), "revoke k1"),
     ]);
