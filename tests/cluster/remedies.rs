@@ -266,7 +266,9 @@ remedies! {
         w.annotate("app", json!({ROTATE: "one more"})).await;
         assert_says(&w.is("app", "TooManyRetiring").await, &["revoke-previous"]);
         w.annotate("app", json!({REVOKE_PREVIOUS: "1"})).await;
-        assert_eq!(w.replaced("app", &key).await, w.only_key("app").await);
+        let new = w.replaced("app", &key).await;
+        w.is("app", "Overlap").await;
+        assert_eq!(w.vendor.live(), [key, new], "the key that was in use keeps its overlap");
     };
     Expired: the_expiry_is_moved, Open, WarpStream, async |w| {
         let old = w.issue("app", json!({})).await;

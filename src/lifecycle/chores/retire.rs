@@ -51,13 +51,22 @@ pub fn remember_requests(snapshot: &Snapshot, _: &mut Agenda) -> Outcome {
     if snapshot.object.suspended() || are_known {
         return Ok(());
     }
+    // revoke-previous reaches the key in use only if it comes with its own rotation, as after a leak. If that rotation
+    // was asked for earlier, the person means the keys that are old now, and Pods must keep the one in the Secret.
+    let comes_alone =
+        status.rotate_requested.as_ref() == rotate && status.revoke_previous_requested.is_none();
     update_status(snapshot, |status| {
         status.rotate_requested = rotate.cloned();
-        status.revoke_previous_requested = revoke.cloned();
+        if comes_alone {
+            status.retiring.iter_mut().for_each(|old| old.revoke_now = true);
+            status.last_revoke_previous = revoke.cloned();
+        } else {
+            status.revoke_previous_requested = revoke.cloned();
+        }
     })
 }
 
-/// The revoke-previous annotation stays open while a rotation that was asked for is still to come.
+/// A revoke-previous that came together with a request to rotate stays open until that rotation is done.
 pub fn take_request(snapshot: &Snapshot, _: &mut Agenda) -> Outcome {
     let Some(request) = snapshot.object.revocation_request().filter(|_| !snapshot.object.suspended()) else {
         return Ok(());

@@ -22,6 +22,7 @@ fn old_key(given: Given, patch: Value) -> Given {
 #[rustfmt::skip]
 fn retire_waits_for_the_overlap_and_for_pods() {
     let copied_long_ago = json!({"retiring": [merged(due().key("k0"), json!({"retiredAt": at(-4000), "backInSecret": true}))]});
+    let after_rotation = |given: Given| given.status(json!({"lastRotate": "1"})).retiring(-5).settled();
     let held = |kind| due().pod("web-1", kind, -5000).settled();
     let restart = |given: Given| given.spec(json!({"rotation": {"restart": true}}));
     let order = || RestartOrder { stamp: stamp("k1"), made_before: at(0), spares_controlled: false };
@@ -62,6 +63,8 @@ fn retire_waits_for_the_overlap_and_for_pods() {
         ("maxOverlap", held("Job").spec(json!({"rotation": {"maxOverlap": "1h"}})), "revoke k0"),
         ("revoke-previous", held("Job").annotated(REVOKE_PREVIOUS).settled(), "revoke k0"),
         ("waits for a rotation that is asked for", ready().annotated(REVOKE_PREVIOUS).annotated(ROTATE).settled(), "create"),
+        ("and then ends the key that was in use", after_rotation(ready().annotated(REVOKE_PREVIOUS).annotated(ROTATE).settled()), "revoke k0"),
+        ("unless that rotation was asked for before", after_rotation(ready().annotated(ROTATE).settled().annotated(REVOKE_PREVIOUS).settled()), "Overlap"),
         ("while suspended", due().spec(json!({"suspend": true})), "Suspended"),
         ("expiresAt", ready().spec(json!({"expiresAt": at(0)})), "revoke k1"),
         ("and after it", ready().spec(json!({"expiresAt": at(0)})).status(json!({"current": {"state": "Revoked"}})), "Expired: Ready=False"),
