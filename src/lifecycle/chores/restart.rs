@@ -72,9 +72,13 @@ pub fn restart_workloads(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
         agenda.wake_at(time);
         return Ok(());
     }
-    // A Pod that is terminating goes by itself, so it is no reason to roll the others of its workload.
-    let holders = holders::of_any_key(snapshot, require::pods(snapshot, agenda)?);
-    let staying = holders.into_iter().filter(|pod| pod.deleted_by.is_none());
+    // The order is given once, so it includes a Pod that will count as a holder when it gets its node. A Pod that is
+    // terminating goes by itself, and is no reason to roll the others of its workload.
+    let holds = |pod| {
+        snapshot.status().retiring.iter().any(|old| holders::holds_once_on_a_node(pod, snapshot.object, old))
+    };
+    let staying =
+        require::pods(snapshot, agenda)?.values().filter(|pod| pod.deleted_by.is_none() && holds(pod));
     let workloads: BTreeSet<_> = staying.filter_map(|pod| pod.workload.clone()).collect();
     ask(
         snapshot,

@@ -40,7 +40,8 @@ pub fn expire(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
 }
 
 /// Keeps each open request in the status, since a tool that syncs from git may take its annotation away. An object
-/// without a key keeps none, not even one that came with a copy of another's status.
+/// without a key keeps none, not even one that came with a copy of another's status. A suspended object keeps them too,
+/// or two requests that were made days apart would seem to have come together when it resumes.
 pub fn remember_requests(snapshot: &Snapshot, _: &mut Agenda) -> Outcome {
     let status = snapshot.status();
     let has_key = |_: &&String| status.current.is_some();
@@ -48,7 +49,7 @@ pub fn remember_requests(snapshot: &Snapshot, _: &mut Agenda) -> Outcome {
     let revoke = snapshot.object.revocation_request().filter(has_key);
     let are_known =
         status.rotate_requested.as_ref() == rotate && status.revoke_previous_requested.as_ref() == revoke;
-    if snapshot.object.suspended() || are_known {
+    if are_known {
         return Ok(());
     }
     // revoke-previous reaches the key in use only if it comes with its own rotation, as after a leak. If that rotation

@@ -23,6 +23,11 @@ const MOST_RECORDED: usize = 50;
 
 /// Whether the Pod can still be using this old key of the object.
 pub fn holds(pod: &Pod, object: &KeyObject, old: &RetiringKey) -> bool {
+    !pod.waits_for_node && holds_once_on_a_node(pod, object, old)
+}
+
+/// The same for a Pod that may still be waiting for a node. Once it has one, only `podsAtSwitch` shows that it had none.
+pub fn holds_once_on_a_node(pod: &Pod, object: &KeyObject, old: &RetiringKey) -> bool {
     let status = &object.status;
     let last_chance = if old.back_in_secret { Timestamp::MAX } else { old.retired_at };
     let was_there = |pods: &PodsAtSwitch| {
@@ -39,8 +44,7 @@ pub fn holds(pod: &Pod, object: &KeyObject, old: &RetiringKey) -> bool {
         Way::Once(earliest) => earliest <= last_chance,
         Way::Mount => !reloads || is_frozen,
     };
-    !pod.waits_for_node
-        && pod.created <= last_chance
+    pod.created <= last_chance
         && old.pods_at_switch.as_ref().is_none_or(was_there)
         && pod.reads.iter().any(|read| has_key(read, object) && keeps_it(read))
 }

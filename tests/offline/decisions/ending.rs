@@ -65,6 +65,7 @@ fn retire_waits_for_the_overlap_and_for_pods() {
         ("waits for a rotation that is asked for", ready().annotated(REVOKE_PREVIOUS).annotated(ROTATE).settled(), "create"),
         ("and then ends the key that was in use", after_rotation(ready().annotated(REVOKE_PREVIOUS).annotated(ROTATE).settled()), "revoke k0"),
         ("unless that rotation was asked for before", after_rotation(ready().annotated(ROTATE).settled().annotated(REVOKE_PREVIOUS).settled()), "Overlap"),
+        ("even in a suspension", after_rotation(ready().spec(json!({"suspend": true})).annotated(ROTATE).settled().annotated(REVOKE_PREVIOUS).settled().spec(json!({"suspend": null}))), "Overlap"),
         ("while suspended", due().spec(json!({"suspend": true})), "Suspended"),
         ("expiresAt", ready().spec(json!({"expiresAt": at(0)})), "revoke k1"),
         ("and after it", ready().spec(json!({"expiresAt": at(0)})).status(json!({"current": {"state": "Revoked"}})), "Expired: Ready=False"),

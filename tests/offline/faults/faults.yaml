@@ -95,8 +95,8 @@
   says: does not settle
 - name: a request is forgotten when its annotation is removed
   file: lifecycle/chores/retire.rs
-  replace: if snapshot.object.suspended() || are_known
-  with: if FAULT || snapshot.object.suspended() || are_known
+  replace: if are_known {
+  with: if FAULT || are_known {
   says: does not settle
 
 # A guess in the place of each fact that the engine rests on

@@ -156,6 +156,28 @@ fn a_pod_that_gets_its_node_after_the_switch_holds_nothing() {
 }
 
 #[test]
+fn a_pod_that_waits_for_a_node_behind_too_many_others_to_record_is_rolled() {
+    play_with(
+        |_| true,
+        1,
+        async |world, _replica| {
+            issue(world, A, json!({"rotation": {"restart": true}})).await;
+            start_placed(
+                world,
+                A,
+                Shape::SubPath,
+                Placement { wait: Some(Duration::from_secs(60)), ..Placement::default() },
+            );
+            pass(world, 20).await;
+            (0..51).for_each(|_| start(world, A, Shape::Constant));
+            rotate(world, A).await;
+            pass(world, 15).await;
+            check(world, "the waiting Pod's workload was rolled", |model| model.count("rolled") == 1);
+        },
+    );
+}
+
+#[test]
 fn stamped_pods_that_were_given_the_old_key_again_are_rolled_again() {
     play(async |world, _replica| {
         issue(world, A, json!({"rotation": {"restart": true, "overlap": "200s"}})).await;
