@@ -70,8 +70,12 @@ pub async fn perform(pass: &mut Pass<'_>, action: Action) -> Result<Progress> {
         }
         Action::Rest(Rest { status, until, retry }) => {
             arrange_wake_ups(pass, &until);
-            pass.update_status(status);
-            pass.flush().await?;
+            // An upgrade may write a status once. While an object waits for its first listing it still has an earlier
+            // release's conditions, so what was noted is dropped. The pass that renews them notes it again.
+            if status.wording.is_some() || status.conditions.is_empty() {
+                pass.update_status(status);
+                pass.flush().await?;
+            }
             return Ok(Progress::Rest { wake: until.time, retry });
         }
     }
