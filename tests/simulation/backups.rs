@@ -149,7 +149,8 @@ pub fn move_keys(model: &mut Model, from: &str) -> bool {
     secret.inner.metadata.uid = None;
     secret.written = None;
     model.put_secret(secret);
-    let suspend = model.rng.u8(..4) == 0;
+    // Only random histories have faults, and only they end by resuming every object.
+    let suspend = model.fault();
     let changes =
         json!({"adopt": true, "suspend": suspend, "rotation": {"mountsReload": pods::reloads(&to)}});
     model.specs.insert(to.clone(), merged(model.specs[from].clone(), changes));
