@@ -59,8 +59,9 @@ impl Operator {
     /// The status and body of one of its HTTP routes.
     pub async fn fetch(&self, route: &str) -> (u16, String) {
         let log = self.process.log();
-        let after =
-            log.split_once("listen").unwrap().1.split_once(".0.").unwrap().1.split_once(':').unwrap().1;
+        // The address is IPv4 or IPv6, in a line of text or of JSON.
+        let address = log.split_once("listen").unwrap().1.trim_start_matches(['=', '"', ':']);
+        let after = address.split([' ', '"', '\n']).next().unwrap().rsplit(':').next().unwrap();
         let port: String = after.chars().take_while(char::is_ascii_digit).collect();
         let reply = crate::net::client().get(format!("http://127.0.0.1:{port}{route}")).send().await.unwrap();
         (reply.status().as_u16(), reply.text().await.unwrap())

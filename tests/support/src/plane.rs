@@ -192,6 +192,12 @@ impl Plane {
             until("the kind can be listed", async || cluster.answers(&path).await).await;
         };
         futures::future::join_all(crds.lines().map(listable)).await;
+        // Discovery follows a little later, and kubectl would keep an incomplete answer for hours.
+        let discover = ["api-resources", "--api-group=apikey-operator.dev", "-o", "name"];
+        until("kubectl knows every kind", async || {
+            self.kubectl(&discover).await.stdout.lines().count() == crds.lines().count()
+        })
+        .await;
     }
 
     pub fn kubeconfig_for(&self, token: &str, port: u16) -> PathBuf {
