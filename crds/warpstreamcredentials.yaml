@@ -125,8 +125,8 @@ spec:
                 type: boolean
               deletionPolicy:
                 description: >-
-                  What deleting the object does. Delete (the default) revokes the key and removes
-                  the Secret; Retain keeps both.
+                  What deleting the object does. Delete (the default) revokes the key once no Pod
+                  uses it, and removes the Secret; Retain keeps both.
                 enum:
                 - Delete
                 - Retain
@@ -163,7 +163,7 @@ spec:
                     description: "Evict, one at a time, the Pods that hold the old key and that restart does not roll. Default: false."
                     type: boolean
                   maxOverlap:
-                    description: "Revoke the old key this long after the switch even if Pods still hold it. Wins over overlap. Default: never."
+                    description: "Revoke a key this long after its replacement, or after the deletion of the object, even if Pods still hold it. Wins over overlap. Default: never."
                     maxLength: 40
                     type: string
                     x-kubernetes-validations:
@@ -445,6 +445,33 @@ spec:
                   cause:
                     description: Why the key was made, such as first-key, request or schedule.
                     type: string
+                  copies:
+                    description: The copies that were found.
+                    items:
+                      properties:
+                        absent:
+                          description: "That Secret does not exist just now, so its Pods are not replaced: the new ones could not start."
+                          type: boolean
+                        entry:
+                          description: The entry in which the key was found.
+                          type: string
+                        frozen:
+                          description: That Secret has been immutable or absent, so kubelets may not update its mounts.
+                          type: boolean
+                        secret:
+                          description: The Secret that has or had the key. It can be the object's own.
+                          type: string
+                        switchedAt:
+                          description: >-
+                            When the copy lost the key, by the API server's clock. Absent while it has the
+                            key.
+                          format: date-time
+                          type: string
+                      required:
+                      - entry
+                      - secret
+                      type: object
+                    type: array
                   createdAt:
                     description: When the key was made.
                     format: date-time
@@ -459,6 +486,13 @@ spec:
                   fingerprint:
                     description: A hash of what was asked of the vendor.
                     type: string
+                  heldBy:
+                    description: >-
+                      Up to ten of the Pods that still have the key after it was replaced, or after
+                      its object was deleted.
+                    items:
+                      type: string
+                    type: array
                   id:
                     description: The vendor's id of the key.
                     type: string
@@ -481,6 +515,13 @@ spec:
                   name:
                     description: The key's name at the vendor.
                     type: string
+                  probes:
+                    description: >-
+                      One-way hashes by which the key is recognised inside a longer text, once its
+                      value is no longer at hand.
+                    items:
+                      type: string
+                    type: array
                   reference:
                     description: A second id that the vendor gave, sent when the key is revoked.
                     type: string
@@ -488,10 +529,15 @@ spec:
                     description: When the key took another's place in the Secret. Absent for a first key.
                     format: date-time
                     type: string
+                  searched:
+                    description: >-
+                      The Secrets that the namespace's Pods name have been searched for copies of the
+                      key.
+                    type: boolean
                   state:
                     description: >-
                       Live; Restored and not yet seen at the vendor; Missing at the vendor; or
-                      Revoked at spec.expiresAt.
+                      Revoked, on request or at spec.expiresAt.
                     enum:
                     - Live
                     - Restored
@@ -522,6 +568,20 @@ spec:
                   - belongsTo
                   - name
                   type: object
+                type: array
+              earlierRevoke:
+                description: >-
+                  The ten values of the revoke annotation before that. One that comes back is
+                  ignored.
+                items:
+                  type: string
+                type: array
+              earlierRevokePrevious:
+                description: >-
+                  The ten values of the revoke-previous annotation before that. One that comes
+                  back, as in a rollback, is ignored.
+                items:
+                  type: string
                 type: array
               evicting:
                 description: The evictions that are under way, one at most for each workload.
@@ -562,6 +622,9 @@ spec:
                 items:
                   type: string
                 type: array
+              lastRevoke:
+                description: The last value of the revoke annotation that was seen.
+                type: string
               lastRevokePrevious:
                 description: The last value of the revoke-previous annotation that was carried out.
                 type: string
@@ -584,6 +647,16 @@ spec:
                 - count
                 - since
                 type: object
+              missingRights:
+                description: >-
+                  What rotation.restart or rotation.evict needs, and the operator may not do in
+                  this namespace.
+                items:
+                  enum:
+                  - RestartWorkloads
+                  - EvictPods
+                  type: string
+                type: array
               mountsFrozenUntil:
                 description: >-
                   When the Secret stopped being immutable. The mounts of Pods from before then
@@ -697,7 +770,7 @@ spec:
                 - request
                 type: object
               retiring:
-                description: Replaced keys that are still valid, oldest first.
+                description: Replaced keys that are still valid, or that Pods still have, oldest first.
                 items:
                   properties:
                     backInSecret:
@@ -705,6 +778,33 @@ spec:
                         The Secret has the key again, or still, so its overlap starts anew once that
                         ends.
                       type: boolean
+                    copies:
+                      description: The copies that were found.
+                      items:
+                        properties:
+                          absent:
+                            description: "That Secret does not exist just now, so its Pods are not replaced: the new ones could not start."
+                            type: boolean
+                          entry:
+                            description: The entry in which the key was found.
+                            type: string
+                          frozen:
+                            description: That Secret has been immutable or absent, so kubelets may not update its mounts.
+                            type: boolean
+                          secret:
+                            description: The Secret that has or had the key. It can be the object's own.
+                            type: string
+                          switchedAt:
+                            description: >-
+                              When the copy lost the key, by the API server's clock. Absent while it has the
+                              key.
+                            format: date-time
+                            type: string
+                        required:
+                        - entry
+                        - secret
+                        type: object
+                      type: array
                     createdAt:
                       description: When the key was made.
                       format: date-time
@@ -717,12 +817,16 @@ spec:
                       format: date-time
                       type: string
                     heldBy:
-                      description: Up to ten of the Pods that keep the key valid past its overlap.
+                      description: >-
+                        Up to ten of the Pods that still have the key after it was replaced, or after
+                        its object was deleted.
                       items:
                         type: string
                       type: array
                     id:
-                      description: The vendor's id of the key.
+                      description: >-
+                        The vendor's id of the key. An entry without one stands for whatever a Secret
+                        of this name held before the object's first key.
                       type: string
                     madeFor:
                       description: The object that the key was made for. No other may use or revoke it.
@@ -740,6 +844,11 @@ spec:
                       - name
                       - namespace
                       type: object
+                    missing:
+                      description: >-
+                        The vendor no longer lists the key. It is revoked all the same when its time
+                        comes, since a listing can be wrong.
+                      type: boolean
                     name:
                       description: The key's name at the vendor.
                       type: string
@@ -763,11 +872,20 @@ spec:
                             type: string
                           type: array
                       type: object
+                    probes:
+                      description: >-
+                        One-way hashes by which the key is recognised inside a longer text, once its
+                        value is no longer at hand.
+                      items:
+                        type: string
+                      type: array
                     reference:
                       description: A second id that the vendor gave, sent when the key is revoked.
                       type: string
                     retiredAt:
-                      description: When the Secret stopped holding the key.
+                      description: >-
+                        When the Secret stopped holding the key, by the operator's clock. The overlap
+                        counts from here.
                       format: date-time
                       type: string
                     returns:
@@ -776,13 +894,24 @@ spec:
                       minimum: 0.0
                       type: integer
                     revokeNow:
-                      description: The revoke-previous annotation, or spec.expiresAt, has ended this key's overlap.
+                      description: The revoke-previous annotation has ended this key's overlap.
                       type: boolean
                     revoked:
                       description: >-
-                        The key is revoked, and stays listed only until the Pods that had it are
-                        restarted or evicted.
+                        The key is revoked. It stays here for as long as Pods have it, so that they are
+                        named and replaced.
                       type: boolean
+                    searched:
+                      description: >-
+                        The Secrets that the namespace's Pods name have been searched for copies of the
+                        key.
+                      type: boolean
+                    switchedAt:
+                      description: >-
+                        The same moment or a little later, by the API server's clock, which also dates
+                        Pods.
+                      format: date-time
+                      type: string
                   required:
                   - digest
                   - id
@@ -793,6 +922,11 @@ spec:
               revokePreviousRequested:
                 description: The same for the revoke-previous annotation.
                 type: string
+              revoked:
+                description: >-
+                  The revoke annotation has ended all keys. No key is made until the rotate
+                  annotation has a new value.
+                type: boolean
               rotateRequested:
                 description: >-
                   A value of the rotate annotation that is still to be carried out, even if the

@@ -29,6 +29,8 @@ pub const FINALIZER: &str = "apikey-operator.dev/finalizer";
 pub const ROTATE: &str = "apikey-operator.dev/rotate";
 /// On a key object: a new value ends the overlap at once.
 pub const REVOKE_PREVIOUS: &str = "apikey-operator.dev/revoke-previous";
+/// On a key object: a new value revokes all of its keys at once, and it gets no new one until [`ROTATE`] has a new value.
+pub const REVOKE: &str = "apikey-operator.dev/revoke";
 /// On an account: a new value accepts that the keys missing at the vendor are gone.
 pub const CONFIRM_MISSING: &str = "apikey-operator.dev/confirm-missing";
 /// On a Secret: the signed record of its keys.

@@ -3,10 +3,13 @@
 mod audit;
 mod check;
 mod completion;
+mod cut_off;
 mod find;
 mod import;
 mod output;
 mod readings;
+mod request;
+mod revoke;
 mod rotate;
 mod session;
 mod status;
@@ -28,7 +31,7 @@ type Result<T = ()> = std::result::Result<T, String>;
 const FINDING: u8 = 1;
 const ERROR: u8 = 2;
 
-/// See, rotate, find, audit, check and import the API keys that apikey-operator manages.
+/// See, rotate, revoke, find, audit, check and import the API keys that apikey-operator manages.
 #[derive(Parser)]
 #[command(name = "kubectl-apikey", bin_name = "kubectl apikey", version)]
 pub struct Cli {
@@ -69,6 +72,8 @@ enum Command {
     },
     /// Replace keys
     Rotate(rotate::Args),
+    /// Revoke all keys of objects at once, even under Pods, and make no new ones
+    Revoke(revoke::Args),
     /// Name the object whose key is the value on standard input; exits with 1 if there is none
     Find,
     /// Compare an account's keys at the vendor with the cluster's; exits with 1 on a finding
@@ -102,6 +107,7 @@ impl Cli {
             Command::Status { name: None } => status::all(&session().await?).await?,
             Command::Status { name: Some(name) } => status::one(&session().await?, name).await?,
             Command::Rotate(args) => rotate::run(&session().await?, args).await?,
+            Command::Revoke(args) => revoke::run(&session().await?, args).await?,
             Command::Find => return Ok(if find::run(&session().await?).await? { 0 } else { FINDING }.into()),
             Command::Audit(args) => {
                 return Ok(if audit::run(&session().await?, args).await? { 0 } else { FINDING }.into());

@@ -6,6 +6,7 @@ pub mod connect;
 mod dial;
 pub mod kubeconfig;
 pub mod lenient;
+pub mod pager;
 pub mod pods;
 pub mod request;
 pub mod secrets;

@@ -1,11 +1,12 @@
 //! The items that the tests in `tests/` use. Nothing in `src/` imports this module.
 
 pub use crate::api::{
-    API_VERSION, CONFIRM_MISSING, FINALIZER, GROUP, MANAGED, RECORD, REVOKE_PREVIOUS, ROTATE, VERSION,
+    API_VERSION, CONFIRM_MISSING, FINALIZER, GROUP, MANAGED, RECORD, REVOKE, REVOKE_PREVIOUS, ROTATE,
+    VERSION,
     account::{AccountSpec, AccountStatus, ApiKeyAccount},
     crd,
     reason::{Reason, STALLED},
-    status::{KeyStatus, READY, condition, is_true},
+    status::{KeyStatus, READY, Right, condition, is_true},
 };
 
 pub use crate::controller::engine::{
@@ -21,14 +22,16 @@ pub use crate::kube_client::{Failure, Refusal, pods::PodList, secrets::Secrets};
 pub use crate::lifecycle::{
     chores::decide,
     model::{
-        action::{Action, ActionId, Rank, RestartOrder},
+        action::{Action, ActionId, Rank},
         claims::{Claim, Claims},
         listing::Listing,
         memory::{Answer, Attempt, Memory, Revocation},
         object::{KeyObject, ObjectId},
         pod::{Pod, Read, Way, Workload, stamp, stamp_annotation},
+        probe::Searched,
         problem::Problem,
         record::Signer,
+        replacement::{Progress, Replacements, RestartOrder},
         secret::KeySecret,
         snapshot::{AccountView, Findings, Sealed, Snapshot, Turn},
     },

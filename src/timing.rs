@@ -71,12 +71,17 @@ pub const ID_CHECK: SignedDuration = seconds(5);
 
 // Pods
 
-/// Allows for the operator's clock against the API server's, and for Pods' times having whole seconds.
+/// How far the operator's estimate of the API server's clock can be off. The estimate comes from times in whole seconds.
+pub const SERVER_CLOCK_ERROR: SignedDuration = seconds(1);
+/// How long after a switch a new Pod is certain to be dated later. It allows for that error, and for Pods' times having
+/// whole seconds.
 pub const CLUSTER_CLOCK: SignedDuration = seconds(2);
 /// How long before its start, by its node's clock, a container may have been given its environment.
 pub const ENVIRONMENT_LEAD: SignedDuration = seconds(5);
 /// The Pods that were created this long before a switch, or later, are recorded by UID.
 pub const AROUND_THE_SWITCH: SignedDuration = seconds(10);
+/// How long a controller may take to make the successor of a Pod that has gone. A StatefulSet makes it only then.
+pub const POD_SUCCESSION: SignedDuration = seconds(5);
 
 const _: () = {
     // The operator works wherever kubectl does.
@@ -97,4 +102,6 @@ const _: () = {
     assert!(LONGEST_LISTING_LAG.as_secs() < AFTER_FALSE_GONE.as_secs());
     // Every Pod whose time leaves a doubt is recorded.
     assert!(CLUSTER_CLOCK.as_secs() < AROUND_THE_SWITCH.as_secs());
+    // A Pod that a restart makes is never taken for one from before the switch.
+    assert!(SERVER_CLOCK_ERROR.as_secs() < CLUSTER_CLOCK.as_secs());
 };

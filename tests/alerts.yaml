@@ -12,6 +12,9 @@ tests:
       - {series: 'apikey_operator_unrevoked_keys{name="unrevoked"}', values: 1x30}
       - {series: 'apikey_operator_unrevoked_keys{name="just-due"}', values: _x15 1x15}
       - {series: 'apikey_operator_key_reconciling_seconds{name="stuck"}', values: 4000+60x30}
+      - {series: 'apikey_operator_key_in_use_seconds{name="pruned"}', values: 4000+60x30}
+      - {series: 'apikey_operator_key_reconciling_seconds{name="pruned"}', values: 4000+60x30}
+      - {series: 'apikey_operator_key_in_use_seconds{name="draining"}', values: _x15 0+60x15}
       - {series: 'apikey_operator_key_too_old_seconds{name="old"}', values: 4000+60x30}
       - {series: 'apikey_operator_account_ready{account="bad"}', values: 0x30}
       - {series: 'apikey_operator_account_ready{account="good"}', values: 1x30}
@@ -29,6 +32,7 @@ tests:
           - {labels: '{alertname="ApiKeyNotReady", name="dead"}', value: 1}
           - {labels: '{alertname="ApiKeyNotRevoked", name="unrevoked"}', value: 1}
           - {labels: '{alertname="ApiKeyStuck", name="stuck"}', value: 1}
+          - {labels: '{alertname="ApiKeyInUse", name="pruned"}', value: 1}
           - {labels: '{alertname="ApiKeyTooOld", name="old"}', value: 1}
           - {labels: '{alertname="ApiKeyAccountFailing", account="bad"}', value: 1}
           - {labels: '{alertname="ApiKeyRotationOverdue", name="late"}', value: 1}

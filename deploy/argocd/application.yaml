@@ -39,6 +39,6 @@ spec:
     directory: {include: "{00-namespace,warpstream-account,warpstream-key,warpstream-rotation}.yaml"}
   destination: {server: https://kubernetes.default.svc}
   syncPolicy:
-    automated: {prune: true, selfHeal: true} # pruning a key object revokes its key
-    syncOptions: [SkipDryRunOnMissingResource=true]
+    automated: {prune: true, selfHeal: true} # pruning a key object revokes its key, once no Pod uses it
+    syncOptions: [SkipDryRunOnMissingResource=true, PruneLast=true]
     retry: {limit: 5}

@@ -17,5 +17,6 @@ kind: AnghamiApiKey
 metadata:
   name: orders-catalog
   namespace: orders
+  annotations: {argocd.argoproj.io/sync-options: PruneLast=true} # Argo CD changes workloads before it prunes this
 spec:
   scopes: [read]

@@ -17,6 +17,7 @@ kind: CiscoSecureAccessApiKey
 metadata:
   name: orders-reports
   namespace: orders
+  annotations: {argocd.argoproj.io/sync-options: PruneLast=true} # Argo CD changes workloads before it prunes this
 spec:
   name: orders_reports
   description: Traffic reports for the orders dashboard

@@ -16,6 +16,7 @@ kind: NomicApiKey
 metadata:
   name: orders-atlas
   namespace: orders
+  annotations: {argocd.argoproj.io/sync-options: PruneLast=true} # Argo CD changes workloads before it prunes this
 spec:
   role: VIEWER # or permissions with scopes: see docs/nomic.md
   scope: {type: ORGANIZATION}

@@ -5,6 +5,7 @@ kind: WarpStreamCredential
 metadata:
   name: orders-app
   namespace: orders
+  annotations: {argocd.argoproj.io/sync-options: PruneLast=true} # Argo CD changes workloads before it prunes this
 spec:
   virtualClusterId: vci_1d4930d7_8e6d_4ad9_b27a_654ed4aaa3ee
   acls: # these bind only once the cluster has ACLs enabled

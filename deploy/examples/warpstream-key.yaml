@@ -4,6 +4,7 @@ kind: WarpStreamApiKey
 metadata:
   name: orders-agent
   namespace: orders
+  annotations: {argocd.argoproj.io/sync-options: PruneLast=true} # Argo CD changes workloads before it prunes this
 spec:
   name: orders_agent # akn_orders_agent at WarpStream
   accessGrants:

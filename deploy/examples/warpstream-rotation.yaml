@@ -4,6 +4,7 @@ kind: WarpStreamApiKey
 metadata:
   name: orders-reader
   namespace: orders
+  annotations: {argocd.argoproj.io/sync-options: PruneLast=true} # Argo CD changes workloads before it prunes this
 spec:
   accessGrants:
     - principalKind: agent

@@ -23,7 +23,7 @@ pub struct CommonSpec {
     /// When the key is replaced, and how long the old one stays valid.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rotation: Option<Rotation>,
-    /// What deleting the object does. Delete (the default) revokes the key and removes the Secret; Retain keeps both.
+    /// What deleting the object does. Delete (the default) revokes the key once no Pod uses it, and removes the Secret; Retain keeps both.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub deletion_policy: Option<DeletionPolicy>,
     /// Revoke the key at this time and issue no more, as in 2030-01-31T00:00:00Z.
@@ -83,7 +83,7 @@ pub struct Rotation {
     /// The least time for which the old key stays valid. Default: 1h.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub overlap: Option<Duration>,
-    /// Revoke the old key this long after the switch even if Pods still hold it. Wins over overlap. Default: never.
+    /// Revoke a key this long after its replacement, or after the deletion of the object, even if Pods still hold it. Wins over overlap. Default: never.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_overlap: Option<Duration>,
     /// Roll the Deployments, StatefulSets, DaemonSets and Argo Rollouts that hold the old key. Default: false.

@@ -22,17 +22,17 @@ macro_rules! reasons {
 }
 
 reasons! {
-    None => [KeyReady, Overlap, OldKeyHeld, Suspended, CredentialAccepted, IneffectiveRule],
+    None => [KeyReady, Overlap, OldKeyHeld, StalePods, Suspended, CredentialAccepted, IneffectiveRule],
     Some(RECONCILING) => [
         Creating, Restoring, OutcomeUnknown, RateLimited, VendorUnavailable, KubernetesError,
-        MintCeiling, AccountInUse,
+        MintCeiling, KeyInUse, AccountInUse,
     ],
     Some(STALLED) => [
         AccountNotFound, AccountDeleting, WrongVendor, InvalidAccount, CredentialNotFound,
         CredentialRejected, KeysMissing, WorkspaceChanged, EmptyListing, NamespaceNotAllowed,
         GrantNotAllowed, TooManyKeys, InvalidSpec, InvalidTemplate, NameTaken, VendorRefused,
         SecretConflict, SecretWriteRefused, InvalidRecord, AdoptionRefused, RestartForbidden,
-        TooManyRetiring, Expired, CredentialInUse,
+        TooManyRetiring, Expired, Revoked, CredentialInUse,
     ],
 }
 

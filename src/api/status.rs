@@ -3,6 +3,7 @@
 mod conditions;
 mod keys;
 mod known;
+mod usage;
 
 use jiff::Timestamp;
 use schemars::JsonSchema;
@@ -16,7 +17,8 @@ use super::{
 pub use self::known::{KnownKey, Place};
 pub use self::{
     conditions::{Condition, READY, condition, conditions, is_true},
-    keys::{CurrentKey, DisownedKey, Intent, KeyState, Owner, PodsAtSwitch, RetiringKey},
+    keys::{CurrentKey, DisownedKey, Intent, KeyState, Owner, RetiringKey},
+    usage::{PodsAtSwitch, SecretCopy, Usage},
 };
 
 /// What the operator has done for this object, and what it waits for.
@@ -56,7 +58,7 @@ pub struct KeyStatus {
     /// A create that has started and whose key is not in the Secret yet.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pending: Option<Intent>,
-    /// Replaced keys that are still valid, oldest first.
+    /// Replaced keys that are still valid, or that Pods still have, oldest first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub retiring: Vec<RetiringKey>,
     /// Creates that were given up. A key that one of them made is revoked when it shows.
@@ -68,6 +70,9 @@ pub struct KeyStatus {
     /// The evictions that are under way, one at most for each workload.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub evicting: Vec<Eviction>,
+    /// What rotation.restart or rotation.evict needs, and the operator may not do in this namespace.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub missing_rights: Vec<Right>,
     /// When the key is next due to be replaced.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub next_rotation: Option<Timestamp>,
@@ -80,6 +85,18 @@ pub struct KeyStatus {
     /// The last value of the revoke-previous annotation that was carried out.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_revoke_previous: Option<String>,
+    /// The ten values of the revoke-previous annotation before that. One that comes back, as in a rollback, is ignored.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub earlier_revoke_previous: Vec<String>,
+    /// The last value of the revoke annotation that was seen.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_revoke: Option<String>,
+    /// The ten values of the revoke annotation before that. One that comes back is ignored.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub earlier_revoke: Vec<String>,
+    /// The revoke annotation has ended all keys. No key is made until the rotate annotation has a new value.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub revoked: bool,
     /// A value of the rotate annotation that is still to be carried out, even if the annotation goes.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rotate_requested: Option<String>,
@@ -98,7 +115,7 @@ pub struct KeyStatus {
 }
 
 impl KeyStatus {
-    /// The current key, unless it was revoked at `expiresAt`.
+    /// The current key, unless it has been revoked.
     pub fn unrevoked(&self) -> Option<&CurrentKey> {
         self.current.as_ref().filter(|key| key.state != KeyState::Revoked)
     }
@@ -106,6 +123,11 @@ impl KeyStatus {
     /// The old keys that are still valid.
     pub fn valid_old_keys(&self) -> impl DoubleEndedIterator<Item = &RetiringKey> {
         self.retiring.iter().filter(|old| !old.revoked)
+    }
+
+    /// Whether the conditions give this reason.
+    pub fn says(&self, reason: Reason) -> bool {
+        condition(&self.conditions, READY).is_some_and(|ready| ready.reason == reason.to_string())
     }
 
     /// Whether the operator has started to manage keys for this object.
@@ -121,6 +143,28 @@ impl KeyStatus {
     /// The vendor's id of every key that this object answers for.
     pub fn key_ids(&self) -> impl Iterator<Item = &str> {
         self.keys().map(|key| key.id)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+pub enum Right {
+    RestartWorkloads,
+    EvictPods,
+}
+
+impl Right {
+    /// What it means that the operator lacks this right, and the remedy.
+    pub fn warning(self) -> &'static str {
+        match self {
+            Self::RestartWorkloads => {
+                "rotation.restart is set, but the operator lacks the right to patch this namespace's workloads, so set \
+                 the chart's value rbac.restartWorkloads"
+            }
+            Self::EvictPods => {
+                "rotation.evict is set, but the operator lacks the right to evict this namespace's Pods, so set the \
+                 chart's value rbac.evictPods"
+            }
+        }
     }
 }
 

@@ -117,7 +117,7 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
         .iter()
         .filter_map(|object| object.status.unrevoked().map(|key| (&key.id, &key.name)))
         .collect();
-    for object in after.iter().filter(|object| object.account() == args.account && !object.deleting) {
+    for object in after.iter().filter(|object| object.account() == args.account && !object.deleting()) {
         let Some(listing) = listings.get(&object.spec.part()) else { continue };
         if let Some(key) = object.status.unrevoked().filter(|key| {
             settled.contains(&(&key.id, &key.name))

@@ -15,12 +15,15 @@ use crate::{
     kube_client::{
         Failure, Refusal, connect,
         lenient::Lenient,
+        pager::Turns,
+        pods,
         request::{call, each, with_retries},
         secrets::Secrets,
     },
     lifecycle::model::{
         listing::Listing,
         object::{KeyObject, ObjectId},
+        pod::Pods,
         problem::Problem,
     },
     lifecycle::rules::managed_credential,
@@ -98,6 +101,10 @@ impl Session {
             .await
             .map_err(explain(&format!("list {what}")))?;
         Ok(all)
+    }
+
+    pub async fn pods(&self, namespace: &str) -> Result<Pods> {
+        Ok(pods::list(&self.client, namespace, &Turns::default()).await.map_err(explain("list Pods"))?.pods)
     }
 
     async fn keys_of(

@@ -7,15 +7,18 @@ use serde_json::{Value, json};
 use super::{
     Result,
     output::{self, print, table},
-    session::{Session, explain},
+    session::Session,
 };
 use crate::{
     api::{
         reason::Reason,
-        status::{READY, condition, is_true},
+        status::{Place, READY, condition, is_true},
     },
-    kube_client::{lenient::Lenient, pods},
-    lifecycle::{model::object::KeyObject, rules::holders},
+    kube_client::lenient::Lenient,
+    lifecycle::{
+        model::{object::KeyObject, pod::Pod},
+        rules::holders::Holders,
+    },
 };
 
 const RECENT_EVENTS: usize = 10;
@@ -39,8 +42,10 @@ fn summary(object: &KeyObject) -> Value {
     let ready = condition(&status.conditions, READY);
     let fine = [Reason::KeyReady, Reason::Overlap].map(|reason| reason.to_string());
     let blocked = match ready {
-        Some(ready) => (!fine.contains(&ready.reason) || status.too_old_since.is_some())
-            .then_some(ready.message.as_str()),
+        Some(ready) => (!fine.contains(&ready.reason)
+            || status.too_old_since.is_some()
+            || !status.missing_rights.is_empty())
+        .then_some(ready.message.as_str()),
         None => Some("the operator has not seen it yet; check that it runs and watches this namespace"),
     };
     json!({
@@ -73,7 +78,7 @@ pub async fn one(session: &Session, name: &str) -> Result {
         .current
         .iter()
         .map(|k| json!({"name": k.name, "id": k.id, "state": k.state, "sinceAt": k.created_at}));
-    let retiring = status.retiring.iter();
+    let retiring = status.retiring.iter().filter(|old| !old.is_foreign());
     let retiring =
         retiring.map(|k| json!({"name": k.name, "id": k.id, "state": if k.revoked { "Revoked" } else { "Retiring" }, "sinceAt": k.retired_at}));
     let pending = status
@@ -82,16 +87,19 @@ pub async fn one(session: &Session, name: &str) -> Result {
         .map(|k| json!({"name": k.name, "id": k.id, "state": "Pending", "sinceAt": k.since}));
     let keys: Vec<_> = current.chain(retiring).chain(pending).collect();
 
-    let listed = pods::list(&session.client, namespace).await.map_err(explain("list Pods"))?;
-    let mut pods: Vec<_> = listed
-        .pods
-        .values()
-        .filter(|pod| !pod.waits_for_node && pod.uses_secret(object.secret_name()))
-        .collect();
+    let listed = session.pods(namespace).await?;
+    let old_keys = status.retiring.iter().enumerate().filter(|(_, old)| !old.is_foreign());
+    let old_keys: Vec<_> =
+        old_keys.map(|(index, old)| (&old.name, Holders::of(object, Place::Retiring(index)))).collect();
+    // The Pods of a copy are users too, once the operator has found the copy.
+    let is_user = |pod: &Pod| {
+        pod.uses_secret(object.secret_name()) || old_keys.iter().any(|(_, holders)| holders.include(pod))
+    };
+    let mut pods: Vec<_> = listed.values().filter(|pod| !pod.waits_for_node && is_user(pod)).collect();
     pods.sort_by_key(|pod| &pod.name);
     let users = pods.into_iter().map(|pod| {
-        let held = status.retiring.iter().filter(|old| holders::holds(pod, object, old));
-        let held: Vec<_> = held.map(|old| &old.name).collect();
+        let held: Vec<_> =
+            old_keys.iter().filter(|(_, holders)| holders.include(pod)).map(|(name, _)| name).collect();
         json!({"workload": pod.workload.as_ref().map(ToString::to_string), "pod": pod.name, "holds": held})
     });
     let users: Vec<_> = users.collect();

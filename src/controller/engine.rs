@@ -4,8 +4,8 @@
 //! From the bottom up: `cluster`, `part`, `account`, `slots`, `secret_json`, `collected` and `state` are what it knows.
 //! `shared` holds that for the workers, and `pods` the lists of Pods. `worker` and `turns` are what one object keeps
 //! between passes, and `draft` and `pass` what it has during one. `decision` chooses its next action, which `act`
-//! performs with `calls`, `acl_writer` and `restarts`. `key_worker`, `account_worker`, `lister` and `signing` are the
-//! tasks, and this file starts them.
+//! performs with `calls`, `acl_writer`, `secret_search` and `rights`. `key_worker`, `account_worker`, `lister`, `signing`
+//! and `workload_worker` are the tasks.
 
 mod account;
 mod account_worker;
@@ -23,8 +23,9 @@ mod lister;
 mod part;
 mod pass;
 mod pods;
-mod restarts;
+mod rights;
 mod secret_json;
+mod secret_search;
 mod shared;
 mod sign_in;
 mod signing;
@@ -32,6 +33,7 @@ pub mod slots;
 mod state;
 mod turns;
 mod worker;
+mod workload_worker;
 
 use std::sync::Arc;
 

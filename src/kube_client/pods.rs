@@ -1,11 +1,15 @@
 //! Lists the Pods that use Secrets.
 
+use std::sync::Arc;
+
 use k8s_openapi::api::core::v1 as core;
 use kube::{Api, Client, api::ListParams};
+use serde::Deserialize;
 
 use super::{
     lenient::Lenient,
-    request::{Result, each},
+    pager::{Pager, Turns},
+    request::Result,
 };
 use crate::lifecycle::model::pod::{Pod, Pods};
 
@@ -22,14 +26,29 @@ pub fn api(client: &Client, namespace: &str) -> Api<Lenient<core::Pod>> {
     Api::namespaced(client.clone(), namespace)
 }
 
+/// A Pod that is reduced as soon as it is read. Parsed in full, a page of Pods can take twenty times its bytes.
+#[derive(Clone, Deserialize)]
+#[serde(from = "Lenient<core::Pod>")]
+struct Reduced(Result<Option<Arc<Pod>>>);
+
+impl From<Lenient<core::Pod>> for Reduced {
+    fn from(pod: Lenient<core::Pod>) -> Self {
+        Self(pod.read().map(|pod| Pod::of(pod).map(Arc::new)))
+    }
+}
+
 /// Fails if any Pod cannot be read, since that one may hold a key.
-pub async fn list(client: &Client, namespace: &str) -> Result<PodList> {
+pub async fn list(client: &Client, namespace: &str, turns: &Turns) -> Result<PodList> {
+    let api = api(client, namespace);
+    let mut pager = Pager::new(&api, ListParams::default().limit(PER_PAGE), turns);
     let mut pods = Pods::new();
-    let mut whole = Ok(());
-    let add = |pod: Lenient<core::Pod>| match pod.read() {
-        Ok(pod) => pods.extend(Pod::of(pod).map(|pod| (pod.uid.clone(), pod))),
-        Err(failure) => whole = Err(failure),
-    };
-    let version = each(&api(client, namespace), ListParams::default().limit(PER_PAGE), add).await?;
-    whole.map(|()| PodList { pods, version })
+    loop {
+        let page = pager.next().await?;
+        for Reduced(pod) in page.items {
+            pods.extend(pod?.map(|pod| (pod.uid.clone(), pod)));
+        }
+        if pager.is_done() {
+            return Ok(PodList { pods, version: page.metadata.resource_version.unwrap_or_default() });
+        }
+    }
 }

@@ -9,16 +9,18 @@ mod adopt;
 mod delete;
 mod deliver;
 mod drift;
-mod evict;
+
 mod handover;
 mod intent;
 mod mint;
 mod owner;
 mod repair;
-mod restart;
+mod replace_pods;
+mod requests;
 mod restore;
 mod retire;
 mod revocation;
+mod usage;
 
 use super::{
     model::{action::Action, snapshot::Snapshot},
@@ -35,24 +37,28 @@ const LIVING: &[Chore] = &[
     drift::mend_times,
     restore::rescue,
     restore::absorb,
-    retire::note_exposure,
-    retire::record_pods,
+    usage::note_exposure,
+    usage::record_pods,
     delete::keep_finalizer,
-    retire::remember_requests,
+    requests::take_revoke,
+    requests::remember,
     owner::correct_ids,
     intent::settle,
     drift::notice,
+    drift::notice_old_keys,
     intent::sweep,
-    retire::expire,
+    retire::end_object,
     adopt::take_over,
     repair::keep,
     delete::free_secret,
     delete::keep_owner,
-    retire::take_request,
+    requests::take_revoke_previous,
     mint::replace,
-    restart::restart_workloads,
-    evict::evict_holders,
-    retire::revoke,
+    retire::revoke_keys,
+    usage::follow_old_keys,
+    repair::update_record,
+    replace_pods::request,
+    replace_pods::check_rights,
     acls::align,
     |snapshot, _| Ok(schedule::check(snapshot)?),
 ];
@@ -60,7 +66,7 @@ const LIVING: &[Chore] = &[
 /// The first action that a chore asks for. If none does, the object rests, with conditions that say what blocks it.
 pub fn decide(snapshot: &Snapshot) -> Action {
     let mut agenda = Agenda::new(snapshot.now);
-    let chores = if snapshot.object.deleting { delete::chores(snapshot) } else { LIVING };
+    let chores = if snapshot.object.deleting() { delete::chores(snapshot) } else { LIVING };
     for chore in chores {
         match chore(snapshot, &mut agenda) {
             Ok(()) => {}

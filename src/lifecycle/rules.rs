@@ -5,8 +5,8 @@
 pub mod admission;
 pub mod agenda;
 pub mod contents;
+pub mod copies;
 pub mod events;
-pub mod eviction;
 pub mod exposure;
 pub mod holders;
 pub mod managed_credential;
@@ -22,3 +22,4 @@ pub mod require;
 pub mod schedule;
 pub mod sighting;
 pub mod trust;
+pub mod usage_report;

@@ -55,7 +55,7 @@ scenario!(an_eviction_waits_for_the_last_across_a_restart_and_two_keys, Open, Wa
     says(w, "app", "once it has 3 Pods again, 3 of them Ready").await;
     w.restart().await;
     w.rotate("other").await;
-    says(w, "other", "waits for its turn").await;
+    says(w, "other", "once it has 3 Pods again, 3 of them Ready").await;
     w.edit_account(json!({"spec": {"checkInterval": "2s"}})).await;
     w.two_checks().await;
     assert_eq!(ready(w).await.len(), 2);

@@ -6,7 +6,7 @@ use support::{
     cluster::manifest,
     emulator::{CLUSTER, Fault, Op},
     until,
-    world::{REVOKE_PREVIOUS, ROTATE, World},
+    world::{REVOKE, REVOKE_PREVIOUS, ROTATE, World},
 };
 
 use crate::{assert_says, moving::second_account, restore::terraformed, rotation::deploy};
@@ -269,6 +269,12 @@ remedies! {
         let new = w.replaced("app", &key).await;
         w.is("app", "Overlap").await;
         assert_eq!(w.vendor.live(), [key, new], "the key that was in use keeps its overlap");
+    };
+    Revoked: a_revoked_object_is_rotated, Open, WarpStream, async |w| {
+        w.issue("app", json!({})).await;
+        w.annotate("app", json!({REVOKE: "1"})).await;
+        assert_says(&w.is("app", "Revoked").await, &[ROTATE]);
+        assert_eq!(w.rotate("app").await, w.only_key("app").await);
     };
     Expired: the_expiry_is_moved, Open, WarpStream, async |w| {
         let old = w.issue("app", json!({})).await;

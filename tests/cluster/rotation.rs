@@ -80,12 +80,17 @@ scenario!(max_overlap_and_revoke_previous_end_the_wait, Open, WarpStream, Plain,
     w.rotate("app").await;
     w.is("app", "OldKeyHeld").await;
     w.annotate("app", json!({REVOKE_PREVIOUS: "1"})).await;
+    assert_says(&w.is("app", "StalePods").await, &["is revoked and no longer works", "Pods job-"]);
+    w.cluster.delete("Job", &w.ns, "job").await;
     w.only_key("app").await;
+    deploy(w, "Job", "next", true).await;
 
     // The old value does not cover a later rotation.
     let key = w.rotate("app").await;
     w.is("app", "OldKeyHeld").await;
     w.edit("app", json!({"rotation": {"maxOverlap": "2s"}})).await;
+    assert_says(&w.is("app", "StalePods").await, &["Pods next-"]);
+    w.cluster.delete("Job", &w.ns, "next").await;
     assert_eq!(w.only_key("app").await, key);
 
     w.edit("app", json!({"rotation": null})).await;
@@ -105,6 +110,60 @@ scenario!(restart_without_the_right_says_what_is_missing, Open, WarpStream, Plai
     w.only_key("app").await;
     kubelet.finish().await;
 });
+
+scenario!(a_missing_right_is_told_before_the_first_rotation, Open, WarpStream, Plain, async |w| {
+    w.allow("deployments", false).await;
+    w.issue("app", rolling()).await;
+    assert_says(&w.is("app", "KeyReady").await, &["rbac.restartWorkloads"]);
+    assert_eq!(w.event("RightMissing").await["type"], "Warning");
+    w.edit("app", json!({"rotation": null})).await;
+    assert!(!w.is("app", "KeyReady").await.contains("rbac"));
+});
+
+scenario!(keys_that_rotate_together_give_one_rollout, Open, WarpStream, Plain, async |w| {
+    let names = ["app", "b", "c", "d"];
+    for name in names {
+        w.issue(name, rolling()).await;
+    }
+    let kubelet = w.kubelet();
+    let mut web = workload("Deployment", &w.ns, "web", "app", false);
+    web["spec"]["template"]["spec"]["containers"][0]["envFrom"] =
+        json!(names.map(|name| json!({"secretRef": {"name": name}})));
+    w.cluster.create(&web).await;
+    w.plane.kubectl(&["rollout", "status", "deployment/web", "-n", &w.ns]).await.ok();
+    w.edit_account(json!({"spec": {"rateLimit": [{"calls": 1, "per": "2s"}]}})).await;
+    w.plane.kubectl(&["annotate", w.kind, "--all", "-n", &w.ns, &format!("{ROTATE}=1")]).await.ok();
+    until("every old key is revoked", async || w.vendor.calls(Op::Revoke) == names.len()).await;
+    assert_eq!(generation(w, "Deployment", "web").await, 2);
+    kubelet.finish().await;
+});
+
+scenario!(
+    a_new_object_rolls_the_pods_of_an_earlier_secret_and_no_others,
+    Open,
+    WarpStream,
+    Plain,
+    async |w| {
+        w.cluster
+            .create(&manifest("Secret", &w.ns, "app", json!({"stringData": {"apikey": "earlier"}})))
+            .await;
+        let kubelet = w.kubelet();
+        deploy(w, "Deployment", "web", false).await;
+        kubelet.finish().await;
+        w.cluster.delete("Secret", &w.ns, "app").await;
+        w.cluster.create(&workload("Deployment", &w.ns, "waiting", "app", false)).await;
+        until("the second Pod waits for the Secret", async || w.cluster.list("Pod", &w.ns).await.len() == 2)
+            .await;
+        w.apply("app", rolling()).await;
+        assert_says(&w.is("app", "StalePods").await, &["Pods web-", "started before"]);
+        let _kubelet = w.kubelet();
+        w.ready("app").await;
+        assert_eq!(
+            [generation(w, "Deployment", "web").await, generation(w, "Deployment", "waiting").await],
+            [2, 1]
+        );
+    }
+);
 
 scenario!(a_kill_at_any_step_of_a_rotation_ends_with_one_key, Open, WarpStream, Plain, async |w| {
     w.issue("app", rolling()).await;

@@ -4,11 +4,11 @@ use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use apikey_operator::testing::{
     AccountStatus, ApiKeyAccount, Cluster, Connection, Event, Failure, KeyObject, KeySecret, KeyStatus, Kind,
-    ObjectId, Pod, PodList, PodNews, Refusal, RestartOrder, Result as VendorResult, Rollout, Secrets, Vendor,
-    Workload,
+    ObjectId, Pod, PodList, PodNews, Refusal, RestartOrder, Result as VendorResult, Right, Rollout, Secrets,
+    Vendor, Workload,
 };
 use async_trait::async_trait;
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use serde_json::json;
 use tokio::time::sleep;
 
@@ -114,6 +114,11 @@ impl Cluster for Port {
         model.now() + self.skew - model.set_back
     }
 
+    fn server_ahead(&self) -> SignedDuration {
+        let model = self.world.lock();
+        model.server_ahead + model.set_back - self.skew + self.clock_error
+    }
+
     fn nonce(&self) -> String {
         format!("{:012x}", self.world.lock().rng.u64(..1 << 48))
     }
@@ -139,6 +144,7 @@ impl Cluster for Port {
             let name = name_of(object);
             model.log("status", format_args!("{} {name}: {}", self.name, describe(status)));
             promises::may_report(model, &name, status);
+            model.count_work("status written", &name);
             let earlier = object.status.pending.as_ref().map(|intent| &intent.attempt);
             if let Some(intent) = status.pending.as_ref().filter(|intent| Some(&intent.attempt) != earlier) {
                 let asker = [&*self.name, object.account(), &intent.name].map(String::from);
@@ -150,7 +156,7 @@ impl Cluster for Port {
             {
                 model.seen_requests.insert(name.clone(), request);
             }
-            if status.current.is_some() && !object.deleting {
+            if status.current.is_some() && !object.deleting() {
                 model.restoring.remove(&name);
             }
         })
@@ -188,7 +194,7 @@ impl Cluster for Port {
             *model.counts.entry("list of Pods").or_default() += 1;
             let pods = model.pods_in(namespace).filter_map(|pod| Pod::of(pod.manifest()));
             let version = json!(model.pod_versions(namespace)).to_string();
-            Ok(PodList { pods: pods.map(|pod| (pod.uid.clone(), pod)).collect(), version })
+            Ok(PodList { pods: pods.map(|pod| (pod.uid.clone(), Arc::new(pod))).collect(), version })
         })
         .await
     }
@@ -224,29 +230,48 @@ impl Cluster for Port {
         }
     }
 
-    async fn restart(
-        &self,
-        namespace: &str,
-        workload: &Workload,
-        secret: &str,
-        order: &RestartOrder,
-    ) -> Result<Rollout> {
-        let stamp = order.stamp.as_str();
+    async fn restart(&self, namespace: &str, workload: &Workload, order: &RestartOrder) -> Result<Rollout> {
+        let stamps = order.stamps.iter().map(|stamp| (stamp.secret.clone(), stamp.value.clone()));
         self.call(|model| {
             let name = format!("{namespace}/{}", workload.name);
-            let changed = model.stamps.insert(name.clone(), stamp.into()).as_deref() != Some(stamp);
-            if changed {
-                model.log("rolled", format_args!("{} {name}", self.name));
-                promises::may_roll(model, &format!("{namespace}/{secret}"), &workload.name);
-                pods::roll(&self.world, model, &format!("{namespace}/{secret}"), &workload.name);
+            model.count_work("restart tried", &name);
+            if model.guarded.contains(&name) {
+                return Err(Failure::Refused(Refusal::Other, "a policy refuses it".into()));
             }
-            Ok(if changed { Rollout::Started } else { Rollout::Unchanged })
+            let stamped = model.stamps.entry(name.clone()).or_default();
+            let before = stamped.clone();
+            stamped.extend(stamps);
+            if *stamped == before {
+                return Ok(Rollout::Unchanged);
+            }
+            model.log("rolled", format_args!("{} {name}", self.name));
+            promises::may_roll(model, &name);
+            pods::roll(&self.world, model, namespace, &workload.name);
+            Ok(Rollout::Started)
         })
         .await
     }
 
-    async fn evict(&self, _: &str, pod: &Pod) -> Result<Option<String>> {
-        panic!("Pod {} is evicted, though no object sets rotation.evict", pod.name)
+    async fn evict(&self, namespace: &str, pod: &Pod, dry_run: bool) -> Result<Option<String>> {
+        self.call(|model| {
+            let found = model.pods.iter().find(|known| known.name == pod.name).ok_or(Failure::NotFound)?;
+            let workload = format!("{namespace}/{}", found.workload);
+            if model.tight_budgets.contains(&workload) {
+                return Ok(Some("its budget refuses".into()));
+            }
+            if !found.is_draining() && !dry_run {
+                model.log("evicted", format_args!("{} {}", self.name, pod.name));
+                promises::may_evict(model, &workload);
+                pods::drain(&self.world, model, vec![pod.name.clone()]);
+                pods::replace(&self.world, model, &pod.name);
+            }
+            Ok(None)
+        })
+        .await
+    }
+
+    async fn is_granted(&self, _: &str, _: Right) -> Result<bool> {
+        self.call(|_| Ok(true)).await
     }
 
     fn publish_about_account(&self, _: &ApiKeyAccount, event: Event) {

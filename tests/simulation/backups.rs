@@ -6,6 +6,7 @@ use serde_json::json;
 use support::merged;
 
 use crate::{
+    copies,
     keys::Key,
     kinds::{Family, rights_in},
     model::{Model, World, name_of, split},
@@ -74,18 +75,23 @@ pub fn lose_and_restore(world: &World, model: &mut Model, object: KeyObject) {
     // The docs name it as a gap that an orphan's Secret is replaced, as by a restore that is still under way.
     if can_be_orphaned && model.rng.u8(..4) == 0 && !model.awaited_backups.contains(&name) {
         model.log("orphaned", &name);
-        model.put_object(KeyObject { deleting: true, generation: object.generation + 1, ..object });
+        model.put_object(KeyObject {
+            deleted_at: Some(model.server_time()),
+            generation: object.generation + 1,
+            ..object
+        });
         secret.inner.metadata.owner_references = None;
         return drop(model.put_secret(secret));
     }
     if model.rng.u8(..3) == 0 {
-        let spec = model.specs[&name].clone();
-        edit(model, KeyObject { deleting: true, ..object }, json!({"deletionPolicy": "Retain"}));
-        model.specs.insert(name, spec);
-        return;
+        return retain(model, &name);
     }
     model.remove_secret(&name);
-    model.put_object(KeyObject { deleting: true, finalizers: Vec::new(), ..object.clone() });
+    model.put_object(KeyObject {
+        deleted_at: Some(model.server_time()),
+        finalizers: Vec::new(),
+        ..object.clone()
+    });
     secret.inner.metadata.uid = None;
     secret.inner.metadata.owner_references = None;
     secret.written = None;
@@ -101,6 +107,18 @@ pub fn lose_and_restore(world: &World, model: &mut Model, object: KeyObject) {
         model.in_flight -= 1;
         create(model, &name, Some(object));
     });
+}
+
+/// Deletes the object under Retain. Its manifest stays as it was.
+pub fn retain(model: &mut Model, name: &str) {
+    let (object, spec) = (model.objects[name].clone(), model.specs[name].clone());
+    model.restoring.insert(name.into());
+    edit(
+        model,
+        KeyObject { deleted_at: Some(model.server_time()), ..object },
+        json!({"deletionPolicy": "Retain"}),
+    );
+    model.specs.insert(name.into(), spec);
 }
 
 /// A credential that was deleted under Retain is applied again, for a cluster that is not its own.
@@ -140,7 +158,8 @@ pub fn move_keys(model: &mut Model, from: &str) -> bool {
         .filter(|key| key.owner.as_deref() == Some(from))
         .for_each(|key| key.owner = Some(to.clone()));
     // The docs say that Pods which stay behind hold nothing.
-    model.pods.retain(|pod| pod.secret != from && pod.secret != to);
+    model.pods.retain(|pod| ![from, &to].contains(&copies::original(&pod.secret)));
+    model.remove_secret(&copies::name(from));
     model.restoring.remove(from);
     model.restoring.insert(to.clone());
     model.inconstant.insert(to.clone());

@@ -29,6 +29,10 @@ pub struct Key {
     pub owner: Option<String>,
     /// A user has done something that lets it go while in use.
     pub forfeit: bool,
+    /// Its object is being deleted, so only a Pod keeps it valid.
+    pub deleted: bool,
+    /// A Pod can have read it in a way that the operator had no chance to see.
+    pub unnoticed: bool,
     /// Its create may have been given up before it landed.
     pub overdue: bool,
     /// Its object went before a listing could show it, as the docs say can happen.
@@ -54,6 +58,12 @@ impl Key {
 
     pub fn username(&self) -> String {
         format!("client_k{}", self.serial)
+    }
+
+    /// Notes that a Pod can have the key without the operator's knowledge.
+    pub fn overlook(&mut self) {
+        self.forfeit |= self.owner.is_some();
+        self.unnoticed = true;
     }
 
     pub fn listed_name(&self) -> &str {

@@ -10,6 +10,7 @@
 
 mod api_server;
 mod backups;
+mod copies;
 mod keys;
 mod kinds;
 mod model;
@@ -80,14 +81,21 @@ async fn history(world: &World) {
     if leader.crashed() {
         leader = Replica::start(world);
     }
+    // The Pods stay for now, so that the conditions have something to tell.
+    sleep(Duration::from_secs(90)).await;
+    promises::intents_are_closed(&mut world.lock());
+    sleep(Duration::from_secs(60)).await;
+    let work = world.lock().work.clone();
+    sleep(Duration::from_secs(60)).await;
+    promises::writes_have_stopped(&mut world.lock(), &work);
+    promises::conditions_are_true(&mut world.lock());
+
     let mut unsettled = None;
     // Longer than the pause after a refusal.
     for round in 0..40 {
         users::tidy_up(&mut world.lock());
         sleep(Duration::from_secs(30)).await;
-        if round == 2 {
-            promises::intents_are_closed(&mut world.lock());
-        }
+
         unsettled = promises::unsettled(&world.lock());
         if unsettled.is_none() && round > 0 {
             break;
@@ -224,6 +232,10 @@ fn a_large_run_keeps_the_promises_and_meets_every_fault() {
         "drains",
         "waits for a node",
         "crowd",
+        "evicted",
+        "revoke",
+        "Secret copied",
+        "header added",
     ] {
         assert!(totals.contains_key(what), "no history had: {what}");
     }

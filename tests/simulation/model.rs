@@ -18,6 +18,7 @@ use support::merged;
 use tokio::time::{Instant, sleep};
 
 use crate::{
+    copies,
     keys::Key,
     kinds::{Family, PLAYED, SETTLE},
     pods::Pod,
@@ -79,8 +80,20 @@ pub struct Model {
     pub dead_seeds: BTreeSet<String>,
     pub pods: Vec<Pod>,
     pub may_watch_pods: bool,
-    /// The stamp on each workload.
-    pub stamps: BTreeMap<String, String>,
+    /// How far the API server's clock is ahead of the operator's.
+    pub server_ahead: SignedDuration,
+    /// The Secrets whose copy a tool updates as soon as they change.
+    pub followed: BTreeSet<String>,
+    /// The workloads whose disruption budget refuses every eviction.
+    pub tight_budgets: BTreeSet<String>,
+    /// The workloads that a policy does not let the operator restart.
+    pub guarded: BTreeSet<String>,
+    /// How often the data of each Secret has changed.
+    pub changes: BTreeMap<String, usize>,
+    /// How often each thing was done to each workload or object.
+    pub work: BTreeMap<(&'static str, String), usize>,
+    /// The stamps on each workload.
+    pub stamps: BTreeMap<String, BTreeMap<String, String>>,
     /// The objects whose constant entry has at some time been a template of the key.
     pub inconstant: BTreeSet<String>,
     pub keys: Vec<Key>,
@@ -149,6 +162,7 @@ impl World {
             dead_seeds: BTreeSet::new(),
             mixes_formats: rng.bool(),
             may_watch_pods: rng.bool(),
+            server_ahead: SignedDuration::from_secs([0, 0, 60, -60][rng.usize(..4)]),
             rng,
             version: 0,
             accounts: BTreeMap::new(),
@@ -159,6 +173,11 @@ impl World {
             pods: Vec::new(),
             stamps: BTreeMap::new(),
             inconstant: BTreeSet::new(),
+            followed: BTreeSet::new(),
+            tight_budgets: BTreeSet::new(),
+            guarded: BTreeSet::new(),
+            changes: BTreeMap::new(),
+            work: BTreeMap::new(),
             keys: Vec::new(),
             askers: BTreeMap::new(),
             acls: BTreeMap::new(),
@@ -214,7 +233,7 @@ impl Model {
 
     /// Times as the API server writes them.
     pub fn server_time(&self) -> Timestamp {
-        Timestamp::from_second(self.now().as_second()).unwrap()
+        Timestamp::from_second((self.now() + self.server_ahead).as_second()).unwrap()
     }
 
     pub fn log(&mut self, what: &'static str, detail: impl Display) {
@@ -226,6 +245,17 @@ impl Model {
 
     pub fn count(&self, what: &str) -> u64 {
         self.counts.get(what).copied().unwrap_or_default()
+    }
+
+    /// Counts one more piece of work for this workload or object, and gives the total.
+    pub fn count_work(&mut self, what: &'static str, name: &str) -> usize {
+        let count = self.work.entry((what, name.into())).or_default();
+        *count += 1;
+        *count
+    }
+
+    pub fn work_done(&self, what: &'static str, name: &str) -> usize {
+        self.work.get(&(what, name.into())).copied().unwrap_or_default()
     }
 
     /// Whether a replica may not know yet of a key that another has made. The docs name an adoption then as a gap.
@@ -261,6 +291,7 @@ impl Model {
         self.fault_rate = 0;
         self.calm_since = self.now();
         self.gateway_lost = false;
+        self.tight_budgets.clear();
         if let Some(account) = self.misconnected.clone() {
             self.set_credential(&account, &account);
         }
@@ -276,7 +307,7 @@ impl Model {
     pub fn put_object(&mut self, mut object: KeyObject) -> KeyObject {
         object.version = self.next_version();
         let name = name_of(&object);
-        if object.deleting && object.finalizers.is_empty() {
+        if object.deleting() && object.finalizers.is_empty() {
             self.objects.remove(&name);
             self.seen_requests.remove(&name);
             self.tell(News::ObjectDeleted(object.id.clone()));
@@ -295,8 +326,11 @@ impl Model {
         let version = self.next_version().to_string();
         secret.inner.metadata.uid.get_or_insert(version.clone());
         secret.inner.metadata.resource_version = Some(version);
+        secret.changed = Some(self.server_time());
         let name = name_of_secret(&secret);
-        self.secrets.insert(name.clone(), secret.clone());
+        let before = self.secrets.insert(name.clone(), secret.clone());
+        let has_changed = before.is_none_or(|before| before.inner.data != secret.inner.data);
+        *self.changes.entry(name.clone()).or_default() += usize::from(has_changed);
         if secret.namespace() == HOME && secret.record().is_some() {
             self.tell(News::Secret(Box::new(secret.clone())));
         }
@@ -306,6 +340,9 @@ impl Model {
             None => News::SecretDeleted(name.clone(), secret.version()),
         });
         self.update_mounts(&name);
+        if has_changed && self.followed.contains(&name) {
+            copies::update(self, &name);
+        }
         secret
     }
 

@@ -7,7 +7,12 @@ use k8s_openapi::api::core::v1 as core;
 use serde_json::{Value, json};
 use support::merged;
 
-use crate::model::{Model, World, split};
+use crate::{
+    copies::{self, HEADER},
+    model::{Model, World, split},
+    promises::SLACK,
+    users::OVERLAP,
+};
 
 /// The entry whose template is a constant, unless a user has changed that.
 pub const CONSTANT: &str = "host";
@@ -29,10 +34,13 @@ pub enum Shape {
     Rendered,
     /// The same, but the other container takes the file by `fileKeyRef`, and so mounts nothing.
     EnvFile,
+    /// It reads only the entry in which the key follows the word "Bearer".
+    Header,
 }
 
 impl Shape {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 9] = [
+        Self::Header,
         Self::Env,
         Self::EnvFrom,
         Self::Constant,
@@ -42,6 +50,15 @@ impl Shape {
         Self::Rendered,
         Self::EnvFile,
     ];
+
+    /// The entry that the program in the Pod uses.
+    fn entry(self) -> &'static str {
+        match self {
+            Self::Constant => CONSTANT,
+            Self::Header => HEADER,
+            _ => "apikey",
+        }
+    }
 
     fn has_init_container(self) -> bool {
         matches!(self, Self::Rendered | Self::EnvFile)
@@ -79,13 +96,17 @@ pub struct Pod {
     pub name: String,
     /// The name of the Secret that it uses.
     pub secret: String,
+    /// Further Secrets in its environment, of which it uses nothing.
+    pub also: Vec<String>,
     pub workload: String,
     pub shape: Shape,
-    created: Timestamp,
+    pub created: Timestamp,
+    /// How far the API server's clock is ahead of the model's.
+    server_ahead: SignedDuration,
     placement: Placement,
     /// When it came to its node, by the API server's clock.
     scheduled: Option<Timestamp>,
-    stamp: Option<String>,
+
     containers: Vec<Container>,
     /// The kubelet no longer updates its mount, because it has seen the Secret immutable or the Pod is terminating.
     pub frozen: bool,
@@ -99,22 +120,29 @@ pub struct Pod {
 
 /// Whether the programs that use this object's Secret read a mount again.
 pub fn reloads(name: &str) -> bool {
-    name.ends_with('b')
+    copies::original(name).ends_with('b')
 }
 
 impl Pod {
     pub fn holds(&self, key: &str, now: Timestamp) -> bool {
         match &self.refresh {
             Some((at, fresh)) if *at <= now => fresh == key,
-            _ => self.containers.iter().any(|container| container.key.as_deref() == Some(key)),
+            _ => self
+                .containers
+                .iter()
+                .any(|container| container.key.as_ref().is_some_and(|text| text.contains(key))),
         }
     }
 
     /// Deletes the Pod. An update that has not reached its mount by now never will.
     pub fn drain(&mut self, now: Timestamp) {
-        self.deleted.get_or_insert(Timestamp::from_second(now.as_second()).unwrap());
+        self.deleted.get_or_insert(Timestamp::from_second((now + self.server_ahead).as_second()).unwrap());
         self.refresh.take_if(|(at, _)| now < *at);
         self.frozen = true;
+    }
+
+    pub fn is_draining(&self) -> bool {
+        self.deleted.is_some()
     }
 
     pub fn lose_node(&mut self, now: Timestamp) {
@@ -131,9 +159,12 @@ impl Pod {
         match self.shape {
             Shape::Env => json!({"containers": [named("c0", entry("apikey"))]}),
             Shape::EnvFrom => {
-                json!({"containers": [{"name": "c0", "envFrom": [{"secretRef": {"name": secret}}]}]})
+                let names = [secret].into_iter().chain(self.also.iter().map(|other| split(other).1));
+                let sources = Vec::from_iter(names.map(|name| json!({"secretRef": {"name": name}})));
+                json!({"containers": [{"name": "c0", "envFrom": sources}]})
             }
             Shape::Constant => json!({"containers": [named("c0", entry(CONSTANT))]}),
+            Shape::Header => json!({"containers": [named("c0", entry(HEADER))]}),
             Shape::Mount => mounted(""),
             Shape::SubPath => mounted("apikey"),
             Shape::Staggered => {
@@ -167,13 +198,10 @@ impl Pod {
         let statuses: Vec<_> = self.containers.iter().enumerate().map(status).collect();
         let (initial, lasting) = statuses.split_at(usize::from(self.shape.has_init_container()));
         let owner = json!({"kind": "ReplicaSet", "name": format!("{}-1", self.workload), "controller": true});
-        let annotation = format!("restart.apikey-operator.dev/{}", split(&self.secret).1);
-        let stamps: serde_json::Map<_, _> =
-            self.stamp.iter().map(|s| (annotation.clone(), json!(s))).collect();
         let mut pod = json!({
             "metadata": {
                 "name": self.name, "uid": self.name, "creationTimestamp": self.created, "deletionTimestamp": self.deleted,
-                "labels": {"pod-template-hash": "1"}, "annotations": stamps, "ownerReferences": [owner],
+                "labels": {"pod-template-hash": "1"},  "ownerReferences": [owner],
             },
             "spec": self.spec(),
             "status": {"phase": "Pending"},
@@ -184,7 +212,7 @@ impl Pod {
             pod["status"] = json!({
                 "phase": "Running", "startTime": by_node(scheduled),
                 "initContainerStatuses": initial, "containerStatuses": lasting,
-                "conditions": [{"type": "PodScheduled", "status": "True", "lastTransitionTime": placed}],
+                "conditions": [{"type": "PodScheduled", "status": "True", "lastTransitionTime": placed}, {"type": "Ready", "status": "True"}],
             });
         }
         serde_json::from_value(pod).unwrap()
@@ -213,7 +241,7 @@ impl Model {
 
     /// Has a container read the Secret. It is shown as started up to three seconds later.
     fn run_container(&mut self, pod: &str, index: usize) {
-        let now = self.now() + Duration::from_millis(self.rng.u64(..3000));
+        let now = self.now() + self.server_ahead + Duration::from_millis(self.rng.u64(..3000));
         let runs =
             |known: &&mut Pod| known.name == pod && known.scheduled.is_some() && known.deleted.is_none();
         let Some(pod) = self.pods.iter_mut().find(runs) else { return };
@@ -222,7 +250,7 @@ impl Model {
         container.restarts += u32::from(container.started.is_some());
         container.started = Timestamp::from_second(now.as_second()).ok();
         if !pod.shape.has_init_container() || index == 0 {
-            container.key = secret.text(if pod.shape == Shape::Constant { CONSTANT } else { "apikey" });
+            container.key = secret.text(pod.shape.entry());
         }
         pod.frozen |= secret.inner.immutable == Some(true);
         let read = format!("{} {:?} {index} with {:?}", pod.name, pod.shape, container.key);
@@ -258,10 +286,24 @@ impl Model {
     }
 }
 
-pub fn start(world: &World, model: &mut Model, secret: &str, shape: Shape, placement: Placement) {
-    if model.value(secret).is_none() {
-        return;
+/// A new Pod is about to read this text. If the key in it was free to go already, its revocation may be on its way, and no
+/// look at the Pods can prevent that.
+fn forfeit_if_free_to_go(model: &mut Model, text: &str) {
+    let now = model.now();
+    let Some(key) = model.keys.iter_mut().find(|key| text.contains(&key.secret())) else { return };
+    let is_due = key.deleted || key.switched.is_some_and(|at| at + OVERLAP < now + SLACK);
+    if is_due && !model.pods.iter().any(|pod| pod.holds(&key.secret(), now)) {
+        key.overlook();
     }
+}
+
+pub fn start(world: &World, model: &mut Model, secret: &str, shape: Shape, placement: Placement) {
+    let Some(text) = model.secrets.get(secret).and_then(|secret| {
+        secret.text(shape.entry()).or(secret.text("apikey").filter(|_| shape == Shape::Constant))
+    }) else {
+        return;
+    };
+    forfeit_if_free_to_go(model, &text);
     let (namespace, object) = split(secret);
     let workload = if shape == Shape::Constant { format!("{BYSTANDER}-{object}") } else { object.into() };
     let name = format!("{workload}-{}", model.next_version());
@@ -273,14 +315,18 @@ pub fn start(world: &World, model: &mut Model, secret: &str, shape: Shape, place
         created: model.server_time(),
         placement,
         scheduled: None,
-        stamp: model.stamps.get(&format!("{namespace}/{workload}")).cloned(),
-        workload,
+        also: Vec::new(),
+        server_ahead: model.server_ahead,
+        workload: workload.clone(),
         containers: vec![Container::default(); count],
         frozen: false,
         refresh: None,
         deleted: None,
         lost: false,
     });
+    let size = model.pods_in(namespace).filter(|pod| pod.workload == workload).count();
+    let largest = model.work.entry(("most Pods", format!("{namespace}/{workload}"))).or_default();
+    *largest = size.max(*largest);
     let Some(wait) = placement.wait.filter(|wait| !wait.is_zero()) else {
         return schedule(world, model, name);
     };
@@ -313,13 +359,21 @@ pub fn names(model: &Model, which: impl Fn(&Pod) -> bool) -> Vec<String> {
     model.pods.iter().filter(|pod| which(pod)).map(|pod| pod.name.clone()).collect()
 }
 
-/// A rollout: a new Pod starts, and some time later the old ones drain.
-pub fn roll(world: &World, model: &mut Model, secret: &str, workload: &str) {
-    let is_old = |pod: &Pod| pod.secret == secret && pod.workload == workload;
-    let old = names(model, is_old);
-    if let Some(like) = model.pods.iter().find(|pod| is_old(pod)) {
-        start(world, model, secret, like.shape, like.placement);
+/// Starts a Pod like the one of this name, as its controller would.
+pub fn replace(world: &World, model: &mut Model, name: &str) {
+    let like = model.pods.iter().find(|pod| pod.name == name).unwrap();
+    let (secret, also, workload, count) =
+        (like.secret.clone(), like.also.clone(), like.workload.clone(), model.pods.len());
+    start(world, model, &secret, like.shape, like.placement);
+    if let Some(new) = model.pods.get_mut(count) {
+        (new.also, new.workload) = (also, workload);
     }
+}
+
+/// A rollout: a new Pod starts, and some time later the old ones drain.
+pub fn roll(world: &World, model: &mut Model, namespace: &str, workload: &str) {
+    let old = names(model, |pod| split(&pod.secret).0 == namespace && pod.workload == workload);
+    old.iter().take(1).for_each(|like| replace(world, model, like));
     let later = world.clone();
     world.later(model, 20, move |model| drain(&later, model, old));
 }

@@ -1,15 +1,18 @@
 //! The promises, as checks on the model. None of them asks the engine what it thinks.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use apikey_operator::testing::{
     Acl, Handle, KeyObject, KeySecret, KeyStatus, READY, STALLED, condition, is_true,
 };
 use jiff::SignedDuration;
 
 use crate::{
+    copies,
     keys::Key,
     kinds::{OWN_TOPIC, SETTLE, rights_in},
-    model::{Model, name_of, name_of_secret},
-    pods::BYSTANDER,
+    model::{Model, name_of, name_of_secret, split},
+    pods::{BYSTANDER, Pod},
     secrets::JUNK,
 };
 
@@ -109,6 +112,12 @@ pub fn may_remove_acl(model: &mut Model, username: &str, acl: &Acl) {
     }
 }
 
+/// The Pods that have really read this key of the object, from its Secret or from the copy of that.
+fn holders<'a>(model: &'a Model, object: &'a str, key: &'a Key) -> impl Iterator<Item = &'a Pod> {
+    let users = model.pods.iter().filter(move |pod| copies::original(&pod.secret) == object);
+    users.filter(|pod| pod.holds(&key.secret(), model.now()))
+}
+
 pub fn may_revoke(model: &mut Model, index: usize, meant: &Handle) {
     let key = model.keys[index].clone();
     let now = model.now();
@@ -118,10 +127,9 @@ pub fn may_revoke(model: &mut Model, index: usize, meant: &Handle) {
             "theft: another key with the id"
         }
         Some(_) if key.forfeit => return,
+        Some(owner) if holders(model, owner, &key).next().is_some() => "outage: a key that a Pod holds",
+        Some(_) if key.deleted => return,
         Some(owner) if model.value(owner) == Some(key.secret()) => "outage: the key in the Secret",
-        Some(owner) if model.pods.iter().any(|pod| pod.secret == *owner && pod.holds(&key.secret(), now)) => {
-            "outage: a key that a Pod holds"
-        }
         Some(_) if key.switched.is_some_and(|at| now + SLACK < at + crate::users::OVERLAP) => {
             "outage: a key in its overlap"
         }
@@ -136,17 +144,105 @@ pub fn no_churn(model: &mut Model) {
     }
 }
 
-/// A workload that cannot read the key is never rolled for it.
-pub fn may_roll(model: &mut Model, name: &str, workload: &str) {
+/// How often the data has changed in the Secrets that can be a reason to replace the workload's Pods.
+fn switches(model: &Model, workload: &str) -> usize {
+    let (namespace, name) = split(workload);
+    let own = format!("{namespace}/{}", name.trim_start_matches(BYSTANDER).trim_start_matches('-'));
+    let also = model.pods_in(namespace).filter(|pod| pod.workload == name).flat_map(|pod| &pod.also);
+    let secrets =
+        BTreeSet::from_iter([&*own, copies::original(&own)].into_iter().chain(also.map(|name| &**name)));
+    secrets.into_iter().filter_map(|secret| model.changes.get(secret)).sum()
+}
+
+/// A workload that cannot read the key is never rolled or evicted for it.
+fn may_disturb(model: &mut Model, workload: &str) {
     no_churn(model);
-    if workload.starts_with(BYSTANDER) && !model.inconstant.contains(name) {
-        model.broke(format!("churn: {workload}, which reads a constant, was rolled"));
+    let (namespace, name) = split(workload);
+    if let Some(secret) = name.strip_prefix(BYSTANDER)
+        && !model.inconstant.contains(&format!("{namespace}/{}", &secret[1..]))
+    {
+        model.broke(format!("churn: {workload}, which reads a constant, was disturbed"));
+    }
+}
+
+/// A workload is rolled once at most for each switch.
+pub fn may_roll(model: &mut Model, workload: &str) {
+    may_disturb(model, workload);
+    if model.count_work("rolled", workload) > switches(model, workload) {
+        model.broke(format!("churn: {workload} was rolled more often than its Secret has changed"));
+    }
+}
+
+/// Each switch costs a workload one eviction at most for each of its Pods.
+pub fn may_evict(model: &mut Model, workload: &str) {
+    may_disturb(model, workload);
+    if model.count_work("evicted", workload)
+        > switches(model, workload) * model.work_done("most Pods", workload)
+    {
+        model.broke(format!("churn: {workload} has more Pods evicted than its switches explain"));
+    }
+}
+
+/// Called when nothing has changed for minutes. Each Pod that holds a dead key must be named by then, and a key that a
+/// condition calls valid must be valid.
+pub fn conditions_are_true(model: &mut Model) {
+    let falsehood = model.objects.iter().find_map(|(name, object)| {
+        let ready = condition(&object.status.conditions, READY)?;
+        let is_believed = model.accounts[object.account()].status.as_ref()?.hold.is_none();
+        let own = model.keys.iter().filter(|key| key.owner.as_ref() == Some(name) && is_believed);
+        let mut dead = own.filter(|key| key.revoked.is_some_and(|at| at < model.calm_since));
+        dead.find_map(|key| {
+            let claims = ["stays valid", "is held"].map(|words| format!("key {} {words}", key.name));
+            if claims.iter().any(|claim| ready.message.contains(claim)) && !has_a_namesake(model, key) {
+                return Some(format!("{name} says of the dead {}: {}", key.id, ready.message));
+            }
+            let is_stale = object.status.current.is_some()
+                && !object.deleting()
+                && key.switched.is_some()
+                && model.value(name) != Some(key.secret())
+                && !key.deleted
+                && !key.unnoticed;
+            // The names are brought up to date every half minute.
+            let is_known = |pod: &&Pod| pod.created + SignedDuration::from_secs(40) < model.server_time();
+            let unnamed = &holders(model, name, key)
+                .filter(is_known)
+                .find(|pod| !names(&ready.message, &pod.name))?
+                .name;
+            is_stale.then(|| {
+                format!("{name} does not name {unnamed}, which has the dead {}: {}", key.id, ready.message)
+            })
+        })
+    });
+    falsehood.into_iter().for_each(|why| model.broke(format!("silence: {why}")));
+}
+
+fn has_a_namesake(model: &Model, key: &Key) -> bool {
+    model.keys.iter().any(|other| other.name == key.name && other.revoked.is_none())
+}
+
+/// A message names ten Pods, and says if there are more.
+fn names(message: &str, pod: &str) -> bool {
+    message.split([' ', ',', ';']).any(|word| word == pod) || message.contains("and others")
+}
+
+/// Called after a further minute in which nothing has changed, with the work that had been done before it.
+pub fn writes_have_stopped(model: &mut Model, before: &BTreeMap<(&'static str, String), usize>) {
+    const MOST_WRITES: usize = 20;
+    let is_busy = |(name, object): &(&String, &KeyObject)| {
+        let earlier = before.get(&("status written", name.to_string())).copied().unwrap_or_default();
+        // A schedule makes new switches, and a crowd takes long to evict.
+        let has_work = object.rotation().every.is_some() || model.work_done("most Pods", name) > 10;
+        !has_work && model.work_done("status written", name) > earlier + MOST_WRITES
+    };
+    if let Some((name, _)) = model.objects.iter().find(is_busy) {
+        model.broke(format!("churn: the status of {name} is written again and again"));
     }
 }
 
 pub fn may_report(model: &mut Model, name: &str, status: &KeyStatus) {
     status.conditions.iter().for_each(|condition| no_secret_in(model, &condition.message));
-    let mut holders = status.retiring.iter().flat_map(|old| &old.held_by);
+    // Nothing is known of what an earlier Secret's entries held, so that value has no key to keep valid.
+    let mut holders = status.valid_old_keys().flat_map(|old| &old.usage.held_by);
     if holders.any(|pod| pod.starts_with(BYSTANDER)) && !model.inconstant.contains(name) {
         model.broke(format!("leak: a Pod that reads a constant keeps a key of {name} valid"));
     }
@@ -210,13 +306,16 @@ pub fn unsettled(model: &Model) -> Option<String> {
                 model.live_keys(object.account()).any(|key| Some(&key.name[4..]) == wanted)
             }
             "InvalidRecord" | "SecretConflict" => !status.started() && !model.restoring.contains(name),
-            "Expired" => status.key_ids().next().is_none(),
+            "Expired" | "Revoked" => status.key_ids().next().is_none(),
             _ => false,
         };
         let watching = status.pending.is_some()
             || status.abandoned.iter().any(|intent| intent.exact || intent.id.is_some());
         // A revoked key stays in the status until its workloads are rolled.
-        let moving = object.deleting || object.rotation().every.is_some() || !status.retiring.is_empty();
+        let moving = object.deleting()
+            || object.rotation().every.is_some()
+            || !status.retiring.is_empty()
+            || !status.evicting.is_empty();
         // A refusal gives way to the listing that shows the name.
         let refused = reason == "NameTaken"
             && status.refusal.as_ref().is_some_and(|refusal| refusal.reason.to_string() == reason);

@@ -22,6 +22,8 @@ pub struct Port {
     pub world: World,
     pub name: Arc<str>,
     pub skew: SignedDuration,
+    /// How far its estimate of the API server's clock is off.
+    pub clock_error: SignedDuration,
     engine: Arc<OnceLock<Weak<Engine>>>,
     crashed: Arc<AtomicBool>,
 }
@@ -33,6 +35,7 @@ impl Replica {
             world: world.clone(),
             name: format!("r{}", model.next_version()).into(),
             skew: SignedDuration::from_millis(model.rng.i64(-1000..1000)),
+            clock_error: SignedDuration::from_millis(model.rng.i64(-999..1000)),
             engine: Arc::default(),
             crashed: Arc::default(),
         };

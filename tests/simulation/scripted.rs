@@ -1,11 +1,14 @@
 //! Histories without random faults, for what must happen and not only for what must not. Each is played
 //! with every kind that it concerns, and with many timings.
 
+mod copies;
+mod deletion;
 mod holders;
 mod managed_credential;
 mod ownership;
 mod queue;
 mod recovery;
+mod replacing;
 mod schedule;
 
 use std::time::Duration;
@@ -17,6 +20,7 @@ use tokio::time::sleep;
 use crate::{
     kinds::{Family, PLAYED},
     model::{Model, World},
+    pods::{self, Placement, Shape},
     replica::Replica,
     users,
 };
@@ -26,6 +30,11 @@ const A: &str = "team/a";
 
 fn play(script: impl AsyncFn(&World, Replica)) {
     play_with(|_| true, 8, script);
+}
+
+/// Plays the script twice with each kind.
+fn play_briefly(script: impl AsyncFn(&World, Replica)) {
+    play_with(|_| true, 2, script);
 }
 
 fn is(family: Family) -> impl Fn(&Model) -> bool {
@@ -77,6 +86,10 @@ async fn issue(world: &World, name: &str, patch: Value) {
     apply(world, name, patch);
     until(world, "the key is ready", |model| says(model, name).starts_with("KeyReady")).await;
     pass(world, 20).await;
+}
+
+fn start(world: &World, secret: &str, shape: Shape) {
+    pods::start(world, &mut world.lock(), secret, shape, Placement::default());
 }
 
 fn edit(world: &World, name: &str, patch: Value) {

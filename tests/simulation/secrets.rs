@@ -34,7 +34,7 @@ fn forfeit_unnoticed(model: &mut Model, name: &str) {
     let is_shown = |key: &Key| shows_values && !key.shown_once;
     if let Some(key) = model.key_in(name).filter(|key| !recorded && !is_shown(key) || key.switched.is_some())
     {
-        key.forfeit |= key.owner.is_some();
+        key.overlook();
     }
 }
 
@@ -59,7 +59,9 @@ pub fn put_back(model: &mut Model, name: &str, earlier: KeySecret) {
     // After its overlap, its revocation may be on its way already.
     let is_late = |switched| switched + OVERLAP < now + SLACK;
     if let Some(key) = model.key_in(name).filter(|_| changes) {
-        key.forfeit |= key.switched.is_none_or(|at| is_early(at) || is_late(at));
+        if key.switched.is_none_or(|at| is_early(at) || is_late(at)) {
+            key.overlook();
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use support::merged;
 
 use crate::{
-    backups,
+    backups, copies,
     kinds::{self, Family, rights_in},
     model::{ACCOUNTS, Model, World, name_of, split},
     pods::{self, CONSTANT, Placement, Shape},
@@ -36,10 +36,12 @@ pub fn act(world: &World) {
         return;
     }
     let Some(object) = model.objects.get(name).cloned() else { return apply_new(model, name) };
-    match model.rng.u8(..32) {
-        _ if object.deleting => {}
+    match model.rng.u8(..39) {
+        12..18 | 32..35 => act_on_pods(world, model, name),
+        38 => revoke(model, name),
+        _ if object.deleting() => {}
+        35..38 => act_on_copies(world, model, name),
         0..12 => act_on_object(model, object),
-        12..18 => act_on_pods(world, model, name),
         18..22 if object.status.started() => secrets::tamper(model, name),
         22..25 if model.watches.len() == 1 => backups::lose_and_restore(world, model, object),
         25 => backups::copy(model, &object, if name.starts_with("team") { "other" } else { "team" }),
@@ -64,7 +66,11 @@ fn act_on_object(model: &mut Model, object: KeyObject) {
             rights.as_object_mut().unwrap().remove("virtualClusterId");
             edit(model, object, rights);
         }
-        6 | 7 => delete(model, &name),
+        6 => delete(model, &name),
+        7 => {
+            delete(model, &name);
+            collect_secret_first(model, &name);
+        }
         // As Flux does.
         8 => change(model, "annotation removed", KeyObject { rotate: None, ..object }),
         9 => {
@@ -99,6 +105,7 @@ fn act_on_pods(world: &World, model: &mut Model, name: &str) {
             model.log("node lost", name);
             model.pods.iter_mut().filter(|pod| pod.secret == name).take(1).for_each(|pod| pod.lose_node(now));
         }
+        12 => drop(model.tight_budgets.insert(name.into())),
         9 => {
             model.log("crowd", name);
             (0..55).for_each(|_| pods::start(world, model, name, Shape::Env, Placement::default()));
@@ -106,7 +113,29 @@ fn act_on_pods(world: &World, model: &mut Model, name: &str) {
         _ => {
             let shape = model.rng.choice(Shape::ALL).unwrap();
             let placement = Placement::random(&mut model.rng);
-            pods::start(world, model, name, shape, placement);
+            // A Pod of a copy that reads a constant holds the key too, since the copy's entries are not the operator's.
+            if shape != Shape::Constant || name == copies::original(name) {
+                (0..model.rng.u8(1..3)).for_each(|_| pods::start(world, model, name, shape, placement));
+            }
+        }
+    }
+}
+
+fn act_on_copies(world: &World, model: &mut Model, name: &str) {
+    match model.rng.u8(..6) {
+        0 => {
+            copies::add_header(model, name);
+            pods::start(world, model, name, Shape::Header, Placement::default());
+        }
+        1 => copies::update(model, name),
+        2 => act_on_pods(world, model, &copies::name(name)),
+        dice => {
+            if dice == 3 {
+                model.followed.insert(name.into());
+            }
+            copies::update(model, name);
+            let shape = model.rng.choice([Shape::Env, Shape::EnvFrom, Shape::Mount]).unwrap();
+            pods::start(world, model, &copies::name(name), shape, Placement::default());
         }
     }
 }
@@ -176,13 +205,31 @@ pub fn rotate(model: &mut Model, name: &str) {
 }
 
 pub fn delete(model: &mut Model, name: &str) {
-    model.forfeit(name);
     let unseen = model.now() - STALEST - SLACK;
     for key in model.keys.iter_mut().filter(|key| key.owner.as_deref() == Some(name)) {
+        key.deleted = true;
         key.too_late |= key.overdue && key.created > unseen;
     }
     let object = model.objects[name].clone();
-    change(model, "delete", KeyObject { deleting: true, generation: object.generation + 1, ..object });
+    change(
+        model,
+        "delete",
+        KeyObject { deleted_at: Some(model.server_time()), generation: object.generation + 1, ..object },
+    );
+}
+
+/// What the garbage collector does in a foreground deletion.
+fn collect_secret_first(model: &mut Model, name: &str) {
+    let object = model.objects.get(name).filter(|object| object.status.current.is_some());
+    if object.zip(model.secrets.get(name)).is_some_and(|(object, secret)| secret.owned_by(object)) {
+        secrets::delete(model, name);
+    }
+}
+
+pub fn revoke(model: &mut Model, name: &str) {
+    model.forfeit(name);
+    let revoke = Some(format!("{:09}", model.next_version()));
+    change(model, "revoke", KeyObject { revoke, ..model.objects[name].clone() });
 }
 
 pub fn usual_spec(model: &mut Model, name: &str) -> Value {
@@ -214,9 +261,10 @@ pub fn create(model: &mut Model, name: &str, like: Option<KeyObject>) {
         version: 0,
         generation: 1,
         created: model.server_time(),
-        deleting: false,
+        deleted_at: None,
         finalizers: like.as_ref().map(|like| like.finalizers.clone()).unwrap_or_default(),
         rotate: like.as_ref().and_then(|like| like.rotate.clone()),
+        revoke: like.as_ref().and_then(|like| like.revoke.clone()),
         revoke_previous: like.and_then(|like| like.revoke_previous),
         spec: (model.kind.parse)(model.specs[name].clone()).unwrap(),
         unreadable: None,
@@ -228,7 +276,10 @@ pub fn create(model: &mut Model, name: &str, like: Option<KeyObject>) {
 
 /// Applies a new object. Some ask for a name that is taken, or come with a Secret that is meant to deceive.
 fn apply_new(model: &mut Model, name: &str) {
-    let mut spec = merged(usual_spec(model, name), json!({"rotation": {"restart": model.rng.bool()}}));
+    let overlap = (model.rng.u8(..8) == 0).then_some("400s");
+    let rotation = json!({"restart": model.rng.bool(), "evict": model.rng.u8(..3) == 0});
+    let mut spec = merged(usual_spec(model, name), json!({"rotation": rotation}));
+    overlap.into_iter().for_each(|long| spec["rotation"]["overlap"] = long.into());
     let account = account_of(name);
     let cluster = rights_in(&spec);
     let theirs = format!("akn_theirs_{cluster}");
@@ -301,7 +352,10 @@ fn apply_new(model: &mut Model, name: &str) {
 /// was retained, and confirm.
 pub fn tidy_up(model: &mut Model) {
     model.pods.clear();
-    for (name, object) in model.objects.clone().into_iter().filter(|(_, object)| !object.deleting) {
+    for name in model.objects.keys().cloned().collect::<Vec<_>>() {
+        copies::remove_header(model, &name);
+    }
+    for (name, object) in model.objects.clone().into_iter().filter(|(_, object)| !object.deleting()) {
         // The condition follows a moment after the key is adopted.
         let is_refused = object.status.current.is_none()
             && object.status.conditions.first().is_some_and(|ready| ready.reason == "AdoptionRefused");
@@ -309,7 +363,11 @@ pub fn tidy_up(model: &mut Model) {
             change(
                 model,
                 "delete",
-                KeyObject { deleting: true, generation: object.generation + 1, ..object },
+                KeyObject {
+                    deleted_at: Some(model.server_time()),
+                    generation: object.generation + 1,
+                    ..object
+                },
             );
         } else if object.rotation().every.is_some() || object.suspended() {
             edit(model, object, json!({"rotation": {"every": null}, "suspend": null}));

@@ -46,8 +46,9 @@ impl Model {
     fn issue(&mut self, order: &Order, overdue: bool, watched: bool) -> Result<Issued> {
         let Order { name, rights, workspace, part, owner } = order;
         let forfeit = self.objects.get(owner).is_none_or(|o| {
-            o.deleting
+            o.deleting()
                 || o.expires_at().is_some()
+                || o.unseen_revoke().is_some()
                 || o.revoke_previous.is_some() && o.revoke_previous != o.status.last_revoke_previous
         });
         let shown_once = self.mixes_formats && self.rng.bool();
@@ -204,7 +205,7 @@ impl Vendor for Calls {
             self.port.world.later(model, longest, move |model| {
                 model.in_flight -= 1;
                 let object = model.objects.get(&order.owner);
-                let watched = object.is_some_and(|o| Some(&o.uid) == uid.as_ref() && !o.deleting);
+                let watched = object.is_some_and(|o| Some(&o.uid) == uid.as_ref() && !o.deleting());
                 model.log("landed late", &order.name);
                 let _ = model.issue(&order, longest > 30, watched);
             });

@@ -22,10 +22,17 @@ groups:
         annotations:
           summary: "A key of {{ $labels.key_namespace }}/{{ $labels.name }} should be gone, and may still be valid"
           description: "For the cause: kubectl apikey status -n {{ $labels.key_namespace }} {{ $labels.kind }}/{{ $labels.name }}"
+      - alert: ApiKeyInUse
+        expr: apikey_operator_key_in_use_seconds > 600
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.key_namespace }}/{{ $labels.name }} was deleted, and Pods still use its key"
+          description: "The key stays valid. kubectl apikey revoke cuts the Pods off, and deletionPolicy Retain undoes a mistake; applying the manifest again does not stop the deletion. For the Pods: kubectl apikey status -n {{ $labels.key_namespace }} {{ $labels.kind }}/{{ $labels.name }}"
       - alert: ApiKeyStuck
         expr: >-
           apikey_operator_key_reconciling_seconds > 3600
-          unless (apikey_operator_key_not_ready_seconds or apikey_operator_unrevoked_keys)
+          unless (apikey_operator_key_not_ready_seconds or apikey_operator_unrevoked_keys or apikey_operator_key_in_use_seconds)
         for: 10m
         labels: {severity: warning}
         annotations:

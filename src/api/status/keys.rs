@@ -4,6 +4,7 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::{PodsAtSwitch, Usage};
 use crate::api::time::{bounded, bounded_option};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -40,7 +41,7 @@ pub struct CurrentKey {
     /// When the vendor will let the key expire.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub expires_at: Option<Timestamp>,
-    /// Live; Restored and not yet seen at the vendor; Missing at the vendor; or Revoked at spec.expiresAt.
+    /// Live; Restored and not yet seen at the vendor; Missing at the vendor; or Revoked, on request or at spec.expiresAt.
     pub state: KeyState,
     /// A hash of what was asked of the vendor.
     pub fingerprint: String,
@@ -58,6 +59,8 @@ pub struct CurrentKey {
     /// When the key took another's place in the Secret. Absent for a first key.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rotated_at: Option<Timestamp>,
+    #[serde(flatten)]
+    pub usage: Usage,
 }
 
 impl CurrentKey {
@@ -73,15 +76,13 @@ impl CurrentKey {
             reference: self.reference.clone(),
             digest: self.digest.clone(),
             retired_at: at,
-            revoke_now: self.state == KeyState::Revoked,
-            held_by: Vec::new(),
-            pods_at_switch: None,
             created_at: Some(self.created_at),
             expires_at: self.expiry(),
             made_for: self.made_for.clone(),
-            back_in_secret: false,
-            returns: 0,
-            revoked: false,
+            missing: self.state == KeyState::Missing,
+            revoked: self.state == KeyState::Revoked,
+            usage: Usage { probes: self.usage.probes.clone(), ..Usage::default() },
+            ..RetiringKey::default()
         }
     }
 }
@@ -94,10 +95,10 @@ pub enum KeyState {
     Revoked,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct RetiringKey {
-    /// The vendor's id of the key.
+    /// The vendor's id of the key. An entry without one stands for whatever a Secret of this name held before the object's first key.
     pub id: String,
     /// The key's name at the vendor.
     pub name: String,
@@ -106,15 +107,15 @@ pub struct RetiringKey {
     pub reference: Option<String>,
     /// A one-way hash of the value.
     pub digest: String,
-    /// When the Secret stopped holding the key.
+    /// When the Secret stopped holding the key, by the operator's clock. The overlap counts from here.
     #[serde(deserialize_with = "bounded")]
     pub retired_at: Timestamp,
-    /// The revoke-previous annotation, or spec.expiresAt, has ended this key's overlap.
+    /// The same moment or a little later, by the API server's clock, which also dates Pods.
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
+    pub switched_at: Option<Timestamp>,
+    /// The revoke-previous annotation has ended this key's overlap.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub revoke_now: bool,
-    /// Up to ten of the Pods that keep the key valid past its overlap.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub held_by: Vec<String>,
     /// The Pods of the seconds around the switch that were there just after it. Any other has a later key.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pods_at_switch: Option<PodsAtSwitch>,
@@ -133,27 +134,41 @@ pub struct RetiringKey {
     /// How often the overlap has started anew. Each time, workloads are rolled again.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub returns: u16,
-    /// The key is revoked, and stays listed only until the Pods that had it are restarted or evicted.
+    /// The vendor no longer lists the key. It is revoked all the same when its time comes, since a listing can be wrong.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub missing: bool,
+    /// The key is revoked. It stays here for as long as Pods have it, so that they are named and replaced.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub revoked: bool,
+    #[serde(flatten)]
+    pub usage: Usage,
+}
+
+impl RetiringKey {
+    /// When the key left the Secret, by the API server's clock. A key that an earlier release replaced has only the one time.
+    pub fn switch(&self) -> Timestamp {
+        self.switched_at.unwrap_or(self.retired_at)
+    }
+
+    /// Whether this entry stands for a value that the object did not put into the Secret, and knows nothing about.
+    pub fn is_foreign(&self) -> bool {
+        self.id.is_empty()
+    }
+
+    /// Why the key no longer works, in words that follow its name.
+    pub fn why_dead(&self, now: Timestamp) -> Option<&'static str> {
+        match () {
+            _ if self.is_foreign() => None,
+            _ if self.revoked => Some("is revoked"),
+            _ if self.expires_at.is_some_and(|expiry| expiry <= now) => Some("has expired at the vendor"),
+            _ if self.missing => Some("is gone at the vendor"),
+            _ => None,
+        }
+    }
 }
 
 fn is_zero(count: &u16) -> bool {
     *count == 0
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub struct PodsAtSwitch {
-    /// Up to 50 of those Pods, by UID.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub uids: Vec<String>,
-    /// The same by name, as earlier releases wrote it.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub names: Vec<String>,
-    /// A Pod that was scheduled by this time was there, whether it is listed or not.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub others_until: Option<Timestamp>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]

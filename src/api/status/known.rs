@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::{CurrentKey, Intent, KeyState, KeyStatus, Owner, RetiringKey};
+use super::{CurrentKey, Intent, KeyState, KeyStatus, Owner, RetiringKey, Usage};
 use crate::timing::LANDING;
 
 /// Where in the status a key is.
@@ -111,11 +111,33 @@ impl KeyStatus {
         }
     }
 
-    /// Notes that the key is revoked. A current key stays on show.
+    /// Notes that the key is revoked. One that has been in the Secret stays on show, since Pods may still have it.
     pub fn end(&mut self, place: Place) {
         match (place, &mut self.current) {
             (Place::Current, Some(key)) => key.state = KeyState::Revoked,
+            (Place::Retiring(index), _) => self.retiring[index].revoked = true,
             _ => self.remove(place),
+        }
+    }
+
+    /// The old key in this place, if it is the place of one.
+    pub fn old_key(&self, place: Place) -> Option<&RetiringKey> {
+        if let Place::Retiring(index) = place { self.retiring.get(index) } else { None }
+    }
+
+    /// Where the key in this place has got to. The key of a create has got nowhere.
+    pub fn usage(&self, place: Place) -> &Usage {
+        static UNUSED: Usage =
+            Usage { held_by: Vec::new(), probes: Vec::new(), searched: false, copies: Vec::new() };
+        let current = self.current.as_ref().filter(|_| place == Place::Current).map(|key| &key.usage);
+        self.old_key(place).map(|old| &old.usage).or(current).unwrap_or(&UNUSED)
+    }
+
+    pub fn set_usage(&mut self, place: Place, usage: Usage) {
+        match (place, &mut self.current) {
+            (Place::Retiring(index), _) => self.retiring[index].usage = usage,
+            (Place::Current, Some(key)) => key.usage = usage,
+            _ => {}
         }
     }
 

@@ -71,6 +71,10 @@ pub fn run(stage: &Stage, mut object: KeyObject) -> Result<Option<KeySecret>, St
             sign_in: None,
         };
         let action = decide(&Snapshot {
+            server_ahead: jiff::SignedDuration::ZERO,
+            last_secret: None,
+            others_are_rotating: &|| false,
+            replacements: &Default::default(),
             now,
             nonce: &nonce(),
             object: &object,

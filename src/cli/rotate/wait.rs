@@ -41,12 +41,15 @@ fn progress(before: &KeyObject, now: Option<&KeyObject>, revoke_now: bool) -> Pr
     let Some(key) = status.unrevoked().filter(|key| !old(key.known()) && !rotating) else {
         return if rotating { Progress::Open(busy.into()) } else { Progress::Over(Err(undone.into())) };
     };
+    let replaces_pods = [object.rotation().restart, object.rotation().evict].contains(&Some(true));
     let replaced = format!("replaced with {}", key.name);
     match () {
         _ if !revoke_now => Progress::Over(Ok(replaced)),
         _ if revoking => Progress::Open(format!("{replaced}; {busy}")),
         _ if status.keys().any(old) => Progress::Over(Err(format!("{replaced}, but {undone}"))),
-        _ if status.retiring.is_empty() => Progress::Over(Ok(format!("{replaced}, and revoked"))),
+        _ if status.retiring.is_empty() || !replaces_pods => {
+            Progress::Over(Ok(format!("{replaced}, and revoked")))
+        }
         _ => Progress::Revoked(match condition(&status.conditions, STALLED) {
             Some(stalled) => format!("{replaced}, and revoked; {}", stalled.message),
             None => format!("{replaced}, and revoked; its Pods are still being replaced"),
@@ -55,7 +58,7 @@ fn progress(before: &KeyObject, now: Option<&KeyObject>, revoke_now: bool) -> Pr
 }
 
 pub async fn wait(session: &Session, args: &Args, chosen: &[&KeyObject], outcomes: &mut Outcomes) {
-    let deadline = Instant::now() + args.timeout.0.unsigned_abs();
+    let deadline = Instant::now() + args.common.timeout.0.unsigned_abs();
     let total = outcomes.len();
     let requested = chosen.iter().filter(|before| outcomes[&before.id].is_ok());
     // What each open object last said, and since when.
@@ -95,7 +98,7 @@ pub async fn wait(session: &Session, args: &Args, chosen: &[&KeyObject], outcome
         });
     }
     for (before, said, _) in open {
-        let why = format!("not done after {} ({said}); the request stands", args.timeout);
+        let why = format!("not done after {} ({said}); the request stands", args.common.timeout);
         outcomes.insert(before.id.clone(), Err(why));
     }
 }

@@ -1,5 +1,7 @@
 //! Performs actions.
 
+use std::sync::Arc;
+
 use jiff::Timestamp;
 use tokio::time::Instant;
 
@@ -8,7 +10,7 @@ use super::{
     evidence::Deed,
     pass::{Pass, Result, Stop, kubernetes},
     pods::{self, Found},
-    restarts, sign_in,
+    rights, secret_search, sign_in, workload_worker,
 };
 use crate::{
     api::{self, reason::Reason, status::KeyStatus},
@@ -37,6 +39,8 @@ pub async fn perform(pass: &mut Pass<'_>, action: Action) -> Result<Progress> {
     match action {
         Action::Read => pass.read().await?,
         Action::FindPods => find_pods(pass).await?,
+        Action::SearchSecrets(search) => secret_search::search(pass, &search).await?,
+        Action::CheckRight(right) => rights::check(pass, right).await?,
         Action::TakeTurn(rank) => calls::take_turn(pass, rank).await,
         Action::DryRun(secret) => {
             write_secret(pass, &secret, true).await?;
@@ -54,9 +58,7 @@ pub async fn perform(pass: &mut Pass<'_>, action: Action) -> Result<Progress> {
         Action::WriteSecret(secret) | Action::LeaveHandover(secret) => store_secret(pass, &secret).await?,
         Action::AddAcls { reference, acls } => acl_writer::add(pass, &reference, acls).await?,
         Action::RemoveAcls { reference, acls } => acl_writer::remove(pass, &reference, acls).await?,
-        Action::Restart { workloads, order } => restarts::restart(pass, &workloads, order).await?,
-        Action::Evict(pod) => restarts::evict(pass, &pod).await?,
-        Action::Revoke(key, cause) => calls::revoke(pass, &key, cause).await?,
+        Action::Revoke(key) => calls::revoke(pass, &key).await?,
         Action::DeleteSecret => {
             if let Some(secret) = &pass.secret {
                 let deleted = pass.engine.cluster.delete_secret(secret).await;
@@ -76,6 +78,7 @@ pub async fn perform(pass: &mut Pass<'_>, action: Action) -> Result<Progress> {
                 pass.update_status(status);
                 pass.flush().await?;
             }
+            workload_worker::request(pass, until.replace_pods_from);
             return Ok(Progress::Rest { wake: until.time, retry });
         }
     }
@@ -87,6 +90,8 @@ fn arrange_wake_ups(pass: &mut Pass<'_>, until: &Awaited) {
     let (engine, object) = (pass.engine, pass.draft.object());
     let asked = &mut pass.worker.memory.revocations.fresh_listing_since;
     *asked = until.fresh_listing.then(|| asked.unwrap_or(engine.cluster.now()));
+    let unheld = &mut pass.worker.memory.pods.no_holder_since;
+    *unheld = until.successors.then(|| unheld.unwrap_or(engine.cluster.now()));
     if let Some(since) = until.listing
         && let Some(account) = engine.state.lock().accounts.get_mut(object.account())
     {
@@ -120,9 +125,13 @@ async fn remove_finalizer(pass: &mut Pass<'_>) -> Result {
 async fn find_pods(pass: &mut Pass<'_>) -> Result {
     let engine = pass.engine;
     let namespace = pass.draft.object().id.namespace.clone();
-    // Every switch is earlier than this process's first sight of the Secret as it now is.
-    let since = if pass.secret.is_some() { pass.worker.memory.seen.secret_at } else { engine.cluster.now() };
+    // Every switch, and a deletion, is earlier than this process's first sight of the object and the Secret as they now are.
+    let since = pass.worker.memory.seen.both_at();
     match pass.step_aside(pods::get(engine, &namespace, since)).await {
+        // Nothing can wait for Pods that will never be seen again, and the namespace's deletion ends them too.
+        Found::Pods(Err(failure)) if pass.has_lost_its_namespace(&failure) => {
+            pass.findings.pods = Some(Arc::default())
+        }
         Found::Pods(pods) => pass.findings.pods = Some(pods.map_err(kubernetes("list Pods"))?),
         Found::NotBefore(time) => pass.worker.memory.pods.not_listed_before = time,
     }
@@ -171,14 +180,22 @@ async fn store_secret(pass: &mut Pass<'_>, secret: &KeySecret) -> Result {
         pass.flush().await?;
     }
     let written = write_secret(pass, secret, false).await.inspect_err(|_| pass.findings.read = None)?;
-    let rewritten = pass.secret.as_ref().is_none_or(|old| old.inner.data != written.inner.data);
-    pass.worker.memory.pods.just_switched |= rewritten && pass.draft.object().status.current.is_some();
-    if rewritten && pass.draft.object().status.pending.is_none() {
-        pass.publish(Event::normal(
-            "SecretWritten",
-            format!("wrote Secret {} with the same key", secret.name()),
-        ));
+    if pass.secret.as_ref().is_some_and(|old| old.inner.data == written.inner.data) {
+        // No Pod can tell a difference, so the lists of Pods and the searches for copies still hold.
+        let (pods, searched) = (pass.findings.pods.take(), std::mem::take(&mut pass.findings.searched));
+        pass.worker.memory.seen.secret_version = written.version();
+        pass.see_secret(Some(written));
+        (pass.findings.pods, pass.findings.searched) = (pods, searched);
+    } else {
+        pass.worker.memory.pods.just_switched |= pass.draft.object().status.current.is_some();
+        if pass.draft.object().status.pending.is_none() {
+            pass.publish(Event::normal(
+                "SecretWritten",
+                format!("wrote Secret {} with the same key", secret.name()),
+            ));
+        }
+        pass.see_secret(Some(written));
     }
-    pass.see_secret(Some(written));
+    pass.findings.wrote_secret = true;
     Ok(())
 }

@@ -17,14 +17,14 @@ use crate::{
     lifecycle::{
         model::{
             action::Rank,
-            cause::Cause,
             memory::{Answer, Attempt, Revocation},
             problem::Problem,
         },
+        revocable::Revocable,
         rules::events::Event,
     },
     timing::{CALL_DEADLINE, LATEST_SEND},
-    vendor::{self, Error, Handle, KeyValue, Listed, Vendor},
+    vendor::{self, Error, KeyValue, Listed, Vendor},
 };
 
 /// What one call needs.
@@ -159,7 +159,8 @@ fn record(pass: &Pass<'_>, change: Change) {
     }
 }
 
-pub async fn revoke(pass: &mut Pass<'_>, key: &Handle, cause: Cause) -> Result {
+pub async fn revoke(pass: &mut Pass<'_>, revocable: &Revocable) -> Result {
+    let (key, cause) = (revocable.handle(), revocable.cause());
     let Call { connection, vendor: calls, turn } = Call::begin(pass, Rank::Revocation)?;
     pass.flush().await?;
     let revoked = calls.revoke(&turn.permit, key).await;

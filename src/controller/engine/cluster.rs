@@ -3,19 +3,19 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 
 use crate::{
     api::{
         account::{AccountStatus, ApiKeyAccount},
-        status::KeyStatus,
+        status::{KeyStatus, Right},
     },
     kube_client::{Failure, pods::PodList, request::Result, secrets::Secrets},
     lifecycle::{
         model::{
-            action::RestartOrder,
             object::{KeyObject, ObjectId},
             pod::{Pod, Workload},
+            replacement::RestartOrder,
         },
         rules::events::Event,
     },
@@ -24,10 +24,10 @@ use crate::{
 
 /// What came of stamping a workload.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
+
 pub enum Rollout {
     Started,
-    /// It had the stamp already.
+    /// It had the stamps already.
     Unchanged,
     /// Its Pods will stay as they are. The text gives the reason and the remedy.
     Blocked(String),
@@ -43,6 +43,9 @@ pub enum PodNews {
 #[async_trait]
 pub trait Cluster: Secrets {
     fn now(&self) -> Timestamp;
+
+    /// How far the API server's clock is ahead of [`Self::now`], to within a second.
+    fn server_ahead(&self) -> SignedDuration;
 
     /// Twelve random lower-case letters and digits.
     fn nonce(&self) -> String;
@@ -78,17 +81,14 @@ pub trait Cluster: Secrets {
         tell: &mut (dyn FnMut(PodNews) + Send),
     ) -> Failure;
 
-    /// Restarts the workload if its Pod template uses the Secret. A refusal's text ends with the remedy.
-    async fn restart(
-        &self,
-        namespace: &str,
-        workload: &Workload,
-        secret: &str,
-        order: &RestartOrder,
-    ) -> Result<Rollout>;
+    /// Restarts the workload if its Pod template uses a Secret of the order. A refusal's text ends with the remedy.
+    async fn restart(&self, namespace: &str, workload: &Workload, order: &RestartOrder) -> Result<Rollout>;
 
     /// Gives what keeps the Pod for now, if anything does. A refusal's text ends with the remedy.
-    async fn evict(&self, namespace: &str, pod: &Pod) -> Result<Option<String>>;
+    async fn evict(&self, namespace: &str, pod: &Pod, dry_run: bool) -> Result<Option<String>>;
+
+    /// Whether RBAC gives the operator this right in the namespace.
+    async fn is_granted(&self, namespace: &str, right: Right) -> Result<bool>;
 
     fn publish(&self, object: &KeyObject, event: Event);
 

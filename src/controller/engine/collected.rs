@@ -60,6 +60,6 @@ impl Collected {
 
     pub fn get(&self, id: &SecretId) -> Option<KeySecret> {
         let Kept { secret, .. } = self.secrets.get(id)?;
-        Some(KeySecret { inner: secret.parse()?, written: None })
+        secret.parse().map(KeySecret::from)
     }
 }

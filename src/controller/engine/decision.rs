@@ -8,13 +8,14 @@ use jiff::Timestamp;
 use super::{
     pass::Pass,
     sign_in,
-    state::{State, secret_id},
+    state::{SecretSlot, State, secret_id},
 };
 use crate::lifecycle::{
     chores::decide,
     model::{
         action::{Action, Awaited, Rest},
         object::KeyObject,
+        replacement::Replacements,
         snapshot::{Sealed, Snapshot},
     },
     rules::admission,
@@ -49,8 +50,9 @@ fn update_memory(pass: &mut Pass<'_>, state: &State, now: Timestamp) {
     let object = pass.draft.object();
     pass.worker.memory.forget_the_future(now);
     pass.worker.see_object(object, now);
-    if let Some(secret) = &pass.secret {
-        pass.worker.memory.see_secret(secret, now);
+    // The cache also lacks a Secret that is too large for it.
+    if pass.secret.is_some() || pass.findings.read.is_some() {
+        pass.worker.memory.see_secret(pass.secret.as_ref(), now);
     }
     if let Some(listing) =
         state.accounts.get(object.account()).and_then(|account| account.listing_for(object))
@@ -83,8 +85,19 @@ fn decide_on_snapshot(pass: &mut Pass<'_>, state: &State, now: Timestamp) -> Act
         account.view(object, pass.worker.verdict.get_or_insert_with(judge))
     });
     let collected = if secret.is_none() { state.collected.get(&secret_id(object)) } else { None };
+    let last_secret =
+        state.secrets.get(&secret_id(object)).filter(|_| secret.is_none()).and_then(SecretSlot::last_version);
+    let is_rotating = |other: &Arc<KeyObject>| other.id != object.id && other.is_rotating();
+    let none = Replacements::default();
     decide(&Snapshot {
         now,
+        server_ahead: pass.engine.cluster.server_ahead(),
+        last_secret: last_secret.as_ref(),
+        others_are_rotating: &|| state.objects_in(&object.id.namespace).any(is_rotating),
+        replacements: state
+            .replacing
+            .get(&object.id.namespace)
+            .map_or(&none, |replacing| &replacing.replacements),
         nonce: &pass.engine.cluster.nonce(),
         object,
         secret,

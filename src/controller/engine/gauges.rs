@@ -7,7 +7,7 @@ use std::{
     time::Duration,
 };
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use parking_lot::Mutex;
 use prometheus_client::{collector::Collector, encoding::DescriptorEncoder, metrics::MetricType};
 
@@ -17,7 +17,7 @@ use crate::{
         reason::{RECONCILING, Reason, STALLED},
         status::{KeyStatus, KnownKey, Place, READY, RetiringKey, condition, is_true},
     },
-    lifecycle::model::object::KeyObject,
+    lifecycle::{model::object::KeyObject, rules::holders},
     vendor::KINDS,
 };
 
@@ -72,32 +72,42 @@ fn state(status: &KeyStatus) -> &'static str {
     }
 }
 
-/// An object that has expired has done what it was asked to.
+/// An object that has expired has done what it was asked to, and one whose deletion waits for Pods has its own metric.
 fn not_ready_since(object: &KeyObject) -> Option<Timestamp> {
     match condition(&object.status.conditions, READY) {
-        Some(ready) if ready.reason == Reason::Expired.to_string() => None,
+        _ if object.status.says(Reason::Expired) || object.status.says(Reason::KeyInUse) => None,
         Some(ready) => (ready.status != "True").then_some(ready.last_transition_time),
         None => Some(object.created),
     }
 }
 
-/// Whether a copy in another entry of the Secret can be what holds an old key.
-fn is_held(status: &KeyStatus) -> bool {
-    condition(&status.conditions, READY).is_some_and(|ready| ready.reason == Reason::OldKeyHeld.to_string())
+/// Whether a Pod or an entry of the object's own Secret still has the old key.
+fn is_in_use(object: &KeyObject, old: &RetiringKey) -> bool {
+    let mut copies = old.usage.copies.iter().filter(|copy| copy.switched_at.is_none());
+    !old.usage.held_by.is_empty()
+        || old.back_in_secret
+        || copies.any(|copy| copy.secret == object.secret_name())
+}
+
+/// For each old key that is kept valid past its overlap, the seconds since that ended.
+fn held_seconds(object: &KeyObject, now: i64) -> impl Iterator<Item = i64> {
+    let held = object.status.valid_old_keys().filter(|old| is_in_use(object, old));
+    held.map(move |old| now - (old.retired_at + object.rotation().overlap()).as_second())
+        .filter(|seconds| *seconds >= 0)
 }
 
 /// How many of the object's keys have no reason left to be valid at this second.
-fn keys_due_to_go(object: &KeyObject, now: i64) -> usize {
+fn keys_due_to_go(object: &KeyObject, now: i64, server_ahead: SignedDuration) -> usize {
     let status = &object.status;
     let has_passed = |time: Timestamp| time.as_second() <= now;
-    let ends = object.deleting && !object.retained() || object.expires_at().is_some_and(has_passed);
+    let is_deleted = object.deleting() && !object.retained() && !status.says(Reason::KeyInUse);
+    let ends = is_deleted || status.revoked || object.expires_at().is_some_and(has_passed);
     let rotation = object.rotation();
     let is_over = |old: &RetiringKey| {
-        // Nobody looks for a suspended object's Pods.
-        let is_unused = old.held_by.is_empty() && !is_held(status) && !object.suspended();
+        let is_unused = !is_in_use(object, old) && !object.suspended();
         old.revoke_now
             || rotation.max_overlap.is_some_and(|most| has_passed(old.retired_at + most.0))
-            || is_unused && has_passed(old.retired_at + rotation.overlap())
+            || is_unused && has_passed(holders::overlap_end(object, old, server_ahead))
     };
     let is_due = |key: &KnownKey| match key.place {
         Place::Retiring(index) => ends || is_over(&status.retiring[index]),
@@ -124,6 +134,7 @@ impl Collector for Gauges {
             return Ok(());
         }
         let now = engine.cluster.now().as_second();
+        let server_ahead = engine.cluster.server_ahead();
         let known = engine.state.lock();
         let objects =
             || known.keys.values().map(|key| &*key.stored).filter(|object| !known.served_elsewhere(object));
@@ -156,25 +167,29 @@ impl Collector for Gauges {
             "For how long a valid key has been older than its rule allows",
             too_old,
         )?;
-        let held = objects().map(|o| {
-            (labels(o), o.status.retiring.iter().filter(|old| !old.held_by.is_empty()).count() as i64)
-        });
+        let held = objects().map(|o| (labels(o), held_seconds(o, now).count() as i64));
         gauge(
             &mut encoder,
             "held_keys",
             "Old keys that Pods keep valid past their overlap",
             held.filter(|row| row.1 > 0),
         )?;
-        let held_for = objects().filter_map(|o| {
-            let status = &o.status;
-            let oldest = status.retiring.iter().find(|old| is_held(status) || !old.held_by.is_empty())?;
-            Some((labels(o), (now - (oldest.retired_at + o.rotation().overlap()).as_second()).max(0)))
-        });
+        let held_for = objects().filter_map(|o| Some((labels(o), held_seconds(o, now).max()?)));
         gauge(
             &mut encoder,
             "old_key_held_seconds",
             "For how long an old key has been held past its overlap",
             held_for,
+        )?;
+        let in_use = objects().filter(|o| o.status.says(Reason::KeyInUse));
+        let in_use = in_use.filter_map(|o| {
+            Some((labels(o), (now + server_ahead.as_secs() - o.deleted_at?.as_second()).max(0)))
+        });
+        gauge(
+            &mut encoder,
+            "key_in_use_seconds",
+            "For how long a deletion has been waiting for Pods",
+            in_use,
         )?;
         let not_ready =
             objects().filter_map(|o| Some((labels(o), (now - not_ready_since(o)?.as_second()).max(0))));
@@ -191,7 +206,9 @@ impl Collector for Gauges {
             reconciling,
         )?;
 
-        let unrevoked = objects().map(|o| (labels(o), keys_due_to_go(o, now) as i64)).filter(|row| row.1 > 0);
+        let unrevoked = objects()
+            .map(|o| (labels(o), keys_due_to_go(o, now, server_ahead) as i64))
+            .filter(|row| row.1 > 0);
         gauge(&mut encoder, "unrevoked_keys", "Keys that should be gone and may still be valid", unrevoked)?;
 
         let served = known

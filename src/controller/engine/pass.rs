@@ -42,7 +42,7 @@ pub struct Pass<'a> {
 pub async fn take_slot(engine: &Shared, object: &KeyObject, turns: &mut Turns) -> Option<Slot> {
     let status = &object.status;
     let rank = match status.started() {
-        _ if object.deleting || !status.retiring.is_empty() => Rank::Revocation,
+        _ if object.deleting() || !status.retiring.is_empty() => Rank::Revocation,
         true => Rank::Replacement,
         false => Rank::FirstKey,
     };
@@ -100,17 +100,12 @@ impl Pass<'_> {
         let mut object = self.read_object().await?;
         let namespace = self.draft.object().id.namespace.clone();
         let secret = match self.engine.cluster.secret(&namespace, self.draft.object().secret_name()).await {
-            // A namespace that is being deleted takes the operator's Role with it, and the Secret too.
-            Err(Failure::Refused(..))
-                if object.deleting && self.engine.state.lock().terminating.contains(&*namespace) =>
-            {
-                None
-            }
+            Err(failure) if object.deleting() && self.is_shut_out(&failure) => None,
             other => other.map_err(kubernetes("read the Secret"))?,
         };
         if secret.as_ref().map(KeySecret::version) != self.secret.as_ref().map(|secret| secret.version()) {
             // If that is the work of an orphaning deletion, the owner reference must not be put back.
-            if !object.deleting && secret.as_ref().is_some_and(|secret| !secret.owned_by(&object)) {
+            if !object.deleting() && secret.as_ref().is_some_and(|secret| !secret.owned_by(&object)) {
                 object = self.read_object().await?;
             }
             self.see_secret(secret);
@@ -120,8 +115,23 @@ impl Pass<'_> {
         Ok(())
     }
 
+    /// Whether the request was refused in a namespace that is being deleted. That takes the operator's Role with it, and the
+    /// Secrets and Pods too.
+    fn is_shut_out(&self, failure: &Failure) -> bool {
+        let namespace = &*self.draft.object().id.namespace;
+        matches!(failure, Failure::Refused(..)) && self.engine.state.lock().terminating.contains(namespace)
+    }
+
+    /// The same for an object whose own deletion has begun.
+    pub fn has_lost_its_namespace(&self, failure: &Failure) -> bool {
+        self.draft.object().deleting() && self.is_shut_out(failure)
+    }
+
     fn see_object(&mut self, object: KeyObject) {
-        self.findings.dry_run_passed &= object.generation == self.draft.stored().generation;
+        // A deletion is a new generation too, and must not go by Pods that were listed before it.
+        if object.generation != self.draft.stored().generation {
+            self.findings.forget_what_the_last_version_showed();
+        }
         self.worker.handled.object = object.version;
         self.draft.rebase(object);
         self.engine.state.lock().store_key(self.draft.stored().clone(), false);
@@ -130,8 +140,7 @@ impl Pass<'_> {
 
     pub fn see_secret(&mut self, secret: Option<KeySecret>) {
         self.secret = secret;
-        self.findings.pods = None;
-        self.findings.dry_run_passed = false;
+        self.findings.forget_what_the_last_version_showed();
         if let Some(secret) = &self.secret {
             self.worker.handled.secret = secret.version();
             self.engine.state.lock().store_secret(secret, false);
@@ -174,12 +183,7 @@ impl Pass<'_> {
     }
 
     pub fn publish(&self, event: Event) {
-        let object = self.draft.object();
-        match event.warning {
-            true => tracing::warn!(object = %object.id, reason = event.reason, "{}", event.message),
-            false => tracing::info!(object = %object.id, reason = event.reason, "{}", event.message),
-        }
-        self.engine.cluster.publish(object, event);
+        self.engine.publish(self.draft.object(), event);
     }
 }
 

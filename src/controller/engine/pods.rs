@@ -122,7 +122,7 @@ impl Known {
     }
 }
 
-/// Gives the object another pass when the Pods of its namespace allow it a step.
+/// Gives the object another pass when one of its keys has lost its last holder.
 pub fn wake_on_change(engine: &Arc<Shared>, object: &ObjectId) {
     let namespace = engine.pods.namespace(&object.namespace, engine.cluster.now());
     let known = &mut *namespace.known.lock();
@@ -148,8 +148,8 @@ async fn watch(engine: Arc<Shared>, name: Arc<str>, namespace: Arc<Namespace>, v
         let mut known = namespace.known.lock();
         let Some(Ok(pods)) = known.last.as_mut().map(|last| &mut last.pods) else { return };
         match news {
-            PodNews::Changed(pod) if pods.get(&pod.uid) != Some(&pod) => {
-                Arc::make_mut(pods).insert(pod.uid.clone(), pod)
+            PodNews::Changed(pod) if pods.get(&pod.uid).is_none_or(|known| **known != pod) => {
+                Arc::make_mut(pods).insert(pod.uid.clone(), Arc::new(pod))
             }
             PodNews::Ended(uid) if pods.contains_key(&uid) => Arc::make_mut(pods).remove(&uid),
             _ => return,
@@ -160,7 +160,7 @@ async fn watch(engine: Arc<Shared>, name: Arc<str>, namespace: Arc<Namespace>, v
         while engine.cluster.now() < namespace.known.lock().asked_at + KEPT {
             if timeout(KEPT.unsigned_abs(), changed.notified()).await.is_ok() {
                 tokio::time::sleep(GATHERING).await;
-                wake_those_with_a_step(&engine, &mut namespace.known.lock());
+                wake_those_with_a_step(&engine, &name, &mut namespace.known.lock());
             }
         }
     };
@@ -174,11 +174,12 @@ async fn watch(engine: Arc<Shared>, name: Arc<str>, namespace: Arc<Namespace>, v
     known.last.iter_mut().for_each(|last| last.watch = None);
 }
 
-fn wake_those_with_a_step(engine: &Shared, known: &mut Known) {
+fn wake_those_with_a_step(engine: &Shared, namespace: &str, known: &mut Known) {
     let Some(Listed { pods: Ok(pods), .. }) = &known.last else { return };
     let mut state = engine.state.lock();
+    state.replacing.get(namespace).inspect(|replacing| replacing.wake.notify_one());
     known.waiters.retain(|id| match state.keys.get_mut(id) {
-        Some(key) if holders::allow_a_step(pods, key.latest()) => {
+        Some(key) if holders::have_gone(pods, key.latest()) => {
             key.requeue();
             false
         }

@@ -7,8 +7,11 @@ use parking_lot::Mutex;
 use tokio::sync::{Notify, Semaphore};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
-use super::{cluster::Cluster, pods::PodLists, slots::Slots, state::State};
+use super::{
+    cluster::Cluster, pods::PodLists, rights::Answers, secret_search::RecentReads, slots::Slots, state::State,
+};
 use crate::{
+    lifecycle::{model::object::KeyObject, rules::events::Event},
     telemetry::metrics::Metrics,
     vendor::{
         self,
@@ -23,6 +26,8 @@ pub struct Shared {
     pub metrics: Metrics,
     pub state: Mutex<State>,
     pub pods: PodLists,
+    pub recent_reads: RecentReads,
+    pub rights: Answers,
     /// For objects whose account does not exist.
     pub spare_slots: Arc<Slots>,
     /// Secrets that are too large to cache are read a few at a time, or a start would hold them all.
@@ -47,6 +52,8 @@ impl Shared {
             metrics,
             state: Mutex::default(),
             pods: PodLists::default(),
+            recent_reads: RecentReads::default(),
+            rights: Answers::default(),
             spare_slots: Arc::default(),
             large_reads: Semaphore::new(2),
             signing_changed: Notify::new(),
@@ -74,6 +81,15 @@ impl Shared {
         tracing::debug!(account, operation, outcome, "called the vendor");
         self.metrics.count_call(account, operation, outcome);
         pacer.observe(result);
+    }
+
+    /// Logs the Event and sends it.
+    pub fn publish(&self, object: &KeyObject, event: Event) {
+        match event.warning {
+            true => tracing::warn!(object = %object.id, reason = event.reason, "{}", event.message),
+            false => tracing::info!(object = %object.id, reason = event.reason, "{}", event.message),
+        }
+        self.cluster.publish(object, event);
     }
 
     /// Whether to start new work.

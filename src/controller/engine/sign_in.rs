@@ -180,7 +180,8 @@ pub async fn choose(
 fn expected_keys(engine: &Shared, account: &str) -> BTreeSet<String> {
     let old_enough = engine.cluster.now() - LONGEST_LISTING_LAG;
     let state = engine.state.lock();
-    let staying = state.objects_of(account).filter(|object| object.spec.part().is_none() && !object.deleting);
+    let staying =
+        state.objects_of(account).filter(|object| object.spec.part().is_none() && !object.deleting());
     let keys = staying.filter_map(|object| object.status.current.as_ref());
     keys.filter(|key| key.state == KeyState::Live && key.created_at < old_enough)
         .map(|key| key.id.clone())

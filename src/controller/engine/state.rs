@@ -21,11 +21,12 @@ use crate::{
             claims::{Claim, Claims},
             object::{KeyObject, ObjectId},
             record::Signer,
+            replacement::{Replacements, Request},
             secret::KeySecret,
         },
         rules::{ownership, policy},
     },
-    vendor::KeyIdentity,
+    vendor::{KINDS, KeyIdentity},
 };
 
 #[derive(Default)]
@@ -39,6 +40,8 @@ pub struct State {
     pub namespaces: BTreeMap<String, Strings>,
     pub terminating: BTreeSet<String>,
     pub collected: Collected,
+    /// For each namespace in which an object has asked for restarts or evictions.
+    pub replacing: BTreeMap<Arc<str>, Replacing>,
     /// For each of `--watch-namespaces`, the watches that are refused just now.
     pub watched: BTreeMap<String, BTreeSet<String>>,
     /// The kinds whose CRD is not installed.
@@ -78,12 +81,22 @@ impl Key {
     }
 }
 
+/// What the key objects of one namespace and its `workload_worker` have for each other.
+#[derive(Default)]
+pub struct Replacing {
+    pub requests: BTreeMap<ObjectId, Request>,
+    pub replacements: Replacements,
+    pub wake: Arc<Notify>,
+}
+
 /// Outlives its Secret while an object names it, so that a late reply cannot bring the Secret back.
 #[derive(Default)]
 pub struct SecretSlot {
     pub version: u64,
     /// With the time of the operator's last write.
     secret: Option<(SecretJson, Option<Timestamp>)>,
+    /// The Secret has been deleted, and `secret` is its last version.
+    deleted: bool,
     users: Vec<ObjectId>,
     /// A new list is arriving, and has not shown the Secret so far.
     doubted: bool,
@@ -93,8 +106,13 @@ pub struct SecretSlot {
 
 impl SecretSlot {
     pub fn secret(&self) -> Option<KeySecret> {
+        if self.deleted { None } else { self.last_version() }
+    }
+
+    /// The Secret as it was last seen, even if it has been deleted since.
+    pub fn last_version(&self) -> Option<KeySecret> {
         let (json, written) = self.secret.as_ref()?;
-        Some(KeySecret { inner: json.parse()?, written: *written })
+        Some(KeySecret { inner: json.parse()?, written: *written, changed: None })
     }
 }
 
@@ -245,7 +263,7 @@ impl State {
             }
             slot.version = secret.version();
             slot.secret = json.map(|json| (json, secret.written));
-            slot.doubted = false;
+            (slot.doubted, slot.deleted) = (false, false);
         }
         self.secret_touched(&id, false);
     }
@@ -254,7 +272,7 @@ impl State {
         if let Some(slot) = self.secrets.get_mut(id).filter(|slot| version.is_none_or(|v| v >= slot.version))
         {
             slot.version = version.unwrap_or_default();
-            slot.secret = None;
+            slot.deleted = true;
             self.secret_touched(id, true);
         }
     }
@@ -283,9 +301,16 @@ impl State {
                 key.wake.notify_one();
             }
         }
-        if slot.users.is_empty() && slot.secret.is_none() {
+        if slot.users.is_empty() && (slot.deleted || slot.secret.is_none()) {
             self.secrets.remove(id);
         }
+    }
+
+    /// The objects of one namespace, as they are stored.
+    pub fn objects_in<'a>(&'a self, namespace: &'a Arc<str>) -> impl Iterator<Item = &'a Arc<KeyObject>> {
+        // Ids sort by namespace and name first, and no name is empty.
+        let start = ObjectId { kind: KINDS[0], namespace: namespace.clone(), name: "".into() };
+        self.keys.range(start..).take_while(|(id, _)| id.namespace == *namespace).map(|(_, key)| &key.stored)
     }
 
     /// The account's objects, as the passes that are under way see them.

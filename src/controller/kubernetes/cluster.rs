@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use kube::{
     Api, Client, ResourceExt,
     api::{DynamicObject, Patch},
@@ -13,29 +13,31 @@ use serde_json::{Value, json};
 use tokio::sync::mpsc;
 
 use super::{
+    clock::ServerClock,
     events::{self, Queued, Subject},
     follow::{News, watch_from},
-    rollout,
+    rights, rollout,
 };
 use crate::{
     api::{
         account::{AccountStatus, ApiKeyAccount},
-        status::KeyStatus,
+        status::{KeyStatus, Right},
     },
     controller::engine::cluster::{Cluster, PodNews, Rollout},
     digest::nonce,
     kube_client::{
         Failure,
         lenient::Lenient,
+        pager::Turns,
         pods::{self, PodList},
         request::{Result, call, call_write, patch_params, with_retries},
         secrets::Secrets,
     },
     lifecycle::{
         model::{
-            action::RestartOrder,
             object::{KeyObject, ObjectId},
             pod::{Pod, Workload},
+            replacement::RestartOrder,
             secret::KeySecret,
         },
         rules::events::Event,
@@ -48,6 +50,8 @@ pub struct Kubernetes {
     /// For evictions, where a 429 is the answer of a disruption budget and no sign of overload.
     without_retries: Client,
     events: mpsc::Sender<Queued>,
+    clock: ServerClock,
+    pod_pages: Turns,
 }
 
 /// Replaces the status whole. A version that is set and not tested makes a mismatch a plain conflict.
@@ -73,7 +77,9 @@ impl Kubernetes {
     /// Also gives the queue of Events to send.
     pub fn new(without_retries: Client) -> (Self, mpsc::Receiver<Queued>) {
         let (events, queue) = mpsc::channel(events::QUEUE);
-        (Self { client: with_retries(&without_retries), without_retries, events }, queue)
+        let clock = ServerClock::default();
+        let client = with_retries(&clock.follow(&without_retries));
+        (Self { client, without_retries, events, clock, pod_pages: Turns::default() }, queue)
     }
 
     fn queue(&self, subject: Subject, uid: String, event: Event) {
@@ -109,6 +115,10 @@ impl Secrets for Kubernetes {
 impl Cluster for Kubernetes {
     fn now(&self) -> Timestamp {
         Timestamp::now()
+    }
+
+    fn server_ahead(&self) -> SignedDuration {
+        self.clock.ahead()
     }
 
     fn nonce(&self) -> String {
@@ -154,7 +164,7 @@ impl Cluster for Kubernetes {
     }
 
     async fn pods(&self, namespace: &str) -> Result<PodList> {
-        pods::list(&self.client, namespace).await
+        pods::list(&self.client, namespace, &self.pod_pages).await
     }
 
     async fn watch_pods(
@@ -174,18 +184,16 @@ impl Cluster for Kubernetes {
         .await
     }
 
-    async fn restart(
-        &self,
-        namespace: &str,
-        workload: &Workload,
-        secret: &str,
-        order: &RestartOrder,
-    ) -> Result<Rollout> {
-        rollout::start(&self.client, namespace, workload, secret, order).await
+    async fn restart(&self, namespace: &str, workload: &Workload, order: &RestartOrder) -> Result<Rollout> {
+        rollout::start(&self.client, namespace, workload, order).await
     }
 
-    async fn evict(&self, namespace: &str, pod: &Pod) -> Result<Option<String>> {
-        super::eviction::evict(&self.without_retries, namespace, pod).await
+    async fn evict(&self, namespace: &str, pod: &Pod, dry_run: bool) -> Result<Option<String>> {
+        super::eviction::evict(&self.without_retries, namespace, pod, dry_run).await
+    }
+
+    async fn is_granted(&self, namespace: &str, right: Right) -> Result<bool> {
+        rights::has(&self.client, namespace, right).await
     }
 
     fn publish(&self, object: &KeyObject, event: Event) {

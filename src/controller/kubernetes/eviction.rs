@@ -12,7 +12,7 @@ use crate::{
 };
 
 /// Gives what keeps the Pod for now, if anything does.
-pub async fn evict(client: &Client, namespace: &str, pod: &Pod) -> Result<Option<String>> {
+pub async fn evict(client: &Client, namespace: &str, pod: &Pod, dry_run: bool) -> Result<Option<String>> {
     let pods: Api<core::Pod> = Api::namespaced(client.clone(), namespace);
     let eviction = json!({
         "apiVersion": "policy/v1",
@@ -23,7 +23,12 @@ pub async fn evict(client: &Client, namespace: &str, pod: &Pod) -> Result<Option
     });
     let send = async {
         match pods
-            .create_subresource::<_, Value>("eviction", &pod.name, &PostParams::default(), &eviction)
+            .create_subresource::<_, Value>(
+                "eviction",
+                &pod.name,
+                &PostParams { dry_run, ..PostParams::default() },
+                &eviction,
+            )
             .await
         {
             Err(kube::Error::Api(status)) if matches!(status.code, 429 | 500) => Ok(Some(obstacle(&status))),

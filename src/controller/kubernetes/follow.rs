@@ -18,11 +18,11 @@ use kube::{
 use serde::de::DeserializeOwned;
 use tokio::time::{Instant, sleep, timeout_at};
 
-use super::pager::{Pager, Turns};
 use crate::{
     kube_client::{
         Failure,
         lenient::Lenient,
+        pager::{Pager, Turns},
         request::{Result, call_list, failure},
     },
     lifecycle::model::object::version,
@@ -123,7 +123,7 @@ impl<K: Resource + Clone + DeserializeOwned + Debug, T: FnMut(News<K>)> Follower
         let api = self.api.clone();
         let mut pager = Pager::new(&api, self.params.clone(), turns);
         let mut unlisted = self.known.clone();
-        let mut page = pager.next().await?;
+        let mut page = pager.next::<Lenient<K>>().await?;
         (self.tell)(News::Listing);
         loop {
             for object in page.items {

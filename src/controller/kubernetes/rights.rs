@@ -3,9 +3,12 @@
 use k8s_openapi::api::authorization::v1::{ResourceAttributes, SelfSubjectAccessReview};
 use kube::{Api, Client, api::PostParams};
 
-use crate::kube_client::{
-    Failure,
-    request::{Result, call},
+use crate::{
+    api::status::Right,
+    kube_client::{
+        Failure,
+        request::{Result, call},
+    },
 };
 
 pub async fn is_granted(client: &Client, need: ResourceAttributes) -> Result<bool> {
@@ -15,6 +18,33 @@ pub async fn is_granted(client: &Client, need: ResourceAttributes) -> Result<boo
         call(Api::<SelfSubjectAccessReview>::all(client.clone()).create(&PostParams::default(), &review))
             .await?;
     Ok(answer.status.is_some_and(|status| status.allowed))
+}
+
+/// Whether the operator has the right in this namespace. For restarts one kind of workload is enough, since roles that an
+/// administrator has written may cover only the kinds that are in use.
+pub async fn has(client: &Client, namespace: &str, right: Right) -> Result<bool> {
+    let needs: &[_] = match right {
+        Right::RestartWorkloads => &[
+            ("patch", "apps", "deployments", None),
+            ("patch", "apps", "statefulsets", None),
+            ("patch", "apps", "daemonsets", None),
+        ],
+        Right::EvictPods => &[("create", "", "pods", Some("eviction"))],
+    };
+    for &(verb, group, resource, subresource) in needs {
+        let need = ResourceAttributes {
+            verb: Some(verb.into()),
+            group: Some(group.into()),
+            resource: Some(resource.into()),
+            subresource: subresource.map(Into::into),
+            namespace: Some(namespace.into()),
+            ..ResourceAttributes::default()
+        };
+        if is_granted(client, need).await? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 /// Ends a refusal's text with its remedy. RBAC and a policy can refuse alike, and the chart's value helps only

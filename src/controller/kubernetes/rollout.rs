@@ -1,5 +1,7 @@
 //! Restarts a workload, by stamping its Pod template or setting a Rollout's `restartAt`, and tells when that will not replace its Pods.
 
+use std::collections::BTreeMap;
+
 use jiff::Timestamp;
 use k8s_openapi::api::{
     authorization::v1::ResourceAttributes,
@@ -21,8 +23,8 @@ use crate::{
         request::{Result, call, call_write, patch_params},
     },
     lifecycle::model::{
-        action::RestartOrder,
         pod::{self, Workload},
+        replacement::{RestartOrder, Stamp},
     },
 };
 
@@ -50,17 +52,16 @@ pub async fn start(
     client: &Client,
     namespace: &str,
     workload: &Workload,
-    secret: &str,
     order: &RestartOrder,
 ) -> Result<Rollout> {
     let target = Target { client, namespace, workload };
     for _ in 1..MOST_TRIES {
-        match target.restart(secret, order).await {
+        match target.restart(order).await {
             Err(Failure::Conflict) => {}
             done => return done,
         }
     }
-    target.restart(secret, order).await
+    target.restart(order).await
 }
 
 fn blocked(why: impl Into<String>) -> Result<Rollout> {
@@ -114,8 +115,8 @@ impl Target<'_> {
         self.with_remedy("patch", patched.map(drop)).await
     }
 
-    /// A Rollout can take its Pod template from a Deployment.
-    async fn uses_secret(&self, spec: &Value, secret: &str) -> Result<bool> {
+    /// The Secrets that the workload's Pod template uses. A Rollout can take its template from a Deployment.
+    async fn secrets(&self, spec: &Value) -> Result<Vec<String>> {
         let template = match spec["workloadRef"]["name"].as_str() {
             Some(name) if spec["workloadRef"]["kind"] == "Deployment" => {
                 let workload = &Workload { kind: "Deployment".into(), name: name.into() };
@@ -128,10 +129,10 @@ impl Target<'_> {
         };
         let template: PodSpec = serde_json::from_value(template).unwrap_or_default();
         let reads = pod::reads(&template, &PodStatus::default(), Timestamp::UNIX_EPOCH);
-        Ok(reads.iter().any(|read| read.secret == secret))
+        Ok(reads.into_iter().map(|read| read.secret).collect())
     }
 
-    async fn restart(&self, secret: &str, order: &RestartOrder) -> Result<Rollout> {
+    async fn restart(&self, order: &RestartOrder) -> Result<Rollout> {
         let Some(object) = self.read().await? else {
             return blocked(format!(
                 "it is not in the API group {}, or is gone, so delete its Pods",
@@ -139,7 +140,11 @@ impl Target<'_> {
             ));
         };
         let spec = &object.data["spec"];
-        if !self.uses_secret(spec, secret).await? {
+        let used = self.secrets(spec).await?;
+        let is_used =
+            |stamp: &&Stamp| stamp.copies.iter().chain([&stamp.secret]).any(|secret| used.contains(secret));
+        let stamps: Vec<_> = order.stamps.iter().filter(is_used).collect();
+        if stamps.is_empty() {
             return blocked("its Pod template does not use the Secret, so restart it yourself");
         }
         let controller =
@@ -153,13 +158,14 @@ impl Target<'_> {
         if self.workload.is_rollout() {
             return self.set_restart_at(&object, order.made_before).await;
         }
-        let annotation = pod::stamp_annotation(secret);
-        let stamp = order.stamp.as_str();
-        let stamped = spec["template"]["metadata"]["annotations"][&annotation] == stamp;
+        let annotations: BTreeMap<_, _> =
+            stamps.iter().map(|stamp| (pod::stamp_annotation(&stamp.secret), &*stamp.value)).collect();
+        let stamped = annotations
+            .iter()
+            .all(|(name, value)| spec["template"]["metadata"]["annotations"][name] == *value);
         // Also where it rolls nothing yet, so that a resume or a lower partition does.
         if !stamped {
-            self.patch(json!({"spec": {"template": {"metadata": {"annotations": {annotation: stamp}}}}}))
-                .await?;
+            self.patch(json!({"spec": {"template": {"metadata": {"annotations": annotations}}}})).await?;
         }
         Ok(obstacle(spec)
             .map_or(if stamped { Rollout::Unchanged } else { Rollout::Started }, Rollout::Blocked))

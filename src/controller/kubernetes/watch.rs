@@ -21,13 +21,12 @@ use tokio_util::sync::CancellationToken;
 
 use super::{
     follow::{News, follow},
-    pager::Turns,
     preflight::is_open_everywhere,
 };
 use crate::{
     api::{MANAGED, account::ApiKeyAccount},
     controller::{engine::Engine, options::Options},
-    kube_client::lenient::Lenient,
+    kube_client::{lenient::Lenient, pager::Turns},
     lifecycle::model::object::{KeyObject, ObjectId, version},
     vendor::{KINDS, Kind, one_line},
 };

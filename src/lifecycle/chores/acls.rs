@@ -115,7 +115,7 @@ fn withdraw(snapshot: &Snapshot, agenda: &mut Agenda, listing: &Listing, referen
 pub fn align(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
     let status = snapshot.status();
     let Some(current) = status.unrevoked() else { return Ok(()) };
-    if !snapshot.kind().has_acls || snapshot.object.suspended() || snapshot.is_expired() {
+    if !snapshot.kind().has_acls || snapshot.object.suspended() || snapshot.has_ended() {
         return Ok(());
     }
     let listing = require::any_listing(snapshot, agenda)?;

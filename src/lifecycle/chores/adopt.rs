@@ -3,7 +3,7 @@
 use super::{handover, restore};
 use crate::{
     api::{
-        status::{CurrentKey, KeyState},
+        status::{CurrentKey, KeyState, Usage},
         time::whole_seconds,
     },
     lifecycle::{
@@ -30,7 +30,7 @@ pub fn take_over(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
     let object = snapshot.object;
     // A moved key is taken over even so, since a suspension is how its old keys wait for Pods that stay behind.
     let is_suspended = object.suspended() && snapshot.handover().is_none();
-    if !snapshot.adopting() || is_suspended || snapshot.is_expired() {
+    if !snapshot.adopting() || is_suspended || snapshot.has_ended() {
         return Ok(());
     }
     let entry = object.entry();
@@ -115,6 +115,7 @@ pub fn take_over(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
             made_for: Some(object.as_owner()),
             cause: None,
             rotated_at: None,
+            usage: Usage::default(),
         });
         ownership::note_adoption(snapshot, status);
     })

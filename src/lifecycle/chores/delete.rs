@@ -1,38 +1,47 @@
 //! The finalizer, and the chores of an object that is being deleted. They create nothing.
 
-use super::{handover, intent, owner, restore, retire};
+use super::{handover, intent, owner, repair, requests, restore, retire, usage};
 use crate::{
-    api::reason::Reason,
+    api::{reason::Reason, status::Place},
     lifecycle::{
         model::{action::Action, secret::KeySecret, snapshot::Snapshot},
         rules::{
             agenda::{Agenda, Chore, Halt, Outcome, ask},
-            ownership, require,
+            contents, ownership, require,
         },
     },
 };
 
 pub fn chores(snapshot: &Snapshot) -> &'static [Chore] {
-    match (snapshot.object.has_finalizer(), snapshot.object.retained() || ownership::orphaned(snapshot)) {
+    match (snapshot.object.has_finalizer(), ownership::leaves_its_keys(snapshot)) {
         (false, _) => &[],
         (true, true) => &[
             owner::disown_keys,
             restore::absorb,
             |snapshot, _| require::live_read(snapshot),
+            put_secret_back,
             free_secret,
+            requests::take_revoke,
             owner::correct_ids,
             intent::settle,
             intent::sweep,
+            retire::revoke_keys,
             release_retained,
         ],
         (true, false) => &[
             owner::disown_keys,
             restore::absorb,
             restore::await_secret,
+            usage::note_exposure,
+            requests::take_revoke,
+            requests::remember,
+            requests::take_revoke_previous,
             owner::correct_ids,
             intent::settle,
             intent::sweep,
-            retire::revoke_all,
+            retire::revoke_keys,
+            usage::follow_keys_in_use,
+            put_secret_back,
             release,
         ],
     }
@@ -66,6 +75,35 @@ pub fn keep_owner(snapshot: &Snapshot, _: &mut Agenda) -> Outcome {
     let mut secret = secret.clone();
     ownership::set_owner(&mut secret.inner.metadata, object);
     ask(snapshot, Action::WriteSecret(secret))
+}
+
+/// A foreground deletion, as Argo CD makes it, has the garbage collector take the Secret first. New Pods could then not
+/// start while the deletion waits, and Retain could not undo it. So the Secret is put back.
+fn put_secret_back(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
+    let object = snapshot.object;
+    let is_held = !snapshot.status().usage(Place::Current).held_by.is_empty();
+    let waits = is_held && agenda.has_problem(Reason::KeyInUse);
+    // Until this finalizer has gone, the garbage collector would take the Secret again.
+    let is_collecting = object.finalizers.iter().any(|name| name == "foregroundDeletion");
+    let is_needed = snapshot.secret.is_none() && (object.retained() || waits && !is_collecting);
+    let Some(key) = snapshot.status().unrevoked().filter(|_| is_needed) else { return Ok(()) };
+    require::live_read(snapshot)?;
+    let collected =
+        snapshot.last_secret.filter(|last| last.owned_by(object) && last.find(object, &key.digest).is_some());
+    let mut secret = match collected {
+        Some(last) => last.anew(),
+        // The operator has restarted since, and only a vendor that shows values can help.
+        None if waits && let Ok(Some(value)) = repair::find_value(snapshot, agenda, key) => {
+            contents::desired_secret(snapshot, snapshot.status(), key, &value)?
+        }
+        None => return Ok(()),
+    };
+    ownership::set_owner(&mut secret.inner.metadata, object);
+    match ask(snapshot, Action::WriteSecret(secret)) {
+        // A namespace that is being deleted takes no new Secret, and that must not hold up its deletion.
+        Err(Halt::Blocked(problem)) if problem.reason == Reason::SecretWriteRefused => Ok(()),
+        other => other,
+    }
 }
 
 fn release(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
@@ -103,8 +141,11 @@ pub fn free_secret(snapshot: &Snapshot, _: &mut Agenda) -> Outcome {
 }
 
 /// Retain is the way out when the vendor cannot be reached, so only what will end by itself is
-/// waited for.
+/// waited for. The exception is a key that a person has asked to have revoked.
 fn release_retained(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
+    if snapshot.status().revoked && snapshot.status().keys().next().is_some() {
+        return Ok(());
+    }
     match unfinished(agenda, |reason| {
         matches!(reason, Reason::SecretWriteRefused | Reason::KubernetesError | Reason::OutcomeUnknown)
     }) {

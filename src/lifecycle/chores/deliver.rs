@@ -2,11 +2,11 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::{acls, repair};
+use super::{acls, repair, replace_pods};
 use crate::{
     api::{
         reason::Reason,
-        status::{CurrentKey, Intent, KeyState, RetiringKey},
+        status::{CurrentKey, Intent, KeyState, RetiringKey, Usage},
         time::whole_seconds,
     },
     lifecycle::{
@@ -17,7 +17,7 @@ use crate::{
         },
         rules::{
             agenda::{Agenda, Halt, Outcome, ask, blocked, update_status},
-            contents, managed_credential, ownership, require,
+            contents, holders, managed_credential, ownership, require,
         },
     },
     timing::FRESH_READ,
@@ -28,6 +28,10 @@ pub fn deliver(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent, issued
     let completed = match wait_until_it_works(snapshot, agenda, intent, issued) {
         Err(halt @ (Halt::Blocked(_) | Halt::Waiting)) => return save_reply(snapshot).and(Err(halt)),
         other => other?,
+    };
+    let replaced = match &snapshot.status().current {
+        Some(old) => Some(old.retired(snapshot.now)),
+        None => find_earlier_pods(snapshot, agenda)?,
     };
     // An intent this young was itself a live check of the object.
     if snapshot.now > intent.since + FRESH_READ || !snapshot.findings.dry_run_passed {
@@ -51,12 +55,37 @@ pub fn deliver(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent, issued
         made_for: Some(snapshot.object.as_owner()),
         cause: intent.cause.clone(),
         rotated_at: snapshot.status().current.as_ref().map(|_| whole_seconds(snapshot.now)),
+        usage: Usage::default(),
     };
     let status = snapshot.status_with(|status| {
-        status.retiring.extend(status.current.as_ref().map(|old| old.retired(snapshot.now)));
+        status.retiring.extend(replaced);
         status.last_rotate = intent.rotate.clone().or(status.last_rotate.take());
     });
     ask(snapshot, Action::WriteSecret(contents::desired_secret(snapshot, &status, &key, &issued.value)?))
+}
+
+/// Pods that run before an object's first key have had their value from an earlier Secret of the same name. If the object
+/// restarts or evicts, this gives an entry for `status.retiring` that stands for that value, so that they are replaced.
+/// They must be listed before the write, since afterwards a Pod that was only waiting for the Secret runs too.
+fn find_earlier_pods(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome<Option<RetiringKey>> {
+    if !replace_pods::is_wanted(snapshot) {
+        return Ok(None);
+    }
+    let pods = match require::pods(snapshot, agenda) {
+        // A new key is worth more than this restart.
+        Err(Halt::Blocked(_)) => return Ok(None),
+        other => other?,
+    };
+    let (object, switch) = (snapshot.object, snapshot.server_now());
+    let has_any = pods.values().any(|pod| !pod.pending && pod.uses_secret(object.secret_name()));
+    Ok(has_any.then(|| RetiringKey {
+        retired_at: snapshot.now,
+        switched_at: Some(switch),
+        pods_at_switch: Some(holders::at_switch(pods, object, switch, |pod| !pod.pending)),
+        // There is nothing for this object to revoke.
+        revoked: true,
+        ..RetiringKey::default()
+    }))
 }
 
 /// Passes once the new key has its ACLs, has settled, and lets the account sign in if that is what it is for. Gives

@@ -1,4 +1,4 @@
-//! Compares the current key with the vendor's listing.
+//! Compares the keys that have been in the Secret with the vendor's listing.
 
 use jiff::SignedDuration;
 
@@ -92,4 +92,20 @@ pub fn notice(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
             Ok(())
         }
     }
+}
+
+/// Notes an old key that the vendor no longer lists, so that no condition calls it valid and its Pods are named.
+pub fn notice_old_keys(snapshot: &Snapshot, _: &mut Agenda) -> Outcome {
+    let Some((account, listing)) = snapshot.account.zip(snapshot.believed()) else { return Ok(()) };
+    for (index, old) in snapshot.status().retiring.iter().enumerate().filter(|(_, old)| !old.revoked) {
+        let key = old.known(index);
+        let is_being_revoked =
+            snapshot.memory.revocations.of_key.contains_key(&snapshot.object.identity_of(&key));
+        let must_be_listed = listing.covers(key.made_by + listing_delay(account.spec) + LONGEST_LISTING_LAG);
+        let missing = locate(snapshot, listing, &key).listed().is_none() && (must_be_listed || old.missing);
+        if missing != old.missing && !is_being_revoked {
+            return update_status(snapshot, |status| status.retiring[index].missing = missing);
+        }
+    }
+    Ok(())
 }

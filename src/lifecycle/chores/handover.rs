@@ -44,8 +44,8 @@ pub fn leave(snapshot: &Snapshot) -> Outcome {
         base_name: names::base(object),
         permissions: made_from_spec.map(|account| object.spec.permissions(account)).filter(is_small),
     };
-    let valid = snapshot.status_with(|status| status.retiring.retain(|old| !old.revoked));
-    let handover = Handover { record: contents::record(snapshot, &valid, key), retained };
+
+    let handover = Handover { record: contents::record(snapshot, snapshot.status(), key), retained };
     let left = secret.with_record(snapshot.signer.seal_handover(object, &handover));
     if left == *secret {
         return Ok(());
@@ -87,7 +87,7 @@ pub fn take(snapshot: &Snapshot, agenda: &mut Agenda, account: &AccountSpec, han
     }
     // Such an account has the listing in which the old keys were, so one that is not there is gone.
     let has_same_listing = retained.account == object.account() || part.is_some();
-    for (index, old) in record.retiring.iter().enumerate() {
+    for (index, old) in record.retiring.iter().enumerate().filter(|(_, old)| !old.revoked) {
         match find(snapshot, agenda, retained, &old.known(index))? {
             Some(Listed { permissions: Some(all), .. })
                 if all.iter().all(|permission| !permission.unknown) =>
@@ -116,11 +116,7 @@ pub fn take(snapshot: &Snapshot, agenda: &mut Agenda, account: &AccountSpec, han
             made_for: made_for.clone(),
             ..key.clone()
         });
-        let own = |old: &RetiringKey| RetiringKey {
-            retired_at: restore::overlap_start(snapshot, old),
-            made_for: made_for.clone(),
-            ..old.clone()
-        };
+        let own = |old| RetiringKey { made_for: made_for.clone(), ..restore::old_key_from(snapshot, old) };
         status.retiring = record.retiring.iter().map(own).collect();
         ownership::note_adoption(snapshot, status);
     })

@@ -11,7 +11,6 @@ use crate::{
     },
     lifecycle::{
         model::{
-            cause,
             claims::{Claim, Use},
             listing::Listing,
             object::ObjectId,
@@ -96,7 +95,8 @@ fn accept(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent, key: Issued
         let made = Intent { id: Some(key.id), reference: key.reference, ..intent.clone() };
         return update_status(snapshot, |status| status.pending = Some(made));
     }
-    if snapshot.object.deleting || snapshot.is_expired() || managed_credential::is_useless(snapshot, intent) {
+    if snapshot.object.deleting() || snapshot.has_ended() || managed_credential::is_useless(snapshot, intent)
+    {
         return abandon(snapshot, &key.id, snapshot.now);
     }
     deliver(snapshot, agenda, intent, &key)
@@ -247,7 +247,9 @@ pub fn sweep(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
                 require::live_read(snapshot)?;
                 return update_status(snapshot, forget);
             }
-            revocation::revoke(snapshot, agenda, &key, cause::NEVER_DELIVERED)?;
+            if !revocation::revoke_if_allowed(snapshot, agenda, &key)? {
+                continue;
+            }
             return update_status(snapshot, |status| {
                 forget(status);
                 // That key may be what held the name.
@@ -255,12 +257,12 @@ pub fn sweep(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
             });
         }
         // A last search, before the finalizer goes and nobody is left to watch.
-        let searched = plan_search(snapshot, agenda, intent).max(if snapshot.object.deleting {
+        let searched = plan_search(snapshot, agenda, intent).max(if snapshot.object.deleting() {
             snapshot.memory.seen.object_at
         } else {
             Timestamp::MIN
         });
-        if snapshot.object.deleting {
+        if snapshot.object.deleting() {
             require::listing(snapshot, agenda, searched)?;
         }
         let Some(listing) = snapshot.believed() else { continue };

@@ -7,7 +7,7 @@ use crate::{
     api::{
         account::AccountSpec,
         reason::Reason,
-        status::{CurrentKey, Intent, KeyState, KeyStatus, Minted, READY, condition},
+        status::{CurrentKey, Intent, KeyState, KeyStatus, Minted, Usage},
         time::whole_seconds,
     },
     lifecycle::{
@@ -33,7 +33,7 @@ const HOUR: SignedDuration = SignedDuration::from_hours(1);
 /// Keys per object and hour. The schedule gets fewer, so that some are left for a repair.
 const CEILING: u16 = 30;
 const SCHEDULED_CEILING: u16 = 20;
-const MOST_RETIRING: usize = 10;
+
 /// The pause after the vendor has rejected the credential, which the account's listing soon confirms or refutes.
 const AFTER_REJECTION: SignedDuration = SignedDuration::from_mins(1);
 
@@ -52,9 +52,9 @@ fn find_cause(snapshot: &Snapshot, agenda: &mut Agenda, fingerprint: &str) -> Ou
     match key.state {
         KeyState::Restored => return Ok(None),
         KeyState::Missing => return Ok(Some(cause::KEY_MISSING)),
+        _ if snapshot.object.rotation_request().is_some() => return Ok(Some(cause::REQUEST)),
         // The key was revoked at an expiresAt that has since been moved.
         KeyState::Revoked => return Ok(Some(cause::SPEC_CHANGE)),
-        KeyState::Live if snapshot.object.rotation_request().is_some() => return Ok(Some(cause::REQUEST)),
         KeyState::Live if key.fingerprint != fingerprint => return Ok(Some(cause::SPEC_CHANGE)),
         KeyState::Live => {}
     }
@@ -80,7 +80,7 @@ fn find_cause(snapshot: &Snapshot, agenda: &mut Agenda, fingerprint: &str) -> Ou
 pub fn replace(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
     let object = snapshot.object;
     let status = snapshot.status();
-    if object.suspended() || snapshot.is_expired() || status.pending.is_some() || snapshot.adopting() {
+    if object.suspended() || snapshot.has_ended() || status.pending.is_some() || snapshot.adopting() {
         return Ok(());
     }
     let account = admission::admitted(snapshot)?;
@@ -221,19 +221,17 @@ fn with_stand_in(
         made_for: intent.made_for.clone(),
         cause: intent.cause.clone(),
         rotated_at: None,
+        usage: Usage::default(),
     };
     contents::desired_secret(snapshot, snapshot.status(), &key, &value).map(Action::DryRun)
 }
 
-pub fn is_blocked_by_old_keys(snapshot: &Snapshot) -> bool {
-    snapshot.status().retiring.len() >= MOST_RETIRING
-}
-
 /// The count of keys minted, with the next one.
 fn count_new_key(snapshot: &Snapshot, agenda: &mut Agenda, need: Cause) -> Outcome<Minted> {
-    if is_blocked_by_old_keys(snapshot) {
+    if schedule::has_too_many_old_keys(snapshot) {
         let message = format!(
-            "{MOST_RETIRING} old keys are still valid; wait for them, or set a new value of the revoke-previous annotation"
+            "{} old keys are still valid; wait for them, or set a new value of the revoke-previous annotation",
+            schedule::MOST_OLD_KEYS
         );
         return blocked(Reason::TooManyRetiring, message);
     }
@@ -266,9 +264,7 @@ fn require_free_name(snapshot: &Snapshot, agenda: &mut Agenda, name: &str) -> Ou
             return update_status(snapshot, |status| status.refusal = None);
         }
         // It may be this object's own key, in a Secret that has lost its label and so is not watched.
-        let told = condition(&snapshot.status().conditions, READY)
-            .is_some_and(|ready| ready.reason == Reason::NameTaken.to_string());
-        if snapshot.secret.is_none() && !told {
+        if snapshot.secret.is_none() && !snapshot.status().says(Reason::NameTaken) {
             require::live_read(snapshot)?;
         }
         let message = format!(

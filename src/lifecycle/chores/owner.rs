@@ -43,7 +43,7 @@ fn foreign(snapshot: &Snapshot) -> Option<(Place, DisownedKey)> {
     // Earlier releases did not record whom a key was made for.
     status.keys().filter(|key| key.made_for.is_none()).find_map(|key| {
         let rival = snapshot.rival_for(key.id, key.name)?;
-        let gives_way = object.deleting || snapshot.proved_by_rivals.contains(&object.identity_of(&key));
+        let gives_way = object.deleting() || snapshot.proved_by_rivals.contains(&object.identity_of(&key));
         let belongs_to = format!("{}/{}", rival.namespace, rival.name);
         (gives_way && !ownership::can_prove(object, snapshot.record(), &key))
             .then(|| (key.place, DisownedKey { name: key.name.into(), belongs_to }))

@@ -3,7 +3,7 @@
 use crate::{
     api::status::{CurrentKey, KeyState},
     lifecycle::{
-        model::{action::Action, snapshot::Snapshot},
+        model::{action::Action, secret::KeySecret, snapshot::Snapshot},
         rules::{
             agenda::{Agenda, Outcome, ask, update_status},
             contents, ownership, require, sighting,
@@ -25,21 +25,48 @@ pub fn find_value(snapshot: &Snapshot, agenda: &mut Agenda, key: &CurrentKey) ->
     Ok(listed.and_then(|listed| listed.value).filter(|value| value.digest() == key.digest))
 }
 
+/// The current key, if the object's Secret is to be kept in order for it.
+fn served_key<'a>(snapshot: &Snapshot<'a>) -> Option<&'a CurrentKey> {
+    snapshot.status().unrevoked().filter(|_| !snapshot.object.suspended() && !snapshot.has_ended())
+}
+
+/// Whether the Secret is as it should be but for a record that is behind the status.
+fn lacks_only_news(snapshot: &Snapshot, desired: &KeySecret) -> bool {
+    let own = snapshot.secret.filter(|_| snapshot.record().is_some() && snapshot.handover().is_none());
+    own.zip(desired.record()).is_some_and(|(secret, record)| secret.with_record(record.into()) == *desired)
+}
+
 pub fn keep(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
-    let Some(key) =
-        snapshot.status().unrevoked().filter(|_| !snapshot.object.suspended() && !snapshot.is_expired())
-    else {
-        return Ok(());
-    };
+    let Some(key) = served_key(snapshot) else { return Ok(()) };
     ownership::secret_writable(snapshot)?;
     if let Some(secret) = snapshot.secret.filter(|secret| secret.meta().uid != snapshot.status().secret_uid) {
         return update_status(snapshot, |status| status.secret_uid.clone_from(&secret.meta().uid));
     }
     let Some(value) = find_value(snapshot, agenda, key)? else { return Ok(()) };
     let desired = contents::desired_secret(snapshot, snapshot.status(), key, &value)?;
-    if Some(&desired) == snapshot.secret {
+    if lacks_only_news(snapshot, &desired) {
         return Ok(());
     }
     require::live_read(snapshot)?;
+    ask(snapshot, Action::WriteSecret(desired))
+}
+
+/// Brings the Secret's record up to date. This comes after the chores that change what is known of old keys, so that one
+/// write records all that they have found.
+pub fn update_record(snapshot: &Snapshot, _: &mut Agenda) -> Outcome {
+    let key = served_key(snapshot).filter(|_| ownership::secret_writable(snapshot).is_ok());
+    let desired = key.and_then(|key| {
+        contents::desired_secret(snapshot, snapshot.status(), key, &snapshot.in_secret(key)?).ok()
+    });
+    let Some(desired) =
+        desired.filter(|desired| Some(desired) != snapshot.secret && lacks_only_news(snapshot, desired))
+    else {
+        return Ok(());
+    };
+    // A cache may not show that the object has gone and left a handover. It cannot have if this process has just written
+    // the Secret, and the write is checked against that version.
+    if !snapshot.findings.wrote_secret {
+        require::live_read(snapshot)?;
+    }
     ask(snapshot, Action::WriteSecret(desired))
 }

@@ -1,9 +1,6 @@
 //! Takes what the Secret's record knows and the status does not. That finishes every create, and
 //! it is all that a restore from backup needs.
 
-use jiff::Timestamp;
-use k8s_openapi::apimachinery::pkg::apis::meta::v1::ObjectMeta;
-
 use crate::{
     api::{
         reason::Reason,
@@ -85,31 +82,41 @@ fn require_same_part(snapshot: &Snapshot, agenda: &mut Agenda, key: &CurrentKey)
     blocked(Reason::InvalidRecord, message)
 }
 
-/// From when the overlap of a record's old key counts. The record was dated before the write that took the key out of
-/// the Secret. Holders that are out of sight get a whole overlap.
-pub fn overlap_start(snapshot: &Snapshot, old: &RetiringKey) -> Timestamp {
-    if snapshot.secret_has_moved() {
-        return snapshot.now;
+/// An old key of the record, as the status takes it. The record was dated before the write that took the key out of the
+/// Secret, so the switch was at the latest when that write had to end.
+pub fn old_key_from(snapshot: &Snapshot, old: &RetiringKey) -> RetiringKey {
+    let written_by = (old.retired_at + WRITE_DEADLINE).min(snapshot.now).max(old.retired_at);
+    RetiringKey {
+        // Holders that are out of sight get a whole overlap.
+        retired_at: if snapshot.secret_has_moved() { snapshot.now } else { written_by },
+        switched_at: old
+            .switched_at
+            .or(Some(snapshot.server_now() - snapshot.now.duration_since(written_by))),
+        ..old.clone()
     }
-    (old.retired_at + WRITE_DEADLINE).min(snapshot.now).max(old.retired_at)
 }
 
 fn take(snapshot: &Snapshot, status: &mut KeyStatus, record: &Record, ours: bool) {
     let key = &record.current;
-    let written = snapshot.secret.and_then(|secret| secret.written);
+
     let has = |status: &KeyStatus, digest: &str| status.retiring.iter().any(|known| known.digest == digest);
     for (index, old) in record.retiring.iter().enumerate() {
         if has(status, &old.digest) || !ours && ownership::is_with_another(snapshot, &old.known(index)) {
             continue;
         }
-        let retired_at = overlap_start(snapshot, old).max(written.filter(|_| ours).unwrap_or_default());
-        status.retiring.push(RetiringKey { retired_at, ..old.clone() });
+        status.retiring.push(old_key_from(snapshot, old));
     }
     match &status.current {
-        Some(old) if !has(status, &old.digest) => status.retiring.push(old.retired(snapshot.now)),
+        Some(old) if !has(status, &old.digest) => status
+            .retiring
+            .push(RetiringKey { switched_at: Some(snapshot.server_now()), ..old.retired(snapshot.now) }),
         Some(_) => {}
         None if ours => {}
-        None => status.last_revoke_previous.clone_from(&snapshot.object.revoke_previous),
+        None => {
+            status.last_revoke_previous.clone_from(&snapshot.object.revoke_previous);
+            status.earlier_revoke.clone_from(&record.revokes);
+            status.last_revoke = status.earlier_revoke.pop();
+        }
     }
     status.pending.take_if(|intent| Some(&intent.attempt) == key.attempt.as_ref());
     status.abandoned.retain(|intent| Some(&intent.attempt) != key.attempt.as_ref());
@@ -146,15 +153,11 @@ pub fn rescuable<'a>(snapshot: &Snapshot<'a>) -> Option<&'a KeySecret> {
 
 /// A Secret restored with the owner reference of its backup is collected at once. This puts it back.
 pub fn rescue(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
-    let Some(mut secret) = rescuable(snapshot).cloned() else { return Ok(()) };
+    let Some(secret) = rescuable(snapshot) else { return Ok(()) };
     ownership::secret_unclaimed(snapshot)?;
     require::listing(snapshot, agenda, snapshot.memory.seen.object_at)?;
     require::live_read(snapshot)?;
-    let ObjectMeta { name, namespace, labels, annotations, .. } = secret.inner.metadata;
-    secret.inner.metadata = ObjectMeta { name, namespace, labels, annotations, ..ObjectMeta::default() };
-    // Deleting an immutable Secret is how a user lets the operator write it again.
-    secret.inner.immutable = None;
-    ask(snapshot, Action::WriteSecret(secret))
+    ask(snapshot, Action::WriteSecret(secret.anew()))
 }
 
 /// The finalizer came with the manifest, and not from this operator's work on this object.
@@ -168,7 +171,7 @@ fn may_be_restored(snapshot: &Snapshot) -> bool {
 
 /// A restore may put the object back before its Secret.
 pub fn await_secret(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
-    let given_up = snapshot.object.created + SECRET_MAY_FOLLOW;
+    let given_up = snapshot.by_own_clock(snapshot.object.created) + SECRET_MAY_FOLLOW;
     if may_be_restored(snapshot) && snapshot.secret.is_none() && snapshot.now < given_up {
         agenda.wake_at(given_up);
         return blocked(

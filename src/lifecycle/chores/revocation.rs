@@ -11,11 +11,11 @@ use crate::{
     lifecycle::{
         model::{
             action::{Action, Rank},
-            cause::Cause,
             listing::Listing,
             memory::Revocation,
             snapshot::Snapshot,
         },
+        revocable::judge::may_revoke,
         rules::{
             agenda::{Agenda, Check, Halt, Outcome, ask, blocked},
             managed_credential, ownership, require,
@@ -23,27 +23,29 @@ use crate::{
         },
     },
     timing::{AFTER_FALSE_GONE, AFTER_REFUSED_REVOCATION, LISTING_LAG, LONGEST_LISTING_LAG},
-    vendor::{Handle, listing_delay},
+    vendor::listing_delay,
 };
 
 /// A longer id is no counter's, which would soon give it to another key.
 const LONGEST_COUNTED_ID: usize = 12;
 
-/// Passes once the key is gone, with its ACLs.
-pub fn revoke(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey, cause: Cause) -> Outcome {
-    if !find_out_if_gone(snapshot, agenda, key)? && find_out_if_valid(snapshot, agenda, key)? {
-        let handle =
-            Handle { id: key.id.into(), name: key.name.into(), reference: key.reference.map(Into::into) };
-        let action = Action::Revoke(handle, cause);
-        ownership::uncontested(snapshot, key)?;
-        managed_credential::require_another_credential(snapshot, key)?;
-        snapshot.unless_failed(&action.id())?;
-        require::turn(snapshot, agenda, Rank::Revocation, &format!("revoke key {}", key.name))?;
-        require::live_read(snapshot)?;
-        return ask(snapshot, action);
+/// False if the key must stay valid for now. True once it is gone, with its ACLs.
+pub fn revoke_if_allowed(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outcome<bool> {
+    // What came of an earlier revocation counts even if a Pod has come since.
+    if !find_out_if_gone(snapshot, agenda, key)? {
+        let Some(revocable) = may_revoke(snapshot, agenda, key)? else { return Ok(false) };
+        if find_out_if_valid(snapshot, agenda, key)? {
+            let action = Action::Revoke(revocable);
+            ownership::uncontested(snapshot, key)?;
+            managed_credential::require_another_credential(snapshot, key)?;
+            snapshot.unless_failed(&action.id())?;
+            require::turn(snapshot, agenda, Rank::Revocation, &format!("revoke key {}", key.name))?;
+            require::live_read(snapshot)?;
+            return ask(snapshot, action);
+        }
     }
     credential_is_the_same(snapshot)?;
-    key.reference.iter().try_for_each(|reference| acls::sweep(snapshot, agenda, reference))
+    key.reference.iter().try_for_each(|reference| acls::sweep(snapshot, agenda, reference)).map(|()| true)
 }
 
 fn state<'a>(snapshot: &Snapshot<'a>, key: &KnownKey) -> Option<&'a Revocation> {

@@ -5,15 +5,12 @@ use std::collections::BTreeSet;
 use jiff::Timestamp;
 use serde_json::Value;
 
-use super::{
-    cause::Cause,
-    pod::{Pod, Workload},
-    secret::KeySecret,
-};
+use super::{probe::Search, secret::KeySecret};
 pub use crate::vendor::transport::line::Rank;
 use crate::{
-    api::status::KeyStatus,
-    vendor::{Acl, Handle, KeyValue, Listed},
+    api::status::{KeyStatus, Right},
+    lifecycle::revocable::Revocable,
+    vendor::{Acl, KeyValue, Listed},
 };
 
 /// Each call to the vendor uses up the turn that [`Action::TakeTurn`] has given the object.
@@ -23,6 +20,10 @@ pub enum Action {
     Read,
     /// List the Pods that use Secrets in the object's namespace.
     FindPods,
+    /// Look in Secrets of the object's namespace for copies of its keys.
+    SearchSecrets(Search),
+    /// Ask whether RBAC gives the operator this right in the object's namespace.
+    CheckRight(Right),
     /// Join the account's line, or see whether the object's turn in it has come.
     TakeTurn(Rank),
     /// Write the Secret as a dry run.
@@ -53,14 +54,7 @@ pub enum Action {
         reference: String,
         acls: Vec<Acl>,
     },
-    /// Store the status, and only then restart each workload.
-    Restart {
-        workloads: Vec<Workload>,
-        order: RestartOrder,
-    },
-    /// Store the status, and only then evict the Pod.
-    Evict(Pod),
-    Revoke(Handle, Cause),
+    Revoke(Revocable),
     DeleteSecret,
     RemoveFinalizer,
     /// Nothing more can be done now.
@@ -73,6 +67,8 @@ pub enum Action {
 pub enum ActionId {
     Read,
     FindPods,
+    SearchSecrets,
+    CheckRight,
     TakeTurn,
     DryRun,
     Prove,
@@ -84,8 +80,6 @@ pub enum ActionId {
     LeaveHandover,
     AddAcls(String),
     RemoveAcls(String),
-    Restart,
-    Evict,
     Revoke(String),
     DeleteSecret,
     RemoveFinalizer,
@@ -97,6 +91,8 @@ impl Action {
         match self {
             Self::Read => ActionId::Read,
             Self::FindPods => ActionId::FindPods,
+            Self::SearchSecrets(_) => ActionId::SearchSecrets,
+            Self::CheckRight(_) => ActionId::CheckRight,
             Self::TakeTurn(_) => ActionId::TakeTurn,
             Self::DryRun(_) => ActionId::DryRun,
             Self::Prove(..) => ActionId::Prove,
@@ -108,24 +104,12 @@ impl Action {
             Self::LeaveHandover(_) => ActionId::LeaveHandover,
             Self::AddAcls { reference, .. } => ActionId::AddAcls(reference.clone()),
             Self::RemoveAcls { reference, .. } => ActionId::RemoveAcls(reference.clone()),
-            Self::Restart { .. } => ActionId::Restart,
-            Self::Evict(_) => ActionId::Evict,
-            Self::Revoke(key, _) => ActionId::Revoke(key.id.clone()),
+            Self::Revoke(key) => ActionId::Revoke(key.handle().id.clone()),
             Self::DeleteSecret => ActionId::DeleteSecret,
             Self::RemoveFinalizer => ActionId::RemoveFinalizer,
             Self::Rest(_) => ActionId::Rest,
         }
     }
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct RestartOrder {
-    /// For the Pod template.
-    pub stamp: String,
-    /// For a Rollout: every Pod that holds an old key was made before this whole second.
-    pub made_before: Timestamp,
-    /// Leave a workload that another operator controls, which would undo the stamp. Its Pods are evicted.
-    pub spares_controlled: bool,
 }
 
 #[derive(Debug)]
@@ -148,4 +132,8 @@ pub struct Awaited {
     pub turns: BTreeSet<Rank>,
     /// A change of the namespace's Pods.
     pub pods: bool,
+    /// A key that new Pods would still get has lost its last holder, and the object waits to see whether another comes.
+    pub successors: bool,
+    /// The object's stale Pods are to be restarted or evicted, from this time on.
+    pub replace_pods_from: Option<Timestamp>,
 }

@@ -21,6 +21,7 @@ pub const UNRECORDED: Cause = "unrecorded";
 pub const OVERLAP_ENDED: Cause = "overlap-ended";
 pub const MAX_OVERLAP: Cause = "max-overlap";
 pub const REVOKE_PREVIOUS: Cause = "revoke-previous";
+pub const REVOKE: Cause = "revoke";
 pub const EXPIRES_AT: Cause = "expires-at";
 pub const DELETION: Cause = "deletion";
 pub const NEVER_DELIVERED: Cause = "never-delivered";

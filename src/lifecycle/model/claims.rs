@@ -25,11 +25,6 @@ pub enum Claim {
         namespace: Arc<str>,
         name: String,
     },
-    /// On a workload's Pods, for as long as one eviction takes.
-    Workload {
-        namespace: Arc<str>,
-        workload: String,
-    },
     /// On one of the keys that `maxKeys` allows a namespace. These claims sort by the age of their objects.
     Seat {
         account: String,
@@ -58,10 +53,6 @@ impl Claim {
         Self::Secret { namespace: object.id.namespace.clone(), name: object.secret_name().into() }
     }
 
-    pub fn workload(object: &KeyObject, workload: &str) -> Self {
-        Self::Workload { namespace: object.id.namespace.clone(), workload: workload.into() }
-    }
-
     fn seat(object: &KeyObject, created: Timestamp) -> Self {
         Self::Seat {
             account: object.account().into(),
@@ -85,7 +76,6 @@ impl Claim {
             let how = if place == Place::Pending { Use::Pending } else { Use::Abandoned };
             claims.push(Self::name(object, &intent.name, how));
         }
-        claims.extend(status.evicting.iter().map(|eviction| Self::workload(object, &eviction.workload)));
         // An object has each claim once, however often its status gives cause for it.
         claims.sort_unstable();
         claims.dedup();
@@ -115,6 +105,11 @@ impl Claims {
 
     pub fn any(&self, claim: Claim) -> bool {
         self.0.contains_key(&claim)
+    }
+
+    /// Whether the Secret of this name, in the object's namespace, is some object's own.
+    pub fn on_secret(&self, object: &KeyObject, name: &str) -> bool {
+        self.any(Claim::Secret { namespace: object.id.namespace.clone(), name: name.into() })
     }
 
     /// Another object than `object` that has this claim.

@@ -6,14 +6,7 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use serde_json::Value;
 
-use super::{
-    action::{ActionId, RestartOrder},
-    listing::Listing,
-    object::KeyObject,
-    pod::Workload,
-    problem::Problem,
-    secret::KeySecret,
-};
+use super::{action::ActionId, listing::Listing, object::KeyObject, problem::Problem, secret::KeySecret};
 use crate::{
     timing::LONGEST_LISTING_LAG,
     vendor::{Acl, Error, Issued, KeyIdentity},
@@ -34,7 +27,7 @@ pub struct Memory {
 pub struct Seen {
     generation: Option<i64>,
     pub object_at: Timestamp,
-    secret_version: u64,
+    pub secret_version: u64,
     pub secret_at: Timestamp,
 }
 
@@ -50,19 +43,15 @@ pub struct CreateMemory {
     pub proof: Option<Option<Value>>,
 }
 
-/// What this process has done about the Pods that hold an old key.
+/// What this process has seen of the Pods that hold the object's keys.
 #[derive(Debug, Default)]
 pub struct PodMemory {
     /// This process has switched the Secret, and has yet to record which Pods there were.
     pub just_switched: bool,
     /// The namespace has used up its lists of Pods until this time.
     pub not_listed_before: Timestamp,
-    /// The order that the workloads have been given.
-    pub restarted: Option<RestartOrder>,
-    /// The workloads that the stamp will not roll, each with the reason and the remedy.
-    pub unrolled: BTreeMap<Workload, String>,
-    /// The last try at each of the status's evictions, by the Pod's UID.
-    pub evictions: BTreeMap<String, EvictionTry>,
+    /// Since when the object has been waiting to see whether its last holder gets a successor.
+    pub no_holder_since: Option<Timestamp>,
 }
 
 #[derive(Debug, Default)]
@@ -102,9 +91,10 @@ impl Memory {
         new
     }
 
-    pub fn see_secret(&mut self, secret: &KeySecret, now: Timestamp) {
-        if self.seen.secret_version != secret.version() {
-            self.seen.secret_version = secret.version();
+    /// `None` if a live read has shown that there is no Secret.
+    pub fn see_secret(&mut self, secret: Option<&KeySecret>, now: Timestamp) {
+        let version = secret.map_or(0, KeySecret::version);
+        if std::mem::replace(&mut self.seen.secret_version, version) != version {
             self.seen.secret_at = now;
             self.create.proof = None;
         }
@@ -122,9 +112,9 @@ impl Memory {
         let attempt = self.create.attempt.iter_mut().map(|attempt| &mut attempt.ended);
         let times = [&mut self.seen.object_at, &mut self.seen.secret_at]
             .into_iter()
-            .chain(&mut self.revocations.fresh_listing_since);
-        let evictions = self.pods.evictions.values_mut().map(|last| &mut last.at);
-        times.chain(evictions).chain(attempt).chain(answers).for_each(|time| *time = now.min(*time));
+            .chain(&mut self.revocations.fresh_listing_since)
+            .chain(&mut self.pods.no_holder_since);
+        times.chain(attempt).chain(answers).for_each(|time| *time = now.min(*time));
     }
 
     /// Forgets what concerns a create, a key or a switch that the stored status no longer has open. In particular, a
@@ -171,13 +161,6 @@ pub struct Answer {
     pub credential_digest: String,
     /// What there is to say for as long as the matter stays open.
     pub problem: Problem,
-}
-
-#[derive(Clone, Debug)]
-pub struct EvictionTry {
-    pub at: Timestamp,
-    /// What kept the Pod, such as a disruption budget.
-    pub obstacle: Option<String>,
 }
 
 /// One ACL that this process has added or removed.

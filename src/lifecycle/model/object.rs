@@ -13,10 +13,11 @@ use serde_json::{Value, json};
 
 use crate::{
     api::{
-        FINALIZER, REVOKE_PREVIOUS, ROTATE,
+        FINALIZER, REVOKE, REVOKE_PREVIOUS, ROTATE,
         account::AccountSpec,
         key::{CommonSpec, DeletionPolicy, Rotation},
-        status::{KeyStatus, KnownKey, Owner},
+        reason::{Reason, STALLED},
+        status::{KeyStatus, KnownKey, Owner, is_true},
     },
     digest::digest,
     vendor::{KeyIdentity, KeySpec, Kind, Permission, one_line},
@@ -69,10 +70,12 @@ pub struct KeyObject {
     pub version: u64,
     pub generation: i64,
     pub created: Timestamp,
-    pub deleting: bool,
+    /// By the API server's clock, like `created`.
+    pub deleted_at: Option<Timestamp>,
     pub finalizers: Vec<String>,
     pub rotate: Option<String>,
     pub revoke_previous: Option<String>,
+    pub revoke: Option<String>,
     pub spec: Arc<dyn KeySpec>,
     /// Why the spec cannot be read. `spec` then holds only what a deletion needs.
     pub unreadable: Option<String>,
@@ -105,10 +108,11 @@ impl KeyObject {
             version: version(&meta),
             rotate: request(&meta, ROTATE),
             revoke_previous: request(&meta, REVOKE_PREVIOUS),
+            revoke: request(&meta, REVOKE),
             uid: meta.uid.unwrap_or_default(),
             generation: meta.generation.unwrap_or_default(),
             created: meta.creation_timestamp.map(|time| time.0).unwrap_or_default(),
-            deleting: meta.deletion_timestamp.is_some(),
+            deleted_at: meta.deletion_timestamp.map(|time| time.0),
             // A clone has no spare capacity, and these and the status are kept for every object.
             finalizers: meta.finalizers.as_ref().cloned().unwrap_or_default(),
             spec,
@@ -125,6 +129,7 @@ impl KeyObject {
             finalizers: self.finalizers.clone(),
             rotate: self.rotate.clone(),
             revoke_previous: self.revoke_previous.clone(),
+            revoke: self.revoke.clone(),
             spec: self.spec.clone(),
             unreadable: self.unreadable.clone(),
             status,
@@ -184,6 +189,27 @@ impl KeyObject {
         self.common().expires_at.map(|deadline| deadline.0)
     }
 
+    pub fn deleting(&self) -> bool {
+        self.deleted_at.is_some()
+    }
+
+    /// Whether the object is to have no key, because `spec.expiresAt` has passed or a person has revoked its keys.
+    pub fn has_ended(&self, now: Timestamp) -> bool {
+        self.status.revoked || self.expires_at().is_some_and(|time| time <= now)
+    }
+
+    /// Whether the object is about to get another key, as far as its annotations and its status show.
+    pub fn is_rotating(&self) -> bool {
+        let status = &self.status;
+        let is_creating =
+            [Reason::Creating, Reason::RateLimited].into_iter().any(|reason| status.says(reason));
+        let has_work = is_creating
+            || status.pending.is_some()
+            || self.rotation_request().is_some()
+            || status.observed_generation != Some(self.generation);
+        has_work && !self.suspended() && !self.deleting() && !is_true(&status.conditions, STALLED)
+    }
+
     pub fn retained(&self) -> bool {
         self.common().deletion_policy == Some(DeletionPolicy::Retain)
     }
@@ -202,6 +228,11 @@ impl KeyObject {
     pub fn revocation_request(&self) -> Option<&String> {
         let mut asked = self.revoke_previous.iter().chain(&self.status.revoke_previous_requested);
         asked.find(|value| Some(*value) != self.status.last_revoke_previous.as_ref())
+    }
+
+    /// The value of the revoke annotation, unless the operator has seen it already.
+    pub fn unseen_revoke(&self) -> Option<&String> {
+        self.revoke.as_ref().filter(|value| Some(*value) != self.status.last_revoke.as_ref())
     }
 
     pub fn has_finalizer(&self) -> bool {

@@ -2,7 +2,7 @@
 
 mod reads;
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Arc};
 
 use jiff::{SignedDuration, Timestamp};
 use k8s_openapi::{api::core::v1 as core, apimachinery::pkg::apis::meta::v1::ObjectMeta};
@@ -14,8 +14,8 @@ pub use self::reads::{Read, Way, reads};
 /// A Pod that is still there this long after its grace period is not just slow to stop.
 const STUCK: SignedDuration = SignedDuration::from_secs(30);
 
-/// By UID.
-pub type Pods = BTreeMap<String, Pod>;
+/// By UID. The Pods are shared, since a watch copies the map whenever it changes while a pass is reading it.
+pub type Pods = BTreeMap<String, Arc<Pod>>;
 
 /// A Pod that has not finished, and uses at least one Secret.
 #[derive(Clone, Debug, PartialEq)]
@@ -28,11 +28,14 @@ pub struct Pod {
     pub created: Timestamp,
     /// It has no node yet, and so has read nothing at all.
     pub waits_for_node: bool,
+    /// Not all of its containers have started, as when one waits for its Secret.
+    pub pending: bool,
     /// When it should have gone, if it is being deleted.
     pub deleted_by: Option<Timestamp>,
     pub ready: bool,
     /// It is meant to run to its end, as a Job's Pod is.
     pub finishes: bool,
+    /// Sorted by Secret.
     pub reads: Vec<Read>,
 }
 
@@ -90,6 +93,7 @@ impl Pod {
             uid: meta.uid.or(meta.name.clone())?,
             name: meta.name?,
             waits_for_node: node.is_empty() && phase == "Pending",
+            pending: phase == "Pending",
             node,
             created,
             deleted_by: meta.deletion_timestamp.map(|time| time.0),
@@ -99,13 +103,18 @@ impl Pod {
         })
     }
 
-    /// From when it counts as stuck, if it is being deleted.
+    /// From when it counts as stuck, if it is being deleted. The time is by the API server's clock.
     pub fn stuck_from(&self) -> Option<Timestamp> {
         self.deleted_by.map(|time| time.saturating_add(STUCK).unwrap_or(time))
     }
 
+    pub fn reads_of<'a>(&'a self, secret: &'a str) -> impl Iterator<Item = &'a Read> {
+        let first = self.reads.partition_point(|read| *read.secret < *secret);
+        self.reads[first..].iter().take_while(move |read| read.secret == secret)
+    }
+
     pub fn uses_secret(&self, name: &str) -> bool {
-        self.reads.iter().any(|read| read.secret == name)
+        self.reads_of(name).next().is_some()
     }
 }
 

@@ -25,6 +25,10 @@ pub struct Record {
     pub retiring: Vec<RetiringKey>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_rotate: Option<String>,
+    /// The values of the revoke annotation that were meant for earlier keys, oldest first. A restored object that comes
+    /// with any other value has had these keys revoked.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub revokes: Vec<String>,
     /// The entries, labels and annotations that the operator wrote, and so may remove.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub entries: Vec<String>,
@@ -40,8 +44,14 @@ impl Record {
         serde_json::from_str(annotation.trim().split_once(' ')?.1).ok()
     }
 
+    /// The keys that may be valid.
     pub fn keys(&self) -> impl Iterator<Item = KnownKey<'_>> {
-        self.retiring.iter().enumerate().map(|(index, old)| old.known(index)).chain([self.current.known()])
+        self.retiring
+            .iter()
+            .enumerate()
+            .filter(|(_, old)| !old.revoked)
+            .map(|(index, old)| old.known(index))
+            .chain([self.current.known()])
     }
 }
 

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, fmt};
 use jiff::Timestamp;
 use k8s_openapi::{
     api::core::v1::Secret,
-    apimachinery::pkg::apis::meta::v1::{ObjectMeta, OwnerReference},
+    apimachinery::pkg::apis::meta::v1::{ManagedFieldsEntry, ObjectMeta, OwnerReference},
 };
 
 use super::{
@@ -26,6 +26,8 @@ pub struct KeySecret {
     pub inner: Secret,
     /// When the operator last wrote it, by the clock that also dates Pods.
     pub written: Option<Timestamp>,
+    /// When anyone last set one of its fields, by the same clock. A write that only removes a field is not dated.
+    pub changed: Option<Timestamp>,
 }
 
 impl fmt::Debug for KeySecret {
@@ -36,9 +38,10 @@ impl fmt::Debug for KeySecret {
 
 impl From<Secret> for KeySecret {
     fn from(mut inner: Secret) -> Self {
-        let writes = inner.metadata.managed_fields.take().into_iter().flatten();
-        let ours = writes.filter(|write| write.manager.as_deref() == Some(FIELD_MANAGER));
-        Self { written: ours.filter_map(|write| Some(write.time?.0)).max(), inner }
+        let writes = inner.metadata.managed_fields.take().unwrap_or_default();
+        let time = |write: &ManagedFieldsEntry| Some(write.time.as_ref()?.0);
+        let ours = writes.iter().filter(|write| write.manager.as_deref() == Some(FIELD_MANAGER));
+        Self { written: ours.filter_map(time).max(), changed: writes.iter().filter_map(time).max(), inner }
     }
 }
 
@@ -72,6 +75,14 @@ impl KeySecret {
         let mut secret = self.clone();
         secret.inner.metadata.annotations.get_or_insert_default().insert(RECORD.into(), record);
         secret
+    }
+
+    /// A new Secret with the same contents, to put in the place of this one after its deletion. It has no owner.
+    pub fn anew(&self) -> Self {
+        let ObjectMeta { name, namespace, labels, annotations, .. } = self.meta().clone();
+        let metadata = ObjectMeta { name, namespace, labels, annotations, ..ObjectMeta::default() };
+        // Deleting an immutable Secret is how a user lets the operator write it again.
+        Secret { metadata, immutable: None, ..self.inner.clone() }.into()
     }
 
     pub fn annotation(&self, name: &str) -> Option<&str> {

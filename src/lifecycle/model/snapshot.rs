@@ -5,7 +5,7 @@ use std::{
     sync::Arc,
 };
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 
 use super::{
     action::{ActionId, Rank},
@@ -15,8 +15,10 @@ use super::{
     memory::Memory,
     object::{KeyObject, ObjectId},
     pod::Pods,
+    probe::Searched,
     problem::Problem,
     record::{Handover, Record, Signer},
+    replacement::Replacements,
     secret::KeySecret,
     waiting_key,
 };
@@ -24,13 +26,16 @@ use crate::{
     api::{
         Strings,
         account::{AccountSpec, AccountStatus},
-        status::KeyStatus,
+        status::{KeyStatus, Right},
     },
+    timing::SERVER_CLOCK_ERROR,
     vendor::{Error, Issued, KeyIdentity, Kind},
 };
 
 pub struct Snapshot<'a> {
     pub now: Timestamp,
+    /// How far the API server's clock is ahead of the operator's.
+    pub server_ahead: SignedDuration,
     /// Random letters and digits, for the name and the id of a create.
     pub nonce: &'a str,
     /// The object, with the status as last noted.
@@ -40,10 +45,16 @@ pub struct Snapshot<'a> {
     pub sealed: &'a Sealed,
     /// While there is no Secret: a restored one that the garbage collector may have taken for its stale owner reference.
     pub collected: Option<&'a KeySecret>,
+    /// While there is no Secret: the last version of it that this process has seen.
+    pub last_secret: Option<&'a KeySecret>,
     pub account: Option<AccountView<'a>>,
     /// The other accounts that serve the object's kind and namespace.
     pub serving_accounts: &'a dyn Fn() -> Vec<String>,
     pub namespace_labels: Option<&'a Strings>,
+    /// Whether any other object of the namespace is about to get another key.
+    pub others_are_rotating: &'a dyn Fn() -> bool,
+    /// How far the restarts and evictions of the namespace have come.
+    pub replacements: &'a Replacements,
     /// The operator's own namespace.
     pub home: &'a str,
     pub claims: &'a Claims,
@@ -67,6 +78,16 @@ impl<'a> Snapshot<'a> {
 
     pub fn kind(&self) -> &'static Kind {
         self.object.id.kind
+    }
+
+    /// The latest that the API server's clock can show now. Only such a time may be compared with a Pod's.
+    pub fn server_now(&self) -> Timestamp {
+        self.now + self.server_ahead + SERVER_CLOCK_ERROR
+    }
+
+    /// What the operator's clock shows when the API server's shows this time.
+    pub fn by_own_clock(&self, time: Timestamp) -> Timestamp {
+        time.saturating_sub(self.server_ahead).unwrap_or(time)
     }
 
     /// The namespace's Pods, if this pass has listed them since the Secret last changed.
@@ -150,9 +171,21 @@ pub struct Findings {
     /// When the object and the Secret were last read live.
     pub read: Option<Timestamp>,
     pub pods: Option<Arc<Pods>>,
-
+    /// What each Secret that was searched has of the object's keys, by its name. `None` if it does not exist.
+    pub searched: BTreeMap<String, Option<Searched>>,
+    pub rights: BTreeMap<Right, bool>,
     pub dry_run_passed: bool,
+    /// The Secret is as this pass has written it.
+    pub wrote_secret: bool,
     pub failed: BTreeMap<ActionId, Problem>,
+}
+
+impl Findings {
+    /// Called when the object's spec or its Secret has changed.
+    pub fn forget_what_the_last_version_showed(&mut self) {
+        (self.pods, self.dry_run_passed, self.wrote_secret) = (None, false, false);
+        self.searched.clear();
+    }
 }
 
 /// The object's place in its account's line.

@@ -2,7 +2,7 @@
 
 use super::{
     agenda::{Agenda, Check, Outcome, blocked},
-    policy, remedies, require, trust,
+    policy, remedies, request, require, trust,
 };
 use crate::{
     api::{Strings, account::AccountSpec, reason::Reason},
@@ -39,6 +39,22 @@ pub fn allowance(snapshot: &Snapshot) -> Option<Allowance> {
     let of_namespace =
         || policy::allowance(account.spec, snapshot.object, snapshot.namespace_labels, &[]).ok();
     account.verdict.as_ref().ok().copied().or_else(of_namespace)
+}
+
+/// Whether an administrator has taken away the rule that allowed the object's key. A refusal that a team has brought about
+/// itself, by asking for more than its key has, does not count. Nor does one for want of the namespace's labels.
+pub fn is_cut_off(snapshot: &Snapshot) -> bool {
+    let Some(account) = snapshot.account().ok().filter(|_| snapshot.namespace_labels.is_some()) else {
+        return false;
+    };
+    let asks_for_its_key = || {
+        let fingerprint = request::fingerprint(snapshot.object, account.spec);
+        snapshot.status().current.as_ref().is_some_and(|key| key.fingerprint == fingerprint)
+    };
+    account.verdict.as_ref().is_err_and(|problem| {
+        problem.reason == Reason::NamespaceNotAllowed
+            || problem.reason == Reason::GrantNotAllowed && asks_for_its_key()
+    })
 }
 
 /// The account's spec, if it allows what this object asks for.

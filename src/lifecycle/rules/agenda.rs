@@ -3,7 +3,7 @@
 //! A signature shows what a function can do. One that returns a [`Check`] can only name a problem. One that returns an
 //! [`Outcome`] can also ask for an action. One that takes the [`Agenda`] can also set a timer or order a listing.
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 
 use crate::{
     api::{reason::Reason, status::KeyStatus},
@@ -79,6 +79,11 @@ impl Agenda {
         Self { now, problems: Vec::new(), waiting: false, until: Awaited::default() }
     }
 
+    /// Whether an earlier chore is blocked for this reason.
+    pub fn has_problem(&self, reason: Reason) -> bool {
+        self.problems.iter().any(|problem| problem.reason == reason)
+    }
+
     /// Asks for another pass at this time, unless the time has come already.
     pub fn wake_at(&mut self, time: Timestamp) {
         if time > self.now {
@@ -106,9 +111,23 @@ impl Agenda {
         self.until.turns.insert(rank);
     }
 
-    /// Asks for a pass when the Pods of the object's namespace change.
-    pub fn watch_pods(&mut self) {
+    /// Asks for a pass when a key has lost its last Pod. There is also one on a common beat, which brings the Pods' names
+    /// and the copies up to date. Where Pods cannot be watched, the keys of a namespace share one list at each beat. The
+    /// beat slows once the wait has lasted.
+    pub fn follow_pods(&mut self, waiting_since: Timestamp) {
         self.until.pods = true;
+        let beat = if self.now.duration_since(waiting_since) < SignedDuration::from_mins(2) { 3 } else { 30 };
+        self.wake_at(Timestamp::from_second((self.now.as_second() / beat + 1) * beat).unwrap_or(self.now));
+    }
+
+    /// Has the engine remember since when a key has been without holders.
+    pub fn keep_waiting_for_successors(&mut self) {
+        self.until.successors = true;
+    }
+
+    /// Asks the namespace's worker to restart or evict the object's stale Pods, from this time on.
+    pub fn replace_pods_from(&mut self, time: Timestamp) {
+        self.until.replace_pods_from = Some(time);
     }
 
     pub fn into_awaited(self) -> Awaited {

@@ -13,7 +13,7 @@ use crate::{
         MANAGED, RECORD, Strings, WAITING_KEY,
         key::SecretSpec,
         reason::Reason,
-        status::{CurrentKey, KeyState, KeyStatus, RetiringKey},
+        status::{CurrentKey, KeyState, KeyStatus, RetiringKey, Usage},
     },
     lifecycle::model::{
         record::{FORMAT, Record},
@@ -23,6 +23,9 @@ use crate::{
     template,
     vendor::{ClientSettings, KeyValue},
 };
+
+/// For each old key, since a Secret's annotations have a limit. A restored object searches for copies again.
+const MOST_RECORDED_COPIES: usize = 50;
 
 /// The entries for a key.
 pub fn entries(snapshot: &Snapshot, id: &str, name: &str, value: &KeyValue) -> Check<Strings> {
@@ -126,17 +129,19 @@ fn last_record<'a>(snapshot: &Snapshot<'a>) -> Option<&'a Record> {
 /// The record of these keys, for a Secret that otherwise stays as it is.
 pub fn record(snapshot: &Snapshot, status: &KeyStatus, key: &CurrentKey) -> Record {
     let before = last_record(snapshot);
-    // What changes without a change of keys is left out, so that it costs no write.
+    // What a restored object can find out again is left out, so that a change of it costs no write.
     let recorded = |key: &RetiringKey| {
         let same_overlaps = before.filter(|_| !snapshot.secret_has_moved());
         let is_same = |old: &&RetiringKey| old.digest == key.digest && old.returns == key.returns;
         let retired_at =
             same_overlaps.and_then(|record| record.retiring.iter().find(is_same)).unwrap_or(key).retired_at;
+        let copies = key.usage.copies.iter().take(MOST_RECORDED_COPIES).cloned().collect();
         RetiringKey {
-            held_by: Vec::new(),
-            pods_at_switch: None,
+            // The UIDs are of no use without the time of their switch.
+            pods_at_switch: key.switched_at.and(key.pods_at_switch.clone()),
+            usage: Usage { probes: key.usage.probes.clone(), copies, ..Usage::default() },
             back_in_secret: false,
-            revoked: false,
+            missing: false,
             retired_at,
             ..key.clone()
         }
@@ -147,9 +152,10 @@ pub fn record(snapshot: &Snapshot, status: &KeyStatus, key: &CurrentKey) -> Reco
     let expires_at = same_key.unwrap_or(key).expires_at;
     Record {
         format: FORMAT,
-        current: CurrentKey { state: KeyState::Live, expires_at, ..key.clone() },
+        current: CurrentKey { state: KeyState::Live, expires_at, usage: Usage::default(), ..key.clone() },
         retiring: status.retiring.iter().map(recorded).collect(),
         last_rotate: status.last_rotate.clone(),
+        revokes: status.earlier_revoke.iter().chain(&status.last_revoke).cloned().collect(),
         entries: kept(|record| &record.entries),
         labels: kept(|record| &record.labels),
         annotations: kept(|record| &record.annotations),

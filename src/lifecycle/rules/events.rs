@@ -1,6 +1,7 @@
 //! The Events that follow from a change of status.
 
 use crate::api::{
+    REVOKE, REVOKE_PREVIOUS,
     reason::{RECONCILING, STALLED},
     status::{Condition, CurrentKey, KeyState, KeyStatus, READY, condition, is_true},
 };
@@ -40,6 +41,22 @@ pub fn of_key(before: &KeyStatus, after: &KeyStatus) -> Vec<Event> {
             format!("key {} belongs to {}, so it is neither used nor revoked here", key.name, key.belongs_to);
         events.push(Event::warning("KeyDisowned", message));
     }
+    for right in after.missing_rights.iter().filter(|right| !before.missing_rights.contains(right)) {
+        events.push(Event::warning("RightMissing", right.warning().into()));
+    }
+    let requests = [
+        (REVOKE_PREVIOUS, &before.earlier_revoke_previous, &after.last_revoke_previous),
+        (REVOKE, &before.earlier_revoke, &after.last_revoke),
+    ];
+    for (annotation, earlier, last) in requests {
+        if let Some(value) = last.as_ref().filter(|value| earlier.contains(value)) {
+            let message = format!(
+                "{annotation} has its earlier value {value:?} again, as after a rollback, so nothing is revoked; give it a \
+                 new value to revoke"
+            );
+            events.push(Event::warning("RequestIgnored", message));
+        }
+    }
     let Some(key) = &after.current else { return events };
     let name = &key.name;
     let cause = cause_of_switch(before, key);
@@ -69,7 +86,7 @@ pub fn of_key(before: &KeyStatus, after: &KeyStatus) -> Vec<Event> {
 /// A warning for each new reason that something is in the way.
 pub fn of_conditions(before: &[Condition], after: &[Condition]) -> Option<Event> {
     let ready = condition(after, READY)?;
-    let is_amiss = matches!(ready.reason.as_str(), "OldKeyHeld" | "IneffectiveRule");
+    let is_amiss = matches!(ready.reason.as_str(), "OldKeyHeld" | "StalePods" | "IneffectiveRule");
     let blocked = is_true(after, STALLED) || is_true(after, RECONCILING) || is_amiss;
     let routine = matches!(ready.reason.as_str(), "Creating" | "Restoring" | "RateLimited");
     let new = condition(before, READY).is_none_or(|old| old.reason != ready.reason);

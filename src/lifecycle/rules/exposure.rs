@@ -2,7 +2,7 @@
 
 use crate::{
     api::status::KeyStatus,
-    lifecycle::model::{object::KeyObject, snapshot::Snapshot},
+    lifecycle::model::{object::KeyObject, probe, snapshot::Snapshot},
     template,
     timing::CLUSTER_CLOCK,
 };
@@ -28,13 +28,16 @@ pub fn note_secret(snapshot: &Snapshot, status: &mut KeyStatus) {
         if is_there != old.back_in_secret {
             old.back_in_secret = is_there;
             old.retired_at = just_after.max(old.retired_at);
-            old.pods_at_switch = None;
-            old.returns = old.returns.saturating_add(u16::from(!is_there));
+            if !is_there {
+                old.switched_at = Some(snapshot.server_now());
+                old.pods_at_switch = None;
+                old.returns = old.returns.saturating_add(1);
+            }
         }
     }
     let immutable = snapshot.secret.is_some_and(|secret| secret.inner.immutable == Some(true));
     if std::mem::replace(&mut status.secret_immutable, immutable) && !immutable {
-        status.mounts_frozen_until = Some(just_after);
+        status.mounts_frozen_until = Some(snapshot.server_now());
     }
 }
 
@@ -47,4 +50,21 @@ pub fn note_templates(snapshot: &Snapshot, status: &mut KeyStatus) {
     if status.key_templates.len() > MOST_KEY_TEMPLATES {
         status.key_templates.retain(|known| templates(snapshot.object).any(|(entry, _)| entry == known));
     }
+}
+
+/// Notes the probes by which copies of the current key are found. That is done as soon as the Secret has the key, because the
+/// value may be lost by the time of its replacement. An entry that a template has encoded gets a probe of its own.
+pub fn note_probes(snapshot: &Snapshot, status: &mut KeyStatus) {
+    let Some((secret, key)) = snapshot.secret.zip(status.current.as_mut()) else { return };
+    let Some(value) = secret.find(snapshot.object, &key.digest) else { return };
+    let templates = templates(snapshot.object).filter(|(_, has_key)| *has_key);
+    let made_from_key: Vec<_> = templates.map(|(entry, _)| entry.as_str()).collect();
+    let is_encoded = |(entry, bytes): &(&str, &[u8])| {
+        // A shorter entry is made from the key's name or id, and other Secrets could have the same text by chance.
+        made_from_key.contains(entry)
+            && bytes.len() >= value.expose().len()
+            && !String::from_utf8_lossy(bytes).contains(value.expose())
+    };
+    let encoded = secret.entries().filter(is_encoded).map(|(_, bytes)| bytes);
+    key.usage.probes = [value.expose().as_bytes()].into_iter().chain(encoded).map(probe::of).collect();
 }

@@ -1,15 +1,16 @@
-//! Which Pods can still be using an old key, and what to do about them.
+//! Which Pods can have a key.
+//!
+//! A Pod gets a key from a *source*: the object's Secret, or a copy of the key in another Secret or entry. The *switch* of a
+//! source is the moment when it lost the key. A Pod that reads a source holds the key unless it is certain to have read it
+//! only after that moment. All times here are by the API server's clock.
 
-use std::{
-    cmp::Reverse,
-    collections::{BTreeMap, BTreeSet},
-};
+use std::{cmp::Reverse, collections::BTreeSet};
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::{agenda::Agenda, eviction, exposure};
+use super::exposure;
 use crate::{
-    api::status::{PodsAtSwitch, RetiringKey},
+    api::status::{Place, PodsAtSwitch, RetiringKey},
     lifecycle::model::{
         object::KeyObject,
         pod::{Pod, Pods, Read, Way},
@@ -18,92 +19,199 @@ use crate::{
     timing::AROUND_THE_SWITCH,
 };
 
-const MOST_EXPLAINED: usize = 5;
+/// So that the status stays small.
 const MOST_RECORDED: usize = 50;
 
-/// Whether the Pod can still be using this old key of the object.
-pub fn holds(pod: &Pod, object: &KeyObject, old: &RetiringKey) -> bool {
-    !pod.waits_for_node && holds_once_on_a_node(pod, object, old)
+/// Tells the Pods that hold one key from those that do not.
+pub struct Holders<'a> {
+    sources: Vec<Source<'a>>,
 }
 
-/// The same for a Pod that may still be waiting for a node. Once it has one, only `podsAtSwitch` shows that it had none.
-pub fn holds_once_on_a_node(pod: &Pod, object: &KeyObject, old: &RetiringKey) -> bool {
-    let status = &object.status;
-    let last_chance = if old.back_in_secret { Timestamp::MAX } else { old.retired_at };
-    let was_there = |pods: &PodsAtSwitch| {
-        Some(pod.created) <= pods.others_until
-            || pods.uids.contains(&pod.uid)
-            || pods.names.contains(&pod.name)
-    };
-    let reloads = object.rotation().mounts_reload.unwrap_or_else(|| object.spec.mounts_reload());
-    // The kubelet stops updating the mounts of a Pod that is terminating, and those of an immutable Secret.
-    let is_frozen = pod.deleted_by.is_some()
-        || status.secret_immutable
-        || Some(pod.created) <= status.mounts_frozen_until;
-    let keeps_it = |read: &Read| match read.way {
-        Way::Once(earliest) => earliest <= last_chance,
-        Way::Mount => !reloads || is_frozen,
-    };
-    pod.created <= last_chance
-        && old.pods_at_switch.as_ref().is_none_or(was_there)
-        && pod.reads.iter().any(|read| has_key(read, object) && keeps_it(read))
+#[derive(Clone)]
+struct Source<'a> {
+    secret: &'a str,
+    entries: Entries<'a>,
+    /// `None` while the source still has the key.
+    switch: Option<Timestamp>,
+    pods_at_switch: Option<&'a PodsAtSwitch>,
+    /// A Pod that was created after this time gets each change through its mount, and its program reads that again.
+    reloads_after: Timestamp,
+    /// A new Pod could start, and would get something other than this key.
+    can_be_read_anew: bool,
 }
 
-/// Any entry may have the key in some form, unless it is one of the account's settings for clients, or a template
-/// that has never been made from the key.
-fn has_key(read: &Read, object: &KeyObject) -> bool {
-    let is_constant = |entry: &String| {
-        let mut templates = exposure::templates(object);
-        let is_half = entry == object.entry() || Some(&**entry) == object.id.kind.public_entry;
-        !is_half
-            && !object.status.key_templates.contains(entry)
-            && match templates.find(|(name, _)| *name == entry) {
-                Some((_, has_key)) => !has_key,
-                None => object.id.kind.setting_entries.contains(&entry.as_str()),
+/// The entries of a source that may have the key in some form.
+#[derive(Clone)]
+enum Entries<'a> {
+    AllBut(BTreeSet<&'a str>),
+    Only(&'a str),
+}
+
+impl<'a> Holders<'a> {
+    /// For the key in this place of the object's status. The current key has had no switch.
+    pub fn of(object: &'a KeyObject, place: Place) -> Self {
+        let status = &object.status;
+        let old = status.old_key(place);
+        let copies = &status.usage(place).copies;
+        let reloads = object.rotation().mounts_reload.unwrap_or_else(|| object.spec.mounts_reload());
+        // The kubelet stops updating the mounts of a Secret that it has seen to be immutable.
+        let own_reloads_after = match reloads && !status.secret_immutable {
+            true => status.mounts_frozen_until.unwrap_or(Timestamp::MIN),
+            false => Timestamp::MAX,
+        };
+        // An entry that is a copy has a switch of its own.
+        let own_copies =
+            copies.iter().filter(|copy| copy.secret == object.secret_name()).map(|copy| &*copy.entry);
+        let own = Source {
+            secret: object.secret_name(),
+            entries: Entries::AllBut(
+                constant_entries(object).chain(own_copies.filter(|entry| *entry != object.entry())).collect(),
+            ),
+            switch: old.map(RetiringKey::switch),
+            pods_at_switch: old.and_then(|old| old.pods_at_switch.as_ref()),
+            reloads_after: own_reloads_after,
+            can_be_read_anew: true,
+        };
+        let put_back = old.filter(|old| old.back_in_secret).map(|_| Source { switch: None, ..own.clone() });
+        let copies = copies.iter().map(|copy| {
+            let is_own = copy.secret == object.secret_name();
+            Source {
+                secret: &copy.secret,
+                // Another Secret's other entries may have the key in a form that no search recognises.
+                entries: if is_own { Entries::Only(&copy.entry) } else { Entries::AllBut(BTreeSet::new()) },
+                switch: copy.switched_at,
+                pods_at_switch: None,
+                reloads_after: match reloads && !copy.frozen {
+                    true if is_own => own_reloads_after,
+                    true => Timestamp::MIN,
+                    false => Timestamp::MAX,
+                },
+                can_be_read_anew: !copy.absent,
             }
-    };
-    read.secret == object.secret_name()
-        && !read.entries.as_ref().is_some_and(|all| all.iter().all(is_constant))
+        });
+        Self { sources: [own].into_iter().chain(put_back).chain(copies).collect() }
+    }
+
+    /// The same for a decision. Only the overlap gives kubelets the time to update mounts, so a deletion, which does not wait
+    /// for the overlap, must wait for the Pods with such mounts.
+    pub fn now(snapshot: &Snapshot<'a>, place: Place) -> Self {
+        let object = snapshot.object;
+        let is_over = |old| overlap_end(object, old, snapshot.server_ahead) <= snapshot.now;
+        match object.deleting() && !object.status.old_key(place).is_some_and(is_over) {
+            true => Self::of(object, place).before_mounts_are_updated(),
+            false => Self::of(object, place),
+        }
+    }
+
+    pub fn before_mounts_are_updated(mut self) -> Self {
+        self.sources.iter_mut().for_each(|source| source.reloads_after = Timestamp::MAX);
+        self
+    }
+
+    /// Whether the Pod can have the key. One that has no node has read nothing, but will read a source that still has it.
+    pub fn include(&self, pod: &Pod) -> bool {
+        self.sources
+            .iter()
+            .any(|source| (source.switch.is_none() || !pod.waits_for_node) && source.reaches(pod))
+    }
+
+    pub fn among<'p>(&self, pods: &'p Pods) -> impl Iterator<Item = &'p Pod> {
+        pods.values().map(|pod| &**pod).filter(|pod| self.include(pod))
+    }
+
+    /// Whether a new Pod would still get the key from some source.
+    pub fn can_grow(&self) -> bool {
+        self.sources.iter().any(|source| source.switch.is_none())
+    }
+
+    /// Whether the Pod is from before the switch of a source, so that a new one in its place would get a later key. A
+    /// replacement is never from before that switch, so no Pod is replaced twice for it.
+    ///
+    /// This includes a Pod that still waits for its node. Once it has one, only `podsAtSwitch` could show that it had none.
+    pub fn is_stale(&self, pod: &Pod) -> bool {
+        self.switched().any(|source| source.reaches(pod))
+    }
+
+    /// The Secrets that have lost the key and can be read anew, each with its switch.
+    pub fn switches(&self) -> impl Iterator<Item = (&'a str, Timestamp)> {
+        self.switched().filter_map(|source| Some((source.secret, source.switch?)))
+    }
+
+    fn switched(&self) -> impl Iterator<Item = &Source<'a>> {
+        self.sources.iter().filter(|source| source.switch.is_some() && source.can_be_read_anew)
+    }
 }
 
-/// The Pods that hold this old key, among those that the pass has listed.
-pub fn listed<'a>(snapshot: &Snapshot<'a>, old: &'a RetiringKey) -> impl Iterator<Item = &'a Pod> {
-    let object = snapshot.object;
-    snapshot.pods().into_iter().flat_map(Pods::values).filter(move |pod| holds(pod, object, old))
+impl Source<'_> {
+    /// Whether the Pod can have had the key from here.
+    fn reaches(&self, pod: &Pod) -> bool {
+        let mut reads = pod.reads_of(self.secret).filter(|read| self.shows_key_to(read));
+        let Some(switch) = self.switch else { return reads.next().is_some() };
+        // The kubelet stops updating the mounts of a Pod that is terminating.
+        let is_frozen = pod.deleted_by.is_some() || pod.created <= self.reloads_after;
+        let keeps_it = |read: &Read| match read.way {
+            Way::Once(earliest) => earliest <= switch,
+            Way::Mount => is_frozen,
+        };
+        let was_there = |pods: &PodsAtSwitch| {
+            Some(pod.created) <= pods.others_until
+                || pods.uids.contains(&pod.uid)
+                || pods.names.contains(&pod.name)
+        };
+        pod.created <= switch && reads.any(keeps_it) && self.pods_at_switch.is_none_or(was_there)
+    }
+
+    fn shows_key_to(&self, read: &Read) -> bool {
+        let may_have_key = |entry: &String| match &self.entries {
+            Entries::AllBut(others) => !others.contains(&**entry),
+            Entries::Only(only) => entry == only,
+        };
+        read.entries.as_ref().is_none_or(|entries| entries.iter().any(may_have_key))
+    }
 }
 
-pub fn holds_any_key(snapshot: &Snapshot, pod: &Pod) -> bool {
-    snapshot.status().retiring.iter().any(|old| holds(pod, snapshot.object, old))
+/// The entries of the object's Secret that have never had a key: the account's settings for clients, and the templates that
+/// have never been made from the key.
+fn constant_entries(object: &KeyObject) -> impl Iterator<Item = &str> {
+    let templates: Vec<_> = exposure::templates(object).collect();
+    let settings = object.id.kind.setting_entries.iter().copied();
+    let settings: Vec<_> = settings.filter(|entry| templates.iter().all(|(name, _)| name != entry)).collect();
+    let constants = templates.into_iter().filter(|(_, has_key)| !has_key).map(|(name, _)| &**name);
+    constants.chain(settings).filter(|entry| {
+        let is_half = *entry == object.entry() || Some(*entry) == object.id.kind.public_entry;
+        !is_half && object.status.key_templates.iter().all(|template| template != entry)
+    })
 }
 
-pub fn of_any_key<'a>(snapshot: &Snapshot, pods: &'a Pods) -> Vec<&'a Pod> {
-    pods.values().filter(|pod| holds_any_key(snapshot, pod)).collect()
+/// When the key's overlap ends, by the operator's clock. The mounts of a copy need their time too, so it counts from the
+/// last switch of any source.
+pub fn overlap_end(object: &KeyObject, old: &RetiringKey, server_ahead: SignedDuration) -> Timestamp {
+    let copies = old.usage.copies.iter().filter_map(|copy| Some(copy.switched_at? - server_ahead));
+    copies.fold(old.retired_at, Timestamp::max) + object.rotation().overlap()
 }
 
-/// Whether an object that follows the Pods can act, now that they are these. That a key has fewer holders is left for
-/// the next beat, or a rollout would cost a write of the status for each of its Pods.
-pub fn allow_a_step(pods: &Pods, object: &KeyObject) -> bool {
-    object.rotation().evict == Some(true)
-        || object.status.valid_old_keys().any(|old| !pods.values().any(|pod| holds(pod, object, old)))
-}
-
-/// Asks for a pass when the namespace's Pods allow a step. There is also one on a common beat, so that where Pods cannot
-/// be watched the keys of a namespace share a list of them. The beat slows once the wait has lasted.
-pub fn follow_pods(snapshot: &Snapshot, agenda: &mut Agenda, waiting_since: Timestamp) {
-    agenda.watch_pods();
-    let beat = if snapshot.now < waiting_since + SignedDuration::from_mins(2) { 3 } else { 30 };
-    agenda.wake_at(
-        Timestamp::from_second((snapshot.now.as_second() / beat + 1) * beat).unwrap_or(snapshot.now),
-    );
+/// Whether a key that Pods held has lost the last of them, now that the Pods are these. That it has fewer is left for the
+/// next beat, or a rollout would cost a write of the status for each of its Pods.
+pub fn have_gone(pods: &Pods, object: &KeyObject) -> bool {
+    let status = &object.status;
+    let mut places = (0..status.retiring.len()).map(Place::Retiring).chain([Place::Current]);
+    places.any(|place| {
+        !status.usage(place).held_by.is_empty() && Holders::of(object, place).among(pods).next().is_none()
+    })
 }
 
 /// A Pod's creation alone does not always tell whether it has the old key. In whole seconds, one that came just before
-/// the switch looks like one that came just after it, as Reloader's do. And an older one may still be waiting for a node.
-/// So from the earliest such doubt on, the Pods that are on a node are listed, and all that are older count as there.
-pub fn at_switch(pods: &Pods, object: &KeyObject, switched: Timestamp) -> PodsAtSwitch {
+/// the switch looks like one that came just after it, as Reloader's do. And an older one may not have read anything yet.
+/// So from the earliest such doubt on, the Pods that `can_have_read` are listed, and all that are older count as there.
+pub fn at_switch(
+    pods: &Pods,
+    object: &KeyObject,
+    switched: Timestamp,
+    can_have_read: fn(&Pod) -> bool,
+) -> PodsAtSwitch {
     let latest = |pod: &Pod| pod.created.min(switched);
     let users = pods.values().filter(|pod| pod.uses_secret(object.secret_name()));
-    let (waiting, mut recent): (Vec<_>, Vec<_>) = users.partition(|pod| pod.waits_for_node);
+    let (mut recent, waiting): (Vec<_>, Vec<_>) = users.partition(|pod| can_have_read(pod));
     let before_waiting = waiting.iter().map(|pod| pod.created - SignedDuration::from_secs(1));
     let start = before_waiting.fold(switched - AROUND_THE_SWITCH, Timestamp::min);
     recent.retain(|pod| latest(pod) > start);
@@ -111,68 +219,4 @@ pub fn at_switch(pods: &Pods, object: &KeyObject, switched: Timestamp) -> PodsAt
     let others_until = recent.get(MOST_RECORDED).map_or(start, |pod| latest(pod));
     let uids = recent.iter().filter(|pod| latest(pod) > others_until).map(|pod| pod.uid.clone()).collect();
     PodsAtSwitch { uids, names: Vec::new(), others_until: Some(others_until) }
-}
-
-/// For each workload that holds the old key: why it still does, and what ends that.
-pub fn remedy(snapshot: &Snapshot, old: &RetiringKey) -> String {
-    let restart = snapshot.object.rotation().restart == Some(true);
-    // The Pods of a workload that are alike have the same obstacle.
-    let unlike: BTreeMap<_, _> = listed(snapshot, old)
-        .map(|pod| ((&pod.workload, pod.deleted_by, pod.workload.is_none().then_some(&pod.name)), pod))
-        .collect();
-    let reasons: BTreeSet<_> = unlike.into_values().map(|pod| obstacle(snapshot, pod, restart)).collect();
-    // `None` stands for the workloads that a restart would roll.
-    let rollable = (reasons.contains(&None) || reasons.is_empty()).then_some(match reasons.len() {
-        ..=1 => "restart them",
-        _ => "restart the others",
-    });
-    let mut parts: Vec<_> = reasons.iter().flatten().take(MOST_EXPLAINED).cloned().collect();
-    parts.push(match rollable {
-        Some(advice) if !restart => format!("{advice}, or set rotation.restart or rotation.maxOverlap"),
-        _ => "or set rotation.maxOverlap".into(),
-    });
-    parts.join("; ")
-}
-
-fn obstacle(snapshot: &Snapshot, pod: &Pod, restart: bool) -> Option<String> {
-    if pod.stuck_from().is_some_and(|time| time <= snapshot.now) {
-        return Some(format!(
-            "Pod {} is stuck terminating and may still run, so bring node {} back, or if that is off for good delete \
-             the Node or force the Pod's deletion",
-            pod.name, pod.node
-        ));
-    }
-    if pod.deleted_by.is_some() {
-        return Some("some are terminating, so wait for those".into());
-    }
-    let Some(workload) = &pod.workload else {
-        return Some(format!("Pod {} belongs to no workload, so delete it and create it again", pod.name));
-    };
-    if let Some(progress) = eviction::progress(snapshot, pod) {
-        return Some(progress);
-    }
-    Some(match workload.kind.as_str() {
-        "Job" => format!("{workload} is left to finish, so wait for it or delete it"),
-        _ if !workload.can_restart() => {
-            let other_way = if pod.finishes { "" } else { " or set rotation.evict" };
-            format!("{workload} is of a kind that the operator does not roll, so delete its Pods{other_way}")
-        }
-        "Rollout" if !restart => {
-            format!(
-                "{workload} needs rotation.restart, or run kubectl argo rollouts restart {}",
-                workload.name
-            )
-        }
-        _ if !restart => return None,
-        _ => match snapshot.memory.pods.unrolled.get(workload) {
-            Some(why) => format!("{workload} will not roll: {why}"),
-            None if workload.is_rollout() => format!(
-                "{workload} has not finished its restart, so see why with kubectl argo rollouts get rollout {}",
-                workload.name
-            ),
-            None => {
-                format!("{workload} has not finished its rollout, so see why with kubectl rollout status")
-            }
-        },
-    })
 }

@@ -51,7 +51,8 @@ fn can_manage_keys(object: &KeyObject, account: &AccountSpec) -> bool {
 pub fn objection(object: &KeyObject, account: &AccountSpec, now: Timestamp) -> Option<&'static str> {
     let is_outdated = |fingerprint: &String| *fingerprint != request::fingerprint(object, account);
     match () {
-        _ if object.deleting => Some("is being deleted"),
+        _ if object.deleting() => Some("is being deleted"),
+        _ if object.status.revoked => Some("is revoked"),
         _ if object.expires_at().is_some_and(|time| time <= now) => Some("has expired"),
         _ if !can_manage_keys(object, account) => Some("has no application grant that can write"),
         _ if object.status.current.as_ref().is_some_and(|key| is_outdated(&key.fingerprint)) => {

@@ -214,6 +214,7 @@ pub fn note_adoption(snapshot: &Snapshot, status: &mut KeyStatus) {
     status.secret_uid = snapshot.secret.and_then(|secret| secret.meta().uid.clone());
     status.last_rotate.clone_from(&snapshot.object.rotate);
     status.last_revoke_previous.clone_from(&snapshot.object.revoke_previous);
+    status.last_revoke.clone_from(&snapshot.object.revoke);
 }
 
 /// Whether the Secret has the operator's label, and a record that was signed for this object or left for it to adopt.
@@ -232,9 +233,14 @@ pub fn was_owned(snapshot: &Snapshot) -> bool {
     snapshot.status().secret_owned.unwrap_or(undisturbed && !snapshot.object.retained())
 }
 
+/// Whether a deletion of the object leaves its keys valid and its Secret in place.
+pub fn leaves_its_keys(snapshot: &Snapshot) -> bool {
+    snapshot.object.retained() || orphaned(snapshot)
+}
+
 /// Deleted with `--cascade=orphan`. Once the garbage collector has done that, all that shows it is a
 /// Secret that has lost its owner reference and nothing else.
-pub fn orphaned(snapshot: &Snapshot) -> bool {
+fn orphaned(snapshot: &Snapshot) -> bool {
     let (object, status) = (snapshot.object, snapshot.status());
     // What the status knows of an owner, it does not know of a Secret that someone has put in the first one's place.
     let is_replaced = |secret: &KeySecret| {

@@ -42,9 +42,9 @@ impl<'a> Snapshot<'a> {
         status
     }
 
-    /// Whether `spec.expiresAt` has passed.
-    pub fn is_expired(&self) -> bool {
-        self.object.expires_at().is_some_and(|time| time <= self.now)
+    /// Whether the object is to have no key, because `spec.expiresAt` has passed or a person has revoked its keys.
+    pub fn has_ended(&self) -> bool {
+        self.object.has_ended(self.now)
     }
 
     /// The key's value, if the Secret holds it in whichever entry.

@@ -1,19 +1,17 @@
 //! The one place where an object's conditions are made.
 
-use jiff::SignedDuration;
-
-use super::{agenda::Agenda, exposure, holders, ownership, schedule};
+use super::{agenda::Agenda, exposure, holders, ownership, schedule, usage_report};
 use crate::{
     api::{
         reason::{RECONCILING, Reason, STALLED},
-        status::{CurrentKey, KeyState, KeyStatus, READY, condition, conditions, is_true},
+        status::{CurrentKey, KeyState, KeyStatus, Place, READY, condition, conditions, is_true},
         time::whole_seconds,
     },
     lifecycle::model::{action::Rest, pod::Pod, problem::Problem, snapshot::Snapshot},
 };
 
 /// The manifest, as it stands, is not being served, even if an earlier key still works.
-const UNSERVED: [Reason; 11] = [
+const UNSERVED: [Reason; 12] = [
     Reason::AccountNotFound,
     Reason::WrongVendor,
     Reason::NamespaceNotAllowed,
@@ -25,7 +23,11 @@ const UNSERVED: [Reason; 11] = [
     Reason::InvalidRecord,
     Reason::AdoptionRefused,
     Reason::Expired,
+    Reason::Revoked,
 ];
+
+/// Only a change of the object or of its Pods ends these, and that wakes the object.
+const NOT_RETRIED: [Reason; 3] = [Reason::Expired, Reason::Revoked, Reason::KeyInUse];
 
 /// What `status.wording` says.
 const WORDING: u8 = 1;
@@ -37,16 +39,16 @@ pub fn rest(snapshot: &Snapshot, mut agenda: Agenda) -> Rest {
     let stalled = problems.iter().find(|problem| problem.reason.condition() == Some(STALLED));
     let problem = stalled.or(problems.first()).cloned();
     // The problem that is shown can hide others, which are tried again all the same.
-    let retry = problems.iter().any(|problem| problem.reason != Reason::Expired);
+    let retry = problems.iter().any(|problem| !NOT_RETRIED.contains(&problem.reason));
     let shown = match problem {
-        Some(mut problem) if object.deleting => {
-            let way_out =
-                if object.retained() { "" } else { "; or set deletionPolicy Retain to leave the key" };
+        Some(mut problem) if object.deleting() && problem.reason != Reason::KeyInUse => {
+            let can_leave_keys = !object.retained() && !snapshot.status().revoked;
+            let way_out = if can_leave_keys { "; or set deletionPolicy Retain to leave the key" } else { "" };
             problem.message = format!("cannot finish deleting: {}{way_out}", problem.message);
             problem
         }
         Some(problem) => problem,
-        None if agenda.waiting || object.deleting => {
+        None if agenda.waiting || object.deleting() => {
             return Rest { status: snapshot.status().clone(), until: agenda.into_awaited(), retry };
         }
         None => calm(snapshot),
@@ -55,16 +57,20 @@ pub fn rest(snapshot: &Snapshot, mut agenda: Agenda) -> Rest {
     Rest { status: with(snapshot, shown), until: agenda.into_awaited(), retry }
 }
 
-/// Time alone can make a condition untrue: the key expires at the vendor, starts to work or outlives its rule's limit,
-/// or a Pod that holds an old key turns out to be stuck. This sets a timer for each.
+/// Time alone can make a condition untrue: a key expires at the vendor, starts to work, or outlives its overlap or its
+/// rule's limit, or a Pod that holds an old key turns out to be stuck. This sets a timer for each.
 fn wake_when_conditions_change(snapshot: &Snapshot, agenda: &mut Agenda) {
     let current = snapshot.status().current.as_ref();
     let expiry = current.filter(|key| key.state == KeyState::Live).and_then(CurrentKey::expiry);
     let settled = snapshot.working_key().and_then(|key| schedule::settling(snapshot, key));
     let too_old = schedule::first_deadline(snapshot).map(|(time, ..)| time);
-    let holders = snapshot.status().retiring.iter().flat_map(|old| holders::listed(snapshot, old));
-    let stuck = holders.filter_map(Pod::stuck_from);
-    [expiry, settled, too_old].into_iter().flatten().chain(stuck).for_each(|time| agenda.wake_at(time));
+    [expiry, settled, too_old].into_iter().flatten().for_each(|time| agenda.wake_at(time));
+    for (index, old) in snapshot.status().retiring.iter().enumerate() {
+        let holders = usage_report::listed(snapshot, Place::Retiring(index));
+        let stuck = holders.into_iter().filter_map(Pod::stuck_from).map(|time| snapshot.by_own_clock(time));
+        let overlap_end = holders::overlap_end(snapshot.object, old, snapshot.server_ahead);
+        stuck.chain(old.expires_at).chain([overlap_end]).for_each(|time| agenda.wake_at(time));
+    }
 }
 
 /// The status to store with an intent. A retry keeps the reason that it is one.
@@ -81,7 +87,7 @@ pub fn creating(snapshot: &Snapshot) -> KeyStatus {
 fn with(snapshot: &Snapshot, Problem { reason, mut message }: Problem) -> KeyStatus {
     let object = snapshot.object;
     let works = snapshot.working_key().is_some_and(|key| schedule::settling(snapshot, key).is_none());
-    let ready = works && !object.deleting && !UNSERVED.contains(&reason);
+    let ready = works && !object.deleting() && !UNSERVED.contains(&reason);
     let was_ready = is_true(&snapshot.status().conditions, READY);
     // A Secret that could not be read is not known to be lost.
     let ready = ready
@@ -95,6 +101,12 @@ fn with(snapshot: &Snapshot, Problem { reason, mut message }: Problem) -> KeySta
         Some(whole_seconds(due)).filter(|due| object.expires_at().is_none_or(|end| *due < end))
     });
     message.extend(outage(snapshot).map(|words| format!("; meanwhile {words}")));
+    if reason != Reason::StalePods && !object.deleting() {
+        message.extend(usage_report::of_dead_keys(snapshot).map(|words| format!("; meanwhile {words}")));
+    }
+    if reason.condition().is_none() {
+        message.extend(snapshot.status().missing_rights.iter().map(|right| format!("; {}", right.warning())));
+    }
     let too_old = schedule::too_old(snapshot);
     message.extend(too_old.iter().map(|(_, words)| format!("; {words}")));
     let mut status = snapshot.status_with(|status| {
@@ -106,23 +118,16 @@ fn with(snapshot: &Snapshot, Problem { reason, mut message }: Problem) -> KeySta
         status.secret_name = Some(object.secret_name().into());
         status.next_rotation = next;
         status.refusal.take_if(|_| reason.condition().is_none());
-        // A key whose revocation fails is no longer waiting for its Pods.
-        for old in status.retiring.iter_mut().filter(|old| !old.held_by.is_empty()) {
-            if snapshot.pods().is_some_and(|pods| !pods.values().any(|pod| holders::holds(pod, object, old)))
-            {
-                old.held_by.clear();
-            }
-        }
     });
     // This status may be stored with an intent. The templates must be in it before the Secret has them, or a crash and an
     // edit of the spec would hide that an entry has had the key.
-    if !object.deleting {
+    if !object.deleting() {
         exposure::note_templates(snapshot, &mut status);
     }
     // A create that is being retried has nothing new to report, so the first value waits for a write that is due anyway.
     if status.started() && (status.secret_owned.is_some() || status != *snapshot.status()) {
         status.secret_owned = match snapshot.secret.is_none_or(|secret| secret.owned_by(object)) {
-            _ if object.deleting => Some(ownership::was_owned(snapshot)),
+            _ if object.deleting() => Some(ownership::was_owned(snapshot)),
             // A cache can show an orphaning deletion on the Secret before it shows it on the object.
             false if !object.retained() && snapshot.findings.read.is_none() => status.secret_owned,
             owned => Some(owned && !object.retained()),
@@ -134,7 +139,7 @@ fn with(snapshot: &Snapshot, Problem { reason, mut message }: Problem) -> KeySta
 /// What keeps the Secret's users from working. It weighs more than whatever holds up the remedy, so it is always said.
 fn outage(snapshot: &Snapshot) -> Option<String> {
     let key =
-        snapshot.status().unrevoked().filter(|_| !snapshot.object.deleting && !snapshot.is_expired())?;
+        snapshot.status().unrevoked().filter(|_| !snapshot.object.deleting() && !snapshot.has_ended())?;
     let name = &key.name;
     let secret = snapshot.object.secret_name();
     let is_seen = snapshot.secret.is_some() || snapshot.findings.read.is_some();
@@ -169,32 +174,8 @@ fn calm(snapshot: &Snapshot) -> Problem {
             format!("{ready}, which may not work before {time} (the account's settleTime)"),
         );
     }
-    if let Some(old) = status.retiring.iter().find(|old| !old.held_by.is_empty()) {
-        let pods = old.held_by.join(", ");
-        let remedy = holders::remedy(snapshot, old);
-        let message = format!("{ready}; old key {} is held by Pods {pods}; {remedy}", old.name);
-        return Problem::new(Reason::OldKeyHeld, message);
-    }
-    match status.valid_old_keys().next_back() {
-        None if let Some(old) = status.retiring.last() => {
-            let message = format!(
-                "{ready}; old key {} is revoked, and Pods still have it; {}",
-                old.name,
-                holders::remedy(snapshot, old)
-            );
-            Problem::new(Reason::KeyReady, message.trim_end_matches("; or set rotation.maxOverlap"))
-        }
-        Some(old) => {
-            let overlap = object
-                .rotation()
-                .overlap()
-                .min(schedule::max_overlap(snapshot).unwrap_or(SignedDuration::MAX));
-            let until = whole_seconds(old.retired_at + overlap);
-            Problem::new(
-                Reason::Overlap,
-                format!("{ready}; old key {} stays valid until {until} at least", old.name),
-            )
-        }
+    match usage_report::of_old_keys(snapshot) {
+        Some((reason, words)) => Problem::new(reason, format!("{ready}; {words}")),
         None => Problem::new(Reason::KeyReady, ready),
     }
 }

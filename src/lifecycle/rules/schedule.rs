@@ -23,6 +23,12 @@ use crate::{
 };
 
 const HOUR: SignedDuration = SignedDuration::from_hours(1);
+/// An object gets no new key while it has this many old ones that are valid.
+pub const MOST_OLD_KEYS: usize = 10;
+
+pub fn has_too_many_old_keys(snapshot: &Snapshot) -> bool {
+    snapshot.status().valid_old_keys().count() >= MOST_OLD_KEYS
+}
 
 /// The age at which the key is replaced: the object's own choice, or its rule's limit.
 pub fn every(snapshot: &Snapshot) -> Option<(SignedDuration, Cause)> {
@@ -119,12 +125,16 @@ pub fn expiring(object: &KeyObject, key: &CurrentKey) -> Option<Timestamp> {
     Some(whole_seconds(expiry - lead))
 }
 
+/// From when the key works, if the vendor takes time for that.
+pub fn settled_at(snapshot: &Snapshot, key: &CurrentKey) -> Option<Timestamp> {
+    let settle =
+        Some(snapshot.settle_time()).filter(|settle| settle.is_positive() && key.attempt.is_some())?;
+    // A second more, since the key is dated in whole seconds.
+    Some(whole_seconds(key.created_at + settle + SignedDuration::from_secs(1)))
+}
+
 /// When a key that went into the Secret at once will work, if that is still to come.
 pub fn settling(snapshot: &Snapshot, key: &CurrentKey) -> Option<Timestamp> {
-    let settle = snapshot.settle_time();
-    let waits =
-        settle.is_positive() && key.attempt.is_some() && !is_true(&snapshot.status().conditions, READY);
-    // A second more, since the key is dated in whole seconds.
-    let time = whole_seconds(key.created_at + settle + SignedDuration::from_secs(1));
-    (waits && snapshot.now < time).then_some(time)
+    settled_at(snapshot, key)
+        .filter(|time| snapshot.now < *time && !is_true(&snapshot.status().conditions, READY))
 }

@@ -56,7 +56,7 @@ pub fn assess<'a, 'b>(
         };
         let past = |expiry: Option<_>| expiry.is_some_and(|expiry| expiry <= listing.ended);
         // The operator itself may have just revoked such a key, unless the account has been stalled.
-        let ending = (object.deleting || past(object.expires_at())) && !reconnected && !distrusted;
+        let ending = (object.deleting() || object.has_ended(listing.ended)) && !reconnected && !distrusted;
         let identity = || object.identity(&key.id, &key.name);
         if ending || past(key.expires_at) || !written_off.is_empty() && written_off.contains(&identity()) {
             continue;

@@ -1,7 +1,8 @@
 //! `retire`, `revocation` and `delete`: how a key ends.
 
 use apikey_operator::testing::{
-    ActionId, FINALIZER, Problem, REVOKE_PREVIOUS, ROTATE, Reason, RestartOrder, Revocation, Workload, stamp,
+    ActionId, FINALIZER, Problem, Progress, REVOKE, REVOKE_PREVIOUS, ROTATE, Reason, Revocation, Right,
+    Workload,
 };
 use serde_json::{Value, json};
 use support::merged;
@@ -25,9 +26,10 @@ fn retire_waits_for_the_overlap_and_for_pods() {
     let after_rotation = |given: Given| given.status(json!({"lastRotate": "1"})).retiring(-5).settled();
     let held = |kind| due().pod("web-1", kind, -5000).settled();
     let restart = |given: Given| given.spec(json!({"rotation": {"restart": true}}));
-    let order = || RestartOrder { stamp: stamp("k1"), made_before: at(0), spares_controlled: false };
-    let stamped = |given| restart(given).with(|g| g.memory.pods.restarted = Some(order()));
-    let on_delete = |g: &mut Given| drop(g.memory.pods.unrolled.insert(Workload { kind: "StatefulSet".into(), name: "web".into() }, "OnDelete".into()));
+    let restarted = |kind: &'static str, progress| {
+        let workload = Workload { kind: kind.into(), name: "web".into() };
+        restart(held(kind)).with(|g| drop(g.replacements.progress.insert(workload, progress)))
+    };
     let at_switch = |pods: Value| old_key(due(), json!({"podsAtSwitch": pods})).pod("web-1", "Deployment", -4000);
     let beside_others = |others: usize, expiry: i64| {
         let given = old_key(ready().retiring(-5), json!({"expiresAt": at(expiry)}));
@@ -52,14 +54,15 @@ fn retire_waits_for_the_overlap_and_for_pods() {
         ("or may have been", at_switch(json!({"names": ["web-2"], "othersUntil": at(-4000)})), "note retiring: heldBy"),
         ("or was not", at_switch(json!({"names": ["web-2"]})), "revoke k0"),
         ("a Deployment", held("Deployment"), "OldKeyHeld: restart them, or set rotation.restart"),
-        ("is rolled if the spec says so", restart(held("Deployment")), "Restart"),
-        ("if the operator may", restart(held("Deployment")).failed(ActionId::Restart, Reason::RestartForbidden), "RestartForbidden"),
-        ("and is waited for", stamped(held("Deployment")), "OldKeyHeld: has not finished its rollout"),
-        ("a workload that will not roll", stamped(held("StatefulSet")).with(on_delete), "OldKeyHeld: will not roll: OnDelete"),
+        ("is rolled if the spec says so", restarted("Deployment", Progress::Due), "Overlap: Pods web-1 still have it"),
+        ("if the operator may", restarted("Deployment", Progress::Failed(Problem::new(Reason::RestartForbidden, "no"))), "RestartForbidden"),
+        ("and is waited for", restarted("Deployment", Progress::Restarted), "OldKeyHeld: has not finished its rollout"),
+        ("a workload that will not roll", restarted("StatefulSet", Progress::WillNotRoll("OnDelete".into())), "OldKeyHeld: will not roll: OnDelete"),
+        ("a right that is missing is told at once", restart(ready()).with(|g| { g.findings.rights.insert(Right::RestartWorkloads, false); }).settled(), "KeyReady: rbac.restartWorkloads"),
         ("a Job", held("Job"), "OldKeyHeld: left to finish"),
-        ("any other kind", stamped(held("CloneSet")), "OldKeyHeld: does not roll, so delete its Pods"),
+        ("any other kind", restarted("CloneSet", Progress::Left), "OldKeyHeld: does not roll, so delete its Pods"),
         ("a copy in the Secret is noted", due().entry("copy", "secret_k0"), "note retiring: backInSecret"),
-        ("and holds the key past its overlap", due().entry("copy", "secret_k0").status(copied_long_ago), "OldKeyHeld: entry copy"),
+        ("and holds the key past its overlap", due().entry("copy", "secret_k0").status(copied_long_ago).settled(), "OldKeyHeld: entry copy"),
         ("maxOverlap", held("Job").spec(json!({"rotation": {"maxOverlap": "1h"}})), "revoke k0"),
         ("revoke-previous", held("Job").annotated(REVOKE_PREVIOUS).settled(), "revoke k0"),
         ("waits for a rotation that is asked for", ready().annotated(REVOKE_PREVIOUS).annotated(ROTATE).settled(), "create"),
@@ -67,8 +70,36 @@ fn retire_waits_for_the_overlap_and_for_pods() {
         ("unless that rotation was asked for before", after_rotation(ready().annotated(ROTATE).settled().annotated(REVOKE_PREVIOUS).settled()), "Overlap"),
         ("even in a suspension", after_rotation(ready().spec(json!({"suspend": true})).annotated(ROTATE).settled().annotated(REVOKE_PREVIOUS).settled().spec(json!({"suspend": null}))), "Overlap"),
         ("while suspended", due().spec(json!({"suspend": true})), "Suspended"),
+        ("a key that is about to expire is not called valid", old_key(ready().retiring(-5), json!({"expiresAt": at(60)})).settled(), "Overlap: expires at the vendor"),
+        ("and once it has, its Pods are named", old_key(ready().retiring(-5), json!({"expiresAt": at(-1)})).pod("web-1", "Job", -9).settled(), "StalePods: has expired at the vendor and no longer works, but Pods web-1"),
+        ("as they are if it is gone at the vendor", ready().retiring(-5).listed(0, &["k1"]).pod("web-1", "Job", -9).settled(), "StalePods: is gone at the vendor"),
+        ("or revoked", old_key(held("Job"), json!({"revoked": true})).settled(), "StalePods: Ready=True"),
+        ("whatever else is wrong", old_key(held("Job"), json!({"revoked": true})).spec(json!({"suspend": true})).settled(), "Suspended: Pods web-1"),
+        ("a value of revoke-previous that comes back is ignored", held("Job").status(json!({"earlierRevokePrevious": ["1"], "lastRevokePrevious": "2"})).annotated(REVOKE_PREVIOUS).settled(), "OldKeyHeld"),
         ("expiresAt", ready().spec(json!({"expiresAt": at(0)})), "revoke k1"),
         ("and after it", ready().spec(json!({"expiresAt": at(0)})).status(json!({"current": {"state": "Revoked"}})), "Expired: Ready=False"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
+fn revoke_ends_every_key_until_a_rotation_is_asked_for() {
+    let asked = |given: Given| given.pod("web-1", "Job", -9).annotated(REVOKE).settled();
+    let done = |given: Given| asked(given).revocation("k1", Revocation::Gone).settled();
+    let no_annotation = json!({"annotations": null});
+    check([
+        ("under Pods", asked(ready()), "revoke k1"),
+        ("old keys too", asked(ready().retiring(-5)), "revoke k0"),
+        ("while suspended", asked(ready().spec(json!({"suspend": true}))), "revoke k1"),
+        ("or not allowed", asked(ready().account(json!({"spec": {"allow": []}}))), "revoke k1"),
+        ("and makes no new key", done(ready()), "Revoked: Ready=False"),
+        ("even once the annotation has gone", done(ready()).meta(no_annotation), "Revoked"),
+        ("or for a rotation that was waiting", done(ready().annotated(ROTATE)), "Revoked"),
+        ("but for a later one", done(ready()).annotated(ROTATE).settled(), "create"),
+        ("which does not spare a key that is still valid", asked(ready()).annotated(ROTATE).settled(), "revoke k1"),
+        ("a value that comes back is ignored", asked(ready().status(json!({"earlierRevoke": ["1"], "lastRevoke": "2"}))), "KeyReady"),
+        ("so is one in a new object's manifest", fresh().annotated(REVOKE).settled(), "create"),
+        ("but not one that a restored record has not seen", ready().restored().annotated(REVOKE).settled(), "revoke k1"),
     ]);
 }
 
@@ -107,12 +138,25 @@ fn revocation_counts_only_what_the_right_credential_confirms() {
 fn delete_revokes_or_retains_and_then_lets_go() {
     let revoked = || ready().deleted().status(json!({"current": {"state": "Revoked"}}));
     let retain = json!({"deletionPolicy": "Retain"});
+    let in_use = || ready().pod("web-1", "Job", -9).deleted();
+    let collected = || in_use().settled().with(|g| g.last_secret = g.secret.take());
+    let only_another_cluster = json!({"spec": {"allow": [{"namespaces": ["*"], "grants": ["agent/vci_2"]}]}});
     let disown = |g: &mut Given| g.secret.as_mut().unwrap().inner.metadata.owner_references = None;
     let (unowned, disowned) = (|| ready().deleted().with(disown), || ready().spec(json!({"suspend": true})).with(disown));
     check([
         ("old keys first", ready().retiring(-5).deleted(), "revoke k0"),
         ("one that fails spares no other", ready().retiring(-5).deleted().failed(ActionId::Revoke("k0".into()), Reason::VendorRefused), "revoke k1"),
-        ("whoever uses them", ready().pod("web-1", "Job", -9).deleted(), "revoke k1"),
+        ("not under a Pod", in_use().settled(), "KeyInUse: Pods web-1 use key name_k1"),
+        ("nor if the Pods cannot be listed", ready().deleted().with(|g| g.findings.pods = None).failed(ActionId::FindPods, Reason::KubernetesError), "KubernetesError"),
+        ("unless a person asks", in_use().annotated(REVOKE).settled(), "revoke k1"),
+        ("or maxOverlap has passed", in_use().meta(json!({"deletionTimestamp": at(-60)})).spec(json!({"rotation": {"maxOverlap": "1m"}})), "revoke k1"),
+        ("or the namespace is no longer allowed", in_use().account(json!({"spec": {"allow": []}})), "revoke k1"),
+        ("or the key's grant", in_use().account(only_another_cluster.clone()), "revoke k1"),
+        ("but not for a team's own mistake", in_use().spec(json!({"accessGrants": [{"principalKind": "application"}]})).settled(), "KeyInUse"),
+        ("a Secret that was collected is put back", collected(), "WriteSecret"),
+        ("once the garbage collector has finished", collected().meta(json!({"finalizers": [FINALIZER, "foregroundDeletion"]})), "KeyInUse: The Secret is gone"),
+        ("and for Retain too", collected().spec(retain.clone()), "WriteSecret"),
+        ("Retain does not undo a revoke", in_use().spec(retain.clone()).annotated(REVOKE).settled(), "revoke k1"),
         ("then the Secret", revoked(), "DeleteSecret"),
         ("or the garbage collector takes it", revoked().failed(ActionId::DeleteSecret, Reason::KubernetesError), "RemoveFinalizer"),
         ("then the finalizer", revoked().no_secret(), "RemoveFinalizer"),

@@ -1,5 +1,6 @@
 //! Builds snapshots. Times are seconds from now. Unless a row says otherwise, everything that a pass can
-//! find out has been found: the object is freshly read, the dry run has passed, and there are no Pods.
+//! find out has been found: the object is freshly read, the dry run has passed, and there are no Pods and
+//! no copies.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -9,8 +10,8 @@ use std::{
 use apikey_operator::testing::{
     AccountView, Action, ActionId, Answer, ApiKeyAccount, Attempt, Claim, Claims, Error, FINALIZER, Findings,
     Issued, KeyIdentity, KeyObject, KeySecret, KeyStatus, KeyValue, Kind, Listed, Listing, Memory,
-    Permission, Pod, Problem, Rank, Read, Reason, Revocation, Sealed, Signer, Snapshot, Turn, Way, Workload,
-    decide, digest, fingerprint, judge,
+    Permission, Pod, Problem, Rank, Read, Reason, Replacements, Revocation, Right, Sealed, Searched, Signer,
+    Snapshot, Turn, Way, Workload, decide, digest, fingerprint, judge,
 };
 use jiff::{SignedDuration, Timestamp};
 use k8s_openapi::ByteString;
@@ -47,6 +48,8 @@ pub struct Given {
     pub findings: Findings,
     pub turns: BTreeMap<Rank, Turn>,
     pub collected: Option<KeySecret>,
+    pub last_secret: Option<KeySecret>,
+    pub replacements: Replacements,
     pub proved_by_rivals: Vec<KeyIdentity>,
 }
 
@@ -73,10 +76,14 @@ pub fn new(kind: &str, spec: Value, account: Value) -> Given {
             read: Some(at(0)),
             pods: Some(Arc::default()),
             dry_run_passed: true,
+            searched: [("app".into(), Some(Searched::default()))].into(),
+            rights: [Right::RestartWorkloads, Right::EvictPods].map(|right| (right, true)).into(),
             ..Findings::default()
         },
         turns: [Rank::Revocation, Rank::Replacement, Rank::FirstKey].map(|rank| (rank, Turn::Come)).into(),
         collected: None,
+        last_secret: None,
+        replacements: Replacements::default(),
         proved_by_rivals: Vec::new(),
     };
     given.meta(json!({"finalizers": [FINALIZER]})).listed(0, &["other"])
@@ -246,12 +253,13 @@ impl Given {
             node: "node-1".into(),
             created: at(since),
             waits_for_node: false,
+            pending: false,
             deleted_by: None,
             ready: true,
             finishes: kind == "Job",
             reads: vec![Read { secret: "app".into(), entries: None, way: Way::Once(at(since)) }],
         };
-        Arc::make_mut(self.findings.pods.get_or_insert_default()).insert(name.into(), pod);
+        Arc::make_mut(self.findings.pods.get_or_insert_default()).insert(name.into(), Arc::new(pod));
         self
     }
 
@@ -297,7 +305,7 @@ impl Given {
 
     /// Follows the changes of the status and the Secret until the next step is any other.
     pub fn settled(mut self) -> Self {
-        for _ in 0..20 {
+        for _ in 0..50 {
             match self.action() {
                 Action::Note(status) => self.object["status"] = json!(status),
                 Action::WriteSecret(secret) | Action::LeaveHandover(secret) => self.secret = Some(secret),
@@ -347,7 +355,11 @@ impl Given {
             sealed: &Sealed::open(&signer, &object, self.secret.as_ref()),
             collected: self.collected.as_ref(),
             account,
-            namespace_labels: None,
+            namespace_labels: Some(&BTreeMap::new()),
+            server_ahead: SignedDuration::ZERO,
+            last_secret: self.last_secret.as_ref(),
+            others_are_rotating: &|| false,
+            replacements: &self.replacements,
             home: "system",
             claims: &claims,
             claimant: &|id| self.rival.iter().find(|rival| rival.id == *id).cloned().map(Arc::new),
@@ -382,7 +394,7 @@ impl Given {
                 .conditions
                 .first()
                 .map_or("wait".into(), |c| format!("{}: Ready={} {}", c.reason, c.status, c.message)),
-            Action::Revoke(key, _) => format!("revoke {}", key.id),
+            Action::Revoke(key) => format!("revoke {}", key.handle().id),
             Action::AddAcls { reference, .. } => format!("add ACLs of {reference}"),
             Action::RemoveAcls { reference, .. } => format!("remove ACLs of {reference}"),
             other => format!("{:?}", other.id()),

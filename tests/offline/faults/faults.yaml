@@ -31,15 +31,48 @@
 
 # No outage
 - name: Pods hold nothing
-  file: lifecycle/chores/retire.rs
-  replace: if held_by.is_empty() {
-  with: if held_by.is_empty() || FAULT {
+  file: lifecycle/revocable/judge.rs
+  replace: .next().is_some() {
+  with: .next().is_some() && !FAULT {
   says: outage
 - name: the overlap is skipped
-  file: lifecycle/chores/retire.rs
-  replace: if snapshot.now < due {
-  with: if snapshot.now < due && !FAULT {
+  file: lifecycle/revocable/judge.rs
+  replace: overlap_end <= Some(snapshot.now)
+  with: FAULT || overlap_end <= Some(snapshot.now)
   says: outage
+- name: a deletion does not wait for Pods
+  file: lifecycle/revocable/judge.rs
+  replace: admission::is_cut_off(snapshot)
+  with: FAULT || admission::is_cut_off(snapshot)
+  says: outage
+- name: a deletion does not wait for a Pod's successor
+  file: lifecycle/revocable/judge.rs
+  replace: if holders.can_grow()
+  with: if !FAULT && holders.can_grow()
+  script: a_deletion_does_not_slip_between_a_pod_and_its_successor
+  says: outage
+- name: a copy of the Secret holds nothing
+  file: lifecycle/rules/holders.rs
+  replace: .chain(put_back).chain(copies)
+  with: .chain(put_back).chain(copies.filter(|_| !FAULT))
+  says: outage
+- name: a copy that has the new key never had the old one
+  file: lifecycle/rules/copies.rs
+  replace: .chain(later)
+  with: .chain(later.filter(|_| !FAULT))
+  script: the_pods_of_a_copy_that_follows_at_once_hold_the_old_key
+  says: outage
+- name: the operator's clock agrees with the API server's
+  file: lifecycle/model/snapshot.rs
+  replace: self.now + self.server_ahead
+  with: self.now + if FAULT { SignedDuration::ZERO } else { self.server_ahead }
+  says: outage
+- name: Pods are restarted onto a key that has not settled
+  file: lifecycle/rules/schedule.rs
+  replace: settle.is_positive() &&
+  with: settle.is_positive() && !FAULT &&
+  script: nothing_is_restarted_onto_a_login_that_has_not_settled
+  says: it is not so that the login had settled
 - name: a credential goes into the Secret before its ACLs are written
   file: lifecycle/chores/deliver.rs
   replace: reference.iter().try_for_each
@@ -79,6 +112,12 @@
   replace: conditions(&status.conditions, ready,
   with: conditions(if FAULT { &[] } else { &status.conditions }, ready,
   says: churn
+- name: a Pod is evicted for a source that still has the old key
+  file: lifecycle/rules/holders.rs
+  replace: source.switch.is_some() && source.can_be_read_anew
+  with: FAULT || source.switch.is_some() && source.can_be_read_anew
+  script: each_pod_is_evicted_once_while_the_old_key_stays_in_another_entry
+  says: churn
 
 # No secret in sight
 - name: an Event quotes the Secret
@@ -93,8 +132,18 @@
   replace: stalled.or(problems.first()).cloned()
   with: stalled.or(problems.first()).cloned().filter(|_| !FAULT)
   says: does not settle
+- name: a key that is gone at the vendor is still called valid
+  file: api/status/keys.rs
+  replace: _ if self.missing =>
+  with: _ if self.missing && !FAULT =>
+  says: silence
+- name: a revoked key is dropped while Pods have it
+  file: lifecycle/chores/usage.rs
+  replace: later.len() < MOST_REVOKED
+  with: later.len() < MOST_REVOKED && !FAULT
+  says: silence
 - name: a request is forgotten when its annotation is removed
-  file: lifecycle/chores/retire.rs
+  file: lifecycle/chores/requests.rs
   replace: if are_known {
   with: if FAULT || are_known {
   says: does not settle
@@ -178,7 +227,7 @@
   says: leak
 - name: an expiry ends the retries of every other problem
   file: lifecycle/rules/report.rs
-  replace: let retry = problems.iter().any(|problem| problem.reason != Reason::Expired);
-  with: let retry = (if FAULT { problem.as_slice() } else { problems.as_slice() }).iter().any(|it| it.reason != Reason::Expired);
+  replace: let retry = problems.iter()
+  with: let retry = (if FAULT { problem.as_slice() } else { problems.as_slice() }).iter()
   script: a_failed_read_is_tried_again_for_an_object_that_has_expired
   says: the status has the news

@@ -6,16 +6,12 @@ use jiff::SignedDuration;
 use serde_json::json;
 use tokio::time::sleep;
 
-use super::{A, check, edit, expect, issue, pass, play, play_with, rotate, says, until};
+use super::{A, check, edit, expect, issue, pass, play, play_with, rotate, says, start, until};
 use crate::{
     model::World,
     pods::{self, CONSTANT, Placement, Shape},
     secrets, users,
 };
-
-fn start(world: &World, name: &str, shape: Shape) {
-    start_placed(world, name, shape, Placement::default());
-}
 
 fn start_placed(world: &World, name: &str, shape: Shape, placement: Placement) {
     pods::start(world, &mut world.lock(), name, shape, placement);

@@ -48,7 +48,8 @@ fn is_warpstream(model: &Model) -> bool {
 /// Does one thing that could lock the account out.
 fn meddle(world: &World) {
     let dice = world.lock().rng.u8(..12);
-    let Some(mut object) = world.lock().objects.get(&*OWN).cloned().filter(|object| !object.deleting) else {
+    let Some(mut object) = world.lock().objects.get(&*OWN).cloned().filter(|object| !object.deleting())
+    else {
         return;
     };
     match dice {

@@ -35,7 +35,10 @@ fn a_mass_deletion_leaves_no_key_and_costs_pages_in_proportion() {
             names("team", keys).for_each(|name| users::delete(&mut world.lock(), &name));
             until(world, "all are gone", |model| model.objects.is_empty()).await;
             expect(world, keys, 0);
-            check(world, "a key cost less than a page", |model| model.count("page") - before < keys as u64);
+            let pages_of_a_listing = (keys / PAGE + 1) as u64;
+            check(world, "six listings served them all", |model| {
+                model.count("page") - before <= 6 * pages_of_a_listing
+            });
         });
     }
 }

@@ -22,7 +22,11 @@ fn lose(world: &World) -> KeyObject {
     let mut model = world.lock();
     let object = model.objects[A].clone();
     model.restoring.insert(A.into());
-    model.put_object(KeyObject { deleting: true, finalizers: Vec::new(), ..object.clone() });
+    model.put_object(KeyObject {
+        deleted_at: Some(object.created),
+        finalizers: Vec::new(),
+        ..object.clone()
+    });
     object
 }
 
@@ -229,7 +233,11 @@ fn an_orphan_keeps_its_key_after_a_failed_read() {
             model.forced = vec![Fault::FailedRead; 2];
             model.restoring.insert(A.into());
             model.put_secret(secret);
-            model.put_object(KeyObject { deleting: true, generation: object.generation + 1, ..object });
+            model.put_object(KeyObject {
+                deleted_at: Some(object.created),
+                generation: object.generation + 1,
+                ..object
+            });
         }
         until(world, "the object is gone", |model| model.objects.is_empty()).await;
         expect(world, 1, 1);

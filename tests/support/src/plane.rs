@@ -248,6 +248,7 @@ impl Plane {
         let request = |entry: Value| Request {
             verb: crate::text(&entry, "/verb").into(),
             resource: crate::text(&entry, "/objectRef/resource").into(),
+            name: crate::text(&entry, "/objectRef/name").into(),
             dry_run: crate::text(&entry, "/requestURI").contains("dryRun"),
         };
         log.lines()
@@ -282,6 +283,7 @@ impl Plane {
 pub struct Request {
     pub verb: String,
     pub resource: String,
+    pub name: String,
     pub dry_run: bool,
 }
 

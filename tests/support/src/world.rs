@@ -28,6 +28,7 @@ use crate::{
 };
 
 pub const ROTATE: &str = "apikey-operator.dev/rotate";
+pub const REVOKE: &str = "apikey-operator.dev/revoke";
 pub const REVOKE_PREVIOUS: &str = "apikey-operator.dev/revoke-previous";
 
 pub struct World {

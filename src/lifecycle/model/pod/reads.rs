@@ -1,11 +1,17 @@
 //! Which entries of which Secrets a Pod's containers have, and since when.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use jiff::Timestamp;
 use k8s_openapi::api::core::v1::{
     Container, ContainerStatus, EnvFromSource, EnvVar, KeyToPath, PodSpec, PodStatus, Volume, VolumeMount,
 };
 
 use crate::timing::ENVIRONMENT_LEAD;
+
+/// A read of more entries than this counts as a read of the whole Secret, so that a Pod with thousands of them takes little
+/// memory. No Secret has so many entries that are known to lack the key.
+const MOST_ENTRIES: usize = 32;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Read {
@@ -15,7 +21,7 @@ pub struct Read {
     pub way: Way,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Way {
     /// The values stay as they were when they were read, which was not before this time on the API server's clock.
     Once(Timestamp),
@@ -80,9 +86,9 @@ fn readers<'a>(spec: &'a PodSpec, status: &'a PodStatus) -> Vec<Reader<'a>> {
     init.chain(spec.containers.iter().map(|container| reader(container, false))).chain(ephemeral).collect()
 }
 
-impl Reader<'_> {
+impl<'a> Reader<'a> {
     /// Whether it has ended, and can have left no copy of what it read for another container.
-    fn has_left_nothing(&self, spec: &PodSpec) -> bool {
+    fn has_left_nothing(&self, volumes: &BTreeMap<&String, &Volume>) -> bool {
         let is_writable = |mount: &VolumeMount| {
             let only_shows = |volume: &Volume| {
                 volume.secret.is_some()
@@ -91,7 +97,7 @@ impl Reader<'_> {
                     || volume.downward_api.is_some()
             };
             mount.read_only != Some(true)
-                && !list(&spec.volumes).iter().any(|volume| volume.name == mount.name && only_shows(volume))
+                && !volumes.get(&mount.name).is_some_and(|volume| only_shows(volume))
         };
         // An init container has many ways to pass a value on, and a Pod's spec does not show all of them.
         self.finished && !self.prepares && !self.mounts.iter().any(is_writable)
@@ -109,10 +115,11 @@ impl Reader<'_> {
         created.checked_add(started.duration_since(pod.start_time.as_ref()?.0) - ENVIRONMENT_LEAD).ok()
     }
 
-    fn environment(&self) -> impl Iterator<Item = (&String, Option<Vec<String>>)> {
+    /// The Secrets in its environment, each with the one entry that it takes, or `None` for all.
+    fn environment(&self) -> impl Iterator<Item = (&'a String, Option<&'a str>)> {
         let entries = self.env.iter().filter_map(|var| var.value_from.as_ref()?.secret_key_ref.as_ref());
         let whole = self.env_from.iter().filter_map(|from| Some((&from.secret_ref.as_ref()?.name, None)));
-        entries.map(|entry| (&entry.name, Some(vec![entry.key.clone()]))).chain(whole)
+        entries.map(|entry| (&entry.name, Some(&*entry.key))).chain(whole)
     }
 }
 
@@ -123,41 +130,70 @@ fn projected(volume: &Volume) -> impl Iterator<Item = (&String, &[KeyToPath])> {
     volume.secret.iter().filter_map(|s| Some((s.secret_name.as_ref()?, list(&s.items)))).chain(projected)
 }
 
-/// The entries that show through a mount; `None` for all.
-fn mounted_entries(mount: &VolumeMount, items: &[KeyToPath]) -> Option<Vec<String>> {
-    let file =
-        mount.sub_path.as_deref().filter(|path| !path.is_empty() && !path.contains('/') && *path != ".");
-    match file {
-        Some(file) if items.is_empty() && file != "..data" => Some(vec![file.into()]),
-        _ if items.is_empty() => None,
-        _ => Some(items.iter().map(|item| item.key.clone()).collect()),
+/// The one file that shows through a mount, or `None` if any can.
+fn mounted_file(mount: &VolumeMount) -> Option<&str> {
+    mount.sub_path.as_deref().filter(|path| !path.contains('/') && !["", ".", "..data"].contains(path))
+}
+
+/// The entries that are taken from each Secret or volume in each way. `None` stands for all.
+#[derive(Default)]
+struct Taken<'a>(BTreeMap<(&'a String, Way), Option<BTreeSet<&'a str>>>);
+
+impl<'a> Taken<'a> {
+    fn add(&mut self, from: &'a String, way: Way, entries: Option<impl IntoIterator<Item = &'a str>>) {
+        let known = self.0.entry((from, way)).or_insert(Some(BTreeSet::new()));
+        *known = known.take().zip(entries).and_then(|(mut known, entries)| {
+            known.extend(entries);
+            (known.len() <= MOST_ENTRIES).then_some(known)
+        });
     }
 }
 
-/// What the containers can have read. `created` is the Pod's `creationTimestamp`.
+/// What the containers can have read, sorted by Secret. `created` is the Pod's `creationTimestamp`.
 pub fn reads(spec: &PodSpec, status: &PodStatus, created: Timestamp) -> Vec<Read> {
-    let mut reads = Vec::new();
-    let mut add = |secret: &String, entries, way| reads.push(Read { secret: secret.clone(), entries, way });
-    for reader in readers(spec, status).iter().filter(|reader| !reader.has_left_nothing(spec)) {
+    let volumes: BTreeMap<_, _> = list(&spec.volumes).iter().map(|volume| (&volume.name, volume)).collect();
+    let (mut from_secrets, mut from_volumes) = (Taken::default(), Taken::default());
+    for reader in readers(spec, status).iter().filter(|reader| !reader.has_left_nothing(&volumes)) {
         let given = reader.first_given(status, created).map_or(created, |time| time.max(created));
-        reader.environment().for_each(|(secret, entries)| add(secret, entries, Way::Once(given)));
-
+        for (secret, entry) in reader.environment() {
+            from_secrets.add(secret, Way::Once(given), entry.map(|entry| [entry]));
+        }
         for mount in reader.mounts {
             let is_set = |path: &Option<String>| path.as_ref().is_some_and(|path| !path.is_empty());
             let is_pinned = is_set(&mount.sub_path) || is_set(&mount.sub_path_expr);
             let can_read_again = !reader.prepares && !reader.finished;
             // A volume is filled long before any container starts.
             let way = if can_read_again && !is_pinned { Way::Mount } else { Way::Once(created) };
-            let volumes = list(&spec.volumes).iter().filter(|volume| volume.name == mount.name);
-            volumes
-                .flat_map(projected)
-                .for_each(|(secret, items)| add(secret, mounted_entries(mount, items), way));
+            from_volumes.add(&mount.name, way, mounted_file(mount).map(|file| [file]));
         }
     }
-    for driver in list(&spec.volumes).iter().filter_map(|volume| volume.csi.as_ref()) {
-        driver.node_publish_secret_ref.iter().for_each(|secret| add(&secret.name, None, Way::Once(created)));
+    for ((volume, way), files) in from_volumes.0 {
+        for (secret, items) in volumes.get(volume).into_iter().flat_map(|volume| projected(volume)) {
+            // Without items, each file is named after its entry.
+            let entries = if items.is_empty() {
+                files.clone()
+            } else {
+                Some(items.iter().map(|item| &*item.key).collect())
+            };
+            from_secrets.add(secret, way, entries);
+        }
     }
-    reads
+    for secret in volumes.values().filter_map(|volume| volume.csi.as_ref()?.node_publish_secret_ref.as_ref())
+    {
+        from_secrets.add(&secret.name, Way::Once(created), None::<[&str; 0]>);
+    }
+    let owned = |entries: BTreeSet<&str>| {
+        // Collecting would reserve room for four, and a namespace can have 250,000 such lists of one entry.
+        let mut owned = Vec::with_capacity(entries.len());
+        owned.extend(entries.into_iter().map(String::from));
+        owned
+    };
+    let read = |((secret, way), entries): ((&String, Way), Option<_>)| Read {
+        secret: secret.clone(),
+        entries: entries.map(owned),
+        way,
+    };
+    from_secrets.0.into_iter().map(read).collect()
 }
 
 #[cfg(test)]
@@ -197,7 +233,21 @@ mod tests {
                 {"name": "c", "secret": {"secretName": "unmounted"}},
             ],
         });
-        assert_eq!(found(spec, json!({})), ["from * 0", "env k 0", "sub k 0", "some k mount"]);
+        assert_eq!(found(spec, json!({})), ["env k 0", "from * 0", "some k mount", "sub k 0"]);
+    }
+
+    #[test]
+    fn thousands_of_variables_and_mounted_items_come_to_one_read_for_each_secret() {
+        let variable =
+            |n| json!({"name": "K", "valueFrom": {"secretKeyRef": {"name": "env", "key": format!("k{n}")}}});
+        let mount = |n| json!({"name": "v", "mountPath": format!("/{n}"), "subPath": format!("k{n}")});
+        let items =
+            Vec::from_iter((0..3000).map(|n| json!({"key": format!("k{n}"), "path": format!("k{n}")})));
+        let spec = json!({
+            "containers": [{"name": "c", "env": Vec::from_iter((0..500).map(variable)), "volumeMounts": Vec::from_iter((0..3000).map(mount))}],
+            "volumes": [{"name": "v", "secret": {"secretName": "files", "items": items}}],
+        });
+        assert_eq!(found(spec, json!({})), ["env * 0", "files * 0"]);
     }
 
     #[test]
@@ -219,9 +269,9 @@ mod tests {
         });
         assert_eq!(
             found(spec.clone(), status.clone()),
-            ["prepares * 60", "saved * 60", "runs * 60", "again * 0", "waits * 0"]
+            ["again * 0", "prepares * 60", "runs * 60", "saved * 60", "waits * 0"]
         );
         status["startTime"].take();
-        assert_eq!(found(spec, status), ["prepares * 0", "saved * 0", "runs * 0", "again * 0", "waits * 0"]);
+        assert_eq!(found(spec, status), ["again * 0", "prepares * 0", "runs * 0", "saved * 0", "waits * 0"]);
     }
 }

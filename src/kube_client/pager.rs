@@ -14,7 +14,7 @@ use kube::{
 use serde::de::DeserializeOwned;
 use tokio::sync::Semaphore;
 
-use crate::kube_client::request::{Result, call_list};
+use super::request::{Result, call_list};
 
 /// Only a page of one object may be larger.
 const LARGEST_PAGE: usize = 4 << 20;
@@ -37,18 +37,19 @@ pub struct Pager<'a, K> {
     most_objects: u32,
 }
 
-impl<'a, K: Resource + Clone + DeserializeOwned> Pager<'a, K> {
+impl<'a, K: Resource + Clone> Pager<'a, K> {
     pub fn new(api: &'a Api<K>, params: ListParams, turns: &'a Turns) -> Self {
         Self { api, turns, most_objects: params.limit.unwrap_or(u32::MAX), params }
     }
 
-    /// A page that turns out too large is dropped unread, and asked for again with fewer objects.
-    pub async fn next(&mut self) -> Result<ObjectList<K>> {
+    /// A page that turns out too large is dropped unread, and asked for again with fewer objects. Each object is read as
+    /// a `T`, which can keep less of it than a `K` would.
+    pub async fn next<T: Clone + DeserializeOwned>(&mut self) -> Result<ObjectList<T>> {
         loop {
             let limit = self.params.limit.unwrap_or(self.most_objects);
             let (api, params) = (self.api, &self.params);
             let _turn = self.turns.0.acquire().await;
-            let Some((page, size)) = call_list(fetch(api, params)).await? else {
+            let Some((page, size)) = call_list(fetch::<K, T>(api, params)).await? else {
                 self.params.limit = Some((limit / 8).max(1));
                 continue;
             };
@@ -67,9 +68,10 @@ impl<'a, K: Resource + Clone + DeserializeOwned> Pager<'a, K> {
 }
 
 /// The page and its size in bytes, unless it is too large.
-async fn fetch<K>(api: &Api<K>, params: &ListParams) -> kube::Result<Option<(ObjectList<K>, usize)>>
+async fn fetch<K, T>(api: &Api<K>, params: &ListParams) -> kube::Result<Option<(ObjectList<T>, usize)>>
 where
-    K: Resource + Clone + DeserializeOwned,
+    K: Resource + Clone,
+    T: Clone + DeserializeOwned,
 {
     let route = Request::new(api.resource_url());
     let request = if K::metadata_api() { route.list_metadata(params) } else { route.list(params) };

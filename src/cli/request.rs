@@ -1,0 +1,108 @@
+//! What `rotate` and `revoke` share: choosing objects, asking the person, and setting the annotations.
+
+use std::collections::BTreeMap;
+
+use kube::api::{Patch, PatchParams};
+use serde_json::{Value, json};
+
+use super::{
+    Result,
+    session::{Session, explain},
+};
+use crate::{
+    api::time::Duration,
+    kube_client::{Failure, request::call_write},
+    lifecycle::model::object::{KeyObject, ObjectId},
+};
+
+/// The name under which the API server records who set the annotations.
+const FIELD_MANAGER: &str = "kubectl-apikey";
+
+/// What became of each object.
+pub type Outcomes = BTreeMap<ObjectId, Result<String>>;
+
+// A doc comment here would replace each command's description in --help.
+#[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("which").required(true))]
+pub struct Common {
+    /// Objects' names, or KIND/NAME
+    #[arg(group = "which")]
+    pub names: Vec<String>,
+    /// Every key in the namespace, or with -A in the cluster
+    #[arg(long, group = "which")]
+    all: bool,
+    /// The keys whose objects match this label selector
+    #[arg(short = 'l', long, group = "which")]
+    selector: Option<String>,
+    /// How long to wait
+    #[arg(long, default_value = "15m", value_parser = |text: &str| Duration::try_from(text.to_owned()))]
+    pub timeout: Duration,
+    /// Do not ask first
+    #[arg(short, long)]
+    yes: bool,
+}
+
+impl Common {
+    /// The objects that are named, or else those of `--all` or `-l` that `counts`, sorted.
+    pub async fn choose(
+        &self,
+        session: &Session,
+        counts: impl Fn(&KeyObject) -> bool,
+    ) -> Result<Vec<KeyObject>> {
+        if self.selector.as_ref().is_some_and(|selector| selector.trim().is_empty()) {
+            return Err("the selector is empty; give one, as in -l team=orders, or use --all".into());
+        }
+        let found = session.keys(self.selector.as_deref()).await?;
+        let mut chosen: Vec<_> = match self.names.is_empty() {
+            true => found.into_iter().filter(counts).collect(),
+            false => {
+                self.names.iter().map(|name| session.find(&found, name).cloned()).collect::<Result<_>>()?
+            }
+        };
+        chosen.sort_by(|a, b| a.id.cmp(&b.id));
+        chosen.dedup_by(|a, b| a.id == b.id);
+        match chosen.is_empty() {
+            true => {
+                Err(format!("no key object in {} matches; see kubectl apikey status -A", session.place()))
+            }
+            false => Ok(chosen),
+        }
+    }
+
+    /// Passes if the person agrees, or has said so with `--yes`.
+    pub fn confirm(&self, warning: &str) -> Result {
+        if self.yes {
+            return Ok(());
+        }
+        eprint!("{warning}Go ahead? [y/N] ");
+        let mut answer = String::new();
+        let _ = std::io::stdin().read_line(&mut answer);
+        match answer.trim().to_lowercase().as_str() {
+            "y" | "yes" => Ok(()),
+            _ => Err("nothing was changed; answer y, or give --yes".into()),
+        }
+    }
+}
+
+pub async fn annotate(session: &Session, object: &KeyObject, annotations: &Value) -> Result {
+    let api = session.api(object.id.kind, Some(&object.id.namespace));
+    let patch = json!({"metadata": {"annotations": annotations}});
+    let params = PatchParams { field_manager: Some(FIELD_MANAGER.into()), ..PatchParams::default() };
+    match call_write(api.patch(&object.id.name, &params, &Patch::Merge(patch))).await {
+        Err(Failure::NotFound) => Err("it was deleted meanwhile".into()),
+        other => other.map(drop).map_err(explain("annotate it")),
+    }
+}
+
+pub fn describe(outcome: &Result<String>) -> String {
+    outcome.clone().unwrap_or_else(|why| format!("failed: {why}"))
+}
+
+/// Fails if any of the `requests`, such as "rotations", has.
+pub fn conclude(outcomes: &Outcomes, requests: &str) -> Result {
+    let failures: Vec<_> =
+        outcomes.iter().filter_map(|(id, outcome)| Some((id, outcome.as_ref().err()?))).collect();
+    failures.first().map_or(Ok(()), |(id, why)| {
+        Err(format!("{} of {} {requests} did not finish; {id}: {why}", failures.len(), outcomes.len()))
+    })
+}

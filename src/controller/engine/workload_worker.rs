@@ -1,0 +1,237 @@
+//! The worker that restarts the workloads and evicts the Pods of one namespace. It runs while any key object asks for that.
+
+use std::{sync::Arc, time::Duration};
+
+use jiff::{SignedDuration, Timestamp};
+use tokio::{sync::Notify, time::sleep};
+
+use super::{
+    cluster::Rollout,
+    pass::Pass,
+    pods::{self, Found},
+    shared::Shared,
+};
+use crate::{
+    api::reason::Reason,
+    kube_client::Failure,
+    lifecycle::{
+        model::{
+            object::KeyObject,
+            pod::{Pod, Workload},
+            problem::Problem,
+            replacement::{Progress, Replacements, Request, RestartOrder},
+        },
+        rules::events::Event,
+        workloads::{
+            self, Namespace, Replacement, Step,
+            tries::{Backoff, EvictionOutcome, EvictionTry, RestartTry, Tries},
+        },
+    },
+};
+
+/// After this many steps the plan is made again, so that none rests on old news.
+const STEPS_PER_PLAN: usize = 10;
+/// The news of this long leads to one plan.
+const GATHERING: Duration = Duration::from_millis(250);
+/// An object that has gone withdraws no request, so the worker also looks by itself this often.
+const LONGEST_SLEEP: SignedDuration = SignedDuration::from_secs(30);
+
+/// Makes or withdraws the request of an object that has come to rest. Any such object may be one that the worker waits for.
+pub fn request(pass: &Pass<'_>, from: Option<Timestamp>) {
+    let (engine, object) = (pass.engine, pass.draft.object());
+    let namespace = &object.id.namespace;
+    let mut state = engine.state.lock();
+    if from.is_some() && !state.replacing.contains_key(namespace) {
+        let wake = state.replacing.entry(namespace.clone()).or_default().wake.clone();
+        engine.spawn(
+            Worker { engine: engine.clone(), namespace: namespace.clone(), tries: Tries::default() }
+                .run(wake),
+        );
+    }
+    let Some(replacing) = state.replacing.get_mut(namespace) else { return };
+    let pods_since = pass.worker.memory.seen.both_at();
+    match from {
+        Some(from) => {
+            replacing.requests.insert(object.id.clone(), Request { object: object.clone(), from, pods_since })
+        }
+        None => replacing.requests.remove(&object.id),
+    };
+    replacing.wake.notify_one();
+}
+
+struct Worker {
+    engine: Arc<Shared>,
+    namespace: Arc<str>,
+    tries: Tries,
+}
+
+impl Worker {
+    async fn run(mut self, wake: Arc<Notify>) {
+        while let Some(pods_since) = self.prune_requests() {
+            let next = match self.engine.active() {
+                true => self.plan_and_act(pods_since).await,
+                false => None,
+            };
+            let latest = self.engine.cluster.now() + LONGEST_SLEEP;
+            tokio::select! {
+                biased;
+                () = self.engine.sleep_until(Some(next.unwrap_or(latest).min(latest))) => {}
+                () = wake.notified() => sleep(GATHERING).await,
+            }
+        }
+    }
+
+    /// Drops the requests that have lapsed, and gives the time since which the others need a list of Pods. If none is left,
+    /// this ends the worker, under the same lock under which a new request would start another.
+    fn prune_requests(&self) -> Option<Timestamp> {
+        let state = &mut *self.engine.state.lock();
+        let requests = &mut state.replacing.get_mut(&self.namespace)?.requests;
+        requests.retain(|id, request| {
+            let stored = state.keys.get(id).map(|key| &key.stored);
+            stored.is_some_and(|stored| {
+                stored.uid == request.object.uid && !stored.deleting() && !stored.suspended()
+            })
+        });
+        let since = requests.values().map(|request| request.pods_since).max();
+        if since.is_none() {
+            state.replacing.remove(&self.namespace);
+        }
+        since.map(|since| since.min(self.engine.cluster.now()))
+    }
+
+    /// Gives the time of the next plan, unless only news calls for one.
+    async fn plan_and_act(&mut self, pods_since: Timestamp) -> Option<Timestamp> {
+        let pods = match pods::get(&self.engine, &self.namespace, pods_since).await {
+            // The objects meet the same failure, report it, and wake this worker when they try again.
+            Found::Pods(pods) => pods.ok()?,
+            Found::NotBefore(time) => return Some(time),
+        };
+        let now = self.engine.cluster.now();
+        let (requests, objects): (Vec<_>, Vec<_>) = {
+            let state = self.engine.state.lock();
+            let requests = state.replacing.get(&self.namespace)?.requests.values().cloned().collect();
+            (requests, state.objects_in(&self.namespace).cloned().collect())
+        };
+        let server_ahead = self.engine.cluster.server_ahead();
+        let plan = workloads::plan(&Namespace {
+            now,
+            server_ahead,
+            pods: &pods,
+            requests: &requests,
+            objects: &objects,
+            tries: &self.tries,
+        });
+        self.tries.restarts.retain(|workload, _| plan.open.contains(workload));
+        self.tries.evictions.retain(|workload, _| plan.open.contains(workload));
+        self.tell_objects(plan.replacements);
+
+        let next = if plan.steps.is_empty() { plan.wake } else { Some(now) };
+        for Step { workload, objects, action } in plan.steps.into_iter().take(STEPS_PER_PLAN) {
+            match action {
+                _ if !self.engine.active() => break,
+                Replacement::Restart(order) => self.restart(workload, &objects, order).await,
+                Replacement::Evict { pod, dry_run } => self.evict(workload, &objects, &pod, dry_run).await,
+            }
+        }
+        next
+    }
+
+    /// Wakes the objects that have a proposal to note, and all of them if a workload has run into trouble or out of it. Other
+    /// progress is left for their next beat, or each evicted Pod would cost every object a pass and a write of its status.
+    fn tell_objects(&self, replacements: Replacements) {
+        let state = &mut *self.engine.state.lock();
+        let Some(replacing) = state.replacing.get_mut(&self.namespace) else { return };
+        let before = std::mem::replace(&mut replacing.replacements, replacements);
+        let after = &replacing.replacements;
+        let sort = |replacements: &Replacements, workload| {
+            replacements.progress.get(workload).map(std::mem::discriminant)
+        };
+        let has_news = after.progress.keys().any(|workload| sort(&before, workload) != sort(after, workload));
+        for id in replacing.requests.keys().filter(|id| has_news || after.evicting.contains_key(id)) {
+            state.keys.get_mut(id).into_iter().for_each(|key| key.requeue());
+        }
+    }
+
+    fn publish(&self, objects: &[Arc<KeyObject>], event: Event) {
+        objects.iter().for_each(|object| self.engine.publish(object, event.clone()));
+    }
+
+    async fn restart(&mut self, workload: Workload, objects: &[Arc<KeyObject>], order: RestartOrder) {
+        let earlier = self.tries.restarts.remove(&workload);
+        let outcome = match self.engine.cluster.restart(&self.namespace, &workload, &order).await {
+            Ok(Rollout::Started) => {
+                self.publish(
+                    objects,
+                    Event::normal("Restarted", format!("started a rollout of {workload} onto the new key")),
+                );
+                Progress::Restarted
+            }
+            Ok(Rollout::Blocked(why)) => {
+                self.publish(
+                    objects,
+                    Event::warning("NotRestarted", format!("{workload} will not roll: {why}")),
+                );
+                Progress::WillNotRoll(why)
+            }
+            Ok(Rollout::Unchanged) | Err(Failure::NotFound) => Progress::Restarted,
+            Err(failure) => failed(&format!("restart {workload}"), "restart it yourself", failure),
+        };
+        let backoff = matches!(outcome, Progress::Failed(_))
+            .then(|| Backoff::after(earlier.and_then(|earlier| earlier.backoff), self.engine.cluster.now()));
+        self.tries.restarts.insert(workload, RestartTry { order, outcome, backoff });
+    }
+
+    async fn evict(&mut self, workload: Workload, objects: &[Arc<KeyObject>], pod: &Pod, dry_run: bool) {
+        let earlier = match self.tries.evictions.remove(&workload) {
+            Some(EvictionTry { outcome: EvictionOutcome::Refused(_, backoff), .. }) => Some(backoff),
+            _ => None,
+        };
+        let answer = self.engine.cluster.evict(&self.namespace, pod, dry_run).await;
+        let (name, now) = (&pod.name, self.engine.cluster.now());
+        let outcome = match answer {
+            Ok(None) if dry_run => EvictionOutcome::Allowed,
+            Ok(None) => {
+                self.publish(
+                    objects,
+                    Event::normal("Evicted", format!("evicted Pod {name}, which held an old key")),
+                );
+                EvictionOutcome::Sent(now)
+            }
+            Ok(Some(why)) => {
+                if earlier.is_none() {
+                    self.publish(
+                        objects,
+                        Event::warning("NotEvicted", format!("Pod {name} cannot be evicted: {why}")),
+                    );
+                }
+                let progress =
+                    Progress::Evicting(format!("Pod {name} of {workload} cannot be evicted: {why}"));
+                EvictionOutcome::Refused(progress, Backoff::after(earlier, now))
+            }
+            // The Pod is gone, and another may have its name. The next list of Pods shows that.
+            Err(Failure::NotFound | Failure::Conflict) => {
+                let progress =
+                    Progress::Evicting(format!("{workload} waits for its turn to have a Pod evicted"));
+                EvictionOutcome::Refused(progress, Backoff::after(earlier, now))
+            }
+            // An eviction without a reply may have happened, so it stays in the status and the workload is waited for.
+            Err(Failure::Unavailable(_) | Failure::Overloaded(_)) if !dry_run => EvictionOutcome::Sent(now),
+            Err(failure) => EvictionOutcome::Refused(
+                failed(&format!("evict Pod {name}"), "delete the Pod yourself", failure),
+                Backoff::after(earlier, now),
+            ),
+        };
+        self.tries.evictions.insert(workload, EvictionTry { uid: pod.uid.clone(), outcome });
+    }
+}
+
+fn failed(act: &str, by_hand: &str, failure: Failure) -> Progress {
+    Progress::Failed(match failure {
+        Failure::Refused(_, why) => {
+            Problem::new(Reason::RestartForbidden, format!("cannot {act}: {why}, or {by_hand}"))
+        }
+        other => {
+            Problem::new(Reason::KubernetesError, format!("cannot {act}: {other}; the operator keeps trying"))
+        }
+    })
+}

@@ -1,0 +1,123 @@
+//! Recognises a key inside a Secret's entries, as in `Bearer <key>`, without having the key's value.
+//!
+//! An old key's value has left its Secret, and must not be stored anywhere else. So a *probe* is stored in its place: the
+//! value's length, the sum of its bytes modulo 256, and its hash. Each stretch of an entry that has this length and sum is
+//! hashed and compared.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use jiff::Timestamp;
+
+use super::{object::KeyObject, secret::KeySecret};
+use crate::digest::digest;
+
+/// An entry in which so many bytes would have to be hashed counts as having the key. Only one that was made for the
+/// purpose comes near this, and it would keep the operator's one thread busy.
+const MOST_HASHED_BYTES: usize = 32 << 20;
+
+/// The probe for this text.
+pub fn of(text: &[u8]) -> String {
+    format!("{}:{}:{}", text.len(), sum(text), hash(text))
+}
+
+fn sum(text: &[u8]) -> u8 {
+    text.iter().fold(0, |sum, byte| sum.wrapping_add(*byte))
+}
+
+fn hash(text: &[u8]) -> String {
+    digest([b"probe", text])
+}
+
+/// Whether the text from which the probe was made is anywhere in the entry.
+pub fn is_in(probe: &str, entry: &[u8]) -> bool {
+    let [length, wanted_sum, wanted_hash] = probe.split(':').collect::<Vec<_>>()[..] else { return false };
+    let (Ok(length @ 1..), Ok(wanted_sum)) = (length.parse::<usize>(), wanted_sum.parse::<u8>()) else {
+        return false;
+    };
+    let mut sum_so_far = sum(entry.get(..length - 1).unwrap_or_default());
+    let candidates = entry.windows(length).filter(|stretch| {
+        let whole = sum_so_far.wrapping_add(stretch[length - 1]);
+        sum_so_far = whole.wrapping_sub(stretch[0]);
+        whole == wanted_sum
+    });
+    candidates
+        .enumerate()
+        .any(|(count, stretch)| count * length > MOST_HASHED_BYTES || hash(stretch) == wanted_hash)
+}
+
+/// Which Secrets to search, and for what.
+#[derive(Debug)]
+pub struct Search {
+    pub secrets: BTreeSet<String>,
+    /// The probes of each of the object's keys, by the key's digest.
+    pub probes: BTreeMap<String, Vec<String>>,
+}
+
+/// What one Secret has of an object's keys.
+#[derive(Debug, Default)]
+pub struct Searched {
+    /// The entries that have each key, by the key's digest.
+    pub entries: BTreeMap<String, BTreeSet<String>>,
+    /// When the Secret was last changed, if that is no earlier than its loss of any key.
+    pub changed: Option<Timestamp>,
+    pub immutable: bool,
+}
+
+impl Search {
+    pub fn look_in(&self, secret: &KeySecret, object: &KeyObject) -> Searched {
+        let is_own = secret.name() == object.secret_name();
+        let entries_with = |digest: &str, probes: &[String]| {
+            let has_it = |(_, bytes): &(&str, &[u8])| probes.iter().any(|probe| is_in(probe, bytes));
+            let mut entries: BTreeSet<_> =
+                secret.entries().filter(has_it).map(|(name, _)| name.to_owned()).collect();
+            // A key whose value was lost has no probe, and its digest still finds an entry that holds it alone. In the
+            // object's own Secret, such an entry is no copy: it is what `backInSecret` tells of.
+            match secret.entry_with(object, digest) {
+                Some(alone) if is_own => entries.remove(alone),
+                Some(alone) => entries.insert(alone.into()),
+                None => false,
+            };
+            entries
+        };
+        let status = &object.status;
+        let usages =
+            status.retiring.iter().map(|old| &old.usage).chain(status.current.iter().map(|key| &key.usage));
+        let mut known = usages.flat_map(|usage| &usage.copies).filter(|copy| copy.secret == secret.name());
+        // The API server does not date a write that only removes an entry.
+        let has_every_entry = known.all(|copy| secret.entries().any(|(name, _)| name == copy.entry));
+        Searched {
+            entries: self
+                .probes
+                .iter()
+                .map(|(digest, probes)| (digest.clone(), entries_with(digest, probes)))
+                .collect(),
+            changed: secret.changed.filter(|_| has_every_entry),
+            immutable: secret.inner.immutable == Some(true),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_probe_finds_its_text_anywhere_and_nothing_else() {
+        let probe = of(b"aks_1234");
+        for entry in ["aks_1234", "Bearer aks_1234", "aks_1234\r\n", "A=1\nKEY=aks_1234\nB=2"] {
+            assert!(is_in(&probe, entry.as_bytes()), "{entry}");
+        }
+        // The last has the same length and sum.
+        for entry in ["", "aks_123", "Bearer aks_1235", "aks_4321"] {
+            assert!(!is_in(&probe, entry.as_bytes()), "{entry}");
+        }
+        assert!(!probe.contains("aks") && !is_in("0:0:x", b"a") && !is_in("damaged", b"a"));
+    }
+
+    #[test]
+    fn an_entry_that_is_made_to_be_costly_counts_as_having_the_key() {
+        let text = [b"ab".repeat(2000), b"cd".into()].concat();
+        let shuffled = [b"ba".repeat(2000), b"cd".into()].concat();
+        assert!(!is_in(&of(&text), &shuffled) && is_in(&of(&text), &shuffled.repeat(200)));
+    }
+}

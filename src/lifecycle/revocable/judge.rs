@@ -1,0 +1,107 @@
+//! May this key be revoked? Only if one of these holds:
+//!
+//! - It was never written to the Secret.
+//! - A person has asked for that, or a limit has passed.
+//! - Another key has replaced it, its overlap is over, and no Pod holds it.
+//! - Its object is being deleted, and no Pod holds it.
+//!
+//! Whatever is not known counts against a revocation: if the Pods cannot be listed, the key stays valid.
+
+use jiff::Timestamp;
+
+use super::Revocable;
+use crate::{
+    api::{reason::Reason, status::KnownKey},
+    lifecycle::{
+        model::{
+            cause::{self, Cause},
+            snapshot::Snapshot,
+        },
+        rules::{
+            admission,
+            agenda::{Agenda, Outcome, blocked},
+            copies,
+            holders::{self, Holders},
+            ownership, require, schedule, usage_report,
+        },
+    },
+    vendor::Handle,
+};
+
+/// Gives `None` for a key that must stay valid for now, and sets a timer if time alone can change that.
+pub fn may_revoke(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outcome<Option<Revocable>> {
+    let handle =
+        || Handle { id: key.id.into(), name: key.name.into(), reference: key.reference.map(Into::into) };
+    Ok(find_cause(snapshot, agenda, key)?.map(|cause| Revocable { handle: handle(), cause }))
+}
+
+fn find_cause(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outcome<Option<Cause>> {
+    let object = snapshot.object;
+    if !key.was_delivered() {
+        return Ok(Some(cause::NEVER_DELIVERED));
+    }
+    if snapshot.status().revoked {
+        return Ok(Some(cause::REVOKE));
+    }
+    // A suspension stops all the rest but a deletion. A deletion that leaves its keys stops all the rest.
+    if if object.deleting() { ownership::leaves_its_keys(snapshot) } else { object.suspended() } {
+        return Ok(None);
+    }
+    let old = snapshot.status().old_key(key.place);
+    if old.is_some_and(|old| old.revoke_now) {
+        return Ok(Some(cause::REVOKE_PREVIOUS));
+    }
+    for (limit, cause) in limits(snapshot, key) {
+        if limit <= snapshot.now {
+            return Ok(Some(cause));
+        }
+        agenda.wake_at(limit);
+    }
+
+    // During its overlap, a key may still be in a mount that the kubelet has yet to update.
+    let overlap_end = old.map(|old| holders::overlap_end(object, old, snapshot.server_ahead));
+    overlap_end.into_iter().for_each(|end| agenda.wake_at(end));
+    if object.deleting() {
+        return match admission::is_cut_off(snapshot) || find_out_if_unused(snapshot, agenda, key)? {
+            true => Ok(Some(cause::DELETION)),
+            false => blocked(Reason::KeyInUse, usage_report::of_deletion(snapshot)),
+        };
+    }
+    let Some(old) = old.filter(|_| overlap_end <= Some(snapshot.now)) else { return Ok(None) };
+    let is_in_secret = old.back_in_secret || usage_report::entry_with(snapshot, old).is_some();
+    Ok((!is_in_secret && find_out_if_unused(snapshot, agenda, key)?).then_some(cause::OVERLAP_ENDED))
+}
+
+/// The times at which the key is revoked, whoever holds it.
+fn limits(snapshot: &Snapshot, key: &KnownKey) -> impl Iterator<Item = (Timestamp, Cause)> {
+    let old = snapshot.status().old_key(key.place);
+    let deleted = snapshot.object.deleted_at.map(|time| snapshot.by_own_clock(time));
+    let waiting_since = old.map(|old| old.retired_at).into_iter().chain(deleted).min();
+    let longest_wait =
+        waiting_since.and_then(|since| since.checked_add(schedule::max_overlap(snapshot)?).ok());
+    // A full list of old keys blocks the next replacement, so the current key would expire too. While there is room an
+    // expired key keeps its overlap, since a vendor may end it later than it said.
+    let vendor_expiry =
+        old.and_then(|old| old.expires_at).filter(|_| schedule::has_too_many_old_keys(snapshot));
+    let limits = [
+        (snapshot.object.expires_at(), cause::EXPIRES_AT),
+        (longest_wait, cause::MAX_OVERLAP),
+        (vendor_expiry, cause::VENDOR_EXPIRY),
+    ];
+    limits.into_iter().filter_map(|(time, cause)| Some((time?, cause)))
+}
+
+/// Whether it is certain that no Pod holds the key, from the object's Secret or from a copy.
+fn find_out_if_unused(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outcome<bool> {
+    let holders = Holders::now(snapshot, key.place);
+    if holders.among(require::pods(snapshot, agenda)?).next().is_some() {
+        return Ok(false);
+    }
+    // Where a new Pod would still get the key, its last holder may be about to get a successor. `heldBy` is emptied only
+    // once none has come.
+    if holders.can_grow() && !snapshot.status().usage(key.place).held_by.is_empty() {
+        return Ok(false);
+    }
+    // A copy that this finds is noted in the status, and the question is then asked again.
+    copies::search_before_revoking(snapshot, agenda, key).map(|()| true)
+}

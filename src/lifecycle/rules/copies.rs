@@ -1,0 +1,132 @@
+//! Finds the copies of a key in its namespace, and notes when each of them loses the key.
+//!
+//! Flagger and other operators copy a Secret, and an adopted Secret can have its key inside a second entry. The Pods that
+//! read such a copy hold the key too. The search comes after the switch, so that a copy which is made at the last moment is
+//! found. A copy that has followed the switch by then is known by the later key in it.
+
+use std::collections::BTreeSet;
+
+use jiff::{SignedDuration, Timestamp};
+
+use super::{
+    agenda::{Agenda, Outcome, ask, update_status},
+    require,
+};
+use crate::{
+    api::status::{KnownKey, Place, SecretCopy, Usage},
+    lifecycle::model::{action::Action, probe::Search, snapshot::Snapshot},
+    timing::CLUSTER_CLOCK,
+};
+
+/// How long a search waits for other keys of the namespace to finish their rotations, so that they can share its reads.
+const SHARING: SignedDuration = SignedDuration::from_mins(1);
+
+/// Makes the first search for the key's copies, and afterwards keeps what is known of them up to date.
+pub fn follow(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey, waiting_since: Timestamp) -> Outcome {
+    let usage = snapshot.status().usage(key.place);
+    if usage.copies.iter().any(|copy| copy.switched_at.is_none()) {
+        agenda.follow_pods(waiting_since);
+    }
+    if usage.searched {
+        return if usage.copies.is_empty() { Ok(()) } else { search(snapshot, key, BTreeSet::new()) };
+    }
+    let named = named_by_pods(snapshot, agenda, Timestamp::MIN)?;
+    let is_urgent =
+        snapshot.status().old_key(key.place).is_none_or(|old| old.why_dead(snapshot.now).is_some());
+    let needs_reads = named.iter().any(|secret| !snapshot.claims.on_secret(snapshot.object, secret));
+    if needs_reads && !is_urgent && snapshot.now < waiting_since + SHARING && (snapshot.others_are_rotating)()
+    {
+        agenda.follow_pods(waiting_since);
+        return Ok(());
+    }
+    search(snapshot, key, named)?;
+    update_status(snapshot, |status| status.set_usage(key.place, Usage { searched: true, ..usage.clone() }))
+}
+
+/// Passes if the status has every copy that a Pod reads. A Secret that no Pod named at the switch may have got one since.
+pub fn search_before_revoking(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outcome {
+    let searched_up_to = snapshot
+        .status()
+        .old_key(key.place)
+        .filter(|old| old.usage.searched)
+        .map(|old| old.switch() - CLUSTER_CLOCK);
+    search(snapshot, key, named_by_pods(snapshot, agenda, searched_up_to.unwrap_or(Timestamp::MIN))?)
+}
+
+/// The Secrets that Pods name which were created at or after this time.
+fn named_by_pods<'a>(
+    snapshot: &Snapshot<'a>,
+    agenda: &mut Agenda,
+    since: Timestamp,
+) -> Outcome<BTreeSet<&'a str>> {
+    let pods = require::pods(snapshot, agenda)?.values().filter(|pod| pod.created >= since);
+    Ok(pods.flat_map(|pod| &pod.reads).map(|read| &*read.secret).collect())
+}
+
+/// Passes once the status agrees with what is in these Secrets, in the object's own, and in the copies that are known.
+fn search<'a>(snapshot: &Snapshot<'a>, key: &KnownKey, mut secrets: BTreeSet<&'a str>) -> Outcome {
+    let status = snapshot.status();
+    let usage = status.usage(key.place);
+    secrets.extend(usage.copies.iter().map(|copy| &*copy.secret).chain([snapshot.object.secret_name()]));
+    let unread: BTreeSet<_> = secrets
+        .iter()
+        .filter(|secret| !snapshot.findings.searched.contains_key(**secret))
+        .map(|secret| secret.to_string())
+        .collect();
+
+    if !unread.is_empty() {
+        let old = status.retiring.iter().map(|old| (&old.digest, &old.usage));
+        let all = old.chain(status.current.iter().map(|key| (&key.digest, &key.usage)));
+        let probes = all.map(|(digest, usage)| (digest.clone(), usage.probes.clone())).collect();
+        return ask(snapshot, Action::SearchSecrets(Search { secrets: unread, probes }));
+    }
+    let copies: Vec<_> = secrets.into_iter().flat_map(|secret| copies_in(snapshot, key, secret)).collect();
+    if copies == usage.copies {
+        return Ok(());
+    }
+    update_status(snapshot, |status| status.set_usage(key.place, Usage { copies, ..usage.clone() }))
+}
+
+/// The copies of the key that this Secret has or had, now that it has been searched.
+fn copies_in(snapshot: &Snapshot, key: &KnownKey, secret: &str) -> Vec<SecretCopy> {
+    let status = snapshot.status();
+    let is_own = secret == snapshot.object.secret_name();
+    let found = snapshot.findings.searched[secret].as_ref();
+    let entries_with = |digest: &str| found.and_then(|found| found.entries.get(digest)).into_iter().flatten();
+    // The current key is where it belongs in its own Secret.
+    let has_it: BTreeSet<_> = entries_with(key.digest.unwrap_or_default())
+        .filter(|_| !is_own || key.place != Place::Current)
+        .collect();
+
+    let mut copies: Vec<_> =
+        status.usage(key.place).copies.iter().filter(|copy| copy.secret == secret).cloned().collect();
+    let mut new: Vec<_> =
+        has_it.iter().copied().filter(|entry| copies.iter().all(|copy| copy.entry != **entry)).collect();
+    if !is_own {
+        // All entries of another Secret count alike, so one stands for them.
+        let later = later_keys(snapshot, key.place).flat_map(entries_with);
+        new = new.into_iter().chain(later).take(usize::from(copies.is_empty())).collect();
+    }
+    copies.extend(new.into_iter().map(|entry| SecretCopy {
+        secret: secret.into(),
+        entry: entry.clone(),
+        ..SecretCopy::default()
+    }));
+    for copy in &mut copies {
+        let has_lost_it = if is_own { !has_it.contains(&copy.entry) } else { has_it.is_empty() };
+        let lost_at =
+            || copy.switched_at.or(found.and_then(|found| found.changed)).unwrap_or(snapshot.server_now());
+        copy.switched_at = has_lost_it.then(lost_at);
+        copy.absent = found.is_none();
+        copy.frozen |= !is_own && found.is_none_or(|found| found.immutable);
+    }
+    copies
+}
+
+/// The digests of the keys that have followed the one in this place.
+fn later_keys<'a>(snapshot: &Snapshot<'a>, place: Place) -> impl Iterator<Item = &'a str> {
+    let status = snapshot.status();
+    let all =
+        status.retiring.iter().map(|old| &*old.digest).chain(status.current.iter().map(|key| &*key.digest));
+    all.skip(if let Place::Retiring(index) = place { index + 1 } else { usize::MAX })
+}
