@@ -1,6 +1,8 @@
 //! deploy/argocd as it is shipped, under Argo CD, on a real node. run.sh also runs the chart's
 //! scenarios with the Helm 3 that Argo CD calls.
 
+mod in_use;
+
 use serde_json::{Value, json};
 use support::{cluster::manifest, emulator::Op, eventually, items, read, text, until, world::is_true};
 

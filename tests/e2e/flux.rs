@@ -38,6 +38,7 @@ e2e!(kustomizations_install_keep_a_rotation_fail_on_a_mistake_and_prune, async {
     play.rotate_by_hand().await;
     play.ask_for_a_forbidden_grant().await;
     play.mend_the_grant_and_prune_that_key().await;
+    play.prune_the_key_in_use_and_undo_it().await;
     site.finish(&node);
     play.prune_the_operator().await;
     clients.assert_none_refused();
@@ -146,6 +147,21 @@ impl Play<'_> {
         node.cluster.gone(KIND, TENANT, "second").await;
         node.cluster.gone("Secret", TENANT, "second").await;
         assert_eq!(site.vendor.live(), [node.key(AGENT).await]);
+    }
+
+    async fn prune_the_key_in_use_and_undo_it(&self) {
+        let Self { node, site, flux, .. } = self;
+        let key = node.key(AGENT).await;
+        flux.remove(&format!("{APPS}/key.yaml"));
+        flux.commit().await;
+        flux.synced(APPS).await;
+        node.reason_is(KIND, TENANT, AGENT, "KeyInUse").await;
+        node.cluster.patch(KIND, TENANT, AGENT, json!({"spec": {"deletionPolicy": "Retain"}})).await;
+        node.cluster.gone(KIND, TENANT, AGENT).await;
+        self.write_agent_key("1s");
+        flux.commit().await;
+        flux.synced(APPS).await;
+        assert_eq!((node.key(AGENT).await, site.vendor.live()), (key.clone(), vec![key]));
     }
 
     async fn prune_the_operator(&self) {

@@ -5,13 +5,15 @@ mod governed;
 
 use serde_json::json;
 use support::{
-    cluster::manifest, emulator::Op, eventually, items, merged, process::tool, text, world::ready_condition,
+    cluster::manifest, emulator::Op, eventually, items, merged, path, process::tool, text,
+    world::ready_condition,
 };
 
 use crate::harness::{
     clients::{Clients, Source},
     install::{HOME, KIND, Site, TENANT},
     node::Node,
+    word,
 };
 
 e2e!(no_client_is_refused_through_rotations_a_restart_and_a_killed_leader, async {
@@ -114,5 +116,30 @@ e2e!(under_reloader_the_old_key_goes_once_the_old_pods_have, async {
         assert_eq!(pod, successor, "the old key went only because the new Pod did");
     }
     clients.assert_none_refused();
+    site.finish(&node);
+});
+
+e2e!(a_client_that_drains_is_not_refused_through_helm_uninstall, async {
+    let (node, site) = (Node::start().await, Site::start().await);
+    node.install(json!({"replicaCount": 1})).await;
+    node.open(&site).await;
+    let clients = Clients::of(&site).await;
+    let chart = node.daemons.sandbox.fresh("chart");
+    std::fs::create_dir_all(chart.join("templates")).unwrap();
+    std::fs::write(chart.join("Chart.yaml"), "{apiVersion: v2, name: producer, version: 1.0.0}").unwrap();
+    std::fs::copy(path("deploy/examples/warpstream-key.yaml"), chart.join("templates/key.yaml")).unwrap();
+    let producer = clients.draining_for(20, "producer", "orders-agent", "apikey", Source::Env);
+    std::fs::write(chart.join("templates/producer.yaml"), format!("{producer:#}")).unwrap();
+    node.plane.helm(&["install", "producer", word(&chart), "-n", TENANT, "--wait"]).await.ok();
+    let pod = clients.presents("producer", &node.key("orders-agent").await).await;
+
+    let before = clients.count();
+    node.plane.helm(&["uninstall", "producer", "-n", TENANT]).await.ok();
+    node.reason_is(KIND, TENANT, "orders-agent", "KeyInUse").await;
+    node.cluster.gone("Pod", TENANT, &pod).await;
+    node.cluster.gone(KIND, TENANT, "orders-agent").await;
+    assert!(clients.count() >= before + 38, "the client did not drain");
+    clients.assert_none_refused();
+    assert_eq!(site.vendor.live(), [""; 0]);
     site.finish(&node);
 });

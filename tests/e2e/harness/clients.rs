@@ -63,14 +63,19 @@ impl Clients {
 
     /// A Deployment of one Pod, which takes its key from this entry of this Secret.
     pub fn deployment(&self, name: &str, secret: &str, entry: &str, source: Source) -> Value {
+        self.draining_for(3, name, secret, entry, source)
+    }
+
+    /// The same, with a Pod that goes on calling for this many seconds after SIGTERM.
+    pub fn draining_for(&self, seconds: u32, name: &str, secret: &str, entry: &str, source: Source) -> Value {
         let key = match source {
             Source::Env => "$KEY".into(),
             Source::Login => "$USERNAME:$KEY".into(),
             Source::File => format!("$(cat /secret/{entry})"),
         };
-        // Like a server that drains, it goes on calling for a while after SIGTERM.
+        let calls = seconds * 2;
         let script = format!(
-            r#"left=-1; trap left=6 TERM
+            r#"left=-1; trap left={calls} TERM
             while [ $left != 0 ]; do
               wget -q -O /dev/null --header "key: {key}" http://{HOST}:{}/$HOSTNAME
               sleep 0.5; left=$((left - 1))
@@ -124,6 +129,10 @@ impl Clients {
         })
         .await;
         self.calls.lock().unwrap().iter().filter(|call| call.accepted).count()
+    }
+
+    pub fn count(&self) -> usize {
+        self.calls.lock().unwrap().len()
     }
 
     pub fn assert_none_refused(&self) {
