@@ -5,6 +5,7 @@ mod fleet;
 mod floor;
 mod large;
 mod new_keys;
+mod pods;
 mod rotation;
 
 use std::time::Duration;
@@ -12,11 +13,12 @@ use std::time::Duration;
 use support::{emulator::Vendor, world::World};
 use tokio::time::sleep;
 
-const PARTS: [&str; 8] = [
+const PARTS: [&str; 9] = [
     "empty",
     "thousand",
     "custom",
     "rotation",
+    "pods",
     "credentials",
     "large-accounts",
     "large-secrets",
@@ -34,6 +36,10 @@ pub async fn run() {
             "thousand" => new_keys::thousand(Vendor::WarpStream, 28.0).await,
             "custom" => new_keys::thousand(Vendor::Custom, 30.0).await,
             "rotation" => rotation::all_at_once().await,
+            "pods" => {
+                pods::large().await;
+                pods::evictions().await
+            }
             "credentials" => at_rest::credentials().await,
             "large-accounts" => large::accounts().await,
             "large-secrets" => large::secrets().await,

@@ -20,6 +20,9 @@ use super::{
 
 const KEYS: usize = 1000;
 const PODS: usize = 2 * KEYS;
+const NAMESPACES: usize = KEYS / KEYS_PER_NAMESPACE;
+/// Every Pod also names this Secret, which has to be searched for copies of the keys.
+const OTHER_SECRET: &str = "database";
 const HELD: Duration = Duration::from_secs(150);
 
 async fn all_say(w: &World, reason: &str) -> bool {
@@ -39,11 +42,25 @@ async fn await_events(w: &World, reason: &str) {
 pub async fn all_at_once() {
     let mut w = waiting(Vendor::WarpStream, KEYS, |_| json!({"rotation": {"overlap": "1s"}})).await;
     serve(&mut w, KEYS).await;
+    for_each(NAMESPACES, async |number| {
+        let (namespace, _) = place(number * KEYS_PER_NAMESPACE);
+        w.cluster
+            .create(&manifest(
+                "Secret",
+                &namespace,
+                OTHER_SECRET,
+                json!({"stringData": {"url": "postgres://db"}}),
+            ))
+            .await;
+    })
+    .await;
     let pod_of = |index: usize| (place(index % KEYS), format!("pod{index}"));
     for_each(PODS, async |index| {
         let ((namespace, secret), name) = pod_of(index);
         let template = workload("Deployment", &namespace, &name, &secret, false)["spec"]["template"].take();
-        let pod = merged(template, json!({"spec": {"nodeName": "node"}}));
+        let variable = json!({"name": OTHER_SECRET, "valueFrom": {"secretKeyRef": {"name": OTHER_SECRET, "key": "url"}}});
+        let mut pod = merged(template, json!({"spec": {"nodeName": "node"}}));
+        pod["spec"]["containers"][0]["env"] = json!([variable]);
         w.cluster.create(&manifest("Pod", &namespace, &name, pod)).await;
     })
     .await;
@@ -81,16 +98,19 @@ pub async fn all_at_once() {
     let mut counts = BTreeMap::<_, usize>::new();
     for request in w.plane.requests(&w.home).into_iter().skip(earlier).filter(|r| r.resource != "leases") {
         let verb = if request.dry_run { "dry run".into() } else { request.verb };
-        *counts.entry(format!("{verb} {}", request.resource)).or_default() += 1;
+        let what = if request.name == OTHER_SECRET { request.name } else { request.resource };
+        *counts.entry(format!("{verb} {what}")).or_default() += 1;
     }
-    let per_namespace = counts.remove("list pods").unwrap() as f64 / (KEYS / KEYS_PER_NAMESPACE) as f64;
+    let per_namespace = counts.remove("list pods").unwrap() as f64 / NAMESPACES as f64;
     report("Rotating 1,000 held keys: lists of Pods per namespace", per_namespace, "", 4.0);
+    let reads = counts.remove(&format!("get {OTHER_SECRET}")).unwrap() as f64 / NAMESPACES as f64;
+    report("Rotating 1,000 held keys: reads of each other Secret", reads, "", 1.0);
     let per_rotation = counts.values().sum::<usize>() as f64 / KEYS as f64;
     report(
         "Rotating 1,000 held keys: other requests per rotation",
         per_rotation,
         &format!("{counts:?}"),
-        12.0,
+        14.0,
     );
-    report("Rotating 1,000 held keys: peak memory (MiB)", peak(&w), "", 48.0);
+    report("Rotating 1,000 held keys: peak memory (MiB)", peak(&w), "", 64.0);
 }
