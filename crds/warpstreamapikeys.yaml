@@ -450,7 +450,9 @@ spec:
                           description: "That Secret does not exist just now, so its Pods are not replaced: the new ones could not start."
                           type: boolean
                         entry:
-                          description: The entry in which the key was found.
+                          description: >-
+                            The entry in which the key was found. Empty if the Secret was deleted under its
+                            Pods before it could be searched.
                           type: string
                         frozen:
                           description: That Secret has been immutable or absent, so kubelets may not update its mounts.
@@ -783,7 +785,9 @@ spec:
                             description: "That Secret does not exist just now, so its Pods are not replaced: the new ones could not start."
                             type: boolean
                           entry:
-                            description: The entry in which the key was found.
+                            description: >-
+                              The entry in which the key was found. Empty if the Secret was deleted under its
+                              Pods before it could be searched.
                             type: string
                           frozen:
                             description: That Secret has been immutable or absent, so kubelets may not update its mounts.

@@ -33,7 +33,10 @@ scenario!(the_pods_of_a_copy_hold_the_key_and_are_rolled_after_its_switch, Open,
     })
     .await;
     let new = w.rotate("app").await;
-    assert_says(&w.is("app", "OldKeyHeld").await, &["Pods web-", "entry apikey of Secret app-primary"]);
+    assert_says(
+        &w.is("app", "OldKeyHeld").await,
+        &["Pods web-", "entry apikey of Secret app-primary has a copy"],
+    );
     assert!(w.vendor.works(&old) && generation(w).await == 1);
 
     // The old key's value is no longer at hand after this.

@@ -120,6 +120,16 @@ scenario!(another_operators_deployment_is_evicted_and_not_stamped, Open, WarpStr
     kubelet.finish().await;
 });
 
+scenario!(a_paused_deployment_is_evicted_and_has_nothing_left_to_roll, Open, WarpStream, Plain, async |w| {
+    w.issue("app", evicting(true)).await;
+    let kubelet = w.kubelet();
+    three(w, "Deployment", json!({})).await;
+    let paused = w.cluster.patch("Deployment", &w.ns, "web", json!({"spec": {"paused": true}})).await;
+    assert_eq!(w.rotate("app").await, w.only_key("app").await);
+    assert_eq!(w.cluster.get("Deployment", &w.ns, "web").await.unwrap()["spec"], paused["spec"]);
+    kubelet.finish().await;
+});
+
 scenario!(pods_are_still_evicted_once_their_key_is_revoked_by_force, Open, WarpStream, Plain, async |w| {
     let old = w.issue("app", evicting(false)).await;
     let _kubelet = w.kubelet();

@@ -1,7 +1,7 @@
 //! Backups, restores and copies.
 
 use apikey_operator::testing::{KeyObject, KeySecret, ObjectId};
-use jiff::SignedDuration;
+use jiff::{SignedDuration, Timestamp};
 use serde_json::json;
 use support::merged;
 
@@ -10,7 +10,7 @@ use crate::{
     keys::Key,
     kinds::{Family, rights_in},
     model::{Model, World, name_of, split},
-    pods::{self, Shape},
+    pods,
     users::{create, edit},
 };
 
@@ -68,9 +68,18 @@ pub fn lose_and_restore(world: &World, model: &mut Model, object: KeyObject) {
     let mut secret = model.secrets[&name].clone();
     model.restoring.insert(name.clone());
     model.log("restored", &name);
-    // The docs name what only the status knows of Pods as lost with it.
-    let put_back = model.count("user puts back an old Secret") > 0;
-    model.pods.retain(|pod| pod.secret != name || !(pod.frozen || pod.shape == Shape::Constant || put_back));
+    // A backup cannot know what has happened to the Secret since its record was written.
+    let is_behind = |fact: Option<Timestamp>| {
+        fact.is_some_and(|time| !secret.record().unwrap().contains(&time.to_string()))
+    };
+    let returns = object.status.retiring.iter().filter(|old| old.returns > 0).map(|old| old.switched_at);
+    let is_put_back = object.status.retiring.iter().any(|old| old.back_in_secret);
+    if is_put_back
+        || object.status.secret_immutable
+        || returns.chain([object.status.mounts_frozen_until]).any(is_behind)
+    {
+        model.pods.retain(|pod| pod.secret != name);
+    }
     let can_be_orphaned = object.status.secret_owned == Some(true) && secret.owned_by(&object);
     // The docs name it as a gap that an orphan's Secret is replaced, as by a restore that is still under way.
     if can_be_orphaned && model.rng.u8(..4) == 0 && !model.awaited_backups.contains(&name) {

@@ -122,7 +122,8 @@ fn act_on_pods(world: &World, model: &mut Model, name: &str) {
 }
 
 fn act_on_copies(world: &World, model: &mut Model, name: &str) {
-    match model.rng.u8(..6) {
+    match model.rng.u8(..7) {
+        6 => model.remove_secret(&copies::name(name)),
         0 => {
             copies::add_header(model, name);
             pods::start(world, model, name, Shape::Header, Placement::default());

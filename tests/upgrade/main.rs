@@ -78,6 +78,11 @@ fn keeps(now: &Value, then: &Value) -> bool {
     }
 }
 
+fn record(secret: &Value) -> Value {
+    let signed = secret["metadata"]["annotations"]["apikey-operator.dev/record"].as_str();
+    signed.map_or(Value::Null, |signed| serde_json::from_str(signed.split_once(' ').unwrap().1).unwrap())
+}
+
 async fn upgrade(mut w: World) {
     let changes_at_vendor =
         |w: &World| [Op::Create, Op::Revoke, Op::AddAcl, Op::RemoveAcls].map(|op| w.vendor.calls(op));
@@ -96,13 +101,17 @@ async fn upgrade(mut w: World) {
         assert!(keeps(now, then), "the status {then} has become {now}");
         migrated += usize::from(now != then);
     }
+    for (now, then) in w.cluster.list("Secret", &w.ns).await.iter().zip(&secrets) {
+        assert_eq!(now["data"], then["data"]);
+        assert!(keeps(&record(now), &record(then)), "the record {} has become {}", record(then), record(now));
+        migrated += usize::from(now != then);
+    }
     assert_eq!(
         w.writes(),
         writes + migrated,
-        "an upgrade may write each {}'s status once, and nothing else",
+        "an upgrade may write each {}'s status and record once, and nothing else",
         w.kind
     );
-    assert_eq!(w.cluster.list("Secret", &w.ns).await, secrets);
     assert_eq!(changes_at_vendor(&w), calls, "the upgrade has changed a {} at the vendor", w.kind);
 
     // What the release stored is whole: each key can still be replaced and ended.
@@ -122,7 +131,7 @@ async fn upgrade(mut w: World) {
 
 #[tokio::test]
 #[ignore = "needs a release and a control plane: run make upgrade"]
-async fn an_upgrade_keeps_every_key_and_secret_and_writes_each_status_once_at_most() {
+async fn an_upgrade_keeps_every_key_and_secret_and_writes_each_status_and_record_once_at_most() {
     let crds = format!("{}/crds", variable("RELEASE"));
     let plane = Plane::bare().await;
     install_crds(&plane, &crds).await;

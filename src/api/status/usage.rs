@@ -28,7 +28,7 @@ pub struct Usage {
 pub struct SecretCopy {
     /// The Secret that has or had the key. It can be the object's own.
     pub secret: String,
-    /// The entry in which the key was found.
+    /// The entry in which the key was found. Empty if the Secret was deleted under its Pods before it could be searched.
     pub entry: String,
     /// When the copy lost the key, by the API server's clock. Absent while it has the key.
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]

@@ -149,7 +149,7 @@ impl Target<'_> {
         }
         let controller =
             object.metadata.owner_references.iter().flatten().find(|owner| owner.controller == Some(true));
-        if let Some(owner) = controller.filter(|_| order.spares_controlled) {
+        if let Some(owner) = controller.filter(|_| order.can_evict) {
             return blocked(format!(
                 "a {} controls it and could undo a restart, so its Pods are evicted",
                 owner.kind
@@ -157,6 +157,9 @@ impl Target<'_> {
         }
         if self.workload.is_rollout() {
             return self.set_restart_at(&object, order.made_before).await;
+        }
+        if let Some(why) = obstacle(spec).filter(|_| order.can_evict) {
+            return blocked(why);
         }
         let annotations: BTreeMap<_, _> =
             stamps.iter().map(|stamp| (pod::stamp_annotation(&stamp.secret), &*stamp.value)).collect();

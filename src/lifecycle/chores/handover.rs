@@ -17,7 +17,7 @@ use crate::{
         rules::{
             admission,
             agenda::{Agenda, Check, Halt, Outcome, ask, update_status},
-            contents, names, ownership, request, require, sighting,
+            contents, exposure, names, ownership, request, require, sighting,
         },
     },
     timing::LONGEST_LISTING_LAG,
@@ -118,6 +118,7 @@ pub fn take(snapshot: &Snapshot, agenda: &mut Agenda, account: &AccountSpec, han
         });
         let own = |old| RetiringKey { made_for: made_for.clone(), ..restore::old_key_from(snapshot, old) };
         status.retiring = record.retiring.iter().map(own).collect();
+        exposure::take_from(record, status);
         ownership::note_adoption(snapshot, status);
     })
 }

@@ -10,7 +10,7 @@ use crate::{
         model::{action::Action, record::Record, secret::KeySecret, snapshot::Snapshot},
         rules::{
             agenda::{Agenda, Outcome, ask, blocked, update_status},
-            ownership, request, require,
+            exposure, ownership, request, require,
             sighting::locate,
         },
     },
@@ -122,6 +122,7 @@ fn take(snapshot: &Snapshot, status: &mut KeyStatus, record: &Record, ours: bool
     status.abandoned.retain(|intent| Some(&intent.attempt) != key.attempt.as_ref());
     status.current =
         Some(CurrentKey { state: if ours { KeyState::Live } else { KeyState::Restored }, ..key.clone() });
+    exposure::take_from(record, status);
     status.last_rotate.clone_from(&record.last_rotate);
     status.secret_uid = snapshot.secret.and_then(|secret| secret.meta().uid.clone());
     status.refusal = None;

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use crate::{
     api::{
         reason::Reason,
-        status::{KnownKey, Place, RetiringKey, Usage},
+        status::{CurrentKey, KnownKey, Place, RetiringKey, Usage},
     },
     lifecycle::{
         model::snapshot::Snapshot,
@@ -15,12 +15,12 @@ use crate::{
             copies, exposure,
             holders::{self, Holders},
             require,
+            usage_report::MOST_NAMED,
         },
     },
     timing::POD_SUCCESSION,
 };
 
-const MOST_NAMED: usize = 10;
 /// Revoked keys that Pods still have. Beyond this many the oldest is dropped, so that the status stays small.
 const MOST_REVOKED: usize = 10;
 
@@ -79,8 +79,12 @@ pub fn follow_keys_in_use(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
         return Ok(());
     }
     let deleted = snapshot.object.deleted_at.map_or(snapshot.now, |time| snapshot.by_own_clock(time));
-    let keys = snapshot.status().keys().filter(KnownKey::was_delivered);
-    each(keys.map(|key| follow(snapshot, agenda, &key, deleted)))
+    let status = snapshot.status();
+    let old = status.retiring.iter().enumerate().map(|(index, old)| old.known(index));
+    each(
+        old.chain(status.unrevoked().map(CurrentKey::known))
+            .map(|key| follow(snapshot, agenda, &key, deleted)),
+    )
 }
 
 fn follow(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey, waiting_since: Timestamp) -> Outcome {

@@ -3,6 +3,7 @@
 //! The annotation is the hex HMAC-SHA256, a space, and the JSON that was signed.
 
 use aws_lc_rs::{aead, hmac};
+use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::object::KeyObject;
@@ -29,6 +30,11 @@ pub struct Record {
     /// with any other value has had these keys revoked.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub revokes: Vec<String>,
+    /// What Pods can have read from the Secret, as in the status.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub key_templates: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mounts_frozen_until: Option<Timestamp>,
     /// The entries, labels and annotations that the operator wrote, and so may remove.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub entries: Vec<String>,

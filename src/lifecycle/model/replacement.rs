@@ -58,8 +58,9 @@ pub struct RestartOrder {
     pub stamps: Vec<Stamp>,
     /// For a Rollout: every stale Pod was made before this whole second.
     pub made_before: Timestamp,
-    /// Leave a workload that another operator controls, which would undo the stamps. Its Pods are evicted.
-    pub spares_controlled: bool,
+    /// The Pods can be evicted instead. So a workload gets no stamp if another operator would undo it, or if it would roll only
+    /// later, when the evictions have already replaced its Pods.
+    pub can_evict: bool,
 }
 
 /// The annotation of a Pod template that rolls its workload onto one object's key.

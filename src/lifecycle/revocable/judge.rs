@@ -62,7 +62,7 @@ fn find_cause(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outco
     let overlap_end = old.map(|old| holders::overlap_end(object, old, snapshot.server_ahead));
     overlap_end.into_iter().for_each(|end| agenda.wake_at(end));
     if object.deleting() {
-        return match admission::is_cut_off(snapshot) || find_out_if_unused(snapshot, agenda, key)? {
+        return match admission::is_cut_off(snapshot, key) || find_out_if_unused(snapshot, agenda, key)? {
             true => Ok(Some(cause::DELETION)),
             false => blocked(Reason::KeyInUse, usage_report::of_deletion(snapshot)),
         };

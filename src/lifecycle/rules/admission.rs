@@ -5,7 +5,12 @@ use super::{
     policy, remedies, request, require, trust,
 };
 use crate::{
-    api::{Strings, account::AccountSpec, reason::Reason},
+    api::{
+        Strings,
+        account::AccountSpec,
+        reason::Reason,
+        status::{KnownKey, Place},
+    },
     lifecycle::model::{
         allowance::Allowance, listing::Listing, object::KeyObject, problem::Problem, snapshot::Snapshot,
     },
@@ -41,20 +46,21 @@ pub fn allowance(snapshot: &Snapshot) -> Option<Allowance> {
     account.verdict.as_ref().ok().copied().or_else(of_namespace)
 }
 
-/// Whether an administrator has taken away the rule that allowed the object's key. A refusal that a team has brought about
-/// itself, by asking for more than its key has, does not count. Nor does one for want of the namespace's labels.
-pub fn is_cut_off(snapshot: &Snapshot) -> bool {
+/// Whether an administrator has taken away the rule that allowed this key. It does not count if the rules have a mistake, if
+/// the namespace's labels are not known, or if they refuse a spec that the key was not made from.
+pub fn is_cut_off(snapshot: &Snapshot, key: &KnownKey) -> bool {
     let Some(account) = snapshot.account().ok().filter(|_| snapshot.namespace_labels.is_some()) else {
         return false;
     };
-    let asks_for_its_key = || {
-        let fingerprint = request::fingerprint(snapshot.object, account.spec);
-        snapshot.status().current.as_ref().is_some_and(|key| key.fingerprint == fingerprint)
+    let is_made_from_spec = || {
+        let current = snapshot.status().current.as_ref().filter(|_| key.place == Place::Current);
+        current.is_some_and(|key| key.fingerprint == request::fingerprint(snapshot.object, account.spec))
     };
-    account.verdict.as_ref().is_err_and(|problem| {
+    let is_refused = account.verdict.as_ref().is_err_and(|problem| {
         problem.reason == Reason::NamespaceNotAllowed
-            || problem.reason == Reason::GrantNotAllowed && asks_for_its_key()
-    })
+            || problem.reason == Reason::GrantNotAllowed && is_made_from_spec()
+    });
+    is_refused && policy::check(account.spec).is_ok()
 }
 
 /// The account's spec, if it allows what this object asks for.

@@ -137,8 +137,6 @@ pub fn record(snapshot: &Snapshot, status: &KeyStatus, key: &CurrentKey) -> Reco
             same_overlaps.and_then(|record| record.retiring.iter().find(is_same)).unwrap_or(key).retired_at;
         let copies = key.usage.copies.iter().take(MOST_RECORDED_COPIES).cloned().collect();
         RetiringKey {
-            // The UIDs are of no use without the time of their switch.
-            pods_at_switch: key.switched_at.and(key.pods_at_switch.clone()),
             usage: Usage { probes: key.usage.probes.clone(), copies, ..Usage::default() },
             back_in_secret: false,
             missing: false,
@@ -155,6 +153,8 @@ pub fn record(snapshot: &Snapshot, status: &KeyStatus, key: &CurrentKey) -> Reco
         current: CurrentKey { state: KeyState::Live, expires_at, usage: Usage::default(), ..key.clone() },
         retiring: status.retiring.iter().map(recorded).collect(),
         last_rotate: status.last_rotate.clone(),
+        key_templates: status.key_templates.clone(),
+        mounts_frozen_until: status.mounts_frozen_until,
         revokes: status.earlier_revoke.iter().chain(&status.last_revoke).cloned().collect(),
         entries: kept(|record| &record.entries),
         labels: kept(|record| &record.labels),

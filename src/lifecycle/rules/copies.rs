@@ -2,7 +2,8 @@
 //!
 //! Flagger and other operators copy a Secret, and an adopted Secret can have its key inside a second entry. The Pods that
 //! read such a copy hold the key too. The search comes after the switch, so that a copy which is made at the last moment is
-//! found. A copy that has followed the switch by then is known by the later key in it.
+//! found. A copy that has followed the switch by then is known by the later key in it. A Secret that has been deleted under its
+//! Pods, as by `helm uninstall`, cannot be searched, and so counts as a copy.
 
 use std::collections::BTreeSet;
 
@@ -112,6 +113,14 @@ fn copies_in(snapshot: &Snapshot, key: &KnownKey, secret: &str) -> Vec<SecretCop
         entry: entry.clone(),
         ..SecretCopy::default()
     }));
+    let was_read = || {
+        let mut reads =
+            snapshot.pods().into_iter().flat_map(|pods| pods.values()).flat_map(|pod| pod.reads_of(secret));
+        reads.any(|read| read.has_existed)
+    };
+    if found.is_none() && !is_own && copies.is_empty() && was_read() {
+        copies.push(SecretCopy { secret: secret.into(), ..SecretCopy::default() });
+    }
     for copy in &mut copies {
         let has_lost_it = if is_own { !has_it.contains(&copy.entry) } else { has_it.is_empty() };
         let lost_at =

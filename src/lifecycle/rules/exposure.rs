@@ -2,7 +2,7 @@
 
 use crate::{
     api::status::KeyStatus,
-    lifecycle::model::{object::KeyObject, probe, snapshot::Snapshot},
+    lifecycle::model::{object::KeyObject, probe, record::Record, snapshot::Snapshot},
     template,
     timing::CLUSTER_CLOCK,
 };
@@ -41,6 +41,14 @@ pub fn note_secret(snapshot: &Snapshot, status: &mut KeyStatus) {
     }
 }
 
+/// Takes what the record of a restored or moved Secret knows of its past.
+pub fn take_from(record: &Record, status: &mut KeyStatus) {
+    let new: Vec<_> =
+        record.key_templates.iter().filter(|entry| !status.key_templates.contains(entry)).cloned().collect();
+    status.key_templates.extend(new);
+    status.mounts_frozen_until = status.mounts_frozen_until.max(record.mounts_frozen_until);
+}
+
 pub fn note_templates(snapshot: &Snapshot, status: &mut KeyStatus) {
     for (entry, _) in templates(snapshot.object).filter(|(_, has_key)| *has_key) {
         if !status.key_templates.contains(entry) {
@@ -65,6 +73,13 @@ pub fn note_probes(snapshot: &Snapshot, status: &mut KeyStatus) {
             && bytes.len() >= value.expose().len()
             && !String::from_utf8_lossy(bytes).contains(value.expose())
     };
+    // An adopted Secret can have the key in an entry that the spec now makes a constant.
+    for (entry, _) in self::templates(snapshot.object) {
+        let has_key = secret.text(entry).is_some_and(|text| text.contains(value.expose()));
+        if has_key && entry != snapshot.object.entry() && !status.key_templates.contains(entry) {
+            status.key_templates.push(entry.clone());
+        }
+    }
     let encoded = secret.entries().filter(is_encoded).map(|(_, bytes)| bytes);
     key.usage.probes = [value.expose().as_bytes()].into_iter().chain(encoded).map(probe::of).collect();
 }

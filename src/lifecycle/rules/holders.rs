@@ -36,6 +36,8 @@ struct Source<'a> {
     pods_at_switch: Option<&'a PodsAtSwitch>,
     /// A Pod that was created after this time gets each change through its mount, and its program reads that again.
     reloads_after: Timestamp,
+    /// The entries that the source is known to have, if that is known. The kubelet cannot update a mount of any other.
+    written: Option<BTreeSet<&'a str>>,
     /// A new Pod could start, and would get something other than this key.
     can_be_read_anew: bool,
 }
@@ -65,11 +67,14 @@ impl<'a> Holders<'a> {
         let own = Source {
             secret: object.secret_name(),
             entries: Entries::AllBut(
-                constant_entries(object).chain(own_copies.filter(|entry| *entry != object.entry())).collect(),
+                constant_entries(object)
+                    .chain(own_copies.clone().filter(|entry| *entry != object.entry()))
+                    .collect(),
             ),
             switch: old.map(RetiringKey::switch),
             pods_at_switch: old.and_then(|old| old.pods_at_switch.as_ref()),
             reloads_after: own_reloads_after,
+            written: Some(written_entries(object).chain(own_copies).collect()),
             can_be_read_anew: true,
         };
         let put_back = old.filter(|old| old.back_in_secret).map(|_| Source { switch: None, ..own.clone() });
@@ -86,6 +91,7 @@ impl<'a> Holders<'a> {
                     true => Timestamp::MIN,
                     false => Timestamp::MAX,
                 },
+                written: None,
                 can_be_read_anew: !copy.absent,
             }
         });
@@ -149,9 +155,11 @@ impl Source<'_> {
         let Some(switch) = self.switch else { return reads.next().is_some() };
         // The kubelet stops updating the mounts of a Pod that is terminating.
         let is_frozen = pod.deleted_by.is_some() || pod.created <= self.reloads_after;
+        let may_be_gone =
+            |entry: &String| self.written.as_ref().is_some_and(|written| !written.contains(&**entry));
         let keeps_it = |read: &Read| match read.way {
             Way::Once(earliest) => earliest <= switch,
-            Way::Mount => is_frozen,
+            Way::Mount => is_frozen || read.entries.iter().flatten().any(may_be_gone),
         };
         let was_there = |pods: &PodsAtSwitch| {
             Some(pod.created) <= pods.others_until
@@ -168,6 +176,14 @@ impl Source<'_> {
         };
         read.entries.as_ref().is_none_or(|entries| entries.iter().any(may_have_key))
     }
+}
+
+/// The entries that the object's spec puts into its Secret.
+fn written_entries(object: &KeyObject) -> impl Iterator<Item = &str> {
+    let kind = object.id.kind;
+    let templates =
+        object.common().secret.iter().flat_map(|secret| secret.template.keys()).map(String::as_str);
+    templates.chain([object.entry()]).chain(kind.public_entry).chain(kind.setting_entries.iter().copied())
 }
 
 /// The entries of the object's Secret that have never had a key: the account's settings for clients, and the templates that

@@ -101,7 +101,7 @@ fn with(snapshot: &Snapshot, Problem { reason, mut message }: Problem) -> KeySta
         Some(whole_seconds(due)).filter(|due| object.expires_at().is_none_or(|end| *due < end))
     });
     message.extend(outage(snapshot).map(|words| format!("; meanwhile {words}")));
-    if reason != Reason::StalePods && !object.deleting() {
+    if reason != Reason::StalePods && (!object.deleting() || reason == Reason::KeyInUse) {
         message.extend(usage_report::of_dead_keys(snapshot).map(|words| format!("; meanwhile {words}")));
     }
     if reason.condition().is_none() {

@@ -11,7 +11,7 @@ use super::{
 use crate::{
     api::{
         reason::Reason,
-        status::{Place, RetiringKey},
+        status::{Place, RetiringKey, SecretCopy},
         time::whole_seconds,
     },
     lifecycle::model::{pod::Pod, replacement::Progress, snapshot::Snapshot},
@@ -20,6 +20,8 @@ use crate::{
 
 /// How many workloads, copies or dead keys one message explains.
 const MOST_EXPLAINED: usize = 5;
+/// How many Pods the status names for each key.
+pub const MOST_NAMED: usize = 10;
 
 /// The object's old keys with their places, oldest first.
 fn old_keys<'a>(snapshot: &Snapshot<'a>) -> impl DoubleEndedIterator<Item = (Place, &'a RetiringKey)> {
@@ -126,15 +128,14 @@ pub fn of_dead_keys(snapshot: &Snapshot) -> Option<String> {
 /// Why a deletion waits, and the ways out.
 pub fn of_deletion(snapshot: &Snapshot) -> String {
     let (object, status) = (snapshot.object, snapshot.status());
-    let held = status.keys().filter(|key| !status.usage(key.place).held_by.is_empty());
-    let (pods, copies) = match held.last() {
-        Some(key) => (
-            format!("{} use key {}", pod_names(snapshot, key.place), key.name),
-            of_copies(snapshot, key.place),
-        ),
-        None => ("Pods use its keys".into(), None),
-    };
-    let copies = copies.map(|words| format!(" ({words})")).unwrap_or_default();
+    let places: Vec<_> = status.keys().map(|key| key.place).collect();
+    let named = BTreeSet::from_iter(places.iter().flat_map(|place| &status.usage(*place).held_by));
+    let all =
+        BTreeSet::from_iter(places.iter().flat_map(|place| listed(snapshot, *place)).map(|pod| &pod.name));
+    let named: Vec<_> = named.into_iter().take(MOST_NAMED).map(String::as_str).collect();
+    let pods =
+        format!("Pods {}{}", named.join(", "), if all.len() > named.len() { " and others" } else { "" });
+    let copies = of_copies(snapshot, &places).map(|words| format!(" ({words})")).unwrap_or_default();
     let is_lost = snapshot.last_secret.is_none() && !snapshot.kind().shows_values;
     let secret = match snapshot.secret.is_none() && snapshot.findings.read.is_some() {
         true if is_lost => {
@@ -144,7 +145,7 @@ pub fn of_deletion(snapshot: &Snapshot) -> String {
         false => "",
     };
     format!(
-        "the deletion waits while {pods}{copies}.{secret} To cut them off, run kubectl apikey revoke -n {} {}/{}. To keep the \
+        "the deletion waits for {pods}, which can have a key of this object{copies}.{secret} To cut them off, run kubectl apikey revoke -n {} {}/{}. To keep the \
          key, set spec.deletionPolicy to Retain, and apply the manifest again once this object has gone; applying it now does \
          not stop the deletion. Before you install again, wait for the deletion, as helm uninstall --wait does. Under Argo CD, \
          give key objects the sync option PruneLast=true",
@@ -154,14 +155,18 @@ pub fn of_deletion(snapshot: &Snapshot) -> String {
     )
 }
 
-/// Names the other Secrets that still have the key in this place.
-fn of_copies(snapshot: &Snapshot, place: Place) -> Option<String> {
-    let copies = snapshot.status().usage(place).copies.iter();
-    let copies =
-        copies.filter(|copy| copy.switched_at.is_none() && copy.secret != snapshot.object.secret_name());
-    let named: Vec<_> =
-        copies.map(|copy| format!("entry {} of Secret {}", copy.entry, copy.secret)).collect();
-    (!named.is_empty()).then(|| format!("there is a copy in {}", text::list(&named, MOST_EXPLAINED)))
+/// Names the other Secrets that still have one of these keys, and those that were deleted and may have had one.
+fn of_copies(snapshot: &Snapshot, places: &[Place]) -> Option<String> {
+    let copies = places.iter().flat_map(|place| &snapshot.status().usage(*place).copies);
+    let named = copies.filter(|copy| copy.secret != snapshot.object.secret_name()).filter_map(
+        |SecretCopy { secret, entry, switched_at, absent, .. }| match (switched_at, absent) {
+            (None, _) => Some(format!("entry {entry} of Secret {secret} has a copy")),
+            (_, true) => Some(format!("the deleted Secret {secret} may have had a copy")),
+            _ => None,
+        },
+    );
+    let named = Vec::from_iter(BTreeSet::from_iter(named));
+    (!named.is_empty()).then(|| text::list(&named, MOST_EXPLAINED))
 }
 
 /// For each workload that holds the old key: why it still does, and what ends that.
@@ -174,8 +179,8 @@ fn remedy(snapshot: &Snapshot, place: Place, is_valid: bool) -> String {
         .map(|pod| ((&pod.workload, pod.deleted_by, pod.workload.is_none().then_some(&pod.name)), pod))
         .collect();
     let obstacles: BTreeSet<_> = unlike.into_values().map(|pod| obstacle(snapshot, &holders, pod)).collect();
-    let copies =
-        of_copies(snapshot, place).map(|words| format!("{words}, so update that and then restart its Pods"));
+    let copies = of_copies(snapshot, &[place])
+        .map(|words| format!("{words}, so give that Secret the new value and then restart its Pods"));
     let mut parts: Vec<_> =
         copies.into_iter().chain(obstacles.iter().flatten().take(MOST_EXPLAINED).cloned()).collect();
     // `None` stands for the workloads that a restart would roll.
@@ -212,7 +217,7 @@ fn obstacle(snapshot: &Snapshot, holders: &Holders, pod: &Pod) -> Option<String>
         return Some(format!("Pod {} belongs to no workload, so delete it and create it again", pod.name));
     };
     if !holders.is_stale(pod) {
-        return Some(format!("{workload} reads a copy that has been deleted, so give it another Secret"));
+        return Some(format!("{workload} is not restarted while a Secret that it reads is missing"));
     }
     Some(match progress(snapshot, pod) {
         Some(Progress::Evicting(words)) => words.clone(),

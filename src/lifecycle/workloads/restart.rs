@@ -31,12 +31,12 @@ pub fn plan(namespace: &Namespace, group: &Group, plan: &mut Plan) -> Option<Pro
     let order = RestartOrder {
         stamps: causes.iter().filter_map(|stale| stamp(stale, group)).collect(),
         made_before: whole_seconds(last_switch) + SignedDuration::from_secs(1),
-        spares_controlled: causes.iter().all(|stale| stale.request.object.rotation().evict == Some(true)),
+        can_evict: causes.iter().all(|stale| stale.request.object.rotation().evict == Some(true)),
     };
 
     let tried = namespace.tries.restarts.get(group.workload).filter(|tried| {
         order.stamps.iter().all(|stamp| tried.order.stamps.contains(stamp))
-            && order.spares_controlled == tried.order.spares_controlled
+            && order.can_evict == tried.order.can_evict
     });
     match tried.map(|tried| tried.backoff) {
         Some(None) => {}

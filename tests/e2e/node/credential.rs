@@ -3,7 +3,13 @@
 use std::time::Duration;
 
 use serde_json::json;
-use support::{cluster::entry, documents, emulator::Vendor, eventually, merged, read, until, world::ROTATE};
+use support::{
+    cluster::entry,
+    documents,
+    emulator::Vendor,
+    eventually, merged, read, until,
+    world::{REVOKE, ROTATE},
+};
 
 use crate::harness::{
     clients::{Clients, Source},
@@ -67,6 +73,8 @@ e2e!(a_client_reads_its_topic_through_rotations_and_a_change_of_acls_and_no_othe
     assert_eq!(other.refused(&current).await, 0, "a topic outside the ACLs was read");
 
     node.cluster.delete(KIND, TENANT, NAME).await;
+    node.reason_is(KIND, TENANT, NAME, "KeyInUse").await;
+    node.cluster.patch(KIND, TENANT, NAME, json!({"metadata": {"annotations": {REVOKE: "now"}}})).await;
     node.cluster.gone(KIND, TENANT, NAME).await;
     own.refused(&current).await;
     assert!(site.vendor.live().is_empty());

@@ -14,6 +14,10 @@ fn due() -> Given {
     ready().retiring(-4000)
 }
 
+fn held(kind: &str) -> Given {
+    due().pod("web-1", kind, -5000).settled()
+}
+
 fn old_key(given: Given, patch: Value) -> Given {
     let old = support::merged(json!(given.parsed().status.retiring[0]), patch);
     given.status(json!({"retiring": [old]}))
@@ -23,8 +27,6 @@ fn old_key(given: Given, patch: Value) -> Given {
 #[rustfmt::skip]
 fn retire_waits_for_the_overlap_and_for_pods() {
     let copied_long_ago = json!({"retiring": [merged(due().key("k0"), json!({"retiredAt": at(-4000), "backInSecret": true}))]});
-    let after_rotation = |given: Given| given.status(json!({"lastRotate": "1"})).retiring(-5).settled();
-    let held = |kind| due().pod("web-1", kind, -5000).settled();
     let restart = |given: Given| given.spec(json!({"rotation": {"restart": true}}));
     let restarted = |kind: &'static str, progress| {
         let workload = Workload { kind: kind.into(), name: "web".into() };
@@ -53,6 +55,8 @@ fn retire_waits_for_the_overlap_and_for_pods() {
         ("as its UID tells", at_switch(json!({"uids": ["web-1"], "othersUntil": at(-4010)})), "note retiring: heldBy"),
         ("or may have been", at_switch(json!({"names": ["web-2"], "othersUntil": at(-4000)})), "note retiring: heldBy"),
         ("or was not", at_switch(json!({"names": ["web-2"]})), "revoke k0"),
+        ("a mount is updated", due().pod("web-1", "Job", -5000).mounting(&["apikey"]).settled(), "revoke k0"),
+        ("unless its entry has been renamed", due().pod("web-1", "Job", -5000).mounting(&["earlier"]).settled(), "OldKeyHeld"),
         ("a Deployment", held("Deployment"), "OldKeyHeld: restart them, or set rotation.restart"),
         ("is rolled if the spec says so", restarted("Deployment", Progress::Due), "Overlap: Pods web-1 still have it"),
         ("if the operator may", restarted("Deployment", Progress::Failed(Problem::new(Reason::RestartForbidden, "no"))), "RestartForbidden"),
@@ -63,6 +67,14 @@ fn retire_waits_for_the_overlap_and_for_pods() {
         ("any other kind", restarted("CloneSet", Progress::Left), "OldKeyHeld: does not roll, so delete its Pods"),
         ("a copy in the Secret is noted", due().entry("copy", "secret_k0"), "note retiring: backInSecret"),
         ("and holds the key past its overlap", due().entry("copy", "secret_k0").status(copied_long_ago).settled(), "OldKeyHeld: entry copy"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
+fn a_request_or_a_limit_ends_the_wait_and_the_pods_are_named() {
+    let after_rotation = |given: Given| given.status(json!({"lastRotate": "1"})).retiring(-5).settled();
+    check([
         ("maxOverlap", held("Job").spec(json!({"rotation": {"maxOverlap": "1h"}})), "revoke k0"),
         ("revoke-previous", held("Job").annotated(REVOKE_PREVIOUS).settled(), "revoke k0"),
         ("waits for a rotation that is asked for", ready().annotated(REVOKE_PREVIOUS).annotated(ROTATE).settled(), "create"),
@@ -146,12 +158,15 @@ fn delete_revokes_or_retains_and_then_lets_go() {
     check([
         ("old keys first", ready().retiring(-5).deleted(), "revoke k0"),
         ("one that fails spares no other", ready().retiring(-5).deleted().failed(ActionId::Revoke("k0".into()), Reason::VendorRefused), "revoke k1"),
-        ("not under a Pod", in_use().settled(), "KeyInUse: Pods web-1 use key name_k1"),
+        ("not under a Pod", in_use().settled(), "KeyInUse: waits for Pods web-1,"),
         ("nor if the Pods cannot be listed", ready().deleted().with(|g| g.findings.pods = None).failed(ActionId::FindPods, Reason::KubernetesError), "KubernetesError"),
         ("unless a person asks", in_use().annotated(REVOKE).settled(), "revoke k1"),
         ("or maxOverlap has passed", in_use().meta(json!({"deletionTimestamp": at(-60)})).spec(json!({"rotation": {"maxOverlap": "1m"}})), "revoke k1"),
         ("or the namespace is no longer allowed", in_use().account(json!({"spec": {"allow": []}})), "revoke k1"),
         ("or the key's grant", in_use().account(only_another_cluster.clone()), "revoke k1"),
+        ("which says nothing of an old key", ready().retiring(-5).pod("web-1", "Job", -9).deleted().account(only_another_cluster.clone()).revocation("k1", Revocation::Gone).settled(), "KeyInUse"),
+        ("nor for rules with a mistake", in_use().account(json!({"spec": {"allow": [{"namespaceSelector": {"matchExpressions": [{"key": "a", "operator": "in"}]}, "grants": ["*"]}]}})).settled(), "KeyInUse"),
+        ("a Pod whose key is dead is told of meanwhile", old_key(ready().retiring(-5), json!({"revoked": true})).pod("web-1", "Job", -9).deleted().settled(), "KeyInUse: meanwhile old key name_k0 is revoked"),
         ("but not for a team's own mistake", in_use().spec(json!({"accessGrants": [{"principalKind": "application"}]})).settled(), "KeyInUse"),
         ("a Secret that was collected is put back", collected(), "WriteSecret"),
         ("once the garbage collector has finished", collected().meta(json!({"finalizers": [FINALIZER, "foregroundDeletion"]})), "KeyInUse: The Secret is gone"),

@@ -257,9 +257,24 @@ impl Given {
             deleted_by: None,
             ready: true,
             finishes: kind == "Job",
-            reads: vec![Read { secret: "app".into(), entries: None, way: Way::Once(at(since)) }],
+            reads: vec![Read {
+                secret: "app".into(),
+                entries: None,
+                way: Way::Once(at(since)),
+                has_existed: true,
+            }],
         };
         Arc::make_mut(self.findings.pods.get_or_insert_default()).insert(name.into(), Arc::new(pod));
+        self
+    }
+
+    /// The Pods mount these entries of the Secret, where they had all of it in their environment.
+    pub fn mounting(mut self, entries: &[&str]) -> Self {
+        for pod in Arc::make_mut(self.findings.pods.get_or_insert_default()).values_mut() {
+            let read = &mut Arc::make_mut(pod).reads[0];
+            (read.way, read.entries) =
+                (Way::Mount, Some(entries.iter().map(|entry| entry.to_string()).collect()));
+        }
         self
     }
 

@@ -42,8 +42,8 @@
   says: outage
 - name: a deletion does not wait for Pods
   file: lifecycle/revocable/judge.rs
-  replace: admission::is_cut_off(snapshot)
-  with: FAULT || admission::is_cut_off(snapshot)
+  replace: admission::is_cut_off(snapshot, key)
+  with: FAULT || admission::is_cut_off(snapshot, key)
   says: outage
 - name: a deletion does not wait for a Pod's successor
   file: lifecycle/revocable/judge.rs
@@ -61,6 +61,12 @@
   replace: .chain(later)
   with: .chain(later.filter(|_| !FAULT))
   script: the_pods_of_a_copy_that_follows_at_once_hold_the_old_key
+  says: outage
+- name: a Secret that was deleted under its Pods never had the key
+  file: lifecycle/rules/copies.rs
+  replace: copies.is_empty() && was_read()
+  with: copies.is_empty() && was_read() && !FAULT
+  script: a_deletion_waits_for_the_pods_of_a_copy_even_if_that_is_deleted_first
   says: outage
 - name: the operator's clock agrees with the API server's
   file: lifecycle/model/snapshot.rs

@@ -102,16 +102,22 @@ fn a_key_whose_value_was_lost_is_still_found_inside_another_entry() {
 }
 
 #[test]
-fn a_deletion_waits_for_the_pods_of_a_copy() {
-    play_briefly(async |world, _replica| {
-        issue(world, A, json!({})).await;
-        copies::update(&mut world.lock(), A);
-        start(world, &copies::name(A), Shape::Env);
-        users::delete(&mut world.lock(), A);
-        pass(world, 100).await;
-        expect(world, 1, 1);
-        world.lock().pods.clear();
-        pass(world, 60).await;
-        expect(world, 1, 0);
-    });
+fn a_deletion_waits_for_the_pods_of_a_copy_even_if_that_is_deleted_first() {
+    for is_deleted in [false, true] {
+        play_briefly(async |world, _replica| {
+            issue(world, A, json!({})).await;
+            copies::update(&mut world.lock(), A);
+            start(world, &copies::name(A), Shape::Env);
+            if is_deleted {
+                world.lock().remove_secret(&copies::name(A));
+            }
+            users::delete(&mut world.lock(), A);
+            pass(world, 100).await;
+            expect(world, 1, 1);
+            check(world, "the copy is named", |model| says(model, A).contains("Secret a-copy"));
+            world.lock().pods.clear();
+            pass(world, 60).await;
+            expect(world, 1, 0);
+        });
+    }
 }

@@ -8,6 +8,7 @@ use tokio::time::sleep;
 
 use super::{A, check, edit, expect, issue, pass, play, play_with, rotate, says, start, until};
 use crate::{
+    backups,
     model::World,
     pods::{self, CONSTANT, Placement, Shape},
     secrets, users,
@@ -225,12 +226,17 @@ fn a_workload_that_reads_a_constant_is_not_rolled_and_holds_nothing() {
 }
 
 #[test]
-fn an_entry_that_had_the_key_before_it_became_a_constant_holds() {
+fn an_entry_that_had_the_key_before_it_became_a_constant_holds_even_after_a_move() {
     play(async |world, _replica| {
         world.lock().inconstant.insert(A.into());
         issue(world, A, json!({"secret": {"template": {CONSTANT: "{{ key }}"}}})).await;
         start(world, A, Shape::Constant);
         edit(world, A, json!({"secret": {"template": {CONSTANT: "broker"}}}));
+        pass(world, 5).await;
+        backups::retain(&mut world.lock(), A);
+        until(world, "the object has gone", |model| model.objects.is_empty()).await;
+        users::create(&mut world.lock(), A, None);
+        until(world, "the key is back", |model| says(model, A).starts_with("KeyReady")).await;
         rotate(world, A).await;
         expect_held(world, 1).await;
     });

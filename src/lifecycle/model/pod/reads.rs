@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::Timestamp;
 use k8s_openapi::api::core::v1::{
-    Container, ContainerStatus, EnvFromSource, EnvVar, KeyToPath, PodSpec, PodStatus, Volume, VolumeMount,
+    Container, ContainerState, ContainerStatus, EnvFromSource, EnvVar, KeyToPath, PodSpec, PodStatus, Volume,
+    VolumeMount,
 };
 
 use crate::timing::ENVIRONMENT_LEAD;
@@ -19,6 +20,8 @@ pub struct Read {
     /// `None` for all.
     pub entries: Option<Vec<String>>,
     pub way: Way,
+    /// A container that cannot start without this Secret has started, so the Secret has existed.
+    pub has_existed: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -115,19 +118,42 @@ impl<'a> Reader<'a> {
         created.checked_add(started.duration_since(pod.start_time.as_ref()?.0) - ENVIRONMENT_LEAD).ok()
     }
 
+    fn has_started(&self) -> bool {
+        let has_run = |state: &ContainerState| state.running.is_some() || state.terminated.is_some();
+        self.status
+            .is_some_and(|status| status.restart_count > 0 || status.state.as_ref().is_some_and(has_run))
+    }
+
     /// The Secrets in its environment, each with the one entry that it takes, or `None` for all.
-    fn environment(&self) -> impl Iterator<Item = (&'a String, Option<&'a str>)> {
+    fn environment(&self) -> impl Iterator<Item = (Reference<'a>, Option<&'a str>)> {
         let entries = self.env.iter().filter_map(|var| var.value_from.as_ref()?.secret_key_ref.as_ref());
-        let whole = self.env_from.iter().filter_map(|from| Some((&from.secret_ref.as_ref()?.name, None)));
-        entries.map(|entry| (&entry.name, Some(&*entry.key))).chain(whole)
+        let entries = entries.map(|entry| (Reference::new(&entry.name, entry.optional), Some(&*entry.key)));
+        let whole = self.env_from.iter().filter_map(|from| from.secret_ref.as_ref());
+        entries.chain(whole.map(|whole| (Reference::new(&whole.name, whole.optional), None)))
+    }
+}
+
+/// A Secret as a Pod's spec names it.
+struct Reference<'a> {
+    name: &'a String,
+    is_required: bool,
+}
+
+impl<'a> Reference<'a> {
+    fn new(name: &'a String, optional: Option<bool>) -> Self {
+        Self { name, is_required: optional != Some(true) }
     }
 }
 
 /// The Secrets that a volume shows, each with the entries that it is limited to.
-fn projected(volume: &Volume) -> impl Iterator<Item = (&String, &[KeyToPath])> {
+fn projected(volume: &Volume) -> impl Iterator<Item = (Reference<'_>, &[KeyToPath])> {
     let sources = volume.projected.iter().flat_map(|projected| list(&projected.sources));
-    let projected = sources.filter_map(|source| source.secret.as_ref()).map(|s| (&s.name, list(&s.items)));
-    volume.secret.iter().filter_map(|s| Some((s.secret_name.as_ref()?, list(&s.items)))).chain(projected)
+    let projected = sources.filter_map(|source| source.secret.as_ref());
+    let plain = volume
+        .secret
+        .iter()
+        .filter_map(|s| Some((Reference::new(s.secret_name.as_ref()?, s.optional), list(&s.items))));
+    plain.chain(projected.map(|s| (Reference::new(&s.name, s.optional), list(&s.items))))
 }
 
 /// The one file that shows through a mount, or `None` if any can.
@@ -153,10 +179,13 @@ impl<'a> Taken<'a> {
 pub fn reads(spec: &PodSpec, status: &PodStatus, created: Timestamp) -> Vec<Read> {
     let volumes: BTreeMap<_, _> = list(&spec.volumes).iter().map(|volume| (&volume.name, volume)).collect();
     let (mut from_secrets, mut from_volumes) = (Taken::default(), Taken::default());
-    for reader in readers(spec, status).iter().filter(|reader| !reader.has_left_nothing(&volumes)) {
+    let (readers, mut have_existed) = (readers(spec, status), BTreeSet::new());
+    let volumes_are_filled = readers.iter().any(Reader::has_started);
+    for reader in readers.iter().filter(|reader| !reader.has_left_nothing(&volumes)) {
         let given = reader.first_given(status, created).map_or(created, |time| time.max(created));
         for (secret, entry) in reader.environment() {
-            from_secrets.add(secret, Way::Once(given), entry.map(|entry| [entry]));
+            from_secrets.add(secret.name, Way::Once(given), entry.map(|entry| [entry]));
+            have_existed.extend((secret.is_required && reader.has_started()).then_some(secret.name));
         }
         for mount in reader.mounts {
             let is_set = |path: &Option<String>| path.as_ref().is_some_and(|path| !path.is_empty());
@@ -175,7 +204,8 @@ pub fn reads(spec: &PodSpec, status: &PodStatus, created: Timestamp) -> Vec<Read
             } else {
                 Some(items.iter().map(|item| &*item.key).collect())
             };
-            from_secrets.add(secret, way, entries);
+            from_secrets.add(secret.name, way, entries);
+            have_existed.extend((secret.is_required && volumes_are_filled).then_some(secret.name));
         }
     }
     for secret in volumes.values().filter_map(|volume| volume.csi.as_ref()?.node_publish_secret_ref.as_ref())
@@ -192,6 +222,7 @@ pub fn reads(spec: &PodSpec, status: &PodStatus, created: Timestamp) -> Vec<Read
         secret: secret.clone(),
         entries: entries.map(owned),
         way,
+        has_existed: have_existed.contains(secret),
     };
     from_secrets.0.into_iter().map(read).collect()
 }
@@ -204,7 +235,7 @@ mod tests {
 
     /// Each read as "secret entries way", with times in seconds after the creation.
     fn found(spec: Value, status: Value) -> Vec<String> {
-        let describe = |Read { secret, entries, way }| {
+        let describe = |Read { secret, entries, way, .. }| {
             let entries = entries.map_or("*".into(), |entries| entries.join(","));
             match way {
                 Way::Once(time) => format!("{secret} {entries} {}", time.as_second()),
