@@ -84,6 +84,8 @@ pub struct Model {
     pub server_ahead: SignedDuration,
     /// The Secrets whose copy a tool updates as soon as they change.
     pub followed: BTreeSet<String>,
+    /// The Secrets that have been deleted under a Pod. Any key of their namespace may have been in them, for all that can be seen.
+    pub lost_under_pods: BTreeSet<String>,
     /// The workloads whose disruption budget refuses every eviction.
     pub tight_budgets: BTreeSet<String>,
     /// The workloads that a policy does not let the operator restart.
@@ -174,6 +176,7 @@ impl World {
             stamps: BTreeMap::new(),
             inconstant: BTreeSet::new(),
             followed: BTreeSet::new(),
+            lost_under_pods: BTreeSet::new(),
             tight_budgets: BTreeSet::new(),
             guarded: BTreeSet::new(),
             changes: BTreeMap::new(),
@@ -349,6 +352,9 @@ impl Model {
     pub fn remove_secret(&mut self, name: &str) {
         let version = self.next_version();
         self.secrets.remove(name);
+        if self.pods.iter().any(|pod| pod.secret == name) {
+            self.lost_under_pods.insert(name.into());
+        }
         self.tell(News::SecretDeleted(name.into(), version));
     }
 

@@ -151,16 +151,24 @@ fn switches(model: &Model, workload: &str) -> usize {
     let also = model.pods_in(namespace).filter(|pod| pod.workload == name).flat_map(|pod| &pod.also);
     let secrets =
         BTreeSet::from_iter([&*own, copies::original(&own)].into_iter().chain(also.map(|name| &**name)));
-    secrets.into_iter().filter_map(|secret| model.changes.get(secret)).sum()
+    let counts = |secret: &str| {
+        secrets.contains(secret) || model.lost_under_pods.contains(&own) && split(secret).0 == namespace
+    };
+    model.changes.iter().filter(|(secret, _)| counts(secret)).map(|(_, count)| count).sum()
+}
+
+/// Whether the Pod or workload of this name can be seen to have read nothing but a constant.
+fn is_bystander(model: &Model, namespace: &str, name: &str) -> bool {
+    let Some(rest) = name.strip_prefix(BYSTANDER) else { return false };
+    let secret = format!("{namespace}/{}", rest.split('-').nth(1).unwrap());
+    !model.inconstant.contains(&secret) && !model.lost_under_pods.contains(&secret)
 }
 
 /// A workload that cannot read the key is never rolled or evicted for it.
 fn may_disturb(model: &mut Model, workload: &str) {
     no_churn(model);
     let (namespace, name) = split(workload);
-    if let Some(secret) = name.strip_prefix(BYSTANDER)
-        && !model.inconstant.contains(&format!("{namespace}/{}", &secret[1..]))
-    {
+    if is_bystander(model, namespace, name) {
         model.broke(format!("churn: {workload}, which reads a constant, was disturbed"));
     }
 }
@@ -243,7 +251,7 @@ pub fn may_report(model: &mut Model, name: &str, status: &KeyStatus) {
     status.conditions.iter().for_each(|condition| no_secret_in(model, &condition.message));
     // Nothing is known of what an earlier Secret's entries held, so that value has no key to keep valid.
     let mut holders = status.valid_old_keys().flat_map(|old| &old.usage.held_by);
-    if holders.any(|pod| pod.starts_with(BYSTANDER)) && !model.inconstant.contains(name) {
+    if holders.any(|pod| is_bystander(model, split(name).0, pod)) {
         model.broke(format!("leak: a Pod that reads a constant keeps a key of {name} valid"));
     }
     let has_other = |key: &&Key| {

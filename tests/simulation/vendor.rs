@@ -49,6 +49,7 @@ impl Model {
             o.deleting()
                 || o.expires_at().is_some()
                 || o.unseen_revoke().is_some()
+                || o.status.revoked
                 || o.revoke_previous.is_some() && o.revoke_previous != o.status.last_revoke_previous
         });
         let shown_once = self.mixes_formats && self.rng.bool();

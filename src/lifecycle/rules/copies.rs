@@ -118,7 +118,9 @@ fn copies_in(snapshot: &Snapshot, key: &KnownKey, secret: &str) -> Vec<SecretCop
             snapshot.pods().into_iter().flat_map(|pods| pods.values()).flat_map(|pod| pod.reads_of(secret));
         reads.any(|read| read.has_existed)
     };
-    if found.is_none() && !is_own && copies.is_empty() && was_read() {
+    // A key object's own Secret is about to be repaired, and was no copy.
+    let is_lost = found.is_none() && !is_own && !snapshot.claims.on_secret(snapshot.object, secret);
+    if is_lost && copies.is_empty() && was_read() {
         copies.push(SecretCopy { secret: secret.into(), ..SecretCopy::default() });
     }
     for copy in &mut copies {

@@ -85,6 +85,7 @@ fn a_key_whose_value_was_lost_is_still_found_inside_another_entry() {
         |model| !model.kind.shows_values,
         2,
         async |world, _replica| {
+            world.lock().admission_copies = false;
             issue(world, A, json!({})).await;
             copies::add_header(&mut world.lock(), A);
             start(world, A, Shape::Header);
