@@ -117,6 +117,7 @@ pub fn plan(namespace: &Namespace) -> Plan {
                 plan.wake_at(time);
                 Some(Progress::Due)
             }
+            None if let Some(why) = why_new_pods_cannot_start(group) => Some(Progress::WillNotRoll(why)),
             None => {
                 let restart = restart::plan(namespace, group, &mut plan);
                 restart.and_then(|restart| evict::plan(namespace, group, &under_way, restart, &mut plan))
@@ -125,6 +126,18 @@ pub fn plan(namespace: &Namespace) -> Plan {
         plan.replacements.progress.extend(progress.map(|progress| (group.workload.clone(), progress)));
     }
     plan
+}
+
+/// A Pod runs on without an entry that has been removed, but the one that replaced it would wait for that entry for ever.
+fn why_new_pods_cannot_start(group: &Group) -> Option<String> {
+    group.stale.values().find_map(|stale| {
+        let missing = stale.request.object.status.retiring.iter().flat_map(|old| &old.usage.missing_entries);
+        let (secret, entry) = missing.filter_map(|missing| missing.split_once('/')).find(|(secret, entry)| {
+            let staying = stale.pods.iter().filter(|pod| pod.deleted_by.is_none());
+            staying.flat_map(|pod| pod.reads_of(secret)).any(|read| read.needed_entries().any(|needed| needed == *entry))
+        })?;
+        Some(format!("its Pods need entry {entry} of Secret {secret}, which is gone, so put that back or change the workload"))
+    })
 }
 
 /// Goes through the Pods once, however many keys there are.

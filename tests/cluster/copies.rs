@@ -1,15 +1,13 @@
 //! Keys that Pods read from a copy.
 
 use serde_json::json;
-use support::{
-    cluster::manifest,
-    emulator::CLUSTER,
-    kubelet::workload,
-    text, until,
-    world::{World, is_true},
-};
+use support::{cluster::manifest, emulator::CLUSTER, kubelet::workload, merged, text, until, world::World};
 
-use crate::{assert_says, restore::terraformed};
+use crate::{
+    assert_says,
+    in_use::{pods_run, slow_to_stop, stop_pods},
+    restore::terraformed,
+};
 
 async fn generation(w: &World) -> serde_json::Value {
     w.cluster.get("Deployment", &w.ns, "web").await.unwrap()["metadata"]["generation"].take()
@@ -28,10 +26,7 @@ scenario!(the_pods_of_a_copy_hold_the_key_and_are_rolled_after_its_switch, Open,
     promote(w).await;
     let kubelet = w.kubelet();
     w.cluster.create(&workload("Deployment", &w.ns, "web", "app-primary", false)).await;
-    until("the Pod runs", async || {
-        w.cluster.list("Pod", &w.ns).await.iter().any(|pod| is_true(pod, "Ready"))
-    })
-    .await;
+    pods_run(w, 1).await;
     let new = w.rotate("app").await;
     assert_says(
         &w.is("app", "OldKeyHeld").await,
@@ -62,5 +57,87 @@ scenario!(
         assert_eq!(text(&w.object("app").await, "/status/retiring/0/copies/0/entry"), "header");
         w.edit("app", json!({"secret": {"template": {"header": "Bearer {{ key }}"}}})).await;
         assert_eq!(w.only_key("app").await, new);
+    }
+);
+
+scenario!(the_entry_that_is_named_is_one_that_still_has_the_key, Open, Anghami, Plain, async |w| {
+    let old = w.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
+    let entries = json!({"stringData": {"apikey": old, "header": format!("Bearer {old}")}});
+    w.cluster.create(&manifest("Secret", &w.ns, "app-primary", entries)).await;
+    let kubelet = w.kubelet();
+    w.cluster.create(&workload("Deployment", &w.ns, "web", "app-primary", false)).await;
+    pods_run(w, 1).await;
+    w.rotate("app").await;
+    assert_says(&w.is("app", "OldKeyHeld").await, &["entry apikey of Secret app-primary"]);
+    promote(w).await;
+    until("the other entry is named", async || w.is("app", "OldKeyHeld").await.contains("entry header"))
+        .await;
+    kubelet.finish().await;
+});
+
+scenario!(
+    a_mount_of_a_copy_that_has_lost_its_entry_holds_the_key_and_is_not_rolled,
+    Open,
+    Anghami,
+    Plain,
+    async |w| {
+        let old = w
+            .issue("app", json!({"rotation": {"overlap": "1s", "mountsReload": true, "restart": true}}))
+            .await;
+        promote(w).await;
+        let kubelet = w.kubelet();
+        let mut web = workload("Deployment", &w.ns, "web", "app-primary", true);
+        web["spec"]["template"]["spec"]["volumes"][0]["secret"]["items"] =
+            json!([{"key": "apikey", "path": "key"}]);
+        w.cluster.create(&web).await;
+        pods_run(w, 1).await;
+        let new = w.rotate("app").await;
+        w.is("app", "OldKeyHeld").await;
+        w.cluster
+            .patch(
+                "Secret",
+                &w.ns,
+                "app-primary",
+                json!({"data": {"apikey": null}, "stringData": {"token": new}}),
+            )
+            .await;
+        until("the missing entry is named", async || {
+            w.is("app", "OldKeyHeld").await.contains("need entry apikey of Secret app-primary")
+        })
+        .await;
+        assert!(w.vendor.works(&old) && generation(w).await == 1);
+        kubelet.finish().await;
+    }
+);
+
+scenario!(
+    a_deletion_waits_for_the_draining_pod_of_an_optional_copy_that_is_gone,
+    Open,
+    Anghami,
+    Plain,
+    async |w| {
+        let key = w.issue("app", json!({})).await;
+        promote(w).await;
+        let kubelet = w.kubelet();
+        let containers = json!([{"name": "app", "image": "app", "envFrom": [{"secretRef": {"name": "app-primary", "optional": true}}]}]);
+        w.cluster
+            .create(&merged(
+                slow_to_stop(w),
+                json!({"spec": {"template": {"spec": {"containers": containers}}}}),
+            ))
+            .await;
+        pods_run(w, 1).await;
+        kubelet.finish().await;
+        w.cluster.delete("Deployment", &w.ns, "web").await;
+        until("the Pod is terminating", async || {
+            w.cluster.list("Pod", &w.ns).await[0]["metadata"]["deletionTimestamp"].is_string()
+        })
+        .await;
+        w.cluster.delete("Secret", &w.ns, "app-primary").await;
+        w.delete("app").await;
+        assert_says(&w.is("app", "KeyInUse").await, &["Pods web-", "deleted Secret app-primary"]);
+        assert!(w.vendor.works(&key));
+        stop_pods(w).await;
+        w.gone("app").await;
     }
 );

@@ -17,19 +17,19 @@ use support::{
 use crate::{OPERATOR, assert_says, plugin::run, rotation::deploy};
 
 /// A Deployment whose Pod has a node, and so stays terminating until [`stop_pods`].
-fn slow_to_stop(w: &World) -> Value {
+pub fn slow_to_stop(w: &World) -> Value {
     let pod = json!({"nodeName": "node", "terminationGracePeriodSeconds": 120});
     merged(workload("Deployment", &w.ns, "web", "app", false), json!({"spec": {"template": {"spec": pod}}}))
 }
 
-async fn pods_run(w: &World, count: usize) {
+pub async fn pods_run(w: &World, count: usize) {
     let runs = |pod: &&Value| is_true(pod, "Ready");
     until("the Pods run", async || w.cluster.list("Pod", &w.ns).await.iter().filter(runs).count() == count)
         .await;
 }
 
 /// Does what the kubelet does when the containers of a terminating Pod have ended.
-async fn stop_pods(w: &World) {
+pub async fn stop_pods(w: &World) {
     let is_terminating = |pod: &Value| pod["metadata"]["deletionTimestamp"].is_string();
     until("a Pod is terminating", async || w.cluster.list("Pod", &w.ns).await.iter().any(is_terminating))
         .await;
@@ -220,3 +220,15 @@ async fn deleting_the_crds_under_pods_can_be_undone() {
     kubelet.finish().await;
     w.finish().await;
 }
+
+scenario!(a_key_that_is_overwritten_while_a_deletion_waits_is_put_back, Open, WarpStream, Plain, async |w| {
+    let key = w.issue("app", json!({})).await;
+    let kubelet = w.kubelet();
+    deploy(w, "Deployment", "web", false).await;
+    w.delete("app").await;
+    w.is("app", "KeyInUse").await;
+    w.cluster.patch("Secret", &w.ns, "app", json!({"stringData": {"apikey": "junk"}})).await;
+    until("the key is back", async || w.value("app").await == key).await;
+    retain(w).await;
+    kubelet.finish().await;
+});

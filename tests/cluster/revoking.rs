@@ -46,3 +46,29 @@ scenario!(a_value_that_a_rollback_brings_back_revokes_nothing, Open, WarpStream,
     w.is("app", "Overlap").await;
     assert_eq!(w.vendor.live().len(), 2);
 });
+
+scenario!(
+    an_object_that_takes_back_a_retained_key_ignores_the_requests_of_its_predecessor,
+    Open,
+    Anghami,
+    Plain,
+    async |w| {
+        let spec = json!({"deletionPolicy": "Retain"});
+        w.issue("app", spec.clone()).await;
+        for value in ["first", "second"] {
+            w.annotate("app", json!({REVOKE_PREVIOUS: value})).await;
+            support::until("the request is done", async || {
+                w.object("app").await["status"]["lastRevokePrevious"] == value
+            })
+            .await;
+        }
+        w.delete("app").await;
+        w.gone("app").await;
+        w.issue("app", spec).await;
+        w.rotate("app").await;
+        w.annotate("app", json!({REVOKE_PREVIOUS: "first"})).await;
+        w.event("RequestIgnored").await;
+        w.is("app", "Overlap").await;
+        assert_eq!(w.vendor.live().len(), 2);
+    }
+);

@@ -323,3 +323,41 @@ scenario!(a_refused_revocation_pauses_and_spares_no_other_key, Open, WarpStream,
     w.gone("app").await;
     assert_eq!(w.vendor.live(), [later]);
 });
+
+scenario!(a_workload_whose_entry_is_gone_is_not_rolled_until_that_is_back, Open, Anghami, Plain, async |w| {
+    let old = w.issue("app", rolling()).await;
+    let kubelet = w.kubelet();
+    let mut web = workload("Deployment", &w.ns, "web", "app", true);
+    web["spec"]["template"]["spec"]["volumes"][0]["secret"]["items"] =
+        json!([{"key": "apikey", "path": "key"}]);
+    w.cluster.create(&web).await;
+    crate::in_use::pods_run(w, 1).await;
+    w.edit("app", json!({"secret": {"key": "token"}})).await;
+    until("the entry is gone", async || w.secret("app").await["data"]["apikey"].is_null()).await;
+    w.annotate("app", json!({"apikey-operator.dev/rotate": "now"})).await;
+    assert_says(
+        &w.is("app", "OldKeyHeld").await,
+        &["Deployment/web will not roll", "entry apikey of Secret app"],
+    );
+    assert!(w.vendor.works(&old) && generation(w, "Deployment", "web").await == 1);
+    w.edit("app", json!({"secret": {"key": "apikey"}})).await;
+    until("the old key is revoked", async || !w.vendor.works(&old)).await;
+    kubelet.finish().await;
+});
+
+scenario!(
+    a_mount_of_a_read_only_key_still_holds_it_when_the_spec_becomes_an_agents,
+    Open,
+    WarpStream,
+    Plain,
+    async |w| {
+        let grants = |read_only: bool| json!([{"principalKind": "agent", "resourceId": support::emulator::CLUSTER, "readOnly": read_only}]);
+        let old = w.issue("app", json!({"accessGrants": grants(true), "rotation": {"overlap": "1s"}})).await;
+        let kubelet = w.kubelet();
+        deploy(w, "Deployment", "web", true).await;
+        w.edit("app", json!({"accessGrants": grants(false)})).await;
+        assert_says(&w.is("app", "OldKeyHeld").await, &["Pods web-"]);
+        assert!(w.vendor.works(&old));
+        kubelet.finish().await;
+    }
+);

@@ -58,10 +58,10 @@ pub fn put_back(model: &mut Model, name: &str, earlier: KeySecret) {
     let is_early = |switched| has_two_leaders && now < switched + STALEST;
     // After its overlap, its revocation may be on its way already.
     let is_late = |switched| switched + OVERLAP < now + SLACK;
-    if let Some(key) = model.key_in(name).filter(|_| changes) {
-        if key.switched.is_none_or(|at| is_early(at) || is_late(at)) {
-            key.overlook();
-        }
+    if let Some(key) = model.key_in(name).filter(|_| changes)
+        && key.switched.is_none_or(|at| is_early(at) || is_late(at))
+    {
+        key.overlook();
     }
 }
 

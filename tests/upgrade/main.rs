@@ -109,8 +109,9 @@ async fn upgrade(mut w: World) {
     assert_eq!(
         w.writes(),
         writes + migrated,
-        "an upgrade may write each {}'s status and record once, and nothing else",
-        w.kind
+        "an upgrade may write each {}'s status and record once, and nothing else: {:#?}",
+        w.kind,
+        Vec::from_iter(w.plane.requests(&w.home).iter().filter(|request| request.is_write()).skip(writes))
     );
     assert_eq!(changes_at_vendor(&w), calls, "the upgrade has changed a {} at the vendor", w.kind);
 

@@ -81,7 +81,7 @@ impl CurrentKey {
             made_for: self.made_for.clone(),
             missing: self.state == KeyState::Missing,
             revoked: self.state == KeyState::Revoked,
-            usage: Usage { probes: self.usage.probes.clone(), ..Usage::default() },
+            usage: self.usage.lasting(),
             ..RetiringKey::default()
         }
     }

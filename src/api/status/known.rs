@@ -127,8 +127,14 @@ impl KeyStatus {
 
     /// Where the key in this place has got to. The key of a create has got nowhere.
     pub fn usage(&self, place: Place) -> &Usage {
-        static UNUSED: Usage =
-            Usage { held_by: Vec::new(), probes: Vec::new(), searched: false, copies: Vec::new() };
+        static UNUSED: Usage = Usage {
+            held_by: Vec::new(),
+            probes: Vec::new(),
+            searched: false,
+            copies: Vec::new(),
+            missing_entries: Vec::new(),
+            read_once: false,
+        };
         let current = self.current.as_ref().filter(|_| place == Place::Current).map(|key| &key.usage);
         self.old_key(place).map(|old| &old.usage).or(current).unwrap_or(&UNUSED)
     }

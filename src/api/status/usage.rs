@@ -21,6 +21,19 @@ pub struct Usage {
     /// The copies that were found.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub copies: Vec<SecretCopy>,
+    /// The entries that Pods need and that the object's Secret or a copy lacks, as secret/entry. Such Pods are not replaced.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub missing_entries: Vec<String>,
+    /// The key has had a spec under which rotation.mountsReload is false by default. A later spec does not change that default.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub read_once: bool,
+}
+
+impl Usage {
+    /// What was noted while the key was in the Secret, and cannot be found out afterwards.
+    pub fn lasting(&self) -> Self {
+        Self { probes: self.probes.clone(), read_once: self.read_once, ..Self::default() }
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -33,12 +46,15 @@ pub struct SecretCopy {
     /// When the copy lost the key, by the API server's clock. Absent while it has the key.
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
     pub switched_at: Option<Timestamp>,
-    /// That Secret has been immutable or absent, so kubelets may not update its mounts.
+    /// That Secret has been immutable or absent, or has lacked an entry that a Pod needs, so kubelets may not update its mounts.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub frozen: bool,
     /// That Secret does not exist just now, so its Pods are not replaced: the new ones could not start.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub absent: bool,
+    /// Pods name that Secret as optional, so it may never have existed. Only those that are terminating are waited for.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub optional: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -176,7 +176,10 @@ async fn store_secret(pass: &mut Pass<'_>, secret: &KeySecret) -> Result {
     // The write spends a handover. Until the status has its keys, the object can still name another account or Secret.
     let is_adoption =
         pass.draft.object().common().adopt == Some(true) && pass.draft.stored().status.has_no_keys();
-    if is_adoption || exposure(&pass.draft.object().status) != exposure(&pass.draft.stored().status) {
+    let keeps_data = pass.secret.as_ref().is_some_and(|old| old.inner.data == secret.inner.data);
+    if is_adoption
+        || !keeps_data && exposure(&pass.draft.object().status) != exposure(&pass.draft.stored().status)
+    {
         pass.flush().await?;
     }
     let written = write_secret(pass, secret, false).await.inspect_err(|_| pass.findings.read = None)?;

@@ -78,11 +78,18 @@ pub fn keep_owner(snapshot: &Snapshot, _: &mut Agenda) -> Outcome {
 }
 
 /// A foreground deletion, as Argo CD makes it, has the garbage collector take the Secret first. New Pods could then not
-/// start while the deletion waits, and Retain could not undo it. So the Secret is put back.
+/// start while the deletion waits, and Retain could not undo it. So the Secret is put back, and so is a key that was overwritten.
 fn put_secret_back(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
     let object = snapshot.object;
     let is_held = !snapshot.status().usage(Place::Current).held_by.is_empty();
     let waits = is_held && agenda.has_problem(Reason::KeyInUse);
+    let is_overwritten = |key| snapshot.secret.is_some() && snapshot.in_secret(key).is_none();
+    if waits
+        && snapshot.status().unrevoked().is_some_and(is_overwritten)
+        && let repair @ Err(Halt::Do(_)) = repair::keep(snapshot, agenda)
+    {
+        return repair;
+    }
     // Until this finalizer has gone, the garbage collector would take the Secret again.
     let is_collecting = object.finalizers.iter().any(|name| name == "foregroundDeletion");
     let is_needed = snapshot.secret.is_none() && (object.retained() || waits && !is_collecting);

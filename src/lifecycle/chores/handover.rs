@@ -120,6 +120,7 @@ pub fn take(snapshot: &Snapshot, agenda: &mut Agenda, account: &AccountSpec, han
         status.retiring = record.retiring.iter().map(own).collect();
         exposure::take_from(record, status);
         ownership::note_adoption(snapshot, status);
+        record.pass_on_requests(status);
     })
 }
 

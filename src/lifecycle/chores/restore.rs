@@ -114,8 +114,8 @@ fn take(snapshot: &Snapshot, status: &mut KeyStatus, record: &Record, ours: bool
         None if ours => {}
         None => {
             status.last_revoke_previous.clone_from(&snapshot.object.revoke_previous);
-            status.earlier_revoke.clone_from(&record.revokes);
-            status.last_revoke = status.earlier_revoke.pop();
+            status.last_revoke = record.revokes.last().cloned();
+            record.pass_on_requests(status);
         }
     }
     status.pending.take_if(|intent| Some(&intent.attempt) == key.attempt.as_ref());

@@ -31,7 +31,7 @@ pub fn note_exposure(snapshot: &Snapshot, _: &mut Agenda) -> Outcome {
     }
     let mut noted = snapshot.status_with(|status| exposure::note_secret(snapshot, status));
     let is_about_secret = noted != *snapshot.status();
-    exposure::note_templates(snapshot, &mut noted);
+    exposure::note_spec(snapshot, &mut noted);
     exposure::note_probes(snapshot, &mut noted);
     if noted == *snapshot.status() {
         return Ok(());
@@ -90,7 +90,8 @@ pub fn follow_keys_in_use(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
 fn follow(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey, waiting_since: Timestamp) -> Outcome {
     // A Secret that cannot be read must not keep the Pods that are known from being named.
     let searched = copies::follow(snapshot, agenda, key, waiting_since);
-    each([searched, name_holders(snapshot, agenda, key, waiting_since)].into_iter())
+    let entries = copies::note_missing_entries(snapshot, agenda, key);
+    each([searched, entries, name_holders(snapshot, agenda, key, waiting_since)].into_iter())
 }
 
 fn name_holders(

@@ -58,6 +58,8 @@ pub struct Search {
 pub struct Searched {
     /// The entries that have each key, by the key's digest.
     pub entries: BTreeMap<String, BTreeSet<String>>,
+    /// The names of all its entries.
+    pub names: BTreeSet<String>,
     /// When the Secret was last changed, if that is no earlier than its loss of any key.
     pub changed: Option<Timestamp>,
     pub immutable: bool,
@@ -91,6 +93,7 @@ impl Search {
                 .iter()
                 .map(|(digest, probes)| (digest.clone(), entries_with(digest, probes)))
                 .collect(),
+            names: secret.entries().map(|(name, _)| name.into()).collect(),
             changed: secret.changed.filter(|_| has_every_entry),
             immutable: secret.inner.immutable == Some(true),
         }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::object::KeyObject;
 use crate::{
-    api::status::{CurrentKey, KnownKey, RetiringKey},
+    api::status::{CurrentKey, KeyStatus, KnownKey, RetiringKey},
     vendor::Permission,
 };
 
@@ -30,6 +30,9 @@ pub struct Record {
     /// with any other value has had these keys revoked.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub revokes: Vec<String>,
+    /// The values of the revoke-previous annotation that have been carried out, oldest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub revokes_previous: Vec<String>,
     /// What Pods can have read from the Secret, as in the status.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub key_templates: Vec<String>,
@@ -48,6 +51,15 @@ impl Record {
     /// What the annotation says, which anyone who can write the Secret may have made up.
     pub fn unchecked(annotation: &str) -> Option<Self> {
         serde_json::from_str(annotation.trim().split_once(' ')?.1).ok()
+    }
+
+    /// Adds the requests that earlier objects have carried out to a status, so that a rollback does not repeat them.
+    pub fn pass_on_requests(&self, status: &mut KeyStatus) {
+        let but = |all: &[String], last: &Option<String>| {
+            all.iter().filter(|value| Some(*value) != last.as_ref()).cloned().collect()
+        };
+        status.earlier_revoke = but(&self.revokes, &status.last_revoke);
+        status.earlier_revoke_previous = but(&self.revokes_previous, &status.last_revoke_previous);
     }
 
     /// The keys that may be valid.

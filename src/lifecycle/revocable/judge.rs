@@ -76,7 +76,8 @@ fn find_cause(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outco
 fn limits(snapshot: &Snapshot, key: &KnownKey) -> impl Iterator<Item = (Timestamp, Cause)> {
     let old = snapshot.status().old_key(key.place);
     let deleted = snapshot.object.deleted_at.map(|time| snapshot.by_own_clock(time));
-    let waiting_since = old.map(|old| old.retired_at).into_iter().chain(deleted).min();
+    let waiting_since =
+        old.map(|old| holders::left_at(old, snapshot.server_ahead)).into_iter().chain(deleted).min();
     let longest_wait =
         waiting_since.and_then(|since| since.checked_add(schedule::max_overlap(snapshot)?).ok());
     // A full list of old keys blocks the next replacement, so the current key would expire too. While there is room an

@@ -137,7 +137,7 @@ pub fn record(snapshot: &Snapshot, status: &KeyStatus, key: &CurrentKey) -> Reco
             same_overlaps.and_then(|record| record.retiring.iter().find(is_same)).unwrap_or(key).retired_at;
         let copies = key.usage.copies.iter().take(MOST_RECORDED_COPIES).cloned().collect();
         RetiringKey {
-            usage: Usage { probes: key.usage.probes.clone(), copies, ..Usage::default() },
+            usage: Usage { copies, ..key.usage.lasting() },
             back_in_secret: false,
             missing: false,
             retired_at,
@@ -156,6 +156,12 @@ pub fn record(snapshot: &Snapshot, status: &KeyStatus, key: &CurrentKey) -> Reco
         key_templates: status.key_templates.clone(),
         mounts_frozen_until: status.mounts_frozen_until,
         revokes: status.earlier_revoke.iter().chain(&status.last_revoke).cloned().collect(),
+        revokes_previous: status
+            .earlier_revoke_previous
+            .iter()
+            .chain(&status.last_revoke_previous)
+            .cloned()
+            .collect(),
         entries: kept(|record| &record.entries),
         labels: kept(|record| &record.labels),
         annotations: kept(|record| &record.annotations),

@@ -21,6 +21,8 @@ use crate::{
 
 /// How long a search waits for other keys of the namespace to finish their rotations, so that they can share its reads.
 const SHARING: SignedDuration = SignedDuration::from_mins(1);
+/// So that the status stays small.
+const MOST_MISSING_ENTRIES: usize = 50;
 
 /// Makes the first search for the key's copies, and afterwards keeps what is known of them up to date.
 pub fn follow(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey, waiting_since: Timestamp) -> Outcome {
@@ -51,7 +53,39 @@ pub fn search_before_revoking(snapshot: &Snapshot, agenda: &mut Agenda, key: &Kn
         .old_key(key.place)
         .filter(|old| old.usage.searched)
         .map(|old| old.switch() - CLUSTER_CLOCK);
-    search(snapshot, key, named_by_pods(snapshot, agenda, searched_up_to.unwrap_or(Timestamp::MIN))?)
+    search(snapshot, key, named_by_pods(snapshot, agenda, searched_up_to.unwrap_or(Timestamp::MIN))?)?;
+    note_missing_entries(snapshot, agenda, key)
+}
+
+/// Notes the entries that Pods need and that the key's sources lack, as after a change of `secret.key`. A new Pod like those
+/// could not start, and the kubelet stops updating a mount that names such an entry.
+pub fn note_missing_entries(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outcome {
+    let usage = snapshot.status().usage(key.place);
+    let is_missing = |secret: &str, entry: &str| match secret == snapshot.object.secret_name() {
+        true => snapshot.secret.is_some_and(|own| own.entries().all(|(name, _)| name != entry)),
+        false => {
+            matches!(snapshot.findings.searched.get(secret), Some(Some(found)) if !found.names.contains(entry))
+        }
+    };
+    let pods = require::pods(snapshot, agenda)?;
+    let sources = usage.copies.iter().map(|copy| &*copy.secret).chain([snapshot.object.secret_name()]);
+    let reads = sources.flat_map(|secret| pods.values().flat_map(move |pod| pod.reads_of(secret)));
+    let needed = reads.flat_map(|read| read.needed_entries().map(|entry| (&*read.secret, entry)));
+    let missing: BTreeSet<_> = needed.filter(|(secret, entry)| is_missing(secret, entry)).collect();
+
+    let mut noted = usage.clone();
+    noted.missing_entries = missing
+        .iter()
+        .take(MOST_MISSING_ENTRIES)
+        .map(|(secret, entry)| format!("{secret}/{entry}"))
+        .collect();
+    for copy in noted.copies.iter_mut().filter(|copy| copy.secret != snapshot.object.secret_name()) {
+        copy.frozen |= missing.iter().any(|(secret, _)| *secret == copy.secret);
+    }
+    match noted == *usage {
+        true => Ok(()),
+        false => update_status(snapshot, |status| status.set_usage(key.place, noted)),
+    }
 }
 
 /// The Secrets that Pods name which were created at or after this time.
@@ -99,8 +133,13 @@ fn copies_in(snapshot: &Snapshot, key: &KnownKey, secret: &str) -> Vec<SecretCop
         .filter(|_| !is_own || key.place != Place::Current)
         .collect();
 
-    let mut copies: Vec<_> =
-        status.usage(key.place).copies.iter().filter(|copy| copy.secret == secret).cloned().collect();
+    let mut copies: Vec<_> = status
+        .usage(key.place)
+        .copies
+        .iter()
+        .filter(|copy| copy.secret == secret && (found.is_none() || !copy.optional))
+        .cloned()
+        .collect();
     let mut new: Vec<_> =
         has_it.iter().copied().filter(|entry| copies.iter().all(|copy| copy.entry != **entry)).collect();
     if !is_own {
@@ -113,17 +152,18 @@ fn copies_in(snapshot: &Snapshot, key: &KnownKey, secret: &str) -> Vec<SecretCop
         entry: entry.clone(),
         ..SecretCopy::default()
     }));
-    let was_read = || {
-        let mut reads =
-            snapshot.pods().into_iter().flat_map(|pods| pods.values()).flat_map(|pod| pod.reads_of(secret));
-        reads.any(|read| read.has_existed)
-    };
+
     // A key object's own Secret is about to be repaired, and was no copy.
     let is_lost = found.is_none() && !is_own && !snapshot.claims.on_secret(snapshot.object, secret);
-    if is_lost && copies.is_empty() && was_read() {
-        copies.push(SecretCopy { secret: secret.into(), ..SecretCopy::default() });
+
+    if is_lost && copies.is_empty() {
+        copies.extend(lost_copy(snapshot, secret));
     }
     for copy in &mut copies {
+        // The message names this entry, so it must be one that still has the key.
+        if let Some(entry) = has_it.first().filter(|_| !is_own && !has_it.contains(&copy.entry)) {
+            copy.entry.clone_from(entry);
+        }
         let has_lost_it = if is_own { !has_it.contains(&copy.entry) } else { has_it.is_empty() };
         let lost_at =
             || copy.switched_at.or(found.and_then(|found| found.changed)).unwrap_or(snapshot.server_now());
@@ -132,6 +172,21 @@ fn copies_in(snapshot: &Snapshot, key: &KnownKey, secret: &str) -> Vec<SecretCop
         copy.frozen |= !is_own && found.is_none_or(|found| found.immutable);
     }
     copies
+}
+
+/// What a Secret that does not exist can have been to the Pods that name it.
+fn lost_copy(snapshot: &Snapshot, secret: &str) -> Option<SecretCopy> {
+    let readers =
+        || snapshot.pods().into_iter().flat_map(|pods| pods.values()).filter(|pod| pod.uses_secret(secret));
+    let has_existed = readers().any(|pod| pod.reads_of(secret).any(|read| read.has_existed));
+    // A deletion has no overlap, so it must wait for the Pods that the same uninstall has left draining.
+    let is_draining =
+        snapshot.object.deleting() && readers().any(|pod| pod.deleted_by.is_some() && !pod.pending);
+    (has_existed || is_draining).then(|| SecretCopy {
+        secret: secret.into(),
+        optional: !has_existed,
+        ..SecretCopy::default()
+    })
 }
 
 /// The digests of the keys that have followed the one in this place.

@@ -49,7 +49,9 @@ pub fn take_from(record: &Record, status: &mut KeyStatus) {
     status.mounts_frozen_until = status.mounts_frozen_until.max(record.mounts_frozen_until);
 }
 
-pub fn note_templates(snapshot: &Snapshot, status: &mut KeyStatus) {
+/// Notes what the spec says of the current key's readers. An edit of the spec changes nothing for the Pods that run already.
+pub fn note_spec(snapshot: &Snapshot, status: &mut KeyStatus) {
+    status.current.iter_mut().for_each(|key| key.usage.read_once |= !snapshot.object.spec.mounts_reload());
     for (entry, _) in templates(snapshot.object).filter(|(_, has_key)| *has_key) {
         if !status.key_templates.contains(entry) {
             status.key_templates.push(entry.clone());

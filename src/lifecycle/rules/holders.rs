@@ -16,7 +16,7 @@ use crate::{
         pod::{Pod, Pods, Read, Way},
         snapshot::Snapshot,
     },
-    timing::AROUND_THE_SWITCH,
+    timing::{AROUND_THE_SWITCH, CLUSTER_CLOCK},
 };
 
 /// So that the status stays small.
@@ -40,6 +40,8 @@ struct Source<'a> {
     written: Option<BTreeSet<&'a str>>,
     /// A new Pod could start, and would get something other than this key.
     can_be_read_anew: bool,
+    /// The source may never have existed, which is no reason to wait for ever.
+    only_terminating_pods: bool,
 }
 
 /// The entries of a source that may have the key in some form.
@@ -55,7 +57,10 @@ impl<'a> Holders<'a> {
         let status = &object.status;
         let old = status.old_key(place);
         let copies = &status.usage(place).copies;
-        let reloads = object.rotation().mounts_reload.unwrap_or_else(|| object.spec.mounts_reload());
+        let reloads = object
+            .rotation()
+            .mounts_reload
+            .unwrap_or_else(|| object.spec.mounts_reload() && !status.usage(place).read_once);
         // The kubelet stops updating the mounts of a Secret that it has seen to be immutable.
         let own_reloads_after = match reloads && !status.secret_immutable {
             true => status.mounts_frozen_until.unwrap_or(Timestamp::MIN),
@@ -76,6 +81,7 @@ impl<'a> Holders<'a> {
             reloads_after: own_reloads_after,
             written: Some(written_entries(object).chain(own_copies).collect()),
             can_be_read_anew: true,
+            only_terminating_pods: false,
         };
         let put_back = old.filter(|old| old.back_in_secret).map(|_| Source { switch: None, ..own.clone() });
         let copies = copies.iter().map(|copy| {
@@ -93,6 +99,7 @@ impl<'a> Holders<'a> {
                 },
                 written: None,
                 can_be_read_anew: !copy.absent,
+                only_terminating_pods: copy.optional,
             }
         });
         Self { sources: [own].into_iter().chain(put_back).chain(copies).collect() }
@@ -151,6 +158,9 @@ impl<'a> Holders<'a> {
 impl Source<'_> {
     /// Whether the Pod can have had the key from here.
     fn reaches(&self, pod: &Pod) -> bool {
+        if self.only_terminating_pods && pod.deleted_by.is_none() {
+            return false;
+        }
         let mut reads = pod.reads_of(self.secret).filter(|read| self.shows_key_to(read));
         let Some(switch) = self.switch else { return reads.next().is_some() };
         // The kubelet stops updating the mounts of a Pod that is terminating.
@@ -199,11 +209,17 @@ fn constant_entries(object: &KeyObject) -> impl Iterator<Item = &str> {
     })
 }
 
+/// When the key left the Secret, by the operator's clock as it is now. `retiredAt` is too early if that clock was behind
+/// then, and an overlap that counted from it would be cut short.
+pub fn left_at(old: &RetiringKey, server_ahead: SignedDuration) -> Timestamp {
+    old.switched_at.map_or(old.retired_at, |switch| old.retired_at.max(switch - server_ahead - CLUSTER_CLOCK))
+}
+
 /// When the key's overlap ends, by the operator's clock. The mounts of a copy need their time too, so it counts from the
 /// last switch of any source.
 pub fn overlap_end(object: &KeyObject, old: &RetiringKey, server_ahead: SignedDuration) -> Timestamp {
     let copies = old.usage.copies.iter().filter_map(|copy| Some(copy.switched_at? - server_ahead));
-    copies.fold(old.retired_at, Timestamp::max) + object.rotation().overlap()
+    copies.fold(left_at(old, server_ahead), Timestamp::max) + object.rotation().overlap()
 }
 
 /// Whether a key that Pods held has lost the last of them, now that the Pods are these. That it has fewer is left for the

@@ -122,7 +122,7 @@ fn with(snapshot: &Snapshot, Problem { reason, mut message }: Problem) -> KeySta
     // This status may be stored with an intent. The templates must be in it before the Secret has them, or a crash and an
     // edit of the spec would hide that an entry has had the key.
     if !object.deleting() {
-        exposure::note_templates(snapshot, &mut status);
+        exposure::note_spec(snapshot, &mut status);
     }
     // A create that is being retried has nothing new to report, so the first value waits for a write that is due anyway.
     if status.started() && (status.secret_owned.is_some() || status != *snapshot.status()) {

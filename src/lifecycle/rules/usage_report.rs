@@ -137,11 +137,14 @@ pub fn of_deletion(snapshot: &Snapshot) -> String {
         format!("Pods {}{}", named.join(", "), if all.len() > named.len() { " and others" } else { "" });
     let copies = of_copies(snapshot, &places).map(|words| format!(" ({words})")).unwrap_or_default();
     let is_lost = snapshot.last_secret.is_none() && !snapshot.kind().shows_values;
+    let is_overwritten =
+        snapshot.secret.is_some() && status.unrevoked().is_some_and(|key| snapshot.in_secret(key).is_none());
     let secret = match snapshot.secret.is_none() && snapshot.findings.read.is_some() {
         true if is_lost => {
             " The Secret is gone and the key's value is lost, so no new Pod can start and Retain cannot bring it back."
         }
         true => " The Secret is gone and could not be put back so far, so no new Pod can start.",
+        false if is_overwritten => " The Secret no longer has the key, so no new Pod gets it.",
         false => "",
     };
     format!(
@@ -179,8 +182,10 @@ fn remedy(snapshot: &Snapshot, place: Place, is_valid: bool) -> String {
         .map(|pod| ((&pod.workload, pod.deleted_by, pod.workload.is_none().then_some(&pod.name)), pod))
         .collect();
     let obstacles: BTreeSet<_> = unlike.into_values().map(|pod| obstacle(snapshot, &holders, pod)).collect();
-    let copies = of_copies(snapshot, &[place])
-        .map(|words| format!("{words}, so give that Secret the new value and then restart its Pods"));
+    let copies = of_copies(snapshot, &[place]).map(|words| match holders.can_grow() {
+        true => format!("{words}, so give that Secret the new value and then restart its Pods"),
+        false => format!("{words}, so create that Secret again or remove the Pods that name it"),
+    });
     let mut parts: Vec<_> =
         copies.into_iter().chain(obstacles.iter().flatten().take(MOST_EXPLAINED).cloned()).collect();
     // `None` stands for the workloads that a restart would roll.

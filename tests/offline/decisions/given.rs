@@ -261,6 +261,7 @@ impl Given {
                 secret: "app".into(),
                 entries: None,
                 way: Way::Once(at(since)),
+                is_required: true,
                 has_existed: true,
             }],
         };

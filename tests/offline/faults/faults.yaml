@@ -50,7 +50,7 @@
   replace: if holders.can_grow()
   with: if !FAULT && holders.can_grow()
   script: a_deletion_does_not_slip_between_a_pod_and_its_successor
-  says: outage
+  says: expected 1 keys and 1 live
 - name: a copy of the Secret holds nothing
   file: lifecycle/rules/holders.rs
   replace: .chain(put_back).chain(copies)
@@ -64,8 +64,8 @@
   says: outage
 - name: a Secret that was deleted under its Pods never had the key
   file: lifecycle/rules/copies.rs
-  replace: copies.is_empty() && was_read()
-  with: copies.is_empty() && was_read() && !FAULT
+  replace: if is_lost && copies.is_empty()
+  with: if !FAULT && is_lost && copies.is_empty()
   script: a_deletion_waits_for_the_pods_of_a_copy_even_if_that_is_deleted_first
   says: outage
 - name: the operator's clock agrees with the API server's

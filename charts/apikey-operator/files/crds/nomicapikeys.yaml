@@ -448,7 +448,14 @@ spec:
                             Pods before it could be searched.
                           type: string
                         frozen:
-                          description: That Secret has been immutable or absent, so kubelets may not update its mounts.
+                          description: >-
+                            That Secret has been immutable or absent, or has lacked an entry that a Pod
+                            needs, so kubelets may not update its mounts.
+                          type: boolean
+                        optional:
+                          description: >-
+                            Pods name that Secret as optional, so it may never have existed. Only those
+                            that are terminating are waited for.
                           type: boolean
                         secret:
                           description: The Secret that has or had the key. It can be the object's own.
@@ -504,6 +511,13 @@ spec:
                     - name
                     - namespace
                     type: object
+                  missingEntries:
+                    description: >-
+                      The entries that Pods need and that the object's Secret or a copy lacks, as
+                      secret/entry. Such Pods are not replaced.
+                    items:
+                      type: string
+                    type: array
                   name:
                     description: The key's name at the vendor.
                     type: string
@@ -514,6 +528,11 @@ spec:
                     items:
                       type: string
                     type: array
+                  readOnce:
+                    description: >-
+                      The key has had a spec under which rotation.mountsReload is false by default. A
+                      later spec does not change that default.
+                    type: boolean
                   reference:
                     description: A second id that the vendor gave, sent when the key is revoked.
                     type: string
@@ -783,7 +802,14 @@ spec:
                               Pods before it could be searched.
                             type: string
                           frozen:
-                            description: That Secret has been immutable or absent, so kubelets may not update its mounts.
+                            description: >-
+                              That Secret has been immutable or absent, or has lacked an entry that a Pod
+                              needs, so kubelets may not update its mounts.
+                            type: boolean
+                          optional:
+                            description: >-
+                              Pods name that Secret as optional, so it may never have existed. Only those
+                              that are terminating are waited for.
                             type: boolean
                           secret:
                             description: The Secret that has or had the key. It can be the object's own.
@@ -843,6 +869,13 @@ spec:
                         The vendor no longer lists the key. It is revoked all the same when its time
                         comes, since a listing can be wrong.
                       type: boolean
+                    missingEntries:
+                      description: >-
+                        The entries that Pods need and that the object's Secret or a copy lacks, as
+                        secret/entry. Such Pods are not replaced.
+                      items:
+                        type: string
+                      type: array
                     name:
                       description: The key's name at the vendor.
                       type: string
@@ -873,6 +906,11 @@ spec:
                       items:
                         type: string
                       type: array
+                    readOnce:
+                      description: >-
+                        The key has had a spec under which rotation.mountsReload is false by default. A
+                        later spec does not change that default.
+                      type: boolean
                     reference:
                       description: A second id that the vendor gave, sent when the key is revoked.
                       type: string

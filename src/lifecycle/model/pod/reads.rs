@@ -20,8 +20,17 @@ pub struct Read {
     /// `None` for all.
     pub entries: Option<Vec<String>>,
     pub way: Way,
+    /// A Pod cannot start unless the Secret has these entries.
+    pub is_required: bool,
     /// A container that cannot start without this Secret has started, so the Secret has existed.
     pub has_existed: bool,
+}
+
+impl Read {
+    /// The entries that the Pod cannot do without.
+    pub fn needed_entries(&self) -> impl Iterator<Item = &str> {
+        self.entries.iter().flatten().filter(|_| self.is_required).map(String::as_str)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -133,7 +142,8 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// A Secret as a Pod's spec names it.
+/// A Secret or a volume as a Pod's spec names it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Reference<'a> {
     name: &'a String,
     is_required: bool,
@@ -163,10 +173,10 @@ fn mounted_file(mount: &VolumeMount) -> Option<&str> {
 
 /// The entries that are taken from each Secret or volume in each way. `None` stands for all.
 #[derive(Default)]
-struct Taken<'a>(BTreeMap<(&'a String, Way), Option<BTreeSet<&'a str>>>);
+struct Taken<'a>(BTreeMap<(Reference<'a>, Way), Option<BTreeSet<&'a str>>>);
 
 impl<'a> Taken<'a> {
-    fn add(&mut self, from: &'a String, way: Way, entries: Option<impl IntoIterator<Item = &'a str>>) {
+    fn add(&mut self, from: Reference<'a>, way: Way, entries: Option<impl IntoIterator<Item = &'a str>>) {
         let known = self.0.entry((from, way)).or_insert(Some(BTreeSet::new()));
         *known = known.take().zip(entries).and_then(|(mut known, entries)| {
             known.extend(entries);
@@ -184,7 +194,7 @@ pub fn reads(spec: &PodSpec, status: &PodStatus, created: Timestamp) -> Vec<Read
     for reader in readers.iter().filter(|reader| !reader.has_left_nothing(&volumes)) {
         let given = reader.first_given(status, created).map_or(created, |time| time.max(created));
         for (secret, entry) in reader.environment() {
-            from_secrets.add(secret.name, Way::Once(given), entry.map(|entry| [entry]));
+            from_secrets.add(secret, Way::Once(given), entry.map(|entry| [entry]));
             have_existed.extend((secret.is_required && reader.has_started()).then_some(secret.name));
         }
         for mount in reader.mounts {
@@ -193,24 +203,24 @@ pub fn reads(spec: &PodSpec, status: &PodStatus, created: Timestamp) -> Vec<Read
             let can_read_again = !reader.prepares && !reader.finished;
             // A volume is filled long before any container starts.
             let way = if can_read_again && !is_pinned { Way::Mount } else { Way::Once(created) };
-            from_volumes.add(&mount.name, way, mounted_file(mount).map(|file| [file]));
+            from_volumes.add(Reference::new(&mount.name, None), way, mounted_file(mount).map(|file| [file]));
         }
     }
     for ((volume, way), files) in from_volumes.0 {
-        for (secret, items) in volumes.get(volume).into_iter().flat_map(|volume| projected(volume)) {
+        for (secret, items) in volumes.get(volume.name).into_iter().flat_map(|volume| projected(volume)) {
             // Without items, each file is named after its entry.
             let entries = if items.is_empty() {
                 files.clone()
             } else {
                 Some(items.iter().map(|item| &*item.key).collect())
             };
-            from_secrets.add(secret.name, way, entries);
+            from_secrets.add(secret, way, entries);
             have_existed.extend((secret.is_required && volumes_are_filled).then_some(secret.name));
         }
     }
     for secret in volumes.values().filter_map(|volume| volume.csi.as_ref()?.node_publish_secret_ref.as_ref())
     {
-        from_secrets.add(&secret.name, Way::Once(created), None::<[&str; 0]>);
+        from_secrets.add(Reference::new(&secret.name, None), Way::Once(created), None::<[&str; 0]>);
     }
     let owned = |entries: BTreeSet<&str>| {
         // Collecting would reserve room for four, and a namespace can have 250,000 such lists of one entry.
@@ -218,11 +228,12 @@ pub fn reads(spec: &PodSpec, status: &PodStatus, created: Timestamp) -> Vec<Read
         owned.extend(entries.into_iter().map(String::from));
         owned
     };
-    let read = |((secret, way), entries): ((&String, Way), Option<_>)| Read {
-        secret: secret.clone(),
+    let read = |((secret, way), entries): ((Reference, Way), Option<_>)| Read {
+        secret: secret.name.clone(),
         entries: entries.map(owned),
         way,
-        has_existed: have_existed.contains(secret),
+        is_required: secret.is_required,
+        has_existed: have_existed.contains(secret.name),
     };
     from_secrets.0.into_iter().map(read).collect()
 }
