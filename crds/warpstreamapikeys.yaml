@@ -518,13 +518,6 @@ spec:
                     - name
                     - namespace
                     type: object
-                  missingEntries:
-                    description: >-
-                      The entries that Pods need and that the object's Secret or a copy lacks, as
-                      secret/entry. Such Pods are not replaced.
-                    items:
-                      type: string
-                    type: array
                   name:
                     description: The key's name at the vendor.
                     type: string
@@ -876,13 +869,6 @@ spec:
                         The vendor no longer lists the key. It is revoked all the same when its time
                         comes, since a listing can be wrong.
                       type: boolean
-                    missingEntries:
-                      description: >-
-                        The entries that Pods need and that the object's Secret or a copy lacks, as
-                        secret/entry. Such Pods are not replaced.
-                      items:
-                        type: string
-                      type: array
                     name:
                       description: The key's name at the vendor.
                       type: string

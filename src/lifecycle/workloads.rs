@@ -62,7 +62,20 @@ pub struct Step {
     pub workload: Workload,
     /// The objects whose keys call for the step, which get its Events.
     pub objects: Vec<Arc<KeyObject>>,
+    /// The Pods that the step replaces. Their successors are taken to need the same Secrets.
+    pub pods: Vec<Arc<Pod>>,
     pub action: Replacement,
+}
+
+impl Step {
+    /// The Secrets and entries without which the new Pods could not start. The old ones run on without them.
+    pub fn needs(&self) -> BTreeMap<&str, BTreeSet<&str>> {
+        let mut needs = BTreeMap::<_, BTreeSet<_>>::new();
+        for read in self.pods.iter().flat_map(|pod| &pod.reads).filter(|read| read.is_required) {
+            needs.entry(&*read.secret).or_default().extend(read.entries.iter().flatten().map(String::as_str));
+        }
+        needs
+    }
 }
 
 pub enum Replacement {
@@ -117,7 +130,6 @@ pub fn plan(namespace: &Namespace) -> Plan {
                 plan.wake_at(time);
                 Some(Progress::Due)
             }
-            None if let Some(why) = why_new_pods_cannot_start(group) => Some(Progress::WillNotRoll(why)),
             None => {
                 let restart = restart::plan(namespace, group, &mut plan);
                 restart.and_then(|restart| evict::plan(namespace, group, &under_way, restart, &mut plan))
@@ -126,18 +138,6 @@ pub fn plan(namespace: &Namespace) -> Plan {
         plan.replacements.progress.extend(progress.map(|progress| (group.workload.clone(), progress)));
     }
     plan
-}
-
-/// A Pod runs on without an entry that has been removed, but the one that replaced it would wait for that entry for ever.
-fn why_new_pods_cannot_start(group: &Group) -> Option<String> {
-    group.stale.values().find_map(|stale| {
-        let missing = stale.request.object.status.retiring.iter().flat_map(|old| &old.usage.missing_entries);
-        let (secret, entry) = missing.filter_map(|missing| missing.split_once('/')).find(|(secret, entry)| {
-            let staying = stale.pods.iter().filter(|pod| pod.deleted_by.is_none());
-            staying.flat_map(|pod| pod.reads_of(secret)).any(|read| read.needed_entries().any(|needed| needed == *entry))
-        })?;
-        Some(format!("its Pods need entry {entry} of Secret {secret}, which is gone, so put that back or change the workload"))
-    })
 }
 
 /// Goes through the Pods once, however many keys there are.

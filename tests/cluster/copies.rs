@@ -141,3 +141,20 @@ scenario!(
         w.gone("app").await;
     }
 );
+
+scenario!(a_base64_copy_is_found_after_its_template_has_changed, Open, Anghami, Plain, async |w| {
+    let template =
+        |url: &str| json!({"template": {"auth": format!("{url} {{{{ ('u:' ~ key) | b64encode }}}}")}});
+    let old = w.issue("app", json!({"rotation": {"overlap": "1s"}, "secret": template("first")})).await;
+    let first = w.secret("app").await["data"]["auth"].take();
+    w.cluster.create(&manifest("Secret", &w.ns, "app-primary", json!({"data": {"auth": first}}))).await;
+    let kubelet = w.kubelet();
+    w.cluster.create(&workload("Deployment", &w.ns, "web", "app-primary", false)).await;
+    pods_run(w, 1).await;
+    w.edit("app", json!({"secret": template("second")})).await;
+    until("the entry has changed", async || w.secret("app").await["data"]["auth"] != first).await;
+    w.rotate("app").await;
+    assert_says(&w.is("app", "OldKeyHeld").await, &["entry auth of Secret app-primary"]);
+    assert!(w.vendor.works(&old));
+    kubelet.finish().await;
+});

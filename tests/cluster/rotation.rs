@@ -326,21 +326,23 @@ scenario!(a_refused_revocation_pauses_and_spares_no_other_key, Open, WarpStream,
 
 scenario!(a_workload_whose_entry_is_gone_is_not_rolled_until_that_is_back, Open, Anghami, Plain, async |w| {
     let old = w.issue("app", rolling()).await;
+    w.issue("other", json!({})).await;
     let kubelet = w.kubelet();
-    let mut web = workload("Deployment", &w.ns, "web", "app", true);
+    let mut web = workload("Deployment", &w.ns, "web", "other", true);
+    web["spec"]["template"]["spec"]["containers"][0]["envFrom"] = json!([{"secretRef": {"name": "app"}}]);
     web["spec"]["template"]["spec"]["volumes"][0]["secret"]["items"] =
         json!([{"key": "apikey", "path": "key"}]);
     w.cluster.create(&web).await;
     crate::in_use::pods_run(w, 1).await;
-    w.edit("app", json!({"secret": {"key": "token"}})).await;
-    until("the entry is gone", async || w.secret("app").await["data"]["apikey"].is_null()).await;
+    w.edit("other", json!({"secret": {"key": "token"}})).await;
+    until("the entry is gone", async || w.secret("other").await["data"]["apikey"].is_null()).await;
     w.annotate("app", json!({"apikey-operator.dev/rotate": "now"})).await;
     assert_says(
         &w.is("app", "OldKeyHeld").await,
-        &["Deployment/web will not roll", "entry apikey of Secret app"],
+        &["Deployment/web will not roll", "entry apikey of Secret other"],
     );
     assert!(w.vendor.works(&old) && generation(w, "Deployment", "web").await == 1);
-    w.edit("app", json!({"secret": {"key": "apikey"}})).await;
+    w.edit("other", json!({"secret": {"key": "apikey"}})).await;
     until("the old key is revoked", async || !w.vendor.works(&old)).await;
     kubelet.finish().await;
 });

@@ -337,6 +337,8 @@ fn apply_new(model: &mut Model, name: &str) {
             {
                 spec["adopt"] = true.into();
                 model.log("second owner", name);
+                // This Secret is a copy of the other key, so all of its Pods hold that.
+                model.inconstant.insert(name.into());
                 model.put_secret(secrets::new(
                     name,
                     &[("apikey", &key.secret()), ("clientId", &key.username())],

@@ -132,7 +132,7 @@ impl KeyStatus {
             probes: Vec::new(),
             searched: false,
             copies: Vec::new(),
-            missing_entries: Vec::new(),
+
             read_once: false,
         };
         let current = self.current.as_ref().filter(|_| place == Place::Current).map(|key| &key.usage);

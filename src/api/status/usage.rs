@@ -21,9 +21,6 @@ pub struct Usage {
     /// The copies that were found.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub copies: Vec<SecretCopy>,
-    /// The entries that Pods need and that the object's Secret or a copy lacks, as secret/entry. Such Pods are not replaced.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub missing_entries: Vec<String>,
     /// The key has had a spec under which rotation.mountsReload is false by default. A later spec does not change that default.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub read_once: bool,

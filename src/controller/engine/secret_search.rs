@@ -92,7 +92,8 @@ pub async fn search(pass: &mut Pass<'_>, search: &Search) -> Result {
     Ok(())
 }
 
-async fn read(
+/// Any Secret of the object's namespace, as it was at `since` or later.
+pub async fn read(
     engine: &Arc<Shared>,
     object: &KeyObject,
     name: &str,

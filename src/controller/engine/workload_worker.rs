@@ -9,6 +9,7 @@ use super::{
     cluster::Rollout,
     pass::Pass,
     pods::{self, Found},
+    secret_search,
     shared::Shared,
 };
 use crate::{
@@ -17,7 +18,7 @@ use crate::{
     lifecycle::{
         model::{
             object::KeyObject,
-            pod::{Pod, Workload},
+            pod::Pod,
             problem::Problem,
             replacement::{Progress, Replacements, Request, RestartOrder},
         },
@@ -126,11 +127,11 @@ impl Worker {
         self.tell_objects(plan.replacements);
 
         let next = if plan.steps.is_empty() { plan.wake } else { Some(now) };
-        for Step { workload, objects, action } in plan.steps.into_iter().take(STEPS_PER_PLAN) {
-            match action {
+        for step in plan.steps.iter().take(STEPS_PER_PLAN) {
+            match &step.action {
                 _ if !self.engine.active() => break,
-                Replacement::Restart(order) => self.restart(workload, &objects, order).await,
-                Replacement::Evict { pod, dry_run } => self.evict(workload, &objects, &pod, dry_run).await,
+                Replacement::Restart(order) => self.restart(step, order.clone(), now).await,
+                Replacement::Evict { pod, dry_run } => self.evict(step, pod, *dry_run, now).await,
             }
         }
         next
@@ -156,9 +157,36 @@ impl Worker {
         objects.iter().for_each(|object| self.engine.publish(object, event.clone()));
     }
 
-    async fn restart(&mut self, workload: Workload, objects: &[Arc<KeyObject>], order: RestartOrder) {
+    /// Names the first Secret or entry that is gone and that the step's new Pods would wait for, and gives the remedy.
+    async fn find_unmet_need(&self, step: &Step, since: Timestamp) -> Result<Option<String>, Failure> {
+        for (name, entries) in step.needs() {
+            let gone = match secret_search::read(&self.engine, &step.objects[0], name, since).await? {
+                None => Some(format!("Secret {name}")),
+                Some(secret) => {
+                    let lacks = |entry: &&str| secret.entries().all(|(present, _)| present != *entry);
+                    entries.into_iter().find(lacks).map(|entry| format!("entry {entry} of Secret {name}"))
+                }
+            };
+            if let Some(gone) = gone {
+                return Ok(Some(format!(
+                    "new Pods would need {gone}, which is gone, so put that back or change the workload"
+                )));
+            }
+        }
+        Ok(None)
+    }
+
+    async fn restart(&mut self, step: &Step, order: RestartOrder, planned: Timestamp) {
+        let (workload, objects) = (step.workload.clone(), &step.objects);
         let earlier = self.tries.restarts.remove(&workload);
-        let outcome = match self.engine.cluster.restart(&self.namespace, &workload, &order).await {
+        let unmet = self.find_unmet_need(step, planned).await;
+        let must_wait = matches!(unmet, Ok(Some(_)));
+        let answer = match unmet {
+            Ok(None) => self.engine.cluster.restart(&self.namespace, &workload, &order).await,
+            Ok(Some(why)) => Ok(Rollout::Blocked(why)),
+            Err(failure) => Err(failure),
+        };
+        let outcome = match answer {
             Ok(Rollout::Started) => {
                 self.publish(
                     objects,
@@ -167,26 +195,36 @@ impl Worker {
                 Progress::Restarted
             }
             Ok(Rollout::Blocked(why)) => {
-                self.publish(
-                    objects,
-                    Event::warning("NotRestarted", format!("{workload} will not roll: {why}")),
-                );
+                if earlier
+                    .as_ref()
+                    .is_none_or(|earlier| earlier.outcome != Progress::WillNotRoll(why.clone()))
+                {
+                    self.publish(
+                        objects,
+                        Event::warning("NotRestarted", format!("{workload} will not roll: {why}")),
+                    );
+                }
                 Progress::WillNotRoll(why)
             }
             Ok(Rollout::Unchanged) | Err(Failure::NotFound) => Progress::Restarted,
             Err(failure) => failed(&format!("restart {workload}"), "restart it yourself", failure),
         };
-        let backoff = matches!(outcome, Progress::Failed(_))
+        let backoff = (must_wait || matches!(outcome, Progress::Failed(_)))
             .then(|| Backoff::after(earlier.and_then(|earlier| earlier.backoff), self.engine.cluster.now()));
         self.tries.restarts.insert(workload, RestartTry { order, outcome, backoff });
     }
 
-    async fn evict(&mut self, workload: Workload, objects: &[Arc<KeyObject>], pod: &Pod, dry_run: bool) {
+    async fn evict(&mut self, step: &Step, pod: &Pod, dry_run: bool, planned: Timestamp) {
+        let (workload, objects) = (step.workload.clone(), &step.objects);
         let earlier = match self.tries.evictions.remove(&workload) {
             Some(EvictionTry { outcome: EvictionOutcome::Refused(_, backoff), .. }) => Some(backoff),
             _ => None,
         };
-        let answer = self.engine.cluster.evict(&self.namespace, pod, dry_run).await;
+        let unmet = if dry_run { self.find_unmet_need(step, planned).await } else { Ok(None) };
+        let answer = match unmet {
+            Ok(None) => self.engine.cluster.evict(&self.namespace, pod, dry_run).await,
+            refusal => refusal,
+        };
         let (name, now) = (&pod.name, self.engine.cluster.now());
         let outcome = match answer {
             Ok(None) if dry_run => EvictionOutcome::Allowed,

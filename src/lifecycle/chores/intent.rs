@@ -97,7 +97,7 @@ fn accept(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent, key: Issued
     }
     if snapshot.object.deleting() || snapshot.has_ended() || managed_credential::is_useless(snapshot, intent)
     {
-        return abandon(snapshot, &key.id, snapshot.now);
+        return abandon(snapshot, intent, &key.id);
     }
     deliver(snapshot, agenda, intent, &key)
 }
@@ -110,7 +110,11 @@ fn withdraw(status: &mut KeyStatus) -> Option<Intent> {
     status.pending.take()
 }
 
-fn abandon(snapshot: &Snapshot, id: &str, revoke_after: Timestamp) -> Outcome {
+/// Gives the intent's key up. If another process has made it, that one may still be writing it to the Secret, so the
+/// revocation waits.
+fn abandon(snapshot: &Snapshot, intent: &Intent, id: &str) -> Outcome {
+    let revoke_after =
+        if snapshot.attempt(intent).is_some() { snapshot.now } else { snapshot.now + FORMER_LEADER };
     update_status(snapshot, |status| {
         let intent = status.pending.take().map(|i| Intent {
             id: Some(id.into()),
@@ -174,7 +178,7 @@ fn recover(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent, why: &str)
     });
     match snapshot.issued().cloned().or(listed).filter(|_| certain) {
         Some(issued) => accept(snapshot, agenda, intent, Issued { id: key.id.clone(), ..issued }),
-        None => abandon(snapshot, &key.id, if attempt.is_some() { now } else { now + FORMER_LEADER }),
+        None => abandon(snapshot, intent, &key.id),
     }
 }
 

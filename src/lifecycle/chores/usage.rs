@@ -90,8 +90,7 @@ pub fn follow_keys_in_use(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
 fn follow(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey, waiting_since: Timestamp) -> Outcome {
     // A Secret that cannot be read must not keep the Pods that are known from being named.
     let searched = copies::follow(snapshot, agenda, key, waiting_since);
-    let entries = copies::note_missing_entries(snapshot, agenda, key);
-    each([searched, entries, name_holders(snapshot, agenda, key, waiting_since)].into_iter())
+    each([searched, name_holders(snapshot, agenda, key, waiting_since)].into_iter())
 }
 
 fn name_holders(

@@ -6,6 +6,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use jiff::Timestamp;
 
 use super::{object::KeyObject, secret::KeySecret};
@@ -18,6 +19,19 @@ const MOST_HASHED_BYTES: usize = 32 << 20;
 /// The probe for this text.
 pub fn of(text: &[u8]) -> String {
     format!("{}:{}:{}", text.len(), sum(text), hash(text))
+}
+
+/// What the value looks like inside base64 of any longer text. Base64 turns three bytes into four characters, so there is one
+/// form for each of the three offsets, without the characters at its ends that depend on the bytes around it.
+pub fn base64_forms(value: &[u8]) -> [Vec<u8>; 3] {
+    [0, 1, 2].map(|offset: usize| {
+        let encoded = BASE64_STANDARD.encode([&[0; 2][..offset], value].concat());
+        encoded
+            .as_bytes()
+            .get((offset * 8).div_ceil(6)..(offset + value.len()) * 8 / 6)
+            .unwrap_or_default()
+            .into()
+    })
 }
 
 fn sum(text: &[u8]) -> u8 {
@@ -115,6 +129,19 @@ mod tests {
             assert!(!is_in(&probe, entry.as_bytes()), "{entry}");
         }
         assert!(!probe.contains("aks") && !is_in("0:0:x", b"a") && !is_in("damaged", b"a"));
+    }
+
+    #[test]
+    fn a_value_is_found_inside_base64_whatever_is_around_it() {
+        let probes = base64_forms(b"aks_12345").map(|form| of(&form));
+        let is_found =
+            |text: String| probes.iter().any(|probe| is_in(probe, BASE64_STANDARD.encode(&text).as_bytes()));
+        for (before, after) in [("", ""), ("u", "\n"), ("u:", "ab"), ("user:", "abc"), ("abc", "")] {
+            assert!(
+                is_found(format!("{before}aks_12345{after}"))
+                    && !is_found(format!("{before}aks_12945{after}"))
+            );
+        }
     }
 
     #[test]

@@ -15,14 +15,17 @@ use super::{
 };
 use crate::{
     api::status::{KnownKey, Place, SecretCopy, Usage},
-    lifecycle::model::{action::Action, probe::Search, snapshot::Snapshot},
+    lifecycle::model::{
+        action::Action,
+        pod::Way,
+        probe::{Search, Searched},
+        snapshot::Snapshot,
+    },
     timing::CLUSTER_CLOCK,
 };
 
 /// How long a search waits for other keys of the namespace to finish their rotations, so that they can share its reads.
 const SHARING: SignedDuration = SignedDuration::from_mins(1);
-/// So that the status stays small.
-const MOST_MISSING_ENTRIES: usize = 50;
 
 /// Makes the first search for the key's copies, and afterwards keeps what is known of them up to date.
 pub fn follow(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey, waiting_since: Timestamp) -> Outcome {
@@ -53,39 +56,7 @@ pub fn search_before_revoking(snapshot: &Snapshot, agenda: &mut Agenda, key: &Kn
         .old_key(key.place)
         .filter(|old| old.usage.searched)
         .map(|old| old.switch() - CLUSTER_CLOCK);
-    search(snapshot, key, named_by_pods(snapshot, agenda, searched_up_to.unwrap_or(Timestamp::MIN))?)?;
-    note_missing_entries(snapshot, agenda, key)
-}
-
-/// Notes the entries that Pods need and that the key's sources lack, as after a change of `secret.key`. A new Pod like those
-/// could not start, and the kubelet stops updating a mount that names such an entry.
-pub fn note_missing_entries(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outcome {
-    let usage = snapshot.status().usage(key.place);
-    let is_missing = |secret: &str, entry: &str| match secret == snapshot.object.secret_name() {
-        true => snapshot.secret.is_some_and(|own| own.entries().all(|(name, _)| name != entry)),
-        false => {
-            matches!(snapshot.findings.searched.get(secret), Some(Some(found)) if !found.names.contains(entry))
-        }
-    };
-    let pods = require::pods(snapshot, agenda)?;
-    let sources = usage.copies.iter().map(|copy| &*copy.secret).chain([snapshot.object.secret_name()]);
-    let reads = sources.flat_map(|secret| pods.values().flat_map(move |pod| pod.reads_of(secret)));
-    let needed = reads.flat_map(|read| read.needed_entries().map(|entry| (&*read.secret, entry)));
-    let missing: BTreeSet<_> = needed.filter(|(secret, entry)| is_missing(secret, entry)).collect();
-
-    let mut noted = usage.clone();
-    noted.missing_entries = missing
-        .iter()
-        .take(MOST_MISSING_ENTRIES)
-        .map(|(secret, entry)| format!("{secret}/{entry}"))
-        .collect();
-    for copy in noted.copies.iter_mut().filter(|copy| copy.secret != snapshot.object.secret_name()) {
-        copy.frozen |= missing.iter().any(|(secret, _)| *secret == copy.secret);
-    }
-    match noted == *usage {
-        true => Ok(()),
-        false => update_status(snapshot, |status| status.set_usage(key.place, noted)),
-    }
+    search(snapshot, key, named_by_pods(snapshot, agenda, searched_up_to.unwrap_or(Timestamp::MIN))?)
 }
 
 /// The Secrets that Pods name which were created at or after this time.
@@ -169,9 +140,18 @@ fn copies_in(snapshot: &Snapshot, key: &KnownKey, secret: &str) -> Vec<SecretCop
             || copy.switched_at.or(found.and_then(|found| found.changed)).unwrap_or(snapshot.server_now());
         copy.switched_at = has_lost_it.then(lost_at);
         copy.absent = found.is_none();
-        copy.frozen |= !is_own && found.is_none_or(|found| found.immutable);
+        copy.frozen |=
+            !is_own && found.is_none_or(|found| found.immutable || breaks_a_mount(snapshot, secret, found));
     }
     copies
+}
+
+/// The kubelet stops updating a mount that names an entry which the Secret lacks.
+fn breaks_a_mount(snapshot: &Snapshot, secret: &str, found: &Searched) -> bool {
+    let pods = snapshot.pods().into_iter().flat_map(|pods| pods.values());
+    let mounts =
+        pods.flat_map(|pod| pod.reads_of(secret)).filter(|read| read.way == Way::Mount && read.is_required);
+    mounts.flat_map(|read| read.entries.iter().flatten()).any(|entry| !found.names.contains(entry))
 }
 
 /// What a Secret that does not exist can have been to the Pods that name it.

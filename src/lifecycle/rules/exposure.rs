@@ -9,6 +9,8 @@ use crate::{
 
 /// Names that are no longer in the spec give way beyond this many.
 const MOST_KEY_TEMPLATES: usize = 64;
+/// For each key, so that the status stays small however often its templates are edited.
+const MOST_PROBES: usize = 24;
 
 /// The spec's template entries, each with whether it is made from the key.
 pub fn templates(object: &KeyObject) -> impl Iterator<Item = (&String, bool)> {
@@ -63,7 +65,7 @@ pub fn note_spec(snapshot: &Snapshot, status: &mut KeyStatus) {
 }
 
 /// Notes the probes by which copies of the current key are found. That is done as soon as the Secret has the key, because the
-/// value may be lost by the time of its replacement. An entry that a template has encoded gets a probe of its own.
+/// value may be lost by the time of its replacement. Each encoded form that the Secret shows gets a probe of its own.
 pub fn note_probes(snapshot: &Snapshot, status: &mut KeyStatus) {
     let Some((secret, key)) = snapshot.secret.zip(status.current.as_mut()) else { return };
     let Some(value) = secret.find(snapshot.object, &key.digest) else { return };
@@ -82,6 +84,15 @@ pub fn note_probes(snapshot: &Snapshot, status: &mut KeyStatus) {
             status.key_templates.push(entry.clone());
         }
     }
-    let encoded = secret.entries().filter(is_encoded).map(|(_, bytes)| bytes);
-    key.usage.probes = [value.expose().as_bytes()].into_iter().chain(encoded).map(probe::of).collect();
+    let plain = value.expose().as_bytes();
+    let in_base64 = probe::base64_forms(plain).map(|form| probe::of(&form));
+    let shown =
+        in_base64.into_iter().filter(|form| secret.entries().any(|(_, bytes)| probe::is_in(form, bytes)));
+    let whole = secret.entries().filter(is_encoded).map(|(_, bytes)| probe::of(bytes));
+    // A form that the Secret no longer shows may still be in a copy, so its probe stays.
+    for probe in [probe::of(plain)].into_iter().chain(shown).chain(whole) {
+        if !key.usage.probes.contains(&probe) && key.usage.probes.len() < MOST_PROBES {
+            key.usage.probes.push(probe);
+        }
+    }
 }

@@ -140,7 +140,7 @@ pub fn plan(
 
 fn step(group: &Group, pod: &Arc<Pod>, object: &Arc<KeyObject>, dry_run: bool) -> Step {
     let action = Replacement::Evict { pod: pod.clone(), dry_run };
-    Step { workload: group.workload.clone(), objects: vec![object.clone()], action }
+    Step { workload: group.workload.clone(), objects: vec![object.clone()], pods: vec![pod.clone()], action }
 }
 
 fn waits_for(workload: &Workload, (pods, ready): (u16, u16)) -> Progress {

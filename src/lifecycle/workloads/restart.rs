@@ -44,6 +44,12 @@ pub fn plan(namespace: &Namespace, group: &Group, plan: &mut Plan) -> Option<Pro
         _ => plan.steps.push(Step {
             workload: group.workload.clone(),
             objects: causes.iter().map(|stale| stale.request.object.clone()).collect(),
+            pods: causes
+                .iter()
+                .flat_map(|stale| &stale.pods)
+                .filter(|pod| pod.deleted_by.is_none())
+                .map(|pod| (*pod).clone())
+                .collect(),
             action: Replacement::Restart(order),
         }),
     }

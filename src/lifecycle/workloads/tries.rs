@@ -22,7 +22,7 @@ pub struct Tries {
 pub struct RestartTry {
     pub order: RestartOrder,
     pub outcome: Progress,
-    /// For a restart that has failed.
+    /// For a restart that has failed, or whose new Pods could not have started.
     pub backoff: Option<Backoff>,
 }
 

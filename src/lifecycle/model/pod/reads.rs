@@ -20,17 +20,10 @@ pub struct Read {
     /// `None` for all.
     pub entries: Option<Vec<String>>,
     pub way: Way,
-    /// A Pod cannot start unless the Secret has these entries.
+    /// A Pod cannot start unless the Secret exists and has these entries.
     pub is_required: bool,
     /// A container that cannot start without this Secret has started, so the Secret has existed.
     pub has_existed: bool,
-}
-
-impl Read {
-    /// The entries that the Pod cannot do without.
-    pub fn needed_entries(&self) -> impl Iterator<Item = &str> {
-        self.entries.iter().flatten().filter(|_| self.is_required).map(String::as_str)
-    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
