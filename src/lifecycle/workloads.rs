@@ -72,7 +72,7 @@ impl Step {
     pub fn needs(&self) -> BTreeMap<&str, BTreeSet<&str>> {
         let mut needs = BTreeMap::<_, BTreeSet<_>>::new();
         for read in self.pods.iter().flat_map(|pod| &pod.reads).filter(|read| read.is_required) {
-            needs.entry(&*read.secret).or_default().extend(read.entries.iter().flatten().map(String::as_str));
+            needs.entry(&*read.secret).or_default().extend(read.named_entries().iter().map(String::as_str));
         }
         needs
     }

@@ -354,10 +354,14 @@ scenario!(
     Plain,
     async |w| {
         let grants = |read_only: bool| json!([{"principalKind": "agent", "resourceId": support::emulator::CLUSTER, "readOnly": read_only}]);
-        let old = w.issue("app", json!({"accessGrants": grants(true), "rotation": {"overlap": "1s"}})).await;
+        let spec = |read_only| json!({"accessGrants": grants(read_only), "deletionPolicy": "Retain", "rotation": {"overlap": "1s"}});
+        let old = w.issue("app", spec(true)).await;
         let kubelet = w.kubelet();
         deploy(w, "Deployment", "web", true).await;
-        w.edit("app", json!({"accessGrants": grants(false)})).await;
+        // As kubectl replace --force does it, so that only the Secret's record can tell.
+        w.delete("app").await;
+        w.gone("app").await;
+        w.apply("app", spec(false)).await;
         assert_says(&w.is("app", "OldKeyHeld").await, &["Pods web-"]);
         assert!(w.vendor.works(&old));
         kubelet.finish().await;

@@ -55,7 +55,7 @@ pub fn deliver(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent, issued
         made_for: Some(snapshot.object.as_owner()),
         cause: intent.cause.clone(),
         rotated_at: snapshot.status().current.as_ref().map(|_| whole_seconds(snapshot.now)),
-        usage: Usage::default(),
+        usage: Usage { read_once: !snapshot.object.spec.mounts_reload(), ..Usage::default() },
     };
     let status = snapshot.status_with(|status| {
         status.retiring.extend(replaced);

@@ -150,7 +150,12 @@ pub fn record(snapshot: &Snapshot, status: &KeyStatus, key: &CurrentKey) -> Reco
     let expires_at = same_key.unwrap_or(key).expires_at;
     Record {
         format: FORMAT,
-        current: CurrentKey { state: KeyState::Live, expires_at, usage: Usage::default(), ..key.clone() },
+        current: CurrentKey {
+            state: KeyState::Live,
+            expires_at,
+            usage: Usage { read_once: key.usage.read_once, ..Usage::default() },
+            ..key.clone()
+        },
         retiring: status.retiring.iter().map(recorded).collect(),
         last_rotate: status.last_rotate.clone(),
         key_templates: status.key_templates.clone(),

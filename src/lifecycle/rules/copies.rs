@@ -151,7 +151,7 @@ fn breaks_a_mount(snapshot: &Snapshot, secret: &str, found: &Searched) -> bool {
     let pods = snapshot.pods().into_iter().flat_map(|pods| pods.values());
     let mounts =
         pods.flat_map(|pod| pod.reads_of(secret)).filter(|read| read.way == Way::Mount && read.is_required);
-    mounts.flat_map(|read| read.entries.iter().flatten()).any(|entry| !found.names.contains(entry))
+    mounts.flat_map(|read| read.named_entries()).any(|entry| !found.names.contains(entry))
 }
 
 /// What a Secret that does not exist can have been to the Pods that name it.

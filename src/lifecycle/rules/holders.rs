@@ -169,7 +169,7 @@ impl Source<'_> {
             |entry: &String| self.written.as_ref().is_some_and(|written| !written.contains(&**entry));
         let keeps_it = |read: &Read| match read.way {
             Way::Once(earliest) => earliest <= switch,
-            Way::Mount => is_frozen || read.entries.iter().flatten().any(may_be_gone),
+            Way::Mount => is_frozen || read.named_entries().iter().any(may_be_gone),
         };
         let was_there = |pods: &PodsAtSwitch| {
             Some(pod.created) <= pods.others_until

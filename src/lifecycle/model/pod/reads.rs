@@ -1,6 +1,9 @@
 //! Which entries of which Secrets a Pod's containers have, and since when.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
 
 use jiff::Timestamp;
 use k8s_openapi::api::core::v1::{
@@ -18,12 +21,19 @@ const MOST_ENTRIES: usize = 32;
 pub struct Read {
     pub secret: String,
     /// `None` for all.
-    pub entries: Option<Vec<String>>,
+    pub entries: Option<Arc<[String]>>,
     pub way: Way,
     /// A Pod cannot start unless the Secret exists and has these entries.
     pub is_required: bool,
     /// A container that cannot start without this Secret has started, so the Secret has existed.
     pub has_existed: bool,
+}
+
+impl Read {
+    /// The entries that it names. A read of the whole Secret names none.
+    pub fn named_entries(&self) -> &[String] {
+        self.entries.as_deref().unwrap_or_default()
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -215,15 +225,17 @@ pub fn reads(spec: &PodSpec, status: &PodStatus, created: Timestamp) -> Vec<Read
     {
         from_secrets.add(Reference::new(&secret.name, None), Way::Once(created), None::<[&str; 0]>);
     }
-    let owned = |entries: BTreeSet<&str>| {
-        // Collecting would reserve room for four, and a namespace can have 250,000 such lists of one entry.
-        let mut owned = Vec::with_capacity(entries.len());
-        owned.extend(entries.into_iter().map(String::from));
-        owned
+    // Most Secrets are read by the same few entry names, so equal lists are shared. A namespace can have 250,000 reads.
+    let mut lists = BTreeMap::<BTreeSet<&str>, Arc<[String]>>::new();
+    let mut shared = |entries| {
+        lists
+            .entry(entries)
+            .or_insert_with_key(|names| names.iter().map(|name| name.to_string()).collect())
+            .clone()
     };
     let read = |((secret, way), entries): ((Reference, Way), Option<_>)| Read {
         secret: secret.name.clone(),
-        entries: entries.map(owned),
+        entries: entries.map(&mut shared),
         way,
         is_required: secret.is_required,
         has_existed: have_existed.contains(secret.name),
