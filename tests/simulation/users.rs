@@ -240,7 +240,7 @@ pub fn usual_spec(model: &mut Model, name: &str) -> Value {
     if model.family == Family::Credential { merged(spec, kinds::acls(None)) } else { spec }
 }
 
-fn change(model: &mut Model, what: &'static str, object: KeyObject) {
+pub fn change(model: &mut Model, what: &'static str, object: KeyObject) {
     model.log(what, name_of(&object));
     model.put_object(object);
 }

@@ -38,7 +38,7 @@ pub fn may_revoke(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> O
 fn find_cause(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outcome<Option<Cause>> {
     let object = snapshot.object;
     if !key.was_delivered() {
-        return Ok(Some(cause::NEVER_DELIVERED));
+        return Ok((!find_out_if_deletion_waits(snapshot, agenda)?).then_some(cause::NEVER_DELIVERED));
     }
     if snapshot.status().revoked {
         return Ok(Some(cause::REVOKE));
@@ -70,6 +70,16 @@ fn find_cause(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outco
     let Some(old) = old.filter(|_| overlap_end <= Some(snapshot.now)) else { return Ok(None) };
     let is_in_secret = old.back_in_secret || usage_report::entry_with(snapshot, old).is_some();
     Ok((!is_in_secret && find_out_if_unused(snapshot, agenda, key)?).then_some(cause::OVERLAP_ENDED))
+}
+
+/// Whether Pods hold the current key of an object that is being deleted. They can have its replacement too: a leader may have
+/// written that and stopped before it noted the write, and the deletion may have taken the Secret with its record.
+fn find_out_if_deletion_waits(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome<bool> {
+    let is_ending = snapshot.object.deleting() && !ownership::leaves_its_keys(snapshot);
+    match snapshot.status().unrevoked().filter(|_| is_ending) {
+        Some(current) => find_cause(snapshot, agenda, &current.known()).map(|cause| cause.is_none()),
+        None => Ok(false),
+    }
 }
 
 /// The times at which the key is revoked, whoever holds it.

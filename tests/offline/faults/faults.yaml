@@ -152,7 +152,8 @@
   file: lifecycle/chores/requests.rs
   replace: if are_known {
   with: if FAULT || are_known {
-  says: does not settle
+  script: a_request_to_rotate_outlasts_its_annotation
+  says: gave up waiting
 
 # A guess in the place of each fact that the engine rests on
 - name: a status that was made for another object owns its keys

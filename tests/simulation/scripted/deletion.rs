@@ -90,3 +90,26 @@ fn a_foreground_deletion_keeps_its_secret_and_retain_undoes_it() {
         expect(world, 1, 1);
     });
 }
+
+#[test]
+fn a_deletion_that_takes_the_secret_spares_a_replacement_whose_delivery_was_never_noted() {
+    play_briefly(async |world, replica| {
+        issue(world, A, json!({})).await;
+        let old = world.lock().value(A);
+        users::rotate(&mut world.lock(), A);
+        while world.lock().value(A) == old {
+            sleep(Duration::from_millis(1)).await;
+        }
+        drop(replica);
+        start(world, A, Shape::Env);
+        pass(world, 20).await;
+        users::delete(&mut world.lock(), A);
+        world.lock().remove_secret(A);
+        let _successor = crate::replica::Replica::start(world);
+        pass(world, 100).await;
+        expect(world, 2, 2);
+        world.lock().pods.clear();
+        until(world, "the object is gone", |model| model.objects.is_empty()).await;
+        expect(world, 2, 0);
+    });
+}

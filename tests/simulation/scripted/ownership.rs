@@ -195,3 +195,19 @@ fn keys_that_move_in_mid_overlap_are_all_taken_and_none_is_made() {
         expect(world, 2, 1);
     });
 }
+
+#[test]
+fn a_request_to_rotate_outlasts_its_annotation() {
+    play(async |world, _replica| {
+        issue(world, A, json!({})).await;
+        let old = world.lock().value(A);
+        super::edit(world, A, json!({"suspend": true}));
+        users::rotate(&mut world.lock(), A);
+        pass(world, 30).await;
+        let mut object = world.lock().objects[A].clone();
+        object.rotate = None;
+        users::change(&mut world.lock(), "annotation removed", object);
+        super::edit(world, A, json!({"suspend": false}));
+        until(world, "the Secret is switched", |model| model.value(A) != old).await;
+    });
+}
