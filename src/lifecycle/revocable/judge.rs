@@ -1,6 +1,6 @@
 //! May this key be revoked? Only if one of these holds:
 //!
-//! - It was never written to the Secret.
+//! - It was never written to the Secret. If its object is being deleted, it still waits as long as the current key does.
 //! - A person has asked for that, or a limit has passed.
 //! - Another key has replaced it, its overlap is over, and no Pod holds it.
 //! - Its object is being deleted, and no Pod holds it.
@@ -44,7 +44,9 @@ fn find_cause(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outco
         return Ok(Some(cause::REVOKE));
     }
     // A suspension stops all the rest but a deletion. A deletion that leaves its keys stops all the rest.
-    if if object.deleting() { ownership::leaves_its_keys(snapshot) } else { object.suspended() } {
+    let is_left_alone =
+        if object.deleting() { ownership::leaves_its_keys(snapshot) } else { object.suspended() };
+    if is_left_alone {
         return Ok(None);
     }
     let old = snapshot.status().old_key(key.place);

@@ -17,7 +17,7 @@ use crate::{
     api::status::{KnownKey, Place, SecretCopy, Usage},
     lifecycle::model::{
         action::Action,
-        pod::Way,
+        pod::{Pod, Way},
         probe::{Search, Searched},
         snapshot::Snapshot,
     },
@@ -146,22 +146,26 @@ fn copies_in(snapshot: &Snapshot, key: &KnownKey, secret: &str) -> Vec<SecretCop
     copies
 }
 
+/// The Pods that name this Secret, among those that the pass has listed.
+fn readers<'a>(snapshot: &Snapshot<'a>, secret: &'a str) -> impl Iterator<Item = &'a Pod> {
+    let pods = snapshot.pods().into_iter().flat_map(|pods| pods.values());
+    pods.map(|pod| &**pod).filter(move |pod| pod.uses_secret(secret))
+}
+
 /// The kubelet stops updating a mount that names an entry which the Secret lacks.
 fn breaks_a_mount(snapshot: &Snapshot, secret: &str, found: &Searched) -> bool {
-    let pods = snapshot.pods().into_iter().flat_map(|pods| pods.values());
-    let mounts =
-        pods.flat_map(|pod| pod.reads_of(secret)).filter(|read| read.way == Way::Mount && read.is_required);
+    let mounts = readers(snapshot, secret)
+        .flat_map(|pod| pod.reads_of(secret))
+        .filter(|read| read.way == Way::Mount && read.is_required);
     mounts.flat_map(|read| read.named_entries()).any(|entry| !found.names.contains(entry))
 }
 
 /// What a Secret that does not exist can have been to the Pods that name it.
 fn lost_copy(snapshot: &Snapshot, secret: &str) -> Option<SecretCopy> {
-    let readers =
-        || snapshot.pods().into_iter().flat_map(|pods| pods.values()).filter(|pod| pod.uses_secret(secret));
-    let has_existed = readers().any(|pod| pod.reads_of(secret).any(|read| read.has_existed));
+    let has_existed = readers(snapshot, secret).any(|pod| pod.reads_of(secret).any(|read| read.has_existed));
     // A deletion has no overlap, so it must wait for the Pods that the same uninstall has left draining.
-    let is_draining =
-        snapshot.object.deleting() && readers().any(|pod| pod.deleted_by.is_some() && !pod.pending);
+    let is_draining = snapshot.object.deleting()
+        && readers(snapshot, secret).any(|pod| pod.deleted_by.is_some() && !pod.pending);
     (has_existed || is_draining).then(|| SecretCopy {
         secret: secret.into(),
         optional: !has_existed,
