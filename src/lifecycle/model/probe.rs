@@ -23,14 +23,10 @@ pub fn of(text: &[u8]) -> String {
 
 /// What the value looks like inside base64 of any longer text. Base64 turns three bytes into four characters, so there is one
 /// form for each of the three offsets, without the characters at its ends that depend on the bytes around it.
-pub fn base64_forms(value: &[u8]) -> [Vec<u8>; 3] {
+pub fn base64_forms(value: &[u8]) -> [String; 3] {
     [0, 1, 2].map(|offset: usize| {
         let encoded = BASE64_STANDARD.encode([&[0; 2][..offset], value].concat());
-        encoded
-            .as_bytes()
-            .get((offset * 8).div_ceil(6)..(offset + value.len()) * 8 / 6)
-            .unwrap_or_default()
-            .into()
+        encoded.get((offset * 8).div_ceil(6)..(offset + value.len()) * 8 / 6).unwrap_or_default().into()
     })
 }
 
@@ -133,7 +129,7 @@ mod tests {
 
     #[test]
     fn a_value_is_found_inside_base64_whatever_is_around_it() {
-        let probes = base64_forms(b"aks_12345").map(|form| of(&form));
+        let probes = base64_forms(b"aks_12345").map(|form| of(form.as_bytes()));
         let is_found =
             |text: String| probes.iter().any(|probe| is_in(probe, BASE64_STANDARD.encode(&text).as_bytes()));
         for (before, after) in [("", ""), ("u", "\n"), ("u:", "ab"), ("user:", "abc"), ("abc", "")] {

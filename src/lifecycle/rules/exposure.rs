@@ -85,9 +85,11 @@ pub fn note_probes(snapshot: &Snapshot, status: &mut KeyStatus) {
         }
     }
     let plain = value.expose().as_bytes();
-    let in_base64 = probe::base64_forms(plain).map(|form| probe::of(&form));
+    // This runs at every decision, so it uses a plain search, which is far quicker than a probe in a large entry.
+    let texts: Vec<_> = secret.entries().filter_map(|(_, bytes)| str::from_utf8(bytes).ok()).collect();
+    let is_shown = |form: &String| texts.iter().any(|text| text.contains(form));
     let shown =
-        in_base64.into_iter().filter(|form| secret.entries().any(|(_, bytes)| probe::is_in(form, bytes)));
+        probe::base64_forms(plain).into_iter().filter(is_shown).map(|form| probe::of(form.as_bytes()));
     let whole = secret.entries().filter(is_encoded).map(|(_, bytes)| probe::of(bytes));
     // A form that the Secret no longer shows may still be in a copy, so its probe stays.
     for probe in [probe::of(plain)].into_iter().chain(shown).chain(whole) {

@@ -69,7 +69,15 @@ pub fn of_old_keys(snapshot: &Snapshot) -> Option<(Reason, String)> {
             return Some((Reason::OldKeyHeld, words));
         }
         // What keeps a Pod is not known before its restart has been tried.
-        let is_due = |pod: &&Pod| progress(snapshot, pod) == Some(&Progress::Due);
+        let holders = Holders::now(snapshot, place);
+        let will_be_tried = |pod: &Pod| {
+            is_replaced(snapshot)
+                && snapshot.working_key().is_some()
+                && pod.workload.is_some()
+                && holders.is_stale(pod)
+        };
+        let is_due =
+            |pod: &&Pod| progress(snapshot, pod).map_or(will_be_tried(pod), |known| *known == Progress::Due);
         if is_named(old) && !listed(snapshot, place).iter().any(is_due) {
             let (pods, remedy) = (pod_names(snapshot, place), remedy(snapshot, place, true));
             return Some((Reason::OldKeyHeld, format!("old key {} is held by {pods}; {remedy}", old.name)));
@@ -200,10 +208,14 @@ fn remedy(snapshot: &Snapshot, place: Place, is_valid: bool) -> String {
     parts.join("; ")
 }
 
-fn progress<'a>(snapshot: &Snapshot<'a>, pod: &Pod) -> Option<&'a Progress> {
+/// Whether the object asks the operator to restart or evict its stale Pods.
+fn is_replaced(snapshot: &Snapshot) -> bool {
     let rotation = snapshot.object.rotation();
-    let is_replaced = rotation.restart == Some(true) || rotation.evict == Some(true);
-    snapshot.replacements.progress.get(pod.workload.as_ref().filter(|_| is_replaced)?)
+    rotation.restart == Some(true) || rotation.evict == Some(true)
+}
+
+fn progress<'a>(snapshot: &Snapshot<'a>, pod: &Pod) -> Option<&'a Progress> {
+    snapshot.replacements.progress.get(pod.workload.as_ref().filter(|_| is_replaced(snapshot))?)
 }
 
 /// Why the Pod is still there, and the remedy. `None` if nothing but a restart is needed.

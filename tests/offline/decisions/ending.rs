@@ -59,6 +59,7 @@ fn retire_waits_for_the_overlap_and_for_pods() {
         ("unless its entry has been renamed", due().pod("web-1", "Job", -5000).mounting(&["earlier"]).settled(), "OldKeyHeld"),
         ("a Deployment", held("Deployment"), "OldKeyHeld: restart them, or set rotation.restart"),
         ("is rolled if the spec says so", restarted("Deployment", Progress::Due), "Overlap: Pods web-1 still have it"),
+        ("and no remedy is given before the first try", restart(held("Deployment")).status(json!({"conditions": [{"type": "Ready", "status": "True", "reason": "Creating", "message": "", "lastTransitionTime": at(0)}]})), "Overlap"),
         ("if the operator may", restarted("Deployment", Progress::Failed(Problem::new(Reason::RestartForbidden, "no"))), "RestartForbidden"),
         ("and is waited for", restarted("Deployment", Progress::Restarted), "OldKeyHeld: has not finished its rollout"),
         ("a workload that will not roll", restarted("StatefulSet", Progress::WillNotRoll("OnDelete".into())), "OldKeyHeld: will not roll: OnDelete"),
