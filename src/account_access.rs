@@ -89,6 +89,8 @@ fn settings(kind: &Kind, account: &AccountSpec) -> String {
     let mut connected = account.clone();
     // How clients reach a cluster has no bearing on the connection with the vendor.
     connected.warpstream.iter_mut().for_each(|block| block.clusters.clear());
+    // Nor has this, and setting it is the remedy for a key that the credential does not list.
+    connected.custom.iter_mut().for_each(|block| block.reuses_ids = None);
     let block = serde_json::to_value(connected).map(|mut spec| spec[kind.vendor].take()).unwrap_or_default();
     let delay = Some(listing_delay(account)).filter(|delay| !delay.is_zero()).map(|delay| delay.to_string());
     digest([block.to_string(), account.ca_bundle.clone().unwrap_or_default()].into_iter().chain(delay))

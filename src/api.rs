@@ -31,7 +31,7 @@ pub const ROTATE: &str = "apikey-operator.dev/rotate";
 pub const REVOKE_PREVIOUS: &str = "apikey-operator.dev/revoke-previous";
 /// On a key object: a new value revokes all of its keys at once, and it gets no new one until [`ROTATE`] has a new value.
 pub const REVOKE: &str = "apikey-operator.dev/revoke";
-/// On an account: a new value accepts that the keys missing at the vendor are gone.
+/// On an account or a key object: a new value confirms that the keys which the vendor does not list are gone.
 pub const CONFIRM_MISSING: &str = "apikey-operator.dev/confirm-missing";
 /// On a Secret: the signed record of its keys.
 pub const RECORD: &str = "apikey-operator.dev/record";

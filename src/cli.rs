@@ -72,7 +72,7 @@ enum Command {
     },
     /// Replace keys
     Rotate(rotate::Args),
-    /// Revoke all keys of objects at once, even under Pods, and make no new ones
+    /// Revoke all keys of objects at once, even under Pods, and make no new ones; or revoke one key that no object has
     Revoke(revoke::Args),
     /// Name the object whose key is the value on standard input; exits with 1 if there is none
     Find,

@@ -5,6 +5,7 @@
 //! namespace which workloads are restarted and which Pods are evicted.
 
 pub mod chores;
+pub mod forgettable;
 pub mod model;
 pub mod revocable;
 pub mod rules;

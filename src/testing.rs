@@ -3,7 +3,7 @@
 pub use crate::api::{
     API_VERSION, CONFIRM_MISSING, FINALIZER, GROUP, MANAGED, RECORD, REVOKE, REVOKE_PREVIOUS, ROTATE,
     VERSION,
-    account::{AccountSpec, AccountStatus, ApiKeyAccount},
+    account::{AccountSpec, AccountStatus, ApiKeyAccount, StrayKey},
     crd,
     reason::{Reason, STALLED},
     status::{KeyStatus, READY, Right, condition, is_true},

@@ -28,7 +28,8 @@ pub const SECRET_MAY_FOLLOW: SignedDuration = seconds(30);
 pub const LEASE: SignedDuration = seconds(15);
 /// How long a leader may go on calling vendors after it last renewed the Lease.
 pub const FENCE: SignedDuration = seconds(10);
-/// How long a new leader gives the last one to put a key that it made into the Secret.
+/// How long a new leader gives the last one to create a Secret with a key that it made. A Secret that exists needs no such
+/// wait, because a write of its record makes the last leader's write fail.
 pub const FORMER_LEADER: SignedDuration = seconds(10);
 /// How long a shutdown waits for the creates and renewals in flight. The chart's grace period is 50 s.
 pub const DRAIN: SignedDuration = seconds(40);
@@ -45,11 +46,13 @@ pub const LANDING: SignedDuration = seconds(60);
 pub const WATCHED: SignedDuration = seconds(86_400);
 /// The same for a name without a random suffix, which someone else could choose.
 pub const WATCHED_EXACT: SignedDuration = seconds(300);
-/// How far a vendor's clock may be from the operator's.
-pub const VENDOR_CLOCK: SignedDuration = seconds(120);
+/// How long after the account's settleTime a new key must be in a listing. Otherwise it is given up.
+pub const MUST_BE_LISTED: SignedDuration = seconds(120);
+/// How far a time can be ahead of the operator's clock without that clock having been wrong.
+pub const CLOCK_TOLERANCE: SignedDuration = seconds(120);
 /// How far apart two times can seem when the clocks agree, since vendors round theirs.
 pub const WHOLE_SECONDS: SignedDuration = seconds(2);
-/// The pause before a refused create or ACL is asked for again.
+/// The pause before a refused ACL is asked for again, and the longest one after a refused create.
 pub const AFTER_REFUSED_GRANT: SignedDuration = seconds(900);
 /// The pause after a refused revocation or removal of ACLs. It is shorter, since a key stays valid meanwhile.
 pub const AFTER_REFUSED_REVOCATION: SignedDuration = seconds(120);

@@ -10,7 +10,7 @@ mod cisco;
 mod custom;
 pub mod data;
 mod error;
-pub mod inventory;
+
 mod kind;
 mod nomic;
 pub mod pattern;
@@ -25,6 +25,7 @@ use serde_json::Value;
 use crate::api::{self, account::AccountSpec, warpstream::KeyFormat};
 
 pub use self::{
+    custom::disagreement,
     data::{Acl, ClientSettings, Handle, Inventory, Issued, KeyIdentity, KeyValue, Listed, Permission},
     error::{Error, Result},
     kind::{Kind, NameRule},
@@ -56,6 +57,12 @@ impl Kind {
     pub fn shows_new_values(&self, account: &AccountSpec) -> bool {
         self.shows_values
             && account.warpstream.as_ref().is_none_or(|block| block.key_format != Some(KeyFormat::V2))
+    }
+
+    /// Whether a listing can show a new key to be the operator's own even if the create's reply gave a wrong id, because it
+    /// has the key's value or its public half, or because the key's name is its id.
+    pub fn listing_proves_keys(&self, account: &AccountSpec, id: &str, name: &str) -> bool {
+        !self.is_described && (self.shows_new_values(account) || self.public_entry.is_some() || id == name)
     }
 
     /// The first kind that the account serves, whose listing shows that its credential works.

@@ -29,10 +29,18 @@ spec:
       reply: {id: /result/id, key: /result/value, expiresAt: /result/expires_on}
     list:
       path: /accounts/ACCOUNT_ID/tokens?per_page=50
-      reply: {items: /result, id: /id, name: /name, createdAt: /issued_on, expiresAt: /expires_on}
+      reply:
+        items: /result
+        id: /id
+        name: /name
+        createdAt: /issued_on
+        expiresAt: /expires_on
+        revoked: {pointer: /status, equals: disabled} # a disabled token stays listed
       page: {parameter: page, first: 1}
     revoke:
       path: /accounts/ACCOUNT_ID/tokens/{{ id }}
+  # Cloudflare allows 1,200 calls in five minutes, and past that blocks every call for five. This takes a quarter.
+  rateLimit: [{calls: 5, per: 1s}, {calls: 300, per: 5m}]
   allow:
     - namespaces: [orders]
       grants: [permissionGroup/c8fed203ed3043cba015a93ad1616f1f]

@@ -1,7 +1,8 @@
 # Confluent Cloud: API keys for one Kafka cluster. Fill in CLUSTER_ID, ENVIRONMENT_ID and OWNER_ID.
 # A key has its owner's rights in that cluster only, so it cannot make keys.
 # The credential is a Cloud API key (username) and its secret (password).
-#   kubectl -n apikey-system create secret generic confluent-cloud-admin --from-file=username=username.txt --from-file=password=password.txt
+#   kubectl -n apikey-system create secret generic confluent-cloud-admin \
+#     --from-file=username=username.txt --from-file=password=password.txt
 apiVersion: apikey-operator.dev/v1alpha1
 kind: ApiKeyAccount
 metadata:
@@ -31,6 +32,8 @@ spec:
       path: /iam/v2/api-keys/{{ id }}
       goneStatuses: [403, 404]
   settleTime: 3m # a new key works in about 2 minutes, and can take 20; raise this if yours do
+  # Confluent's limit for these calls is not known, so this is a cautious guess.
+  rateLimit: [{calls: 1, per: 1s}]
   allow:
     - namespaces: [orders]
       grants: [owner/OWNER_ID]

@@ -1,6 +1,7 @@
 # Datadog: scoped application keys of one service account. Fill in SERVICE_ACCOUNT_ID and your site's host.
 # The credential is an API key, and an application key that may manage service accounts.
-#   kubectl -n apikey-system create secret generic datadog-application-key-admin --from-file=api=api.txt --from-file=application=application.txt
+#   kubectl -n apikey-system create secret generic datadog-application-key-admin \
+#     --from-file=api=api.txt --from-file=application=application.txt
 apiVersion: apikey-operator.dev/v1alpha1
 kind: ApiKeyAccount
 metadata:
@@ -28,6 +29,8 @@ spec:
     revoke:
       path: /service_accounts/SERVICE_ACCOUNT_ID/application_keys/{{ id }}
   settleTime: 1m # a new key does not work at once
+  # Datadog's limit for these calls is not known, so this is a cautious guess.
+  rateLimit: [{calls: 1, per: 1s}]
   allow:
     - namespaces: [orders]
       grants: ["scopes/*_read"]

@@ -1,7 +1,8 @@
 # Datadog: API keys, with which agents send data. Use your site's host in the address.
 # An organization holds 50 by default, old keys in their overlap included.
 # The credential is an API key, and an application key that may read, write and delete API keys.
-#   kubectl -n apikey-system create secret generic datadog-admin --from-file=api=api.txt --from-file=application=application.txt
+#   kubectl -n apikey-system create secret generic datadog-admin \
+#     --from-file=api=api.txt --from-file=application=application.txt
 apiVersion: apikey-operator.dev/v1alpha1
 kind: ApiKeyAccount
 metadata:
@@ -27,6 +28,8 @@ spec:
     revoke:
       path: /api_keys/{{ id }}
   settleTime: 1m # a new key does not work at once
+  # Datadog's limit for these calls is not known, so this is a cautious guess.
+  rateLimit: [{calls: 1, per: 1s}]
   allow:
     - namespaces: [orders]
       grants: ["*"] # there are no parameters to limit

@@ -1,7 +1,8 @@
 # Elasticsearch 8.10 or later, hosted or your own: API keys for some indices. Fill in the address.
 # A key gets no cluster privilege, so it cannot make keys.
 # The credential is a user with manage_own_api_key, and with every privilege that it is to give out.
-#   kubectl -n apikey-system create secret generic elasticsearch-admin --from-file=username=username.txt --from-file=password=password.txt
+#   kubectl -n apikey-system create secret generic elasticsearch-admin \
+#     --from-file=username=username.txt --from-file=password=password.txt
 apiVersion: apikey-operator.dev/v1alpha1
 kind: ApiKeyAccount
 metadata:
@@ -31,6 +32,8 @@ spec:
     revoke:
       path: /_security/api_key
       body: {ids: ["{{ id }}"], owner: true}
+  # No limit is known for a server of your own, so this only keeps a burst small.
+  rateLimit: [{calls: 10, per: 1s}]
   allow:
     - namespaces: [orders]
       grants: ["indices/orders-*", privileges/read]

@@ -1,6 +1,7 @@
 # Gitea: access tokens of one user. Fill in the address, and the user in place of app.
 # The credential is that user's name and password: Gitea makes no token for a token.
-#   kubectl -n apikey-system create secret generic gitea-admin --from-file=username=username.txt --from-file=password=password.txt
+#   kubectl -n apikey-system create secret generic gitea-admin \
+#     --from-file=username=username.txt --from-file=password=password.txt
 apiVersion: apikey-operator.dev/v1alpha1
 kind: ApiKeyAccount
 metadata:
@@ -24,6 +25,10 @@ spec:
       page: {parameter: page, first: 1}
     revoke:
       path: /users/app/tokens/{{ id }}
+    # Ids only count up in the supported databases, SQLite included. Say true if yours is a MySQL before 8.0.
+    reusesIds: false
+  # No limit is known for a server of your own, so this only keeps a burst small.
+  rateLimit: [{calls: 10, per: 1s}]
   allow:
     - namespaces: [orders]
       grants: ["scopes/read:repository", "scopes/read:package"] # in full, since Gitea splits a scope at commas

@@ -35,6 +35,9 @@ spec:
       page: {parameter: page, first: 1}
     revoke:
       path: /projects/PROJECT_ID/access_tokens/{{ id }}
+    reusesIds: false # ids come from a PostgreSQL sequence, and GitLab supports no other database
+  # GitLab.com allows a user 2,000 calls a minute, and has proposed 15,000 an hour for Premium.
+  rateLimit: [{calls: 5, per: 1s}, {calls: 120, per: 1m}]
   allow:
     - namespaces: [orders]
       grants: [scopes/read_repository, accessLevel/20]

@@ -28,6 +28,9 @@ spec:
       page: {parameter: page, first: 1}
     revoke:
       path: /projects/PROJECT_ID/deploy_tokens/{{ id }}
+    reusesIds: false # ids come from a PostgreSQL sequence, and GitLab supports no other database
+  # GitLab.com allows a user 2,000 calls a minute, and has proposed 100 a minute for the free tier.
+  rateLimit: [{calls: 5, per: 1s}, {calls: 40, per: 1m}]
   allow:
     - namespaces: [orders]
       grants: [scopes/read_registry]

@@ -25,6 +25,9 @@ spec:
       reply: {items: /api_tokens, id: /id, name: /note, createdAt: /created, expiresAt: /expires_at}
     revoke:
       path: /users/app/tokens/{{ id }}
+    reusesIds: true # with SQLite, the default database, the next token gets the id of the newest deleted one
+  # No limit is known for a server of your own, so this only keeps a burst small.
+  rateLimit: [{calls: 10, per: 1s}]
   allow:
     - namespaces: [orders]
       grants: ["scopes/read:users*"]

@@ -26,6 +26,8 @@ spec:
       offset: {parameter: first}
     revoke:
       path: /admin/realms/master/clients/{{ id }}
+  # No limit is known for a server of your own, so this only keeps a burst small.
+  rateLimit: [{calls: 10, per: 1s}]
   allow:
     - namespaces: [orders]
       grants: ["*"] # there are no parameters to limit

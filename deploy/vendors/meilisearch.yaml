@@ -28,6 +28,8 @@ spec:
       offset: {parameter: offset}
     revoke:
       path: /keys/{{ id }}
+  # No limit is known for a server of your own, so this only keeps a burst small.
+  rateLimit: [{calls: 10, per: 1s}]
   allow:
     - namespaces: [orders]
       grants: [actions/search, "actions/documents.*", "indexes/orders*"]

@@ -22,6 +22,8 @@ spec:
       cursor: {parameter: after, from: /last_id}
     revoke:
       path: /organization/projects/PROJECT_ID/service_accounts/{{ id }}
+  # OpenAI's limit for these calls is not known, so this is a cautious guess.
+  rateLimit: [{calls: 1, per: 1s}]
   allow:
     - namespaces: [orders]
       grants: ["*"] # there are no parameters to limit

@@ -19,10 +19,18 @@ spec:
       reply: {id: /data/hash, key: /key, expiresAt: /data/expires_at}
     list:
       path: /keys?include_disabled=true
-      reply: {items: /data, id: /hash, name: /name, createdAt: /created_at, expiresAt: /expires_at}
+      reply:
+        items: /data
+        id: /hash
+        name: /name
+        createdAt: /created_at
+        expiresAt: /expires_at
+        revoked: {pointer: /disabled, equals: true} # a disabled key stays listed
       offset: {parameter: offset}
     revoke:
       path: /keys/{{ id }}
+  # OpenRouter's limit for these calls is not known, so this is a cautious guess.
+  rateLimit: [{calls: 1, per: 1s}]
   allow:
     - namespaces: [orders]
       grants: ["limit/?", "limit/??"] # up to 99

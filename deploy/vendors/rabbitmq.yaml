@@ -1,7 +1,8 @@
 # RabbitMQ, with its management plugin: users who may publish to one exchange and do nothing else. Fill in the
 # address, and your virtual host in place of /. A user has no tags, so it cannot reach the management API.
 # The credential is a user with the tag administrator.
-#   kubectl -n apikey-system create secret generic rabbitmq-admin --from-file=username=username.txt --from-file=password=password.txt
+#   kubectl -n apikey-system create secret generic rabbitmq-admin \
+#     --from-file=username=username.txt --from-file=password=password.txt
 apiVersion: apikey-operator.dev/v1alpha1
 kind: ApiKeyAccount
 metadata:
@@ -27,6 +28,8 @@ spec:
       reply: {id: /name, name: /name}
     revoke:
       path: /users/{{ id }}
+  # No limit is known for a server of your own, so this only keeps a burst small.
+  rateLimit: [{calls: 10, per: 1s}]
   allow:
     - namespaces: [orders]
       grants: ["exchange/orders*"]

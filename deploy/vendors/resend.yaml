@@ -23,6 +23,8 @@ spec:
     revoke:
       path: /api-keys/{{ id }}
     names: {longest: 50}
+  # Resend allows the whole team 5 calls a second (2 by its older pages), and sending mail counts too.
+  rateLimit: [{calls: 1, per: 1s}]
   allow:
     - namespaces: [orders]
       grants: [permission/sending_access]

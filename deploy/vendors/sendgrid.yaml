@@ -27,6 +27,8 @@ spec:
       reply: {items: /result, id: /api_key_id, name: /name}
     revoke:
       path: /api_keys/{{ id }}
+  # SendGrid limits each endpoint by itself. Users report 600 calls a minute for most, and fewer for some.
+  rateLimit: [{calls: 1, per: 1s}]
   allow:
     - namespaces: [orders]
       grants: [scopes/mail.send]

@@ -57,6 +57,10 @@ pub struct AccountSpec {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 262_144))]
     pub ca_bundle: Option<String>,
+    /// Globs of key names that are never reported as strays, such as the keys that have moved to another cluster.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(length(max = 256), inner(length(min = 1, max = 256)))]
+    pub ignore_keys: Vec<String>,
 }
 
 impl AccountSpec {
@@ -73,6 +77,18 @@ impl AccountSpec {
     pub fn uses_insecure_http(&self) -> bool {
         self.allows_insecure_http()
             && self.custom.as_ref().is_some_and(|custom| custom.url.starts_with("http:"))
+    }
+
+    /// Whether the vendor may give this id to another key once this one is gone.
+    pub fn may_reuse_id(&self, id: &str, name: &str) -> bool {
+        // Some vendors number their keys 1, 2, 3 and reuse a freed number, so revoking by id alone could hit someone else's
+        // key. An id longer than this is taken to be random, and so is one that is the key's name.
+        const LONGEST_COUNTED_ID: usize = 12;
+        id != name
+            && self
+                .custom
+                .as_ref()
+                .is_some_and(|custom| custom.reuses_ids.unwrap_or(id.len() <= LONGEST_COUNTED_ID))
     }
 
     pub fn check_interval(&self) -> SignedDuration {
@@ -147,4 +163,26 @@ pub struct AccountStatus {
     /// The last value of the confirm-missing annotation that was carried out.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_confirm_missing: Option<String>,
+    /// With the hold KeysMissing: up to ten of the keys that objects have and the credential does not list.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub missing_keys: Vec<String>,
+    /// Up to 50 keys that this operator made or had, that the vendor still lists, and that no object or retained Secret has.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub stray_keys: Vec<StrayKey>,
+    /// How many stray keys there are in all.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<i32>")]
+    pub stray_key_count: Option<u32>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+pub struct StrayKey {
+    /// The key's name at the vendor.
+    pub name: String,
+    /// The vendor's id of the key, if an object has had it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
+    /// The part of the account that has the key, such as a Kafka cluster.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub part: Option<String>,
 }

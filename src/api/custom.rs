@@ -77,6 +77,9 @@ pub struct CustomAccount {
     /// What the vendor accepts as a key's name.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub names: Option<Names>,
+    /// Whether the vendor gives the id of a deleted key to a later key. If so, a key is revoked only while the vendor lists it under its name. Default: true for ids of up to 12 characters.
+    #[serde(rename = "reusesIds", skip_serializing_if = "Option::is_none")]
+    pub reuses_ids: Option<bool>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]

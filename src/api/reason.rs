@@ -22,17 +22,17 @@ macro_rules! reasons {
 }
 
 reasons! {
-    None => [KeyReady, Overlap, OldKeyHeld, StalePods, Suspended, CredentialAccepted, IneffectiveRule],
+    None => [KeyReady, Overlap, OldKeyHeld, StalePods, Suspended, CredentialAccepted, IneffectiveRule, StrayKeys],
     Some(RECONCILING) => [
         Creating, Restoring, OutcomeUnknown, RateLimited, VendorUnavailable, KubernetesError,
-        MintCeiling, KeyInUse, AccountInUse,
+        MintCeiling, KeyInUse, NewKeyUnlisted, AccountInUse,
     ],
     Some(STALLED) => [
         AccountNotFound, AccountDeleting, WrongVendor, InvalidAccount, CredentialNotFound,
         CredentialRejected, KeysMissing, WorkspaceChanged, EmptyListing, NamespaceNotAllowed,
         GrantNotAllowed, TooManyKeys, InvalidSpec, InvalidTemplate, NameTaken, VendorRefused,
         SecretConflict, SecretWriteRefused, InvalidRecord, AdoptionRefused, RestartForbidden,
-        TooManyRetiring, Expired, Revoked, CredentialInUse,
+        TooManyRetiring, Expired, Revoked, CredentialInUse, KeyUnlisted,
     ],
 }
 

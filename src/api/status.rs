@@ -3,6 +3,7 @@
 mod conditions;
 mod keys;
 mod known;
+mod permission;
 mod usage;
 
 use jiff::Timestamp;
@@ -18,6 +19,7 @@ pub use self::known::{KnownKey, Place};
 pub use self::{
     conditions::{Condition, READY, condition, conditions, is_true},
     keys::{CurrentKey, DisownedKey, Intent, KeyState, Owner, RetiringKey},
+    permission::Permission,
     usage::{PodsAtSwitch, SecretCopy, Usage},
 };
 
@@ -61,10 +63,10 @@ pub struct KeyStatus {
     /// Replaced keys that are still valid, or that Pods still have, oldest first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub retiring: Vec<RetiringKey>,
-    /// Creates that were given up. A key that one of them made is revoked when it shows.
+    /// Creates that were refused or given up. If one of them has made a key after all, that key is revoked.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub abandoned: Vec<Intent>,
-    /// Keys that came with a copy of another object's status. This object neither uses nor revokes them.
+    /// Keys that were in this status and belong to another object. This object neither uses nor revokes them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub disowned: Vec<DisownedKey>,
     /// The evictions that are under way, one at most for each workload.
@@ -97,6 +99,9 @@ pub struct KeyStatus {
     /// The revoke annotation has ended all keys. No key is made until the rotate annotation has a new value.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub revoked: bool,
+    /// The last value of the confirm-missing annotation that was carried out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_confirm_missing: Option<String>,
     /// A value of the rotate annotation that is still to be carried out, even if the annotation goes.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rotate_requested: Option<String>,
@@ -106,7 +111,7 @@ pub struct KeyStatus {
     /// When the operator last began to add ACLs for this object's credentials.
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
     pub acls_written_at: Option<Timestamp>,
-    /// The vendor's last refusal. The same request is not repeated for a while.
+    /// Why the last create failed. The same request is repeated after a pause.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub refusal: Option<Refusal>,
     /// Keys made in the present hour, counted against the ceiling.
@@ -120,9 +125,9 @@ impl KeyStatus {
         self.current.as_ref().filter(|key| key.state != KeyState::Revoked)
     }
 
-    /// The old keys that are still valid.
+    /// The old keys that are not revoked, and that the vendor still lists.
     pub fn valid_old_keys(&self) -> impl DoubleEndedIterator<Item = &RetiringKey> {
-        self.retiring.iter().filter(|old| !old.revoked)
+        self.retiring.iter().filter(|old| !old.revoked && !old.missing)
     }
 
     /// Whether the conditions give this reason.
@@ -180,6 +185,9 @@ pub struct Refusal {
     pub reason: Reason,
     /// The message shown in the conditions.
     pub message: String,
+    /// How often the same request has failed before. The pause doubles each time.
+    #[serde(default, skip_serializing_if = "keys::is_zero")]
+    pub repeats: u16,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]

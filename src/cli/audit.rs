@@ -8,11 +8,7 @@ use serde_json::{Value, json};
 use wildmatch::WildMatch;
 
 use super::{Result, output, session::Session};
-use crate::{
-    api::status::Place,
-    lifecycle::model::object::KeyObject,
-    vendor::{Listed, adoption},
-};
+use crate::{api::status::Place, lifecycle::model::object::KeyObject, vendor::Listed};
 
 const COLUMNS: [(&str, &str); 9] = [
     ("STATE", "state"),
@@ -31,7 +27,7 @@ const MAYBE_CREDENTIAL: &str = "maybe-credential";
 #[derive(clap::Args)]
 pub struct Args {
     account: String,
-    /// Count a key that is not managed here, not allowed or too old as a finding too, and not only one that is missing
+    /// Count a key that is not managed here, not allowed or too old as a finding too, and not only one that is missing or stray
     #[arg(long)]
     strict: bool,
     /// With --strict, accept unmanaged keys whose name matches this glob; may be repeated
@@ -54,7 +50,12 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
     for part in parts {
         listings.insert(part, account.listing_of(part).await?);
     }
-    for cluster in rules::named_clusters(&account.object.spec) {
+    let status = account.object.status.clone().unwrap_or_default();
+    for cluster in account
+        .named_clusters()
+        .into_iter()
+        .chain(status.stray_keys.iter().filter_map(|key| key.part.as_deref()))
+    {
         if let Entry::Vacant(unlisted) = listings.entry(Some(cluster)) {
             match account.listing_of(Some(cluster)).await {
                 Ok(listing) => _ = unlisted.insert(listing),
@@ -66,35 +67,40 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
     let rules = rules::Rules::of(session, &account.object.spec).await?;
     let after = session.claimants(&account).await?;
 
-    let mut by_identity = BTreeMap::new();
+    let mut by_id = BTreeMap::new();
     let mut by_name = BTreeMap::new();
-    let owners = || before.iter().chain(&after);
-    for object in owners() {
-        for key in object.status.keys().filter(|key| key.was_delivered() && object.may_own(key.made_for)) {
+    for object in before.iter().chain(&after) {
+        let keys = object.status.keys().filter(|key| key.was_delivered() && object.may_own(key.made_for));
+        for key in keys {
+            // Another account's vendor can give the same id to a different key, so there the name must fit too.
+            let listed = listings
+                .get(&object.spec.part())
+                .and_then(|listing| listing.find(&account.object.spec, key.id, key.name));
+            let is_it = |listed: &Listed| {
+                object.account() == args.account
+                    || object.identity_of(&key) == object.identity(&listed.id, &listed.name)
+            };
             let state = if key.place == Place::Current { "managed" } else { "retiring" };
-            by_identity.insert(object.identity_of(&key), (state, object));
+            by_id.extend(listed.filter(is_it).map(|listed| (listed.id, (state, object))));
         }
-        by_name.extend(object.status.intents().map(|(_, intent)| (&intent.name, ("pending", object))));
+        let open = object.status.intents().filter(|(_, intent)| !intent.doubtful);
+        by_name.extend(open.map(|(_, intent)| (&intent.name, ("pending", object))));
     }
-    // The kinds of one account tell keys apart in the same way.
-    let identity = |key: &Listed| owners().next().map(|object| object.identity(&key.id, &key.name));
-    let is_credential = |key: &Listed| key.is_among(|digest| account.credentials.contains(digest));
+    let is_credential = |key: &Listed| account.is_credential(key);
+    let is_stray = |key: &Listed| {
+        status
+            .stray_keys
+            .iter()
+            .any(|stray| stray.id.as_ref().map_or(stray.name == key.name, |id| *id == key.id))
+    };
     let whole = &listings[&None];
     let is_unaccounted = account.has_seed && !whole.keys().any(|key| is_credential(&key));
-    let may_be_credential = |key: &Listed| {
-        let can_manage = key
-            .permissions
-            .as_ref()
-            .is_none_or(|all| all.iter().any(|one| one.guard.is_some() && !one.text.starts_with("manage/")));
-        is_unaccounted
-            && can_manage
-            && whole.with_id(&key.id).is_some()
-            && adoption::is_hidden(account.kind, key)
-    };
+    let may_be_credential = |key: &Listed| is_unaccounted && account.may_be_credential(key);
     let row = |key: &Listed| {
-        let known = identity(key).and_then(|identity| by_identity.get(&identity)).or(by_name.get(&key.name));
+        let known = by_id.get(&key.id).or(by_name.get(&key.name));
         let unknown = match () {
             _ if is_credential(key) => "credential",
+            _ if is_stray(key) => "stray",
             _ if may_be_credential(key) => MAYBE_CREDENTIAL,
             _ => "unmanaged",
         };
@@ -121,7 +127,7 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
         let Some(listing) = listings.get(&object.spec.part()) else { continue };
         if let Some(key) = object.status.unrevoked().filter(|key| {
             settled.contains(&(&key.id, &key.name))
-                && listing.find(object.id.kind, &key.id, &key.name).is_none()
+                && listing.find(&account.object.spec, &key.id, &key.name).is_none()
         }) {
             let gone = Listed {
                 id: key.id.clone(),
@@ -130,6 +136,8 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
                 ..Listed::default()
             };
             let mut missing = row(&gone);
+            (missing["object"], missing["kind"], missing["account"]) =
+                (owner(object).into(), object.id.kind.name.into(), object.account().into());
             missing["state"] = "missing".into();
             missing["finding"] = Value::Null;
             rows.push(missing);
@@ -142,11 +150,14 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
         args.ignore.iter().any(|glob| WildMatch::new(glob).matches(row["name"].as_str().unwrap_or_default()))
     };
     let missing = rows.iter().filter(|row| row["state"] == "missing").count();
+    let strays = rows.iter().filter(|row| row["state"] == "stray").count();
     let count = |state: &str| rows.iter().filter(|row| row["state"] == state && !ignored(row)).count();
     let unmanaged = count("unmanaged");
     let candidates = count(MAYBE_CREDENTIAL);
     let against_rules = rows.iter().filter(|row| !row["finding"].is_null()).count();
-    eprintln!("{missing} missing, {unmanaged} not managed here, {against_rules} against the account's rules");
+    eprintln!(
+        "{missing} missing, {strays} stray, {unmanaged} not managed here, {against_rules} against the account's rules"
+    );
     if candidates > 0 {
         eprintln!(
             "No listed value is the account's credential, and WarpStream lists no value for a v2 key. So it cannot \
@@ -154,5 +165,5 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
         );
     }
     // One candidate at most is the credential.
-    Ok(missing == 0 && (unmanaged + against_rules == 0 && candidates <= 1 || !args.strict))
+    Ok(missing + strays == 0 && (unmanaged + against_rules == 0 && candidates <= 1 || !args.strict))
 }

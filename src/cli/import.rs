@@ -4,18 +4,15 @@ mod embedded;
 
 use std::collections::BTreeMap;
 
-use k8s_openapi::api::core::v1::Secret;
-use kube::{Api, api::ListParams};
 use serde_json::{Value, json};
 
 use super::{
     Result,
     output::{self, Format, print},
-    session::{Account, Session, explain},
+    session::{Account, Session},
 };
 use crate::{
     api::{API_VERSION, crd::yaml},
-    kube_client::{lenient::Lenient, request::each},
     lifecycle::model::{object::KeyObject, secret::KeySecret},
     vendor::{KeyValue, Listed, adoption, one_line},
 };
@@ -61,7 +58,7 @@ pub async fn run(session: &Session, name: &str) -> Result {
             }));
         }
     };
-    each_secret(session, search).await?;
+    session.each_secret(session.namespace.as_deref(), None, search).await?;
     // The usual entry first, since only one entry of a Secret can be adopted.
     finds.sort_by_key(|find| (find.namespace.clone(), find.secret.clone(), find.entry != account.kind.entry));
 
@@ -142,15 +139,6 @@ pub async fn run(session: &Session, name: &str) -> Result {
     Ok(())
 }
 
-async fn each_secret(session: &Session, mut visit: impl FnMut(KeySecret)) -> Result {
-    let client = session.client.clone();
-    let secrets: Api<Lenient<Secret>> =
-        session.namespace.as_ref().map_or(Api::all(client.clone()), |ns| Api::namespaced(client, ns));
-    let readable =
-        |secret: Lenient<Secret>| secret.read().into_iter().for_each(|secret| visit(secret.into()));
-    each(&secrets, ListParams::default().limit(50), readable).await.map(drop).map_err(explain("list Secrets"))
-}
-
 /// Goes through the Secrets again, since a value that the vendor does not list is known only once it is found.
 async fn name_embedded_keys(
     session: &Session,
@@ -168,7 +156,7 @@ async fn name_embedded_keys(
         managed.contains_key(&*key.id) || !key.is_among(|digest| account.credentials.contains(digest))
     };
     let search = embedded::Search::new(halves.filter(|(_, key)| can_rotate(key)))?;
-    each_secret(session, |secret| {
+    session.each_secret(session.namespace.as_deref(), None, |secret| {
         for (entry, key) in search.within(&secret) {
             let is_template = managed.get(&*key.id).is_some_and(|object| {
                 (&*object.id.namespace, object.secret_name()) == (secret.namespace(), secret.name())

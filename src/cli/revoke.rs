@@ -1,5 +1,7 @@
 //! `kubectl apikey revoke`
 
+mod stray;
+
 use std::time::Duration;
 
 use jiff::Timestamp;
@@ -38,9 +40,18 @@ pub struct Args {
     /// Wait until the keys are revoked
     #[arg(long)]
     wait: bool,
+    /// With --key: the ApiKeyAccount whose vendor has the key
+    #[arg(long, requires = "key")]
+    account: Option<String>,
+    /// Revoke the key of this name at the vendor, which no object may have. Use it for a stray or a retained key
+    #[arg(long, value_name = "NAME", group = "which", requires = "account", conflicts_with = "wait")]
+    key: Option<String>,
 }
 
 pub async fn run(session: &Session, args: &Args) -> Result {
+    if let Some((account, key)) = args.account.as_ref().zip(args.key.as_ref()) {
+        return stray::revoke(session, account, key.trim(), &args.common).await;
+    }
     let chosen = args.common.choose(session, |_| true).await?;
     let chosen: Vec<_> = chosen.iter().collect();
     let cut_off = cut_off::workloads(session, &chosen, false).await;

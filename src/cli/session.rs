@@ -1,7 +1,8 @@
 //! The plugin's way to the cluster, and through it to a vendor.
 
-use std::{fmt::Debug, sync::Arc};
+use std::{collections::BTreeSet, fmt::Debug, sync::Arc};
 
+use k8s_openapi::api::core::v1::Secret;
 use kube::{
     Api, Client,
     api::{DynamicObject, ListParams},
@@ -11,7 +12,7 @@ use serde::de::DeserializeOwned;
 use super::{Globals, Result, output::Format};
 use crate::{
     account_access::{self, Loaded, Store, vendor_of},
-    api::{account::ApiKeyAccount, reference::SecretRef},
+    api::{MANAGED, account::ApiKeyAccount, reference::SecretRef},
     kube_client::{
         Failure, Refusal, connect,
         lenient::Lenient,
@@ -25,10 +26,11 @@ use crate::{
         object::{KeyObject, ObjectId},
         pod::Pods,
         problem::Problem,
+        secret::KeySecret,
     },
     lifecycle::rules::managed_credential,
     vendor::{
-        Connection, Error, KINDS, Kind, Permit, TokenStore, Vendor, inventory,
+        Connection, Error, KINDS, Kind, Listed, Permission, Permit, TokenStore, Vendor, adoption,
         transport::pace::{Fence, PATIENT, Pacer},
     },
 };
@@ -105,6 +107,28 @@ impl Session {
 
     pub async fn pods(&self, namespace: &str) -> Result<Pods> {
         Ok(pods::list(&self.client, namespace, &Turns::default()).await.map_err(explain("list Pods"))?.pods)
+    }
+
+    /// Gives each Secret of the namespace, or of the cluster, that matches the selector.
+    pub async fn each_secret(
+        &self,
+        namespace: Option<&str>,
+        selector: Option<&str>,
+        mut visit: impl FnMut(KeySecret),
+    ) -> Result {
+        let client = self.client.clone();
+        let secrets: Api<Lenient<Secret>> =
+            namespace.map_or(Api::all(client.clone()), |namespace| Api::namespaced(client, namespace));
+        let params = ListParams { label_selector: selector.map(Into::into), ..ListParams::default() };
+        let readable =
+            |secret: Lenient<Secret>| secret.read().into_iter().for_each(|secret| visit(secret.into()));
+        each(&secrets, params.limit(50), readable).await.map(drop).map_err(explain("list Secrets"))
+    }
+
+    /// The Secrets that the operator has written, in the namespace or in the cluster.
+    pub async fn secrets_with_records(&self, namespace: Option<&str>) -> Result<Vec<KeySecret>> {
+        let mut secrets = Vec::new();
+        self.each_secret(namespace, Some(MANAGED), |secret| secrets.push(secret)).await.map(|()| secrets)
     }
 
     async fn keys_of(
@@ -297,6 +321,40 @@ impl Account {
         self.pacer.permit(PATIENT).await.map_err(|error| format!("{error}; try again later"))
     }
 
+    /// The clusters that a WarpStream account names, in `clusters` or in full in a rule.
+    pub fn named_clusters(&self) -> BTreeSet<&str> {
+        let account = &self.object.spec;
+        let Some(block) = &account.warpstream else { return BTreeSet::new() };
+        let words = account
+            .allow
+            .iter()
+            .flat_map(|rule| &rule.grants)
+            .flat_map(|pattern| pattern.split(['/', ':']).nth(1));
+        let in_rules = words.filter(|word| word.starts_with("vci_") && !word.contains(['*', '?']));
+        // Tableflow clusters have no credentials.
+        block
+            .clusters
+            .iter()
+            .map(|cluster| cluster.id.as_str())
+            .chain(in_rules)
+            .filter(|id| !id.starts_with("vci_dl_"))
+            .collect()
+    }
+
+    /// Whether the listing shows this key to be the one in the account's Secret.
+    pub fn is_credential(&self, key: &Listed) -> bool {
+        key.is_among(|digest| self.credentials.contains(digest))
+    }
+
+    /// Whether it is, or is a key that can manage keys and whose value is not listed, so that nothing tells.
+    pub fn may_be_credential(&self, key: &Listed) -> bool {
+        let can_manage = |all: &Vec<Permission>| {
+            all.iter().any(|one| one.guard.is_some() && !one.text.starts_with("manage/"))
+        };
+        let is_hidden = self.has_seed && adoption::is_hidden(self.kind, key) && key.public.is_none();
+        self.is_credential(key) || is_hidden && key.permissions.as_ref().is_none_or(can_manage)
+    }
+
     pub async fn listing(&self) -> Result<Listing> {
         self.listing_of(None).await
     }
@@ -306,14 +364,22 @@ impl Account {
         let vendor = vendor_of(&self.vendor, part);
         let permit = self.permit().await?;
         let started = jiff::Timestamp::now();
-        let found = inventory::list(&*vendor, &permit, |_| false).await.map_err(|error| {
-            match Problem::of_vendor("list the vendor's keys", &error) {
-                problem if problem.is_passing() => {
-                    format!("cannot list the vendor's keys: {error}; try again later")
-                }
-                problem => problem.message,
+        let list = async || match vendor.list(&permit).await {
+            Err(Error::Gone(_)) => Ok(Vec::new()),
+            listed => listed.map(|found| found.keys),
+        };
+        let mut found = list().await;
+        // A deletion between two pages hides another key from that listing, so the keys of a second one are added.
+        if let Some(keys) = found.as_mut().ok().filter(|_| vendor.pages_shift()) {
+            let known: BTreeSet<_> = keys.iter().map(|key| key.id.clone()).collect();
+            keys.extend(list().await.unwrap_or_default().into_iter().filter(|key| !known.contains(&key.id)));
+        }
+        let found = found.map_err(|error| match Problem::of_vendor("list the vendor's keys", &error) {
+            problem if problem.is_passing() => {
+                format!("cannot list the vendor's keys: {error}; try again later")
             }
+            problem => problem.message,
         });
-        Ok(Listing::new(started, jiff::Timestamp::now(), found?.unwrap_or_default().keys))
+        Ok(Listing::new(started, jiff::Timestamp::now(), found?))
     }
 }

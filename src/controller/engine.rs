@@ -31,6 +31,7 @@ mod sign_in;
 mod signing;
 pub mod slots;
 mod state;
+mod strays;
 mod turns;
 mod worker;
 mod workload_worker;

@@ -9,11 +9,13 @@ mod adopt;
 mod delete;
 mod deliver;
 mod drift;
+mod earlier_releases;
+mod forget;
 
 mod handover;
 mod intent;
 mod mint;
-mod owner;
+
 mod repair;
 mod replace_pods;
 mod requests;
@@ -22,6 +24,7 @@ mod retire;
 mod revocation;
 mod usage;
 
+pub use self::earlier_releases::may_store;
 use super::{
     model::{action::Action, snapshot::Snapshot},
     rules::{
@@ -32,17 +35,19 @@ use super::{
 
 /// The life of a key, in the order in which its parts are attended to. A deletion has its own list.
 const LIVING: &[Chore] = &[
-    owner::disown_keys,
+    forget::disown_copied_keys,
     |snapshot, _| Ok(mint::readable(snapshot)?),
     drift::mend_times,
     restore::rescue,
     restore::absorb,
+    earlier_releases::migrate,
     usage::note_exposure,
     usage::record_pods,
     delete::keep_finalizer,
     requests::take_revoke,
     requests::remember,
-    owner::correct_ids,
+    drift::correct_ids,
+    forget::forget_keys,
     intent::settle,
     drift::notice,
     drift::notice_old_keys,

@@ -127,7 +127,8 @@ impl Cluster for Port {
         let credential = connection.credentials.values().next().unwrap().to_owned();
         // A key that the operator made has no workspace in its value, and only one account signs in with such keys.
         let workspace = credential.split_once('-').map_or("one", |(workspace, _)| workspace).into();
-        Ok(Arc::new(Calls { port: self.clone(), credential, workspace, part: None }))
+        let shows_once = json!(connection.account)["warpstream"]["keyFormat"] == "v2";
+        Ok(Arc::new(Calls { port: self.clone(), credential, workspace, part: None, shows_once }))
     }
 
     async fn key(&self, id: &ObjectId) -> Result<KeyObject> {

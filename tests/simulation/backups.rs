@@ -14,7 +14,8 @@ use crate::{
     users::{create, edit},
 };
 
-/// A backup knows only what the Secret's record does, so this tells a moment at which that is everything.
+/// A backup knows only what the Secret's record does, so this tells a moment at which that has every key which has been in
+/// the Secret.
 fn record_is_whole(model: &Model, object: &KeyObject) -> bool {
     let status = &object.status;
     let Some(secret) = model.secrets.get(&name_of(object)) else { return false };
@@ -37,32 +38,18 @@ fn record_is_whole(model: &Model, object: &KeyObject) -> bool {
         .unrevoked()
         .and_then(|key| secret.find(object, &key.digest))
         .is_some_and(|value| is_its_own(value.expose().into()))
-        && status.key_ids().chain(status.retiring.iter().map(|old| &*old.name)).all(recorded)
+        && ids.clone().all(|(id, name)| recorded(id) && recorded(name))
         && no_acl_on_its_way
         && ids.all(has_its_own_id)
         && !model.secrets.iter().any(has_a_copy)
-        && status.pending.is_none()
-        && status.abandoned.is_empty()
         && object.expires_at().is_none()
         && secret.inner.immutable.is_none()
-}
-
-/// Whether another object's create asked for the very name and grants of one of the object's keys. The docs name it as
-/// a gap that such a key is taken for that create's once nobody claims it.
-fn is_sought_by_another(model: &Model, name: &str) -> bool {
-    let others = model.objects.iter().filter(|(other, _)| *other != name).map(|(_, other)| &other.status);
-    let mut intents = others.flat_map(|status| status.pending.iter().chain(&status.abandoned));
-    intents.any(|intent| {
-        let fits = |key: &&Key| key.name == intent.name && intent.grants == [format!("agent/{}", key.rights)];
-        model.keys.iter().filter(fits).any(|key| key.revoked.is_none() && key.owner.as_deref() == Some(name))
-    })
 }
 
 /// A backup and its restore, or a deletion under Retain and a new apply.
 pub fn lose_and_restore(world: &World, model: &mut Model, object: KeyObject) {
     let name = name_of(&object);
-    if !record_is_whole(model, &object) || model.misconnected.is_some() || is_sought_by_another(model, &name)
-    {
+    if !record_is_whole(model, &object) || model.misconnected.is_some() {
         return;
     }
     let mut secret = model.secrets[&name].clone();
@@ -79,6 +66,10 @@ pub fn lose_and_restore(world: &World, model: &mut Model, object: KeyObject) {
         || returns.chain([object.status.mounts_frozen_until]).any(is_behind)
     {
         model.pods.retain(|pod| pod.secret != name);
+    }
+    lose_intents(model, &object);
+    if model.rng.u8(..5) == 0 {
+        return lose_status(model, &name);
     }
     let can_be_orphaned = object.status.secret_owned == Some(true) && secret.owned_by(&object);
     // The docs name it as a gap that an orphan's Secret is replaced, as by a restore that is still under way.
@@ -116,6 +107,30 @@ pub fn lose_and_restore(world: &World, model: &mut Model, object: KeyObject) {
         model.in_flight -= 1;
         create(model, &name, Some(object));
     });
+}
+
+fn lose_intents(model: &mut Model, object: &KeyObject) {
+    model.lost_intents.extend(object.status.intents().map(|(_, intent)| intent.name.clone()));
+}
+
+/// Takes the status away, as a tool does that replaces the object in place.
+pub fn lose_status(model: &mut Model, name: &str) {
+    model.log("status lost", name);
+    model.restoring.insert(name.into());
+    model.put_object(model.objects[name].with_status(Default::default()));
+}
+
+/// A person deletes the object, and takes its finalizer off without waiting.
+pub fn remove_finalizer(model: &mut Model, object: KeyObject) {
+    let name = name_of(&object);
+    model.log("finalizer removed", &name);
+    lose_intents(model, &object);
+    for key in model.keys.iter_mut().filter(|key| key.owner.as_ref() == Some(&name)) {
+        (key.let_go, key.deleted) = (true, true);
+        key.overlook();
+    }
+    model.put_object(KeyObject { deleted_at: Some(model.server_time()), finalizers: Vec::new(), ..object });
+    model.remove_secret(&name);
 }
 
 /// Deletes the object under Retain. Its manifest stays as it was.

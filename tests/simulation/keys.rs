@@ -35,8 +35,19 @@ pub struct Key {
     pub unnoticed: bool,
     /// Its create may have been given up before it landed.
     pub overdue: bool,
-    /// Its object went before a listing could show it, as the docs say can happen.
-    pub too_late: bool,
+    /// It was made after its call had failed, so under an exact name it cannot be told from a person's key.
+    pub landed_late: bool,
+    /// No status can be expected to have it, because its object went before it landed, or a person has removed the finalizer
+    /// or the status. The account must name it as a stray.
+    pub let_go: bool,
+    /// A listing that was empty, cut short or shifted has left it out.
+    pub hidden: bool,
+    /// The vendor has answered its revocation with "no such key" while it was valid.
+    pub denied: bool,
+    /// A status has had its name beside an id.
+    pub recorded: bool,
+    /// A credential that sees only some of the workspace's keys does not see this one.
+    pub out_of_sight: bool,
     /// A stale listing has made it look gone.
     pub unseen: bool,
     /// A user has removed one of its ACLs.
@@ -64,6 +75,13 @@ impl Key {
     pub fn overlook(&mut self) {
         self.forfeit |= self.owner.is_some();
         self.unnoticed = true;
+    }
+
+    /// Whether its name is one that a spec gave in full, without a random suffix.
+    pub fn has_exact_name(&self) -> bool {
+        self.name == "akn_shared"
+            || self.name.starts_with("akn_terraform")
+            || self.name.ends_with(&self.rights)
     }
 
     pub fn listed_name(&self) -> &str {
@@ -114,16 +132,20 @@ impl Model {
         let serial = self.keys.len();
         let created = self.now();
         let rested = |key: &Key| key.revoked.is_some_and(|at| at + ID_RESTS < created);
-        let free = |id: &String| {
-            self.family == Family::Custom && self.keys.iter().all(|key| key.id != *id || rested(key))
-        };
+        let free =
+            |id: &String| self.ids_come_back && self.keys.iter().all(|key| key.id != *id || rested(key));
         let here = self.keys.iter().filter(|key| key.workspace == workspace);
         let named = has_generated_secrets(self.kind).then(|| name.to_owned());
         let reused = here.map(|key| key.id.clone()).find(free).filter(|_| named.is_none());
         reused.iter().for_each(|id| self.log("id came back", id));
+        let is_long = self.family == Family::Custom && !self.ids_come_back;
         self.keys.push(Key {
             serial,
-            id: named.or(reused).unwrap_or(format!("k{serial}")),
+            id: named.or(reused).unwrap_or(if is_long {
+                format!("k{serial}-and-a-long-tail")
+            } else {
+                format!("k{serial}")
+            }),
             name: name.into(),
             rights: rights.into(),
             workspace: workspace.into(),

@@ -36,7 +36,7 @@ use parking_lot::Mutex;
 use tokio::time::sleep;
 
 use crate::{
-    model::{Model, World},
+    model::{ACCOUNTS, World},
     replica::Replica,
 };
 
@@ -50,6 +50,7 @@ const MOST_FAILURES: usize = 20;
 thread_local!(static PANICKED: Cell<bool> = const { Cell::new(false) });
 
 async fn history(world: &World) {
+    world.lock().choose_format(ACCOUNTS[0]);
     let mut leader = Replica::start(world);
     let mut rival: Option<Replica> = None;
     let turns = world.lock().rng.usize(4..24);
@@ -64,10 +65,8 @@ async fn history(world: &World) {
         if leader.crashed() {
             leader = Replica::start(world);
         }
-        // A second leader beside a restore, or beside another workspace's credential, is a gap that the docs name.
-        let is_plain = |model: &Model| model.restoring.is_empty() && model.misconnected.is_none();
         match dice {
-            0 if is_plain(&world.lock()) => {
+            0 => {
                 world.lock().log("second leader", "");
                 rival = Some(Replica::start(world));
             }
@@ -82,9 +81,8 @@ async fn history(world: &World) {
         leader = Replica::start(world);
     }
     // The Pods stay for now, so that the conditions have something to tell.
-    sleep(Duration::from_secs(90)).await;
+    sleep(Duration::from_secs(180)).await;
     promises::intents_are_closed(&mut world.lock());
-    sleep(Duration::from_secs(60)).await;
     let work = world.lock().work.clone();
     sleep(Duration::from_secs(60)).await;
     promises::writes_have_stopped(&mut world.lock(), &work);
@@ -236,6 +234,14 @@ fn a_large_run_keeps_the_promises_and_meets_every_fault() {
         "revoke",
         "Secret copied",
         "header added",
+        "narrow credential",
+        "refused afterwards",
+        "nothing kept",
+        "listing cut",
+        "status lost",
+        "finalizer removed",
+        "stray revoked",
+        "confirm on the object",
     ] {
         assert!(totals.contains_key(what), "no history had: {what}");
     }

@@ -10,7 +10,7 @@ use std::{
     time::Duration,
 };
 
-use apikey_operator::testing::{Acl, ApiKeyAccount, KeyObject, KeySecret, Kind};
+use apikey_operator::testing::{Acl, ApiKeyAccount, KeyObject, KeySecret, Kind, StrayKey};
 use jiff::{SignedDuration, Timestamp};
 use parking_lot::Mutex;
 use serde_json::{Value, json};
@@ -49,6 +49,16 @@ pub enum Fault {
     LateAcl,
     WrongId,
     FailedListing,
+    /// A listing is empty, and claims to be whole.
+    EmptyListing,
+    /// A listing ends early, and claims to be whole.
+    CutListing,
+    /// The vendor makes the key, and answers 400.
+    RefusedAfterwards,
+    /// The vendor answers a create with a success, and keeps nothing.
+    NothingKept,
+    FailedCreate,
+    FailedRevocation,
     /// A stranger deletes a key between two pages of a listing.
     ShiftedPage,
     RefusedSecret,
@@ -74,8 +84,14 @@ pub struct Model {
     pub old_secrets: Vec<KeySecret>,
     /// An admission policy copies the key to another entry of each Secret that the operator writes.
     pub admission_copies: bool,
-    /// Some new keys are shown only once.
-    pub mixes_formats: bool,
+    /// A described vendor has short ids, and gives a freed one to the next key.
+    pub ids_come_back: bool,
+    /// The vendor lists no more than this many keys of a workspace, and does not say so.
+    pub most_listed: usize,
+    /// The vendor refuses a create while the operator has this many keys.
+    pub most_keys: usize,
+    /// The names that were asked of the vendor by a status that has since been lost.
+    pub lost_intents: BTreeSet<String>,
     /// The seeds that an administrator has revoked.
     pub dead_seeds: BTreeSet<String>,
     pub pods: Vec<Pod>,
@@ -105,7 +121,7 @@ pub struct Model {
     pub acls: BTreeMap<(String, Acl), Timestamp>,
     /// A gateway answers 404 to the ACL routes and to deletes.
     pub gateway_lost: bool,
-    /// The account that has been given a credential of another workspace, if one has.
+    /// The account that has been given a credential of another workspace, or one that sees only some keys.
     pub misconnected: Option<String>,
     /// The last value of each object's rotate annotation that the operator is known to have seen.
     pub seen_requests: BTreeMap<String, String>,
@@ -162,7 +178,10 @@ impl World {
             forced: Vec::new(),
             admission_copies: rng.u8(..4) == 0,
             dead_seeds: BTreeSet::new(),
-            mixes_formats: rng.bool(),
+            ids_come_back: *family == Family::Custom && rng.bool(),
+            most_listed: usize::MAX,
+            most_keys: usize::MAX,
+            lost_intents: BTreeSet::new(),
             may_watch_pods: rng.bool(),
             server_ahead: SignedDuration::from_secs([0, 0, 60, -60][rng.usize(..4)]),
             rng,
@@ -365,7 +384,38 @@ impl Model {
         account
     }
 
-    /// Gives the account a new credential, which leads to that workspace.
+    pub fn edit_account(&mut self, name: &str, patch: Value) {
+        let mut account = self.accounts[name].clone();
+        account.spec = serde_json::from_value(merged(json!(account.spec), patch)).unwrap();
+        account.metadata.generation = account.metadata.generation.map(|generation| generation + 1);
+        self.put_account(account);
+    }
+
+    /// Has a WarpStream account make its next keys in either format. Those of the second are shown only once.
+    pub fn choose_format(&mut self, account: &str) {
+        if self.kind.shows_values {
+            let format = ["v1", "v2"][self.rng.usize(..2)];
+            self.log("key format", format_args!("{account}: {format}"));
+            self.edit_account(account, json!({"warpstream": {"keyFormat": format}}));
+        }
+    }
+
+    /// The keys that the account calls strays.
+    pub fn strays(&self, account: &str) -> Vec<&Key> {
+        let named = self.accounts[account].status.iter().flat_map(|status| &status.stray_keys);
+        let find = |stray: &StrayKey| {
+            let is_it = |key: &&Key| {
+                key.workspace == account
+                    && stray.id.as_ref().map_or(key.name == stray.name, |id| {
+                        key.id == *id && (key.name == stray.name || self.family != Family::Custom)
+                    })
+            };
+            self.keys.iter().rfind(is_it)
+        };
+        named.filter_map(find).collect()
+    }
+
+    /// Gives the account a new credential, which leads to that workspace. With `-narrow` after the workspace, it sees only some keys.
     pub fn set_credential(&mut self, account: &str, workspace: &str) {
         let credential = format!("{workspace}-{}", self.next_version());
         self.log("credential", format_args!("{account}: {credential}"));

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use apikey_operator::testing::{
-    Acl, Handle, KeyObject, KeySecret, KeyStatus, READY, STALLED, condition, is_true,
+    AccountStatus, Acl, Handle, KeyObject, KeySecret, KeyStatus, READY, STALLED, condition, is_true,
 };
 use jiff::SignedDuration;
 
@@ -11,7 +11,7 @@ use crate::{
     copies,
     keys::Key,
     kinds::{OWN_TOPIC, SETTLE, rights_in},
-    model::{Model, name_of, name_of_secret, split},
+    model::{ACCOUNTS, Model, name_of, name_of_secret, split},
     pods::{BYSTANDER, Pod},
     secrets::JUNK,
 };
@@ -29,9 +29,28 @@ fn answers_for(object: &KeyObject, key: &Key) -> bool {
         && names.any(|name| *name == key.name || name == key.listed_name())
 }
 
-/// The operator's live keys, less those that are known to be out of its sight.
+/// The operator's live keys.
 fn ours(model: &Model) -> impl Iterator<Item = &Key> {
-    model.keys.iter().filter(|key| key.revoked.is_none() && key.owner.is_some() && !key.too_late)
+    model.keys.iter().filter(|key| key.revoked.is_none() && key.owner.is_some())
+}
+
+/// Whether the key may leave every status. That takes a person's doing, a create that lands after its object has gone, or a
+/// vendor whose listings lack a key that it has also denied or never told of. The account must name such a key in the end.
+fn may_go_astray(model: &Model, key: &Key) -> bool {
+    key.let_go || model.lost_intents.contains(&key.name) || key.hidden && (key.denied || !key.recorded)
+}
+
+/// Whether the account is certain to find the key once no status has it. An exact name has no mark by which a replica that
+/// starts later could tell it, and a cluster is listed only while the operator has a login there.
+fn can_be_found_again(model: &Model, key: &Key) -> bool {
+    let is_there = |object: &KeyObject| {
+        object.account() == key.workspace
+            && object.spec.part() == key.part.as_deref()
+            && object.status.started()
+    };
+    !key.has_exact_name()
+        && key.renamed.is_none()
+        && (key.part.is_none() || model.objects.values().any(is_there))
 }
 
 pub fn no_leak(model: &mut Model) {
@@ -42,7 +61,8 @@ pub fn no_leak(model: &mut Model) {
         let mut objects = model.objects.values().filter(may_answer);
         model.restoring.contains(owner) || objects.any(|object| answers_for(object, key))
     };
-    let leaked = ours(model).find(|key| !is_known(key)).map(|key| key.id.clone());
+    let leaked =
+        ours(model).find(|key| !may_go_astray(model, key) && !is_known(key)).map(|key| key.id.clone());
     if let Some(id) = leaked {
         model.broke(format!("leak: no object knows of {id}"));
     }
@@ -70,6 +90,9 @@ pub fn may_write(model: &mut Model, secret: &KeySecret) {
         Some(key) if key.owner.as_deref() != Some(name) => {
             model.broke(format!("theft: {} was revealed to {name}", key.id))
         }
+        Some(key) if key.revoked == Some(key.created) && has_a_working_key(model, before.as_deref()) => {
+            model.broke(format!("outage: Secret {name} got {}, which the vendor never kept", key.id))
+        }
         Some(key) if key.revoked.is_some() && !key.forfeit => {
             model.broke(format!("outage: Secret {name} got the dead {}", key.id))
         }
@@ -82,6 +105,12 @@ pub fn may_write(model: &mut Model, secret: &KeySecret) {
     if let Some(old) = model.keys.iter_mut().find(|key| Some(key.secret()) == before) {
         old.switched = Some(now);
     }
+}
+
+/// Whether this value is a key that works, and that the operator has had no reason to doubt.
+fn has_a_working_key(model: &Model, value: Option<&str>) -> bool {
+    let works = |key: &Key| key.revoked.is_none() && !key.unseen && !key.forfeit;
+    model.keys.iter().any(|key| works(key) && Some(&*key.secret()) == value)
 }
 
 /// Why a client could not use a key that has just taken the place of `before` in its Secret.
@@ -249,10 +278,20 @@ pub fn writes_have_stopped(model: &mut Model, before: &BTreeMap<(&'static str, S
 
 pub fn may_report(model: &mut Model, name: &str, status: &KeyStatus) {
     status.conditions.iter().for_each(|condition| no_secret_in(model, &condition.message));
+    for key in &mut model.keys {
+        key.recorded |= status.keys().any(|known| known.name == key.name && known.id == key.id);
+    }
     // Nothing is known of what an earlier Secret's entries held, so that value has no key to keep valid.
     let mut holders = status.valid_old_keys().flat_map(|old| &old.usage.held_by);
     if holders.any(|pod| is_bystander(model, split(name).0, pod)) {
         model.broke(format!("leak: a Pod that reads a constant keeps a key of {name} valid"));
+    }
+    // Whoever has the whole value of a key that nothing answers for may adopt it.
+    let adopted = |key: &&mut Key| {
+        key.let_go && status.current.as_ref().is_some_and(|own| own.id == key.id && own.attempt.is_none())
+    };
+    if model.objects[name].status.current.is_none() && model.objects[name].common().adopt == Some(true) {
+        model.keys.iter_mut().filter(adopted).for_each(|key| key.owner = Some(name.into()));
     }
     let has_other = |key: &&Key| {
         let others =
@@ -279,7 +318,7 @@ pub fn no_secret_in(model: &mut Model, text: &str) {
     }
 }
 
-/// Called 90 s after the faults have stopped.
+/// Called three minutes after the faults have stopped.
 pub fn intents_are_closed(model: &mut Model) {
     let open = |object: &&KeyObject| {
         let account = &model.accounts[object.account()];
@@ -288,7 +327,7 @@ pub fn intents_are_closed(model: &mut Model) {
         believed && old && !is_true(&object.status.conditions, STALLED)
     };
     if let Some(name) = model.objects.values().find(open).map(name_of) {
-        model.broke(format!("the create of {name} is still open after 90 s"));
+        model.broke(format!("the create of {name} is still open after three minutes"));
     }
 }
 
@@ -318,7 +357,10 @@ pub fn unsettled(model: &Model) -> Option<String> {
             _ => false,
         };
         let watching = status.pending.is_some()
-            || status.abandoned.iter().any(|intent| intent.exact || intent.id.is_some());
+            || status
+                .abandoned
+                .iter()
+                .any(|intent| intent.exact && !intent.doubtful || intent.refused || intent.id.is_some());
         // A revoked key stays in the status until its workloads are rolled.
         let moving = object.deleting()
             || object.rotation().every.is_some()
@@ -331,17 +373,21 @@ pub fn unsettled(model: &Model) -> Option<String> {
             return Some(format!("{name} says {reason}, and its Secret holds {value:?}"));
         }
     }
+    let is_left = |key: &&Key| key.owner.as_ref().and_then(|owner| model.value(owner)) != Some(key.secret());
     let stray =
-        ours(model).find(|key| key.owner.as_ref().and_then(|owner| model.value(owner)) != Some(key.secret()));
+        ours(model).filter(is_left).find(|key| !may_go_astray(model, key) || can_be_found_again(model, key));
     let has_acls = |key: &&Key| model.acls.keys().any(|(username, _)| *username == key.username());
-    if let Some(dead) = model.keys.iter().filter(|key| key.revoked.is_some()).find(has_acls) {
+    if let Some(dead) =
+        model.keys.iter().filter(|key| key.revoked.is_some() && !may_go_astray(model, key)).find(has_acls)
+    {
         return Some(format!("leak: {} is revoked and has an ACL", dead.username()));
     }
     let busy = model.in_flight > 0 || !model.restoring.is_empty();
     let mut accounts = model.accounts.values();
-    let account =
-        accounts.all(|account| account.status.as_ref().is_some_and(|s| is_true(&s.conditions, READY)));
+    let is_ready = |status: &AccountStatus| is_true(&status.conditions, READY);
+    let account = accounts.all(|account| account.status.as_ref().is_some_and(is_ready))
+        && !ACCOUNTS.iter().flat_map(|account| model.strays(account)).any(|key| key.revoked.is_some());
     stray
-        .map(|key| format!("{} is live and in no Secret", key.id))
+        .map(|key| format!("{} is live, in no Secret and no stray", key.id))
         .or((busy || !account).then(|| "a restore, a create or the account".into()))
 }

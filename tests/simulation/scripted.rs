@@ -3,6 +3,7 @@
 
 mod copies;
 mod deletion;
+mod forgetting;
 mod holders;
 mod managed_credential;
 mod ownership;
@@ -10,6 +11,7 @@ mod queue;
 mod recovery;
 mod replacing;
 mod schedule;
+mod strays;
 
 use std::time::Duration;
 
@@ -54,7 +56,7 @@ fn play_with(chosen: impl Fn(&Model) -> bool, times: u64, script: impl AsyncFn(&
             }
             played += 1;
             world.lock().calm_down();
-            world.lock().mixes_formats = false;
+
             edit_account(&world, json!({"rateLimit": []}));
             script(&world, Replica::start(&world)).await;
             let model = world.lock();
@@ -66,11 +68,7 @@ fn play_with(chosen: impl Fn(&Model) -> bool, times: u64, script: impl AsyncFn(&
 }
 
 fn edit_account(world: &World, patch: Value) {
-    let mut model = world.lock();
-    let mut account = model.accounts["one"].clone();
-    account.spec = serde_json::from_value(merged(json!(account.spec), patch)).unwrap();
-    account.metadata.generation = account.metadata.generation.map(|generation| generation + 1);
-    model.put_account(account);
+    world.lock().edit_account("one", patch);
 }
 
 /// Applies an object of the account `one`, with its usual spec changed by `patch`.

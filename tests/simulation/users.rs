@@ -7,7 +7,8 @@ use support::merged;
 
 use crate::{
     backups, copies,
-    kinds::{self, Family, rights_in},
+    keys::Key,
+    kinds::{self, Family, has_generated_secrets, rights_in},
     model::{ACCOUNTS, Model, World, name_of, split},
     pods::{self, CONSTANT, Placement, Shape},
     promises::SLACK,
@@ -36,9 +37,11 @@ pub fn act(world: &World) {
         return;
     }
     let Some(object) = model.objects.get(name).cloned() else { return apply_new(model, name) };
-    match model.rng.u8(..39) {
+    match model.rng.u8(..41) {
         12..18 | 32..35 => act_on_pods(world, model, name),
         38 => revoke(model, name),
+        39 if model.rng.bool() => backups::remove_finalizer(model, object),
+        39 | 40 if model.rng.bool() => model.choose_format(account_of(name)),
         _ if object.deleting() => {}
         35..38 => act_on_copies(world, model, name),
         0..12 => act_on_object(model, object),
@@ -144,11 +147,10 @@ fn act_on_copies(world: &World, model: &mut Model, name: &str) {
 fn act_at_vendor(model: &mut Model, object: KeyObject) {
     let name = name_of(&object);
     let now = model.now();
-    let in_status = |id: &str| object.status.current.as_ref().is_some_and(|key| key.id == id);
+
     match (model.rng.u8(..5), model.family) {
         (0 | 1, _) => {
-            // A key that is gone before its right id was found is a gap that the docs name.
-            if let Some(key) = model.key_in(&name).filter(|key| key.owner.is_some() && !key.misnumbered) {
+            if let Some(key) = model.key_in(&name).filter(|key| key.owner.is_some()) {
                 key.revoked.get_or_insert(now);
                 key.forfeit = true;
                 model.log("user revokes", name);
@@ -161,14 +163,8 @@ fn act_at_vendor(model: &mut Model, object: KeyObject) {
                 model.log("user plants", &intent.name);
             }
         }
-        // A key that lands under the name which a new one has just lost is a gap that the docs name.
-        (_, Family::ApiKey) if object.spec.name().is_some() && model.in_flight > 0 => {}
-        (_, Family::ApiKey) => {
-            if let Some(key) = model.key_in(&name).filter(|key| in_status(&key.id) && !key.misnumbered) {
-                key.renamed = Some(format!("akn_renamed{}", key.serial));
-                model.log("renamed", name);
-            }
-        }
+        (2, Family::Custom) if !has_generated_secrets(model.kind) => rename(model, &name),
+        (_, Family::ApiKey) => rename(model, &name),
         (2, Family::Credential) => model.gateway_lost ^= true,
         (_, Family::Credential) => {
             if let Some(key) = model.key_in(&name) {
@@ -185,19 +181,44 @@ fn act_at_vendor(model: &mut Model, object: KeyObject) {
     }
 }
 
-/// A new credential for the same workspace or, once in a history, for another. Only a vendor that tells its
-/// workspace can show that mistake at once.
-fn change_credential(model: &mut Model, account: &str) {
-    let judged = model.accounts[account].status.as_ref().is_some_and(|status| status.workspace.is_some());
-    let may_err =
-        judged && model.restoring.is_empty() && model.misconnected.is_none() && model.watches.len() == 1;
-    if may_err && model.rng.bool() {
-        model.log("wrong workspace", account);
-        model.misconnected = Some(account.into());
-        model.plant("elsewhere", "akn_bystander", "vci_bystander");
-        return model.set_credential(account, "elsewhere");
+pub fn rename(model: &mut Model, name: &str) {
+    if let Some(key) = model.key_in(name) {
+        key.renamed = Some(format!("akn_renamed{}", key.serial));
+        // Where an id can come back or be wrong, the operator cannot tell this from a deletion.
+        key.unseen = true;
+        model.log("renamed", name);
     }
-    model.set_credential(account, account);
+}
+
+/// A new credential for the same workspace. Once in a history it is for another, or sees only some of the keys.
+fn change_credential(model: &mut Model, account: &str) {
+    let is_judged =
+        model.accounts[account].status.as_ref().is_some_and(|status| status.credential_digest.is_some());
+    let may_err = is_judged && model.restoring.is_empty() && model.misconnected.is_none();
+    if !may_err || model.rng.bool() {
+        return model.set_credential(account, account);
+    }
+    model.misconnected = Some(account.into());
+    // A credential is held against the keys that have been in a Secret, and the replicas may not know of the newest yet.
+    let known_until = model.now() - STALEST * 3;
+    let in_use: Vec<_> = model
+        .objects
+        .values()
+        .flat_map(|object| object.status.keys())
+        .filter(|key| key.was_delivered())
+        .map(|key| key.name.to_owned())
+        .collect();
+    for key in model.keys.iter_mut().filter(|key| key.workspace == account) {
+        key.let_go |= key.created > known_until || key.unseen || !in_use.contains(&key.name);
+        key.unseen |= key.let_go;
+    }
+    if model.rng.bool() {
+        model.log("narrow credential", account);
+        return model.set_credential(account, &format!("{account}-narrow"));
+    }
+    model.log("wrong workspace", account);
+    model.plant("elsewhere", "akn_bystander", "vci_bystander");
+    model.set_credential(account, "elsewhere");
 }
 
 pub fn rotate(model: &mut Model, name: &str) {
@@ -209,7 +230,7 @@ pub fn delete(model: &mut Model, name: &str) {
     let unseen = model.now() - STALEST - SLACK;
     for key in model.keys.iter_mut().filter(|key| key.owner.as_deref() == Some(name)) {
         key.deleted = true;
-        key.too_late |= key.overdue && key.created > unseen;
+        key.let_go |= key.overdue && key.created > unseen || key.landed_late && key.has_exact_name();
     }
     let object = model.objects[name].clone();
     change(
@@ -266,6 +287,7 @@ pub fn create(model: &mut Model, name: &str, like: Option<KeyObject>) {
         finalizers: like.as_ref().map(|like| like.finalizers.clone()).unwrap_or_default(),
         rotate: like.as_ref().and_then(|like| like.rotate.clone()),
         revoke: like.as_ref().and_then(|like| like.revoke.clone()),
+        confirm_missing: like.as_ref().and_then(|like| like.confirm_missing.clone()),
         revoke_previous: like.and_then(|like| like.revoke_previous),
         spec: (model.kind.parse)(model.specs[name].clone()).unwrap(),
         unreadable: None,
@@ -387,6 +409,9 @@ pub fn tidy_up(model: &mut Model) {
             create(model, &name, None);
         }
     }
+    if calm {
+        follow_remedies_at_the_vendor(model);
+    }
     for mut account in model.accounts.clone().into_values().filter(|_| calm) {
         if account.status.as_ref().is_some_and(|status| status.hold.is_some()) {
             let confirmation = (CONFIRM_MISSING.into(), model.next_version().to_string());
@@ -395,4 +420,37 @@ pub fn tidy_up(model: &mut Model) {
             model.put_account(account);
         }
     }
+}
+
+/// Revokes the strays that the accounts name, gives renamed keys their names back where a condition asks for that, and
+/// confirms that the other unlisted keys are gone.
+fn follow_remedies_at_the_vendor(model: &mut Model) {
+    let now = model.now();
+    let strays = ACCOUNTS.iter().flat_map(|account| model.strays(account));
+    for key in Vec::from_iter(strays.filter(|key| key.owner.is_some() && key.revoked.is_none()).cloned()) {
+        let is_in_use = key.owner.as_ref().is_some_and(|owner| model.value(owner) == Some(key.secret()));
+        if is_in_use && !key.unseen {
+            model.broke(format!("outage: {}, which is in its Secret, is called a stray", key.id));
+        }
+        model.log("stray revoked", &key.id);
+        (model.keys[key.serial].revoked, model.keys[key.serial].forfeit) = (Some(now), true);
+        model.acls.retain(|(username, _), _| *username != key.username());
+    }
+    for (name, object) in model.objects.clone() {
+        match object.status.conditions.first().map_or("", |ready| &ready.reason) {
+            "InvalidAccount" => model.set_credential(object.account(), object.account()),
+            "KeyUnlisted" => {
+                let is_valid = |key: &&mut Key| key.revoked.is_none() && key.owner.as_ref() == Some(&name);
+                if model.keys.iter_mut().filter(is_valid).filter_map(|key| key.renamed.take()).count() == 0 {
+                    confirm_missing(model, &name);
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+pub fn confirm_missing(model: &mut Model, name: &str) {
+    let confirm_missing = Some(model.next_version().to_string());
+    change(model, "confirm on the object", KeyObject { confirm_missing, ..model.objects[name].clone() });
 }

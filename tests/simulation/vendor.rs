@@ -1,12 +1,13 @@
 //! The vendor's calls: late, stale, throttling, and apt to lose or garble their replies. A described vendor
 //! also uses ids again, and lists in pages that a deletion shifts.
 
-use std::{sync::Arc, time::Duration};
+use std::{collections::BTreeSet, sync::Arc, time::Duration};
 
 use apikey_operator::testing::{
     Acl, Error, Handle, Inventory, Issued, KeyValue, Listed, Permit, Result, Vendor,
 };
 use async_trait::async_trait;
+use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use crate::{
@@ -19,8 +20,6 @@ use crate::{
 
 /// The most by which a listing is behind.
 pub const STALEST: Duration = Duration::from_secs(10);
-/// The same just after a stranger's deletion. The docs name a second listing that is further behind as a gap.
-const STALEST_AFTER_A_SHIFT: Duration = Duration::from_secs(3);
 pub const PAGE: usize = 5;
 
 /// One replica's calls with one credential.
@@ -31,6 +30,8 @@ pub struct Calls {
     pub workspace: String,
     /// The cluster that these calls are about, if they are about one.
     pub part: Option<String>,
+    /// Creates go to the route whose keys are never listed with their values.
+    pub shows_once: bool,
 }
 
 /// One create, as it reaches the vendor.
@@ -40,11 +41,23 @@ struct Order {
     workspace: String,
     part: Option<String>,
     owner: String,
+    shows_once: bool,
+    /// It comes with a credential that sees only some keys, among them those that it makes.
+    is_narrow: bool,
+}
+
+/// A create that lands after its call has failed.
+#[derive(Clone, Copy)]
+struct Late {
+    /// It may have been given up by then.
+    overdue: bool,
+    /// Its object is still there.
+    watched: bool,
 }
 
 impl Model {
-    fn issue(&mut self, order: &Order, overdue: bool, watched: bool) -> Result<Issued> {
-        let Order { name, rights, workspace, part, owner } = order;
+    fn issue(&mut self, order: &Order, late: Option<Late>) -> Result<Issued> {
+        let Order { name, rights, workspace, part, owner, shows_once, is_narrow } = order;
         let forfeit = self.objects.get(owner).is_none_or(|o| {
             o.deleting()
                 || o.expires_at().is_some()
@@ -52,14 +65,18 @@ impl Model {
                 || o.status.revoked
                 || o.revoke_previous.is_some() && o.revoke_previous != o.status.last_revoke_previous
         });
-        let shown_once = self.mixes_formats && self.rng.bool();
+        // The account's credential was changed while this create was on its way.
+        let is_too_late = self.misconnected.as_ref() == Some(workspace) && self.fault_rate > 0;
         let key = self.plant(workspace, name, rights).ok_or(Error::NameTaken("already exists".into()))?;
         key.owner = Some(owner.clone());
         key.part.clone_from(part);
         key.forfeit = forfeit;
-        key.shown_once = shown_once;
-        key.overdue = overdue;
-        key.too_late = overdue && !watched;
+        key.shown_once = *shows_once;
+        key.out_of_sight = !is_narrow && key.serial % 2 == 1;
+        key.landed_late = late.is_some();
+        key.overdue = late.is_some_and(|late| late.overdue);
+        key.let_go =
+            late.is_some_and(|late| !late.watched && (late.overdue || key.has_exact_name())) || is_too_late;
         let key = key.clone();
         self.log("created", format_args!("{} {name} {} for {owner}", key.id, key.secret()));
         if has_generated_secrets(self.kind) {
@@ -67,7 +84,7 @@ impl Model {
         }
         promises::no_churn(self);
         promises::no_leak(self);
-        let reference = part.as_ref().map(|_| key.username());
+        let reference = self.value_of(&key).public.filter(|_| self.family != Family::Custom);
         Ok(Issued { value: self.value_of(&key), id: key.id, reference, expires: None })
     }
 
@@ -91,28 +108,27 @@ impl Model {
         promises::no_churn(self);
     }
 
-    /// How many keys of strangers have been deleted in this last stretch of time.
-    fn shifts_within(&self, time: Duration) -> usize {
-        let now = self.now();
-        let lately = |key: &&Key| key.owner.is_none() && key.revoked.is_some_and(|at| now < at + time);
-        self.keys.iter().filter(lately).count()
-    }
-
     /// How far a listing that starts now is behind.
     fn lag(&mut self) -> Duration {
-        let lag = if self.fault() { self.delay(STALEST.as_millis() as u64) } else { Duration::ZERO };
-        if self.shifts_within(STALEST) > 0 { lag.min(STALEST_AFTER_A_SHIFT) } else { lag }
+        if self.fault() { self.delay(STALEST.as_millis() as u64) } else { Duration::ZERO }
     }
 
-    /// Deletes a stranger's key from the first page. The docs name three such listings in a row as a gap.
+    /// Deletes a stranger's key from the first page.
     fn shift_pages(&mut self, workspace: &str) {
-        let now = self.now();
-        let shifts = self.shifts_within(STALEST * 12);
         let first = self.live_keys(workspace).take(PAGE).find(|key| key.owner.is_none());
-        if let Some(serial) = first.map(|key| key.serial).filter(|_| shifts < 2) {
-            self.keys[serial].revoked = Some(now);
+        if let Some(serial) = first.map(|key| key.serial) {
+            self.keys[serial].revoked = Some(self.now());
             self.log("page shifted", serial);
         }
+    }
+
+    /// A reply for a key that the vendor does not keep.
+    fn pretend(&mut self, order: &Order) -> Result<Issued> {
+        let issued = self.issue(order, None)?;
+        self.log("nothing kept", &order.name);
+        let key = self.keys.last_mut().unwrap();
+        (key.revoked, key.forfeit) = (Some(key.created), true);
+        Ok(issued)
     }
 
     /// The error of a route that a gateway has lost.
@@ -151,6 +167,31 @@ impl Calls {
         result
     }
 
+    fn is_narrow(&self) -> bool {
+        self.credential.contains("-narrow")
+    }
+
+    /// Whether these calls can list and revoke the key.
+    fn sees(&self, key: &Key) -> bool {
+        key.workspace == self.workspace && key.part == self.part && !(self.is_narrow() && key.out_of_sight)
+    }
+
+    /// Notes the keys that a listing should have had and lacks, and gives it as the vendor does.
+    fn finish(&self, model: &mut Model, mut keys: Vec<Listed>, as_of: Timestamp) -> Vec<Listed> {
+        keys.truncate(model.most_listed);
+        let is_empty = model.strikes(Fault::EmptyListing, 8);
+        if is_empty || model.strikes(Fault::CutListing, 8) {
+            keys.truncate(if is_empty { 0 } else { model.rng.usize(..=keys.len()) });
+            model.log("listing cut", format_args!("{} {:?} to {}", self.workspace, self.part, keys.len()));
+        }
+        let listed: BTreeSet<_> = keys.iter().map(|key| &key.id).collect();
+        for key in model.keys.iter_mut().filter(|key| self.sees(key) && key.created <= as_of) {
+            key.hidden |= !listed.contains(&key.id);
+            key.unseen |= key.hidden;
+        }
+        keys
+    }
+
     /// A cluster of another workspace is not found.
     fn reaches_part(&self) -> Result<()> {
         let foreign = self.part.is_some() && !ACCOUNTS.contains(&&*self.workspace);
@@ -169,10 +210,8 @@ impl Calls {
         *model.counts.entry("page").or_default() += 1;
         let as_of = model.now() - lag;
         model.keys.iter_mut().for_each(|key| key.unseen |= key.created > as_of);
-        let shown = |key: &&Key| {
-            let here = key.workspace == self.workspace && key.part == self.part;
-            here && key.created <= as_of && key.revoked.is_none_or(|at| at > as_of)
-        };
+        let shown =
+            |key: &&Key| self.sees(key) && key.created <= as_of && key.revoked.is_none_or(|at| at > as_of);
         Ok(model.keys.iter().filter(shown).skip(offset).take(size).map(|key| model.listed(key)).collect())
     }
 }
@@ -191,11 +230,27 @@ impl Vendor for Calls {
             workspace: self.workspace.clone(),
             part: self.part.clone(),
             owner,
+            shows_once: self.shows_once,
+            is_narrow: self.is_narrow(),
         };
         self.ask(permit, |model| {
+            if model.is_forced(Fault::FailedCreate) {
+                return Err(Error::Unknown("503".into()));
+            }
+            if model.live_keys(&self.workspace).filter(|key| key.owner.is_some()).count() >= model.most_keys {
+                return Err(Error::Refused { status: 402, message: "402: too many keys".into() });
+            }
+            if model.strikes(Fault::NothingKept, 8) {
+                return model.pretend(&order);
+            }
+            if model.strikes(Fault::RefusedAfterwards, 8) {
+                model.issue(&order, None)?;
+                model.log("refused afterwards", &order.name);
+                return Err(Error::Refused { status: 400, message: "400: no such virtual host".into() });
+            }
             let Some(longest) = [30, 200].into_iter().find(|late| model.strikes(Fault::LateCreate(*late), 2))
             else {
-                let issued = model.issue(&order, false, true)?;
+                let issued = model.issue(&order, None)?;
                 // Where the name is the id, no reply is read that could have another.
                 let is_misnumbered = !has_generated_secrets(model.kind) && model.strikes(Fault::WrongId, 2);
                 return Ok(if is_misnumbered { model.misnumber(issued) } else { issued });
@@ -208,7 +263,7 @@ impl Vendor for Calls {
                 let object = model.objects.get(&order.owner);
                 let watched = object.is_some_and(|o| Some(&o.uid) == uid.as_ref() && !o.deleting());
                 model.log("landed late", &order.name);
-                let _ = model.issue(&order, longest > 30, watched);
+                let _ = model.issue(&order, Some(Late { overdue: longest > 30, watched }));
             });
             Err(Error::Unknown("504".into()))
         })
@@ -218,6 +273,7 @@ impl Vendor for Calls {
     async fn list(&self, permit: &Permit) -> Result<Inventory> {
         let size = if self.pages_shift() { PAGE } else { usize::MAX };
         let lag = self.port.world.lock().lag();
+        let as_of = self.port.world.lock().now() - lag;
         let mut keys = Vec::new();
         loop {
             let page = self.ask(permit, |model| self.page(model, lag, keys.len(), size)).await?;
@@ -225,6 +281,7 @@ impl Vendor for Calls {
             keys.extend(page);
             if is_last {
                 let tells = self.part.is_none() && !self.pages_shift();
+                let keys = self.finish(&mut self.port.world.lock(), keys, as_of);
                 return Ok(Inventory { keys, workspace: tells.then(|| self.workspace.clone()) });
             }
         }
@@ -286,12 +343,15 @@ impl Vendor for Calls {
         self.ask(permit, |model| {
             model.gateway("delete")?;
             let gone = Error::Gone("404".into());
-            let mut live = model.live_keys(&self.workspace);
-            let found = live.find(|key| key.id == handle.id && key.part == self.part).map(|key| key.serial);
-            drop(live);
+            if model.is_forced(Fault::FailedRevocation) {
+                return Err(Error::Unknown("503".into()));
+            }
+            let is_it = |key: &&Key| key.revoked.is_none() && key.id == handle.id && self.sees(key);
+            let found = model.keys.iter().find(is_it).map(|key| key.serial);
             let serial = found.ok_or(gone.clone())?;
             if model.fault() {
                 model.log("false 404", &handle.id);
+                model.keys[serial].denied = true;
                 return Err(gone);
             }
             model.log("revoked", format_args!("{} {}", self.port.name, handle.id));

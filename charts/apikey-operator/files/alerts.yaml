@@ -66,6 +66,13 @@ groups:
         annotations:
           summary: "An old key of {{ $labels.key_namespace }}/{{ $labels.name }} has been held for over a day"
           description: "It stays valid, and scheduled rotation waits. For who holds it: kubectl apikey status -n {{ $labels.key_namespace }} {{ $labels.kind }}/{{ $labels.name }}"
+      - alert: ApiKeyStray
+        expr: apikey_operator_stray_keys > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Account {{ $labels.account }} has valid keys that no object has"
+          description: "For their names and the remedy: kubectl describe apikeyaccount {{ $labels.account }}"
       - alert: ApiKeyNamespaceNotServed
         expr: apikey_operator_namespace_served == 0
         for: 10m

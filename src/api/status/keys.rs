@@ -4,10 +4,11 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{PodsAtSwitch, Usage};
+use super::{Permission, PodsAtSwitch, Usage};
 use crate::api::time::{bounded, bounded_option};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
 pub struct Owner {
     /// The object's namespace.
     pub namespace: String,
@@ -16,6 +17,9 @@ pub struct Owner {
     /// The part of the account that has the key, such as a Kafka cluster.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub part: Option<String>,
+    /// When the object took the key over from one that was deleted under Retain. Of two objects with one key, the later keeps it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub taken_over_at: Option<Timestamp>,
 }
 
 impl std::fmt::Display for Owner {
@@ -53,6 +57,9 @@ pub struct CurrentKey {
     /// The object that the key was made for. No other may use or revoke it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub made_for: Option<Owner>,
+    /// What the key may do. Absent if that is not known.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub permissions: Option<Vec<Permission>>,
     /// Why the key was made, such as first-key, request or schedule.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cause: Option<String>,
@@ -79,6 +86,7 @@ impl CurrentKey {
             created_at: Some(self.created_at),
             expires_at: self.expiry(),
             made_for: self.made_for.clone(),
+            permissions: self.permissions.clone(),
             missing: self.state == KeyState::Missing,
             revoked: self.state == KeyState::Revoked,
             usage: self.usage.lasting(),
@@ -128,13 +136,16 @@ pub struct RetiringKey {
     /// The object that the key was made for. No other may use or revoke it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub made_for: Option<Owner>,
+    /// What the key may do. Absent if that is not known.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub permissions: Option<Vec<Permission>>,
     /// The Secret has the key again, or still, so its overlap starts anew once that ends.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub back_in_secret: bool,
     /// How often the overlap has started anew. Each time, workloads are rolled again.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub returns: u16,
-    /// The vendor no longer lists the key. It is revoked all the same when its time comes, since a listing can be wrong.
+    /// The vendor no longer lists the key. A listing can be wrong, so the key stays here until it is known to be gone.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub missing: bool,
     /// The key is revoked. It stays here for as long as Pods have it, so that they are named and replaced.
@@ -167,11 +178,11 @@ impl RetiringKey {
     }
 }
 
-fn is_zero(count: &u16) -> bool {
+pub fn is_zero(count: &u16) -> bool {
     *count == 0
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Intent {
     /// Tells this create from every other.
@@ -200,7 +211,7 @@ pub struct Intent {
     /// When the key and its ACLs were in place at the vendor. The account's settleTime counts from here.
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
     pub completed_at: Option<Timestamp>,
-    /// For an abandoned create: the time after which no replica can still put its key in the Secret.
+    /// For an abandoned create whose Secret does not exist: the time after which no replica can still put its key there.
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
     pub revoke_after: Option<Timestamp>,
     /// The object that the key was made for. No other may use or revoke it.
@@ -209,9 +220,27 @@ pub struct Intent {
     /// Why the key is made.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cause: Option<String>,
-    /// The vendor made the key, and lists its id under another name. It may be valid, so it is not given up.
+    /// When the call to the vendor ended without a key. A key of an exact name that was made later is someone else's.
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
+    pub failed_at: Option<Timestamp>,
+    /// The vendor refused the create. Some vendors make the key all the same, so it is looked for.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub misnamed: bool,
+    pub refused: bool,
+    /// A one-way hash of the key's value, once the vendor has given that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub digest: Option<String>,
+    /// A second one-way hash of the value, by which it is recognised inside a longer text.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub probes: Vec<String>,
+    /// A listing has shown the key with this id and name.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub listed: bool,
+    /// The key has an id, and the vendor does not list it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub missing: bool,
+    /// The vendor lists a key of this exact name that was made after the call had ended. It is neither used nor revoked.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub doubtful: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::{CurrentKey, Intent, KeyState, KeyStatus, Owner, RetiringKey, Usage};
+use super::{CurrentKey, Intent, KeyStatus, Owner, RetiringKey, Usage};
 use crate::timing::LANDING;
 
 /// Where in the status a key is.
@@ -21,8 +21,9 @@ pub struct KnownKey<'a> {
     pub id: &'a str,
     pub name: &'a str,
     pub reference: Option<&'a str>,
-    /// Of its value, once that has been in the Secret.
+    /// The hash of its value, if the operator has had that.
     pub digest: Option<&'a str>,
+    pub probes: &'a [String],
     pub made_for: Option<&'a Owner>,
     /// About when it was made. A create can land a minute after that, so no key counts as gone by it.
     pub created: Option<Timestamp>,
@@ -38,6 +39,7 @@ impl CurrentKey {
             name: &self.name,
             reference: self.reference.as_deref(),
             digest: Some(&self.digest),
+            probes: &self.usage.probes,
             made_for: self.made_for.as_ref(),
             created: Some(self.created_at),
             made_by: self.created_at,
@@ -53,6 +55,7 @@ impl RetiringKey {
             name: &self.name,
             reference: self.reference.as_deref(),
             digest: Some(&self.digest),
+            probes: &self.usage.probes,
             made_for: self.made_for.as_ref(),
             created: self.created_at,
             made_by: self.created_at.unwrap_or(self.retired_at),
@@ -67,7 +70,8 @@ impl Intent {
             id: self.id.as_deref()?,
             name: &self.name,
             reference: self.reference.as_deref(),
-            digest: None,
+            digest: self.digest.as_deref(),
+            probes: &self.probes,
             made_for: self.made_for.as_ref(),
             created: Some(self.since),
             made_by: self.revoke_after.unwrap_or(self.since + LANDING),
@@ -84,7 +88,7 @@ impl KnownKey<'_> {
 
 impl KeyStatus {
     /// Every key that the status answers for: the old ones, the current one, and those of creates.
-    pub fn keys(&self) -> impl Iterator<Item = KnownKey<'_>> {
+    pub fn keys(&self) -> impl DoubleEndedIterator<Item = KnownKey<'_>> {
         let retiring = self
             .retiring
             .iter()
@@ -96,28 +100,40 @@ impl KeyStatus {
     }
 
     /// Every create that is open or was given up, whether or not it is known to have made a key.
-    pub fn intents(&self) -> impl Iterator<Item = (Place, &Intent)> {
+    pub fn intents(&self) -> impl DoubleEndedIterator<Item = (Place, &Intent)> {
         let abandoned = self.abandoned.iter().enumerate().map(|(index, old)| (Place::Abandoned(index), old));
         self.pending.iter().map(|intent| (Place::Pending, intent)).chain(abandoned)
     }
 
-    /// Takes the key or the create out of the status.
-    pub fn remove(&mut self, place: Place) {
+    /// The places of all keys that may be valid, of the current key in any case, and of all creates.
+    pub fn places(&self) -> impl Iterator<Item = Place> {
+        let retiring = self.keys().map(|key| key.place).filter(|place| matches!(place, Place::Retiring(_)));
+        retiring
+            .chain(self.current.iter().map(|_| Place::Current))
+            .chain(self.intents().map(|(place, _)| place))
+    }
+
+    /// The object for which the key or the create in this place was made, if that is recorded.
+    pub fn made_for(&self, place: Place) -> Option<&Owner> {
         match place {
-            Place::Current => self.current = None,
-            Place::Retiring(index) => drop(self.retiring.remove(index)),
-            Place::Pending => self.pending = None,
-            Place::Abandoned(index) => drop(self.abandoned.remove(index)),
+            Place::Current => self.current.as_ref()?.made_for.as_ref(),
+            Place::Retiring(index) => self.retiring[index].made_for.as_ref(),
+            _ => self.intent(place)?.made_for.as_ref(),
         }
     }
 
-    /// Notes that the key is revoked. One that has been in the Secret stays on show, since Pods may still have it.
-    pub fn end(&mut self, place: Place) {
-        match (place, &mut self.current) {
-            (Place::Current, Some(key)) => key.state = KeyState::Revoked,
-            (Place::Retiring(index), _) => self.retiring[index].revoked = true,
-            _ => self.remove(place),
-        }
+    /// The name of the key or the create in this place.
+    pub fn name(&self, place: Place) -> &str {
+        let current = self.current.as_ref().filter(|_| place == Place::Current).map(|key| &key.name);
+        let name = current
+            .or(self.old_key(place).map(|old| &old.name))
+            .or(self.intent(place).map(|intent| &intent.name));
+        name.map_or("", String::as_str)
+    }
+
+    /// The create in this place, if it is the place of one.
+    pub fn intent(&self, place: Place) -> Option<&Intent> {
+        self.intents().find(|(other, _)| *other == place).map(|(_, intent)| intent)
     }
 
     /// The old key in this place, if it is the place of one.

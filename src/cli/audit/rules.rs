@@ -1,6 +1,6 @@
 //! Holds the objects' valid keys against their account's rules.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use k8s_openapi::api::core::v1::Namespace;
@@ -42,23 +42,4 @@ impl<'a> Rules<'a> {
         let mut deadlines = allowance.deadlines(&object.status);
         deadlines.any(|(time, key, _)| key.name == key_name && time <= Timestamp::now()).then_some("too-old")
     }
-}
-
-/// The clusters that a WarpStream account names, in `clusters` or in full in a rule.
-pub fn named_clusters(account: &AccountSpec) -> BTreeSet<&str> {
-    let Some(block) = &account.warpstream else { return BTreeSet::new() };
-    let words = account
-        .allow
-        .iter()
-        .flat_map(|rule| &rule.grants)
-        .flat_map(|pattern| pattern.split(['/', ':']).nth(1));
-    let in_rules = words.filter(|word| word.starts_with("vci_") && !word.contains(['*', '?']));
-    // Tableflow clusters have no credentials.
-    block
-        .clusters
-        .iter()
-        .map(|cluster| cluster.id.as_str())
-        .chain(in_rules)
-        .filter(|id| !id.starts_with("vci_dl_"))
-        .collect()
 }

@@ -19,7 +19,7 @@ use crate::{
     digest::nonce,
     kube_client::{Failure, Refusal, request, secrets::Secrets},
     lifecycle::{
-        model::{claims::Claims, object::KeyObject},
+        model::{claims::Claims, object::KeyObject, record::Signer},
         rules::{names, policy},
     },
     vendor::{Kind, one_line},
@@ -57,7 +57,10 @@ pub async fn plan(session: &Session, manifest: Manifest, report: &Report) -> Res
         report.failed("operator", &format!("it would stall the object with {why}"));
         return Ok(None);
     }
-    let name = names::suffixed(&object, &account.object.spec, &nonce());
+    // A signing key of its own gives the name its usual length, without making the operator take the key for a stray.
+    let mut signer = Signer::default();
+    signer.add(nonce().as_bytes());
+    let name = names::suffixed(&object, &account.object.spec, &nonce(), &signer);
     Ok(Some(Plan { object, account, name }))
 }
 

@@ -69,6 +69,9 @@ pub fn run(stage: &Stage, mut object: KeyObject) -> Result<Option<KeySecret>, St
             slow: false,
             value_digest: None,
             sign_in: None,
+            written_off: &Default::default(),
+            freed_at: None,
+            loses_new_keys: false,
         };
         let action = decide(&Snapshot {
             server_ahead: jiff::SignedDuration::ZERO,
@@ -87,7 +90,7 @@ pub fn run(stage: &Stage, mut object: KeyObject) -> Result<Option<KeySecret>, St
             home: stage.home,
             claims: &claims,
             claimant: &|_| None,
-            proved_by_rivals: &[],
+            others_are_creating: &|| false,
             credentials: &Default::default(),
             signer: &signer,
             memory: &memory,
@@ -100,7 +103,7 @@ pub fn run(stage: &Stage, mut object: KeyObject) -> Result<Option<KeySecret>, St
                 let stall = condition(&rest.status.conditions, STALLED);
                 return stall.map_or(Ok(tried), |stall| Err(format!("{}: {}", stall.reason, stall.message)));
             }
-            Action::Note(status) => object.status = status,
+            Action::Note(next) => object.status = next.into_status(),
             Action::TakeTurn(rank) => _ = turns.insert(rank, Turn::Come),
             // An action that has failed is not asked for again, and the other chores go on.
             other => {

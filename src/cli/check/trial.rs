@@ -6,7 +6,7 @@ mod paging;
 
 use self::{calls::Calls, paging::Sightings};
 use super::{interrupt::Interrupt, prepare::Plan, report::Report};
-use crate::vendor::{Error, Handle};
+use crate::vendor::{Error, Handle, Issued, disagreement};
 
 pub async fn run(plan: &Plan, report: &Report, interrupt: &Interrupt) {
     let opened = open(plan, report).await.inspect_err(|why| report.failed("list", why));
@@ -14,8 +14,12 @@ pub async fn run(plan: &Plan, report: &Report, interrupt: &Interrupt) {
     if interrupt.came() {
         return report.failed("create", "interrupted; no key was made");
     }
-    let Some((key, whole)) = create(plan, &calls, report).await else { return };
-    let found = whole && !interrupt.came() && report.step("find", find(&calls, &key, &mut sightings).await);
+    let Some((key, issued)) = create(plan, &calls, report).await else { return };
+    let whole = issued.is_some();
+    let found = match issued.filter(|_| !interrupt.came()) {
+        Some(issued) => report.step("find", find(plan, &calls, &issued, &mut sightings).await),
+        None => false,
+    };
     if found && !interrupt.came() {
         acls::try_out(plan, &calls, &key, report).await;
     }
@@ -57,14 +61,17 @@ async fn open<'a>(plan: &'a Plan, report: &Report) -> Result<(Calls<'a>, Sightin
     Ok((calls, Sightings::before(&listing.keys)))
 }
 
-/// The key that there is to revoke, and whether its create went well.
-async fn create(plan: &Plan, calls: &Calls<'_>, report: &Report) -> Option<(Handle, bool)> {
+/// The key that there is to revoke, and the reply to its create if that went well.
+async fn create(plan: &Plan, calls: &Calls<'_>, report: &Report) -> Option<(Handle, Option<Issued>)> {
     let name = plan.name.clone();
     let error = match calls.create().await {
         Ok(issued) => {
             let expiry = issued.expires.map(|time| format!(", which expires at {time}")).unwrap_or_default();
             report.passed("create", &format!("key {name} (id {}){expiry}", issued.id));
-            return Some((Handle { id: issued.id, name, reference: issued.reference }, true));
+            return Some((
+                Handle { id: issued.id.clone(), name, reference: issued.reference.clone() },
+                Some(issued),
+            ));
         }
         Err(error) => error,
     };
@@ -76,7 +83,7 @@ async fn create(plan: &Plan, calls: &Calls<'_>, report: &Report) -> Option<(Hand
         .watch(|keys| keys.iter().find(|key| !key.revoked && key.name == name).map(|key| key.id.clone()))
         .await;
     let why = match found {
-        Ok(Some(id)) => return Some((Handle { id, name, reference: None }, false)),
+        Ok(Some(id)) => return Some((Handle { id, name, reference: None }, None)),
         Ok(None) => "is not listed".into(),
         Err(error) => format!("cannot be looked for ({error})"),
     };
@@ -85,14 +92,25 @@ async fn create(plan: &Plan, calls: &Calls<'_>, report: &Report) -> Option<(Hand
     None
 }
 
-async fn find(calls: &Calls<'_>, key: &Handle, sightings: &mut Sightings) -> Result<String, String> {
+async fn find(
+    plan: &Plan,
+    calls: &Calls<'_>,
+    issued: &Issued,
+    sightings: &mut Sightings,
+) -> Result<String, String> {
     let found = calls.watch(|keys| {
-        let listed = keys.iter().find(|listed| calls.is_live(key, listed)).cloned();
+        let by_id = || keys.iter().find(|listed| listed.id == issued.id && !listed.revoked);
+        let listed = keys.iter().find(|listed| listed.name == plan.name).or_else(by_id).cloned();
         listed.inspect(|_| sightings.with_the_key(keys))
     });
     let Some(listed) = found.await.map_err(|error| calls.explain("list", &error))? else {
         return Err(format!("no listing shows the new key; look at {}", calls.field("list")));
     };
+    if let Some(why) = disagreement(issued, &plan.name, &listed, jiff::Timestamp::now())
+        .filter(|_| plan.account.kind.is_described)
+    {
+        return Err(why.into());
+    }
     let told = |what: &str, time: Option<jiff::Timestamp>| match time {
         Some(time) => format!("{what} {time:.0}"),
         None => format!("{what}: not told"),

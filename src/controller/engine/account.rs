@@ -6,6 +6,7 @@ use std::{
 };
 
 use jiff::Timestamp;
+use kube::ResourceExt;
 use tokio::sync::Notify;
 
 use super::{part::Part, shared::Shared, sign_in::Choice, slots::Slots};
@@ -13,7 +14,7 @@ use crate::{
     account_access::{Loaded, Store, value_of},
     api::{
         CONFIRM_MISSING,
-        account::{AccountSpec, AccountStatus, ApiKeyAccount},
+        account::{AccountSpec, AccountStatus, ApiKeyAccount, StrayKey},
         reason::Reason,
         status::conditions,
     },
@@ -26,10 +27,14 @@ use crate::{
             problem::Problem,
             snapshot::{AccountView, SignIn},
         },
-        rules::{policy, refusal, trust},
+        rules::{
+            policy, refusal,
+            strays::{self, Strays},
+            trust::{self, Trust},
+        },
     },
     timing::OWN_CHANGES,
-    vendor::{Connection, Given, KeyIdentity, Kind, Vendor, transport::pace::Pacer},
+    vendor::{Connection, Given, Kind, Vendor, transport::pace::Pacer},
 };
 
 /// The name of the part that has the account's own API keys. Its listing shows whether the credential works.
@@ -47,7 +52,12 @@ pub struct Account {
     pub last_good: Option<AccountConnection>,
     /// The credential's Secret is gone, and the last good credential stands in for revocations.
     pub lost: Option<Problem>,
-    pub written_off: BTreeSet<KeyIdentity>,
+    pub trust: Trust,
+    pub strays: Strays,
+    /// When the operator last revoked a key that had been in use.
+    pub freed_at: Option<Timestamp>,
+    /// The vendor has lately accepted several creates whose keys it never listed.
+    pub loses_new_keys: bool,
     /// The last value of the confirm-missing annotation, even if that has been removed.
     pub confirm: Option<String>,
     recent: VecDeque<(Timestamp, Change)>,
@@ -90,22 +100,41 @@ impl Change {
 
 impl Account {
     pub fn new(object: ApiKeyAccount, pacer: Arc<Pacer>) -> Self {
-        Self {
+        let mut account = Self {
             confirm: request(&object.metadata, CONFIRM_MISSING),
-            assessed: object.status.clone().unwrap_or_default(),
+            assessed: AccountStatus::default(),
             stored: object,
             parts: [(WHOLE.into(), Part::default())].into(),
             connection: None,
             last_good: None,
             lost: None,
-            written_off: BTreeSet::new(),
+            trust: Trust::default(),
+            strays: Strays::default(),
+            freed_at: None,
+            loses_new_keys: false,
             recent: VecDeque::new(),
             reload: true,
             slots: Arc::default(),
             wake: Arc::default(),
             pacer,
             choice: Choice::default(),
-        }
+        };
+        account.resume(&account.stored.status.clone().unwrap_or_default());
+        account
+    }
+
+    /// Goes on from the status that the last leader has stored.
+    fn resume(&mut self, status: &AccountStatus) {
+        self.assessed = status.clone();
+        self.strays = Strays::new(status);
+        status.stray_keys.iter().for_each(|key| _ = self.part_mut(key.part.as_deref()));
+    }
+
+    /// Has the next listings of the key's part show whether it is a stray.
+    pub fn suspect(&mut self, key: StrayKey) {
+        self.part_mut(key.part.as_deref());
+        self.strays.suspect(key);
+        self.wake.notify_one();
     }
 
     pub fn whole(&self) -> &Part {
@@ -130,9 +159,12 @@ impl Account {
         self.parts.values().filter_map(|part| part.listing.as_ref())
     }
 
-    /// Forgets the parts that no object names.
+    /// Forgets the parts that no object names and that have no stray key.
     pub fn keep_parts(&mut self, used: &BTreeSet<Option<&str>>) {
-        self.parts.retain(|name, _| name == WHOLE || used.contains(&Some(name)));
+        let with_strays: BTreeSet<_> = self.strays.parts().collect();
+        self.parts.retain(|name, _| {
+            name == WHOLE || used.contains(&Some(name)) || with_strays.contains(&Some(name))
+        });
         self.part_mut(None).in_use &= used.contains(&None);
     }
 
@@ -174,6 +206,9 @@ impl Account {
             lost: self.lost.as_ref(),
             slow: part.is_some_and(|part| part.slow),
             value_digest: self.connection.as_ref().and_then(|connection| connection.value_digest.as_deref()),
+            written_off: &self.trust.written_off,
+            freed_at: self.freed_at,
+            loses_new_keys: self.loses_new_keys,
             sign_in: self.choice.sign_in.as_ref().filter(|_| !self.reload && !self.choice.under_way),
         }
     }
@@ -200,7 +235,7 @@ impl Account {
         self.confirm = request(&object.metadata, CONFIRM_MISSING).or(self.confirm.take());
         // A former leader's last write can land after this process has first read the account.
         if let Some(status) = object.status.as_ref().filter(|_| self.assessed.credential_digest.is_none()) {
-            self.assessed = status.clone();
+            self.resume(status);
         }
         self.stored = object;
         self.wake.notify_one();
@@ -234,6 +269,7 @@ impl Account {
         };
         if address(&connection) != address(&self.connection) {
             self.connection = connection;
+            self.trust.shown.clear();
             self.parts.values_mut().for_each(|part| part.failure = None);
             self.forget_listings();
             self.pacer.reset();
@@ -283,12 +319,18 @@ impl Account {
     /// `None` until there is something to say.
     pub fn status(&self, home: &str, now: Timestamp, in_use: Option<Problem>) -> Option<AccountStatus> {
         let (source, accepted) = acceptance(self.choice.sign_in.as_ref());
+        let mut status = self.assessed.clone();
+        self.strays.report(&self.stored.spec, &mut status);
+        let unlisted = "the vendor has accepted several creates in a row and never listed their keys, so no Secret gets such a \
+                        key, and scheduled rotations are tried one at a time; check the vendor, and any proxy before it";
+        let strays = strays::message(&self.stored.name_any(), &status);
         let Problem { reason, mut message } = (self.lost.clone().or(self.whole().failure.clone()))
-            .or_else(|| trust::stall(&self.assessed))
+            .or_else(|| trust::stall(&self.assessed).map(|stall| with_missing_keys(stall, &status)))
             .or_else(|| policy::check(&self.stored.spec).err())
             .or(in_use)
+            .or_else(|| self.loses_new_keys.then(|| Problem::new(Reason::NewKeyUnlisted, unlisted)))
             .or_else(|| {
-                self.whole().listing.as_ref().map(|_| with_ineffective_rules(accepted, &self.stored.spec))
+                self.whole().listing.as_ref().map(|_| with_remarks(accepted, &self.stored.spec, strays))
             })?;
         if self.stored.spec.uses_insecure_http() {
             message += "; the credential and every key travel in the clear (spec.custom.insecureHttp)";
@@ -301,16 +343,27 @@ impl Account {
             conditions: conditions(before, ready, (reason, &message), generation, now),
             observed_generation: Some(generation),
             credential_namespace: Some(home.into()),
-            ..self.assessed.clone()
+            ..status
         })
     }
 }
 
-fn with_ineffective_rules(accepted: Problem, spec: &AccountSpec) -> Problem {
-    match refusal::ineffective_rules(spec).filter(|_| accepted.reason == Reason::CredentialAccepted) {
-        Some(why) => Problem::new(Reason::IneffectiveRule, format!("{}, but {why}", accepted.message)),
-        None => accepted,
+/// Only the account's own condition names the keys, since the objects' conditions are read by other teams.
+fn with_missing_keys(mut stall: Problem, status: &AccountStatus) -> Problem {
+    if !status.missing_keys.is_empty() {
+        stall.message += &format!("; among the missing keys: {}", status.missing_keys.join(", "));
     }
+    stall
+}
+
+/// Adds what an administrator should know of an account that works.
+fn with_remarks(accepted: Problem, spec: &AccountSpec, strays: Option<String>) -> Problem {
+    let remarks = [(Reason::StrayKeys, strays), (Reason::IneffectiveRule, refusal::ineffective_rules(spec))];
+    let remarks = remarks.into_iter().filter_map(|(reason, remark)| Some((reason, remark?)));
+    remarks.fold(accepted, |problem, (reason, remark)| match problem.reason {
+        Reason::CredentialAccepted => Problem::new(reason, format!("{}, but {remark}", problem.message)),
+        _ => Problem::new(problem.reason, format!("{}; also, {remark}", problem.message)),
+    })
 }
 
 /// Which credential is in use, and what there is to say once the vendor has accepted it.

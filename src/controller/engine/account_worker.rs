@@ -181,9 +181,7 @@ impl Worker {
         });
         let Some((stored, status)) = change.flatten() else { return Ok(()) };
         let written = self.engine.cluster.set_account_status(&stored, &status).await?;
-        if let Some(event) =
-            events::of_conditions(&stored.status.unwrap_or_default().conditions, &status.conditions)
-        {
+        for event in events::of_account(&self.name, &stored.status.unwrap_or_default(), &status) {
             tracing::warn!(account = self.name, reason = event.reason, "{}", event.message);
             self.engine.cluster.publish_about_account(&written, event);
         }

@@ -16,6 +16,7 @@ use crate::{
     api::{self, reason::Reason, status::KeyStatus},
     kube_client::Failure,
     lifecycle::{
+        chores,
         model::{
             action::{Action, Awaited, Rest},
             cause,
@@ -53,7 +54,7 @@ pub async fn perform(pass: &mut Pass<'_>, action: Action) -> Result<Progress> {
             pass.worker.memory.create.added_finalizer = true;
             set_finalizer(pass, true).await?;
         }
-        Action::Note(status) => pass.update_status(status),
+        Action::Note(next) => pass.update_status(next.into_status()),
         Action::Create { status, request, rank } => calls::create(pass, status, request, rank).await?,
         Action::WriteSecret(secret) | Action::LeaveHandover(secret) => store_secret(pass, &secret).await?,
         Action::AddAcls { reference, acls } => acl_writer::add(pass, &reference, acls).await?,
@@ -72,9 +73,7 @@ pub async fn perform(pass: &mut Pass<'_>, action: Action) -> Result<Progress> {
         }
         Action::Rest(Rest { status, until, retry }) => {
             arrange_wake_ups(pass, &until);
-            // An upgrade may write a status once. While an object waits for its first listing it still has an earlier
-            // release's conditions, so what was noted is dropped. The pass that renews them notes it again.
-            if status.wording.is_some() || status.conditions.is_empty() {
+            if chores::may_store(&status) {
                 pass.update_status(status);
                 pass.flush().await?;
             }
@@ -117,6 +116,13 @@ async fn remove_finalizer(pass: &mut Pass<'_>) -> Result {
         let event = Event::normal("Retained", format!("left key {} valid (cause: {cause})", key.name));
         Deed { action: "retain", key: key.name, key_id: key.id, cause }.attest(pass, Some(event));
     }
+    // The stored status still has the keys that this pass has revoked, and they must not be taken for strays.
+    pass.engine
+        .state
+        .lock()
+        .key(&object.id, &object.uid)
+        .into_iter()
+        .for_each(|key| key.released = Some(object.clone()));
     set_finalizer(pass, false).await?;
     tracing::info!(object = %object.id, "released");
     Ok(())

@@ -17,6 +17,7 @@ use crate::{
     lifecycle::{
         model::{
             action::Rank,
+            cause,
             memory::{Answer, Attempt, Revocation},
             problem::Problem,
         },
@@ -145,7 +146,7 @@ pub async fn create(pass: &mut Pass<'_>, mut status: KeyStatus, request: Value, 
         Err(error) if error.has_unknown_outcome() => deed("create-unanswered", "").attest(pass, None),
         Err(_) => {}
     }
-    if let Some(issued) = outcome.as_ref().ok().filter(|_| pass.draft.object().id.kind.reuses_ids) {
+    if let Some(issued) = outcome.as_ref().ok().filter(|_| pass.draft.object().id.kind.is_described) {
         record(pass, Change::Issued(issued.id.clone()));
     }
     let failure = outcome.as_ref().err().filter(|error| !error.has_unknown_outcome()).cloned();
@@ -169,7 +170,7 @@ pub async fn revoke(pass: &mut Pass<'_>, revocable: &Revocable) -> Result {
     let answered = |error| answer(pass, &connection, Problem::of_removal(&act, error));
     let state = match &revoked {
         // A described vendor's success may come from any route.
-        Ok(()) if pass.draft.object().id.kind.reuses_ids => {
+        Ok(()) if pass.draft.object().id.kind.is_described => {
             let message = format!(
                 "the vendor says that it has revoked key {}, and still lists it; check the account's revoke",
                 key.name
@@ -194,6 +195,13 @@ pub async fn revoke(pass: &mut Pass<'_>, revocable: &Revocable) -> Result {
         deed("revoke-unanswered").attest(pass, None);
     }
     revoked.map_err(|error| Stop::Failed(Problem::of_removal(&act, &error)))?;
+    // Objects that the vendor has refused for lack of room can try again now. The key of a refused create frees no more room
+    // than it took, and its object would retry in a loop.
+    if cause != cause::NEVER_DELIVERED
+        && let Some(account) = pass.engine.state.lock().accounts.get_mut(pass.draft.object().account())
+    {
+        account.freed_at = Some(pass.engine.cluster.now());
+    }
     deed("revoke")
         .attest(pass, Some(Event::normal("Revoked", format!("revoked key {} (cause: {cause})", key.name))));
     Ok(())

@@ -94,6 +94,11 @@ fn decide_on_snapshot(pass: &mut Pass<'_>, state: &State, now: Timestamp) -> Act
         server_ahead: pass.engine.cluster.server_ahead(),
         last_secret: last_secret.as_ref(),
         others_are_rotating: &|| state.objects_in(&object.id.namespace).any(is_rotating),
+        others_are_creating: &|| {
+            state
+                .objects_of(object.account())
+                .any(|other| other.id != object.id && other.status.pending.is_some())
+        },
         replacements: state
             .replacing
             .get(&object.id.namespace)
@@ -109,7 +114,7 @@ fn decide_on_snapshot(pass: &mut Pass<'_>, state: &State, now: Timestamp) -> Act
         home: &pass.engine.home,
         claims: &state.claims,
         claimant: &|id| state.keys.get(id).map(|key| key.latest().clone()),
-        proved_by_rivals: &state.proved_by_rivals(object),
+
         credentials: &state.credentials,
         signer: &state.signer,
         memory: &pass.worker.memory,
@@ -120,7 +125,10 @@ fn decide_on_snapshot(pass: &mut Pass<'_>, state: &State, now: Timestamp) -> Act
 
 /// Lets other objects' decisions see the keys and names in a status that is about to be noted.
 fn publish_claims(object: &KeyObject, action: &Action, state: &mut State) {
-    if let Action::Note(status) | Action::Create { status, .. } = action {
-        state.set_draft(&object.id, &object.uid, Some(Arc::new(object.with_status(status.clone()))));
-    }
+    let status = match action {
+        Action::Note(next) => next.status(),
+        Action::Create { status, .. } => status,
+        _ => return,
+    };
+    state.set_draft(&object.id, &object.uid, Some(Arc::new(object.with_status(status.clone()))));
 }

@@ -232,6 +232,16 @@ impl Collector for Gauges {
             ))
         });
         gauge(&mut encoder, "key_stalled", "1 for each key object that needs a person", stalled)?;
+        let strays = known.accounts.iter().map(|(name, account)| {
+            let count = account.stored.status.as_ref().and_then(|status| status.stray_key_count);
+            (vec![("account", name.as_str())], count.unwrap_or_default().into())
+        });
+        gauge(
+            &mut encoder,
+            "stray_keys",
+            "Valid keys of this operator that no object or retained Secret has",
+            strays,
+        )?;
         let accounts = known.accounts.iter().map(|(name, account)| {
             let ready =
                 account.stored.status.as_ref().is_some_and(|status| is_true(&status.conditions, READY));

@@ -1,6 +1,6 @@
 //! An account's listings: one at a time for each part, shared by all of its keys.
 
-use std::{collections::BTreeSet, pin::pin, sync::Arc, time::Duration};
+use std::{pin::pin, sync::Arc, time::Duration};
 
 use jiff::{SignedDuration, Timestamp};
 use kube::ResourceExt;
@@ -10,20 +10,21 @@ use super::{
     account::{Account, AccountConnection},
     shared::Shared,
     state::State,
+    strays,
 };
 use crate::{
     account_access::vendor_of,
-    api::{
-        reason::Reason,
-        status::{Intent, Place},
-    },
+    api::reason::Reason,
     lifecycle::{
         model::{listing::Listing, object::KeyObject, problem::Problem},
-        rules::trust::{self, Evidence},
+        rules::{
+            managed_credential,
+            trust::{self, Evidence},
+        },
     },
-    timing::{LANDING, LISTING_LAG},
+    timing::LONGEST_LISTING_LAG,
     vendor::{
-        self, Error, Inventory, Permit, inventory, listing_delay,
+        self, Error, Permit,
         transport::{intake, pace::PATIENT},
     },
 };
@@ -53,10 +54,13 @@ fn next_full(account: &Account, name: Option<&str>) -> Option<Timestamp> {
         return Some(Timestamp::MIN);
     }
     // The listings of other parts show just as well that the credential works.
-    let needed =
-        part.in_use || name.is_none() && (stalled || !account.named_parts().any(|(_, part)| part.in_use));
+    let needed = part.in_use
+        || account.strays.are_in(name)
+        || name.is_none() && (stalled || !account.named_parts().any(|(_, part)| part.in_use));
     let interval = account.stored.spec.check_interval();
     let interval = if stalled { interval.min(WHILE_STALLED) } else { interval };
+    let interval =
+        if account.strays.await_a_check(name) { interval.min(LONGEST_LISTING_LAG) } else { interval };
     needed.then(|| part.schedule.last_full.map_or(Timestamp::MIN, |last| last + interval))
 }
 
@@ -140,12 +144,11 @@ impl Run {
         let whole = &self.connection.vendor;
         whole.authorize(permit).await?;
         let vendor = vendor_of(whole, self.part.as_deref());
-        let mut may_hide_keys = false;
-        let is_enough = |found: &Inventory| {
-            may_hide_keys = self.has_every_key(found, started);
-            may_hide_keys
+        let found = match vendor.list(permit).await {
+            Err(Error::Gone(_)) => None,
+            listed => Some(listed?),
         };
-        let Some(found) = inventory::list(&*vendor, permit, is_enough).await? else {
+        let Some(mut found) = found else {
             // That a part is gone means something only if the credential works.
             let workspace = whole.list(permit).await?.workspace;
             let mut listing = Listing::new(started, self.engine.cluster.now(), Vec::new());
@@ -153,6 +156,11 @@ impl Run {
             listing.part_gone = true;
             return Ok(listing);
         };
+        // A key's time of creation is compared with the operator's own times, so it is put on the operator's clock.
+        let vendor_ahead = *permit.vendor_ahead.lock();
+        for created in found.keys.iter_mut().filter_map(|key| key.created.as_mut()) {
+            *created = created.saturating_sub(vendor_ahead).unwrap_or(*created);
+        }
         let acls = match vendor.list_acls(permit).await {
             // The part has just answered, so this is about the route.
             Err(lost @ Error::Gone(_)) => Err(lost),
@@ -160,29 +168,12 @@ impl Run {
         };
         let mut listing = Listing::new(started, self.engine.cluster.now(), found.keys);
         listing.workspace = found.workspace;
-        listing.may_hide_keys = may_hide_keys;
+
         listing.acl_failure = acls.as_ref().err().cloned();
         for (reference, acl) in acls.unwrap_or_default() {
             listing.acls.entry(reference).or_default().insert(acl);
         }
         Ok(listing)
-    }
-
-    /// Every key, that is, whose absence from a listing of this age would mean something.
-    fn has_every_key(&self, inventory: &Inventory, started: Timestamp) -> bool {
-        let names: BTreeSet<_> = inventory.keys.iter().map(|key| &*key.name).collect();
-        let state = self.engine.state.lock();
-        state.objects_of(&self.name).filter(|object| self.lists(object)).all(|object| {
-            let status = &object.status;
-            let keys = status.keys().filter(|key| key.made_by + LISTING_LAG <= started).map(|key| key.name);
-            let is_due = |(place, intent): &(Place, &Intent)| {
-                *place != Place::Pending || intent.since + LANDING <= started
-            };
-            let intents = status.intents().filter(is_due).map(|(_, intent)| &*intent.name);
-            // A restored object may yet learn of keys from its Secret.
-            let knows_its_keys = status.started() || !object.has_finalizer();
-            knows_its_keys && keys.chain(intents).all(|name| names.contains(name))
-        })
     }
 
     fn lists(&self, object: &KeyObject) -> bool {
@@ -259,35 +250,44 @@ impl Run {
             part.schedule.last_full = Some(listing.started);
         }
         part.schedule.retry_at = None;
+        part.listing.take().into_iter().for_each(|previous| listing.follow(previous));
         part.listing = Some(listing);
         part.failure = None;
         self.assess(account, state, told);
         if trust::distrust(&account.assessed).is_none() {
             account.last_good = Some(self.connection.clone());
+            if self.full {
+                strays::check(account, state, self.part.as_deref());
+            }
         }
     }
 
     /// Holds all of the account's listings against all of its objects.
     fn assess(&self, account: &mut Account, state: &State, workspace: Option<String>) {
         let mut assessed = account.assessed.clone();
-        let mut written_off = std::mem::take(&mut account.written_off);
+        let mut trust = std::mem::take(&mut account.trust);
         let spec = &account.stored.spec;
+        let served =
+            state.objects_of(&self.name).filter(|object| (object.id.kind.credentials)(spec).is_some());
+        let objects: Vec<_> = served.map(|object| (object, account.listing_for(object))).collect();
         if let Some(listing) = &account.whole().listing {
             let evidence = Evidence {
+                account: spec,
                 listing,
                 workspace: workspace.or(listing.workspace.clone()),
                 credential_digest: &self.connection.credential_digest,
                 confirm: self.confirm.clone(),
                 partial: state.is_partial(),
-                delay: listing_delay(spec),
+                managed: managed_credential::object_id(spec, &self.engine.home),
             };
-            let served =
-                state.objects_of(&self.name).filter(|object| (object.id.kind.credentials)(spec).is_some());
-            let objects = served.map(|object| (object, account.listing_for(object)));
-            trust::assess(&mut assessed, &mut written_off, evidence, objects);
+            trust::assess(&mut assessed, &mut trust, evidence, &objects);
         }
-        account.assessed = assessed;
-        account.written_off = written_off;
+        account.loses_new_keys = trust::loses_new_keys(&objects);
+        // The account's other credential may list the keys that this one lacks.
+        account.reload |= assessed.hold != account.assessed.hold
+            && assessed.hold.is_some()
+            && account.choice.sign_in.is_some();
+        (account.assessed, account.trust) = (assessed, trust);
     }
 
     /// Changes the account unless its credential has changed meanwhile, and wakes those who care.

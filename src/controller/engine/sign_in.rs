@@ -16,7 +16,7 @@ use crate::{
     digest::digest,
     lifecycle::{
         model::{action::Rank, object::KeyObject, problem::Problem, secret::KeySecret, snapshot::SignIn},
-        rules::managed_credential,
+        rules::{managed_credential, trust},
     },
     timing::LONGEST_LISTING_LAG,
     vendor::{self, Connection, Error, KeyValue, Permit, transport::pace::PATIENT},
@@ -178,17 +178,14 @@ pub async fn choose(
 
 /// The ids of the account's API keys that a listing which starts now must have.
 fn expected_keys(engine: &Shared, account: &str) -> BTreeSet<String> {
-    let old_enough = engine.cluster.now() - LONGEST_LISTING_LAG;
+    let now = engine.cluster.now();
     let state = engine.state.lock();
-    let staying =
-        state.objects_of(account).filter(|object| object.spec.part().is_none() && !object.deleting());
-    let keys = staying.filter_map(|object| object.status.current.as_ref());
-    keys.filter(|key| key.state == KeyState::Live && key.created_at < old_enough)
-        .map(|key| key.id.clone())
-        .collect()
+    let objects = state.objects_of(account).filter(|object| object.spec.part().is_none());
+    let keys = objects.flat_map(|object| trust::live_keys(object, now));
+    keys.filter(|key| key.made_by + LONGEST_LISTING_LAG < now).map(|key| key.id.into()).collect()
 }
 
-/// Notes if the managed object's pending key lists the key that it is to replace.
+/// Notes if the managed object's pending key lists the key that it is to replace, and all others of the account.
 pub async fn try_new_key(pass: &mut Pass<'_>, value: &KeyValue) -> pass::Result {
     let Call { turn, .. } = Call::begin(pass, Rank::Replacement)?;
     let object = pass.draft.object().clone();
@@ -199,7 +196,11 @@ pub async fn try_new_key(pass: &mut Pass<'_>, value: &KeyValue) -> pass::Result 
     let listed = listed_with(pass.engine, &spec, &loaded, &turn.permit).await;
     let listed = listed.map_err(pass::vendor("sign in with the new key"))?;
     let replaced = object.status.current.as_ref().filter(|key| key.state == KeyState::Live);
-    if listed.is_some_and(|ids| replaced.map_or(!ids.is_empty(), |key| ids.contains(&key.id))) {
+    let expected = expected_keys(pass.engine, object.account());
+    let lists_all = |ids: BTreeSet<String>| {
+        expected.is_subset(&ids) && replaced.map_or(!ids.is_empty(), |key| ids.contains(&key.id))
+    };
+    if listed.is_some_and(lists_all) {
         pass.worker.memory.create.signs_in = Some(intent.attempt.clone());
         return Ok(());
     }

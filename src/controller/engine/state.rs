@@ -13,6 +13,7 @@ use super::{
     account::Account,
     collected::{Collected, SecretId},
     secret_json::SecretJson,
+    strays,
 };
 use crate::{
     api::{GROUP, Strings, account::AccountSpec},
@@ -24,9 +25,9 @@ use crate::{
             replacement::{Replacements, Request},
             secret::KeySecret,
         },
-        rules::{ownership, policy},
+        rules::policy,
     },
-    vendor::{KINDS, KeyIdentity},
+    vendor::KINDS,
 };
 
 #[derive(Default)]
@@ -60,6 +61,8 @@ pub struct Key {
     pub stored: Arc<KeyObject>,
     /// Points to the object in the draft of the pass that is under way, so that its claims count before they are stored.
     draft: Option<Arc<KeyObject>>,
+    /// The object as it was when the operator removed its finalizer.
+    pub released: Option<Arc<KeyObject>>,
     /// Something other than the object and its Secret calls for a pass.
     pub requeued: bool,
     /// The account's rules or the namespace's labels have changed since the object's last action.
@@ -98,6 +101,8 @@ pub struct SecretSlot {
     /// The Secret has been deleted, and `secret` is its last version.
     deleted: bool,
     users: Vec<ObjectId>,
+    /// The Secret's record, if it claims to have been left by a deletion under Retain.
+    pub handover: Option<Box<str>>,
     /// A new list is arriving, and has not shown the Secret so far.
     doubted: bool,
     /// When last seen, it was too large to cache.
@@ -175,6 +180,7 @@ impl State {
         let key = Key {
             stored: object,
             draft: None,
+            released: None,
             requeued: true,
             rules_changed: false,
             places_changed: false,
@@ -239,6 +245,7 @@ impl State {
         let Some(key) = self.keys.remove(id) else { return };
         key.wake.notify_one();
         self.claims.replace(id, &Claim::all(key.latest()), &[]);
+        strays::object_has_gone(self, key.released.as_ref().unwrap_or(key.latest()));
         self.leave_places(&key.stored);
     }
 
@@ -264,6 +271,11 @@ impl State {
             slot.version = secret.version();
             slot.secret = json.map(|json| (json, secret.written));
             (slot.doubted, slot.deleted) = (false, false);
+            let before =
+                std::mem::replace(&mut slot.handover, strays::handover_of(secret).filter(|_| watched));
+            if before != slot.handover {
+                strays::handover_has_gone(self, before);
+            }
         }
         self.secret_touched(&id, false);
     }
@@ -273,6 +285,8 @@ impl State {
         {
             slot.version = version.unwrap_or_default();
             slot.deleted = true;
+            let handover = slot.handover.take();
+            strays::handover_has_gone(self, handover);
             self.secret_touched(id, true);
         }
     }
@@ -301,7 +315,7 @@ impl State {
                 key.wake.notify_one();
             }
         }
-        if slot.users.is_empty() && (slot.deleted || slot.secret.is_none()) {
+        if slot.users.is_empty() && (slot.deleted || slot.secret.is_none() && slot.handover.is_none()) {
             self.secrets.remove(id);
         }
     }
@@ -316,22 +330,6 @@ impl State {
     /// The account's objects, as the passes that are under way see them.
     pub fn objects_of(&self, account: &str) -> impl Iterator<Item = &KeyObject> {
         self.keys.values().map(|key| &**key.latest()).filter(move |object| object.account() == account)
-    }
-
-    /// The keys that the object has from an earlier release, and that another can show to be its own.
-    pub fn proved_by_rivals(&self, object: &KeyObject) -> Vec<KeyIdentity> {
-        let unmarked = object.status.keys().filter(|key| key.made_for.is_none());
-        let proved = unmarked.filter(|key| {
-            let owners = self.claims.owners(Claim::key(object, key.id, key.name)).iter();
-            let mut rivals = owners.filter(|id| **id != object.id).filter_map(|id| self.keys.get(id));
-            rivals.any(|rival| {
-                let rival = rival.latest();
-                let secret = self.secrets.get(&secret_id(rival)).and_then(SecretSlot::secret);
-                let record = secret.and_then(|secret| self.signer.open(rival, secret.record()?));
-                ownership::can_prove(rival, record.as_ref(), key)
-            })
-        });
-        proved.map(|key| object.identity_of(&key)).collect()
     }
 
     /// Has these objects held against their account's rules again.

@@ -16,7 +16,7 @@ use crate::{
         rules::{
             admission,
             agenda::{Agenda, Outcome, ask, blocked, each},
-            ownership, require,
+            require, rivals,
             sighting::locate,
         },
     },
@@ -119,9 +119,9 @@ pub fn align(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
         return Ok(());
     }
     let listing = require::any_listing(snapshot, agenda)?;
-    ownership::no_copy(snapshot)?;
+    rivals::owns_its_keys(snapshot)?;
     let is_live = |key: &KnownKey| {
-        let revocation = snapshot.memory.revocations.of_key.get(&snapshot.object.identity_of(key));
+        let revocation = snapshot.revocation(key);
         let too_new = !listing.covers(key.created.unwrap_or(current.created_at));
         let is_listed = locate(snapshot, listing, key).listed().is_some();
         revocation.map_or(is_listed || too_new, |state| is_listed && !matches!(state, Revocation::Gone))

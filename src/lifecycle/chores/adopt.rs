@@ -18,7 +18,7 @@ use crate::{
             agenda::{Agenda, Check, Outcome, ask, update_status},
             contents, names,
             ownership::{self, names_object},
-            request, require,
+            request, require, rivals,
         },
     },
     vendor::{Listed, adoption},
@@ -105,7 +105,7 @@ pub fn take_over(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
         status.current = Some(CurrentKey {
             id: key.id.clone(),
             name: key.name.clone(),
-            reference: None,
+            reference: value.public.clone(),
             created_at: whole_seconds(key.created.map_or(snapshot.now, |created| created.min(snapshot.now))),
             expires_at: key.expires,
             state: KeyState::Live,
@@ -113,6 +113,7 @@ pub fn take_over(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
             digest: value.digest(),
             attempt: None,
             made_for: Some(object.as_owner()),
+            permissions: request::storable(key.permissions.clone()),
             cause: None,
             rotated_at: None,
             usage: Usage::default(),
@@ -127,7 +128,7 @@ fn no_key_is_forgotten(snapshot: &Snapshot, listing: &Listing, adopted: &Listed)
         return Ok(());
     };
     let mut others =
-        record.keys().filter(|key| key.id != adopted.id && !ownership::is_with_another(snapshot, key));
+        record.keys().filter(|key| key.id != adopted.id && !rivals::is_with_another(snapshot, key));
     let Some(other) =
         others.find(|key| listing.with_id(key.id).is_some_and(|listed| listed.name == key.name))
     else {

@@ -1,6 +1,6 @@
 //! The finalizer, and the chores of an object that is being deleted. They create nothing.
 
-use super::{handover, intent, owner, repair, requests, restore, retire, usage};
+use super::{drift, earlier_releases, forget, handover, intent, repair, requests, restore, retire, usage};
 use crate::{
     api::{reason::Reason, status::Place},
     lifecycle::{
@@ -16,27 +16,31 @@ pub fn chores(snapshot: &Snapshot) -> &'static [Chore] {
     match (snapshot.object.has_finalizer(), ownership::leaves_its_keys(snapshot)) {
         (false, _) => &[],
         (true, true) => &[
-            owner::disown_keys,
+            forget::disown_copied_keys,
             restore::absorb,
+            earlier_releases::migrate,
             |snapshot, _| require::live_read(snapshot),
             put_secret_back,
             free_secret,
             requests::take_revoke,
-            owner::correct_ids,
+            drift::correct_ids,
+            forget::forget_keys,
             intent::settle,
             intent::sweep,
             retire::revoke_keys,
             release_retained,
         ],
         (true, false) => &[
-            owner::disown_keys,
+            forget::disown_copied_keys,
             restore::absorb,
+            earlier_releases::migrate,
             restore::await_secret,
             usage::note_exposure,
             requests::take_revoke,
             requests::remember,
             requests::take_revoke_previous,
-            owner::correct_ids,
+            drift::correct_ids,
+            forget::forget_keys,
             intent::settle,
             intent::sweep,
             retire::revoke_keys,
@@ -95,12 +99,19 @@ fn put_secret_back(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
     let is_needed = snapshot.secret.is_none() && (object.retained() || waits && !is_collecting);
     let Some(key) = snapshot.status().unrevoked().filter(|_| is_needed) else { return Ok(()) };
     require::live_read(snapshot)?;
-    let collected =
-        snapshot.last_secret.filter(|last| last.owned_by(object) && last.find(object, &key.digest).is_some());
+    let collected = snapshot
+        .last_secret
+        .filter(|last| last.owned_by(object) && last.entry_with(object, &key.digest) == Some(object.entry()));
+    let in_another_entry = snapshot
+        .last_secret
+        .filter(|last| last.owned_by(object))
+        .and_then(|last| last.find(object, &key.digest));
     let mut secret = match collected {
         Some(last) => last.anew(),
-        // The operator has restarted since, and only a vendor that shows values can help.
-        None if waits && let Ok(Some(value)) = repair::find_value(snapshot, agenda, key) => {
+        // Someone had overwritten the key's own entry, or the operator has restarted since and only a listing can help.
+        None if let Some(value) = in_another_entry
+            .or_else(|| waits.then(|| repair::find_value(snapshot, agenda, key).ok())??) =>
+        {
             contents::desired_secret(snapshot, snapshot.status(), key, &value)?
         }
         None => return Ok(()),
@@ -114,8 +125,10 @@ fn put_secret_back(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
 }
 
 fn release(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
+    let status = snapshot.status();
+    // A key that may be someone else's is never revoked, and is left for the account to name.
+    let has_keys = status.keys().next().is_some() || status.intents().any(|(_, intent)| !intent.doubtful);
     // A record that is another object's leaves nothing to revoke here.
-    let has_keys = snapshot.status().keys().next().is_some();
     if has_keys
         || unfinished(agenda, |reason| !matches!(reason, Reason::InvalidRecord | Reason::SecretConflict))
     {

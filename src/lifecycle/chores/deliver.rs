@@ -6,29 +6,40 @@ use super::{acls, repair, replace_pods};
 use crate::{
     api::{
         reason::Reason,
-        status::{CurrentKey, Intent, KeyState, RetiringKey, Usage},
+        status::{CurrentKey, Intent, KeyState, Place, RetiringKey, Usage},
         time::whole_seconds,
     },
     lifecycle::{
         model::{
             action::{Action, ActionId, Rank},
+            problem::Problem,
+            record::Record,
             snapshot::Snapshot,
             waiting_key,
         },
         rules::{
             agenda::{Agenda, Halt, Outcome, ask, blocked, update_status},
-            contents, holders, managed_credential, ownership, require,
+            contents, holders, lost_create, managed_credential, ownership, request, require,
+            sighting::locate,
         },
     },
-    timing::FRESH_READ,
-    vendor::Issued,
+    timing::{FRESH_READ, LISTING_LAG, MUST_BE_LISTED},
+    vendor::{Error, Issued, disagreement},
 };
 
-pub fn deliver(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent, issued: &Issued) -> Outcome {
-    let completed = match wait_until_it_works(snapshot, agenda, intent, issued) {
-        Err(halt @ (Halt::Blocked(_) | Halt::Waiting)) => return save_reply(snapshot).and(Err(halt)),
-        other => other?,
-    };
+/// Returns only if the key must be given up, with the reason.
+pub fn deliver(
+    snapshot: &Snapshot,
+    agenda: &mut Agenda,
+    intent: &Intent,
+    issued: &Issued,
+) -> Outcome<Problem> {
+    match wait_until_it_works(snapshot, agenda, intent, issued) {
+        Ok(None) => {}
+        Ok(Some(useless)) => return Ok(useless),
+        Err(action @ Halt::Do(_)) => return Err(action),
+        Err(halt) => return save_on_secret(snapshot, intent, &halt).and(Err(halt)),
+    }
     let replaced = match &snapshot.status().current {
         Some(old) => Some(old.retired(snapshot.now)),
         None => find_earlier_pods(snapshot, agenda)?,
@@ -38,7 +49,8 @@ pub fn deliver(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent, issued
         require::live_read(snapshot)?;
     }
     ownership::secret_writable(snapshot)?;
-    let made = completed.or(snapshot.attempt(intent).map(|attempt| attempt.ended)).unwrap_or(snapshot.now);
+    let made =
+        intent.completed_at.or(snapshot.attempt(intent).map(|attempt| attempt.ended)).unwrap_or(snapshot.now);
     // Later than the key before it whatever the clocks say, since records are ordered by this.
     let earliest =
         snapshot.status().current.as_ref().map(|old| old.created_at + SignedDuration::from_millis(1));
@@ -53,6 +65,7 @@ pub fn deliver(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent, issued
         digest: issued.value.digest(),
         attempt: Some(intent.attempt.clone()),
         made_for: Some(snapshot.object.as_owner()),
+        permissions: request::permissions(snapshot, &intent.fingerprint),
         cause: intent.cause.clone(),
         rotated_at: snapshot.status().current.as_ref().map(|_| whole_seconds(snapshot.now)),
         usage: Usage { read_once: !snapshot.object.spec.mounts_reload(), ..Usage::default() },
@@ -88,62 +101,25 @@ fn find_earlier_pods(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome<Option
     }))
 }
 
-/// Passes once the new key has its ACLs, has settled, and lets the account sign in if that is what it is for. Gives
-/// the time at which the key was complete, if the account has a settleTime.
+/// Passes once the new key has its ACLs, is listed, has settled, and lets the account sign in if that is what it is for. Gives
+/// a problem if the key has turned out to be of no use.
 fn wait_until_it_works(
     snapshot: &Snapshot,
     agenda: &mut Agenda,
     intent: &Intent,
     issued: &Issued,
-) -> Outcome<Option<Timestamp>> {
+) -> Outcome<Option<Problem>> {
     issued.reference.iter().try_for_each(|reference| acls::grant(snapshot, agenda, reference))?;
-    let completed = wait_to_settle(snapshot, agenda, intent)?;
-    if managed_credential::is_untried(snapshot, intent) {
-        snapshot.unless_failed(&ActionId::TrySignIn)?;
-        require::turn(snapshot, agenda, Rank::Replacement, "sign in with the new key")?;
-        return ask(snapshot, Action::TrySignIn(issued.value.clone()));
+    let settled = note_completion(snapshot, intent)?;
+    let is_replacement = has_key_that_may_work(snapshot, agenda);
+    // A first key or a repair is urgent, and takes the place of nothing. It waits only if its id could not be checked later.
+    let can_be_checked_later = snapshot
+        .account
+        .is_some_and(|account| snapshot.kind().listing_proves_keys(account.spec, &issued.id, &intent.name));
+    if !intent.listed && (is_replacement || !can_be_checked_later) {
+        return wait_for_listing(snapshot, agenda, intent, issued).map(Some);
     }
-    Ok(completed)
-}
-
-/// Leaves the reply on the Secret while its key waits, if no listing will show the value. If that fails,
-/// the key can still be delivered by this process.
-fn save_reply(snapshot: &Snapshot) -> Outcome {
-    let is_listed = snapshot.account.is_some_and(|account| snapshot.kind().shows_new_values(account.spec));
-    let reply = snapshot.issued().filter(|_| !is_listed && snapshot.waiting_key().is_none());
-    let secret = reply
-        .zip(ownership::own_secret(snapshot))
-        .and_then(|(reply, own)| waiting_key::write(snapshot.signer, snapshot.object, own, reply));
-    match secret.map(|secret| ask(snapshot, Action::WriteSecret(secret))) {
-        Some(write @ Err(Halt::Do(_))) => write,
-        _ => Ok(()),
-    }
-}
-
-/// Keeps a replacement out of the Secret for the account's settleTime. Gives the time at which the key
-/// was complete, if there is such a wait.
-fn wait_to_settle(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent) -> Outcome<Option<Timestamp>> {
-    if snapshot.settle_time().is_zero() {
-        return Ok(None);
-    }
-    let Some(complete) = intent.completed_at.filter(|time| Some(*time) >= snapshot.status().acls_written_at)
-    else {
-        let completed_at = Some(snapshot.now).max(snapshot.status().acls_written_at);
-        return update_status(snapshot, |status| {
-            status.pending = Some(Intent { completed_at, ..intent.clone() })
-        });
-    };
-    let due = complete + snapshot.settle_time();
-    let can_be_put_back = |key: &CurrentKey| {
-        key.state == KeyState::Live
-            && snapshot.in_secret(key).is_none()
-            && !matches!(repair::find_value(snapshot, agenda, key), Ok(None))
-    };
-    let is_back = |old: &RetiringKey| old.back_in_secret && !old.revoke_now;
-    let has_old_key = snapshot.working_key().is_some()
-        || snapshot.status().retiring.iter().any(is_back)
-        || snapshot.status().current.as_ref().is_some_and(can_be_put_back);
-    if has_old_key && snapshot.now < due {
+    if let Some(due) = settled.filter(|due| is_replacement && snapshot.now < *due) {
         agenda.wake_at(due);
         let message = format!(
             "key {} is made, and goes into the Secret at {} (the account's settleTime)",
@@ -152,5 +128,122 @@ fn wait_to_settle(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent) -> 
         );
         return blocked(Reason::Creating, message);
     }
-    Ok(Some(complete))
+    if managed_credential::is_untried(snapshot, intent) {
+        snapshot.unless_failed(&ActionId::TrySignIn)?;
+        require::turn(snapshot, agenda, Rank::Replacement, "sign in with the new key")?;
+        return ask(snapshot, Action::TrySignIn(issued.value.clone()));
+    }
+    Ok(None)
+}
+
+/// Notes when the key and its ACLs were in place, and gives the time at which it has settled, if the account has a settleTime.
+fn note_completion(snapshot: &Snapshot, intent: &Intent) -> Outcome<Option<Timestamp>> {
+    if snapshot.settle_time().is_zero() {
+        return Ok(None);
+    }
+    match intent.completed_at.filter(|time| Some(*time) >= snapshot.status().acls_written_at) {
+        Some(completed) => Ok(Some(completed + snapshot.settle_time())),
+        None => {
+            let completed_at = Some(snapshot.now).max(snapshot.status().acls_written_at);
+            update_status(snapshot, |status| status.pending = Some(Intent { completed_at, ..intent.clone() }))
+        }
+    }
+}
+
+/// Whether the Secret has a key that clients may be working with, or is about to have it back.
+fn has_key_that_may_work(snapshot: &Snapshot, agenda: &mut Agenda) -> bool {
+    let may_work = |key: &CurrentKey| match key.state {
+        KeyState::Restored => true,
+        KeyState::Live if snapshot.in_secret(key).is_some() => snapshot.working_key().is_some(),
+        KeyState::Live => !matches!(repair::find_value(snapshot, agenda, key), Ok(None)),
+        KeyState::Missing | KeyState::Revoked => false,
+    };
+    let is_back = |old: &RetiringKey| old.back_in_secret && !old.revoke_now;
+    snapshot.status().retiring.iter().any(is_back) || snapshot.status().current.as_ref().is_some_and(may_work)
+}
+
+/// Notes when a listing shows the new key. A vendor or a proxy can answer a create with a success and keep nothing, and the
+/// Secret would then lose a working key for a dead one. Returns only if the key must be given up, with the reason.
+fn wait_for_listing(
+    snapshot: &Snapshot,
+    agenda: &mut Agenda,
+    intent: &Intent,
+    issued: &Issued,
+) -> Outcome<Problem> {
+    let listing = require::any_listing(snapshot, agenda)?;
+    if let Some(found) = intent.known(Place::Pending).and_then(|key| locate(snapshot, listing, &key).listed())
+    {
+        // `locate` hides an id that is the key's value, so the entry is taken from the listing as it is.
+        let listed = listing.with_name(&intent.name).next().unwrap_or(found);
+        let mistake = disagreement(issued, &intent.name, &listed, snapshot.now)
+            .filter(|_| snapshot.kind().is_described);
+        return match mistake {
+            Some(why) => Ok(misdescribed(&Error::Misread(why.into()))),
+            None => update_status(snapshot, |status| {
+                status.pending = Some(Intent { listed: true, ..intent.clone() })
+            }),
+        };
+    }
+    let answered = snapshot.attempt(intent).map_or(intent.since, |attempt| attempt.ended);
+    let settled = answered + snapshot.settle_time();
+    let marks = [settled, settled + MUST_BE_LISTED];
+    marks.into_iter().for_each(|time| agenda.wake_at(time));
+    let passed = marks.into_iter().filter(|time| *time <= snapshot.now);
+    let due = passed.fold(lost_create::plan_search(snapshot, agenda, intent).max(answered), Timestamp::max);
+    let listing = require::listing(snapshot, agenda, due)?;
+    let remedy = match snapshot.kind().is_described {
+        true => {
+            "check the account's spec.custom.create, the path, paging and reply in spec.custom.list, and that the credential may \
+             see every key, or raise spec.settleTime if the listing is just late"
+        }
+        false => "check the vendor's status, and any proxy before it",
+    };
+    let what =
+        "the vendor accepts the create, and no listing shows the new key, so it does not go into the Secret";
+    match listing.started {
+        started if started >= settled + MUST_BE_LISTED => {
+            Ok(Problem::new(Reason::NewKeyUnlisted, format!("{what}; {remedy}")))
+        }
+        started if started >= settled + LISTING_LAG => {
+            blocked(Reason::NewKeyUnlisted, format!("{what}; {remedy}"))
+        }
+        _ => blocked(
+            Reason::Creating,
+            format!("key {} is made, and goes into the Secret once the vendor lists it", intent.name),
+        ),
+    }
+}
+
+/// The problem of an account whose description does not fit the vendor's replies. Each further create would cost a key, so
+/// none is sent until the account changes.
+pub fn misdescribed(error: &Error) -> Problem {
+    Problem::new(
+        Reason::InvalidAccount,
+        format!("cannot create the key: {error}; correct the account, and it is tried again"),
+    )
+}
+
+/// Writes a replacement that has to wait into the Secret's record, so that it outlives the status. If no listing will show
+/// its value, that is left on the Secret too, so that it outlives this process. If the write fails, the key can still be
+/// delivered from memory.
+fn save_on_secret(snapshot: &Snapshot, intent: &Intent, halt: &Halt) -> Outcome {
+    let is_listed = snapshot.account.is_some_and(|account| snapshot.kind().shows_new_values(account.spec));
+    // The wait for the first listing is too brief to be worth a write, if nothing is lost in a crash.
+    let is_brief = is_listed && matches!(halt, Halt::Waiting);
+    let Some(own) = ownership::own_secret(snapshot).filter(|_| !is_brief) else { return Ok(()) };
+    let reply = snapshot.issued().filter(|_| !is_listed && snapshot.waiting_key().is_none());
+    let mut secret = reply.and_then(|reply| waiting_key::write(snapshot.signer, snapshot.object, own, reply));
+    let is_recorded =
+        |record: &&Record| record.pending.as_ref().is_some_and(|pending| pending.attempt == intent.attempt);
+    if let Some(record) =
+        snapshot.record().filter(|record| !is_recorded(record) && snapshot.handover().is_none())
+    {
+        let record = Record { pending: Some(intent.clone()), ..record.clone() };
+        secret =
+            Some(secret.as_ref().unwrap_or(own).with_record(snapshot.signer.seal(snapshot.object, &record)));
+    }
+    match secret.map(|secret| ask(snapshot, Action::WriteSecret(secret))) {
+        Some(write @ Err(Halt::Do(_))) => write,
+        _ => Ok(()),
+    }
 }

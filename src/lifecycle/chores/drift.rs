@@ -1,11 +1,13 @@
 //! Compares the keys that have been in the Secret with the vendor's listing.
 
-use jiff::SignedDuration;
+use std::iter::once;
+
+use jiff::{SignedDuration, Timestamp};
 
 use crate::{
     api::{
         reason::Reason,
-        status::{CurrentKey, KeyState},
+        status::{CurrentKey, KeyState, KeyStatus, Place},
     },
     lifecycle::{
         model::snapshot::Snapshot,
@@ -13,41 +15,87 @@ use crate::{
             admission,
             agenda::{Agenda, Outcome, blocked, update_status},
             require,
-            sighting::{Sighting, locate},
+            sighting::{self, Sighting, locate},
             trust,
         },
     },
-    timing::{LISTING_LAG, LONGEST_LISTING_LAG},
-    vendor::listing_delay,
+    timing::{CLOCK_TOLERANCE, LISTING_LAG, LONGEST_LISTING_LAG},
 };
 
 /// Lets the rest of a restore arrive, so that the account can tell if most of its keys are missing.
 const GATHERING: SignedDuration = SignedDuration::from_secs(10);
 
-/// No clock is this wrong, so such a time was written by hand or damaged.
-const FAR_AHEAD: SignedDuration = SignedDuration::from_hours(24 * 365);
-
-/// What is dated far in the future would never be due, or be expected in a listing.
-pub fn mend_times(snapshot: &Snapshot, _: &mut Agenda) -> Outcome {
-    let status = snapshot.status();
-    let far = snapshot.now + FAR_AHEAD;
-    let intents = status.intents().map(|(_, intent)| intent.since);
-    let keys = status
-        .current
-        .iter()
-        .map(|key| key.created_at)
-        .chain(status.retiring.iter().map(|key| key.retired_at));
-    if !keys.chain(intents).any(|time| time > far) {
-        return Ok(());
+/// Sets the times in the status that lie in the future to the present. They were written while the operator's clock was ahead.
+/// A key that seems not to have been made yet would never be expected in a listing, and its overlap would not end.
+pub fn mend_times(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
+    let mut mended = snapshot.status().clone();
+    own_times(&mut mended)
+        .filter(|time| **time > snapshot.now + CLOCK_TOLERANCE)
+        .for_each(|time| *time = snapshot.now);
+    if mended != *snapshot.status() {
+        return update_status(snapshot, |status| *status = mended);
     }
-    update_status(snapshot, |status| {
-        let intents = status.pending.iter_mut().chain(&mut status.abandoned).map(|intent| &mut intent.since);
-        let current = status.current.iter_mut().map(|key| &mut key.created_at);
-        let times = current.chain(status.retiring.iter_mut().map(|key| &mut key.retired_at)).chain(intents);
-        times.filter(|time| **time > far).for_each(|time| *time = snapshot.now);
-    })
+    // The API server's clock may have jumped too. Then a Pod from before the switch is dated in the future as well, and would
+    // seem to be from after a mended switch.
+    let far = snapshot.server_now() + CLOCK_TOLERANCE;
+    let Some(index) = mended.retiring.iter().position(|old| old.switched_at > Some(far)) else {
+        return Ok(());
+    };
+    let is_ahead = require::pods(snapshot, agenda)?.values().any(|pod| pod.created > snapshot.server_now());
+    match is_ahead {
+        true => Ok(()),
+        false => update_status(snapshot, |status| {
+            (status.retiring[index].switched_at, status.retiring[index].pods_at_switch) =
+                (Some(snapshot.server_now()), None);
+        }),
+    }
 }
 
+/// The times in the status that are by the operator's clock, and that say when something has happened.
+fn own_times(status: &mut KeyStatus) -> impl Iterator<Item = &mut Timestamp> {
+    let current =
+        status.current.iter_mut().flat_map(|key| once(&mut key.created_at).chain(&mut key.rotated_at));
+    let old = status.retiring.iter_mut().flat_map(|old| once(&mut old.retired_at).chain(&mut old.created_at));
+    let creates = status.pending.iter_mut().chain(&mut status.abandoned).flat_map(|intent| {
+        once(&mut intent.since)
+            .chain(&mut intent.completed_at)
+            .chain(&mut intent.revoke_after)
+            .chain(&mut intent.failed_at)
+    });
+    let pauses = status
+        .minted
+        .iter_mut()
+        .map(|minted| &mut minted.since)
+        .chain(status.refusal.iter_mut().map(|last| &mut last.at));
+    current.chain(old).chain(creates).chain(pauses).chain(&mut status.acls_written_at)
+}
+
+/// Puts right an id that the vendor's reply had wrong, once a listing shows the key under its own.
+pub fn correct_ids(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
+    let Some(listing) = snapshot.believed() else { return Ok(()) };
+    // For a described vendor, two ids for one new key are a mistake in the description, which `deliver` reports.
+    for key in
+        snapshot.status().keys().filter(|key| key.place != Place::Pending || !snapshot.kind().is_described)
+    {
+        match locate(snapshot, listing, &key).listed() {
+            Some(listed) if listed.id != key.id => {
+                return update_status(snapshot, |status| status.set_id(key.place, &listed.id));
+            }
+            Some(_) => {}
+            // The other object cannot revoke its key before this one has found its own.
+            None if snapshot.rival_for(key.id, key.name).is_some() => {
+                let due = key.created.unwrap_or(key.made_by) + LISTING_LAG;
+                if listing.started < due {
+                    agenda.order_listing(due);
+                }
+            }
+            None => {}
+        }
+    }
+    Ok(())
+}
+
+/// Notes whether the vendor lists the current key. One that two listings lack is replaced, and stays in the status.
 pub fn notice(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
     let Some(key) = snapshot.status().unrevoked() else { return Ok(()) };
     let account = snapshot.account()?;
@@ -74,13 +122,13 @@ pub fn notice(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
         }
         require::listing(snapshot, agenda, gathered)?;
     }
-    // Only a later listing tells a key that was renamed at once from one whose reply had another key's id.
-    let is_in_doubt = matches!(sighting, Some(Sighting::IdTaken)) && !snapshot.kind().reuses_ids;
-    let doubt = if is_in_doubt { LONGEST_LISTING_LAG } else { SignedDuration::ZERO };
-    let due = key.created_at + listing_delay(account.spec) + doubt;
+    let due = key.created_at + snapshot.listing_delay();
     match account.listing {
         Some(listing) if listing.covers(due) => {
             snapshot.unless(trust::stall(account.status).as_ref())?;
+            if key.state != KeyState::Missing {
+                sighting::find_out_if_absent(snapshot, agenda, &key.known(), due + LISTING_LAG)?;
+            }
             set(KeyState::Missing, key.expires_at)
         }
         _ => {
@@ -95,16 +143,18 @@ pub fn notice(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
 }
 
 /// Notes an old key that the vendor no longer lists, so that no condition calls it valid and its Pods are named.
-pub fn notice_old_keys(snapshot: &Snapshot, _: &mut Agenda) -> Outcome {
-    let Some((account, listing)) = snapshot.account.zip(snapshot.believed()) else { return Ok(()) };
+pub fn notice_old_keys(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
+    let Some(listing) = snapshot.believed() else { return Ok(()) };
     for (index, old) in snapshot.status().retiring.iter().enumerate().filter(|(_, old)| !old.revoked) {
         let key = old.known(index);
-        let is_being_revoked =
-            snapshot.memory.revocations.of_key.contains_key(&snapshot.object.identity_of(&key));
-        let must_be_listed = listing.covers(key.made_by + listing_delay(account.spec) + LONGEST_LISTING_LAG);
-        let missing = locate(snapshot, listing, &key).listed().is_none() && (must_be_listed || old.missing);
-        if missing != old.missing && !is_being_revoked {
+        let since = key.made_by + snapshot.listing_delay() + LONGEST_LISTING_LAG;
+        let is_absent = locate(snapshot, listing, &key).listed().is_none();
+        let missing = is_absent && (old.missing || listing.confirms_absence(key.id, since));
+        if missing != old.missing {
             return update_status(snapshot, |status| status.retiring[index].missing = missing);
+        }
+        if is_absent && !missing && listing.started >= since {
+            agenda.order_listing(listing.ended + LISTING_LAG);
         }
     }
     Ok(())

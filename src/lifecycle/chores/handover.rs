@@ -1,12 +1,15 @@
 //! Passes keys from an object that is deleted under Retain to one that adopts its Secret, under any name, in any
 //! namespace and with any account. The proof is the operator's own signature, so it works for every vendor.
 
+use jiff::SignedDuration;
+
 use super::restore;
 use crate::{
     api::{
         account::AccountSpec,
         reason::Reason,
-        status::{CurrentKey, KeyState, KnownKey, RetiringKey},
+        status::{CurrentKey, Intent, KeyState, KnownKey, Owner, RetiringKey},
+        time::whole_seconds,
     },
     lifecycle::{
         model::{
@@ -107,7 +110,14 @@ pub fn take(snapshot: &Snapshot, agenda: &mut Agenda, account: &AccountSpec, han
     }
 
     let named = names::base(object) == retained.base_name || names::fits(object, account, &key.name);
-    let made_for = Some(object.as_owner());
+    // Later than the handover before it whatever the clocks say, since rivals are judged by this.
+    let earlier = key
+        .made_for
+        .as_ref()
+        .and_then(|owner| owner.taken_over_at)
+        .map(|time| time + SignedDuration::from_secs(1));
+    let made_for =
+        Some(Owner { taken_over_at: earlier.max(Some(whole_seconds(snapshot.now))), ..object.as_owner() });
     update_status(snapshot, |status| {
         status.current = Some(CurrentKey {
             state: KeyState::Live,
@@ -117,7 +127,11 @@ pub fn take(snapshot: &Snapshot, agenda: &mut Agenda, account: &AccountSpec, han
             ..key.clone()
         });
         let own = |old| RetiringKey { made_for: made_for.clone(), ..restore::old_key_from(snapshot, old) };
-        status.retiring = record.retiring.iter().map(own).collect();
+        status.retiring.extend(record.retiring.iter().map(own));
+        let never_delivered = restore::unfinished_creates(snapshot, record).filter(|_| has_same_listing);
+        status
+            .abandoned
+            .extend(never_delivered.map(|intent| Intent { made_for: made_for.clone(), ..intent.clone() }));
         exposure::take_from(record, status);
         ownership::note_adoption(snapshot, status);
         record.pass_on_requests(status);

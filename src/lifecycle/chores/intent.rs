@@ -1,8 +1,8 @@
-//! Brings every create that was started to an end: its key is in the Secret, or it is revoked.
+//! Brings every create that was started to an end: its key goes into the Secret or is revoked, or it is known to have made none.
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 
-use super::{deliver::deliver, revocation};
+use super::{deliver, revocation};
 use crate::{
     api::{
         reason::Reason,
@@ -10,30 +10,44 @@ use crate::{
         time::whole_seconds,
     },
     lifecycle::{
+        forgettable::judge::may_forget,
         model::{
+            cause,
             claims::{Claim, Use},
-            listing::Listing,
-            object::ObjectId,
+            probe,
             problem::Problem,
             snapshot::Snapshot,
         },
         rules::{
-            agenda::{Agenda, Outcome, blocked, update_status},
-            managed_credential, ownership, request, require,
+            agenda::{Agenda, Outcome, blocked, each, forget, update_status},
+            lost_create, managed_credential, request, require, schedule,
         },
     },
-    timing::{
-        FORMER_LEADER, LANDING, LONGEST_LISTING_LAG, VENDOR_CLOCK, WATCHED, WATCHED_EXACT, WHOLE_SECONDS,
-    },
+    timing::{FORMER_LEADER, LANDING, LISTING_LAG},
     vendor::{Error, Issued, Listed},
 };
 
-/// When to look for a create's key, in seconds after its start.
-const SEARCH_TIMES: [i64; 11] = [0, 2, 4, 8, 16, 32, 60, 90, 120, 180, 300];
-const MOST_WATCHED: usize = 5;
-
+/// Takes the pending create one step further.
 pub fn settle(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
     let Some(intent) = &snapshot.status().pending else { return Ok(()) };
+    let attempt = snapshot.attempt(intent);
+    let error = attempt.and_then(|attempt| attempt.outcome.as_ref()?.as_ref().err());
+    let note_error = |status: &mut KeyStatus| {
+        error.and_then(explain).into_iter().for_each(|why| refuse(snapshot, status, intent, why))
+    };
+    if let Some(forgettable) = may_forget(snapshot, agenda, Place::Pending)? {
+        return forget(snapshot, forgettable, |status| {
+            uncount(status);
+            note_error(status);
+        });
+    }
+    // Another leader has given this create up, and may be revoking its key just now.
+    if let Some(given_up) = snapshot
+        .record()
+        .and_then(|record| record.abandoned.iter().find(|other| other.attempt == intent.attempt))
+    {
+        return abandon(snapshot, given_up.clone(), None);
+    }
     if let Some(issued) = snapshot.issued() {
         return match &intent.id {
             Some(id) => accept(snapshot, agenda, intent, Issued { id: id.clone(), ..issued.clone() }),
@@ -43,36 +57,55 @@ pub fn settle(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
             None => accept(snapshot, agenda, intent, issued.clone()),
         };
     }
-    let refuse = |status: &mut KeyStatus, Problem { reason, message }| {
-        let request = request::request_hash(snapshot, intent);
-        status.refusal = Some(Refusal { at: whole_seconds(snapshot.now), request, reason, message });
+    let Some((attempt, error)) = attempt.zip(error) else {
+        return recover(snapshot, agenda, intent, "the operator stopped while it waited for the vendor");
     };
-    match snapshot.attempt(intent).map(|attempt| &attempt.outcome) {
-        // Noted first, so that no other key is asked for once this one is dealt with.
-        Some(Some(Err(error @ Error::Misread { id, .. }))) if snapshot.status().refusal.is_none() => {
-            update_status(snapshot, |status| {
-                let message =
-                    format!("cannot create the key: {error}; correct the account, and it is tried again");
-                refuse(status, Problem::new(Reason::InvalidAccount, message));
-                status.pending = Some(Intent { misnamed: id.is_some(), id: id.clone(), ..intent.clone() });
-            })
+    if intent.failed_at.is_some() {
+        return recover(snapshot, agenda, intent, &error.to_string());
+    }
+    update_status(snapshot, |status| {
+        note_error(status);
+        let refused = !error.has_unknown_outcome();
+        status.pending = Some(Intent { failed_at: Some(attempt.ended), refused, ..intent.clone() });
+        if refused {
+            uncount(status);
+            status.abandoned.extend(status.pending.take());
         }
-        Some(Some(Err(error))) if error.has_unknown_outcome() => {
-            recover(snapshot, agenda, intent, &error.to_string())
+    })
+}
+
+/// What to tell of an error after which the same create should not be sent again at once.
+fn explain(error: &Error) -> Option<Problem> {
+    match error {
+        Error::Misread(_) => Some(deliver::misdescribed(error)),
+        Error::Refused { .. } | Error::NameTaken(_) | Error::Rejected(_) => {
+            Some(Problem::of_vendor("create the key", error))
         }
-        Some(outcome) => update_status(snapshot, |status| {
-            withdraw(status);
-            if let Some(Err(error @ (Error::Refused { .. } | Error::NameTaken(_) | Error::Rejected(_)))) =
-                outcome
-            {
-                refuse(status, Problem::of_vendor("create the key", error));
-            }
-        }),
-        None => recover(snapshot, agenda, intent, "the operator stopped while it waited for the vendor"),
+        _ => None,
     }
 }
 
-/// Whether the id of a key that was just made is known already, as it cannot be where ids are never used again.
+/// Notes why the create has failed, so that the next waits.
+fn refuse(
+    snapshot: &Snapshot,
+    status: &mut KeyStatus,
+    intent: &Intent,
+    Problem { reason, message }: Problem,
+) {
+    let request = request::request_hash(snapshot, intent);
+    let earlier =
+        status.refusal.as_ref().filter(|earlier| earlier.request == request && earlier.reason == reason);
+    let repeats = earlier.map_or(0, |earlier| earlier.repeats.saturating_add(1));
+    status.refusal = Some(Refusal { at: whole_seconds(snapshot.now), request, reason, message, repeats });
+}
+
+/// A create that is not known to have made a key does not count against the hourly ceiling.
+fn uncount(status: &mut KeyStatus) {
+    status.minted.iter_mut().for_each(|minted| minted.count = minted.count.saturating_sub(1));
+}
+
+/// Whether the id in a create's reply is known already as another key's. A described vendor's new key is always held against
+/// a listing, which shows the same.
 fn is_anothers(snapshot: &Snapshot, id: &str, intent: &Intent) -> bool {
     let listed = snapshot
         .believed()
@@ -82,58 +115,51 @@ fn is_anothers(snapshot: &Snapshot, id: &str, intent: &Intent) -> bool {
     let is_known = snapshot.claims.any(Claim::key(snapshot.object, id, &intent.name))
         || snapshot.memory.revocations.of_key.contains_key(&snapshot.object.identity(id, &intent.name))
         || snapshot.believed().is_some_and(|listing| listing.has_forgotten(id));
-    !snapshot.kind().reuses_ids && (listed || is_known)
+    !snapshot.kind().is_described && (listed || is_known)
 }
 
-/// Notes the key that the intent has made, and has it delivered.
+/// Notes the key that the intent has made, and has it delivered unless it is no longer wanted.
 fn accept(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent, key: Issued) -> Outcome {
-    // Two creates of one name can both point to one key. It must not then replace itself.
-    if snapshot.delivered(&key.id, &intent.name).is_some() {
-        return update_status(snapshot, |status| drop(withdraw(status)));
-    }
     if intent.id.is_none() {
-        let made = Intent { id: Some(key.id), reference: key.reference, ..intent.clone() };
+        let (digest, probes) = (Some(key.value.digest()), vec![probe::of(key.value.expose().as_bytes())]);
+        let made = Intent { id: Some(key.id), reference: key.reference, digest, probes, ..intent.clone() };
         return update_status(snapshot, |status| status.pending = Some(made));
     }
-    if snapshot.object.deleting() || snapshot.has_ended() || managed_credential::is_useless(snapshot, intent)
+    // A freeze can last for weeks, so the key is not kept waiting. The schedule makes another afterwards.
+    let is_frozen = intent.cause.as_deref().is_some_and(cause::is_routine)
+        && schedule::is_frozen(snapshot)
+        && snapshot.working_key().is_some();
+    if snapshot.object.deleting()
+        || snapshot.has_ended()
+        || is_frozen
+        || managed_credential::is_useless(snapshot, intent)
     {
-        return abandon(snapshot, intent, &key.id);
+        return abandon(snapshot, intent.clone(), None);
     }
-    deliver(snapshot, agenda, intent, &key)
+    let useless = deliver::deliver(snapshot, agenda, intent, &key)?;
+    abandon(snapshot, intent.clone(), Some(useless))
 }
 
-/// Drops the pending intent, which made no key and so does not count against the ceiling.
-fn withdraw(status: &mut KeyStatus) -> Option<Intent> {
-    if let Some(minted) = &mut status.minted {
-        minted.count = minted.count.saturating_sub(1);
-    }
-    status.pending.take()
-}
-
-/// Gives the intent's key up. If another process has made it, that one may still be writing it to the Secret, so the
-/// revocation waits.
-fn abandon(snapshot: &Snapshot, intent: &Intent, id: &str) -> Outcome {
+/// Gives up the pending create, whose key is then revoked. With a problem, the next create waits.
+fn abandon(snapshot: &Snapshot, intent: Intent, why: Option<Problem>) -> Outcome {
+    // If another process has made the key, that one may still be creating the Secret with it.
     let revoke_after =
-        if snapshot.attempt(intent).is_some() { snapshot.now } else { snapshot.now + FORMER_LEADER };
+        if snapshot.attempt(&intent).is_some() { snapshot.now } else { snapshot.now + FORMER_LEADER };
     update_status(snapshot, |status| {
-        let intent = status.pending.take().map(|i| Intent {
-            id: Some(id.into()),
-            revoke_after: Some(revoke_after),
-            ..i
-        });
-        status.abandoned.extend(intent);
+        why.into_iter().for_each(|why| refuse(snapshot, status, &intent, why));
+        status.pending = None;
+        status.abandoned.push(Intent { revoke_after: Some(revoke_after), ..intent });
     })
 }
 
-/// The outcome is unknown, so only a listing can tell.
+/// Looks in listings for the key of a create whose reply is not at hand.
 fn recover(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent, why: &str) -> Outcome {
-    let (object, now) = (snapshot.object, snapshot.now);
     let attempt = snapshot.attempt(intent);
     // A cache may not show the reply that the last leader has left on the Secret.
     if attempt.is_none() && snapshot.secret.is_some() {
         require::live_read(snapshot)?;
     }
-    let searched = plan_search(snapshot, agenda, intent);
+    let searched = lost_create::plan_search(snapshot, agenda, intent);
     let listing =
         require::listing(snapshot, agenda, searched.max(attempt.map_or(Timestamp::MIN, |a| a.ended)))?;
     let unknown = || {
@@ -143,43 +169,49 @@ fn recover(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent, why: &str)
         );
         blocked(Reason::OutcomeUnknown, message)
     };
-    let Some(key) = made_by(snapshot, listing, intent) else {
+    let Some(key) = lost_create::find_key(snapshot, listing, intent) else {
         if listing.started < intent.since + LANDING {
             return unknown();
         }
+        if intent.id.is_some() {
+            return abandon(snapshot, intent.clone(), None);
+        }
         return update_status(snapshot, |status| {
-            let intent = withdraw(status);
-            status.abandoned.extend(intent);
-            if status.abandoned.len() > MOST_WATCHED && status.abandoned[0].id.is_none() {
-                status.abandoned.remove(0);
-            }
+            uncount(status);
+            status.abandoned.extend(status.pending.take());
         });
     };
-    let grace = if attempt.is_some() { now } else { intent.since + FORMER_LEADER };
-    if intent.exact && intent.id.is_none() && now < grace {
+    // The former leader has the reply, and may be about to record the key of this exact name under its certain id.
+    let grace = if attempt.is_some() { snapshot.now } else { intent.since + FORMER_LEADER };
+    if intent.exact && intent.id.is_none() && snapshot.now < grace {
         agenda.wake_at(grace);
         return unknown();
     }
-    // Another create of the same name may be what landed, for another object or with other settings.
-    let has_rival = |how| snapshot.claims.rival(Claim::name(object, &intent.name, how), object).is_some();
-    let is_unlike = |old: &Intent| old.name == intent.name && old.fingerprint != intent.fingerprint;
-    let contested = has_rival(Use::Pending)
-        || has_rival(Use::Abandoned)
-        || snapshot.status().abandoned.iter().any(is_unlike);
-    let certain = intent.id.is_some()
-        || !intent.exact
-        || key.permissions.is_some() && key.created.is_some() && !contested
+    let is_certain = intent.id.is_some()
+        || is_sole_candidate(snapshot, intent, &key)
         || find_out_if_in_secret(snapshot, &key)?;
-    let listed = key.value.clone().map(|value| Issued {
+    let shown = key.value.clone().map(|value| Issued {
         id: String::new(),
         reference: intent.reference.clone(),
         value,
         expires: None,
     });
-    match snapshot.issued().cloned().or(listed).filter(|_| certain) {
-        Some(issued) => accept(snapshot, agenda, intent, Issued { id: key.id.clone(), ..issued }),
-        None => abandon(snapshot, intent, &key.id),
+    match snapshot.issued().cloned().or(shown).filter(|_| is_certain) {
+        Some(issued) => accept(snapshot, agenda, intent, Issued { id: key.id, ..issued }),
+        None => abandon(snapshot, Intent { id: Some(key.id), listed: true, ..intent.clone() }, None),
     }
+}
+
+/// Whether the listed key can only be this create's. Another create of the same exact name, for another object or with other
+/// settings, may be what has landed, and its key must not go into this Secret.
+fn is_sole_candidate(snapshot: &Snapshot, intent: &Intent, key: &Listed) -> bool {
+    let object = snapshot.object;
+    let has_rival = |how| snapshot.claims.rival(Claim::name(object, &intent.name, how), object).is_some();
+    let is_unlike = |old: &Intent| old.name == intent.name && old.fingerprint != intent.fingerprint;
+    let is_contested = has_rival(Use::Pending)
+        || has_rival(Use::Abandoned)
+        || snapshot.status().abandoned.iter().any(is_unlike);
+    !intent.exact || key.permissions.is_some() && !is_contested
 }
 
 /// Whether the Secret has the value that the listing shows, as when it has lost its record since the delivery.
@@ -189,106 +221,59 @@ fn find_out_if_in_secret(snapshot: &Snapshot, key: &Listed) -> Outcome<bool> {
     Ok(snapshot.secret.is_some_and(|secret| secret.find(snapshot.object, &value.digest()).is_some()))
 }
 
-/// Sets a timer for the next search for the intent's key, and gives the time at which the last search was due.
-fn plan_search(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent) -> Timestamp {
-    let times = SEARCH_TIMES.into_iter().map(|after| intent.since + SignedDuration::from_secs(after));
-    times.clone().for_each(|time| agenda.wake_at(time));
-    times.take_while(|time| *time <= snapshot.now).last().unwrap_or(intent.since)
-}
-
-/// The key whose name, grants and time all fit the intent, and which nobody claims.
-fn made_by(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> Option<Listed> {
-    if let Some(id) = &intent.id {
-        return listing.with_id(id).filter(|key| key.name == intent.name);
-    }
-    // An early listing can lag, and show the key that had the name before. So the vendor's clock gets no leeway yet.
-    let leeway =
-        if listing.started < intent.since + LONGEST_LISTING_LAG { WHOLE_SECONDS } else { VENDOR_CLOCK };
-    let in_time = |key: &Listed| match (key.created, intent.exact) {
-        (Some(at), true) => intent.since - leeway <= at && at <= intent.since + WATCHED_EXACT,
-        // A random name needs little help from the time.
-        (Some(at), false) => intent.since - WATCHED <= at,
-        (None, _) => true,
-    };
-    let same_grants = |key: &Listed| {
-        key.permissions.as_ref().is_none_or(|listed| match intent.exact {
-            true => request::same_permissions(listed, &intent.grants),
-            // A vendor may add grants of its own, and nobody else picks a random name by chance.
-            false => intent.grants.iter().all(|text| listed.iter().any(|p| p.is_spelled(text))),
-        })
-    };
-    // A claim on the id alone comes from a wrong id in a reply, unless the key can have been renamed to this name.
-    let claims_the_name = |owner: &ObjectId| {
-        let owners = |how| snapshot.claims.owners(Claim::name(snapshot.object, &intent.name, how));
-        intent.exact
-            || [Use::Key, Use::Pending, Use::Abandoned].into_iter().any(|how| owners(how).contains(owner))
-    };
-    let free = |key: &Listed| {
-        let claimants = snapshot.claims.owners(Claim::key(snapshot.object, &key.id, &key.name));
-        !claimants.iter().any(claims_the_name) && !snapshot.is_credential(key)
-    };
-    listing.with_name(&intent.name).find(|key| in_time(key) && same_grants(key) && free(key))
-}
-
-/// Revokes the keys of creates that were given up.
+/// Looks for the keys of the creates that were refused or given up, and revokes those that it finds.
 pub fn sweep(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
-    for (index, intent) in snapshot.status().abandoned.iter().enumerate() {
-        let forget = |status: &mut KeyStatus| status.remove(Place::Abandoned(index));
-        if let Some(key) = intent.known(Place::Abandoned(index)) {
-            if snapshot.delivered(key.id, key.name).is_some_and(|own| own.name == key.name) {
-                return update_status(snapshot, forget);
+    each(snapshot.status().abandoned.iter().enumerate().map(|(index, intent)| {
+        match intent.known(Place::Abandoned(index)) {
+            Some(key) => revocation::revoke_if_allowed(snapshot, agenda, &key),
+            None => search(snapshot, agenda, index, intent),
+        }
+    }))
+}
+
+fn search(snapshot: &Snapshot, agenda: &mut Agenda, index: usize, intent: &Intent) -> Outcome {
+    let end = lost_create::end_of_search(snapshot, Place::Abandoned(index), intent);
+    let due = match intent.failed_at.filter(|_| intent.refused) {
+        _ if end <= snapshot.now => end,
+        Some(answered) => answered + LISTING_LAG,
+        None => lost_create::plan_search(snapshot, agenda, intent),
+    };
+    agenda.wake_at(end);
+    let listing = snapshot.believed().filter(|listing| listing.started >= due);
+    let is_asked_again = snapshot.claims.any(Claim::name(snapshot.object, &intent.name, Use::Pending));
+    match listing {
+        None => agenda.order_listing(due),
+        Some(_) if is_asked_again => {}
+        Some(listing) => {
+            if let Some(key) = lost_create::find_key(snapshot, listing, intent) {
+                return update_status(snapshot, |status| {
+                    // The key may have come from another create of the same exact name, and then this one can still land.
+                    status.abandoned.extend((intent.exact && !intent.refused).then(|| intent.clone()));
+                    // Without this time, another replica could take its own, older listing for proof that the key is gone.
+                    let revoke_after = Some(snapshot.now);
+                    status.abandoned[index] = Intent {
+                        id: Some(key.id),
+                        listed: true,
+                        doubtful: false,
+                        revoke_after,
+                        ..intent.clone()
+                    };
+                });
             }
-            if let Some(time) = intent.revoke_after
-                && snapshot.now < time
-            {
-                agenda.wake_at(time);
-                let message =
-                    format!("key {} was made but its value was lost; it is about to be revoked", intent.name);
-                return blocked(Reason::OutcomeUnknown, message);
+            let doubtful = lost_create::is_in_doubt(snapshot, listing, intent);
+            if doubtful != intent.doubtful {
+                return update_status(snapshot, |status| status.abandoned[index].doubtful = doubtful);
             }
-            if ownership::falls_to_another(snapshot, &key) {
-                // A former leader may have put it in this object's Secret.
-                require::live_read(snapshot)?;
-                return update_status(snapshot, forget);
-            }
-            if !revocation::revoke_if_allowed(snapshot, agenda, &key)? {
-                continue;
-            }
-            return update_status(snapshot, |status| {
-                forget(status);
-                // That key may be what held the name.
-                status.refusal.take_if(|refusal| refusal.reason == Reason::NameTaken);
-            });
         }
-        // A last search, before the finalizer goes and nobody is left to watch.
-        let searched = plan_search(snapshot, agenda, intent).max(if snapshot.object.deleting() {
-            snapshot.memory.seen.object_at
-        } else {
-            Timestamp::MIN
-        });
-        if snapshot.object.deleting() {
-            require::listing(snapshot, agenda, searched)?;
-        }
-        let Some(listing) = snapshot.believed() else { continue };
-        if listing.started < searched {
-            agenda.order_listing(searched.min(snapshot.now));
-            continue;
-        }
-        if snapshot.claims.any(Claim::name(snapshot.object, &intent.name, Use::Pending)) {
-            continue;
-        }
-        if let Some(key) = made_by(snapshot, listing, intent) {
-            return update_status(snapshot, |status| {
-                // An exact name may be another create's too, and then this one can still land.
-                status.abandoned.extend(intent.exact.then(|| intent.clone()));
-                let found = &mut status.abandoned[index];
-                found.id = Some(key.id.clone());
-                // Or another replica could take its own, older listing for proof that the key is gone.
-                found.revoke_after = Some(snapshot.now);
-            });
-        }
-        if listing.started >= intent.since + if intent.exact { WATCHED_EXACT } else { WATCHED } {
-            return update_status(snapshot, forget);
+    }
+    // A deletion waits for a last search, since nobody is left to look once the finalizer has gone.
+    if snapshot.object.deleting() && !intent.doubtful {
+        require::listing(snapshot, agenda, end)?;
+        if is_asked_again {
+            return blocked(
+                Reason::OutcomeUnknown,
+                format!("another create of the name {} is under way", intent.name),
+            );
         }
     }
     Ok(())

@@ -2,7 +2,7 @@
 
 use jiff::SignedDuration;
 
-use super::{acls, repair, restore};
+use super::{acls, earlier_releases, repair, restore};
 use crate::{
     api::{
         account::AccountSpec,
@@ -15,14 +15,12 @@ use crate::{
             action::{Action, ActionId, Rank},
             cause::{self, Cause},
             claims::{Claim, Use},
-            listing::Listing,
             snapshot::Snapshot,
         },
         rules::{
             admission,
             agenda::{Agenda, Check, Outcome, ask, blocked, update_status},
-            contents, managed_credential, names, ownership, report, request, require, schedule,
-            sighting::locate,
+            contents, lost_create, managed_credential, names, ownership, report, request, require, schedule,
         },
     },
     timing::{AFTER_REFUSED_GRANT, NAME_CHECK},
@@ -36,6 +34,10 @@ const SCHEDULED_CEILING: u16 = 20;
 
 /// The pause after the vendor has rejected the credential, which the account's listing soon confirms or refutes.
 const AFTER_REJECTION: SignedDuration = SignedDuration::from_mins(1);
+const AFTER_FIRST_REFUSAL: SignedDuration = SignedDuration::from_secs(5);
+const AFTER_FREED_PLACE: SignedDuration = SignedDuration::from_secs(2);
+/// New keys that the vendor never listed, and that cannot be revoked unseen. With this many, no more are made.
+const MOST_UNLISTED: usize = 2;
 
 pub fn readable(snapshot: &Snapshot) -> Check {
     snapshot.object.unreadable.as_ref().map_or(Ok(()), |why| {
@@ -88,7 +90,7 @@ pub fn replace(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
     let fingerprint = request::fingerprint(object, account);
     let Some(need) = find_cause(snapshot, agenda, &fingerprint)? else { return Ok(()) };
     // Each of these has its own chore, which says what is in the way.
-    if status.abandoned.iter().any(|intent| intent.id.is_some())
+    if has_unfinished_creates(status)
         || status.current.is_none() && snapshot.record().is_some()
         || restore::rescuable(snapshot).is_some()
     {
@@ -98,18 +100,15 @@ pub fn replace(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
     let intent = Intent {
         attempt: snapshot.nonce.into(),
         exact: exact.is_some(),
-        name: exact.unwrap_or_else(|| names::suffixed(object, account, snapshot.nonce)),
+        name: exact.unwrap_or_else(|| names::suffixed(object, account, snapshot.nonce, snapshot.signer)),
         since: snapshot.now,
         fingerprint,
         grants: object.spec.permissions(account).into_iter().map(|permission| permission.text).collect(),
         rotate: object.rotation_request().or(object.rotate.as_ref()).cloned(),
-        id: None,
-        reference: None,
-        completed_at: None,
-        revoke_after: None,
+
         made_for: Some(object.as_owner()),
-        misnamed: false,
         cause: Some(need.into()),
+        ..Intent::default()
     };
 
     if snapshot.secret.is_some() && ownership::own_secret(snapshot).is_none() {
@@ -128,7 +127,7 @@ pub fn replace(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
     {
         return blocked(Reason::InvalidSpec, why);
     }
-    no_wider(snapshot, listing, &intent)?;
+    earlier_releases::no_wider(snapshot, listing, &intent)?;
     let minted = count_new_key(snapshot, agenda, need)?;
     if intent.exact {
         require_free_name(snapshot, agenda, &intent.name)?;
@@ -137,7 +136,17 @@ pub fn replace(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
     snapshot.unless_failed(&ActionId::Create)?;
     // A Secret that is refused keeps its object out of the line for the rest of the pass.
     trial.iter().try_for_each(|dry_run| snapshot.unless_failed(&dry_run.id()))?;
-    let rank = if status.current.is_some() { Rank::Replacement } else { Rank::FirstKey };
+    let rank = match need {
+        cause::FIRST_KEY => Rank::FirstKey,
+        _ if cause::is_routine(need) => Rank::Scheduled,
+        _ => Rank::Replacement,
+    };
+    if rank == Rank::Scheduled && snapshot.account()?.loses_new_keys && (snapshot.others_are_creating)() {
+        return blocked(
+            Reason::NewKeyUnlisted,
+            "the vendor has not listed the account's last new keys, so scheduled rotations are tried one at a time",
+        );
+    }
     // Before the object joins the line and when its turn comes, but not while it waits.
     if intent.exact && !snapshot.turns.contains_key(&rank) {
         require::recent_listing(snapshot, agenda, NAME_CHECK)?;
@@ -149,26 +158,12 @@ pub fn replace(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
     if !object.has_finalizer() {
         return ask(snapshot, Action::AddFinalizer);
     }
-    let status = KeyStatus {
-        pending: Some(intent),
-        minted: Some(minted),
-        refusal: None,
-        ..report::creating(snapshot)
-    };
+    let status = KeyStatus { pending: Some(intent), minted: Some(minted), ..report::creating(snapshot) };
     ask(snapshot, Action::Create { status, request: object.spec.request(account), rank })
 }
 
-/// Earlier releases adopted keys under a spec that is wider than they are. Only a change of the spec may widen one.
-fn no_wider(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> Check {
-    let is_adopted_as_is = |key: &&CurrentKey| key.attempt.is_none() && key.fingerprint == intent.fingerprint;
-    let Some(key) = snapshot.status().current.as_ref().filter(is_adopted_as_is) else { return Ok(()) };
-    let listed = locate(snapshot, listing, &key.known()).listed();
-    listed
-        .and_then(|listed| request::widening(snapshot.object, &listed))
-        .map_or(Ok(()), |why| blocked(Reason::InvalidSpec, why))
-}
-
-/// Stops for a while at the vendor's refusal of this very request.
+/// Stops for a while after this very request has failed. A refusal can be about passing state, such as the vendor's limit on
+/// the number of keys, so the pause starts at seconds and doubles.
 fn pause_after_refusal(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent) -> Outcome {
     let refusal = snapshot
         .status()
@@ -176,17 +171,28 @@ fn pause_after_refusal(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent
         .as_ref()
         .filter(|refusal| refusal.request == request::request_hash(snapshot, intent));
     let Some(refusal) = refusal else { return Ok(()) };
-    let pause =
-        if refusal.reason == Reason::CredentialRejected { AFTER_REJECTION } else { AFTER_REFUSED_GRANT };
-    // A reply that the account does not describe would cost a key at each try.
-    if refusal.reason == Reason::InvalidAccount {
-        return blocked(refusal.reason, &refusal.message);
-    }
+    let growing = |first: SignedDuration| (first * (1 << refusal.repeats.min(10))).min(AFTER_REFUSED_GRANT);
+    let has_room = snapshot.account()?.freed_at > Some(refusal.at);
+    let pause = match refusal.reason {
+        // A reply that the account does not describe would cost a key at each try.
+        Reason::InvalidAccount => return blocked(refusal.reason, &refusal.message),
+        Reason::CredentialRejected => AFTER_REJECTION,
+        Reason::NewKeyUnlisted => growing(AFTER_REJECTION),
+        Reason::VendorRefused if has_room => AFTER_FREED_PLACE,
+        Reason::VendorRefused => growing(AFTER_FIRST_REFUSAL),
+        _ => AFTER_REFUSED_GRANT,
+    };
     if snapshot.now < refusal.at + pause {
         agenda.wake_at(refusal.at + pause);
         return blocked(refusal.reason, &refusal.message);
     }
     Ok(())
+}
+
+/// Whether the keys of earlier creates must be dealt with first. `intent::sweep` says what is in the way.
+fn has_unfinished_creates(status: &KeyStatus) -> bool {
+    let made = || status.abandoned.iter().filter(|intent| intent.id.is_some());
+    made().any(|intent| !intent.missing) || made().count() >= MOST_UNLISTED
 }
 
 /// The Secret with a stand-in for the key, which finds template errors and refused writes early.
@@ -219,6 +225,7 @@ fn with_stand_in(
         digest: value.digest(),
         attempt: None,
         made_for: intent.made_for.clone(),
+        permissions: None,
         cause: intent.cause.clone(),
         rotated_at: None,
         usage: Usage::default(),
@@ -235,9 +242,15 @@ fn count_new_key(snapshot: &Snapshot, agenda: &mut Agenda, need: Cause) -> Outco
         );
         return blocked(Reason::TooManyRetiring, message);
     }
+    if snapshot.status().abandoned.len() >= 2 * lost_create::MOST_WATCHED {
+        return blocked(
+            Reason::OutcomeUnknown,
+            "the operator is finding out whether its last creates have made keys",
+        );
+    }
     let hour = snapshot.status().minted.filter(|minted| snapshot.now < minted.since + HOUR);
     let Minted { since, count } = hour.unwrap_or(Minted { since: whole_seconds(snapshot.now), count: 0 });
-    if count >= if [cause::SCHEDULE, cause::MAX_AGE].contains(&need) { SCHEDULED_CEILING } else { CEILING } {
+    if count >= if cause::is_routine(need) { SCHEDULED_CEILING } else { CEILING } {
         agenda.wake_at(since + HOUR);
         let message = format!(
             "{count} keys were made within an hour, so the next waits until {}; find what keeps asking for one",
@@ -267,9 +280,20 @@ fn require_free_name(snapshot: &Snapshot, agenda: &mut Agenda, name: &str) -> Ou
         if snapshot.secret.is_none() && !snapshot.status().says(Reason::NameTaken) {
             require::live_read(snapshot)?;
         }
-        let message = format!(
-            "a key named {name} exists already; choose another spec.name, or set spec.adopt if the Secret holds that key"
-        );
+        let message = match snapshot
+            .status()
+            .abandoned
+            .iter()
+            .any(|intent| intent.doubtful && intent.name == name)
+        {
+            true => format!(
+                "a key named {name} was made after a create of that name had failed, so it may be the operator's or someone \
+                 else's, and is neither used nor revoked; revoke it at the vendor if nobody knows it, or choose another spec.name"
+            ),
+            false => format!(
+                "a key named {name} exists already; choose another spec.name, or set spec.adopt if the Secret holds that key"
+            ),
+        };
         return blocked(Reason::NameTaken, message);
     }
     Ok(())

@@ -1,20 +1,21 @@
 //! Takes what the Secret's record knows and the status does not. That finishes every create, and
 //! it is all that a restore from backup needs.
 
+use super::earlier_releases;
 use crate::{
     api::{
         reason::Reason,
-        status::{CurrentKey, KeyState, KeyStatus, RetiringKey},
+        status::{CurrentKey, Intent, KeyState, KeyStatus, Place, RetiringKey},
     },
     lifecycle::{
-        model::{action::Action, record::Record, secret::KeySecret, snapshot::Snapshot},
+        model::{action::Action, listing::Listing, record::Record, secret::KeySecret, snapshot::Snapshot},
         rules::{
             agenda::{Agenda, Outcome, ask, blocked, update_status},
-            exposure, ownership, request, require,
+            exposure, ownership, require, rivals,
             sighting::locate,
         },
     },
-    timing::{SECRET_MAY_FOLLOW, WRITE_DEADLINE},
+    timing::{LISTING_LAG, SECRET_MAY_FOLLOW, WRITE_DEADLINE},
 };
 
 pub fn absorb(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
@@ -36,7 +37,9 @@ pub fn absorb(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
     let key = &record.current;
     let ours = status.intents().any(|(_, intent)| Some(&intent.attempt) == key.attempt.as_ref());
     let newer = status.current.as_ref().is_none_or(|current| current.created_at < key.created_at);
-    if !(ours || newer) || status.keys().any(|known| known.digest == Some(&key.digest)) {
+    if !(ours || newer)
+        || status.keys().any(|known| known.was_delivered() && known.digest == Some(&key.digest))
+    {
         return Ok(());
     }
     if !ours {
@@ -58,20 +61,7 @@ fn require_same_part(snapshot: &Snapshot, agenda: &mut Agenda, key: &CurrentKey)
     let place = match &key.made_for {
         Some(owner) if snapshot.object.may_own(Some(owner)) => return Ok(()),
         Some(owner) => owner.part.as_deref().unwrap_or_default(),
-        // Earlier releases did not record the part, but the request names it, and a listing can show the key.
-        None if key.fingerprint == request::fingerprint(snapshot.object, snapshot.account()?.spec) => {
-            return Ok(());
-        }
-        None if locate(
-            snapshot,
-            require::listing(snapshot, agenda, snapshot.memory.seen.object_at)?,
-            &key.known(),
-        )
-        .listed()
-        .is_some() =>
-        {
-            return Ok(());
-        }
+        None if earlier_releases::find_out_if_in_this_part(snapshot, agenda, key)? => return Ok(()),
         None => "another cluster, or is gone",
     };
     let message = format!(
@@ -96,12 +86,23 @@ pub fn old_key_from(snapshot: &Snapshot, old: &RetiringKey) -> RetiringKey {
     }
 }
 
+/// The creates of the record that have made a key, which has not been in the Secret and is in no status. Another object may
+/// have taken and left a key of an exact name since the record was written, so such a key is not among them.
+pub fn unfinished_creates<'a>(snapshot: &Snapshot, record: &'a Record) -> impl Iterator<Item = &'a Intent> {
+    record.pending.iter().chain(&record.abandoned).filter(|intent| {
+        let is_known = snapshot.status().intents().any(|(_, known)| known.attempt == intent.attempt);
+        let is_free =
+            intent.known(Place::Pending).is_some_and(|key| !rivals::is_with_another(snapshot, &key));
+        !intent.exact && !is_known && is_free
+    })
+}
+
 fn take(snapshot: &Snapshot, status: &mut KeyStatus, record: &Record, ours: bool) {
     let key = &record.current;
 
     let has = |status: &KeyStatus, digest: &str| status.retiring.iter().any(|known| known.digest == digest);
     for (index, old) in record.retiring.iter().enumerate() {
-        if has(status, &old.digest) || !ours && ownership::is_with_another(snapshot, &old.known(index)) {
+        if has(status, &old.digest) || !ours && rivals::is_with_another(snapshot, &old.known(index)) {
             continue;
         }
         status.retiring.push(old_key_from(snapshot, old));
@@ -116,6 +117,13 @@ fn take(snapshot: &Snapshot, status: &mut KeyStatus, record: &Record, ours: bool
             status.last_revoke_previous.clone_from(&snapshot.object.revoke_previous);
             status.last_revoke = record.revokes.last().cloned();
             record.pass_on_requests(status);
+            status.last_confirm_missing.clone_from(&snapshot.object.confirm_missing);
+            for intent in unfinished_creates(snapshot, record) {
+                match status.pending.is_none() && !record.has_abandoned(intent) {
+                    true => status.pending = Some(intent.clone()),
+                    false => status.abandoned.push(intent.clone()),
+                }
+            }
         }
     }
     status.pending.take_if(|intent| Some(&intent.attempt) == key.attempt.as_ref());
@@ -148,15 +156,27 @@ pub fn rescuable<'a>(snapshot: &Snapshot<'a>) -> Option<&'a KeySecret> {
     let all_gone = snapshot
         .believed()
         .filter(|listing| listing.started >= snapshot.memory.seen.object_at)
-        .is_some_and(|listing| record.keys().all(|key| locate(snapshot, listing, &key).listed().is_none()));
+        .is_some_and(|listing| {
+            !lists_any_key(snapshot, listing, secret)
+                && record.keys().all(|key| listing.confirms_absence(key.id, key.made_by))
+        });
     (fits && !all_gone).then_some(secret)
+}
+
+fn lists_any_key(snapshot: &Snapshot, listing: &Listing, secret: &KeySecret) -> bool {
+    let record = secret.record().and_then(Record::unchecked);
+    record.iter().flat_map(Record::keys).any(|key| locate(snapshot, listing, &key).listed().is_some())
 }
 
 /// A Secret restored with the owner reference of its backup is collected at once. This puts it back.
 pub fn rescue(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
     let Some(secret) = rescuable(snapshot) else { return Ok(()) };
     ownership::secret_unclaimed(snapshot)?;
-    require::listing(snapshot, agenda, snapshot.memory.seen.object_at)?;
+    let listing = require::listing(snapshot, agenda, snapshot.memory.seen.object_at)?;
+    // If the listing lacks all of its keys, the next shows whether they are gone, and then the Secret is of no use.
+    if !lists_any_key(snapshot, listing, secret) {
+        require::listing(snapshot, agenda, listing.ended + LISTING_LAG)?;
+    }
     require::live_read(snapshot)?;
     ask(snapshot, Action::WriteSecret(secret.anew()))
 }

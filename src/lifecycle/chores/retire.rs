@@ -5,17 +5,18 @@ use crate::{
     api::{ROTATE, reason::Reason, status::KnownKey},
     lifecycle::{
         model::snapshot::Snapshot,
-        rules::agenda::{Agenda, Outcome, blocked, each, update_status},
+        rules::agenda::{Agenda, Outcome, blocked, each},
     },
 };
 
 pub fn revoke_keys(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
-    each(snapshot.status().keys().filter(KnownKey::was_delivered).map(|key| {
-        match revocation::revoke_if_allowed(snapshot, agenda, &key)? {
-            true => update_status(snapshot, |status| status.end(key.place)),
-            false => Ok(()),
-        }
-    }))
+    each(
+        snapshot
+            .status()
+            .keys()
+            .filter(KnownKey::was_delivered)
+            .map(|key| revocation::revoke_if_allowed(snapshot, agenda, &key)),
+    )
 }
 
 /// For an object that is to have no key: revokes its keys before anything else is done, and then says why it has none.

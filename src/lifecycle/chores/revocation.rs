@@ -1,83 +1,62 @@
-//! The revocation of one key, for every chore that ends a key.
+//! Sends the revocation of one key. The key stays in the status until `may_forget` is satisfied with what came of that.
 
 use jiff::Timestamp;
 
-use super::acls;
 use crate::{
     api::{
+        CONFIRM_MISSING,
         reason::Reason,
         status::{KnownKey, Place},
     },
     lifecycle::{
+        forgettable::judge::find_out_if_revoked,
         model::{
             action::{Action, Rank},
-            listing::Listing,
             memory::Revocation,
             snapshot::Snapshot,
         },
         revocable::judge::may_revoke,
         rules::{
-            agenda::{Agenda, Check, Halt, Outcome, ask, blocked},
-            managed_credential, ownership, require,
-            sighting::{Sighting, locate, look_for},
+            agenda::{Agenda, Halt, Outcome, ask, blocked, update_status},
+            managed_credential, require, rivals,
+            sighting::{self, Sighting, locate, look_for},
         },
     },
     timing::{AFTER_FALSE_GONE, AFTER_REFUSED_REVOCATION, LISTING_LAG, LONGEST_LISTING_LAG},
-    vendor::listing_delay,
 };
 
-/// A longer id is no counter's, which would soon give it to another key.
-const LONGEST_COUNTED_ID: usize = 12;
-
-/// False if the key must stay valid for now. True once it is gone, with its ACLs.
-pub fn revoke_if_allowed(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outcome<bool> {
-    // What came of an earlier revocation counts even if a Pod has come since.
-    if !find_out_if_gone(snapshot, agenda, key)? {
-        let Some(revocable) = may_revoke(snapshot, agenda, key)? else { return Ok(false) };
-        if find_out_if_valid(snapshot, agenda, key)? {
-            let action = Action::Revoke(revocable);
-            ownership::uncontested(snapshot, key)?;
-            managed_credential::require_another_credential(snapshot, key)?;
-            snapshot.unless_failed(&action.id())?;
-            require::turn(snapshot, agenda, Rank::Revocation, &format!("revoke key {}", key.name))?;
-            require::live_read(snapshot)?;
-            return ask(snapshot, action);
-        }
+/// Passes if there is nothing to send, because the key must stay valid for now or is revoked already.
+pub fn revoke_if_allowed(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outcome {
+    if find_out_if_revoked(snapshot, agenda, key)? {
+        return Ok(());
     }
-    credential_is_the_same(snapshot)?;
-    key.reference.iter().try_for_each(|reference| acls::sweep(snapshot, agenda, reference)).map(|()| true)
+    pause_after_last_try(snapshot, agenda, key)?;
+    let Some(revocable) = may_revoke(snapshot, agenda, key)? else { return Ok(()) };
+    require_its_own_id(snapshot, agenda, key)?;
+    let action = Action::Revoke(revocable);
+    rivals::uncontested(snapshot, key)?;
+    managed_credential::require_another_credential(snapshot, key)?;
+    snapshot.unless_failed(&action.id())?;
+    require::turn(snapshot, agenda, Rank::Revocation, &format!("revoke key {}", key.name))?;
+    require::live_read(snapshot)?;
+    ask(snapshot, action)
 }
 
-fn state<'a>(snapshot: &Snapshot<'a>, key: &KnownKey) -> Option<&'a Revocation> {
-    snapshot.memory.revocations.of_key.get(&snapshot.object.identity_of(key))
-}
-
-/// Whether an earlier revocation has ended the key. Stops while it is too soon to tell, or to try again.
-fn find_out_if_gone(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outcome<bool> {
-    let mut is_listed = |since| {
-        require::listing(snapshot, agenda, since)
-            .map(|listing| locate(snapshot, listing, key).listed().is_some())
-    };
-    match state(snapshot, key) {
-        Some(Revocation::Gone) => Ok(true),
+/// Stops while it is too soon to repeat a revocation that has not ended the key.
+fn pause_after_last_try(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outcome {
+    match snapshot.revocation(key) {
         Some(Revocation::Refused(answer)) if snapshot.stands(answer) => {
-            require::pause_after(snapshot, agenda, answer, AFTER_REFUSED_REVOCATION).map(|()| false)
+            require::pause_after(snapshot, agenda, answer, AFTER_REFUSED_REVOCATION)
         }
-        // Where ids are used again, a second try could hit the next key to have the id.
-        Some(Revocation::Sent(answer)) if snapshot.stands(answer) && snapshot.kind().reuses_ids => {
-            is_listed(answer.at + LISTING_LAG).map(|_| false)
+        // If the first try has worked after all, a second could hit the next key to get the id.
+        Some(Revocation::Sent(answer)) if snapshot.stands(answer) && snapshot.may_reuse_id(key) => {
+            require::listing(snapshot, agenda, answer.at + LISTING_LAG).map(drop)
         }
-        Some(Revocation::AwaitingListing { answer, not_found }) if snapshot.stands(answer) => {
-            // A gateway can say "not found" of a key that a late listing has yet to show.
-            let must_be_listed = if *not_found { key.made_by + LONGEST_LISTING_LAG } else { Timestamp::MIN };
-            if !is_listed(must_be_listed.max(answer.at + LISTING_LAG))? {
-                return Ok(true);
-            }
+        Some(Revocation::AwaitingListing { answer, .. }) if snapshot.stands(answer) => {
             require::pause_after(snapshot, agenda, answer, AFTER_FALSE_GONE)
                 .map_err(|halt| with_lost_routes(snapshot, halt))
-                .map(|()| false)
         }
-        _ => Ok(false),
+        _ => Ok(()),
     }
 }
 
@@ -92,64 +71,58 @@ fn with_lost_routes(snapshot: &Snapshot, halt: Halt) -> Halt {
     }
 }
 
-/// Whether there is a key to revoke by this id. Passes only on a listing by which the id is no other key's. With a
-/// credential that has not shown the right keys, "not found" would look done.
-fn find_out_if_valid(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outcome<bool> {
+/// Passes if a revocation by the key's id can hit no other key. An id that is never used again is sent its revocation even if
+/// no listing shows it. One that can come back must be listed under the key's name, in a listing that has only just been made.
+fn require_its_own_id(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outcome {
     let account = snapshot.account()?;
     snapshot.unless(account.failure.filter(|failure| failure.reason == Reason::CredentialRejected))?;
-    let (listing, sighting) = match snapshot.kind().reuses_ids {
-        true => {
-            let reissued = require::fresh_listing(snapshot, agenda)?.issued_at(key.id);
-            let since = reissued.map_or(Timestamp::MIN, |time| time + LISTING_LAG);
-            let listing = require::listing(snapshot, agenda, since)?;
-            (listing, locate(snapshot, listing, key))
+    let may_be_reused = snapshot.may_reuse_id(key);
+    let sighting = if may_be_reused {
+        let must_be_listed = key.made_by + LONGEST_LISTING_LAG + snapshot.listing_delay();
+        // A key that is known to be unlisted would otherwise have the account listed at each retry.
+        let last = require::any_listing(snapshot, agenda)?;
+        if locate(snapshot, last, key).listed().is_none() && last.confirms_absence(key.id, must_be_listed) {
+            return unlisted(snapshot, key, locate(snapshot, last, key));
         }
-        false => {
-            (require::any_listing(snapshot, agenda)?, look_for(snapshot, agenda, key, LONGEST_LISTING_LAG)?)
+        let reissued = require::fresh_listing(snapshot, agenda)?.issued_at(key.id);
+        let listing =
+            require::listing(snapshot, agenda, reissued.map_or(Timestamp::MIN, |time| time + LISTING_LAG))?;
+        let sighting = locate(snapshot, listing, key);
+        if !matches!(sighting, Sighting::Listed(_)) {
+            sighting::find_out_if_absent(snapshot, agenda, key, must_be_listed)?;
         }
+        sighting
+    } else {
+        look_for(snapshot, agenda, key, LONGEST_LISTING_LAG)?
     };
     match sighting {
-        Sighting::Listed(_) => return Ok(true),
-        Sighting::Absent if !snapshot.kind().reuses_ids || is_worth_a_try(snapshot, key, listing) => {
-            return Ok(true);
+        Sighting::Listed(_) => Ok(()),
+        Sighting::Absent if !may_be_reused => Ok(()),
+        other => unlisted(snapshot, key, other),
+    }
+}
+
+/// Keeps a key that can be neither revoked nor known to be gone, and asks a person to settle that.
+fn unlisted(snapshot: &Snapshot, key: &KnownKey, sighting: Sighting) -> Outcome {
+    if let Place::Abandoned(index) = key.place
+        && !snapshot.status().abandoned[index].missing
+    {
+        return update_status(snapshot, |status| status.abandoned[index].missing = true);
+    }
+    let (why, remedy) = match sighting {
+        Sighting::IdTaken(_) => {
+            ("lists its id under another name", "if it was renamed, give it its name back")
         }
-        Sighting::IdTaken => unless_misnamed(snapshot, key)?,
-        Sighting::Absent => {}
-    }
-    require::listing(snapshot, agenda, key.made_by + LONGEST_LISTING_LAG + listing_delay(account.spec))
-        .map(|_| false)
-}
-
-/// Whether to revoke a key that a described vendor does not list, since the description may be what is wrong.
-fn is_worth_a_try(snapshot: &Snapshot, key: &KnownKey, listing: &Listing) -> bool {
-    let misses_keys =
-        snapshot.status().refusal.as_ref().is_some_and(|refusal| refusal.reason == Reason::InvalidAccount);
-    let is_untried = state(snapshot, key).is_none();
-    // A credential that may not see keys can list none, so an empty listing proves nothing.
-    listing.empty || is_untried && (misses_keys || key.id.len() > LONGEST_COUNTED_ID)
-}
-
-/// The id of a key that was listed under another name from the start is not known to be another key's.
-fn unless_misnamed(snapshot: &Snapshot, key: &KnownKey) -> Check {
-    if !matches!(key.place, Place::Abandoned(index) if snapshot.status().abandoned[index].misnamed) {
-        return Ok(());
-    }
+        _ => ("may have given its id to another key", "if it exists, correct the account's spec.custom.list"),
+    };
+    let setting = match snapshot.may_reuse_id(key) {
+        true => "; if the vendor never uses an id twice, set the account's spec.custom.reusesIds to false",
+        false => "",
+    };
     let message = format!(
-        "key {} was made with the id {}, and no listing shows it by its name, so it is not revoked; correct the \
-         account's spec.custom.list.reply.name, or revoke the key at the vendor",
-        key.name, key.id
+        "key {} is not revoked, because the vendor does not list it and {why}; look for it at the vendor: {remedy}; if it is \
+         gone, give this object's annotation {CONFIRM_MISSING} a new value{setting}",
+        key.name
     );
-    blocked(Reason::InvalidAccount, message)
-}
-
-/// A cluster of another workspace looks just like one that is gone.
-fn credential_is_the_same(snapshot: &Snapshot) -> Check {
-    let Some(account) = snapshot.account else { return Ok(()) };
-    let is_judged = account.status.credential_digest.as_deref() == Some(account.credential_digest);
-    if account.listing.is_some_and(|listing| listing.part_gone) && !is_judged {
-        let message = "the cluster is not found with the account's new credential, which is not yet shown to belong \
-                       to the same workspace as the old one; put the old one back if this lasts";
-        return blocked(Reason::WorkspaceChanged, message);
-    }
-    Ok(())
+    blocked(Reason::KeyUnlisted, message)
 }

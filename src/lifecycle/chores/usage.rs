@@ -67,7 +67,7 @@ pub fn follow_old_keys(snapshot: &Snapshot, agenda: &mut Agenda) -> Outcome {
     each(snapshot.status().retiring.iter().enumerate().map(|(index, old)| {
         follow(snapshot, agenda, &old.known(index), old.retired_at)?;
         match old.revoked && old.usage.searched && !is_worth_keeping(snapshot, index) {
-            true => update_status(snapshot, |status| status.remove(Place::Retiring(index))),
+            true => update_status(snapshot, |status| drop(status.retiring.remove(index))),
             false => Ok(()),
         }
     }))

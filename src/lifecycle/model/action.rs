@@ -9,7 +9,7 @@ use super::{probe::Search, secret::KeySecret};
 pub use crate::vendor::transport::line::Rank;
 use crate::{
     api::status::{KeyStatus, Right},
-    lifecycle::revocable::Revocable,
+    lifecycle::{forgettable::NextStatus, revocable::Revocable},
     vendor::{Acl, KeyValue, Listed},
 };
 
@@ -34,7 +34,7 @@ pub enum Action {
     TrySignIn(KeyValue),
     AddFinalizer,
     /// Change the status in memory. It is stored before anything that depends on it, and at rest.
-    Note(KeyStatus),
+    Note(NextStatus),
     /// Store this status, and only then send the request for its pending intent, once.
     Create {
         status: KeyStatus,

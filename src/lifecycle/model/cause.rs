@@ -29,3 +29,8 @@ pub const NEVER_DELIVERED: Cause = "never-delivered";
 // Of a key that outlives its object
 pub const RETAIN: Cause = "retain";
 pub const ORPHAN: Cause = "orphan";
+
+/// Whether the key is made only because of its predecessor's age, so that nothing is lost if it comes later.
+pub fn is_routine(cause: &str) -> bool {
+    [SCHEDULE, MAX_AGE].contains(&cause)
+}

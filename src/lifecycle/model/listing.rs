@@ -8,8 +8,9 @@ use jiff::Timestamp;
 
 use self::packed::{Entry, PackedKeys};
 use crate::{
+    api::account::AccountSpec,
     timing::LISTING_LAG,
-    vendor::{Acl, Error, Kind, Listed},
+    vendor::{Acl, Error, Listed},
 };
 
 #[derive(Debug)]
@@ -31,8 +32,12 @@ pub struct Listing {
     pub acls: BTreeMap<String, BTreeSet<Acl>>,
     /// Why the ACLs are not known, although the keys are.
     pub acl_failure: Option<Error>,
-    /// Its pages can have shifted, and it was not repeated, since it had every key that was sought at the time.
-    pub may_hide_keys: bool,
+    /// When the latest listing started that ended at least [`LISTING_LAG`] before this one began.
+    pub earlier_started: Option<Timestamp>,
+    /// The starts and ends of the listings since that one.
+    recent: Vec<(Timestamp, Timestamp)>,
+    /// The ids that a listing since that one has shown, and this one lacks. Each has the start of the first that lacked it.
+    vanished: BTreeMap<String, Timestamp>,
 }
 
 impl Listing {
@@ -50,8 +55,34 @@ impl Listing {
             part_gone: false,
             acls: BTreeMap::new(),
             acl_failure: None,
-            may_hide_keys: false,
+            earlier_started: None,
+            recent: Vec::new(),
+            vanished: BTreeMap::new(),
         }
+    }
+
+    /// Takes over what the previous listing of the same keys knows, so that [`Self::confirms_absence`] can compare the two.
+    pub fn follow(&mut self, previous: Self) {
+        let ids = previous.keys.entries().iter().map(|entry| previous.keys.id(entry));
+        let lost: Vec<_> = ids
+            .filter(|id| self.keys.with_id(id).is_none())
+            .map(|id| (id.to_owned(), self.started))
+            .collect();
+        self.recent = previous.recent;
+        self.recent.push((previous.started, previous.ended));
+        // Two listings in quick succession can come from the same stale cache, so they count as one.
+        let old_enough = self.recent.partition_point(|(_, ended)| *ended + LISTING_LAG <= self.started);
+        self.earlier_started =
+            self.recent.drain(..old_enough).map(|(started, _)| started).max().or(previous.earlier_started);
+        self.vanished = previous.vanished;
+        self.vanished.extend(lost);
+        self.vanished.retain(|_, since| Some(*since) > self.earlier_started);
+    }
+
+    /// For an id that this listing lacks: whether an earlier one, which started at or after `since`, lacked it too. A single
+    /// listing can be empty, cut short or shifted by a deletion, so no absence counts before this.
+    pub fn confirms_absence(&self, id: &str, since: Timestamp) -> bool {
+        self.earlier_started >= Some(since) && !self.vanished.contains_key(id)
     }
 
     pub fn forget(&mut self, id: &str) {
@@ -87,9 +118,9 @@ impl Listing {
         self.keys.with_name(name).filter_map(|place| self.unless_revoked(&self.keys.entries()[place]))
     }
 
-    /// The key with this identity.
-    pub fn find(&self, kind: &Kind, id: &str, name: &str) -> Option<Listed> {
-        self.with_id(id).filter(|key| kind.identity(&key.id, &key.name) == kind.identity(id, name))
+    /// The key that has had this id and name. It may have been renamed, unless its id can have gone to another key.
+    pub fn find(&self, account: &AccountSpec, id: &str, name: &str) -> Option<Listed> {
+        self.with_id(id).filter(|key| key.name == name || !account.may_reuse_id(id, name))
     }
 
     /// About the bytes that its keys and ACLs take.
@@ -99,6 +130,6 @@ impl Listing {
 
     /// Whether a key made at that time would have to be in this listing.
     pub fn covers(&self, created: Timestamp) -> bool {
-        !self.may_hide_keys && self.started.duration_since(created) >= LISTING_LAG
+        self.started.duration_since(created) >= LISTING_LAG
     }
 }

@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 
 use crate::{
     api::{
-        FINALIZER, REVOKE, REVOKE_PREVIOUS, ROTATE,
+        CONFIRM_MISSING, FINALIZER, REVOKE, REVOKE_PREVIOUS, ROTATE,
         account::AccountSpec,
         key::{CommonSpec, DeletionPolicy, Rotation},
         reason::{Reason, STALLED},
@@ -76,6 +76,7 @@ pub struct KeyObject {
     pub rotate: Option<String>,
     pub revoke_previous: Option<String>,
     pub revoke: Option<String>,
+    pub confirm_missing: Option<String>,
     pub spec: Arc<dyn KeySpec>,
     /// Why the spec cannot be read. `spec` then holds only what a deletion needs.
     pub unreadable: Option<String>,
@@ -109,6 +110,7 @@ impl KeyObject {
             rotate: request(&meta, ROTATE),
             revoke_previous: request(&meta, REVOKE_PREVIOUS),
             revoke: request(&meta, REVOKE),
+            confirm_missing: request(&meta, CONFIRM_MISSING),
             uid: meta.uid.unwrap_or_default(),
             generation: meta.generation.unwrap_or_default(),
             created: meta.creation_timestamp.map(|time| time.0).unwrap_or_default(),
@@ -130,6 +132,7 @@ impl KeyObject {
             rotate: self.rotate.clone(),
             revoke_previous: self.revoke_previous.clone(),
             revoke: self.revoke.clone(),
+            confirm_missing: self.confirm_missing.clone(),
             spec: self.spec.clone(),
             unreadable: self.unreadable.clone(),
             status,
@@ -148,12 +151,17 @@ impl KeyObject {
     /// What is recorded with each key that is made for this object.
     pub fn as_owner(&self) -> Owner {
         let part = self.spec.part().map(String::from);
-        Owner { namespace: self.id.namespace.to_string(), name: self.id.name.to_string(), part }
+        Owner {
+            namespace: self.id.namespace.to_string(),
+            name: self.id.name.to_string(),
+            part,
+            taken_over_at: None,
+        }
     }
 
-    /// False for a key that was made for another object or part. Earlier releases did not record that.
+    /// False for a key that is known to have been made for another object, or in another part of the account.
     pub fn may_own(&self, made_for: Option<&Owner>) -> bool {
-        made_for.is_none_or(|Owner { namespace, name, part }| {
+        made_for.is_none_or(|Owner { namespace, name, part, .. }| {
             *namespace == *self.id.namespace && *name == *self.id.name && part.as_deref() == self.spec.part()
         })
     }
@@ -233,6 +241,13 @@ impl KeyObject {
     /// The value of the revoke annotation, unless the operator has seen it already.
     pub fn unseen_revoke(&self) -> Option<&String> {
         self.revoke.as_ref().filter(|value| Some(*value) != self.status.last_revoke.as_ref())
+    }
+
+    /// The value of the confirm-missing annotation, unless the operator has carried it out already.
+    pub fn open_confirmation(&self) -> Option<&String> {
+        self.confirm_missing
+            .as_ref()
+            .filter(|value| Some(*value) != self.status.last_confirm_missing.as_ref())
     }
 
     pub fn has_finalizer(&self) -> bool {

@@ -23,7 +23,7 @@ impl Problem {
     pub fn of_vendor(act: &str, error: &Error) -> Self {
         let (reason, remedy) = match error {
             Error::Invalid(_) => (Reason::InvalidAccount, "correct the account"),
-            Error::NotSent(_) | Error::Unknown(_) | Error::Redirect { .. } | Error::Misread { .. } => {
+            Error::NotSent(_) | Error::Unknown(_) | Error::Redirect { .. } | Error::Misread(_) => {
                 (Reason::VendorUnavailable, "the operator keeps trying")
             }
             Error::Paced(_) | Error::Throttled { .. } => (Reason::RateLimited, "the operator keeps trying"),
@@ -34,7 +34,10 @@ impl Problem {
                 (Reason::VendorUnavailable, "the key is still listed, so the operator keeps trying")
             }
             Error::NameTaken(_) => (Reason::NameTaken, "choose another spec.name"),
-            Error::Refused { .. } => (Reason::VendorRefused, "correct the spec, or the credential's rights"),
+            Error::Refused { .. } => (
+                Reason::VendorRefused,
+                "correct the spec, or the credential's rights, or make room if the vendor limits the number of keys",
+            ),
         };
         Self::new(reason, format!("cannot {act}: {error}; {remedy}"))
     }

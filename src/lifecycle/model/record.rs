@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::object::KeyObject;
 use crate::{
-    api::status::{CurrentKey, KeyStatus, KnownKey, RetiringKey},
+    api::status::{CurrentKey, Intent, KeyStatus, KnownKey, RetiringKey},
+    digest::NONCE_LETTERS,
     vendor::Permission,
 };
 
@@ -16,6 +17,7 @@ use crate::{
 pub const SIGNING_SECRET: &str = "apikey-operator-signing-key";
 pub const SIGNING_ENTRY: &str = "key";
 pub const FORMAT: u32 = 1;
+pub const MARK_LENGTH: usize = 4;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -24,6 +26,12 @@ pub struct Record {
     pub current: CurrentKey,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub retiring: Vec<RetiringKey>,
+    /// A replacement that waits to go into the Secret, so that it is not forgotten if the status is lost.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pending: Option<Intent>,
+    /// The keys that are about to be revoked without ever having been in the Secret. No replica may put one there.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub abandoned: Vec<Intent>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_rotate: Option<String>,
     /// The values of the revoke annotation that were meant for earlier keys, oldest first. A restored object that comes
@@ -60,6 +68,11 @@ impl Record {
         };
         status.earlier_revoke = but(&self.revokes, &status.last_revoke);
         status.earlier_revoke_previous = but(&self.revokes_previous, &status.last_revoke_previous);
+    }
+
+    /// Whether the record forbids the key of this create to go into the Secret.
+    pub fn has_abandoned(&self, intent: &Intent) -> bool {
+        self.abandoned.iter().any(|other| other.attempt == intent.attempt)
     }
 
     /// The keys that may be valid.
@@ -146,6 +159,18 @@ impl Signer {
         (is_signed && handover.record.format == FORMAT).then_some(handover)
     }
 
+    /// The letters that are put after this name, and that show the key to be this operator's even if all else is lost.
+    pub fn mark(&self, name: &str) -> String {
+        self.0.last().map(|(_, key)| mark(key, name)).unwrap_or_default()
+    }
+
+    /// Whether the name ends in its [`Self::mark`]. One name in a million does so by chance.
+    pub fn has_marked(&self, name: &str) -> bool {
+        let split = name.len().checked_sub(MARK_LENGTH).and_then(|length| name.split_at_checked(length));
+        let split = split.filter(|(_, end)| end.bytes().all(|letter| NONCE_LETTERS.contains(&letter)));
+        split.is_some_and(|(start, end)| self.0.iter().any(|(_, key)| mark(key, start) == end))
+    }
+
     /// Encrypts the one reply to one of the object's creates.
     pub fn encrypt(&self, object: &KeyObject, attempt: &str, mut reply: Vec<u8>) -> Option<Vec<u8>> {
         let cipher = cipher(&self.0.last()?.1, object, attempt)?;
@@ -161,6 +186,12 @@ impl Signer {
             reply.ok().map(|reply| reply.to_vec())
         })
     }
+}
+
+/// No record's signature can equal this, since what is signed for a record starts with a kind's name.
+fn mark(signing: &hmac::Key, name: &str) -> String {
+    let tag = hmac::sign(signing, format!("name\n{name}").as_bytes());
+    tag.as_ref()[..MARK_LENGTH].iter().map(|byte| char::from(NONCE_LETTERS[usize::from(byte % 32)])).collect()
 }
 
 /// A key of its own for each create. No record's signature can equal it, since a record is JSON.

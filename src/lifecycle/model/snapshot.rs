@@ -53,6 +53,8 @@ pub struct Snapshot<'a> {
     pub namespace_labels: Option<&'a Strings>,
     /// Whether any other object of the namespace is about to get another key.
     pub others_are_rotating: &'a dyn Fn() -> bool,
+    /// Whether any other object of the account has a create under way.
+    pub others_are_creating: &'a dyn Fn() -> bool,
     /// How far the restarts and evictions of the namespace have come.
     pub replacements: &'a Replacements,
     /// The operator's own namespace.
@@ -60,8 +62,6 @@ pub struct Snapshot<'a> {
     pub claims: &'a Claims,
     /// The object from whose status a claim follows.
     pub claimant: &'a dyn Fn(&ObjectId) -> Option<Arc<KeyObject>>,
-    /// The keys of this object's status that another object claims too, and can show to be its own.
-    pub proved_by_rivals: &'a [KeyIdentity],
     /// Digests of every account's credentials.
     pub credentials: &'a BTreeSet<String>,
     pub signer: &'a Signer,
@@ -153,6 +153,12 @@ pub struct AccountView<'a> {
     pub value_digest: Option<&'a str>,
     /// For an account with a `managedCredential`, unless the engine is choosing among its credentials just now.
     pub sign_in: Option<&'a SignIn>,
+    /// The keys that an administrator has confirmed as gone, with the account's confirm-missing annotation.
+    pub written_off: &'a BTreeSet<KeyIdentity>,
+    /// When the operator last revoked a key that had been in use. A vendor that limits the number of keys has had room since.
+    pub freed_at: Option<Timestamp>,
+    /// The vendor has lately accepted several creates whose keys it never listed.
+    pub loses_new_keys: bool,
 }
 
 /// Which of its credentials an account with a `managedCredential` is signed in with.

@@ -11,15 +11,19 @@ use jiff::Timestamp;
 
 use super::Revocable;
 use crate::{
-    api::{reason::Reason, status::KnownKey},
+    api::{
+        reason::Reason,
+        status::{Intent, KnownKey},
+    },
     lifecycle::{
         model::{
+            action::Action,
             cause::{self, Cause},
             snapshot::Snapshot,
         },
         rules::{
             admission,
-            agenda::{Agenda, Outcome, blocked},
+            agenda::{Agenda, Halt, Outcome, ask, blocked},
             copies,
             holders::{self, Holders},
             ownership, require, schedule, usage_report,
@@ -37,7 +41,8 @@ pub fn may_revoke(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> O
 
 fn find_cause(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outcome<Option<Cause>> {
     let object = snapshot.object;
-    if !key.was_delivered() {
+    if let Some(intent) = snapshot.status().intent(key.place) {
+        shut_out_former_leader(snapshot, agenda, intent)?;
         return Ok((!find_out_if_deletion_waits(snapshot, agenda)?).then_some(cause::NEVER_DELIVERED));
     }
     if snapshot.status().revoked {
@@ -72,6 +77,37 @@ fn find_cause(snapshot: &Snapshot, agenda: &mut Agenda, key: &KnownKey) -> Outco
     let Some(old) = old.filter(|_| overlap_end <= Some(snapshot.now)) else { return Ok(None) };
     let is_in_secret = old.back_in_secret || usage_report::entry_with(snapshot, old).is_some();
     Ok((!is_in_secret && find_out_if_unused(snapshot, agenda, key)?).then_some(cause::OVERLAP_ENDED))
+}
+
+/// Passes once no replica can still put the abandoned create's key into the Secret. A leader that has lost its Lease may be
+/// about to. Writing the create into the record gives the Secret a new version, so that leader's write fails, and the record
+/// keeps it from trying again. A Secret that does not exist has no version, so then only waiting helps.
+fn shut_out_former_leader(snapshot: &Snapshot, agenda: &mut Agenda, intent: &Intent) -> Outcome {
+    if let Some((secret, record)) =
+        snapshot.secret.zip(snapshot.record()).filter(|_| snapshot.handover().is_none())
+    {
+        if record.has_abandoned(intent) {
+            return Ok(());
+        }
+        require::live_read(snapshot)?;
+        let mut record = record.clone();
+        record.pending.take_if(|pending| pending.attempt == intent.attempt);
+        record.abandoned.push(intent.clone());
+        match ask(
+            snapshot,
+            Action::WriteSecret(secret.with_record(snapshot.signer.seal(snapshot.object, &record))),
+        ) {
+            // Whatever refuses this write would refuse the former leader's too.
+            Err(Halt::Blocked(problem)) if problem.reason == Reason::SecretWriteRefused => {}
+            other => return other,
+        }
+    }
+    let Some(time) = intent.revoke_after.filter(|time| snapshot.now < *time) else { return Ok(()) };
+    agenda.wake_at(time);
+    blocked(
+        Reason::OutcomeUnknown,
+        format!("key {} was made but its value was lost; it is about to be revoked", intent.name),
+    )
 }
 
 /// Whether Pods hold the current key of an object that is being deleted. They can have its replacement too: a leader may have

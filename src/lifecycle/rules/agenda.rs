@@ -7,6 +7,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use crate::{
     api::{reason::Reason, status::KeyStatus},
+    lifecycle::forgettable::{Forgettable, NextStatus},
     lifecycle::model::{
         action::{Action, Awaited, Rank},
         problem::Problem,
@@ -45,9 +46,19 @@ pub fn ask<T>(snapshot: &Snapshot, action: Action) -> Outcome<T> {
     Err(Halt::Do(Box::new(action)))
 }
 
-/// Asks for this change of the status.
+/// Asks for this change of the status, which must keep every key.
 pub fn update_status<T>(snapshot: &Snapshot, change: impl FnOnce(&mut KeyStatus)) -> Outcome<T> {
-    ask(snapshot, Action::Note(snapshot.status_with(change)))
+    note(snapshot, NextStatus::new(snapshot.status(), None, change))
+}
+
+/// Asks for the key to be taken out of the status, together with this further change.
+pub fn forget<T>(snapshot: &Snapshot, key: Forgettable, change: impl FnOnce(&mut KeyStatus)) -> Outcome<T> {
+    note(snapshot, NextStatus::new(snapshot.status(), Some(key), change))
+}
+
+fn note<T>(snapshot: &Snapshot, next: Option<NextStatus>) -> Outcome<T> {
+    let refusal = "the operator has refused a change of its own that would have lost track of a key; please report this";
+    next.map_or_else(|| blocked(Reason::InvalidRecord, refusal), |next| ask(snapshot, Action::Note(next)))
 }
 
 /// The first action that any of these asks for, or else the first halt. So one key that cannot be

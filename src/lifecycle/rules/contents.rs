@@ -13,7 +13,7 @@ use crate::{
         MANAGED, RECORD, Strings, WAITING_KEY,
         key::SecretSpec,
         reason::Reason,
-        status::{CurrentKey, KeyState, KeyStatus, RetiringKey, Usage},
+        status::{CurrentKey, Intent, KeyState, KeyStatus, RetiringKey, Usage},
     },
     lifecycle::model::{
         record::{FORMAT, Record},
@@ -148,6 +148,18 @@ pub fn record(snapshot: &Snapshot, status: &KeyStatus, key: &CurrentKey) -> Reco
     // The expiry stays as it was first recorded. No listing may tell it, so a restore needs it from here.
     let same_key = before.map(|record| &record.current).filter(|old| old.digest == key.digest);
     let expires_at = same_key.unwrap_or(key).expires_at;
+    let is_still_pending = |intent: &Intent| {
+        key.attempt.as_ref() != Some(&intent.attempt)
+            && status.pending.as_ref().is_some_and(|open| open.attempt == intent.attempt)
+    };
+    // An entry stays as it was first recorded, so that what is learnt of the key afterwards costs no write.
+    let as_recorded = |intent: &Intent| {
+        let mut earlier = before.iter().flat_map(|record| &record.abandoned);
+        earlier
+            .find(|other| other.attempt == intent.attempt && other.id == intent.id)
+            .unwrap_or(intent)
+            .clone()
+    };
     Record {
         format: FORMAT,
         current: CurrentKey {
@@ -157,6 +169,9 @@ pub fn record(snapshot: &Snapshot, status: &KeyStatus, key: &CurrentKey) -> Reco
             ..key.clone()
         },
         retiring: status.retiring.iter().map(recorded).collect(),
+        // Only a replacement that has to wait is worth a write, so it gets here through `deliver`.
+        pending: before.and_then(|record| record.pending.clone()).filter(is_still_pending),
+        abandoned: status.abandoned.iter().filter(|intent| intent.id.is_some()).map(as_recorded).collect(),
         last_rotate: status.last_rotate.clone(),
         key_templates: status.key_templates.clone(),
         mounts_frozen_until: status.mounts_frozen_until,

@@ -1,7 +1,9 @@
 //! The Events that follow from a change of status.
 
+use super::strays;
 use crate::api::{
     REVOKE, REVOKE_PREVIOUS,
+    account::AccountStatus,
     reason::{RECONCILING, STALLED},
     status::{Condition, CurrentKey, KeyState, KeyStatus, READY, condition, is_true},
 };
@@ -83,8 +85,16 @@ pub fn of_key(before: &KeyStatus, after: &KeyStatus) -> Vec<Event> {
     events
 }
 
+pub fn of_account(name: &str, before: &AccountStatus, after: &AccountStatus) -> Vec<Event> {
+    let has_new_stray = after.stray_keys.iter().any(|key| !before.stray_keys.contains(key));
+    let strays = strays::message(name, after)
+        .filter(|_| has_new_stray)
+        .map(|message| Event::warning("StrayKeys", message));
+    of_conditions(&before.conditions, &after.conditions).into_iter().chain(strays).collect()
+}
+
 /// A warning for each new reason that something is in the way.
-pub fn of_conditions(before: &[Condition], after: &[Condition]) -> Option<Event> {
+fn of_conditions(before: &[Condition], after: &[Condition]) -> Option<Event> {
     let ready = condition(after, READY)?;
     let is_amiss = matches!(ready.reason.as_str(), "OldKeyHeld" | "StalePods" | "IneffectiveRule");
     let blocked = is_true(after, STALLED) || is_true(after, RECONCILING) || is_amiss;

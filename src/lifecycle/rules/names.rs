@@ -1,11 +1,19 @@
 //! The names that keys get at the vendor.
 
 use crate::{
-    api::account::AccountSpec, digest::NONCE_LETTERS, lifecycle::model::object::KeyObject, vendor::NameStyle,
+    api::account::AccountSpec,
+    digest::NONCE_LETTERS,
+    lifecycle::model::{
+        object::KeyObject,
+        record::{MARK_LENGTH, Signer},
+    },
+    vendor::NameStyle,
 };
 
 /// The length of the random suffix.
-pub const SUFFIX: usize = 6;
+const RANDOM_LENGTH: usize = 6;
+/// Where names must be shorter than this, the mark is left out, so that some of the object's name remains.
+const SHORTEST_MARKED: usize = 24;
 
 /// `spec.name`, or else a name made of what every vendor accepts.
 pub fn base(object: &KeyObject) -> String {
@@ -30,14 +38,27 @@ pub fn is_chosen(object: &KeyObject, name: &str) -> bool {
 /// Whether the spec could have given a key this name, with the operator's suffix or without. Any name fits a spec that
 /// asks for none.
 pub fn fits(object: &KeyObject, account: &AccountSpec, name: &str) -> bool {
-    let suffix = name.get(name.len().saturating_sub(SUFFIX)..).unwrap_or_default();
-    let is_a_suffix = suffix.len() == SUFFIX && suffix.bytes().all(|letter| NONCE_LETTERS.contains(&letter));
+    let has_suffix_of = |length: usize| {
+        let suffix = name.get(name.len().saturating_sub(length)..).unwrap_or_default();
+        suffix.len() == length
+            && suffix.bytes().all(|letter| NONCE_LETTERS.contains(&letter))
+            && format!("{}{suffix}", stem(object, account, length)) == name
+    };
     object.spec.name().is_none()
         || is_chosen(object, name)
-        || is_a_suffix && suffixed(object, account, suffix) == name
+        || [RANDOM_LENGTH + MARK_LENGTH, RANDOM_LENGTH].into_iter().any(has_suffix_of)
 }
 
-pub fn suffixed(object: &KeyObject, account: &AccountSpec, nonce: &str) -> String {
+/// A new name with a random suffix. The suffix ends in the signer's mark, by which the account knows a stray key.
+pub fn suffixed(object: &KeyObject, account: &AccountSpec, nonce: &str, signer: &Signer) -> String {
+    let is_marked = object.spec.name_style(account).is_none_or(|style| style.longest >= SHORTEST_MARKED);
+    let length = RANDOM_LENGTH + if is_marked { MARK_LENGTH } else { 0 };
+    let name = stem(object, account, length) + &nonce[..RANDOM_LENGTH];
+    if is_marked { format!("{name}{}", signer.mark(&name)) } else { name }
+}
+
+/// All that stands before a suffix of this length.
+fn stem(object: &KeyObject, account: &AccountSpec, suffix_length: usize) -> String {
     let rule = &object.id.kind.names;
     let style = object.spec.name_style(account);
     let mut base = base(object);
@@ -50,8 +71,8 @@ pub fn suffixed(object: &KeyObject, account: &AccountSpec, nonce: &str) -> Strin
         base = if words.is_empty() { "key".into() } else { words.join(separator).to_lowercase() };
     }
     let base: String =
-        base.chars().take(longest.saturating_sub(SUFFIX + separator.chars().count())).collect();
+        base.chars().take(longest.saturating_sub(suffix_length + separator.chars().count())).collect();
     // Some vendors refuse two separators in a row.
     let base = if style.is_some() { base.trim_end_matches(|c| separator.contains(c)) } else { &base };
-    format!("{}{base}{separator}{}", rule.prefix, &nonce[..SUFFIX])
+    format!("{}{base}{separator}", rule.prefix)
 }

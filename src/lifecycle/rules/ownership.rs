@@ -1,25 +1,15 @@
-//! Whose a Secret is, and whose a key that two objects claim.
-
-use std::sync::Arc;
+//! Whose a Secret is, and whether an object may write or adopt it.
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{ObjectMeta, OwnerReference};
 
 use super::{
     agenda::{Check, blocked},
-    remedies,
+    remedies, rivals,
 };
 use crate::{
-    api::{
-        API_VERSION, GROUP,
-        reason::Reason,
-        status::{KeyStatus, KnownKey},
-    },
+    api::{API_VERSION, GROUP, reason::Reason, status::KeyStatus},
     lifecycle::model::{
-        claims::Claim,
-        object::KeyObject,
-        record::{Record, SIGNING_SECRET},
-        secret::KeySecret,
-        snapshot::Snapshot,
+        claims::Claim, object::KeyObject, record::SIGNING_SECRET, secret::KeySecret, snapshot::Snapshot,
     },
     vendor::Listed,
 };
@@ -76,79 +66,20 @@ pub fn secret_unclaimed(snapshot: &Snapshot) -> Check {
     if reserved && *snapshot.object.id.namespace == *snapshot.home {
         return conflict("is reserved for the operator".into(), "");
     }
-    match snapshot.claims.rival(Claim::secret(snapshot.object), snapshot.object) {
-        Some(rival) if !snapshot.status().started() => {
+    match rivals::owner_of_secret(snapshot) {
+        Some(rival) => {
             let to_take_over =
                 if snapshot.adopting() { "delete that object with deletionPolicy Retain, or " } else { "" };
             conflict(format!("belongs to {rival}"), to_take_over)
         }
-        _ => Ok(()),
+        None => Ok(()),
     }
-}
-
-/// Whether the object can show the key to be its own: its status says so, or a record that was signed for it.
-pub fn can_prove(object: &KeyObject, record: Option<&Record>, key: &KnownKey) -> bool {
-    let identity = object.identity_of(key);
-    let mut in_status =
-        object.status.keys().filter(|own| own.made_for.is_some() && object.may_own(own.made_for));
-    let is_it = |own: KnownKey| object.identity_of(&own) == identity;
-    in_status.any(is_it) || record.is_some_and(|record| record.keys().any(is_it))
-}
-
-/// The other objects that claim the key's id, with `None` for one that cannot be read.
-fn rivals(snapshot: &Snapshot, key: &KnownKey) -> impl Iterator<Item = Option<Arc<KeyObject>>> {
-    let owners = snapshot.claims.owners(Claim::key(snapshot.object, key.id, key.name)).iter();
-    owners.filter(|id| **id != snapshot.object.id).map(snapshot.claimant)
-}
-
-/// Whether another object has this very key. Its claim on the id does not show that, since a reply can carry another
-/// key's id.
-pub fn is_with_another(snapshot: &Snapshot, key: &KnownKey) -> bool {
-    let is_it = |theirs: KnownKey| {
-        theirs.id == key.id
-            && (theirs.name == key.name || key.digest.is_some() && theirs.digest == key.digest)
-    };
-    rivals(snapshot, key).any(|rival| rival.is_none_or(|rival| rival.status.keys().any(is_it)))
-}
-
-/// Whether a key that this object never delivered is another's to revoke. Two leaders can each take one key for a
-/// different object's lost create. It falls to an object that has delivered it, or else to the first by name, so that
-/// no two leave it to each other.
-pub fn falls_to_another(snapshot: &Snapshot, key: &KnownKey) -> bool {
-    let object = snapshot.object;
-    rivals(snapshot, key).flatten().any(|rival| {
-        let is_it = |theirs: &KnownKey| {
-            theirs.id == key.id && theirs.name == key.name && can_prove(&rival, None, theirs)
-        };
-        let comes_first = |theirs: KnownKey| theirs.was_delivered() || rival.id < object.id;
-        // The vendors of two accounts can number and name their keys alike.
-        rival.account() == object.account() && rival.status.keys().filter(is_it).any(comes_first)
-    })
-}
-
-/// Passes unless another object claims the key too.
-pub fn uncontested(snapshot: &Snapshot, key: &KnownKey) -> Check {
-    let Some(rival) = snapshot.rival_for(key.id, key.name) else { return Ok(()) };
-    let message = format!(
-        "{rival} claims key {} too, so neither uses nor revokes it; delete the object that is the copy",
-        key.name
-    );
-    blocked(Reason::InvalidRecord, message)
-}
-
-/// Passes unless the status may be a copy of another object's, as only one from an earlier release can be unnoticed.
-pub fn no_copy(snapshot: &Snapshot) -> Check {
-    let mut unproved = snapshot.status().keys().filter(|key| key.made_for.is_none());
-    unproved.try_for_each(|key| match uncontested(snapshot, &key) {
-        Err(_) if can_prove(snapshot.object, snapshot.record(), &key) => Ok(()),
-        other => other,
-    })
 }
 
 /// Passes if the Secret is absent or this object's.
 pub fn secret_writable(snapshot: &Snapshot) -> Check {
     secret_unclaimed(snapshot)?;
-    no_copy(snapshot)?;
+    rivals::owns_its_keys(snapshot)?;
     let Some(secret) = snapshot.secret.filter(|_| own_secret(snapshot).is_none()) else {
         return Ok(());
     };
@@ -215,6 +146,7 @@ pub fn note_adoption(snapshot: &Snapshot, status: &mut KeyStatus) {
     status.last_rotate.clone_from(&snapshot.object.rotate);
     status.last_revoke_previous.clone_from(&snapshot.object.revoke_previous);
     status.last_revoke.clone_from(&snapshot.object.revoke);
+    status.last_confirm_missing.clone_from(&snapshot.object.confirm_missing);
 }
 
 /// Whether the Secret has the operator's label, and a record that was signed for this object or left for it to adopt.

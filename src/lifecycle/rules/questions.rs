@@ -15,13 +15,13 @@ use crate::{
         action::ActionId,
         claims::Claim,
         listing::Listing,
-        memory::{Answer, Attempt},
+        memory::{Answer, Attempt, Revocation},
         object::ObjectId,
         problem::Problem,
         record::Handover,
         snapshot::{AccountView, Snapshot},
     },
-    vendor::{Issued, KeyValue, Listed},
+    vendor::{Issued, KeyValue, Listed, listing_delay},
 };
 
 impl<'a> Snapshot<'a> {
@@ -124,10 +124,20 @@ impl<'a> Snapshot<'a> {
         given.and_then(|outcome| outcome.as_ref().ok()).or_else(|| self.waiting_key())
     }
 
-    /// The key of the status that has this identity and has been in the Secret.
-    pub fn delivered(&self, id: &str, name: &str) -> Option<KnownKey<'a>> {
-        let identity = self.object.identity(id, name);
-        self.status().keys().find(|key| key.was_delivered() && self.object.identity_of(key) == identity)
+    /// How far this process has come in revoking the key.
+    pub fn revocation(&self, key: &KnownKey) -> Option<&'a Revocation> {
+        let under_way = Some(&self.memory.revocations.of_key).filter(|all| !all.is_empty())?;
+        under_way.get(&self.object.identity_of(key))
+    }
+
+    /// Whether the vendor may give the key's id to another key once this one is gone.
+    pub fn may_reuse_id(&self, key: &KnownKey) -> bool {
+        self.account.is_some_and(|account| account.spec.may_reuse_id(key.id, key.name))
+    }
+
+    /// How much later than usual a new key may show in a listing.
+    pub fn listing_delay(&self) -> SignedDuration {
+        self.account.map_or(SignedDuration::ZERO, |account| listing_delay(account.spec))
     }
 
     /// Another object that claims the key.

@@ -3,8 +3,8 @@
 use super::{agenda::Agenda, exposure, holders, ownership, schedule, usage_report};
 use crate::{
     api::{
-        reason::{RECONCILING, Reason, STALLED},
-        status::{CurrentKey, KeyState, KeyStatus, Place, READY, condition, conditions, is_true},
+        reason::{Reason, STALLED},
+        status::{CurrentKey, KeyState, KeyStatus, Place, READY, conditions, is_true},
         time::whole_seconds,
     },
     lifecycle::model::{action::Rest, pod::Pod, problem::Problem, snapshot::Snapshot},
@@ -76,11 +76,12 @@ fn wake_when_conditions_change(snapshot: &Snapshot, agenda: &mut Agenda) {
 /// The status to store with an intent. A retry keeps the reason that it is one.
 pub fn creating(snapshot: &Snapshot) -> KeyStatus {
     let current = snapshot.status().observed_generation == Some(snapshot.object.generation);
-    match condition(&snapshot.status().conditions, RECONCILING) {
-        Some(retrying) if current && retrying.reason == Reason::VendorUnavailable.to_string() => {
-            snapshot.status().clone()
-        }
-        _ => with(snapshot, Problem::new(Reason::Creating, "creating a key at the vendor")),
+    let status = snapshot.status();
+    let is_retry = status.says(Reason::VendorUnavailable)
+        || status.refusal.as_ref().is_some_and(|last| status.says(last.reason));
+    match current && is_retry {
+        true => status.clone(),
+        false => with(snapshot, Problem::new(Reason::Creating, "creating a key at the vendor")),
     }
 }
 

@@ -25,6 +25,23 @@ pub fn of_adopted_key(object: &KeyObject, account: &AccountSpec, fits: bool) -> 
     if fits { fingerprint(object, account) } else { "adopted".into() }
 }
 
+/// What a key that was made under this fingerprint may do, if the spec still tells. ACLs are left out, because the operator
+/// changes those of a live key along with the spec.
+pub fn permissions(snapshot: &Snapshot, fingerprint: &str) -> Option<Vec<Permission>> {
+    let account = snapshot.account().ok()?.spec;
+    let is_own = |permission: &Permission| !snapshot.kind().has_acls || !permission.text.starts_with("acl/");
+    let is_unchanged = self::fingerprint(snapshot.object, account) == fingerprint;
+    storable(
+        is_unchanged.then(|| snapshot.object.spec.permissions(account).into_iter().filter(is_own).collect()),
+    )
+}
+
+/// Leaves out permissions that are too many for a status and a record, which have them once for each key.
+pub fn storable(permissions: Option<Vec<Permission>>) -> Option<Vec<Permission>> {
+    const MOST_BYTES: usize = 8 << 10;
+    permissions.filter(|all| all.iter().map(Permission::size).sum::<usize>() <= MOST_BYTES)
+}
+
 /// Changes with anything that could make the vendor answer otherwise.
 pub fn request_hash(snapshot: &Snapshot, intent: &Intent) -> String {
     let credential_digest = snapshot.account.map_or("", |account| account.credential_digest);

@@ -25,9 +25,12 @@ use crate::{
 const HOUR: SignedDuration = SignedDuration::from_hours(1);
 /// An object gets no new key while it has this many old ones that are valid.
 pub const MOST_OLD_KEYS: usize = 10;
+/// The same with the old keys that the vendor does not list. They hold up no rotation until the status would grow too large.
+const MOST_WITH_UNLISTED: usize = 20;
 
 pub fn has_too_many_old_keys(snapshot: &Snapshot) -> bool {
-    snapshot.status().valid_old_keys().count() >= MOST_OLD_KEYS
+    let unrevoked = snapshot.status().retiring.iter().filter(|old| !old.revoked);
+    snapshot.status().valid_old_keys().count() >= MOST_OLD_KEYS || unrevoked.count() >= MOST_WITH_UNLISTED
 }
 
 /// The age at which the key is replaced: the object's own choice, or its rule's limit.
@@ -60,6 +63,13 @@ fn calendar(snapshot: &Snapshot) -> Result<Calendar, Problem> {
                 )
             }),
     }
+}
+
+/// Whether one of the account's freezes is in force.
+pub fn is_frozen(snapshot: &Snapshot) -> bool {
+    let mut freezes =
+        snapshot.account.iter().flat_map(|account| &account.spec.rotation).flat_map(|given| &given.freezes);
+    freezes.any(|freeze| (freeze.from.0..freeze.to.0).contains(&snapshot.now))
 }
 
 /// Stops if the schedule can never be carried out. Nothing else waits for that.

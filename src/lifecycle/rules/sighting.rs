@@ -7,12 +7,12 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::{
     agenda::{Agenda, Outcome},
-    names, require,
+    lost_create, names, require,
 };
 use crate::{
     api::status::KnownKey,
-    lifecycle::model::{listing::Listing, snapshot::Snapshot},
-    timing::{LISTING_LAG, LONGEST_LISTING_LAG, VENDOR_CLOCK},
+    lifecycle::model::{listing::Listing, probe, snapshot::Snapshot},
+    timing::LISTING_LAG,
     vendor::Listed,
 };
 
@@ -20,8 +20,8 @@ use crate::{
 pub enum Sighting {
     /// It may have another id or name than the status says.
     Listed(Listed),
-    /// The key is not listed, and its id is another key's.
-    IdTaken,
+    /// The key is not listed, and this other key has its id. A key that was renamed looks the same, where its id proves nothing.
+    IdTaken(Listed),
     Absent,
 }
 
@@ -36,26 +36,50 @@ pub fn locate(snapshot: &Snapshot, listing: &Listing, key: &KnownKey) -> Sightin
     if let Some(listed) = by_id.take_if(|listed| listed.name == key.name) {
         return Sighting::Listed(listed);
     }
-    // Anyone may choose a name without a suffix, and a vendor may renew a key under its name.
-    let has_our_name = |listed: &Listed| match made_then(key, listed) {
-        Some(then) => then && (by_id.is_some() || !names::is_chosen(snapshot.object, key.name)),
-        None => by_id.is_some(),
+    // A key goes into the Secret only when a listing has shown its id with its name, or if any listing can prove it.
+    let intent = snapshot.status().intent(key.place).filter(|intent| intent.name == key.name);
+    let unconfirmed = intent.filter(|intent| !intent.listed);
+    let is_ours = |listed: &Listed, without_proof: bool| {
+        !snapshot.is_credential(listed) && proof(snapshot, key, listed).unwrap_or(without_proof)
     };
-    let is_ours = |listed: &Listed, likely: bool| {
-        let is_free = || key.made_for.is_none() || snapshot.rival_for(&listed.id, &listed.name).is_none();
-        !snapshot.is_credential(listed) && proof(snapshot, key, listed).unwrap_or_else(|| likely && is_free())
+    // Until its id is confirmed, a key is known by its name, since the reply may have had another key's id.
+    let has_our_name = |listed: &Listed| {
+        unconfirmed.is_some_and(|intent| lost_create::may_have_made(intent, listed))
+            && snapshot
+                .rival_for(&listed.id, &listed.name)
+                .is_none_or(|_| !names::is_chosen(snapshot.object, key.name))
     };
-    if let Some(listed) = listing.with_name(key.name).find(|listed| is_ours(listed, has_our_name(listed))) {
+    if let Some(mut listed) = listing.with_name(key.name).find(|listed| is_ours(listed, has_our_name(listed)))
+    {
+        // A description can point to the key's value where it means the id. That must never reach the status or the log.
+        if key.probes.iter().any(|probe| probe::is_in(probe, listed.id.as_bytes())) {
+            listed.id = key.id.into();
+        }
         return Sighting::Listed(listed);
     }
     let Some(listed) = by_id else { return Sighting::Absent };
-    // Until the listing must have our key, that one may still show under its own name.
-    let is_late_enough = listing.started >= key.made_by + LONGEST_LISTING_LAG;
-    let is_renamed = is_late_enough && made_then(key, &listed) != Some(false);
-    match !snapshot.kind().reuses_ids && is_ours(&listed, is_renamed) {
-        true => Sighting::Listed(listed),
-        false => Sighting::IdTaken,
+    let is_renamed = match unconfirmed {
+        Some(_) => snapshot.kind().is_described && listed.has_name_like(key.name),
+        None => !snapshot.may_reuse_id(key),
+    };
+    if is_ours(&listed, is_renamed) { Sighting::Listed(listed) } else { Sighting::IdTaken(listed) }
+}
+
+/// Whether two listings that started at or after `since` lack the key. Asks for listings until one shows it, or two do not.
+pub fn find_out_if_absent(
+    snapshot: &Snapshot,
+    agenda: &mut Agenda,
+    key: &KnownKey,
+    since: Timestamp,
+) -> Outcome<bool> {
+    let listing = require::listing(snapshot, agenda, since)?;
+    if locate(snapshot, listing, key).listed().is_some() {
+        return Ok(false);
     }
+    if !listing.confirms_absence(key.id, since) {
+        require::listing(snapshot, agenda, listing.ended + LISTING_LAG)?;
+    }
+    Ok(true)
 }
 
 /// Whether the listed key has the key's value or its public half, if both sides tell.
@@ -64,17 +88,12 @@ pub fn proof(snapshot: &Snapshot, key: &KnownKey, listed: &Listed) -> Option<boo
         return Some(shown.digest() == digest);
     }
     let in_secret = key.digest.and_then(|digest| snapshot.secret?.find(snapshot.object, digest)?.public);
-    let public = in_secret.as_deref().or(key.reference.filter(|_| snapshot.kind().has_acls))?;
+    let public = in_secret.as_deref().or(key.reference.filter(|_| snapshot.kind().public_entry.is_some()))?;
     Some(listed.public.as_deref()? == public)
 }
 
-/// Whether the vendor made the listed key when the operator made its own, if both sides tell.
-fn made_then(key: &KnownKey, listed: &Listed) -> Option<bool> {
-    Some(listed.created?.duration_since(key.created?).abs() <= VENDOR_CLOCK)
-}
-
-/// The key, from the first listing that shows it. Asks for later ones until one has started `patience` after
-/// the key was made.
+/// The key, from the first listing that shows it. Asks for later ones until one has started `patience` after the key was
+/// made, and a second agrees that it is absent.
 pub fn look_for(
     snapshot: &Snapshot,
     agenda: &mut Agenda,
@@ -89,6 +108,9 @@ pub fn look_for(
         if !matches!(sighting, Sighting::Listed(_)) {
             sighting = locate(snapshot, require::listing(snapshot, agenda, since)?, key);
         }
+    }
+    if !matches!(sighting, Sighting::Listed(_)) {
+        find_out_if_absent(snapshot, agenda, key, made + LISTING_LAG)?;
     }
     Ok(sighting)
 }

@@ -110,7 +110,7 @@ fn intent_brings_every_create_to_an_end() {
         ("or the object is deleted", pending(Some("k2"), -1).attempted(Some(Ok("k2"))).deleted(), "note abandoned pending"),
         ("the vendor refused", pending(None, -1).attempted(Some(Err(Error::NameTaken("no".into())))), "note pending refusal"),
         ("the request never left", pending(None, -1).attempted(None), "note pending"),
-        ("a reply that the account does not describe", pending(None, -1).attempted(Some(Err(Error::misread("no id")))), "note refusal: InvalidAccount"),
+        ("a reply that the account does not describe", pending(None, -1).attempted(Some(Err(Error::Misread("no id".into())))), "note refusal: InvalidAccount"),
         ("no reply, and no listing since", pending(None, -1).attempted(unknown()).listed(-5, &["other"]), "wait"),
         ("no reply, and no key yet", pending(None, -1).attempted(unknown()), "OutcomeUnknown: no reply"),
         ("no reply, and the listing shows its value", pending(None, -1).attempted(unknown()).listed(0, &["k2"]), "note pending: k2"),

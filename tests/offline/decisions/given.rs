@@ -50,7 +50,6 @@ pub struct Given {
     pub collected: Option<KeySecret>,
     pub last_secret: Option<KeySecret>,
     pub replacements: Replacements,
-    pub proved_by_rivals: Vec<KeyIdentity>,
 }
 
 /// A new object of this kind, under an account that allows it.
@@ -80,11 +79,12 @@ pub fn new(kind: &str, spec: Value, account: Value) -> Given {
             rights: [Right::RestartWorkloads, Right::EvictPods].map(|right| (right, true)).into(),
             ..Findings::default()
         },
-        turns: [Rank::Revocation, Rank::Replacement, Rank::FirstKey].map(|rank| (rank, Turn::Come)).into(),
+        turns: [Rank::Revocation, Rank::Replacement, Rank::FirstKey, Rank::Scheduled]
+            .map(|rank| (rank, Turn::Come))
+            .into(),
         collected: None,
         last_secret: None,
         replacements: Replacements::default(),
-        proved_by_rivals: Vec::new(),
     };
     given.meta(json!({"finalizers": [FINALIZER]})).listed(0, &["other"])
 }
@@ -108,6 +108,12 @@ pub fn ready() -> Given {
 pub fn answer(since: i64) -> Answer {
     let problem = Problem::new(Reason::VendorRefused, "as the vendor said");
     Answer { at: at(since), credential_digest: "link".into(), problem }
+}
+
+/// The listing, as one that an earlier listing of the same age agrees with.
+pub fn twice(mut listing: Listing) -> Listing {
+    listing.earlier_started = Some(listing.started);
+    listing
 }
 
 pub fn intent(id: Option<&str>, since: i64) -> Value {
@@ -171,15 +177,20 @@ impl Given {
             let value = self.kind.shows_values.then(|| self.value(id));
             Listed { id: id.into(), name, value, permissions, ..Listed::default() }
         };
-        self.listing = Some(Listing::new(at(started), at(started), keys.iter().map(listed).collect()));
+        self.listing = Some(twice(Listing::new(at(started), at(started), keys.iter().map(listed).collect())));
         self
+    }
+
+    /// No earlier listing agrees with the last.
+    pub fn only_once(self) -> Self {
+        self.with(|given| given.listing.as_mut().unwrap().earlier_started = None)
     }
 
     /// The listing says that its keys were made then.
     pub fn made(mut self, time: i64) -> Self {
         let listing = self.listing.take().unwrap();
         let keys = listing.keys().map(|key| Listed { created: Some(at(time)), ..key }).collect();
-        self.with(|given| given.listing = Some(Listing::new(listing.started, listing.ended, keys)))
+        self.with(|given| given.listing = Some(twice(Listing::new(listing.started, listing.ended, keys))))
     }
 
     /// A Secret that someone else wrote, or an edit of the one that there is.
@@ -323,7 +334,7 @@ impl Given {
     pub fn settled(mut self) -> Self {
         for _ in 0..50 {
             match self.action() {
-                Action::Note(status) => self.object["status"] = json!(status),
+                Action::Note(next) => self.object["status"] = json!(next.status()),
                 Action::WriteSecret(secret) | Action::LeaveHandover(secret) => self.secret = Some(secret),
                 Action::Rest(rest) => {
                     return self.with(|given| given.object["status"] = json!(rest.status));
@@ -349,6 +360,7 @@ impl Given {
         }
         let account: Option<ApiKeyAccount> =
             self.account.clone().map(|account| serde_json::from_value(account).unwrap());
+        let none = BTreeSet::new();
         let verdict = account.as_ref().map(|account| judge(&account.spec, &object, None));
         let account = account.as_ref().zip(verdict.as_ref()).map(|(account, verdict)| AccountView {
             verdict,
@@ -361,6 +373,9 @@ impl Given {
             lost: self.lost.as_ref(),
             value_digest: None,
             sign_in: None,
+            written_off: &none,
+            freed_at: None,
+            loses_new_keys: false,
             slow: self.slow,
         });
         decide(&Snapshot {
@@ -381,7 +396,7 @@ impl Given {
             claimant: &|id| self.rival.iter().find(|rival| rival.id == *id).cloned().map(Arc::new),
             credentials: &BTreeSet::from([digest(["secret_admin"])]),
             signer: &signer,
-            proved_by_rivals: &self.proved_by_rivals,
+            others_are_creating: &|| false,
             serving_accounts: &|| vec!["spare".into()],
             memory: &self.memory,
             findings: &self.findings,
@@ -400,7 +415,7 @@ impl Given {
             format!("note {}: {after}", fields.join(" "))
         };
         match self.action() {
-            Action::Note(status) => changed(&status),
+            Action::Note(next) => changed(next.status()),
             Action::Create { status, .. } => format!("create: {}", status.pending.unwrap().name),
             Action::Rest(rest) if rest.until.listing.is_some() && !rest.retry && rest.status == before => {
                 "wait".into()

@@ -1,10 +1,10 @@
 //! `owner`, and the rules on whose a listed key is.
 
-use apikey_operator::testing::{KeyIdentity, Listed, Listing, Revocation};
+use apikey_operator::testing::{Listed, Listing, Revocation};
 use serde_json::{Value, json};
 use support::merged;
 
-use super::given::{Given, at, check, fresh, intent, new, ready, warpstream};
+use super::given::{Given, at, check, fresh, intent, new, ready, twice, warpstream};
 
 fn made_for(namespace: &str, part: Option<&str>) -> Value {
     json!({"current": {"madeFor": {"namespace": namespace, "name": "app", "part": part}}})
@@ -26,7 +26,7 @@ fn dated(given: Given, keys: &[(&str, &str, i64)]) -> Given {
         created: Some(at(*made)),
         ..Listed::default()
     };
-    given.with(|g| g.listing = Some(Listing::new(at(0), at(0), keys.iter().map(listed).collect())))
+    given.with(|g| g.listing = Some(twice(Listing::new(at(0), at(0), keys.iter().map(listed).collect()))))
 }
 
 #[test]
@@ -47,7 +47,7 @@ fn a_status_or_a_record_for_another_object_or_part_owns_nothing() {
         ("of two that claim one key, the one with the record keeps it", contested(), "KeyReady"),
         ("and does not revoke it", contested().deleted(), "InvalidRecord: claims key name_k1 too"),
         ("the other gets no Secret", unsigned(), "InvalidRecord: claims key name_k1 too"),
-        ("and gives way", unsigned().with(|g| g.proved_by_rivals.push(KeyIdentity("k1".into()))), "note current disowned secretOwned secretUid"),
+        ("and gives way", unsigned().rival("theirs", json!({"current": merged(fresh().key("k1"), json!({"madeFor": {"namespace": "team", "name": "rival"}}))})), "note current disowned secretOwned secretUid"),
         ("as it does to be deleted", unsigned().deleted(), "note current disowned secretOwned secretUid"),
     ]);
 }

@@ -84,7 +84,9 @@ fn the_account_keeps_a_credential_that_works_whatever_crashes() {
             let moments = {
                 let mut model = world.lock();
                 model.fault_rate = 8;
-                model.mixes_formats = true;
+                if model.rng.u8(..4) == 0 {
+                    model.choose_format("one");
+                }
                 model.rng.u32(..600)
             };
             for _ in 0..moments {

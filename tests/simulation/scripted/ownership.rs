@@ -7,13 +7,13 @@ use super::{
 };
 use crate::{
     backups,
-    kinds::{Family, has_generated_secrets},
+    kinds::Family,
     model::{Fault, World},
     replica::Replica,
     secrets, users,
 };
 
-async fn delete(world: &World, name: &str) {
+pub async fn delete(world: &World, name: &str) {
     users::delete(&mut world.lock(), name);
     until(world, "the object is gone", |model| !model.objects.contains_key(name)).await;
 }
@@ -22,7 +22,7 @@ async fn delete(world: &World, name: &str) {
 fn a_reply_with_another_keys_id_costs_only_our_own_key() {
     for rotates in [false, true] {
         play_with(
-            |model| !has_generated_secrets(model.kind),
+            |model| model.family != Family::Custom,
             8,
             async |world, _replica| {
                 issue(world, "team/e", json!({"virtualClusterId": "vci_1"})).await;
@@ -169,13 +169,11 @@ fn a_refusal_that_quotes_the_stored_secret_shows_no_key() {
 #[test]
 fn a_key_that_is_shown_once_and_renamed_at_once_is_not_taken_for_missing() {
     play_with(is(Family::ApiKey), 4, async |world, replica| {
+        edit_account(world, json!({"warpstream": {"keyFormat": "v2"}}));
         apply(world, A, json!({}));
         until(world, "the Secret has a key", |model| model.value(A).is_some()).await;
         pass(world, 5).await;
-        if let Some(key) = world.lock().key_in(A) {
-            key.shown_once = true;
-            key.renamed = Some("akn_renamed".into());
-        }
+        users::rename(&mut world.lock(), A);
         drop(replica);
         let _successor = Replica::start(world);
         pass(world, 120).await;

@@ -11,7 +11,7 @@ use super::{
     A, apply, check, edit, edit_account, expect, is, issue, live, pass, play, play_with, rotate, says, until,
 };
 use crate::{
-    kinds::{self, Family, has_generated_secrets},
+    kinds::{self, Family},
     model::{Fault, World},
     replica::Replica,
     secrets, users,
@@ -70,7 +70,7 @@ fn a_restored_secret_that_is_collected_at_once_still_gives_its_key_back() {
 #[test]
 fn a_restore_keeps_an_old_key_whose_id_another_object_was_given_by_mistake() {
     play_with(
-        |model| !has_generated_secrets(model.kind),
+        |model| model.family != Family::Custom,
         8,
         async |world, _replica| {
             issue(world, A, json!({"rotation": {"overlap": "5m"}})).await;

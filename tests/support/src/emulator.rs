@@ -62,6 +62,8 @@ pub enum Op {
     AddAcl,
     ListAcls,
     RemoveAcls,
+    DescribeCluster,
+    DescribeConfiguration,
 }
 
 pub struct Call {

@@ -1178,6 +1178,9 @@ spec:
                       rule: self.all(name, name.matches('^[a-zA-Z][a-zA-Z0-9_]{0,62}$'))
                     - message: name and id are the key's own; call the parameter something else
                       rule: "!('name' in self) && !('id' in self)"
+                  reusesIds:
+                    description: "Whether the vendor gives the id of a deleted key to a later key. If so, a key is revoked only while the vendor lists it under its name. Default: true for ids of up to 12 characters."
+                    type: boolean
                   revoke:
                     description: The call that ends a key.
                     properties:
@@ -1285,6 +1288,16 @@ spec:
                     use an https URL; plain http is accepted for loopback only, unless you set
                     insecureHttp
                   rule: "!has(self.auth.oauth2) || has(self.insecureHttp) && self.insecureHttp || self.auth.oauth2.tokenUrl.matches('^(https:|http://(localhost|127([.][0-9]+){3}|[[]::1[]])(:[0-9]+)?(/|$))')"
+              ignoreKeys:
+                description: >-
+                  Globs of key names that are never reported as strays, such as the keys that
+                  have moved to another cluster.
+                items:
+                  maxLength: 256
+                  minLength: 1
+                  type: string
+                maxItems: 256
+                type: array
               nomic:
                 description: A Nomic Atlas organization. Set exactly one vendor.
                 properties:
@@ -1647,6 +1660,11 @@ spec:
               lastConfirmMissing:
                 description: The last value of the confirm-missing annotation that was carried out.
                 type: string
+              missingKeys:
+                description: "With the hold KeysMissing: up to ten of the keys that objects have and the credential does not list."
+                items:
+                  type: string
+                type: array
               observedGeneration:
                 description: >-
                   The generation that the conditions describe; -1 until the operator has seen the
@@ -1656,6 +1674,29 @@ spec:
               signedInWith:
                 description: "With managedCredential: what the account is signed in with. Managed, Seed, or Memory for a credential that no Secret holds any longer."
                 type: string
+              strayKeyCount:
+                description: How many stray keys there are in all.
+                format: int32
+                type: integer
+              strayKeys:
+                description: >-
+                  Up to 50 keys that this operator made or had, that the vendor still lists, and
+                  that no object or retained Secret has.
+                items:
+                  properties:
+                    id:
+                      description: The vendor's id of the key, if an object has had it.
+                      type: string
+                    name:
+                      description: The key's name at the vendor.
+                      type: string
+                    part:
+                      description: The part of the account that has the key, such as a Kafka cluster.
+                      type: string
+                  required:
+                  - name
+                  type: object
+                type: array
               workspace:
                 description: The workspace of that credential. Only WarpStream has workspaces.
                 type: string

@@ -321,8 +321,8 @@ spec:
             properties:
               abandoned:
                 description: >-
-                  Creates that were given up. A key that one of them made is revoked when it
-                  shows.
+                  Creates that were refused or given up. If one of them has made a key after all,
+                  that key is revoked.
                 items:
                   properties:
                     attempt:
@@ -337,9 +337,23 @@ spec:
                         counts from here.
                       format: date-time
                       type: string
+                    digest:
+                      description: A one-way hash of the key's value, once the vendor has given that.
+                      type: string
+                    doubtful:
+                      description: >-
+                        The vendor lists a key of this exact name that was made after the call had
+                        ended. It is neither used nor revoked.
+                      type: boolean
                     exact:
                       description: The name has no random suffix, so someone else may have chosen it too.
                       type: boolean
+                    failedAt:
+                      description: >-
+                        When the call to the vendor ended without a key. A key of an exact name that
+                        was made later is someone else's.
+                      format: date-time
+                      type: string
                     fingerprint:
                       description: A hash of what was asked of the vendor.
                       type: string
@@ -351,6 +365,9 @@ spec:
                     id:
                       description: The vendor's id of the key, once it is known.
                       type: string
+                    listed:
+                      description: A listing has shown the key with this id and name.
+                      type: boolean
                     madeFor:
                       description: The object that the key was made for. No other may use or revoke it.
                       properties:
@@ -363,23 +380,39 @@ spec:
                         part:
                           description: The part of the account that has the key, such as a Kafka cluster.
                           type: string
+                        takenOverAt:
+                          description: >-
+                            When the object took the key over from one that was deleted under Retain. Of
+                            two objects with one key, the later keeps it.
+                          format: date-time
+                          type: string
                       required:
                       - name
                       - namespace
                       type: object
-                    misnamed:
-                      description: >-
-                        The vendor made the key, and lists its id under another name. It may be valid,
-                        so it is not given up.
+                    missing:
+                      description: The key has an id, and the vendor does not list it.
                       type: boolean
                     name:
                       description: The name asked of the vendor.
                       type: string
+                    probes:
+                      description: >-
+                        A second one-way hash of the value, by which it is recognised inside a longer
+                        text.
+                      items:
+                        type: string
+                      type: array
                     reference:
                       description: A second id that the vendor gave, sent when the key is revoked.
                       type: string
+                    refused:
+                      description: >-
+                        The vendor refused the create. Some vendors make the key all the same, so it is
+                        looked for.
+                      type: boolean
                     revokeAfter:
-                      description: "For an abandoned create: the time after which no replica can still put its key in the Secret."
+                      description: "For an abandoned create whose Secret does not exist: the time after which no replica can still put its key there."
                       format: date-time
                       type: string
                     rotate:
@@ -514,6 +547,12 @@ spec:
                       part:
                         description: The part of the account that has the key, such as a Kafka cluster.
                         type: string
+                      takenOverAt:
+                        description: >-
+                          When the object took the key over from one that was deleted under Retain. Of
+                          two objects with one key, the later keeps it.
+                        format: date-time
+                        type: string
                     required:
                     - name
                     - namespace
@@ -521,6 +560,31 @@ spec:
                   name:
                     description: The key's name at the vendor.
                     type: string
+                  permissions:
+                    description: What the key may do. Absent if that is not known.
+                    items:
+                      description: One permission of a key, as the account's `allow[].grants` match it.
+                      properties:
+                        alias:
+                          description: Another spelling of the same permission.
+                          type: string
+                        guard:
+                          description: >-
+                            The permission is dangerous, so a wildcard does not match it. A rule must
+                            contain this word.
+                          type: string
+                        narrowed:
+                          description: >-
+                            This is the read-only form of a permission. A rule that allows the full form
+                            allows this one too.
+                          type: boolean
+                        text:
+                          description: The permission as a rule spells it, such as agent/vci_1.
+                          type: string
+                      required:
+                      - text
+                      type: object
+                    type: array
                   probes:
                     description: >-
                       One-way hashes by which the key is recognised inside a longer text, once its
@@ -565,8 +629,8 @@ spec:
                 type: object
               disowned:
                 description: >-
-                  Keys that came with a copy of another object's status. This object neither uses
-                  nor revokes them.
+                  Keys that were in this status and belong to another object. This object neither
+                  uses nor revokes them.
                 items:
                   properties:
                     belongsTo:
@@ -633,6 +697,9 @@ spec:
                 items:
                   type: string
                 type: array
+              lastConfirmMissing:
+                description: The last value of the confirm-missing annotation that was carried out.
+                type: string
               lastRevoke:
                 description: The last value of the revoke annotation that was seen.
                 type: string
@@ -699,9 +766,23 @@ spec:
                       counts from here.
                     format: date-time
                     type: string
+                  digest:
+                    description: A one-way hash of the key's value, once the vendor has given that.
+                    type: string
+                  doubtful:
+                    description: >-
+                      The vendor lists a key of this exact name that was made after the call had
+                      ended. It is neither used nor revoked.
+                    type: boolean
                   exact:
                     description: The name has no random suffix, so someone else may have chosen it too.
                     type: boolean
+                  failedAt:
+                    description: >-
+                      When the call to the vendor ended without a key. A key of an exact name that
+                      was made later is someone else's.
+                    format: date-time
+                    type: string
                   fingerprint:
                     description: A hash of what was asked of the vendor.
                     type: string
@@ -713,6 +794,9 @@ spec:
                   id:
                     description: The vendor's id of the key, once it is known.
                     type: string
+                  listed:
+                    description: A listing has shown the key with this id and name.
+                    type: boolean
                   madeFor:
                     description: The object that the key was made for. No other may use or revoke it.
                     properties:
@@ -725,23 +809,39 @@ spec:
                       part:
                         description: The part of the account that has the key, such as a Kafka cluster.
                         type: string
+                      takenOverAt:
+                        description: >-
+                          When the object took the key over from one that was deleted under Retain. Of
+                          two objects with one key, the later keeps it.
+                        format: date-time
+                        type: string
                     required:
                     - name
                     - namespace
                     type: object
-                  misnamed:
-                    description: >-
-                      The vendor made the key, and lists its id under another name. It may be valid,
-                      so it is not given up.
+                  missing:
+                    description: The key has an id, and the vendor does not list it.
                     type: boolean
                   name:
                     description: The name asked of the vendor.
                     type: string
+                  probes:
+                    description: >-
+                      A second one-way hash of the value, by which it is recognised inside a longer
+                      text.
+                    items:
+                      type: string
+                    type: array
                   reference:
                     description: A second id that the vendor gave, sent when the key is revoked.
                     type: string
+                  refused:
+                    description: >-
+                      The vendor refused the create. Some vendors make the key all the same, so it is
+                      looked for.
+                    type: boolean
                   revokeAfter:
-                    description: "For an abandoned create: the time after which no replica can still put its key in the Secret."
+                    description: "For an abandoned create whose Secret does not exist: the time after which no replica can still put its key there."
                     format: date-time
                     type: string
                   rotate:
@@ -759,7 +859,7 @@ spec:
                 - since
                 type: object
               refusal:
-                description: The vendor's last refusal. The same request is not repeated for a while.
+                description: Why the last create failed. The same request is repeated after a pause.
                 properties:
                   at:
                     description: When the vendor refused.
@@ -771,6 +871,11 @@ spec:
                   reason:
                     description: The reason shown in the conditions.
                     type: string
+                  repeats:
+                    description: How often the same request has failed before. The pause doubles each time.
+                    maximum: 65535.0
+                    minimum: 0.0
+                    type: integer
                   request:
                     description: A hash of the request. Another request is tried at once.
                     type: string
@@ -860,18 +965,49 @@ spec:
                         part:
                           description: The part of the account that has the key, such as a Kafka cluster.
                           type: string
+                        takenOverAt:
+                          description: >-
+                            When the object took the key over from one that was deleted under Retain. Of
+                            two objects with one key, the later keeps it.
+                          format: date-time
+                          type: string
                       required:
                       - name
                       - namespace
                       type: object
                     missing:
                       description: >-
-                        The vendor no longer lists the key. It is revoked all the same when its time
-                        comes, since a listing can be wrong.
+                        The vendor no longer lists the key. A listing can be wrong, so the key stays
+                        here until it is known to be gone.
                       type: boolean
                     name:
                       description: The key's name at the vendor.
                       type: string
+                    permissions:
+                      description: What the key may do. Absent if that is not known.
+                      items:
+                        description: One permission of a key, as the account's `allow[].grants` match it.
+                        properties:
+                          alias:
+                            description: Another spelling of the same permission.
+                            type: string
+                          guard:
+                            description: >-
+                              The permission is dangerous, so a wildcard does not match it. A rule must
+                              contain this word.
+                            type: string
+                          narrowed:
+                            description: >-
+                              This is the read-only form of a permission. A rule that allows the full form
+                              allows this one too.
+                            type: boolean
+                          text:
+                            description: The permission as a rule spells it, such as agent/vci_1.
+                            type: string
+                        required:
+                        - text
+                        type: object
+                      type: array
                     podsAtSwitch:
                       description: >-
                         The Pods of the seconds around the switch that were there just after it. Any

@@ -86,7 +86,7 @@ impl<'a> Calls<'a> {
         let account = &self.plan.account;
         let place = match error {
             Error::Invalid(why) => return why.clone(),
-            Error::Misread { .. } => return error.to_string(),
+            Error::Misread(_) => return error.to_string(),
             Error::Paced(_) | Error::Throttled { .. } => return format!("{error}; try again later"),
             Error::Rejected(_) => {
                 let references = (account.kind.credentials)(&account.object.spec).unwrap_or_default();

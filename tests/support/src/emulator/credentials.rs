@@ -127,6 +127,8 @@ pub(super) fn op(route: &str) -> Option<Op> {
         "virtual_clusters/acls/create" => Op::AddAcl,
         "virtual_clusters/acls/list" => Op::ListAcls,
         "virtual_clusters/acls/delete" => Op::RemoveAcls,
+        "describe_virtual_cluster" => Op::DescribeCluster,
+        "describe_virtual_cluster_configuration" => Op::DescribeConfiguration,
         _ => return None,
     })
 }
@@ -169,6 +171,16 @@ pub(super) fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
     let here = |acl: &&mut StoredAcl| !acl.removed && acl.cluster == cluster;
     match op {
         Op::Create => create(ledger, &body),
+        Op::DescribeCluster => {
+            let agent_keys = [json!({"key": ledger.keys[0].secret})];
+            says(
+                200,
+                json!({"virtual_cluster": {"id": cluster, "name": "vcn_default", "agent_keys": agent_keys}}),
+            )
+        }
+        Op::DescribeConfiguration => {
+            says(200, json!({"virtual_cluster_configuration": {"are_acls_enabled": ledger.acls_enabled}}))
+        }
         Op::Revoke => {
             match ledger.live().find(|key| key.cluster() == Some(cluster) && key.id == body["id"]) {
                 Some(key) => {

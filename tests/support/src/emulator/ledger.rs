@@ -37,6 +37,7 @@ pub struct Ledger {
     /// How long an ACL takes to bind.
     pub acl_delay: Duration,
     pub gone_clusters: Vec<String>,
+    pub acls_enabled: bool,
     pub credential: String,
     /// The credential is in WarpStream's v2 format.
     pub credential_shown_once: bool,
@@ -86,6 +87,7 @@ impl Ledger {
             acls: Vec::new(),
             acl_delay: Duration::from_secs(1),
             gone_clusters: Vec::new(),
+            acls_enabled: true,
             credential: String::new(),
             credential_shown_once: false,
             client_id: random(32),
