@@ -52,7 +52,7 @@ spec:
                       minItems: 1
                       type: array
                     maxAge:
-                      description: "Caps rotation.every, and schedules a key that has none. Default: no limit."
+                      description: "Caps rotation.every, and schedules a key that has none. Of the rules that allow a key and have a maxAge, the longest counts. Default: no limit."
                       maxLength: 40
                       type: string
                       x-kubernetes-validations:

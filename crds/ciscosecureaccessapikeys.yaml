@@ -106,7 +106,7 @@ spec:
                     description: "Evict, one at a time, the Pods that hold the old key and that restart does not roll. Default: false."
                     type: boolean
                   maxOverlap:
-                    description: "Revoke a key this long after its replacement, or after the deletion of the object, even if Pods still hold it. Wins over overlap. Default: never."
+                    description: "Revoke a key this long after its replacement, or after the deletion of the object, even if Pods still hold it. After a scheduled rotation that came early, it counts from when the key was due. Wins over overlap. Default: never."
                     maxLength: 40
                     type: string
                     x-kubernetes-validations:
@@ -197,6 +197,13 @@ spec:
                     description: Annotations to put on the Secret.
                     maxProperties: 32
                     type: object
+                    x-kubernetes-validations:
+                    - message: >-
+                        a name has up to 63 letters, digits, '-', '_' and '.', starts and ends with a
+                        letter or digit, and may follow a domain and a slash, as in example.com/team
+                      rule: >-
+                        self.all(name, size(name) <= 317 && name.indexOf('/') <= 253 &&
+                        name.lowerAscii().matches('^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
                   key:
                     description: "The entry that holds the key. Default: apikey; clientSecret for Cisco; password for a WarpStreamCredential."
                     maxLength: 253
@@ -211,6 +218,19 @@ spec:
                     description: Labels to put on the Secret.
                     maxProperties: 32
                     type: object
+                    x-kubernetes-validations:
+                    - message: >-
+                        a name has up to 63 letters, digits, '-', '_' and '.', starts and ends with a
+                        letter or digit, and may follow a domain and a slash, as in example.com/team
+                      rule: >-
+                        self.all(name, size(name) <= 317 && name.indexOf('/') <= 253 &&
+                        name.matches('^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
+                    - message: >-
+                        a label's value has letters, digits, '-', '_' and '.', and starts and ends with
+                        a letter or digit
+                      rule: >-
+                        self.all(name,
+                        self[name].matches('^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$'))
                   name:
                     description: "The Secret's name. Default: the object's name. Cannot be changed once the object has a key."
                     maxLength: 253
@@ -230,6 +250,11 @@ spec:
                       }}".
                     maxProperties: 16
                     type: object
+                    x-kubernetes-validations:
+                    - message: an entry's name has up to 253 letters, digits, '-', '_' and '.'
+                      rule: >-
+                        self.all(name, size(name) <= 253 && name.matches('^[-._a-zA-Z0-9]+$') && name
+                        != '.' && !name.startsWith('..'))
                   type:
                     description: "The Secret's type, such as kubernetes.io/basic-auth or kubernetes.io/dockerconfigjson. Default: Opaque. Cannot be changed."
                     maxLength: 253
@@ -872,6 +897,12 @@ spec:
                       type: string
                     digest:
                       description: A one-way hash of the value.
+                      type: string
+                    dueAt:
+                      description: >-
+                        When the key was due for rotation, if the schedule replaced it earlier.
+                        maxOverlap then counts from here.
+                      format: date-time
                       type: string
                     expiresAt:
                       description: When the vendor will let the key expire.

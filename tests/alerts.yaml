@@ -16,6 +16,8 @@ tests:
       - {series: 'apikey_operator_key_reconciling_seconds{name="pruned"}', values: 4000+60x30}
       - {series: 'apikey_operator_key_in_use_seconds{name="draining"}', values: _x15 0+60x15}
       - {series: 'apikey_operator_key_too_old_seconds{name="old"}', values: 4000+60x30}
+      - {series: 'apikey_operator_stray_keys{account="lossy"}', values: 2x30}
+      - {series: 'apikey_operator_stray_keys{account="good"}', values: 0x30}
       - {series: 'apikey_operator_account_ready{account="bad"}', values: 0x30}
       - {series: 'apikey_operator_account_ready{account="good"}', values: 1x30}
       - {series: 'apikey_operator_rotation_overdue_seconds{name="late"}', values: 4000+60x30}
@@ -34,6 +36,7 @@ tests:
           - {labels: '{alertname="ApiKeyStuck", name="stuck"}', value: 1}
           - {labels: '{alertname="ApiKeyInUse", name="pruned"}', value: 1}
           - {labels: '{alertname="ApiKeyTooOld", name="old"}', value: 1}
+          - {labels: '{alertname="ApiKeyStray", account="lossy"}', value: 1}
           - {labels: '{alertname="ApiKeyAccountFailing", account="bad"}', value: 1}
           - {labels: '{alertname="ApiKeyRotationOverdue", name="late"}', value: 1}
           - {labels: '{alertname="ApiKeyOldKeyHeld", name="held"}', value: 1}

@@ -117,7 +117,7 @@ pub struct AllowRule {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<i32>", range(min = 0))]
     pub max_keys: Option<u32>,
-    /// Caps rotation.every, and schedules a key that has none. Default: no limit.
+    /// Caps rotation.every, and schedules a key that has none. Of the rules that allow a key and have a maxAge, the longest counts. Default: no limit.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_age: Option<Duration>,
     /// Caps rotation.maxOverlap: an old key is revoked this long after the switch even if Pods hold it. Default: no limit.

@@ -59,16 +59,38 @@ pub struct SecretSpec {
     pub r#type: Option<String>,
     /// Labels to put on the Secret.
     #[serde(default, skip_serializing_if = "Strings::is_empty")]
-    #[schemars(extend("maxProperties" = 32, "additionalProperties" = {"type": "string", "maxLength": 63}))]
+    #[schemars(extend("maxProperties" = 32, "additionalProperties" = {"type": "string", "maxLength": 63}, "x-kubernetes-validations" = [{
+        "rule": format!("self.all(name, {})", is_qualified_name("name")),
+        "message": QUALIFIED_NAME,
+    }, {
+        "rule": "self.all(name, self[name].matches('^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$'))",
+        "message": "a label's value has letters, digits, '-', '_' and '.', and starts and ends with a letter or digit",
+    }]))]
     pub labels: Strings,
     /// Annotations to put on the Secret.
     #[serde(default, skip_serializing_if = "Strings::is_empty")]
-    #[schemars(extend("maxProperties" = 32, "additionalProperties" = {"type": "string", "maxLength": 1024}))]
+    #[schemars(extend("maxProperties" = 32, "additionalProperties" = {"type": "string", "maxLength": 1024}, "x-kubernetes-validations" = [{
+        "rule": format!("self.all(name, {})", is_qualified_name("name.lowerAscii()")),
+        "message": QUALIFIED_NAME,
+    }]))]
     pub annotations: Strings,
     /// More entries, made from the key. Each value is a template, as in "TOKEN={{ key }}".
     #[serde(default, skip_serializing_if = "Strings::is_empty")]
-    #[schemars(extend("maxProperties" = 16, "additionalProperties" = {"type": "string", "maxLength": 8192}))]
+    #[schemars(extend("maxProperties" = 16, "additionalProperties" = {"type": "string", "maxLength": 8192}, "x-kubernetes-validations" = [{
+        "rule": "self.all(name, size(name) <= 253 && name.matches('^[-._a-zA-Z0-9]+$') && name != '.' && !name.startsWith('..'))",
+        "message": "an entry's name has up to 253 letters, digits, '-', '_' and '.'",
+    }]))]
     pub template: Strings,
+}
+
+const QUALIFIED_NAME: &str = "a name has up to 63 letters, digits, '-', '_' and '.', starts and ends with a letter or digit, and may \
+                              follow a domain and a slash, as in example.com/team";
+
+/// A CEL condition with Kubernetes' own rule for the names of labels and annotations.
+fn is_qualified_name(name: &str) -> String {
+    let domain = "[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*";
+    let word = "[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?";
+    format!("size(name) <= 317 && name.indexOf('/') <= 253 && {name}.matches('^({domain}/)?{word}$')")
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -83,7 +105,7 @@ pub struct Rotation {
     /// The least time for which the old key stays valid. Default: 1h.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub overlap: Option<Duration>,
-    /// Revoke a key this long after its replacement, or after the deletion of the object, even if Pods still hold it. Wins over overlap. Default: never.
+    /// Revoke a key this long after its replacement, or after the deletion of the object, even if Pods still hold it. After a scheduled rotation that came early, it counts from when the key was due. Wins over overlap. Default: never.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_overlap: Option<Duration>,
     /// Roll the Deployments, StatefulSets, DaemonSets and Argo Rollouts that hold the old key. Default: false.

@@ -22,7 +22,7 @@ macro_rules! reasons {
 }
 
 reasons! {
-    None => [KeyReady, Overlap, OldKeyHeld, StalePods, Suspended, CredentialAccepted, IneffectiveRule, StrayKeys],
+    None => [KeyReady, Overlap, OldKeyHeld, StalePods, AclsDisabled, Suspended, CredentialAccepted, IneffectiveRule, StrayKeys],
     Some(RECONCILING) => [
         Creating, Restoring, OutcomeUnknown, RateLimited, VendorUnavailable, KubernetesError,
         MintCeiling, KeyInUse, NewKeyUnlisted, AccountInUse,

@@ -10,7 +10,9 @@ use wildmatch::WildMatch;
 use super::{Result, output, session::Session};
 use crate::{api::status::Place, lifecycle::model::object::KeyObject, vendor::Listed};
 
-const COLUMNS: [(&str, &str); 9] = [
+use crate::{account_access::vendor_of, api::time::Duration};
+
+const COLUMNS: [(&str, &str); 11] = [
     ("STATE", "state"),
     ("KEY", "name"),
     ("ID", "id"),
@@ -19,6 +21,8 @@ const COLUMNS: [(&str, &str); 9] = [
     ("ACCOUNT", "account"),
     ("FINDING", "finding"),
     ("AGE", "createdAt"),
+    ("MAX AGE", "maxAge"),
+    ("MAX OVERLAP", "maxOverlap"),
     ("GRANTS", "grants"),
 ];
 
@@ -27,7 +31,7 @@ const MAYBE_CREDENTIAL: &str = "maybe-credential";
 #[derive(clap::Args)]
 pub struct Args {
     account: String,
-    /// Count a key that is not managed here, not allowed or too old as a finding too, and not only one that is missing or stray
+    /// Also exit with 1 for a key that is unmanaged, or that has a FINDING. Without this flag, only a missing or stray key counts
     #[arg(long)]
     strict: bool,
     /// With --strict, accept unmanaged keys whose name matches this glob; may be repeated
@@ -63,6 +67,13 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
                 Err(why) => eprintln!("warning: cluster {cluster} is left out: {why}"),
             }
         }
+    }
+    let mut acls_enabled = BTreeMap::new();
+    for cluster in listings.keys().filter(|part| part.is_some()) {
+        acls_enabled.insert(
+            *cluster,
+            vendor_of(&account.vendor, *cluster).acls_enabled(&account.permit().await?).await,
+        );
     }
     let rules = rules::Rules::of(session, &account.object.spec).await?;
     let after = session.claimants(&account).await?;
@@ -109,11 +120,19 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
             .clone()
             .or(known.map(|(_, object)| object.spec.permissions(&account.object.spec)));
         let own = known.filter(|(_, object)| object.account() == args.account);
-        let finding = own.and_then(|(_, object)| rules.finding(object, &key.name));
+        let rules::Verdict { limits, finding } = match own {
+            Some((_, object)) => {
+                rules.judge_key(object, &key.id, acls_enabled.get(&object.spec.part()).copied().flatten())
+            }
+            None if known.is_none() && ["credential", MAYBE_CREDENTIAL].contains(&unknown) => {
+                rules.judge_credential(key)
+            }
+            None => rules::Verdict::default(),
+        };
         json!({
             "state": known.map_or(unknown, |known| known.0), "name": key.name, "id": key.id,
             "account": known.map(|(_, object)| object.account()), "finding": finding,
-            "object": known.map(|known| owner(known.1)), "kind": known.map(|known| known.1.id.kind.name), "createdAt": key.created,
+            "object": known.map(|known| owner(known.1)), "kind": known.map(|known| known.1.id.kind.name), "createdAt": key.created, "maxAge": limits.max_age.map(Duration), "maxOverlap": limits.max_overlap.map(Duration),
             "grants": grants.map(|all| all.into_iter().map(|permission| permission.text).collect::<Vec<_>>()),
         })
     };

@@ -1,21 +1,31 @@
-//! `kubectl apikey find`. A status has a one-way hash of each key, so most keys are found without reading a Secret.
+//! `kubectl apikey find`: says whose a leaked value is, and how to end the leak.
+//!
+//! Statuses and records have a one-way hash of each key, so most keys are found without reading their values.
+
+mod remedy;
 
 use std::{
     collections::{BTreeMap, BTreeSet},
     io::{IsTerminal, Read},
 };
 
+use kube::{Api, ResourceExt, api::ListParams};
 use serde_json::{Value, json};
 
 use super::{Result, output, readings::readings, session::Session};
 use crate::{
+    account_access,
     api::{
-        REVOKE_PREVIOUS,
+        account::ApiKeyAccount,
         status::{KnownKey, Place},
     },
-    kube_client::secrets::Secrets,
-    lifecycle::model::object::KeyObject,
-    vendor::{KeyValue, clean, transport::credentials::LONGEST_SAVED},
+    digest::digest,
+    kube_client::{lenient::Lenient, secrets::Secrets},
+    lifecycle::model::{
+        object::KeyObject,
+        record::{Handover, Record},
+    },
+    vendor::{KINDS, KeyValue, clean, transport::credentials::LONGEST_SAVED},
 };
 
 const MOST_READINGS: usize = 256;
@@ -27,6 +37,41 @@ const COLUMNS: [(&str, &str); 6] = [
     ("STATE", "state"),
     ("TO END THE LEAK", "command"),
 ];
+
+/// True if the value is a key of an object, a key that is left in a Secret, or an account's credential.
+pub async fn run(session: &Session) -> Result<bool> {
+    let readings = readings(&input()?);
+    if readings.len() > MOST_READINGS {
+        return Err("standard input has too many words; pipe in the value, or the line that has it".into());
+    }
+    let objects = session.keys(None).await?;
+    let mut rows = Vec::new();
+    for object in &objects {
+        let found =
+            keys(object).filter(|key| is_it(key, &readings, None) || is_it(key, &readings, key.reference));
+        rows.extend(found.map(|key| object_row(object, &key)));
+    }
+    if rows.is_empty() {
+        rows = with_other_halves(session, &objects, &readings).await;
+    }
+    if rows.is_empty() {
+        rows = unless_unreadable(among_secrets(session, &readings).await);
+        rows.extend(unless_unreadable(among_credentials(session, &readings).await));
+    }
+    if !rows.is_empty() || session.format.is_some() {
+        output::rows(session.format, &COLUMNS, &rows);
+    }
+    rows.iter().filter_map(|row| row["advice"].as_str()).for_each(|advice| eprintln!("\n{advice}"));
+    if rows.is_empty() {
+        let wider = if session.namespace.is_some() { "; -A looks in all" } else { "" };
+        eprintln!(
+            "The value is no account's credential, and no key that the operator has written in {}{wider}. It may still be valid at its \
+             vendor: kubectl apikey audit ACCOUNT lists the keys that no object has.",
+            session.place()
+        );
+    }
+    Ok(!rows.is_empty())
+}
 
 fn input() -> Result<String> {
     let stdin = std::io::stdin();
@@ -40,32 +85,28 @@ fn input() -> Result<String> {
     clean(&bytes).filter(|text| !text.is_empty()).ok_or(unfit.into())
 }
 
-/// The hash covers a key's public half too, which the person may not have.
+/// A team may lack the right to read Secrets or accounts. The other places are still searched then.
+fn unless_unreadable(rows: Result<Vec<Value>>) -> Vec<Value> {
+    rows.inspect_err(|why| eprintln!("warning: the search is incomplete: {why}")).unwrap_or_default()
+}
+
+/// Whether one of the readings is the key's secret value. The hash covers the key's public half too, if it has one.
 fn is_it(key: &KnownKey, readings: &BTreeSet<String>, public: Option<&str>) -> bool {
     let mut values = readings.iter().filter_map(|secret| KeyValue::new(secret, public.map(Into::into)));
     values.any(|value| key.digest == Some(&value.digest()))
 }
 
-fn row(object: &KeyObject, key: &KnownKey) -> Value {
-    let id = &object.id;
-    let target = format!("-n {} {}/{}", id.namespace, id.kind.name.to_lowercase(), id.name);
-    let (state, mut command) = match key.place {
-        Place::Current => ("current", format!("kubectl apikey rotate {target} --revoke-now --wait")),
-        _ => ("old", format!("kubectl annotate --overwrite {target} {REVOKE_PREVIOUS}=$(date +%s)")),
-    };
-    if object.suspended() {
-        command = format!(
-            r#"kubectl patch {target} --type merge -p '{{"spec":{{"suspend":false}}}}' && {command}"#
-        );
-    }
-    json!({
-        "namespace": &*id.namespace, "name": &*id.name, "kind": id.kind.name, "account": object.account(),
-        "key": key.name, "id": key.id, "state": state, "command": command,
-    })
-}
-
 fn keys(object: &KeyObject) -> impl Iterator<Item = KnownKey<'_>> {
     object.status.keys().filter(|key| key.was_delivered() && object.may_own(key.made_for))
+}
+
+fn object_row(object: &KeyObject, key: &KnownKey) -> Value {
+    let id = &object.id;
+    json!({
+        "namespace": &*id.namespace, "name": &*id.name, "kind": id.kind.name, "account": object.account(),
+        "key": key.name, "id": key.id, "state": if key.place == Place::Current { "current" } else { "old" },
+        "command": remedy::command(object, key), "advice": remedy::advice(object, key),
+    })
 }
 
 /// The keys whose public half is in no status: it is in the Secret, or for an old key in the vendor's listing.
@@ -96,7 +137,7 @@ async fn with_other_halves(
             };
             let pasted = readings.iter().map(String::as_str).filter(|_| public.is_none());
             if public.as_deref().into_iter().chain(pasted).any(|public| is_it(&key, readings, Some(public))) {
-                rows.push(row(object, &key));
+                rows.push(object_row(object, &key));
             } else if public.is_none() {
                 eprintln!(
                     "warning: key {} of {} can only be compared with its {entry}; paste that too",
@@ -108,31 +149,58 @@ async fn with_other_halves(
     rows
 }
 
-/// True if the value is a key of some object.
-pub async fn run(session: &Session) -> Result<bool> {
-    let readings = readings(&input()?);
-    if readings.len() > MOST_READINGS {
-        return Err("standard input has too many words; pipe in the value, or the line that has it".into());
-    }
-    let objects = session.keys(None).await?;
+/// Searches the records of the Secrets that the operator has written, for a key whose object has gone.
+async fn among_secrets(session: &Session, readings: &BTreeSet<String>) -> Result<Vec<Value>> {
     let mut rows = Vec::new();
-    for object in &objects {
-        let found =
-            keys(object).filter(|key| is_it(key, &readings, None) || is_it(key, &readings, key.reference));
-        rows.extend(found.map(|key| row(object, &key)));
+    for secret in session.secrets_with_records(session.namespace.as_deref()).await? {
+        let Some(record) = secret.record().and_then(Record::unchecked) else { continue };
+        let handover = secret.record().and_then(Handover::unchecked);
+        let account = handover.as_ref().map_or("ACCOUNT", |handover| &handover.retained.account);
+        let halves: Vec<_> = KINDS.iter().filter_map(|kind| secret.text(kind.public_entry?)).collect();
+        for key in record.keys() {
+            let mut halves = halves.iter().map(|half| Some(half.as_str())).chain([None, key.reference]);
+            if halves.any(|public| is_it(&key, readings, public)) {
+                rows.push(json!({
+                    "namespace": secret.namespace(), "name": secret.name(), "kind": "Secret", "key": key.name, "id": key.id,
+                    "account": handover.is_some().then_some(account),
+                    "state": if handover.is_some() { "retained" } else { "no-object" },
+                    "command": remedy::revoke_at_vendor(account, key.name),
+                    "advice": key.permissions.is_some_and(remedy::can_read_keys).then(|| remedy::for_application_key(account)),
+                }));
+            }
+        }
     }
-    if rows.is_empty() {
-        rows = with_other_halves(session, &objects, &readings).await;
+    Ok(rows)
+}
+
+/// Searches the Secrets with which the accounts sign in to their vendors.
+async fn among_credentials(session: &Session, readings: &BTreeSet<String>) -> Result<Vec<Value>> {
+    let digests: BTreeSet<_> = readings.iter().map(|reading| digest([reading])).collect();
+    let accounts = Api::<Lenient<ApiKeyAccount>>::all(session.client.clone());
+    let mut rows = Vec::new();
+    for account in session.list(accounts, ListParams::default(), "accounts").await? {
+        let name = account.name_any();
+        let Some(home) = account.status.as_ref().and_then(|status| status.credential_namespace.as_deref())
+        else {
+            continue;
+        };
+        let loaded = match account_access::load(&session.client, home, &account.spec).await {
+            Ok(loaded) => loaded,
+            Err(problem) => {
+                eprintln!("warning: the credential of account {name} is left out: {}", problem.message);
+                continue;
+            }
+        };
+        let references = (loaded.kind.credentials)(&account.spec).unwrap_or_default();
+        for (reference, _) in
+            references.iter().zip(&loaded.digests).filter(|(_, digest)| digests.contains(*digest))
+        {
+            rows.push(json!({
+                "namespace": home, "name": reference.name, "kind": "Secret", "account": name, "state": "credential",
+                "command": format!("replace the credential of account {name}"),
+                "advice": remedy::for_credential(&account, home, reference),
+            }));
+        }
     }
-    if !rows.is_empty() || session.format.is_some() {
-        output::rows(session.format, &COLUMNS, &rows);
-    }
-    if rows.is_empty() {
-        let wider = if session.namespace.is_some() { "; -A looks in all" } else { "" };
-        eprintln!(
-            "The value is no current or old key of an object in {}{wider}. It may still be valid at its vendor.",
-            session.place()
-        );
-    }
-    Ok(!rows.is_empty())
+    Ok(rows)
 }

@@ -23,6 +23,8 @@ struct Find<'a> {
     secret: String,
     entry: String,
     controller: Option<String>,
+    /// The Helm release that wrote the Secret.
+    release: Option<String>,
     key: &'a Listed,
     value: KeyValue,
 }
@@ -52,6 +54,7 @@ pub async fn run(session: &Session, name: &str) -> Result {
                         .owners()
                         .find(|owner| owner.controller == Some(true))
                         .map(|owner| owner.kind.clone()),
+                    release: secret.annotation("meta.helm.sh/release-name").map(one_line),
                     key,
                     value,
                 }
@@ -110,6 +113,14 @@ pub async fn run(session: &Session, name: &str) -> Result {
                 if let Some(doubt) = account.vendor.doubt(&described) {
                     eprintln!("check the manifest of {}/{}: {doubt}", find.namespace, find.secret);
                 }
+                if let Some(release) = &find.release {
+                    eprintln!(
+                        "warning: Helm release {release} owns Secret {}/{}, and writes its own value back at each upgrade; apply the \
+                         manifest first, then run kubectl annotate -n {0} secret/{1} helm.sh/resource-policy=keep, and only then \
+                         change the release's values to read this Secret and not write it",
+                        find.namespace, find.secret
+                    );
+                }
                 manifests.push(manifest(&account, name, find, described));
                 taken.push(find);
             }
@@ -134,6 +145,12 @@ pub async fn run(session: &Session, name: &str) -> Result {
         eprintln!(
             "No Secret in {} provably holds a key of account {name} that is free to adopt.",
             session.place()
+        );
+    } else {
+        eprintln!(
+            "The manifests say deletionPolicy: Retain. Without it, a prune by mistake would revoke a key that other systems may \
+             still use, and reverting the prune could not bring it back. Remove that line together with adopt: true once only \
+             this cluster uses the key."
         );
     }
     Ok(())
@@ -183,6 +200,7 @@ fn manifest(account: &Account, account_name: &str, find: &Find, mut spec: Value)
         fields.retain(|field, value| field != "name" || value.as_str().is_some_and(plain));
     }
     (spec["adopt"], spec["account"]) = (true.into(), account_name.into());
+    spec["deletionPolicy"] = "Retain".into();
     if find.entry != account.kind.entry {
         spec["secret"] = json!({"key": find.entry});
     }

@@ -15,6 +15,8 @@ use crate::{
     lifecycle::model::object::{KeyObject, ObjectId},
 };
 
+use super::session::is_of_kind;
+
 /// The name under which the API server records who set the annotations.
 const FIELD_MANAGER: &str = "kubectl-apikey";
 
@@ -34,6 +36,12 @@ pub struct Common {
     /// The keys whose objects match this label selector
     #[arg(short = 'l', long, group = "which")]
     selector: Option<String>,
+    /// With --all or -l, only the objects of this ApiKeyAccount
+    #[arg(long, conflicts_with = "names")]
+    pub account: Option<String>,
+    /// With --all or -l, only the objects of this kind, as in WarpStreamApiKey
+    #[arg(long, conflicts_with = "names")]
+    kind: Option<String>,
     /// How long to wait
     #[arg(long, default_value = "15m", value_parser = |text: &str| Duration::try_from(text.to_owned()))]
     pub timeout: Duration,
@@ -54,7 +62,7 @@ impl Common {
         }
         let found = session.keys(self.selector.as_deref()).await?;
         let mut chosen: Vec<_> = match self.names.is_empty() {
-            true => found.into_iter().filter(counts).collect(),
+            true => found.into_iter().filter(|object| self.includes(object) && counts(object)).collect(),
             false => {
                 self.names.iter().map(|name| session.find(&found, name).cloned()).collect::<Result<_>>()?
             }
@@ -67,6 +75,11 @@ impl Common {
             }
             false => Ok(chosen),
         }
+    }
+
+    fn includes(&self, object: &KeyObject) -> bool {
+        self.account.as_ref().is_none_or(|account| object.account() == account)
+            && self.kind.as_ref().is_none_or(|kind| is_of_kind(&object.id, kind))
     }
 
     /// Passes if the person agrees, or has said so with `--yes`.

@@ -40,16 +40,13 @@ pub struct Args {
     /// Wait until the keys are revoked
     #[arg(long)]
     wait: bool,
-    /// With --key: the ApiKeyAccount whose vendor has the key
-    #[arg(long, requires = "key")]
-    account: Option<String>,
-    /// Revoke the key of this name at the vendor, which no object may have. Use it for a stray or a retained key
+    /// Revoke the key of this name at the vendor of --account. Use it for a key that no object has, such as a stray
     #[arg(long, value_name = "NAME", group = "which", requires = "account", conflicts_with = "wait")]
     key: Option<String>,
 }
 
 pub async fn run(session: &Session, args: &Args) -> Result {
-    if let Some((account, key)) = args.account.as_ref().zip(args.key.as_ref()) {
+    if let Some((account, key)) = args.common.account.as_ref().zip(args.key.as_ref()) {
         return stray::revoke(session, account, key.trim(), &args.common).await;
     }
     let chosen = args.common.choose(session, |_| true).await?;

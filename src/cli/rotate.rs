@@ -56,6 +56,11 @@ fn stall(object: &KeyObject) -> Option<&str> {
         .then_some(&stalled.message)
 }
 
+/// Whether a request to rotate would give the object a new key, as far as its spec and its conditions show.
+pub fn can_rotate(object: &KeyObject) -> bool {
+    obstacle(object).is_none() && stall(object).is_none() && why_skipped(object).is_none()
+}
+
 /// Why `--all` and `-l` leave the object alone.
 fn why_skipped(object: &KeyObject) -> Option<&'static str> {
     match () {
@@ -134,5 +139,7 @@ pub async fn run(session: &Session, args: &Args) -> Result {
         wait(session, args, &asked, &mut outcomes).await;
     }
     output::rows(session.format, &columns, &rows(&|object| request::describe(&outcomes[&object.id])));
-    request::conclude(&outcomes, "rotations")
+    let way_out =
+        "; its old key may still be valid, so to end that without a new key, run kubectl apikey revoke";
+    request::conclude(&outcomes, "rotations").map_err(|why| why + if args.revoke_now { way_out } else { "" })
 }

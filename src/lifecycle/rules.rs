@@ -9,6 +9,7 @@ pub mod copies;
 pub mod events;
 pub mod exposure;
 pub mod holders;
+pub mod limits;
 pub mod lost_create;
 pub mod managed_credential;
 pub mod names;

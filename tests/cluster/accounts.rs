@@ -247,3 +247,21 @@ scenario!(an_account_that_cannot_be_set_up_says_so_on_its_keys, Empty, WarpStrea
     w.apply("app", json!({})).await;
     assert_says(&w.is("app", "KubernetesError").await, &["cannot set the account up", "forbidden"]);
 });
+
+scenario!(
+    the_message_of_a_pruned_account_gives_a_way_back_that_keeps_the_keys,
+    Open,
+    WarpStream,
+    Plain,
+    async |w| {
+        let key = w.issue("app", json!({})).await;
+        w.cluster.delete("ApiKeyAccount", "", &w.ns).await;
+        let message = w.account_is("AccountInUse").await;
+        let command = message.split(" run ").nth(1).unwrap().split(" and then apply").next().unwrap();
+        crate::manual::run(w, &[command.into()]).await;
+        w.cluster.gone("ApiKeyAccount", "", &w.ns).await;
+        w.add_account(json!({})).await;
+        let second = w.issue("second", json!({})).await;
+        assert_eq!((w.ready("app").await, w.vendor.live()), (key.clone(), vec![key, second]));
+    }
+);

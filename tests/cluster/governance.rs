@@ -24,7 +24,7 @@ fn in_days(days: i64) -> Timestamp {
 
 async fn limits_cap_and_schedule(w: &mut World) {
     let old = w.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
-    set_rules(w, &[json!({"maxAge": "10d"}), json!({"maxAge": "90d"})]).await;
+    set_rules(w, &[json!({}), json!({"maxAge": "10d"}), json!({"maxAge": "90d"}), json!({})]).await;
     next_rotation(w, |time| (in_days(80)..in_days(90)).contains(&time)).await;
     w.edit("app", json!({"rotation": {"every": "30d"}})).await;
     next_rotation(w, |time| (in_days(26)..in_days(30)).contains(&time)).await;
@@ -125,3 +125,84 @@ scenario!(a_restart_that_is_refused_does_not_stop_the_schedule, Open, WarpStream
     w.replaced("app", &second).await;
     assert!(!w.vendor.works(&first));
 });
+
+scenario!(an_old_key_keeps_the_limits_of_its_own_permissions, Open, WarpStream, Plain, async |w| {
+    let rules =
+        |most: &str| [json!({}), json!({"grants": ["application/*"], "maxAge": "30d", "maxOverlap": most})];
+    set_rules(w, &rules("7d")).await;
+    let old = w.issue("app", json!({"accessGrants": [{"principalKind": "application"}]})).await;
+    w.edit("app", w.vendor.spec()).await;
+    let new = w.replaced("app", &old).await;
+    let report = crate::plugin::data(w, &format!("audit {}", w.ns)).await;
+    let limits = |state: &str| {
+        let row = support::items(&report, "/items").iter().find(|row| row["state"] == state).unwrap();
+        [text(row, "/maxAge"), text(row, "/maxOverlap")]
+    };
+    assert_eq!((limits("retiring"), limits("managed")), (["30d", "7d"], ["", ""]));
+    set_rules(w, &rules("1s")).await;
+    assert_eq!(w.only_key("app").await, new);
+});
+
+scenario!(
+    a_rotation_that_avoids_a_freeze_brings_no_forced_revocation_forward,
+    Open,
+    WarpStream,
+    Plain,
+    async |w| {
+        let old = w.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
+        let _kubelet = w.kubelet();
+        deploy(w, "Deployment", "web", false).await;
+        // The key is due in an hour, and the last open time before that ends in a minute.
+        let freeze = json!({"from": Timestamp::now() + SignedDuration::from_secs(60), "to": in_days(3)});
+        let window = json!({"rotation": {"freezes": [freeze]}, "checkInterval": "2s"});
+        w.edit_account(json!({"spec": window})).await;
+        w.kill();
+        let made = Timestamp::now() - SignedDuration::from_hours(24);
+        w.cluster.patch_status(w.kind, &w.ns, "app", json!({"current": {"createdAt": made}})).await;
+        set_rules(w, &[json!({"maxAge": "25h", "maxOverlap": "1s"})]).await;
+        w.start().await;
+        w.replaced("app", &old).await;
+        w.is("app", "OldKeyHeld").await;
+        w.two_checks().await;
+        assert!(w.vendor.works(&old));
+        let status = w.object("app").await["status"].take();
+        let due: Timestamp = text(&status, "/retiring/0/dueAt").parse().unwrap();
+        assert!(
+            due.as_second() == made.as_second() + 25 * 3600 && status["tooOldSince"].is_null(),
+            "{status}"
+        );
+    }
+);
+
+scenario!(an_old_credential_is_a_finding_of_a_strict_audit, Open, WarpStream, Plain, async |w| {
+    let audit = format!("audit {} --strict --ignore bystander_*", w.ns);
+    set_rules(w, &[json!({"maxAge": "36500d"})]).await;
+    assert_says(&run(w, &audit, "").await.ok(), &["MAX AGE", "36500d"]);
+    set_rules(w, &[json!({"maxAge": "1s"})]).await;
+    until("the credential is too old", async || {
+        let report = run(w, &audit, "").await;
+        report.code == 1
+            && report.stdout.lines().any(|row| row.starts_with("credential") && row.contains("too-old"))
+    })
+    .await;
+});
+
+scenario!(
+    a_login_whose_cluster_has_acls_switched_off_says_so,
+    Empty,
+    WarpStreamCredential,
+    Plain,
+    async |w| {
+        w.vendor.ledger().acls_enabled = false;
+        w.vendor.ledger().faults =
+            vec![(Op::DescribeConfiguration, support::emulator::Fault::Reply(503, "{}".into())); 1000];
+        w.open(json!({"checkInterval": "2s"})).await;
+        w.issue("app", json!({})).await;
+        w.vendor.ledger().faults.clear();
+        assert_says(&w.is("app", "AclsDisabled").await, &["may do everything"]);
+        let report = run(w, &format!("audit {} --strict --ignore bystander_*", w.ns), "").await;
+        assert!(report.code == 1 && report.stdout.contains("acls-disabled"), "{}", report.stdout);
+        w.vendor.ledger().acls_enabled = true;
+        w.ready("app").await;
+    }
+);

@@ -22,14 +22,7 @@ async fn managed_key(w: &World) -> Option<String> {
 }
 
 async fn lives_without_its_seed(w: &mut World, format: &str) {
-    // What the chart gives each of watchNamespaces.
-    for kind in ["Role", "RoleBinding"] {
-        let mut copy = w.cluster.get(kind, &w.ns, &format!("{}-keys", w.ns)).await.unwrap();
-        copy["metadata"] = json!({"name": format!("{}-keys", w.ns), "namespace": w.home});
-        w.cluster.create(&copy).await;
-    }
-    w.launch.args.retain(|arg| !arg.starts_with("--watch-namespaces"));
-    w.launch.args.push(format!("--watch-namespaces={},{}", w.ns, w.home));
+    // The operator's own namespace is not among --watch-namespaces here.
     let allow = json!([{"namespaces": [w.ns], "grants": ["*"]}, {"namespaces": [w.home], "grants": ["application/own"]}]);
     let block = json!({"managedCredential": "operator", "keyFormat": format, "workspaceId": WORKSPACE});
     w.open(json!({"warpstream": block, "allow": allow})).await;

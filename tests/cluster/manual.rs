@@ -8,6 +8,7 @@ use support::{
 
 pub const BACKUP: &str = "docs/backup.md";
 pub const MOVING: &str = "docs/moving.md";
+pub const LEAKS: &str = "docs/leaks.md";
 
 /// The blocks of shell commands under one heading of a page.
 pub fn commands(page: &str, heading: &str) -> Vec<String> {
@@ -21,24 +22,37 @@ pub fn commands(page: &str, heading: &str) -> Vec<String> {
 
 /// Runs the blocks in one shell, with the scenario's names in the place of the manual's, and gives what they print.
 pub async fn run(w: &World, blocks: &[String]) -> String {
+    try_run(w, blocks).await.ok()
+}
+
+/// The folder in which a scenario's commands run.
+pub fn folder(w: &World) -> std::path::PathBuf {
+    let folder = w.plane.sandbox.dir.join(&w.ns);
+    if std::fs::create_dir(&folder).is_ok() {
+        std::os::unix::fs::symlink(path("charts"), folder.join("charts")).unwrap();
+    }
+    folder
+}
+
+/// The same as [`run`], for commands that may fail.
+pub async fn try_run(w: &World, blocks: &[String]) -> support::process::Output {
     let names = [
         ("apikey-system", w.home.clone()),
         ("orders", w.ns.clone()),
         ("shop", w.other.clone()),
         ("platform", format!("{}-platform", w.ns)),
         ("audit warpstream", format!("audit {}", w.ns)),
+        ("--account warpstream", format!("--account {}", w.ns)),
+        ("apikey rotate", "apikey rotate --yes".into()),
+        ("apikey revoke", "apikey revoke --yes".into()),
         ("warpstream-admin --from-file=apikey", "admin --from-file=secret".into()),
     ];
     let script = names.iter().fold(blocks.concat(), |script, (name, own)| script.replace(name, own));
-    let folder = w.plane.sandbox.dir.join(&w.ns);
-    if std::fs::create_dir(&folder).is_ok() {
-        std::os::unix::fs::symlink(path("charts"), folder.join("charts")).unwrap();
-    }
     let plugin = std::path::Path::new(env!("CARGO_BIN_EXE_kubectl-apikey")).parent().unwrap();
     let programs = format!("{}:{}:/usr/bin:/bin", path("target/tools").display(), plugin.display());
     let mut shell = w.plane.command("bash", &["-euo", "pipefail", "-c", &script]);
-    shell.current_dir(folder).env("PATH", programs).env("IMAGE", "registry.example.com/apikey-operator");
-    output(shell, "").await.ok()
+    shell.current_dir(folder(w)).env("PATH", programs).env("IMAGE", "registry.example.com/apikey-operator");
+    output(shell, "").await
 }
 
 /// A part of a manifest is put into an example of its kind. `None` for the values of another project's chart.

@@ -219,6 +219,28 @@ async fn import(w: &mut World) {
 scenario!(imported_warpstream_manifests_apply_and_mint_nothing, Open, WarpStream, Plain, import);
 scenario!(imported_cisco_manifests_apply_and_mint_nothing, Open, Cisco, Plain, import);
 
+scenario!(
+    an_imported_key_outlasts_a_prune_and_its_helm_release_is_named,
+    Open,
+    WarpStream,
+    Plain,
+    async |w| {
+        let key = terraformed(w, "old", CLUSTER).secret;
+        let secret = json!({"metadata": {"annotations": {"meta.helm.sh/release-name": "agents"}}, "stringData": {"apikey": key}});
+        w.cluster.create(&manifest("Secret", &w.ns, "app", secret)).await;
+        let found = run(w, &format!("import {}", w.ns), "").await;
+        assert_says(&found.stderr, &["Helm release agents owns Secret", "resource-policy=keep", "prune"]);
+        let manifests = found.ok();
+        for _ in 0..2 {
+            w.plane.kubectl_with(&["apply", "-f", "-"], &manifests).await.ok();
+            assert_eq!(w.ready("app").await, key);
+            w.delete("app").await;
+            w.gone("app").await;
+            assert!(w.vendor.works(&key));
+        }
+    }
+);
+
 async fn embedded(w: &mut World) {
     let (key, entry) = (terraformed(w, "old", CLUSTER), w.vendor.vendor.dialect().entry);
     let env = format!("A=b\r\nexport TOKEN='{}'\r\n", key.secret);
@@ -257,7 +279,11 @@ scenario!(an_import_under_an_account_key_names_the_workspace, Empty, WarpStream,
     w.open(json!({})).await;
     w.cluster.create(&manifest("Secret", &w.ns, "app", json!({"stringData": {"apikey": old.secret}}))).await;
     let found = run(w, &format!("import {}", w.ns), "").await;
-    assert_eq!(found.stderr, "");
+    assert!(
+        found.stderr.lines().count() == 1 && found.stderr.contains("deletionPolicy: Retain"),
+        "{}",
+        found.stderr
+    );
     w.plane.kubectl_with(&["apply", "-f", "-"], &found.ok()).await.ok();
     assert_eq!(w.ready("app").await, old.secret);
     let new = w.rotate("app").await;

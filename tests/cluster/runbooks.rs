@@ -14,6 +14,8 @@ use crate::{
     manual::{BACKUP, MOVING, commands, run},
 };
 
+use crate::manual::{folder, try_run};
+
 /// A cluster of its own, with the chart installed as the manual does it.
 async fn installed(vendor: Vendor) -> World {
     let w = World::bare(Plane::bare().await, OPERATOR, vendor, Side::Plain).await;
@@ -44,6 +46,43 @@ async fn a_restore_over_a_live_cluster_overwrites_nothing_and_brings_back_what_i
     assert_eq!(w.ready("lost").await, lost);
     assert_eq!((w.object("app").await, w.secret("app").await), before);
     assert_eq!((w.vendor.live(), w.vendor.calls(Op::Create)), (vec![lost, password], 3));
+    w.finish().await;
+}
+
+#[tokio::test]
+#[ignore = "needs a control plane: run make test"]
+async fn a_backup_is_private_outlasts_a_failed_one_and_restores_a_finalizer_that_apply_keeps() {
+    use std::os::unix::fs::PermissionsExt;
+    let mut w = installed(Vendor::WarpStream).await;
+    w.open(json!({})).await;
+    let in_git = w.manifest("app", json!({})).to_string();
+    w.plane.kubectl_with(&["apply", "-f", "-"], &in_git).await.ok();
+    let key = w.ready("app").await;
+    run(&w, &commands(BACKUP, "Back up")).await;
+    let logged_out = ["kubectl() { command kubectl --token expired --client-key= --client-certificate= --user nobody \"$@\"; }\n".to_owned()];
+    assert_ne!(try_run(&w, &[&logged_out[..], &commands(BACKUP, "Back up")].concat()).await.code, 0);
+    let entries = |folder| std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let backups: Vec<_> = entries(folder(&w))
+        .filter(|path| path.file_name().unwrap().to_str().unwrap().starts_with("backup-"))
+        .collect();
+    assert_eq!(backups.len(), 1);
+    for file in entries(backups[0].clone()).chain(backups.clone()) {
+        let metadata = file.metadata().unwrap();
+        assert!(metadata.len() > 0 && metadata.permissions().mode() & 0o077 == 0, "{file:?}");
+    }
+
+    w.kill();
+    w.cluster.patch(w.kind, &w.ns, "app", json!({"metadata": {"finalizers": null}})).await;
+    w.delete("app").await;
+    w.cluster.delete("Secret", &w.ns, "app").await;
+    let steps = commands(BACKUP, "Restore");
+    run(&w, &[steps[0].clone(), steps[2].clone()]).await;
+    w.delete("app").await;
+    w.plane.kubectl_with(&["apply", "-f", "-"], &in_git).await.ok();
+    assert!(w.object("app").await["metadata"]["finalizers"].is_array());
+    w.start().await;
+    w.gone("app").await;
+    assert!(!w.vendor.works(&key));
     w.finish().await;
 }
 

@@ -61,3 +61,36 @@ fn troubleshooting_lists_exactly_the_reasons_under_their_conditions() {
         assert_eq!(listed, reasons);
     }
 }
+
+/// A reader applies one page's account over another's, so none may take away what Getting started has set up.
+#[test]
+fn every_warpstream_account_of_the_manual_keeps_the_example_keys_working() {
+    use apikey_operator::testing::{ApiKeyAccount, KeyObject, Kind, judge};
+    let examples = ["key", "credential"].map(|name| {
+        let manifest =
+            support::documents(&read(&format!("deploy/examples/warpstream-{name}.yaml"))).remove(0);
+        let kind = Kind::named(support::text(&manifest, "/kind")).unwrap();
+        KeyObject::parse(kind, serde_json::from_value(manifest).unwrap()).unwrap()
+    });
+    // These two pages start with the agent key alone.
+    for page in
+        pages().iter().filter(|page| !["README.md", "docs/getting-started.md"].contains(&page.as_str()))
+    {
+        let manifests: Vec<_> = support::manual::blocks(page, "yaml")
+            .iter()
+            .flat_map(|block| support::documents(block))
+            .collect();
+        for manifest in manifests
+            .into_iter()
+            .filter(|m| m["kind"] == "ApiKeyAccount" && m["metadata"]["name"] == "warpstream")
+        {
+            let spec = serde_json::from_value::<ApiKeyAccount>(manifest).unwrap().spec;
+            assert_eq!(
+                spec.warpstream.as_ref().unwrap().api_key_secret_ref.name,
+                "warpstream-admin",
+                "{page}"
+            );
+            examples.iter().for_each(|example| assert_eq!(judge(&spec, example, None).err(), None, "{page}"));
+        }
+    }
+}

@@ -21,6 +21,15 @@
 - apiGroups: [""]
   resources: [secrets]
   verbs: [get, list, watch, create, update]
+{{- if .Values.watchNamespaces }}
+# To rotate and revoke an account's managedCredential, whose object is in this namespace.
+- apiGroups: [""]
+  resources: [secrets]
+  verbs: [delete]
+- apiGroups: [""]
+  resources: [pods]
+  verbs: [list, watch]
+{{- end }}
 {{- if .Values.leaderElection.enabled }}
 - apiGroups: [coordination.k8s.io]
   resources: [leases]

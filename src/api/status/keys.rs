@@ -121,6 +121,9 @@ pub struct RetiringKey {
     /// The same moment or a little later, by the API server's clock, which also dates Pods.
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
     pub switched_at: Option<Timestamp>,
+    /// When the key was due for rotation, if the schedule replaced it earlier. maxOverlap then counts from here.
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
+    pub due_at: Option<Timestamp>,
     /// The revoke-previous annotation has ended this key's overlap.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub revoke_now: bool,
@@ -159,6 +162,12 @@ impl RetiringKey {
     /// When the key left the Secret, by the API server's clock. A key that an earlier release replaced has only the one time.
     pub fn switch(&self) -> Timestamp {
         self.switched_at.unwrap_or(self.retired_at)
+    }
+
+    /// The time from which `maxOverlap` counts. A rotation that came early must not bring a forced revocation forward, or a
+    /// rotation that avoids a freeze would cut Pods off inside that freeze.
+    pub fn max_overlap_start(&self) -> Timestamp {
+        self.due_at.map_or(self.retired_at, |due| due.max(self.retired_at))
     }
 
     /// Whether this entry stands for a value that the object did not put into the Secret, and knows nothing about.

@@ -5,6 +5,8 @@ use jiff::Timestamp;
 use super::{CurrentKey, Intent, KeyStatus, Owner, RetiringKey, Usage};
 use crate::timing::LANDING;
 
+use super::Permission;
+
 /// Where in the status a key is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Place {
@@ -25,6 +27,8 @@ pub struct KnownKey<'a> {
     pub digest: Option<&'a str>,
     pub probes: &'a [String],
     pub made_for: Option<&'a Owner>,
+    /// What it may do, if that is recorded.
+    pub permissions: Option<&'a [Permission]>,
     /// About when it was made. A create can land a minute after that, so no key counts as gone by it.
     pub created: Option<Timestamp>,
     /// It was certainly made by then.
@@ -41,6 +45,7 @@ impl CurrentKey {
             digest: Some(&self.digest),
             probes: &self.usage.probes,
             made_for: self.made_for.as_ref(),
+            permissions: self.permissions.as_deref(),
             created: Some(self.created_at),
             made_by: self.created_at,
         }
@@ -57,6 +62,7 @@ impl RetiringKey {
             digest: Some(&self.digest),
             probes: &self.usage.probes,
             made_for: self.made_for.as_ref(),
+            permissions: self.permissions.as_deref(),
             created: self.created_at,
             made_by: self.created_at.unwrap_or(self.retired_at),
         }
@@ -73,6 +79,7 @@ impl Intent {
             digest: self.digest.as_deref(),
             probes: &self.probes,
             made_for: self.made_for.as_ref(),
+            permissions: None,
             created: Some(self.since),
             made_by: self.revoke_after.unwrap_or(self.since + LANDING),
         })

@@ -1,4 +1,4 @@
-//! Holds the objects' valid keys against their account's rules.
+//! Holds an account's valid keys against its rules, for `kubectl apikey audit`.
 
 use std::collections::BTreeMap;
 
@@ -10,13 +10,24 @@ use crate::{
     api::{Strings, account::AccountSpec},
     cli::{Result, session::Session},
     kube_client::lenient::Lenient,
-    lifecycle::{model::object::KeyObject, rules::policy},
+    lifecycle::{
+        model::{allowance::Allowance, object::KeyObject},
+        rules::{limits::Limits, policy},
+    },
+    vendor::Listed,
 };
 
 pub struct Rules<'a> {
     account: &'a AccountSpec,
     /// By namespace. They are read only if a rule selects by label.
     labels: BTreeMap<String, Strings>,
+}
+
+/// The limits that apply to one key, and what is wrong with it.
+#[derive(Default)]
+pub struct Verdict {
+    pub limits: Allowance,
+    pub finding: Option<&'static str>,
 }
 
 impl<'a> Rules<'a> {
@@ -31,15 +42,41 @@ impl<'a> Rules<'a> {
         Ok(Self { account, labels })
     }
 
-    /// What is wrong with the object's having this key.
-    pub fn finding(&self, object: &KeyObject, key_name: &str) -> Option<&'static str> {
-        let labels = self.labels.get(&*object.id.namespace);
-        let Ok(allowance) =
-            policy::allowance(self.account, object, labels, &object.spec.permissions(self.account))
-        else {
-            return Some("not-allowed");
+    /// For the object's key with this id. `acls_enabled` is what the vendor says of the object's cluster.
+    pub fn judge_key(&self, object: &KeyObject, key_id: &str, acls_enabled: Option<bool>) -> Verdict {
+        let namespace_labels = self.labels.get(&*object.id.namespace);
+        let of_spec =
+            policy::allowance(self.account, object, namespace_labels, &object.spec.permissions(self.account))
+                .ok();
+        let limits = Limits { account: self.account, object, namespace_labels, of_spec };
+        let is_too_old = limits
+            .deadlines()
+            .iter()
+            .any(|deadline| deadline.key.id == key_id && deadline.time <= Timestamp::now());
+        let finding = match () {
+            _ if of_spec.is_none() => Some("not-allowed"),
+            _ if is_too_old => Some("too-old"),
+            _ if acls_enabled == Some(false) && !object.spec.acls().is_empty() => Some("acls-disabled"),
+            _ => None,
         };
-        let mut deadlines = allowance.deadlines(&object.status);
-        deadlines.any(|(time, key, _)| key.name == key_name && time <= Timestamp::now()).then_some("too-old")
+        let key = object.status.keys().find(|key| key.was_delivered() && key.id == key_id);
+        Verdict { limits: key.map(|key| limits.of_key(key.place)).unwrap_or_default(), finding }
+    }
+
+    /// For the key in the account's own Secret. No rule covers that key, but an audit must not claim that no key is older than
+    /// 90 days while it is. So it is held to the rule that allows the longest life.
+    pub fn judge_credential(&self, key: &Listed) -> Verdict {
+        let lives = self
+            .account
+            .allow
+            .iter()
+            .filter_map(|rule| Some((rule.max_age?.0, rule.max_overlap.map(|most| most.0))));
+        let Some((age, max_overlap)) = lives.max_by_key(|(age, overlap)| *age + overlap.unwrap_or_default())
+        else {
+            return Verdict::default();
+        };
+        let oldest = Timestamp::now().saturating_sub(age + max_overlap.unwrap_or_default()).ok();
+        let finding = (key.created.is_some() && key.created <= oldest).then_some("too-old");
+        Verdict { limits: Allowance { max_keys: None, max_age: Some(age), max_overlap }, finding }
     }
 }

@@ -332,6 +332,13 @@ impl Account {
             .or_else(|| {
                 self.whole().listing.as_ref().map(|_| with_remarks(accepted, &self.stored.spec, strays))
             })?;
+        if let Some(name) =
+            self.stored.spec.managed_credential().filter(|_| reason == Reason::CredentialRejected)
+        {
+            message += &format!(
+                "; the managedCredential {home}/{name} has no working key either, or the operator may not read it"
+            );
+        }
         if self.stored.spec.uses_insecure_http() {
             message += "; the credential and every key travel in the clear (spec.custom.insecureHttp)";
         }

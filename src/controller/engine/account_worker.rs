@@ -92,7 +92,12 @@ impl Worker {
                     .into()
             }
             0 => return None,
-            users => format!("{users} key objects still use it; it goes when they are deleted"),
+            users => format!(
+                "the account is being deleted, and waits for the {users} key objects that use it. To finish, delete those objects, \
+                 which revokes their keys. To undo the deletion and keep the keys, run kubectl patch apikeyaccount {} --type merge \
+                 -p '{{\"metadata\":{{\"finalizers\":null}}}}' and then apply the account again",
+                self.name
+            ),
         };
         Some(Problem::new(Reason::AccountInUse, message))
     }

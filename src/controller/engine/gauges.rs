@@ -106,7 +106,7 @@ fn keys_due_to_go(object: &KeyObject, now: i64, server_ahead: SignedDuration) ->
     let is_over = |old: &RetiringKey| {
         let is_unused = !is_in_use(object, old) && !object.suspended();
         old.revoke_now
-            || rotation.max_overlap.is_some_and(|most| has_passed(old.retired_at + most.0))
+            || rotation.max_overlap.is_some_and(|most| has_passed(old.max_overlap_start() + most.0))
             || is_unused && has_passed(holders::overlap_end(object, old, server_ahead))
     };
     let is_due = |key: &KnownKey| match key.place {

@@ -166,9 +166,11 @@ impl Run {
             Err(lost @ Error::Gone(_)) => Err(lost),
             other => Ok(other?),
         };
+        let acls_enabled = if self.full { vendor.acls_enabled(permit).await } else { None };
         let mut listing = Listing::new(started, self.engine.cluster.now(), found.keys);
         listing.workspace = found.workspace;
 
+        listing.acls_enabled = acls_enabled;
         listing.acl_failure = acls.as_ref().err().cloned();
         for (reference, acl) in acls.unwrap_or_default() {
             listing.acls.entry(reference).or_default().insert(acl);

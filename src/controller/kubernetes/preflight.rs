@@ -48,7 +48,7 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
     let mut any_open = false;
     let mut confined = Vec::new();
     for kind in kinds {
-        match is_open_everywhere(client, kind).await.map_err(unreachable)? {
+        match may_serve(client, None, kind).await.map_err(unreachable)? {
             true => any_open = true,
             false => confined.push(kind),
         }
@@ -88,9 +88,9 @@ pub async fn check(client: &Client, home: &str, options: &Options) -> Result<(),
     Ok(())
 }
 
-/// Whether the operator has its rights to a kind in every namespace, as the chart gives them.
-pub async fn is_open_everywhere(client: &Client, kind: &Kind) -> Result<bool, Failure> {
-    Ok(denied(client, kind_needs(None, kind)).await?.is_empty())
+/// Whether the operator has its rights to a kind in this namespace, or with `None` in every namespace, as the chart gives them.
+pub async fn may_serve(client: &Client, namespace: Option<&str>, kind: &Kind) -> Result<bool, Failure> {
+    Ok(denied(client, kind_needs(namespace, kind)).await?.is_empty())
 }
 
 /// The needs that are not met, in words.

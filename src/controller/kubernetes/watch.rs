@@ -21,7 +21,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::{
     follow::{News, follow},
-    preflight::is_open_everywhere,
+    preflight::may_serve,
 };
 use crate::{
     api::{MANAGED, account::ApiKeyAccount},
@@ -30,6 +30,8 @@ use crate::{
     lifecycle::model::object::{KeyObject, ObjectId, version},
     vendor::{KINDS, Kind, one_line},
 };
+
+use crate::vendor::WARPSTREAM_API_KEY;
 
 /// Each watch takes a connection. For more namespaces than this, a kind gets one watch of the whole cluster.
 const FEW_NAMESPACES: usize = 4;
@@ -47,14 +49,22 @@ struct Watches<'a> {
 pub async fn start(engine: &Arc<Engine>, client: &Client, options: &Options) -> Result<(), String> {
     let mut watches = Watches { engine, client, settled: Vec::new(), turns: BTreeMap::new() };
     let scopes = options.scopes();
+    // A WarpStreamApiKey in the operator's own namespace can be an account's managed credential. The account would be locked out
+    // if that object were not served, so it is served even if --watch-namespaces leaves the namespace out.
+    let home = Some(engine.shared.home.clone());
+    let is_left_out = !scopes.contains(&None) && !scopes.contains(&home);
+    let adds_home =
+        is_left_out && may_serve(client, home.as_deref(), &WARPSTREAM_API_KEY).await.unwrap_or(false);
+    let with_home: Vec<_> = scopes.iter().cloned().chain(adds_home.then_some(home)).collect();
     for kind in KINDS {
-        if scopes.len() > FEW_NAMESPACES && is_open_everywhere(client, kind).await.unwrap_or(false) {
+        let scopes = if kind.name == WARPSTREAM_API_KEY.name { &with_home } else { &scopes };
+        if scopes.len() > FEW_NAMESPACES && may_serve(client, None, kind).await.unwrap_or(false) {
             watches.keys(kind, None, Some(scopes.iter().flatten().cloned().collect()));
         } else {
             scopes.iter().for_each(|scope| watches.keys(kind, scope.clone(), None));
         }
     }
-    scopes.into_iter().for_each(|scope| watches.secrets(scope));
+    with_home.into_iter().for_each(|scope| watches.secrets(scope));
     watches.accounts(options.account_selector.clone());
     watches.surroundings();
     for settled in watches.settled {

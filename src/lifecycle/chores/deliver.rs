@@ -27,6 +27,8 @@ use crate::{
     vendor::{Error, Issued, disagreement},
 };
 
+use crate::lifecycle::rules::schedule;
+
 /// Returns only if the key must be given up, with the reason.
 pub fn deliver(
     snapshot: &Snapshot,
@@ -41,7 +43,10 @@ pub fn deliver(
         Err(halt) => return save_on_secret(snapshot, intent, &halt).and(Err(halt)),
     }
     let replaced = match &snapshot.status().current {
-        Some(old) => Some(old.retired(snapshot.now)),
+        Some(old) => Some(RetiringKey {
+            due_at: schedule::due_after_early_rotation(snapshot, old, intent),
+            ..old.retired(snapshot.now)
+        }),
         None => find_earlier_pods(snapshot, agenda)?,
     };
     // An intent this young was itself a live check of the object.

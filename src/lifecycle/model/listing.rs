@@ -32,6 +32,8 @@ pub struct Listing {
     pub acls: BTreeMap<String, BTreeSet<Acl>>,
     /// Why the ACLs are not known, although the keys are.
     pub acl_failure: Option<Error>,
+    /// Whether the cluster enforces its ACLs, as the vendor last told.
+    pub acls_enabled: Option<bool>,
     /// When the latest listing started that ended at least [`LISTING_LAG`] before this one began.
     pub earlier_started: Option<Timestamp>,
     /// The starts and ends of the listings since that one.
@@ -55,6 +57,7 @@ impl Listing {
             part_gone: false,
             acls: BTreeMap::new(),
             acl_failure: None,
+            acls_enabled: None,
             earlier_started: None,
             recent: Vec::new(),
             vanished: BTreeMap::new(),
@@ -68,6 +71,7 @@ impl Listing {
             .filter(|id| self.keys.with_id(id).is_none())
             .map(|id| (id.to_owned(), self.started))
             .collect();
+        self.acls_enabled = self.acls_enabled.or(previous.acls_enabled);
         self.recent = previous.recent;
         self.recent.push((previous.started, previous.ended));
         // Two listings in quick succession can come from the same stale cache, so they count as one.

@@ -94,6 +94,13 @@ pub struct Handover {
     pub retained: Retained,
 }
 
+impl Handover {
+    /// What the annotation says, which anyone who can write the Secret may have made up.
+    pub fn unchecked(annotation: &str) -> Option<Self> {
+        serde_json::from_str(annotation.trim().split_once(' ')?.1).ok()
+    }
+}
+
 /// The object that was deleted. The record is still signed for it.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]

@@ -124,10 +124,13 @@ fn find_out_if_deletion_waits(snapshot: &Snapshot, agenda: &mut Agenda) -> Outco
 fn limits(snapshot: &Snapshot, key: &KnownKey) -> impl Iterator<Item = (Timestamp, Cause)> {
     let old = snapshot.status().old_key(key.place);
     let deleted = snapshot.object.deleted_at.map(|time| snapshot.by_own_clock(time));
-    let waiting_since =
-        old.map(|old| holders::left_at(old, snapshot.server_ahead)).into_iter().chain(deleted).min();
+    let waiting_since = old
+        .map(|old| holders::left_at(old, snapshot.server_ahead).max(old.max_overlap_start()))
+        .into_iter()
+        .chain(deleted)
+        .min();
     let longest_wait =
-        waiting_since.and_then(|since| since.checked_add(schedule::max_overlap(snapshot)?).ok());
+        waiting_since.and_then(|since| since.checked_add(schedule::max_overlap(snapshot, key.place)?).ok());
     // A full list of old keys blocks the next replacement, so the current key would expire too. While there is room an
     // expired key keeps its overlap, since a vendor may end it later than it said.
     let vendor_expiry =

@@ -37,15 +37,6 @@ pub fn judge(account: &AccountSpec, object: &KeyObject, labels: Option<&Strings>
     policy::allowance(account, object, labels, &object.spec.permissions(account))
 }
 
-/// The limits of the rules that allow the object. If none does, those of the rules that serve its namespace, so that
-/// asking for too much lifts no limit from the keys that it has.
-pub fn allowance(snapshot: &Snapshot) -> Option<Allowance> {
-    let account = snapshot.account().ok()?;
-    let of_namespace =
-        || policy::allowance(account.spec, snapshot.object, snapshot.namespace_labels, &[]).ok();
-    account.verdict.as_ref().ok().copied().or_else(of_namespace)
-}
-
 /// Whether an administrator has taken away the rule that allowed this key. It does not count if the rules have a mistake, if
 /// the namespace's labels are not known, or if they refuse a spec that the key was not made from.
 pub fn is_cut_off(snapshot: &Snapshot, key: &KnownKey) -> bool {
@@ -81,7 +72,10 @@ pub fn require_serving_account(snapshot: &Snapshot, agenda: &mut Agenda) -> Outc
     let account = snapshot.account()?;
     snapshot.unless(account.lost.or(trust::stall(account.status).as_ref()).or(account.failure))?;
     if account.deleting && !snapshot.status().started() {
-        let remedy = remedies::or_other_account(snapshot, "have it created again once it is gone");
+        let remedy = remedies::or_other_account(
+            snapshot,
+            "ask its administrator to undo that, as the account's own message describes",
+        );
         let message = format!("account {} is being deleted; {remedy}", snapshot.object.account());
         return blocked(Reason::AccountDeleting, message);
     }

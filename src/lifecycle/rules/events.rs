@@ -96,7 +96,8 @@ pub fn of_account(name: &str, before: &AccountStatus, after: &AccountStatus) -> 
 /// A warning for each new reason that something is in the way.
 fn of_conditions(before: &[Condition], after: &[Condition]) -> Option<Event> {
     let ready = condition(after, READY)?;
-    let is_amiss = matches!(ready.reason.as_str(), "OldKeyHeld" | "StalePods" | "IneffectiveRule");
+    let is_amiss =
+        matches!(ready.reason.as_str(), "OldKeyHeld" | "StalePods" | "AclsDisabled" | "IneffectiveRule");
     let blocked = is_true(after, STALLED) || is_true(after, RECONCILING) || is_amiss;
     let routine = matches!(ready.reason.as_str(), "Creating" | "Restoring" | "RateLimited");
     let new = condition(before, READY).is_none_or(|old| old.reason != ready.reason);

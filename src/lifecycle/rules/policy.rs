@@ -61,7 +61,9 @@ pub fn allowance_or(
     }
     Ok(Allowance {
         max_keys: most_lenient(&granting, |rule| rule.max_keys),
-        max_age: most_lenient(&granting, |rule| Some(rule.max_age?.0)),
+        // A broad rule that says nothing about age must not lift the limit of a strict one. The other two limits refuse objects
+        // and cut Pods off, so for them a rule without a limit still counts as the most lenient.
+        max_age: granting.iter().filter_map(|rule| Some(rule.max_age?.0)).max(),
         max_overlap: most_lenient(&granting, |rule| Some(rule.max_overlap?.0)),
     })
 }
@@ -103,8 +105,11 @@ fn granting<'a>(rules: &mut [Grants<'a>], permissions: &[Permission]) -> Vec<&'a
 fn is_as_lenient(rule: &AllowRule, other: &AllowRule) -> bool {
     let limits = |rule: &AllowRule| {
         let seconds = |limit: Option<Duration>| limit.map(|limit| limit.0.as_secs());
-        [rule.max_keys.map(i64::from), seconds(rule.max_age), seconds(rule.max_overlap)]
-            .map(|limit| limit.unwrap_or(i64::MAX))
+        [
+            rule.max_keys.map_or(i64::MAX, i64::from),
+            seconds(rule.max_age).unwrap_or(i64::MIN),
+            seconds(rule.max_overlap).unwrap_or(i64::MAX),
+        ]
     };
     limits(rule).into_iter().zip(limits(other)).all(|(ours, theirs)| ours >= theirs)
 }

@@ -63,7 +63,7 @@ fn wake_when_conditions_change(snapshot: &Snapshot, agenda: &mut Agenda) {
     let current = snapshot.status().current.as_ref();
     let expiry = current.filter(|key| key.state == KeyState::Live).and_then(CurrentKey::expiry);
     let settled = snapshot.working_key().and_then(|key| schedule::settling(snapshot, key));
-    let too_old = schedule::first_deadline(snapshot).map(|(time, ..)| time);
+    let too_old = schedule::first_deadline(snapshot).map(|deadline| deadline.time);
     [expiry, settled, too_old].into_iter().flatten().for_each(|time| agenda.wake_at(time));
     for (index, old) in snapshot.status().retiring.iter().enumerate() {
         let holders = usage_report::listed(snapshot, Place::Retiring(index));
@@ -175,8 +175,16 @@ fn calm(snapshot: &Snapshot) -> Problem {
             format!("{ready}, which may not work before {time} (the account's settleTime)"),
         );
     }
-    match usage_report::of_old_keys(snapshot) {
-        Some((reason, words)) => Problem::new(reason, format!("{ready}; {words}")),
-        None => Problem::new(Reason::KeyReady, ready),
+    let (reason, message) = match usage_report::of_old_keys(snapshot) {
+        Some((reason, words)) => (reason, format!("{ready}; {words}")),
+        None => (Reason::KeyReady, ready),
+    };
+    let are_disabled = snapshot.believed().is_some_and(|listing| listing.acls_enabled == Some(false));
+    if are_disabled && !object.spec.acls().is_empty() {
+        let warning = "the cluster has ACLs switched off, so spec.acls restricts nothing and this login may do everything; enable \
+                       ACLs for the cluster at WarpStream";
+        let reason = if reason == Reason::KeyReady { Reason::AclsDisabled } else { reason };
+        return Problem::new(reason, format!("{message}; {warning}"));
     }
+    Problem::new(reason, message)
 }

@@ -29,11 +29,16 @@ pub fn of_adopted_key(object: &KeyObject, account: &AccountSpec, fits: bool) -> 
 /// changes those of a live key along with the spec.
 pub fn permissions(snapshot: &Snapshot, fingerprint: &str) -> Option<Vec<Permission>> {
     let account = snapshot.account().ok()?.spec;
-    let is_own = |permission: &Permission| !snapshot.kind().has_acls || !permission.text.starts_with("acl/");
+    let is_own = |permission: &Permission| !is_acl(snapshot.object, permission);
     let is_unchanged = self::fingerprint(snapshot.object, account) == fingerprint;
     storable(
         is_unchanged.then(|| snapshot.object.spec.permissions(account).into_iter().filter(is_own).collect()),
     )
+}
+
+/// Whether the permission stands for a Kafka ACL, which can change without a new key.
+pub fn is_acl(object: &KeyObject, permission: &Permission) -> bool {
+    object.id.kind.has_acls && permission.text.starts_with("acl/")
 }
 
 /// Leaves out permissions that are too many for a status and a record, which have them once for each key.

@@ -3,13 +3,12 @@
 use jiff::{SignedDuration, Timestamp};
 
 use super::{
-    admission,
     agenda::{Check, blocked},
 };
 use crate::{
     api::{
         reason::Reason,
-        status::{CurrentKey, KnownKey, READY, is_true},
+        status::{CurrentKey, READY, is_true},
         time::whole_seconds,
     },
     digest::short,
@@ -21,6 +20,9 @@ use crate::{
         snapshot::Snapshot,
     },
 };
+
+use super::limits::{Deadline, Limits};
+use crate::api::status::{Intent, Place};
 
 const HOUR: SignedDuration = SignedDuration::from_hours(1);
 /// An object gets no new key while it has this many old ones that are valid.
@@ -36,15 +38,14 @@ pub fn has_too_many_old_keys(snapshot: &Snapshot) -> bool {
 /// The age at which the key is replaced: the object's own choice, or its rule's limit.
 pub fn every(snapshot: &Snapshot) -> Option<(SignedDuration, Cause)> {
     let own = snapshot.object.rotation().every.map(|every| (every.0, cause::SCHEDULE));
-    let limit = admission::allowance(snapshot)
-        .and_then(|allowance| allowance.max_age)
-        .map(|age| (age, cause::MAX_AGE));
+    let max_age = Limits::of(snapshot).and_then(|limits| limits.of_key(Place::Current).max_age);
+    let limit = max_age.map(|age| (age, cause::MAX_AGE));
     own.into_iter().chain(limit).min_by_key(|(age, _)| *age)
 }
 
-/// How long after the switch an old key is revoked, whoever holds it.
-pub fn max_overlap(snapshot: &Snapshot) -> Option<SignedDuration> {
-    let limit = admission::allowance(snapshot).and_then(|allowance| allowance.max_overlap);
+/// How long Pods can keep this key valid after its replacement or the deletion of its object.
+pub fn max_overlap(snapshot: &Snapshot, place: Place) -> Option<SignedDuration> {
+    let limit = Limits::of(snapshot).and_then(|limits| limits.of_key(place).max_overlap);
     snapshot.object.rotation().max_overlap.map(|own| own.0).into_iter().chain(limit).min()
 }
 
@@ -105,15 +106,22 @@ pub fn scheduled(snapshot: &Snapshot, key: &CurrentKey) -> Option<Timestamp> {
     .ok()
 }
 
-/// The valid key that is the first to be older than its rule allows: when that is, and the rule's field that says so.
-pub fn first_deadline<'a>(snapshot: &Snapshot<'a>) -> Option<(Timestamp, KnownKey<'a>, &'static str)> {
-    admission::allowance(snapshot)?.deadlines(snapshot.status()).min_by_key(|(time, ..)| *time)
+/// When the first of the object's valid keys is older than its rule allows.
+pub fn first_deadline<'a>(snapshot: &Snapshot<'a>) -> Option<Deadline<'a>> {
+    Limits::of(snapshot)?.deadlines().into_iter().min_by_key(|deadline| deadline.time)
+}
+
+/// When the key was due, if the schedule is replacing it before that to spread the load or to avoid a freeze.
+pub fn due_after_early_rotation(snapshot: &Snapshot, key: &CurrentKey, intent: &Intent) -> Option<Timestamp> {
+    let (every, _) = every(snapshot).filter(|_| intent.cause.as_deref().is_some_and(cause::is_routine))?;
+    Some(whole_seconds(key.created_at + every)).filter(|due| *due > snapshot.now)
 }
 
 /// Since when a valid key has been older than its rule allows, and that in words.
 pub fn too_old(snapshot: &Snapshot) -> Option<(Timestamp, String)> {
-    let (since, key, field) = first_deadline(snapshot).filter(|(time, ..)| *time <= snapshot.now)?;
-    let since = whole_seconds(since);
+    let Deadline { time, key, field } =
+        first_deadline(snapshot).filter(|deadline| deadline.time <= snapshot.now)?;
+    let since = whole_seconds(time);
     Some((
         since,
         format!(

@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use jiff::SignedDuration;
 
 use super::{
     holders::{self, Holders},
@@ -87,7 +86,7 @@ pub fn of_old_keys(snapshot: &Snapshot) -> Option<(Reason, String)> {
         let pods = is_named(old).then(|| format!(", and {} still have it", pod_names(snapshot, place)));
         return Some((
             Reason::Overlap,
-            format!("old key {} {}{}", old.name, validity(snapshot, old), pods.unwrap_or_default()),
+            format!("old key {} {}{}", old.name, validity(snapshot, place, old), pods.unwrap_or_default()),
         ));
     }
     let (place, _) = old_keys(snapshot).find(|(_, old)| old.is_foreign() && is_named(old))?;
@@ -99,17 +98,14 @@ fn overlap_end(snapshot: &Snapshot, old: &RetiringKey) -> jiff::Timestamp {
     holders::overlap_end(snapshot.object, old, snapshot.server_ahead)
 }
 
-fn validity(snapshot: &Snapshot, old: &RetiringKey) -> String {
+fn validity(snapshot: &Snapshot, place: Place, old: &RetiringKey) -> String {
     if let Some(why) = old.why_dead(snapshot.now) {
         return why.into();
     }
     // The copies are left out, since their times would move with each new estimate of the API server's clock.
-    let overlap = snapshot
-        .object
-        .rotation()
-        .overlap()
-        .min(schedule::max_overlap(snapshot).unwrap_or(SignedDuration::MAX));
-    let until = snapshot.object.expires_at().into_iter().fold(old.retired_at + overlap, Ord::min);
+    let overlap_end = old.retired_at + snapshot.object.rotation().overlap();
+    let forced = schedule::max_overlap(snapshot, place).map(|most| old.max_overlap_start() + most);
+    let until = snapshot.object.expires_at().into_iter().chain(forced).fold(overlap_end, Ord::min);
     match old.expires_at.filter(|expiry| *expiry < until) {
         Some(expiry) => format!("expires at the vendor at {}", whole_seconds(expiry)),
         None => format!("stays valid until {} at least", whole_seconds(until)),

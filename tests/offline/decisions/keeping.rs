@@ -20,6 +20,7 @@ fn drift_believes_only_a_listing_that_must_have_the_key() {
     let state = |state: &str| ready().status(json!({"current": {"state": state}}));
     check([
         ("the key is gone", ready().listed(0, &["other"]), "note current: Missing"),
+        ("which one listing does not show", ready().listed(0, &["other"]).only_once(), "KeyReady"),
         ("and so is replaced", state("Missing").listed(0, &["other"]), "create"),
         ("or comes back", state("Missing"), "note current: Live"),
         ("a listing from before the key", ready().listed(-899, &["other"]), "KeyReady"),
