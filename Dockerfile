@@ -22,4 +22,4 @@ CMD ["run"]
 LABEL org.opencontainers.image.description="A Kubernetes operator that creates, rotates and revokes vendors' API keys"
 LABEL org.opencontainers.image.licenses="Apache-2.0"
 LABEL org.opencontainers.image.title="apikey-operator"
-LABEL org.opencontainers.image.version="0.1.0"
+LABEL org.opencontainers.image.version="0.2.0"

@@ -8,7 +8,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: apikey-operator
     app.kubernetes.io/name: apikey-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   maxUnavailable: 1
   selector:
@@ -24,7 +24,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: apikey-operator
     app.kubernetes.io/name: apikey-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -33,7 +33,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: apikey-operator
     app.kubernetes.io/name: apikey-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 rules:
   - apiGroups: [apikey-operator.dev]
     resources: [apikeyaccounts]
@@ -57,7 +57,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: apikey-operator
     app.kubernetes.io/name: apikey-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 rules:
   - apiGroups: [apikey-operator.dev]
     resources: [anghamiapikeys, ciscosecureaccessapikeys, customapikeys, nomicapikeys, warpstreamapikeys, warpstreamcredentials]
@@ -83,7 +83,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: apikey-operator
     app.kubernetes.io/name: apikey-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
     rbac.authorization.k8s.io/aggregate-to-edit: "true"
 rules:
   - apiGroups: [apikey-operator.dev]
@@ -97,7 +97,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: apikey-operator
     app.kubernetes.io/name: apikey-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
   - apiGroups: [apikey-operator.dev]
@@ -111,7 +111,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: apikey-operator
     app.kubernetes.io/name: apikey-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: "apikey-operator-accounts"}
 subjects:
   - kind: ServiceAccount
@@ -125,7 +125,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: apikey-operator
     app.kubernetes.io/name: apikey-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: "apikey-operator-keys"}
 subjects:
   - kind: ServiceAccount
@@ -140,7 +140,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: apikey-operator
     app.kubernetes.io/name: apikey-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 rules:
   # Credentials, renewed tokens and the signing key.
   - apiGroups: [""]
@@ -162,7 +162,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: apikey-operator
     app.kubernetes.io/name: apikey-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: "apikey-operator-home"}
 subjects:
   - kind: ServiceAccount
@@ -177,7 +177,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: apikey-operator
     app.kubernetes.io/name: apikey-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   selector:
     app.kubernetes.io/name: "apikey-operator"
@@ -193,7 +193,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: apikey-operator
     app.kubernetes.io/name: apikey-operator
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   replicas: 2
   strategy:
@@ -208,7 +208,7 @@ spec:
       labels:
         app.kubernetes.io/instance: apikey-operator
         app.kubernetes.io/name: apikey-operator
-        app.kubernetes.io/version: 0.1.0
+        app.kubernetes.io/version: 0.2.0
     spec:
       serviceAccountName: "apikey-operator"
       # Time for a create in flight to end and be recorded.
@@ -221,7 +221,7 @@ spec:
           type: RuntimeDefault
       containers:
         - name: operator
-          image: "apikey-operator:0.1.0"
+          image: "apikey-operator:0.2.0"
           imagePullPolicy: IfNotPresent
           args:
             - run

@@ -78,7 +78,8 @@ where
     let reply = api.clone().into_client().request_stream(request.map_err(kube::Error::BuildRequest)?).await?;
     let too_large = if params.limit == Some(1) { u64::MAX } else { LARGEST_PAGE as u64 + 1 };
     let mut body = Vec::new();
-    std::pin::pin!(reply.take(too_large)).read_to_end(&mut body).await.map_err(kube::Error::ReadEvents)?;
+    // `read_to_end` would clear its whole spare buffer again each time that it has waited for a chunk.
+    futures::io::copy_buf(reply.take(too_large), &mut body).await.map_err(kube::Error::ReadEvents)?;
     if body.len() as u64 == too_large {
         return Ok(None);
     }

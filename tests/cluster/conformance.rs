@@ -47,7 +47,7 @@ async fn life(w: &mut World) {
         Vendor::Cisco => {
             assert_eq!((&*key.name, entry(&w.secret("app").await, "clientId")), ("app_key", key.client_id))
         }
-        _ => assert!(key.name.starts_with("app_key_") && key.name.len() == 14, "{}", key.name),
+        _ => assert!(key.name.starts_with("app_key_") && key.name.len() == 18, "{}", key.name),
     }
 
     let second = w.rotate("app").await;
@@ -60,8 +60,11 @@ async fn life(w: &mut World) {
     // Already gone is success.
     let gone = w.issue("gone", json!({})).await;
     w.vendor.ledger().key(&gone).revoked = true;
+    w.delete("app").await;
+    w.gone("app").await;
+    w.delete("gone").await;
+    w.confirm_if_ids_are_reused("gone").await;
     for name in ["app", "gone"] {
-        w.delete(name).await;
         w.gone(name).await;
         assert_eq!(w.secret(name).await, Value::Null);
     }
@@ -78,6 +81,7 @@ async fn healing(w: &mut World) {
 
     w.vendor.ledger().key(&second).revoked = true;
     let third = w.replaced("app", &second).await;
+    w.confirm_if_ids_are_reused("app").await;
     assert_eq!(w.only_key("app").await, third);
     let creates = w.vendor.calls(Op::Create);
     w.two_checks().await;
@@ -122,7 +126,10 @@ async fn rules(w: &mut World) {
 /// Applies an object whose create meets the fault, and returns once the vendor has the call.
 async fn apply_into(w: &World, name: &str, fault: Fault) {
     w.vendor.fail(Op::Create, fault);
-    let mut object = w.manifest(name, json!({"name": name.replace('-', "_")}));
+    // A key of an exact name is taken for the operator's only if the vendor dates it within the call. strays.rs has the other case.
+    let is_dated_in_time = !name.starts_with("late")
+        && (w.vendor.vendor, w.vendor.side) != (Vendor::Cisco, support::emulator::Side::Odd);
+    let mut object = w.manifest(name, json!({"name": is_dated_in_time.then(|| name.replace('-', "_"))}));
     // No ACL is added before the status says so, and these are to reach their Secret without a status.
     if name.starts_with("written") {
         object["spec"].as_object_mut().unwrap().remove("acls");
@@ -192,11 +199,11 @@ async fn write_refused(w: &mut World) {
     }
     w.allow("secrets", false).await;
     gate.open();
-    w.apply("unminted", json!({})).await;
-    for name in ["refused-kept", "refused-deleted", "unminted"] {
+    w.apply("never-created", json!({})).await;
+    for name in ["refused-kept", "refused-deleted", "never-created"] {
         assert_says(&w.is(name, "SecretWriteRefused").await, &["forbidden"]);
     }
-    for name in ["refused-deleted", "unminted"] {
+    for name in ["refused-deleted", "never-created"] {
         w.delete(name).await;
         w.gone(name).await;
     }

@@ -55,7 +55,7 @@ scenario!(the_secret_and_every_kind_of_acl_are_as_declared, Open, WarpStreamCred
         [entry(&secret, "sasl.jaas.config"), entry(&secret, "pair")],
         [jaas, format!("{}:{password}", key.client_id)]
     );
-    assert!(key.name.starts_with("ccn_app_") && key.name.len() == 14, "{}", key.name);
+    assert!(key.name.starts_with("ccn_app_") && key.name.len() == 18, "{}", key.name);
 
     let password =
         w.issue("registry", json!({"virtualClusterId": "vci_sr_1", "readOnly": true, "acls": null})).await;
@@ -291,7 +291,7 @@ scenario!(
 );
 
 scenario!(
-    at_rest_each_cluster_costs_two_listings_and_nothing_is_written,
+    at_rest_each_cluster_costs_three_calls_and_nothing_is_written,
     Empty,
     WarpStreamCredential,
     Plain,
@@ -311,7 +311,7 @@ scenario!(
         w.kill();
         let (acls, all) = (w.vendor.calls(Op::ListAcls), w.vendor.ledger().calls.len());
         // One more for the account at the start, and up to three that the kill has cut in half.
-        assert!((2 * acls + 1..=2 * acls + 4).contains(&all), "{all} calls, {acls} of them for ACLs");
+        assert!((3 * acls - 2..=3 * acls + 4).contains(&all), "{all} calls, {acls} of them for ACLs");
         assert_eq!(w.writes(), writes);
     }
 );
@@ -350,5 +350,29 @@ scenario!(
         w.apply("app", topic("duplicates", "Read")).await;
         assert_says(&w.is("app", "VendorRefused").await, &["bad topic"]);
         assert_eq!(w.value("app").await, "");
+    }
+);
+
+scenario!(
+    a_gateway_that_has_lost_the_login_routes_does_not_end_a_deletion,
+    Open,
+    WarpStreamCredential,
+    Plain,
+    async |w| {
+        let password = w.issue("app", json!({})).await;
+        let lost = |op| vec![(op, Fault::Reply(404, "{}".into())); 1000];
+        w.vendor.ledger().faults = [lost(Op::List), lost(Op::Revoke), lost(Op::ListAcls)].concat();
+        w.delete("app").await;
+        until("the operator has asked whether the cluster exists", async || {
+            w.vendor.calls(Op::DescribeCluster) > 0
+        })
+        .await;
+        until("the deletion says that it waits", async || {
+            w.object("app").await["status"].to_string().contains("cannot finish deleting")
+        })
+        .await;
+        w.vendor.ledger().faults.clear();
+        w.gone("app").await;
+        assert!(!w.vendor.works(&password));
     }
 );

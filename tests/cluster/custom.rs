@@ -46,7 +46,7 @@ scenario!(a_teams_text_stays_text, Open, Custom, Plain, async |w| {
     let (name, scope) = (r#"A","x":"{{ scopes }}/../?é"#, r#"read"],"x":["{{ name }}"#);
     let key = w.issue("app", json!({"name": name, "parameters": {"scopes": [scope]}})).await;
     let made = w.vendor.ledger().key(&key).clone();
-    assert!(made.name.starts_with("a_x_scopes_") && made.name.len() == 17, "{}", made.name);
+    assert!(made.name.starts_with("a_x_scopes_") && made.name.len() == 21, "{}", made.name);
     assert_eq!(made.request, json!({"note": made.name, "scopes": [scope], "expires_in": 0}));
 });
 
@@ -161,15 +161,18 @@ async fn strangers(w: &mut World) {
     let new = w.rotate("app").await;
     let mut strangers = vec![take_id(w, &old)];
     w.annotate("app", json!({REVOKE_PREVIOUS: "now"})).await;
+    w.confirm_if_ids_are_reused("app").await;
     assert_eq!(w.only_key("app").await, new);
     strangers.push(take_id(w, &new));
     w.delete("app").await;
+    w.confirm_if_ids_are_reused("app").await;
     w.gone("app").await;
 
     w.edit_account(json!({"spec": {"checkInterval": "2s"}})).await;
     let lost = w.issue("drifts", json!({"rotation": {"overlap": "1s"}})).await;
     strangers.push(take_id(w, &lost));
     let healed = w.replaced("drifts", &lost).await;
+    w.confirm_if_ids_are_reused("drifts").await;
     assert_eq!(w.only_key("drifts").await, healed);
     assert!(strangers.iter().all(|key| w.vendor.works(key)));
     assert_eq!(w.vendor.calls(Op::Revoke), 0);

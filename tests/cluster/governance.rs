@@ -178,13 +178,13 @@ scenario!(an_old_credential_is_a_finding_of_a_strict_audit, Open, WarpStream, Pl
     let audit = format!("audit {} --strict --ignore bystander_*", w.ns);
     set_rules(w, &[json!({"maxAge": "36500d"})]).await;
     assert_says(&run(w, &audit, "").await.ok(), &["MAX AGE", "36500d"]);
-    set_rules(w, &[json!({"maxAge": "1s"})]).await;
-    until("the credential is too old", async || {
-        let report = run(w, &audit, "").await;
-        report.code == 1
-            && report.stdout.lines().any(|row| row.starts_with("credential") && row.contains("too-old"))
-    })
-    .await;
+    set_rules(w, &[json!({"maxAge": "83d", "maxOverlap": "7d"})]).await;
+    let report = run(w, &audit, "").await;
+    assert_eq!(report.code, 1);
+    assert_says(
+        report.stdout.lines().find(|row| row.starts_with("credential")).unwrap(),
+        &["too-old", "83d", "7d"],
+    );
 });
 
 scenario!(

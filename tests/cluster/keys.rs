@@ -208,18 +208,15 @@ scenario!(someone_elses_key_or_secret_is_never_taken, Open, WarpStream, Odd, asy
     assert_eq!((w.secret("foreign").await, w.vendor.calls(Op::Create)), (foreign, 2));
 });
 
-scenario!(a_refusal_is_quoted_cut_short_and_not_repeated, Open, WarpStream, Plain, async |w| {
+scenario!(a_refusal_is_quoted_cut_short_and_soon_tried_again, Open, WarpStream, Plain, async |w| {
     let words = format!("quota reached for {}\n{}", w.vendor.ledger().credential, "and so on ".repeat(500));
     w.vendor.fail(Op::Create, Fault::Reply(400, json!({"message": words}).to_string()));
     w.apply("app", json!({})).await;
     let message = w.is("app", "VendorRefused").await;
     assert_says(&message, &["HTTP 400: quota reached for [redacted] and so on"]);
     assert!(message.len() < 500 && w.event("VendorRefused").await["type"] == "Warning");
-    w.restart().await;
-    w.issue("another", json!({})).await;
+    w.only_key("app").await;
     assert_eq!(w.vendor.calls(Op::Create), 2);
-    w.edit("app", w.vendor.other_spec()).await;
-    w.ready("app").await;
 });
 
 scenario!(an_unreadable_reply_is_named_and_a_redirect_is_not_followed, Open, WarpStream, Plain, async |w| {

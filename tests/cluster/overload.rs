@@ -77,7 +77,7 @@ scenario!(a_throttled_start_waits_and_lists_once, Empty, WarpStream, Plain, asyn
         assert!(again.at - refusal.at >= Duration::from_secs(6), "{refusal:?}");
     }
     let lists = gateway.seen(|seen| seen.request.contains("warpstreamapikeys?&limit") && !is_refused(seen));
-    assert_eq!(lists.len(), 2, "one for each namespace: {lists:?}");
+    assert_eq!(lists.len(), 3, "one for each namespace, the operator's own too: {lists:?}");
 });
 
 scenario!(an_event_that_meets_no_api_server_arrives_late_and_once, Empty, WarpStream, Plain, async |w| {

@@ -31,7 +31,16 @@ scenario!(a_wrong_id_in_a_reply_costs_only_our_own_key, Open, WarpStream, Plain,
 scenario!(nor_does_it_cost_another_credential, Open, WarpStreamCredential, Plain, wrong_id);
 scenario!(nor_another_of_ciscos_keys, Open, Cisco, Plain, wrong_id);
 scenario!(nor_another_of_anghamis_keys, Open, Anghami, Plain, wrong_id);
-scenario!(nor_another_custom_key, Open, Custom, Plain, wrong_id);
+scenario!(nor_another_custom_key, Open, Custom, Plain, async |w| {
+    let other = w.issue("other", json!({})).await;
+    let id = w.vendor.ledger().key(&other).id.clone();
+    w.vendor.fail(Op::Create, Fault::WrongId(id));
+    w.apply("app", json!({})).await;
+    assert_says(&w.is("app", "InvalidAccount").await, &["different ids"]);
+    w.delete("app").await;
+    w.gone("app").await;
+    assert_eq!(w.vendor.live(), [other]);
+});
 
 /// With `earlier`, the status is as a release wrote it that did not record whom a key was made for.
 async fn copy_namespace(w: &mut World, earlier: bool) {
@@ -117,10 +126,9 @@ scenario!(a_key_that_is_listed_under_another_name_stays_in_status, Empty, Custom
     let name = |pointer: &str| json!({"custom": {"list": {"reply": {"name": pointer}}}});
     w.open(name("/created")).await;
     w.apply("app", json!({})).await;
-    until("the key is made and doubted", async || w.object("app").await["status"]["refusal"].is_object())
-        .await;
+    w.is("app", "NewKeyUnlisted").await;
     w.delete("app").await;
-    assert_says(&w.is("app", "InvalidAccount").await, &["cannot finish deleting", "list.reply.name"]);
+    assert_says(&w.is("app", "KeyUnlisted").await, &["cannot finish deleting", "under another name"]);
     assert_eq!(w.vendor.live().len(), 1);
     w.edit_account(json!({"spec": name("/note")})).await;
     w.gone("app").await;

@@ -101,7 +101,8 @@ scenario!(rotate_asks_first_and_after_a_leak_replaces_everything, Open, WarpStre
     assert!(leaked.iter().all(|key| !w.vendor.works(key)));
 
     w.edit("a", json!({"suspend": true})).await;
-    w.vendor.fail(Op::Create, Fault::Reply(403, r#"{"message": "key limit reached"}"#.into()));
+    w.vendor.ledger().faults =
+        vec![(Op::Create, Fault::Reply(403, r#"{"message": "key limit reached"}"#.into())); 100];
     let failed = run(w, "rotate a b --wait --yes", "").await;
     assert_says(&failed.stdout, &["suspended", "key limit reached"]);
     assert_says(&failed.failed(), &["2 of 2"]);

@@ -20,7 +20,7 @@ scenario!(a_burst_makes_no_key_for_a_bad_secret, Empty, WarpStream, Plain, async
     // Objects are served in the order of their names, so these two come in the thick of it.
     w.cluster.create(&manifest("Secret", &w.ns, "key8-taken", json!({"stringData": {"a": "b"}}))).await;
     w.apply("key8-taken", json!({})).await;
-    w.apply("key8-refused", json!({"secret": {"labels": {"not a label": "x"}}})).await;
+    w.apply("key8-refused", json!({"secret": {"type": "kubernetes.io/dockerconfigjson", "template": {".dockerconfigjson": "no JSON"}}})).await;
     w.open(json!({})).await;
 
     for index in 0..KEYS {

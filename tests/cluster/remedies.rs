@@ -83,7 +83,7 @@ remedies! {
         w.issue("first", json!({})).await;
         w.cluster.delete("ApiKeyAccount", "", &w.ns).await;
         w.account_is("AccountInUse").await;
-        stalls(w, "app", json!({}), "AccountDeleting", &["created again once it is gone"]).await;
+        stalls(w, "app", json!({}), "AccountDeleting", &["create the account again"]).await;
         w.delete("first").await;
         w.cluster.gone("ApiKeyAccount", "", &w.ns).await;
         w.add_account(json!({})).await;
@@ -275,6 +275,13 @@ remedies! {
         w.annotate("app", json!({REVOKE: "1"})).await;
         assert_says(&w.is("app", "Revoked").await, &[ROTATE]);
         assert_eq!(w.rotate("app").await, w.only_key("app").await);
+    };
+    KeyUnlisted: a_key_that_is_gone_is_confirmed, Open, Custom, async |w| {
+        let key = w.issue("app", json!({})).await;
+        w.vendor.ledger().key(&key).revoked = true;
+        w.delete("app").await;
+        w.confirm_if_ids_are_reused("app").await;
+        w.gone("app").await;
     };
     Expired: the_expiry_is_moved, Open, WarpStream, async |w| {
         let old = w.issue("app", json!({})).await;

@@ -267,11 +267,11 @@ scenario!(expires_at_revokes_and_issues_no_more, Open, WarpStream, Plain, async 
 scenario!(templates_are_checked_first_and_never_mint, Open, WarpStream, Plain, async |w| {
     w.apply("app", json!({"secret": {"template": {".env": "K={{ kye }}"}}})).await;
     assert_says(&w.is("app", "InvalidTemplate").await, &[".env", "line 1", "unknown variable"]);
-    w.edit("app", json!({"secret": {"template": {".env": null, "not/an entry": "x"}}})).await;
-    assert_says(&w.is("app", "SecretWriteRefused").await, &["not/an entry"]);
+    w.apply("refused", json!({"secret": {"type": "kubernetes.io/dockerconfigjson", "template": {".dockerconfigjson": "no JSON"}}})).await;
+    assert_says(&w.is("refused", "SecretWriteRefused").await, &[".dockerconfigjson"]);
     assert_eq!(w.vendor.calls(Op::Create), 0);
 
-    w.edit("app", json!({"secret": {"template": {"not/an entry": null, ".env": "K={{ key }}\n"}}})).await;
+    w.edit("app", json!({"secret": {"template": { ".env": "K={{ key }}\n"}}})).await;
     let key = w.ready("app").await;
     assert_eq!(entry(&w.secret("app").await, ".env"), format!("K={key}\n"));
     w.edit("app", json!({"secret": {"template": {".env": null, "header": "Bearer {{ key }}"}}})).await;

@@ -1,7 +1,11 @@
 //! Keys that have lost their object, and `kubectl apikey revoke --account --key`.
 
 use serde_json::json;
-use support::{assert_says, until};
+use support::{
+    assert_says,
+    emulator::{CLUSTER, Fault, Op},
+    until,
+};
 
 use crate::plugin::run;
 
@@ -38,5 +42,28 @@ scenario!(
         run(w, &format!("{revoke} {name}"), "y\n").await.ok();
         assert_eq!(w.vendor.live(), [kept]);
         w.account_is("CredentialAccepted").await;
+    }
+);
+
+scenario!(
+    a_key_of_an_exact_name_that_is_made_after_a_failed_create_is_only_named,
+    Empty,
+    WarpStream,
+    Plain,
+    async |w| {
+        w.open(json!({"checkInterval": "2s"})).await;
+        w.vendor.fail(Op::Create, Fault::Reply(503, "{}".into()));
+        w.apply("app", json!({"name": "app"})).await;
+        w.is("app", "OutcomeUnknown").await;
+        for _ in 0..2 {
+            w.two_checks().await;
+        }
+        let theirs = crate::restore::terraformed(w, "app", CLUSTER).secret;
+        assert_says(&w.is("app", "NameTaken").await, &["may be the operator's or someone else's"]);
+        assert_says(&w.account_is("StrayKeys").await, &["akn_app"]);
+        assert_eq!(w.value("app").await, "");
+        w.delete("app").await;
+        w.gone("app").await;
+        assert!(w.vendor.works(&theirs));
     }
 );

@@ -45,7 +45,10 @@ scenario!(bad_warpstream_and_common_fields_name_the_field_and_the_fix, Empty, Wa
         (json!({"secret": {"template": {"x".repeat(254): ""}}}), &["spec.secret.template", "253"]),
         (json!({"secret": {"template": {"a/b": ""}}}), &["spec.secret.template", "letters"]),
         (json!({"secret": {"labels": {"x".repeat(64): ""}}}), &["spec.secret.labels", "63"]),
-        (json!({"secret": {"labels": {"x".repeat(100_000) + "/a": ""}}}), &["spec.secret.labels", "example.com/team"]),
+        (
+            json!({"secret": {"labels": {"x".repeat(100_000) + "/a": ""}}}),
+            &["spec.secret.labels", "example.com/team"],
+        ),
         (json!({"secret": {"labels": {"team": "a b"}}}), &["spec.secret.labels", "a label's value"]),
         (json!({"secret": {"annotations": {"a b": ""}}}), &["spec.secret.annotations", "63"]),
         (json!({"expiresAt": "2030-01-31"}), &["spec.expiresAt", "2030-01-31T00:00:00Z"]),

@@ -28,7 +28,9 @@ pub async fn work(engine: Arc<Shared>, name: String, wake: Arc<Notify>) {
     while worker.with(|_| ()).is_some() {
         let engine = &worker.engine;
         let mut alarm = None;
-        let settled = engine.active() && {
+        // A shutdown waits for the creates that are under way, and those can need one more listing.
+        let may_work = engine.active() || engine.fence.is_open() && !engine.creates.is_empty();
+        let settled = may_work && {
             let prepared = worker.prepare().await.inspect_err(|failure| worker.unprepared(failure));
             engine.state.lock().notice_time(engine.cluster.now());
             alarm = worker.with(|account| lister::start_if_due(engine, account)).flatten();

@@ -111,7 +111,7 @@ pub async fn create(pass: &mut Pass<'_>, mut status: KeyStatus, request: Value, 
     // The request cannot leave before the intent is stored, and must leave soon after the time that it gives.
     intent.since += pass.worker.slow_write;
     let intent = intent.clone();
-    pass.creating = Some(engine.creates.token());
+    pass.worker.creating = Some(engine.creates.token());
     let attempt =
         |outcome| Some(Attempt { id: intent.attempt.clone(), ended: engine.cluster.now(), outcome });
     pass.update_status(status);

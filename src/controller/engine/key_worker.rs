@@ -21,6 +21,8 @@ use crate::lifecycle::model::{
     snapshot::Findings,
 };
 
+use crate::api::{reason::Reason, status::KeyStatus};
+
 const FIRST_RETRY: SignedDuration = SignedDuration::from_millis(500);
 const LONGEST_RETRY: SignedDuration = SignedDuration::from_secs(15);
 /// Ends a pass that something keeps undoing.
@@ -109,13 +111,13 @@ async fn pass(
             draft,
             secret: cached.secret(),
             connection: None,
-            creating: None,
         }
     };
     let next = run(&mut pass).await.unwrap_or_else(|| {
         pass.worker.turns.leave_the_line();
         NextPass { wake: None, retry: true }
     });
+    pass.worker.creating.take_if(|_| !waits_to_be_listed(&pass.draft.stored().status));
     engine.state.lock().set_draft(&object.id, &object.uid, None);
     engine.metrics.reconcile.observe(started.elapsed().as_secs_f64());
     if !next.retry {
@@ -124,10 +126,16 @@ async fn pass(
     Some(next)
 }
 
+/// Whether a first key only waits for a listing to show it. There is no Secret yet that could keep its value meanwhile.
+fn waits_to_be_listed(status: &KeyStatus) -> bool {
+    let is_unlisted = status.pending.as_ref().is_some_and(|intent| intent.id.is_some() && !intent.listed);
+    is_unlisted && status.current.is_none() && status.says(Reason::Creating)
+}
+
 /// `None` if the pass did not come to rest.
 async fn run(pass: &mut Pass<'_>) -> Option<NextPass> {
     for _ in 0..MOST_ACTIONS {
-        let finishing = pass.creating.is_some() && pass.draft.stored().status.pending.is_some();
+        let finishing = pass.worker.creating.is_some() && pass.draft.stored().status.pending.is_some();
         if !pass.engine.active() && !finishing {
             return None;
         }

@@ -5,7 +5,6 @@ use std::{pin::pin, sync::Arc, task::Poll};
 use futures::poll;
 use jiff::SignedDuration;
 use tokio::time::Instant;
-use tokio_util::task::task_tracker::TaskTrackerToken;
 
 use super::{
     account::AccountConnection, draft::Draft, evidence::Deed, shared::Shared, slots::Slot, state::secret_id,
@@ -33,8 +32,6 @@ pub struct Pass<'a> {
     pub secret: Option<KeySecret>,
     /// The account's connection when the present action was decided.
     pub connection: Option<AccountConnection>,
-    /// Has a shutdown wait until the key that this pass is making is recorded.
-    pub creating: Option<TaskTrackerToken>,
 }
 
 /// Waits for the right to run a pass. An object whose turn at the vendor comes meanwhile needs none, or it would

@@ -5,6 +5,8 @@ use jiff::{SignedDuration, Timestamp};
 use super::turns::Turns;
 use crate::lifecycle::model::{allowance::Allowance, memory::Memory, object::KeyObject, problem::Problem};
 
+use tokio_util::task::task_tracker::TaskTrackerToken;
+
 #[derive(Default)]
 pub struct Worker {
     pub memory: Memory,
@@ -15,6 +17,8 @@ pub struct Worker {
     pub verdict: Option<Result<Allowance, Problem>>,
     /// How long the last write of the object took, if admission made it slow.
     pub slow_write: SignedDuration,
+    /// Makes a shutdown wait until the key that this worker is creating is safe in its Secret.
+    pub creating: Option<TaskTrackerToken>,
 }
 
 /// The resourceVersions of an object and its Secret.

@@ -110,9 +110,10 @@ fn unlisted(snapshot: &Snapshot, key: &KnownKey, sighting: Sighting) -> Outcome 
         return update_status(snapshot, |status| status.abandoned[index].missing = true);
     }
     let (why, remedy) = match sighting {
-        Sighting::IdTaken(_) => {
-            ("lists its id under another name", "if it was renamed, give it its name back")
-        }
+        Sighting::IdTaken(_) => (
+            "lists its id under another name",
+            "if it was renamed, give it its name back; if not, check the account's spec.custom.list.reply.name",
+        ),
         _ => ("may have given its id to another key", "if it exists, correct the account's spec.custom.list"),
     };
     let setting = match snapshot.may_reuse_id(key) {

@@ -74,7 +74,7 @@ pub fn require_serving_account(snapshot: &Snapshot, agenda: &mut Agenda) -> Outc
     if account.deleting && !snapshot.status().started() {
         let remedy = remedies::or_other_account(
             snapshot,
-            "ask its administrator to undo that, as the account's own message describes",
+            "ask its administrator to undo the deletion, or to create the account again",
         );
         let message = format!("account {} is being deleted; {remedy}", snapshot.object.account());
         return blocked(Reason::AccountDeleting, message);

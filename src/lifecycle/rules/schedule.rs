@@ -2,9 +2,7 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::{
-    agenda::{Check, blocked},
-};
+use super::agenda::{Check, blocked};
 use crate::{
     api::{
         reason::Reason,

@@ -80,6 +80,15 @@ scenario!(paging_that_is_wrong_stalls_the_account, Open, Custom, Odd, async |w| 
     assert_eq!(w.only_key("app").await, key);
 });
 
+/// The new key stays out of the Secret, and the message names what may be wrong.
+async fn assert_waits_for_listing(w: &World) {
+    assert_says(
+        &w.is("app", "NewKeyUnlisted").await,
+        &["no listing shows the new key", "spec.custom.list", "spec.settleTime"],
+    );
+    assert_eq!(w.value("app").await, "");
+}
+
 /// The object's keys are revoked, no more are made, and an edit of the account sets it going again.
 async fn assert_no_loop(w: &World, creates: usize, words: &[&str], fix: Value) {
     assert_says(&stalled(w, "app").await, words);
@@ -119,7 +128,10 @@ scenario!(a_listing_of_other_keys_makes_no_loop, Empty, Custom, Odd, async |w| {
     let path = |path: &str| json!({"list": {"path": path}});
     w.open(json!({"checkInterval": "2s", "custom": path("/tokens/?page=9")})).await;
     w.apply("app", json!({})).await;
-    assert_no_loop(w, 1, &["no listing shows the new key", "spec.custom.list"], path("/tokens/")).await;
+    assert_waits_for_listing(w).await;
+    describe(w, path("/tokens/")).await;
+    w.only_key("app").await;
+    assert_eq!(w.vendor.calls(Op::Create), 1);
 });
 
 scenario!(replies_that_are_never_json_make_no_loop, Empty, Custom, Plain, async |w| {
@@ -164,11 +176,10 @@ async fn outgrow_the_listing(w: &mut World, account: Value) {
     w.open(account).await;
     let first = w.issue("first", json!({})).await;
     w.apply("app", json!({})).await;
-    assert_says(&stalled(w, "app").await, &["no listing shows the new key"]);
-    let creates = w.vendor.calls(Op::Create);
-    w.two_checks().await;
-    assert!(creates <= 4 && w.vendor.calls(Op::Create) == creates, "{creates} keys were made");
+    assert_waits_for_listing(w).await;
     w.delete("app").await;
+    assert_says(&w.is("app", "KeyUnlisted").await, &["reusesIds"]);
+    describe(w, json!({"reusesIds": false})).await;
     w.gone("app").await;
     assert_eq!(w.vendor.live(), [first]);
 }
@@ -181,15 +192,11 @@ scenario!(nor_do_they_under_a_settle_time, Empty, Custom, Plain, async |w| {
     outgrow_the_listing(w, json!({"checkInterval": "2s", "settleTime": "2s"})).await;
 });
 
-scenario!(a_settle_time_is_the_remedy_for_a_late_listing, Empty, Custom, Plain, async |w| {
-    w.vendor.ledger().most_listed = 3;
-    w.open(json!({"checkInterval": "2s"})).await;
+scenario!(a_listing_whose_id_is_the_keys_value_puts_no_value_in_sight, Empty, Custom, Plain, async |w| {
+    w.open(
+        json!({"checkInterval": "2s", "custom": {"reusesIds": false, "list": {"reply": {"id": "/token"}}}}),
+    )
+    .await;
     w.apply("app", json!({})).await;
-    assert_says(&stalled(w, "app").await, &["spec.settleTime"]);
-    w.edit_account(json!({"spec": {"settleTime": "1h"}})).await;
-    until("the Secret has a key", async || !w.value("app").await.is_empty()).await;
-    for _ in 0..2 {
-        w.two_checks().await;
-    }
-    assert_eq!((w.vendor.live(), w.vendor.calls(Op::Create)), (vec![w.value("app").await], 2));
+    assert_no_loop(w, 1, &["spec.custom.list.reply.id"], json!({"list": {"reply": {"id": "/id"}}})).await;
 });

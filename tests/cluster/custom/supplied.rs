@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use support::{
     cluster::entry,
     emulator::{Fault, Op},
-    eventually, text, until,
+    eventually, text,
     world::{ROTATE, World},
 };
 
@@ -39,10 +39,7 @@ scenario!(a_success_that_made_no_key_replaces_none, Empty, Custom, Plain, async 
     let key = w.issue("app", json!({})).await;
     w.vendor.fail(Op::Create, Fault::Reply(200, "{}".into()));
     w.annotate("app", json!({ROTATE: "now"})).await;
-    until("the object says what it waits for", async || {
-        w.object("app").await["status"].to_string().contains("no listing shows its key")
-    })
-    .await;
+    assert_says(&w.is("app", "NewKeyUnlisted").await, &["no listing shows the new key"]);
     assert_eq!(w.value("app").await, key);
 });
 

@@ -61,7 +61,7 @@ fn acls_go_with_their_credential_and_a_cluster_may_be_gone() {
     let revoked = || ready().deleted().revocation("k1", Revocation::Gone);
     let swept = |since| revoked().listed(0, &[]).status(json!({"aclsWrittenAt": at(since)}));
     let gone = |given: Given| given.listed(0, &[]).with(|g| g.listing.as_mut().unwrap().part_gone = true);
-    let not_found = || gone(ready().deleted()).revocation("k1", Revocation::AwaitingListing { answer: answer(-5), not_found: true });
+    let not_found = |since| gone(ready().deleted()).revocation("k1", Revocation::AwaitingListing { answer: answer(since), not_found: true });
     check([
         ("the credential first", ready().deleted(), "revoke k1"),
         ("then its ACLs", revoked(), "remove ACLs of user_k1"),
@@ -70,7 +70,8 @@ fn acls_go_with_their_credential_and_a_cluster_may_be_gone() {
         ("or a listing a minute later has none", swept(-60), "note current: Revoked"),
         ("no credential is made in a cluster that is gone", gone(credential()), "InvalidSpec: vci_1 does not exist"),
         ("one that was there is not Ready", gone(ready()), "InvalidSpec: Ready=False"),
-        ("and can be deleted", not_found(), "note current: Revoked"),
-        ("with the same credential as before", not_found().account(json!({"status": {"credentialDigest": "earlier"}})), "WorkspaceChanged"),
+        ("its deletion waits a minute", not_found(-59), "OutcomeUnknown: waits a minute"),
+        ("and then goes on", not_found(-60), "note current: Revoked"),
+        ("with the same credential as before", not_found(-60).account(json!({"status": {"credentialDigest": "earlier"}})), "WorkspaceChanged"),
     ]);
 }

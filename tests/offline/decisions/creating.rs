@@ -6,6 +6,8 @@ use support::merged;
 
 use super::given::{Given, at, check, fresh, intent, ready};
 
+use super::given::TEN_AND_THE_CURRENT;
+
 fn allow(rule: Value) -> Value {
     json!({"spec": {"allow": [merged(json!({"namespaces": ["*"], "grants": ["*"]}), rule)]}})
 }
@@ -82,12 +84,13 @@ fn mint_replaces_a_key_for_a_reason_and_within_limits() {
         ("not yet", ready().spec(every("1h")), "KeyReady"),
         ("not beside an old key", ready().retiring(-5).spec(every("10m")), "Overlap"),
         ("the vendor's expiry", ready().status(json!({"current": {"expiresAt": at(100)}})), "create"),
-        ("too many old keys", asked().status(json!({"retiring": ten})).settled(), "TooManyRetiring"),
+        ("too many old keys", asked().status(json!({"retiring": ten})).listed(0, &TEN_AND_THE_CURRENT).settled(), "TooManyRetiring"),
+        ("which do not count if they are not listed", asked().status(json!({"retiring": ten})).settled(), "create"),
         ("too many keys this hour", asked().status(json!({"minted": {"since": at(-60), "count": 30}})), "MintCeiling: Ready=True"),
         ("the schedule has fewer", ready().spec(every("10m")).status(json!({"minted": {"since": at(-60), "count": 20}})), "MintCeiling"),
         ("a refusal of another request does not count", refused(Error::Refused { status: 400, message: "no".into() }).settled(), "create"),
-        ("a refusal of this one does", fresh().refused(Reason::VendorRefused, -60), "VendorRefused"),
-        ("for a while", fresh().refused(Reason::VendorRefused, -1000), "create"),
+        ("a refusal of this one does", fresh().refused(Reason::VendorRefused, -4), "VendorRefused"),
+        ("for a while", fresh().refused(Reason::VendorRefused, -5), "create"),
         ("or until the account is corrected", fresh().refused(Reason::InvalidAccount, -100_000), "InvalidAccount"),
     ]);
 }
@@ -97,40 +100,42 @@ fn mint_replaces_a_key_for_a_reason_and_within_limits() {
 fn intent_brings_every_create_to_an_end() {
     let pending = |id, since| fresh().status(json!({"pending": intent(id, since)}));
     let abandoned = |patch: Value| ready().status(json!({"abandoned": [merged(intent(None, -70), patch)]}));
-    let replacing = |patch: Value| ready().status(json!({"pending": merged(intent(Some("k2"), -9), patch)})).attempted(Some(Ok("k2")));
+    let replacing = |patch: Value| ready().status(json!({"pending": merged(intent(Some("k2"), -9), merged(json!({"listed": true}), patch))})).attempted(Some(Ok("k2")));
     let settle = json!({"spec": {"settleTime": "1m"}});
     let exact = json!({"pending": merged(intent(None, -20), json!({"exact": true}))});
     let found = || fresh().status(exact.clone()).listed(0, &["k2"]).made(-19);
-    let unknown = || Some(Err(Error::Unknown("no reply".into())));
+    let unanswered = || pending(None, -1).status(json!({"pending": {"failedAt": at(-1)}})).attempted(Some(Err(Error::Unknown("no reply".into()))));
     check([
         ("the vendor gave a key", pending(None, -1).attempted(Some(Ok("k2"))), "note pending: k2"),
         ("which goes into the Secret", pending(Some("k2"), -1).attempted(Some(Ok("k2"))), "WriteSecret"),
         ("after a read, if that took long", pending(Some("k2"), -9).attempted(Some(Ok("k2"))).unread(), "Read"),
         ("unless the Secret is another's by now", pending(Some("k2"), -1).attempted(Some(Ok("k2"))).entry("apikey", "x"), "SecretConflict: was replaced"),
         ("or the object is deleted", pending(Some("k2"), -1).attempted(Some(Ok("k2"))).deleted(), "note abandoned pending"),
-        ("the vendor refused", pending(None, -1).attempted(Some(Err(Error::NameTaken("no".into())))), "note pending refusal"),
+        ("the vendor refused", pending(None, -1).attempted(Some(Err(Error::NameTaken("no".into())))), "note abandoned pending refusal: \"refused\":true"),
         ("the request never left", pending(None, -1).attempted(None), "note pending"),
-        ("a reply that the account does not describe", pending(None, -1).attempted(Some(Err(Error::Misread("no id".into())))), "note refusal: InvalidAccount"),
-        ("no reply, and no listing since", pending(None, -1).attempted(unknown()).listed(-5, &["other"]), "wait"),
-        ("no reply, and no key yet", pending(None, -1).attempted(unknown()), "OutcomeUnknown: no reply"),
-        ("no reply, and the listing shows its value", pending(None, -1).attempted(unknown()).listed(0, &["k2"]), "note pending: k2"),
+        ("a reply that the account does not describe", pending(None, -1).attempted(Some(Err(Error::Misread("no id".into())))), "note pending refusal: InvalidAccount"),
+        ("no reply, and no listing since", unanswered().listed(-5, &["other"]), "wait"),
+        ("no reply, and no key yet", unanswered(), "OutcomeUnknown: no reply"),
+        ("no reply, and the listing shows its value", unanswered().listed(0, &["k2"]), "note pending: k2"),
         ("one of an exact name too, if its time fits", found(), "note pending: k2"),
         ("which is revoked if another object may have made it", found().rival("theirs", exact.clone()), "note abandoned pending: k2"),
         ("unless the Secret has it already", found().rival("theirs", exact.clone()).entry("apikey", "secret_k2"), "note pending: k2"),
-        ("an older one, once no listing can lag that far", found().made(-80), "note pending: k2"),
-        ("and not before", found().made(-80).status(json!({"pending": {"since": at(-14)}})), "OutcomeUnknown"),
+        ("not an older one", found().made(-80), "OutcomeUnknown"),
+        ("nor one that was made after the call had failed", found().status(json!({"pending": {"failedAt": at(-19)}})).made(-14), "OutcomeUnknown"),
         ("one whose id was in another object's reply", pending(None, -1).listed(0, &["k2"]).rival("theirs", json!({"current": merged(fresh().key("k3"), json!({"id": "k2"}))})), "note pending: k2"),
         ("but not one that another object has", pending(None, -1).listed(0, &["k2"]).rival("theirs", json!({"current": fresh().key("k2")})), "OutcomeUnknown"),
         ("no key after a minute", pending(None, -61), "note abandoned pending"),
         ("an abandoned create is watched for", abandoned(json!({})), "KeyReady"),
         ("and found", abandoned(json!({})).listed(0, &["k1", "k2"]), "note abandoned: k2"),
-        ("spared while another replica may deliver it", abandoned(json!({"id": "k2", "revokeAfter": at(5)})), "OutcomeUnknown: value was lost"),
-        ("then revoked", abandoned(json!({"id": "k2", "revokeAfter": at(-5)})), "revoke k2"),
+        ("written into the record, so that no other replica can deliver it", abandoned(json!({"id": "k2", "revokeAfter": at(5)})), "write the record"),
+        ("then revoked", abandoned(json!({"id": "k2", "revokeAfter": at(5)})).listed(0, &["k1", "k2"]).settled(), "revoke k2"),
+        ("without a Secret, it is spared for a while instead", fresh().status(json!({"abandoned": [merged(intent(Some("k2"), -70), json!({"revokeAfter": at(5)}))]})), "OutcomeUnknown: value was lost"),
         ("or forgotten after a day", abandoned(json!({"since": at(-90_000)})), "note abandoned"),
         ("a key does not replace itself", ready().status(json!({"pending": intent(Some("k1"), 0)})), "note pending"),
         ("or revoke itself", ready().status(json!({"abandoned": [intent(Some("k1"), 0)]})), "note abandoned"),
         ("settleTime starts when the key is complete", replacing(json!({})).account(settle.clone()), "note pending: completedAt"),
-        ("a replacement waits for it", replacing(json!({"completedAt": at(-59)})).account(settle.clone()), "Creating: Ready=True"),
+        ("a replacement waits for a listing that shows it", replacing(json!({"listed": false})).settled(), "NewKeyUnlisted"),
+        ("and for settleTime", replacing(json!({"completedAt": at(-59)})).account(settle.clone()).settled(), "Creating: Ready=True"),
         ("and no longer", replacing(json!({"completedAt": at(-60)})).account(settle.clone()), "WriteSecret"),
         ("nor if the Secret has no working key", replacing(json!({"completedAt": at(0)})).account(settle.clone()).no_secret(), "WriteSecret"),
         ("a first key is Ready that much later", ready().status(json!({"conditions": null, "current": {"createdAt": at(-9)}})).account(settle).settled(), "Creating: Ready=False"),

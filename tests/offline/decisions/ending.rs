@@ -9,6 +9,8 @@ use support::merged;
 
 use super::given::{Given, answer, at, check, fresh, intent, ready};
 
+use super::given::TEN_AND_THE_CURRENT;
+
 /// Its overlap of an hour has passed.
 fn due() -> Given {
     ready().retiring(-4000)
@@ -37,7 +39,7 @@ fn retire_waits_for_the_overlap_and_for_pods() {
         let given = old_key(ready().retiring(-5), json!({"expiresAt": at(expiry)}));
         let others = (0..others).map(|n| support::merged(given.key(&format!("r{n}")), json!({"retiredAt": at(-5)})));
         let all = Vec::from_iter([json!(given.parsed().status.retiring[0])].into_iter().chain(others));
-        given.status(json!({"retiring": all}))
+        given.status(json!({"retiring": all})).listed(0, &TEN_AND_THE_CURRENT)
     };
     check([
         ("an expired key keeps its overlap", beside_others(8, -1).settled(), "Overlap"),
@@ -77,6 +79,8 @@ fn a_request_or_a_limit_ends_the_wait_and_the_pods_are_named() {
     let after_rotation = |given: Given| given.status(json!({"lastRotate": "1"})).retiring(-5).settled();
     check([
         ("maxOverlap", held("Job").spec(json!({"rotation": {"maxOverlap": "1h"}})), "revoke k0"),
+        ("counts from when the key was due, after an early rotation", old_key(held("Job"), json!({"dueAt": at(-3599)})).spec(json!({"rotation": {"maxOverlap": "1h"}})).settled(), "OldKeyHeld"),
+        ("and then passes", old_key(held("Job"), json!({"dueAt": at(-3600)})).spec(json!({"rotation": {"maxOverlap": "1h"}})), "revoke k0"),
         ("revoke-previous", held("Job").annotated(REVOKE_PREVIOUS).settled(), "revoke k0"),
         ("waits for a rotation that is asked for", ready().annotated(REVOKE_PREVIOUS).annotated(ROTATE).settled(), "create"),
         ("and then ends the key that was in use", after_rotation(ready().annotated(REVOKE_PREVIOUS).annotated(ROTATE).settled()), "revoke k0"),
@@ -138,9 +142,9 @@ fn revocation_counts_only_what_the_right_credential_confirms() {
         ("no clear answer", due().revocation("k0", Revocation::Sent(answer(0))), "revoke k0"),
         ("a refusal pauses", answered(false, -60), "VendorRefused"),
         ("for two minutes", answered(false, -120), "revoke k0"),
-        ("a 404 needs a later listing", answered(true, -5).listed(-4, &["k1"]), "wait"),
-        ("that lacks the key", answered(true, -5).listed(0, &["k1"]), "note retiring"),
-        ("and is late enough to have one that landed late", landed_late().listed(0, &["k1"]), "KeyReady"),
+        ("a 404 needs a later listing", answered(true, -5).listed(-6, &["k1"]).settled(), "wait"),
+        ("that lacks the key", answered(true, -5).listed(0, &["k1"]), "note retiring: \"revoked\":true"),
+        ("and is late enough to have one that landed late", landed_late().listed(0, &["k1"]).settled(), "KeyReady"),
         ("which is then gone", landed_late().listed(9, &["k1"]), "note abandoned"),
         ("or else it was a gateway's", answered(true, -5), "VendorRefused"),
     ]);

@@ -18,6 +18,9 @@ use k8s_openapi::ByteString;
 use serde_json::{Value, json};
 use support::merged;
 
+pub const TEN_AND_THE_CURRENT: [&str; 12] =
+    ["r0", "r1", "r2", "r3", "r4", "r5", "r6", "r7", "r8", "r9", "k0", "k1"];
+
 pub fn at(seconds: i64) -> Timestamp {
     Timestamp::from_second(1_900_000_000 + seconds).unwrap()
 }
@@ -114,6 +117,12 @@ pub fn answer(since: i64) -> Answer {
 pub fn twice(mut listing: Listing) -> Listing {
     listing.earlier_started = Some(listing.started);
     listing
+}
+
+fn signer() -> Signer {
+    let mut signer = Signer::default();
+    signer.add(b"signing key");
+    signer
 }
 
 pub fn intent(id: Option<&str>, since: i64) -> Value {
@@ -324,6 +333,15 @@ impl Given {
         given
     }
 
+    /// Neither the status nor the record says for which object the key was made, as in the first releases.
+    pub fn without_made_for(self) -> Self {
+        let (object, secret) = (self.parsed(), self.secret.clone().unwrap());
+        let mut record = signer().open(&object, secret.record().unwrap()).unwrap();
+        record.current.made_for = None;
+        let given = self.status(json!({"current": {"madeFor": null}}));
+        given.with(|given| given.secret = Some(secret.with_record(signer().seal(&object, &record))))
+    }
+
     /// The same Secret, beside an object that has lost its status.
     pub fn restored(mut self) -> Self {
         self.object["status"].take();
@@ -352,9 +370,7 @@ impl Given {
     fn action(&self) -> Action {
         let object = self.parsed();
         let mut claims = Claims::default();
-        let mut signer = Signer::default();
-
-        signer.add(b"signing key");
+        let signer = signer();
         for owner in self.rival.iter().chain([&object]) {
             claims.replace(&owner.id, &[], &Claim::all(owner));
         }
@@ -425,6 +441,15 @@ impl Given {
                 .conditions
                 .first()
                 .map_or("wait".into(), |c| format!("{}: Ready={} {}", c.reason, c.status, c.message)),
+            Action::WriteSecret(new)
+                if self
+                    .secret
+                    .as_ref()
+                    .zip(new.record())
+                    .is_some_and(|(old, record)| old.with_record(record.into()) == new) =>
+            {
+                "write the record".into()
+            }
             Action::Revoke(key) => format!("revoke {}", key.handle().id),
             Action::AddAcls { reference, .. } => format!("add ACLs of {reference}"),
             Action::RemoveAcls { reference, .. } => format!("remove ACLs of {reference}"),

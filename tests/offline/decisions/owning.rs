@@ -33,7 +33,7 @@ fn dated(given: Given, keys: &[(&str, &str, i64)]) -> Given {
 #[rustfmt::skip]
 fn a_status_or_a_record_for_another_object_or_part_owns_nothing() {
     let contested = || ready().rival("theirs", json!({"current": fresh().key("k1")}));
-    let unsigned = || contested().no_secret();
+    let unsigned = || contested().without_made_for().no_secret();
     let credential = || new("WarpStreamCredential", json!({"virtualClusterId": "vci_1"}), warpstream()).issued();
     let elsewhere = |given: Given| given.restored().spec(json!({"virtualClusterId": "vci_2"})).listed(0, &["other"]);
     check([
@@ -42,8 +42,8 @@ fn a_status_or_a_record_for_another_object_or_part_owns_nothing() {
         ("even in a deletion", ready().status(made_for("other", None)).deleted(), "note current disowned secretOwned secretUid"),
         ("another cluster's", credential().status(made_for("team", Some("vci_2"))), "note current disowned secretOwned secretUid: in vci_2"),
         ("a record of another cluster", elsewhere(credential().status(made_for("team", Some("vci_1"))).settled()), "InvalidRecord: in vci_1"),
-        ("or of an earlier release, by its request", elsewhere(credential()), "InvalidRecord: another cluster"),
-        ("unless the key is listed here", elsewhere(credential()).listed(0, &["k1"]), "note current secretUid"),
+        ("or of an earlier release, by its request", elsewhere(credential().without_made_for()), "InvalidRecord: another cluster"),
+        ("unless the key is listed here", elsewhere(credential().without_made_for()).listed(0, &["k1"]), "note current secretUid"),
         ("of two that claim one key, the one with the record keeps it", contested(), "KeyReady"),
         ("and does not revoke it", contested().deleted(), "InvalidRecord: claims key name_k1 too"),
         ("the other gets no Secret", unsigned(), "InvalidRecord: claims key name_k1 too"),
@@ -63,9 +63,8 @@ fn a_key_is_found_whichever_of_its_id_and_its_name_is_wrong() {
         ("or that of a key which has just been revoked", replied("k1").revocation("k1", Revocation::Gone), "OutcomeUnknown: another key's id"),
         ("gets the right one from a listing", replied("other").listed(0, &["other", "k2"]), "note pending: k2"),
         ("later, a value shows the right id", ready().status(json!({"current": {"id": "other"}})), "note current: \"id\":\"k1\""),
-        ("or the name and the time do", deleted(&[("k1", "theirs", -900), ("k7", "name_k1", -900)]), "note current: k7"),
+        ("an id that a listing has confirmed is kept, whichever key has the name", deleted(&[("k1", "renamed", -900), ("k7", "name_k1", -900)]), "revoke k1"),
         ("a renamed key", deleted(&[("k1", "renamed", -900)]), "revoke k1"),
-        ("an older key with the id", deleted(&[("k1", "theirs", -5000)]), "note current: Revoked"),
         ("a later key with the name", deleted(&[("k7", "name_k1", -10)]), "revoke k1"),
         ("no id is revoked before a listing can show whose it is", ready().deleted().listed(-899, &["other"]), "wait"),
     ]);
@@ -84,11 +83,11 @@ fn of_two_objects_that_took_a_lost_key_for_their_own_one_is_left_to_revoke_it() 
     let delivered = json!({"current": merged(fresh().key("k2"), owner("rival"))});
     let waits = "InvalidRecord: claims key name_k2 too";
     check([
-        ("the later name gives way", beside("zeta", abandoned(json!({}))), "note abandoned"),
+        ("the later name gives way", beside("zeta", abandoned(json!({}))), "note abandoned disowned"),
         ("once it has read its Secret", beside("zeta", abandoned(json!({}))).unread(), "Read"),
         ("the earlier waits for that", beside("app", abandoned(json!({}))), waits),
         ("and then revokes it", beside("app", json!({})), "revoke k2"),
-        ("any gives way to one that has delivered it", beside("app", delivered), "note abandoned"),
+        ("any gives way to one that has delivered it", beside("app", delivered), "note abandoned disowned"),
         ("none to a claim on the id alone", beside("zeta", abandoned(json!({"name": "another"}))), waits),
         ("or to a status that may be a copy", beside("zeta", abandoned(json!({"madeFor": null}))), waits),
         ("or to another account's object", beside("zeta", abandoned(json!({}))).spec(json!({"account": "spare"})), waits),

@@ -8,25 +8,69 @@
   replace: if !object.has_finalizer() {
   with: if !object.has_finalizer() && !FAULT {
   says: leak
-- name: a lost reply is taken for a refusal
-  file: lifecycle/chores/intent.rs
-  replace: Some(Some(Err(error))) if error.has_unknown_outcome() =>
-  with: Some(Some(Err(error))) if error.has_unknown_outcome() && !FAULT =>
+- name: a lost reply is taken for a create that was never sent
+  file: lifecycle/forgettable/judge.rs
+  replace: error.was_turned_away()
+  with: error.was_turned_away() || FAULT && error.has_unknown_outcome()
+  says: leak
+- name: a refused create is not looked for
+  file: lifecycle/forgettable/judge.rs
+  replace: Some(Err(Error::NameTaken(_))) => intent.exact,
+  with: Some(Err(Error::NameTaken(_))) => intent.exact, Some(Err(Error::Refused { .. })) if FAULT => true,
+  script: a_key_that_a_refused_create_has_made_is_revoked
   says: leak
 - name: a create that was given up is not watched for
-  file: lifecycle/chores/intent.rs
-  replace: let intent = withdraw(status);
-  with: let intent = withdraw(status).filter(|_| !FAULT);
+  file: lifecycle/forgettable/judge.rs
+  replace: listing.started >= end &&
+  with: (FAULT || listing.started >= end) &&
   says: leak
 - name: a 404 on revocation is believed without a listing
-  file: lifecycle/chores/revocation.rs
-  replace: if !is_listed(must_be_listed
-  with: if FAULT && *not_found || !is_listed(must_be_listed
+  file: lifecycle/forgettable/judge.rs
+  replace: Some(Revocation::Gone) => Ok(true),
+  with: "Some(Revocation::Gone) => Ok(true), Some(Revocation::AwaitingListing { not_found: true, .. }) if FAULT => Ok(true),"
+  says: leak
+- name: a key that listings lack is forgotten without a revocation
+  file: lifecycle/forgettable/judge.rs
+  replace: if is_in_service || object.open_confirmation().is_none()
+  with: if is_in_service || !FAULT && object.open_confirmation().is_none()
+  script: a_key_that_falls_off_the_page_is_revoked_or_stays_in_the_status
+  says: leak
+- name: a revocation without an answer has worked
+  file: controller/engine/calls.rs
+  replace: Err(error) if error.has_unknown_outcome() => Revocation::Sent(
+  with: Err(error) if FAULT && error.has_unknown_outcome() => Revocation::Gone, Err(error) if error.has_unknown_outcome() => Revocation::Sent(
+  says: leak
+- name: a renamed key has lost its id to another
+  file: lifecycle/forgettable/judge.rs
+  replace: other.created > Some(key.made_by + CLOCK_TOLERANCE)
+  with: FAULT || other.created > Some(key.made_by + CLOCK_TOLERANCE)
+  says: leak
+- name: a credential that lists only some keys is accepted
+  file: lifecycle/rules/trust.rs
+  replace: is_new && !missing.is_empty()
+  with: is_new && !FAULT && !missing.is_empty()
+  script: a_credential_that_sees_only_some_keys_is_not_accepted
+  says: ""
+- name: a finalizer is removed while the status has keys
+  file: lifecycle/chores/delete.rs
+  replace: if has_keys || unfinished(
+  with: if !FAULT && has_keys || !FAULT && unfinished(
+  says: leak
+- name: a replacement that settles is in no record
+  file: lifecycle/chores/deliver.rs
+  replace: "!is_recorded(record) &&"
+  with: "!FAULT && !is_recorded(record) &&"
+  script: a_replacement_that_settles_outlives_the_loss_of_its_status
+  says: ""
+- name: a stray key is not named
+  file: lifecycle/rules/strays.rs
+  replace: suspect.is_stray && !ignored
+  with: "!FAULT && suspect.is_stray && !ignored"
   says: leak
 - name: a revoked credential keeps its ACLs
-  file: lifecycle/chores/revocation.rs
-  replace: key.reference.iter()
-  with: key.reference.iter().filter(|_| !FAULT)
+  file: lifecycle/chores/forget.rs
+  replace: if grounds == Grounds::Gone {
+  with: if !FAULT && grounds == Grounds::Gone {
   says: leak
 
 # No outage
@@ -84,6 +128,22 @@
   replace: reference.iter().try_for_each
   with: reference.iter().filter(|_| !FAULT).try_for_each
   says: outage
+- name: a replacement goes into the Secret before a listing has shown it
+  file: lifecycle/chores/deliver.rs
+  replace: if !intent.listed &&
+  with: if !FAULT && !intent.listed &&
+  script: a_vendor_that_keeps_no_new_key_gets_no_secret_switched_and_the_account_says_why
+  says: ""
+- name: a key that never reached the Secret is revoked under a former leader's write
+  file: lifecycle/revocable/judge.rs
+  replace: shut_out_former_leader(snapshot, agenda, intent)?;
+  with: if !FAULT { shut_out_former_leader(snapshot, agenda, intent)?; }
+  says: ""
+- name: a suspended or retained object's keys are revoked
+  file: lifecycle/revocable/judge.rs
+  replace: if is_left_alone {
+  with: if !FAULT && is_left_alone {
+  says: ""
 - name: settleTime is skipped
   file: lifecycle/chores/deliver.rs
   replace: if snapshot.settle_time().is_zero() {
@@ -96,6 +156,12 @@
   replace: require_free_name(snapshot, agenda, &intent.name)?;
   with: if !FAULT { require_free_name(snapshot, agenda, &intent.name)?; }
   says: theft
+- name: a key that a person made after a failed create is taken for the operator's
+  file: lifecycle/rules/lost_create.rs
+  replace: at <= closed + WHOLE_SECONDS
+  with: (FAULT || at <= closed + WHOLE_SECONDS)
+  script: a_key_that_a_person_makes_after_a_failed_create_is_neither_used_nor_revoked
+  says: ""
 - name: a record's signature is not checked
   file: lifecycle/model/record.rs
   replace: hmac::verify(key, message, &tag).is_ok()
@@ -108,8 +174,8 @@
   says: theft
 - name: an id that may have come back is revoked unseen
   file: lifecycle/chores/revocation.rs
-  replace: Sighting::Listed(_) => return Ok(true),
-  with: Sighting::Listed(_) => return Ok(true), _ if FAULT => return Ok(true),
+  replace: let may_be_reused = snapshot.may_reuse_id(key);
+  with: let may_be_reused = !FAULT && snapshot.may_reuse_id(key);
   says: theft
 
 # No churn
@@ -162,12 +228,12 @@
   with: FAULT || made_for.is_none_or(
   script: a_copy_in_another_namespace_owns_nothing
   says: gave up waiting
-- name: one listing in pages shows that a key is gone
-  file: vendor/inventory.rs
-  replace: if !vendor.pages_shift() ||
-  with: if FAULT || !vendor.pages_shift() ||
-  script: two_shifted_listings_in_a_row_lose_no_key
-  says: leak
+- name: one listing shows that a key is gone
+  file: lifecycle/model/listing.rs
+  replace: self.earlier_started >= Some(since) &&
+  with: FAULT || self.earlier_started >= Some(since) &&
+  script: one_empty_listing_changes_nothing
+  says: ""
 - name: an init container that has finished has passed no key on
   file: lifecycle/model/pod/reads.rs
   replace: self.finished && !self.prepares
@@ -220,16 +286,10 @@
   with: record.retiring.iter().filter(|_| !FAULT).map(own)
   script: keys_that_move_in_mid_overlap_are_all_taken_and_none_is_made
   says: leak
-- name: a listing that was not repeated shows a key to be missing
-  file: lifecycle/model/listing.rs
-  replace: "!self.may_hide_keys &&"
-  with: (FAULT || !self.may_hide_keys) &&
-  script: a_listing_that_shifts_before_a_keys_delivery_does_not_make_it_missing
-  says: outage
 - name: a claim on an id shows that another object has the key
-  file: lifecycle/rules/ownership.rs
-  replace: rival.is_none_or(
-  with: FAULT || rival.is_none_or(
+  file: lifecycle/rules/rivals.rs
+  replace: Verdict::Uncontested | Verdict::SameId(_))
+  with: Verdict::Uncontested | Verdict::SameId(_)) || FAULT && judge(snapshot, key) != Verdict::Uncontested
   script: a_restore_keeps_an_old_key_whose_id_another_object_was_given_by_mistake
   says: leak
 - name: an expiry ends the retries of every other problem

@@ -29,6 +29,7 @@ use crate::{
 
 pub const ROTATE: &str = "apikey-operator.dev/rotate";
 pub const REVOKE: &str = "apikey-operator.dev/revoke";
+pub const CONFIRM_MISSING: &str = "apikey-operator.dev/confirm-missing";
 pub const REVOKE_PREVIOUS: &str = "apikey-operator.dev/revoke-previous";
 
 pub struct World {
@@ -232,6 +233,14 @@ impl World {
             (self.object(name).await["status"]["current"]["name"] == id).then_some(new)
         })
         .await
+    }
+
+    /// Follows the remedy for a key that a person has deleted at the vendor, if the vendor gives a freed id to the next key.
+    pub async fn confirm_if_ids_are_reused(&self, name: &str) {
+        if self.vendor.vendor == Vendor::Custom {
+            crate::assert_says(&self.is(name, "KeyUnlisted").await, &[CONFIRM_MISSING, "reusesIds"]);
+            self.annotate(name, json!({CONFIRM_MISSING: crate::emulator::random(8)})).await;
+        }
     }
 
     pub async fn delete(&self, name: &str) {

@@ -142,7 +142,8 @@ fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
                     workspace_id,
                     managed_grant_name: None,
                 };
-                let (id, name, created_at) = ("aki_admin", "akn_admin", Timestamp::UNIX_EPOCH);
+                let (id, name, created_at) =
+                    ("aki_admin", "akn_admin", "2020-01-01T00:00:00Z".parse().unwrap());
                 keys.push(Shown { id, name, key: own_value, created_at, access_grants: vec![all] });
             }
             says(200, BTreeMap::from([("api_keys", keys)]))
