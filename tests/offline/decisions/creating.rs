@@ -134,7 +134,7 @@ fn intent_brings_every_create_to_an_end() {
         ("a key does not replace itself", ready().status(json!({"pending": intent(Some("k1"), 0)})), "note pending"),
         ("or revoke itself", ready().status(json!({"abandoned": [intent(Some("k1"), 0)]})), "note abandoned"),
         ("settleTime starts when the key is complete", replacing(json!({})).account(settle.clone()), "note pending: completedAt"),
-        ("a replacement waits for a listing that shows it", replacing(json!({"listed": false})).settled(), "NewKeyUnlisted"),
+        ("a replacement waits for a listing that shows it", replacing(json!({"listed": false})).settled(), "Creating: once the vendor lists it"),
         ("and for settleTime", replacing(json!({"completedAt": at(-59)})).account(settle.clone()).settled(), "Creating: Ready=True"),
         ("and no longer", replacing(json!({"completedAt": at(-60)})).account(settle.clone()), "WriteSecret"),
         ("nor if the Secret has no working key", replacing(json!({"completedAt": at(0)})).account(settle.clone()).no_secret(), "WriteSecret"),
