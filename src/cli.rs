@@ -22,7 +22,7 @@ use self::{
     output::{Format, print},
     session::Session,
 };
-use crate::kube_client::connect::Impersonation;
+use crate::cluster::connect::Impersonation;
 
 /// One line that names the fix.
 type Result<T = ()> = std::result::Result<T, String>;

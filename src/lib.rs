@@ -11,27 +11,28 @@
 //!
 //! This library exists for the crate's two programs and its tests. Any release may change any item of it.
 
-mod account_access;
 mod api;
 mod cli;
-mod controller;
+mod cluster;
 mod digest;
-mod kube_client;
+mod engine;
 mod lifecycle;
+mod operator;
 mod telemetry;
 mod template;
-#[doc(hidden)]
-pub mod testing;
 mod text;
 mod timing;
-mod vendor;
+mod vendors;
 
-pub use self::{
+#[doc(hidden)]
+pub mod testing;
+
+pub use crate::{
     cli::Cli,
-    controller::{Options, run},
+    operator::{Options, run},
 };
 
 /// All the CustomResourceDefinitions, as one stream of YAML documents.
 pub fn crds_as_yaml() -> String {
-    vendor::crds().iter().map(api::crd::yaml).collect()
+    vendors::crds().iter().map(api::crd::yaml).collect()
 }

@@ -4,9 +4,13 @@
 //! `revocable` is the only way to a revocation. `workloads` is a second pure function, which decides for a whole
 //! namespace which workloads are restarted and which Pods are evicted.
 
-pub mod chores;
-pub mod forgettable;
+pub mod account;
+pub mod create;
+pub mod decide;
+mod delete;
+pub mod guards;
 pub mod model;
-pub mod revocable;
-pub mod rules;
-pub mod workloads;
+pub mod recover;
+pub mod report;
+pub mod rotate;
+mod shared;

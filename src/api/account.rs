@@ -184,5 +184,6 @@ pub struct StrayKey {
     pub id: Option<String>,
     /// The part of the account that has the key, such as a Kafka cluster.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub part: Option<String>,
+    #[serde(rename = "part")]
+    pub scope: Option<String>,
 }

@@ -1,6 +1,6 @@
 //! The status that every key kind shares. It is the operator's record of what it created.
 
-mod conditions;
+pub mod conditions;
 mod keys;
 mod known;
 mod permission;
@@ -10,17 +10,16 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{
-    reason::Reason,
-    time::{bounded, bounded_option},
-};
-
-pub use self::known::{KnownKey, Place};
 pub use self::{
     conditions::{Condition, READY, condition, conditions, is_true},
     keys::{CurrentKey, DisownedKey, Intent, KeyState, Owner, RetiringKey},
+    known::{KnownKey, Position},
     permission::Permission,
     usage::{PodsAtSwitch, SecretCopy, Usage},
+};
+use super::{
+    reason::Reason,
+    time::{bounded, bounded_option},
 };
 
 /// What the operator has done for this object, and what it waits for.
@@ -116,7 +115,8 @@ pub struct KeyStatus {
     pub refusal: Option<Refusal>,
     /// Keys made in the present hour, counted against the ceiling.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub minted: Option<Minted>,
+    #[serde(rename = "minted")]
+    pub hourly_count: Option<HourlyCount>,
 }
 
 impl KeyStatus {
@@ -191,7 +191,7 @@ pub struct Refusal {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub struct Minted {
+pub struct HourlyCount {
     /// The start of the hour.
     #[serde(deserialize_with = "bounded")]
     pub since: Timestamp,

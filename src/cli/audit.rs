@@ -8,9 +8,12 @@ use serde_json::{Value, json};
 use wildmatch::WildMatch;
 
 use super::{Result, output, session::Session};
-use crate::{api::status::Place, lifecycle::model::object::KeyObject, vendor::Listed};
-
-use crate::{account_access::vendor_of, api::time::Duration};
+use crate::{
+    api::{status::Position, time::Duration},
+    cluster::credentials::vendor_of,
+    lifecycle::model::object::KeyObject,
+    vendors::Listed,
+};
 
 const COLUMNS: [(&str, &str); 11] = [
     ("STATE", "state"),
@@ -49,16 +52,16 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
     // Read on both sides of the listing, so that a rotation meanwhile is no finding.
     let before = session.claimants(&account).await?;
     let ours = before.iter().filter(|object| object.account() == args.account && object.status.started());
-    let parts: BTreeSet<_> = ours.map(|object| object.spec.part()).chain([None]).collect();
+    let scopes: BTreeSet<_> = ours.map(|object| object.spec.scope()).chain([None]).collect();
     let mut listings = BTreeMap::new();
-    for part in parts {
-        listings.insert(part, account.listing_of(part).await?);
+    for scope in scopes {
+        listings.insert(scope, account.listing_of(scope).await?);
     }
     let status = account.object.status.clone().unwrap_or_default();
     for cluster in account
         .named_clusters()
         .into_iter()
-        .chain(status.stray_keys.iter().filter_map(|key| key.part.as_deref()))
+        .chain(status.stray_keys.iter().filter_map(|key| key.scope.as_deref()))
     {
         if let Entry::Vacant(unlisted) = listings.entry(Some(cluster)) {
             match account.listing_of(Some(cluster)).await {
@@ -69,7 +72,7 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
         }
     }
     let mut acls_enabled = BTreeMap::new();
-    for cluster in listings.keys().filter(|part| part.is_some()) {
+    for cluster in listings.keys().filter(|scope| scope.is_some()) {
         acls_enabled.insert(
             *cluster,
             vendor_of(&account.vendor, *cluster).acls_enabled(&account.permit().await?).await,
@@ -85,13 +88,13 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
         for key in keys {
             // Another account's vendor can give the same id to a different key, so there the name must fit too.
             let listed = listings
-                .get(&object.spec.part())
+                .get(&object.spec.scope())
                 .and_then(|listing| listing.find(&account.object.spec, key.id, key.name));
             let is_it = |listed: &Listed| {
                 object.account() == args.account
                     || object.identity_of(&key) == object.identity(&listed.id, &listed.name)
             };
-            let state = if key.place == Place::Current { "managed" } else { "retiring" };
+            let state = if key.position == Position::Current { "managed" } else { "retiring" };
             by_id.extend(listed.filter(is_it).map(|listed| (listed.id, (state, object))));
         }
         let open = object.status.intents().filter(|(_, intent)| !intent.doubtful);
@@ -122,7 +125,7 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
         let own = known.filter(|(_, object)| object.account() == args.account);
         let rules::Verdict { limits, finding } = match own {
             Some((_, object)) => {
-                rules.judge_key(object, &key.id, acls_enabled.get(&object.spec.part()).copied().flatten())
+                rules.judge_key(object, &key.id, acls_enabled.get(&object.spec.scope()).copied().flatten())
             }
             None if known.is_none() && ["credential", MAYBE_CREDENTIAL].contains(&unknown) => {
                 rules.judge_credential(key)
@@ -143,7 +146,7 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
         .filter_map(|object| object.status.unrevoked().map(|key| (&key.id, &key.name)))
         .collect();
     for object in after.iter().filter(|object| object.account() == args.account && !object.deleting()) {
-        let Some(listing) = listings.get(&object.spec.part()) else { continue };
+        let Some(listing) = listings.get(&object.spec.scope()) else { continue };
         if let Some(key) = object.status.unrevoked().filter(|key| {
             settled.contains(&(&key.id, &key.name))
                 && listing.find(&account.object.spec, &key.id, &key.name).is_none()

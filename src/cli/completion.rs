@@ -16,7 +16,7 @@ use super::{
     Cli, Globals, Result,
     session::{Session, is_of_kind},
 };
-use crate::{api::account::ApiKeyAccount, kube_client::kubeconfig::context_names};
+use crate::{api::account::ApiKeyAccount, cluster::kubeconfig::context_names};
 
 /// The codes for "let the shell offer files" and for "no files".
 const FILES: &str = ":0\n";

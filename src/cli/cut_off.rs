@@ -4,13 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::session::Session;
 use crate::{
-    api::status::Place,
+    api::status::Position,
     lifecycle::{
         model::{
             object::{KeyObject, ObjectId},
             pod::{Pod, Pods},
         },
-        rules::holders::Holders,
+        rotate::holders::Holders,
     },
 };
 
@@ -39,12 +39,17 @@ fn users(object: &KeyObject, pods: &Pods, get_new_key: bool) -> BTreeSet<String>
     let mut after = object.clone();
     let replaced = object.status.unrevoked().filter(|_| get_new_key);
     after.status.retiring.extend(replaced.map(|key| key.retired(jiff::Timestamp::MAX)));
-    let places =
-        || after.status.keys().map(|key| key.place).filter(|place| *place != Place::Current || !get_new_key);
-    let for_good: Vec<_> = places().map(|place| Holders::of(&after, place)).collect();
+    let positions = || {
+        after
+            .status
+            .keys()
+            .map(|key| key.position)
+            .filter(|position| *position != Position::Current || !get_new_key)
+    };
+    let for_good: Vec<_> = positions().map(|position| Holders::of(&after, position)).collect();
     // A kubelet takes a minute or so to update a mount.
     let at_first: Vec<_> =
-        places().map(|place| Holders::of(&after, place).before_mounts_are_updated()).collect();
+        positions().map(|position| Holders::of(&after, position).before_mounts_are_updated()).collect();
     let holds = |keys: &[Holders], pod: &Pod| keys.iter().any(|key| key.include(pod));
     let named = pods.values().filter(|pod| holds(&at_first, pod)).map(|pod| {
         let name = pod.workload.as_ref().map_or(format!("Pod/{}", pod.name), ToString::to_string);

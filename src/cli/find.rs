@@ -14,18 +14,17 @@ use serde_json::{Value, json};
 
 use super::{Result, output, readings::readings, session::Session};
 use crate::{
-    account_access,
     api::{
         account::ApiKeyAccount,
-        status::{KnownKey, Place},
+        status::{KnownKey, Position},
     },
+    cluster::{credentials, lenient::Lenient, secrets::Secrets},
     digest::digest,
-    kube_client::{lenient::Lenient, secrets::Secrets},
     lifecycle::model::{
         object::KeyObject,
         record::{Handover, Record},
     },
-    vendor::{KINDS, KeyValue, clean, transport::credentials::LONGEST_SAVED},
+    vendors::{KINDS, KeyValue, clean, transport::credentials::LONGEST_SAVED},
 };
 
 const MOST_READINGS: usize = 256;
@@ -67,7 +66,7 @@ pub async fn run(session: &Session) -> Result<bool> {
         eprintln!(
             "The value is no account's credential, and no key that the operator has written in {}{wider}. It may still be valid at its \
              vendor: kubectl apikey audit ACCOUNT lists the keys that no object has.",
-            session.place()
+            session.namespace_in_words()
         );
     }
     Ok(!rows.is_empty())
@@ -104,7 +103,7 @@ fn object_row(object: &KeyObject, key: &KnownKey) -> Value {
     let id = &object.id;
     json!({
         "namespace": &*id.namespace, "name": &*id.name, "kind": id.kind.name, "account": object.account(),
-        "key": key.name, "id": key.id, "state": if key.place == Place::Current { "current" } else { "old" },
+        "key": key.name, "id": key.id, "state": if key.position == Position::Current { "current" } else { "old" },
         "command": remedy::command(object, key), "advice": remedy::advice(object, key),
     })
 }
@@ -126,7 +125,7 @@ async fn with_other_halves(
         for key in keys(object) {
             let public = match &in_secret {
                 Ok(Some(None)) => continue,
-                Ok(Some(public)) if key.place == Place::Current => public.clone(),
+                Ok(Some(public)) if key.position == Position::Current => public.clone(),
                 _ => {
                     if !listings.contains_key(object.account()) {
                         let listed = async { session.account(object.account()).await?.listing().await };
@@ -180,11 +179,12 @@ async fn among_credentials(session: &Session, readings: &BTreeSet<String>) -> Re
     let mut rows = Vec::new();
     for account in session.list(accounts, ListParams::default(), "accounts").await? {
         let name = account.name_any();
-        let Some(home) = account.status.as_ref().and_then(|status| status.credential_namespace.as_deref())
+        let Some(operator_namespace) =
+            account.status.as_ref().and_then(|status| status.credential_namespace.as_deref())
         else {
             continue;
         };
-        let loaded = match account_access::load(&session.client, home, &account.spec).await {
+        let loaded = match credentials::load(&session.client, operator_namespace, &account.spec).await {
             Ok(loaded) => loaded,
             Err(problem) => {
                 eprintln!("warning: the credential of account {name} is left out: {}", problem.message);
@@ -196,9 +196,9 @@ async fn among_credentials(session: &Session, readings: &BTreeSet<String>) -> Re
             references.iter().zip(&loaded.digests).filter(|(_, digest)| digests.contains(*digest))
         {
             rows.push(json!({
-                "namespace": home, "name": reference.name, "kind": "Secret", "account": name, "state": "credential",
+                "namespace": operator_namespace, "name": reference.name, "kind": "Secret", "account": name, "state": "credential",
                 "command": format!("replace the credential of account {name}"),
-                "advice": remedy::for_credential(&account, home, reference),
+                "advice": remedy::for_credential(&account, operator_namespace, reference),
             }));
         }
     }

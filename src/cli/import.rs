@@ -14,7 +14,7 @@ use super::{
 use crate::{
     api::{API_VERSION, crd::yaml},
     lifecycle::model::{object::KeyObject, secret::KeySecret},
-    vendor::{KeyValue, Listed, adoption, one_line},
+    vendors::{KeyValue, Listed, adoption, one_line},
 };
 
 /// A Secret's entry that seems to hold one of the vendor's keys.
@@ -144,7 +144,7 @@ pub async fn run(session: &Session, name: &str) -> Result {
     if manifests.is_empty() {
         eprintln!(
             "No Secret in {} provably holds a key of account {name} that is free to adopt.",
-            session.place()
+            session.namespace_in_words()
         );
     } else {
         eprintln!(

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use percent_encoding::percent_decode_str;
 
-use crate::vendor::clean;
+use crate::vendors::clean;
 
 /// What the value may be: the text itself, unwrapped, or a word of it, each also as base64 or a URL has it.
 pub fn readings(text: &str) -> BTreeSet<String> {

@@ -7,15 +7,13 @@ use serde_json::{Value, json};
 
 use super::{
     Result,
-    session::{Session, explain},
+    session::{Session, explain, is_of_kind},
 };
 use crate::{
     api::time::Duration,
-    kube_client::{Failure, request::call_write},
+    cluster::{Failure, request::call_write},
     lifecycle::model::object::{KeyObject, ObjectId},
 };
-
-use super::session::is_of_kind;
 
 /// The name under which the API server records who set the annotations.
 const FIELD_MANAGER: &str = "kubectl-apikey";
@@ -70,9 +68,10 @@ impl Common {
         chosen.sort_by(|a, b| a.id.cmp(&b.id));
         chosen.dedup_by(|a, b| a.id == b.id);
         match chosen.is_empty() {
-            true => {
-                Err(format!("no key object in {} matches; see kubectl apikey status -A", session.place()))
-            }
+            true => Err(format!(
+                "no key object in {} matches; see kubectl apikey status -A",
+                session.namespace_in_words()
+            )),
             false => Ok(chosen),
         }
     }

@@ -11,25 +11,27 @@ use serde::de::DeserializeOwned;
 
 use super::{Globals, Result, output::Format};
 use crate::{
-    account_access::{self, Loaded, Store, vendor_of},
     api::{MANAGED, account::ApiKeyAccount, reference::SecretRef},
-    kube_client::{
+    cluster::{
         Failure, Refusal, connect,
+        credentials::{self, Loaded, Store, vendor_of},
         lenient::Lenient,
-        pager::Turns,
+        pager::PageLimiter,
         pods,
         request::{call, each, with_retries},
         secrets::Secrets,
     },
-    lifecycle::model::{
-        listing::Listing,
-        object::{KeyObject, ObjectId},
-        pod::Pods,
-        problem::Problem,
-        secret::KeySecret,
+    lifecycle::{
+        account::managed_credential,
+        model::{
+            listing::Listing,
+            object::{KeyObject, ObjectId},
+            pod::Pods,
+            problem::Problem,
+            secret::KeySecret,
+        },
     },
-    lifecycle::rules::managed_credential,
-    vendor::{
+    vendors::{
         Connection, Error, KINDS, Kind, Listed, Permission, Permit, TokenStore, Vendor, adoption,
         transport::pace::{Fence, PATIENT, Pacer},
     },
@@ -83,7 +85,7 @@ impl Session {
         })
     }
 
-    pub fn place(&self) -> String {
+    pub fn namespace_in_words(&self) -> String {
         self.namespace.as_ref().map_or("any namespace".into(), |namespace| format!("namespace {namespace}"))
     }
 
@@ -106,7 +108,10 @@ impl Session {
     }
 
     pub async fn pods(&self, namespace: &str) -> Result<Pods> {
-        Ok(pods::list(&self.client, namespace, &Turns::default()).await.map_err(explain("list Pods"))?.pods)
+        Ok(pods::list(&self.client, namespace, &PageLimiter::default())
+            .await
+            .map_err(explain("list Pods"))?
+            .pods)
     }
 
     /// Gives each Secret of the namespace, or of the cluster, that matches the selector.
@@ -177,7 +182,7 @@ impl Session {
             [object] => Ok(object),
             [] => Err(format!(
                 "there is no key object {given:?} in {}; see kubectl apikey status -A",
-                self.place()
+                self.namespace_in_words()
             )),
             // A vendor's name alone means its API keys.
             [first, second]
@@ -212,12 +217,13 @@ impl Session {
             call(accounts.list(&ListParams::default().limit(1))).await.map_err(explain("list accounts"))?;
             return Err(format!("there is no ApiKeyAccount {name}; see kubectl get apikeyaccounts"));
         };
-        let home = object.status.as_ref().and_then(|status| status.credential_namespace.as_deref());
-        let home =
-            home.ok_or(format!("the operator has not seen account {name} yet; check that it is running"))?;
-        let seed = account_access::load(&self.client, home, &object.spec).await;
+        let operator_namespace =
+            object.status.as_ref().and_then(|status| status.credential_namespace.as_deref());
+        let operator_namespace = operator_namespace
+            .ok_or(format!("the operator has not seen account {name} yet; check that it is running"))?;
+        let seed = credentials::load(&self.client, operator_namespace, &object.spec).await;
         let credentials = seed.as_ref().map(|seed| seed.digests.clone()).unwrap_or_default();
-        let managed = self.managed_key(&object, home).await?;
+        let managed = self.managed_key(&object, operator_namespace).await?;
         let has_seed = match &seed {
             Ok(seed) => managed.is_none() || !is_rejected(&object, seed).await,
             Err(_) => false,
@@ -232,10 +238,13 @@ impl Session {
         };
         let mut vendor = connect(None)?;
         let secrets = (loaded.kind.credentials)(&object.spec).unwrap_or_default();
-        if renew && vendor.origin().is_some() && are_writable(&self.client, home, &secrets).await {
+        if renew
+            && vendor.origin().is_some()
+            && are_writable(&self.client, operator_namespace, &secrets).await
+        {
             vendor = connect(Some(Arc::new(Store {
                 secrets: Arc::new(self.client.clone()),
-                namespace: home.into(),
+                namespace: operator_namespace.into(),
                 renewals: Default::default(),
             })))?;
         }
@@ -245,24 +254,26 @@ impl Session {
     }
 
     /// The account's managed key, if the operator is signed in with that and the vendor still lets it in.
-    async fn managed_key(&self, account: &ApiKeyAccount, home: &str) -> Result<Option<Loaded>> {
+    async fn managed_key(&self, account: &ApiKeyAccount, operator_namespace: &str) -> Result<Option<Loaded>> {
         let is_on_seed =
             account.status.as_ref().is_some_and(|status| status.signed_in_with.as_deref() == Some("Seed"));
-        let Some(id) = managed_credential::object_id(&account.spec, home).filter(|_| !is_on_seed) else {
+        let Some(id) =
+            managed_credential::object_id(&account.spec, operator_namespace).filter(|_| !is_on_seed)
+        else {
             return Ok(None);
         };
-        let objects = self.keys_of(id.kind, Some(home), None).await?;
+        let objects = self.keys_of(id.kind, Some(operator_namespace), None).await?;
         let is_it = |object: &&KeyObject| {
             object.id == id && Some(object.account()) == account.metadata.name.as_deref()
         };
         let Some(object) = objects.iter().find(is_it) else { return Ok(None) };
         let secret = self
             .client
-            .secret(home, object.secret_name())
+            .secret(operator_namespace, object.secret_name())
             .await
             .map_err(explain("read the managed credential"))?;
         let value = secret.and_then(|secret| managed_credential::value(object, &secret));
-        let Some(loaded) = value.and_then(|value| account_access::with_value(&account.spec, &value)) else {
+        let Some(loaded) = value.and_then(|value| credentials::with_value(&account.spec, &value)) else {
             return Ok(None);
         };
         Ok((!is_rejected(account, &loaded).await).then_some(loaded))
@@ -360,8 +371,8 @@ impl Account {
     }
 
     /// The keys of one part of the account. A part that is gone has none.
-    pub async fn listing_of(&self, part: Option<&str>) -> Result<Listing> {
-        let vendor = vendor_of(&self.vendor, part);
+    pub async fn listing_of(&self, scope: Option<&str>) -> Result<Listing> {
+        let vendor = vendor_of(&self.vendor, scope);
         let permit = self.permit().await?;
         let started = jiff::Timestamp::now();
         let list = async || match vendor.list(&permit).await {

@@ -12,12 +12,12 @@ use super::{
 use crate::{
     api::{
         reason::Reason,
-        status::{Place, READY, condition, is_true},
+        status::{Position, READY, condition, is_true},
     },
-    kube_client::lenient::Lenient,
+    cluster::lenient::Lenient,
     lifecycle::{
         model::{object::KeyObject, pod::Pod},
-        rules::holders::Holders,
+        rotate::holders::Holders,
     },
 };
 
@@ -61,7 +61,7 @@ fn summary(object: &KeyObject) -> Value {
 pub async fn all(session: &Session) -> Result {
     let rows: Vec<_> = session.keys(None).await?.iter().map(summary).collect();
     if rows.is_empty() && session.format.is_none() {
-        eprintln!("No key objects in {}.", session.place());
+        eprintln!("No key objects in {}.", session.namespace_in_words());
     } else {
         output::rows(session.format, &COLUMNS[usize::from(session.namespace.is_some())..], &rows);
     }
@@ -90,7 +90,7 @@ pub async fn one(session: &Session, name: &str) -> Result {
     let listed = session.pods(namespace).await?;
     let old_keys = status.retiring.iter().enumerate().filter(|(_, old)| !old.is_foreign());
     let old_keys: Vec<_> =
-        old_keys.map(|(index, old)| (&old.name, Holders::of(object, Place::Retiring(index)))).collect();
+        old_keys.map(|(index, old)| (&old.name, Holders::of(object, Position::Retiring(index)))).collect();
     // The Pods of a copy are users too, once the operator has found the copy.
     let is_user = |pod: &Pod| {
         pod.uses_secret(object.secret_name()) || old_keys.iter().any(|(_, holders)| holders.include(pod))

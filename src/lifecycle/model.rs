@@ -3,7 +3,6 @@
 
 pub mod action;
 pub mod allowance;
-pub mod calendar;
 pub mod cause;
 pub mod claims;
 pub mod listing;

@@ -34,7 +34,7 @@ scenario!(what_arrives_after_the_key_takes_effect, Empty, WarpStream, Plain, asy
     w.apply("app", json!({})).await;
     assert_says(&w.is("app", "AccountNotFound").await, &[&w.ns, "spec.account"]);
     w.add_account(json!({})).await;
-    assert_says(&w.is("app", "CredentialNotFound").await, &["no Secret admin", &w.home]);
+    assert_says(&w.is("app", "CredentialNotFound").await, &["no Secret admin", &w.operator_ns]);
     w.set_credential(json!({"other": "x"})).await;
     until("the entry is named", async || w.is("app", "CredentialNotFound").await.contains("entry secret"))
         .await;
@@ -44,7 +44,7 @@ scenario!(what_arrives_after_the_key_takes_effect, Empty, WarpStream, Plain, asy
     w.set_credential(json!({"secret": saved})).await;
     w.only_key("app").await;
     let account = w.reason_of("ApiKeyAccount", "", &w.ns, "CredentialAccepted").await;
-    assert_eq!(account["status"]["credentialNamespace"], w.home);
+    assert_eq!(account["status"]["credentialNamespace"], w.operator_ns);
 });
 
 scenario!(a_rejected_credential_is_tried_once_for_all_keys, Empty, WarpStream, Plain, async |w| {
@@ -82,7 +82,7 @@ scenario!(rules_go_by_namespace_grant_and_count, Open, WarpStream, Plain, async 
 });
 
 scenario!(an_account_in_use_waits_for_its_keys, Open, WarpStream, Plain, async |w| {
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     w.cluster.delete("ApiKeyAccount", "", &w.ns).await;
     w.account_is("AccountInUse").await;
     w.apply("late", json!({})).await;
@@ -101,13 +101,13 @@ scenario!(a_ca_bundle_and_a_proxy_work_apart_and_together, Empty, WarpStream, Pl
     w.edit_account(json!({"spec": {"caBundle": "not a certificate"}})).await;
     assert_says(&w.account_is("InvalidAccount").await, &["spec.caBundle"]);
     w.edit_account(json!({"spec": {"caBundle": certificate.replace('\n', "\r\n")}})).await;
-    w.issue("direct", json!({})).await;
+    w.create_key("direct", json!({})).await;
 
     let (proxy, tunnels) = net::proxy(port).await;
     let variables = [("HTTPS_PROXY", format!("http://127.0.0.1:{proxy}")), ("NO_PROXY", "127.0.0.1".into())];
     w.launch.env.extend(variables.map(|(name, value)| (name.into(), value)));
     w.restart().await;
-    w.issue("proxied", json!({})).await;
+    w.create_key("proxied", json!({})).await;
     assert!(tunnels.load(Ordering::Relaxed) > 0);
 });
 
@@ -129,9 +129,9 @@ scenario!(retry_after_counts_on_a_503_too, Open, WarpStream, Plain, async |w| {
     assert_eq!((w.vendor.calls(Op::Create), w.vendor.calls(Op::List)), (1, 1));
 });
 
-scenario!(a_failed_empty_or_malformed_listing_mints_nothing, Empty, WarpStream, Plain, async |w| {
+scenario!(a_failed_empty_or_malformed_listing_creates_nothing, Empty, WarpStream, Plain, async |w| {
     w.open(json!({"checkInterval": "1s"})).await;
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     let replies = [
         (500, "", "VendorUnavailable"),
         (200, r#"{"api_keys": []}"#, "EmptyListing"),
@@ -151,7 +151,7 @@ async fn four_keys(w: &mut World) -> Vec<String> {
     w.open(json!({"checkInterval": "1s"})).await;
     let mut keys = Vec::new();
     for index in 0..4 {
-        keys.push(w.issue(&format!("app{index}"), json!({"rotation": {"overlap": "1s"}})).await);
+        keys.push(w.create_key(&format!("app{index}"), json!({"rotation": {"overlap": "1s"}})).await);
     }
     // Until then the newest key's absence would prove nothing.
     let newest = w.vendor.ledger().key(&keys[3]).created;
@@ -214,7 +214,7 @@ scenario!(a_key_that_names_another_vendors_account_stalls, Open, WarpStream, Pla
 
 scenario!(a_hold_outlasts_the_expiry_of_its_only_key, Empty, Anghami, Plain, async |w| {
     w.open(json!({"checkInterval": "1s"})).await;
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     // Another developer's token shows other keys.
     let ours = w.vendor.ledger().keys.pop().unwrap();
     w.vendor.ledger().new_credential();
@@ -233,7 +233,7 @@ scenario!(an_object_of_an_unselected_account_is_left_alone, Empty, WarpStream, P
     w.cluster.create(&merged(w.account_manifest(&w.other, json!({})), unselected)).await;
     w.apply("theirs", json!({"account": w.other})).await;
     w.open(json!({})).await;
-    w.issue("ours", json!({})).await;
+    w.create_key("ours", json!({})).await;
     assert_eq!(w.object("theirs").await["status"], json!({"observedGeneration": -1}));
 });
 
@@ -254,14 +254,14 @@ scenario!(
     WarpStream,
     Plain,
     async |w| {
-        let key = w.issue("app", json!({})).await;
+        let key = w.create_key("app", json!({})).await;
         w.cluster.delete("ApiKeyAccount", "", &w.ns).await;
         let message = w.account_is("AccountInUse").await;
         let command = message.split(" run ").nth(1).unwrap().split(" and then apply").next().unwrap();
         crate::manual::run(w, &[command.into()]).await;
         w.cluster.gone("ApiKeyAccount", "", &w.ns).await;
         w.add_account(json!({})).await;
-        let second = w.issue("second", json!({})).await;
+        let second = w.create_key("second", json!({})).await;
         assert_eq!((w.ready("app").await, w.vendor.live()), (key.clone(), vec![key, second]));
     }
 );

@@ -33,7 +33,7 @@ async fn add_policy(w: &World, kind: &str, operations: &[&str], policy: Value, b
 }
 
 scenario!(a_refusal_that_quotes_the_stored_secret_shows_no_key, Open, WarpStream, Plain, async |w| {
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     let quote = json!({"validations": [{"expression": "false", "messageExpression": "'was: ' + string(oldObject.data.apikey)"}]});
     add_policy(w, "ValidatingAdmissionPolicy", &["UPDATE"], quote, json!({"validationActions": ["Deny"]}))
         .await;
@@ -73,7 +73,7 @@ scenario!(a_key_rotates_whatever_admission_adds, Open, WarpStream, Plain, async 
         entry(&w.cluster.try_create(&trial, true).await.unwrap(), "copy") == "a"
     })
     .await;
-    w.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
+    w.create_key("app", json!({"rotation": {"overlap": "1s"}})).await;
     let key = w.rotate("app").await;
     assert_eq!((w.only_key("app").await, entry(&w.secret("app").await, "copy")), (key.clone(), key));
 });
@@ -93,12 +93,12 @@ scenario!(a_dead_webhook_that_fails_open_only_slows_a_key_down, Open, WarpStream
         called = listener.accept() => called.unwrap(),
         () = until("the webhook is called", async || w.cluster.try_create(&trial, true).await.is_err()) => panic!("a write failed"),
     };
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     assert_eq!(w.vendor.calls(Op::Create), 1);
 });
 
 scenario!(a_time_that_cannot_be_decoded_stops_nothing, Open, WarpStream, Plain, async |w| {
-    let old = w.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
+    let old = w.create_key("app", json!({"rotation": {"overlap": "1s"}})).await;
     let pod = json!({"spec": {"containers": [{"name": "app", "image": "app"}]}});
     until("the Pod is admitted", async || {
         w.cluster.try_create(&manifest("Pod", &w.ns, "app", pod.clone()), false).await.is_ok()
@@ -107,10 +107,10 @@ scenario!(a_time_that_cannot_be_decoded_stops_nothing, Open, WarpStream, Plain, 
     let labelled = json!({"metadata": {"labels": {"apikey-operator.dev/managed": "true"}}});
     w.cluster.create(&manifest("Secret", &w.other, "app", labelled)).await;
     let spare = json!({"stringData": {"a": "b"}});
-    w.cluster.create(&manifest("Secret", &w.home, "spare", spare)).await;
+    w.cluster.create(&manifest("Secret", &w.operator_ns, "spare", spare)).await;
     let objects = [
         ("secret", &w.other, "app"),
-        ("secret", &w.home, "spare"),
+        ("secret", &w.operator_ns, "spare"),
         ("pod", &w.ns, "app"),
         ("namespace", &w.ns, &w.other),
         ("apikeyaccount", &w.ns, &w.ns),
@@ -138,7 +138,7 @@ scenario!(a_time_that_cannot_be_decoded_stops_nothing, Open, WarpStream, Plain, 
         assert_says(&w.plane.kubectl(&stored).await.ok(), &["9999-12-31"]);
     }
     w.restart().await;
-    w.issue("later", json!({})).await;
+    w.create_key("later", json!({})).await;
     w.rotate("app").await;
     until("the old key is revoked", async || !w.vendor.works(&old)).await;
     // The tests' own client cannot read it.
@@ -154,7 +154,7 @@ scenario!(
     WarpStream,
     Plain,
     async |w| {
-        w.issue("app", json!({"rotation": {"overlap": "1s", "restart": true}})).await;
+        w.create_key("app", json!({"rotation": {"overlap": "1s", "restart": true}})).await;
         let _kubelet = w.kubelet();
         deploy(w, "Deployment", "web", false).await;
         let rule = json!({"apiGroups": ["apps"], "apiVersions": ["v1"], "operations": ["UPDATE"], "resources": ["deployments"]});

@@ -36,10 +36,10 @@ fn newest_name(w: &World) -> String {
 
 async fn passes(w: &mut World) {
     // An object of the same name keeps its key, whether or not the vendor's names are unique.
-    let kept = w.issue("app", json!({"name": "app"})).await;
+    let kept = w.create_key("app", json!({"name": "app"})).await;
     w.kill();
     let cluster = async || {
-        let kinds = [(w.kind, &w.ns), ("Secret", &w.ns), ("Secret", &w.home)];
+        let kinds = [(w.kind, &w.ns), ("Secret", &w.ns), ("Secret", &w.operator_ns)];
         futures::future::join_all(kinds.map(|(kind, namespace)| w.cluster.list(kind, namespace))).await
     };
     let before = cluster().await;
@@ -194,20 +194,22 @@ scenario!(a_renewed_refresh_token_is_stored, Open, Anghami, Plain, async |w| {
     w.kill();
     w.vendor.ledger().tokens.clear();
     // Who cannot store the next token must not spend this one.
-    w.cluster.create(&manifest("ServiceAccount", &w.home, "reader", json!({}))).await;
+    w.cluster.create(&manifest("ServiceAccount", &w.operator_ns, "reader", json!({}))).await;
     let rule = json!({"apiGroups": ["", "apikey-operator.dev"], "resources": ["secrets", "apikeyaccounts"], "verbs": ["get"]});
     let binding = json!({
-        "subjects": [{"kind": "ServiceAccount", "namespace": w.home, "name": "reader"}],
+        "subjects": [{"kind": "ServiceAccount", "namespace": w.operator_ns, "name": "reader"}],
         "roleRef": {"kind": "ClusterRole", "name": format!("{}-reader", w.ns)},
     });
     w.cluster
         .create(&manifest("ClusterRole", "", &format!("{}-reader", w.ns), json!({"rules": [rule]})))
         .await;
     w.cluster.create(&manifest("ClusterRoleBinding", "", &format!("{}-reader", w.ns), binding)).await;
-    let (user, get) =
-        (format!("system:serviceaccount:{}:reader", w.home), json!({"resource": "secrets", "verb": "get"}));
+    let (user, get) = (
+        format!("system:serviceaccount:{}:reader", w.operator_ns),
+        json!({"resource": "secrets", "verb": "get"}),
+    );
     until("the role is in force", async || w.cluster.allows(&user, &get).await).await;
-    let reader = w.plane.kubeconfig_for(&w.cluster.token(&w.home, "reader").await, w.plane.port);
+    let reader = w.plane.kubeconfig_for(&w.cluster.token(&w.operator_ns, "reader").await, w.plane.port);
     let (args, renewals) =
         (["-f", "-", "-y", "--kubeconfig", reader.to_str().unwrap()], w.vendor.calls(Op::Token));
     let read_only = run(w, &args, &w.manifest("app", json!({})).to_string()).await;
@@ -216,11 +218,11 @@ scenario!(a_renewed_refresh_token_is_stored, Open, Anghami, Plain, async |w| {
     assert_eq!(w.vendor.calls(Op::Token), renewals);
 
     check(w, json!({})).await.ok();
-    let stored = entry(&w.cluster.get("Secret", &w.home, "admin").await.unwrap(), "secret");
+    let stored = entry(&w.cluster.get("Secret", &w.operator_ns, "admin").await.unwrap(), "secret");
     assert_eq!(w.vendor.credentials()["secret"], stored);
     assert_eq!(w.vendor.calls(Op::Token), renewals + 1);
     w.start().await;
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
 });
 
 /// Starts a check, and interrupts it while the vendor holds back the reply to its create.

@@ -27,7 +27,7 @@ scenario!(
     WarpStreamCredential,
     Plain,
     async |w| {
-        let password = w.issue("app", json!({})).await;
+        let password = w.create_key("app", json!({})).await;
         let bare = w.secret("app").await["data"].take();
         set(w, json!({"clusters": [kafka(json!({}))]})).await;
         has(w, "bootstrap.servers", "agent:9092").await;
@@ -65,7 +65,7 @@ scenario!(a_schema_registry_client_gets_its_url_and_login, Open, WarpStreamCrede
     set(w, json!({"clusters": [{"id": "vci_sr_1", "url": "https://registry:9094"}]})).await;
     let spec =
         json!({"virtualClusterId": "vci_sr_1", "acls": null, "secret": {"template": {"URL": "{{ url }}"}}});
-    let password = w.issue("app", spec).await;
+    let password = w.create_key("app", spec).await;
     let secret = w.secret("app").await;
     let names = ["schema.registry.url", "URL", "basic.auth.credentials.source", "basic.auth.user.info"];
     let login = format!("{}:{password}", entry(&secret, "username"));

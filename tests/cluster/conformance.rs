@@ -36,7 +36,7 @@ suite!(
 );
 
 async fn life(w: &mut World) {
-    let first = w.issue("app", json!({"name": "app_key", "rotation": {"overlap": "1s"}})).await;
+    let first = w.create_key("app", json!({"name": "app_key", "rotation": {"overlap": "1s"}})).await;
     assert_eq!(w.vendor.live(), [first.as_str()]);
     let (object, key) = (w.object("app").await, w.vendor.ledger().key(&first).clone());
     assert!(is_true(&object, "Ready"));
@@ -58,7 +58,7 @@ async fn life(w: &mut World) {
     assert_eq!(w.vendor.calls(Op::Create), 3);
 
     // Already gone is success.
-    let gone = w.issue("gone", json!({})).await;
+    let gone = w.create_key("gone", json!({})).await;
     w.vendor.ledger().key(&gone).revoked = true;
     w.delete("app").await;
     w.gone("app").await;
@@ -73,7 +73,7 @@ async fn life(w: &mut World) {
 
 async fn healing(w: &mut World) {
     w.open(json!({"checkInterval": "2s"})).await;
-    let first = w.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
+    let first = w.create_key("app", json!({"rotation": {"overlap": "1s"}})).await;
     w.cluster.delete("Secret", &w.ns, "app").await;
     until("the Secret is back", async || !w.value("app").await.is_empty()).await;
     let second = w.only_key("app").await;
@@ -89,7 +89,7 @@ async fn healing(w: &mut World) {
 }
 
 async fn restored(w: &mut World) {
-    let old = w.issue("app", json!({})).await;
+    let old = w.create_key("app", json!({})).await;
     let new = w.rotate("app").await;
     let backup = Backup::and_lose(w, "app").await;
     backup.restore_object(w).await;
@@ -213,7 +213,7 @@ async fn write_refused(w: &mut World) {
 }
 
 async fn false_404(w: &mut World) {
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     w.vendor.fail(Op::Revoke, Fault::Reply(404, r#"{"message": "no route"}"#.into()));
     w.delete("app").await;
     w.gone("app").await;

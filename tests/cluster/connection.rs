@@ -305,7 +305,7 @@ scenario!(proxy_url_works_as_in_kubectl, Empty, WarpStream, Plain, async |w| {
     own["clusters"][0]["cluster"]["proxy-url"] = json!(format!("socks5://me:hush%401@127.0.0.1:{proxy}"));
     w.launch.kubeconfig = write(w, own.to_string());
     w.open(json!({})).await;
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     assert!(tunnels.load(Ordering::Relaxed) > 0);
 });
 
@@ -474,6 +474,6 @@ scenario!(a_vendors_certificate_is_trusted_or_refused_with_a_remedy, Open, WarpS
     w.launch.env.push(("HTTPS_PROXY".into(), format!("socks5://me:hush@127.0.0.1:{socks}")));
     point(w, good, &bundle).await;
     w.restart().await;
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     assert!(tunnels.load(Ordering::Relaxed) > 0);
 });

@@ -22,7 +22,7 @@ async fn promote(w: &World) {
 }
 
 scenario!(the_pods_of_a_copy_hold_the_key_and_are_rolled_after_its_switch, Open, Anghami, Plain, async |w| {
-    let old = w.issue("app", json!({"rotation": {"overlap": "1s", "restart": true}})).await;
+    let old = w.create_key("app", json!({"rotation": {"overlap": "1s", "restart": true}})).await;
     promote(w).await;
     let kubelet = w.kubelet();
     w.cluster.create(&workload("Deployment", &w.ns, "web", "app-primary", false)).await;
@@ -50,7 +50,7 @@ scenario!(
         let old = terraformed(w, "app", CLUSTER).secret;
         let entries = json!({"stringData": {"apikey": old, "header": format!("Bearer {old}")}});
         w.cluster.create(&manifest("Secret", &w.ns, "app", entries)).await;
-        w.issue("app", json!({"adopt": true, "rotation": {"overlap": "1s"}})).await;
+        w.create_key("app", json!({"adopt": true, "rotation": {"overlap": "1s"}})).await;
         let new = w.rotate("app").await;
         assert_says(&w.is("app", "OldKeyHeld").await, &["entry header", "secret.template"]);
         assert!(w.vendor.works(&old));
@@ -61,7 +61,7 @@ scenario!(
 );
 
 scenario!(the_entry_that_is_named_is_one_that_still_has_the_key, Open, Anghami, Plain, async |w| {
-    let old = w.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
+    let old = w.create_key("app", json!({"rotation": {"overlap": "1s"}})).await;
     let entries = json!({"stringData": {"apikey": old, "header": format!("Bearer {old}")}});
     w.cluster.create(&manifest("Secret", &w.ns, "app-primary", entries)).await;
     let kubelet = w.kubelet();
@@ -82,7 +82,7 @@ scenario!(
     Plain,
     async |w| {
         let old = w
-            .issue("app", json!({"rotation": {"overlap": "1s", "mountsReload": true, "restart": true}}))
+            .create_key("app", json!({"rotation": {"overlap": "1s", "mountsReload": true, "restart": true}}))
             .await;
         promote(w).await;
         let kubelet = w.kubelet();
@@ -116,7 +116,7 @@ scenario!(
     Anghami,
     Plain,
     async |w| {
-        let key = w.issue("app", json!({})).await;
+        let key = w.create_key("app", json!({})).await;
         promote(w).await;
         let kubelet = w.kubelet();
         let containers = json!([{"name": "app", "image": "app", "envFrom": [{"secretRef": {"name": "app-primary", "optional": true}}]}]);
@@ -145,7 +145,7 @@ scenario!(
 scenario!(a_base64_copy_is_found_after_its_template_has_changed, Open, Anghami, Plain, async |w| {
     let template =
         |url: &str| json!({"template": {"auth": format!("{url} {{{{ ('u:' ~ key) | b64encode }}}}")}});
-    let old = w.issue("app", json!({"rotation": {"overlap": "1s"}, "secret": template("first")})).await;
+    let old = w.create_key("app", json!({"rotation": {"overlap": "1s"}, "secret": template("first")})).await;
     let first = w.secret("app").await["data"]["auth"].take();
     w.cluster.create(&manifest("Secret", &w.ns, "app-primary", json!({"data": {"auth": first}}))).await;
     let kubelet = w.kubelet();

@@ -36,8 +36,9 @@ scenario!(the_secret_and_every_kind_of_acl_are_as_declared, Open, WarpStreamCred
         {"resourceType": "Cluster", "operations": ["IdempotentWrite"]},
     ]);
     let template = json!({"pair": "{{ username }}:{{ password }}"});
-    let password =
-        w.issue("app", json!({"name": "ccn_app", "acls": rules, "secret": {"template": template}})).await;
+    let password = w
+        .create_key("app", json!({"name": "ccn_app", "acls": rules, "secret": {"template": template}}))
+        .await;
     let expected = [
         "ALL GROUP a \"b\"/é",
         "DESCRIBE_CONFIGS TOPIC *",
@@ -57,8 +58,9 @@ scenario!(the_secret_and_every_kind_of_acl_are_as_declared, Open, WarpStreamCred
     );
     assert!(key.name.starts_with("ccn_app_") && key.name.len() == 18, "{}", key.name);
 
-    let password =
-        w.issue("registry", json!({"virtualClusterId": "vci_sr_1", "readOnly": true, "acls": null})).await;
+    let password = w
+        .create_key("registry", json!({"virtualClusterId": "vci_sr_1", "readOnly": true, "acls": null}))
+        .await;
     assert_eq!(w.vendor.ledger().key(&password).request["read_only"], true);
     assert_eq!(
         w.secret("registry").await["data"].as_object().unwrap().keys().collect::<Vec<_>>(),
@@ -126,7 +128,7 @@ scenario!(
     Plain,
     async |w| {
         w.open(json!({})).await;
-        let old = w.issue("app", json!({})).await;
+        let old = w.create_key("app", json!({})).await;
         w.edit_account(json!({"spec": {"settleTime": "1h"}})).await;
         w.account_is("CredentialAccepted").await;
         w.annotate("app", json!({ROTATE: "1"})).await;
@@ -152,7 +154,7 @@ scenario!(
     Plain,
     async |w| {
         w.open(json!({"checkInterval": "1s"})).await;
-        let old = w.issue("app", json!({})).await;
+        let old = w.create_key("app", json!({})).await;
         let new = w.rotate("app").await;
         w.vendor.ledger().plant_acl("someone", "ALLOW", "orders.eu");
         w.edit("app", topic("orders.eu", "Read")).await;
@@ -206,10 +208,10 @@ scenario!(
 async fn interrupted_acls(w: &mut World) {
     w.vendor.fail(Op::AddAcl, Fault::DropReply);
     w.vendor.fail(Op::RemoveAcls, Fault::DropReply);
-    let lost = w.issue("lost", json!({})).await;
+    let lost = w.create_key("lost", json!({})).await;
     let late = Gate::default();
     w.vendor.fail(Op::AddAcl, Fault::LandLate(late.clone()));
-    let landed = w.issue("late", json!({})).await;
+    let landed = w.create_key("late", json!({})).await;
     w.delete("late").await;
     assert_says(&w.is("late", "OutcomeUnknown").await, &["may still arrive"]);
     late.open();
@@ -245,7 +247,7 @@ scenario!(
     async |w| {
         w.open(json!({"checkInterval": "1s"})).await;
         for name in ["a", "b", "c"] {
-            w.issue(name, json!({"virtualClusterId": "vci_gone"})).await;
+            w.create_key(name, json!({"virtualClusterId": "vci_gone"})).await;
         }
         w.vendor.ledger().gone_clusters.push("vci_gone".into());
         w.apply("late", json!({"virtualClusterId": "vci_gone"})).await;
@@ -256,7 +258,7 @@ scenario!(
             );
             assert!(!is_true(&w.object(name).await, "Ready"));
         }
-        w.issue("app", json!({})).await;
+        w.create_key("app", json!({})).await;
         w.account_is("CredentialAccepted").await;
         for name in ["a", "b", "c", "late"] {
             w.delete(name).await;
@@ -272,7 +274,7 @@ scenario!(
     WarpStreamCredential,
     Odd,
     async |w| {
-        let password = w.issue("app", json!({})).await;
+        let password = w.create_key("app", json!({})).await;
         let switch = async |w: &World, workspace: &str| {
             w.vendor.ledger().new_credential();
             w.vendor.ledger().workspace = Some(workspace.into());
@@ -317,7 +319,7 @@ scenario!(
 );
 
 scenario!(the_plugin_covers_both_kinds_of_one_account, Open, WarpStreamCredential, Plain, async |w| {
-    let old = w.issue("app", json!({})).await;
+    let old = w.create_key("app", json!({})).await;
     let spec = json!({"account": w.ns, "secret": {"name": "agent"}, "accessGrants": [{"principalKind": "agent", "resourceId": CLUSTER}]});
     w.cluster.create(&manifest("WarpStreamApiKey", &w.ns, "app", json!({"spec": spec}))).await;
     w.reason_of("WarpStreamApiKey", &w.ns, "app", "KeyReady").await;
@@ -359,7 +361,7 @@ scenario!(
     WarpStreamCredential,
     Plain,
     async |w| {
-        let password = w.issue("app", json!({})).await;
+        let password = w.create_key("app", json!({})).await;
         let lost = |op| vec![(op, Fault::Reply(404, "{}".into())); 1000];
         w.vendor.ledger().faults = [lost(Op::List), lost(Op::Revoke), lost(Op::ListAcls)].concat();
         w.delete("app").await;

@@ -44,7 +44,7 @@ scenario!(a_bad_parameter_stalls_before_any_call, Open, Custom, Plain, async |w|
 
 scenario!(a_teams_text_stays_text, Open, Custom, Plain, async |w| {
     let (name, scope) = (r#"A","x":"{{ scopes }}/../?é"#, r#"read"],"x":["{{ name }}"#);
-    let key = w.issue("app", json!({"name": name, "parameters": {"scopes": [scope]}})).await;
+    let key = w.create_key("app", json!({"name": name, "parameters": {"scopes": [scope]}})).await;
     let made = w.vendor.ledger().key(&key).clone();
     assert!(made.name.starts_with("a_x_scopes_") && made.name.len() == 21, "{}", made.name);
     assert_eq!(made.request, json!({"note": made.name, "scopes": [scope], "expires_in": 0}));
@@ -96,7 +96,7 @@ scenario!(a_status_may_end_the_listing, Empty, Custom, Odd, async |w| {
     describe(w, json!({"list": {"nextUrl": null, "page": {"parameter": "page"}}})).await;
     assert_says(&w.account_is("InvalidAccount").await, &["416", "spec.custom.list.endStatuses"]);
     describe(w, json!({"list": {"endStatuses": [416]}})).await;
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     w.delete("app").await;
     w.gone("app").await;
     assert_eq!(w.vendor.live(), [""; 0]);
@@ -115,12 +115,12 @@ scenario!(an_http_address_is_used_only_if_allowed_and_the_account_says_so, Open,
     );
     describe(w, support::merged(moved, json!({"insecureHttp": true}))).await;
     assert_says(&w.account_is("CredentialAccepted").await, &["in the clear", "spec.custom.insecureHttp"]);
-    assert!(w.vendor.works(&w.issue("app", json!({})).await));
+    assert!(w.vendor.works(&w.create_key("app", json!({})).await));
 });
 
 scenario!(editing_the_account_or_a_lists_order_rotates_nothing, Empty, Custom, Plain, async |w| {
     w.open(json!({"checkInterval": "2s"})).await;
-    let key = w.issue("app", json!({"parameters": {"scopes": ["a", "b"]}})).await;
+    let key = w.create_key("app", json!({"parameters": {"scopes": ["a", "b"]}})).await;
     w.edit("app", json!({"parameters": {"scopes": ["b", "a", "b"]}})).await;
     let names = json!({"longest": 12, "separator": "-"});
     describe(w, json!({"parameters": {"seconds": {"default": 86_400}}, "names": names})).await;
@@ -135,7 +135,8 @@ scenario!(editing_the_account_or_a_lists_order_rotates_nothing, Empty, Custom, P
 });
 
 scenario!(a_template_joins_the_two_halves_of_a_key, Open, Custom, Odd, async |w| {
-    let key = w.issue("app", json!({"secret": {"template": {"token": "t_{{ public }}.{{ key }}"}}})).await;
+    let key =
+        w.create_key("app", json!({"secret": {"template": {"token": "t_{{ public }}.{{ key }}"}}})).await;
     let (secret, public) = (w.secret("app").await, w.vendor.ledger().key(&key).client_id.clone());
     assert_eq!((entry(&secret, "token"), entry(&secret, "public")), (format!("t_{public}.{key}"), public));
 });
@@ -157,7 +158,7 @@ fn take_id(w: &World, key: &str) -> String {
 
 async fn strangers(w: &mut World) {
     // However fresh the operator's last listing is, it shows each of these ids as the operator's own.
-    let old = w.issue("app", json!({})).await;
+    let old = w.create_key("app", json!({})).await;
     let new = w.rotate("app").await;
     let mut strangers = vec![take_id(w, &old)];
     w.annotate("app", json!({REVOKE_PREVIOUS: "now"})).await;
@@ -169,7 +170,7 @@ async fn strangers(w: &mut World) {
     w.gone("app").await;
 
     w.edit_account(json!({"spec": {"checkInterval": "2s"}})).await;
-    let lost = w.issue("drifts", json!({"rotation": {"overlap": "1s"}})).await;
+    let lost = w.create_key("drifts", json!({"rotation": {"overlap": "1s"}})).await;
     strangers.push(take_id(w, &lost));
     let healed = w.replaced("drifts", &lost).await;
     w.confirm_if_ids_are_reused("drifts").await;

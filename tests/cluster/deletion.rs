@@ -10,9 +10,9 @@ async fn orphan(w: &World, name: &str) {
 scenario!(cascade_orphan_is_as_retain_even_while_the_operator_is_down, Open, Anghami, Plain, async |w| {
     let mut keys = Vec::new();
     for name in ["up", "down", "edited"] {
-        keys.push(w.issue(name, json!({})).await);
+        keys.push(w.create_key(name, json!({})).await);
     }
-    let retained = w.issue("unretained", json!({"deletionPolicy": "Retain"})).await;
+    let retained = w.create_key("unretained", json!({"deletionPolicy": "Retain"})).await;
     orphan(w, "up").await;
     w.gone("up").await;
 
@@ -35,7 +35,7 @@ scenario!(cascade_orphan_is_as_retain_even_while_the_operator_is_down, Open, Ang
     }
     assert_eq!((w.vendor.live(), w.vendor.works(&retained)), (keys.clone(), false));
     for (name, key) in ["up", "down", "edited"].into_iter().zip(keys) {
-        assert_eq!(w.issue(name, json!({})).await, key);
+        assert_eq!(w.create_key(name, json!({})).await, key);
     }
 });
 
@@ -104,7 +104,7 @@ async fn lose(w: &mut World) {
 }
 
 scenario!(a_backup_by_kubectl_get_restores_as_it_is_while_the_operator_runs, Open, Cisco, Plain, async |w| {
-    let old = w.issue("app", json!({})).await;
+    let old = w.create_key("app", json!({})).await;
     let key = w.rotate("app").await;
     let mut backup = Vec::new();
     for kind in ["secret", w.kind] {

@@ -43,7 +43,7 @@ async fn says(w: &World, name: &str, words: &str) {
 }
 
 scenario!(an_eviction_waits_for_the_last_across_a_restart_and_two_keys, Open, WarpStream, Plain, async |w| {
-    let old = [w.issue("app", evicting(true)).await, w.issue("other", evicting(true)).await];
+    let old = [w.create_key("app", evicting(true)).await, w.create_key("other", evicting(true)).await];
     let kubelet = w.kubelet();
     let both = ["app", "other"].map(|name| json!({"secretRef": {"name": name}}));
     let pod = json!({"spec": {"containers": [{"name": "app", "image": "app", "envFrom": both}]}});
@@ -72,7 +72,7 @@ scenario!(an_eviction_waits_for_the_last_across_a_restart_and_two_keys, Open, Wa
 });
 
 scenario!(a_job_and_the_only_pod_of_a_workload_are_not_evicted, Open, WarpStream, Plain, async |w| {
-    let old = w.issue("app", evicting(false)).await;
+    let old = w.create_key("app", evicting(false)).await;
     let _kubelet = w.kubelet();
     let job = merged(workload("Job", &w.ns, "import", "app", false), json!({"spec": {"parallelism": 2}}));
     w.cluster.create(&job).await;
@@ -95,10 +95,11 @@ scenario!(a_job_and_the_only_pod_of_a_workload_are_not_evicted, Open, WarpStream
 // A disruption budget refuses with a 429, whose text must reach the condition and not be waited out.
 scenario!(an_eviction_that_is_answered_with_429_is_not_retried, Empty, WarpStream, Plain, async |w| {
     let gateway = w.gateway().await;
-    gateway
-        .rule(|request| if request.contains("/eviction") { Verdict::Throttle(3600) } else { Verdict::Pass });
+    gateway.rule(
+        |request| if request.contains("/eviction") { Verdict::Throttle(3600) } else { Verdict::Reconcile },
+    );
     w.open(json!({})).await;
-    w.issue("app", evicting(false)).await;
+    w.create_key("app", evicting(false)).await;
     let _kubelet = w.kubelet();
     three(w, "Deployment", json!({})).await;
     w.rotate("app").await;
@@ -106,7 +107,7 @@ scenario!(an_eviction_that_is_answered_with_429_is_not_retried, Empty, WarpStrea
 });
 
 scenario!(another_operators_deployment_is_evicted_and_not_stamped, Open, WarpStream, Plain, async |w| {
-    w.issue("app", evicting(true)).await;
+    w.create_key("app", evicting(true)).await;
     let kubelet = w.kubelet();
     let uid = w.secret("app").await["metadata"]["uid"].take();
     let owner = json!({"apiVersion": "v1", "kind": "Secret", "name": "app", "uid": uid, "controller": true});
@@ -121,7 +122,7 @@ scenario!(another_operators_deployment_is_evicted_and_not_stamped, Open, WarpStr
 });
 
 scenario!(a_paused_deployment_is_evicted_and_has_nothing_left_to_roll, Open, WarpStream, Plain, async |w| {
-    w.issue("app", evicting(true)).await;
+    w.create_key("app", evicting(true)).await;
     let kubelet = w.kubelet();
     three(w, "Deployment", json!({})).await;
     let paused = w.cluster.patch("Deployment", &w.ns, "web", json!({"spec": {"paused": true}})).await;
@@ -131,7 +132,7 @@ scenario!(a_paused_deployment_is_evicted_and_has_nothing_left_to_roll, Open, War
 });
 
 scenario!(pods_are_still_evicted_once_their_key_is_revoked_by_force, Open, WarpStream, Plain, async |w| {
-    let old = w.issue("app", evicting(false)).await;
+    let old = w.create_key("app", evicting(false)).await;
     let _kubelet = w.kubelet();
     let originals = three(w, "Deployment", json!({})).await;
     w.annotate("app", json!({ROTATE: "1", REVOKE_PREVIOUS: "1"})).await;
@@ -145,7 +146,7 @@ scenario!(pods_are_still_evicted_once_their_key_is_revoked_by_force, Open, WarpS
 });
 
 scenario!(a_workload_that_is_deleted_meanwhile_keeps_no_key, Open, WarpStream, Plain, async |w| {
-    w.issue("app", evicting(false)).await;
+    w.create_key("app", evicting(false)).await;
     let kubelet = w.kubelet();
     three(w, "Deployment", json!({})).await;
     kubelet.state.lock().stuck = true;

@@ -12,47 +12,55 @@ use crate::{
     plugin::{data, plugin, run},
 };
 
-scenario!(each_deed_has_its_cause_in_an_event_and_one_log_line, Empty, WarpStream, Plain, async |w| {
-    w.launch.args.push("--log-format=json".into());
-    w.open(json!({})).await;
-    w.issue("app", json!({"deletionPolicy": "Retain"})).await;
-    assert!(data(w, "status app").await["lastRotationAt"].is_null());
-    run(w, "rotate app --revoke-now --wait --yes", "").await.ok();
-    let status = data(w, "status app").await;
-    assert!(status["lastRotationCause"] == "request" && status["lastRotationAt"].is_string(), "{status}");
-    let object = w.object("app").await;
-    assert!(
-        items(&object, "/metadata/managedFields").iter().any(|write| write["manager"] == "kubectl-apikey")
-    );
-    let old = w.value("app").await;
-    w.edit("app", w.vendor.other_spec()).await;
-    w.replaced("app", &old).await;
-    w.is("app", "Overlap").await;
-    w.delete("app").await;
-    w.gone("app").await;
-    assert_says(text(&w.event("Retained").await, "/message"), &["valid (cause: retain)"]);
-    assert_says(text(&w.event("Revoked").await, "/message"), &["cause: revoke-previous"]);
+scenario!(
+    each_change_of_a_key_has_its_cause_in_an_event_and_one_log_line,
+    Empty,
+    WarpStream,
+    Plain,
+    async |w| {
+        w.launch.args.push("--log-format=json".into());
+        w.open(json!({})).await;
+        w.create_key("app", json!({"deletionPolicy": "Retain"})).await;
+        assert!(data(w, "status app").await["lastRotationAt"].is_null());
+        run(w, "rotate app --revoke-now --wait --yes", "").await.ok();
+        let status = data(w, "status app").await;
+        assert!(status["lastRotationCause"] == "request" && status["lastRotationAt"].is_string(), "{status}");
+        let object = w.object("app").await;
+        assert!(
+            items(&object, "/metadata/managedFields")
+                .iter()
+                .any(|write| write["manager"] == "kubectl-apikey")
+        );
+        let old = w.value("app").await;
+        w.edit("app", w.vendor.other_spec()).await;
+        w.replaced("app", &old).await;
+        w.is("app", "Overlap").await;
+        w.delete("app").await;
+        w.gone("app").await;
+        assert_says(text(&w.event("Retained").await, "/message"), &["valid (cause: retain)"]);
+        assert_says(text(&w.event("Revoked").await, "/message"), &["cause: revoke-previous"]);
 
-    let path = w.operator.as_ref().unwrap().log.clone();
-    let deeds = || -> Vec<String> {
-        let log = std::fs::read_to_string(&path).unwrap();
-        let lines = log.lines().filter_map(|line| serde_json::from_str::<Value>(line).ok());
-        let whole = |line: &Value| {
-            ["/account", "/object", "/key", "/key_id"].iter().all(|at| !text(line, at).is_empty())
+        let path = w.operator.as_ref().unwrap().log.clone();
+        let audit_lines = || -> Vec<String> {
+            let log = std::fs::read_to_string(&path).unwrap();
+            let lines = log.lines().filter_map(|line| serde_json::from_str::<Value>(line).ok());
+            let whole = |line: &Value| {
+                ["/account", "/object", "/key", "/key_id"].iter().all(|at| !text(line, at).is_empty())
+            };
+            lines
+                .filter(whole)
+                .map(|line| format!("{} {}", text(&line, "/action"), text(&line, "/cause")))
+                .collect()
         };
-        lines
-            .filter(whole)
-            .map(|line| format!("{} {}", text(&line, "/action"), text(&line, "/cause")))
-            .collect()
-    };
-    until("both keys are logged as retained", async || deeds().len() >= 9).await;
-    let expected = "create first-key, switch first-key, create request, switch request, revoke revoke-previous, \
+        until("both keys are logged as retained", async || audit_lines().len() >= 9).await;
+        let expected = "create first-key, switch first-key, create request, switch request, revoke revoke-previous, \
                     create spec-change, switch spec-change, retain retain, retain retain";
-    assert_eq!(deeds().join(", "), expected);
-});
+        assert_eq!(audit_lines().join(", "), expected);
+    }
+);
 
 async fn find(w: &mut World) {
-    let old = w.issue("app", json!({})).await;
+    let old = w.create_key("app", json!({})).await;
     let new = w.rotate("app").await;
     w.is("app", "Overlap").await;
     let pasted = format!("\u{feff}  TOKEN=\"{new}\"\r\n");
@@ -76,7 +84,7 @@ scenario!(
     WarpStream,
     Plain,
     async |w| {
-        w.issue("app", json!({})).await;
+        w.create_key("app", json!({})).await;
         let second = format!("{}-second", w.ns);
         w.cluster.create(&w.account_manifest(&second, json!({}))).await;
         w.reason_of("ApiKeyAccount", "", &second, "CredentialAccepted").await;
@@ -92,7 +100,7 @@ scenario!(
 );
 
 scenario!(audit_covers_every_cluster_that_the_account_names, Open, WarpStreamCredential, Plain, async |w| {
-    let password = w.issue("app", json!({"deletionPolicy": "Retain"})).await;
+    let password = w.create_key("app", json!({"deletionPolicy": "Retain"})).await;
     let name = w.vendor.ledger().key(&password).name.clone();
     w.delete("app").await;
     w.gone("app").await;

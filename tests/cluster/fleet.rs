@@ -72,7 +72,7 @@ scenario!(large_secrets_are_listed_a_few_at_a_time_and_kept_whole, Empty, WarpSt
     let (names, ballast): (Vec<_>, _) =
         ((0..6).map(|index| format!("app{index}")).collect(), "x".repeat(1_000_000));
     for name in &names {
-        w.issue(name, json!({})).await;
+        w.create_key(name, json!({})).await;
     }
     w.kill();
     for name in &names {
@@ -116,7 +116,7 @@ scenario!(
         let refused = add(4, "InvalidAccount").await;
         assert_says(text(&refused, "/status/conditions/0/message"), &["more than 96 MiB", "accountSelector"]);
         w.add_account(json!({})).await;
-        w.issue("app", json!({})).await;
+        w.create_key("app", json!({})).await;
 
         let elsewhere = json!({"metadata": {"labels": {"scenario": "another-install"}}});
         for number in 0..2 {

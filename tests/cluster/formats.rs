@@ -26,9 +26,9 @@ pub async fn set(w: &World, warpstream: Value) {
 /// Gives the values of the objects `v1` and `v2`.
 async fn one_of_each(w: &World) -> [String; 2] {
     let brief = json!({"rotation": {"overlap": "1s"}});
-    let v1 = w.issue("v1", brief.clone()).await;
+    let v1 = w.create_key("v1", brief.clone()).await;
     set(w, json!({"keyFormat": "v2"})).await;
-    let keys = [v1, w.issue("v2", brief).await];
+    let keys = [v1, w.create_key("v2", brief).await];
     assert_eq!(keys.each_ref().map(|key| w.vendor.ledger().key(key).shown_once), [false, true]);
     keys
 }
@@ -47,7 +47,7 @@ scenario!(a_deleted_secret_gets_a_v1_key_back_and_a_v2_key_replaced, Open, WarpS
 
 scenario!(a_lost_reply_is_taken_up_in_v1_and_revoked_in_v2, Open, WarpStream, Plain, async |w| {
     w.vendor.fail(Op::Create, Fault::DropReply);
-    let first = w.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
+    let first = w.create_key("app", json!({"rotation": {"overlap": "1s"}})).await;
     assert_eq!(w.vendor.calls(Op::Create), 1);
     set(w, json!({"keyFormat": "v2"})).await;
     w.vendor.fail(Op::Create, Fault::DropReply);
@@ -69,7 +69,7 @@ scenario!(a_restore_keeps_the_keys_of_both_formats, Open, WarpStream, Plain, asy
 
 scenario!(a_v2_replacement_that_settles_outlives_the_operator, Open, WarpStream, Plain, async |w| {
     set(w, json!({"keyFormat": "v2"})).await;
-    let old = w.issue("app", json!({})).await;
+    let old = w.create_key("app", json!({})).await;
     w.edit_account(json!({"spec": {"settleTime": "1h"}})).await;
     set(w, json!({})).await;
     w.annotate("app", json!({ROTATE: "1"})).await;

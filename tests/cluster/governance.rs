@@ -23,7 +23,7 @@ fn in_days(days: i64) -> Timestamp {
 }
 
 async fn limits_cap_and_schedule(w: &mut World) {
-    let old = w.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
+    let old = w.create_key("app", json!({"rotation": {"overlap": "1s"}})).await;
     set_rules(w, &[json!({}), json!({"maxAge": "10d"}), json!({"maxAge": "90d"}), json!({})]).await;
     next_rotation(w, |time| (in_days(80)..in_days(90)).contains(&time)).await;
     w.edit("app", json!({"rotation": {"every": "30d"}})).await;
@@ -49,7 +49,7 @@ scenario!(
 
 scenario!(a_rules_max_overlap_ends_a_key_that_a_pod_holds, Open, WarpStream, Plain, async |w| {
     set_rules(w, &[json!({})]).await;
-    w.issue("app", json!({"rotation": {"overlap": "1s", "maxOverlap": "30d"}})).await;
+    w.create_key("app", json!({"rotation": {"overlap": "1s", "maxOverlap": "30d"}})).await;
     let _kubelet = w.kubelet();
     deploy(w, "Deployment", "web", false).await;
     let key = w.rotate("app").await;
@@ -63,7 +63,7 @@ scenario!(a_rules_max_overlap_ends_a_key_that_a_pod_holds, Open, WarpStream, Pla
 });
 
 scenario!(a_suspended_key_that_is_too_old_shows_everywhere, Open, WarpStream, Plain, async |w| {
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     w.edit("app", json!({"suspend": true})).await;
     w.is("app", "Suspended").await;
     let audit = format!("audit {} --strict --ignore bystander_*", w.ns);
@@ -84,7 +84,7 @@ scenario!(only_the_schedule_waits_for_a_freeze, Open, WarpStream, Plain, async |
     let end = in_days(3);
     w.edit_account(merged(freeze(end), json!({"spec": {"checkInterval": "2s"}}))).await;
     w.two_checks().await;
-    w.issue("app", json!({"rotation": {"every": "1s", "overlap": "1s"}})).await;
+    w.create_key("app", json!({"rotation": {"every": "1s", "overlap": "1s"}})).await;
     next_rotation(w, |time| time.as_second() == end.as_second()).await;
     let asked = w.rotate("app").await;
     w.two_checks().await;
@@ -96,7 +96,7 @@ scenario!(only_the_schedule_waits_for_a_freeze, Open, WarpStream, Plain, async |
 scenario!(an_objects_window_takes_the_place_of_its_accounts, Open, WarpStream, Plain, async |w| {
     let office = json!({"days": ["Tue"], "from": "9:00", "to": "16:00", "timeZone": "Europe/Berlin"});
     w.edit_account(json!({"spec": {"rotation": {"window": office}}})).await;
-    w.issue("app", json!({"rotation": {"every": "30d"}})).await;
+    w.create_key("app", json!({"rotation": {"every": "30d"}})).await;
     let berlin = |time: Timestamp| time.in_tz("Europe/Berlin").unwrap();
     let time = next_rotation(w, |time| {
         berlin(time).weekday() == Weekday::Tuesday && (9..16).contains(&berlin(time).hour())
@@ -115,7 +115,7 @@ scenario!(an_objects_window_takes_the_place_of_its_accounts, Open, WarpStream, P
 });
 
 scenario!(a_restart_that_is_refused_does_not_stop_the_schedule, Open, WarpStream, Plain, async |w| {
-    let first = w.issue("app", json!({"rotation": {"restart": true}})).await;
+    let first = w.create_key("app", json!({"rotation": {"restart": true}})).await;
     let _kubelet = w.kubelet();
     deploy(w, "Deployment", "web", false).await;
     w.allow("deployments", false).await;
@@ -130,7 +130,7 @@ scenario!(an_old_key_keeps_the_limits_of_its_own_permissions, Open, WarpStream, 
     let rules =
         |most: &str| [json!({}), json!({"grants": ["application/*"], "maxAge": "30d", "maxOverlap": most})];
     set_rules(w, &rules("7d")).await;
-    let old = w.issue("app", json!({"accessGrants": [{"principalKind": "application"}]})).await;
+    let old = w.create_key("app", json!({"accessGrants": [{"principalKind": "application"}]})).await;
     w.edit("app", w.vendor.spec()).await;
     let new = w.replaced("app", &old).await;
     let report = crate::plugin::data(w, &format!("audit {}", w.ns)).await;
@@ -149,7 +149,7 @@ scenario!(
     WarpStream,
     Plain,
     async |w| {
-        let old = w.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
+        let old = w.create_key("app", json!({"rotation": {"overlap": "1s"}})).await;
         let _kubelet = w.kubelet();
         deploy(w, "Deployment", "web", false).await;
         // The key is due in an hour, and the last open time before that ends in a minute.
@@ -197,7 +197,7 @@ scenario!(
         w.vendor.ledger().faults =
             vec![(Op::DescribeConfiguration, support::emulator::Fault::Reply(503, "{}".into())); 1000];
         w.open(json!({"checkInterval": "2s"})).await;
-        w.issue("app", json!({})).await;
+        w.create_key("app", json!({})).await;
         w.vendor.ledger().faults.clear();
         assert_says(&w.is("app", "AclsDisabled").await, &["may do everything"]);
         let report = run(w, &format!("audit {} --strict --ignore bystander_*", w.ns), "").await;

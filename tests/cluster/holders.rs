@@ -46,7 +46,7 @@ scenario!(
     WarpStream,
     Plain,
     async |w| {
-        w.issue("app", brief(false)).await;
+        w.create_key("app", brief(false)).await;
         for round in 0..4 {
             let [before, after] = ["before", "after"].map(|when| format!("{when}{round}"));
             pod(w, &before, false, json!({})).await;
@@ -67,7 +67,7 @@ scenario!(
 );
 
 scenario!(a_pod_without_a_node_holds_nothing_then_or_after_it_starts, Open, WarpStream, Plain, async |w| {
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     pod(w, "waiting", false, json!({})).await;
     pod(w, "later", false, json!({})).await;
     let key = w.rotate("app").await;
@@ -84,7 +84,7 @@ scenario!(
     WarpStream,
     Plain,
     async |w| {
-        let old = w.issue("app", brief(false)).await;
+        let old = w.create_key("app", brief(false)).await;
         let init =
             json!({"name": "copy", "image": "app", "volumeMounts": [{"name": "key", "mountPath": "/key"}]});
         let idle = json!([{"name": "app", "image": "app"}]);
@@ -110,7 +110,7 @@ scenario!(
 
 scenario!(a_mount_of_a_read_only_agent_key_holds_it, Open, WarpStream, Plain, async |w| {
     let grants = json!([{"principalKind": "agent", "resourceId": CLUSTER, "readOnly": true}]);
-    w.issue("app", merged(brief(false), json!({"accessGrants": grants}))).await;
+    w.create_key("app", merged(brief(false), json!({"accessGrants": grants}))).await;
     pod(w, "reader", true, json!({})).await;
     run(w, "reader").await;
     w.rotate("app").await;
@@ -123,7 +123,7 @@ scenario!(
     WarpStream,
     Plain,
     async |w| {
-        w.issue("app", brief(true)).await;
+        w.create_key("app", brief(true)).await;
         let kubelet = w.kubelet();
         let frozen = [
             ("StatefulSet", "manual", json!({"updateStrategy": {"type": "OnDelete", "rollingUpdate": null}})),
@@ -157,7 +157,7 @@ scenario!(
 );
 
 scenario!(a_pod_of_a_kind_that_is_not_rolled_gets_advice_of_its_own, Open, WarpStream, Plain, async |w| {
-    w.issue("app", brief(true)).await;
+    w.create_key("app", brief(true)).await;
     let _kubelet = w.kubelet();
     // As Argo Rollouts makes it.
     let mut set = workload("Deployment", &w.ns, "web-5d4f", "app", false);
@@ -208,7 +208,7 @@ scenario!(
     WarpStream,
     Plain,
     async |w| {
-        let old = w.issue("app", json!({})).await;
+        let old = w.create_key("app", json!({})).await;
         let containers = ["app", "late"]
             .map(|name| json!({"name": name, "image": "app", "envFrom": [{"secretRef": {"name": "app"}}]}));
         pod(w, "early", false, json!({"spec": {"containers": containers}})).await;
@@ -234,7 +234,7 @@ scenario!(
 );
 
 scenario!(pods_that_were_given_the_old_key_again_are_rolled_again, Open, WarpStream, Plain, async |w| {
-    let old = w.issue("app", json!({"rotation": {"restart": true}})).await;
+    let old = w.create_key("app", json!({"rotation": {"restart": true}})).await;
     let kubelet = w.kubelet();
     deploy(w, "Deployment", "web", false).await;
     let new = w.rotate("app").await;
@@ -259,7 +259,7 @@ scenario!(pods_that_were_given_the_old_key_again_are_rolled_again, Open, WarpStr
 });
 
 scenario!(a_mount_of_a_secret_that_was_immutable_holds, Open, WarpStream, Plain, async |w| {
-    let old = w.issue("app", brief(false)).await;
+    let old = w.create_key("app", brief(false)).await;
     w.cluster.patch("Secret", &w.ns, "app", json!({"immutable": true})).await;
     pod(w, "frozen", true, json!({})).await;
     run(w, "frozen").await;
@@ -277,7 +277,7 @@ scenario!(
     WarpStream,
     Plain,
     async |w| {
-        w.issue("app", merged(brief(true), json!({"secret": {"template": {"host": "broker"}}}))).await;
+        w.create_key("app", merged(brief(true), json!({"secret": {"template": {"host": "broker"}}}))).await;
         let _kubelet = w.kubelet();
         let mut web = workload("Deployment", &w.ns, "web", "app", false);
         let host = json!({"name": "HOST", "valueFrom": {"secretKeyRef": {"name": "app", "key": "host"}}});
@@ -291,7 +291,7 @@ scenario!(
 );
 
 scenario!(a_pod_on_a_lost_node_holds_and_a_watch_tells_when_it_ends, Open, WarpStream, Plain, async |w| {
-    let old = w.issue("app", brief(true)).await;
+    let old = w.create_key("app", brief(true)).await;
     pod(w, "lost", false, json!({})).await;
     run(w, "lost").await;
     let pods = w.cluster.api("Pod", &w.ns);
@@ -302,6 +302,6 @@ scenario!(a_pod_on_a_lost_node_holds_and_a_watch_tells_when_it_ends, Open, WarpS
     assert!(w.vendor.works(&old));
     pods.delete("lost", &DeleteParams::default().grace_period(0)).await.unwrap();
     w.only_key("app").await;
-    let lists = w.plane.requests(&w.home).iter().filter(|request| request.resource == "pods").count();
+    let lists = w.plane.requests(&w.operator_ns).iter().filter(|request| request.resource == "pods").count();
     assert!(lists <= 3, "{lists} lists of Pods");
 });

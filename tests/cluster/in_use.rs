@@ -101,7 +101,7 @@ scenario!(an_install_just_after_an_uninstall_costs_no_pod_its_key, Open, Anghami
 });
 
 scenario!(a_forced_replace_waits_until_retain_lets_it_through, Open, Anghami, Plain, async |w| {
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     let kubelet = w.kubelet();
     deploy(w, "Deployment", "web", false).await;
     let manifest = w.manifest("app", json!({})).to_string();
@@ -133,7 +133,7 @@ scenario!(a_helm_hook_costs_no_pod_its_key_and_works_under_retain, Open, Anghami
 });
 
 scenario!(a_foreground_deletion_has_its_secret_put_back_whole, Open, Anghami, Plain, async |w| {
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     let kubelet = w.kubelet();
     deploy(w, "Deployment", "web", false).await;
     let first = w.cluster.patch("Secret", &w.ns, "app", json!({"stringData": {"theirs": "kept"}})).await;
@@ -154,7 +154,7 @@ scenario!(a_foreground_deletion_has_its_secret_put_back_whole, Open, Anghami, Pl
 });
 
 scenario!(a_value_that_a_foreground_deletion_has_lost_is_said_to_be, Open, Anghami, Plain, async |w| {
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     let _kubelet = w.kubelet();
     deploy(w, "Deployment", "web", false).await;
     w.kill();
@@ -166,7 +166,7 @@ scenario!(a_value_that_a_foreground_deletion_has_lost_is_said_to_be, Open, Angha
 });
 
 scenario!(the_command_in_the_condition_cuts_the_pods_off, Open, WarpStream, Plain, async |w| {
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     let _kubelet = w.kubelet();
     deploy(w, "Deployment", "web", false).await;
     w.delete("app").await;
@@ -183,7 +183,7 @@ scenario!(the_command_in_the_condition_cuts_the_pods_off, Open, WarpStream, Plai
 
 // The namespace takes the operator's Role with it, so the operator cannot see whether its Pods have stopped.
 scenario!(a_namespace_that_has_shut_the_operator_out_is_not_waited_for, Open, WarpStream, Plain, async |w| {
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     let _kubelet = w.kubelet();
     w.cluster.create(&slow_to_stop(w)).await;
     pods_run(w, 1).await;
@@ -203,7 +203,7 @@ scenario!(a_namespace_that_has_shut_the_operator_out_is_not_waited_for, Open, Wa
 async fn deleting_the_crds_under_pods_can_be_undone() {
     let mut w = World::new(Plane::start().await, OPERATOR, Vendor::Anghami, Side::Plain).await;
     w.open(json!({})).await;
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     let kubelet = w.kubelet();
     deploy(&w, "Deployment", "web", false).await;
     let crd = "crds/anghamiapikeys.yaml";
@@ -222,7 +222,7 @@ async fn deleting_the_crds_under_pods_can_be_undone() {
 }
 
 scenario!(a_key_that_is_overwritten_while_a_deletion_waits_is_put_back, Open, WarpStream, Plain, async |w| {
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     let kubelet = w.kubelet();
     deploy(w, "Deployment", "web", false).await;
     w.delete("app").await;

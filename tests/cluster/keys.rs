@@ -48,7 +48,7 @@ async fn every_kind_of_grant(w: &mut World) {
         ),
     ];
     for (index, (grants, expected, cluster_type)) in cases.into_iter().enumerate() {
-        let key = w.issue(&format!("key-{index}.x"), json!({"accessGrants": grants})).await;
+        let key = w.create_key(&format!("key-{index}.x"), json!({"accessGrants": grants})).await;
         let key = w.vendor.ledger().key(&key).clone();
         assert_eq!(
             (&key.request["access_grants"], &key.request["virtual_cluster_type"]),
@@ -75,7 +75,7 @@ scenario!(
         w.vendor.ledger().workspace = None;
         w.open(json!({})).await;
         let key = w
-            .issue(
+            .create_key(
                 "app",
                 json!({"accessGrants": [{"principalKind": "application", "workspaceId": "wi_two"}]}),
             )
@@ -99,7 +99,7 @@ scenario!(
 );
 
 scenario!(an_application_key_makes_keys_in_its_own_workspace_only, Open, WarpStream, Plain, async |w| {
-    let key = w.issue("own", json!({"accessGrants": [{"principalKind": "application"}]})).await;
+    let key = w.create_key("own", json!({"accessGrants": [{"principalKind": "application"}]})).await;
     assert_eq!((w.vendor.calls(Op::Create), &*w.vendor.ledger().key(&key).workspace), (1, WORKSPACE));
     // Both spellings are refused, and only one of the answers gives the cause.
     w.apply("other", json!({"accessGrants": [{"principalKind": "application", "workspaceId": "wi_two"}]}))
@@ -147,7 +147,7 @@ scenario!(of_two_objects_that_want_one_name_or_secret_one_wins, Empty, WarpStrea
         w.apply(&format!("b{index}"), spec.clone()).await;
     }
     w.open(json!({"checkInterval": "1s"})).await;
-    let mut ranked = Vec::new();
+    let mut prioritised = Vec::new();
     for (index, (reason, _)) in pairs.iter().enumerate() {
         let mut names = [format!("a{index}"), format!("b{index}")];
         until("one has won", async || {
@@ -156,14 +156,14 @@ scenario!(of_two_objects_that_want_one_name_or_secret_one_wins, Empty, WarpStrea
         })
         .await;
         w.is(&names[1], reason).await;
-        ranked.push(names);
+        prioritised.push(names);
     }
     w.two_checks().await;
     let writes = w.writes();
     w.two_checks().await;
     assert_eq!((w.writes(), w.vendor.calls(Op::Create)), (writes, 2));
 
-    for [winner, loser] in &ranked {
+    for [winner, loser] in &prioritised {
         w.delete(winner).await;
         w.is(loser, "KeyReady").await;
     }
@@ -238,9 +238,9 @@ scenario!(an_unreadable_reply_is_named_and_a_redirect_is_not_followed, Open, War
 });
 
 scenario!(account_credential_and_keys_can_be_deleted_in_one_command, Open, WarpStream, Plain, async |w| {
-    w.issue("a", json!({})).await;
-    w.issue("b", json!({})).await;
-    let credential = manifest("Secret", &w.home, "admin", json!({}));
+    w.create_key("a", json!({})).await;
+    w.create_key("b", json!({})).await;
+    let credential = manifest("Secret", &w.operator_ns, "admin", json!({}));
     let all = [
         credential,
         w.account_manifest(&w.ns, json!({})),
@@ -255,7 +255,7 @@ scenario!(account_credential_and_keys_can_be_deleted_in_one_command, Open, WarpS
 });
 
 scenario!(retain_is_the_way_out_when_the_vendor_is_down, Open, WarpStream, Plain, async |w| {
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     for _ in 0..100 {
         w.vendor.fail(Op::Revoke, Fault::Reply(200, r#"{"error": "internal server error"}"#.into()));
     }
@@ -283,9 +283,12 @@ scenario!(a_suspended_object_is_left_alone_until_it_is_deleted, Open, WarpStream
 
 scenario!(a_restart_or_a_label_edit_writes_nothing, Empty, WarpStream, Plain, async |w| {
     w.open(json!({"checkInterval": "1s"})).await;
-    w.issue("app", json!({"rotation": {"every": "30d"}, "secret": {"template": {"env": "K={{ key }}"}}}))
-        .await;
-    w.issue("overlapping", json!({})).await;
+    w.create_key(
+        "app",
+        json!({"rotation": {"every": "30d"}, "secret": {"template": {"env": "K={{ key }}"}}}),
+    )
+    .await;
+    w.create_key("overlapping", json!({})).await;
     w.rotate("overlapping").await;
     w.apply("stalled", json!({"account": "absent"})).await;
     w.is("stalled", "AccountNotFound").await;
@@ -299,7 +302,7 @@ scenario!(a_restart_or_a_label_edit_writes_nothing, Empty, WarpStream, Plain, as
 });
 
 scenario!(a_policy_that_quotes_the_secret_does_not_reveal_it, Open, WarpStream, Plain, async |w| {
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     let rule =
         json!({"apiGroups": [""], "apiVersions": ["v1"], "operations": ["UPDATE"], "resources": ["secrets"]});
     let policy = json!({"spec": {
@@ -319,7 +322,7 @@ scenario!(a_policy_that_quotes_the_secret_does_not_reveal_it, Open, WarpStream, 
 });
 
 scenario!(retain_frees_the_secret_even_while_suspended, Open, WarpStream, Plain, async |w| {
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     w.edit("app", json!({"suspend": true, "deletionPolicy": "Retain"})).await;
     w.is("app", "Suspended").await;
     assert_eq!(w.secret("app").await["metadata"]["ownerReferences"], Value::Null);

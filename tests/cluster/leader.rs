@@ -19,7 +19,7 @@ const BURST: usize = 30;
 async fn standby(w: &mut World, leaders_port: u16) -> Operator {
     w.launch.args.retain(|arg| arg != "--leader-elect=false");
     let direct = w.launch.kubeconfig.clone();
-    w.launch.kubeconfig = w.plane.kubeconfig_for(&w.cluster.token(&w.home, &w.ns).await, leaders_port);
+    w.launch.kubeconfig = w.plane.kubeconfig_for(&w.cluster.token(&w.operator_ns, &w.ns).await, leaders_port);
     w.open(json!({})).await;
     w.launch.kubeconfig = direct;
     let mut standby = w.spawn();
@@ -93,6 +93,6 @@ scenario!(sigterm_finishes_the_create_in_flight_and_hands_over, Empty, Anghami, 
     w.apply("app", json!({})).await;
     w.operator.take().unwrap().stop_during(&gate).await;
     assert_eq!((w.vendor.live(), w.vendor.calls(Op::Create)), (vec![w.ready("app").await], 1));
-    let lease = w.cluster.get("Lease", &w.home, "apikey-operator").await.unwrap();
+    let lease = w.cluster.get("Lease", &w.operator_ns, "apikey-operator").await.unwrap();
     assert!(lease["spec"]["holderIdentity"].is_null(), "the next replica would have to wait");
 });

@@ -17,15 +17,15 @@ async fn follow_find(w: &World, value: &str) -> String {
 }
 
 scenario!(the_runbook_for_one_key_ends_that_key_alone, Open, WarpStream, Plain, async |w| {
-    let (name, other) = (format!("{}-agent", w.ns), w.issue("other", json!({})).await);
-    let leaked = w.issue(&name, json!({})).await;
+    let (name, other) = (format!("{}-agent", w.ns), w.create_key("other", json!({})).await);
+    let leaked = w.create_key(&name, json!({})).await;
     manual::run(w, &commands(LEAKS, "One key")).await;
     assert!(!w.vendor.works(&leaked));
     assert_eq!(w.vendor.live(), [other, w.value(&name).await]);
 });
 
 scenario!(the_runbook_for_a_credential_locks_the_thief_out, Open, WarpStream, Plain, async |w| {
-    let readable = w.issue("app", json!({})).await;
+    let readable = w.create_key("app", json!({})).await;
     let login = json!({"spec": {"account": w.ns, "virtualClusterId": support::emulator::CLUSTER}});
     w.cluster.create(&support::cluster::manifest("WarpStreamCredential", &w.ns, "login", login)).await;
     w.reason_of("WarpStreamCredential", &w.ns, "login", "KeyReady").await;
@@ -34,7 +34,7 @@ scenario!(the_runbook_for_a_credential_locks_the_thief_out, Open, WarpStream, Pl
     let back_door = w.vendor.ledger().plant("akn_unknown", serde_json::Value::Null).secret;
     let found = run(w, "find", &leaked).await;
     assert_says(&found.stderr, &[&format!("credential of account {}", w.ns), "every v1 key", "--revoke-now"]);
-    assert_says(&found.ok(), &[&w.home, "admin", "credential"]);
+    assert_says(&found.ok(), &[&w.operator_ns, "admin", "credential"]);
 
     w.vendor.ledger().new_credential();
     std::fs::write(manual::folder(w).join("admin.key"), w.vendor.ledger().credential.clone() + "\n").unwrap();
@@ -49,8 +49,8 @@ scenario!(
     WarpStream,
     Plain,
     async |w| {
-        let leaked = w.issue("app", json!({})).await;
-        w.issue("second", json!({})).await;
+        let leaked = w.create_key("app", json!({})).await;
+        w.create_key("second", json!({})).await;
         w.edit_account(json!({"spec": {"allow": []}})).await;
         w.is("app", "NamespaceNotAllowed").await;
         assert_says(&follow_find(w, &leaked).await, &["apikey revoke"]);
@@ -61,7 +61,7 @@ scenario!(
 );
 
 async fn retained(w: &mut World) {
-    let key = w.issue("app", json!({"deletionPolicy": "Retain"})).await;
+    let key = w.create_key("app", json!({"deletionPolicy": "Retain"})).await;
     w.delete("app").await;
     w.gone("app").await;
     assert_says(&run(w, "find", &key).await.ok(), &["Secret", "app", "retained"]);
@@ -73,7 +73,7 @@ scenario!(find_ends_a_retained_login, Open, WarpStreamCredential, Plain, retaine
 scenario!(find_ends_a_retained_key_with_a_client_id, Open, Cisco, Plain, retained);
 
 scenario!(find_says_what_an_application_key_gives_away, Open, WarpStream, Plain, async |w| {
-    let application = w.issue("app", json!({"accessGrants": [{"principalKind": "application"}]})).await;
+    let application = w.create_key("app", json!({"accessGrants": [{"principalKind": "application"}]})).await;
     let old = run(w, "find", &application).await.stderr;
     assert_says(&old, &["every v1 key", "create more keys", "audit", "--kind WarpStreamApiKey"]);
     w.edit("app", w.vendor.spec()).await;

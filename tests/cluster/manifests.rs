@@ -60,7 +60,7 @@ scenario!(what_kubectl_reads_is_read, Open, Anghami, Plain, async |w| {
         both(w, format!("---\n{}", key.replace("spec:\n", "spec:\n  account: nope\n")), &[], true).await;
     assert_says(&doubled, &["a field twice near line 9"]);
 
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     let exported =
         w.plane.kubectl(&["get", w.kind, "-n", &w.ns, "-o", "yaml", "--show-managed-fields"]).await.ok();
     both(w, exported, &[], true).await;
@@ -94,7 +94,7 @@ scenario!(what_kubectl_refuses_is_refused_by_its_cause, Open, Anghami, Plain, as
         assert_says(&both(w, format!("{key}{extra}"), &["--as", "nobody"], false).await, &[field]);
     }
 
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     let changed = merged(w.manifest("app", json!({})), json!({"spec": {"secret": {"type": "other"}}}));
     assert_says(&both(w, changed.to_string(), &[], false).await, &["spec.secret.type"]);
 });

@@ -37,7 +37,7 @@ pub fn folder(w: &World) -> std::path::PathBuf {
 /// The same as [`run`], for commands that may fail.
 pub async fn try_run(w: &World, blocks: &[String]) -> support::process::Output {
     let names = [
-        ("apikey-system", w.home.clone()),
+        ("apikey-system", w.operator_ns.clone()),
         ("orders", w.ns.clone()),
         ("shop", w.other.clone()),
         ("platform", format!("{}-platform", w.ns)),

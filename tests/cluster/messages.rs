@@ -31,7 +31,7 @@ async fn lacks_metric(w: &World, metric: &str) {
 
 scenario!(a_dead_secret_is_named_while_its_replacement_fails, Empty, WarpStream, Plain, async |w| {
     w.open(json!({"checkInterval": "2s"})).await;
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     lacks_metric(w, "key_not_ready_seconds").await;
     unavailable(w, Op::Create);
     w.vendor.ledger().key(&key).revoked = true;
@@ -46,7 +46,7 @@ scenario!(a_dead_secret_is_named_while_its_replacement_fails, Empty, WarpStream,
 });
 
 scenario!(so_is_a_secret_that_has_lost_its_key, Open, Anghami, Plain, async |w| {
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     unavailable(w, Op::Create);
     w.cluster.delete("Secret", &w.ns, "app").await;
     says(w, "app", "meanwhile Secret app does not hold key").await;
@@ -59,7 +59,7 @@ scenario!(
     WarpStream,
     Plain,
     async |w| {
-        w.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
+        w.create_key("app", json!({"rotation": {"overlap": "1s"}})).await;
         let _kubelet = w.kubelet();
         deploy(w, "Deployment", "web", false).await;
         w.rotate("app").await;
@@ -106,7 +106,7 @@ scenario!(a_failing_account_has_an_event_that_describe_shows, Open, WarpStream, 
 });
 
 scenario!(a_long_retry_after_is_told_in_the_vendors_words_with_its_end, Open, WarpStream, Plain, async |w| {
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     w.vendor.fail(Op::Create, Fault::Throttle(429, 1800));
     let asked = Timestamp::now();
     w.annotate("app", json!({ROTATE: "1"})).await;

@@ -55,7 +55,7 @@ pub async fn second_account(w: &World, spec: Value) -> String {
 
 async fn changes_name_namespace_and_account_in_mid_overlap(w: &mut World) {
     let spec = json!({"secret": {"template": {"env": "K={{ key }}"}}});
-    let old = w.issue("app", spec.clone()).await;
+    let old = w.create_key("app", spec.clone()).await;
     let key = w.rotate("app").await;
     let secret = release(w, "app").await;
     let account = second_account(w, json!({})).await;
@@ -87,7 +87,7 @@ scenario!(an_anghami_key_moves, Open, Anghami, Odd, changes_name_namespace_and_a
 scenario!(a_custom_key_moves, Open, Custom, Odd, changes_name_namespace_and_account_in_mid_overlap);
 
 scenario!(an_object_that_arrived_suspended_can_be_orphaned, Open, WarpStream, Plain, async |w| {
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     let secret = release(w, "app").await;
     adopt_elsewhere(w, "moved", &secret, json!({"suspend": true})).await;
     says_elsewhere(w, "moved", "Suspended").await;
@@ -97,7 +97,8 @@ scenario!(an_object_that_arrived_suspended_can_be_orphaned, Open, WarpStream, Pl
 });
 
 scenario!(a_rename_keeps_the_old_key_for_as_long_as_a_pod_holds_it, Open, WarpStream, Plain, async |w| {
-    let old = w.issue("agent", json!({"secret": {"name": "agent"}, "rotation": {"overlap": "1s"}})).await;
+    let old =
+        w.create_key("agent", json!({"secret": {"name": "agent"}, "rotation": {"overlap": "1s"}})).await;
     let kubelet = w.kubelet();
     w.cluster.create(&support::kubelet::workload("Deployment", &w.ns, "web", "agent", false)).await;
     until("the Pod has read the key", async || !kubelet.state.lock().started_with.is_empty()).await;
@@ -115,7 +116,7 @@ scenario!(a_rename_keeps_the_old_key_for_as_long_as_a_pod_holds_it, Open, WarpSt
 
 /// Pods that read the first Secret no longer count as holders, so a whole overlap is all that they have.
 async fn copy_the_secret_to_another_name(w: &mut World, object: &str) {
-    let old = w.issue("agent", json!({})).await;
+    let old = w.create_key("agent", json!({})).await;
     let key = w.rotate("agent").await;
     let retired = "/retiring/0/retiredAt";
     let switched: Timestamp = text(&w.object("agent").await["status"], retired).parse().unwrap();
@@ -148,7 +149,7 @@ scenario!(even_for_an_object_of_the_same_name, Open, WarpStream, Plain, async |w
 
 scenario!(a_named_key_that_has_rotated_changes_namespace_as_it_is, Empty, WarpStream, Plain, async |w| {
     w.open(json!({"checkInterval": "2s"})).await;
-    let old = w.issue("agent", json!({"name": "agent", "rotation": {"overlap": "1s"}})).await;
+    let old = w.create_key("agent", json!({"name": "agent", "rotation": {"overlap": "1s"}})).await;
     let kubelet = w.kubelet();
     w.cluster.create(&support::kubelet::workload("Deployment", &w.ns, "web", "agent", false)).await;
     until("the Pod has read the key", async || !kubelet.state.lock().started_with.is_empty()).await;
@@ -173,7 +174,7 @@ scenario!(a_named_key_that_has_rotated_changes_namespace_as_it_is, Empty, WarpSt
 });
 
 scenario!(an_adoption_without_its_secret_says_to_bring_it, Open, Anghami, Plain, async |w| {
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     release(w, "app").await;
     w.apply("renamed", json!({"adopt": true})).await;
     assert_says(
@@ -191,7 +192,7 @@ scenario!(
     WarpStreamCredential,
     Plain,
     async |w| {
-        let password = w.issue("client", json!({})).await;
+        let password = w.create_key("client", json!({})).await;
         let (before, acls) = (w.secret("client").await, w.vendor.calls(Op::AddAcl));
         let account = second_account(w, json!({})).await;
         follow(w, "Change the account").await;
@@ -212,7 +213,7 @@ scenario!(
     Anghami,
     Plain,
     async |w| {
-        let old = w.issue("app", json!({})).await;
+        let old = w.create_key("app", json!({})).await;
         let secret = release(w, "app").await;
         adopt_elsewhere(w, "app", &secret, w.vendor.other_spec()).await;
         says_elsewhere(w, "app", "Overlap").await;
@@ -227,7 +228,7 @@ scenario!(
     Anghami,
     Plain,
     async |w| {
-        let key = w.issue("app", json!({})).await;
+        let key = w.create_key("app", json!({})).await;
         let early = stripped(w.secret("app").await);
         let secret = release(w, "app").await;
         let record = secret["metadata"]["annotations"][RECORD].as_str().unwrap();
@@ -265,7 +266,7 @@ scenario!(
 );
 
 scenario!(a_handover_needs_an_account_that_lists_the_key, Open, WarpStreamCredential, Plain, async |w| {
-    let password = w.issue("app", json!({})).await;
+    let password = w.create_key("app", json!({})).await;
     let secret = release(w, "app").await;
     adopt_elsewhere(w, "cluster", &secret, json!({"virtualClusterId": "vci_2"})).await;
     assert_says(&says_elsewhere(w, "cluster", "AdoptionRefused").await, &[CLUSTER, "spec.virtualClusterId"]);
@@ -276,7 +277,7 @@ scenario!(a_handover_needs_an_account_that_lists_the_key, Open, WarpStreamCreden
 });
 
 scenario!(a_copy_from_before_the_deletion_forgets_no_old_key, Open, WarpStream, Plain, async |w| {
-    let old = w.issue("app", json!({})).await;
+    let old = w.create_key("app", json!({})).await;
     let key = w.rotate("app").await;
     let early = stripped(w.secret("app").await);
     let secret = release(w, "app").await;
@@ -329,12 +330,12 @@ scenario!(the_account_and_the_secret_can_change_until_there_is_a_key, Open, Warp
 });
 
 scenario!(off_boarding_revokes_retained_keys_and_those_in_use, Open, WarpStream, Plain, async |w| {
-    w.issue("app", json!({})).await;
-    w.issue("kept", json!({"deletionPolicy": "Retain"})).await;
+    w.create_key("app", json!({})).await;
+    w.create_key("kept", json!({"deletionPolicy": "Retain"})).await;
     let _kubelet = w.kubelet();
     deploy(w, "Deployment", "web", false).await;
     w.rotate("app").await;
-    let left = w.issue("left", json!({})).await;
+    let left = w.create_key("left", json!({})).await;
     release(w, "left").await;
     w.edit_account(json!({"spec": {"allow": []}})).await;
     w.is("app", "NamespaceNotAllowed").await;

@@ -10,16 +10,16 @@ use support::{
 };
 
 fn is_refused(seen: &Seen) -> bool {
-    seen.verdict != Verdict::Pass
+    seen.verdict != Verdict::Reconcile
 }
 
 scenario!(a_throttled_write_is_sent_again_after_its_retry_after, Empty, WarpStream, Plain, async |w| {
     let (gateway, mut refused) = (w.gateway().await, BTreeSet::new());
     w.open(json!({})).await;
-    w.issue("first", json!({})).await;
+    w.create_key("first", json!({})).await;
     gateway.rule(move |request| match request.starts_with("PATCH") && request.contains("/app") {
         true if refused.insert(request.to_owned()) => Verdict::Throttle(3),
-        _ => Verdict::Pass,
+        _ => Verdict::Reconcile,
     });
     for index in 0..10 {
         w.apply(&format!("app{index}"), json!({})).await;
@@ -43,18 +43,18 @@ scenario!(
     Plain,
     async |w| {
         let (gateway, mut first) = (w.gateway().await, Some(Verdict::Throttle(3600)));
-        gateway.rule(move |_| first.take().unwrap_or(Verdict::Pass));
+        gateway.rule(move |_| first.take().unwrap_or(Verdict::Reconcile));
         w.open(json!({})).await;
-        w.issue("app", json!({})).await;
+        w.create_key("app", json!({})).await;
     }
 );
 
 scenario!(a_throttled_lease_is_asked_for_again_without_a_retry, Empty, WarpStream, Plain, async |w| {
     let (gateway, mut first) = (w.gateway().await, Some(Verdict::Throttle(3600)));
-    gateway.rule(move |request| first.take_if(|_| request.contains("/leases")).unwrap_or(Verdict::Pass));
+    gateway.rule(move |request| first.take_if(|_| request.contains("/leases")).unwrap_or(Verdict::Reconcile));
     w.launch.args.retain(|arg| arg != "--leader-elect=false");
     w.open(json!({})).await;
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     w.operator.as_mut().unwrap().logs("cannot reach the Lease: the API server is overloaded").await;
 });
 
@@ -65,10 +65,10 @@ scenario!(a_throttled_start_waits_and_lists_once, Empty, WarpStream, Plain, asyn
         ["/v1alpha1 ", "accessreviews", "/secrets/", "warpstreamapikeys?&limit", "warpstreamapikeys?&watch"];
     gateway.rule(move |request| match sorts.iter().find(|sort| format!("{request} ").contains(*sort)) {
         Some(sort) if refused.insert(*sort) => Verdict::Throttle(6),
-        _ => Verdict::Pass,
+        _ => Verdict::Reconcile,
     });
     w.open(json!({})).await;
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     let refusals = gateway.seen(is_refused);
     assert_eq!(refusals.len(), sorts.len(), "{refusals:?}");
     for refusal in refusals.iter().filter(|seen| seen.request.starts_with("GET")) {
@@ -83,7 +83,7 @@ scenario!(a_throttled_start_waits_and_lists_once, Empty, WarpStream, Plain, asyn
 scenario!(an_event_that_meets_no_api_server_arrives_late_and_once, Empty, WarpStream, Plain, async |w| {
     let gateway = w.gateway().await;
     w.open(json!({})).await;
-    w.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
+    w.create_key("app", json!({"rotation": {"overlap": "1s"}})).await;
     let gate = w.vendor.hang(Op::Revoke, true);
     w.rotate("app").await;
     gate.reached().await;
@@ -93,7 +93,7 @@ scenario!(an_event_that_meets_no_api_server_arrives_late_and_once, Empty, WarpSt
     let tries = || gateway.seen(|seen| is_refused(seen) && seen.request.contains("/events"));
     until("the Event has failed twice", async || tries().len() >= 2).await;
     let back = jiff::Timestamp::now();
-    gateway.rule(|_| Verdict::Pass);
+    gateway.rule(|_| Verdict::Reconcile);
     let event = w.event("Revoked").await;
     assert!(text(&event, "/lastTimestamp").parse::<jiff::Timestamp>().unwrap() < back);
     w.only_key("app").await;

@@ -12,7 +12,7 @@ use crate::{assert_says, restore::stripped};
 
 /// A key is made for `other`, and then the reply for `app` gives that key's id, or the one that is named.
 async fn wrong_id(w: &mut World) {
-    let other = w.issue("other", json!({})).await;
+    let other = w.create_key("other", json!({})).await;
     let mut ids = vec![w.vendor.ledger().key(&other).id.clone()];
     // No listing that the operator has shows this one.
     let request = w.vendor.ledger().key(&other).request.clone();
@@ -20,7 +20,7 @@ async fn wrong_id(w: &mut World) {
     ids.extend((w.vendor.vendor == Vendor::WarpStream).then(|| "aki_admin".into()));
     for id in ids {
         w.vendor.fail(Op::Create, Fault::WrongId(id));
-        w.issue("app", json!({})).await;
+        w.create_key("app", json!({})).await;
         w.delete("app").await;
         w.gone("app").await;
         assert_eq!(w.vendor.live(), [other.as_str()]);
@@ -32,7 +32,7 @@ scenario!(nor_does_it_cost_another_credential, Open, WarpStreamCredential, Plain
 scenario!(nor_another_of_ciscos_keys, Open, Cisco, Plain, wrong_id);
 scenario!(nor_another_of_anghamis_keys, Open, Anghami, Plain, wrong_id);
 scenario!(nor_another_custom_key, Open, Custom, Plain, async |w| {
-    let other = w.issue("other", json!({})).await;
+    let other = w.create_key("other", json!({})).await;
     let id = w.vendor.ledger().key(&other).id.clone();
     w.vendor.fail(Op::Create, Fault::WrongId(id));
     w.apply("app", json!({})).await;
@@ -44,7 +44,7 @@ scenario!(nor_another_custom_key, Open, Custom, Plain, async |w| {
 
 /// With `earlier`, the status is as a release wrote it that did not record whom a key was made for.
 async fn copy_namespace(w: &mut World, earlier: bool) {
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     w.kill();
     if earlier {
         w.cluster.patch_status(w.kind, &w.ns, "app", json!({"current": {"madeFor": null}})).await;
@@ -83,7 +83,7 @@ scenario!(
     WarpStreamCredential,
     Plain,
     async |w| {
-        let password = w.issue("app", json!({"deletionPolicy": "Retain"})).await;
+        let password = w.create_key("app", json!({"deletionPolicy": "Retain"})).await;
         for (spec, reason) in
             [(json!({"virtualClusterId": "vci_2"}), "InvalidRecord"), (json!({}), "KeyReady")]
         {
@@ -104,7 +104,7 @@ scenario!(
     Plain,
     async |w| {
         w.open(json!({"checkInterval": "2s"})).await;
-        let password = w.issue("app", json!({})).await;
+        let password = w.create_key("app", json!({})).await;
         let lost = |op| vec![(op, Fault::Reply(404, "<html>".into())); 1000];
         w.vendor.ledger().faults = [Op::ListAcls, Op::RemoveAcls, Op::Revoke].map(lost).concat();
         assert_says(&w.is("app", "VendorRefused").await, &["virtual_clusters/acls/list"]);
@@ -136,7 +136,7 @@ scenario!(a_key_that_is_listed_under_another_name_stays_in_status, Empty, Custom
 });
 
 scenario!(a_renamed_key_keeps_its_one_owner, Open, WarpStream, Plain, async |w| {
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     w.vendor.ledger().key(&key).name = "akn_renamed".into();
     w.cluster.create(&manifest("Secret", &w.ns, "second", json!({"stringData": {"apikey": key}}))).await;
     w.apply("second", json!({"adopt": true})).await;
@@ -147,7 +147,7 @@ scenario!(a_renamed_key_keeps_its_one_owner, Open, WarpStream, Plain, async |w| 
 });
 
 scenario!(a_stop_while_a_replacement_settles_costs_no_key, Open, WarpStreamCredential, Plain, async |w| {
-    let old = w.issue("app", json!({})).await;
+    let old = w.create_key("app", json!({})).await;
     w.edit_account(json!({"spec": {"settleTime": "1h"}})).await;
     w.account_is("CredentialAccepted").await;
     let entries = w.secret("app").await["data"].take();

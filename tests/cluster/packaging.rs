@@ -31,7 +31,7 @@ async fn install(w: &mut World, values: &str) {
             "apikey-operator",
             CHART,
             "-n",
-            &w.home,
+            &w.operator_ns,
             "--set",
             &port,
             "--set",
@@ -41,13 +41,18 @@ async fn install(w: &mut World, values: &str) {
         .ok();
     w.plane.crds_established().await;
     w.plane
-        .bindings_in_force(&w.plane.helm(&["get", "manifest", "apikey-operator", "-n", &w.home]).await.ok())
+        .bindings_in_force(
+            &w.plane.helm(&["get", "manifest", "apikey-operator", "-n", &w.operator_ns]).await.ok(),
+        )
         .await;
     let pod =
-        w.cluster.get("Deployment", &w.home, "apikey-operator").await.unwrap()["spec"]["template"]["spec"]
+        w.cluster.get("Deployment", &w.operator_ns, "apikey-operator").await.unwrap()["spec"]["template"]["spec"]
             .take();
-    let token =
-        w.plane.kubectl(&["create", "token", text(&pod, "/serviceAccountName"), "-n", &w.home]).await.ok();
+    let token = w
+        .plane
+        .kubectl(&["create", "token", text(&pod, "/serviceAccountName"), "-n", &w.operator_ns])
+        .await
+        .ok();
     w.launch.kubeconfig = w.plane.kubeconfig_for(token.trim(), w.plane.port);
     w.launch.args = items(&pod, "/containers/0/args").iter().map(|arg| text(arg, "").into()).collect();
     w.launch.env = items(&pod, "/containers/0/env")
@@ -57,7 +62,7 @@ async fn install(w: &mut World, values: &str) {
 }
 
 async fn create_rotate_delete(w: &World) {
-    w.issue("app", json!({"rotation": {"overlap": "1s", "restart": true}})).await;
+    w.create_key("app", json!({"rotation": {"overlap": "1s", "restart": true}})).await;
     let (kubelet, name) = (w.kubelet(), format!("web{}", w.vendor.calls(Op::Create)));
     deploy(w, "Deployment", &name, false).await;
     let (old, new) = (w.value("app").await, w.rotate("app").await);
@@ -89,12 +94,12 @@ async fn the_chart_installs_upgrades_and_uninstalls_without_touching_a_key() {
     assert_says(&plugin(&w.plane, &["status"], "").await.failed(), &["CRDs are not installed"]);
 
     let restricted = json!({"metadata": {"labels": {"pod-security.kubernetes.io/enforce": "restricted"}}});
-    w.cluster.patch("Namespace", "", &w.home, restricted).await;
+    w.cluster.patch("Namespace", "", &w.operator_ns, restricted).await;
     install(&mut w, "rbac.restartWorkloads=true,networkPolicy.enabled=true,metrics.dashboard.enabled=true")
         .await;
     w.plane.start_controllers();
     w.open(json!({})).await;
-    until("both Pods are admitted", async || w.cluster.list("Pod", &w.home).await.len() == 2).await;
+    until("both Pods are admitted", async || w.cluster.list("Pod", &w.operator_ns).await.len() == 2).await;
     create_rotate_delete(&w).await;
     assert_editors_manage_keys_only(&w).await;
 
@@ -119,13 +124,13 @@ async fn the_chart_installs_upgrades_and_uninstalls_without_touching_a_key() {
         (state(&w).await, format!("rbac.restartWorkloads=true,watchNamespaces={{{}}}", w.ns));
     w.operator.take().unwrap().stop().await;
     install(&mut w, &confined).await;
-    w.plane.helm(&["uninstall", "apikey-operator", "-n", &w.home]).await.ok();
+    w.plane.helm(&["uninstall", "apikey-operator", "-n", &w.operator_ns]).await.ok();
     assert_eq!(state(&w).await, before);
     install(&mut w, &confined).await;
     w.start().await;
     create_rotate_delete(&w).await;
     assert_eq!(state(&w).await, before);
-    let user = format!("system:serviceaccount:{}:apikey-operator", w.home);
+    let user = format!("system:serviceaccount:{}:apikey-operator", w.operator_ns);
     assert!(
         !w.cluster.allows(&user, &json!({"namespace": w.other, "resource": "secrets", "verb": "get"})).await
     );

@@ -36,7 +36,7 @@ pub async fn data(w: &World, args: &str) -> Value {
 }
 
 scenario!(status_shows_keys_their_users_and_what_blocks, Open, WarpStream, Plain, async |w| {
-    w.issue("app", json!({"name": "app", "rotation": {"every": "30d"}})).await;
+    w.create_key("app", json!({"name": "app", "rotation": {"every": "30d"}})).await;
     let _kubelet = w.kubelet();
     deploy(w, "Deployment", "web", false).await;
     w.rotate("app").await;
@@ -81,7 +81,7 @@ scenario!(status_shows_keys_their_users_and_what_blocks, Open, WarpStream, Plain
 });
 
 scenario!(rotate_asks_first_and_after_a_leak_replaces_everything, Open, WarpStream, Plain, async |w| {
-    let keys = [w.issue("a", json!({})).await, w.issue("b", json!({})).await];
+    let keys = [w.create_key("a", json!({})).await, w.create_key("b", json!({})).await];
     w.cluster.patch(w.kind, &w.ns, "b", json!({"metadata": {"labels": {"team": "x"}}})).await;
     for answer in ["", "n\n"] {
         assert_says(
@@ -110,7 +110,7 @@ scenario!(rotate_asks_first_and_after_a_leak_replaces_everything, Open, WarpStre
 });
 
 async fn refused_restart(w: &mut World) {
-    let old = w.issue("app", json!({"rotation": {"restart": true}})).await;
+    let old = w.create_key("app", json!({"rotation": {"restart": true}})).await;
     w.apply("keyless", json!({"account": "absent"})).await;
     w.is("keyless", "AccountNotFound").await;
     let _kubelet = w.kubelet();
@@ -146,7 +146,7 @@ scenario!(
 scenario!(revoke_now_waits_for_the_listing_that_shows_a_revocation, Open, Custom, Odd, refused_restart);
 
 scenario!(as_and_as_group_impersonate, Open, WarpStream, Plain, async |w| {
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     let rules =
         json!([{"apiGroups": ["apikey-operator.dev"], "resources": ["*"], "verbs": ["list", "patch"]}]);
     let binding = json!({"subjects": [{"kind": "Group", "name": "orders"}], "roleRef": {"kind": "Role", "name": "keys"}});
@@ -163,17 +163,17 @@ scenario!(as_and_as_group_impersonate, Open, WarpStream, Plain, async |w| {
 });
 
 async fn audit(w: &mut World) {
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     w.rotate("app").await;
-    let (lost, audit) = (w.issue("lost", json!({"suspend": false})).await, format!("audit {}", w.ns));
+    let (lost, audit) = (w.create_key("lost", json!({"suspend": false})).await, format!("audit {}", w.ns));
     w.edit("lost", json!({"suspend": true})).await;
     w.is("lost", "Suspended").await;
     w.operator.take().unwrap().stop().await;
-    let before = (w.cluster.list("Secret", &w.home).await, w.vendor.live());
+    let before = (w.cluster.list("Secret", &w.operator_ns).await, w.vendor.live());
     assert_says(&run(w, &audit, "").await.ok(), &["GRANTS", "bystander_1"]);
     assert_eq!(run(w, &format!("{audit} --strict"), "").await.code, 1);
     assert_eq!(run(w, &format!("{audit} --strict --ignore bystander_*"), "").await.code, 0);
-    assert_eq!((w.cluster.list("Secret", &w.home).await, w.vendor.live()), before);
+    assert_eq!((w.cluster.list("Secret", &w.operator_ns).await, w.vendor.live()), before);
 
     w.vendor.ledger().key(&lost).revoked = true;
     assert_eq!(run(w, &audit, "").await.code, 1);
@@ -217,8 +217,8 @@ async fn import(w: &mut World) {
     assert_says(&again.stderr, &["/copy", "this copy is not rotated"]);
     assert!(!again.stderr.contains("/app") && again.ok().is_empty());
 }
-scenario!(imported_warpstream_manifests_apply_and_mint_nothing, Open, WarpStream, Plain, import);
-scenario!(imported_cisco_manifests_apply_and_mint_nothing, Open, Cisco, Plain, import);
+scenario!(imported_warpstream_manifests_apply_and_create_nothing, Open, WarpStream, Plain, import);
+scenario!(imported_cisco_manifests_apply_and_create_nothing, Open, Cisco, Plain, import);
 
 scenario!(
     an_imported_key_outlasts_a_prune_and_its_helm_release_is_named,
@@ -292,13 +292,13 @@ scenario!(an_import_under_an_account_key_names_the_workspace, Empty, WarpStream,
 });
 
 scenario!(rotate_never_passes_over_a_key_that_still_works, Open, WarpStream, Plain, async |w| {
-    w.issue("frozen", json!({})).await;
+    w.create_key("frozen", json!({})).await;
     w.edit("frozen", json!({"suspend": true, "expiresAt": "2001-01-01T00:00:00Z"})).await;
     w.apply("over", json!({"expiresAt": "2001-01-01T00:00:00Z"})).await;
     let failed = run(w, "rotate --all --revoke-now --yes", "").await.failed();
     assert_says(&failed, &["1 of 1", "/frozen", "suspended"]);
 
-    w.issue("synced", json!({})).await;
+    w.create_key("synced", json!({})).await;
     w.kill();
     let undo = async {
         until("it is asked for", async || w.object("synced").await["metadata"]["annotations"].is_object())

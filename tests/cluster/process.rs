@@ -13,7 +13,8 @@ use support::{
 use crate::assert_says;
 
 async fn fails(w: &World, args: &[&str]) -> String {
-    let mut command = w.plane.command(crate::OPERATOR, &[&["run", "--namespace", &w.home], args].concat());
+    let mut command =
+        w.plane.command(crate::OPERATOR, &[&["run", "--namespace", &w.operator_ns], args].concat());
     command.env("KUBECONFIG", &w.launch.kubeconfig).env("APIKEY_OPERATOR_LISTEN", "127.0.0.1:0");
     output(command, "").await.failed()
 }
@@ -37,7 +38,7 @@ scenario!(a_bad_flag_or_a_missing_right_names_its_fix, Empty, WarpStream, Plain,
 scenario!(logs_are_json_and_the_alerts_use_metrics_that_exist, Empty, WarpStream, Plain, async |w| {
     w.launch.env.push(("APIKEY_OPERATOR_LOG_FORMAT".into(), "json".into()));
     w.open(json!({})).await;
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     w.apply("stalled", json!({"account": "absent"})).await;
     w.is("stalled", "AccountNotFound").await;
     let operator = w.operator.as_ref().unwrap();
@@ -135,7 +136,7 @@ async fn unbind(w: &World, namespace: &str) -> Value {
 scenario!(a_watched_namespace_without_its_role_holds_up_no_other, Empty, WarpStream, Plain, async |w| {
     let binding = unbind(w, &w.other).await;
     w.open(json!({})).await;
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     assert_says(
         &w.operator.as_ref().unwrap().process.log(),
         &[&format!("list pods in namespace {}", w.other)],
@@ -154,7 +155,7 @@ scenario!(a_watched_namespace_without_its_role_holds_up_no_other, Empty, WarpStr
 });
 
 scenario!(keys_that_are_out_of_sight_still_guard_their_account, Open, Cisco, Plain, async |w| {
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     w.kill();
     // Roles that someone wrote by hand cover the key objects of one namespace only.
     let name = format!("{}-objects", w.ns);

@@ -39,7 +39,7 @@ async fn apply_many(w: &World, namespace: &str, count: usize) {
     stream::iter(0..count).for_each_concurrent(8, apply).await;
 }
 
-async fn issue_many(w: &World, count: usize) {
+async fn create_many(w: &World, count: usize) {
     apply_many(w, &w.ns, count).await;
     for index in 0..count {
         w.is(&format!("key{index}"), "KeyReady").await;
@@ -64,7 +64,7 @@ scenario!(a_mass_deletion_under_shifting_pages_leaves_no_key, Empty, Custom, Pla
     const MANY: usize = 40;
     w.vendor.ledger().page_size = Some(5);
     w.open(paged()).await;
-    issue_many(w, MANY).await;
+    create_many(w, MANY).await;
     w.kill();
     delete_all(w).await;
     let pages = w.vendor.calls(Op::List);
@@ -83,7 +83,7 @@ scenario!(
     async |w| {
         w.vendor.ledger().page_size = Some(1);
         w.open(paged()).await;
-        w.issue("app", json!({})).await;
+        w.create_key("app", json!({})).await;
         limit(w, 5, "10s").await;
         w.delete("app").await;
         w.gone("app").await;
@@ -92,7 +92,7 @@ scenario!(
 );
 
 scenario!(revocations_go_first_and_a_key_that_waits_costs_no_dry_run, Open, WarpStream, Plain, async |w| {
-    issue_many(w, 5).await;
+    create_many(w, 5).await;
     limit(w, 1, "1s").await;
     apply_many(w, &w.other, 60).await;
     w.reason_of(w.kind, &w.other, "key59", "RateLimited").await;
@@ -102,7 +102,7 @@ scenario!(revocations_go_first_and_a_key_that_waits_costs_no_dry_run, Open, Warp
     w.kill();
     let made = w.vendor.calls(Op::Create);
     assert!(made - creates <= 20, "{} creates went first", made - creates);
-    let dry_runs = w.plane.requests(&w.home).iter().filter(|request| request.dry_run).count();
+    let dry_runs = w.plane.requests(&w.operator_ns).iter().filter(|request| request.dry_run).count();
     assert!(dry_runs <= made + 1, "{dry_runs} dry runs for {made} keys");
 });
 

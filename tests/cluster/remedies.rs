@@ -80,7 +80,7 @@ remedies! {
         w.ready("app").await;
     };
     AccountDeleting: a_deleted_account_is_created_again, Open, WarpStream, async |w| {
-        w.issue("first", json!({})).await;
+        w.create_key("first", json!({})).await;
         w.cluster.delete("ApiKeyAccount", "", &w.ns).await;
         w.account_is("AccountInUse").await;
         stalls(w, "app", json!({}), "AccountDeleting", &["create the account again"]).await;
@@ -107,7 +107,7 @@ remedies! {
     CredentialNotFound: the_credential_is_created, Empty, WarpStream, async |w| {
         w.add_account(json!({})).await;
         w.start().await;
-        stalls(w, "app", json!({}), "CredentialNotFound", &["no Secret admin", &w.home, "create it"]).await;
+        stalls(w, "app", json!({}), "CredentialNotFound", &["no Secret admin", &w.operator_ns, "create it"]).await;
         w.set_credential(w.vendor.credentials()).await;
         w.ready("app").await;
     };
@@ -119,14 +119,14 @@ remedies! {
     };
     KeysMissing: missing_keys_are_confirmed, Empty, WarpStream, async |w| {
         w.open(json!({"checkInterval": "2s"})).await;
-        let keys = [w.issue("app", json!({})).await, w.issue("b", json!({})).await, w.issue("c", json!({})).await];
+        let keys = [w.create_key("app", json!({})).await, w.create_key("b", json!({})).await, w.create_key("c", json!({})).await];
         w.two_checks().await;
         w.two_checks().await;
         w.vendor.ledger().keys.iter_mut().for_each(|key| key.revoked |= keys.contains(&key.secret));
         confirm(w, "KeysMissing", &keys[0]).await;
     };
     WorkspaceChanged: the_right_credential_is_put_back, Open, WarpStream, async |w| {
-        let key = w.issue("app", json!({})).await;
+        let key = w.create_key("app", json!({})).await;
         for (workspace, reason) in [("wi_other", "WorkspaceChanged"), (support::emulator::WORKSPACE, "KeyReady")] {
             w.vendor.ledger().workspace = Some(workspace.into());
             w.vendor.ledger().new_credential();
@@ -142,7 +142,7 @@ remedies! {
     EmptyListing: an_empty_listing_is_confirmed, Empty, Cisco, async |w| {
         w.vendor.ledger().keys.clear();
         w.open(json!({"checkInterval": "2s"})).await;
-        let key = w.issue("app", json!({})).await;
+        let key = w.create_key("app", json!({})).await;
         w.vendor.ledger().key(&key).revoked = true;
         confirm(w, "EmptyListing", &key).await;
     };
@@ -175,7 +175,7 @@ remedies! {
     };
     TooManyKeys: another_object_is_deleted, Open, WarpStream, async |w| {
         allow(w, json!([{"namespaces": [w.ns], "grants": ["*"], "maxKeys": 1}])).await;
-        w.issue("first", json!({})).await;
+        w.create_key("first", json!({})).await;
         stalls(w, "app", json!({}), "TooManyKeys", &["delete one"]).await;
         w.delete("first").await;
         w.ready("app").await;
@@ -226,7 +226,7 @@ remedies! {
         mended_by(w, "other", json!({"secret": {"name": "free"}})).await;
     };
     SecretWriteRefused: an_immutable_secret_is_deleted, Open, WarpStream, async |w| {
-        let old = w.issue("app", json!({})).await;
+        let old = w.create_key("app", json!({})).await;
         w.cluster.patch("Secret", &w.ns, "app", json!({"immutable": true})).await;
         w.annotate("app", json!({ROTATE: "1"})).await;
         assert_says(&w.is("app", "SecretWriteRefused").await, &["immutable, so delete it"]);
@@ -234,7 +234,7 @@ remedies! {
         w.replaced("app", &old).await;
     };
     InvalidRecord: a_secret_that_was_left_is_adopted, Open, Anghami, async |w| {
-        let key = w.issue("first", json!({"deletionPolicy": "Retain"})).await;
+        let key = w.create_key("first", json!({"deletionPolicy": "Retain"})).await;
         w.delete("first").await;
         w.gone("first").await;
         let spec = json!({"secret": {"name": "first"}});
@@ -248,7 +248,7 @@ remedies! {
         mended_by(w, "app", json!({"adopt": null, "secret": {"name": "new"}})).await;
     };
     RestartForbidden: the_workload_is_restarted_by_hand, Open, WarpStream, async |w| {
-        w.issue("app", json!({"rotation": {"overlap": "1s", "restart": true}})).await;
+        w.create_key("app", json!({"rotation": {"overlap": "1s", "restart": true}})).await;
         let kubelet = w.kubelet();
         deploy(w, "Deployment", "web", false).await;
         w.allow("deployments", false).await;
@@ -259,7 +259,7 @@ remedies! {
         kubelet.finish().await;
     };
     TooManyRetiring: the_previous_keys_are_revoked, Open, WarpStream, async |w| {
-        let mut key = w.issue("app", json!({})).await;
+        let mut key = w.create_key("app", json!({})).await;
         for _ in 0..10 {
             key = w.rotate("app").await;
         }
@@ -271,20 +271,20 @@ remedies! {
         assert_eq!(w.vendor.live(), [key, new], "the key that was in use keeps its overlap");
     };
     Revoked: a_revoked_object_is_rotated, Open, WarpStream, async |w| {
-        w.issue("app", json!({})).await;
+        w.create_key("app", json!({})).await;
         w.annotate("app", json!({REVOKE: "1"})).await;
         assert_says(&w.is("app", "Revoked").await, &[ROTATE]);
         assert_eq!(w.rotate("app").await, w.only_key("app").await);
     };
     KeyUnlisted: a_key_that_is_gone_is_confirmed, Open, Custom, async |w| {
-        let key = w.issue("app", json!({})).await;
+        let key = w.create_key("app", json!({})).await;
         w.vendor.ledger().key(&key).revoked = true;
         w.delete("app").await;
         w.confirm_if_ids_are_reused("app").await;
         w.gone("app").await;
     };
     Expired: the_expiry_is_moved, Open, WarpStream, async |w| {
-        let old = w.issue("app", json!({})).await;
+        let old = w.create_key("app", json!({})).await;
         w.edit("app", json!({"expiresAt": "2001-01-01T00:00:00Z"})).await;
         until("the key is revoked", async || !w.vendor.works(&old)).await;
         assert_says(&w.is("app", "Expired").await, &["move spec.expiresAt"]);

@@ -46,7 +46,7 @@ impl Backup {
 }
 
 scenario!(a_restore_replays_no_request_and_still_revokes_the_old_key, Open, WarpStream, Plain, async |w| {
-    w.issue("app", json!({"name": "app"})).await;
+    w.create_key("app", json!({"name": "app"})).await;
     w.annotate("app", json!({REVOKE_PREVIOUS: "earlier"})).await;
     until("the request is taken", async || {
         w.object("app").await["status"]["lastRevokePrevious"] == "earlier"
@@ -67,37 +67,37 @@ scenario!(a_restore_replays_no_request_and_still_revokes_the_old_key, Open, Warp
 });
 
 scenario!(a_record_opens_only_with_the_signing_key_that_made_it, Open, WarpStream, Plain, async |w| {
-    let key = w.issue("app", json!({})).await;
-    let signing = w.cluster.get("Secret", &w.home, SIGNING).await.unwrap();
-    w.cluster.delete("Secret", &w.home, SIGNING).await;
+    let key = w.create_key("app", json!({})).await;
+    let signing = w.cluster.get("Secret", &w.operator_ns, SIGNING).await.unwrap();
+    w.cluster.delete("Secret", &w.operator_ns, SIGNING).await;
     let data = async |w: &World| {
-        w.cluster.get("Secret", &w.home, SIGNING).await.map(|secret| secret["data"].clone())
+        w.cluster.get("Secret", &w.operator_ns, SIGNING).await.map(|secret| secret["data"].clone())
     };
     until("the running operator puts it back", async || data(w).await.as_ref() == Some(&signing["data"]))
         .await;
 
     w.kill();
-    w.cluster.delete("Secret", &w.home, SIGNING).await;
+    w.cluster.delete("Secret", &w.operator_ns, SIGNING).await;
     let backup = Backup::and_lose(w, "app").await;
     backup.restore_secret(w).await;
     backup.restore_object(w).await;
     assert_says(&w.is("app", "InvalidRecord").await, &[SIGNING]);
-    w.cluster.patch("Secret", &w.home, SIGNING, json!({"data": signing["data"]})).await;
+    w.cluster.patch("Secret", &w.operator_ns, SIGNING, json!({"data": signing["data"]})).await;
     assert_eq!((w.ready("app").await, w.vendor.calls(Op::Create)), (key, 1));
 });
 
 scenario!(an_object_deleted_under_retain_gets_its_key_back, Open, Anghami, Plain, async |w| {
     let spec = json!({"name": "app", "deletionPolicy": "Retain"});
-    let key = w.issue("app", spec.clone()).await;
+    let key = w.create_key("app", spec.clone()).await;
     w.plane
         .kubectl(&["delete", w.kind, "app", "-n", &w.ns, "--cascade=foreground", "--timeout=2m"])
         .await
         .ok();
-    assert_eq!((w.issue("app", spec).await, w.vendor.live()), (key.clone(), vec![key]));
+    assert_eq!((w.create_key("app", spec).await, w.vendor.live()), (key.clone(), vec![key]));
 });
 
 scenario!(a_forged_or_copied_record_reveals_and_revokes_nothing, Open, WarpStream, Plain, async |w| {
-    let key = w.issue("app", json!({"deletionPolicy": "Retain"})).await;
+    let key = w.create_key("app", json!({"deletionPolicy": "Retain"})).await;
     let record = w.secret("app").await["metadata"]["annotations"][RECORD].take();
     let id = w.vendor.ledger().key(&key).id.clone();
     let theirs = w.vendor.ledger().keys[0].id.clone();
@@ -136,7 +136,7 @@ async fn adopt(w: &World, name: &str, entries: Value) {
     w.apply(name, json!({"adopt": true, "rotation": {"overlap": "1s"}})).await;
 }
 
-scenario!(adoption_takes_over_a_key_and_mints_nothing, Open, WarpStream, Plain, async |w| {
+scenario!(adoption_takes_over_a_key_and_creates_nothing, Open, WarpStream, Plain, async |w| {
     let key = terraformed(w, "old", CLUSTER);
     adopt(w, "app", json!({"apikey": format!("{}\r\n", key.secret), "other": "stays"})).await;
     assert_eq!((w.ready("app").await, w.vendor.calls(Op::Create)), (key.secret.clone(), 0));
@@ -147,7 +147,7 @@ scenario!(adoption_takes_over_a_key_and_mints_nothing, Open, WarpStream, Plain, 
 });
 
 scenario!(adoption_without_proof_or_right_is_refused, Open, WarpStream, Plain, async |w| {
-    let managed = w.issue("app", json!({})).await;
+    let managed = w.create_key("app", json!({})).await;
     w.edit_account(json!({"spec": {"allow": [{"namespaces": ["*"], "grants": ["agent/vci_*"]}]}})).await;
     w.account_is("CredentialAccepted").await;
     let (key, wide) = (terraformed(w, "old", CLUSTER), terraformed(w, "wide", "*"));
@@ -184,10 +184,10 @@ scenario!(a_vendor_that_offers_no_proof_refuses_adoption, Open, Nomic, Plain, as
 });
 
 scenario!(old_records_of_revoked_keys_do_not_stall_the_account, Open, WarpStream, Plain, async |w| {
-    w.issue("other-tenant", json!({})).await;
+    w.create_key("other-tenant", json!({})).await;
     let (names, mut saved) = (["a", "b", "c"], Vec::new());
     for name in names {
-        w.issue(name, json!({})).await;
+        w.create_key(name, json!({})).await;
         saved.push(stripped(w.secret(name).await));
         w.delete(name).await;
         w.gone(name).await;

@@ -10,11 +10,11 @@ use support::{
 use crate::{assert_says, plugin::run, rotation::deploy};
 
 scenario!(revoke_ends_all_keys_until_the_object_is_rotated_by_name, Open, WarpStream, Plain, async |w| {
-    w.issue("app", json!({"rotation": {"restart": true}})).await;
+    w.create_key("app", json!({"rotation": {"restart": true}})).await;
     let _kubelet = w.kubelet();
     w.rotate("app").await;
     deploy(w, "Deployment", "web", false).await;
-    w.issue("paused", json!({})).await;
+    w.create_key("paused", json!({})).await;
     w.edit("paused", json!({"suspend": true})).await;
     assert_says(&run(w, "revoke --all", "n\n").await.failed(), &["Deployment/web", "nothing was changed"]);
     assert_eq!(w.vendor.live().len(), 3);
@@ -34,7 +34,7 @@ scenario!(revoke_ends_all_keys_until_the_object_is_rotated_by_name, Open, WarpSt
 });
 
 scenario!(a_value_that_a_rollback_brings_back_revokes_nothing, Open, WarpStream, Plain, async |w| {
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     for value in ["first", "second"] {
         w.rotate("app").await;
         w.annotate("app", json!({REVOKE_PREVIOUS: value})).await;
@@ -54,7 +54,7 @@ scenario!(
     Plain,
     async |w| {
         let spec = json!({"deletionPolicy": "Retain"});
-        w.issue("app", spec.clone()).await;
+        w.create_key("app", spec.clone()).await;
         for value in ["first", "second"] {
             w.annotate("app", json!({REVOKE_PREVIOUS: value})).await;
             support::until("the request is done", async || {
@@ -64,7 +64,7 @@ scenario!(
         }
         w.delete("app").await;
         w.gone("app").await;
-        w.issue("app", spec).await;
+        w.create_key("app", spec).await;
         w.rotate("app").await;
         w.annotate("app", json!({REVOKE_PREVIOUS: "first"})).await;
         w.event("RequestIgnored").await;

@@ -30,7 +30,7 @@ fn rolling() -> Value {
 
 scenario!(no_client_is_refused_across_rotations, Open, WarpStream, Plain, async |w| {
     w.cluster.create(&manifest("Node", "", &w.ns, json!({}))).await;
-    w.issue("app", rolling()).await;
+    w.create_key("app", rolling()).await;
     let kubelet = w.kubelet();
     let kinds = ["Deployment", "StatefulSet", "DaemonSet"];
     for kind in kinds {
@@ -43,7 +43,7 @@ scenario!(no_client_is_refused_across_rotations, Open, WarpStream, Plain, async 
         assert_eq!(w.only_key("app").await, key);
     }
     w.restart().await;
-    w.issue("later", json!({})).await;
+    w.create_key("later", json!({})).await;
     for kind in kinds {
         assert_eq!(generation(w, kind, &kind.to_lowercase()).await, 4);
     }
@@ -52,7 +52,7 @@ scenario!(no_client_is_refused_across_rotations, Open, WarpStream, Plain, async 
 });
 
 scenario!(a_stuck_rollout_keeps_the_old_key_until_it_finishes, Open, WarpStream, Plain, async |w| {
-    let old = w.issue("app", rolling()).await;
+    let old = w.create_key("app", rolling()).await;
     let kubelet = w.kubelet();
     deploy(w, "Deployment", "web", false).await;
     let pod = w.cluster.list("Pod", &w.ns).await.remove(0);
@@ -60,7 +60,7 @@ scenario!(a_stuck_rollout_keeps_the_old_key_until_it_finishes, Open, WarpStream,
     let new = w.rotate("app").await;
     assert_says(&w.is("app", "OldKeyHeld").await, &[text(&pod, "/metadata/name")]);
     w.restart().await;
-    w.issue("later", json!({})).await;
+    w.create_key("later", json!({})).await;
     let object = w.object("app").await;
     assert!(
         w.vendor.works(&old) && is_true(&object, "Ready") && items(&object, "/status/conditions").len() == 1
@@ -74,7 +74,7 @@ scenario!(a_stuck_rollout_keeps_the_old_key_until_it_finishes, Open, WarpStream,
 });
 
 scenario!(max_overlap_and_revoke_previous_end_the_wait, Open, WarpStream, Plain, async |w| {
-    w.issue("app", json!({"rotation": {"overlap": "1s", "mountsReload": false}})).await;
+    w.create_key("app", json!({"rotation": {"overlap": "1s", "mountsReload": false}})).await;
     let _kubelet = w.kubelet();
     deploy(w, "Job", "job", true).await;
     w.rotate("app").await;
@@ -99,7 +99,7 @@ scenario!(max_overlap_and_revoke_previous_end_the_wait, Open, WarpStream, Plain,
 });
 
 scenario!(restart_without_the_right_says_what_is_missing, Open, WarpStream, Plain, async |w| {
-    let old = w.issue("app", rolling()).await;
+    let old = w.create_key("app", rolling()).await;
     let kubelet = w.kubelet();
     deploy(w, "Deployment", "web", false).await;
     w.allow("deployments", false).await;
@@ -113,7 +113,7 @@ scenario!(restart_without_the_right_says_what_is_missing, Open, WarpStream, Plai
 
 scenario!(a_missing_right_is_told_before_the_first_rotation, Open, WarpStream, Plain, async |w| {
     w.allow("deployments", false).await;
-    w.issue("app", rolling()).await;
+    w.create_key("app", rolling()).await;
     assert_says(&w.is("app", "KeyReady").await, &["rbac.restartWorkloads"]);
     assert_eq!(w.event("RightMissing").await["type"], "Warning");
     w.edit("app", json!({"rotation": null})).await;
@@ -123,7 +123,7 @@ scenario!(a_missing_right_is_told_before_the_first_rotation, Open, WarpStream, P
 scenario!(keys_that_rotate_together_give_one_rollout, Open, WarpStream, Plain, async |w| {
     let names = ["app", "b", "c", "d"];
     for name in names {
-        w.issue(name, rolling()).await;
+        w.create_key(name, rolling()).await;
     }
     let kubelet = w.kubelet();
     let mut web = workload("Deployment", &w.ns, "web", "app", false);
@@ -166,7 +166,7 @@ scenario!(
 );
 
 scenario!(a_kill_at_any_step_of_a_rotation_ends_with_one_key, Open, WarpStream, Plain, async |w| {
-    w.issue("app", rolling()).await;
+    w.create_key("app", rolling()).await;
     let kubelet = w.kubelet();
     deploy(w, "Deployment", "web", false).await;
     let steps = [
@@ -196,7 +196,7 @@ scenario!(a_kill_at_any_step_of_a_rotation_ends_with_one_key, Open, WarpStream, 
 });
 
 scenario!(deleting_in_mid_overlap_revokes_both_keys, Open, WarpStream, Plain, async |w| {
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     w.rotate("app").await;
     w.is("app", "Overlap").await;
     assert_eq!(w.vendor.live().len(), 2);
@@ -207,7 +207,7 @@ scenario!(deleting_in_mid_overlap_revokes_both_keys, Open, WarpStream, Plain, as
 
 scenario!(only_a_change_of_meaning_rotates, Open, WarpStream, Plain, async |w| {
     let grants = [CLUSTER, "vci_2"].map(|id| json!({"principalKind": "agent", "resourceId": id}));
-    let key = w.issue("app", json!({"name": "app", "accessGrants": grants})).await;
+    let key = w.create_key("app", json!({"name": "app", "accessGrants": grants})).await;
     let spelled = ["vci_2", CLUSTER, CLUSTER]
         .map(|id| json!({"principalKind": "agent", "resourceKind": "virtual_cluster", "resourceId": id, "readOnly": false}));
     w.edit("app", json!({"name": "akn_app", "accessGrants": spelled, "virtualClusterType": "byoc", "deletionPolicy": "Delete"})).await;
@@ -220,7 +220,7 @@ scenario!(only_a_change_of_meaning_rotates, Open, WarpStream, Plain, async |w| {
 scenario!(the_schedule_is_spread_and_waits_for_the_old_key, Open, WarpStream, Plain, async |w| {
     let mut spans = std::collections::BTreeSet::new();
     for name in ["a", "b", "c", "d"] {
-        w.issue(name, json!({"rotation": {"every": "30d"}})).await;
+        w.create_key(name, json!({"rotation": {"every": "30d"}})).await;
         let object = w.object(name).await;
         let [made, due] = ["/status/current/createdAt", "/status/nextRotation"]
             .map(|at| text(&object, at).parse::<Timestamp>().unwrap());
@@ -240,7 +240,7 @@ scenario!(the_schedule_is_spread_and_waits_for_the_old_key, Open, WarpStream, Pl
 });
 
 scenario!(a_failed_rotation_leaves_the_key_and_says_so, Open, WarpStream, Plain, async |w| {
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     let secret = w.secret("app").await;
     w.vendor.fail(Op::Create, Fault::Reply(403, r#"{"message": "key limit reached"}"#.into()));
     w.annotate("app", json!({ROTATE: "1", REVOKE_PREVIOUS: "1"})).await;
@@ -251,7 +251,7 @@ scenario!(a_failed_rotation_leaves_the_key_and_says_so, Open, WarpStream, Plain,
 });
 
 scenario!(expires_at_revokes_and_issues_no_more, Open, WarpStream, Plain, async |w| {
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     w.rotate("app").await;
     w.edit("app", json!({"expiresAt": Timestamp::now() + SignedDuration::from_secs(3)})).await;
     w.is("app", "Expired").await;
@@ -264,7 +264,7 @@ scenario!(expires_at_revokes_and_issues_no_more, Open, WarpStream, Plain, async 
     w.only_key("app").await;
 });
 
-scenario!(templates_are_checked_first_and_never_mint, Open, WarpStream, Plain, async |w| {
+scenario!(templates_are_checked_first_and_never_create, Open, WarpStream, Plain, async |w| {
     w.apply("app", json!({"secret": {"template": {".env": "K={{ kye }}"}}})).await;
     assert_says(&w.is("app", "InvalidTemplate").await, &[".env", "line 1", "unknown variable"]);
     w.apply("refused", json!({"secret": {"type": "kubernetes.io/dockerconfigjson", "template": {".dockerconfigjson": "no JSON"}}})).await;
@@ -287,7 +287,7 @@ scenario!(
     WarpStream,
     Plain,
     async |w| {
-        let old = w.issue("app", rolling()).await;
+        let old = w.create_key("app", rolling()).await;
         let _kubelet = w.kubelet();
         deploy(w, "Deployment", "web", false).await;
         w.allow("deployments", false).await;
@@ -301,7 +301,7 @@ scenario!(
 );
 
 scenario!(a_copy_in_another_entry_keeps_the_old_key_and_says_so, Open, WarpStream, Plain, async |w| {
-    let old = w.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
+    let old = w.create_key("app", json!({"rotation": {"overlap": "1s"}})).await;
     w.cluster.patch("Secret", &w.ns, "app", json!({"stringData": {"API_KEY": old}})).await;
     w.rotate("app").await;
     assert_says(&w.is("app", "OldKeyHeld").await, &["entry API_KEY"]);
@@ -310,13 +310,13 @@ scenario!(a_copy_in_another_entry_keeps_the_old_key_and_says_so, Open, WarpStrea
 });
 
 scenario!(a_refused_revocation_pauses_and_spares_no_other_key, Open, WarpStream, Plain, async |w| {
-    let old = w.issue("app", json!({})).await;
+    let old = w.create_key("app", json!({})).await;
     w.rotate("app").await;
     w.vendor.fail(Op::Revoke, Fault::Reply(403, r#"{"message": "not yours"}"#.into()));
     w.delete("app").await;
     assert_says(&w.is("app", "VendorRefused").await, &["not yours"]);
     w.annotate("app", json!({"any": "news"})).await;
-    let later = w.issue("later", json!({})).await;
+    let later = w.create_key("later", json!({})).await;
     assert_eq!((w.vendor.live(), w.vendor.calls(Op::Revoke)), (vec![old, later.clone()], 2));
     w.vendor.ledger().new_credential();
     w.set_credential(w.vendor.credentials()).await;
@@ -325,8 +325,8 @@ scenario!(a_refused_revocation_pauses_and_spares_no_other_key, Open, WarpStream,
 });
 
 scenario!(a_workload_whose_entry_is_gone_is_not_rolled_until_that_is_back, Open, Anghami, Plain, async |w| {
-    let old = w.issue("app", rolling()).await;
-    w.issue("other", json!({})).await;
+    let old = w.create_key("app", rolling()).await;
+    w.create_key("other", json!({})).await;
     let kubelet = w.kubelet();
     let mut web = workload("Deployment", &w.ns, "web", "other", true);
     web["spec"]["template"]["spec"]["containers"][0]["envFrom"] = json!([{"secretRef": {"name": "app"}}]);
@@ -355,7 +355,7 @@ scenario!(
     async |w| {
         let grants = |read_only: bool| json!([{"principalKind": "agent", "resourceId": support::emulator::CLUSTER, "readOnly": read_only}]);
         let spec = |read_only| json!({"accessGrants": grants(read_only), "deletionPolicy": "Retain", "rotation": {"overlap": "1s"}});
-        let old = w.issue("app", spec(true)).await;
+        let old = w.create_key("app", spec(true)).await;
         let kubelet = w.kubelet();
         deploy(w, "Deployment", "web", true).await;
         // As kubectl replace --force does it, so that only the Secret's record can tell.

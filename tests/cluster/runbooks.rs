@@ -11,10 +11,8 @@ use support::{
 
 use crate::{
     OPERATOR,
-    manual::{BACKUP, MOVING, commands, run},
+    manual::{BACKUP, MOVING, commands, folder, run, try_run},
 };
-
-use crate::manual::{folder, try_run};
 
 /// A cluster of its own, with the chart installed as the manual does it.
 async fn installed(vendor: Vendor) -> World {
@@ -29,8 +27,8 @@ async fn installed(vendor: Vendor) -> World {
 async fn a_restore_over_a_live_cluster_overwrites_nothing_and_brings_back_what_is_lost() {
     let mut w = installed(Vendor::WarpStreamCredential).await;
     w.open(json!({})).await;
-    w.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
-    let lost = w.issue("lost", json!({})).await;
+    w.create_key("app", json!({"rotation": {"overlap": "1s"}})).await;
+    let lost = w.create_key("lost", json!({})).await;
     run(&w, &commands(BACKUP, "Back up")).await;
     let password = w.rotate("app").await;
     w.ready("app").await;
@@ -92,7 +90,7 @@ async fn keys_move_to_a_new_cluster_while_the_old_one_runs() {
     let mut w = installed(Vendor::Cisco).await;
     w.cluster.patch("Namespace", "", &w.ns, json!({"metadata": {"labels": {"team": "a"}}})).await;
     w.open(json!({"allow": [{"namespaceSelector": {"matchLabels": {"team": "a"}}, "grants": ["*"]}]})).await;
-    let old = w.issue("app", json!({})).await;
+    let old = w.create_key("app", json!({})).await;
     let key = w.rotate("app").await;
     let steps = commands(MOVING, "Move to a new cluster while the old one runs");
     run(&w, &[&steps[..1], &commands(BACKUP, "Back up"), &steps[1..2]].concat()).await;
@@ -120,15 +118,15 @@ async fn keys_move_to_a_new_cluster_while_the_old_one_runs() {
 async fn an_uninstall_in_the_wrong_order_ends_with_each_key_kept_or_revoked() {
     let mut w = installed(Vendor::WarpStream).await;
     w.open(json!({})).await;
-    let kept = w.issue("app", json!({})).await;
+    let kept = w.create_key("app", json!({})).await;
     w.cluster
         .create(&merged(w.manifest("app", json!({})), json!({"metadata": {"namespace": w.other}})))
         .await;
     w.reason_of(w.kind, &w.other, "app", "KeyReady").await;
 
     w.kill();
-    w.plane.helm(&["uninstall", "apikey-operator", "-n", &w.home]).await.ok();
-    w.plane.kubectl(&["delete", "namespace", &w.home]).await.ok();
+    w.plane.helm(&["uninstall", "apikey-operator", "-n", &w.operator_ns]).await.ok();
+    w.plane.kubectl(&["delete", "namespace", &w.operator_ns]).await.ok();
     w.plane.kubectl(&["delete", "crd", "--all", "--wait=false"]).await.ok();
     let crds = async |w: &World| w.plane.kubectl(&["get", "crd", "-o", "name"]).await.ok().lines().count();
     until("only the CRDs with objects are left", async || crds(&w).await == 2).await;
@@ -144,6 +142,6 @@ async fn an_uninstall_in_the_wrong_order_ends_with_each_key_kept_or_revoked() {
     run(&w, &steps[2..]).await;
     w.plane.crds_established().await;
     w.add_account(json!({})).await;
-    assert_eq!((w.issue("app", json!({})).await, w.vendor.calls(Op::Create)), (kept, 2));
+    assert_eq!((w.create_key("app", json!({})).await, w.vendor.calls(Op::Create)), (kept, 2));
     w.finish().await;
 }

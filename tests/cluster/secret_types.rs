@@ -32,7 +32,7 @@ scenario!(a_type_cannot_change_or_be_one_that_kubernetes_acts_on, Open, WarpStre
             w.cluster.try_create(&w.manifest("bad", json!({"secret": {"type": refused}})), true).await;
         assert_says(&outcome.unwrap_err(), &["spec.secret.type", "Kubernetes itself"]);
     }
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     let changed = w
         .cluster
         .try_patch(w.kind, &w.ns, "app", json!({"spec": {"secret": {"type": "example.com/x"}}}))
@@ -50,7 +50,7 @@ scenario!(a_type_cannot_change_or_be_one_that_kubernetes_acts_on, Open, WarpStre
 
 scenario!(an_empty_entry_is_written_once, Empty, WarpStream, Plain, async |w| {
     w.open(json!({"checkInterval": "1s"})).await;
-    w.issue("app", json!({"secret": {"template": {"legacy-token": ""}}})).await;
+    w.create_key("app", json!({"secret": {"template": {"legacy-token": ""}}})).await;
     let (secret, writes) = (w.secret("app").await, w.writes());
     assert_eq!(secret["data"]["legacy-token"], "");
     w.restart().await;

@@ -16,8 +16,8 @@ scenario!(
     Plain,
     async |w| {
         w.open(json!({"checkInterval": "2s"})).await;
-        let kept = w.issue("kept", json!({})).await;
-        let lost = w.issue("lost", json!({})).await;
+        let kept = w.create_key("kept", json!({})).await;
+        let lost = w.create_key("lost", json!({})).await;
         w.kill();
         w.cluster.patch(w.kind, &w.ns, "lost", json!({"metadata": {"finalizers": null}})).await;
         w.delete("lost").await;

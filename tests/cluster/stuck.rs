@@ -15,16 +15,16 @@ use crate::{OPERATOR, assert_says};
 scenario!(a_list_that_is_never_answered_is_given_up, Empty, WarpStream, Plain, async |w| {
     let (gateway, mut first) = (w.gateway().await, Some(Verdict::Swallow));
     gateway.rule(move |request| {
-        first.take_if(|_| request.contains("/warpstreamapikeys?")).unwrap_or(Verdict::Pass)
+        first.take_if(|_| request.contains("/warpstreamapikeys?")).unwrap_or(Verdict::Reconcile)
     });
     w.open(json!({})).await;
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     assert_says(&w.operator.as_ref().unwrap().process.log(), &["no reply from the API server within 30s"]);
 });
 
 scenario!(a_watch_that_goes_silent_is_given_up, Empty, WarpStream, Plain, async |w| {
     let wire = Wire::to(w.plane.port).await;
-    w.launch.kubeconfig = w.plane.kubeconfig_for(&w.cluster.token(&w.home, &w.ns).await, wire.port);
+    w.launch.kubeconfig = w.plane.kubeconfig_for(&w.cluster.token(&w.operator_ns, &w.ns).await, wire.port);
     w.open(json!({})).await;
     wire.cut(true);
     w.apply("app", json!({})).await;
@@ -38,7 +38,7 @@ scenario!(a_watch_that_goes_silent_is_given_up, Empty, WarpStream, Plain, async 
 async fn after_etcd_is_restored_to_an_earlier_revision_work_goes_on() {
     let mut w = World::new(Plane::start().await, OPERATOR, Vendor::WarpStream, Side::Plain).await;
     w.open(json!({})).await;
-    let key = w.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
+    let key = w.create_key("app", json!({"rotation": {"overlap": "1s"}})).await;
     let snapshot = w.plane.snapshot_etcd().await;
     // Far more writes than will follow, so that the versions seen lie in the restored etcd's future.
     for count in 0..300 {
@@ -48,7 +48,7 @@ async fn after_etcd_is_restored_to_an_earlier_revision_work_goes_on() {
     until("the Secret is back", async || w.value("app").await == key).await;
 
     w.plane.restore_etcd(&snapshot).await;
-    let new = w.issue("new", json!({})).await;
+    let new = w.create_key("new", json!({})).await;
     let rotated = w.rotate("app").await;
     w.cluster.delete("Secret", &w.ns, "app").await;
     until("the Secret is back", async || w.value("app").await == rotated).await;
@@ -62,7 +62,7 @@ async fn an_operator_that_is_newer_than_its_crds_serves_the_kinds_that_it_finds(
     let mut w = World::new(Plane::start().await, OPERATOR, Vendor::WarpStream, Side::Plain).await;
     w.plane.kubectl(&["delete", "-f", "crds/warpstreamcredentials.yaml"]).await.ok();
     w.open(json!({})).await;
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     assert_says(
         &w.operator.as_ref().unwrap().process.log(),
         &["the CRDs for warpstreamcredentials are not installed"],
@@ -80,7 +80,7 @@ async fn an_operator_that_is_newer_than_its_crds_serves_the_kinds_that_it_finds(
 }
 
 scenario!(a_stored_time_at_either_end_of_the_calendar_stops_nothing, Open, WarpStream, Plain, async |w| {
-    w.issue("app", json!({"rotation": {"every": "30d", "overlap": "1s"}})).await;
+    w.create_key("app", json!({"rotation": {"every": "30d", "overlap": "1s"}})).await;
     for time in ["9999-12-29T00:00:00Z", "9999-12-31T23:59:59Z", "0001-01-01T00:00:00Z"] {
         let status = json!({"current": {"createdAt": time}, "minted": {"since": time}});
         w.cluster.patch_status(w.kind, &w.ns, "app", status).await;
@@ -97,7 +97,7 @@ scenario!(
     WarpStream,
     Plain,
     async |w| {
-        let old = w.issue("app", json!({})).await;
+        let old = w.create_key("app", json!({})).await;
         w.vendor.fail(Op::Create, Fault::Throttle(429, 3600));
         w.annotate("app", json!({ROTATE: "leak", REVOKE_PREVIOUS: "leak"})).await;
         w.is("app", "RateLimited").await;
@@ -123,7 +123,7 @@ scenario!(
         let watch = json!({"namespace": w.ns, "resource": "secrets", "verb": "watch"});
         until("Secrets cannot be watched", async || !w.cluster.allows(&w.user(), &watch).await).await;
         w.open(json!({})).await;
-        let key = w.issue("app", json!({})).await;
+        let key = w.create_key("app", json!({})).await;
         w.cluster.delete("Secret", &w.ns, "app").await;
         w.cluster.patch("Role", &w.ns, &role, json!({"rules": rules})).await;
         until("the Secret is back", async || w.value("app").await == key).await;

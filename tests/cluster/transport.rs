@@ -16,7 +16,7 @@ async fn waits_out_a_403(w: &mut World) {
     let ops = [Op::Token, Op::List, Op::Create, Op::AddAcl, Op::Revoke];
     w.vendor.ledger().faults = ops.map(|op| (op, Fault::Throttle(403, 2))).into();
     w.open(json!({"settleTime": "1s"})).await;
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     w.delete("app").await;
     w.gone("app").await;
     assert_eq!(w.vendor.live(), [""; 0]);
@@ -36,7 +36,7 @@ scenario!(an_acls_403_with_retry_after_is_waited_out, Empty, WarpStreamCredentia
 async fn reads_gzip(w: &mut World) {
     w.vendor.ledger().gzips = true;
     w.open(json!({})).await;
-    w.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
+    w.create_key("app", json!({"rotation": {"overlap": "1s"}})).await;
     assert_eq!(w.rotate("app").await, w.only_key("app").await);
 
     w.vendor.fail(Op::Create, Fault::Reply(400, r#"{"message": "no more keys"}"#.into()));
@@ -83,7 +83,7 @@ scenario!(
             let before = count();
             w.launch.env = variables.iter().map(|(name, value)| ((*name).into(), (*value).into())).collect();
             w.start().await;
-            w.issue(&format!("app{index}"), json!({})).await;
+            w.create_key(&format!("app{index}"), json!({})).await;
             assert_eq!(count() > before, proxied, "{variables:?}");
         }
         w.launch.env = vec![("HTTPS_PROXY".into(), "http://127.0.0.1:port".into())];
@@ -93,14 +93,14 @@ scenario!(
 );
 
 scenario!(a_templates_output_is_measured_with_the_real_key, Open, WarpStream, Plain, async |w| {
-    let length = w.issue("first", json!({})).await.len();
+    let length = w.create_key("first", json!({})).await.len();
     let encoded = |keys: usize| (0..6).fold(keys * length, |size, _| size.div_ceil(3) * 4);
     let template = |keys: usize| {
         let source = format!("{{{{ (key{}) {} }}}}", "~key".repeat(keys - 1), "| b64encode".repeat(6));
         json!({"secret": {"template": {"large": source}}})
     };
     let fitting = (1..).take_while(|keys| encoded(*keys) <= 32 << 10).last().unwrap();
-    w.issue("fits", template(fitting)).await;
+    w.create_key("fits", template(fitting)).await;
     assert_eq!(entry(&w.secret("fits").await, "large").len(), encoded(fitting));
 
     w.apply("over", template(fitting + 1)).await;

@@ -34,36 +34,37 @@ scenario!(anghamis_new_refresh_token_is_stored_before_it_is_used, Empty, Anghami
     until("the token was renewed before it expired", async || w.vendor.calls(Op::Token) >= 3).await;
     w.vendor.ledger().token_life = 3600;
     w.operator.take().unwrap().stop().await;
-    let stored = async |w: &World| entry(&w.cluster.get("Secret", &w.home, "admin").await.unwrap(), "secret");
+    let stored =
+        async |w: &World| entry(&w.cluster.get("Secret", &w.operator_ns, "admin").await.unwrap(), "secret");
     assert_eq!(stored(w).await, w.vendor.credentials()["secret"]);
     w.start().await;
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
 
     let (role, freeze) = (
         format!("{}-home", w.ns),
         json!({"apiGroups": [""], "resources": ["secrets"], "verbs": ["get", "list", "watch"]}),
     );
-    let rules = w.cluster.get("Role", &w.home, &role).await.unwrap()["rules"].take();
-    w.cluster.patch("Role", &w.home, &role, json!({"rules": [freeze]})).await;
-    let update = json!({"namespace": w.home, "resource": "secrets", "verb": "update"});
+    let rules = w.cluster.get("Role", &w.operator_ns, &role).await.unwrap()["rules"].take();
+    w.cluster.patch("Role", &w.operator_ns, &role, json!({"rules": [freeze]})).await;
+    let update = json!({"namespace": w.operator_ns, "resource": "secrets", "verb": "update"});
     until("the right is gone", async || !w.cluster.allows(&w.user(), &update).await).await;
     w.vendor.ledger().tokens.clear();
     assert_says(&w.account_is("VendorUnavailable").await, &["cannot store the new refresh token"]);
-    w.cluster.patch("Role", &w.home, &role, json!({"rules": rules})).await;
+    w.cluster.patch("Role", &w.operator_ns, &role, json!({"rules": rules})).await;
     w.account_is("CredentialAccepted").await;
     assert_eq!(stored(w).await, w.vendor.credentials()["secret"]);
 });
 
 scenario!(sigterm_waits_for_a_renewal_that_a_401_began, Empty, Anghami, Plain, async |w| {
     w.open(json!({"checkInterval": "1s"})).await;
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     let gate = w.vendor.hang(Op::Token, true);
     w.vendor.ledger().tokens.clear();
     w.operator.take().unwrap().stop_during(&gate).await;
-    let stored = entry(&w.cluster.get("Secret", &w.home, "admin").await.unwrap(), "secret");
+    let stored = entry(&w.cluster.get("Secret", &w.operator_ns, "admin").await.unwrap(), "secret");
     assert_eq!(stored, w.vendor.credentials()["secret"]);
     w.start().await;
-    w.issue("next", json!({})).await;
+    w.create_key("next", json!({})).await;
 });
 
 scenario!(anghami_takes_an_access_token_and_its_violations_read_well, Empty, Anghami, Odd, async |w| {
@@ -71,7 +72,7 @@ scenario!(anghami_takes_an_access_token_and_its_violations_read_well, Empty, Ang
     w.set_credential(json!({"access": "given-by-a-person"})).await;
     let block = json!({"refreshTokenSecretRef": null, "clientId": null, "accessTokenSecretRef": {"name": "admin", "key": "access"}});
     w.open(json!({"anghami": block})).await;
-    let key = w.issue("app", json!({"name": "مفتاح \"a/b\" & c"})).await;
+    let key = w.create_key("app", json!({"name": "مفتاح \"a/b\" & c"})).await;
     assert!(w.vendor.ledger().key(&key).name.starts_with("مفتاح \"a/b\" & c_"));
     w.vendor.fail(
         Op::Create,
@@ -87,7 +88,7 @@ scenario!(anghami_takes_an_access_token_and_its_violations_read_well, Empty, Ang
 
 scenario!(cisco_gets_every_field_and_its_refusal_reads_well, Open, Cisco, Plain, async |w| {
     let spec = json!({"description": "a \"b\"", "allowedIPs": ["203.0.113.0/24", "2001:db8::1"], "expiresAt": "2099-01-01T00:00:00Z"});
-    let key = w.issue("app", spec).await;
+    let key = w.create_key("app", spec).await;
     let request = w.vendor.ledger().key(&key).request.clone();
     assert_eq!(
         (&request["description"], &request["expireAt"]),
@@ -105,10 +106,10 @@ scenario!(
     Nomic,
     Plain,
     async |w| {
-        let key = w.issue("app", json!({})).await;
+        let key = w.create_key("app", json!({})).await;
         assert_eq!(w.vendor.ledger().key(&key).request["key_target_id"], ORGANIZATION);
-        w.issue("user", json!({"scope": {"type": "USER"}})).await;
-        w.issue("dataset", json!({"role": "EDITOR", "scope": {"type": "DATASET", "id": "d1"}})).await;
+        w.create_key("user", json!({"scope": {"type": "USER"}})).await;
+        w.create_key("dataset", json!({"role": "EDITOR", "scope": {"type": "DATASET", "id": "d1"}})).await;
         w.apply("wrong", json!({"role": null, "scope": null, "permissions": ["read"], "scopes": [{"type": "dataset", "id": "d1"}]})).await;
         assert_says(
             &w.is("wrong", "VendorRefused").await,
@@ -121,8 +122,8 @@ scenario!(
 scenario!(a_nomic_key_is_replaced_before_an_expiry_that_nomic_chose, Open, Nomic, Odd, async |w| {
     w.vendor.ledger().key_life = SignedDuration::from_secs(40);
     let ours = Timestamp::from_second(Timestamp::now().as_second() + 600).unwrap();
-    let asked = w.issue("asked", json!({"expiresAt": ours})).await;
-    let first = w.issue("app", json!({})).await;
+    let asked = w.create_key("asked", json!({"expiresAt": ours})).await;
+    let first = w.create_key("app", json!({})).await;
     w.vendor.ledger().key_life = SignedDuration::from_hours(1000);
     let second = w.replaced("app", &first).await;
     let made = w.vendor.ledger().key(&second).created;
@@ -157,14 +158,14 @@ scenario!(a_spent_refresh_token_that_is_put_back_is_replaced, Empty, Anghami, Pl
     let put_back = async |w: &World| {
         w.set_credential(given.clone()).await;
         until("the Secret has a token that works", async || {
-            let secret = w.cluster.get("Secret", &w.home, "admin").await.unwrap();
+            let secret = w.cluster.get("Secret", &w.operator_ns, "admin").await.unwrap();
             entry(&secret, "secret") == w.vendor.credentials()["secret"]
         })
         .await;
         w.account_is("CredentialAccepted").await;
     };
     w.open(json!({})).await;
-    w.cluster.delete("Secret", &w.home, "admin").await;
+    w.cluster.delete("Secret", &w.operator_ns, "admin").await;
     w.account_is("CredentialNotFound").await;
     put_back(w).await;
 
@@ -172,7 +173,7 @@ scenario!(a_spent_refresh_token_that_is_put_back_is_replaced, Empty, Anghami, Pl
     let account = async |w: &World| w.cluster.get("ApiKeyAccount", "", &w.ns).await;
     let before = account(w).await;
     w.restart().await;
-    w.issue("app", json!({})).await;
+    w.create_key("app", json!({})).await;
     put_back(w).await;
     assert_eq!(account(w).await, before);
 });

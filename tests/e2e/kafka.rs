@@ -23,7 +23,7 @@ e2e!(a_producer_writes_only_its_topic_and_its_old_password_ends_with_the_overlap
     let (mut world, broker) = start().await;
     let listener = json!({"bootstrapServers": broker.plain_address, "securityProtocol": "SASL_PLAINTEXT"});
     world.open(account_with(listener)).await;
-    world.issue(NAME, json!({"rotation": {"overlap": "1h"}})).await;
+    world.create_key(NAME, json!({"rotation": {"overlap": "1h"}})).await;
     let old = properties(&world).await;
     broker.accepts(&old, OWN_TOPIC).await;
     broker.refuses(&old, OTHER_TOPIC, "TopicAuthorizationException").await;
@@ -50,7 +50,7 @@ e2e!(a_producer_trusts_the_inline_ca_and_reads_a_password_that_needs_escaping, a
     };
     let stranger = Authority::create().root();
     world.open(trusting(&stranger)).await;
-    let password = world.issue(NAME, json!({})).await;
+    let password = world.create_key(NAME, json!({})).await;
     assert!(password.ends_with(AWKWARD));
     let mistrusting = properties(&world).await;
     broker.refuses(&mistrusting, OWN_TOPIC, "SslAuthenticationException").await;

@@ -22,7 +22,7 @@ e2e!(no_client_is_refused_through_rotations_a_restart_and_a_killed_leader, async
     assert_eq!(node.cluster.list("Pod", HOME).await.len(), 2);
     node.open(&site).await;
     // The overlap is all that protects a mount, and must outlast the kubelet's delay in updating it.
-    let mut key = node.issue("app", json!({"rotation": {"overlap": "15s", "restart": true}})).await;
+    let mut key = node.create_key("app", json!({"rotation": {"overlap": "15s", "restart": true}})).await;
     let clients = Clients::of(&site).await;
     node.cluster.create(&clients.deployment("env", "app", "apikey", Source::Env)).await;
     node.cluster.create(&clients.deployment("file", "app", "apikey", Source::File)).await;
@@ -86,7 +86,7 @@ e2e!(a_name_resolves_and_the_images_roots_are_trusted_without_a_ca_bundle, async
     let volume = json!({"name": "roots", "configMap": {"name": "roots"}});
     node.upgrade(json!({"replicaCount": 1, "extraVolumes": [volume], "extraVolumeMounts": [mount]})).await;
     node.reason_is("ApiKeyAccount", "", "warpstream", "CredentialAccepted").await;
-    assert!(site.vendor.works(&node.issue("app", json!({})).await));
+    assert!(site.vendor.works(&node.create_key("app", json!({})).await));
     site.finish(&node);
 });
 
@@ -98,7 +98,7 @@ e2e!(under_reloader_the_old_key_goes_once_the_old_pods_have, async {
     node.install(json!({})).await;
     node.open(&site).await;
     // So short an overlap that only the wait for Pods protects the old ones.
-    let mut key = node.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
+    let mut key = node.create_key("app", json!({"rotation": {"overlap": "1s"}})).await;
     let clients = Clients::of(&site).await;
     let reloaded = json!({"metadata": {"annotations": {"reloader.stakater.com/auto": "true"}}});
     node.cluster.create(&merged(clients.deployment("env", "app", "apikey", Source::Env), reloaded)).await;

@@ -29,7 +29,7 @@ e2e!(a_canary_restarts_once_across_a_change_of_leader_with_no_new_revision, asyn
     node.install(json!({"rbac": {"restartWorkloads": true}})).await;
     node.open(&site).await;
     // So short an overlap that only the wait for Pods protects the old ones.
-    let old = node.issue(NAME, json!({"rotation": {"overlap": "1s", "restart": true}})).await;
+    let old = node.create_key(NAME, json!({"rotation": {"overlap": "1s", "restart": true}})).await;
     // A new revision would stop at this pause for ever.
     let canary = json!({"canary": {"steps": [{"setWeight": 50}, {"pause": {}}]}});
     let workload =
@@ -68,7 +68,7 @@ e2e!(evictions_wait_for_a_budget_that_is_named_and_then_go_one_at_a_time, async 
     let clients = Clients::of(&site).await;
     node.install(json!({"rbac": {"evictPods": true}})).await;
     node.open(&site).await;
-    let old = node.issue(NAME, json!({"rotation": {"overlap": "1s", "evict": true}})).await;
+    let old = node.create_key(NAME, json!({"rotation": {"overlap": "1s", "evict": true}})).await;
     // Its controller replaces any number of Pods at once, each under the old name, and restarts none.
     let spec =
         json!({"replicas": 3, "podManagementPolicy": "Parallel", "updateStrategy": {"type": "OnDelete"}});

@@ -117,7 +117,7 @@ async fn try_out(file: &str, facts: Facts) {
     let mut lax = account.clone();
     lax.allow[0].grants = vec!["*".into(), "*/*".into()];
     assert!(is_allowed(&lax, &example));
-    for parameters in facts.minting.as_array().into_iter().flatten() {
+    for parameters in facts.creating.as_array().into_iter().flatten() {
         assert!(!is_allowed(&lax, &object(&lax, &key, parameters.clone())), "{parameters} has no guard");
     }
     assert_eq!(text(&key, "/metadata/namespace"), account.allow[0].namespaces[0]);
@@ -132,21 +132,21 @@ async fn live_and_die(stand_in: &StandIn, account: &AccountSpec, object: &KeyObj
     assert_eq!(live().await.len(), STRANGERS);
     let separator = object.spec.name_style(account).map_or("_", |style| style.separator);
     let name = ["orders", "app", &support::emulator::random(6)].join(separator);
-    let issued = vendor.create(&permit().await, &name, object.spec.request(account)).await.unwrap();
+    let created_key = vendor.create(&permit().await, &name, object.spec.request(account)).await.unwrap();
     let made = stand_in.keys().pop().unwrap();
-    assert_eq!((issued.value.expose(), &issued.value.public), (made.secret.as_str(), &made.login));
+    assert_eq!((created_key.value.expose(), &created_key.value.public), (made.secret.as_str(), &made.login));
 
     let keys = live().await;
-    let listed = keys.iter().find(|key| key.id == issued.id && key.name == name).unwrap();
+    let listed = keys.iter().find(|key| key.id == created_key.id && key.name == name).unwrap();
     assert_eq!(keys.len(), STRANGERS + 1);
     assert_eq!(listed.created, facts.dated.then_some(made.created));
     // Where no reply tells the expiry, the operator counts it from just before the vendor does.
-    match (listed.expires, issued.expires.zip(made.expires)) {
+    match (listed.expires, created_key.expires.zip(made.expires)) {
         (None, Some((ours, theirs))) => assert!((0..60).contains(&theirs.duration_since(ours).as_secs())),
         (told, _) => assert_eq!(told, made.expires),
     }
 
-    let handle = Handle { id: issued.id, name, reference: None };
+    let handle = Handle { id: created_key.id, name, reference: None };
     vendor.revoke(&permit().await, &handle).await.unwrap();
     assert!(stand_in.keys().pop().unwrap().revoked);
     assert_eq!(live().await.len(), STRANGERS);

@@ -4,6 +4,7 @@ mod catalog;
 mod decisions;
 mod faults;
 mod generated;
+mod imports;
 mod manual;
 mod replies;
 mod stored;

@@ -75,20 +75,20 @@ fn survives_any_reply(vendor: Vendor) {
     }
     let whole =
         (kind.connect)(Connection { account: &account, credentials: &credentials, store: None }).unwrap();
-    let client = if vendor == Vendor::WarpStreamCredential { whole.part(CLUSTER).unwrap() } else { whole };
+    let client = if vendor == Vendor::WarpStreamCredential { whole.scope(CLUSTER).unwrap() } else { whole };
     let request = (kind.parse)(emulator.spec()).unwrap().request(&account);
     let permit = async || Pacer::new(Fence::default()).permit(PATIENT).await.unwrap();
 
     let round = async |(echoes_key, damage, op): (bool, Damage, Op)| {
         let name = format!("key{}", emulator.calls(Op::Create));
-        let issued = client.create(&permit().await, &name, request.clone()).await.unwrap();
-        let key = Handle { id: issued.id, name, reference: issued.reference };
+        let created_key = client.create(&permit().await, &name, request.clone()).await.unwrap();
+        let key = Handle { id: created_key.id, name, reference: created_key.reference };
         let created = emulator.ledger().last_reply.clone();
         client.list(&permit().await).await.unwrap();
         let listed = emulator.ledger().last_reply.clone();
 
         let credential = emulator.ledger().credential.clone();
-        let secret = if echoes_key { issued.value.expose() } else { &credential };
+        let secret = if echoes_key { created_key.value.expose() } else { &credential };
         let body = damage.done_to(if op == Op::List { &listed } else { &created }, secret);
         emulator.fail(op, Fault::Reply(damage.status, body.clone()));
         let error = match op {
@@ -98,7 +98,7 @@ fn survives_any_reply(vendor: Vendor) {
         };
         emulator.ledger().keys.retain(|key| key.foreign);
         let said = format!("{error:?}");
-        let shown = [issued.value.expose(), &credential].iter().any(|secret| said.contains(secret));
+        let shown = [created_key.value.expose(), &credential].iter().any(|secret| said.contains(secret));
         prop_assert!(!shown, "{op:?} answered by {body} gives {said}");
         Ok(error.is_some())
     };

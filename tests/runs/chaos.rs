@@ -40,7 +40,7 @@ impl Tenant {
         let (vendor, namespace) = (Emulator::start(vendor, Side::Plain).await, namespace.to_owned());
         let (kind, credential) = (vendor.vendor.dialect().kind, json!({"stringData": vendor.credentials()}));
         let name = kind.to_lowercase();
-        w.cluster.create(&manifest("Secret", &w.home, &name, credential)).await;
+        w.cluster.create(&manifest("Secret", &w.operator_ns, &name, credential)).await;
         let block = vendor.account().to_string().replace(r#""name":"admin""#, &format!(r#""name":"{name}""#));
         let mut account = w.account_manifest(&name, json!({"warpstream": null}));
         account["spec"] = merged(account["spec"].take(), serde_json::from_str(&block).unwrap());
@@ -64,7 +64,7 @@ impl Tenant {
         Self { vendor, name, namespace, kubelet }
     }
 
-    async fn calm_down(&self, w: &World) {
+    async fn stop_faults(&self, w: &World) {
         self.vendor.ledger().flaky = None;
         for index in 0..KEYS_PER_VENDOR {
             let (key, still) =
@@ -143,7 +143,7 @@ async fn chaos() {
         // Most of the time the Lease is freed at once, or the run would be spent waiting for it.
         if victim == leader && kill % 20 != 0 {
             w.cluster
-                .patch("Lease", &w.home, "apikey-operator", json!({"spec": {"holderIdentity": null}}))
+                .patch("Lease", &w.operator_ns, "apikey-operator", json!({"spec": {"holderIdentity": null}}))
                 .await;
         }
         if kill == KILLS / 2 + 1 {
@@ -158,7 +158,7 @@ async fn chaos() {
     }
 
     for tenant in &tenants {
-        tenant.calm_down(&w).await;
+        tenant.stop_faults(&w).await;
     }
     for tenant in tenants {
         tenant.judge(&w).await;

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use apikey_operator::testing::{
     AccountStatus, ApiKeyAccount, Cluster, Connection, Event, Failure, KeyObject, KeySecret, KeyStatus, Kind,
-    ObjectId, Pod, PodList, PodNews, Refusal, RestartOrder, Result as VendorResult, Right, Rollout, Secrets,
+    ObjectId, Pod, PodEvent, PodList, Refusal, RestartOrder, Result as VendorResult, Right, Rollout, Secrets,
     Vendor, Workload,
 };
 use async_trait::async_trait;
@@ -128,7 +128,7 @@ impl Cluster for Port {
         // A key that the operator made has no workspace in its value, and only one account signs in with such keys.
         let workspace = credential.split_once('-').map_or("one", |(workspace, _)| workspace).into();
         let shows_once = json!(connection.account)["warpstream"]["keyFormat"] == "v2";
-        Ok(Arc::new(Calls { port: self.clone(), credential, workspace, part: None, shows_once }))
+        Ok(Arc::new(Calls { port: self.clone(), credential, workspace, scope: None, shows_once }))
     }
 
     async fn key(&self, id: &ObjectId) -> Result<KeyObject> {
@@ -204,7 +204,7 @@ impl Cluster for Port {
         &self,
         namespace: &str,
         version: &str,
-        tell: &mut (dyn FnMut(PodNews) + Send),
+        tell: &mut (dyn FnMut(PodEvent) + Send),
     ) -> Failure {
         let mut told: BTreeMap<String, u32> = serde_json::from_str(version).unwrap();
         loop {
@@ -217,12 +217,12 @@ impl Cluster for Port {
                 return Failure::Conflict;
             }
             let present = model.pod_versions(namespace);
-            let ended = told.keys().filter(|uid| !present.contains_key(*uid)).cloned().map(PodNews::Ended);
+            let ended = told.keys().filter(|uid| !present.contains_key(*uid)).cloned().map(PodEvent::Ended);
             let changed =
                 model.pods_in(namespace).filter(|pod| told.get(&pod.name) != present.get(&pod.name));
             let news: Vec<_> = changed
                 .filter_map(|pod| Pod::of(pod.manifest()))
-                .map(PodNews::Changed)
+                .map(PodEvent::Changed)
                 .chain(ended)
                 .collect();
             drop(model);

@@ -22,7 +22,7 @@ pub struct Key {
     pub rights: String,
     pub workspace: String,
     /// A credential's cluster.
-    pub part: Option<String>,
+    pub scope: Option<String>,
     pub created: Timestamp,
     pub revoked: Option<Timestamp>,
     /// The object that asked for it, or was given it to adopt. `None` for someone else's key.

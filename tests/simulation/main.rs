@@ -76,7 +76,7 @@ async fn history(world: &World) {
     }
 
     drop(rival);
-    world.lock().calm_down();
+    world.lock().stop_faults();
     if leader.crashed() {
         leader = Replica::start(world);
     }

@@ -23,7 +23,7 @@ use crate::{
     kinds::{Family, PLAYED, SETTLE},
     pods::Pod,
     promises,
-    watches::{News, Watches},
+    watches::{Update, Watches},
 };
 
 pub const HOME: &str = "home";
@@ -140,7 +140,7 @@ pub struct Model {
     pub watches: Vec<Watches>,
     /// Any write or create from now on is churn.
     pub at_rest: bool,
-    pub calm_since: Timestamp,
+    pub faultless_since: Timestamp,
     pub broken: Option<String>,
     pub trace: Vec<String>,
     pub counts: BTreeMap<&'static str, u64>,
@@ -214,7 +214,7 @@ impl World {
             awaited_backups: BTreeSet::new(),
             watches: Vec::new(),
             at_rest: false,
-            calm_since: Timestamp::MAX,
+            faultless_since: Timestamp::MAX,
             broken: None,
             trace: Vec::new(),
             counts: BTreeMap::new(),
@@ -309,9 +309,9 @@ impl Model {
         Duration::from_millis(self.rng.u64(..longest))
     }
 
-    pub fn calm_down(&mut self) {
+    pub fn stop_faults(&mut self) {
         self.fault_rate = 0;
-        self.calm_since = self.now();
+        self.faultless_since = self.now();
         self.gateway_lost = false;
         self.tight_budgets.clear();
         if let Some(account) = self.misconnected.clone() {
@@ -332,13 +332,13 @@ impl Model {
         if object.deleting() && object.finalizers.is_empty() {
             self.objects.remove(&name);
             self.seen_requests.remove(&name);
-            self.tell(News::ObjectDeleted(object.id.clone()));
+            self.tell(Update::ObjectDeleted(object.id.clone()));
             if self.secrets.get(&name).is_some_and(|secret| secret.owned_by(&object)) {
                 self.remove_secret(&name);
             }
         } else {
             self.objects.insert(name, object.clone());
-            self.tell(News::Object(Box::new(object.clone())));
+            self.tell(Update::Object(Box::new(object.clone())));
         }
         promises::no_leak(self);
         object
@@ -354,12 +354,12 @@ impl Model {
         let has_changed = before.is_none_or(|before| before.inner.data != secret.inner.data);
         *self.changes.entry(name.clone()).or_default() += usize::from(has_changed);
         if secret.namespace() == HOME && secret.record().is_some() {
-            self.tell(News::Secret(Box::new(secret.clone())));
+            self.tell(Update::Secret(Box::new(secret.clone())));
         }
         self.tell(match secret.meta().labels {
-            _ if secret.namespace() == HOME => News::HomeSecret(secret.name().into()),
-            Some(_) => News::Secret(Box::new(secret.clone())),
-            None => News::SecretDeleted(name.clone(), secret.version()),
+            _ if secret.namespace() == HOME => Update::HomeSecret(secret.name().into()),
+            Some(_) => Update::Secret(Box::new(secret.clone())),
+            None => Update::SecretDeleted(name.clone(), secret.version()),
         });
         self.update_mounts(&name);
         if has_changed && self.followed.contains(&name) {
@@ -374,13 +374,13 @@ impl Model {
         if self.pods.iter().any(|pod| pod.secret == name) {
             self.lost_under_pods.insert(name.into());
         }
-        self.tell(News::SecretDeleted(name.into(), version));
+        self.tell(Update::SecretDeleted(name.into(), version));
     }
 
     pub fn put_account(&mut self, mut account: ApiKeyAccount) -> ApiKeyAccount {
         account.metadata.resource_version = Some(self.next_version().to_string());
         self.accounts.insert(account.metadata.name.clone().unwrap(), account.clone());
-        self.tell(News::Account(Box::new(account.clone())));
+        self.tell(Update::Account(Box::new(account.clone())));
         account
     }
 

@@ -25,7 +25,7 @@ fn answers_for(object: &KeyObject, key: &Key) -> bool {
     let intents = status.pending.iter().chain(&status.abandoned).map(|intent| &intent.name);
     let current = status.unrevoked().map(|current| &current.name);
     let mut names = status.retiring.iter().map(|old| &old.name).chain(current).chain(intents);
-    object.spec.part() == key.part.as_deref()
+    object.spec.scope() == key.scope.as_deref()
         && names.any(|name| *name == key.name || name == key.listed_name())
 }
 
@@ -45,12 +45,12 @@ fn may_go_astray(model: &Model, key: &Key) -> bool {
 fn can_be_found_again(model: &Model, key: &Key) -> bool {
     let is_there = |object: &KeyObject| {
         object.account() == key.workspace
-            && object.spec.part() == key.part.as_deref()
+            && object.spec.scope() == key.scope.as_deref()
             && object.status.started()
     };
     !key.has_exact_name()
         && key.renamed.is_none()
-        && (key.part.is_none() || model.objects.values().any(is_there))
+        && (key.scope.is_none() || model.objects.values().any(is_there))
 }
 
 pub fn no_leak(model: &mut Model) {
@@ -116,7 +116,7 @@ fn has_a_working_key(model: &Model, value: Option<&str>) -> bool {
 /// Why a client could not use a key that has just taken the place of `before` in its Secret.
 fn unusable(model: &Model, key: &Key, before: Option<&str>) -> Option<&'static str> {
     let mut complete = key.created;
-    if key.part.is_some() && !key.stripped && !key.forfeit {
+    if key.scope.is_some() && !key.stripped && !key.forfeit {
         let mut acls = model
             .acls
             .iter()
@@ -227,7 +227,7 @@ pub fn conditions_are_true(model: &mut Model) {
         let ready = condition(&object.status.conditions, READY)?;
         let is_believed = model.accounts[object.account()].status.as_ref()?.hold.is_none();
         let own = model.keys.iter().filter(|key| key.owner.as_ref() == Some(name) && is_believed);
-        let mut dead = own.filter(|key| key.revoked.is_some_and(|at| at < model.calm_since));
+        let mut dead = own.filter(|key| key.revoked.is_some_and(|at| at < model.faultless_since));
         dead.find_map(|key| {
             let claims = ["stays valid", "is held"].map(|words| format!("key {} {words}", key.name));
             if claims.iter().any(|claim| ready.message.contains(claim)) && !has_a_namesake(model, key) {
@@ -322,9 +322,9 @@ pub fn no_secret_in(model: &mut Model, text: &str) {
 pub fn intents_are_closed(model: &mut Model) {
     let open = |object: &&KeyObject| {
         let account = &model.accounts[object.account()];
-        let believed = account.status.as_ref().is_some_and(|status| status.hold.is_none());
-        let old = object.status.pending.as_ref().is_some_and(|intent| intent.since < model.calm_since);
-        believed && old && !is_true(&object.status.conditions, STALLED)
+        let trusted_listing = account.status.as_ref().is_some_and(|status| status.hold.is_none());
+        let old = object.status.pending.as_ref().is_some_and(|intent| intent.since < model.faultless_since);
+        trusted_listing && old && !is_true(&object.status.conditions, STALLED)
     };
     if let Some(name) = model.objects.values().find(open).map(name_of) {
         model.broke(format!("the create of {name} is still open after three minutes"));

@@ -55,7 +55,7 @@ fn play_with(chosen: impl Fn(&Model) -> bool, times: u64, script: impl AsyncFn(&
                 return;
             }
             played += 1;
-            world.lock().calm_down();
+            world.lock().stop_faults();
 
             edit_account(&world, json!({"rateLimit": []}));
             script(&world, Replica::start(&world)).await;
@@ -80,10 +80,10 @@ fn apply(world: &World, name: &str, patch: Value) {
 }
 
 /// Applies an object, and waits until it is at rest.
-async fn issue(world: &World, name: &str, patch: Value) {
+async fn create_key(world: &World, name: &str, patch: Value) {
     apply(world, name, patch);
     until(world, "the key is ready", |model| says(model, name).starts_with("KeyReady")).await;
-    pass(world, 20).await;
+    wait_seconds(world, 20).await;
 }
 
 fn start(world: &World, secret: &str, shape: Shape) {
@@ -103,7 +103,7 @@ async fn rotate(world: &World, name: &str) {
 }
 
 /// Lets this many seconds pass, and some part of another.
-async fn pass(world: &World, seconds: u64) {
+async fn wait_seconds(world: &World, seconds: u64) {
     let part = world.lock().rng.u64(..1000);
     sleep(Duration::from_millis(seconds * 1000 + part)).await;
 }

@@ -384,7 +384,7 @@ pub fn tidy_up(model: &mut Model) {
         // The condition follows a moment after the key is adopted.
         let is_refused = object.status.current.is_none()
             && object.status.conditions.first().is_some_and(|ready| ready.reason == "AdoptionRefused");
-        if object.spec.part() == Some("vci_elsewhere") || is_refused && !model.restoring.contains(&name) {
+        if object.spec.scope() == Some("vci_elsewhere") || is_refused && !model.restoring.contains(&name) {
             change(
                 model,
                 "delete",
@@ -400,19 +400,19 @@ pub fn tidy_up(model: &mut Model) {
             secrets::follow_remedy(model, &name);
         }
     }
-    let calm = model.now() > model.calm_since + SignedDuration::from_secs(20);
+    let describe_healthy = model.now() > model.faultless_since + SignedDuration::from_secs(20);
     for name in model.restoring.clone() {
-        if calm
+        if describe_healthy
             && !model.objects.contains_key(&name)
             && (model.rng.bool() || !backups::move_keys(model, &name))
         {
             create(model, &name, None);
         }
     }
-    if calm {
+    if describe_healthy {
         follow_remedies_at_the_vendor(model);
     }
-    for mut account in model.accounts.clone().into_values().filter(|_| calm) {
+    for mut account in model.accounts.clone().into_values().filter(|_| describe_healthy) {
         if account.status.as_ref().is_some_and(|status| status.hold.is_some()) {
             let confirmation = (CONFIRM_MISSING.into(), model.next_version().to_string());
             account.metadata.annotations = Some([confirmation].into());

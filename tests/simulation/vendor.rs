@@ -4,7 +4,7 @@
 use std::{collections::BTreeSet, sync::Arc, time::Duration};
 
 use apikey_operator::testing::{
-    Acl, Error, Handle, Inventory, Issued, KeyValue, Listed, Permit, Result, Vendor,
+    Acl, CreatedKey, Error, Handle, KeyValue, ListReply, Listed, Permit, Result, Vendor,
 };
 use async_trait::async_trait;
 use jiff::Timestamp;
@@ -29,7 +29,7 @@ pub struct Calls {
     pub credential: String,
     pub workspace: String,
     /// The cluster that these calls are about, if they are about one.
-    pub part: Option<String>,
+    pub scope: Option<String>,
     /// Creates go to the route whose keys are never listed with their values.
     pub shows_once: bool,
 }
@@ -39,7 +39,7 @@ struct Order {
     name: String,
     rights: String,
     workspace: String,
-    part: Option<String>,
+    scope: Option<String>,
     owner: String,
     shows_once: bool,
     /// It comes with a credential that sees only some keys, among them those that it makes.
@@ -56,8 +56,8 @@ struct Late {
 }
 
 impl Model {
-    fn issue(&mut self, order: &Order, late: Option<Late>) -> Result<Issued> {
-        let Order { name, rights, workspace, part, owner, shows_once, is_narrow } = order;
+    fn create_key(&mut self, order: &Order, late: Option<Late>) -> Result<CreatedKey> {
+        let Order { name, rights, workspace, scope, owner, shows_once, is_narrow } = order;
         let forfeit = self.objects.get(owner).is_none_or(|o| {
             o.deleting()
                 || o.expires_at().is_some()
@@ -69,7 +69,7 @@ impl Model {
         let is_too_late = self.misconnected.as_ref() == Some(workspace) && self.fault_rate > 0;
         let key = self.plant(workspace, name, rights).ok_or(Error::NameTaken("already exists".into()))?;
         key.owner = Some(owner.clone());
-        key.part.clone_from(part);
+        key.scope.clone_from(scope);
         key.forfeit = forfeit;
         key.shown_once = *shows_once;
         key.out_of_sight = !is_narrow && key.serial % 2 == 1;
@@ -85,20 +85,21 @@ impl Model {
         promises::no_churn(self);
         promises::no_leak(self);
         let reference = self.value_of(&key).public.filter(|_| self.family != Family::Custom);
-        Ok(Issued { value: self.value_of(&key), id: key.id, reference, expires: None })
+        Ok(CreatedKey { value: self.value_of(&key), id: key.id, reference, expires: None })
     }
 
     /// Puts the id of another live key into the reply for the newest.
-    fn misnumber(&mut self, mut issued: Issued) -> Issued {
+    fn misnumber(&mut self, mut created_key: CreatedKey) -> CreatedKey {
         let made = self.keys.last().unwrap().clone();
-        let others = self.live_keys(&made.workspace).filter(|key| key.part == made.part && key.id != made.id);
+        let others =
+            self.live_keys(&made.workspace).filter(|key| key.scope == made.scope && key.id != made.id);
         let others: Vec<_> = others.map(|key| key.id.clone()).collect();
         if let Some(id) = self.rng.choice(others) {
             self.log("wrong id", format_args!("{id} for {}", made.id));
             self.keys[made.serial].misnumbered = true;
-            issued.id = id;
+            created_key.id = id;
         }
-        issued
+        created_key
     }
 
     fn add_acl(&mut self, username: &str, acl: &Acl) {
@@ -123,12 +124,12 @@ impl Model {
     }
 
     /// A reply for a key that the vendor does not keep.
-    fn pretend(&mut self, order: &Order) -> Result<Issued> {
-        let issued = self.issue(order, None)?;
+    fn pretend(&mut self, order: &Order) -> Result<CreatedKey> {
+        let created_key = self.create_key(order, None)?;
         self.log("nothing kept", &order.name);
         let key = self.keys.last_mut().unwrap();
         (key.revoked, key.forfeit) = (Some(key.created), true);
-        Ok(issued)
+        Ok(created_key)
     }
 
     /// The error of a route that a gateway has lost.
@@ -173,7 +174,7 @@ impl Calls {
 
     /// Whether these calls can list and revoke the key.
     fn sees(&self, key: &Key) -> bool {
-        key.workspace == self.workspace && key.part == self.part && !(self.is_narrow() && key.out_of_sight)
+        key.workspace == self.workspace && key.scope == self.scope && !(self.is_narrow() && key.out_of_sight)
     }
 
     /// Notes the keys that a listing should have had and lacks, and gives it as the vendor does.
@@ -182,7 +183,7 @@ impl Calls {
         let is_empty = model.strikes(Fault::EmptyListing, 8);
         if is_empty || model.strikes(Fault::CutListing, 8) {
             keys.truncate(if is_empty { 0 } else { model.rng.usize(..=keys.len()) });
-            model.log("listing cut", format_args!("{} {:?} to {}", self.workspace, self.part, keys.len()));
+            model.log("listing cut", format_args!("{} {:?} to {}", self.workspace, self.scope, keys.len()));
         }
         let listed: BTreeSet<_> = keys.iter().map(|key| &key.id).collect();
         for key in model.keys.iter_mut().filter(|key| self.sees(key) && key.created <= as_of) {
@@ -193,8 +194,8 @@ impl Calls {
     }
 
     /// A cluster of another workspace is not found.
-    fn reaches_part(&self) -> Result<()> {
-        let foreign = self.part.is_some() && !ACCOUNTS.contains(&&*self.workspace);
+    fn reaches_scope(&self) -> Result<()> {
+        let foreign = self.scope.is_some() && !ACCOUNTS.contains(&&*self.workspace);
         if foreign { Err(Error::Gone("no such cluster".into())) } else { Ok(()) }
     }
 
@@ -203,7 +204,7 @@ impl Calls {
         if model.is_forced(Fault::FailedListing) {
             return Err(Error::Unknown("503".into()));
         }
-        self.reaches_part()?;
+        self.reaches_scope()?;
         if offset > 0 && model.strikes(Fault::ShiftedPage, 1) {
             model.shift_pages(&self.workspace);
         }
@@ -218,7 +219,7 @@ impl Calls {
 
 #[async_trait]
 impl Vendor for Calls {
-    async fn create(&self, permit: &Permit, name: &str, request: Value) -> Result<Issued> {
+    async fn create(&self, permit: &Permit, name: &str, request: Value) -> Result<CreatedKey> {
         let asker = [self.port.name.to_string(), self.workspace.clone(), name.into()];
         let Some(owner) = self.port.world.lock().askers.get(&asker).cloned() else {
             assert!(!ACCOUNTS.contains(&&*self.workspace), "leak: {name} is made without an intent");
@@ -228,7 +229,7 @@ impl Vendor for Calls {
             name: name.into(),
             rights: rights_in(&request),
             workspace: self.workspace.clone(),
-            part: self.part.clone(),
+            scope: self.scope.clone(),
             owner,
             shows_once: self.shows_once,
             is_narrow: self.is_narrow(),
@@ -244,16 +245,16 @@ impl Vendor for Calls {
                 return model.pretend(&order);
             }
             if model.strikes(Fault::RefusedAfterwards, 8) {
-                model.issue(&order, None)?;
+                model.create_key(&order, None)?;
                 model.log("refused afterwards", &order.name);
                 return Err(Error::Refused { status: 400, message: "400: no such virtual host".into() });
             }
             let Some(longest) = [30, 200].into_iter().find(|late| model.strikes(Fault::LateCreate(*late), 2))
             else {
-                let issued = model.issue(&order, None)?;
+                let created_key = model.create_key(&order, None)?;
                 // Where the name is the id, no reply is read that could have another.
                 let is_misnumbered = !has_generated_secrets(model.kind) && model.strikes(Fault::WrongId, 2);
-                return Ok(if is_misnumbered { model.misnumber(issued) } else { issued });
+                return Ok(if is_misnumbered { model.misnumber(created_key) } else { created_key });
             };
             // Some land after the create was given up, and are found only if the object is still there.
             let uid = model.objects.get(&order.owner).map(|object| object.uid.clone());
@@ -263,14 +264,14 @@ impl Vendor for Calls {
                 let object = model.objects.get(&order.owner);
                 let watched = object.is_some_and(|o| Some(&o.uid) == uid.as_ref() && !o.deleting());
                 model.log("landed late", &order.name);
-                let _ = model.issue(&order, Some(Late { overdue: longest > 30, watched }));
+                let _ = model.create_key(&order, Some(Late { overdue: longest > 30, watched }));
             });
             Err(Error::Unknown("504".into()))
         })
         .await
     }
 
-    async fn list(&self, permit: &Permit) -> Result<Inventory> {
+    async fn list(&self, permit: &Permit) -> Result<ListReply> {
         let size = if self.pages_shift() { PAGE } else { usize::MAX };
         let lag = self.port.world.lock().lag();
         let as_of = self.port.world.lock().now() - lag;
@@ -280,9 +281,9 @@ impl Vendor for Calls {
             let is_last = page.len() < size;
             keys.extend(page);
             if is_last {
-                let tells = self.part.is_none() && !self.pages_shift();
+                let tells = self.scope.is_none() && !self.pages_shift();
                 let keys = self.finish(&mut self.port.world.lock(), keys, as_of);
-                return Ok(Inventory { keys, workspace: tells.then(|| self.workspace.clone()) });
+                return Ok(ListReply { keys, workspace: tells.then(|| self.workspace.clone()) });
             }
         }
     }
@@ -291,16 +292,16 @@ impl Vendor for Calls {
         self.port.world.lock().family == Family::Custom
     }
 
-    fn part(&self, part: &str) -> Option<Arc<dyn Vendor>> {
-        Some(Arc::new(Self { part: Some(part.into()), ..self.clone() }))
+    fn scope(&self, scope: &str) -> Option<Arc<dyn Vendor>> {
+        Some(Arc::new(Self { scope: Some(scope.into()), ..self.clone() }))
     }
 
     async fn list_acls(&self, permit: &Permit) -> Result<Vec<(String, Acl)>> {
-        if self.part.is_none() {
+        if self.scope.is_none() {
             return Ok(Vec::new());
         }
         self.ask(permit, |model| {
-            model.gateway("list ACLs").and(self.reaches_part())?;
+            model.gateway("list ACLs").and(self.reaches_scope())?;
             Ok(model.acls.keys().cloned().collect())
         })
         .await
@@ -310,7 +311,7 @@ impl Vendor for Calls {
         let username = username.to_owned();
         let acl = acl.clone();
         self.ask(permit, |model| {
-            model.gateway("add an ACL").and(self.reaches_part())?;
+            model.gateway("add an ACL").and(self.reaches_scope())?;
             if !model.strikes(Fault::LateAcl, 1) {
                 model.add_acl(&username, &acl);
                 return Ok(());
@@ -328,7 +329,7 @@ impl Vendor for Calls {
 
     async fn remove_acls(&self, permit: &Permit, username: &str, acls: &[Acl]) -> Result<()> {
         self.ask(permit, |model| {
-            model.gateway("remove ACLs").and(self.reaches_part())?;
+            model.gateway("remove ACLs").and(self.reaches_scope())?;
             for acl in acls {
                 model.log("ACL removed", format_args!("{} {username} {}", self.port.name, acl.resource_name));
                 promises::may_remove_acl(model, username, acl);

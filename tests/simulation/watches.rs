@@ -11,7 +11,7 @@ use tokio::{
 use crate::model::{HOME, Model, World, split};
 
 #[derive(Clone)]
-pub enum News {
+pub enum Update {
     Object(Box<KeyObject>),
     ObjectDeleted(ObjectId),
     Secret(Box<KeySecret>),
@@ -24,7 +24,7 @@ pub enum News {
 
 const SECRETS: usize = 1;
 
-impl News {
+impl Update {
     /// The number of the watch that carries it.
     fn watch(&self) -> usize {
         match self {
@@ -48,19 +48,19 @@ impl News {
                 engine.secrets_listed(None);
             }
             Self::Account(account) => engine.account_changed(*account, false),
-            Self::HomeSecret(name) => engine.home_secret_changed(&name),
+            Self::HomeSecret(name) => engine.operator_secret_changed(&name),
         }
     }
 }
 
 pub struct Watches {
-    senders: [mpsc::UnboundedSender<(Instant, News)>; 4],
+    senders: [mpsc::UnboundedSender<(Instant, Update)>; 4],
     /// The watch of Secrets is broken, and tells nothing until it has listed again.
     secrets_down: bool,
 }
 
 impl Model {
-    pub fn tell(&mut self, news: News) {
+    pub fn tell(&mut self, news: Update) {
         self.watches.retain(|watches| !watches.senders[0].is_closed());
         for index in 0..self.watches.len() {
             let at = Instant::now() + self.delay(8000);
@@ -71,11 +71,11 @@ impl Model {
         }
     }
 
-    fn labelled_secrets(&self) -> News {
+    fn labelled_secrets(&self) -> Update {
         let labelled = |secret: &&KeySecret| {
             secret.meta().labels.is_some() && (secret.namespace() != HOME || secret.record().is_some())
         };
-        News::Secrets(self.secrets.values().filter(labelled).cloned().collect())
+        Update::Secrets(self.secrets.values().filter(labelled).cloned().collect())
     }
 
     /// Tells a new engine what exists, and from then on what changes.
@@ -84,7 +84,7 @@ impl Model {
         self.objects.values().for_each(|object| engine.key_changed(object.clone(), true));
         self.labelled_secrets().deliver(engine);
         let senders = [(); 4].map(|()| {
-            let (sender, mut receiver) = mpsc::unbounded_channel::<(Instant, News)>();
+            let (sender, mut receiver) = mpsc::unbounded_channel::<(Instant, Update)>();
             let told = engine.clone();
             engine.spawn(async move {
                 while let Some((at, news)) = receiver.recv().await {

@@ -37,15 +37,15 @@ async fn fill(w: &mut World) {
     w.vendor.ledger().wants_content_type = false;
     w.open(json!({"checkInterval": "2s"})).await;
     let templates = json!({"template": {"host": "broker", "env": "KEY={{ key }}"}, "labels": {"a": "b"}});
-    w.issue("plain", json!({"name": "plain", "rotation": {"every": "30d"}, "secret": templates})).await;
-    w.issue("retained", json!({"deletionPolicy": "Retain"})).await;
-    w.issue("immutable", json!({})).await;
+    w.create_key("plain", json!({"name": "plain", "rotation": {"every": "30d"}, "secret": templates})).await;
+    w.create_key("retained", json!({"deletionPolicy": "Retain"})).await;
+    w.create_key("immutable", json!({})).await;
     w.cluster.patch("Secret", &w.ns, "immutable", json!({"immutable": true})).await;
-    w.issue("overlap", json!({})).await;
+    w.create_key("overlap", json!({})).await;
     w.rotate("overlap").await;
     w.is("overlap", "Overlap").await;
 
-    w.issue("held", json!({"rotation": {"overlap": "1s"}})).await;
+    w.create_key("held", json!({"rotation": {"overlap": "1s"}})).await;
     let kubelet = w.kubelet();
     w.cluster.create(&workload("Deployment", &w.ns, "web", "held", false)).await;
     until("the Pod runs", async || {
@@ -111,7 +111,9 @@ async fn upgrade(mut w: World) {
         writes + migrated,
         "an upgrade may write each {}'s status and record once, and nothing else: {:#?}",
         w.kind,
-        Vec::from_iter(w.plane.requests(&w.home).iter().filter(|request| request.is_write()).skip(writes))
+        Vec::from_iter(
+            w.plane.requests(&w.operator_ns).iter().filter(|request| request.is_write()).skip(writes)
+        )
     );
     assert_eq!(changes_at_vendor(&w), calls, "the upgrade has changed a {} at the vendor", w.kind);
 
@@ -124,7 +126,7 @@ async fn upgrade(mut w: World) {
     let retained = w.value("retained").await;
     w.delete("retained").await;
     w.gone("retained").await;
-    assert_eq!(w.issue("retained", json!({})).await, retained);
+    assert_eq!(w.create_key("retained", json!({})).await, retained);
     w.plane.kubectl(&["delete", w.kind, "--all", "-n", &w.ns]).await.ok();
     assert_eq!(w.vendor.live(), [""; 0]);
     w.finish().await;

@@ -16,7 +16,8 @@ pub struct Owner {
     pub name: String,
     /// The part of the account that has the key, such as a Kafka cluster.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub part: Option<String>,
+    #[serde(rename = "part")]
+    pub scope: Option<String>,
     /// When the object took the key over from one that was deleted under Retain. Of two objects with one key, the later keeps it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub taken_over_at: Option<Timestamp>,
@@ -25,7 +26,7 @@ pub struct Owner {
 impl std::fmt::Display for Owner {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "{}/{}", self.namespace, self.name)?;
-        self.part.iter().try_for_each(|part| write!(f, " in {part}"))
+        self.scope.iter().try_for_each(|scope| write!(f, " in {scope}"))
     }
 }
 

@@ -2,14 +2,12 @@
 
 use jiff::Timestamp;
 
-use super::{CurrentKey, Intent, KeyStatus, Owner, RetiringKey, Usage};
+use super::{CurrentKey, Intent, KeyStatus, Owner, Permission, RetiringKey, Usage};
 use crate::timing::LANDING;
-
-use super::Permission;
 
 /// Where in the status a key is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Place {
+pub enum Position {
     Current,
     Retiring(usize),
     Pending,
@@ -19,7 +17,7 @@ pub enum Place {
 /// A key that may be valid, and whose id is known.
 #[derive(Clone, Copy, Debug)]
 pub struct KnownKey<'a> {
-    pub place: Place,
+    pub position: Position,
     pub id: &'a str,
     pub name: &'a str,
     pub reference: Option<&'a str>,
@@ -38,7 +36,7 @@ pub struct KnownKey<'a> {
 impl CurrentKey {
     pub fn known(&self) -> KnownKey<'_> {
         KnownKey {
-            place: Place::Current,
+            position: Position::Current,
             id: &self.id,
             name: &self.name,
             reference: self.reference.as_deref(),
@@ -55,7 +53,7 @@ impl CurrentKey {
 impl RetiringKey {
     pub fn known(&self, index: usize) -> KnownKey<'_> {
         KnownKey {
-            place: Place::Retiring(index),
+            position: Position::Retiring(index),
             id: &self.id,
             name: &self.name,
             reference: self.reference.as_deref(),
@@ -70,9 +68,9 @@ impl RetiringKey {
 }
 
 impl Intent {
-    pub fn known(&self, place: Place) -> Option<KnownKey<'_>> {
+    pub fn known(&self, position: Position) -> Option<KnownKey<'_>> {
         Some(KnownKey {
-            place,
+            position,
             id: self.id.as_deref()?,
             name: &self.name,
             reference: self.reference.as_deref(),
@@ -89,7 +87,7 @@ impl Intent {
 impl KnownKey<'_> {
     /// It is in the Secret, or has been.
     pub fn was_delivered(&self) -> bool {
-        matches!(self.place, Place::Current | Place::Retiring(_))
+        matches!(self.position, Position::Current | Position::Retiring(_))
     }
 }
 
@@ -102,54 +100,56 @@ impl KeyStatus {
             .enumerate()
             .filter(|(_, old)| !old.revoked)
             .map(|(index, old)| old.known(index));
-        let made = self.intents().filter_map(|(place, intent)| intent.known(place));
+        let made = self.intents().filter_map(|(position, intent)| intent.known(position));
         retiring.chain(self.unrevoked().map(CurrentKey::known)).chain(made)
     }
 
     /// Every create that is open or was given up, whether or not it is known to have made a key.
-    pub fn intents(&self) -> impl DoubleEndedIterator<Item = (Place, &Intent)> {
-        let abandoned = self.abandoned.iter().enumerate().map(|(index, old)| (Place::Abandoned(index), old));
-        self.pending.iter().map(|intent| (Place::Pending, intent)).chain(abandoned)
+    pub fn intents(&self) -> impl DoubleEndedIterator<Item = (Position, &Intent)> {
+        let abandoned =
+            self.abandoned.iter().enumerate().map(|(index, old)| (Position::Abandoned(index), old));
+        self.pending.iter().map(|intent| (Position::Pending, intent)).chain(abandoned)
     }
 
     /// The places of all keys that may be valid, of the current key in any case, and of all creates.
-    pub fn places(&self) -> impl Iterator<Item = Place> {
-        let retiring = self.keys().map(|key| key.place).filter(|place| matches!(place, Place::Retiring(_)));
+    pub fn positions(&self) -> impl Iterator<Item = Position> {
+        let retiring =
+            self.keys().map(|key| key.position).filter(|position| matches!(position, Position::Retiring(_)));
         retiring
-            .chain(self.current.iter().map(|_| Place::Current))
-            .chain(self.intents().map(|(place, _)| place))
+            .chain(self.current.iter().map(|_| Position::Current))
+            .chain(self.intents().map(|(position, _)| position))
     }
 
     /// The object for which the key or the create in this place was made, if that is recorded.
-    pub fn made_for(&self, place: Place) -> Option<&Owner> {
-        match place {
-            Place::Current => self.current.as_ref()?.made_for.as_ref(),
-            Place::Retiring(index) => self.retiring[index].made_for.as_ref(),
-            _ => self.intent(place)?.made_for.as_ref(),
+    pub fn made_for(&self, position: Position) -> Option<&Owner> {
+        match position {
+            Position::Current => self.current.as_ref()?.made_for.as_ref(),
+            Position::Retiring(index) => self.retiring[index].made_for.as_ref(),
+            _ => self.intent(position)?.made_for.as_ref(),
         }
     }
 
     /// The name of the key or the create in this place.
-    pub fn name(&self, place: Place) -> &str {
-        let current = self.current.as_ref().filter(|_| place == Place::Current).map(|key| &key.name);
+    pub fn name(&self, position: Position) -> &str {
+        let current = self.current.as_ref().filter(|_| position == Position::Current).map(|key| &key.name);
         let name = current
-            .or(self.old_key(place).map(|old| &old.name))
-            .or(self.intent(place).map(|intent| &intent.name));
+            .or(self.old_key(position).map(|old| &old.name))
+            .or(self.intent(position).map(|intent| &intent.name));
         name.map_or("", String::as_str)
     }
 
     /// The create in this place, if it is the place of one.
-    pub fn intent(&self, place: Place) -> Option<&Intent> {
-        self.intents().find(|(other, _)| *other == place).map(|(_, intent)| intent)
+    pub fn intent(&self, position: Position) -> Option<&Intent> {
+        self.intents().find(|(other, _)| *other == position).map(|(_, intent)| intent)
     }
 
     /// The old key in this place, if it is the place of one.
-    pub fn old_key(&self, place: Place) -> Option<&RetiringKey> {
-        if let Place::Retiring(index) = place { self.retiring.get(index) } else { None }
+    pub fn old_key(&self, position: Position) -> Option<&RetiringKey> {
+        if let Position::Retiring(index) = position { self.retiring.get(index) } else { None }
     }
 
     /// Where the key in this place has got to. The key of a create has got nowhere.
-    pub fn usage(&self, place: Place) -> &Usage {
+    pub fn usage(&self, position: Position) -> &Usage {
         static UNUSED: Usage = Usage {
             held_by: Vec::new(),
             probes: Vec::new(),
@@ -158,24 +158,24 @@ impl KeyStatus {
 
             read_once: false,
         };
-        let current = self.current.as_ref().filter(|_| place == Place::Current).map(|key| &key.usage);
-        self.old_key(place).map(|old| &old.usage).or(current).unwrap_or(&UNUSED)
+        let current = self.current.as_ref().filter(|_| position == Position::Current).map(|key| &key.usage);
+        self.old_key(position).map(|old| &old.usage).or(current).unwrap_or(&UNUSED)
     }
 
-    pub fn set_usage(&mut self, place: Place, usage: Usage) {
-        match (place, &mut self.current) {
-            (Place::Retiring(index), _) => self.retiring[index].usage = usage,
-            (Place::Current, Some(key)) => key.usage = usage,
+    pub fn set_usage(&mut self, position: Position, usage: Usage) {
+        match (position, &mut self.current) {
+            (Position::Retiring(index), _) => self.retiring[index].usage = usage,
+            (Position::Current, Some(key)) => key.usage = usage,
             _ => {}
         }
     }
 
-    pub fn set_id(&mut self, place: Place, id: &str) {
-        match place {
-            Place::Current => self.current.iter_mut().for_each(|key| key.id = id.into()),
-            Place::Retiring(index) => self.retiring[index].id = id.into(),
-            Place::Pending => self.pending.iter_mut().for_each(|intent| intent.id = Some(id.into())),
-            Place::Abandoned(index) => self.abandoned[index].id = Some(id.into()),
+    pub fn set_id(&mut self, position: Position, id: &str) {
+        match position {
+            Position::Current => self.current.iter_mut().for_each(|key| key.id = id.into()),
+            Position::Retiring(index) => self.retiring[index].id = id.into(),
+            Position::Pending => self.pending.iter_mut().for_each(|intent| intent.id = Some(id.into())),
+            Position::Abandoned(index) => self.abandoned[index].id = Some(id.into()),
         }
     }
 }

@@ -9,12 +9,12 @@ use kube::{Api, api::ListParams};
 use crate::{
     api::{Strings, account::AccountSpec},
     cli::{Result, session::Session},
-    kube_client::lenient::Lenient,
+    cluster::lenient::Lenient,
     lifecycle::{
+        account::{allow_rules, limits::Limits},
         model::{allowance::Allowance, object::KeyObject},
-        rules::{limits::Limits, policy},
     },
-    vendor::Listed,
+    vendors::Listed,
 };
 
 pub struct Rules<'a> {
@@ -45,9 +45,13 @@ impl<'a> Rules<'a> {
     /// For the object's key with this id. `acls_enabled` is what the vendor says of the object's cluster.
     pub fn judge_key(&self, object: &KeyObject, key_id: &str, acls_enabled: Option<bool>) -> Verdict {
         let namespace_labels = self.labels.get(&*object.id.namespace);
-        let of_spec =
-            policy::allowance(self.account, object, namespace_labels, &object.spec.permissions(self.account))
-                .ok();
+        let of_spec = allow_rules::allowance(
+            self.account,
+            object,
+            namespace_labels,
+            &object.spec.permissions(self.account),
+        )
+        .ok();
         let limits = Limits { account: self.account, object, namespace_labels, of_spec };
         let is_too_old = limits
             .deadlines()
@@ -60,7 +64,7 @@ impl<'a> Rules<'a> {
             _ => None,
         };
         let key = object.status.keys().find(|key| key.was_delivered() && key.id == key_id);
-        Verdict { limits: key.map(|key| limits.of_key(key.place)).unwrap_or_default(), finding }
+        Verdict { limits: key.map(|key| limits.of_key(key.position)).unwrap_or_default(), finding }
     }
 
     /// For the key in the account's own Secret. No rule covers that key, but an audit must not claim that no key is older than

@@ -21,12 +21,12 @@ impl Documents {
             let options = serde_saphyr::options! { duplicate_keys: policy, legacy_octal_numbers: true, with_snippet: false };
             serde_saphyr::from_multiple_with_options::<Value>(&text, options)
         };
-        let place = |error: &Error| {
+        let location = |error: &Error| {
             error.location().map(|at| format!(" near line {}", at.line())).unwrap_or_default()
         };
         let warning = match as_yaml(DuplicateKeyPolicy::Error) {
             Err(error @ Error::DuplicateMappingKey { .. }) => {
-                Some(format!("has a field twice{}, and only the last counts; remove one", place(&error)))
+                Some(format!("has a field twice{}, and only the last counts; remove one", location(&error)))
             }
             _ => None,
         };
@@ -34,7 +34,7 @@ impl Documents {
         let documents = json.or_else(|_| as_yaml(DuplicateKeyPolicy::LastWins)).map_err(|error| {
             format!(
                 "is not valid YAML or JSON{}; indent with spaces, and put any {{{{ expression }}}} in quotes",
-                place(&error)
+                location(&error)
             )
         })?;
         Ok(Self { objects: documents.into_iter().flat_map(items).collect(), warning })

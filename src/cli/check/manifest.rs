@@ -8,7 +8,7 @@ use super::documents::Documents;
 use crate::{
     api::GROUP,
     cli::{Result, output},
-    vendor::{KINDS, Kind, one_line},
+    vendors::{KINDS, Kind, one_line},
 };
 
 const LARGEST: u64 = 1 << 20;
@@ -24,14 +24,14 @@ pub struct Manifest {
 impl Manifest {
     /// Without a path, from standard input.
     pub fn read(path: Option<&Path>) -> Result<Self> {
-        let place = path.map_or("standard input".into(), |path| path.display().to_string());
+        let location = path.map_or("standard input".into(), |path| path.display().to_string());
         let mut bytes = Vec::new();
         let read = match path {
             Some(path) => File::open(path).and_then(|file| file.take(LARGEST + 1).read_to_end(&mut bytes)),
             None => std::io::stdin().take(LARGEST + 1).read_to_end(&mut bytes),
         };
-        read.map_err(|error| format!("cannot read {place}: {error}; give a manifest with -f"))?;
-        let about = |words: &String| one_line(&format!("{place} {words}"));
+        read.map_err(|error| format!("cannot read {location}: {error}; give a manifest with -f"))?;
+        let about = |words: &String| one_line(&format!("{location} {words}"));
         let manifest = Self::parse(&bytes).map_err(|why| about(&why))?;
         manifest.warning.iter().for_each(|words| output::remark(&format!("warning: {}", about(words))));
         Ok(manifest)

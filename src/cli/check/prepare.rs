@@ -16,13 +16,14 @@ use crate::{
         Result,
         session::{Account, Session, explain},
     },
+    cluster::{Failure, Refusal, request, secrets::Secrets},
     digest::nonce,
-    kube_client::{Failure, Refusal, request, secrets::Secrets},
     lifecycle::{
+        account::allow_rules,
+        create::names,
         model::{claims::Claims, object::KeyObject, record::Signer},
-        rules::{names, policy},
     },
-    vendor::{Kind, one_line},
+    vendors::{Kind, one_line},
 };
 
 pub struct Plan {
@@ -35,7 +36,7 @@ pub struct Plan {
 /// `None` if a step has failed.
 pub async fn plan(session: &Session, manifest: Manifest, report: &Report) -> Result<Option<Plan>> {
     let Manifest { kind, object: mut given, has_account, .. } = manifest;
-    place(session, &mut given)?;
+    set_namespace(session, &mut given)?;
     let object = validate::dry_run(session, kind, &given).await?.and_then(|remark| {
         let object = as_new(kind, given.clone())?;
         report.passed("manifest", &format!("{}{remark}", object.id));
@@ -65,7 +66,7 @@ pub async fn plan(session: &Session, manifest: Manifest, report: &Report) -> Res
 }
 
 /// Gives the object its namespace, as kubectl would, and takes off the version of one that was exported.
-fn place(session: &Session, object: &mut Value) -> Result {
+fn set_namespace(session: &Session, object: &mut Value) -> Result {
     let own = object["metadata"]["namespace"].as_str().filter(|name| !name.is_empty());
     let namespace = own.or(session.namespace.as_deref()).filter(|name| is_object_name(name));
     let namespace =
@@ -124,7 +125,7 @@ fn admit(object: &KeyObject, account: &AccountSpec, labels: Option<&Strings>) ->
         return Err(format!("spec.account: {name} has no spec.{vendor}; name an account that does"));
     }
     let permissions = object.spec.permissions(account);
-    let admitted = match policy::admit(account, object, labels, &permissions, &Claims::default()) {
+    let admitted = match allow_rules::admit(account, object, labels, &permissions, &Claims::default()) {
         // The throwaway key has no object, and so takes no place.
         Err(problem) if problem.reason != Reason::TooManyKeys => Err(problem.message),
         _ => Ok(()),
@@ -153,11 +154,12 @@ async fn rehearse(
         || secret.as_ref().is_some_and(|secret| secret.record().is_some());
     resumed.status.secret_uid =
         secret.as_ref().filter(|_| is_own).and_then(|secret| secret.meta().uid.clone());
-    let home = account.object.status.as_ref().and_then(|status| status.credential_namespace.as_deref());
+    let operator_namespace =
+        account.object.status.as_ref().and_then(|status| status.credential_namespace.as_deref());
     let stage = Stage {
         account: &account.object.spec,
         namespace_labels,
-        home: home.unwrap_or_default(),
+        operator_namespace: operator_namespace.unwrap_or_default(),
         secret: secret.as_ref(),
     };
     let Some(mut tried) = rehearsal::run(&stage, resumed)? else { return Ok(()) };

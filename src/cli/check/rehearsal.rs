@@ -14,7 +14,8 @@ use crate::{
     },
     digest::nonce,
     lifecycle::{
-        chores::decide,
+        account::admission,
+        decide::decide,
         model::{
             action::Action,
             claims::Claims,
@@ -24,9 +25,8 @@ use crate::{
             problem::Problem,
             record::Signer,
             secret::KeySecret,
-            snapshot::{AccountView, Findings, Sealed, Snapshot, Turn},
+            snapshot::{AccountView, Findings, Snapshot, Turn, VerifiedAnnotations},
         },
-        rules::admission,
     },
 };
 
@@ -38,7 +38,7 @@ pub struct Stage<'a> {
     pub account: &'a AccountSpec,
     pub namespace_labels: Option<&'a Strings>,
     /// The operator's namespace.
-    pub home: &'a str,
+    pub operator_namespace: &'a str,
     /// The Secret of the object's name, if there is one and the user may read it.
     pub secret: Option<&'a KeySecret>,
 }
@@ -82,12 +82,12 @@ pub fn run(stage: &Stage, mut object: KeyObject) -> Result<Option<KeySecret>, St
             nonce: &nonce(),
             object: &object,
             secret: stage.secret,
-            sealed: &Sealed::open(&signer, &object, stage.secret),
+            sealed: &VerifiedAnnotations::open(&signer, &object, stage.secret),
             collected: None,
             account: Some(account),
             serving_accounts: &Vec::new,
             namespace_labels: stage.namespace_labels,
-            home: stage.home,
+            operator_namespace: stage.operator_namespace,
             claims: &claims,
             claimant: &|_| None,
             others_are_creating: &|| false,
@@ -99,12 +99,12 @@ pub fn run(stage: &Stage, mut object: KeyObject) -> Result<Option<KeySecret>, St
         });
         let id = action.id();
         match action {
-            Action::Rest(rest) => {
+            Action::Idle(rest) => {
                 let stall = condition(&rest.status.conditions, STALLED);
                 return stall.map_or(Ok(tried), |stall| Err(format!("{}: {}", stall.reason, stall.message)));
             }
-            Action::Note(next) => object.status = next.into_status(),
-            Action::TakeTurn(rank) => _ = turns.insert(rank, Turn::Come),
+            Action::UpdateStatus(next) => object.status = next.into_status(),
+            Action::TakeTurn(priority) => _ = turns.insert(priority, Turn::Come),
             // An action that has failed is not asked for again, and the other chores go on.
             other => {
                 if let Action::DryRun(secret) = other {

@@ -6,7 +6,7 @@ mod paging;
 
 use self::{calls::Calls, paging::Sightings};
 use super::{interrupt::Interrupt, prepare::Plan, report::Report};
-use crate::vendor::{Error, Handle, Issued, disagreement};
+use crate::vendors::{CreatedKey, Error, Handle, disagreement};
 
 pub async fn run(plan: &Plan, report: &Report, interrupt: &Interrupt) {
     let opened = open(plan, report).await.inspect_err(|why| report.failed("list", why));
@@ -14,10 +14,10 @@ pub async fn run(plan: &Plan, report: &Report, interrupt: &Interrupt) {
     if interrupt.came() {
         return report.failed("create", "interrupted; no key was made");
     }
-    let Some((key, issued)) = create(plan, &calls, report).await else { return };
-    let whole = issued.is_some();
-    let found = match issued.filter(|_| !interrupt.came()) {
-        Some(issued) => report.step("find", find(plan, &calls, &issued, &mut sightings).await),
+    let Some((key, created_key)) = create(plan, &calls, report).await else { return };
+    let whole = created_key.is_some();
+    let found = match created_key.filter(|_| !interrupt.came()) {
+        Some(created_key) => report.step("find", find(plan, &calls, &created_key, &mut sightings).await),
         None => false,
     };
     if found && !interrupt.came() {
@@ -47,10 +47,10 @@ async fn open<'a>(plan: &'a Plan, report: &Report) -> Result<(Calls<'a>, Sightin
     if let Some(why) = spec.needs_workspace().filter(|_| listing.workspace.is_none()) {
         return Err(why.into());
     }
-    if let Some(part) = spec.part() {
-        let field = plan.object.id.kind.part_field.unwrap_or_default();
+    if let Some(scope) = spec.scope() {
+        let field = plan.object.id.kind.scope_field.unwrap_or_default();
         calls.vendor =
-            calls.vendor.part(part).ok_or(format!("the vendor has no {part}; look at spec.{field}"))?;
+            calls.vendor.scope(scope).ok_or(format!("the vendor has no {scope}; look at spec.{field}"))?;
         listing = calls.list().await.map_err(|error| match error {
             Error::Gone(why) => format!("{why}; look at spec.{field}"),
             other => calls.explain("list", &other),
@@ -62,15 +62,16 @@ async fn open<'a>(plan: &'a Plan, report: &Report) -> Result<(Calls<'a>, Sightin
 }
 
 /// The key that there is to revoke, and the reply to its create if that went well.
-async fn create(plan: &Plan, calls: &Calls<'_>, report: &Report) -> Option<(Handle, Option<Issued>)> {
+async fn create(plan: &Plan, calls: &Calls<'_>, report: &Report) -> Option<(Handle, Option<CreatedKey>)> {
     let name = plan.name.clone();
     let error = match calls.create().await {
-        Ok(issued) => {
-            let expiry = issued.expires.map(|time| format!(", which expires at {time}")).unwrap_or_default();
-            report.passed("create", &format!("key {name} (id {}){expiry}", issued.id));
+        Ok(created_key) => {
+            let expiry =
+                created_key.expires.map(|time| format!(", which expires at {time}")).unwrap_or_default();
+            report.passed("create", &format!("key {name} (id {}){expiry}", created_key.id));
             return Some((
-                Handle { id: issued.id.clone(), name, reference: issued.reference.clone() },
-                Some(issued),
+                Handle { id: created_key.id.clone(), name, reference: created_key.reference.clone() },
+                Some(created_key),
             ));
         }
         Err(error) => error,
@@ -95,18 +96,18 @@ async fn create(plan: &Plan, calls: &Calls<'_>, report: &Report) -> Option<(Hand
 async fn find(
     plan: &Plan,
     calls: &Calls<'_>,
-    issued: &Issued,
+    created_key: &CreatedKey,
     sightings: &mut Sightings,
 ) -> Result<String, String> {
     let found = calls.watch(|keys| {
-        let by_id = || keys.iter().find(|listed| listed.id == issued.id && !listed.revoked);
+        let by_id = || keys.iter().find(|listed| listed.id == created_key.id && !listed.revoked);
         let listed = keys.iter().find(|listed| listed.name == plan.name).or_else(by_id).cloned();
         listed.inspect(|_| sightings.with_the_key(keys))
     });
     let Some(listed) = found.await.map_err(|error| calls.explain("list", &error))? else {
         return Err(format!("no listing shows the new key; look at {}", calls.field("list")));
     };
-    if let Some(why) = disagreement(issued, &plan.name, &listed, jiff::Timestamp::now())
+    if let Some(why) = disagreement(created_key, &plan.name, &listed, jiff::Timestamp::now())
         .filter(|_| plan.account.kind.is_described)
     {
         return Err(why.into());

@@ -10,8 +10,8 @@ use crate::{
         Result,
         session::{Session, explain},
     },
-    kube_client::{Failure, Refusal, request},
-    vendor::{Kind, one_line},
+    cluster::{Failure, Refusal, request},
+    vendors::{Kind, one_line},
 };
 
 /// The API server's verdict, by a dry run. Gives a remark if there can be none.

@@ -7,20 +7,22 @@ use crate::{
         REVOKE_PREVIOUS,
         account::ApiKeyAccount,
         reference::SecretRef,
-        status::{KnownKey, Permission, Place},
+        status::{KnownKey, Permission, Position},
     },
     cli::rotate::can_rotate,
     lifecycle::model::object::KeyObject,
-    vendor::WARPSTREAM_API_KEY,
+    vendors::WARPSTREAM_API_KEY,
 };
 
 /// The command that makes one key of an object invalid.
 pub fn command(object: &KeyObject, key: &KnownKey) -> String {
     let id = &object.id;
     let target = format!("-n {} {}/{}", id.namespace, id.kind.name.to_lowercase(), id.name);
-    match key.place {
-        Place::Current if can_rotate(object) => format!("kubectl apikey rotate {target} --revoke-now --wait"),
-        Place::Retiring(_) if !object.suspended() && !object.deleting() => {
+    match key.position {
+        Position::Current if can_rotate(object) => {
+            format!("kubectl apikey rotate {target} --revoke-now --wait")
+        }
+        Position::Retiring(_) if !object.suspended() && !object.deleting() => {
             format!("kubectl annotate --overwrite {target} {REVOKE_PREVIOUS}=$(date +%s)")
         }
         // The commands above would wait for ever, as for a namespace that is no longer allowed. This one works in every state.

@@ -5,7 +5,7 @@ use aho_corasick::AhoCorasick;
 use crate::{
     cli::{Result, readings::readings},
     lifecycle::model::secret::KeySecret,
-    vendor::Listed,
+    vendors::Listed,
 };
 
 /// A shorter text could be there by chance.

@@ -5,16 +5,16 @@ use std::collections::BTreeSet;
 use serde_json::json;
 
 use crate::{
-    account_access::vendor_of,
     cli::{
         Result,
         output::{self, table},
         request::Common,
         session::{Account, Session},
     },
+    cluster::credentials::vendor_of,
     lifecycle::model::{listing::Listing, record::Record, secret::KeySecret},
     timing::LISTING_LAG,
-    vendor::{Error, Handle, Listed, one_line},
+    vendors::{Error, Handle, Listed, one_line},
 };
 
 const COLUMNS: [(&str, &str); 5] = [
@@ -30,14 +30,14 @@ const MOST_LISTINGS: u32 = 5;
 pub async fn revoke(session: &Session, account_name: &str, name: &str, common: &Common) -> Result {
     let account = session.account_to_change(account_name).await?;
     let objects = session.claimants(&account).await?;
-    let mut parts: BTreeSet<_> = objects
+    let mut scopes: BTreeSet<_> = objects
         .iter()
         .filter(|object| object.account() == account_name)
-        .map(|object| object.spec.part())
+        .map(|object| object.spec.scope())
         .collect();
     let status = account.object.status.iter();
-    parts.extend(status.flat_map(|status| &status.stray_keys).map(|key| key.part.as_deref()).chain([None]));
-    parts.extend(account.named_clusters().into_iter().map(Some));
+    scopes.extend(status.flat_map(|status| &status.stray_keys).map(|key| key.scope.as_deref()).chain([None]));
+    scopes.extend(account.named_clusters().into_iter().map(Some));
     let secrets = session
         .secrets_with_records(None)
         .await
@@ -51,12 +51,12 @@ pub async fn revoke(session: &Session, account_name: &str, name: &str, common: &
             .flat_map(|(secret, record)| record.keys().map(move |key| (*secret, key)))
             .filter(|(_, key)| key.name == name)
     };
-    parts.extend(
+    scopes.extend(
         recorded()
-            .filter_map(|(_, key)| Some(Some(key.made_for?.part.as_deref()?)))
+            .filter_map(|(_, key)| Some(Some(key.made_for?.scope.as_deref()?)))
             .filter(|_| account.kind.shows_values),
     );
-    let (part, key) = find(&account, name, parts).await?;
+    let (scope, key) = find(&account, name, scopes).await?;
     for object in &objects {
         let is_it = |id: &str, known: &str| {
             object.identity(id, known) == object.identity(&key.id, &key.name)
@@ -97,7 +97,7 @@ pub async fn revoke(session: &Session, account_name: &str, name: &str, common: &
         );
     }
     common.confirm("Whatever uses this key will be refused, in this cluster or another. ")?;
-    revoke_at_vendor(&account, part, &key).await?;
+    revoke_at_vendor(&account, scope, &key).await?;
     output::rows(session.format, &COLUMNS, &row("revoked"));
     Ok(())
 }
@@ -106,11 +106,11 @@ pub async fn revoke(session: &Session, account_name: &str, name: &str, common: &
 async fn find<'a>(
     account: &Account,
     name: &str,
-    parts: BTreeSet<Option<&'a str>>,
+    scopes: BTreeSet<Option<&'a str>>,
 ) -> Result<(Option<&'a str>, Listed)> {
     let mut found = Vec::new();
-    for part in parts {
-        found.extend(account.listing_of(part).await?.with_name(name).map(|key| (part, key)));
+    for scope in scopes {
+        found.extend(account.listing_of(scope).await?.with_name(name).map(|key| (scope, key)));
     }
     match <[_; 1]>::try_from(found) {
         Ok([only]) => Ok(only),
@@ -142,11 +142,11 @@ async fn readers(session: &Session, secrets: &[&KeySecret]) -> BTreeSet<String> 
 }
 
 /// Revokes the key with its ACLs, and passes once a listing lacks it.
-async fn revoke_at_vendor(account: &Account, part: Option<&str>, key: &Listed) -> Result {
-    let vendor = vendor_of(&account.vendor, part);
+async fn revoke_at_vendor(account: &Account, scope: Option<&str>, key: &Listed) -> Result {
+    let vendor = vendor_of(&account.vendor, scope);
     let is_listed = |listing: Listing| listing.with_id(&key.id).is_some_and(|listed| listed.name == key.name);
     // The person may have taken long to answer, and meanwhile the id can have gone to another key.
-    if !is_listed(account.listing_of(part).await?) {
+    if !is_listed(account.listing_of(scope).await?) {
         return Err(
             "the vendor no longer lists the key, so nothing was sent; see kubectl apikey audit".into()
         );
@@ -160,8 +160,8 @@ async fn revoke_at_vendor(account: &Account, part: Option<&str>, key: &Listed) -
     }
     for tries in 0..MOST_LISTINGS {
         tokio::time::sleep(LISTING_LAG.unsigned_abs() * tries.min(1)).await;
-        if !is_listed(account.listing_of(part).await?) {
-            let Some(username) = key.public.as_ref().filter(|_| part.is_some()) else { return Ok(()) };
+        if !is_listed(account.listing_of(scope).await?) {
+            let Some(username) = key.public.as_ref().filter(|_| scope.is_some()) else { return Ok(()) };
             let failed = |error| {
                 format!(
                     "the key is revoked, and its ACLs cannot be removed: {error}; remove them at the vendor"

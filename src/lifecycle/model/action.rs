@@ -6,11 +6,11 @@ use jiff::Timestamp;
 use serde_json::Value;
 
 use super::{probe::Search, secret::KeySecret};
-pub use crate::vendor::transport::line::Rank;
+pub use crate::vendors::transport::queue::Priority;
 use crate::{
     api::status::{KeyStatus, Right},
-    lifecycle::{forgettable::NextStatus, revocable::Revocable},
-    vendor::{Acl, KeyValue, Listed},
+    lifecycle::guards::{NextStatus, Revocable},
+    vendors::{Acl, KeyValue, Listed},
 };
 
 /// Each call to the vendor uses up the turn that [`Action::TakeTurn`] has given the object.
@@ -25,7 +25,7 @@ pub enum Action {
     /// Ask whether RBAC gives the operator this right in the object's namespace.
     CheckRight(Right),
     /// Join the account's line, or see whether the object's turn in it has come.
-    TakeTurn(Rank),
+    TakeTurn(Priority),
     /// Write the Secret as a dry run.
     DryRun(KeySecret),
     /// Ask the vendor whether the value is that key's.
@@ -34,12 +34,12 @@ pub enum Action {
     TrySignIn(KeyValue),
     AddFinalizer,
     /// Change the status in memory. It is stored before anything that depends on it, and at rest.
-    Note(NextStatus),
+    UpdateStatus(NextStatus),
     /// Store this status, and only then send the request for its pending intent, once.
     Create {
         status: KeyStatus,
         request: Value,
-        rank: Rank,
+        priority: Priority,
     },
     WriteSecret(KeySecret),
     /// Write the Secret with the record that lets another object adopt its keys. A deletion goes on without that record
@@ -58,7 +58,7 @@ pub enum Action {
     DeleteSecret,
     RemoveFinalizer,
     /// Nothing more can be done now.
-    Rest(Rest),
+    Idle(Idle),
 }
 
 /// Names an action without its data, so that one that has failed is not tried again in the same pass. Where a failure
@@ -74,7 +74,7 @@ pub enum ActionId {
     Prove,
     TrySignIn,
     AddFinalizer,
-    Note,
+    UpdateStatus,
     Create,
     WriteSecret,
     LeaveHandover,
@@ -83,7 +83,7 @@ pub enum ActionId {
     Revoke(String),
     DeleteSecret,
     RemoveFinalizer,
-    Rest,
+    Idle,
 }
 
 impl Action {
@@ -98,7 +98,7 @@ impl Action {
             Self::Prove(..) => ActionId::Prove,
             Self::TrySignIn(_) => ActionId::TrySignIn,
             Self::AddFinalizer => ActionId::AddFinalizer,
-            Self::Note(_) => ActionId::Note,
+            Self::UpdateStatus(_) => ActionId::UpdateStatus,
             Self::Create { .. } => ActionId::Create,
             Self::WriteSecret(_) => ActionId::WriteSecret,
             Self::LeaveHandover(_) => ActionId::LeaveHandover,
@@ -107,29 +107,29 @@ impl Action {
             Self::Revoke(key) => ActionId::Revoke(key.handle().id.clone()),
             Self::DeleteSecret => ActionId::DeleteSecret,
             Self::RemoveFinalizer => ActionId::RemoveFinalizer,
-            Self::Rest(_) => ActionId::Rest,
+            Self::Idle(_) => ActionId::Idle,
         }
     }
 }
 
 #[derive(Debug)]
-pub struct Rest {
+pub struct Idle {
     pub status: KeyStatus,
-    pub until: Awaited,
+    pub until: Triggers,
     /// Something is in the way that may go without any event, so decide again after a backoff.
     pub retry: bool,
 }
 
 /// What calls for the next pass, beside a change of the object or its Secret.
 #[derive(Clone, Debug, Default)]
-pub struct Awaited {
+pub struct Triggers {
     pub time: Option<Timestamp>,
     /// A listing that started at or after this time.
     pub listing: Option<Timestamp>,
     /// The object is still asking for a listing that starts after it first asked.
     pub fresh_listing: bool,
     /// The object keeps its place in the account's line for these, and gives up any other.
-    pub turns: BTreeSet<Rank>,
+    pub turns: BTreeSet<Priority>,
     /// A change of the namespace's Pods.
     pub pods: bool,
     /// A key that new Pods would still get has lost its last holder, and the object waits to see whether another comes.

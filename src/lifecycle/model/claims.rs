@@ -6,7 +6,7 @@ use std::{collections::BTreeMap, sync::Arc};
 use jiff::Timestamp;
 
 use super::object::{KeyObject, ObjectId};
-use crate::{api::status::Place, vendor::KeyIdentity};
+use crate::{api::status::Position, vendors::KeyIdentity};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Claim {
@@ -26,7 +26,7 @@ pub enum Claim {
         name: String,
     },
     /// On one of the keys that `maxKeys` allows a namespace. These claims sort by the age of their objects.
-    Seat {
+    Quota {
         account: String,
         namespace: Arc<str>,
         created_second: i64,
@@ -53,8 +53,8 @@ impl Claim {
         Self::Secret { namespace: object.id.namespace.clone(), name: object.secret_name().into() }
     }
 
-    fn seat(object: &KeyObject, created: Timestamp) -> Self {
-        Self::Seat {
+    fn quota(object: &KeyObject, created: Timestamp) -> Self {
+        Self::Quota {
             account: object.account().into(),
             namespace: object.id.namespace.clone(),
             created_second: created.as_second(),
@@ -65,15 +65,16 @@ impl Claim {
         let status = &object.status;
         let mut claims = Vec::new();
         if status.started() {
-            claims.extend([Self::secret(object), Self::seat(object, object.created)]);
+            claims.extend([Self::secret(object), Self::quota(object, object.created)]);
         }
         for key in status.keys().filter(|key| object.may_own(key.made_for)) {
             claims.push(Self::key(object, key.id, key.name));
             claims.extend(key.was_delivered().then(|| Self::name(object, key.name, Use::Key)));
         }
-        for (place, intent) in status.intents().filter(|(_, intent)| object.may_own(intent.made_for.as_ref()))
+        for (position, intent) in
+            status.intents().filter(|(_, intent)| object.may_own(intent.made_for.as_ref()))
         {
-            let how = if place == Place::Pending { Use::Pending } else { Use::Abandoned };
+            let how = if position == Position::Pending { Use::Pending } else { Use::Abandoned };
             claims.push(Self::name(object, &intent.name, how));
         }
         // An object has each claim once, however often its status gives cause for it.
@@ -122,16 +123,16 @@ impl Claims {
         self.0.get(&claim).map_or(&[], Vec::as_slice)
     }
 
-    /// Whether fewer than `seats` objects are ahead of this one. Those that have a key come first.
-    pub fn seated(&self, object: &KeyObject, seats: usize) -> bool {
+    /// Whether fewer than `max_keys` objects are ahead of this one. Those that have a key come first.
+    pub fn fits_quota(&self, object: &KeyObject, max_keys: usize) -> bool {
         let started = object.status.started();
-        let last = &Claim::seat(object, if started { object.created } else { Timestamp::MAX });
+        let last = &Claim::quota(object, if started { object.created } else { Timestamp::MAX });
         let ahead =
-            self.0.range(Claim::seat(object, Timestamp::MIN)..=last.clone()).flat_map(|(claim, owners)| {
+            self.0.range(Claim::quota(object, Timestamp::MIN)..=last.clone()).flat_map(|(claim, owners)| {
                 owners
                     .iter()
                     .filter(move |owner| **owner != object.id && (claim < last || **owner < object.id))
             });
-        ahead.take(seats).count() < seats
+        ahead.take(max_keys).count() < max_keys
     }
 }

@@ -10,7 +10,7 @@ use self::packed::{Entry, PackedKeys};
 use crate::{
     api::account::AccountSpec,
     timing::LISTING_LAG,
-    vendor::{Acl, Error, Listed},
+    vendors::{Acl, Error, Listed},
 };
 
 #[derive(Debug)]
@@ -21,13 +21,13 @@ pub struct Listing {
     /// The ids of listed keys that are known to have gone since.
     revoked: BTreeSet<String>,
     /// Where ids are used again: when a reply last gave each to a new key of the operator's.
-    issued: BTreeMap<String, Timestamp>,
+    created_ids: BTreeMap<String, Timestamp>,
     /// The vendor listed nothing at all, not even a revoked key.
     pub empty: bool,
     /// The one workspace that the credential belongs to, where the vendor tells.
     pub workspace: Option<String>,
     /// The vendor says that there is no such part, such as a cluster, and the credential works.
-    pub part_gone: bool,
+    pub scope_gone: bool,
     /// By the reference of the key that they name.
     pub acls: BTreeMap<String, BTreeSet<Acl>>,
     /// Why the ACLs are not known, although the keys are.
@@ -51,10 +51,10 @@ impl Listing {
             ended,
             keys: PackedKeys::new(keys),
             revoked: BTreeSet::new(),
-            issued: BTreeMap::new(),
+            created_ids: BTreeMap::new(),
             empty,
             workspace: None,
-            part_gone: false,
+            scope_gone: false,
             acls: BTreeMap::new(),
             acl_failure: None,
             acls_enabled: None,
@@ -98,12 +98,12 @@ impl Listing {
         self.revoked.contains(id)
     }
 
-    pub fn note_issued(&mut self, id: &str, at: Timestamp) {
-        self.issued.insert(id.into(), at);
+    pub fn remember_created_id(&mut self, id: &str, at: Timestamp) {
+        self.created_ids.insert(id.into(), at);
     }
 
-    pub fn issued_at(&self, id: &str) -> Option<Timestamp> {
-        self.issued.get(id).copied()
+    pub fn id_created_at(&self, id: &str) -> Option<Timestamp> {
+        self.created_ids.get(id).copied()
     }
 
     fn unless_revoked(&self, entry: &Entry) -> Option<Listed> {
@@ -119,7 +119,7 @@ impl Listing {
     }
 
     pub fn with_name(&self, name: &str) -> impl Iterator<Item = Listed> + use<'_> {
-        self.keys.with_name(name).filter_map(|place| self.unless_revoked(&self.keys.entries()[place]))
+        self.keys.with_name(name).filter_map(|position| self.unless_revoked(&self.keys.entries()[position]))
     }
 
     /// The key that has had this id and name. It may have been renamed, unless its id can have gone to another key.

@@ -9,7 +9,7 @@ use serde_json::Value;
 use super::{action::ActionId, listing::Listing, object::KeyObject, problem::Problem, secret::KeySecret};
 use crate::{
     timing::LONGEST_LISTING_LAG,
-    vendor::{Acl, Error, Issued, KeyIdentity},
+    vendors::{Acl, CreatedKey, Error, KeyIdentity},
 };
 
 #[derive(Debug, Default)]
@@ -178,5 +178,5 @@ pub struct Attempt {
     pub id: String,
     pub ended: Timestamp,
     /// `None` if the request was never sent.
-    pub outcome: Option<Result<Issued, Error>>,
+    pub outcome: Option<Result<CreatedKey, Error>>,
 }

@@ -20,7 +20,7 @@ use crate::{
         status::{KeyStatus, KnownKey, Owner, is_true},
     },
     digest::digest,
-    vendor::{KeyIdentity, KeySpec, Kind, Permission, one_line},
+    vendors::{KeyIdentity, KeySpec, Kind, Permission, one_line},
 };
 
 #[derive(Clone, Debug)]
@@ -97,9 +97,9 @@ impl KeyObject {
                     "account": spec["account"], "secret": {"name": spec["secret"]["name"]},
                     "deletionPolicy": spec["deletionPolicy"], "suspend": true,
                 }))?;
-                let part = kind.part_field.and_then(|field| Some(spec[field].as_str()?.into()));
+                let scope = kind.scope_field.and_then(|field| Some(spec[field].as_str()?.into()));
                 (
-                    Arc::new(Unreadable { common, part }) as Arc<dyn KeySpec>,
+                    Arc::new(Unreadable { common, scope }) as Arc<dyn KeySpec>,
                     Some(one_line(&error.to_string())),
                 )
             }
@@ -150,19 +150,21 @@ impl KeyObject {
 
     /// What is recorded with each key that is made for this object.
     pub fn as_owner(&self) -> Owner {
-        let part = self.spec.part().map(String::from);
+        let scope = self.spec.scope().map(String::from);
         Owner {
             namespace: self.id.namespace.to_string(),
             name: self.id.name.to_string(),
-            part,
+            scope,
             taken_over_at: None,
         }
     }
 
     /// False for a key that is known to have been made for another object, or in another part of the account.
     pub fn may_own(&self, made_for: Option<&Owner>) -> bool {
-        made_for.is_none_or(|Owner { namespace, name, part, .. }| {
-            *namespace == *self.id.namespace && *name == *self.id.name && part.as_deref() == self.spec.part()
+        made_for.is_none_or(|Owner { namespace, name, scope, .. }| {
+            *namespace == *self.id.namespace
+                && *name == *self.id.name
+                && scope.as_deref() == self.spec.scope()
         })
     }
 
@@ -179,7 +181,7 @@ impl KeyObject {
     }
 
     /// Whether both name one account and one Secret. An object that has no keys can change either.
-    pub fn has_same_places(&self, other: &Self) -> bool {
+    pub fn has_same_account_and_secret(&self, other: &Self) -> bool {
         self.account() == other.account() && self.secret_name() == other.secret_name()
     }
 
@@ -269,7 +271,7 @@ pub fn request(meta: &ObjectMeta, annotation: &str) -> Option<String> {
 #[derive(Debug)]
 struct Unreadable {
     common: CommonSpec,
-    part: Option<String>,
+    scope: Option<String>,
 }
 
 impl KeySpec for Unreadable {
@@ -277,8 +279,8 @@ impl KeySpec for Unreadable {
         &self.common
     }
 
-    fn part(&self) -> Option<&str> {
-        self.part.as_deref()
+    fn scope(&self) -> Option<&str> {
+        self.scope.as_deref()
     }
 
     fn name(&self) -> Option<&str> {

@@ -7,9 +7,8 @@ use std::{collections::BTreeMap, sync::Arc};
 use jiff::{SignedDuration, Timestamp};
 use k8s_openapi::{api::core::v1 as core, apimachinery::pkg::apis::meta::v1::ObjectMeta};
 
-use crate::{api::RESTART_PREFIX, digest::digest};
-
 pub use self::reads::{Read, Way, reads};
+use crate::{api::RESTART_PREFIX, digest::digest};
 
 /// A Pod that is still there this long after its grace period is not just slow to stop.
 const STUCK: SignedDuration = SignedDuration::from_secs(30);

@@ -1,6 +1,6 @@
 //! What blocks a key or an account.
 
-use crate::{api::reason::Reason, vendor::Error};
+use crate::{api::reason::Reason, vendors::Error};
 
 /// The message gives the cause and the remedy.
 #[derive(Clone, Debug, PartialEq)]

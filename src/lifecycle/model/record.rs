@@ -10,7 +10,7 @@ use super::object::KeyObject;
 use crate::{
     api::status::{CurrentKey, Intent, KeyStatus, KnownKey, RetiringKey},
     digest::NONCE_LETTERS,
-    vendor::Permission,
+    vendors::Permission,
 };
 
 /// The Secret in the operator's namespace that holds the signing key, and its entry.

@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     api::{MANAGED, RECORD},
-    vendor::{KeyValue, clean},
+    vendors::{KeyValue, clean},
 };
 
 /// The name under which the API server records the operator's writes.

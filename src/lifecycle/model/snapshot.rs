@@ -8,7 +8,7 @@ use std::{
 use jiff::{SignedDuration, Timestamp};
 
 use super::{
-    action::{ActionId, Rank},
+    action::{ActionId, Priority},
     allowance::Allowance,
     claims::Claims,
     listing::Listing,
@@ -29,7 +29,7 @@ use crate::{
         status::{KeyStatus, Right},
     },
     timing::SERVER_CLOCK_ERROR,
-    vendor::{Error, Issued, KeyIdentity, Kind},
+    vendors::{CreatedKey, Error, KeyIdentity, Kind},
 };
 
 pub struct Snapshot<'a> {
@@ -42,7 +42,7 @@ pub struct Snapshot<'a> {
     pub object: &'a KeyObject,
     pub secret: Option<&'a KeySecret>,
     /// What the operator has signed or encrypted on that Secret.
-    pub sealed: &'a Sealed,
+    pub sealed: &'a VerifiedAnnotations,
     /// While there is no Secret: a restored one that the garbage collector may have taken for its stale owner reference.
     pub collected: Option<&'a KeySecret>,
     /// While there is no Secret: the last version of it that this process has seen.
@@ -58,7 +58,7 @@ pub struct Snapshot<'a> {
     /// How far the restarts and evictions of the namespace have come.
     pub replacements: &'a Replacements,
     /// The operator's own namespace.
-    pub home: &'a str,
+    pub operator_namespace: &'a str,
     pub claims: &'a Claims,
     /// The object from whose status a claim follows.
     pub claimant: &'a dyn Fn(&ObjectId) -> Option<Arc<KeyObject>>,
@@ -68,7 +68,7 @@ pub struct Snapshot<'a> {
     pub memory: &'a Memory,
     pub findings: &'a Findings,
     /// The turns at the vendor that the object has asked for.
-    pub turns: &'a BTreeMap<Rank, Turn>,
+    pub turns: &'a BTreeMap<Priority, Turn>,
 }
 
 impl<'a> Snapshot<'a> {
@@ -106,20 +106,20 @@ impl<'a> Snapshot<'a> {
     }
 
     /// The vendor's reply to the pending intent, if the Secret keeps it.
-    pub fn waiting_key(&self) -> Option<&'a Issued> {
+    pub fn waiting_key(&self) -> Option<&'a CreatedKey> {
         self.sealed.waiting_key.as_ref()
     }
 }
 
 /// The operator's annotations on a Secret, opened. Many chores ask for them, so they are checked once before a decision.
 #[derive(Default)]
-pub struct Sealed {
+pub struct VerifiedAnnotations {
     record: Option<Record>,
     handover: Option<Handover>,
-    waiting_key: Option<Issued>,
+    waiting_key: Option<CreatedKey>,
 }
 
-impl Sealed {
+impl VerifiedAnnotations {
     pub fn open(signer: &Signer, object: &KeyObject, secret: Option<&KeySecret>) -> Self {
         let Some(secret) = secret else { return Self::default() };
         Self {
@@ -199,7 +199,7 @@ impl Findings {
 pub enum Turn {
     /// The object may make one call.
     Come,
-    Awaited {
+    Waiting {
         since: Timestamp,
         why: Error,
     },

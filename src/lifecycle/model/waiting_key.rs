@@ -5,10 +5,10 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::{object::KeyObject, record::Signer, secret::KeySecret};
 use crate::{
     api::WAITING_KEY,
-    lifecycle::model::{object::KeyObject, record::Signer, secret::KeySecret},
-    vendor::{Issued, KeyValue},
+    vendors::{CreatedKey, KeyValue},
 };
 
 #[derive(Serialize, Deserialize)]
@@ -21,8 +21,13 @@ struct Reply {
 }
 
 /// The Secret with the reply to the pending intent.
-pub fn write(signer: &Signer, object: &KeyObject, secret: &KeySecret, issued: &Issued) -> Option<KeySecret> {
-    let Issued { id, reference, value, expires } = issued.clone();
+pub fn write(
+    signer: &Signer,
+    object: &KeyObject,
+    secret: &KeySecret,
+    created_key: &CreatedKey,
+) -> Option<KeySecret> {
+    let CreatedKey { id, reference, value, expires } = created_key.clone();
     let reply = Reply { id, reference, secret: value.expose().into(), public: value.public, expires };
     let attempt = &object.status.pending.as_ref()?.attempt;
     let encrypted = signer.encrypt(object, attempt, serde_json::to_vec(&reply).ok()?)?;
@@ -33,10 +38,10 @@ pub fn write(signer: &Signer, object: &KeyObject, secret: &KeySecret, issued: &I
 }
 
 /// `None` unless it was written for this object's pending intent.
-pub fn read(signer: &Signer, object: &KeyObject, secret: &KeySecret) -> Option<Issued> {
+pub fn read(signer: &Signer, object: &KeyObject, secret: &KeySecret) -> Option<CreatedKey> {
     let encrypted = BASE64_STANDARD.decode(secret.annotation(WAITING_KEY)?).ok()?;
     let attempt = &object.status.pending.as_ref()?.attempt;
     let json = signer.decrypt(object, attempt, &encrypted)?;
     let Reply { id, reference, secret, public, expires } = serde_json::from_slice(&json).ok()?;
-    Some(Issued { id, reference, value: KeyValue::new(&secret, public)?, expires })
+    Some(CreatedKey { id, reference, value: KeyValue::new(&secret, public)?, expires })
 }

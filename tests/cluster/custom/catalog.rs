@@ -32,7 +32,7 @@ scenario!(the_pull_secrets_are_what_a_kubelet_reads, Open, Custom, Odd, async |w
     for (file, registry) in [("gitlab-deploy-token", "registry.gitlab.com"), ("harbor", "harbor.example.com")]
     {
         let example = documents(&read(&format!("deploy/vendors/{file}.yaml"))).remove(1);
-        let password = w.issue(file, json!({"secret": example["spec"]["secret"]})).await;
+        let password = w.create_key(file, json!({"secret": example["spec"]["secret"]})).await;
         let (secret, username) = (w.secret(file).await, w.vendor.ledger().key(&password).client_id.clone());
         assert_eq!(secret["type"], "kubernetes.io/dockerconfigjson");
         let auth = BASE64_STANDARD.encode(format!("{username}:{password}"));

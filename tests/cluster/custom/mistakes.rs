@@ -76,7 +76,7 @@ scenario!(paging_that_is_wrong_stalls_the_account, Open, Custom, Odd, async |w| 
 
     w.vendor.ledger().faults.clear();
     misdescribe(w, from(1)).await;
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     assert_eq!(w.only_key("app").await, key);
 });
 
@@ -151,7 +151,7 @@ scenario!(an_empty_reply_makes_no_loop, Empty, Custom, Plain, async |w| {
 scenario!(a_revocation_at_the_wrong_path_is_not_believed, Empty, Custom, Odd, async |w| {
     let path = |path: &str| json!({"revoke": {"path": path}});
     w.open(json!({"custom": path("/tokens/{{ id }}")})).await;
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     w.delete("app").await;
     until("the object names the field", async || {
         w.object("app").await["status"].to_string().contains("spec.custom.revoke.path")
@@ -174,7 +174,7 @@ scenario!(a_redirect_for_every_create_makes_no_loop, Empty, Custom, Plain, async
 async fn outgrow_the_listing(w: &mut World, account: Value) {
     w.vendor.ledger().most_listed = 4;
     w.open(account).await;
-    let first = w.issue("first", json!({})).await;
+    let first = w.create_key("first", json!({})).await;
     w.apply("app", json!({})).await;
     assert_waits_for_listing(w).await;
     w.delete("app").await;
@@ -193,10 +193,9 @@ scenario!(nor_do_they_under_a_settle_time, Empty, Custom, Plain, async |w| {
 });
 
 scenario!(a_listing_whose_id_is_the_keys_value_puts_no_value_in_sight, Empty, Custom, Plain, async |w| {
-    w.open(
-        json!({"checkInterval": "2s", "custom": {"reusesIds": false, "list": {"reply": {"id": "/token"}}}}),
-    )
-    .await;
+    w.vendor.ledger().lists_value_as_id = true;
+    w.open(json!({"checkInterval": "2s"})).await;
     w.apply("app", json!({})).await;
-    assert_no_loop(w, 1, &["spec.custom.list.reply.id"], json!({"list": {"reply": {"id": "/id"}}})).await;
+    assert_says(&stalled(w, "app").await, &["spec.custom.list.reply.id"]);
+    until("the key is revoked", async || w.vendor.live().is_empty()).await;
 });

@@ -18,7 +18,7 @@ async fn open_with_passwords(w: &mut World) {
 
 async fn passwords(w: &mut World) {
     open_with_passwords(w).await;
-    let first = w.issue("app", json!({"rotation": {"overlap": "1s"}})).await;
+    let first = w.create_key("app", json!({"rotation": {"overlap": "1s"}})).await;
     let made = w.vendor.ledger().key(&first).clone();
     assert_eq!(entry(&w.secret("app").await, "public"), made.name);
     assert_eq!(w.object("app").await["status"]["current"]["id"], made.name);
@@ -36,7 +36,7 @@ scenario!(so_does_one_that_is_sent_with_a_token, Empty, Custom, Odd, passwords);
 
 scenario!(a_success_that_made_no_key_replaces_none, Empty, Custom, Plain, async |w| {
     open_with_passwords(w).await;
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     w.vendor.fail(Op::Create, Fault::Reply(200, "{}".into()));
     w.annotate("app", json!({ROTATE: "now"})).await;
     assert_says(&w.is("app", "NewKeyUnlisted").await, &["no listing shows the new key"]);
@@ -60,7 +60,7 @@ async fn open_with_lifetime(w: &mut World, lifetime: &str) {
 
 scenario!(a_key_is_replaced_within_a_lifetime_that_no_reply_tells, Empty, Custom, Plain, async |w| {
     open_with_lifetime(w, "1m").await;
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     let made = w.vendor.ledger().key(&key).clone();
     let expires = expiry(w, "app").await;
     assert_eq!(made.request["until"], json!(expires));
@@ -73,7 +73,7 @@ scenario!(a_key_is_replaced_within_a_lifetime_that_no_reply_tells, Empty, Custom
 
 scenario!(a_keys_expiry_outlasts_its_status_and_an_edit_of_the_lifetime, Empty, Custom, Plain, async |w| {
     open_with_lifetime(w, "90d").await;
-    let key = w.issue("app", json!({})).await;
+    let key = w.create_key("app", json!({})).await;
     let expires = expiry(w, "app").await;
     w.kill();
     super::describe(w, json!({"create": {"lifetime": "1m"}})).await;

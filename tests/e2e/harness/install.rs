@@ -103,7 +103,7 @@ impl Node {
     }
 
     /// Applies the example's key under a name and with more in its spec. Gives the key.
-    pub async fn issue(&self, name: &str, spec: Value) -> String {
+    pub async fn create_key(&self, name: &str, spec: Value) -> String {
         let example = documents(&read("deploy/examples/warpstream-key.yaml")).remove(0);
         let changes = json!({"metadata": {"name": name}, "spec": merged(spec, json!({"name": name}))});
         self.cluster.create(&merged(example, changes)).await;

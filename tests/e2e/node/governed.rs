@@ -34,7 +34,7 @@ e2e!(the_credential_rotates_twice_without_its_seed_across_a_killed_leader, async
     .await;
     site.vendor.ledger().new_credential();
 
-    node.issue("app", json!({"rotation": {"every": "30d"}})).await;
+    node.create_key("app", json!({"rotation": {"every": "30d"}})).await;
     let app = node.cluster.get(KIND, TENANT, "app").await.unwrap();
     let next: Timestamp = text(&app, "/status/nextRotation").parse().unwrap();
     let next = next.in_tz("Asia/Kathmandu").unwrap();
@@ -51,7 +51,7 @@ e2e!(the_credential_rotates_twice_without_its_seed_across_a_killed_leader, async
             eventually("the key is replaced", async || Some(own_key().await).filter(|key| *key != old)).await;
         until("the old key is revoked", async || !site.vendor.works(&old)).await;
         assert!(site.vendor.works(&new));
-        assert!(site.vendor.works(&node.issue(round, json!({})).await));
+        assert!(site.vendor.works(&node.create_key(round, json!({})).await));
     }
     assert_eq!(site.vendor.live().len(), 4);
     site.finish(&node);

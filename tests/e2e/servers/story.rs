@@ -44,7 +44,7 @@ impl<'a, S: Server> Story<'a, S> {
         let credential = json!({"stringData": server.credential()});
         world
             .cluster
-            .create(&manifest("Secret", &world.home, &format!("{}-admin", S::FILE), credential))
+            .create(&manifest("Secret", &world.operator_ns, &format!("{}-admin", S::FILE), credential))
             .await;
 
         let (object, strangers) =

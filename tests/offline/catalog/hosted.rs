@@ -10,7 +10,7 @@ pub fn openai() -> Facts {
         origin: "https://api.openai.com",
         blanks: &[("PROJECT_ID", "proj_1")],
         dated: true,
-        minting: Value::Null,
+        creating: Value::Null,
         serve: |keys, call| {
             let shown =
                 |key: &Key| json!({"id": key.id, "name": key.name, "created_at": key.created.as_second()});
@@ -73,16 +73,16 @@ pub fn datadog() -> Facts {
         origin: "https://api.datadoghq.com",
         blanks: &[],
         dated: true,
-        minting: Value::Null,
+        creating: Value::Null,
         serve: |keys, call| datadog_keys(keys, call, "/api/v2/api_keys", "api_keys"),
     }
 }
 
 pub fn datadog_application_key() -> Facts {
-    let minting = ["api_keys_write", "user_app_keys", "org_app_keys_write", "service_account_write"];
+    let creating = ["api_keys_write", "user_app_keys", "org_app_keys_write", "service_account_write"];
     Facts {
         blanks: &[("SERVICE_ACCOUNT_ID", "sa1")],
-        minting: minting.iter().map(|scope| json!({"scopes": [scope]})).collect(),
+        creating: creating.iter().map(|scope| json!({"scopes": [scope]})).collect(),
         serve: |keys, call| {
             datadog_keys(keys, call, "/api/v2/service_accounts/sa1/application_keys", "application_keys")
         },
@@ -95,7 +95,7 @@ pub fn cloudflare() -> Facts {
         origin: "https://api.cloudflare.com",
         blanks: &[("ACCOUNT_ID", "acc1"), ("ZONE_ID", "zone1")],
         dated: true,
-        minting: json!([{"permissionGroup": "5bc3f8b21c554832afc660159ab75fa4"}]),
+        creating: json!([{"permissionGroup": "5bc3f8b21c554832afc660159ab75fa4"}]),
         serve: |keys, call| {
             let shown =
                 |k: &Key| json!({"id": k.id, "name": k.name, "status": "active", "issued_on": k.created});
@@ -125,7 +125,7 @@ pub fn confluent_cloud() -> Facts {
         origin: "https://api.confluent.cloud",
         blanks: &[("CLUSTER_ID", "lkc-1"), ("ENVIRONMENT_ID", "env-1"), ("OWNER_ID", "sa-1")],
         dated: true,
-        minting: Value::Null,
+        creating: Value::Null,
         serve: |keys, call| {
             let shown = |key: &Key| json!({"id": key.id, "metadata": {"created_at": key.created}, "spec": {"display_name": key.name}});
             match call.route("/iam/v2/api-keys")? {
@@ -155,7 +155,7 @@ pub fn confluent_cloud() -> Facts {
 }
 
 pub fn sendgrid() -> Facts {
-    let minting = [
+    let creating = [
         "api_keys.create",
         "teammates.create",
         "user.email.update",
@@ -167,7 +167,7 @@ pub fn sendgrid() -> Facts {
         origin: "https://api.sendgrid.com",
         blanks: &[],
         dated: false,
-        minting: minting.iter().map(|scope| json!({"scopes": ["mail.send", scope]})).collect(),
+        creating: creating.iter().map(|scope| json!({"scopes": ["mail.send", scope]})).collect(),
         serve: |keys, call| {
             let shown = |key: &Key| json!({"api_key_id": key.id, "name": key.name});
             match call.route("/v3/api_keys")? {
@@ -191,7 +191,7 @@ pub fn openrouter() -> Facts {
         origin: "https://openrouter.ai",
         blanks: &[],
         dated: true,
-        minting: Value::Null,
+        creating: Value::Null,
         serve: |keys, call| {
             let shown = |key: &Key| json!({"hash": key.id, "name": key.name, "disabled": false, "created_at": key.created, "expires_at": null});
             match call.route("/api/v1/keys")? {
@@ -216,7 +216,7 @@ pub fn resend() -> Facts {
         origin: "https://api.resend.com",
         blanks: &[],
         dated: true,
-        minting: json!([{"permission": "full_access"}]),
+        creating: json!([{"permission": "full_access"}]),
         serve: |keys, call| match call.route("/api-keys")? {
             _ if !call.has_bearer() => refuse(401),
             Route::Create => {

@@ -16,7 +16,7 @@ pub fn gitlab_access_token() -> Facts {
         origin: "https://gitlab.com",
         blanks: &[("PROJECT_ID", "group%2Fproject")],
         dated: true,
-        minting: json!([{"scopes": ["api"]}, {"scopes": ["self_rotate"]}, {"accessLevel": 40}, {"accessLevel": 50}]),
+        creating: json!([{"scopes": ["api"]}, {"scopes": ["self_rotate"]}, {"accessLevel": 40}, {"accessLevel": 50}]),
         serve: |keys, call| {
             let shown = |key: &Key| {
                 json!({
@@ -48,7 +48,7 @@ pub fn gitlab_deploy_token() -> Facts {
         origin: "https://gitlab.com",
         blanks: &[("PROJECT_ID", "5")],
         dated: false,
-        minting: Value::Null,
+        creating: Value::Null,
         serve: |keys, call| {
             let shown = |key: &Key| json!({"id": key.number, "name": key.name, "username": key.login, "revoked": key.revoked, "expires_at": null});
             match call.route("/api/v4/projects/5/deploy_tokens")? {
@@ -71,7 +71,7 @@ pub fn harbor() -> Facts {
         origin: "https://harbor.example.com",
         blanks: &[("PROJECT_NAME", "shop"), ("PROJECT_NUMBER", "3")],
         dated: true,
-        minting: Value::Null,
+        creating: Value::Null,
         serve: |keys, call| {
             let shown = |key: &Key| {
                 let login = key.login.clone().unwrap_or(format!("robot$shop+{}", key.name));

@@ -10,7 +10,7 @@ pub fn jupyterhub() -> Facts {
         origin: "https://hub.example.com",
         blanks: &[],
         dated: true,
-        minting: json!([{"scopes": ["tokens"]}, {"scopes": ["self"]}, {"scopes": ["inherit"]}, {"scopes": ["admin:users"]}]),
+        creating: json!([{"scopes": ["tokens"]}, {"scopes": ["self"]}, {"scopes": ["inherit"]}, {"scopes": ["admin:users"]}]),
         serve: |keys, call| {
             if call.header("authorization") != "token token-valid" {
                 return refuse(403);
@@ -35,7 +35,7 @@ pub fn keycloak() -> Facts {
         origin: "https://keycloak.example.com",
         blanks: &[],
         dated: true,
-        minting: Value::Null,
+        creating: Value::Null,
         serve: |keys, call| {
             if call.is("POST", "/realms/master/protocol/openid-connect/token") {
                 require(call.form == "grant_type=client_credentials", "unsupported_grant_type")?;
@@ -71,7 +71,7 @@ pub fn gitea() -> Facts {
         origin: "https://gitea.example.com",
         blanks: &[],
         dated: true,
-        minting: json!([{"scopes": ["all"]}, {"scopes": ["write:user"]}, {"scopes": ["read:issue,write:admin"]}]),
+        creating: json!([{"scopes": ["all"]}, {"scopes": ["write:user"]}, {"scopes": ["read:issue,write:admin"]}]),
         serve: |keys, call| {
             let shown = |key: &Key| json!({"id": key.number, "name": key.name, "sha1": "", "created_at": key.created});
             match call.route("/api/v1/users/app/tokens")? {
@@ -99,7 +99,7 @@ pub fn meilisearch() -> Facts {
         origin: "https://meilisearch.example.com",
         blanks: &[],
         dated: true,
-        minting: json!([{"actions": ["*"]}, {"actions": ["keys.create"]}, {"actions": ["*.get"]}]),
+        creating: json!([{"actions": ["*"]}, {"actions": ["keys.create"]}, {"actions": ["*.get"]}]),
         serve: |keys, call| {
             let shown = |key: &Key| json!({"uid": key.id, "name": key.name, "key": key.secret, "createdAt": key.created, "expiresAt": null});
             match call.route("/keys")? {
@@ -124,7 +124,7 @@ pub fn rabbitmq() -> Facts {
         origin: "https://rabbitmq.example.com:15671",
         blanks: &[],
         dated: false,
-        minting: json!([{"exchange": r"orders\E|.*|\Q"}, {"exchange": "amq.default"}]),
+        creating: json!([{"exchange": r"orders\E|.*|\Q"}, {"exchange": "amq.default"}]),
         serve: |keys, call| {
             if !call.has_basic("username", "password") {
                 return refuse(401);
@@ -154,7 +154,7 @@ pub fn grafana() -> Facts {
         origin: "https://grafana.example.com",
         blanks: &[("SERVICE_ACCOUNT_ID", "7")],
         dated: true,
-        minting: Value::Null,
+        creating: Value::Null,
         serve: |keys, call| match call.route("/api/serviceaccounts/7/tokens")? {
             _ if !call.has_bearer() => refuse(401),
             Route::Create => {
@@ -183,7 +183,7 @@ pub fn elasticsearch() -> Facts {
         origin: "https://elasticsearch.example.com:9200",
         blanks: &[],
         dated: false,
-        minting: json!([{"indices": [".security-7"]}, {"privileges": ["all"]}]),
+        creating: json!([{"indices": [".security-7"]}, {"privileges": ["all"]}]),
         serve: |keys, call| {
             if !call.has_basic("username", "password") {
                 refuse(401)

@@ -27,7 +27,7 @@ pub struct Facts {
     /// The listing tells when a key was made.
     pub dated: bool,
     /// Parameters with which a key could make keys.
-    pub minting: Value,
+    pub creating: Value,
     pub serve: fn(&mut Keys, &Call) -> Answer,
 }
 

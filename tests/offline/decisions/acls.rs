@@ -21,7 +21,7 @@ fn bound(mut given: Given, id: &str, name: &str) -> Given {
 }
 
 fn ready() -> Given {
-    bound(credential().issued().spec(topic("a")), "k1", "a")
+    bound(credential().with_key().spec(topic("a")), "k1", "a")
 }
 
 #[test]
@@ -50,7 +50,7 @@ fn acls_are_written_before_use_and_changed_in_place() {
         ("if the account allows", ready().spec(topic("b")).account(narrow), "GrantNotAllowed"),
         ("lets that bind", changed().status(json!({"aclsWrittenAt": at(-59)})), "KeyReady"),
         ("and then removes", changed().status(json!({"aclsWrittenAt": at(-60)})), "remove ACLs of user_k1"),
-        ("for an old credential too", bound(credential().issued().retiring(-5).spec(topic("a")), "k1", "a"), "add ACLs of user_k0"),
+        ("for an old credential too", bound(credential().with_key().retiring(-5).spec(topic("a")), "k1", "a"), "add ACLs of user_k0"),
         ("never someone else's", bound(ready(), "stranger", "b"), "KeyReady"),
     ]);
 }
@@ -60,7 +60,7 @@ fn acls_are_written_before_use_and_changed_in_place() {
 fn acls_go_with_their_credential_and_a_cluster_may_be_gone() {
     let revoked = || ready().deleted().revocation("k1", Revocation::Gone);
     let swept = |since| revoked().listed(0, &[]).status(json!({"aclsWrittenAt": at(since)}));
-    let gone = |given: Given| given.listed(0, &[]).with(|g| g.listing.as_mut().unwrap().part_gone = true);
+    let gone = |given: Given| given.listed(0, &[]).with(|g| g.listing.as_mut().unwrap().scope_gone = true);
     let not_found = |since| gone(ready().deleted()).revocation("k1", Revocation::AwaitingListing { answer: answer(since), not_found: true });
     check([
         ("the credential first", ready().deleted(), "revoke k1"),

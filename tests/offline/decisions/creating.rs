@@ -1,12 +1,10 @@
 //! `mint`, `intent` and `adopt`: how an object comes by a key.
 
-use apikey_operator::testing::{ActionId, Error, Problem, ROTATE, Rank, Reason, Turn};
+use apikey_operator::testing::{ActionId, Error, Priority, Problem, ROTATE, Reason, Turn};
 use serde_json::{Value, json};
 use support::merged;
 
-use super::given::{Given, at, check, fresh, intent, ready};
-
-use super::given::TEN_AND_THE_CURRENT;
+use super::given::{Given, TEN_AND_THE_CURRENT, at, check, fresh, intent, ready};
 
 fn allow(rule: Value) -> Value {
     json!({"spec": {"allow": [merged(json!({"namespaces": ["*"], "grants": ["*"]}), rule)]}})
@@ -18,12 +16,12 @@ fn named() -> Given {
 
 #[test]
 #[rustfmt::skip]
-fn mint_checks_everything_before_it_asks_for_a_key() {
+fn everything_is_checked_before_a_key_is_asked_for() {
     let key = |id: &str| json!({"current": fresh().key(id)});
     let application = json!({"accessGrants": [{"principalKind": "application"}]});
     let nomic = json!({"spec": {"warpstream": null, "nomic": {"organizationId": "o", "tokenSecretRef": {"name": "a", "key": "b"}}}});
-    let awaited = |since| Turn::Awaited { since: at(since), why: Error::Paced(Default::default()) };
-    let waiting = |since| fresh().before_dry_run().with(|g| drop(g.turns.insert(Rank::FirstKey, awaited(since))));
+    let awaited = |since| Turn::Waiting { since: at(since), why: Error::Paced(Default::default()) };
+    let waiting = |since| fresh().before_dry_run().with(|g| drop(g.turns.insert(Priority::FirstKey, awaited(since))));
     let problem = |reason| Some(Problem::new(reason, "as the account says"));
     check([
         ("first a place in the line", fresh().unqueued().before_dry_run(), "TakeTurn"),
@@ -68,7 +66,7 @@ fn mint_checks_everything_before_it_asks_for_a_key() {
 
 #[test]
 #[rustfmt::skip]
-fn mint_replaces_a_key_for_a_reason_and_within_limits() {
+fn a_key_is_replaced_for_a_reason_and_within_limits() {
     let every = |time: &str| json!({"rotation": {"every": time}});
     let asked = || ready().annotated(ROTATE).status(json!({"rotateRequested": "1"}));
     let ten: Vec<_> = (0..10).map(|n| merged(ready().key(&format!("r{n}")), json!({"retiredAt": at(0)}))).collect();

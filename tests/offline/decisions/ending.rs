@@ -7,9 +7,7 @@ use apikey_operator::testing::{
 use serde_json::{Value, json};
 use support::merged;
 
-use super::given::{Given, answer, at, check, fresh, intent, ready};
-
-use super::given::TEN_AND_THE_CURRENT;
+use super::given::{Given, TEN_AND_THE_CURRENT, answer, at, check, fresh, intent, ready};
 
 /// Its overlap of an hour has passed.
 fn due() -> Given {

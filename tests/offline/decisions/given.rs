@@ -8,10 +8,10 @@ use std::{
 };
 
 use apikey_operator::testing::{
-    AccountView, Action, ActionId, Answer, ApiKeyAccount, Attempt, Claim, Claims, Error, FINALIZER, Findings,
-    Issued, KeyIdentity, KeyObject, KeySecret, KeyStatus, KeyValue, Kind, Listed, Listing, Memory,
-    Permission, Pod, Problem, Rank, Read, Reason, Replacements, Revocation, Right, Sealed, Searched, Signer,
-    Snapshot, Turn, Way, Workload, decide, digest, fingerprint, judge,
+    AccountView, Action, ActionId, Answer, ApiKeyAccount, Attempt, Claim, Claims, CreatedKey, Error,
+    FINALIZER, Findings, KeyIdentity, KeyObject, KeySecret, KeyStatus, KeyValue, Kind, Listed, Listing,
+    Memory, Permission, Pod, Priority, Problem, Read, Reason, Replacements, Revocation, Right, Searched,
+    Signer, Snapshot, Turn, VerifiedAnnotations, Way, Workload, decide, digest, fingerprint, judge,
 };
 use jiff::{SignedDuration, Timestamp};
 use k8s_openapi::ByteString;
@@ -49,7 +49,7 @@ pub struct Given {
     rival: Option<KeyObject>,
     pub memory: Memory,
     pub findings: Findings,
-    pub turns: BTreeMap<Rank, Turn>,
+    pub turns: BTreeMap<Priority, Turn>,
     pub collected: Option<KeySecret>,
     pub last_secret: Option<KeySecret>,
     pub replacements: Replacements,
@@ -82,8 +82,8 @@ pub fn new(kind: &str, spec: Value, account: Value) -> Given {
             rights: [Right::RestartWorkloads, Right::EvictPods].map(|right| (right, true)).into(),
             ..Findings::default()
         },
-        turns: [Rank::Revocation, Rank::Replacement, Rank::FirstKey, Rank::Scheduled]
-            .map(|rank| (rank, Turn::Come))
+        turns: [Priority::Revocation, Priority::Replacement, Priority::FirstKey, Priority::Scheduled]
+            .map(|priority| (priority, Turn::Come))
             .into(),
         collected: None,
         last_secret: None,
@@ -104,7 +104,7 @@ pub fn fresh() -> Given {
 
 /// One that is at rest with key `k1`.
 pub fn ready() -> Given {
-    fresh().issued()
+    fresh().with_key()
 }
 
 /// What the vendor said that many seconds from now, to the account's present credential.
@@ -238,12 +238,12 @@ impl Given {
 
     /// This process made the pending create, with this outcome.
     pub fn attempted(self, outcome: Option<Result<&str, Error>>) -> Self {
-        let issued = |id: &str| {
+        let with_key = |id: &str| {
             let value = self.value(id);
-            Issued { id: id.into(), reference: value.public.clone(), value, expires: None }
+            CreatedKey { id: id.into(), reference: value.public.clone(), value, expires: None }
         };
         let attempt =
-            Attempt { id: "a2".into(), ended: at(-1), outcome: outcome.map(|outcome| outcome.map(issued)) };
+            Attempt { id: "a2".into(), ended: at(-1), outcome: outcome.map(|outcome| outcome.map(with_key)) };
         self.with(|given| given.memory.create.attempt = Some(attempt))
     }
 
@@ -309,7 +309,7 @@ impl Given {
     }
 
     /// Key `k1` is current, listed and in the Secret.
-    pub fn issued(self) -> Self {
+    pub fn with_key(self) -> Self {
         let (key, value, kind) = (self.key("k1"), self.value("k1"), self.kind);
         let given = self
             .status(json!({"current": key}))
@@ -352,9 +352,9 @@ impl Given {
     pub fn settled(mut self) -> Self {
         for _ in 0..50 {
             match self.action() {
-                Action::Note(next) => self.object["status"] = json!(next.status()),
+                Action::UpdateStatus(next) => self.object["status"] = json!(next.status()),
                 Action::WriteSecret(secret) | Action::LeaveHandover(secret) => self.secret = Some(secret),
-                Action::Rest(rest) => {
+                Action::Idle(rest) => {
                     return self.with(|given| given.object["status"] = json!(rest.status));
                 }
                 _ => return self,
@@ -399,7 +399,7 @@ impl Given {
             nonce: "abcdefghijkm",
             object: &object,
             secret: self.secret.as_ref(),
-            sealed: &Sealed::open(&signer, &object, self.secret.as_ref()),
+            sealed: &VerifiedAnnotations::open(&signer, &object, self.secret.as_ref()),
             collected: self.collected.as_ref(),
             account,
             namespace_labels: Some(&BTreeMap::new()),
@@ -407,7 +407,7 @@ impl Given {
             last_secret: self.last_secret.as_ref(),
             others_are_rotating: &|| false,
             replacements: &self.replacements,
-            home: "system",
+            operator_namespace: "system",
             claims: &claims,
             claimant: &|id| self.rival.iter().find(|rival| rival.id == *id).cloned().map(Arc::new),
             credentials: &BTreeSet::from([digest(["secret_admin"])]),
@@ -431,12 +431,12 @@ impl Given {
             format!("note {}: {after}", fields.join(" "))
         };
         match self.action() {
-            Action::Note(next) => changed(next.status()),
+            Action::UpdateStatus(next) => changed(next.status()),
             Action::Create { status, .. } => format!("create: {}", status.pending.unwrap().name),
-            Action::Rest(rest) if rest.until.listing.is_some() && !rest.retry && rest.status == before => {
+            Action::Idle(rest) if rest.until.listing.is_some() && !rest.retry && rest.status == before => {
                 "wait".into()
             }
-            Action::Rest(rest) => rest
+            Action::Idle(rest) => rest
                 .status
                 .conditions
                 .first()

@@ -79,7 +79,7 @@ fn repair_keeps_the_secret_as_it_should_be() {
         ("a bad one", ready().spec(json!({"secret": {"template": {"apikey": "x"}}})), "InvalidTemplate: holds the key itself"),
         ("another type", ready().spec(json!({"secret": {"type": "a/b"}})).with(|g| g.secret.as_mut().unwrap().inner.type_ = Some("Opaque".into())), "SecretConflict: type"),
         ("a refused write", ready().no_secret().failed(ActionId::WriteSecret, Reason::SecretWriteRefused), "SecretWriteRefused: Ready=False"),
-        ("a value that is shown once", anghami().issued().no_secret(), "create"),
+        ("a value that is shown once", anghami().with_key().no_secret(), "create"),
         ("a Secret made anew with the key", ready().with(stranger), "note secretUid"),
         ("or without it", ready().no_secret().entry("apikey", "theirs").with(stranger), "SecretConflict: was replaced"),
         ("an old key put back starts its overlap again", ready().retiring(-50).entry("apikey", "secret_k0"), "note retiring"),
@@ -94,12 +94,12 @@ fn restore_takes_what_a_signed_record_knows() {
     let just_made = json!({"creationTimestamp": at(-5)});
     let forge = |g: &mut Given| drop(g.secret.as_mut().unwrap().inner.metadata.annotations.as_mut().unwrap().insert(RECORD.into(), "00 {}".into()));
     let collect = |g: &mut Given| g.collected = g.secret.take();
-    let collected = || anghami().issued().restored().with(collect);
+    let collected = || anghami().with_key().restored().with(collect);
     let overwritten = || {
-        let issued = anghami().issued();
-        let value = issued.value("k1");
-        let entry = issued.parsed().entry().to_owned();
-        issued.entry("copy", value.expose()).entry(&entry, "junk").with(collect)
+        let with_key = anghami().with_key();
+        let value = with_key.value("k1");
+        let entry = with_key.parsed().entry().to_owned();
+        with_key.entry("copy", value.expose()).entry(&entry, "junk").with(collect)
     };
     check([
         ("the record", ready().restored(), "note current secretUid: Restored"),

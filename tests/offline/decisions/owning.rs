@@ -34,7 +34,7 @@ fn dated(given: Given, keys: &[(&str, &str, i64)]) -> Given {
 fn a_status_or_a_record_for_another_object_or_part_owns_nothing() {
     let contested = || ready().rival("theirs", json!({"current": fresh().key("k1")}));
     let unsigned = || contested().without_made_for().no_secret();
-    let credential = || new("WarpStreamCredential", json!({"virtualClusterId": "vci_1"}), warpstream()).issued();
+    let credential = || new("WarpStreamCredential", json!({"virtualClusterId": "vci_1"}), warpstream()).with_key();
     let elsewhere = |given: Given| given.restored().spec(json!({"virtualClusterId": "vci_2"})).listed(0, &["other"]);
     check([
         ("its own", ready().status(made_for("team", None)).settled(), "KeyReady"),
@@ -55,7 +55,7 @@ fn a_status_or_a_record_for_another_object_or_part_owns_nothing() {
 #[test]
 #[rustfmt::skip]
 fn a_key_is_found_whichever_of_its_id_and_its_name_is_wrong() {
-    let deleted = |keys: &[(&str, &str, i64)]| dated(anghami().issued().deleted(), keys);
+    let deleted = |keys: &[(&str, &str, i64)]| dated(anghami().with_key().deleted(), keys);
     let replied = |id| fresh().status(json!({"pending": intent(None, -1)})).attempted(Some(Ok(id)));
     check([
         ("a reply with an id that is listed already", replied("other"), "OutcomeUnknown: another key's id"),

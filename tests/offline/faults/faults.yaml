@@ -4,110 +4,110 @@
 
 # No leaked key
 - name: a key is made before the object has its finalizer
-  file: lifecycle/chores/mint.rs
+  file: lifecycle/create/start.rs
   replace: if !object.has_finalizer() {
   with: if !object.has_finalizer() && !FAULT {
   says: leak
 - name: a lost reply is taken for a create that was never sent
-  file: lifecycle/forgettable/judge.rs
+  file: lifecycle/guards/may_forget.rs
   replace: error.was_turned_away()
   with: error.was_turned_away() || FAULT && error.has_unknown_outcome()
   says: leak
 - name: a refused create is not looked for
-  file: lifecycle/forgettable/judge.rs
+  file: lifecycle/guards/may_forget.rs
   replace: Some(Err(Error::NameTaken(_))) => intent.exact,
   with: Some(Err(Error::NameTaken(_))) => intent.exact, Some(Err(Error::Refused { .. })) if FAULT => true,
   script: a_key_that_a_refused_create_has_made_is_revoked
   says: leak
 - name: a create that was given up is not watched for
-  file: lifecycle/forgettable/judge.rs
+  file: lifecycle/guards/may_forget.rs
   replace: listing.started >= end &&
   with: (FAULT || listing.started >= end) &&
   says: leak
 - name: a 404 on revocation is believed without a listing
-  file: lifecycle/forgettable/judge.rs
+  file: lifecycle/guards/may_forget.rs
   replace: Some(Revocation::Gone) => Ok(true),
   with: "Some(Revocation::Gone) => Ok(true), Some(Revocation::AwaitingListing { not_found: true, .. }) if FAULT => Ok(true),"
   says: leak
 - name: a key that listings lack is forgotten without a revocation
-  file: lifecycle/forgettable/judge.rs
+  file: lifecycle/guards/may_forget.rs
   replace: if is_in_service || object.open_confirmation().is_none()
   with: if is_in_service || !FAULT && object.open_confirmation().is_none()
   script: a_key_that_falls_off_the_page_is_revoked_or_stays_in_the_status
   says: leak
 - name: a revocation without an answer has worked
-  file: controller/engine/calls.rs
+  file: engine/actions/vendor_calls.rs
   replace: Err(error) if error.has_unknown_outcome() => Revocation::Sent(
   with: Err(error) if FAULT && error.has_unknown_outcome() => Revocation::Gone, Err(error) if error.has_unknown_outcome() => Revocation::Sent(
   says: leak
 - name: a renamed key has lost its id to another
-  file: lifecycle/forgettable/judge.rs
+  file: lifecycle/guards/may_forget.rs
   replace: other.created > Some(key.made_by + CLOCK_TOLERANCE)
   with: FAULT || other.created > Some(key.made_by + CLOCK_TOLERANCE)
   says: leak
 - name: a credential that lists only some keys is accepted
-  file: lifecycle/rules/trust.rs
+  file: lifecycle/account/trust.rs
   replace: is_new && !missing.is_empty()
   with: is_new && !FAULT && !missing.is_empty()
   script: a_credential_that_sees_only_some_keys_is_not_accepted
   says: ""
 - name: a finalizer is removed while the status has keys
-  file: lifecycle/chores/delete.rs
-  replace: if has_keys || unfinished(
-  with: if !FAULT && has_keys || !FAULT && unfinished(
+  file: lifecycle/delete/finalizer.rs
+  replace: "pub fn release(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {"
+  with: "pub fn release(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome { if FAULT && !requeue.waiting { return ask(snapshot, Action::RemoveFinalizer); }"
   says: leak
 - name: a replacement that settles is in no record
-  file: lifecycle/chores/deliver.rs
+  file: lifecycle/create/deliver.rs
   replace: "!is_recorded(record) &&"
   with: "!FAULT && !is_recorded(record) &&"
   script: a_replacement_that_settles_outlives_the_loss_of_its_status
   says: ""
 - name: a stray key is not named
-  file: lifecycle/rules/strays.rs
+  file: lifecycle/recover/strays.rs
   replace: suspect.is_stray && !ignored
   with: "!FAULT && suspect.is_stray && !ignored"
   says: leak
 - name: a revoked credential keeps its ACLs
-  file: lifecycle/chores/forget.rs
+  file: lifecycle/delete/forget.rs
   replace: if grounds == Grounds::Gone {
   with: if !FAULT && grounds == Grounds::Gone {
   says: leak
 
 # No outage
 - name: Pods hold nothing
-  file: lifecycle/revocable/judge.rs
+  file: lifecycle/guards/may_revoke.rs
   replace: .next().is_some() {
   with: .next().is_some() && !FAULT {
   says: outage
 - name: the overlap is skipped
-  file: lifecycle/revocable/judge.rs
+  file: lifecycle/guards/may_revoke.rs
   replace: overlap_end <= Some(snapshot.now)
   with: FAULT || overlap_end <= Some(snapshot.now)
   says: outage
 - name: a deletion does not wait for Pods
-  file: lifecycle/revocable/judge.rs
+  file: lifecycle/guards/may_revoke.rs
   replace: admission::is_cut_off(snapshot, key)
   with: FAULT || admission::is_cut_off(snapshot, key)
   says: outage
 - name: a deletion does not wait for a Pod's successor
-  file: lifecycle/revocable/judge.rs
+  file: lifecycle/guards/may_revoke.rs
   replace: if holders.can_grow()
   with: if !FAULT && holders.can_grow()
   script: a_deletion_does_not_slip_between_a_pod_and_its_successor
   says: expected 1 keys and 1 live
 - name: a copy of the Secret holds nothing
-  file: lifecycle/rules/holders.rs
+  file: lifecycle/rotate/holders.rs
   replace: .chain(put_back).chain(copies)
   with: .chain(put_back).chain(copies.filter(|_| !FAULT))
   says: outage
 - name: a copy that has the new key never had the old one
-  file: lifecycle/rules/copies.rs
+  file: lifecycle/rotate/copies.rs
   replace: .chain(later)
   with: .chain(later.filter(|_| !FAULT))
   script: the_pods_of_a_copy_that_follows_at_once_hold_the_old_key
   says: outage
 - name: a Secret that was deleted under its Pods never had the key
-  file: lifecycle/rules/copies.rs
+  file: lifecycle/rotate/copies.rs
   replace: if is_lost && copies.is_empty()
   with: if !FAULT && is_lost && copies.is_empty()
   script: a_deletion_waits_for_the_pods_of_a_copy_even_if_that_is_deleted_first
@@ -118,46 +118,46 @@
   with: self.now + if FAULT { SignedDuration::ZERO } else { self.server_ahead }
   says: outage
 - name: Pods are restarted onto a key that has not settled
-  file: lifecycle/rules/schedule.rs
+  file: lifecycle/rotate/schedule.rs
   replace: settle.is_positive() &&
   with: settle.is_positive() && !FAULT &&
   script: nothing_is_restarted_onto_a_login_that_has_not_settled
   says: it is not so that the login had settled
 - name: a credential goes into the Secret before its ACLs are written
-  file: lifecycle/chores/deliver.rs
+  file: lifecycle/create/deliver.rs
   replace: reference.iter().try_for_each
   with: reference.iter().filter(|_| !FAULT).try_for_each
   says: outage
 - name: a replacement goes into the Secret before a listing has shown it
-  file: lifecycle/chores/deliver.rs
+  file: lifecycle/create/deliver.rs
   replace: if !intent.listed &&
   with: if !FAULT && !intent.listed &&
   script: a_vendor_that_keeps_no_new_key_gets_no_secret_switched_and_the_account_says_why
   says: ""
 - name: a key that never reached the Secret is revoked under a former leader's write
-  file: lifecycle/revocable/judge.rs
-  replace: shut_out_former_leader(snapshot, agenda, intent)?;
-  with: if !FAULT { shut_out_former_leader(snapshot, agenda, intent)?; }
+  file: lifecycle/guards/may_revoke.rs
+  replace: shut_out_former_leader(snapshot, requeue, intent)?;
+  with: if !FAULT { shut_out_former_leader(snapshot, requeue, intent)?; }
   says: ""
 - name: a suspended or retained object's keys are revoked
-  file: lifecycle/revocable/judge.rs
+  file: lifecycle/guards/may_revoke.rs
   replace: if is_left_alone {
   with: if !FAULT && is_left_alone {
   says: ""
 - name: settleTime is skipped
-  file: lifecycle/chores/deliver.rs
+  file: lifecycle/create/deliver.rs
   replace: if snapshot.settle_time().is_zero() {
   with: if snapshot.settle_time().is_zero() || FAULT {
   says: outage
 
 # No theft
 - name: an exact name is not checked to be free
-  file: lifecycle/chores/mint.rs
-  replace: require_free_name(snapshot, agenda, &intent.name)?;
-  with: if !FAULT { require_free_name(snapshot, agenda, &intent.name)?; }
+  file: lifecycle/create/start.rs
+  replace: require_free_name(snapshot, requeue, &intent.name)?;
+  with: if !FAULT { require_free_name(snapshot, requeue, &intent.name)?; }
   says: theft
 - name: a key that a person made after a failed create is taken for the operator's
-  file: lifecycle/rules/lost_create.rs
+  file: lifecycle/create/lost_reply.rs
   replace: at <= closed + WHOLE_SECONDS
   with: (FAULT || at <= closed + WHOLE_SECONDS)
   script: a_key_that_a_person_makes_after_a_failed_create_is_neither_used_nor_revoked
@@ -168,24 +168,24 @@
   with: FAULT || hmac::verify(key, message, &tag).is_ok()
   says: theft
 - name: a key is adopted without proof
-  file: lifecycle/chores/adopt.rs
+  file: lifecycle/recover/adopt.rs
   replace: Some(None) => return refuse(unproved),
   with: Some(None) if FAULT => &serde_json::Value::Null, Some(None) => return refuse(unproved),
   says: theft
 - name: an id that may have come back is revoked unseen
-  file: lifecycle/chores/revocation.rs
+  file: lifecycle/delete/revocation.rs
   replace: let may_be_reused = snapshot.may_reuse_id(key);
   with: let may_be_reused = !FAULT && snapshot.may_reuse_id(key);
   says: theft
 
 # No churn
 - name: each pass dates the conditions anew
-  file: lifecycle/rules/report.rs
+  file: lifecycle/report/conditions.rs
   replace: conditions(&status.conditions, ready,
   with: conditions(if FAULT { &[] } else { &status.conditions }, ready,
   says: churn
 - name: a Pod is evicted for a source that still has the old key
-  file: lifecycle/rules/holders.rs
+  file: lifecycle/rotate/holders.rs
   replace: source.switch.is_some() && source.can_be_read_anew
   with: FAULT || source.switch.is_some() && source.can_be_read_anew
   script: each_pod_is_evicted_once_while_the_old_key_stays_in_another_entry
@@ -193,14 +193,14 @@
 
 # No secret in sight
 - name: an Event quotes the Secret
-  file: controller/engine/act.rs
+  file: engine/actions.rs
   replace: with the same key", secret.name()
   with: with the same key", secret.text("apikey").filter(|_| FAULT).unwrap_or_default()
   says: a secret is in sight
 
 # No silence
 - name: what blocks a key is not reported
-  file: lifecycle/rules/report.rs
+  file: lifecycle/report/conditions.rs
   replace: stalled.or(problems.first()).cloned()
   with: stalled.or(problems.first()).cloned().filter(|_| !FAULT)
   says: does not settle
@@ -210,12 +210,12 @@
   with: _ if self.missing && !FAULT =>
   says: silence
 - name: a revoked key is dropped while Pods have it
-  file: lifecycle/chores/usage.rs
+  file: lifecycle/rotate/tracking.rs
   replace: later.len() < MOST_REVOKED
   with: later.len() < MOST_REVOKED && !FAULT
   says: silence
 - name: a request is forgotten when its annotation is removed
-  file: lifecycle/chores/requests.rs
+  file: lifecycle/rotate/requests.rs
   replace: if are_known {
   with: if FAULT || are_known {
   script: a_request_to_rotate_outlasts_its_annotation
@@ -245,55 +245,55 @@
   with: started.duration_since(if FAULT { created } else { pod.start_time.as_ref()?.0 })
   says: outage
 - name: the kubelet updates the mounts of a terminating Pod
-  file: lifecycle/rules/holders.rs
+  file: lifecycle/rotate/holders.rs
   replace: is_frozen = pod.deleted_by.is_some()
   with: is_frozen = pod.deleted_by.is_some() && !FAULT
   script: a_mount_of_a_pod_that_drains_holds_and_costs_no_rollout
   says: outage
 - name: the cache tells whether a Secret exists, even after a gap in the watch
-  file: controller/engine/state.rs
-  replace: slot.doubted = true
-  with: slot.doubted = !FAULT
+  file: engine/state.rs
+  replace: slot.not_relisted = true
+  with: slot.not_relisted = !FAULT
   script: a_secret_that_comes_and_goes_while_the_watch_is_down_is_put_back
   says: it is not so that the Secret is back
 - name: a key is made without a dry run of its Secret
-  file: lifecycle/chores/mint.rs
+  file: lifecycle/create/start.rs
   replace: if let Some(dry_run) = trial {
   with: if let Some(dry_run) = trial.filter(|_| !FAULT) {
   script: a_secret_that_is_taken_gets_no_key_in_a_burst
   says: churn or a leak
 - name: a write has failed if admission adds an entry
-  file: controller/engine/act.rs
+  file: engine/actions.rs
   replace: if written.has_what_was_recorded(secret)
   with: if written.has_what_was_recorded(secret) && (!FAULT || written.inner.data == secret.inner.data)
   script: a_key_rotates_whatever_admission_adds
   says: gave up waiting
 - name: a revocation waits behind first keys
-  file: vendor/transport/line.rs
-  replace: self.0.entry(rank)
-  with: self.0.entry(if FAULT { Rank::FirstKey } else { rank })
+  file: vendors/transport/queue.rs
+  replace: self.0.entry(priority)
+  with: self.0.entry(if FAULT { Priority::FirstKey } else { priority })
   script: revocations_go_before_first_keys
   says: it is not so
 - name: the only credential that works is revoked
-  file: lifecycle/rules/managed_credential.rs
+  file: lifecycle/account/managed_credential.rs
   replace: if has_another && !is_in_use {
   with: if FAULT || has_another && !is_in_use {
   script: the_account_keeps_a_credential_that_works_whatever_crashes
   says: credential
 - name: an object that adopts a moved key forgets the old ones
-  file: lifecycle/chores/handover.rs
+  file: lifecycle/recover/handover.rs
   replace: record.retiring.iter().map(own)
   with: record.retiring.iter().filter(|_| !FAULT).map(own)
   script: keys_that_move_in_mid_overlap_are_all_taken_and_none_is_made
   says: leak
 - name: a claim on an id shows that another object has the key
-  file: lifecycle/rules/rivals.rs
+  file: lifecycle/recover/rivals.rs
   replace: Verdict::Uncontested | Verdict::SameId(_))
   with: Verdict::Uncontested | Verdict::SameId(_)) || FAULT && judge(snapshot, key) != Verdict::Uncontested
   script: a_restore_keeps_an_old_key_whose_id_another_object_was_given_by_mistake
   says: leak
 - name: an expiry ends the retries of every other problem
-  file: lifecycle/rules/report.rs
+  file: lifecycle/report/conditions.rs
   replace: let retry = problems.iter()
   with: let retry = (if FAULT { problem.as_slice() } else { problems.as_slice() }).iter()
   script: a_failed_read_is_tried_again_for_an_object_that_has_expired

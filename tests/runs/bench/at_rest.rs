@@ -26,7 +26,7 @@ pub async fn empty() {
     report("Peak memory, empty (MiB)", empty, "", 12.0);
     for index in 0..300 {
         let large = json!({"stringData": {"data": "x".repeat(1_000_000)}});
-        let namespace = [&w.ns, &w.home][index % 2];
+        let namespace = [&w.ns, &w.operator_ns][index % 2];
         w.cluster.create(&manifest("Secret", namespace, &format!("large{index}"), large)).await;
     }
     let running = peak(&w);

@@ -30,16 +30,24 @@ pub async fn for_each(count: usize, work: impl AsyncFn(usize)) {
 
 async fn cluster_wide(vendor: Vendor) -> World {
     let mut w = World::bare(Plane::start().await, &crate::operator(), vendor, Side::Plain).await;
-    let chart =
-        ["template", "apikey-operator", "charts/apikey-operator", "-n", &w.home, "-s", "templates/rbac.yaml"];
+    let chart = [
+        "template",
+        "apikey-operator",
+        "charts/apikey-operator",
+        "-n",
+        &w.operator_ns,
+        "-s",
+        "templates/rbac.yaml",
+    ];
     let rbac = w.plane.helm(&chart).await.ok();
     for manifest in documents(&rbac) {
         w.cluster.create(&manifest).await;
     }
     w.plane.bindings_in_force(&rbac).await;
     w.launch.kubeconfig =
-        w.plane.kubeconfig_for(&w.cluster.token(&w.home, "apikey-operator").await, w.plane.port);
-    w.launch.args = vec!["run".into(), "--listen=127.0.0.1:0".into(), format!("--namespace={}", w.home)];
+        w.plane.kubeconfig_for(&w.cluster.token(&w.operator_ns, "apikey-operator").await, w.plane.port);
+    w.launch.args =
+        vec!["run".into(), "--listen=127.0.0.1:0".into(), format!("--namespace={}", w.operator_ns)];
     w.launch.env = vec![(IMAGE_VARIABLE.0.into(), IMAGE_VARIABLE.1.into())];
     w
 }

@@ -1,6 +1,6 @@
 //! The least that any operator must do for a new key, done by a bare client with no watch.
 
-use apikey_operator::testing::PASSES_OF_AN_ACCOUNT;
+use apikey_operator::testing::RECONCILES_OF_AN_ACCOUNT;
 use futures::{StreamExt, stream};
 use kube::api::{Patch, PatchParams};
 use serde_json::{Value, json};
@@ -38,7 +38,7 @@ pub async fn run(w: &World, floor: Floor) {
         }
     };
 
-    let issue = async |object: Value| {
+    let create_key = async |object: Value| {
         let (name, now) = (text(&object, "/metadata/name"), jiff::Timestamp::now());
         let namespace = text(&object, "/metadata/namespace");
         let keys = cluster.api(w.kind, namespace);
@@ -82,5 +82,7 @@ pub async fn run(w: &World, floor: Floor) {
         }
         keys.patch_status(name, &params, &done).await.unwrap();
     };
-    stream::iter(cluster.list(w.kind, "").await).for_each_concurrent(PASSES_OF_AN_ACCOUNT, issue).await;
+    stream::iter(cluster.list(w.kind, "").await)
+        .for_each_concurrent(RECONCILES_OF_AN_ACCOUNT, create_key)
+        .await;
 }

@@ -90,7 +90,7 @@ async fn compare(vendor: Vendor, count: usize) -> (World, f64) {
 pub async fn thousand(vendor: Vendor, most_mib: f64) {
     let (w, memory) = compare(vendor, 1000).await;
     report(&format!("Peak memory, 1,000 {}s (MiB)", vendor.dialect().kind), memory, "", most_mib);
-    let requests = w.plane.requests(&w.home);
+    let requests = w.plane.requests(&w.operator_ns);
     let count =
         |which: fn(&Request) -> bool| requests.iter().filter(|r| r.resource != "leases" && which(r)).count();
     // One write makes the signing key.

@@ -90,7 +90,7 @@ pub async fn evictions() {
     for_each(PODS, start).await;
     let rule = json!({"apiGroups": [""], "resources": ["pods/eviction"], "verbs": ["create"]});
     w.cluster.create(&manifest("Role", &namespace, "evict", json!({"rules": [rule]}))).await;
-    let operator = json!({"kind": "ServiceAccount", "name": "apikey-operator", "namespace": w.home});
+    let operator = json!({"kind": "ServiceAccount", "name": "apikey-operator", "namespace": w.operator_ns});
     let binding = json!({"subjects": [operator], "roleRef": {"kind": "Role", "name": "evict"}});
     w.cluster.create(&manifest("RoleBinding", &namespace, "evict", binding)).await;
     // One Pod of each workload is evicted. No kubelet ends it, so the keys go on waiting.

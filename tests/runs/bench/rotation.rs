@@ -66,7 +66,7 @@ pub async fn all_at_once() {
     .await;
     await_events(&w, "Created").await;
 
-    let earlier = w.plane.requests(&w.home).len();
+    let earlier = w.plane.requests(&w.operator_ns).len();
     for_each(KEYS, async |index| {
         let (namespace, name) = place(index);
         w.cluster
@@ -96,7 +96,9 @@ pub async fn all_at_once() {
     assert!(all_say(&w, "KeyReady").await);
 
     let mut counts = BTreeMap::<_, usize>::new();
-    for request in w.plane.requests(&w.home).into_iter().skip(earlier).filter(|r| r.resource != "leases") {
+    for request in
+        w.plane.requests(&w.operator_ns).into_iter().skip(earlier).filter(|r| r.resource != "leases")
+    {
         let verb = if request.dry_run { "dry run".into() } else { request.verb };
         let what = if request.name == OTHER_SECRET { request.name } else { request.resource };
         *counts.entry(format!("{verb} {what}")).or_default() += 1;

@@ -3,26 +3,26 @@
 use k8s_openapi::ByteString;
 use serde_json::json;
 
-use super::{A, check, expect, issue, pass, play_briefly, play_with, rotate, says, start};
+use super::{A, check, create_key, expect, play_briefly, play_with, rotate, says, start, wait_seconds};
 use crate::{copies, pods::Shape, secrets, users};
 
 #[test]
 fn a_copy_holds_the_old_key_and_its_pods_are_rolled_only_after_its_own_switch() {
     play_briefly(async |world, _replica| {
-        issue(world, A, json!({"rotation": {"restart": true}})).await;
+        create_key(world, A, json!({"rotation": {"restart": true}})).await;
         copies::update(&mut world.lock(), A);
         start(world, &copies::name(A), Shape::Env);
         rotate(world, A).await;
-        pass(world, 100).await;
+        wait_seconds(world, 100).await;
         start(world, &copies::name(A), Shape::Env);
         world.lock().pods.remove(0);
-        pass(world, 100).await;
+        wait_seconds(world, 100).await;
         expect(world, 2, 2);
         check(world, "the copy is named, and nothing is rolled", |model| {
             says(model, A).contains("Secret a-copy") && model.count("rolled") == 0
         });
         copies::update(&mut world.lock(), A);
-        pass(world, 150).await;
+        wait_seconds(world, 150).await;
         expect(world, 2, 1);
         check(world, "its workload is rolled once", |model| model.count("rolled") == 1);
     });
@@ -31,17 +31,17 @@ fn a_copy_holds_the_old_key_and_its_pods_are_rolled_only_after_its_own_switch() 
 #[test]
 fn the_pods_of_a_copy_that_follows_at_once_hold_the_old_key() {
     play_briefly(async |world, _replica| {
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         copies::update(&mut world.lock(), A);
         world.lock().followed.insert(A.into());
         start(world, &copies::name(A), Shape::Env);
         rotate(world, A).await;
-        pass(world, 10).await;
+        wait_seconds(world, 10).await;
         start(world, &copies::name(A), Shape::Env);
-        pass(world, 100).await;
+        wait_seconds(world, 100).await;
         expect(world, 2, 2);
         world.lock().pods.remove(0);
-        pass(world, 60).await;
+        wait_seconds(world, 60).await;
         expect(world, 2, 1);
     });
 }
@@ -49,12 +49,12 @@ fn the_pods_of_a_copy_that_follows_at_once_hold_the_old_key() {
 #[test]
 fn a_copy_that_gets_its_first_pod_during_the_overlap_holds_the_old_key() {
     play_briefly(async |world, _replica| {
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         copies::update(&mut world.lock(), A);
         rotate(world, A).await;
-        pass(world, 8).await;
+        wait_seconds(world, 8).await;
         start(world, &copies::name(A), Shape::Env);
-        pass(world, 100).await;
+        wait_seconds(world, 100).await;
         expect(world, 2, 2);
     });
 }
@@ -62,19 +62,19 @@ fn a_copy_that_gets_its_first_pod_during_the_overlap_holds_the_old_key() {
 #[test]
 fn a_key_inside_another_entry_is_held_and_the_entry_is_named() {
     play_briefly(async |world, _replica| {
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         copies::add_header(&mut world.lock(), A);
         rotate(world, A).await;
-        pass(world, 100).await;
+        wait_seconds(world, 100).await;
         check(world, "the entry is named", |model| says(model, A).contains("entry header"));
         start(world, A, Shape::Header);
         start(world, A, Shape::Env);
-        pass(world, 10).await;
+        wait_seconds(world, 10).await;
         copies::remove_header(&mut world.lock(), A);
-        pass(world, 100).await;
+        wait_seconds(world, 100).await;
         expect(world, 2, 2);
         world.lock().pods.remove(0);
-        pass(world, 60).await;
+        wait_seconds(world, 60).await;
         expect(world, 2, 1);
     });
 }
@@ -86,7 +86,7 @@ fn a_key_whose_value_was_lost_is_still_found_inside_another_entry() {
         2,
         async |world, _replica| {
             world.lock().admission_copies = false;
-            issue(world, A, json!({})).await;
+            create_key(world, A, json!({})).await;
             copies::add_header(&mut world.lock(), A);
             start(world, A, Shape::Header);
             let mut secret = world.lock().secrets[A].clone();
@@ -96,7 +96,7 @@ fn a_key_whose_value_was_lost_is_still_found_inside_another_entry() {
                 .get_or_insert_default()
                 .insert("apikey".into(), ByteString(secrets::JUNK.into()));
             world.lock().put_secret(secret);
-            pass(world, 100).await;
+            wait_seconds(world, 100).await;
             check(world, "the entry is named", |model| says(model, A).contains("entry header"));
         },
     );
@@ -106,18 +106,18 @@ fn a_key_whose_value_was_lost_is_still_found_inside_another_entry() {
 fn a_deletion_waits_for_the_pods_of_a_copy_even_if_that_is_deleted_first() {
     for is_deleted in [false, true] {
         play_briefly(async |world, _replica| {
-            issue(world, A, json!({})).await;
+            create_key(world, A, json!({})).await;
             copies::update(&mut world.lock(), A);
             start(world, &copies::name(A), Shape::Env);
             if is_deleted {
                 world.lock().remove_secret(&copies::name(A));
             }
             users::delete(&mut world.lock(), A);
-            pass(world, 100).await;
+            wait_seconds(world, 100).await;
             expect(world, 1, 1);
             check(world, "the copy is named", |model| says(model, A).contains("Secret a-copy"));
             world.lock().pods.clear();
-            pass(world, 60).await;
+            wait_seconds(world, 60).await;
             expect(world, 1, 0);
         });
     }

@@ -5,8 +5,8 @@ use jiff::SignedDuration;
 use serde_json::json;
 
 use super::{
-    A, apply, check, edit, edit_account, expect, is, issue, live, ownership::delete, pass, play,
-    play_briefly, play_with, rotate, says, until,
+    A, apply, check, create_key, edit, edit_account, expect, is, live, ownership::delete, play, play_briefly,
+    play_with, rotate, says, until, wait_seconds,
 };
 use crate::{
     backups,
@@ -28,13 +28,13 @@ fn account_says(model: &Model) -> &str {
     &model.accounts["one"].status.as_ref().unwrap().conditions[0].reason
 }
 
-async fn issue_all(world: &World, count: usize) {
+async fn create_all(world: &World, count: usize) {
     names(count).for_each(|name| apply(world, &name, json!({"virtualClusterId": "vci_1"})));
     until(world, "all are ready", |model| {
         names(count).all(|name| says(model, &name).starts_with("KeyReady"))
     })
     .await;
-    pass(world, 20).await;
+    wait_seconds(world, 20).await;
 }
 
 /// A described vendor whose ids come from its replies.
@@ -48,14 +48,14 @@ fn a_vendor_that_keeps_no_new_key_gets_no_secret_switched_and_the_account_says_w
         |model| !model.ids_come_back,
         1,
         async |world, _replica| {
-            issue_all(world, 6).await;
+            create_all(world, 6).await;
             let before = values(&world.lock(), 6);
             world.lock().forced = vec![Fault::NothingKept; 1000];
             let allow = json!([{"namespaces": ["*"], "grants": ["*", "client/*", "acl/*", "superuser/*"], "maxAge": "10s"}]);
             edit_account(world, json!({"allow": allow}));
             until(world, "the account says why", |model| account_says(model) == "NewKeyUnlisted").await;
             for _ in 0..30 {
-                pass(world, 10).await;
+                wait_seconds(world, 10).await;
                 let open = |model: &Model| {
                     model.objects.values().filter(|object| object.status.pending.is_some()).count()
                 };
@@ -76,7 +76,7 @@ fn no_password_that_was_not_stored_is_delivered_and_a_burst_shares_its_listings(
         async |world, _replica| {
             world.lock().forced = vec![Fault::NothingKept; 12];
             names(24).for_each(|name| apply(world, &name, json!({})));
-            pass(world, 30).await;
+            wait_seconds(world, 30).await;
             check(world, "the stored half is delivered", |model| {
                 let delivered: Vec<_> = values(model, 24).into_iter().flatten().collect();
                 delivered.len() == 12
@@ -92,14 +92,14 @@ fn no_password_that_was_not_stored_is_delivered_and_a_burst_shares_its_listings(
 #[test]
 fn one_empty_listing_changes_nothing() {
     play_briefly(async |world, _replica| {
-        issue_all(world, 2).await;
+        create_all(world, 2).await;
         let writes = |model: &Model| ["status", "account", "Secret"].map(|what| model.count(what));
         // The second account would use the fault up.
         world.lock().edit_account("two", json!({"checkInterval": "1h"}));
-        pass(world, 2).await;
+        wait_seconds(world, 2).await;
         let before = writes(&world.lock());
         world.lock().forced.push(Fault::EmptyListing);
-        pass(world, 150).await;
+        wait_seconds(world, 150).await;
         check(world, "nothing is written", |model| model.forced.is_empty() && writes(model) == before);
     });
 }
@@ -107,11 +107,11 @@ fn one_empty_listing_changes_nothing() {
 #[test]
 fn a_key_that_falls_off_the_page_is_revoked_or_stays_in_the_status() {
     play_with(has_ids, 8, async |world, _replica| {
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         world.lock().most_listed = 3;
         world.lock().forced.push(Fault::FailedRevocation);
         users::delete(&mut world.lock(), A);
-        pass(world, 120).await;
+        wait_seconds(world, 120).await;
         if world.lock().ids_come_back {
             check(world, "both remedies are named", |model| {
                 ["KeyUnlisted", "confirm-missing", "reusesIds"]
@@ -132,7 +132,7 @@ fn an_unlisted_key_whose_id_can_come_back_blocks_no_rotation_and_goes_when_a_per
         |model| has_ids(model) && model.ids_come_back,
         8,
         async |world, _replica| {
-            issue(world, A, json!({})).await;
+            create_key(world, A, json!({})).await;
             let now = world.lock().now();
             // No later key may take its id, since that would show it to be gone.
             world.lock().ids_come_back = false;
@@ -153,9 +153,9 @@ fn a_renamed_key_with_a_long_id_is_followed() {
         |model| has_ids(model) && !model.ids_come_back,
         8,
         async |world, _replica| {
-            issue(world, A, json!({})).await;
+            create_key(world, A, json!({})).await;
             users::rename(&mut world.lock(), A);
-            pass(world, 200).await;
+            wait_seconds(world, 200).await;
             expect(world, 1, 1);
             delete(world, A).await;
             expect(world, 1, 0);
@@ -168,7 +168,7 @@ fn a_described_vendors_reply_with_another_id_than_its_listing_stalls_and_leaves_
     play_with(has_ids, 8, async |world, _replica| {
         world.lock().forced.push(Fault::WrongId);
         apply(world, A, json!({}));
-        pass(world, 100).await;
+        wait_seconds(world, 100).await;
         check(world, "the fields are named", |model| {
             says(model, A).contains("find different ids") && model.value(A).is_none()
         });
@@ -181,7 +181,7 @@ fn a_key_that_a_refused_create_has_made_is_revoked() {
     play_briefly(async |world, _replica| {
         world.lock().forced = vec![Fault::RefusedAfterwards; 1000];
         apply(world, A, json!({}));
-        pass(world, 100).await;
+        wait_seconds(world, 100).await;
         check(world, "the vendor is quoted", |model| says(model, A).contains("no such virtual host"));
         check(world, "the tries slow down", |model| (2..8).contains(&model.count("created")));
         delete(world, A).await;
@@ -192,12 +192,12 @@ fn a_key_that_a_refused_create_has_made_is_revoked() {
 #[test]
 fn a_credential_that_sees_only_some_keys_is_not_accepted() {
     play_briefly(async |world, _replica| {
-        issue_all(world, 4).await;
+        create_all(world, 4).await;
         let unseen = world.lock().live_keys("one").find(|key| key.out_of_sight).unwrap().clone();
         world.lock().set_credential("one", "one-narrow");
-        pass(world, 5).await;
+        wait_seconds(world, 5).await;
         users::delete(&mut world.lock(), unseen.owner.as_ref().unwrap());
-        pass(world, 200).await;
+        wait_seconds(world, 200).await;
         check(world, "the account names the key", |model| {
             model.accounts["one"].status.as_ref().unwrap().conditions[0].message.contains(&unseen.name)
         });
@@ -217,7 +217,7 @@ fn a_key_that_a_person_makes_after_a_failed_create_is_neither_used_nor_revoked()
             world.lock().forced.push(Fault::FailedCreate);
             apply(world, A, json!({"name": "app"}));
             until(world, "the create has failed", |model| model.forced.is_empty()).await;
-            pass(world, 5).await;
+            wait_seconds(world, 5).await;
             let rights = rights_in(&world.lock().specs[A]);
             world.lock().plant("one", "akn_app", &rights);
             until(world, "the condition tells", |model| says(model, A).contains("may be the operator's"))
@@ -234,13 +234,13 @@ fn a_key_that_a_person_makes_after_a_failed_create_is_neither_used_nor_revoked()
 fn a_replacement_that_settles_outlives_the_loss_of_its_status() {
     play(async |world, replica| {
         edit_account(world, json!({"settleTime": "8s"}));
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         users::rotate(&mut world.lock(), A);
         until(world, "the replacement waits", |model| says(model, A).contains("goes into the Secret")).await;
         drop(replica);
         backups::lose_status(&mut world.lock(), A);
         let _successor = Replica::start(world);
-        pass(world, 120).await;
+        wait_seconds(world, 120).await;
         expect(world, 2, 1);
     });
 }
@@ -249,7 +249,7 @@ fn a_replacement_that_settles_outlives_the_loss_of_its_status() {
 fn an_object_that_was_renamed_and_comes_back_with_its_status_stalls() {
     const RENAMED: &str = "team/renamed";
     play_briefly(async |world, _replica| {
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         let backup = world.lock().objects[A].clone();
         let spec = world.lock().specs[A].clone();
         backups::retain(&mut world.lock(), A);
@@ -260,7 +260,7 @@ fn an_object_that_was_renamed_and_comes_back_with_its_status_stalls() {
         users::create(&mut world.lock(), RENAMED, None);
         until(world, "it has taken over", |model| says(model, RENAMED).starts_with("KeyReady")).await;
         world.lock().put_object(KeyObject { uid: "restored".into(), ..backup });
-        pass(world, 30).await;
+        wait_seconds(world, 30).await;
         check(world, "the later handover wins", |model| {
             says(model, A).starts_with("SecretConflict") && says(model, RENAMED).starts_with("KeyReady")
         });
@@ -275,10 +275,10 @@ fn an_object_that_was_renamed_and_comes_back_with_its_status_stalls() {
 #[test]
 fn times_from_a_clock_that_jumped_ahead_are_mended() {
     play_briefly(async |world, _replica| {
-        issue(world, A, json!({"rotation": {"overlap": "2m"}})).await;
+        create_key(world, A, json!({"rotation": {"overlap": "2m"}})).await;
         world.lock().set_back = SignedDuration::from_hours(-24 * 40);
         rotate(world, A).await;
-        pass(world, 5).await;
+        wait_seconds(world, 5).await;
         world.lock().set_back = SignedDuration::ZERO;
         edit(world, A, json!({"secret": {"labels": {"wake": "up"}}}));
         until(world, "the overlap ends", |model| live(model) == 1).await;
@@ -292,7 +292,7 @@ fn times_from_a_clock_that_jumped_ahead_are_mended() {
 #[test]
 fn a_leak_is_ended_quickly_at_a_vendor_with_one_free_place() {
     play_with(is(Family::ApiKey), 1, async |world, _replica| {
-        issue_all(world, 4).await;
+        create_all(world, 4).await;
         world.lock().most_keys = 5;
         let asked = tokio::time::Instant::now();
         for name in names(4) {
@@ -310,11 +310,11 @@ fn a_leak_is_ended_quickly_at_a_vendor_with_one_free_place() {
 #[test]
 fn a_request_goes_before_the_schedule() {
     play_with(is(Family::ApiKey), 1, async |world, _replica| {
-        issue(world, A, json!({})).await;
-        issue_all(world, 40).await;
+        create_key(world, A, json!({})).await;
+        create_all(world, 40).await;
         edit_account(world, json!({"rateLimit": [{"calls": 1, "per": "1s"}]}));
         names(40).for_each(|name| edit(world, &name, json!({"rotation": {"every": "10s", "overlap": "1h"}})));
-        pass(world, 2).await;
+        wait_seconds(world, 2).await;
         rotate(world, A).await;
         check(world, "most of the schedule still waits", |model| model.count("created") < 41 + 20);
     });
@@ -324,7 +324,7 @@ fn a_request_goes_before_the_schedule() {
 fn a_freeze_that_begins_while_a_replacement_settles_holds_its_switch() {
     play_briefly(async |world, _replica| {
         edit_account(world, json!({"settleTime": "8s"}));
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         let old = world.lock().value(A);
         edit(world, A, json!({"rotation": {"every": "10s"}}));
         until(world, "the replacement waits", |model| says(model, A).contains("goes into the Secret")).await;
@@ -333,7 +333,7 @@ fn a_freeze_that_begins_while_a_replacement_settles_holds_its_switch() {
             world,
             json!({"rotation": {"freezes": [{"from": from, "to": from + SignedDuration::from_mins(5)}]}}),
         );
-        pass(world, 280).await;
+        wait_seconds(world, 280).await;
         check(world, "the Secret is as it was", |model| model.value(A) == old && live(model) == 1);
         until(world, "it rotates afterwards", |model| model.value(A) != old).await;
     });

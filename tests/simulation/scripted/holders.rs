@@ -6,7 +6,7 @@ use jiff::SignedDuration;
 use serde_json::json;
 use tokio::time::sleep;
 
-use super::{A, check, edit, expect, issue, pass, play, play_with, rotate, says, start, until};
+use super::{A, check, create_key, edit, expect, play, play_with, rotate, says, start, until, wait_seconds};
 use crate::{
     backups,
     model::World,
@@ -23,17 +23,17 @@ const RELOADS: &str = "team/b";
 
 /// The old key is valid long after its overlap, and goes soon after the Pods that are `holding` it.
 async fn expect_held(world: &World, holding: usize) {
-    pass(world, 150).await;
+    wait_seconds(world, 150).await;
     expect(world, 2, 2);
     world.lock().pods.drain(..holding);
-    pass(world, 60).await;
+    wait_seconds(world, 60).await;
     expect(world, 2, 1);
 }
 
 #[test]
 fn a_pod_that_reloader_starts_just_after_the_switch_holds_nothing() {
     play(async |world, _replica| {
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         start(world, A, Shape::Env);
         rotate(world, A).await;
         sleep(Duration::from_millis(200)).await;
@@ -48,11 +48,11 @@ fn a_pod_with_one_early_container_holds_however_many_pods_are_newer() {
         |_| true,
         2,
         async |world, _replica| {
-            issue(world, A, json!({})).await;
+            create_key(world, A, json!({})).await;
             start(world, A, Shape::Staggered);
             (0..55).for_each(|_| start(world, A, Shape::Env));
             rotate(world, A).await;
-            pass(world, 1).await;
+            wait_seconds(world, 1).await;
             world.lock().pods.truncate(1);
             expect_held(world, 1).await;
         },
@@ -66,7 +66,7 @@ fn what_an_init_container_has_passed_on_is_held() {
             |_| true,
             2,
             async |world, _replica| {
-                issue(world, A, json!({})).await;
+                create_key(world, A, json!({})).await;
                 start(world, A, shape);
                 rotate(world, A).await;
                 expect_held(world, 1).await;
@@ -81,10 +81,10 @@ fn a_container_that_first_started_before_the_switch_holds_however_often_it_start
         |_| true,
         2,
         async |world, _replica| {
-            issue(world, A, json!({})).await;
+            create_key(world, A, json!({})).await;
             start(world, A, Shape::Env);
             rotate(world, A).await;
-            pass(world, 60).await;
+            wait_seconds(world, 60).await;
             world.lock().crash_container(A);
             expect_held(world, 1).await;
         },
@@ -97,7 +97,7 @@ fn a_mount_of_a_pod_that_drains_holds_and_costs_no_rollout() {
         |_| true,
         2,
         async |world, _replica| {
-            issue(world, RELOADS, json!({"rotation": {"restart": true}})).await;
+            create_key(world, RELOADS, json!({"rotation": {"restart": true}})).await;
             start(world, RELOADS, Shape::Mount);
             start(world, RELOADS, Shape::Mount);
             let now = world.lock().now();
@@ -117,11 +117,11 @@ fn a_nodes_clock_neither_frees_an_old_pod_nor_makes_a_new_one_hold() {
             |_| true,
             1,
             async |world, _replica| {
-                issue(world, A, json!({})).await;
+                create_key(world, A, json!({})).await;
                 start_placed(world, A, Shape::Env, placement);
-                pass(world, 14).await;
+                wait_seconds(world, 14).await;
                 rotate(world, A).await;
-                pass(world, 5).await;
+                wait_seconds(world, 5).await;
                 start_placed(world, A, Shape::Env, placement);
                 expect_held(world, 1).await;
             },
@@ -135,16 +135,16 @@ fn a_pod_that_gets_its_node_after_the_switch_holds_nothing() {
         |_| true,
         2,
         async |world, _replica| {
-            issue(world, A, json!({})).await;
+            create_key(world, A, json!({})).await;
             start_placed(
                 world,
                 A,
                 Shape::SubPath,
                 Placement { wait: Some(Duration::from_secs(70)), ..Placement::default() },
             );
-            pass(world, 20).await;
+            wait_seconds(world, 20).await;
             start(world, A, Shape::Env);
-            pass(world, 20).await;
+            wait_seconds(world, 20).await;
             rotate(world, A).await;
             world.lock().pods.swap(0, 1);
             expect_held(world, 1).await;
@@ -158,17 +158,17 @@ fn a_pod_that_waits_for_a_node_behind_too_many_others_to_record_is_rolled() {
         |_| true,
         1,
         async |world, _replica| {
-            issue(world, A, json!({"rotation": {"restart": true}})).await;
+            create_key(world, A, json!({"rotation": {"restart": true}})).await;
             start_placed(
                 world,
                 A,
                 Shape::SubPath,
                 Placement { wait: Some(Duration::from_secs(60)), ..Placement::default() },
             );
-            pass(world, 20).await;
+            wait_seconds(world, 20).await;
             (0..51).for_each(|_| start(world, A, Shape::Constant));
             rotate(world, A).await;
-            pass(world, 15).await;
+            wait_seconds(world, 15).await;
             check(world, "the waiting Pod's workload was rolled", |model| model.count("rolled") == 1);
         },
     );
@@ -177,21 +177,21 @@ fn a_pod_that_waits_for_a_node_behind_too_many_others_to_record_is_rolled() {
 #[test]
 fn stamped_pods_that_were_given_the_old_key_again_are_rolled_again() {
     play(async |world, _replica| {
-        issue(world, A, json!({"rotation": {"restart": true, "overlap": "200s"}})).await;
+        create_key(world, A, json!({"rotation": {"restart": true, "overlap": "200s"}})).await;
         let earlier = world.lock().secrets[A].clone();
         start(world, A, Shape::Env);
         rotate(world, A).await;
         until(world, "the rollout is over", |model| model.count("rolled") == 1 && model.pods.len() == 1)
             .await;
         edit(world, A, json!({"suspend": true}));
-        pass(world, 1).await;
+        wait_seconds(world, 1).await;
         secrets::put_back(&mut world.lock(), A, earlier);
         world.lock().key_in(A).unwrap().forfeit = false;
         world.lock().pods.clear();
         start(world, A, Shape::Env);
-        pass(world, 10).await;
+        wait_seconds(world, 10).await;
         edit(world, A, json!({"suspend": null}));
-        pass(world, 400).await;
+        wait_seconds(world, 400).await;
         check(world, "the workload was rolled twice", |model| model.count("rolled") == 2);
         // A value that is shown once went with the Secret that had it.
         let made = if world.lock().kind.shows_values { 2 } else { 3 };
@@ -202,13 +202,13 @@ fn stamped_pods_that_were_given_the_old_key_again_are_rolled_again() {
 #[test]
 fn a_mount_of_a_secret_that_was_immutable_holds() {
     play(async |world, _replica| {
-        issue(world, RELOADS, json!({})).await;
+        create_key(world, RELOADS, json!({})).await;
         secrets::make_immutable(&mut world.lock(), RELOADS);
         start(world, RELOADS, Shape::Mount);
         users::rotate(&mut world.lock(), RELOADS);
         until(world, "the remedy is given", |model| says(model, RELOADS).contains("immutable")).await;
         secrets::delete(&mut world.lock(), RELOADS);
-        pass(world, 30).await;
+        wait_seconds(world, 30).await;
         start(world, RELOADS, Shape::Mount);
         expect_held(world, 1).await;
     });
@@ -217,10 +217,10 @@ fn a_mount_of_a_secret_that_was_immutable_holds() {
 #[test]
 fn a_workload_that_reads_a_constant_is_not_rolled_and_holds_nothing() {
     play(async |world, _replica| {
-        issue(world, A, json!({"rotation": {"restart": true}})).await;
+        create_key(world, A, json!({"rotation": {"restart": true}})).await;
         start(world, A, Shape::Constant);
         rotate(world, A).await;
-        pass(world, 60).await;
+        wait_seconds(world, 60).await;
         expect(world, 2, 1);
     });
 }
@@ -229,10 +229,10 @@ fn a_workload_that_reads_a_constant_is_not_rolled_and_holds_nothing() {
 fn an_entry_that_had_the_key_before_it_became_a_constant_holds_even_after_a_move() {
     play(async |world, _replica| {
         world.lock().inconstant.insert(A.into());
-        issue(world, A, json!({"secret": {"template": {CONSTANT: "{{ key }}"}}})).await;
+        create_key(world, A, json!({"secret": {"template": {CONSTANT: "{{ key }}"}}})).await;
         start(world, A, Shape::Constant);
         edit(world, A, json!({"secret": {"template": {CONSTANT: "broker"}}}));
-        pass(world, 5).await;
+        wait_seconds(world, 5).await;
         backups::retain(&mut world.lock(), A);
         until(world, "the object has gone", |model| model.objects.is_empty()).await;
         users::create(&mut world.lock(), A, None);
@@ -245,12 +245,12 @@ fn an_entry_that_had_the_key_before_it_became_a_constant_holds_even_after_a_move
 #[test]
 fn a_pod_on_a_lost_node_holds_and_is_named_for_what_it_is() {
     play(async |world, _replica| {
-        issue(world, A, json!({"rotation": {"restart": true}})).await;
+        create_key(world, A, json!({"rotation": {"restart": true}})).await;
         start(world, A, Shape::Env);
         let now = world.lock().now();
         world.lock().pods[0].lose_node(now);
         rotate(world, A).await;
-        pass(world, 120).await;
+        wait_seconds(world, 120).await;
         check(world, "the cause is the node", |model| {
             says(model, A).contains("node node") && !says(model, A).contains("rollout")
         });
@@ -266,7 +266,7 @@ fn a_watch_tells_when_holders_end_and_without_the_right_they_are_polled() {
             1,
             async |world, _replica| {
                 world.lock().may_watch_pods = may_watch;
-                issue(world, A, json!({})).await;
+                create_key(world, A, json!({})).await;
                 start(world, A, Shape::Env);
                 rotate(world, A).await;
                 expect_held(world, 1).await;
@@ -281,11 +281,11 @@ fn a_watch_tells_when_holders_end_and_without_the_right_they_are_polled() {
 #[test]
 fn an_immutable_secret_that_is_deleted_comes_back_mutable() {
     play(async |world, _replica| {
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         secrets::make_immutable(&mut world.lock(), A);
-        pass(world, 5).await;
+        wait_seconds(world, 5).await;
         secrets::delete(&mut world.lock(), A);
-        pass(world, 60).await;
+        wait_seconds(world, 60).await;
         check(world, "the Secret can be written", |model| model.secrets[A].inner.immutable.is_none());
     });
 }

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use serde_json::json;
 
-use super::{A, apply, check, edit, edit_account, is, issue, pass, play_with, says, until};
+use super::{A, apply, check, create_key, edit, edit_account, is, play_with, says, until, wait_seconds};
 use crate::{
     kinds::Family,
     model::{HOME, Model, World},
@@ -32,8 +32,9 @@ fn is_on(model: &Model, credential: &str) -> bool {
 async fn hand_over(world: &World) {
     let allow = json!([{"namespaces": ["*"], "grants": ["*", "application/*"]}]);
     edit_account(world, json!({"warpstream": {"managedCredential": "operator"}, "allow": allow}));
-    issue(world, A, json!({})).await;
-    issue(world, &OWN, json!({"accessGrants": [{"principalKind": "application", "resourceId": "*"}]})).await;
+    create_key(world, A, json!({})).await;
+    create_key(world, &OWN, json!({"accessGrants": [{"principalKind": "application", "resourceId": "*"}]}))
+        .await;
     until(world, "the account is on its managed key", |model| is_on(model, "Managed")).await;
     let mut model = world.lock();
     let seed = seed(&model);
@@ -102,7 +103,7 @@ fn the_account_keeps_a_credential_that_works_whatever_crashes() {
             rival = (dice == 1).then(|| Replica::start(world));
         }
         drop((rival, leader));
-        world.lock().calm_down();
+        world.lock().stop_faults();
         let _successor = Replica::start(world);
         apply(world, "other/b", json!({}));
         until(world, "a team still gets a key", |model| says(model, "other/b").starts_with("KeyReady")).await;
@@ -115,7 +116,7 @@ fn a_deletion_waits_for_a_new_seed() {
     play_with(is_warpstream, 8, async |world, _replica| {
         hand_over(world).await;
         users::delete(&mut world.lock(), &OWN);
-        pass(world, 120).await;
+        wait_seconds(world, 120).await;
         check(world, "it says what it needs", |model| says(model, &OWN).starts_with("CredentialInUse"));
         world.lock().set_credential("one", "one");
         until(world, "the object has gone", |model| !model.objects.contains_key(&*OWN)).await;

@@ -3,7 +3,8 @@
 use serde_json::json;
 
 use super::{
-    A, apply, check, edit, edit_account, expect, is, issue, pass, play, play_with, rotate, says, until,
+    A, apply, check, create_key, edit, edit_account, expect, is, play, play_with, rotate, says, until,
+    wait_seconds,
 };
 use crate::{
     backups,
@@ -25,7 +26,7 @@ fn a_reply_with_another_keys_id_costs_only_our_own_key() {
             |model| model.family != Family::Custom,
             8,
             async |world, _replica| {
-                issue(world, "team/e", json!({"virtualClusterId": "vci_1"})).await;
+                create_key(world, "team/e", json!({"virtualClusterId": "vci_1"})).await;
                 world.lock().forced.push(Fault::WrongId);
                 apply(world, A, json!({}));
                 until(world, "the Secret has a key", |model| model.value(A).is_some()).await;
@@ -43,10 +44,10 @@ fn a_reply_with_another_keys_id_costs_only_our_own_key() {
 #[test]
 fn a_copy_in_another_namespace_owns_nothing() {
     play(async |world, _replica| {
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         let original = world.lock().objects[A].clone();
         backups::copy(&mut world.lock(), &original, "other");
-        pass(world, 60).await;
+        wait_seconds(world, 60).await;
         delete(world, "other/a").await;
         check(world, "the original's key is live", |model| {
             model.live_keys("one").any(|key| Some(key.secret()) == model.value(A))
@@ -58,7 +59,7 @@ fn a_copy_in_another_namespace_owns_nothing() {
 #[test]
 fn a_copy_drops_the_request_that_was_open_in_its_status() {
     play(async |world, _replica| {
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         let mut original = world.lock().objects[A].clone();
         original.status.revoke_previous_requested = Some("earlier".into());
         original.revoke_previous = Some("later".into());
@@ -75,11 +76,11 @@ fn a_copy_drops_the_request_that_was_open_in_its_status() {
 #[test]
 fn a_credential_that_comes_back_for_another_cluster_stalls() {
     play_with(is(Family::Credential), 8, async |world, _replica| {
-        issue(world, A, json!({"deletionPolicy": "Retain"})).await;
+        create_key(world, A, json!({"deletionPolicy": "Retain"})).await;
         world.lock().restoring.insert(A.into());
         delete(world, A).await;
         backups::come_back_elsewhere(&mut world.lock(), A);
-        pass(world, 120).await;
+        wait_seconds(world, 120).await;
         check(world, "it names the cluster", |model| says(model, A).contains("vci_1"));
         expect(world, 1, 1);
     });
@@ -88,10 +89,10 @@ fn a_credential_that_comes_back_for_another_cluster_stalls() {
 #[test]
 fn a_gateways_404_keeps_the_object() {
     play_with(is(Family::Credential), 8, async |world, _replica| {
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         world.lock().gateway_lost = true;
         users::delete(&mut world.lock(), A);
-        pass(world, 200).await;
+        wait_seconds(world, 200).await;
         check(world, "the routes are named", |model| {
             says(model, A).contains("404 to delete") && says(model, A).contains("404 to list ACLs")
         });
@@ -104,13 +105,13 @@ fn a_gateways_404_keeps_the_object() {
 #[test]
 fn a_renamed_key_keeps_its_one_owner_and_is_revoked() {
     play_with(is(Family::ApiKey), 4, async |world, _replica| {
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         let key = world.lock().key_in(A).unwrap().clone();
         world.lock().keys[key.serial].renamed = Some("akn_renamed".into());
         let copy = secrets::new("other/a", &[("apikey", &key.secret()), ("clientId", &key.username())]);
         world.lock().put_secret(copy);
         apply(world, "other/a", json!({"adopt": true}));
-        pass(world, 90).await;
+        wait_seconds(world, 90).await;
         check(world, "it is refused", |model| says(model, "other/a").contains("another object manages"));
         delete(world, A).await;
         expect(world, 1, 0);
@@ -124,7 +125,7 @@ fn two_shifted_listings_in_a_row_lose_no_key() {
             world.lock().plant("one", &format!("stranger{number}"), "vci_someone_else");
         }
         // The first key of the second page, then, and again after one deletion and one more key.
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         world.lock().forced = vec![Fault::ShiftedPage; 2];
         let stranger = world.lock().keys.iter().position(|key| key.workspace == "two").unwrap();
         users::delete(&mut world.lock(), A);
@@ -140,17 +141,17 @@ fn a_listing_that_shifts_before_a_keys_delivery_does_not_make_it_missing() {
     play_with(is(Family::Custom), 4, async |world, _replica| {
         world.lock().plant("one", "stranger", "vci_someone_else");
         edit_account(world, json!({"settleTime": "8s"}));
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         let pages = world.lock().count("page");
         until(world, "a regular listing is made", |model| model.count("page") > pages).await;
-        pass(world, 30).await;
+        wait_seconds(world, 30).await;
         // The replacement is the first key of the second page, and the next listing comes before the switch.
         users::rotate(&mut world.lock(), A);
-        pass(world, 4).await;
+        wait_seconds(world, 4).await;
         world.lock().forced = [vec![Fault::ShiftedPage], vec![Fault::RefusedSecret; 100]].concat();
         until(world, "a page has shifted", |model| model.count("page shifted") > 0).await;
         world.lock().forced.clear();
-        pass(world, 200).await;
+        wait_seconds(world, 200).await;
         expect(world, 2, 1);
     });
 }
@@ -158,7 +159,7 @@ fn a_listing_that_shifts_before_a_keys_delivery_does_not_make_it_missing() {
 #[test]
 fn a_refusal_that_quotes_the_stored_secret_shows_no_key() {
     play(async |world, _replica| {
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         world.lock().forced = vec![Fault::RefusedSecret; 2];
         edit(world, A, json!({"secret": {"labels": {"a": "b"}}}));
         rotate(world, A).await;
@@ -172,11 +173,11 @@ fn a_key_that_is_shown_once_and_renamed_at_once_is_not_taken_for_missing() {
         edit_account(world, json!({"warpstream": {"keyFormat": "v2"}}));
         apply(world, A, json!({}));
         until(world, "the Secret has a key", |model| model.value(A).is_some()).await;
-        pass(world, 5).await;
+        wait_seconds(world, 5).await;
         users::rename(&mut world.lock(), A);
         drop(replica);
         let _successor = Replica::start(world);
-        pass(world, 120).await;
+        wait_seconds(world, 120).await;
         expect(world, 1, 1);
     });
 }
@@ -184,7 +185,7 @@ fn a_key_that_is_shown_once_and_renamed_at_once_is_not_taken_for_missing() {
 #[test]
 fn keys_that_move_in_mid_overlap_are_all_taken_and_none_is_made() {
     play(async |world, _replica| {
-        issue(world, A, json!({"name": "app", "deletionPolicy": "Retain"})).await;
+        create_key(world, A, json!({"name": "app", "deletionPolicy": "Retain"})).await;
         rotate(world, A).await;
         world.lock().restoring.insert(A.into());
         delete(world, A).await;
@@ -197,11 +198,11 @@ fn keys_that_move_in_mid_overlap_are_all_taken_and_none_is_made() {
 #[test]
 fn a_request_to_rotate_outlasts_its_annotation() {
     play(async |world, _replica| {
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         let old = world.lock().value(A);
         super::edit(world, A, json!({"suspend": true}));
         users::rotate(&mut world.lock(), A);
-        pass(world, 30).await;
+        wait_seconds(world, 30).await;
         let mut object = world.lock().objects[A].clone();
         object.rotate = None;
         users::change(&mut world.lock(), "annotation removed", object);

@@ -8,7 +8,8 @@ use k8s_openapi::ByteString;
 use serde_json::json;
 
 use super::{
-    A, apply, check, edit, edit_account, expect, is, issue, live, pass, play, play_with, rotate, says, until,
+    A, apply, check, create_key, edit, edit_account, expect, is, live, play, play_with, rotate, says, until,
+    wait_seconds,
 };
 use crate::{
     kinds::{self, Family},
@@ -34,12 +35,12 @@ fn lose(world: &World) -> KeyObject {
 fn a_clock_that_is_set_back_makes_no_key_look_gone() {
     play(async |world, _replica| {
         apply(world, A, json!({}));
-        pass(world, 70).await;
+        wait_seconds(world, 70).await;
         world.lock().set_back = SignedDuration::from_secs(60);
         apply(world, "team/b", json!({}));
-        pass(world, 30).await;
+        wait_seconds(world, 30).await;
         expect(world, 2, 2);
-        pass(world, 200).await;
+        wait_seconds(world, 200).await;
         expect(world, 2, 2);
     });
 }
@@ -47,10 +48,10 @@ fn a_clock_that_is_set_back_makes_no_key_look_gone() {
 #[test]
 fn a_restored_secret_that_is_collected_at_once_still_gives_its_key_back() {
     play(async |world, _replica| {
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         let mut secret = world.lock().secrets[A].clone();
         let object = lose(world);
-        pass(world, 5).await;
+        wait_seconds(world, 5).await;
         secret.inner.metadata.uid = None;
         secret.written = None;
         {
@@ -61,7 +62,7 @@ fn a_restored_secret_that_is_collected_at_once_still_gives_its_key_back() {
                 model.remove_secret(A);
             });
         }
-        pass(world, 90).await;
+        wait_seconds(world, 90).await;
         expect(world, 1, 1);
         check(world, "the Secret is back", |model| model.value(A).is_some());
     });
@@ -73,9 +74,9 @@ fn a_restore_keeps_an_old_key_whose_id_another_object_was_given_by_mistake() {
         |model| model.family != Family::Custom,
         8,
         async |world, _replica| {
-            issue(world, A, json!({"rotation": {"overlap": "5m"}})).await;
+            create_key(world, A, json!({"rotation": {"overlap": "5m"}})).await;
             rotate(world, A).await;
-            pass(world, 20).await;
+            wait_seconds(world, 20).await;
             let mut secret = world.lock().secrets[A].clone();
             let object = lose(world);
             world.lock().forced.push(Fault::WrongId);
@@ -86,7 +87,7 @@ fn a_restore_keeps_an_old_key_whose_id_another_object_was_given_by_mistake() {
             secret.written = None;
             world.lock().put_secret(secret);
             users::create(&mut world.lock(), A, Some(object));
-            pass(world, 600).await;
+            wait_seconds(world, 600).await;
             check(world, "the id was wrong", |model| model.count("wrong id") == 1);
             expect(world, 3, 2);
         },
@@ -95,13 +96,13 @@ fn a_restore_keeps_an_old_key_whose_id_another_object_was_given_by_mistake() {
 
 /// A Secret that comes before its object looks as if it were about to be collected, so a copy is kept.
 async fn restore_the_secret_first(world: &World) {
-    issue(world, A, json!({})).await;
+    create_key(world, A, json!({})).await;
     let mut secret = world.lock().secrets[A].clone();
     let object = lose(world);
-    pass(world, 5).await;
+    wait_seconds(world, 5).await;
     secret.inner.metadata.uid = None;
     world.lock().put_secret(secret);
-    pass(world, 1).await;
+    wait_seconds(world, 1).await;
     users::create(&mut world.lock(), A, Some(object));
     until(world, "it is restored", |model| says(model, A).starts_with("KeyReady")).await;
 }
@@ -118,7 +119,7 @@ fn a_secret_that_was_left_under_retain_stays_deleted_although_a_copy_was_kept() 
         let retained = world.lock().value(A);
         world.lock().keys.iter_mut().for_each(|key| key.owner = None);
         world.lock().remove_secret(A);
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         check(world, "the new object has a new key", |model| model.value(A) != retained);
     });
 }
@@ -128,21 +129,21 @@ fn the_kept_copy_of_a_secret_follows_it_and_is_put_back_only_with_its_key() {
     play(async |world, _replica| {
         restore_the_secret_first(world).await;
         rotate(world, A).await;
-        pass(world, 60).await;
+        wait_seconds(world, 60).await;
         let rotated = world.lock().value(A);
         secrets::delete(&mut world.lock(), A);
-        pass(world, 30).await;
+        wait_seconds(world, 30).await;
         check(world, "the later key is put back", |model| model.value(A) == rotated);
 
         edit(world, A, json!({"suspend": true}));
-        pass(world, 1).await;
+        wait_seconds(world, 1).await;
         let mut damaged = world.lock().secrets[A].clone();
         damaged.inner.data = Some([("apikey".into(), ByteString("junk".into()))].into());
         world.lock().put_secret(damaged);
-        pass(world, 1).await;
+        wait_seconds(world, 1).await;
         secrets::delete(&mut world.lock(), A);
         edit(world, A, json!({"suspend": null}));
-        pass(world, 90).await;
+        wait_seconds(world, 90).await;
         check(world, "it has a key", |model| says(model, A).starts_with("KeyReady"));
     });
 }
@@ -153,7 +154,7 @@ fn an_object_finds_its_own_key_in_a_secret_that_has_lost_its_label() {
         |model| model.kind.names.unique,
         4,
         async |world, _replica| {
-            issue(world, A, json!({"name": "app"})).await;
+            create_key(world, A, json!({"name": "app"})).await;
             let mut secret = world.lock().secrets[A].clone();
             lose(world);
             secret.inner.metadata.labels = None;
@@ -173,7 +174,7 @@ fn a_secret_that_is_deleted_while_a_replacement_settles_gets_its_old_key_back() 
         8,
         async |world, _replica| {
             edit_account(world, json!({"settleTime": "8s"}));
-            issue(world, A, json!({})).await;
+            create_key(world, A, json!({})).await;
             let old = world.lock().value(A);
             users::rotate(&mut world.lock(), A);
             until(world, "the replacement waits", |model| says(model, A).contains("goes into the Secret"))
@@ -197,10 +198,10 @@ fn a_key_that_lands_late_is_revoked_across_a_restart_and_beside_a_second_leader(
                 .await;
             // With no key and no open create, nothing else has its cluster listed.
             edit(world, A, json!({"suspend": true}));
-            pass(world, 70).await;
+            wait_seconds(world, 70).await;
             drop(replica);
             let _leaders = [Replica::start(world), Replica::start(world)];
-            pass(world, 400).await;
+            wait_seconds(world, 400).await;
             check(world, "no key is live but the Secret's", |model| {
                 live(model) == usize::from(model.value(A).is_some())
             });
@@ -211,7 +212,7 @@ fn a_key_that_lands_late_is_revoked_across_a_restart_and_beside_a_second_leader(
 #[test]
 fn an_acl_that_arrives_after_its_twin_was_removed_is_swept_up() {
     play_with(is(Family::Credential), 60, async |world, _replica| {
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         world.lock().forced.push(Fault::LateAcl);
         edit(world, A, kinds::acls(Some("x")));
         until(world, "the second try has added it", |model| model.acls.len() == 2).await;
@@ -224,7 +225,7 @@ fn an_acl_that_arrives_after_its_twin_was_removed_is_swept_up() {
 #[test]
 fn an_orphan_keeps_its_key_after_a_failed_read() {
     play(async |world, _replica| {
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         {
             let mut model = world.lock();
             let object = model.objects[A].clone();
@@ -247,14 +248,14 @@ fn an_orphan_keeps_its_key_after_a_failed_read() {
 #[test]
 fn a_failed_read_is_tried_again_for_an_object_that_has_expired() {
     play(async |world, _replica| {
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         world.lock().forfeit(A);
         edit(world, A, json!({"expiresAt": "2001-01-01T00:00:00Z"}));
         until(world, "the key has expired", |model| says(model, A).contains("expired")).await;
-        pass(world, 5).await;
+        wait_seconds(world, 5).await;
         world.lock().forced = vec![Fault::FailedSecretRead];
         secrets::make_immutable(&mut world.lock(), A);
-        pass(world, 10).await;
+        wait_seconds(world, 10).await;
         check(world, "the read has failed", |model| model.forced.is_empty());
         check(world, "the status has the news", |model| model.objects[A].status.secret_immutable);
     });
@@ -264,7 +265,7 @@ fn a_failed_read_is_tried_again_for_an_object_that_has_expired() {
 fn a_cluster_is_listed_after_the_accounts_first_listing_has_failed() {
     play_with(is(Family::Credential), 8, async |world, _replica| {
         world.lock().forced = vec![Fault::FailedListing; 3];
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
     });
 }
 
@@ -272,10 +273,10 @@ fn a_cluster_is_listed_after_the_accounts_first_listing_has_failed() {
 fn a_secret_that_comes_and_goes_while_the_watch_is_down_is_put_back() {
     play(async |world, _replica| {
         world.lock().break_secret_watches();
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         secrets::delete(&mut world.lock(), A);
         world.lock().relist_secrets();
-        pass(world, 10).await;
+        wait_seconds(world, 10).await;
         check(world, "the Secret is back", |model| model.value(A).is_some());
     });
 }
@@ -284,9 +285,9 @@ fn a_secret_that_comes_and_goes_while_the_watch_is_down_is_put_back() {
 fn a_key_rotates_whatever_admission_adds() {
     play(async |world, _replica| {
         world.lock().admission_copies = true;
-        issue(world, A, json!({})).await;
+        create_key(world, A, json!({})).await;
         rotate(world, A).await;
-        pass(world, 60).await;
+        wait_seconds(world, 60).await;
         expect(world, 2, 1);
     });
 }
@@ -299,7 +300,7 @@ fn a_key_is_made_and_rotated_however_long_a_webhook_makes_writes_take() {
             2,
             async |world, _replica| {
                 world.lock().write_time = Duration::from_secs(seconds);
-                issue(world, A, json!({})).await;
+                create_key(world, A, json!({})).await;
                 rotate(world, A).await;
                 until(world, "the old key is revoked", |model| live(model) == 1).await;
                 expect(world, 2, 1);
@@ -313,7 +314,7 @@ fn a_stop_or_a_crash_while_a_replacement_settles_costs_no_key() {
     for stops in [true, false] {
         play(async |world, replica| {
             edit_account(world, json!({"settleTime": "8s"}));
-            issue(world, A, json!({})).await;
+            create_key(world, A, json!({})).await;
             users::rotate(&mut world.lock(), A);
             until(world, "the replacement waits", |model| says(model, A).contains("goes into the Secret"))
                 .await;
@@ -323,7 +324,7 @@ fn a_stop_or_a_crash_while_a_replacement_settles_costs_no_key() {
                 drop(replica);
             }
             let _successor = Replica::start(world);
-            pass(world, 120).await;
+            wait_seconds(world, 120).await;
             expect(world, 2, 1);
         });
     }

@@ -3,7 +3,8 @@
 use serde_json::json;
 
 use super::{
-    A, apply, check, edit, expect, is, issue, pass, play_briefly, play_with, rotate, says, start, until,
+    A, apply, check, create_key, edit, expect, is, play_briefly, play_with, rotate, says, start, until,
+    wait_seconds,
 };
 use crate::{backups, kinds::Family, model::World, pods::Shape, secrets, users};
 
@@ -21,14 +22,14 @@ fn start_workload(world: &World, name: &str, size: usize) {
 #[test]
 fn each_pod_is_evicted_once_while_the_old_key_stays_in_another_entry() {
     play_briefly(async |world, _replica| {
-        issue(world, A, json!({"rotation": {"evict": true}})).await;
+        create_key(world, A, json!({"rotation": {"evict": true}})).await;
         let mut secret = world.lock().secrets[A].clone();
         let data = secret.inner.data.as_mut().unwrap();
         data.insert("second".into(), data["apikey"].clone());
         world.lock().put_secret(secret);
         (0..3).for_each(|_| start(world, A, Shape::EnvFrom));
         rotate(world, A).await;
-        pass(world, 600).await;
+        wait_seconds(world, 600).await;
         check(world, "three Pods were evicted", |model| model.count("evicted") == 3);
     });
 }
@@ -36,17 +37,17 @@ fn each_pod_is_evicted_once_while_the_old_key_stays_in_another_entry() {
 #[test]
 fn budgets_that_refuse_hold_up_no_other_workload_and_cost_no_writes() {
     play_briefly(async |world, _replica| {
-        issue(world, A, json!({"rotation": {"evict": true}})).await;
+        create_key(world, A, json!({"rotation": {"evict": true}})).await;
         for number in 10..22 {
             start_workload(world, &format!("tight{number}"), 2);
             world.lock().tight_budgets.insert(format!("team/tight{number}"));
         }
         start_workload(world, "web", 2);
         rotate(world, A).await;
-        pass(world, 200).await;
+        wait_seconds(world, 200).await;
         check(world, "the free workload is evicted", |model| model.count("evicted") == 2);
         let writes = world.lock().count("status");
-        pass(world, 200).await;
+        wait_seconds(world, 200).await;
         check(world, "the budget is named, once", |model| {
             says(model, A).contains("its budget refuses") && model.count("status") == writes
         });
@@ -56,11 +57,11 @@ fn budgets_that_refuse_hold_up_no_other_workload_and_cost_no_writes() {
 #[test]
 fn only_the_restart_that_is_refused_is_tried_again_and_ever_less_often() {
     play_briefly(async |world, _replica| {
-        issue(world, A, json!({"rotation": {"restart": true}})).await;
+        create_key(world, A, json!({"rotation": {"restart": true}})).await;
         (0..5).for_each(|number| start_workload(world, &format!("web{number}"), 1));
         world.lock().guarded.insert("team/web0".into());
         rotate(world, A).await;
-        pass(world, 120).await;
+        wait_seconds(world, 120).await;
         check(world, "the others were tried once", |model| {
             let tries = |name| model.work_done("restart tried", name);
             says(model, A).starts_with("RestartForbidden")
@@ -68,7 +69,7 @@ fn only_the_restart_that_is_refused_is_tried_again_and_ever_less_often() {
                 && tries("team/web0") < 10
         });
         world.lock().guarded.clear();
-        pass(world, 200).await;
+        wait_seconds(world, 200).await;
         expect(world, 2, 1);
     });
 }
@@ -78,14 +79,14 @@ fn keys_that_rotate_together_give_one_rollout() {
     play_briefly(async |world, _replica| {
         let names = [A, "team/d", "team/e", "team/f"];
         for name in names {
-            issue(world, name, json!({"rotation": {"restart": true}})).await;
+            create_key(world, name, json!({"rotation": {"restart": true}})).await;
         }
         // The vendor's rate limit puts the switches far apart.
         super::edit_account(world, json!({"rateLimit": [{"calls": 1, "per": "4s"}]}));
         start(world, A, Shape::EnvFrom);
         world.lock().pods[0].also = names[1..].iter().map(|name| name.to_string()).collect();
         names.into_iter().for_each(|name| users::rotate(&mut world.lock(), name));
-        pass(world, 500).await;
+        wait_seconds(world, 500).await;
         expect(world, 8, 4);
         check(world, "there was one rollout", |model| model.count("rolled") == 1);
     });
@@ -94,7 +95,7 @@ fn keys_that_rotate_together_give_one_rollout() {
 #[test]
 fn nothing_is_restarted_onto_a_login_that_has_not_settled() {
     play_with(is(Family::Credential), 4, async |world, _replica| {
-        issue(world, A, json!({"rotation": {"restart": true}})).await;
+        create_key(world, A, json!({"rotation": {"restart": true}})).await;
         start(world, A, Shape::Env);
         secrets::delete(&mut world.lock(), A);
         until(world, "the workload is rolled", |model| model.count("rolled") == 1).await;
@@ -107,14 +108,14 @@ fn nothing_is_restarted_onto_a_login_that_has_not_settled() {
 #[test]
 fn pods_that_were_rolled_before_a_move_hold_nothing_after_it() {
     play_briefly(async |world, _replica| {
-        issue(world, A, json!({"rotation": {"restart": true, "overlap": "200s"}})).await;
+        create_key(world, A, json!({"rotation": {"restart": true, "overlap": "200s"}})).await;
         start(world, A, Shape::Env);
         rotate(world, A).await;
-        pass(world, 90).await;
+        wait_seconds(world, 90).await;
         backups::retain(&mut world.lock(), A);
         until(world, "the object has gone", |model| model.objects.is_empty()).await;
         users::create(&mut world.lock(), A, None);
-        pass(world, 300).await;
+        wait_seconds(world, 300).await;
         expect(world, 2, 1);
     });
 }
@@ -122,13 +123,13 @@ fn pods_that_were_rolled_before_a_move_hold_nothing_after_it() {
 #[test]
 fn the_pods_of_an_earlier_object_are_rolled_onto_a_new_ones_key() {
     play_briefly(async |world, _replica| {
-        issue(world, A, json!({"rotation": {"maxOverlap": "1s"}})).await;
+        create_key(world, A, json!({"rotation": {"maxOverlap": "1s"}})).await;
         start(world, A, Shape::Env);
         world.lock().forfeit(A);
         users::delete(&mut world.lock(), A);
         until(world, "the object has gone", |model| model.objects.is_empty()).await;
         apply(world, A, json!({"rotation": {"restart": true}}));
-        pass(world, 150).await;
+        wait_seconds(world, 150).await;
         check(world, "the workload was rolled", |model| {
             model.count("rolled") == 1 && says(model, A).starts_with("KeyReady")
         });
@@ -139,7 +140,7 @@ fn the_pods_of_an_earlier_object_are_rolled_onto_a_new_ones_key() {
 fn pods_whose_key_is_dead_are_named_until_they_are_gone() {
     for by_the_vendor in [false, true] {
         play_briefly(async |world, _replica| {
-            issue(world, A, json!({"rotation": {"overlap": "1h"}})).await;
+            create_key(world, A, json!({"rotation": {"overlap": "1h"}})).await;
             start(world, A, Shape::Env);
             world.lock().forfeit(A);
             if by_the_vendor {
@@ -149,7 +150,7 @@ fn pods_whose_key_is_dead_are_named_until_they_are_gone() {
                 edit(world, A, json!({"rotation": {"maxOverlap": "5s"}}));
                 rotate(world, A).await;
             }
-            pass(world, 200).await;
+            wait_seconds(world, 200).await;
             check(world, "the Pod is named", |model| {
                 let says = says(model, A);
                 says.starts_with("StalePods")
@@ -157,7 +158,7 @@ fn pods_whose_key_is_dead_are_named_until_they_are_gone() {
                     && !says.contains("stays valid")
             });
             world.lock().pods.clear();
-            pass(world, 60).await;
+            wait_seconds(world, 60).await;
             check(world, "no Pod is named", |model| !says(model, A).contains("Pods"));
         });
     }

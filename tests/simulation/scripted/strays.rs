@@ -2,7 +2,9 @@
 
 use serde_json::json;
 
-use super::{A, check, edit_account, expect, issue, pass, play_briefly, play_with, rotate, until};
+use super::{
+    A, check, create_key, edit_account, expect, play_briefly, play_with, rotate, until, wait_seconds,
+};
 use crate::{
     backups,
     model::{Model, World},
@@ -21,14 +23,14 @@ fn name_of_key(world: &World) -> String {
 fn a_key_whose_finalizer_was_removed_is_named_across_a_restart_until_it_is_revoked() {
     for spec in [json!({}), json!({"name": "app"})] {
         play_briefly(async |world, replica| {
-            issue(world, A, spec.clone()).await;
+            create_key(world, A, spec.clone()).await;
             let (name, object) = (name_of_key(world), { world.lock().objects[A].clone() });
             backups::remove_finalizer(&mut world.lock(), object);
             until(world, "the account names it", |model| strays(model) == [name.clone()]).await;
             drop(replica);
             world.lock().at_rest = true;
             let _successor = Replica::start(world);
-            pass(world, 200).await;
+            wait_seconds(world, 200).await;
             expect(world, 1, 1);
             world.lock().at_rest = false;
             let now = world.lock().now();
@@ -42,10 +44,10 @@ fn a_key_whose_finalizer_was_removed_is_named_across_a_restart_until_it_is_revok
 fn a_retained_key_is_a_stray_once_its_secret_has_gone_unless_it_is_ignored() {
     for spec in [json!({}), json!({"name": "app"})] {
         play_briefly(async |world, _replica| {
-            issue(world, A, spec.clone()).await;
+            create_key(world, A, spec.clone()).await;
             let name = name_of_key(world);
             backups::retain(&mut world.lock(), A);
-            pass(world, 200).await;
+            wait_seconds(world, 200).await;
             check(world, "the Secret answers for it", |model| {
                 model.objects.is_empty() && strays(model).is_empty()
             });
@@ -63,7 +65,7 @@ fn a_key_that_is_newer_than_the_backup_is_known_by_its_name() {
         |_| true,
         2,
         async |world, replica| {
-            issue(world, A, json!({"rotation": {"overlap": "1h"}})).await;
+            create_key(world, A, json!({"rotation": {"overlap": "1h"}})).await;
             let object = world.lock().objects[A].clone();
             let secret = world.lock().secrets[A].clone();
             rotate(world, A).await;

@@ -15,7 +15,7 @@ use crate::plane::Plane;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Verdict {
-    Pass,
+    Reconcile,
     /// Never answer.
     Swallow,
     /// Answer 429, with this many seconds in `Retry-After`.
@@ -48,14 +48,14 @@ impl Gateway {
         let roots = std::fs::read(plane.sandbox.dir.join("apiserver.crt")).unwrap();
         let roots = reqwest::Certificate::from_pem_bundle(&roots).unwrap();
         let client = reqwest::Client::builder().no_proxy().tls_certs_only(roots).build().unwrap();
-        let state = Arc::new(Mutex::new(State { rule: Box::new(|_| Verdict::Pass), seen: Vec::new() }));
+        let state = Arc::new(Mutex::new(State { rule: Box::new(|_| Verdict::Reconcile), seen: Vec::new() }));
         let (port, shared) = (plane.port, state.clone());
         let forward = async move |method: Method, uri: Uri, headers: HeaderMap, body: Bytes| {
             let request = format!("{method} {uri}");
             let verdict = (shared.lock().rule)(&request);
             shared.lock().seen.push(Seen { request, at: Instant::now(), verdict });
             match verdict {
-                Verdict::Pass => {}
+                Verdict::Reconcile => {}
                 Verdict::Swallow => std::future::pending().await,
                 Verdict::Throttle(seconds) => {
                     let head = Response::builder().status(429).header("retry-after", seconds);

@@ -33,13 +33,13 @@ pub struct Kubelet {
 }
 
 impl Kubelet {
-    pub fn start(cluster: Cluster, vendor: Emulator, namespace: String, beat: Duration) -> Self {
+    pub fn start(cluster: Cluster, vendor: Emulator, namespace: String, interval: Duration) -> Self {
         let state = Arc::<Mutex<State>>::default();
         let shared = state.clone();
         let task = tokio::spawn(async move {
             loop {
                 round(&cluster, &vendor, &namespace, &shared).await;
-                tokio::time::sleep(beat).await;
+                tokio::time::sleep(interval).await;
             }
         });
         Self { state, task }

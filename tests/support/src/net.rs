@@ -84,8 +84,8 @@ impl Wire {
 
 /// Serves a port over TLS as `localhost` and `127.0.0.1`. Gives the new port, and the certificate to trust.
 pub async fn tls(target: u16) -> (u16, String) {
-    let issued = rcgen::generate_simple_self_signed(["localhost".into(), "127.0.0.1".into()]).unwrap();
-    (tls_with(target, &issued.cert, &issued.signing_key, None).await, issued.cert.pem())
+    let created_key = rcgen::generate_simple_self_signed(["localhost".into(), "127.0.0.1".into()]).unwrap();
+    (tls_with(target, &created_key.cert, &created_key.signing_key, None).await, created_key.cert.pem())
 }
 
 /// Serves a port over TLS, even if the key is not the certificate's. With `clients`, it admits only those

@@ -42,7 +42,7 @@ pub struct World {
     /// A second tenant's namespace.
     pub other: String,
     /// The operator's namespace.
-    pub home: String,
+    pub operator_ns: String,
     pub launch: Launch,
     pub operator: Option<Operator>,
     pub logs: Vec<PathBuf>,
@@ -98,12 +98,13 @@ impl World {
         static COUNT: AtomicUsize = AtomicUsize::new(0);
         let ns = format!("s{}", COUNT.fetch_add(1, Ordering::Relaxed));
         plane.worlds.fetch_add(1, Ordering::Relaxed);
-        let (cluster, other, home) = (plane.cluster().await, format!("{ns}-other"), format!("{ns}-system"));
-        for name in [&ns, &other, &home] {
+        let (cluster, other, operator_ns) =
+            (plane.cluster().await, format!("{ns}-other"), format!("{ns}-system"));
+        for name in [&ns, &other, &operator_ns] {
             cluster.create(&manifest("Namespace", "", name, json!({}))).await;
         }
         let args = format!(
-            "run --leader-elect=false --listen=127.0.0.1:0 --namespace={home} --watch-namespaces={ns},{other} \
+            "run --leader-elect=false --listen=127.0.0.1:0 --namespace={operator_ns} --watch-namespaces={ns},{other} \
              --account-selector=scenario={ns}"
         );
         let launch = Launch {
@@ -114,7 +115,18 @@ impl World {
             env: vec![("RUST_LOG".into(), "trace".into())],
         };
         let (kind, vendor) = (vendor.dialect().kind, Emulator::start(vendor, side).await);
-        Self { plane, cluster, vendor, kind, ns, other, home, launch, operator: None, logs: Vec::new() }
+        Self {
+            plane,
+            cluster,
+            vendor,
+            kind,
+            ns,
+            other,
+            operator_ns,
+            launch,
+            operator: None,
+            logs: Vec::new(),
+        }
     }
 
     /// With the operator's rights in place, and nothing started.
@@ -125,8 +137,9 @@ impl World {
             world.cluster.create(&manifest).await;
         }
         world.plane.bindings_in_force(&rbac).await;
-        world.launch.kubeconfig =
-            world.plane.kubeconfig_for(&world.cluster.token(&world.home, &world.ns).await, world.plane.port);
+        world.launch.kubeconfig = world
+            .plane
+            .kubeconfig_for(&world.cluster.token(&world.operator_ns, &world.ns).await, world.plane.port);
         world
     }
 
@@ -140,8 +153,8 @@ impl World {
 
     pub async fn set_credential(&self, entries: Value) {
         let patch = json!({"stringData": entries});
-        if self.cluster.try_patch("Secret", &self.home, "admin", patch.clone()).await.is_err() {
-            self.cluster.create(&manifest("Secret", &self.home, "admin", patch)).await;
+        if self.cluster.try_patch("Secret", &self.operator_ns, "admin", patch.clone()).await.is_err() {
+            self.cluster.create(&manifest("Secret", &self.operator_ns, "admin", patch)).await;
         }
     }
 
@@ -166,7 +179,8 @@ impl World {
 
     /// Has the operator reach the API server through a gateway, from its next start on.
     pub async fn gateway(&mut self) -> Gateway {
-        let gateway = Gateway::start(&self.plane, self.cluster.token(&self.home, &self.ns).await).await;
+        let gateway =
+            Gateway::start(&self.plane, self.cluster.token(&self.operator_ns, &self.ns).await).await;
         self.launch.kubeconfig = gateway.kubeconfig.clone();
         gateway
     }
@@ -203,7 +217,7 @@ impl World {
     }
 
     /// Applies an object, waits for it, and gives its key.
-    pub async fn issue(&self, name: &str, spec: Value) -> String {
+    pub async fn create_key(&self, name: &str, spec: Value) -> String {
         self.apply(name, spec).await;
         self.ready(name).await
     }
@@ -341,7 +355,7 @@ impl World {
 
     /// The operator, as RBAC names it.
     pub fn user(&self) -> String {
-        format!("system:serviceaccount:{}:{}", self.home, self.ns)
+        format!("system:serviceaccount:{}:{}", self.operator_ns, self.ns)
     }
 
     pub fn kubelet(&self) -> Kubelet {
@@ -350,7 +364,7 @@ impl World {
 
     /// How many writes the operator has made, Lease, Events and dry runs aside.
     pub fn writes(&self) -> usize {
-        self.plane.requests(&self.home).iter().filter(|request| request.is_write()).count()
+        self.plane.requests(&self.operator_ns).iter().filter(|request| request.is_write()).count()
     }
 
     pub async fn event(&self, reason: &str) -> Value {

@@ -3,7 +3,7 @@
 use super::calls::{Calls, poll};
 use crate::{
     cli::check::{prepare::Plan, report::Report},
-    vendor::{Acl, Handle, Result},
+    vendors::{Acl, Handle, Result},
 };
 
 pub async fn try_out(plan: &Plan, calls: &Calls<'_>, key: &Handle, report: &Report) {

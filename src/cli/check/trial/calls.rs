@@ -6,7 +6,9 @@ use tokio::time::{Instant, sleep};
 
 use crate::{
     cli::check::prepare::Plan,
-    vendor::{Error, Handle, Inventory, Issued, Listed, Permit, Result, Vendor, transport::pace::PATIENT},
+    vendors::{
+        CreatedKey, Error, Handle, ListReply, Listed, Permit, Result, Vendor, transport::pace::PATIENT,
+    },
 };
 
 /// How long a change may take to show in a listing.
@@ -50,11 +52,11 @@ impl<'a> Calls<'a> {
         result
     }
 
-    pub async fn list(&self) -> Result<Inventory> {
+    pub async fn list(&self) -> Result<ListReply> {
         self.paced(async |permit| self.vendor.list(permit).await).await
     }
 
-    pub async fn create(&self) -> Result<Issued> {
+    pub async fn create(&self) -> Result<CreatedKey> {
         let request = self.plan.object.spec.request(&self.plan.account.object.spec);
         self.paced(async |permit| self.vendor.create(permit, &self.plan.name, request).await).await
     }
@@ -84,7 +86,7 @@ impl<'a> Calls<'a> {
 
     pub fn explain(&self, call: &str, error: &Error) -> String {
         let account = &self.plan.account;
-        let place = match error {
+        let location = match error {
             Error::Invalid(why) => return why.clone(),
             Error::Misread(_) => return error.to_string(),
             Error::Paced(_) | Error::Throttled { .. } => return format!("{error}; try again later"),
@@ -105,6 +107,6 @@ impl<'a> Calls<'a> {
             Error::Refused { .. } => format!("{} and the credential's rights", self.field(call)),
             Error::Gone(_) | Error::Unknown(_) | Error::Redirect { .. } => self.field(call),
         };
-        format!("{error}; look at {place}")
+        format!("{error}; look at {location}")
     }
 }

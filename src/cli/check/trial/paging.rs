@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::vendor::{Handle, Listed};
+use crate::vendors::{Handle, Listed};
 
 /// The other keys, as listings showed them before, during and after the throwaway key's life.
 pub struct Sightings {

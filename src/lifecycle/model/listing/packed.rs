@@ -10,7 +10,7 @@ use std::{collections::BTreeMap, ops::Range};
 use jiff::Timestamp;
 use secrecy::{ExposeSecret, SecretString};
 
-use crate::vendor::{KeyValue, Listed, Permission};
+use crate::vendors::{KeyValue, Listed, Permission};
 
 /// A place in [`PackedKeys::texts`].
 type Span = Range<u32>;
@@ -78,7 +78,7 @@ impl PackedKeys {
             });
         }
         let mut permissions = vec![Vec::new(); sets.len()];
-        sets.into_iter().for_each(|(set, place)| permissions[place as usize] = set);
+        sets.into_iter().for_each(|(set, position)| permissions[position as usize] = set);
         Self { texts: texts.into(), permissions, entries, by_name }
     }
 
@@ -114,7 +114,7 @@ impl PackedKeys {
             name: self.text(&entry.name).into(),
             created: entry.created,
             expires: entry.expires,
-            permissions: entry.permissions.map(|place| self.permissions[place as usize].clone()),
+            permissions: entry.permissions.map(|position| self.permissions[position as usize].clone()),
             value: KeyValue::new(self.text(&entry.secret), owned(&entry.public_of_value)),
             public: owned(&entry.public),
             revoked: false,
@@ -164,7 +164,7 @@ mod tests {
         samples::check(500, vec(keys(), 0..12), |mut keys| {
             keys.iter_mut().rev().enumerate().for_each(|(number, key)| key.id = number.to_string());
             let packed = PackedKeys::new(keys.clone());
-            let at = |place: usize| whole(&packed.unpack(&packed.entries()[place]));
+            let at = |position: usize| whole(&packed.unpack(&packed.entries()[position]));
             for key in &keys {
                 assert_eq!(packed.with_id(&key.id).map(at), Some(whole(key)));
                 let namesakes = keys.iter().filter(|other| other.name == key.name).map(whole);

@@ -68,7 +68,7 @@ fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
                 !scopes.is_empty() && scopes.iter().all(|scope| scope == "read" || scope == "stream"),
                 "bad scopes",
             )?;
-            let key = ledger.issue(name, body.clone());
+            let key = ledger.create_key(name, body.clone());
             says(200, json!({"apiKey": shown(key, odd), "secret": key.secret}))
         }
         Op::Revoke => {

@@ -118,7 +118,7 @@ fn create(ledger: &mut Ledger, body: Value) -> Answer {
     if ledger.live().any(|key| key.name == name) {
         return error(409, "Conflict");
     }
-    let key = ledger.issue(name, body.clone());
+    let key = ledger.create_key(name, body.clone());
     says(
         201,
         json!({"message": "success", "key": merged(shown(key, odd), json!({"clientSecret": key.secret}))}),

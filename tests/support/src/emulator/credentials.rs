@@ -242,7 +242,7 @@ fn create(ledger: &mut Ledger, body: &Value) -> Answer {
     if odd && ledger.live().any(|key| key.cluster() == Some(cluster) && key.name == name) {
         return warpstream::error(odd, 400, "duplicate_credentials_name", "that name already exists");
     }
-    let key = ledger.issue(&name, body.clone());
+    let key = ledger.create_key(&name, body.clone());
     (key.id, key.client_id) = (format!("cci_{}", random(24)), format!("ccun_{}", random(32)));
     says(200, json!({"id": key.id, "username": key.client_id, "password": key.secret}))
 }

@@ -144,25 +144,33 @@ fn create(ledger: &mut Ledger, body: Value) -> Answer {
     if let Some(password) = body["password"].as_str() {
         require(!ledger.secrets.iter().any(|secret| secret == password), "a password is used twice")?;
         ledger.secrets.push(password.into());
-        let key = ledger.issue(name, body.clone());
+        let key = ledger.create_key(name, body.clone());
         (key.id, key.secret) = (name.into(), password.into());
         return says(204, Value::Null);
     }
     // Like a column of 64 characters, which cuts without a word.
-    let key = ledger.issue(&name.chars().take(64).collect::<String>(), body.clone());
+    let key = ledger.create_key(&name.chars().take(64).collect::<String>(), body.clone());
     key.expires = (seconds > 0).then(|| key.created + jiff::SignedDuration::from_secs(seconds));
     let made = json!({"token": key.secret, "created": "0001-01-01T00:00:00Z"});
     says(201, if odd { json!({"data": merged(shown(key, odd), made)}) } else { shown(key, odd) })
 }
 
 fn list(ledger: &mut Ledger, call: &Call) -> Answer {
+    let lists_value_as_id = ledger.lists_value_as_id;
     let odd = ledger.odd();
     let page = call.query("page").map_or(Ok(1), |text| text.parse::<usize>()).map_err(|_| "bad page")?.max(1);
     if !odd {
         let (skipped, size) = ledger.page_size.map_or((0, usize::MAX), |size| ((page - 1) * size, size));
         let most = ledger.most_listed;
-        let keys: Vec<_> =
-            ledger.live().take(most).skip(skipped).take(size).map(|key| shown(key, odd)).collect();
+        let keys: Vec<_> = ledger
+            .live()
+            .take(most)
+            .skip(skipped)
+            .take(size)
+            .map(|key| {
+                merged(shown(key, odd), json!({"id": if lists_value_as_id { &key.secret } else { &key.id }}))
+            })
+            .collect();
         return says(200, json!({"tokens": keys}));
     }
     let mut keys: Vec<_> = ledger.live().map(|key| shown(key, odd)).collect();

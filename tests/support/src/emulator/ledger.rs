@@ -53,6 +53,8 @@ pub struct Ledger {
     pub page_size: Option<usize>,
     /// Makes the custom vendor's plain side list no more than this many of its oldest keys.
     pub most_listed: usize,
+    /// Makes the custom vendor's plain side list each key's value in the field `id`.
+    pub lists_value_as_id: bool,
     /// Makes the custom vendor's odd side answer 416 to a page past the last, unless there are no keys at all.
     pub refuses_pages_past_the_last: bool,
     /// WarpStream's provider sends one with every call. The first release did not.
@@ -97,6 +99,7 @@ impl Ledger {
             key_life: SignedDuration::from_hours(24 * 365),
             page_size: None,
             most_listed: usize::MAX,
+            lists_value_as_id: false,
             refuses_pages_past_the_last: false,
             wants_content_type: true,
             limited: false,
@@ -148,7 +151,7 @@ impl Ledger {
         }
     }
 
-    pub(super) fn issue(&mut self, name: &str, request: Value) -> &mut Key {
+    pub(super) fn create_key(&mut self, name: &str, request: Value) -> &mut Key {
         let secret = format!("{}{}", (self.vendor.dialect().prefixes)(self.side)[1], random(48));
         self.secrets.push(secret.clone());
         self.keys.push(Key {
@@ -169,7 +172,7 @@ impl Ledger {
 
     /// Makes a key as a person in the vendor's console would.
     pub fn plant(&mut self, name: &str, request: Value) -> Key {
-        let key = self.issue(name, request);
+        let key = self.create_key(name, request);
         key.foreign = true;
         key.clone()
     }

@@ -104,7 +104,7 @@ fn create(ledger: &mut Ledger, body: Value) -> Answer {
         return says(400, json!({"detail": "a key with this name already exists"}));
     }
     let expires = text(&body, "/expiration").parse().unwrap_or(Timestamp::now() + ledger.key_life);
-    let key = ledger.issue(name, body.clone());
+    let key = ledger.create_key(name, body.clone());
     key.expires = Some(expires);
     says(
         200,

@@ -97,12 +97,12 @@ fn answer(ledger: &mut Ledger, op: Op, call: &Call) -> Answer {
     let odd = ledger.odd();
     let presented = call.header("warpstream-api-key");
     let own_value = &if ledger.credential_shown_once { String::new() } else { ledger.credential.clone() };
-    let issued = ledger
+    let created_key = ledger
         .live()
         .find(|key| key.secret == presented && manages_keys(key))
         .map(|key| key.workspace.clone());
-    let own = issued.clone().or(ledger.workspace.clone());
-    if presented != ledger.credential && issued.is_none() {
+    let own = created_key.clone().or(ledger.workspace.clone());
+    if presented != ledger.credential && created_key.is_none() {
         // An agent key is known, and may not manage keys.
         return match ledger.live().any(|key| key.secret == presented) {
             true => error(odd, 403, "forbidden", "this key cannot manage keys"),
@@ -209,7 +209,7 @@ fn create(ledger: &mut Ledger, own: Option<String>, body: Value, shown_once: boo
             "a key with this name already exists",
         );
     }
-    let key = ledger.issue(&name, body);
+    let key = ledger.create_key(&name, body);
     key.shown_once = shown_once;
     key.workspace = workspace.unwrap_or_default();
     says(

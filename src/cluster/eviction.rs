@@ -1,0 +1,56 @@
+//! Evicts a Pod through the Eviction API, so that disruption budgets hold.
+
+use k8s_openapi::api::{authorization::v1::ResourceAttributes, core::v1 as core};
+use kube::{Api, Client, api::PostParams, core::Status};
+use serde_json::{Value, json};
+
+use super::{
+    request::{Result, call_write},
+    rights,
+};
+use crate::{lifecycle::model::pod::Pod, vendors::one_line};
+
+/// Gives what keeps the Pod for now, if anything does.
+pub async fn evict(client: &Client, namespace: &str, pod: &Pod, dry_run: bool) -> Result<Option<String>> {
+    let pods: Api<core::Pod> = Api::namespaced(client.clone(), namespace);
+    let eviction = json!({
+        "apiVersion": "policy/v1",
+        "kind": "Eviction",
+        "metadata": {"name": pod.name},
+        // A StatefulSet gives the name to the replacement.
+        "deleteOptions": {"preconditions": {"uid": pod.uid}},
+    });
+    let send = async {
+        match pods
+            .create_subresource::<_, Value>(
+                "eviction",
+                &pod.name,
+                &PostParams { dry_run, ..PostParams::default() },
+                &eviction,
+            )
+            .await
+        {
+            Err(kube::Error::Api(status)) if matches!(status.code, 429 | 500) => Ok(Some(obstacle(&status))),
+            sent => sent.map(|_| None),
+        }
+    };
+    let need = ResourceAttributes {
+        verb: Some("create".into()),
+        resource: Some("pods".into()),
+        subresource: Some("eviction".into()),
+        namespace: Some(namespace.into()),
+        name: Some(pod.name.clone()),
+        ..ResourceAttributes::default()
+    };
+    rights::with_remedy(client, call_write(send).await, need, "rbac.evictPods (create on pods/eviction)")
+        .await
+}
+
+/// A budget refuses with 429, and is named only in the causes. Two budgets on one Pod give a lasting 500.
+fn obstacle(status: &Status) -> String {
+    let mut causes = status.details.iter().flat_map(|details| &details.causes);
+    match causes.find(|cause| cause.reason == "DisruptionBudget") {
+        Some(budget) => format!("{}, so loosen that budget or add a Pod", one_line(&budget.message)),
+        None => format!("{}, so mend that or delete the Pod", one_line(status.message.trim_end_matches('.'))),
+    }
+}

@@ -1,0 +1,202 @@
+//! The worker of one account: its finalizer, its credential, its listings and its status.
+
+use std::sync::Arc;
+
+use jiff::SignedDuration;
+use kube::ResourceExt;
+use tokio::sync::Notify;
+
+use super::{lister, shared::Shared, sign_in, state::account::Account};
+use crate::{
+    api::{self, FINALIZER, reason::Reason},
+    cluster::{Failure, credentials},
+    lifecycle::{model::problem::Problem, report::events},
+};
+
+const RETRY: SignedDuration = SignedDuration::from_secs(2);
+
+struct Worker {
+    engine: Arc<Shared>,
+    name: String,
+    wake: Arc<Notify>,
+}
+
+pub async fn work(engine: Arc<Shared>, name: String, wake: Arc<Notify>) {
+    engine.synced.cancelled().await;
+    let worker = Worker { engine, name, wake };
+    while worker.with(|_| ()).is_some() {
+        let engine = &worker.engine;
+        let mut alarm = None;
+        // A shutdown waits for the creates that are under way, and those can need one more listing.
+        let may_work = engine.active() || engine.fence.is_open() && !engine.creates.is_empty();
+        let settled = may_work && {
+            let prepared = worker.prepare().await.inspect_err(|failure| worker.unprepared(failure));
+            engine.state.lock().notice_time(engine.cluster.now());
+            alarm = worker.with(|account| lister::start_if_due(engine, account)).flatten();
+            alarm = alarm.into_iter().chain(worker.with(|account| account.choice.again_at).flatten()).min();
+            let reported = worker.report().await;
+            prepared.and(reported).inspect_err(|failure| worker.complain(failure)).is_ok()
+        };
+        let alarm = alarm.into_iter().chain((!settled).then(|| engine.cluster.now() + RETRY)).min();
+        tokio::select! { biased; () = worker.wake.notified() => {}, () = engine.sleep_until(alarm) => {} }
+    }
+}
+
+impl Worker {
+    /// `None` once the account has gone, or another of its name has taken its place.
+    fn with<T>(&self, use_account: impl FnOnce(&mut Account) -> T) -> Option<T> {
+        let mut state = self.engine.state.lock();
+        state
+            .accounts
+            .get_mut(&self.name)
+            .filter(|account| Arc::ptr_eq(&account.wake, &self.wake))
+            .map(use_account)
+    }
+
+    fn complain(&self, failure: &Failure) {
+        if !matches!(failure, Failure::Conflict | Failure::NotFound) {
+            tracing::warn!(account = self.name, "cannot update the account: {failure}");
+        }
+    }
+
+    fn unprepared(&self, failure: &Failure) {
+        let (Failure::Refused(_, why) | Failure::Unavailable(why) | Failure::Overloaded(why)) = failure
+        else {
+            return;
+        };
+        self.not_connected(Problem::new(
+            Reason::KubernetesError,
+            format!("cannot set the account up: {why}"),
+        ));
+    }
+
+    /// Without a connection no listing will come, so the keys that wait for one must be told.
+    fn not_connected(&self, problem: Problem) {
+        let failure = Some(problem);
+        let is_news = |account: &mut Account| {
+            account.connection.is_none()
+                && std::mem::replace(&mut account.scope_mut(None).failure, failure.clone()) != failure
+        };
+        if self.with(is_news) == Some(true) {
+            self.engine.state.lock().requeue_keys(|key| key.account() == self.name);
+        }
+    }
+
+    /// What would keep the account from being deleted.
+    fn in_use(&self) -> Option<Problem> {
+        let state = self.engine.state.lock();
+        let objects = state.keys.values().map(|key| key.latest());
+        let message = match objects.filter(|o| o.account() == self.name && o.has_finalizer()).count() {
+            0 if state.is_partial() => {
+                "key objects that cannot be read may still use it; restore the operator's right to list them, \
+                 or take their namespace off watchNamespaces"
+                    .into()
+            }
+            0 => return None,
+            users => format!(
+                "the account is being deleted, and waits for the {users} key objects that use it. To finish, delete those objects, \
+                 which revokes their keys. To undo the deletion and keep the keys, run kubectl patch apikeyaccount {} --type merge \
+                 -p '{{\"metadata\":{{\"finalizers\":null}}}}' and then apply the account again",
+                self.name
+            ),
+        };
+        Some(Problem::new(Reason::AccountInUse, message))
+    }
+
+    /// The finalizer comes before the credential, so that no key is made for an account without one.
+    async fn prepare(&self) -> Result<(), Failure> {
+        let engine = &self.engine;
+        let stored = self.with(|account| account.stored.clone()).ok_or(Failure::NotFound)?;
+        let has_finalizer = stored.finalizers().iter().any(|name| name == FINALIZER);
+        let wanted = stored.metadata.deletion_timestamp.is_none() || has_finalizer && self.in_use().is_some();
+        if wanted != has_finalizer {
+            let finalizers = api::finalizers(stored.finalizers(), wanted);
+            let written = engine.cluster.set_account_finalizers(&stored, finalizers).await?;
+            self.with(|account| account.store(written, false));
+        }
+        let now = engine.cluster.now();
+        let take_up = |account: &mut Account| {
+            let is_retry = account.choice.again_at.take_if(|time| *time <= now).is_some();
+            let has_changed = std::mem::take(&mut account.reload);
+            account.choice.under_way |= has_changed;
+            (has_changed || is_retry).then(|| (account.stored.spec.clone(), account.choice.under_way))
+        };
+        let Some((spec, is_news)) = self.with(take_up).flatten() else { return Ok(()) };
+
+        let seed = credentials::load(&*engine.cluster, &engine.operator_namespace, &spec).await;
+        engine.state.lock().credentials.extend(seed.iter().flat_map(|loaded| loaded.digests.clone()));
+        let chosen = match &seed {
+            _ if spec.managed_credential().is_none() => Ok(None),
+            Err(problem) if problem.reason == Reason::KubernetesError => Err(problem.clone()),
+            seed => sign_in::choose(engine, &self.name, &spec, seed.as_ref().ok()).await,
+        };
+        let chosen = match chosen {
+            Ok(chosen) => chosen,
+            Err(problem) => return self.choose_later(problem),
+        };
+        let before = self.with(|account| account.choice.sign_in.clone());
+        let outcome = self.with(|account| {
+            if account.stored.spec != spec {
+                return Ok(());
+            }
+            match spec.managed_credential() {
+                Some(_) => account.choice.settle(chosen.as_ref(), engine.cluster.now()),
+                None => account.choice = Default::default(),
+            }
+            let store = credentials::Store {
+                secrets: engine.cluster.clone(),
+                namespace: engine.operator_namespace.clone(),
+                renewals: engine.renewals.clone(),
+            };
+            let loaded = chosen.map(|chosen| chosen.loaded).ok_or(()).or(seed);
+            match loaded.and_then(|loaded| account.connect(&*engine.cluster, store, loaded)) {
+                Ok(()) => account.lost = None,
+                Err(problem) if problem.reason == Reason::KubernetesError => {
+                    account.reload = true;
+                    return Err(Failure::Unavailable(problem.message));
+                }
+                Err(problem) => {
+                    account.use_connection(account.last_good.clone());
+                    if account.connection.is_none() {
+                        account.scope_mut(None).failure = Some(problem.clone());
+                    }
+                    account.lost = Some(problem);
+                }
+            }
+            Ok(())
+        });
+        if is_news || before != self.with(|account| account.choice.sign_in.clone()) {
+            engine.state.lock().requeue_keys(|key| key.account() == self.name);
+        }
+        outcome.unwrap_or(Ok(()))
+    }
+
+    /// Goes on with the credential in use, if there is one.
+    fn choose_later(&self, problem: Problem) -> Result<(), Failure> {
+        self.with(|account| account.choice.again_at = Some(self.engine.cluster.now() + RETRY));
+        self.not_connected(problem);
+        Ok(())
+    }
+
+    async fn report(&self) -> Result<(), Failure> {
+        let deleting = self.with(|account| account.deleting()) == Some(true);
+        let in_use = deleting.then(|| self.in_use()).flatten();
+        if deleting && in_use.is_none() {
+            return Ok(());
+        }
+        let change = self.with(|account| {
+            let status = account
+                .status(&self.engine.operator_namespace, self.engine.cluster.now(), in_use)
+                .filter(|status| Some(status) != account.stored.status.as_ref());
+            status.map(|status| (account.stored.clone(), status))
+        });
+        let Some((stored, status)) = change.flatten() else { return Ok(()) };
+        let written = self.engine.cluster.set_account_status(&stored, &status).await?;
+        for event in events::of_account(&self.name, &stored.status.unwrap_or_default(), &status) {
+            tracing::warn!(account = self.name, reason = event.reason, "{}", event.message);
+            self.engine.cluster.publish_about_account(&written, event);
+        }
+        self.with(|account| account.store(written, false));
+        Ok(())
+    }
+}

@@ -1,0 +1,114 @@
+//! A namespace's Pods, listed once for all of its keys, and watched while a key waits for some of them to end.
+
+use std::{sync::Arc, time::Duration};
+
+use jiff::{SignedDuration, Timestamp};
+use tokio::{sync::Notify, time::timeout};
+use tokio_util::sync::CancellationToken;
+
+use super::{
+    shared::Shared,
+    state::pod_lists::{CachedList, Found, KEPT, Known, Namespace},
+};
+use crate::{
+    cluster::{
+        Failure,
+        interface::PodEvent,
+        pods::{PER_PAGE, PodList},
+    },
+    lifecycle::{model::object::ObjectId, rotate::holders},
+};
+
+/// Over time, a namespace gets one page of Pods this often.
+const PAGE_COST: SignedDuration = SignedDuration::from_millis(1500);
+/// The changes of this long wake the keys that wait once.
+const GATHERING: Duration = Duration::from_secs(1);
+
+/// The Pods that use Secrets, from a list that started at or after `since`.
+pub async fn get(engine: &Arc<Shared>, name: &Arc<str>, since: Timestamp) -> Found {
+    let asked = engine.cluster.now();
+    let namespace = engine.pods.namespace(name, asked);
+    let _alone = namespace.listing.lock().await;
+    let started = engine.cluster.now();
+    if let Some(found) = namespace.known.lock().without_a_list(since, asked, started) {
+        return found;
+    }
+    let (pods, version) = match engine.cluster.pods(name).await {
+        Ok(PodList { pods, version }) => (Ok(Arc::new(pods)), Some(version)),
+        Err(failure) => (Err(failure), None),
+    };
+    let pages = pods.as_ref().map_or(0, |pods| pods.len()) / PER_PAGE as usize + 1;
+    let mut known = namespace.known.lock();
+    known.paid_at = known.paid_at.max(started) + PAGE_COST * pages as i32;
+    let earlier = known.last.replace(CachedList { started, pods: pods.clone(), version, watch: None });
+    // Other keys still wait, and would each need a list of their own.
+    if earlier.is_some_and(|earlier| earlier.watch.is_some()) {
+        start_watch(engine, name, &namespace, &mut known);
+    }
+    Found::Pods(pods)
+}
+
+/// Gives the object another pass when one of its keys has lost its last holder.
+pub fn wake_on_change(engine: &Arc<Shared>, object: &ObjectId) {
+    let namespace = engine.pods.namespace(&object.namespace, engine.cluster.now());
+    let known = &mut *namespace.known.lock();
+    known.waiters.insert(object.clone());
+    start_watch(engine, &object.namespace, &namespace, known);
+}
+
+/// Keeps the last list up to date, unless that has been tried.
+fn start_watch(engine: &Arc<Shared>, name: &Arc<str>, namespace: &Arc<Namespace>, known: &mut Known) {
+    let Some(last) = known.last.as_mut().filter(|_| !known.polled) else { return };
+    let Some(version) = last.version.take() else { return };
+    let replaced = CancellationToken::new();
+    last.watch = Some(replaced.clone().drop_guard());
+    let watch = watch(engine.clone(), name.clone(), namespace.clone(), version);
+    engine.spawn(async move {
+        tokio::select! { biased; () = replaced.cancelled() => {}, () = watch => {} }
+    });
+}
+
+async fn watch(engine: Arc<Shared>, name: Arc<str>, namespace: Arc<Namespace>, version: String) {
+    let changed = Notify::new();
+    let mut apply = |update| {
+        let mut known = namespace.known.lock();
+        let Some(Ok(pods)) = known.last.as_mut().map(|last| &mut last.pods) else { return };
+        match update {
+            PodEvent::Changed(pod) if pods.get(&pod.uid).is_none_or(|known| **known != pod) => {
+                Arc::make_mut(pods).insert(pod.uid.clone(), Arc::new(pod))
+            }
+            PodEvent::Ended(uid) if pods.contains_key(&uid) => Arc::make_mut(pods).remove(&uid),
+            _ => return,
+        };
+        changed.notify_one();
+    };
+    let wake_waiters = async {
+        while engine.cluster.now() < namespace.known.lock().asked_at + KEPT {
+            if timeout(KEPT.unsigned_abs(), changed.notified()).await.is_ok() {
+                tokio::time::sleep(GATHERING).await;
+                wake_those_with_a_step(&engine, &name, &mut namespace.known.lock());
+            }
+        }
+    };
+    let failure = tokio::select! {
+        biased;
+        failure = engine.cluster.watch_pods(&name, &version, &mut apply) => Some(failure),
+        () = wake_waiters => None,
+    };
+    let mut known = namespace.known.lock();
+    known.polled = matches!(failure, Some(Failure::Refused(..)));
+    known.last.iter_mut().for_each(|last| last.watch = None);
+}
+
+fn wake_those_with_a_step(engine: &Shared, namespace: &str, known: &mut Known) {
+    let Some(CachedList { pods: Ok(pods), .. }) = &known.last else { return };
+    let mut state = engine.state.lock();
+    state.replacing.get(namespace).inspect(|replacing| replacing.wake.notify_one());
+    known.waiters.retain(|id| match state.keys.get_mut(id) {
+        Some(key) if holders::have_gone(pods, key.latest()) => {
+            key.requeue();
+            false
+        }
+        other => other.is_some(),
+    });
+}

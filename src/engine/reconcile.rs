@@ -1,0 +1,231 @@
+//! One run of actions for one object, and its view of that object as the actions change it.
+
+use std::{pin::pin, sync::Arc, task::Poll};
+
+use futures::poll;
+use jiff::SignedDuration;
+use tokio::time::Instant;
+
+use super::{
+    audit_log::AuditLine,
+    concurrency::Slot,
+    draft::Draft,
+    shared::Shared,
+    state::{account::AccountConnection, secret_id},
+    turns::Turns,
+    worker_state::Worker,
+};
+use crate::{
+    api::{reason::Reason, status::KeyStatus},
+    cluster::{Failure, request},
+    lifecycle::{
+        model::{
+            action::Priority, object::KeyObject, problem::Problem, secret::KeySecret, snapshot::Findings,
+        },
+        report::events::{self, Event},
+    },
+    timing::LATEST_SEND,
+    vendors::Error,
+};
+
+/// One run of actions, from the cached object to rest.
+pub struct Reconcile<'a> {
+    pub engine: &'a Arc<Shared>,
+    pub worker: &'a mut Worker,
+    /// `None` while the pass waits, and for one that runs because its turn at the vendor has come.
+    pub slot: Option<Slot>,
+    pub findings: Findings,
+    pub draft: Draft,
+    pub secret: Option<KeySecret>,
+    /// The account's connection when the present action was decided.
+    pub connection: Option<AccountConnection>,
+}
+
+/// Waits for the right to run a pass. An object whose turn at the vendor comes meanwhile needs none, or it would
+/// keep the account's other calls waiting.
+pub async fn take_slot(engine: &Shared, object: &KeyObject, turns: &mut Turns) -> Option<Slot> {
+    let status = &object.status;
+    let priority = match status.started() {
+        _ if object.deleting() || !status.retiring.is_empty() => Priority::Revocation,
+        true => Priority::Replacement,
+        false => Priority::FirstKey,
+    };
+    let slots = engine.state.lock().accounts.get(object.account()).map(|account| account.slots.clone());
+    let slot =
+        slots.unwrap_or_else(|| engine.spare_slots.clone()).take(priority, object.id.namespace.clone());
+    tokio::select! { biased; () = turns.any() => None, slot = slot => Some(slot) }
+}
+
+impl Reconcile<'_> {
+    /// Lets another pass run while this one waits for something slow. If it need not wait it keeps its slot, or
+    /// passes that are woken together would all be half done, and in memory, at once.
+    pub async fn step_aside<T>(&mut self, slow: impl Future<Output = T>) -> T {
+        let mut slow = pin!(slow);
+        if let Poll::Ready(outcome) = poll!(&mut slow) {
+            return outcome;
+        }
+        self.slot = None;
+        let outcome = slow.await;
+        self.slot = take_slot(self.engine, self.draft.object(), &mut self.worker.turns).await;
+        outcome
+    }
+
+    /// Changes the status in the draft. [`Self::flush`] stores it.
+    pub fn update_status(&mut self, status: KeyStatus) {
+        self.draft.update(status);
+        self.publish_draft();
+    }
+
+    /// Makes the draft's claims count in other objects' decisions.
+    fn publish_draft(&self) {
+        let object = self.draft.object();
+        self.engine.state.lock().set_draft(&object.id, &object.uid, Some(object.clone()));
+    }
+
+    async fn read_object(&mut self) -> Result<KeyObject> {
+        let known = self.draft.object();
+        match self.engine.cluster.key(&known.id).await {
+            Ok(object) if object.uid == known.uid && object.has_same_account_and_secret(known) => Ok(object),
+            Ok(object) if object.uid == known.uid => {
+                self.engine.state.lock().store_key(Arc::new(object), false);
+                Err(ActionError::Gone)
+            }
+            Ok(_) | Err(Failure::NotFound) => Err(ActionError::Gone),
+            Err(failure) => Err(kubernetes("read the object")(failure)),
+        }
+    }
+
+    /// The Secret is read last. One that is newer than the status is absorbed, but one that is older
+    /// would look damaged, or hide an owner reference.
+    pub async fn read(&mut self) -> Result {
+        let engine = self.engine;
+        let is_large =
+            engine.state.lock().secrets.get(&secret_id(self.draft.object())).is_some_and(|slot| slot.large);
+        let _turn = if is_large { engine.large_reads.acquire().await.ok() } else { None };
+        let mut object = self.read_object().await?;
+        let namespace = self.draft.object().id.namespace.clone();
+        let secret = match self.engine.cluster.secret(&namespace, self.draft.object().secret_name()).await {
+            Err(failure) if object.deleting() && self.is_shut_out(&failure) => None,
+            other => other.map_err(kubernetes("read the Secret"))?,
+        };
+        if secret.as_ref().map(KeySecret::version) != self.secret.as_ref().map(|secret| secret.version()) {
+            // If that is the work of an orphaning deletion, the owner reference must not be put back.
+            if !object.deleting() && secret.as_ref().is_some_and(|secret| !secret.owned_by(&object)) {
+                object = self.read_object().await?;
+            }
+            self.see_secret(secret);
+        }
+        self.see_object(object);
+        self.findings.read = Some(self.engine.cluster.now());
+        Ok(())
+    }
+
+    /// Whether the request was refused in a namespace that is being deleted. That takes the operator's Role with it, and the
+    /// Secrets and Pods too.
+    fn is_shut_out(&self, failure: &Failure) -> bool {
+        let namespace = &*self.draft.object().id.namespace;
+        matches!(failure, Failure::Refused(..)) && self.engine.state.lock().terminating.contains(namespace)
+    }
+
+    /// The same for an object whose own deletion has begun.
+    pub fn has_lost_its_namespace(&self, failure: &Failure) -> bool {
+        self.draft.object().deleting() && self.is_shut_out(failure)
+    }
+
+    fn see_object(&mut self, object: KeyObject) {
+        // A deletion is a new generation too, and must not go by Pods that were listed before it.
+        if object.generation != self.draft.stored().generation {
+            self.findings.forget_what_the_last_version_showed();
+        }
+        self.worker.handled.object = object.version;
+        self.draft.rebase(object);
+        self.engine.state.lock().store_key(self.draft.stored().clone(), false);
+        self.publish_draft();
+    }
+
+    pub fn see_secret(&mut self, secret: Option<KeySecret>) {
+        self.secret = secret;
+        self.findings.forget_what_the_last_version_showed();
+        if let Some(secret) = &self.secret {
+            self.worker.handled.secret = secret.version();
+            self.engine.state.lock().store_secret(secret, false);
+        }
+    }
+
+    /// Takes the reply to a write of the object that was sent at that instant.
+    pub fn see_write(&mut self, written: request::Result<KeyObject>, sent: Instant, act: &str) -> Result {
+        let written = written.map_err(kubernetes(act))?;
+        let took = SignedDuration::try_from(sent.elapsed()).unwrap_or_default();
+        self.worker.slow_write = if took > LATEST_SEND / 2 { took } else { SignedDuration::ZERO };
+        self.see_object(written);
+        Ok(())
+    }
+
+    /// Stores what has been noted.
+    pub async fn flush(&mut self) -> Result {
+        if self.draft.is_stored() {
+            return Ok(());
+        }
+        let sent = Instant::now();
+        let written = self.engine.cluster.set_status(self.draft.stored(), &self.draft.object().status).await;
+        written.iter().for_each(|written| self.announce(&written.status));
+        self.see_write(written, sent, "write the status")
+    }
+
+    /// Tells of what is new in a status that has just been stored.
+    fn announce(&self, status: &KeyStatus) {
+        let before = &self.draft.stored().status;
+        for event in events::of_key(before, status) {
+            match status.current.as_ref().filter(|_| events::SWITCHES.contains(&&*event.reason)) {
+                Some(key) => {
+                    let cause = events::cause_of_switch(before, key);
+                    AuditLine { action: "switch", key: &key.name, key_id: &key.id, cause }.write(
+                        self.engine,
+                        self.draft.object(),
+                        Some(event),
+                    );
+                }
+                None => self.publish(event),
+            }
+        }
+    }
+
+    pub fn publish(&self, event: Event) {
+        self.engine.publish(self.draft.object(), event);
+    }
+}
+
+/// Why an action did not succeed.
+pub enum ActionError {
+    /// The object has gone, or names another account or Secret than this pass was for.
+    Gone,
+    /// The action was decided on old news.
+    Stale,
+    Failed(Problem),
+}
+
+impl ActionError {
+    pub fn failed(reason: Reason, message: String) -> Self {
+        Self::Failed(Problem::new(reason, message))
+    }
+}
+
+pub type Result<T = ()> = std::result::Result<T, ActionError>;
+
+pub fn kubernetes(act: &str) -> impl Fn(Failure) -> ActionError {
+    move |failure| match failure {
+        Failure::Conflict | Failure::NotFound => ActionError::Stale,
+        Failure::Refused(_, why) => ActionError::failed(
+            Reason::KubernetesError,
+            format!("cannot {act}: {why}; grant the operator that right"),
+        ),
+        Failure::Unavailable(why) | Failure::Overloaded(why) => ActionError::failed(
+            Reason::KubernetesError,
+            format!("cannot {act}: {why}; the operator keeps trying"),
+        ),
+    }
+}
+
+pub fn vendor(act: &str) -> impl Fn(Error) -> ActionError {
+    move |error| ActionError::Failed(Problem::of_vendor(act, &error))
+}

@@ -1,0 +1,16 @@
+//! The API server's recent answers about the operator's rights.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use parking_lot::Mutex;
+use tokio::time::Instant;
+
+use crate::api::status::Right;
+
+pub struct Answer {
+    pub at: Instant,
+    pub is_granted: bool,
+}
+
+#[derive(Default)]
+pub struct Answers(pub Mutex<BTreeMap<(Arc<str>, Right), Answer>>);

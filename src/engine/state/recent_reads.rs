@@ -1,0 +1,59 @@
+//! The Secrets that were just read in a search for copies of keys.
+
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, Weak},
+};
+
+use jiff::{SignedDuration, Timestamp};
+use parking_lot::Mutex;
+
+use super::{collected::SecretId, secret_json::SecretJson};
+use crate::lifecycle::model::secret::KeySecret;
+
+/// These Secrets are other people's, so they stay in memory no longer than keys that rotate together need them.
+pub const KEPT: SignedDuration = SignedDuration::from_secs(10);
+pub const MOST_BYTES: usize = 8 << 20;
+
+pub struct Read {
+    pub started: Timestamp,
+    /// With the time of its last change. `None` if the Secret does not exist.
+    pub secret: Option<(SecretJson, Option<Timestamp>)>,
+}
+
+#[derive(Default)]
+pub struct RecentReads {
+    pub reads: Mutex<BTreeMap<SecretId, Read>>,
+    /// One read at a time in each namespace, so that a key waits for a read that another has begun.
+    pub turns: Mutex<BTreeMap<Arc<str>, Weak<tokio::sync::Mutex<()>>>>,
+}
+
+impl RecentReads {
+    pub fn turn(&self, namespace: &Arc<str>) -> Arc<tokio::sync::Mutex<()>> {
+        let mut turns = self.turns.lock();
+        turns.retain(|_, turn| turn.strong_count() > 0);
+        let turn = turns.get(namespace).and_then(Weak::upgrade).unwrap_or_default();
+        turns.insert(namespace.clone(), Arc::downgrade(&turn));
+        turn
+    }
+
+    /// The outer `None` means that no read is recent enough.
+    pub fn get(&self, id: &SecretId, since: Timestamp) -> Option<Option<KeySecret>> {
+        let reads = self.reads.lock();
+        let read = reads.get(id).filter(|read| read.started >= since)?;
+        let Some((json, changed)) = &read.secret else { return Some(None) };
+        Some(Some(KeySecret { inner: json.parse()?, written: None, changed: *changed }))
+    }
+
+    /// False if there is no room for the Secret.
+    pub fn keep(&self, id: SecretId, started: Timestamp, secret: Option<&KeySecret>) -> bool {
+        let mut reads = self.reads.lock();
+        let bytes: usize = reads.values().filter_map(|read| Some(read.secret.as_ref()?.0.size())).sum();
+        let json = secret.and_then(|secret| Some((SecretJson::new(&secret.inner)?, secret.changed)));
+        let fits = bytes < MOST_BYTES && json.is_some() == secret.is_some();
+        if fits {
+            reads.insert(id, Read { started, secret: json });
+        }
+        fits
+    }
+}

@@ -1,0 +1,117 @@
+//! Tells each account's check for stray keys what the cluster has, and which keys have just lost their object or Secret.
+
+use std::collections::BTreeSet;
+
+use super::{State, account::Account, secret_id};
+use crate::{
+    api::account::StrayKey,
+    lifecycle::model::{claims::Claim, object::KeyObject, record::Handover, secret::KeySecret},
+    vendors::{KINDS, KeyIdentity, Kind, Listed},
+};
+
+/// The Secret's record, if it has the shape of a handover. Its signature is checked when it is used, because the signing key
+/// is not loaded yet while the first Secrets arrive.
+pub fn handover_of(secret: &KeySecret) -> Option<Box<str>> {
+    secret.record().filter(|record| record.contains(r#""retained":{"#)).map(Into::into)
+}
+
+fn open(state: &State, record: &str) -> Option<Handover> {
+    KINDS.iter().find_map(|kind| state.signer.open_handover(kind.name, record))
+}
+
+/// Has the account look for the keys that were still in the status of an object that has vanished.
+pub fn object_has_gone(state: &mut State, object: &KeyObject) {
+    let left = state.secrets.get(&secret_id(object)).and_then(|slot| open(state, slot.handover.as_ref()?));
+    let is_retained =
+        |name: &str| left.iter().flat_map(|left| left.record.keys()).any(|key| key.name == name);
+    let status = &object.status;
+    let keys = status.keys().filter(|key| object.may_own(key.made_for)).map(|key| (Some(key.id), key.name));
+    let doubtful =
+        status.intents().filter(|(_, intent)| intent.doubtful).map(|(_, intent)| (None, &*intent.name));
+    for (id, name) in keys.chain(doubtful).filter(|(_, name)| !is_retained(name)) {
+        suspect(
+            state,
+            object.account(),
+            StrayKey {
+                name: name.into(),
+                id: id.map(Into::into),
+                scope: object.spec.scope().map(Into::into),
+            },
+        );
+    }
+}
+
+/// The same for the keys of a retained Secret that has been deleted or overwritten.
+pub fn handover_has_gone(state: &mut State, record: Option<Box<str>>) {
+    let Some(Handover { record, retained }) = record.and_then(|record| open(state, &record)) else { return };
+    for key in record.keys() {
+        let scope = key.made_for.and_then(|owner| owner.scope.clone());
+        suspect(state, &retained.account, StrayKey { name: key.name.into(), id: Some(key.id.into()), scope });
+    }
+}
+
+fn suspect(state: &mut State, account: &str, key: StrayKey) {
+    let Some(account) = state.accounts.get_mut(account) else { return };
+    let kind = Kind::of(&account.stored.spec).zip(key.id.as_deref());
+    if !kind.is_some_and(|(kind, id)| state.claims.any(claim(kind, id, &key.name))) {
+        account.suspect(key);
+    }
+}
+
+fn claim(kind: &Kind, id: &str, name: &str) -> Claim {
+    Claim::Key { vendor: kind.vendor, identity: kind.identity(id, name) }
+}
+
+/// Holds the last listing of one part of the account against all objects and retained Secrets. Those of other accounts count
+/// too, because two accounts can lead to the same keys.
+pub fn check(account: &mut Account, state: &State, scope: Option<&str>) {
+    // A key may belong to an object or a Secret that cannot be read just now.
+    let is_partial = state.is_partial() || state.watched.values().any(|refused| !refused.is_empty());
+    let Some(kind) = Kind::of(&account.stored.spec).filter(|_| !is_partial) else { return };
+    let mut strays = std::mem::take(&mut account.strays);
+    let objects = state.keys.values().map(|key| &**key.latest());
+    for object in objects.filter(|object| {
+        Some(object.account()) == account.stored.metadata.name.as_deref() && object.spec.scope() == scope
+    }) {
+        for (_, intent) in object.status.intents().filter(|(_, intent)| intent.doubtful) {
+            strays.suspect(StrayKey { name: intent.name.clone(), id: None, scope: scope.map(Into::into) });
+        }
+    }
+    let mut kept = None;
+    let is_kept = |key: &Listed| {
+        if state.claims.any(claim(kind, &key.id, &key.name))
+            || key.is_among(|digest| state.credentials.contains(digest))
+        {
+            return true;
+        }
+        let Kept { names, retained } = kept.get_or_insert_with(|| Kept::of(state, kind));
+        // Only a marked name is one key's alone. Another account may have a different key of the same exact name.
+        retained.contains(&kind.identity(&key.id, &key.name))
+            || names.contains(&key.name) && state.signer.has_marked(&key.name)
+    };
+    if let Some(listing) = account.scope(scope).and_then(|scope| scope.listing.as_ref()) {
+        strays.check(&account.stored.spec, scope, listing, &state.signer, is_kept);
+    }
+    account.strays = strays;
+}
+
+/// The keys that something answers for, although no object claims their ids.
+#[derive(Default)]
+struct Kept {
+    /// The names in all statuses, where a key may have no id yet or a wrong one.
+    names: BTreeSet<String>,
+    retained: BTreeSet<KeyIdentity>,
+}
+
+impl Kept {
+    fn of(state: &State, kind: &Kind) -> Self {
+        let mut kept = Self::default();
+        for status in state.keys.values().map(|key| &key.latest().status) {
+            kept.names.extend(status.positions().map(|position| status.name(position).into()));
+        }
+        for left in state.secrets.values().filter_map(|slot| open(state, slot.handover.as_ref()?)) {
+            kept.retained.extend(left.record.keys().map(|key| kind.identity(key.id, key.name)));
+        }
+        kept
+    }
+}

@@ -1,0 +1,103 @@
+//! Whether the account lets an object have a key, and can give one now.
+
+use super::{allow_rules, remedies, trust};
+use crate::{
+    api::{
+        Strings,
+        account::AccountSpec,
+        reason::Reason,
+        status::{KnownKey, Position},
+    },
+    lifecycle::{
+        create::fingerprint,
+        model::{
+            allowance::Allowance, listing::Listing, object::KeyObject, problem::Problem, snapshot::Snapshot,
+        },
+        shared::{
+            outcome::{Check, Outcome, Requeue, blocked},
+            require,
+        },
+    },
+    vendors::Permission,
+};
+
+/// Passes if the rules allow a key that exists, and that has these permissions whatever the spec asks for.
+pub fn admit_key(snapshot: &Snapshot, name: &str, permissions: &[Permission]) -> Check {
+    let object = snapshot.object;
+    let account = snapshot.account()?.spec;
+    let to_do_without = format!(
+        "key {name} has that, so revoke the Secret's keys at the vendor, remove spec.adopt and delete the Secret to get \
+         a new key"
+    );
+    let allowance =
+        allow_rules::allowance_or(account, object, snapshot.namespace_labels, permissions, &to_do_without)?;
+    allow_rules::check_quota(&allowance, object, snapshot.claims)
+}
+
+/// What the account's rules say of the object's spec. Large rules make that costly, so the engine keeps the verdict
+/// until the spec, the rules or the namespace's labels change.
+pub fn judge(account: &AccountSpec, object: &KeyObject, labels: Option<&Strings>) -> Check<Allowance> {
+    object.spec.check(account).map_err(|why| Problem::new(Reason::InvalidSpec, why))?;
+    allow_rules::allowance(account, object, labels, &object.spec.permissions(account))
+}
+
+/// Whether an administrator has taken away the rule that allowed this key. It does not count if the rules have a mistake, if
+/// the namespace's labels are not known, or if they refuse a spec that the key was not made from.
+pub fn is_cut_off(snapshot: &Snapshot, key: &KnownKey) -> bool {
+    let Some(account) = snapshot.account().ok().filter(|_| snapshot.namespace_labels.is_some()) else {
+        return false;
+    };
+    let is_made_from_spec = || {
+        let current = snapshot.status().current.as_ref().filter(|_| key.position == Position::Current);
+        current.is_some_and(|key| key.fingerprint == fingerprint::fingerprint(snapshot.object, account.spec))
+    };
+    let is_refused = account.verdict.as_ref().is_err_and(|problem| {
+        problem.reason == Reason::NamespaceNotAllowed
+            || problem.reason == Reason::GrantNotAllowed && is_made_from_spec()
+    });
+    is_refused && allow_rules::check(account.spec).is_ok()
+}
+
+/// The account's spec, if it allows what this object asks for.
+pub fn admitted<'a>(snapshot: &Snapshot<'a>) -> Check<&'a AccountSpec> {
+    let account = snapshot.account()?;
+    let refused = |problem: &Problem| match problem.reason {
+        Reason::NamespaceNotAllowed => {
+            Problem::new(problem.reason, remedies::or_other_account(snapshot, &problem.message))
+        }
+        _ => problem.clone(),
+    };
+    allow_rules::check_quota(account.verdict.as_ref().map_err(refused)?, snapshot.object, snapshot.claims)?;
+    Ok(account.spec)
+}
+
+/// Passes if the account is in a state to give out keys.
+pub fn require_serving_account(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
+    let account = snapshot.account()?;
+    snapshot.unless_account_has(
+        account.lost.or(trust::hold_on_creates(account.status).as_ref()).or(account.failure),
+    )?;
+    if account.deleting && !snapshot.status().started() {
+        let remedy = remedies::or_other_account(
+            snapshot,
+            "ask its administrator to undo the deletion, or to create the account again",
+        );
+        let message = format!("account {} is being deleted; {remedy}", snapshot.object.account());
+        return blocked(Reason::AccountDeleting, message);
+    }
+    Ok(scope_exists(snapshot, require::any_listing(snapshot, requeue)?)?)
+}
+
+pub fn scope_exists(snapshot: &Snapshot, listing: &Listing) -> Check {
+    let Some((field, scope)) =
+        snapshot.kind().scope_field.zip(snapshot.object.spec.scope()).filter(|_| listing.scope_gone)
+    else {
+        return Ok(());
+    };
+    let message = format!(
+        "spec.{field}: {scope} does not exist, or is in another workspace than the credential of account {}; \
+         delete this object, and create it again with the right id",
+        snapshot.object.account()
+    );
+    blocked(Reason::InvalidSpec, message)
+}

@@ -1,0 +1,107 @@
+//! Which `maxAge` and `maxOverlap` of the account's rules apply to each of an object's keys.
+//!
+//! A key's limits follow the key's own permissions, and not the object's present spec. Otherwise a team could free an old
+//! application key from a strict rule by changing the spec to ask for an agent key.
+
+use jiff::Timestamp;
+
+use super::allow_rules;
+use crate::{
+    api::{
+        Strings,
+        account::AccountSpec,
+        status::{KeyState, KnownKey, Permission, Position},
+    },
+    lifecycle::{
+        create::fingerprint,
+        model::{allowance::Allowance, object::KeyObject, snapshot::Snapshot},
+    },
+};
+
+/// Looks up the limits of one object's keys.
+pub struct Limits<'a> {
+    pub account: &'a AccountSpec,
+    pub object: &'a KeyObject,
+    pub namespace_labels: Option<&'a Strings>,
+    /// What the rules say of the object's spec. `None` if they refuse it.
+    pub of_spec: Option<Allowance>,
+}
+
+/// The time from which a valid key is older than its rule allows.
+pub struct Deadline<'a> {
+    pub time: Timestamp,
+    pub key: KnownKey<'a>,
+    /// The rule's field that sets the time.
+    pub field: &'static str,
+}
+
+impl<'a> Limits<'a> {
+    /// `None` if the object has no account.
+    pub fn of(snapshot: &Snapshot<'a>) -> Option<Self> {
+        let account = snapshot.account().ok()?;
+        Some(Self {
+            account: account.spec,
+            object: snapshot.object,
+            namespace_labels: snapshot.namespace_labels,
+            of_spec: account.verdict.as_ref().ok().copied(),
+        })
+    }
+
+    /// The limits of the rules that allow this key. If no rule does, the limits of the rules that serve the namespace apply, so
+    /// that asking for too much lifts no limit.
+    pub fn of_key(&self, position: Position) -> Allowance {
+        if self.account.allow.iter().all(|rule| rule.max_age.is_none() && rule.max_overlap.is_none()) {
+            return Allowance::default();
+        }
+        let allowing = |permissions: &[Permission]| {
+            allow_rules::allowance(self.account, self.object, self.namespace_labels, permissions).ok()
+        };
+        let own =
+            self.permissions_unlike_spec(position).map_or(self.of_spec, |permissions| allowing(&permissions));
+        own.or_else(|| allowing(&[])).unwrap_or_default()
+    }
+
+    /// What the key may do, if that is recorded and may differ from what the spec asks for.
+    fn permissions_unlike_spec(&self, position: Position) -> Option<Vec<Permission>> {
+        let (object, status) = (self.object, &self.object.status);
+        let recorded = match status.old_key(position) {
+            Some(old) => old.permissions.as_ref()?,
+            None => {
+                let current = status.current.as_ref()?;
+                current
+                    .permissions
+                    .as_ref()
+                    .filter(|_| current.fingerprint != fingerprint::fingerprint(object, self.account))?
+            }
+        };
+        // ACLs are not recorded with a key, because the operator changes those of every live key along with the spec.
+        let asked = object.spec.permissions(self.account).into_iter();
+        let (acls, others): (Vec<_>, Vec<_>) =
+            asked.partition(|permission| fingerprint::is_acl(object, permission));
+        (*recorded != others).then(|| [recorded.clone(), acls].concat())
+    }
+
+    /// The deadlines of all valid keys that have been in the Secret. An old key can have one for each of the two limits.
+    pub fn deadlines(&self) -> Vec<Deadline<'a>> {
+        let status = &self.object.status;
+        let is_missing = status.current.as_ref().is_some_and(|key| key.state == KeyState::Missing);
+        let mut deadlines = Vec::new();
+        for key in status
+            .keys()
+            .filter(|key| key.was_delivered() && !(key.position == Position::Current && is_missing))
+        {
+            let Allowance { max_age, max_overlap, .. } = self.of_key(key.position);
+            let old = status.old_key(key.position);
+            // A key is replaced at its maxAge, and then stays valid for its overlap.
+            let overlap = max_overlap.filter(|_| old.is_some()).unwrap_or_default();
+            deadlines.extend(max_age.map(|age| Deadline {
+                time: key.made_by + age + overlap,
+                key,
+                field: "maxAge",
+            }));
+            let by_overlap = old.zip(max_overlap).map(|(old, most)| old.max_overlap_start() + most);
+            deadlines.extend(by_overlap.map(|time| Deadline { time, key, field: "maxOverlap" }));
+        }
+        deadlines
+    }
+}

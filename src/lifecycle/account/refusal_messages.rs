@@ -1,0 +1,94 @@
+//! Why an account's rules refuse an object, and which of its rules can serve nobody, in words. Teams cannot read
+//! accounts, so a refusal says what the rules do allow them.
+
+use wildmatch::WildMatch;
+
+use crate::{
+    api::{
+        account::{AccountSpec, AllowRule},
+        key::is_object_name,
+        reason::Reason,
+    },
+    lifecycle::model::{object::KeyObject, problem::Problem},
+    text,
+    vendors::{Permission, pattern::Glob},
+};
+
+/// How much a message names, so that the status stays small.
+pub const MOST_PERMISSIONS: usize = 20;
+const MOST_RULES: usize = 5;
+const MOST_PATTERNS: usize = 20;
+
+/// The entries of `allow[].namespaces` that are neither `*` nor a possible name, each with its rule's number.
+fn unmatchable(account: &AccountSpec) -> impl Iterator<Item = (usize, &String)> {
+    let is_a_name = |name: &str| is_object_name(name) && !name.contains('.') && !name.ends_with('-');
+    let entries = account.allow.iter().enumerate();
+    let entries = entries.flat_map(|(index, rule)| rule.namespaces.iter().map(move |name| (index, name)));
+    entries.filter(move |(_, name)| *name != "*" && !is_a_name(name))
+}
+
+/// To read such an entry as a pattern would widen the rule, so the account only says that it has one.
+pub fn ineffective_rules(account: &AccountSpec) -> Option<String> {
+    let entries =
+        unmatchable(account).map(|(index, name)| format!("{name:?} in spec.allow[{index}].namespaces"));
+    let entries = Some(Vec::from_iter(entries)).filter(|entries| !entries.is_empty())?;
+    Some(format!(
+        "no namespace can match {}; give each whole name, or \"*\" alone, or use namespaceSelector",
+        text::list(&entries, MOST_RULES)
+    ))
+}
+
+pub fn of_namespace(account: &AccountSpec, object: &KeyObject) -> Problem {
+    let namespace = &*object.id.namespace;
+    let meant = unmatchable(account)
+        .find(|(_, name)| WildMatch::new_case_insensitive(name.trim()).matches(namespace));
+    let hint =
+        meant.map(|(_, name)| format!(" (it has {name:?}, which is no namespace's name, and no pattern)"));
+    let message = format!(
+        "account {} does not serve namespace {namespace}{}; ask its administrator to add it to spec.allow",
+        object.account(),
+        hint.unwrap_or_default()
+    );
+    Problem::new(Reason::NamespaceNotAllowed, message)
+}
+
+/// `refused` are the permissions that none of the namespace's `rules` allows, and `remedy` is what the team can do.
+pub fn of_grants(object: &KeyObject, rules: &[&AllowRule], refused: &[&Permission], remedy: &str) -> Problem {
+    let named = &refused[..refused.len().min(MOST_PERMISSIONS)];
+    let texts: Vec<_> = named.iter().map(|permission| permission.text.as_str()).collect();
+    let more = if named.len() < refused.len() { " and more" } else { "" };
+    let what = match refused {
+        [] => "has no single rule that allows all of this key's grants".into(),
+        _ => format!(
+            "does not allow {}{more} in this namespace{}",
+            texts.join(", "),
+            unspelled(object, rules, named)
+        ),
+    };
+    let patterns: Vec<_> =
+        rules.iter().map(|rule| format!("[{}]", text::list(&rule.grants, MOST_PATTERNS))).collect();
+    let message = format!(
+        "account {} {what}; its rules for this namespace have {}; {remedy}, or have spec.allow[].grants widened",
+        object.account(),
+        text::list(&patterns, MOST_RULES)
+    );
+    Problem::new(Reason::GrantNotAllowed, message)
+}
+
+/// The guard words that none of the namespace's patterns has.
+fn unspelled(object: &KeyObject, rules: &[&AllowRule], refused: &[&Permission]) -> String {
+    let has = |glob: &Glob, word: &str| glob.spells_out(word) || glob.spells_out_in_any_case(word);
+    let is_spelled = |guard: &str| {
+        let mut globs = rules.iter().flat_map(|rule| &rule.grants).map(|pattern| Glob::new(pattern));
+        globs.any(|glob| guard.split(Permission::AND).all(|word| has(&glob, word)))
+    };
+    let mut words: Vec<_> = refused.iter().filter_map(|permission| permission.guard.as_deref()).collect();
+    words.sort_unstable();
+    words.dedup();
+    words.retain(|word| !is_spelled(word));
+    let why = if object.id.kind.has_acls || words == ["manage"] { "" } else { "it can manage keys, so " };
+    match words[..] {
+        [] => String::new(),
+        _ => format!(" ({why}a pattern must spell out {})", words.join(", and one ").replace('*', r"\*")),
+    }
+}

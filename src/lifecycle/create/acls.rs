@@ -1,0 +1,170 @@
+//! Gives each live key of an object the ACLs that its spec asks for, and takes them from a revoked one.
+
+use std::collections::BTreeSet;
+
+use jiff::{SignedDuration, Timestamp};
+
+use crate::{
+    api::{reason::Reason, status::KnownKey},
+    lifecycle::{
+        account::admission,
+        model::{
+            action::{Action, Priority},
+            listing::Listing,
+            memory::Revocation,
+            snapshot::Snapshot,
+        },
+        recover::rivals,
+        shared::{
+            lookup::locate,
+            outcome::{Outcome, Requeue, ask, blocked, each},
+            require,
+        },
+    },
+    timing::{AFTER_REFUSED_GRANT, AFTER_REFUSED_REVOCATION, LANDING, LONGEST_LISTING_LAG},
+    vendors::Acl,
+};
+
+/// The pause before a route that lists no ACLs is tried again.
+const AFTER_LOST_ROUTE: SignedDuration = SignedDuration::from_secs(30);
+
+/// Whether the object has never had to do with ACLs, and so need not know them.
+fn has_none(snapshot: &Snapshot) -> bool {
+    snapshot.status().acls_written_at.is_none() && snapshot.object.spec.acls().is_empty()
+}
+
+/// Passes unless the listing lacks the ACLs and the object needs them.
+pub fn require_listed(snapshot: &Snapshot, requeue: &mut Requeue, listing: &Listing) -> Outcome {
+    let Some(error) = listing.acl_failure.as_ref().filter(|_| !has_none(snapshot)) else { return Ok(()) };
+    if snapshot.now < listing.ended + AFTER_LOST_ROUTE {
+        requeue.wake_at(listing.ended + AFTER_LOST_ROUTE);
+    } else {
+        requeue.order_listing(listing.ended);
+    }
+    let message = format!(
+        "cannot list the cluster's ACLs: {error}; check the account's url, and any gateway in front of it"
+    );
+    blocked(Reason::VendorRefused, message)
+}
+
+/// Asks for a change of ACLs when the object's turn has come, unless the vendor has lately refused it.
+fn ask_for_change(snapshot: &Snapshot, requeue: &mut Requeue, action: Action) -> Outcome {
+    let (priority, act, pause) = match action {
+        Action::AddAcls { .. } => (Priority::Replacement, "add an ACL", AFTER_REFUSED_GRANT),
+        _ => (Priority::Revocation, "remove ACLs", AFTER_REFUSED_REVOCATION),
+    };
+    let refusal = snapshot
+        .memory
+        .acls
+        .refused
+        .get(&action.id())
+        .filter(|answer| snapshot.is_for_present_credential(answer));
+    refusal.into_iter().try_for_each(|answer| require::pause_after(snapshot, requeue, answer, pause))?;
+    snapshot.unless_failed(&action.id())?;
+    require::turn(snapshot, requeue, priority, act)?;
+    if priority == Priority::Revocation {
+        require::live_read(snapshot)?;
+    }
+    ask(snapshot, action)
+}
+
+/// What the listing shows, with this process's later changes.
+fn present(snapshot: &Snapshot, listing: &Listing, reference: &str) -> BTreeSet<Acl> {
+    let mut acls = listing.acls.get(reference).cloned().unwrap_or_default();
+    for change in snapshot.memory.acls.changes.iter().filter(|change| change.reference == reference) {
+        match change.added {
+            true => acls.insert(change.acl.clone()),
+            false => acls.remove(&change.acl),
+        };
+    }
+    acls
+}
+
+/// Passes once the key with this reference has every ACL of the spec.
+pub fn grant(snapshot: &Snapshot, requeue: &mut Requeue, reference: &str) -> Outcome {
+    let wanted = snapshot.object.spec.acls();
+    if wanted.is_empty() {
+        return Ok(());
+    }
+    let listing = require::any_listing(snapshot, requeue)?;
+    admission::scope_exists(snapshot, listing)?;
+    require_listed(snapshot, requeue, listing)?;
+    let acls: Vec<_> = wanted.difference(&present(snapshot, listing, reference)).cloned().collect();
+    if acls.is_empty() {
+        return Ok(());
+    }
+    admission::admitted(snapshot)?;
+    ask_for_change(snapshot, requeue, Action::AddAcls { reference: reference.into(), acls })
+}
+
+/// A DENY is left, since only an administrator can have written it.
+fn withdraw(snapshot: &Snapshot, requeue: &mut Requeue, listing: &Listing, reference: &str) -> Outcome {
+    let wanted = snapshot.object.spec.acls();
+    let acls: Vec<_> = present(snapshot, listing, reference)
+        .difference(&wanted)
+        .filter(|acl| acl.allows())
+        .cloned()
+        .collect();
+    if acls.is_empty() {
+        return Ok(());
+    }
+    // An ACL that takes the place of another must bind before that one goes.
+    if let Some(bound) = snapshot.status().acls_written_at.map(|time| time + snapshot.settle_time())
+        && snapshot.now < bound
+    {
+        requeue.wake_at(bound);
+        return Ok(());
+    }
+    ask_for_change(snapshot, requeue, Action::RemoveAcls { reference: reference.into(), acls })
+}
+
+pub fn keep_in_sync(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
+    let status = snapshot.status();
+    let Some(current) = status.unrevoked() else { return Ok(()) };
+    if !snapshot.kind().has_acls || snapshot.object.suspended() || snapshot.has_ended() {
+        return Ok(());
+    }
+    let listing = require::any_listing(snapshot, requeue)?;
+    rivals::owns_its_keys(snapshot)?;
+    let is_live = |key: &KnownKey| {
+        let revocation = snapshot.revocation(key);
+        let too_new = !listing.covers(key.created.unwrap_or(current.created_at));
+        let is_listed = locate(snapshot, listing, key).listed().is_some();
+        revocation.map_or(is_listed || too_new, |state| is_listed && !matches!(state, Revocation::Gone))
+    };
+    let references =
+        status.keys().filter(|key| key.was_delivered() && is_live(key)).filter_map(|key| key.reference);
+    each(references.map(|reference| {
+        grant(snapshot, requeue, reference).and_then(|()| withdraw(snapshot, requeue, listing, reference))
+    }))
+}
+
+/// Passes once a revoked key has no ACL left, and none can still arrive.
+pub fn remove_all(snapshot: &Snapshot, requeue: &mut Requeue, reference: &str) -> Outcome {
+    if !snapshot.kind().has_acls {
+        return Ok(());
+    }
+    let listing = require::any_listing(snapshot, requeue)?;
+    if listing.scope_gone {
+        return Ok(());
+    }
+    require_listed(snapshot, requeue, listing)?;
+    let acls: Vec<_> = present(snapshot, listing, reference).into_iter().collect();
+    if !acls.is_empty() {
+        return ask_for_change(snapshot, requeue, Action::RemoveAcls { reference: reference.into(), acls });
+    }
+    let Some(written) =
+        snapshot.status().acls_written_at.filter(|time| Some(*time) != snapshot.memory.acls.accounted)
+    else {
+        return Ok(());
+    };
+    if snapshot.now < written + LANDING {
+        requeue.wake_at(written + LANDING);
+        let message = "a credential is revoked, and an ACL that was sent for it may still arrive; the operator is finding out";
+        return blocked(Reason::OutcomeUnknown, message);
+    }
+    // Until then a removal of this process's own would hide an ACL that has arrived since.
+    let changes = snapshot.memory.acls.changes.iter().filter(|change| change.reference == reference);
+    let since = changes.map(|change| change.at + LONGEST_LISTING_LAG).fold(written + LANDING, Timestamp::max);
+    require::listing(snapshot, requeue, since).map(drop)
+}

@@ -1,0 +1,288 @@
+//! Brings every create that was started to an end: its key goes into the Secret or is revoked, or it is known to have made none.
+
+use jiff::Timestamp;
+
+use super::{deliver, fingerprint, lost_reply};
+use crate::{
+    api::{
+        reason::Reason,
+        status::{Intent, KeyStatus, Position, Refusal},
+        time::whole_seconds,
+    },
+    lifecycle::{
+        account::managed_credential,
+        delete::revocation,
+        guards::may_forget::may_forget,
+        model::{
+            cause,
+            claims::{Claim, Use},
+            probe,
+            problem::Problem,
+            snapshot::Snapshot,
+        },
+        rotate::schedule,
+        shared::{
+            outcome::{Outcome, Requeue, blocked, each, forget, update_status},
+            require,
+        },
+    },
+    timing::{FORMER_LEADER, LANDING, LISTING_LAG},
+    vendors::{CreatedKey, Error, Listed},
+};
+
+/// Takes the pending create one step further.
+pub fn advance(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
+    let Some(intent) = &snapshot.status().pending else { return Ok(()) };
+    let attempt = snapshot.attempt(intent);
+    let error = attempt.and_then(|attempt| attempt.outcome.as_ref()?.as_ref().err());
+    let note_error = |status: &mut KeyStatus| {
+        error.and_then(explain).into_iter().for_each(|why| refuse(snapshot, status, intent, why))
+    };
+    if let Some(forgettable) = may_forget(snapshot, requeue, Position::Pending)? {
+        return forget(snapshot, forgettable, |status| {
+            uncount(status);
+            note_error(status);
+        });
+    }
+    // Another leader has given this create up, and may be revoking its key just now.
+    if let Some(given_up) = snapshot
+        .record()
+        .and_then(|record| record.abandoned.iter().find(|other| other.attempt == intent.attempt))
+    {
+        return abandon(snapshot, given_up.clone(), None);
+    }
+    if let Some(created_key) = snapshot.created_key() {
+        return match &intent.id {
+            Some(id) => {
+                accept(snapshot, requeue, intent, CreatedKey { id: id.clone(), ..created_key.clone() })
+            }
+            None if is_anothers(snapshot, &created_key.id, intent) => {
+                recover(snapshot, requeue, intent, "the reply has another key's id")
+            }
+            None => accept(snapshot, requeue, intent, created_key.clone()),
+        };
+    }
+    let Some((attempt, error)) = attempt.zip(error) else {
+        return recover(snapshot, requeue, intent, "the operator stopped while it waited for the vendor");
+    };
+    if intent.failed_at.is_some() {
+        return recover(snapshot, requeue, intent, &error.to_string());
+    }
+    update_status(snapshot, |status| {
+        note_error(status);
+        let refused = !error.has_unknown_outcome();
+        status.pending = Some(Intent { failed_at: Some(attempt.ended), refused, ..intent.clone() });
+        if refused {
+            uncount(status);
+            status.abandoned.extend(status.pending.take());
+        }
+    })
+}
+
+/// What to tell of an error after which the same create should not be sent again at once.
+fn explain(error: &Error) -> Option<Problem> {
+    match error {
+        Error::Misread(_) => Some(deliver::misdescribed(error)),
+        Error::Refused { .. } | Error::NameTaken(_) | Error::Rejected(_) => {
+            Some(Problem::of_vendor("create the key", error))
+        }
+        _ => None,
+    }
+}
+
+/// Notes why the create has failed, so that the next waits.
+fn refuse(
+    snapshot: &Snapshot,
+    status: &mut KeyStatus,
+    intent: &Intent,
+    Problem { reason, message }: Problem,
+) {
+    let request = fingerprint::request_hash(snapshot, intent);
+    let earlier =
+        status.refusal.as_ref().filter(|earlier| earlier.request == request && earlier.reason == reason);
+    let repeats = earlier.map_or(0, |earlier| earlier.repeats.saturating_add(1));
+    status.refusal = Some(Refusal { at: whole_seconds(snapshot.now), request, reason, message, repeats });
+}
+
+/// A create that is not known to have made a key does not count against the hourly ceiling.
+fn uncount(status: &mut KeyStatus) {
+    status
+        .hourly_count
+        .iter_mut()
+        .for_each(|hourly_count| hourly_count.count = hourly_count.count.saturating_sub(1));
+}
+
+/// Whether the id in a create's reply is known already as another key's. A described vendor's new key is always held against
+/// a listing, which shows the same.
+fn is_anothers(snapshot: &Snapshot, id: &str, intent: &Intent) -> bool {
+    let listed = snapshot
+        .trusted_listing()
+        .and_then(|listing| listing.with_id(id))
+        .is_some_and(|key| key.name != intent.name);
+    // A key that has just been revoked is claimed no longer, and what is known of its end must not pass for this one's.
+    let is_known = snapshot.claims.any(Claim::key(snapshot.object, id, &intent.name))
+        || snapshot.memory.revocations.of_key.contains_key(&snapshot.object.identity(id, &intent.name))
+        || snapshot.trusted_listing().is_some_and(|listing| listing.has_forgotten(id));
+    !snapshot.kind().is_described && (listed || is_known)
+}
+
+/// Notes the key that the intent has made, and has it delivered unless it is no longer wanted.
+fn accept(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Intent, key: CreatedKey) -> Outcome {
+    if intent.id.is_none() {
+        let (digest, probes) = (Some(key.value.digest()), vec![probe::of(key.value.expose().as_bytes())]);
+        let made = Intent { id: Some(key.id), reference: key.reference, digest, probes, ..intent.clone() };
+        return update_status(snapshot, |status| status.pending = Some(made));
+    }
+    // A freeze can last for weeks, so the key is not kept waiting. The schedule makes another afterwards.
+    let is_frozen = intent.cause.as_deref().is_some_and(cause::is_routine)
+        && schedule::is_frozen(snapshot)
+        && snapshot.working_key().is_some();
+    if snapshot.object.deleting()
+        || snapshot.has_ended()
+        || is_frozen
+        || managed_credential::is_useless(snapshot, intent)
+    {
+        return abandon(snapshot, intent.clone(), None);
+    }
+    let useless = deliver::deliver(snapshot, requeue, intent, &key)?;
+    abandon(snapshot, intent.clone(), Some(useless))
+}
+
+/// Gives up the pending create, whose key is then revoked. With a problem, the next create waits.
+fn abandon(snapshot: &Snapshot, intent: Intent, why: Option<Problem>) -> Outcome {
+    // If another process has made the key, that one may still be creating the Secret with it.
+    let revoke_after =
+        if snapshot.attempt(&intent).is_some() { snapshot.now } else { snapshot.now + FORMER_LEADER };
+    update_status(snapshot, |status| {
+        why.into_iter().for_each(|why| refuse(snapshot, status, &intent, why));
+        status.pending = None;
+        status.abandoned.push(Intent { revoke_after: Some(revoke_after), ..intent });
+    })
+}
+
+/// Looks in listings for the key of a create whose reply is not at hand.
+fn recover(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Intent, why: &str) -> Outcome {
+    let attempt = snapshot.attempt(intent);
+    // A cache may not show the reply that the last leader has left on the Secret.
+    if attempt.is_none() && snapshot.secret.is_some() {
+        require::live_read(snapshot)?;
+    }
+    let searched = lost_reply::plan_search(snapshot, requeue, intent);
+    let listing =
+        require::listing(snapshot, requeue, searched.max(attempt.map_or(Timestamp::MIN, |a| a.ended)))?;
+    let unknown = || {
+        let message = format!(
+            "it is not known whether key {} was made: {why}; the operator is finding out",
+            intent.name
+        );
+        blocked(Reason::OutcomeUnknown, message)
+    };
+    let Some(key) = lost_reply::find_key(snapshot, listing, intent) else {
+        if listing.started < intent.since + LANDING {
+            return unknown();
+        }
+        if intent.id.is_some() {
+            return abandon(snapshot, intent.clone(), None);
+        }
+        return update_status(snapshot, |status| {
+            uncount(status);
+            status.abandoned.extend(status.pending.take());
+        });
+    };
+    // The former leader has the reply, and may be about to record the key of this exact name under its certain id.
+    let grace = if attempt.is_some() { snapshot.now } else { intent.since + FORMER_LEADER };
+    if intent.exact && intent.id.is_none() && snapshot.now < grace {
+        requeue.wake_at(grace);
+        return unknown();
+    }
+    let is_certain = intent.id.is_some()
+        || is_sole_candidate(snapshot, intent, &key)
+        || find_out_if_in_secret(snapshot, &key)?;
+    let shown = key.value.clone().map(|value| CreatedKey {
+        id: String::new(),
+        reference: intent.reference.clone(),
+        value,
+        expires: None,
+    });
+    match snapshot.created_key().cloned().or(shown).filter(|_| is_certain) {
+        Some(created_key) => accept(snapshot, requeue, intent, CreatedKey { id: key.id, ..created_key }),
+        None => abandon(snapshot, Intent { id: Some(key.id), listed: true, ..intent.clone() }, None),
+    }
+}
+
+/// Whether the listed key can only be this create's. Another create of the same exact name, for another object or with other
+/// settings, may be what has landed, and its key must not go into this Secret.
+fn is_sole_candidate(snapshot: &Snapshot, intent: &Intent, key: &Listed) -> bool {
+    let object = snapshot.object;
+    let has_rival = |how| snapshot.claims.rival(Claim::name(object, &intent.name, how), object).is_some();
+    let is_unlike = |old: &Intent| old.name == intent.name && old.fingerprint != intent.fingerprint;
+    let is_contested = has_rival(Use::Pending)
+        || has_rival(Use::Abandoned)
+        || snapshot.status().abandoned.iter().any(is_unlike);
+    !intent.exact || key.permissions.is_some() && !is_contested
+}
+
+/// Whether the Secret has the value that the listing shows, as when it has lost its record since the delivery.
+fn find_out_if_in_secret(snapshot: &Snapshot, key: &Listed) -> Outcome<bool> {
+    let Some(value) = &key.value else { return Ok(false) };
+    require::live_read(snapshot)?;
+    Ok(snapshot.secret.is_some_and(|secret| secret.find(snapshot.object, &value.digest()).is_some()))
+}
+
+/// Looks for the keys of the creates that were refused or given up, and revokes those that it finds.
+pub fn revoke_abandoned(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
+    each(snapshot.status().abandoned.iter().enumerate().map(|(index, intent)| {
+        match intent.known(Position::Abandoned(index)) {
+            Some(key) => revocation::revoke_if_allowed(snapshot, requeue, &key),
+            None => search(snapshot, requeue, index, intent),
+        }
+    }))
+}
+
+fn search(snapshot: &Snapshot, requeue: &mut Requeue, index: usize, intent: &Intent) -> Outcome {
+    let end = lost_reply::end_of_search(snapshot, Position::Abandoned(index), intent);
+    let due = match intent.failed_at.filter(|_| intent.refused) {
+        _ if end <= snapshot.now => end,
+        Some(answered) => answered + LISTING_LAG,
+        None => lost_reply::plan_search(snapshot, requeue, intent),
+    };
+    requeue.wake_at(end);
+    let listing = snapshot.trusted_listing().filter(|listing| listing.started >= due);
+    let is_asked_again = snapshot.claims.any(Claim::name(snapshot.object, &intent.name, Use::Pending));
+    match listing {
+        None => requeue.order_listing(due),
+        Some(_) if is_asked_again => {}
+        Some(listing) => {
+            if let Some(key) = lost_reply::find_key(snapshot, listing, intent) {
+                return update_status(snapshot, |status| {
+                    // The key may have come from another create of the same exact name, and then this one can still land.
+                    status.abandoned.extend((intent.exact && !intent.refused).then(|| intent.clone()));
+                    // Without this time, another replica could take its own, older listing for proof that the key is gone.
+                    let revoke_after = Some(snapshot.now);
+                    status.abandoned[index] = Intent {
+                        id: Some(key.id),
+                        listed: true,
+                        doubtful: false,
+                        revoke_after,
+                        ..intent.clone()
+                    };
+                });
+            }
+            let doubtful = lost_reply::is_in_doubt(snapshot, listing, intent);
+            if doubtful != intent.doubtful {
+                return update_status(snapshot, |status| status.abandoned[index].doubtful = doubtful);
+            }
+        }
+    }
+    // A deletion waits for a last search, since nobody is left to look once the finalizer has gone.
+    if snapshot.object.deleting() && !intent.doubtful {
+        require::listing(snapshot, requeue, end)?;
+        if is_asked_again {
+            return blocked(
+                Reason::OutcomeUnknown,
+                format!("another create of the name {} is under way", intent.name),
+            );
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,52 @@
+//! Leaves the keys of an object that is deleted under Retain, so that another object can adopt them.
+
+use crate::{
+    api::reason::Reason,
+    lifecycle::{
+        create::{fingerprint, names},
+        model::{
+            action::Action,
+            record::{Handover, Retained},
+            snapshot::Snapshot,
+        },
+        shared::{
+            outcome::{Halt, Outcome, ask},
+            ownership, secret_contents,
+        },
+    },
+    vendors::Permission,
+};
+
+/// The most bytes of permissions in a record, since a Secret's annotations have a limit.
+const LARGEST_PERMISSIONS: usize = 16 << 10;
+
+/// Signs into the record that its object is gone and has left its keys valid.
+pub fn leave_handover(snapshot: &Snapshot) -> Outcome {
+    let key = snapshot.status().unrevoked().filter(|key| snapshot.in_secret(key).is_some());
+    let Some((secret, key)) = ownership::own_secret(snapshot).zip(key) else { return Ok(()) };
+    let object = snapshot.object;
+    let account = snapshot.account().ok().map(|account| account.spec);
+    let made_from_spec =
+        account.filter(|account| fingerprint::fingerprint(object, account) == key.fingerprint);
+    let is_small =
+        |all: &Vec<Permission>| all.iter().map(|p| p.text.len()).sum::<usize>() <= LARGEST_PERMISSIONS;
+    let retained = Retained {
+        account: object.account().into(),
+        namespace: object.id.namespace.to_string(),
+        name: object.id.name.to_string(),
+        secret: object.secret_name().into(),
+        base_name: names::base(object),
+        permissions: made_from_spec.map(|account| object.spec.permissions(account)).filter(is_small),
+    };
+
+    let handover = Handover { record: secret_contents::record(snapshot, snapshot.status(), key), retained };
+    let left = secret.with_record(snapshot.signer.seal_handover(object, &handover));
+    if left == *secret {
+        return Ok(());
+    }
+    match ask(snapshot, Action::LeaveHandover(left)) {
+        // Retain is the way out of a deletion that is stuck, and the same object can come back without this.
+        Err(Halt::Blocked(problem)) if problem.reason == Reason::SecretWriteRefused => Ok(()),
+        other => other,
+    }
+}

@@ -1,0 +1,163 @@
+//! Sends the revocation of one key. The key stays in the status until `may_forget` is satisfied with what came of that.
+
+use jiff::Timestamp;
+
+use crate::{
+    api::{
+        CONFIRM_MISSING, ROTATE,
+        reason::Reason,
+        status::{KnownKey, Position},
+    },
+    lifecycle::{
+        account::managed_credential,
+        guards::{may_forget::find_out_if_revoked, may_revoke::may_revoke},
+        model::{
+            action::{Action, Priority},
+            memory::Revocation,
+            snapshot::Snapshot,
+        },
+        recover::rivals,
+        shared::{
+            lookup::{self, Lookup, locate, look_for},
+            outcome::{Halt, Outcome, Requeue, ask, blocked, each, update_status},
+            require,
+        },
+    },
+    timing::{AFTER_FALSE_GONE, AFTER_REFUSED_REVOCATION, LISTING_LAG, LONGEST_LISTING_LAG},
+};
+
+pub fn revoke_keys(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
+    each(
+        snapshot
+            .status()
+            .keys()
+            .filter(KnownKey::was_delivered)
+            .map(|key| revoke_if_allowed(snapshot, requeue, &key)),
+    )
+}
+
+/// For an object that is to have no key: revokes its keys before anything else is done, and then says why it has none.
+pub fn end_object(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
+    let object = snapshot.object;
+    object.expires_at().into_iter().for_each(|time| requeue.wake_at(time));
+    if object.status.revoked {
+        revoke_keys(snapshot, requeue)?;
+        let message = format!(
+            "the keys were revoked on request, so Secret {} does not work; delete the object, or for a new key give the \
+             annotation {ROTATE} a new value, as kubectl apikey rotate does",
+            object.secret_name()
+        );
+        return blocked(Reason::Revoked, message);
+    }
+    let Some(time) = object.expires_at().filter(|time| *time <= snapshot.now && !object.suspended()) else {
+        return Ok(());
+    };
+    revoke_keys(snapshot, requeue)?;
+    blocked(Reason::Expired, format!("the key expired at {time}; delete the object, or move spec.expiresAt"))
+}
+
+/// Passes if there is nothing to send, because the key must stay valid for now or is revoked already.
+pub fn revoke_if_allowed(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey) -> Outcome {
+    if find_out_if_revoked(snapshot, requeue, key)? {
+        return Ok(());
+    }
+    pause_after_last_try(snapshot, requeue, key)?;
+    let Some(revocable) = may_revoke(snapshot, requeue, key)? else { return Ok(()) };
+    require_its_own_id(snapshot, requeue, key)?;
+    let action = Action::Revoke(revocable);
+    rivals::uncontested(snapshot, key)?;
+    managed_credential::require_another_credential(snapshot, key)?;
+    snapshot.unless_failed(&action.id())?;
+    require::turn(snapshot, requeue, Priority::Revocation, &format!("revoke key {}", key.name))?;
+    require::live_read(snapshot)?;
+    ask(snapshot, action)
+}
+
+/// Stops while it is too soon to repeat a revocation that has not ended the key.
+fn pause_after_last_try(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey) -> Outcome {
+    match snapshot.revocation(key) {
+        Some(Revocation::Refused(answer)) if snapshot.is_for_present_credential(answer) => {
+            require::pause_after(snapshot, requeue, answer, AFTER_REFUSED_REVOCATION)
+        }
+        // If the first try has worked after all, a second could hit the next key to get the id.
+        Some(Revocation::Sent(answer))
+            if snapshot.is_for_present_credential(answer) && snapshot.may_reuse_id(key) =>
+        {
+            require::listing(snapshot, requeue, answer.at + LISTING_LAG).map(drop)
+        }
+        Some(Revocation::AwaitingListing { answer, .. }) if snapshot.is_for_present_credential(answer) => {
+            require::pause_after(snapshot, requeue, answer, AFTER_FALSE_GONE)
+                .map_err(|halt| with_lost_routes(snapshot, halt))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// A gateway that has lost the route of the revocation may have lost that of the ACLs too, and both need mending.
+fn with_lost_routes(snapshot: &Snapshot, halt: Halt) -> Halt {
+    match (halt, snapshot.trusted_listing().and_then(|listing| listing.acl_failure.as_ref())) {
+        (Halt::Blocked(mut problem), Some(error)) => {
+            problem.message += &format!("; the ACLs cannot be listed either: {error}");
+            problem.into()
+        }
+        (halt, _) => halt,
+    }
+}
+
+/// Passes if a revocation by the key's id can hit no other key. An id that is never used again is sent its revocation even if
+/// no listing shows it. One that can come back must be listed under the key's name, in a listing that has only just been made.
+fn require_its_own_id(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey) -> Outcome {
+    let account = snapshot.account()?;
+    snapshot
+        .unless_account_has(account.failure.filter(|failure| failure.reason == Reason::CredentialRejected))?;
+    let may_be_reused = snapshot.may_reuse_id(key);
+    let lookup = if may_be_reused {
+        let must_be_listed = key.made_by + LONGEST_LISTING_LAG + snapshot.listing_delay();
+        // A key that is known to be unlisted would otherwise have the account listed at each retry.
+        let last = require::any_listing(snapshot, requeue)?;
+        if locate(snapshot, last, key).listed().is_none() && last.confirms_absence(key.id, must_be_listed) {
+            return unlisted(snapshot, key, locate(snapshot, last, key));
+        }
+        let reissued = require::fresh_listing(snapshot, requeue)?.id_created_at(key.id);
+        let listing =
+            require::listing(snapshot, requeue, reissued.map_or(Timestamp::MIN, |time| time + LISTING_LAG))?;
+        let lookup = locate(snapshot, listing, key);
+        if !matches!(lookup, Lookup::Listed(_)) {
+            lookup::find_out_if_absent(snapshot, requeue, key, must_be_listed)?;
+        }
+        lookup
+    } else {
+        look_for(snapshot, requeue, key, LONGEST_LISTING_LAG)?
+    };
+    match lookup {
+        Lookup::Listed(_) => Ok(()),
+        Lookup::Absent if !may_be_reused => Ok(()),
+        other => unlisted(snapshot, key, other),
+    }
+}
+
+/// Keeps a key that can be neither revoked nor known to be gone, and asks a person to settle that.
+fn unlisted(snapshot: &Snapshot, key: &KnownKey, lookup: Lookup) -> Outcome {
+    if let Position::Abandoned(index) = key.position
+        && !snapshot.status().abandoned[index].missing
+    {
+        return update_status(snapshot, |status| status.abandoned[index].missing = true);
+    }
+    let (why, remedy) = match lookup {
+        Lookup::IdTaken(_) => (
+            "lists its id under another name",
+            "if it was renamed, give it its name back; if not, check the account's spec.custom.list.reply.name",
+        ),
+        _ => ("may have given its id to another key", "if it exists, correct the account's spec.custom.list"),
+    };
+    let setting = match snapshot.may_reuse_id(key) {
+        true => "; if the vendor never uses an id twice, set the account's spec.custom.reusesIds to false",
+        false => "",
+    };
+    let message = format!(
+        "key {} is not revoked, because the vendor does not list it and {why}; look for it at the vendor: {remedy}; if it is \
+         gone, give this object's annotation {CONFIRM_MISSING} a new value{setting}",
+        key.name
+    );
+    blocked(Reason::KeyUnlisted, message)
+}

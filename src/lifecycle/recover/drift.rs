@@ -1,0 +1,162 @@
+//! Compares the keys that have been in the Secret with the vendor's listing.
+
+use std::iter::once;
+
+use jiff::{SignedDuration, Timestamp};
+
+use crate::{
+    api::{
+        reason::Reason,
+        status::{CurrentKey, KeyState, KeyStatus, Position},
+    },
+    lifecycle::{
+        account::{admission, trust},
+        model::snapshot::Snapshot,
+        shared::{
+            lookup::{self, Lookup, locate},
+            outcome::{Outcome, Requeue, blocked, update_status},
+            require,
+        },
+    },
+    timing::{CLOCK_TOLERANCE, LISTING_LAG, LONGEST_LISTING_LAG},
+};
+
+/// Lets the rest of a restore arrive, so that the account can tell if most of its keys are missing.
+const GATHERING: SignedDuration = SignedDuration::from_secs(10);
+
+/// Sets the times in the status that lie in the future to the present. They were written while the operator's clock was ahead.
+/// A key that seems not to have been made yet would never be expected in a listing, and its overlap would not end.
+pub fn mend_times(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
+    let mut mended = snapshot.status().clone();
+    own_times(&mut mended)
+        .filter(|time| **time > snapshot.now + CLOCK_TOLERANCE)
+        .for_each(|time| *time = snapshot.now);
+    if mended != *snapshot.status() {
+        return update_status(snapshot, |status| *status = mended);
+    }
+    // The API server's clock may have jumped too. Then a Pod from before the switch is dated in the future as well, and would
+    // seem to be from after a mended switch.
+    let far = snapshot.server_now() + CLOCK_TOLERANCE;
+    let Some(index) = mended.retiring.iter().position(|old| old.switched_at > Some(far)) else {
+        return Ok(());
+    };
+    let is_ahead = require::pods(snapshot, requeue)?.values().any(|pod| pod.created > snapshot.server_now());
+    match is_ahead {
+        true => Ok(()),
+        false => update_status(snapshot, |status| {
+            (status.retiring[index].switched_at, status.retiring[index].pods_at_switch) =
+                (Some(snapshot.server_now()), None);
+        }),
+    }
+}
+
+/// The times in the status that are by the operator's clock, and that say when something has happened.
+fn own_times(status: &mut KeyStatus) -> impl Iterator<Item = &mut Timestamp> {
+    let current =
+        status.current.iter_mut().flat_map(|key| once(&mut key.created_at).chain(&mut key.rotated_at));
+    let old = status.retiring.iter_mut().flat_map(|old| once(&mut old.retired_at).chain(&mut old.created_at));
+    let creates = status.pending.iter_mut().chain(&mut status.abandoned).flat_map(|intent| {
+        once(&mut intent.since)
+            .chain(&mut intent.completed_at)
+            .chain(&mut intent.revoke_after)
+            .chain(&mut intent.failed_at)
+    });
+    let pauses = status
+        .hourly_count
+        .iter_mut()
+        .map(|hourly_count| &mut hourly_count.since)
+        .chain(status.refusal.iter_mut().map(|last| &mut last.at));
+    current.chain(old).chain(creates).chain(pauses).chain(&mut status.acls_written_at)
+}
+
+/// Puts right an id that the vendor's reply had wrong, once a listing shows the key under its own.
+pub fn correct_ids(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
+    let Some(listing) = snapshot.trusted_listing() else { return Ok(()) };
+    // For a described vendor, two ids for one new key are a mistake in the description, which `deliver` reports.
+    for key in snapshot
+        .status()
+        .keys()
+        .filter(|key| key.position != Position::Pending || !snapshot.kind().is_described)
+    {
+        match locate(snapshot, listing, &key).listed() {
+            Some(listed) if listed.id != key.id => {
+                return update_status(snapshot, |status| status.set_id(key.position, &listed.id));
+            }
+            Some(_) => {}
+            // The other object cannot revoke its key before this one has found its own.
+            None if snapshot.rival_for(key.id, key.name).is_some() => {
+                let due = key.created.unwrap_or(key.made_by) + LISTING_LAG;
+                if listing.started < due {
+                    requeue.order_listing(due);
+                }
+            }
+            None => {}
+        }
+    }
+    Ok(())
+}
+
+/// Notes whether the vendor lists the current key. One that two listings lack is replaced, and stays in the status.
+pub fn check_current_key(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
+    let Some(key) = snapshot.status().unrevoked() else { return Ok(()) };
+    let account = snapshot.account()?;
+    let set = |state, expires_at| match (state, expires_at) == (key.state, key.expires_at) {
+        true => Ok(()),
+        false => update_status(snapshot, |status| {
+            status.current = Some(CurrentKey { state, expires_at, ..key.clone() });
+        }),
+    };
+    let lookup = account.listing.map(|listing| locate(snapshot, listing, &key.known()));
+    if let Some(Lookup::Listed(listed)) = &lookup {
+        return set(KeyState::Live, listed.expires.or(key.expires_at));
+    }
+    account.listing.iter().try_for_each(|listing| admission::scope_exists(snapshot, listing))?;
+    if key.state == KeyState::Restored {
+        let seen = snapshot.memory.seen.object_at;
+        let gathered = seen + GATHERING;
+        if require::listing(snapshot, requeue, seen)?.started < gathered && snapshot.now < gathered {
+            requeue.wake_at(gathered);
+            return blocked(
+                Reason::Restoring,
+                "the restored key is not in the vendor's listing; looking again",
+            );
+        }
+        require::listing(snapshot, requeue, gathered)?;
+    }
+    let due = key.created_at + snapshot.listing_delay();
+    match account.listing {
+        Some(listing) if listing.covers(due) => {
+            snapshot.unless_account_has(trust::hold_on_creates(account.status).as_ref())?;
+            if key.state != KeyState::Missing {
+                lookup::find_out_if_absent(snapshot, requeue, &key.known(), due + LISTING_LAG)?;
+            }
+            set(KeyState::Missing, key.expires_at)
+        }
+        _ => {
+            let wanted =
+                snapshot.kind().lists_expiry && key.expires_at.is_none() || key.state == KeyState::Restored;
+            if wanted {
+                requeue.order_listing(due + LISTING_LAG);
+            }
+            Ok(())
+        }
+    }
+}
+
+/// Notes an old key that the vendor no longer lists, so that no condition calls it valid and its Pods are named.
+pub fn check_old_keys(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
+    let Some(listing) = snapshot.trusted_listing() else { return Ok(()) };
+    for (index, old) in snapshot.status().retiring.iter().enumerate().filter(|(_, old)| !old.revoked) {
+        let key = old.known(index);
+        let since = key.made_by + snapshot.listing_delay() + LONGEST_LISTING_LAG;
+        let is_absent = locate(snapshot, listing, &key).listed().is_none();
+        let missing = is_absent && (old.missing || listing.confirms_absence(key.id, since));
+        if missing != old.missing {
+            return update_status(snapshot, |status| status.retiring[index].missing = missing);
+        }
+        if is_absent && !missing && listing.started >= since {
+            requeue.order_listing(listing.ended + LISTING_LAG);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,4 @@
+//! What people see.
+
+pub mod conditions;
+pub mod events;

@@ -1,0 +1,260 @@
+//! What the conditions say about the Pods and copies that still have a key, and how to be rid of them.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::{
+    holders::{self, Holders},
+    schedule,
+};
+use crate::{
+    api::{
+        reason::Reason,
+        status::{Position, RetiringKey, SecretCopy},
+        time::whole_seconds,
+    },
+    lifecycle::model::{pod::Pod, replacement::Progress, snapshot::Snapshot},
+    text,
+};
+
+/// How many workloads, copies or dead keys one message explains.
+const MOST_EXPLAINED: usize = 5;
+/// How many Pods the status names for each key.
+pub const MOST_NAMED: usize = 10;
+
+/// The object's old keys with their places, oldest first.
+fn old_keys<'a>(snapshot: &Snapshot<'a>) -> impl DoubleEndedIterator<Item = (Position, &'a RetiringKey)> {
+    snapshot.status().retiring.iter().enumerate().map(|(index, old)| (Position::Retiring(index), old))
+}
+
+/// The holders of the key in this place, among the Pods that the pass has listed.
+pub fn listed<'a>(snapshot: &Snapshot<'a>, position: Position) -> Vec<&'a Pod> {
+    let holders = Holders::now(snapshot, position);
+    snapshot.pods().iter().flat_map(|pods| holders.among(pods)).collect()
+}
+
+fn pod_names(snapshot: &Snapshot, position: Position) -> String {
+    let named = &snapshot.status().usage(position).held_by;
+    let others = if listed(snapshot, position).len() > named.len() { " and others" } else { "" };
+    format!("Pods {}{others}", named.join(", "))
+}
+
+/// An entry of the object's own Secret that still has the old key, alone or inside other text.
+pub fn entry_with<'a>(snapshot: &Snapshot<'a>, old: &'a RetiringKey) -> Option<&'a str> {
+    let object = snapshot.object;
+    let mut copies = old.usage.copies.iter().filter(|copy| copy.switched_at.is_none());
+    let alone = snapshot.secret.and_then(|secret| secret.entry_with(object, &old.digest));
+    alone.or_else(|| Some(&copies.find(|copy| copy.secret == object.secret_name())?.entry))
+}
+
+/// The reason and the words for an object whose Secret has a working key, if any old key is worth a word.
+pub fn of_old_keys(snapshot: &Snapshot) -> Option<(Reason, String)> {
+    let is_named = |old: &RetiringKey| !old.usage.held_by.is_empty();
+    if let Some((position, _)) =
+        old_keys(snapshot).rfind(|(_, old)| is_named(old) && old.why_dead(snapshot.now).is_some())
+    {
+        return Some((
+            Reason::StalePods,
+            format!("{}; {}", of_dead_keys(snapshot)?, remedy(snapshot, position, false)),
+        ));
+    }
+    let valid = || old_keys(snapshot).filter(|(_, old)| !old.revoked);
+    for (position, old) in valid().filter(|(_, old)| overlap_end(snapshot, old) <= snapshot.now) {
+        if let Some(entry) = entry_with(snapshot, old).filter(|_| snapshot.is_switched()) {
+            let words = format!(
+                "old key {} is still in entry {entry} of the Secret; remove that entry, or fill it with secret.template",
+                old.name
+            );
+            return Some((Reason::OldKeyHeld, words));
+        }
+        // What keeps a Pod is not known before its restart has been tried.
+        let holders = Holders::now(snapshot, position);
+        let will_be_tried = |pod: &Pod| {
+            is_replaced(snapshot)
+                && snapshot.working_key().is_some()
+                && pod.workload.is_some()
+                && holders.is_stale(pod)
+        };
+        let is_due =
+            |pod: &&Pod| progress(snapshot, pod).map_or(will_be_tried(pod), |known| *known == Progress::Due);
+        if is_named(old) && !listed(snapshot, position).iter().any(is_due) {
+            let (pods, remedy) = (pod_names(snapshot, position), remedy(snapshot, position, true));
+            return Some((Reason::OldKeyHeld, format!("old key {} is held by {pods}; {remedy}", old.name)));
+        }
+    }
+    if let Some((position, old)) = valid().next_back() {
+        let pods = is_named(old).then(|| format!(", and {} still have it", pod_names(snapshot, position)));
+        return Some((
+            Reason::Overlap,
+            format!("old key {} {}{}", old.name, validity(snapshot, position, old), pods.unwrap_or_default()),
+        ));
+    }
+    let (position, _) = old_keys(snapshot).find(|(_, old)| old.is_foreign() && is_named(old))?;
+    let (pods, remedy) = (pod_names(snapshot, position), remedy(snapshot, position, false));
+    Some((Reason::StalePods, format!("{pods} started before the Secret had this key; {remedy}")))
+}
+
+fn overlap_end(snapshot: &Snapshot, old: &RetiringKey) -> jiff::Timestamp {
+    holders::overlap_end(snapshot.object, old, snapshot.server_ahead)
+}
+
+fn validity(snapshot: &Snapshot, position: Position, old: &RetiringKey) -> String {
+    if let Some(why) = old.why_dead(snapshot.now) {
+        return why.into();
+    }
+    // The copies are left out, since their times would move with each new estimate of the API server's clock.
+    let overlap_end = old.retired_at + snapshot.object.rotation().overlap();
+    let forced = schedule::max_overlap(snapshot, position).map(|most| old.max_overlap_start() + most);
+    let until = snapshot.object.expires_at().into_iter().chain(forced).fold(overlap_end, Ord::min);
+    match old.expires_at.filter(|expiry| *expiry < until) {
+        Some(expiry) => format!("expires at the vendor at {}", whole_seconds(expiry)),
+        None => format!("stays valid until {} at least", whole_seconds(until)),
+    }
+}
+
+/// Names the Pods whose key no longer works, if there are any. They are locked out, so every condition says this.
+pub fn of_dead_keys(snapshot: &Snapshot) -> Option<String> {
+    let mut named = BTreeSet::new();
+    let clauses = old_keys(snapshot).rev().filter_map(|(position, old)| {
+        let why = old.why_dead(snapshot.now)?;
+        let has_news = old.usage.held_by.iter().filter(|pod| named.insert(*pod)).count() > 0;
+        has_news.then(|| {
+            format!(
+                "old key {} {why} and no longer works, but {} still have it",
+                old.name,
+                pod_names(snapshot, position)
+            )
+        })
+    });
+    Some(clauses.take(MOST_EXPLAINED).collect::<Vec<_>>().join("; ")).filter(|words| !words.is_empty())
+}
+
+/// Why a deletion waits, and the ways out.
+pub fn of_deletion(snapshot: &Snapshot) -> String {
+    let (object, status) = (snapshot.object, snapshot.status());
+    let positions: Vec<_> = status.keys().map(|key| key.position).collect();
+    let named = BTreeSet::from_iter(positions.iter().flat_map(|position| &status.usage(*position).held_by));
+    let all = BTreeSet::from_iter(
+        positions.iter().flat_map(|position| listed(snapshot, *position)).map(|pod| &pod.name),
+    );
+    let named: Vec<_> = named.into_iter().take(MOST_NAMED).map(String::as_str).collect();
+    let pods =
+        format!("Pods {}{}", named.join(", "), if all.len() > named.len() { " and others" } else { "" });
+    let copies = of_copies(snapshot, &positions).map(|words| format!(" ({words})")).unwrap_or_default();
+    let is_lost = snapshot.last_secret.is_none() && !snapshot.kind().shows_values;
+    let is_overwritten =
+        snapshot.secret.is_some() && status.unrevoked().is_some_and(|key| snapshot.in_secret(key).is_none());
+    let secret = match snapshot.secret.is_none() && snapshot.findings.read.is_some() {
+        true if is_lost => {
+            " The Secret is gone and the key's value is lost, so no new Pod can start and Retain cannot bring it back."
+        }
+        true => " The Secret is gone and could not be put back so far, so no new Pod can start.",
+        false if is_overwritten => " The Secret no longer has the key, so no new Pod gets it.",
+        false => "",
+    };
+    format!(
+        "the deletion waits for {pods}, which can have a key of this object{copies}.{secret} To cut them off, run kubectl apikey revoke -n {} {}/{}. To keep the \
+         key, set spec.deletionPolicy to Retain, and apply the manifest again once this object has gone; applying it now does \
+         not stop the deletion. Before you install again, wait for the deletion, as helm uninstall --wait does. Under Argo CD, \
+         give key objects the sync option PruneLast=true",
+        object.id.namespace,
+        object.id.kind.name.to_lowercase(),
+        object.id.name,
+    )
+}
+
+/// Names the other Secrets that still have one of these keys, and those that were deleted and may have had one.
+fn of_copies(snapshot: &Snapshot, positions: &[Position]) -> Option<String> {
+    let copies = positions.iter().flat_map(|position| &snapshot.status().usage(*position).copies);
+    let named = copies.filter(|copy| copy.secret != snapshot.object.secret_name()).filter_map(
+        |SecretCopy { secret, entry, switched_at, absent, .. }| match (switched_at, absent) {
+            (None, _) => Some(format!("entry {entry} of Secret {secret} has a copy")),
+            (_, true) => Some(format!("the deleted Secret {secret} may have had a copy")),
+            _ => None,
+        },
+    );
+    let named = Vec::from_iter(BTreeSet::from_iter(named));
+    (!named.is_empty()).then(|| text::list(&named, MOST_EXPLAINED))
+}
+
+/// For each workload that holds the old key: why it still does, and what ends that.
+fn remedy(snapshot: &Snapshot, position: Position, is_valid: bool) -> String {
+    let holders = Holders::now(snapshot, position);
+    // The Pods of a workload that are alike have the same obstacle. A restart does not help the Pods of a copy yet.
+    let unlike: BTreeMap<_, _> = listed(snapshot, position)
+        .into_iter()
+        .filter(|pod| holders.is_stale(pod) || !holders.can_grow())
+        .map(|pod| ((&pod.workload, pod.deleted_by, pod.workload.is_none().then_some(&pod.name)), pod))
+        .collect();
+    let obstacles: BTreeSet<_> = unlike.into_values().map(|pod| obstacle(snapshot, &holders, pod)).collect();
+    let copies = of_copies(snapshot, &[position]).map(|words| match holders.can_grow() {
+        true => format!("{words}, so give that Secret the new value and then restart its Pods"),
+        false => format!("{words}, so create that Secret again or remove the Pods that name it"),
+    });
+    let mut parts: Vec<_> =
+        copies.into_iter().chain(obstacles.iter().flatten().take(MOST_EXPLAINED).cloned()).collect();
+    // `None` stands for the workloads that a restart would roll.
+    let can_be_rolled = obstacles.contains(&None) || parts.is_empty();
+    let whom = if parts.is_empty() { "them" } else { "the others" };
+    parts.extend(match (can_be_rolled, is_valid) {
+        (true, true) => Some(format!("restart {whom}, or set rotation.restart or rotation.maxOverlap")),
+        (true, false) => Some(format!("restart {whom}, or set rotation.restart")),
+        (false, true) => Some("or set rotation.maxOverlap".into()),
+        (false, false) => None,
+    });
+    parts.join("; ")
+}
+
+/// Whether the object asks the operator to restart or evict its stale Pods.
+fn is_replaced(snapshot: &Snapshot) -> bool {
+    let rotation = snapshot.object.rotation();
+    rotation.restart == Some(true) || rotation.evict == Some(true)
+}
+
+fn progress<'a>(snapshot: &Snapshot<'a>, pod: &Pod) -> Option<&'a Progress> {
+    snapshot.replacements.progress.get(pod.workload.as_ref().filter(|_| is_replaced(snapshot))?)
+}
+
+/// Why the Pod is still there, and the remedy. `None` if nothing but a restart is needed.
+fn obstacle(snapshot: &Snapshot, holders: &Holders, pod: &Pod) -> Option<String> {
+    if pod.stuck_from().is_some_and(|time| snapshot.by_own_clock(time) <= snapshot.now) {
+        return Some(format!(
+            "Pod {} is stuck terminating and may still run, so bring node {} back, or if that is off for good delete \
+             the Node or force the Pod's deletion",
+            pod.name, pod.node
+        ));
+    }
+    if pod.deleted_by.is_some() {
+        return Some("some are terminating, so wait for those".into());
+    }
+    let Some(workload) = &pod.workload else {
+        return Some(format!("Pod {} belongs to no workload, so delete it and create it again", pod.name));
+    };
+    if !holders.is_stale(pod) {
+        return Some(format!("{workload} is not restarted while a Secret that it reads is missing"));
+    }
+    Some(match progress(snapshot, pod) {
+        Some(Progress::Evicting(words)) => words.clone(),
+        Some(Progress::Failed(problem)) => problem.message.clone(),
+        _ if workload.kind == "Job" => format!("{workload} is left to finish, so wait for it or delete it"),
+        Some(Progress::Due) => format!("{workload} is about to have its Pods replaced"),
+        Some(Progress::WillNotRoll(why)) => format!("{workload} will not roll: {why}"),
+        Some(Progress::Restarted) if workload.is_rollout() => format!(
+            "{workload} has not finished its restart, so see why with kubectl argo rollouts get rollout {}",
+            workload.name
+        ),
+        Some(Progress::Restarted) => {
+            format!("{workload} has not finished its rollout, so see why with kubectl rollout status")
+        }
+        _ if !workload.can_restart() => {
+            let other_way = if pod.finishes { "" } else { " or set rotation.evict" };
+            format!("{workload} is of a kind that the operator does not roll, so delete its Pods{other_way}")
+        }
+        _ if workload.is_rollout() => {
+            format!(
+                "{workload} needs rotation.restart, or run kubectl argo rollouts restart {}",
+                workload.name
+            )
+        }
+        _ => return None,
+    })
+}

@@ -1,0 +1,240 @@
+//! Evicts the stale Pods that no restart rolls, one Pod of a workload at a time.
+//!
+//! An eviction is noted in the status of one of its objects before it is sent, with the number of Pods that the workload had.
+//! The next waits until the workload has as many again. Since that is stored, a new leader waits for it too.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use jiff::{SignedDuration, Timestamp};
+
+use super::{Group, Namespace, Plan, Replacement, WorkloadAction, tries::EvictionOutcome};
+use crate::{
+    api::{reason::Reason, status::Eviction},
+    lifecycle::model::{
+        object::KeyObject,
+        pod::{Pod, Workload},
+        replacement::{Progress, Proposal},
+    },
+};
+
+/// In one object's status, which has a limit in bytes.
+const MOST_UNDER_WAY: usize = 500;
+/// How long a workload that has no stale Pod left is waited for. It may have been scaled down, or deleted.
+const LAST_REPLACEMENT: SignedDuration = SignedDuration::from_mins(2);
+/// A Pod that is not seen to terminate this long after its eviction is evicted again.
+const LONGEST_SILENCE: SignedDuration = SignedDuration::from_mins(1);
+
+/// For each workload, the eviction that is under way and the object that has noted it.
+pub type UnderWay<'a> = BTreeMap<Workload, (&'a KeyObject, &'a Eviction)>;
+
+/// How many of the workload's Pods are on a node and staying, and how many of those are Ready.
+fn strength(group: Option<&Group>) -> (u16, u16) {
+    let staying = || {
+        group
+            .iter()
+            .flat_map(|group| &group.pods)
+            .filter(|pod| !pod.waits_for_node && pod.deleted_by.is_none())
+    };
+    let count = |count: usize| count.try_into().unwrap_or(u16::MAX);
+    (count(staying().count()), count(staying().filter(|pod| pod.ready).count()))
+}
+
+fn propose<'a>(plan: &'a mut Plan, object: &KeyObject) -> &'a mut Vec<Eviction> {
+    let unchanged =
+        || Proposal { before: object.status.evicting.clone(), after: object.status.evicting.clone() };
+    &mut plan.replacements.evicting.entry(object.id.clone()).or_insert_with(unchanged).after
+}
+
+/// Proposes the end of each eviction that is over, and gives all that are still in a status.
+pub fn review<'a>(
+    namespace: &Namespace<'a>,
+    groups: &BTreeMap<&Workload, Group>,
+    plan: &mut Plan,
+) -> UnderWay<'a> {
+    let mut under_way = UnderWay::new();
+    for object in namespace.objects {
+        for eviction in &object.status.evicting {
+            let (kind, name) = eviction.workload.split_once('/').unwrap_or_default();
+            let workload = Workload { kind: kind.into(), name: name.into() };
+            if is_over(namespace, groups.get(&workload), eviction, plan) {
+                propose(plan, object).retain(|other| other != eviction);
+            }
+            plan.open.insert(workload.clone());
+            under_way.entry(workload).or_insert((object, eviction));
+        }
+    }
+    under_way
+}
+
+fn is_over(namespace: &Namespace, group: Option<&Group>, eviction: &Eviction, plan: &mut Plan) -> bool {
+    let (pods, ready) = strength(group);
+    if let Some(group) = group.filter(|group| staying(group, &eviction.uid).is_some()) {
+        // The Pod is still there, so the choice is made again if it was refused or what it rested on has changed.
+        let is_refused =
+            matches!(last_try(namespace, group, &eviction.uid), Some(EvictionOutcome::Refused(..)));
+        let is_stale = group.stale.values().flat_map(|stale| &stale.pods).any(|pod| pod.uid == eviction.uid);
+        return is_refused || !is_stale || (pods, ready) != (eviction.pods, eviction.ready);
+    }
+    let given_up =
+        group.is_none_or(|group| group.stale.is_empty()).then_some(eviction.since + LAST_REPLACEMENT);
+    given_up.into_iter().filter(|time| namespace.now < *time).for_each(|time| plan.wake_at(time));
+    pods >= eviction.pods && ready >= eviction.ready || given_up.is_some_and(|time| time <= namespace.now)
+}
+
+fn staying<'a>(group: &Group<'a>, uid: &str) -> Option<&'a Arc<Pod>> {
+    group.pods.iter().copied().find(|pod| pod.uid == uid && pod.deleted_by.is_none())
+}
+
+fn last_try<'a>(namespace: &Namespace<'a>, group: &Group, uid: &str) -> Option<&'a EvictionOutcome> {
+    namespace.tries.evictions.get(group.workload).filter(|tried| tried.uid == uid).map(|tried| &tried.outcome)
+}
+
+/// Adds the workload's next eviction to the plan if that is due. `restart` is what has come of its restart. Gives how far the
+/// workload has come by either way, or `None` before the first try.
+pub fn plan(
+    namespace: &Namespace,
+    group: &Group,
+    under_way: &UnderWay,
+    restart: Progress,
+    plan: &mut Plan,
+) -> Option<Progress> {
+    let workload = group.workload;
+    let is_rolled =
+        |object: &KeyObject| object.rotation().restart == Some(true) && restart == Progress::Restarted;
+    let asking = group.stale.values().filter(|stale| stale.request.object.rotation().evict == Some(true));
+    let rolled: Vec<_> = group
+        .stale
+        .values()
+        .filter(|stale| is_rolled(&stale.request.object))
+        .flat_map(|stale| &stale.pods)
+        .map(|pod| &pod.uid)
+        .collect();
+    // A Pod that runs to an end would start from the beginning.
+    let may_go = |pod: &Pod| {
+        pod.deleted_by.is_none()
+            && !pod.waits_for_node
+            && !pod.finishes
+            && workload.kind != "Job"
+            && !rolled.contains(&&pod.uid)
+    };
+    let asking = asking.filter(|stale| !is_rolled(&stale.request.object));
+    let candidates: Vec<_> = asking
+        .flat_map(|stale| stale.pods.iter().map(|pod| (*pod, &stale.request.object)))
+        .filter(|(pod, _)| may_go(pod))
+        .collect();
+    // A restart that failed for a passing reason is tried again, and no Pod is evicted in its place.
+    let is_retried =
+        matches!(&restart, Progress::Failed(problem) if problem.reason != Reason::RestartForbidden);
+
+    let eviction = match under_way.get(workload) {
+        Some((object, eviction)) => Some(carry_out(namespace, group, object, eviction, &candidates, plan)),
+        // One that is not Ready goes first.
+        None => match candidates.iter().min_by_key(|(pod, _)| (pod.ready, &pod.name)).filter(|_| !is_retried)
+        {
+            Some((pod, object)) => Some(begin(namespace, group, pod, object, plan)?),
+            None => None,
+        },
+    };
+    Some(eviction.filter(|_| !matches!(restart, Progress::Failed(_))).unwrap_or(restart))
+}
+
+fn change(group: &Group, pod: &Arc<Pod>, object: &Arc<KeyObject>, dry_run: bool) -> WorkloadAction {
+    let action = Replacement::Evict { pod: pod.clone(), dry_run };
+    WorkloadAction {
+        workload: group.workload.clone(),
+        objects: vec![object.clone()],
+        pods: vec![pod.clone()],
+        action,
+    }
+}
+
+fn waits_for(workload: &Workload, (pods, ready): (u16, u16)) -> Progress {
+    Progress::Evicting(format!(
+        "{workload} has its next Pod evicted once it has {pods} Pods again, {ready} of them Ready, so see to those or delete \
+         its old Pods yourself"
+    ))
+}
+
+/// Sends an eviction that is in a status.
+fn carry_out(
+    namespace: &Namespace,
+    group: &Group,
+    noted_by: &KeyObject,
+    eviction: &Eviction,
+    candidates: &[(&Arc<Pod>, &Arc<KeyObject>)],
+    plan: &mut Plan,
+) -> Progress {
+    let is_ending = plan
+        .replacements
+        .evicting
+        .get(&noted_by.id)
+        .is_some_and(|proposal| !proposal.after.contains(eviction));
+    match (
+        last_try(namespace, group, &eviction.uid),
+        candidates.iter().find(|(pod, _)| pod.uid == eviction.uid),
+    ) {
+        (Some(EvictionOutcome::Refused(progress, _)), _) => return progress.clone(),
+        _ if is_ending || staying(group, &eviction.uid).is_none() => {}
+        (_, None) => propose(plan, noted_by).retain(|other| other != eviction),
+        (Some(EvictionOutcome::Sent(at)), _) if namespace.now < *at + LONGEST_SILENCE => {
+            plan.wake_at(*at + LONGEST_SILENCE)
+        }
+        (_, Some((pod, object))) => plan.actions.push(change(group, pod, object, false)),
+    }
+    waits_for(group.workload, (eviction.pods, eviction.ready))
+}
+
+/// Tries the Pod's eviction as a dry run if the workload can do without it, and then proposes it to the object.
+fn begin(
+    namespace: &Namespace,
+    group: &Group,
+    pod: &Arc<Pod>,
+    object: &Arc<KeyObject>,
+    plan: &mut Plan,
+) -> Option<Progress> {
+    let (workload, now) = (group.workload, namespace.now);
+    let (pods, ready) = strength(Some(group));
+    let leaving =
+        group.pods.iter().filter_map(|pod| pod.stuck_from()?.checked_sub(namespace.server_ahead).ok());
+    let leaving_until: Option<Timestamp> = leaving.filter(|time| now < *time).min();
+    leaving_until.into_iter().for_each(|time| plan.wake_at(time));
+    let stored = namespace.objects.iter().find(|stored| stored.id == object.id).unwrap_or(object);
+    let updated = plan
+        .replacements
+        .evicting
+        .get(&object.id)
+        .map_or(&stored.status.evicting, |proposal| &proposal.after)
+        .len();
+    let obstacle = match () {
+        _ if pods < 2 => Some("has only one Pod, which is not evicted, so scale it up or delete the Pod"),
+        _ if pod.ready && ready < 2 => {
+            Some("has only one Ready Pod, which is not evicted, so see why the others are not Ready")
+        }
+        _ if leaving_until.is_some() || updated >= MOST_UNDER_WAY => {
+            Some("waits for its turn to have a Pod evicted")
+        }
+        _ => None,
+    };
+    if let Some(why) = obstacle {
+        return Some(Progress::Evicting(format!("{workload} {why}")));
+    }
+    match last_try(namespace, group, &pod.uid) {
+        Some(EvictionOutcome::Allowed) => {
+            let eviction =
+                Eviction { workload: workload.to_string(), uid: pod.uid.clone(), pods, ready, since: now };
+            propose(plan, stored).push(eviction);
+            Some(waits_for(workload, (pods, ready)))
+        }
+        Some(EvictionOutcome::Refused(progress, backoff)) => {
+            match now < backoff.until {
+                true => plan.wake_at(backoff.until),
+                false => plan.actions.push(change(group, pod, object, true)),
+            }
+            Some(progress.clone())
+        }
+        _ => {
+            plan.actions.push(change(group, pod, object, true));
+            None
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! Copies keys from the Secret's signed record into the status.
+
+use crate::{
+    api::status::{CurrentKey, Intent, KeyState, KeyStatus, Position, RetiringKey},
+    lifecycle::{
+        model::{record::Record, snapshot::Snapshot},
+        recover::rivals,
+        rotate::secret_history,
+    },
+    timing::WRITE_DEADLINE,
+};
+
+/// The Secret's record, if its current key is not among the keys that the status knows to have been in the Secret.
+pub fn with_unknown_key<'a>(snapshot: &Snapshot<'a>) -> Option<&'a Record> {
+    let is_known = |record: &Record| {
+        snapshot
+            .status()
+            .keys()
+            .any(|known| known.was_delivered() && known.digest == Some(&record.current.digest))
+    };
+    snapshot.record().filter(|record| !is_known(record))
+}
+
+/// Whether the record's current key was made by one of the creates in the status.
+pub fn is_from_own_create(snapshot: &Snapshot, record: &Record) -> bool {
+    snapshot.status().intents().any(|(_, intent)| Some(&intent.attempt) == record.current.attempt.as_ref())
+}
+
+/// An old key of the record, as the status takes it. The record was dated before the write that took the key out of the
+/// Secret, so the switch was at the latest when that write had to end.
+pub fn old_key_from(snapshot: &Snapshot, old: &RetiringKey) -> RetiringKey {
+    let written_by = (old.retired_at + WRITE_DEADLINE).min(snapshot.now).max(old.retired_at);
+    RetiringKey {
+        // Holders that are out of sight get a whole overlap.
+        retired_at: if snapshot.secret_has_moved() { snapshot.now } else { written_by },
+        switched_at: old
+            .switched_at
+            .or(Some(snapshot.server_now() - snapshot.now.duration_since(written_by))),
+        ..old.clone()
+    }
+}
+
+/// The creates of the record that have made a key, which has not been in the Secret and is in no status. Another object may
+/// have taken and left a key of an exact name since the record was written, so such a key is not among them.
+pub fn unfinished_creates<'a>(snapshot: &Snapshot, record: &'a Record) -> impl Iterator<Item = &'a Intent> {
+    record.pending.iter().chain(&record.abandoned).filter(|intent| {
+        let is_known = snapshot.status().intents().any(|(_, known)| known.attempt == intent.attempt);
+        let is_free =
+            intent.known(Position::Pending).is_some_and(|key| !rivals::is_with_another(snapshot, &key));
+        !intent.exact && !is_known && is_free
+    })
+}
+
+pub fn copy_into_status(snapshot: &Snapshot, status: &mut KeyStatus, record: &Record, is_own_create: bool) {
+    let key = &record.current;
+
+    let has = |status: &KeyStatus, digest: &str| status.retiring.iter().any(|known| known.digest == digest);
+    for (index, old) in record.retiring.iter().enumerate() {
+        if has(status, &old.digest) || !is_own_create && rivals::is_with_another(snapshot, &old.known(index))
+        {
+            continue;
+        }
+        status.retiring.push(old_key_from(snapshot, old));
+    }
+    match &status.current {
+        Some(old) if !has(status, &old.digest) => status
+            .retiring
+            .push(RetiringKey { switched_at: Some(snapshot.server_now()), ..old.retired(snapshot.now) }),
+        Some(_) => {}
+        None if is_own_create => {}
+        None => {
+            status.last_revoke_previous.clone_from(&snapshot.object.revoke_previous);
+            status.last_revoke = record.revokes.last().cloned();
+            record.pass_on_requests(status);
+            status.last_confirm_missing.clone_from(&snapshot.object.confirm_missing);
+            for intent in unfinished_creates(snapshot, record) {
+                match status.pending.is_none() && !record.has_abandoned(intent) {
+                    true => status.pending = Some(intent.clone()),
+                    false => status.abandoned.push(intent.clone()),
+                }
+            }
+        }
+    }
+    status.pending.take_if(|intent| Some(&intent.attempt) == key.attempt.as_ref());
+    status.abandoned.retain(|intent| Some(&intent.attempt) != key.attempt.as_ref());
+    status.current = Some(CurrentKey {
+        state: if is_own_create { KeyState::Live } else { KeyState::Restored },
+        ..key.clone()
+    });
+    secret_history::take_from(record, status);
+    status.last_rotate.clone_from(&record.last_rotate);
+    status.secret_uid = snapshot.secret.and_then(|secret| secret.meta().uid.clone());
+    status.refusal = None;
+}

@@ -1,0 +1,132 @@
+//! What a chore can require before it goes on. Each function passes if the snapshot has it. Otherwise it asks for the
+//! action, the listing or the timer that will bring it, and stops the chore.
+
+use jiff::{SignedDuration, Timestamp};
+
+use super::outcome::{Halt, Outcome, Requeue, ask, blocked};
+use crate::{
+    api::reason::Reason,
+    lifecycle::{
+        account::trust,
+        model::{
+            action::{Action, Priority},
+            listing::Listing,
+            memory::Answer,
+            pod::Pods,
+            problem::Problem,
+            snapshot::{Snapshot, Turn},
+        },
+    },
+    timing::{FRESH_READ, ID_CHECK},
+};
+
+/// A shorter wait for a turn is not worth a write of the status.
+const BRIEF_WAIT: SignedDuration = SignedDuration::from_secs(2);
+/// A listing serves revocations for this many times as long as it took, so that a large account is listed a few
+/// times for all of them, and not once for every few.
+const SERVES_TIMES_ITS_COST: i32 = 8;
+
+/// Passes if the object and its Secret have just been read from the API server, and so are not a cache's old news.
+pub fn live_read(snapshot: &Snapshot) -> Outcome {
+    match snapshot.findings.read {
+        Some(read) if snapshot.now <= read + FRESH_READ => Ok(()),
+        _ => ask(snapshot, Action::Read),
+    }
+}
+
+/// Passes once it is the object's turn at the vendor. `act` names the call in a message.
+pub fn turn(snapshot: &Snapshot, requeue: &mut Requeue, priority: Priority, act: &str) -> Outcome {
+    let why = match snapshot.turns.get(&priority) {
+        None => return ask(snapshot, Action::TakeTurn(priority)),
+        Some(Turn::Come) => return Ok(()),
+        Some(Turn::Waiting { since, .. }) if snapshot.now < *since + BRIEF_WAIT => {
+            requeue.stay_queued(priority);
+            requeue.wake_at(*since + BRIEF_WAIT);
+            return Err(Halt::Waiting);
+        }
+        Some(Turn::Waiting { why, .. } | Turn::Failed(why)) => why,
+    };
+    requeue.stay_queued(priority);
+    Err(Problem::of_vendor(act, why).into())
+}
+
+/// Passes once the vendor's answer is this old. Until then the chore is blocked by that answer.
+pub fn pause_after(
+    snapshot: &Snapshot,
+    requeue: &mut Requeue,
+    answer: &Answer,
+    pause: SignedDuration,
+) -> Outcome {
+    if snapshot.now < answer.at + pause {
+        requeue.wake_at(answer.at + pause);
+        return Err(answer.problem.clone().into());
+    }
+    Ok(())
+}
+
+/// A listing that can be believed, and that started at or after `since`.
+pub fn listing<'a>(snapshot: &Snapshot<'a>, requeue: &mut Requeue, since: Timestamp) -> Outcome<&'a Listing> {
+    let account = snapshot.account()?;
+    snapshot.unless_account_has(trust::hold_on_revocations(account.status).as_ref())?;
+    if let Some(listing) = account.listing.filter(|listing| listing.started >= since) {
+        return Ok(listing);
+    }
+    requeue.order_listing(since);
+    snapshot.unless_account_has(account.failure)?;
+    if account.slow {
+        let message =
+            "waiting for a listing of the account's keys; the vendor is slow or its rate limit is reached";
+        return blocked(Reason::RateLimited, message);
+    }
+    Err(Halt::Waiting)
+}
+
+/// A listing that can be believed, however old it is.
+pub fn any_listing<'a>(snapshot: &Snapshot<'a>, requeue: &mut Requeue) -> Outcome<&'a Listing> {
+    listing(snapshot, requeue, Timestamp::MIN)
+}
+
+/// A listing that ended no more than `age` ago, beyond the time that the account's rate limit puts between calls.
+pub fn recent_listing<'a>(
+    snapshot: &Snapshot<'a>,
+    requeue: &mut Requeue,
+    age: SignedDuration,
+) -> Outcome<&'a Listing> {
+    let limits = snapshot.kind().pace(snapshot.account()?.spec);
+    let spacing = limits.into_iter().map(|(calls, per)| per / calls).max().unwrap_or_default();
+    let last = any_listing(snapshot, requeue)?;
+    replace_if_older(snapshot, requeue, last, snapshot.now - age - spacing * 2)
+}
+
+/// A listing that started after the object began to wait for one. The listing may have used up the account's rate
+/// limit, so it stays fresh for a whole period of that limit. Otherwise no call could ever follow it in time.
+pub fn fresh_listing<'a>(snapshot: &Snapshot<'a>, requeue: &mut Requeue) -> Outcome<&'a Listing> {
+    requeue.keep_asking_for_fresh_listing();
+    let asked = snapshot.memory.revocations.fresh_listing_since.unwrap_or(snapshot.now);
+    let last = listing(snapshot, requeue, asked)?;
+    let period = snapshot.kind().pace(snapshot.account()?.spec).into_iter().map(|(_, per)| per).max();
+    let cost = last.ended.duration_since(last.started) * SERVES_TIMES_ITS_COST;
+    replace_if_older(snapshot, requeue, last, snapshot.now - ID_CHECK - cost - period.unwrap_or_default())
+}
+
+fn replace_if_older<'a>(
+    snapshot: &Snapshot<'a>,
+    requeue: &mut Requeue,
+    last: &'a Listing,
+    oldest: Timestamp,
+) -> Outcome<&'a Listing> {
+    if last.ended < oldest { listing(snapshot, requeue, oldest) } else { Ok(last) }
+}
+
+/// The namespace's Pods, as listed after the Secret last changed.
+pub fn pods<'a>(snapshot: &Snapshot<'a>, requeue: &mut Requeue) -> Outcome<&'a Pods> {
+    if let Some(pods) = snapshot.pods() {
+        return Ok(pods);
+    }
+    let not_before = snapshot.memory.pods.not_listed_before;
+    if snapshot.now < not_before {
+        requeue.wake_at(not_before);
+        return Err(Halt::Waiting);
+    }
+    ask(snapshot, Action::FindPods)
+}

@@ -1,0 +1,114 @@
+//! The order in which an account's keys are served: by rank, and within a rank each namespace in turn.
+//!
+//! A semaphore serves in the order of arrival. With one, a namespace that applies a thousand new keys would hold up
+//! every other namespace, and the revocation of a leaked key too.
+
+use std::{
+    collections::{BTreeMap, VecDeque},
+    sync::Arc,
+};
+
+/// What is asked for, the most urgent first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Priority {
+    /// Revocations, listings, and the later requests of any call that has begun.
+    Revocation,
+    /// A key in the place of one that is dead, lost or about to expire, or one that a person has asked for.
+    Replacement,
+    FirstKey,
+    /// A routine rotation, whose old key works meanwhile.
+    Scheduled,
+}
+
+/// A rank that has been passed over this often goes next, so that none starves.
+const MOST_PASSED_OVER: usize = 7;
+
+#[derive(Debug)]
+pub struct FairQueue<T>(BTreeMap<Priority, Waiters<T>>);
+
+#[derive(Debug)]
+struct Waiters<T> {
+    /// The namespaces that wait, the next first.
+    namespaces: VecDeque<Arc<str>>,
+    by_namespace: BTreeMap<Arc<str>, VecDeque<T>>,
+    passed_over: usize,
+}
+
+impl<T> Default for FairQueue<T> {
+    fn default() -> Self {
+        Self(BTreeMap::new())
+    }
+}
+
+impl<T> FairQueue<T> {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn push(&mut self, priority: Priority, namespace: Arc<str>, waiter: T) {
+        let none = || Waiters { namespaces: VecDeque::new(), by_namespace: BTreeMap::new(), passed_over: 0 };
+        let waiters = self.0.entry(priority).or_insert_with(none);
+        let own = waiters.by_namespace.entry(namespace.clone()).or_default();
+        waiters.namespaces.extend(own.is_empty().then_some(namespace));
+        own.push_back(waiter);
+    }
+
+    /// The next waiter of a namespace that `may_go`.
+    pub fn pop(&mut self, may_go: impl Fn(&str) -> bool) -> Option<(Arc<str>, T)> {
+        let next_of = |(priority, waiters): (&Priority, &Waiters<T>)| {
+            let position = waiters.namespaces.iter().position(|namespace| may_go(namespace))?;
+            Some((waiters.passed_over < MOST_PASSED_OVER, *priority, position))
+        };
+        let (_, priority, position) = self.0.iter().filter_map(next_of).min()?;
+        self.0.values_mut().for_each(|waiters| waiters.passed_over += 1);
+        let waiters = self.0.get_mut(&priority)?;
+        waiters.passed_over = 0;
+        let namespace = waiters.namespaces.remove(position)?;
+        let own = waiters.by_namespace.get_mut(&namespace)?;
+        let waiter = own.pop_front()?;
+        if own.is_empty() {
+            waiters.by_namespace.remove(&namespace);
+        } else {
+            waiters.namespaces.push_back(namespace.clone());
+        }
+        if waiters.namespaces.is_empty() {
+            self.0.remove(&priority);
+        }
+        Some((namespace, waiter))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn served(waiters: &[(Priority, &str, usize)]) -> String {
+        let mut queue = FairQueue::default();
+        for (priority, namespace, count) in waiters {
+            (0..*count).for_each(|_| queue.push(*priority, (*namespace).into(), ()));
+        }
+        std::iter::from_fn(|| queue.pop(|namespace| namespace != "x"))
+            .map(|(name, ())| name.to_string())
+            .collect()
+    }
+
+    #[test]
+    fn ranks_go_in_order_and_namespaces_take_turns() {
+        let waiters =
+            [(Priority::FirstKey, "a", 3), (Priority::FirstKey, "b", 2), (Priority::Replacement, "c", 1)];
+        assert_eq!(
+            served(
+                &[&waiters[..], &[(Priority::Revocation, "d", 2), (Priority::Revocation, "x", 1)]].concat()
+            ),
+            "ddcababa"
+        );
+    }
+
+    #[test]
+    fn no_priority_starves() {
+        assert_eq!(
+            served(&[(Priority::Revocation, "a", 16), (Priority::FirstKey, "b", 2)]),
+            "aaaaaaabaaaaaaabaa"
+        );
+    }
+}
