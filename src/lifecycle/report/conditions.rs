@@ -1,4 +1,4 @@
-//! The one place where an object's conditions are made.
+//! Computes a key object's conditions. No other code sets them.
 
 use crate::{
     api::{
@@ -13,7 +13,8 @@ use crate::{
     },
 };
 
-/// The manifest, as it stands, is not being served, even if an earlier key still works.
+/// The reasons which mean that the operator is not serving the manifest as it stands. With one of these, `Ready` is
+/// false even if an earlier key still works.
 const UNSERVED: [Reason; 12] = [
     Reason::AccountNotFound,
     Reason::WrongVendor,
@@ -29,19 +30,22 @@ const UNSERVED: [Reason; 12] = [
     Reason::Revoked,
 ];
 
-/// Only a change of the object or of its Pods ends these, and that wakes the object.
+/// The reasons that need no retry with backoff. Only a change of the object or of its Pods ends them, and such a change
+/// triggers a reconcile anyway.
 const NOT_RETRIED: [Reason; 3] = [Reason::Expired, Reason::Revoked, Reason::KeyInUse];
 
-/// What `status.wording` says.
+/// The value of `status.wording`. A status without that field has the conditions of an earlier release.
 const WORDING: u8 = 1;
 
-/// The status of an object whose chores ask for no action, and what calls for its next pass.
+/// Returns the status of an object whose steps ask for no action, and what triggers its next reconcile.
+///
+/// The conditions show one problem: the first that needs a person to act, or else the first of all.
 pub fn idle(snapshot: &Snapshot, mut requeue: Requeue) -> Idle {
     let object = snapshot.object;
     let problems = &requeue.problems;
     let stalled = problems.iter().find(|problem| problem.reason.condition() == Some(STALLED));
     let problem = stalled.or(problems.first()).cloned();
-    // The problem that is shown can hide others, which are tried again all the same.
+    // Every problem counts for the retry, because the problem that is shown can hide another that needs one.
     let retry = problems.iter().any(|problem| !NOT_RETRIED.contains(&problem.reason));
     let shown = match problem {
         Some(mut problem) if object.deleting() && problem.reason != Reason::KeyInUse => {
@@ -51,6 +55,7 @@ pub fn idle(snapshot: &Snapshot, mut requeue: Requeue) -> Idle {
             problem
         }
         Some(problem) => problem,
+        // A brief wait is not worth reporting, and a deleting object must not be called healthy. Keep the conditions.
         None if requeue.waiting || object.deleting() => {
             return Idle { status: snapshot.status().clone(), until: requeue.into_triggers(), retry };
         }
@@ -60,8 +65,9 @@ pub fn idle(snapshot: &Snapshot, mut requeue: Requeue) -> Idle {
     Idle { status: with_conditions(snapshot, shown), until: requeue.into_triggers(), retry }
 }
 
-/// Time alone can make a condition untrue: a key expires at the vendor, starts to work, or outlives its overlap or its
-/// rule's limit, or a Pod that holds an old key turns out to be stuck. This sets a timer for each.
+/// Sets a timer for each time at which the conditions become untrue without any watch event: a key expires at the
+/// vendor, starts to work, or outlives its overlap or its rule's limit, or a Pod that holds an old key becomes stuck
+/// terminating.
 fn wake_when_conditions_change(snapshot: &Snapshot, requeue: &mut Requeue) {
     let current = snapshot.status().current.as_ref();
     let expiry = current.filter(|key| key.state == KeyState::Live).and_then(CurrentKey::expiry);
@@ -76,7 +82,9 @@ fn wake_when_conditions_change(snapshot: &Snapshot, requeue: &mut Requeue) {
     }
 }
 
-/// The status to store with an intent. A retry keeps the reason that it is one.
+/// Returns the status to store together with an intent. Its reason is `Creating`, unless this create repeats one that
+/// failed for the same generation. A retry keeps the conditions of that failure, so that they do not flip at each
+/// attempt.
 pub fn creating(snapshot: &Snapshot) -> KeyStatus {
     let current = snapshot.status().observed_generation == Some(snapshot.object.generation);
     let status = snapshot.status();
@@ -88,12 +96,14 @@ pub fn creating(snapshot: &Snapshot) -> KeyStatus {
     }
 }
 
+/// Returns the status with conditions for this reason and message, and with the fields that are updated along with
+/// them.
 fn with_conditions(snapshot: &Snapshot, Problem { reason, mut message }: Problem) -> KeyStatus {
     let object = snapshot.object;
     let works = snapshot.working_key().is_some_and(|key| schedule::settling(snapshot, key).is_none());
     let ready = works && !object.deleting() && !UNSERVED.contains(&reason);
     let was_ready = is_true(&snapshot.status().conditions, READY);
-    // A Secret that could not be read is not known to be lost.
+    // A Secret that could not be read is not known to be lost, so an object that was Ready stays Ready.
     let ready = ready
         || was_ready
             && reason == Reason::KubernetesError
@@ -123,16 +133,20 @@ fn with_conditions(snapshot: &Snapshot, Problem { reason, mut message }: Problem
         status.next_rotation = next;
         status.refusal.take_if(|_| reason.condition().is_none());
     });
-    // This status may be stored with an intent. The templates must be in it before the Secret has them, or a crash and an
-    // edit of the spec would hide that an entry has had the key.
+    // This status may be stored with an intent, just before the Secret is written. Record the templates that use the
+    // key now. Otherwise a crash after that write, followed by an edit of the spec, would hide that an entry has had
+    // the key.
     if !object.deleting() {
         secret_history::track_spec(snapshot, &mut status);
     }
-    // A create that is being retried has nothing new to report, so the first value waits for a write that is due anyway.
+    // `secretOwned` gets its first value only when the status changes anyway. Otherwise a create that is being retried,
+    // and has nothing new to report, would cost an extra write of the status.
     if status.started() && (status.secret_owned.is_some() || status != *snapshot.status()) {
         status.secret_owned = match snapshot.secret.is_none_or(|secret| secret.owned_by(object)) {
             _ if object.deleting() => Some(ownership::was_owned(snapshot)),
-            // A cache can show an orphaning deletion on the Secret before it shows it on the object.
+            // In a deletion with `--cascade=orphan`, the cache can show the Secret without its owner reference before
+            // it shows that the object is being deleted. Recording the loss now would hide the orphaning, and the key
+            // would be revoked. So the value is kept unless a live read has confirmed the loss.
             false if !object.retained() && snapshot.findings.read.is_none() => status.secret_owned,
             owned => Some(owned && !object.retained()),
         };
@@ -140,7 +154,8 @@ fn with_conditions(snapshot: &Snapshot, Problem { reason, mut message }: Problem
     status
 }
 
-/// What keeps the Secret's users from working. It weighs more than whatever holds up the remedy, so it is always said.
+/// Returns why the Secret has no working key, or `None` if no outage is known. An outage matters more to users than the
+/// problem that delays its repair, so it is added to every message.
 fn outage(snapshot: &Snapshot) -> Option<String> {
     let key =
         snapshot.status().unrevoked().filter(|_| !snapshot.object.deleting() && !snapshot.has_ended())?;
@@ -161,7 +176,7 @@ fn outage(snapshot: &Snapshot) -> Option<String> {
     }
 }
 
-/// What there is to say when nothing is in the way.
+/// Returns the reason and the message for an object that no step reports a problem for.
 fn describe_healthy(snapshot: &Snapshot) -> Problem {
     let object = snapshot.object;
     let status = snapshot.status();

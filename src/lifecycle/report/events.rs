@@ -1,4 +1,4 @@
-//! The Events that follow from a change of status.
+//! Derives the Kubernetes Events of a key object or an account from the difference between its old and new status.
 
 use crate::{
     api::{
@@ -28,9 +28,11 @@ impl Event {
     }
 }
 
-/// The Events of these reasons tell that the Secret holds another key.
+/// The reasons of the Events which report that the Secret has a new key. The engine writes an audit log line for each.
 pub const SWITCHES: [&str; 3] = ["Created", "Rotated", "Adopted"];
 
+/// Returns why `key` became the current key. If the object had neither a key nor an intent before, it did not create
+/// the key but took it over from its Secret.
 pub fn cause_of_switch<'a>(before: &KeyStatus, key: &'a CurrentKey) -> &'a str {
     match before.started() {
         true => key.cause.as_deref().unwrap_or(cause::UNRECORDED),
@@ -38,6 +40,7 @@ pub fn cause_of_switch<'a>(before: &KeyStatus, key: &'a CurrentKey) -> &'a str {
     }
 }
 
+/// Returns the Events for a change of a key object's status.
 pub fn of_key(before: &KeyStatus, after: &KeyStatus) -> Vec<Event> {
     let mut events = Vec::from_iter(of_conditions(&before.conditions, &after.conditions));
     for key in after.disowned.iter().filter(|key| !before.disowned.contains(key)) {
@@ -87,6 +90,7 @@ pub fn of_key(before: &KeyStatus, after: &KeyStatus) -> Vec<Event> {
     events
 }
 
+/// Returns the Events for a change of an account's status.
 pub fn of_account(name: &str, before: &AccountStatus, after: &AccountStatus) -> Vec<Event> {
     let has_new_stray = after.stray_keys.iter().any(|key| !before.stray_keys.contains(key));
     let strays = strays::message(name, after)
@@ -95,7 +99,8 @@ pub fn of_account(name: &str, before: &AccountStatus, after: &AccountStatus) -> 
     of_conditions(&before.conditions, &after.conditions).into_iter().chain(strays).collect()
 }
 
-/// A warning for each new reason that something is in the way.
+/// Returns a warning if the reason of `Ready` has changed to one that reports a problem. The routine waits `Creating`,
+/// `Restoring` and `RateLimited` cause no warning.
 fn of_conditions(before: &[Condition], after: &[Condition]) -> Option<Event> {
     let ready = condition(after, READY)?;
     let is_amiss =

@@ -1,7 +1,8 @@
-//! The times that are *open*: in a window, and in no freeze. All times are Unix seconds.
+//! Fits a scheduled rotation to the rotation window and the account's freezes.
 //!
-//! jiff does the time zones. This module is the policy on top: which open stretch a rotation falls into, given the
-//! window and the freezes. A cron library knows instants only, and neither stretches nor freezes.
+//! A time is *open* if it is in the window and in no freeze, and a *stretch* is an unbroken range of open time. All
+//! times are Unix seconds. jiff handles the time zones, and this module decides into which stretch a rotation falls. A
+//! cron library would not do, because it knows only instants, and neither stretches nor freezes.
 
 use std::{ops::Range, sync::LazyLock};
 
@@ -13,28 +14,31 @@ use jiff::{
 
 use crate::api::window::{Day, Freeze, TimeOfDay, Window};
 
-/// As much open time in a row as there is.
+/// An unbroken range of time, in Unix seconds. The public methods return open ranges that are as long as they can be.
 pub type Stretch = Range<i64>;
 
-/// 1900 to 2500. Nothing is open outside it, so no sum of times overflows.
+/// The years 1900 to 2500. No time outside this range is open, so no sum of times overflows.
 const ALL_TIME: Stretch = -2_208_988_800..16_725_225_600;
-/// A change of clocks can empty one week's only stretch, so a search covers more than two weeks.
+/// How many days before and after a time are searched for windows. A daylight saving change can skip a week's only
+/// window, so the search covers more than two weeks.
 const DAYS_SEARCHED: i64 = 16;
 
-/// The image has no time zones, and every machine must give the same times.
+/// The time zone database that is compiled into the program. The container image has no such database, and every
+/// machine must compute the same times.
 static ZONES: LazyLock<TimeZoneDatabase> = LazyLock::new(TimeZoneDatabase::bundled);
 
 #[derive(Debug)]
 pub struct Calendar {
     days: [bool; 7],
-    /// Minutes from the midnight that starts the day, so the end can be on the next.
+    /// The window's start and end, in minutes from the midnight that starts its day. The end can be on the next day.
     minutes: Range<u16>,
     zone: TimeZone,
     freezes: Vec<Stretch>,
 }
 
 impl Calendar {
-    /// The error starts with the window's field, and ends with the fix.
+    /// Builds the calendar of a window and freezes. The error for an invalid window starts with the name of the field,
+    /// so that the caller can put the field's path before it, and ends with the remedy.
     pub fn new(window: &Window, freezes: &[Freeze]) -> Result<Self, String> {
         let zone = match window.time_zone.as_deref().unwrap_or_default().trim() {
             "" => TimeZone::UTC,
@@ -64,7 +68,7 @@ impl Calendar {
         self.is_always_in_window() && self.freezes.is_empty()
     }
 
-    /// The stretch that `time` is in, or else the next.
+    /// Returns the stretch that contains `time`, or else the next stretch. Returns `None` if no later time is open.
     pub fn at_or_after(&self, mut time: i64) -> Option<Stretch> {
         loop {
             let window = self.windows_around(time)?.into_iter().find(|window| window.end > time)?;
@@ -76,7 +80,7 @@ impl Calendar {
         }
     }
 
-    /// The last stretch that starts before `time`.
+    /// Returns the last stretch that starts before `time`.
     pub fn before(&self, mut time: i64) -> Option<Stretch> {
         loop {
             let window = self.windows_around(time)?.into_iter().rfind(|window| window.start < time)?;
@@ -92,14 +96,15 @@ impl Calendar {
         self.freezes.iter().find(|freeze| freeze.contains(&time))
     }
 
-    /// The part of the window around an open time.
+    /// Returns the stretch of `window` that contains the time `open`, by cutting the window at the nearest freezes.
     fn between_freezes(&self, window: Stretch, open: i64) -> Stretch {
         let thaws = self.freezes.iter().map(|freeze| freeze.end).filter(|end| *end <= open);
         let frosts = self.freezes.iter().map(|freeze| freeze.start).filter(|start| *start > open);
         thaws.fold(window.start, i64::max)..frosts.fold(window.end, i64::min)
     }
 
-    /// In order, with those that touch made one.
+    /// Returns the windows within `DAYS_SEARCHED` days of `time`, in order and without regard to freezes. Windows that
+    /// touch or overlap are merged.
     fn windows_around(&self, time: i64) -> Option<Vec<Stretch>> {
         if !ALL_TIME.contains(&time) {
             return None;
@@ -124,7 +129,9 @@ impl Calendar {
         Some(windows)
     }
 
-    /// The first and the last time at which the wall clock shows this. For a time that it skips, when it does so.
+    /// Returns the first and the last instant at which the wall clock shows `minutes` after the midnight that starts
+    /// `date`. The two differ when a daylight saving change repeats that time. If a change skips that time, both are
+    /// the instant of the change.
     fn instants(&self, date: Date, minutes: u16) -> Option<[i64; 2]> {
         let shown =
             self.zone.to_ambiguous_timestamp(date.at(0, 0, 0, 0) + SignedDuration::from_mins(minutes.into()));
@@ -135,18 +142,23 @@ impl Calendar {
         })
     }
 
-    /// When to replace a key that was made at `made`, and may be `every` seconds old. `offset`, from 0 to 999, is its
-    /// place among the keys that share a stretch. A time that has passed is only given while its stretch is open.
+    /// Returns when to replace a key that was created at `made` and may become `every` seconds old.
+    ///
+    /// The key rotates in the last stretch that starts before it is due. If that stretch was missed or cannot be used,
+    /// the key rotates in the next one. `offset`, from 0 to 999, spreads out the keys that share a stretch. A time in
+    /// the past is returned only while its stretch is still open.
     pub fn rotation(&self, made: i64, every: i64, offset: i64, now: i64) -> Option<i64> {
         let due = made + every;
         let widest = (every / 10).max(1);
-        // The last tenth is left free, so that a key which has to wait its turn still has one.
+        // The last tenth of the range is left free, so that a key which waits for its turn at the vendor can still
+        // rotate before the stretch ends.
         let spread = |start: i64, length: i64| start + length * offset * 9 / 10_000;
         let mut from = due.max(now);
         if let Some(stretch) = self.before(due) {
             let end = stretch.end.min(due);
             let start = stretch.start.max(end - widest);
-            // The stretch in which the key was made serves again only if it is as long as `every`.
+            // A key must not rotate again in the stretch in which it was created, unless that stretch is at least as
+            // long as `every`.
             let may_serve = made < stretch.start || stretch.end - stretch.start >= every;
             if may_serve && made < start {
                 if now < stretch.end {
@@ -234,7 +246,7 @@ mod tests {
         assert_eq!(calendar.rotation(now, DAY, 0, now), None);
     }
 
-    /// By the wall clock alone, with no stretches.
+    /// Whether `time` is open, computed from the wall clock without stretches, as an independent check of the calendar.
     fn is_open(calendar: &Calendar, time: i64) -> bool {
         let wall = calendar.zone.to_datetime(Timestamp::from_second(time).unwrap());
         let minute = wall.hour() as u16 * 60 + wall.minute() as u16;
@@ -254,7 +266,7 @@ mod tests {
             "Australia/Lord_Howe",
             "Asia/Kathmandu",
         ];
-        // Each is some days before a change of clocks.
+        // Each start is a few days before a daylight saving change in one of the zones.
         let starts = [
             "2027-03-08T00:00Z",
             "2027-03-25T00:00Z",

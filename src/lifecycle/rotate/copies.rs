@@ -1,9 +1,9 @@
-//! Finds the copies of a key in its namespace, and notes when each of them loses the key.
+//! Finds the copies of a key in its namespace, and records when each copy loses the key.
 //!
-//! Flagger and other operators copy a Secret, and an adopted Secret can have its key inside a second entry. The Pods that
-//! read such a copy hold the key too. The search comes after the switch, so that a copy which is made at the last moment is
-//! found. A copy that has followed the switch by then is known by the later key in it. A Secret that has been deleted under its
-//! Pods, as by `helm uninstall`, cannot be searched, and so counts as a copy.
+//! Flagger and other operators copy a Secret, and an adopted Secret can have its key inside a second entry. The Pods
+//! that read such a copy hold the key too. The search comes after the switch, so that it finds a copy which was made at
+//! the last moment. A copy that has already been updated by then is recognised by the later key in it. A Secret that
+//! was deleted while its Pods still run, as by `helm uninstall`, cannot be searched, and so counts as a copy.
 
 use std::collections::BTreeSet;
 
@@ -26,10 +26,12 @@ use crate::{
     timing::CLUSTER_CLOCK,
 };
 
-/// How long a search waits for other keys of the namespace to finish their rotations, so that they can share its reads.
+/// How long a search waits for other keys of the namespace to finish their rotations, so that the searches of all those
+/// keys can share their reads of Secrets.
 const SHARING: SignedDuration = SignedDuration::from_mins(1);
 
-/// Makes the first search for the key's copies, and afterwards keeps what is known of them up to date.
+/// Searches once for the key's copies in the Secrets that Pods name, and afterwards keeps the known copies up to date
+/// in the status.
 pub fn follow(
     snapshot: &Snapshot,
     requeue: &mut Requeue,
@@ -47,6 +49,8 @@ pub fn follow(
     let is_urgent =
         snapshot.status().old_key(key.position).is_none_or(|old| old.why_dead(snapshot.now).is_some());
     let needs_reads = named.iter().any(|secret| !snapshot.claims.on_secret(snapshot.object, secret));
+    // Delay the search to share its reads with other rotations. The search is not delayed for the current key, whose
+    // deletion waits for it, or for a key that no longer works.
     if needs_reads && !is_urgent && snapshot.now < waiting_since + SHARING && (snapshot.others_are_rotating)()
     {
         requeue.follow_pods(waiting_since);
@@ -58,7 +62,8 @@ pub fn follow(
     })
 }
 
-/// Passes if the status has every copy that a Pod reads. A Secret that no Pod named at the switch may have got one since.
+/// Returns `Ok` once the status has every copy of the key that a Pod reads. A Pod that was created since the switch can
+/// name a Secret that the first search did not cover, so the Secrets of those Pods are searched now.
 pub fn search_before_revoking(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey) -> Outcome {
     let searched_up_to = snapshot
         .status()
@@ -68,7 +73,7 @@ pub fn search_before_revoking(snapshot: &Snapshot, requeue: &mut Requeue, key: &
     search(snapshot, key, named_by_pods(snapshot, requeue, searched_up_to.unwrap_or(Timestamp::MIN))?)
 }
 
-/// The Secrets that Pods name which were created at or after this time.
+/// Returns the names of the Secrets that are used by any Pod that was created at or after `since`.
 fn named_by_pods<'a>(
     snapshot: &Snapshot<'a>,
     requeue: &mut Requeue,
@@ -78,7 +83,8 @@ fn named_by_pods<'a>(
     Ok(pods.flat_map(|pod| &pod.reads).map(|read| &*read.secret).collect())
 }
 
-/// Passes once the status agrees with what is in these Secrets, in the object's own, and in the copies that are known.
+/// Searches `secrets`, the object's own Secret and the known copies for the key, and records the copies in the status.
+/// Returns `Ok` once the status agrees with what was found.
 fn search<'a>(snapshot: &Snapshot<'a>, key: &KnownKey, mut secrets: BTreeSet<&'a str>) -> Outcome {
     let status = snapshot.status();
     let usage = status.usage(key.position);
@@ -102,13 +108,13 @@ fn search<'a>(snapshot: &Snapshot<'a>, key: &KnownKey, mut secrets: BTreeSet<&'a
     update_status(snapshot, |status| status.set_usage(key.position, Usage { copies, ..usage.clone() }))
 }
 
-/// The copies of the key that this Secret has or had, now that it has been searched.
+/// Returns the copies of the key that this Secret has or had. The Secret must have been searched in this reconcile.
 fn copies_in(snapshot: &Snapshot, key: &KnownKey, secret: &str) -> Vec<SecretCopy> {
     let status = snapshot.status();
     let is_own = secret == snapshot.object.secret_name();
     let found = snapshot.findings.searched[secret].as_ref();
     let entries_with = |digest: &str| found.and_then(|found| found.entries.get(digest)).into_iter().flatten();
-    // The current key is where it belongs in its own Secret.
+    // The object's own Secret is meant to have the current key, so none of its entries is a copy of that key.
     let has_it: BTreeSet<_> = entries_with(key.digest.unwrap_or_default())
         .filter(|_| !is_own || key.position != Position::Current)
         .collect();
@@ -123,7 +129,8 @@ fn copies_in(snapshot: &Snapshot, key: &KnownKey, secret: &str) -> Vec<SecretCop
     let mut new: Vec<_> =
         has_it.iter().copied().filter(|entry| copies.iter().all(|copy| copy.entry != **entry)).collect();
     if !is_own {
-        // All entries of another Secret count alike, so one stands for them.
+        // A Pod that reads any entry of another Secret counts as a holder, so one entry is recorded for the whole
+        // Secret. A Secret that has a later key is assumed to have had this key before.
         let later = later_keys(snapshot, key.position).flat_map(entries_with);
         new = new.into_iter().chain(later).take(usize::from(copies.is_empty())).collect();
     }
@@ -133,14 +140,14 @@ fn copies_in(snapshot: &Snapshot, key: &KnownKey, secret: &str) -> Vec<SecretCop
         ..SecretCopy::default()
     }));
 
-    // A key object's own Secret is about to be repaired, and was no copy.
+    // A missing Secret may have been a copy, unless it belongs to a key object. That object is about to repair it.
     let is_lost = found.is_none() && !is_own && !snapshot.claims.on_secret(snapshot.object, secret);
 
     if is_lost && copies.is_empty() {
         copies.extend(lost_copy(snapshot, secret));
     }
     for copy in &mut copies {
-        // The message names this entry, so it must be one that still has the key.
+        // The condition's message names the recorded entry, so record an entry that still has the key.
         if let Some(entry) = has_it.first().filter(|_| !is_own && !has_it.contains(&copy.entry)) {
             copy.entry.clone_from(entry);
         }
@@ -155,13 +162,13 @@ fn copies_in(snapshot: &Snapshot, key: &KnownKey, secret: &str) -> Vec<SecretCop
     copies
 }
 
-/// The Pods that name this Secret, among those that the pass has listed.
+/// Returns the Pods that use this Secret, among the Pods that this reconcile has listed.
 fn readers<'a>(snapshot: &Snapshot<'a>, secret: &'a str) -> impl Iterator<Item = &'a Pod> {
     let pods = snapshot.pods().into_iter().flat_map(|pods| pods.values());
     pods.map(|pod| &**pod).filter(move |pod| pod.uses_secret(secret))
 }
 
-/// The kubelet stops updating a mount that names an entry which the Secret lacks.
+/// Whether a Pod's required mount names an entry that the Secret lacks. The kubelet stops updating such a mount.
 fn breaks_a_mount(snapshot: &Snapshot, secret: &str, found: &Searched) -> bool {
     let mounts = readers(snapshot, secret)
         .flat_map(|pod| pod.reads_of(secret))
@@ -169,10 +176,12 @@ fn breaks_a_mount(snapshot: &Snapshot, secret: &str, found: &Searched) -> bool {
     mounts.flat_map(|read| read.named_entries()).any(|entry| !found.names.contains(entry))
 }
 
-/// What a Secret that does not exist can have been to the Pods that name it.
+/// Returns a copy that stands for a Secret which does not exist, if Pods may have read the key from that Secret before
+/// it was deleted.
 fn lost_copy(snapshot: &Snapshot, secret: &str) -> Option<SecretCopy> {
     let has_existed = readers(snapshot, secret).any(|pod| pod.reads_of(secret).any(|read| read.has_existed));
-    // A deletion has no overlap, so it must wait for the Pods that the same uninstall has left draining.
+    // An uninstall can delete a copy, its Pods and the key object together. A deletion has no overlap to protect those
+    // Pods, so it waits for the terminating Pods even if nothing shows that the Secret ever existed.
     let is_draining = snapshot.object.deleting()
         && readers(snapshot, secret).any(|pod| pod.deleted_by.is_some() && !pod.pending);
     (has_existed || is_draining).then(|| SecretCopy {
@@ -182,7 +191,7 @@ fn lost_copy(snapshot: &Snapshot, secret: &str) -> Option<SecretCopy> {
     })
 }
 
-/// The digests of the keys that have followed the one in this place.
+/// Returns the digests of the keys that are newer than the key at this position.
 fn later_keys<'a>(snapshot: &Snapshot<'a>, position: Position) -> impl Iterator<Item = &'a str> {
     let status = snapshot.status();
     let all =

@@ -1,4 +1,5 @@
-//! What the conditions say about the Pods and copies that still have a key, and how to be rid of them.
+//! Writes the parts of condition messages that name the Pods and copies which still have a key, and the remedy for
+//! each.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -16,17 +17,17 @@ use crate::{
     text,
 };
 
-/// How many workloads, copies or dead keys one message explains.
+/// The most workloads, copies or dead keys that one message explains.
 const MOST_EXPLAINED: usize = 5;
-/// How many Pods the status names for each key.
+/// The most Pods that the status names for each key.
 pub const MOST_NAMED: usize = 10;
 
-/// The object's old keys with their places, oldest first.
+/// Returns the object's old keys with their positions in the status, oldest first.
 fn old_keys<'a>(snapshot: &Snapshot<'a>) -> impl DoubleEndedIterator<Item = (Position, &'a RetiringKey)> {
     snapshot.status().retiring.iter().enumerate().map(|(index, old)| (Position::Retiring(index), old))
 }
 
-/// The holders of the key in this place, among the Pods that the pass has listed.
+/// Returns the Pods that hold the key at this position. The result is empty if this reconcile has not listed the Pods.
 pub fn listed<'a>(snapshot: &Snapshot<'a>, position: Position) -> Vec<&'a Pod> {
     let holders = Holders::now(snapshot, position);
     snapshot.pods().iter().flat_map(|pods| holders.among(pods)).collect()
@@ -38,7 +39,7 @@ fn pod_names(snapshot: &Snapshot, position: Position) -> String {
     format!("Pods {}{others}", named.join(", "))
 }
 
-/// An entry of the object's own Secret that still has the old key, alone or inside other text.
+/// Returns the name of an entry of the object's own Secret that still has the old key, alone or inside other text.
 pub fn entry_with<'a>(snapshot: &Snapshot<'a>, old: &'a RetiringKey) -> Option<&'a str> {
     let object = snapshot.object;
     let mut copies = old.usage.copies.iter().filter(|copy| copy.switched_at.is_none());
@@ -46,7 +47,11 @@ pub fn entry_with<'a>(snapshot: &Snapshot<'a>, old: &'a RetiringKey) -> Option<&
     alone.or_else(|| Some(&copies.find(|copy| copy.secret == object.secret_name())?.entry))
 }
 
-/// The reason and the words for an object whose Secret has a working key, if any old key is worth a word.
+/// Returns the reason and the message that describe the old keys of an object whose Secret has a working key, or `None`
+/// if there is nothing to report.
+///
+/// Only the most urgent case is reported. The order is: Pods whose key no longer works, a key that is held past its
+/// overlap, any other key that is not revoked yet, and Pods that started before the object's first key.
 pub fn of_old_keys(snapshot: &Snapshot) -> Option<(Reason, String)> {
     let is_named = |old: &RetiringKey| !old.usage.held_by.is_empty();
     if let Some((position, _)) =
@@ -66,8 +71,9 @@ pub fn of_old_keys(snapshot: &Snapshot) -> Option<(Reason, String)> {
             );
             return Some((Reason::OldKeyHeld, words));
         }
-        // What keeps a Pod is not known before its restart has been tried.
         let holders = Holders::now(snapshot, position);
+        // `OldKeyHeld` raises a warning, which would be a false alarm if the operator is about to replace the Pods. So
+        // that reason is not given while a holder's restart or eviction is still to be tried.
         let will_be_tried = |pod: &Pod| {
             is_replaced(snapshot)
                 && snapshot.working_key().is_some()
@@ -97,11 +103,14 @@ fn overlap_end(snapshot: &Snapshot, old: &RetiringKey) -> jiff::Timestamp {
     holders::overlap_end(snapshot.object, old, snapshot.server_ahead)
 }
 
+/// Returns the words that follow an old key's name in a message: how long the key stays valid, or why it no longer
+/// works.
 fn validity(snapshot: &Snapshot, position: Position, old: &RetiringKey) -> String {
     if let Some(why) = old.why_dead(snapshot.now) {
         return why.into();
     }
-    // The copies are left out, since their times would move with each new estimate of the API server's clock.
+    // Unlike `holders::overlap_end`, this time ignores the switches of copies. Those are by the API server's clock, so
+    // the message would change with each new estimate of that clock.
     let overlap_end = old.retired_at + snapshot.object.rotation().overlap();
     let forced = schedule::max_overlap(snapshot, position).map(|most| old.max_overlap_start() + most);
     let until = snapshot.object.expires_at().into_iter().chain(forced).fold(overlap_end, Ord::min);
@@ -111,11 +120,13 @@ fn validity(snapshot: &Snapshot, position: Position, old: &RetiringKey) -> Strin
     }
 }
 
-/// Names the Pods whose key no longer works, if there are any. They are locked out, so every condition says this.
+/// Returns a message that names the Pods whose key no longer works, or `None` if there are no such Pods. The vendor
+/// refuses those Pods, so the conditions carry this message whatever their reason is.
 pub fn of_dead_keys(snapshot: &Snapshot) -> Option<String> {
     let mut named = BTreeSet::new();
     let clauses = old_keys(snapshot).rev().filter_map(|(position, old)| {
         let why = old.why_dead(snapshot.now)?;
+        // Skip a key if all of its Pods have already been named for a newer key.
         let has_news = old.usage.held_by.iter().filter(|pod| named.insert(*pod)).count() > 0;
         has_news.then(|| {
             format!(
@@ -128,7 +139,7 @@ pub fn of_dead_keys(snapshot: &Snapshot) -> Option<String> {
     Some(clauses.take(MOST_EXPLAINED).collect::<Vec<_>>().join("; ")).filter(|words| !words.is_empty())
 }
 
-/// Why a deletion waits, and the ways out.
+/// Returns the message for a deletion that waits for Pods: which Pods hold a key, and what the user can do about that.
 pub fn of_deletion(snapshot: &Snapshot) -> String {
     let (object, status) = (snapshot.object, snapshot.status());
     let positions: Vec<_> = status.keys().map(|key| key.position).collect();
@@ -162,7 +173,8 @@ pub fn of_deletion(snapshot: &Snapshot) -> String {
     )
 }
 
-/// Names the other Secrets that still have one of these keys, and those that were deleted and may have had one.
+/// Returns a clause that names the other Secrets which still have one of the keys at these positions, and the deleted
+/// Secrets which may have had one. Returns `None` if there are no such Secrets.
 fn of_copies(snapshot: &Snapshot, positions: &[Position]) -> Option<String> {
     let copies = positions.iter().flat_map(|position| &snapshot.status().usage(*position).copies);
     let named = copies.filter(|copy| copy.secret != snapshot.object.secret_name()).filter_map(
@@ -176,10 +188,13 @@ fn of_copies(snapshot: &Snapshot, positions: &[Position]) -> Option<String> {
     (!named.is_empty()).then(|| text::list(&named, MOST_EXPLAINED))
 }
 
-/// For each workload that holds the old key: why it still does, and what ends that.
+/// Returns, for each workload and copy that holds the old key, why it still does and what the user can do. `is_valid`
+/// says that the key still works, in which case `rotation.maxOverlap` is offered as a remedy too.
 fn remedy(snapshot: &Snapshot, position: Position, is_valid: bool) -> String {
     let holders = Holders::now(snapshot, position);
-    // The Pods of a workload that are alike have the same obstacle. A restart does not help the Pods of a copy yet.
+    // Pods of one workload with the same deletion time have the same obstacle, so one Pod stands for them all. A Pod
+    // that is not stale is left out while a source still has the old key, because a restart would give it that key
+    // again.
     let unlike: BTreeMap<_, _> = listed(snapshot, position)
         .into_iter()
         .filter(|pod| holders.is_stale(pod) || !holders.can_grow())
@@ -192,7 +207,7 @@ fn remedy(snapshot: &Snapshot, position: Position, is_valid: bool) -> String {
     });
     let mut parts: Vec<_> =
         copies.into_iter().chain(obstacles.iter().flatten().take(MOST_EXPLAINED).cloned()).collect();
-    // `None` stands for the workloads that a restart would roll.
+    // An obstacle of `None` stands for the workloads that need nothing but a restart.
     let can_be_rolled = obstacles.contains(&None) || parts.is_empty();
     let whom = if parts.is_empty() { "them" } else { "the others" };
     parts.extend(match (can_be_rolled, is_valid) {
@@ -210,11 +225,13 @@ fn is_replaced(snapshot: &Snapshot) -> bool {
     rotation.restart == Some(true) || rotation.evict == Some(true)
 }
 
+/// Returns how far the replacement of the Pod's workload has come. Returns `None` if the Pod has no workload, the
+/// object asks for no replacement, or the first try has not ended.
 fn progress<'a>(snapshot: &Snapshot<'a>, pod: &Pod) -> Option<&'a Progress> {
     snapshot.replacements.progress.get(pod.workload.as_ref().filter(|_| is_replaced(snapshot))?)
 }
 
-/// Why the Pod is still there, and the remedy. `None` if nothing but a restart is needed.
+/// Returns why the Pod has not been replaced, and the remedy. Returns `None` if the Pod needs nothing but a restart.
 fn obstacle(snapshot: &Snapshot, holders: &Holders, pod: &Pod) -> Option<String> {
     if pod.stuck_from().is_some_and(|time| snapshot.by_own_clock(time) <= snapshot.now) {
         return Some(format!(

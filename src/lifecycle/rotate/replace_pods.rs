@@ -1,5 +1,7 @@
-//! An object's part in restarts and evictions. They are decided for each workload, in `lifecycle::workloads`, because one
-//! workload can read several keys. The object asks for them, keeps its evictions in its status, and reports what fails.
+//! The steps in which a key object asks for its stale Pods to be restarted or evicted.
+//!
+//! Restarts and evictions are decided for each workload, in `workloads.rs`, because one workload can read several keys.
+//! The object only makes the request, stores its evictions in its status, and reports what fails.
 
 use jiff::Timestamp;
 
@@ -23,20 +25,24 @@ use crate::{
     timing::CLUSTER_CLOCK,
 };
 
-/// How often an object looks whether the operator has been given a right that it lacked.
+/// How often an object checks whether the operator has been granted an RBAC right that it lacked.
 const RIGHTS_RECHECK: jiff::SignedDuration = jiff::SignedDuration::from_secs(30);
 
-/// The rights that the object's spec calls for.
+/// Returns the RBAC rights that the operator needs for the object's `rotation.restart` and `rotation.evict`.
 fn needed_rights(snapshot: &Snapshot) -> impl Iterator<Item = Right> {
     let rotation = snapshot.object.rotation();
     let asked = [(rotation.restart, Right::RestartWorkloads), (rotation.evict, Right::EvictPods)];
     asked.into_iter().filter(|(is_set, _)| *is_set == Some(true)).map(|(_, right)| right)
 }
 
+/// Whether the object wants its stale Pods replaced: its spec asks for that, and it is not suspended, expired or
+/// revoked.
 pub fn is_wanted(snapshot: &Snapshot) -> bool {
     needed_rights(snapshot).next().is_some() && !snapshot.object.suspended() && !snapshot.has_ended()
 }
 
+/// Asks the namespace's worker to replace the object's stale Pods, and stores the changes to `status.evicting` that the
+/// worker proposes. The step is blocked if a restart or an eviction has failed.
 pub fn request(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let status = snapshot.status();
     let key = snapshot.working_key().filter(|_| is_wanted(snapshot));
@@ -54,13 +60,15 @@ pub fn request(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let holders: Vec<_> = (0..status.retiring.len())
         .map(|index| Holders::of(snapshot.object, Position::Retiring(index)))
         .collect();
-    // A Pod that is made sooner could not be told from a stale one, or would get a key that does not work yet.
+    // A Pod that is created right after a switch could not be told from a stale Pod, and a Pod that is created before
+    // the new key has settled would get a key that does not work yet. So replacements start only after both times.
     let switches = holders
         .iter()
         .flat_map(Holders::switches)
         .map(|(_, time)| snapshot.by_own_clock(time) + CLUSTER_CLOCK);
     let from = switches.chain(schedule::settled_at(snapshot, key)).max().unwrap_or(Timestamp::UNIX_EPOCH);
-    // A request that has been made stands while the Pods cannot be listed.
+    // Renew the request from the status alone, before the Pods are listed. Otherwise a failure to list the Pods would
+    // withdraw a request that has already been made.
     if !status.evicting.is_empty() || status.retiring.iter().any(|old| !old.usage.held_by.is_empty()) {
         requeue.replace_pods_from(from);
     }
@@ -79,20 +87,22 @@ pub fn request(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
         Progress::Failed(problem) => Err(problem.clone().into()),
         _ => Ok(()),
     }))?;
-    // A new leader does not know yet what keeps a workload's Pods, and would rewrite the conditions twice.
+    // A workload has no progress until its first try has ended, as after a change of leader. Wait for that result, or
+    // the conditions would be rewritten once without the workload's obstacle and once more with it.
     match outcomes.contains(&None) && !status.says(Reason::Creating) {
         true => Err(Halt::Waiting),
         false => Ok(()),
     }
 }
 
-/// Notes the rights that the operator lacks, so that people learn of it before the first rotation.
+/// Records in the status which of the needed RBAC rights the operator lacks, so that users are warned before the first
+/// rotation.
 pub fn check_rights(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let status = snapshot.status();
     if !status.missing_rights.is_empty() {
         requeue.wake_at(snapshot.now + RIGHTS_RECHECK);
     }
-    // This is only a warning, so a question that gets no answer blocks nothing.
+    // A missing right only causes a warning, so a failure to check the rights does not block the object.
     if status.current.is_none() || snapshot.unless_failed(&ActionId::CheckRight).is_err() {
         return Ok(());
     }

@@ -1,7 +1,9 @@
-//! Takes the requests that people make through the annotations `rotate`, `revoke-previous` and `revoke`.
+//! The steps that handle the requests which people make through the annotations `rotate`, `revoke-previous` and
+//! `revoke`.
 //!
-//! Each request goes into the status at once, since a tool that syncs from git may take its annotation away. A rollback can
-//! bring back an earlier value, which must not cut Pods off a second time, so the last values that revoke are remembered.
+//! Each request is copied into the status at once, because a tool that syncs from git may remove the annotation. A
+//! rollback can also bring back an earlier value of an annotation, which must not cut Pods off a second time. So the
+//! status remembers the last values of the two annotations that revoke, and a value that comes back is ignored.
 
 use crate::{
     api::status::KeyStatus,
@@ -11,36 +13,43 @@ use crate::{
     },
 };
 
+/// How many earlier values of each annotation that revokes are kept in the status.
 const MOST_REMEMBERED: usize = 10;
 
+/// Records `value` as an annotation's last value, and moves the previous last value to the list `earlier`.
 fn make_last(value: &String, last: &mut Option<String>, earlier: &mut Vec<String>) {
     earlier.extend(last.replace(value.clone()));
     earlier.retain(|other| other != value);
     earlier.drain(..earlier.len().saturating_sub(MOST_REMEMBERED));
 }
 
+/// Records that this value of `revoke-previous` has been handled.
 fn close_revoke_previous(status: &mut KeyStatus, value: &String) {
     make_last(value, &mut status.last_revoke_previous, &mut status.earlier_revoke_previous);
 }
 
-/// Notes a new value of `revoke`, and lifts the revocation again once `rotate` has a new value.
+/// Sets `status.revoked` when the annotation `revoke` has a new value. Clears it again once the keys are revoked and
+/// `rotate` has a new value.
 pub fn take_revoke(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     let (object, status) = (snapshot.object, snapshot.status());
     if let Some(value) = object.unseen_revoke() {
-        // A value that came with a new object's manifest was meant for the keys of an earlier object.
+        // A value that was already in a new object's manifest was meant for the keys of an earlier object, so the value
+        // is recorded but revokes nothing.
         let came_with_manifest = !status.started() && status.observed_generation.is_none_or(|seen| seen < 1);
         let counts = !came_with_manifest && !status.earlier_revoke.contains(value);
         return update_status(snapshot, |status| {
             make_last(value, &mut status.last_revoke, &mut status.earlier_revoke);
             if counts {
                 status.revoked = true;
-                // Only a rotation that is asked for from now on brings a new key.
+                // Mark any open request to rotate as handled, so that only a request after the revocation creates a new
+                // key.
                 status.last_rotate = object.rotate.clone().or(status.last_rotate.take());
                 status.rotate_requested = None;
             }
         });
     }
-    // The keys must be gone first, or they would get an overlap like any key that is replaced.
+    // `status.revoked` stays set until every key is revoked. If it were cleared sooner, the remaining keys would stay
+    // valid for an overlap, like any key that is replaced.
     let are_gone = status.pending.is_none() && !status.keys().any(|key| key.was_delivered());
     match status.revoked && are_gone && object.rotation_request().is_some() {
         true => update_status(snapshot, |status| status.revoked = false),
@@ -48,9 +57,11 @@ pub fn take_revoke(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     }
 }
 
-/// Keeps each open request to rotate or to revoke old keys. An object without a key keeps none, not even one that came with
-/// a copy of another's status. A suspended object keeps them too, or two requests that were made days apart would seem to
-/// have come together when it resumes.
+/// Copies each open `rotate` or `revoke-previous` request into the status.
+///
+/// An object without a key keeps no request, not even one that came with a copy of another object's status. A suspended
+/// object does record its requests. Otherwise two requests that were made days apart would seem to have been made
+/// together when the object resumes.
 pub fn remember(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     let status = snapshot.status();
     if let Some(value) = snapshot
@@ -59,6 +70,8 @@ pub fn remember(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
         .as_ref()
         .filter(|value| status.earlier_revoke_previous.contains(value))
     {
+        // The annotation has an earlier value again, as after a rollback. Record it as handled without revoking any
+        // key.
         return update_status(snapshot, |status| close_revoke_previous(status, value));
     }
     let has_key = |_: &&String| status.current.is_some();
@@ -69,8 +82,10 @@ pub fn remember(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     if are_known {
         return Ok(());
     }
-    // revoke-previous reaches the key in use only if it comes with its own rotation, as after a leak. If that rotation
-    // was asked for earlier, the person means the keys that are old now, and Pods must keep the one in the Secret.
+    // `revoke-previous` applies to the key that is in the Secret only if it comes together with a new request to
+    // rotate, as after a leak. If no rotation was requested, or the request came earlier, the person means only the
+    // keys that are old already. Those keys are marked here and the request is closed, so that Pods can keep using the
+    // key in the Secret.
     let comes_alone =
         status.rotate_requested.as_ref() == rotate && status.revoke_previous_requested.is_none();
     update_status(snapshot, |status| {
@@ -85,7 +100,8 @@ pub fn remember(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     })
 }
 
-/// A revoke-previous that came together with a request to rotate stays open until that rotation is done.
+/// Carries out an open `revoke-previous` request by marking every old key for immediate revocation. A request that came
+/// together with a request to rotate stays open until that rotation is done, so that the replaced key is marked too.
 pub fn take_revoke_previous(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     let Some(value) = snapshot.object.revocation_request().filter(|_| !snapshot.object.suspended()) else {
         return Ok(());

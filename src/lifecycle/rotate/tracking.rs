@@ -1,5 +1,5 @@
-//! Keeps the status up to date with who can have each key: what the Secret has shown, the Pods at each switch, the copies,
-//! and the names of the Pods that hold it.
+//! The steps that record in the status who can have each key: what Pods can have read from the Secret, which Pods
+//! existed at each switch, the copies of the key, and the names of its holders.
 
 use jiff::Timestamp;
 
@@ -24,10 +24,12 @@ use crate::{
     timing::POD_SUCCESSION,
 };
 
-/// Revoked keys that Pods still have. Beyond this many the oldest is dropped, so that the status stays small.
+/// The most revoked keys that stay in the status because Pods still have them. Beyond this number the oldest key is
+/// dropped, so that the status stays small.
 const MOST_REVOKED: usize = 10;
 
-/// Notes what Pods can read from the Secret, before a write or a person changes that. A suspension does not stop it.
+/// Records what Pods can read from the Secret, before the operator or a person changes the Secret. This step also runs
+/// while the object is suspended.
 pub fn track_secret_history(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     if snapshot.status().current.is_none() {
         return Ok(());
@@ -39,13 +41,15 @@ pub fn track_secret_history(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     if updated == *snapshot.status() {
         return Ok(());
     }
+    // A stale cache can show an old key that has already left the Secret, which would restart that key's overlap. So
+    // confirm the change with a live read.
     if is_about_secret {
         require::live_read(snapshot)?;
     }
     update_status(snapshot, |status| *status = updated)
 }
 
-/// Records which Pods there are just after this process has switched the Secret.
+/// Records in `podsAtSwitch` which Pods exist just after this process has written a new key to the Secret.
 pub fn record_pods(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let is_unrecorded =
         |old: &&RetiringKey| snapshot.memory.pods.just_switched && old.pods_at_switch.is_none();
@@ -57,7 +61,7 @@ pub fn record_pods(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let pods = match require::pods(snapshot, requeue) {
         Ok(pods) => holders::at_switch(pods, snapshot.object, old.switch(), |pod| !pod.waits_for_node),
         Err(action @ Halt::Do(_)) => return Err(action),
-        // Without the record more Pods count as holders, which is safe.
+        // The Pods cannot be listed now. Without `podsAtSwitch` more Pods count as holders, which is safe, so go on.
         Err(_) => return Ok(()),
     };
     update_status(snapshot, |status| {
@@ -65,7 +69,8 @@ pub fn record_pods(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     })
 }
 
-/// Follows the Pods and copies of each old key, valid or not, and drops a revoked key once no Pod has it.
+/// Updates the holders and copies of each old key, valid or not. Removes a revoked key from the status once it is no
+/// longer needed to name a Pod.
 pub fn follow_old_keys(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     each(snapshot.status().retiring.iter().enumerate().map(|(index, old)| {
         follow(snapshot, requeue, &old.known(index), old.retired_at)?;
@@ -76,7 +81,7 @@ pub fn follow_old_keys(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     }))
 }
 
-/// The same for the keys of a deletion that has to wait.
+/// Updates the holders and copies of the current key and the old keys, while the object's deletion waits for Pods.
 pub fn follow_keys_in_use(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     if !requeue.has_problem(Reason::KeyInUse) {
         return Ok(());
@@ -91,11 +96,13 @@ pub fn follow_keys_in_use(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome
 }
 
 fn follow(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey, waiting_since: Timestamp) -> Outcome {
-    // A Secret that cannot be read must not keep the Pods that are known from being named.
+    // The holders are named even if the search for copies fails. Otherwise one unreadable Secret would hide the Pods
+    // that are known to hold the key.
     let searched = copies::follow(snapshot, requeue, key, waiting_since);
     each([searched, name_holders(snapshot, requeue, key, waiting_since)].into_iter())
 }
 
+/// Updates the key's `heldBy` with the names of the Pods that hold the key, and polls while there are any.
 fn name_holders(
     snapshot: &Snapshot,
     requeue: &mut Requeue,
@@ -113,7 +120,9 @@ fn name_holders(
     if held_by == usage.held_by {
         return Ok(());
     }
-    // A StatefulSet makes a Pod's successor only when that Pod has gone. The key must not be revoked in between.
+    // A StatefulSet creates a Pod's replacement only after that Pod has gone. If a source still has the key, the
+    // replacement will read it, so the key must not be revoked in between. `heldBy` is therefore emptied only after
+    // `POD_SUCCESSION` has passed without a holder.
     let is_certain_at = snapshot.memory.pods.no_holder_since.unwrap_or(snapshot.now) + POD_SUCCESSION;
     if held_by.is_empty() && holders.can_grow() && snapshot.now < is_certain_at {
         requeue.keep_waiting_for_successors();
@@ -123,14 +132,16 @@ fn name_holders(
     update_status(snapshot, |status| status.set_usage(key.position, Usage { held_by, ..usage.clone() }))
 }
 
-/// Whether a revoked key tells of a Pod or a copy that no later revoked key tells of.
+/// Whether a revoked key must stay in the status: it has a holder that no later revoked key has, or it still has both
+/// holders and a source from which new Pods would read it.
 fn is_worth_keeping(snapshot: &Snapshot, index: usize) -> bool {
     let retiring = &snapshot.status().retiring;
     let later = (index + 1..retiring.len()).filter(|later| retiring[*later].revoked);
     let later: Vec<_> = later.map(|later| Holders::now(snapshot, Position::Retiring(later))).collect();
     let holders = Holders::now(snapshot, Position::Retiring(index));
     let mut pods = snapshot.pods().into_iter().flat_map(|pods| holders.among(pods));
-    // The next Pod that reads a copy of the dead key is locked out too, and must be named.
+    // While a copy still has the revoked key, the next Pod that reads the copy is refused by the vendor too. The key
+    // stays in the status so that the conditions can name that Pod.
     later.len() < MOST_REVOKED
         && (pods.any(|pod| !later.iter().any(|later| later.include(pod)))
             || holders.can_grow() && !retiring[index].usage.held_by.is_empty())

@@ -1,7 +1,11 @@
-//! Decides which workloads of a namespace are restarted, and which Pods are evicted. It is a pure function, like `decide`.
+//! Decides which workloads of a namespace are restarted, and which Pods are evicted. [`plan`] is a pure function, like
+//! `decide`, and `engine/workload_worker.rs` performs the actions that it returns.
 //!
-//! The decision is made for each workload and not for each key, so keys that rotate together give one rollout, and a
-//! workload that cannot be restarted or evicted holds up no other.
+//! The decision is made for each workload and not for each key. So keys that rotate together cause one rollout, and a
+//! workload that cannot be restarted or evicted delays no other workload.
+//!
+//! `workloads/restart.rs` plans restarts, and `workloads/evict.rs` plans evictions for the Pods that no restart
+//! replaces. `workloads/tries.rs` holds what the worker has already tried.
 
 mod evict;
 mod restart;
@@ -29,12 +33,14 @@ use crate::{
     timing::CLUSTER_CLOCK,
 };
 
-/// How long a workload waits for its other keys to finish their rotations. If its Pods' key is dead they are locked out
-/// meanwhile, so then a second rollout is the lesser harm.
+/// How long a workload's restart waits for the other keys that it reads to finish their rotations, so that one rollout
+/// serves them all.
 const PATIENCE: SignedDuration = SignedDuration::from_mins(5);
+/// The shorter wait that applies while Pods have a key that no longer works. The vendor refuses those Pods until they
+/// are replaced, which does more harm than a second rollout.
 const PATIENCE_WHILE_LOCKED_OUT: SignedDuration = SignedDuration::from_secs(15);
 
-/// Everything that the decision may look at.
+/// The snapshot of one namespace from which [`plan`] decides.
 pub struct Namespace<'a> {
     pub now: Timestamp,
     /// How far the API server's clock is ahead of the operator's.
@@ -50,7 +56,8 @@ pub struct Namespace<'a> {
 pub struct Plan {
     pub actions: Vec<WorkloadAction>,
     pub replacements: Replacements,
-    /// The workloads that have stale Pods or an eviction under way.
+    /// The workloads that have stale Pods or an eviction under way. The worker forgets its tries of all other
+    /// workloads.
     pub open: BTreeSet<Workload>,
     /// When to decide again if nothing changes.
     pub wake: Option<Timestamp>,
@@ -58,15 +65,16 @@ pub struct Plan {
 
 pub struct WorkloadAction {
     pub workload: Workload,
-    /// The objects whose keys call for the step, which get its Events.
+    /// The objects whose keys call for this action. The action's Events are published on these objects.
     pub objects: Vec<Arc<KeyObject>>,
-    /// The Pods that the step replaces. Their successors are taken to need the same Secrets.
+    /// The Pods that this action replaces. Their replacements are assumed to need the same Secrets.
     pub pods: Vec<Arc<Pod>>,
     pub action: Replacement,
 }
 
 impl WorkloadAction {
-    /// The Secrets and entries without which the new Pods could not start. The old ones run on without them.
+    /// Returns the Secrets, each with its entries, without which the new Pods could not start. The worker checks these
+    /// before it acts, because the old Pods keep running even if such a Secret or entry has gone.
     pub fn needs(&self) -> BTreeMap<&str, BTreeSet<&str>> {
         let mut needs = BTreeMap::<_, BTreeSet<_>>::new();
         for read in self.pods.iter().flat_map(|pod| &pod.reads).filter(|read| read.is_required) {
@@ -78,7 +86,8 @@ impl WorkloadAction {
 
 pub enum Replacement {
     Restart(RestartOrder),
-    /// A dry run comes first, so that a budget which refuses costs no write of a status.
+    /// Evicts one Pod. Each eviction is first sent as a dry run, so that a PodDisruptionBudget which refuses it costs
+    /// no write of a status.
     Evict {
         pod: Arc<Pod>,
         dry_run: bool,
@@ -95,7 +104,7 @@ impl Plan {
 struct Group<'a> {
     workload: &'a Workload,
     pods: Vec<&'a Arc<Pod>>,
-    /// By the number of the request.
+    /// The workload's stale Pods for each requesting object. The map's key is the index into `Namespace::requests`.
     stale: BTreeMap<usize, Stale<'a>>,
 }
 
@@ -106,6 +115,7 @@ struct Stale<'a> {
     pods: Vec<&'a Arc<Pod>>,
 }
 
+/// Returns the restarts and evictions that are due in the namespace, and the progress of each workload with stale Pods.
 pub fn plan(namespace: &Namespace) -> Plan {
     let old_keys: Vec<Vec<_>> = namespace
         .requests
@@ -138,7 +148,8 @@ pub fn plan(namespace: &Namespace) -> Plan {
     plan
 }
 
-/// Goes through the Pods once, however many keys there are.
+/// Groups the namespace's Pods by workload, and finds the stale Pods of each group. The requests are first indexed by
+/// Secret, so that the Pods are gone through once, however many keys there are.
 fn group<'a>(
     namespace: &Namespace<'a>,
     old_keys: &'a [Vec<Holders<'a>>],
@@ -174,11 +185,11 @@ fn group<'a>(
     groups
 }
 
-/// The Secrets for which a workload that reads them has to wait.
+/// The Secrets that delay the restart or eviction of any workload that reads them.
 struct OtherKeys<'a> {
-    /// Each is about to get another key, or has only just got one.
+    /// The Secrets that are about to get another key, or have only just got one.
     rotating: BTreeSet<&'a str>,
-    /// Each has a key that does not work yet.
+    /// The Secrets whose key does not work at the vendor yet.
     settling: BTreeSet<&'a str>,
 }
 
@@ -206,7 +217,7 @@ impl<'a> OtherKeys<'a> {
         }
     }
 
-    /// When to look again, if the workload's Pods may not be replaced yet.
+    /// Returns the time at which to decide again if the workload's Pods may not be replaced yet, and otherwise `None`.
     fn hold_up(&self, namespace: &Namespace, group: &Group) -> Option<Timestamp> {
         let now = namespace.now;
         let requests = || group.stale.values().map(|stale| stale.request);
@@ -222,6 +233,8 @@ impl<'a> OtherKeys<'a> {
         let is_patient = requests().all(|request| now < request.from + patience);
         match () {
             _ if now < from => Some(from),
+            // New Pods would fail with a key that does not work yet, so that wait has no limit. The wait for another
+            // rotation only saves a rollout, so it ends when `patience` has passed.
             _ if reads_any(&self.settling) || is_patient && reads_any(&self.rotating) => {
                 Some(now + CLUSTER_CLOCK)
             }

@@ -1,7 +1,8 @@
-//! Evicts the stale Pods that no restart rolls, one Pod of a workload at a time.
+//! Plans evictions for the stale Pods that no restart replaces, one Pod of a workload at a time.
 //!
-//! An eviction is noted in the status of one of its objects before it is sent, with the number of Pods that the workload had.
-//! The next waits until the workload has as many again. Since that is stored, a new leader waits for it too.
+//! Before an eviction is sent, it is recorded in the status of one of the key objects that ask for it, with the number
+//! of Pods that the workload has. The next eviction waits until the workload has as many Pods again. Because that
+//! number is stored, a new leader waits too.
 
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -17,17 +18,18 @@ use crate::{
     },
 };
 
-/// In one object's status, which has a limit in bytes.
+/// The most evictions that one object's status records at a time, since an object has a size limit.
 const MOST_UNDER_WAY: usize = 500;
-/// How long a workload that has no stale Pod left is waited for. It may have been scaled down, or deleted.
+/// How long an eviction stays in the status to wait for a replacement Pod, if the workload has no stale Pod left. The
+/// workload may have been scaled down or deleted, and then the replacement never comes.
 const LAST_REPLACEMENT: SignedDuration = SignedDuration::from_mins(2);
-/// A Pod that is not seen to terminate this long after its eviction is evicted again.
+/// If a Pod is not seen to terminate within this time of its eviction, the eviction is sent again.
 const LONGEST_SILENCE: SignedDuration = SignedDuration::from_mins(1);
 
-/// For each workload, the eviction that is under way and the object that has noted it.
+/// For each workload, the eviction that is under way and the object whose status records that eviction.
 pub type UnderWay<'a> = BTreeMap<Workload, (&'a KeyObject, &'a Eviction)>;
 
-/// How many of the workload's Pods are on a node and staying, and how many of those are Ready.
+/// Returns how many of the workload's Pods have a node and are not terminating, and how many of those are Ready.
 fn strength(group: Option<&Group>) -> (u16, u16) {
     let staying = || {
         group
@@ -39,13 +41,15 @@ fn strength(group: Option<&Group>) -> (u16, u16) {
     (count(staying().count()), count(staying().filter(|pod| pod.ready).count()))
 }
 
+/// Returns the list that the plan proposes as the object's next `status.evicting`, for the caller to change.
 fn propose<'a>(plan: &'a mut Plan, object: &KeyObject) -> &'a mut Vec<Eviction> {
     let unchanged =
         || Proposal { before: object.status.evicting.clone(), after: object.status.evicting.clone() };
     &mut plan.replacements.evicting.entry(object.id.clone()).or_insert_with(unchanged).after
 }
 
-/// Proposes the end of each eviction that is over, and gives all that are still in a status.
+/// Proposes to remove each finished eviction from its object's status. Returns every eviction that is still in a
+/// status, finished or not.
 pub fn review<'a>(
     namespace: &Namespace<'a>,
     groups: &BTreeMap<&Workload, Group>,
@@ -66,10 +70,13 @@ pub fn review<'a>(
     under_way
 }
 
+/// Whether the eviction can leave the status: the workload has its Pods back, the wait for the last replacement has
+/// timed out, or the Pod to evict must be chosen again.
 fn is_over(namespace: &Namespace, group: Option<&Group>, eviction: &Eviction, plan: &mut Plan) -> bool {
     let (pods, ready) = strength(group);
     if let Some(group) = group.filter(|group| staying(group, &eviction.uid).is_some()) {
-        // The Pod is still there, so the choice is made again if it was refused or what it rested on has changed.
+        // The Pod is not terminating. Drop the eviction and choose again if the eviction was refused, the Pod is no
+        // longer stale, or the workload's Pod counts have changed since the Pod was chosen.
         let is_refused =
             matches!(last_try(namespace, group, &eviction.uid), Some(EvictionOutcome::Refused(..)));
         let is_stale = group.stale.values().flat_map(|stale| &stale.pods).any(|pod| pod.uid == eviction.uid);
@@ -81,6 +88,7 @@ fn is_over(namespace: &Namespace, group: Option<&Group>, eviction: &Eviction, pl
     pods >= eviction.pods && ready >= eviction.ready || given_up.is_some_and(|time| time <= namespace.now)
 }
 
+/// Returns the workload's Pod with this UID, unless that Pod is gone or terminating.
 fn staying<'a>(group: &Group<'a>, uid: &str) -> Option<&'a Arc<Pod>> {
     group.pods.iter().copied().find(|pod| pod.uid == uid && pod.deleted_by.is_none())
 }
@@ -89,8 +97,8 @@ fn last_try<'a>(namespace: &Namespace<'a>, group: &Group, uid: &str) -> Option<&
     namespace.tries.evictions.get(group.workload).filter(|tried| tried.uid == uid).map(|tried| &tried.outcome)
 }
 
-/// Adds the workload's next eviction to the plan if that is due. `restart` is what has come of its restart. Gives how far the
-/// workload has come by either way, or `None` before the first try.
+/// Adds the workload's next eviction to the plan if one is due. `restart` is the result of planning the workload's
+/// restart. Returns the progress of the restart or of the evictions, or `None` before the first dry run has ended.
 pub fn plan(
     namespace: &Namespace,
     group: &Group,
@@ -109,7 +117,8 @@ pub fn plan(
         .flat_map(|stale| &stale.pods)
         .map(|pod| &pod.uid)
         .collect();
-    // A Pod that runs to an end would start from the beginning.
+    // A Pod that runs to completion, such as a Job's, is never evicted, because its work would start from the
+    // beginning.
     let may_go = |pod: &Pod| {
         pod.deleted_by.is_none()
             && !pod.waits_for_node
@@ -122,13 +131,13 @@ pub fn plan(
         .flat_map(|stale| stale.pods.iter().map(|pod| (*pod, &stale.request.object)))
         .filter(|(pod, _)| may_go(pod))
         .collect();
-    // A restart that failed for a passing reason is tried again, and no Pod is evicted in its place.
+    // A restart that failed for a temporary reason is tried again, so no Pod is evicted in its place.
     let is_retried =
         matches!(&restart, Progress::Failed(problem) if problem.reason != Reason::RestartForbidden);
 
     let eviction = match under_way.get(workload) {
         Some((object, eviction)) => Some(carry_out(namespace, group, object, eviction, &candidates, plan)),
-        // One that is not Ready goes first.
+        // A Pod that is not Ready is evicted before any Pod that is Ready.
         None => match candidates.iter().min_by_key(|(pod, _)| (pod.ready, &pod.name)).filter(|_| !is_retried)
         {
             Some((pod, object)) => Some(begin(namespace, group, pod, object, plan)?),
@@ -155,7 +164,8 @@ fn waits_for(workload: &Workload, (pods, ready): (u16, u16)) -> Progress {
     ))
 }
 
-/// Sends an eviction that is in a status.
+/// Adds the real call for an eviction that a status records to the plan, unless that call was refused, was sent
+/// recently, or is no longer needed. Returns the workload's progress.
 fn carry_out(
     namespace: &Namespace,
     group: &Group,
@@ -175,6 +185,7 @@ fn carry_out(
     ) {
         (Some(EvictionOutcome::Refused(progress, _)), _) => return progress.clone(),
         _ if is_ending || staying(group, &eviction.uid).is_none() => {}
+        // The Pod is no longer a candidate for eviction, so its eviction is taken out of the status.
         (_, None) => propose(plan, noted_by).retain(|other| other != eviction),
         (Some(EvictionOutcome::Sent(at)), _) if namespace.now < *at + LONGEST_SILENCE => {
             plan.wake_at(*at + LONGEST_SILENCE)
@@ -184,7 +195,9 @@ fn carry_out(
     waits_for(group.workload, (eviction.pods, eviction.ready))
 }
 
-/// Tries the Pod's eviction as a dry run if the workload can do without it, and then proposes it to the object.
+/// Starts the eviction of a Pod, if its workload can do without that Pod. The eviction is first planned as a dry run.
+/// Once the dry run has succeeded, the eviction is proposed for the object's status. Returns the workload's progress,
+/// or `None` while the result of the first dry run is still to come.
 fn begin(
     namespace: &Namespace,
     group: &Group,
@@ -194,6 +207,7 @@ fn begin(
 ) -> Option<Progress> {
     let (workload, now) = (group.workload, namespace.now);
     let (pods, ready) = strength(Some(group));
+    // A terminating Pod of the workload delays the next eviction, but only until that Pod counts as stuck.
     let leaving =
         group.pods.iter().filter_map(|pod| pod.stuck_from()?.checked_sub(namespace.server_ahead).ok());
     let leaving_until: Option<Timestamp> = leaving.filter(|time| now < *time).min();

@@ -1,4 +1,4 @@
-//! Restarts a workload once for all of the keys that call for it.
+//! Plans one restart of a workload for all of the keys that call for it.
 
 use std::collections::BTreeSet;
 
@@ -16,14 +16,15 @@ use crate::{
     },
 };
 
-/// Adds the workload's restart to the plan if that is due. Gives what has come of it, or `None` before the first try.
+/// Adds the workload's restart to the plan if one is due. Returns the restart's progress, or `None` before the first
+/// try has ended.
 pub fn plan(namespace: &Namespace, group: &Group, plan: &mut Plan) -> Option<Progress> {
     let asking =
         || group.stale.values().filter(|stale| stale.request.object.rotation().restart == Some(true));
     if asking().next().is_none() || !group.workload.can_restart() {
         return Some(Progress::Left);
     }
-    // A Pod that is terminating goes by itself, and is no reason to roll the others of its workload.
+    // A stale Pod that is terminating goes away by itself, so it is no reason to restart the rest of its workload.
     let causes: Vec<_> =
         asking().filter(|stale| stale.pods.iter().any(|pod| pod.deleted_by.is_none())).collect();
     let switches = causes.iter().flat_map(|stale| stale.old_keys).flat_map(Holders::switches);
@@ -34,11 +35,13 @@ pub fn plan(namespace: &Namespace, group: &Group, plan: &mut Plan) -> Option<Pro
         can_evict: causes.iter().all(|stale| stale.request.object.rotation().evict == Some(true)),
     };
 
+    // An earlier try counts only if it had every stamp of this order, and the same `can_evict`.
     let tried = namespace.tries.restarts.get(group.workload).filter(|tried| {
         order.stamps.iter().all(|stamp| tried.order.stamps.contains(stamp))
             && order.can_evict == tried.order.can_evict
     });
     match tried.map(|tried| tried.backoff) {
+        // The restart has been tried, and needs no retry.
         Some(None) => {}
         Some(Some(backoff)) if namespace.now < backoff.until => plan.wake_at(backoff.until),
         _ => plan.actions.push(WorkloadAction {
@@ -56,13 +59,17 @@ pub fn plan(namespace: &Namespace, group: &Group, plan: &mut Plan) -> Option<Pro
     tried.map(|tried| tried.outcome.clone())
 }
 
-/// The stamp follows from the status alone, so every leader gives the same one, and a workload that has it is left alone.
+/// Returns the stamp for one object: the Pod template annotation that rolls the workload onto the object's current key.
+///
+/// The stamp depends on nothing that only this process knows, so every leader computes the same stamp. A workload that
+/// already has the stamp is left alone, which prevents a second rollout.
 fn stamp(stale: &Stale, group: &Group) -> Option<Stamp> {
     let object = &stale.request.object;
     let retiring = &object.status.retiring;
     let mut cause = object.identity_of(&object.status.current.as_ref()?.known()).0;
-    // Pods that were started with an old key that had come back carry the stamp of the first switch. So do those that were
-    // started before a copy had its own switch.
+    // A workload can already have the stamp of the current key and still have stale Pods: Pods that started while an
+    // old key was back in the Secret, or before a copy had its own switch. The time of the latest such switch goes into
+    // the stamp, so that the stamp changes and the workload rolls again.
     let returned = retiring.iter().filter(|old| old.returns > 0).map(|old| old.switch());
     let copies = retiring.iter().flat_map(|old| &old.usage.copies);
     let copies: Vec<_> = copies

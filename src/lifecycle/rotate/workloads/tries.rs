@@ -1,5 +1,7 @@
-//! What this process has tried with each workload. Losing it costs a request, and never a second rollout: a workload that
-//! has its stamps is not changed, and an eviction is in a status before it is sent.
+//! Holds the restarts and evictions that this process has tried for each workload, and their backoff.
+//!
+//! This state is kept only in memory. Losing it costs a repeated request, but never a second rollout: a workload that
+//! already has its stamps is not changed, and an eviction is recorded in a status before it is sent.
 
 use std::collections::BTreeMap;
 
@@ -22,7 +24,8 @@ pub struct Tries {
 pub struct RestartTry {
     pub order: RestartOrder,
     pub outcome: Progress,
-    /// For a restart that has failed, or whose new Pods could not have started.
+    /// When to try again. This is set if the restart failed, or was not sent because its new Pods could not have
+    /// started.
     pub backoff: Option<Backoff>,
 }
 
@@ -32,7 +35,7 @@ pub struct EvictionTry {
 }
 
 pub enum EvictionOutcome {
-    /// The dry run has passed.
+    /// The dry run of the eviction has succeeded.
     Allowed,
     Sent(Timestamp),
     Refused(Progress, Backoff),
@@ -45,7 +48,7 @@ pub struct Backoff {
 }
 
 impl Backoff {
-    /// The pause after a failure, which doubles with each one in a row.
+    /// Returns the backoff after a failure. The pause doubles with each failure in a row, up to `LONGEST_PAUSE`.
     pub fn after(earlier: Option<Self>, now: Timestamp) -> Self {
         let pause = earlier.map_or(FIRST_PAUSE, |earlier| (earlier.pause * 2).min(LONGEST_PAUSE));
         Self { until: now + pause, pause }
