@@ -1,4 +1,13 @@
 //! The kubectl plugin. No command prints a key's value.
+//!
+//! This file parses the command line. Each command has a file of its name: `status`, `rotate`, `revoke`, `find`,
+//! `audit`, `check`, `import` and `completion`. The commands share these files:
+//!
+//! - `session` connects to the cluster, and to an account's vendor.
+//! - `request` chooses the objects for `rotate` and `revoke`, and annotates them.
+//! - `cut_off` finds the workloads that a revocation would leave without a valid key.
+//! - `readings` lists the values that a pasted or stored text may contain.
+//! - `output` prints tables, JSON and YAML.
 
 mod audit;
 mod check;
@@ -24,10 +33,10 @@ use self::{
 };
 use crate::cluster::connect::Impersonation;
 
-/// One line that names the fix.
+/// The plugin's result type. An error is one line for the user, which gives the cause and the remedy.
 type Result<T = ()> = std::result::Result<T, String>;
 
-/// As with `kubectl diff`, 1 is a finding and 2 an error.
+/// The exit codes. As with `kubectl diff`, 1 means that the command has found something, and 2 that it has failed.
 const FINDING: u8 = 1;
 const ERROR: u8 = 2;
 

@@ -1,5 +1,12 @@
-//! The way to the API server, which the operator and the plugin share: the client (`connect`, on `kubeconfig`, `build`
-//! and `dial`), the deadlines and retries of a `request`, and the Secrets and Pods that both read.
+//! The one way to Kubernetes, which the operator and the kubectl plugin share.
+//!
+//! - Making a client: `connect` finds the cluster as kubectl does, `kubeconfig` reads the kubeconfig, `build` puts the
+//!   client together, and `dial` opens its connections, through a proxy if there is one.
+//! - Sending requests: `request` adds deadlines, retries and errors that are free of secrets. `pager` limits the size
+//!   of a list's pages, `watch` keeps a watch alive, and `lenient` keeps one undecodable object from failing a list.
+//! - Serving the engine: `interface` has the trait `Cluster`, and `kubernetes` implements the trait on a real API
+//!   server, with the help of `secrets`, `pods`, `rollout`, `eviction`, `rights`, `events` and `clock`.
+//! - `credentials` reads an account's credential from its Secrets, and `leader` elects the replica that does the work.
 
 mod build;
 mod clock;

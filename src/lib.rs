@@ -1,13 +1,22 @@
 //! Keeps vendors' API keys in Kubernetes Secrets.
 //!
 //! ```text
-//! controller ──▶ lifecycle ──▶ vendor ──▶ api
-//! (observes,     (decides)     (calls)    (CRD types)
-//!  acts)
+//! operator, cli   the two programs: the operator's start-up and watches, and the kubectl plugin
+//!     ▼
+//! engine          the workers, the cached state, and the code that performs actions
+//!     ▼
+//! cluster         the one way to Kubernetes
+//!     ▼
+//! lifecycle       the decisions, which do no I/O
+//!     ▼
+//! vendors         a module for each vendor, and the HTTP transport that they share
+//!     ▼
+//! api             the CRD types
 //! ```
 //!
-//! Imports run along the arrows only. `cli` is the kubectl plugin. It shares with the controller the way to
-//! the API server, `kube_client`, and to a vendor, `account_access`. `telemetry` serves metrics, probes and logs.
+//! A folder imports only from the folders below it. Beside these layers, `telemetry` serves logs, metrics and probes,
+//! `timing` has the durations on which promises rest, and `digest`, `template` and `text` are small helpers.
+//! `docs/architecture.md` follows a create, a rotation and a deletion through the code.
 //!
 //! This library exists for the crate's two programs and its tests. Any release may change any item of it.
 
@@ -32,7 +41,7 @@ pub use crate::{
     operator::{Options, run},
 };
 
-/// All the CustomResourceDefinitions, as one stream of YAML documents.
+/// Returns all the CustomResourceDefinitions, as one stream of YAML documents.
 pub fn crds_as_yaml() -> String {
     vendors::crds().iter().map(api::crd::yaml).collect()
 }

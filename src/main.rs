@@ -1,3 +1,5 @@
+//! The `apikey-operator` program, which runs the operator or prints its CRDs.
+
 use std::{io::Write, process::ExitCode};
 
 use apikey_operator::{Options, crds_as_yaml, run};

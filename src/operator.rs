@@ -1,7 +1,8 @@
-//! Observes, acts and reports.
+//! The operator's start-up and shutdown.
 //!
-//! The engine runs a worker for each key object and each account. It reaches the world only
-//! through the trait `Cluster`, which is the API server in the operator and a model in the simulation.
+//! `options` has the flags. `run` connects to the cluster, serves the probes and metrics, and has `preflight` check the
+//! CRDs and permissions. Once this replica holds the Lease, `watches` feeds the engine and starts it. On SIGTERM the
+//! engine gets a limited time to finish what it is doing.
 
 mod options;
 mod preflight;
@@ -33,11 +34,12 @@ use crate::{
     vendors::transport::pace::Fence,
 };
 
-/// Runs the operator until SIGTERM. An error is one message that names its fix.
+/// Runs the operator until SIGTERM or SIGINT. An error is one message for the user, with the cause and the remedy.
 pub async fn run(options: Options) -> Result<(), String> {
     logs::init(options.log_format)?;
     logs::exit_on_panic();
-    // Each watched namespace takes a connection, and a usual soft limit is far below the hard one.
+    // Each watched namespace needs its own connection, so many namespaces could exhaust the soft limit on open files.
+    // The hard limit is usually far higher, so the soft limit is raised to it.
     if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
         tracing::warn!("cannot raise the limit on open files: {error}");
     }

@@ -1,4 +1,5 @@
-//! Logs, metrics and probes.
+//! What the operator tells about itself. `logs` sets up logging, `metrics` has the counters, and `server` serves the
+//! metrics and the kubelet's probes over HTTP.
 
 pub mod logs;
 pub mod metrics;

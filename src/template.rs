@@ -1,5 +1,5 @@
-//! The templates of Secrets and of request bodies: Jinja expressions, without statements, so that the
-//! work is bounded by the text.
+//! Renders the templates of Secrets and of request bodies. A template may have Jinja expressions but no statements such
+//! as loops, so its length bounds the work of rendering it.
 //!
 //! minijinja does the rendering. This module adds the limits, since any tenant can write a template, and error
 //! messages that cannot quote a key's value.
@@ -12,10 +12,13 @@ use minijinja::{
 };
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
+/// The size limit, in bytes, of a rendered template and of the input to each filter.
 const LARGEST: usize = 32 << 10;
 const MOST_TOKENS: usize = 512;
-/// Lets every token read and write a text of the largest size. One unit pays for 64 bytes.
+/// minijinja's budget for one rendering. The budget lets every token read and write a string of the largest size. One
+/// unit of fuel pays for 64 bytes.
 const FUEL: u64 = (MOST_TOKENS * 2 * LARGEST / 64) as u64;
+/// The characters that are percent-encoded in a URL: all but letters, digits and `-_.~`.
 pub const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
 
 type Filter = fn(&str) -> String;
@@ -28,7 +31,8 @@ const FILTERS: [(&str, Filter); 6] = [
     ("trim", |text| text.trim().into()),
 ];
 
-/// The error never quotes a value, or the template, which may hold other secrets.
+/// Renders the template with the given variables. An error never quotes a variable's value, which can be a key, or the
+/// template, which may hold other secrets.
 pub fn render(source: &str, variables: &[(&str, &str)]) -> Result<String, String> {
     let source = source.trim_start_matches('\u{feff}');
     let example = variables.first().map_or("key", |first| first.0);
@@ -79,7 +83,7 @@ pub fn render(source: &str, variables: &[(&str, &str)]) -> Result<String, String
     }
 }
 
-/// The words of a template's expressions that are not filters.
+/// Returns the names of the variables that the template's expressions use. Names of filters are left out.
 pub fn variables(source: &str) -> Vec<&str> {
     let tokens = tokens(source);
     let words = tokens.windows(2).filter_map(|pair| match pair {
@@ -90,7 +94,7 @@ pub fn variables(source: &str) -> Vec<&str> {
     words.collect()
 }
 
-/// The variable, if the template is that and nothing else.
+/// Returns the variable's name if the whole template is one variable, such as `{{ key }}`.
 pub fn sole_variable(source: &str) -> Option<&str> {
     match tokens(source)[..] {
         [Token::VariableStart, Token::Ident(word), Token::VariableEnd] => Some(word),
@@ -98,7 +102,7 @@ pub fn sole_variable(source: &str) -> Option<&str> {
     }
 }
 
-/// None for a template that [`render`] would refuse for its syntax.
+/// Splits the template into tokens, up to `MOST_TOKENS`. Returns an empty list if the template cannot be tokenized.
 fn tokens(source: &str) -> Vec<Token<'_>> {
     let Ok(syntax) = SyntaxConfig::builder().keep_trailing_newline(true).build() else { return Vec::new() };
     let tokens = tokenize(source, false, syntax).take(MOST_TOKENS).map(|token| Some(token.ok()?.0));

@@ -1,16 +1,16 @@
-//! Text that quotes a vendor or a user, made fit for a terminal and a log.
+//! Makes text that quotes a vendor or a user safe to print to a terminal or a log.
 //!
 //! `escape_default` does the escaping. It is applied only to characters that could forge a line or steer a terminal,
 //! so that quotes and names in other alphabets stay readable.
 
 use std::borrow::Cow;
 
-/// Starts a line, moves the cursor, or turns the direction of what follows.
+/// Whether the character can start a new line, move the cursor, or reverse the direction of the text after it.
 fn is_steering(letter: char) -> bool {
     letter.is_control() || matches!(letter, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
-/// The text with each such character spelled out, as in `\n`.
+/// Returns the text with each character that could steer a terminal replaced by its escape sequence, such as `\n`.
 pub fn printable(text: &str) -> Cow<'_, str> {
     if !text.contains(is_steering) {
         return text.into();
@@ -25,7 +25,7 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     spelled.into()
 }
 
-/// The first items, joined, and how many more there are.
+/// Joins up to `most` items with commas and counts the rest, as in "a, b and 1 more".
 pub fn list<T: AsRef<str>>(items: &[T], most: usize) -> String {
     let shown: Vec<_> = items.iter().take(most).map(AsRef::as_ref).collect();
     match items.len() - shown.len() {

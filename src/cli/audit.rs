@@ -1,4 +1,5 @@
-//! `kubectl apikey audit`
+//! `kubectl apikey audit`: compares an account's keys at the vendor with the key objects in the cluster, and reports
+//! keys that are missing, stray or unmanaged. `rules` checks each key against the account's `allow` rules.
 
 mod rules;
 
@@ -46,10 +47,11 @@ fn owner(object: &KeyObject) -> String {
     format!("{}/{}", object.id.namespace, object.id.name)
 }
 
-/// True if there is no finding.
+/// Runs the audit and prints a row for each key. Returns true if the audit has found nothing that fails the command.
 pub async fn run(session: &Session, args: &Args) -> Result<bool> {
     let account = session.account(&args.account).await?;
-    // Read on both sides of the listing, so that a rotation meanwhile is no finding.
+    // The objects are read both before and after the listing. Otherwise a key that is created or revoked during the
+    // audit would be reported as unmanaged or missing.
     let before = session.claimants(&account).await?;
     let ours = before.iter().filter(|object| object.account() == args.account && object.status.started());
     let scopes: BTreeSet<_> = ours.map(|object| object.spec.scope()).chain([None]).collect();
@@ -86,7 +88,8 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
     for object in before.iter().chain(&after) {
         let keys = object.status.keys().filter(|key| key.was_delivered() && object.may_own(key.made_for));
         for key in keys {
-            // Another account's vendor can give the same id to a different key, so there the name must fit too.
+            // Another account's vendor can give the same id to a different key. So for an object of another account,
+            // the key's name must match as well as its id.
             let listed = listings
                 .get(&object.spec.scope())
                 .and_then(|listing| listing.find(&account.object.spec, key.id, key.name));
@@ -141,6 +144,7 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
     };
     let mut rows: Vec<Value> =
         listings.values().flat_map(|listing| listing.keys()).map(|key| row(&key)).collect();
+    // A key counts as missing only if it was current both before and after the listing.
     let settled: BTreeSet<_> = before
         .iter()
         .filter_map(|object| object.status.unrevoked().map(|key| (&key.id, &key.name)))
@@ -186,6 +190,7 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
              be known whether a key marked {MAYBE_CREDENTIAL} is the credential: find that out before you delete one."
         );
     }
-    // One candidate at most is the credential.
+    // At most one of the keys marked `maybe-credential` is the credential. If there are more, the others are unmanaged,
+    // which fails `--strict`.
     Ok(missing + strays == 0 && (unmanaged + against_rules == 0 && candidates <= 1 || !args.strict))
 }

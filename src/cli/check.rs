@@ -1,7 +1,11 @@
-//! `kubectl apikey check`
+//! `kubectl apikey check`: proves that a manifest and its account work, by creating, finding and revoking a throwaway
+//! key.
 //!
-//! `manifest` picks the object from the file's `documents`. `prepare` finds what would stop it, by `validate` for kubectl
-//! and by a `rehearsal` for the operator. `trial` calls the vendor.
+//! - `documents` parses the file, and `manifest` picks the key object from it.
+//! - `prepare` looks for anything that would stop the object from getting a key. It asks `validate` whether the API
+//!   server would accept the manifest, and `rehearsal` whether the operator would stall the object.
+//! - `trial` calls the vendor, while `interrupt` keeps Ctrl-C from leaving the throwaway key behind.
+//! - `report` prints the result of each step of the check.
 
 mod documents;
 mod interrupt;
@@ -17,7 +21,7 @@ use std::{io::BufRead, path::PathBuf};
 use self::{interrupt::Interrupt, manifest::Manifest, report::Report};
 use super::{Result, session::Session};
 
-/// Where to ask when standard input has the manifest.
+/// The device from which the user's confirmation is read when standard input is taken by the manifest.
 const TERMINAL: &str = if cfg!(windows) { "CONIN$" } else { "/dev/tty" };
 
 #[derive(clap::Args)]
@@ -30,7 +34,7 @@ pub struct Args {
     yes: bool,
 }
 
-/// True if every step passed.
+/// Runs the check. Returns true if every step of the check has passed.
 pub async fn run(session: &Session, args: &Args) -> Result<bool> {
     let piped = args.filename.as_os_str() == "-";
     let manifest = Manifest::read((!piped).then_some(args.filename.as_path()))?;

@@ -1,5 +1,5 @@
-//! Completion. The shells' scripts and kubectl all ask `__complete`, which answers in kubectl's form: a word on each
-//! line, and then a colon and a code.
+//! Shell completion. The shells' scripts and kubectl all run the hidden command `__complete`, which answers in
+//! kubectl's format: one suggestion on each line, and then a line with a colon and a code.
 //!
 //! clap_complete's engine reads the command line. The scripts are our own, because clap_complete's script for bash
 //! cuts words at each `=` and `:`, and so misreads `--namespace=team` and the ARN that names an EKS context.
@@ -18,10 +18,10 @@ use super::{
 };
 use crate::{api::account::ApiKeyAccount, cluster::kubeconfig::context_names};
 
-/// The codes for "let the shell offer files" and for "no files".
+/// The last line of an answer: the code for "let the shell offer file names", and the code for "offer no file names".
 const FILES: &str = ":0\n";
 const NO_FILES: &str = ":4\n";
-/// A person is waiting at the prompt.
+/// How long completion waits for the cluster. The limit is short, because the user is waiting at the prompt.
 const PATIENCE: Duration = Duration::from_secs(5);
 
 pub fn script(shell: Shell) -> String {
@@ -37,9 +37,10 @@ pub fn script(shell: Shell) -> String {
     }
 }
 
-/// The last of `words` is the one to complete.
+/// Returns the answer of `__complete` for a command line. The last of `words` is the word to complete.
 pub async fn answer(words: Vec<String>) -> String {
-    // The engine is synchronous, so it runs on a thread that may block while this one talks to the cluster.
+    // clap_complete's engine is synchronous, and blocks while names are fetched. So that engine runs on another thread,
+    // which leaves this thread free to send the requests to the cluster.
     let offered = spawn_blocking(move || offers(&words)).await.ok().flatten().unwrap_or_default();
     match offered.iter().any(|word| word == FILES) {
         true => FILES.into(),
@@ -50,7 +51,7 @@ pub async fn answer(words: Vec<String>) -> String {
 fn offers(words: &[String]) -> Option<Vec<String>> {
     let line: Vec<_> = ["kubectl-apikey"].into_iter().chain(words.iter().map(String::as_str)).collect();
     let (last, earlier) = line.split_last()?;
-    // The earlier words choose the cluster and the namespace.
+    // Flags among the earlier words, such as `--context` and `-n`, say where to look for names.
     let typed = Cli::command().ignore_errors(true).try_get_matches_from(earlier).ok()?;
     let globals = Arc::new(Globals::from_arg_matches(&typed).ok()?);
     let named = typed.subcommand().and_then(|(_, typed)| typed.try_get_many::<String>("names").ok()?);
@@ -87,7 +88,7 @@ fn with_completer(arg: Arg, globals: Arc<Globals>) -> Arg {
     }))
 }
 
-/// What the argument with this id can name.
+/// Returns the values to suggest for the argument with this clap id, such as the namespaces for `--namespace`.
 async fn names(id: &str, globals: &Globals, start: &str) -> Result<Vec<String>> {
     let session = Session::open(globals);
     match id {
@@ -108,7 +109,8 @@ async fn all<K: Resource<DynamicType = ()> + Clone + std::fmt::Debug>(
     Ok(found.iter().map(ResourceExt::name_any).collect())
 }
 
-/// Each object by a word that means no other.
+/// Returns a word for each key object: its name, or `KIND/NAME` if objects of several kinds share that name. `start` is
+/// what the user has typed of the word so far.
 async fn objects(session: &Session, start: &str) -> Result<Vec<String>> {
     let objects = session.keys(None).await?;
     let mut words = Vec::new();
@@ -117,7 +119,8 @@ async fn objects(session: &Session, start: &str) -> Result<Vec<String>> {
             let full = format!("{}/{}", id.kind.name.to_lowercase(), id.name);
             words.extend(match start.split_once('/') {
                 Some((kind, _)) => is_of_kind(id, kind).then(|| format!("{kind}/{}", id.name)),
-                // The name alone is offered once its start is typed, and is then refused with the full forms.
+                // If the user has begun to type a shared name, `KIND/NAME` would not match, so the name alone is
+                // offered. The command then refuses that name as ambiguous, and shows the full form.
                 None if namesakes.len() > 1 && full.starts_with(start) => Some(full),
                 None => Some(id.name.to_string()),
             });

@@ -1,4 +1,5 @@
-//! Who is refused once an object's keys are revoked.
+//! Finds the workloads that are left without a valid key once an object's keys are revoked, so that `rotate` and
+//! `revoke` can show them before the user confirms.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -14,8 +15,11 @@ use crate::{
     },
 };
 
-/// The workloads of each object. One whose Pods cannot be listed has no entry. `get_new_key` tells whether the Secrets are
-/// about to have another key, which a mount would bring to its Pod.
+/// Returns, for each object, the workloads that a revocation would cut off. An object whose namespace's Pods cannot be
+/// listed has no entry.
+///
+/// `get_new_key` says whether the Secrets get a new key before the revocation. A Pod that reloads the key from a
+/// mounted Secret is then cut off only until the kubelet updates the mount.
 pub async fn workloads(
     session: &Session,
     objects: &[&KeyObject],
@@ -35,7 +39,8 @@ pub async fn workloads(
 }
 
 fn users(object: &KeyObject, pods: &Pods, get_new_key: bool) -> BTreeSet<String> {
-    // The object as it will be after the switch. Every Pod that is there now is from before that.
+    // Build the object as it will be after the switch, with the current key among the retiring keys. The switch is
+    // dated in the far future, because every Pod that exists now was created before the switch.
     let mut after = object.clone();
     let replaced = object.status.unrevoked().filter(|_| get_new_key);
     after.status.retiring.extend(replaced.map(|key| key.retired(jiff::Timestamp::MAX)));
@@ -47,7 +52,7 @@ fn users(object: &KeyObject, pods: &Pods, get_new_key: bool) -> BTreeSet<String>
             .filter(|position| *position != Position::Current || !get_new_key)
     };
     let for_good: Vec<_> = positions().map(|position| Holders::of(&after, position)).collect();
-    // A kubelet takes a minute or so to update a mount.
+    // A kubelet takes a minute or so to update a mount. Until then, even a Pod that reloads the key has the old key.
     let at_first: Vec<_> =
         positions().map(|position| Holders::of(&after, position).before_mounts_are_updated()).collect();
     let holds = |keys: &[Holders], pod: &Pod| keys.iter().any(|key| key.include(pod));

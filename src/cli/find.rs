@@ -1,4 +1,5 @@
-//! `kubectl apikey find`: says whose a leaked value is, and how to end the leak.
+//! `kubectl apikey find`: says which object a leaked value belongs to, and how to end the leak. `remedy` words the
+//! advice.
 //!
 //! Statuses and records have a one-way hash of each key, so most keys are found without reading their values.
 
@@ -37,7 +38,8 @@ const COLUMNS: [(&str, &str); 6] = [
     ("TO END THE LEAK", "command"),
 ];
 
-/// True if the value is a key of an object, a key that is left in a Secret, or an account's credential.
+/// Runs the command. Returns true if the value on standard input is a key of an object, a key that is left in a Secret
+/// without an object, or an account's credential.
 pub async fn run(session: &Session) -> Result<bool> {
     let readings = readings(&input()?);
     if readings.len() > MOST_READINGS {
@@ -84,17 +86,20 @@ fn input() -> Result<String> {
     clean(&bytes).filter(|text| !text.is_empty()).ok_or(unfit.into())
 }
 
-/// A team may lack the right to read Secrets or accounts. The other places are still searched then.
+/// Returns the rows of a search, or prints a warning and returns no rows if the search has failed. A team may lack the
+/// right to read Secrets or accounts, and that must not stop the other searches.
 fn unless_unreadable(rows: Result<Vec<Value>>) -> Vec<Value> {
     rows.inspect_err(|why| eprintln!("warning: the search is incomplete: {why}")).unwrap_or_default()
 }
 
-/// Whether one of the readings is the key's secret value. The hash covers the key's public half too, if it has one.
+/// Whether one of the readings is the key's secret value. If the key also has a public half, such as a username, the
+/// stored digest covers both halves, so the caller must supply the public half as `public`.
 fn is_it(key: &KnownKey, readings: &BTreeSet<String>, public: Option<&str>) -> bool {
     let mut values = readings.iter().filter_map(|secret| KeyValue::new(secret, public.map(Into::into)));
     values.any(|value| key.digest == Some(&value.digest()))
 }
 
+/// Returns the object's keys that have been written to its Secret, except those created for another object or scope.
 fn keys(object: &KeyObject) -> impl Iterator<Item = KnownKey<'_>> {
     object.status.keys().filter(|key| key.was_delivered() && object.may_own(key.made_for))
 }
@@ -108,7 +113,9 @@ fn object_row(object: &KeyObject, key: &KnownKey) -> Value {
     })
 }
 
-/// The keys whose public half is in no status: it is in the Secret, or for an old key in the vendor's listing.
+/// Searches the keys that have a public half which the status does not store. A key's digest cannot be compared without
+/// that half. The current key's public half is read from the Secret, and an old key's from the vendor's listing. If
+/// neither has the public half, each word of the input is tried as that half.
 async fn with_other_halves(
     session: &Session,
     objects: &[KeyObject],

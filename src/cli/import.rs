@@ -1,4 +1,5 @@
-//! `kubectl apikey import`
+//! `kubectl apikey import`: finds the Secrets that already hold one of an account's keys, and prints a manifest that
+//! adopts each key. `embedded` finds copies of keys inside longer entries, which a rotation would break.
 
 mod embedded;
 
@@ -22,6 +23,7 @@ struct Find<'a> {
     namespace: String,
     secret: String,
     entry: String,
+    /// The kind of the Secret's controlling owner reference, if the Secret has one.
     controller: Option<String>,
     /// The Helm release that wrote the Secret.
     release: Option<String>,
@@ -62,7 +64,7 @@ pub async fn run(session: &Session, name: &str) -> Result {
         }
     };
     session.each_secret(session.namespace.as_deref(), None, search).await?;
-    // The usual entry first, since only one entry of a Secret can be adopted.
+    // Only one entry of a Secret can be adopted, so the entry with the kind's default name is sorted first and wins.
     finds.sort_by_key(|find| (find.namespace.clone(), find.secret.clone(), find.entry != account.kind.entry));
 
     let mut manifests = Vec::new();
@@ -156,7 +158,8 @@ pub async fn run(session: &Session, name: &str) -> Result {
     Ok(())
 }
 
-/// Goes through the Secrets again, since a value that the vendor does not list is known only once it is found.
+/// Prints a warning for each entry of a Secret that has a key inside a longer text. The Secrets are listed a second
+/// time, because a value that the vendor does not list is known only after the first search has found it.
 async fn name_embedded_keys(
     session: &Session,
     account: &Account,
@@ -168,7 +171,8 @@ async fn name_embedded_keys(
         key.value.iter().map(KeyValue::expose).chain(key.public.as_deref()).map(move |half| (half, key))
     });
     let halves = listed.chain(finds.iter().map(|find| (find.value.expose(), find.key)));
-    // Nothing rotates the account's credential, unless an object has it.
+    // A copy breaks only when its key is rotated. Nothing rotates the account's credential unless an object manages
+    // that key, so copies of the credential get no warning otherwise.
     let can_rotate = |key: &Listed| {
         managed.contains_key(&*key.id) || !key.is_among(|digest| account.credentials.contains(digest))
     };
@@ -192,7 +196,8 @@ async fn name_embedded_keys(
 }
 
 fn manifest(account: &Account, account_name: &str, find: &Find, mut spec: Value) -> Value {
-    // A name that the CRD might refuse is left out, which changes nothing about the adopted key.
+    // If the CRD might refuse the vendor's name for the key, `spec.name` is left out of the manifest. That changes
+    // nothing about the adopted key.
     let plain = |name: &str| {
         (1..=100).contains(&name.len()) && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
     };

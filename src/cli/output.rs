@@ -1,4 +1,4 @@
-//! Tables and data on standard output.
+//! Prints the plugin's results to standard output, as a table or as JSON or YAML.
 
 use std::io::Write;
 
@@ -13,12 +13,14 @@ pub enum Format {
     Yaml,
 }
 
-/// A reader that has gone, as `head` does, is no error.
+/// Writes to standard output. Errors are ignored, because a reader such as `head` may close the pipe early, and
+/// `print!` would then panic.
 pub fn print(text: &str) {
     let _ = std::io::stdout().write_all(text.as_bytes());
 }
 
-/// A line on standard error. Unlike `eprintln!`, it does not panic once Ctrl-C has ended a pipe's reader.
+/// Writes a line to standard error. Unlike `eprintln!`, this function does not panic if Ctrl-C has ended the program
+/// that reads the pipe.
 pub fn remark(text: &str) {
     let _ = writeln!(std::io::stderr(), "{text}");
 }
@@ -30,7 +32,7 @@ pub fn data(format: Format, value: &Value) {
     }
 }
 
-/// The rows as data, or else as a table.
+/// Prints the rows in the format that `--output` asks for, or as a table if no format was given.
 pub fn rows(format: Option<Format>, columns: &[(&str, &str)], items: &[Value]) {
     match format {
         Some(format) => data(format, &json!({"items": items})),
@@ -38,7 +40,8 @@ pub fn rows(format: Option<Format>, columns: &[(&str, &str)], items: &[Value]) {
     }
 }
 
-/// `columns` are headings and fields. A field whose name ends in `At` is shown as a span of time.
+/// Lays out the items as a table. Each column is a heading and the name of the field to show under it. A field whose
+/// name ends in `At` is a timestamp, and is shown relative to now, as in `5m` or `in 3d`.
 pub fn table(columns: &[(&str, &str)], items: &[Value]) -> String {
     let headings = columns.iter().map(|(heading, _)| (*heading).to_owned()).collect();
     let row = |item: &Value| columns.iter().map(|(_, field)| cell(field, &item[field])).collect();
@@ -63,7 +66,7 @@ fn cell(field: &str, value: &Value) -> String {
         Value::Array(items) => items.iter().map(|item| cell("", item)).collect::<Vec<_>>().join(","),
         other => other.to_string(),
     };
-    // Vendors' text must not drive the terminal.
+    // A cell can quote a vendor. Control characters are replaced, so that they cannot send commands to the terminal.
     if text.is_empty() { "-".into() } else { text.replace(char::is_control, " ") }
 }
 

@@ -1,4 +1,4 @@
-//! The forms in which a key can lie in a text.
+//! Lists the values that a text may contain, since a key is often pasted or stored inside a line, in quotes or encoded.
 
 use std::collections::BTreeSet;
 
@@ -7,7 +7,8 @@ use percent_encoding::percent_decode_str;
 
 use crate::vendors::clean;
 
-/// What the value may be: the text itself, unwrapped, or a word of it, each also as base64 or a URL has it.
+/// Returns every string in `text` that could be a key's value: the whole text, the text without its whitespace, and
+/// each word. Each of those is also returned decoded from base64 and from percent-encoding.
 pub fn readings(text: &str) -> BTreeSet<String> {
     fn words(text: &str) -> impl Iterator<Item = &str> {
         let quoted = text.split(|c: char| c.is_whitespace() || "\"'`".contains(c));

@@ -1,4 +1,5 @@
-//! What `rotate` and `revoke` share: choosing objects, asking the person, and setting the annotations.
+//! What `rotate` and `revoke` share: choosing objects, asking the user to confirm, and setting the annotations that ask
+//! the operator to act.
 
 use std::collections::BTreeMap;
 
@@ -18,10 +19,10 @@ use crate::{
 /// The name under which the API server records who set the annotations.
 const FIELD_MANAGER: &str = "kubectl-apikey";
 
-/// What became of each object.
+/// For each object, what became of the request: a description of the success, or the reason for the failure.
 pub type Outcomes = BTreeMap<ObjectId, Result<String>>;
 
-// A doc comment here would replace each command's description in --help.
+// The flags that `rotate` and `revoke` share. A doc comment here would replace each command's description in --help.
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("which").required(true))]
 pub struct Common {
@@ -49,13 +50,15 @@ pub struct Common {
 }
 
 impl Common {
-    /// The objects that are named, or else those of `--all` or `-l` that `counts`, sorted.
+    /// Returns the objects that the command line names, sorted. With `--all` or `-l`, returns the matching objects for
+    /// which `counts` is true. Fails if that leaves no object.
     pub async fn choose(
         &self,
         session: &Session,
         counts: impl Fn(&KeyObject) -> bool,
     ) -> Result<Vec<KeyObject>> {
         if self.selector.as_ref().is_some_and(|selector| selector.trim().is_empty()) {
+            // An empty selector matches every object, so `-l "$UNSET"` in a script would act on all keys.
             return Err("the selector is empty; give one, as in -l team=orders, or use --all".into());
         }
         let found = session.keys(self.selector.as_deref()).await?;
@@ -81,7 +84,7 @@ impl Common {
             && self.kind.as_ref().is_none_or(|kind| is_of_kind(&object.id, kind))
     }
 
-    /// Passes if the person agrees, or has said so with `--yes`.
+    /// Returns `Ok` if the user answers yes at the prompt, or has given `--yes`.
     pub fn confirm(&self, warning: &str) -> Result {
         if self.yes {
             return Ok(());
@@ -110,7 +113,8 @@ pub fn describe(outcome: &Result<String>) -> String {
     outcome.clone().unwrap_or_else(|why| format!("failed: {why}"))
 }
 
-/// Fails if any of the `requests`, such as "rotations", has.
+/// Returns an error that counts the failed requests and quotes the first, if any request has failed. `requests` is the
+/// plural noun for the message, such as "rotations".
 pub fn conclude(outcomes: &Outcomes, requests: &str) -> Result {
     let failures: Vec<_> =
         outcomes.iter().filter_map(|(id, outcome)| Some((id, outcome.as_ref().err()?))).collect();

@@ -1,4 +1,5 @@
-//! `kubectl apikey revoke`
+//! `kubectl apikey revoke`: sets the annotation that asks the operator to revoke all keys of an object, and can wait
+//! until the operator has done so. With `--key`, `stray` revokes a key that no object has.
 
 mod stray;
 
@@ -80,14 +81,18 @@ pub async fn run(session: &Session, args: &Args) -> Result {
 }
 
 enum Progress {
+    /// The revocation has succeeded or failed.
     Over(Result<String>),
-    /// What the object waits for.
+    /// The revocation is not finished. The text says what the object waits for.
     Open(String),
 }
 
+/// Tells how far a revocation has come, by comparing the object from before the request with the object now. `token` is
+/// the value that the plugin put into the annotation.
 fn progress(before: &KeyObject, now: Option<&KeyObject>, token: &str) -> Progress {
     let Some(object) = now.filter(|now| now.uid == before.uid) else {
-        // The operator lets a deleted object go only when the keys that it was asked to revoke are gone.
+        // The operator removes a deleted object's finalizer only after the requested revocations are done, so an object
+        // that has gone counts as revoked.
         return Progress::Over(Ok("revoked, and the object has gone".into()));
     };
     let status = &object.status;

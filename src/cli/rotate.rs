@@ -1,4 +1,5 @@
-//! `kubectl apikey rotate`
+//! `kubectl apikey rotate`: sets the annotations that ask the operator to replace keys. With `--wait`, the module
+//! `wait` follows the rotations to their end.
 
 mod wait;
 
@@ -43,13 +44,14 @@ pub struct Args {
     wait: bool,
 }
 
+/// Returns the reason why the operator would not act on a request to rotate this object, if there is such a reason.
 fn obstacle(object: &KeyObject) -> Option<&'static str> {
     let ended = ended(object).then_some("it has expired or is being deleted");
     object.suspended().then_some("it is suspended; remove spec.suspend").or(ended)
 }
 
-/// What the object was stalled on before the request. A restart that is refused holds up no rotation, and
-/// a rotation is what ends a revocation.
+/// Returns the message of the object's `Stalled` condition, if the problem would also block a rotation. Two reasons do
+/// not count: a forbidden restart does not hold up a new key, and a rotation is how a revoked object gets a key again.
 fn stall(object: &KeyObject) -> Option<&str> {
     let stalled = condition(&object.status.conditions, STALLED)?;
     (!object.status.says(Reason::RestartForbidden) && !object.status.says(Reason::Revoked))
@@ -61,13 +63,13 @@ pub fn can_rotate(object: &KeyObject) -> bool {
     obstacle(object).is_none() && stall(object).is_none() && why_skipped(object).is_none()
 }
 
-/// Why `--all` and `-l` leave the object alone.
+/// Returns the reason why `--all` and `-l` skip the object, if they do.
 fn why_skipped(object: &KeyObject) -> Option<&'static str> {
     match () {
         _ if object.status.revoked || object.unseen_revoke().is_some() => {
             Some("it is revoked; name it to give it a new key")
         }
-        // There is nothing to replace, and no key of it can have leaked.
+        // An object without keys has nothing to replace, and nothing that can have leaked.
         _ if object.status.current.is_none() && object.status.retiring.is_empty() => {
             Some("it has no key yet")
         }
@@ -75,14 +77,15 @@ fn why_skipped(object: &KeyObject) -> Option<&'static str> {
     }
 }
 
-/// Such an object is to get no new key.
+/// Whether the object is being deleted or has expired. The operator gives such an object no new key.
 fn ended(object: &KeyObject) -> bool {
     object.deleting() || object.expires_at().is_some_and(|time| time <= Timestamp::now())
 }
 
 pub async fn run(session: &Session, args: &Args) -> Result {
     let chosen = args.common.choose(session, |o| !ended(o) || o.status.key_ids().next().is_some()).await?;
-    // One that is named is asked all the same, and fails if no key comes.
+    // Only `--all` and `-l` skip objects. An object that the user names is always asked to rotate, and the command
+    // fails if that object gets no new key.
     let skipped = |object: &KeyObject| why_skipped(object).filter(|_| args.common.names.is_empty());
     let asked: Vec<_> = chosen.iter().filter(|object| skipped(object).is_none()).collect();
     let revoked: Vec<_> =
@@ -130,7 +133,8 @@ pub async fn run(session: &Session, args: &Args) -> Result {
             Some(why) => Err(why.into()),
             None => request::annotate(session, object, &annotations).await,
         };
-        // Without a wait to see otherwise, a stalled key must not look dealt with.
+        // Without `--wait` the command never learns whether a stalled object rotates. So the request is reported as
+        // failed, or the user could believe that a leaked key has been replaced.
         let stalled =
             stall(object).filter(|_| !args.wait).map(|why| format!("requested, but it is stalled: {why}"));
         outcomes.insert(object.id.clone(), outcome.and(stalled.map_or(Ok("requested".into()), Err)));

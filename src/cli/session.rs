@@ -1,4 +1,5 @@
-//! The plugin's way to the cluster, and through it to a vendor.
+//! The plugin's connections. A `Session` reads from the cluster, and an `Account` calls a vendor with the credential
+//! that the operator uses.
 
 use std::{collections::BTreeSet, fmt::Debug, sync::Arc};
 
@@ -39,14 +40,15 @@ use crate::{
 
 pub struct Session {
     pub client: Client,
-    /// `None` for all.
+    /// The namespace that the command works in, or `None` for all namespaces (`-A`).
     pub namespace: Option<String>,
-    /// What `-n` says.
+    /// The namespace that was given with `-n`, if any.
     pub asked_namespace: Option<String>,
     pub format: Option<Format>,
 }
 
-/// Explains the failure of a request that was meant to `act`.
+/// Returns a function that turns a failed request into a message with a remedy. `act` says what the request was for, as
+/// in "list Pods".
 pub fn explain(act: &str) -> impl Fn(Failure) -> String {
     move |failure| match failure {
         Failure::NotFound => {
@@ -63,7 +65,8 @@ pub fn explain(act: &str) -> impl Fn(Failure) -> String {
     }
 }
 
-/// Whether the word before a slash can mean the object's kind. It may be in any case, cut short, and with a group.
+/// Whether `word`, the `KIND` of `KIND/NAME`, can mean the object's kind. The word may be in upper or lower case, may
+/// be only the start of the kind's plural, and may end in an API group.
 pub fn is_of_kind(id: &ObjectId, word: &str) -> bool {
     id.kind.plural.starts_with(&word.split('.').next().unwrap_or_default().to_lowercase())
 }
@@ -96,6 +99,7 @@ impl Session {
         }
     }
 
+    /// Lists all objects of a resource, and leaves out any that cannot be decoded. `what` names them in an error.
     pub async fn list<K>(&self, api: Api<Lenient<K>>, params: ListParams, what: &str) -> Result<Vec<K>>
     where
         K: Clone + Debug + DeserializeOwned,
@@ -114,7 +118,7 @@ impl Session {
             .pods)
     }
 
-    /// Gives each Secret of the namespace, or of the cluster, that matches the selector.
+    /// Calls `visit` for each Secret that matches the selector, in the namespace or, with `None`, in the whole cluster.
     pub async fn each_secret(
         &self,
         namespace: Option<&str>,
@@ -130,7 +134,7 @@ impl Session {
         each(&secrets, params.limit(50), readable).await.map(drop).map_err(explain("list Secrets"))
     }
 
-    /// The Secrets that the operator has written, in the namespace or in the cluster.
+    /// Returns the Secrets that carry the operator's label, in the namespace or, with `None`, in the whole cluster.
     pub async fn secrets_with_records(&self, namespace: Option<&str>) -> Result<Vec<KeySecret>> {
         let mut secrets = Vec::new();
         self.each_secret(namespace, Some(MANAGED), |secret| secrets.push(secret)).await.map(|()| secrets)
@@ -146,6 +150,8 @@ impl Session {
         let mut objects = Vec::new();
         let listed = each(&self.api(kind, namespace), params.limit(250), |object| objects.push(object)).await;
         match listed {
+            // An optional kind was added in a later release, so the cluster's CRDs or the user's role may lack it. The
+            // command then goes on with the other kinds.
             Err(Failure::NotFound) if kind.optional => {}
             Err(Failure::Refused(Refusal::Forbidden, _)) if kind.optional => {
                 eprintln!("warning: {} are left out, since your role does not let you list them", kind.plural)
@@ -164,7 +170,7 @@ impl Session {
         parsed.map_err(|error| format!("cannot read {}: {error}; upgrade the plugin", kind.plural))
     }
 
-    /// The key objects of every vendor, sorted.
+    /// Returns the key objects of every kind in the session's namespace, sorted by id.
     pub async fn keys(&self, selector: Option<&str>) -> Result<Vec<KeyObject>> {
         let mut all = Vec::new();
         for &kind in KINDS {
@@ -174,7 +180,8 @@ impl Session {
         Ok(all)
     }
 
-    /// The one object that `NAME`, `VENDOR/NAME` or `KIND/NAME` means.
+    /// Returns the one object that `NAME`, `VENDOR/NAME` or `KIND/NAME` means. Fails if no object or several objects
+    /// match.
     pub fn find<'a>(&self, objects: &'a [KeyObject], given: &str) -> Result<&'a KeyObject> {
         let (prefix, name) = given.split_once('/').unwrap_or(("", given));
         let means = |object: &&KeyObject| *object.id.name == *name && is_of_kind(&object.id, prefix);
@@ -184,7 +191,8 @@ impl Session {
                 "there is no key object {given:?} in {}; see kubectl apikey status -A",
                 self.namespace_in_words()
             )),
-            // A vendor's name alone means its API keys.
+            // `VENDOR/NAME` can match two kinds of one vendor, such as WarpStream's API keys and its Kafka credentials.
+            // The vendor's name alone then means the API key.
             [first, second]
                 if prefix.eq_ignore_ascii_case(first.id.kind.vendor)
                     && first.id.namespace == second.id.namespace =>
@@ -199,12 +207,13 @@ impl Session {
         }
     }
 
-    /// Connects to an account's vendor with the operator's credential, and stores nothing.
+    /// Connects to an account's vendor with the operator's credential. The connection writes nothing to the cluster.
     pub async fn account(&self, name: &str) -> Result<Account> {
         self.connect(name, false).await
     }
 
-    /// The same, but a refresh token may be renewed, and is then stored as the operator would store it.
+    /// Connects like [`Self::account`], but lets the connection renew a refresh token. The new token is then stored in
+    /// the account's Secret, as the operator would store it.
     pub async fn account_to_change(&self, name: &str) -> Result<Account> {
         self.connect(name, true).await
     }
@@ -214,6 +223,7 @@ impl Session {
         let Some(object) =
             call(accounts.get_opt(&checked(name.into())?)).await.map_err(explain("read the account"))?
         else {
+            // The API server also answers "not found" when the CRD is missing. A list tells the two cases apart.
             call(accounts.list(&ListParams::default().limit(1))).await.map_err(explain("list accounts"))?;
             return Err(format!("there is no ApiKeyAccount {name}; see kubectl get apikeyaccounts"));
         };
@@ -253,7 +263,8 @@ impl Session {
         Ok(Account { kind: loaded.kind, credentials, has_seed, object, vendor, pacer })
     }
 
-    /// The account's managed key, if the operator is signed in with that and the vendor still lets it in.
+    /// Returns the account's managed credential, unless the operator is signed in with the seed or the vendor rejects
+    /// the managed credential.
     async fn managed_key(&self, account: &ApiKeyAccount, operator_namespace: &str) -> Result<Option<Loaded>> {
         let is_on_seed =
             account.status.as_ref().is_some_and(|status| status.signed_in_with.as_deref() == Some("Seed"));
@@ -279,7 +290,8 @@ impl Session {
         Ok((!is_rejected(account, &loaded).await).then_some(loaded))
     }
 
-    /// Every namespace's objects of the account's kinds, since any of them may claim one of its keys.
+    /// Returns the objects, in all namespaces, of the kinds that the account's vendor serves. Objects that name another
+    /// account are included, since any of them may claim one of this account's keys.
     pub async fn claimants(&self, account: &Account) -> Result<Vec<KeyObject>> {
         let mut all = Vec::new();
         for kind in KINDS.iter().filter(|kind| (kind.credentials)(&account.object.spec).is_some()) {
@@ -289,6 +301,7 @@ impl Session {
     }
 }
 
+/// Whether the vendor refuses to list keys with this credential. A failure such as a timeout is not a refusal.
 async fn is_rejected(account: &ApiKeyAccount, loaded: &Loaded) -> bool {
     let connection = Connection { account: &account.spec, credentials: &loaded.credentials, store: None };
     let listed = async {
@@ -297,7 +310,8 @@ async fn is_rejected(account: &ApiKeyAccount, loaded: &Loaded) -> bool {
     matches!(listed.await, Err(Error::Rejected(_) | Error::Refused { .. }))
 }
 
-/// A refresh token that is spent and cannot be stored would lock the operator out.
+/// Whether the user may write all of these Secrets, as a dry run shows. Renewing a refresh token uses up the old token,
+/// so the operator would be locked out if the plugin could not store the new token.
 async fn are_writable(client: &Client, namespace: &str, references: &[&SecretRef]) -> bool {
     for reference in references {
         let Ok(Some(secret)) = client.secret(namespace, &reference.name).await else { return false };
@@ -308,7 +322,8 @@ async fn are_writable(client: &Client, namespace: &str, references: &[&SecretRef
     true
 }
 
-/// A name goes into a URL's path.
+/// Returns the name if it is a valid object name. The name becomes part of a URL's path, where a character such as `/`
+/// would send the request to another resource.
 fn checked(name: String) -> Result<String> {
     match crate::api::key::is_object_name(&name) {
         true => Ok(name),
@@ -316,13 +331,14 @@ fn checked(name: String) -> Result<String> {
     }
 }
 
+/// An `ApiKeyAccount` with a connection to its vendor.
 pub struct Account {
     pub object: ApiKeyAccount,
     pub kind: &'static Kind,
     pub vendor: Arc<dyn Vendor>,
-    /// Digests of its credentials.
+    /// The digests of the credentials in the account's own Secrets.
     pub credentials: Vec<String>,
-    /// False if the account works only by its managed key.
+    /// False if the seed is missing or rejected, so that the account works only through its managed credential.
     pub has_seed: bool,
     pub pacer: Arc<Pacer>,
 }
@@ -332,7 +348,8 @@ impl Account {
         self.pacer.permit(PATIENT).await.map_err(|error| format!("{error}; try again later"))
     }
 
-    /// The clusters that a WarpStream account names, in `clusters` or in full in a rule.
+    /// Returns the ids of the Kafka clusters that a WarpStream account names, either in `clusters` or without a
+    /// wildcard in an `allow` rule.
     pub fn named_clusters(&self) -> BTreeSet<&str> {
         let account = &self.object.spec;
         let Some(block) = &account.warpstream else { return BTreeSet::new() };
@@ -342,7 +359,7 @@ impl Account {
             .flat_map(|rule| &rule.grants)
             .flat_map(|pattern| pattern.split(['/', ':']).nth(1));
         let in_rules = words.filter(|word| word.starts_with("vci_") && !word.contains(['*', '?']));
-        // Tableflow clusters have no credentials.
+        // Tableflow clusters, whose ids start with `vci_dl_`, have no credentials to list, so they are left out.
         block
             .clusters
             .iter()
@@ -352,12 +369,13 @@ impl Account {
             .collect()
     }
 
-    /// Whether the listing shows this key to be the one in the account's Secret.
+    /// Whether the listing shows that this key is the credential in the account's own Secret.
     pub fn is_credential(&self, key: &Listed) -> bool {
         key.is_among(|digest| self.credentials.contains(digest))
     }
 
-    /// Whether it is, or is a key that can manage keys and whose value is not listed, so that nothing tells.
+    /// Whether this key is the account's credential, or could be. A key could be the credential if it may manage keys
+    /// and the vendor hides its value, so that there is nothing to compare with the account's Secret.
     pub fn may_be_credential(&self, key: &Listed) -> bool {
         let can_manage = |all: &Vec<Permission>| {
             all.iter().any(|one| one.guard.is_some() && !one.text.starts_with("manage/"))
@@ -370,7 +388,8 @@ impl Account {
         self.listing_of(None).await
     }
 
-    /// The keys of one part of the account. A part that is gone has none.
+    /// Lists the keys of one scope at the vendor. A scope that no longer exists, such as a deleted Kafka cluster, gives
+    /// an empty listing.
     pub async fn listing_of(&self, scope: Option<&str>) -> Result<Listing> {
         let vendor = vendor_of(&self.vendor, scope);
         let permit = self.permit().await?;
@@ -380,7 +399,8 @@ impl Account {
             listed => listed.map(|found| found.keys),
         };
         let mut found = list().await;
-        // A deletion between two pages hides another key from that listing, so the keys of a second one are added.
+        // If a key is deleted between the requests for two pages, the later keys move up and the listing skips one of
+        // them. So a vendor whose pages can shift is listed twice, and the two listings are merged.
         if let Some(keys) = found.as_mut().ok().filter(|_| vendor.pages_shift()) {
             let known: BTreeSet<_> = keys.iter().map(|key| key.id.clone()).collect();
             keys.extend(list().await.unwrap_or_default().into_iter().filter(|key| !known.contains(&key.id)));

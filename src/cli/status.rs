@@ -1,4 +1,4 @@
-//! `kubectl apikey status`
+//! `kubectl apikey status`: shows a table of all key objects, or one object with its keys, Pods and Events.
 
 use k8s_openapi::api::core::v1::Event;
 use kube::{Api, api::ListParams};
@@ -91,7 +91,7 @@ pub async fn one(session: &Session, name: &str) -> Result {
     let old_keys = status.retiring.iter().enumerate().filter(|(_, old)| !old.is_foreign());
     let old_keys: Vec<_> =
         old_keys.map(|(index, old)| (&old.name, Holders::of(object, Position::Retiring(index)))).collect();
-    // The Pods of a copy are users too, once the operator has found the copy.
+    // A Pod that reads a copy of an old key from another Secret is shown too, once the operator has found the copy.
     let is_user = |pod: &Pod| {
         pod.uses_secret(object.secret_name()) || old_keys.iter().any(|(_, holders)| holders.include(pod))
     };

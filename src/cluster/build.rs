@@ -28,12 +28,12 @@ use super::{
     kubeconfig::BAD_SERVER,
 };
 
-/// Each watched namespace has a connection, whose buffer one large reply would otherwise grow to 400 KiB for good.
-/// A reply's headers must fit in it.
+/// The size limit of a connection's buffer. Each watched namespace has a connection, and without the limit one large
+/// reply would grow that connection's buffer to 400 KiB for good. A reply's headers must fit in the buffer.
 const CONNECTION_BUFFER: usize = 16 << 10;
 
-/// For TCP, a proxy's tunnel and TLS together. It is shorter than every request's deadline, so that a server that cannot
-/// be reached is not taken for an overloaded one.
+/// The time allowed for the TCP connection, a proxy's tunnel and the TLS handshake together. This deadline is shorter
+/// than every request's deadline, so that a server that cannot be reached is not mistaken for an overloaded server.
 const CONNECT_DEADLINE: Duration = Duration::from_secs(8);
 
 pub const NO_LOGIN: &str = "cannot log in with the kubeconfig; try it with kubectl";
@@ -48,7 +48,8 @@ pub fn build(mut config: Config, proxy: Option<Intercept>) -> Result<Client, Str
     let headers = config.extra_headers_layer().map_err(|_| NO_LOGIN)?;
     match config.cluster_url.scheme_str() {
         Some("https") => {}
-        // Like kubectl, send no credential in the clear. The headers above still impersonate.
+        // Like kubectl, send no credential over plain HTTP. The impersonation headers were built above, and still
+        // apply.
         Some("http") => config.auth_info = AuthInfo::default(),
         _ => return Err(BAD_SERVER.into()),
     }
@@ -56,16 +57,19 @@ pub fn build(mut config: Config, proxy: Option<Intercept>) -> Result<Client, Str
     trim_token_file(&mut config.auth_info);
     let authorization = config.auth_layer().map_err(|_| NO_LOGIN)?;
     if authorization.is_some() {
-        // kube would run the exec helper again, to ask it for a certificate.
+        // The exec helper is removed once the login is set up. Otherwise kube would run the helper again, to ask it for
+        // a client certificate.
         config.auth_info.exec = None;
     }
 
     let uses_tls = config.cluster_url.scheme_str() == Some("https") || proxy.is_some();
     if config.accept_invalid_certs || !uses_tls {
-        // Without a list kube loads the system's certificates, and fails in a container that has none.
+        // No certificate is verified in this case. Without a list of root certificates kube would still load the
+        // system's, and fail in a container that has none, so kube is given an empty list.
         config.root_cert.get_or_insert_default();
     }
-    // kube takes the process's TLS provider. The only error is that there already is one.
+    // kube uses the process's default TLS provider. Installing one fails only if one is installed already, which is
+    // fine.
     let _ = default_provider().install_default();
     let mut tls = config.rustls_client_config().map_err(|_| NO_LOGIN)?;
     if let Some(certificate) = certificate {
@@ -74,7 +78,7 @@ pub fn build(mut config: Config, proxy: Option<Intercept>) -> Result<Client, Str
     let name = config.tls_server_name.clone().filter(|name| !name.is_empty());
     let name = name.map(ServerName::try_from).transpose().map_err(|_| BAD_NAME)?;
 
-    // Like kubectl, hold an https proxy to the cluster's TLS settings too.
+    // Like kubectl, apply the cluster's TLS settings to the connection with an https proxy too.
     let to_proxy = with_tls(tcp(), tls.clone(), name.clone());
     let connector = service_fn(move |server| Box::pin(dial(server, proxy.clone(), to_proxy.clone())));
     let mut connector = TimeoutConnector::new(with_tls(connector, tls, name));
@@ -92,7 +96,8 @@ pub fn build(mut config: Config, proxy: Option<Intercept>) -> Result<Client, Str
     Ok(Client::new(service, config.default_namespace))
 }
 
-/// Takes the client certificate away from kube, which would have rustls parse it, and rustls parses only version 3.
+/// Loads the user's client certificate, and removes it from the settings that kube sees. kube would have rustls parse
+/// the certificate, and rustls refuses any X.509 version but 3.
 fn take_certificate(user: &mut AuthInfo) -> Result<Option<CertifiedKey>, &'static str> {
     let (chain_data, chain_file) = (user.client_certificate_data.take(), user.client_certificate.take());
     let (key_data, key_file) = (user.client_key_data.take(), user.client_key.take());
@@ -115,8 +120,9 @@ fn take_certificate(user: &mut AuthInfo) -> Result<Option<CertifiedKey>, &'stati
     load().map(Some).ok_or(BAD_CERTIFICATE)
 }
 
-/// kube cannot send a `tokenFile` that ends in a newline, so such a file is read here, once. kube reads any other
-/// again each minute, as a token that the kubelet renews needs.
+/// Works around a `tokenFile` that ends in a newline, which kube cannot send. Such a file is read here, once, and
+/// trimmed. Any other token file is left to kube, which reads it again each minute and so picks up a token that the
+/// kubelet has renewed.
 fn trim_token_file(user: &mut AuthInfo) {
     if let Some(text) = user.token_file.as_ref().and_then(|path| std::fs::read_to_string(path).ok()) {
         user.token = (text.trim() != text).then(|| text.trim().into());

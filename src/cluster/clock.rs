@@ -1,7 +1,8 @@
 //! Estimates the API server's clock from the `Date` headers of its replies.
 //!
-//! The API server dates Pods, and a switch of a Secret is compared with those dates. If the operator's node is a minute off,
-//! its own clock would free Pods that have the old key, or count every new Pod as a holder.
+//! The API server's clock dates Pods, and the time of a switch is compared with those dates. If the operator used its
+//! own clock and its node were a minute off, it would either overlook Pods that have the old key, or count every new
+//! Pod as a holder.
 
 use std::sync::Arc;
 
@@ -14,12 +15,13 @@ use tower::{BoxError, service_fn};
 pub struct ServerClock(Arc<Mutex<SignedDuration>>);
 
 impl ServerClock {
-    /// How far the API server's clock is ahead of the operator's. It is zero for as long as no reply contradicts that.
+    /// Returns how far the API server's clock is ahead of the operator's. The estimate stays at zero until a reply's
+    /// `Date` header contradicts that.
     pub fn ahead(&self) -> SignedDuration {
         *self.0.lock()
     }
 
-    /// The same client, with each of its replies correcting this estimate.
+    /// Wraps the client so that the `Date` header of each reply corrects this estimate.
     pub fn follow(&self, client: &Client) -> Client {
         let (clock, inner) = (self.clone(), client.clone());
         let send = service_fn(move |request: http::Request<Body>| {
@@ -37,7 +39,8 @@ impl ServerClock {
         Client::new(send, client.default_namespace())
     }
 
-    /// The server's clock was within the second of `date` at some moment between `sent` and `received`.
+    /// Moves the estimate as little as is needed to agree with one reply. A `Date` header has whole seconds, so a reply
+    /// only shows that the server's clock was within the second of `date` at some moment between `sent` and `received`.
     fn correct(&self, sent: Timestamp, date: Timestamp, received: Timestamp) {
         let least = date.duration_since(received);
         let most = date.duration_since(sent) + SignedDuration::from_secs(1);

@@ -1,4 +1,4 @@
-//! Finds the cluster as kubectl does.
+//! Finds the cluster as kubectl does, and makes a client for it.
 
 use std::{net::IpAddr, path::Path};
 
@@ -12,8 +12,8 @@ use kube::{
 use super::{build::build, kubeconfig};
 use crate::vendors::transport::proxy;
 
-/// Connects by the kubeconfig, or if there is none, by the Pod's service account. The client's default namespace is
-/// the context's, or the Pod's. It sends each request once, until it is passed to `request::with_retries`.
+/// Makes a client from the kubeconfig or, if there is no kubeconfig, from the Pod's service account. The client's
+/// default namespace is the context's, or the Pod's. The client does not retry; `request::with_retries` adds retries.
 pub fn client(file: Option<&Path>, context: Option<String>, role: &Impersonation) -> Result<Client, String> {
     use KubeconfigError::{CurrentContextNotSet, FindPath, ReadConfig};
     let context = context.filter(|name| !name.is_empty());
@@ -23,7 +23,8 @@ pub fn client(file: Option<&Path>, context: Option<String>, role: &Impersonation
             let proxy = proxy_for(&config)?;
             (config, proxy)
         }
-        // A Pod reaches its own API server directly: its proxy variables are for the vendors.
+        // There is no kubeconfig, so the program may be running in a Pod. A Pod reaches its own API server without a
+        // proxy, because its proxy variables are meant for calls to vendors.
         Err(error @ (FindPath | ReadConfig(..) | CurrentContextNotSet)) if !is_chosen => {
             (Config::incluster().map_err(|_| kubeconfig::explain(&error, file))?, None)
         }
@@ -37,11 +38,11 @@ fn proxy_for(config: &Config) -> Result<Option<Intercept>, String> {
     let server = &config.cluster_url;
     let host = server.host().unwrap_or_default().trim_matches(['[', ']']);
     let is_loopback = host == "localhost" || host.parse().is_ok_and(|address: IpAddr| address.is_loopback());
-    // Like kubectl, ignore the variables for a cluster on this machine, such as kind's.
+    // Like kubectl, ignore the proxy variables for a cluster on a loopback address, such as a kind cluster.
     let variable = |name: &str| std::env::var(name).ok().filter(|_| !is_loopback);
     let url = server.to_string().parse().map_err(|_| kubeconfig::BAD_SERVER)?;
     let proxy = proxy::choose(&url, config.proxy_url.as_ref().map(Uri::to_string), variable)?;
-    // The matcher only splits the proxy's URL into its address and its login.
+    // The proxy is already chosen. hyper's `Matcher` is used only to split the proxy's URL into an address and a login.
     Ok(proxy.and_then(|proxy| Matcher::builder().all(proxy.as_str()).build().intercept(server)))
 }
 

@@ -1,4 +1,4 @@
-//! From an account's Secrets to a connection with its vendor.
+//! Loads an account's credentials from its Secrets, for a connection with its vendor, and writes renewed tokens back.
 
 use std::sync::Arc;
 
@@ -14,12 +14,13 @@ use crate::{
     vendors::{self, Credentials, KeyValue, Kind, TokenStore, Vendor, listing_delay},
 };
 
-/// The calls to one part of an account, or with `None` to the whole.
+/// Returns the vendor's client for one scope of an account. With `None`, or a scope that the vendor does not have,
+/// returns the client for the whole account.
 pub fn vendor_of(whole: &Arc<dyn Vendor>, scope: Option<&str>) -> Arc<dyn Vendor> {
     scope.and_then(|scope| whole.scope(scope)).unwrap_or_else(|| whole.clone())
 }
 
-/// An account's vendor and credentials.
+/// An account's credentials as they were loaded, with the kind whose vendor they are for.
 pub struct Loaded {
     pub kind: &'static Kind,
     pub credentials: Credentials,
@@ -29,6 +30,7 @@ pub struct Loaded {
     pub settings: String,
 }
 
+/// Reads the account's credentials from their Secrets in `namespace`, which is the operator's namespace.
 pub async fn load(secrets: &dyn Secrets, namespace: &str, account: &AccountSpec) -> Result<Loaded, Problem> {
     let unknown = || {
         Problem::new(
@@ -66,7 +68,7 @@ pub async fn load(secrets: &dyn Secrets, namespace: &str, account: &AccountSpec)
     Ok(Loaded { kind, credentials, digests, settings: settings(kind, account) })
 }
 
-/// The same with a managed key in the place of the account's own credential.
+/// Returns what [`load`] would, but with the value of the managed credential in place of the seed.
 pub fn with_value(account: &AccountSpec, value: &KeyValue) -> Option<Loaded> {
     let kind = Kind::of(account)?;
     let reference = *(kind.credentials)(account)?.first()?;
@@ -80,34 +82,39 @@ pub fn with_value(account: &AccountSpec, value: &KeyValue) -> Option<Loaded> {
     })
 }
 
-/// The value of the seed, for an account whose credential is one value.
+/// Returns the value of the seed, for an account whose credential is a single value.
 pub fn value_of(account: &AccountSpec, seed: &Loaded) -> Option<KeyValue> {
     KeyValue::new(seed.credentials.get((seed.kind.credentials)(account)?.first()?).ok()?, None)
 }
 
+/// Returns a digest of the settings that determine the connection with the vendor. When the digest changes, the engine
+/// no longer assumes that the account reaches the same keys.
 fn settings(kind: &Kind, account: &AccountSpec) -> String {
     let mut connected = account.clone();
-    // How clients reach a cluster has no bearing on the connection with the vendor.
+    // `clusters` only says how Kafka clients reach a cluster, which has no bearing on the connection with the vendor.
     connected.warpstream.iter_mut().for_each(|block| block.clusters.clear());
-    // Nor has this, and setting it is the remedy for a key that the credential does not list.
+    // `reusesIds` has no bearing on the connection either. Setting that field is the remedy for a key that the
+    // credential does not list, so the edit must not count as a new connection.
     connected.custom.iter_mut().for_each(|block| block.reuses_ids = None);
     let block = serde_json::to_value(connected).map(|mut spec| spec[kind.vendor].take()).unwrap_or_default();
     let delay = Some(listing_delay(account)).filter(|delay| !delay.is_zero()).map(|delay| delay.to_string());
     digest([block.to_string(), account.ca_bundle.clone().unwrap_or_default()].into_iter().chain(delay))
 }
 
-/// Writes renewed tokens to the operator's namespace.
+/// Writes renewed tokens back to the account's Secret in the operator's namespace.
 pub struct Store {
     pub secrets: Arc<dyn Secrets>,
     pub namespace: String,
-    /// Renewals whose new token is not stored yet. A shutdown closes the tracker, and waits for it.
+    /// Tracks the renewals whose new token is not stored yet. A shutdown closes the tracker and waits for those
+    /// renewals, so that no new token is lost.
     pub renewals: TaskTracker,
 }
 
 #[async_trait]
 impl TokenStore for Store {
     fn begin_renewal(&self) -> vendors::Result<TaskTrackerToken> {
-        // The token is taken before the check, so a shutdown either waits for this renewal or prevents it.
+        // The renewal is registered with the tracker before the check for a shutdown. In that order, a shutdown either
+        // waits for this renewal or prevents it, and cannot slip in between.
         let renewal = self.renewals.token();
         if self.renewals.is_closed() {
             return Err(vendors::Error::NotSent("the operator is stopping".into()));
@@ -125,6 +132,8 @@ impl TokenStore for Store {
             let secret =
                 self.secrets.secret(&self.namespace, &token.name).await.map_err(|f| f.to_string())?;
             let Some(stored) = secret.filter(|s| s.text(&token.key).is_some_and(|text| ours(&text))) else {
+                // The Secret is gone, or someone has put another credential into it. That credential must not be
+                // overwritten.
                 return Ok(());
             };
             let mut secret = stored.clone();

@@ -29,7 +29,8 @@ type Stream = MaybeHttpsStream<TokioIo<TcpStream>>;
 pub fn tcp() -> HttpConnector {
     let mut tcp = HttpConnector::new();
     tcp.enforce_http(false);
-    // Or a connection's first request waits for the delayed acknowledgement of the handshake's last packet.
+    // With Nagle's algorithm on, a connection's first request would wait for the delayed acknowledgement of the
+    // handshake's last packet.
     tcp.set_nodelay(true);
     tcp
 }
@@ -38,7 +39,8 @@ fn is_socks(proxy: &Intercept) -> bool {
     proxy.uri().scheme_str() == Some("socks5h")
 }
 
-/// Whether the proxy is handed the requests themselves. Many HTTP proxies open tunnels only for TLS.
+/// Whether requests are sent to the proxy for forwarding, rather than through a tunnel. That is the case for a plain
+/// HTTP server behind an HTTP proxy, since many HTTP proxies open tunnels only for TLS.
 pub fn forwards(proxy: &Intercept, server: &Uri) -> bool {
     !is_socks(proxy) && server.scheme_str() == Some("http")
 }

@@ -1,7 +1,8 @@
-//! Sends Events from a channel, one at a time. One that cannot be sent now arrives late, with its own time.
+//! Sends Kubernetes Events from a queue, one at a time. An Event that cannot be sent now is tried again later, and
+//! keeps the time at which it happened.
 //!
-//! kube's `Recorder` is not used. For six minutes it merges the Events that have one reason and keeps the first
-//! message, so a second `Revoked` would name the wrong key. It also needs rights to another API group.
+//! kube's `Recorder` is not used. For six minutes it merges Events that have the same reason and keeps the first
+//! message, so a second `Revoked` would name the wrong key. `Recorder` also needs rights to another API group.
 
 use std::{collections::VecDeque, time::Duration};
 
@@ -29,15 +30,16 @@ use crate::{
     },
 };
 
-/// How many Events may wait for their first try, and how many for another.
+/// How many Events may wait for their first try. The same number may wait for a retry. Further Events are dropped.
 pub const QUEUE: usize = 20_000;
 /// How long a shutdown waits for the Events that are still in the queue.
 const LAST_CHANCE: Duration = Duration::from_millis(500);
-/// No Event is tried again this soon after a failure, so that an API server that is away is not flooded.
+/// How long retries pause after a failure, so that an API server that is in trouble is not flooded.
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
-/// The API server itself keeps an Event no longer.
+/// An Event is not tried again once it is this old. By default the API server keeps an Event no longer either.
 const WORTH_SENDING: SignedDuration = SignedDuration::from_hours(1);
-/// An API server that has just started refuses everything, until it has read its roles.
+/// After this many refusals an Event is dropped. One refusal is not final, because an API server that has just started
+/// refuses everything until it has loaded its RBAC roles.
 const MOST_REFUSALS: u8 = 5;
 
 /// What an Event is about.
@@ -60,15 +62,16 @@ impl Queued {
         Self { subject, uid, at: Timestamp::now(), event, refusals: 0 }
     }
 
-    /// Gives the Event back if it has failed and is worth another try.
+    /// Tries once to send the Event. Returns the Event if the try has failed and another try is worthwhile.
     async fn send(mut self, client: &Client) -> Option<Self> {
         let event = self.manifest();
-        // The API server takes the Events of an object without a namespace only in `default`.
+        // An account has no namespace, and the API server accepts Events about such an object only in `default`.
         let namespace = event.involved_object.namespace.as_deref().unwrap_or("default");
         let events: Api<core::Event> = Api::namespaced(client.clone(), namespace);
         let failure = call(events.create(&PostParams::default(), &event)).await.err()?;
         tracing::debug!("cannot send an Event: {failure}");
         match failure {
+            // A conflict means that an earlier try has created the Event, and only its reply was lost.
             Failure::Conflict | Failure::NotFound => return None,
             // A namespace that is terminating or gone will never take the Event.
             Failure::Refused(Refusal::NoNamespace, _) => return None,
@@ -78,7 +81,8 @@ impl Queued {
         (self.refusals < MOST_REFUSALS && Timestamp::now() < self.at + WORTH_SENDING).then_some(self)
     }
 
-    /// The name is the same at each try, so a second try after a lost reply makes no second Event.
+    /// Builds the Kubernetes Event. Its name is the same at each try, so a retry after a lost reply creates no
+    /// duplicate.
     fn manifest(&self) -> core::Event {
         let (kind, namespace, name) = match &self.subject {
             Subject::Key(id) => (id.kind.name, Some(id.namespace.to_string()), id.name.to_string()),
@@ -110,12 +114,14 @@ impl Queued {
     }
 }
 
-/// Runs until `stop` is cancelled and the queue is empty, or until [`LAST_CHANCE`] after the cancellation.
+/// Sends the queued Events. Runs until `stop` is cancelled and the queue is empty, or until [`LAST_CHANCE`] after the
+/// cancellation.
 pub async fn send(mut queue: mpsc::Receiver<Queued>, client: Client, stop: CancellationToken) {
     let sending = async {
         let (mut failed, mut retry_at) = (VecDeque::new(), Instant::now());
         loop {
-            // New Events go first, so that a namespace that takes none holds up no other.
+            // New Events go before retries, so that a namespace that refuses all Events does not delay other
+            // namespaces.
             let next = tokio::select! {
                 biased;
                 Some(new) = queue.recv() => Some(new),

@@ -1,4 +1,4 @@
-//! Evicts a Pod through the Eviction API, so that disruption budgets hold.
+//! Evicts a Pod through the Eviction API, so that PodDisruptionBudgets are respected.
 
 use k8s_openapi::api::{authorization::v1::ResourceAttributes, core::v1 as core};
 use kube::{Api, Client, api::PostParams, core::Status};
@@ -10,14 +10,15 @@ use super::{
 };
 use crate::{lifecycle::model::pod::Pod, vendors::one_line};
 
-/// Gives what keeps the Pod for now, if anything does.
+/// Evicts the Pod. Returns `None` if the eviction was accepted, and otherwise what blocks it for now, with a remedy.
 pub async fn evict(client: &Client, namespace: &str, pod: &Pod, dry_run: bool) -> Result<Option<String>> {
     let pods: Api<core::Pod> = Api::namespaced(client.clone(), namespace);
     let eviction = json!({
         "apiVersion": "policy/v1",
         "kind": "Eviction",
         "metadata": {"name": pod.name},
-        // A StatefulSet gives the name to the replacement.
+        // A StatefulSet gives a replacement Pod the same name. The UID keeps the replacement from being evicted by
+        // mistake.
         "deleteOptions": {"preconditions": {"uid": pod.uid}},
     });
     let send = async {
@@ -46,7 +47,8 @@ pub async fn evict(client: &Client, namespace: &str, pod: &Pod, dry_run: bool) -
         .await
 }
 
-/// A budget refuses with 429, and is named only in the causes. Two budgets on one Pod give a lasting 500.
+/// Words the reason why an eviction was blocked. A disruption budget refuses with 429, and only the status's causes
+/// name the budget. A Pod that two budgets cover gets a 500 at every try.
 fn obstacle(status: &Status) -> String {
     let mut causes = status.details.iter().flat_map(|details| &details.causes);
     match causes.find(|cause| cause.reason == "DisruptionBudget") {

@@ -1,4 +1,5 @@
-//! All that the engine needs of the world.
+//! The trait `Cluster`, which is everything that the engine needs from the outside world. `kubernetes.rs` implements
+//! the trait on a real API server, and the simulation implements it on a model.
 
 use std::sync::Arc;
 
@@ -22,14 +23,14 @@ use crate::{
     vendors::{self, Connection, Kind, Vendor},
 };
 
-/// What came of stamping a workload.
+/// The result of asking a workload to restart its Pods.
 #[derive(Clone, Debug, PartialEq)]
 
 pub enum Rollout {
     Started,
-    /// It had the stamps already.
+    /// The workload already had the stamps or the `restartAt` that ask for this restart, so nothing was written.
     Unchanged,
-    /// Its Pods will stay as they are. The text gives the reason and the remedy.
+    /// The workload will not replace its Pods. The text gives the reason and the remedy.
     Blocked(String),
 }
 
@@ -39,15 +40,16 @@ pub enum PodEvent {
     Ended(String),
 }
 
-/// Every write is checked against the version of the object that it is given.
+/// The engine's access to Kubernetes, the clock, randomness and vendors. Every write of a status or of finalizers is
+/// checked against the resourceVersion of the given object, and fails with a conflict if that object is out of date.
 #[async_trait]
 pub trait Cluster: Secrets {
     fn now(&self) -> Timestamp;
 
-    /// How far the API server's clock is ahead of [`Self::now`], to within a second.
+    /// Returns how far the API server's clock is ahead of [`Self::now`], to within a second.
     fn server_ahead(&self) -> SignedDuration;
 
-    /// Twelve random lower-case letters and digits.
+    /// Returns twelve random lower-case letters and digits.
     fn nonce(&self) -> String;
 
     fn connect(&self, kind: &'static Kind, connection: Connection) -> vendors::Result<Arc<dyn Vendor>>;
@@ -70,10 +72,11 @@ pub trait Cluster: Secrets {
         finalizers: Vec<String>,
     ) -> Result<ApiKeyAccount>;
 
-    /// From a list that starts after this call does.
+    /// Lists the namespace's Pods. The list is never older than this call, so it has every Pod that existed before it.
     async fn pods(&self, namespace: &str) -> Result<PodList>;
 
-    /// Tells of each change to the namespace's Pods since that version of their list, until it cannot.
+    /// Calls `tell` for each change to the namespace's Pods after `version`, the resourceVersion of a list. Returns
+    /// only when the watch cannot go on, after which the caller needs a new list.
     async fn watch_pods(
         &self,
         namespace: &str,
@@ -81,10 +84,12 @@ pub trait Cluster: Secrets {
         tell: &mut (dyn FnMut(PodEvent) + Send),
     ) -> Failure;
 
-    /// Restarts the workload if its Pod template uses a Secret of the order. A refusal's text ends with the remedy.
+    /// Restarts the workload if its Pod template uses one of the Secrets that `order` names. If the API server refuses,
+    /// the error's text ends with the remedy.
     async fn restart(&self, namespace: &str, workload: &Workload, order: &RestartOrder) -> Result<Rollout>;
 
-    /// Gives what keeps the Pod for now, if anything does. A refusal's text ends with the remedy.
+    /// Evicts the Pod. Returns `None` if the eviction was accepted, and otherwise what blocks it for now, such as a
+    /// disruption budget. If the API server refuses, the error's text ends with the remedy.
     async fn evict(&self, namespace: &str, pod: &Pod, dry_run: bool) -> Result<Option<String>>;
 
     /// Whether RBAC gives the operator this right in the namespace.

@@ -1,4 +1,4 @@
-//! Reads the kubeconfig with kube, and words its errors.
+//! Reads the kubeconfig with kube, and turns kube's errors into messages that quote no credential.
 
 use std::path::{Path, PathBuf};
 
@@ -9,8 +9,8 @@ use kube::{
 
 /// Reads `file`, or else merges the files of `KUBECONFIG`, or else reads `~/.kube/config`.
 ///
-/// `Kubeconfig::read` fails on two things that kubectl passes over: a file in the list that does not exist, and the
-/// `current-context: ""` that kubectl itself writes.
+/// kube's `Kubeconfig::read` is not used, because it fails on two things that kubectl ignores: a file in the list that
+/// does not exist, and the `current-context: ""` that kubectl itself writes.
 fn read(file: Option<&Path>) -> Result<Kubeconfig, KubeconfigError> {
     let listed = std::env::var_os("KUBECONFIG").filter(|paths| !paths.is_empty());
     let paths: Vec<PathBuf> = match (file, listed) {
@@ -27,12 +27,13 @@ fn read(file: Option<&Path>) -> Result<Kubeconfig, KubeconfigError> {
     })
 }
 
-/// The settings of `context`, or of the current context. Their `proxy_url` is the cluster's `proxy-url` alone.
+/// Returns the settings of `context`, or of the current context. Their `proxy_url` comes only from the cluster's
+/// `proxy-url` in the kubeconfig, and never from the environment.
 pub fn load(file: Option<&Path>, context: Option<String>) -> Result<Config, KubeconfigError> {
     let mut kubeconfig = read(file)?;
     kubeconfig.current_context = context.or(kubeconfig.current_context);
-    // For a cluster without a `proxy-url` kube parses `HTTPS_PROXY`, and can fail on it even where no proxy is to be used.
-    // So it is given a placeholder, which is taken out again.
+    // For a cluster without a `proxy-url`, kube parses `HTTPS_PROXY`, and can fail on that variable even where no proxy
+    // is to be used. So the cluster is given a placeholder URL, which is removed again afterwards.
     let placeholder = cluster(&mut kubeconfig)
         .filter(|cluster| cluster.proxy_url.as_deref().is_none_or(str::is_empty))
         .map(|cluster| cluster.proxy_url = Some("http://unused".into()));
@@ -50,14 +51,15 @@ fn cluster(kubeconfig: &mut Kubeconfig) -> Option<&mut Cluster> {
     kubeconfig.clusters.iter_mut().find(|entry| entry.name == context.cluster)?.cluster.as_mut()
 }
 
-/// Empty if the files cannot be read.
+/// Returns the names of the kubeconfig's contexts, or an empty list if the kubeconfig cannot be read.
 pub fn context_names(file: Option<&Path>) -> Vec<String> {
     read(file).unwrap_or_default().contexts.into_iter().map(|context| context.name).collect()
 }
 
 pub const BAD_SERVER: &str = "the kubeconfig's server is not a URL; write it as https://HOST:PORT";
 
-/// kube's own message is never shown, because its parser quotes the file and so the credentials in it.
+/// Returns a message with a remedy for a kubeconfig error. kube's own message is never shown, because its parser quotes
+/// the file, and with it the credentials in the file.
 pub fn explain(error: &KubeconfigError, file: Option<&Path>) -> String {
     use KubeconfigError::*;
     match error {

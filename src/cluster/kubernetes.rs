@@ -1,4 +1,4 @@
-//! [`Cluster`] on a real API server.
+//! Implements the trait [`Cluster`] on a real API server.
 
 use std::sync::Arc;
 
@@ -45,14 +45,16 @@ use crate::{
 
 pub struct Kubernetes {
     client: Client,
-    /// For evictions, where a 429 is the answer of a disruption budget and no sign of overload.
+    /// The client for evictions. A 429 to an eviction is a disruption budget's refusal and no sign of overload, so the
+    /// request must not be retried.
     without_retries: Client,
     events: mpsc::Sender<Queued>,
     clock: ServerClock,
     pod_pages: PageLimiter,
 }
 
-/// Replaces the status whole. A version that is set and not tested makes a mismatch a plain conflict.
+/// Returns a JSON patch that replaces the whole status. The patch sets the resourceVersion and does not `test` it, so
+/// that the API server reports an out-of-date object as an ordinary conflict.
 fn status_patch(version: &str, status: &impl Serialize) -> Patch<()> {
     let operations = json!([
         {"op": "replace", "path": "/metadata/resourceVersion", "value": version},
@@ -72,7 +74,7 @@ fn parsed(id: &ObjectId, object: Lenient<DynamicObject>) -> Result<KeyObject> {
 }
 
 impl Kubernetes {
-    /// Also gives the queue of Events to send.
+    /// Returns the cluster, and the receiving end of its queue of Events, which the caller passes to `events::send`.
     pub fn new(without_retries: Client) -> (Self, mpsc::Receiver<Queued>) {
         let (events, queue) = mpsc::channel(events::QUEUE);
         let clock = ServerClock::default();
@@ -81,7 +83,7 @@ impl Kubernetes {
     }
 
     fn queue(&self, subject: Subject, uid: String, event: Event) {
-        // The log has it too, so a full queue loses little.
+        // If the queue is full, the Event is dropped. Little is lost, because the log has the same message.
         let _ = self.events.try_send(Queued::new(subject, uid, event));
     }
 

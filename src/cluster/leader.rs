@@ -1,8 +1,9 @@
 //! Leader election on a Lease.
 //!
-//! kube has none. kube-lease-manager goes on leading while the API server is out of reach, and writes without checking
-//! the Lease's version, so two replicas could call a vendor at once. Here every write is checked against that version,
-//! and each renewal opens the [`Fence`] for less time than the other replicas must wait.
+//! kube has no leader election. The crate kube-lease-manager goes on leading while the API server is out of reach, and
+//! writes without checking the Lease's resourceVersion, so two replicas could call a vendor at once. Here every write
+//! is checked against that version, and each renewal moves the [`Fence`] forward by less time than the other replicas
+//! must wait before they take the Lease.
 
 use std::{
     pin::pin,
@@ -34,14 +35,15 @@ pub struct Elector {
     identity: String,
     fence: Fence,
     ready: Arc<AtomicBool>,
-    /// The Lease's version and when it was first seen. Others' clocks are not trusted.
+    /// The Lease's resourceVersion, and when this replica first saw that version. The Lease's expiry is measured from
+    /// that moment, because the times in the Lease come from another replica's clock, which may be wrong.
     observed: Option<(Option<String>, Instant)>,
     last_contact: Instant,
 }
 
 impl Elector {
-    /// `client` must not retry. The elector tries again at its own pace, since waiting out one `Retry-After` could
-    /// cost it the Lease.
+    /// Makes an elector. `client` must not retry: the elector tries again at its own pace, since waiting out one
+    /// `Retry-After` could cost this replica the Lease.
     pub fn new(client: Client, namespace: &str, fence: Fence, ready: Arc<AtomicBool>) -> Self {
         let identity = format!("{}_{}", std::env::var("HOSTNAME").unwrap_or(LEASE.into()), nonce());
         Self {
@@ -54,7 +56,8 @@ impl Elector {
         }
     }
 
-    /// Runs `lead` whenever this replica holds the Lease, and drops it when another has taken over.
+    /// Runs `lead` whenever this replica holds the Lease, and cancels `lead` when another replica has taken over. When
+    /// `lead` returns, the Lease is released.
     pub async fn run(
         mut self,
         stop: &CancellationToken,
@@ -77,7 +80,8 @@ impl Elector {
         }
     }
 
-    /// Contends until this replica holds the Lease, or until it does not.
+    /// Tries to take or renew the Lease after every `pause`. If `leading` is true, returns once this replica holds the
+    /// Lease. Otherwise returns once this replica has lost the Lease.
     async fn until(&mut self, leading: bool, pause: Duration) {
         loop {
             let outcome = timeout(DEADLINE, self.contend(!leading)).await;
@@ -99,7 +103,8 @@ impl Elector {
         }
     }
 
-    /// Takes or renews the Lease if it can. True if this replica then holds it.
+    /// Takes or renews the Lease if possible, and returns true if this replica then holds it. `leading` says whether
+    /// this replica was the leader until now.
     async fn contend(&mut self, leading: bool) -> Result<bool, Failure> {
         let mut lease =
             call(self.api.get_opt(LEASE)).await?.map(Lenient::read).transpose()?.unwrap_or_default();
@@ -111,7 +116,9 @@ impl Elector {
         let now = MicroTime(Timestamp::now());
         let holder = spec.holder_identity.as_deref().unwrap_or_default();
         if holder != self.identity {
-            // Even if it is free again, another replica has led meanwhile, so a leader starts afresh.
+            // Another replica's Lease is not taken until it has expired. A leader that no longer finds its own name in
+            // the Lease steps down even if the Lease is free again: another replica has led meanwhile, so this replica
+            // must start afresh.
             if leading && version.is_some() || !holder.is_empty() && unchanged < DURATION {
                 self.fence.set(started);
                 return Ok(false);
@@ -132,6 +139,8 @@ impl Elector {
         Ok(true)
     }
 
+    /// Clears the Lease's holder if that is this replica, so that another replica need not wait for the Lease to
+    /// expire.
     async fn release(&self) -> Result<(), Failure> {
         loop {
             let mut lease = call(self.api.get(LEASE)).await?.read()?;

@@ -1,5 +1,5 @@
-//! Objects that the API server stores and k8s-openapi cannot read, such as one with a time late in the year 9999.
-//! Anyone can write those, and one of them would otherwise fail the whole list or watch that it is in.
+//! Decodes objects that the API server stores but k8s-openapi cannot read, such as an object with a time late in the
+//! year 9999. Any tenant can write such an object, which would otherwise fail the whole list or watch that it is in.
 //!
 //! kube's `DeserializeGuard` is not enough: it still fails the whole list when the fault is in an object's metadata.
 
@@ -13,7 +13,8 @@ use serde_json::{Value, value::RawValue};
 
 use super::request::{Failure, Result};
 
-/// An object, or if even its mended form cannot be read, what names it.
+/// A decoded object. If the object cannot be decoded even after `mended` has repaired it, only its name, namespace, UID
+/// and resourceVersion are kept.
 #[derive(Clone, Debug)]
 pub enum Lenient<K> {
     Read(K),
@@ -55,7 +56,8 @@ fn fields(raw: &RawValue) -> Fields<'_> {
     serde_json::from_str(raw.get()).unwrap_or_default()
 }
 
-/// The object without the entries of `managedFields` that cannot be read, and with every other time in range.
+/// Decodes the object after repairing it. Of `managedFields`, only the manager and time of the readable entries are
+/// kept. Times that are too late to decode, in `deletionTimestamp` or in the status, are moved back into range.
 fn mended<K: DeserializeOwned>(raw: &RawValue) -> Option<K> {
     #[derive(Serialize, Deserialize)]
     struct Write {

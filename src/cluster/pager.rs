@@ -1,7 +1,8 @@
-//! Lists in pages that are bounded in bytes.
+//! Lists objects in pages whose size is limited in bytes.
 //!
-//! The API server and kube count a page in objects, and a tenant can make each Secret a megabyte large. Pages that are
-//! small enough for that case would take a thousand requests to list 10,000 ordinary keys.
+//! The API server and kube limit a page only by its number of objects, and a tenant can make each Secret a megabyte
+//! large. Pages with few enough objects for that case would take a thousand requests to list 10,000 ordinary keys. So
+//! the pager adapts the number of objects to the size of the pages that arrive.
 
 use std::sync::Arc;
 
@@ -16,10 +17,11 @@ use tokio::sync::Semaphore;
 
 use super::request::{Result, call_list};
 
-/// Only a page of one object may be larger.
+/// The size limit of a page, in bytes. A page of a single object may be larger, since it cannot be split.
 const LARGEST_PAGE: usize = 4 << 20;
 
-/// Shared by the lists of one resource in several namespaces, so that only a few of their pages arrive at once.
+/// Limits how many pages are fetched at once. The lists of one resource in several namespaces share a limiter, so that
+/// their pages do not all take up memory at the same time.
 #[derive(Clone)]
 pub struct PageLimiter(Arc<Semaphore>);
 
@@ -32,7 +34,7 @@ impl Default for PageLimiter {
 pub struct Pager<'a, K> {
     api: &'a Api<K>,
     limiter: &'a PageLimiter,
-    /// For the next page.
+    /// The parameters of the request for the next page.
     params: ListParams,
     most_objects: u32,
 }
@@ -42,8 +44,8 @@ impl<'a, K: Resource + Clone> Pager<'a, K> {
         Self { api, limiter, most_objects: params.limit.unwrap_or(u32::MAX), params }
     }
 
-    /// A page that turns out too large is dropped unread, and asked for again with fewer objects. Each object is read as
-    /// a `T`, which can keep less of it than a `K` would.
+    /// Fetches the next page. A page that turns out too large is dropped without being parsed, and is requested again
+    /// with fewer objects. Each object is decoded as a `T`, which can keep less of the object than a `K` would.
     pub async fn next<T: Clone + DeserializeOwned>(&mut self) -> Result<ObjectList<T>> {
         loop {
             let limit = self.params.limit.unwrap_or(self.most_objects);
@@ -61,13 +63,13 @@ impl<'a, K: Resource + Clone> Pager<'a, K> {
         }
     }
 
-    /// After a page: whether that was the last.
+    /// Whether the page that was just fetched is the last page. Call this only after `next`.
     pub fn is_done(&self) -> bool {
         self.params.continue_token.is_none()
     }
 }
 
-/// The page and its size in bytes, unless it is too large.
+/// Fetches one page, and returns it with its size in bytes. Returns `None` if the page is over the size limit.
 async fn fetch<K, T>(api: &Api<K>, params: &ListParams) -> kube::Result<Option<(ObjectList<T>, usize)>>
 where
     K: Resource + Clone,
@@ -78,7 +80,7 @@ where
     let reply = api.clone().into_client().request_stream(request.map_err(kube::Error::BuildRequest)?).await?;
     let too_large = if params.limit == Some(1) { u64::MAX } else { LARGEST_PAGE as u64 + 1 };
     let mut body = Vec::new();
-    // `read_to_end` would clear its whole spare buffer again each time that it has waited for a chunk.
+    // `copy_buf` is used because `read_to_end` would zero its whole spare buffer again after each wait for a chunk.
     futures::io::copy_buf(reply.take(too_large), &mut body).await.map_err(kube::Error::ReadEvents)?;
     if body.len() as u64 == too_large {
         return Ok(None);

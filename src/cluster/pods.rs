@@ -18,7 +18,7 @@ pub const PER_PAGE: u32 = 500;
 #[derive(Clone, Debug, Default)]
 pub struct PodList {
     pub pods: Pods,
-    /// The version to watch from.
+    /// The list's resourceVersion, from which a watch can go on.
     pub version: String,
 }
 
@@ -26,7 +26,8 @@ pub fn api(client: &Client, namespace: &str) -> Api<Lenient<core::Pod>> {
     Api::namespaced(client.clone(), namespace)
 }
 
-/// A Pod that is reduced as soon as it is read. Parsed in full, a page of Pods can take twenty times its bytes.
+/// A Pod that is reduced to the fields that the operator needs as soon as it is decoded. A whole page of fully decoded
+/// Pods can take twenty times as much memory as its JSON.
 #[derive(Clone, Deserialize)]
 #[serde(from = "Lenient<core::Pod>")]
 struct Reduced(Result<Option<Arc<Pod>>>);
@@ -37,7 +38,8 @@ impl From<Lenient<core::Pod>> for Reduced {
     }
 }
 
-/// Fails if any Pod cannot be read, since that one may hold a key.
+/// Lists the namespace's Pods that use Secrets. Fails if any Pod cannot be decoded, since that Pod may hold a key, and
+/// leaving it out could get the key revoked while it is in use.
 pub async fn list(client: &Client, namespace: &str, limiter: &PageLimiter) -> Result<PodList> {
     let api = api(client, namespace);
     let mut pager = Pager::new(&api, ListParams::default().limit(PER_PAGE), limiter);

@@ -29,15 +29,15 @@ pub type Result<T> = std::result::Result<T, Failure>;
 /// A failed request to the API server. The text is free of secrets.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Failure {
-    /// The object is not, or no longer, as the caller saw it.
+    /// The object has changed since the caller read it, or already exists although the caller meant to create it.
     #[error("it was changed at the same time")]
     Conflict,
     #[error("it does not exist")]
     NotFound,
-    /// RBAC, validation, a quota or an admission policy said no.
+    /// RBAC, validation, a quota or an admission policy has refused the request.
     #[error("{1}")]
     Refused(Refusal, String),
-    /// A write may or may not have happened.
+    /// The request has failed in another way, such as a broken connection. A write may or may not have happened.
     #[error("{0}")]
     Unavailable(String),
     /// The API server has answered 429, or has not answered in time. The two look alike, because the wait for a
@@ -46,22 +46,23 @@ pub enum Failure {
     Overloaded(String),
 }
 
-/// Why the API server said no.
+/// Why the API server has refused a request.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Refusal {
     /// The user lacks the right, or a quota is used up.
     Forbidden,
-    /// A field breaks the object's own schema or validation, whoever sends it.
+    /// A field breaks the object's own schema or validation, so the request would fail for any user.
     Invalid,
     /// The namespace does not exist, or is being deleted.
     NoNamespace,
-    /// An admission policy or a webhook, or a request that is malformed or too large.
+    /// An admission policy or a webhook has refused the request, or the request is malformed or too large.
     Other,
 }
 
 impl Refusal {
     fn of(status: &Status) -> Self {
-        // A webhook can answer with any code, and an admission policy with 422. Neither gives these details.
+        // The code alone does not tell who has refused: a webhook can answer with any code, and an admission policy
+        // with 422. Neither gives the details that are checked here, so their refusals become `Other`.
         let Some(details) = &status.details else { return Self::Other };
         let has_cause = |start| details.causes.iter().any(|cause| cause.reason.starts_with(start));
         match status.code {
@@ -75,8 +76,8 @@ impl Refusal {
 }
 
 impl Failure {
-    /// The same without the entries of these Secrets. An admission policy can quote both the Secret that it
-    /// refuses and the one that is stored.
+    /// Returns the failure with the values of these Secrets removed from its text. An admission policy's message can
+    /// quote both the Secret that it refuses and the Secret that is stored.
     pub fn hiding<'a>(self, secrets: impl IntoIterator<Item = &'a KeySecret>) -> Self {
         let values = secrets.into_iter().flat_map(KeySecret::entries).map(|(_, bytes)| bytes);
         match self {
@@ -88,8 +89,8 @@ impl Failure {
     }
 }
 
-/// The same connections under kube's retry policy, which repeats a request after a 429, 503 or 504 and obeys
-/// `Retry-After`.
+/// Returns a client that shares the connections of `client` and uses kube's retry policy. That policy repeats a request
+/// after a 429, 503 or 504, and obeys `Retry-After`.
 pub fn with_retries(client: &Client) -> Client {
     let inner = client.clone();
     let send = service_fn(move |request: http::Request<Body>| {
@@ -99,23 +100,23 @@ pub fn with_retries(client: &Client) -> Client {
     Client::new(Retry::new(RetryPolicy::server_retry(), send), client.default_namespace())
 }
 
-/// Puts a deadline on a read, with all of its retries.
+/// Sends a read request, with one deadline for the request and all of its retries.
 pub async fn call<T>(request: impl Future<Output = kube::Result<T>>) -> Result<T> {
     within(READ_DEADLINE, request).await
 }
 
-/// The same for a page of a list, which can be large.
+/// Sends the request for a page of a list, with the deadline for lists, since a page can be large.
 pub async fn call_list<T>(request: impl Future<Output = kube::Result<T>>) -> Result<T> {
     within(LIST_DEADLINE, request).await
 }
 
-/// The same for a write, which waits for admission.
+/// Sends a write request, with the deadline for writes, since a write has to wait for admission webhooks.
 pub async fn call_write<T>(request: impl Future<Output = kube::Result<T>>) -> Result<T> {
     within(WRITE_DEADLINE, request).await
 }
 
-/// Repeats a request of the operator's start for as long as the API server is overloaded. The operator would otherwise
-/// exit at the request's deadline, and Kubernetes would restart it ever more slowly.
+/// Repeats one of the operator's start-up requests for as long as the API server is overloaded. The operator would
+/// otherwise exit at the request's deadline, and Kubernetes would restart it with an ever longer backoff.
 pub async fn until_answered<T, F: Future<Output = Result<T>>>(request: impl Fn() -> F) -> Result<T> {
     loop {
         match request().await {
@@ -126,7 +127,7 @@ pub async fn until_answered<T, F: Future<Output = Result<T>>>(request: impl Fn()
     }
 }
 
-/// Visits every object of a list, a page at a time, and gives the version to watch from.
+/// Calls `visit` for every object of a list, a page at a time, and returns the list's resourceVersion.
 pub async fn each<K>(api: &Api<K>, mut params: ListParams, mut visit: impl FnMut(K)) -> Result<String>
 where
     K: Clone + std::fmt::Debug + serde::de::DeserializeOwned,
@@ -150,10 +151,11 @@ async fn within<T>(deadline: SignedDuration, request: impl Future<Output = kube:
     }
 }
 
+/// Sorts a kube error into a [`Failure`], and drops any text that could quote a secret.
 pub fn failure(error: kube::Error) -> Failure {
     let status = match error {
         kube::Error::Api(status) => status,
-        // A parser quotes what it cannot read.
+        // The parser's message quotes what it cannot read, which can be a Secret's data, so that message is dropped.
         kube::Error::SerdeError(_) => {
             return Failure::Unavailable("the API server's reply cannot be decoded".into());
         }
@@ -175,7 +177,7 @@ pub fn patch_params() -> PatchParams {
 }
 
 fn cause(error: &kube::Error) -> String {
-    // kube's words for a failed exec plugin hold all that it printed.
+    // kube's message for a failed exec helper has all of the helper's output, which can include a credential.
     if tls::causes(error).any(|cause| cause.is::<kube::client::AuthError>()) {
         return NO_LOGIN.into();
     }

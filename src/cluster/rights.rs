@@ -18,8 +18,8 @@ pub async fn is_granted(client: &Client, need: ResourceAttributes) -> Result<boo
     Ok(answer.status.is_some_and(|status| status.allowed))
 }
 
-/// Whether the operator has the right in this namespace. For restarts one kind of workload is enough, since roles that an
-/// administrator has written may cover only the kinds that are in use.
+/// Whether the operator has the right in this namespace. For restarts, the right to patch one kind of workload is
+/// enough, since roles that an administrator has written may cover only the kinds that are in use.
 pub async fn has(client: &Client, namespace: &str, right: Right) -> Result<bool> {
     let needs: &[_] = match right {
         Right::RestartWorkloads => &[
@@ -45,8 +45,9 @@ pub async fn has(client: &Client, namespace: &str, right: Right) -> Result<bool>
     Ok(false)
 }
 
-/// Ends a refusal's text with its remedy. RBAC and a policy can refuse alike, and the chart's value helps only
-/// against the first.
+/// If `result` is a refusal, appends the remedy to its text. A refusal by RBAC and a refusal by an admission policy can
+/// look alike, and setting the chart's value helps only against RBAC. So the API server is asked whether RBAC grants
+/// the right.
 pub async fn with_remedy<T>(
     client: &Client,
     result: Result<T>,

@@ -1,4 +1,5 @@
-//! Restarts a workload, by stamping its Pod template or setting a Rollout's `restartAt`, and tells when that will not replace its Pods.
+//! Restarts a workload, and tells when a restart would not replace the workload's Pods. A Deployment, StatefulSet or
+//! DaemonSet is restarted by a *stamp*, an annotation on its Pod template. An Argo Rollout is restarted by `restartAt`.
 
 use std::collections::BTreeMap;
 
@@ -30,10 +31,11 @@ use crate::{
 
 const CHART_VALUE: &str =
     "rbac.restartWorkloads (get and patch on deployments, statefulsets, daemonsets and rollouts)";
-/// A Rollout's controller writes to it often, so a write that is checked against its version can lose a few times.
+/// How often a restart is tried after conflicts. A Rollout's controller writes to the Rollout often, so a write that is
+/// checked against the resourceVersion can conflict a few times in a row.
 const MOST_TRIES: usize = 5;
 
-/// Why a change to the template of a workload with this spec leaves Pods as they are, and the remedy.
+/// If a change to the Pod template would not replace the Pods of a workload with this spec, returns why, with a remedy.
 fn obstacle(spec: &Value) -> Option<String> {
     let strategy = &spec["updateStrategy"];
     match strategy["rollingUpdate"]["partition"].as_u64() {
@@ -99,7 +101,8 @@ impl Target<'_> {
     }
 
     async fn read(&self) -> Result<Option<DynamicObject>> {
-        // The kind and name come from a Pod's owner reference, which can say anything.
+        // The workload's name comes from a Pod's owner reference, which a tenant can set to anything. An invalid name
+        // could change the request's path, so such a workload is treated as not found.
         if !is_object_name(&self.workload.name) {
             return Ok(None);
         }
@@ -115,7 +118,8 @@ impl Target<'_> {
         self.with_remedy("patch", patched.map(drop)).await
     }
 
-    /// The Secrets that the workload's Pod template uses. A Rollout can take its template from a Deployment.
+    /// Returns the names of the Secrets that the workload's Pod template uses. An Argo Rollout can take its template
+    /// from a Deployment, which is then read too.
     async fn secrets(&self, spec: &Value) -> Result<Vec<String>> {
         let template = match spec["workloadRef"]["name"].as_str() {
             Some(name) if spec["workloadRef"]["kind"] == "Deployment" => {
@@ -166,7 +170,8 @@ impl Target<'_> {
         let stamped = annotations
             .iter()
             .all(|(name, value)| spec["template"]["metadata"]["annotations"][name] == *value);
-        // Also where it rolls nothing yet, so that a resume or a lower partition does.
+        // The stamps are written even if the workload cannot roll yet, so that its Pods are replaced as soon as someone
+        // resumes the workload or lowers its partition.
         if !stamped {
             self.patch(json!({"spec": {"template": {"metadata": {"annotations": annotations}}}})).await?;
         }
@@ -174,7 +179,9 @@ impl Target<'_> {
             .map_or(if stamped { Rollout::Unchanged } else { Rollout::Started }, Rollout::Blocked))
     }
 
-    /// A change to a Rollout's template would start a canary. The one field serves every key, so it is never lowered.
+    /// Restarts an Argo Rollout by setting `spec.restartAt`, since a change to its Pod template would start a canary.
+    /// All keys of the Rollout share that one field, so the time is never moved back, which could undo another key's
+    /// restart.
     async fn set_restart_at(&self, rollout: &DynamicObject, time: Timestamp) -> Result<Rollout> {
         let spec = &rollout.data["spec"];
         let by_hand = format!("run kubectl argo rollouts restart {}", self.workload.name);

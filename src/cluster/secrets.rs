@@ -13,13 +13,15 @@ use super::{
 };
 use crate::lifecycle::model::secret::{FIELD_MANAGER, KeySecret};
 
-/// Every write is checked against the version of the Secret that it is given. A failure may quote the stored
-/// Secret, which only the caller knows, so the caller hides that.
+/// Access to Secrets. An update is checked against the given Secret's resourceVersion, and a deletion against its UID.
+///
+/// A failure's text can quote the Secret that is stored in the cluster. Only the caller knows that Secret's values, so
+/// the caller must remove them with `Failure::hiding`.
 #[async_trait]
 pub trait Secrets: Send + Sync {
     async fn secret(&self, namespace: &str, name: &str) -> Result<Option<KeySecret>>;
 
-    /// Creates a Secret that has no version, and replaces one that has.
+    /// Creates the Secret if it has no resourceVersion, and otherwise replaces the stored Secret.
     async fn write_secret(&self, secret: &KeySecret, dry_run: bool) -> Result<KeySecret>;
 
     async fn delete_secret(&self, secret: &KeySecret) -> Result<()>;
@@ -50,7 +52,8 @@ impl Secrets for Client {
     async fn delete_secret(&self, secret: &KeySecret) -> Result<()> {
         let same = Preconditions { uid: secret.meta().uid.clone(), resource_version: None };
         let params = DeleteParams::default().preconditions(same);
-        // The reply is a Secret or a Status, and is of no use.
+        // The reply is either a Secret or a Status, and neither is needed, so the reply is read as text and not
+        // decoded.
         let api: Api<Secret> = Api::namespaced(self.clone(), secret.namespace());
         let request = kube::core::Request::new(api.resource_url()).delete(secret.name(), &params);
         let deleted =

@@ -1,9 +1,9 @@
 //! Lists and then watches one resource.
 //!
 //! `kube::runtime::watcher` is not used, because it cannot recover from a restore of etcd. When a watch ends early or
-//! goes silent, it resumes from the last version that it saw and tells its caller nothing. After a restore that version
-//! lies in the future, so the API server accepts the watch and sends no change. Its lists also have no deadline, and
-//! their pages no limit in bytes.
+//! goes silent, `watcher` resumes from the last resourceVersion that it saw and tells its caller nothing. After a
+//! restore that version lies in the future, so the API server accepts the watch and sends no change. `watcher`'s lists
+//! also have no deadline, and their pages no limit in bytes.
 //!
 //! Here every request has a deadline, and any watch that does not run its full time is followed by a new list.
 
@@ -26,27 +26,32 @@ use super::{
 };
 use crate::lifecycle::model::object::version;
 
-/// The API server is asked to end each watch after this long. One that it has not ended soon after is dead.
+/// The API server is asked to end each watch after this long. A watch that is still open `LEEWAY` later is taken to
+/// have a dead connection.
 const WATCH: Duration = Duration::from_secs(55);
 const LEEWAY: Duration = Duration::from_secs(20);
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 
+/// What a list or a watch reports to its caller.
 pub enum Update<K> {
-    /// A listing has begun to arrive.
+    /// The first page of a new list has arrived. The list's objects follow, and then `Listed`.
     Listing,
+    /// An object was added or changed. `relisted` is true if the object comes from a list and not from a watch event.
     Changed {
         object: K,
         relisted: bool,
     },
-    /// It exists, and cannot be decoded.
+    /// The object with this metadata exists, but cannot be decoded.
     Unreadable(Box<ObjectMeta>),
-    /// Without a version if the object was merely absent from a new listing.
+    /// An object was deleted. `version` is `None` if no watch event reported that, and the object was only absent from
+    /// a new list.
     Deleted {
         meta: Box<ObjectMeta>,
         version: Option<u64>,
     },
+    /// The list is complete.
     Listed,
-    /// Several times in a row.
+    /// The API server has refused the list or the watch, after several failures in a row.
     Refused,
     /// The API server has no such resource.
     Missing,
@@ -55,11 +60,14 @@ pub enum Update<K> {
 struct Follower<K, T> {
     api: Api<Lenient<K>>,
     params: ListParams,
-    /// Each as `namespace/name`.
+    /// The objects that have been reported and not deleted, each as `namespace/name`. An object in this set that a new
+    /// list lacks is reported as deleted.
     known: BTreeSet<Box<str>>,
     tell: T,
 }
 
+/// Lists and watches the resource forever, and passes each update to `tell`. After a failure it lists again, with
+/// backoff.
 pub async fn follow<K>(
     api: Api<Lenient<K>>,
     params: ListParams,
@@ -93,7 +101,7 @@ pub async fn follow<K>(
     }
 }
 
-/// Watches from the version of a list that the caller has made, until a new list is needed.
+/// Watches from the resourceVersion of a list that the caller has made. Returns when a new list is needed.
 pub async fn watch_from<K>(api: Api<Lenient<K>>, version: &str, tell: impl FnMut(Update<K>)) -> Failure
 where
     K: Resource + Clone + DeserializeOwned + Debug,
@@ -108,7 +116,8 @@ fn id<K: Resource>(object: &K) -> Box<str> {
 }
 
 impl<K: Resource + Clone + DeserializeOwned + Debug, T: FnMut(Update<K>)> Follower<K, T> {
-    /// Ends with [`Failure::Conflict`] if nothing is wrong but that a new listing is needed.
+    /// Lists the resource, and then watches it until a new list is needed. The error is [`Failure::Conflict`] if
+    /// nothing has gone wrong and the watch has only ended early or expired.
     async fn run(&mut self, limiter: &PageLimiter) -> Result<std::convert::Infallible> {
         let version = self.list(limiter).await?;
         self.keep_watching(version).await
@@ -120,7 +129,8 @@ impl<K: Resource + Clone + DeserializeOwned + Debug, T: FnMut(Update<K>)> Follow
         }
     }
 
-    /// Gives the version to watch from.
+    /// Reports every object of a new list, and reports the known objects that the list lacks as deleted. Returns the
+    /// resourceVersion to watch from.
     async fn list(&mut self, limiter: &PageLimiter) -> Result<String> {
         let api = self.api.clone();
         let mut pager = Pager::new(&api, self.params.clone(), limiter);
@@ -167,7 +177,8 @@ impl<K: Resource + Clone + DeserializeOwned + Debug, T: FnMut(Update<K>)> Follow
         let params = params.timeout(WATCH.as_secs() as u32);
         let api = self.api.clone();
         let first = from.clone();
-        // The request may wait out a `Retry-After` before the watch begins.
+        // The request may wait out a `Retry-After` before the watch begins. So the deadline for a silent watch counts
+        // from `started`, and only the check for an early end counts from `asked`.
         let asked = Instant::now();
         let mut events = pin!(call_list(api.watch(&params, &first)).await?);
         let started = Instant::now();
@@ -187,6 +198,8 @@ impl<K: Resource + Clone + DeserializeOwned + Debug, T: FnMut(Update<K>)> Follow
                 WatchEvent::Error(status) => return Err(failure(kube::Error::Api(status))),
             }
         }
+        // A watch that ends early can mean that the API server has restarted, perhaps on a restored etcd. Resuming
+        // could then miss every change, so the caller is made to list again.
         if asked.elapsed() < WATCH { Err(Failure::Conflict) } else { Ok(()) }
     }
 }

@@ -32,7 +32,7 @@ pub struct Options {
 }
 
 impl Options {
-    /// The namespaces of key objects; `None` stands for all of them.
+    /// Returns the namespaces in which key objects are served. A single `None` stands for all namespaces.
     pub fn watched_namespaces(&self) -> Vec<Option<String>> {
         let mut watched_namespaces: Vec<_> =
             self.watch_namespaces.iter().filter(|n| !n.is_empty()).cloned().map(Some).collect();

@@ -1,4 +1,5 @@
-//! Finds a missing CRD or permission at the start, and says so in one message.
+//! Checks at start-up that the CRDs are installed and that the operator has its permissions. All the missing CRDs, or
+//! all the missing permissions, are reported in one message.
 
 use std::collections::BTreeMap;
 
@@ -20,6 +21,7 @@ use crate::{
 
 const ACCOUNTS: &str = "apikeyaccounts";
 
+/// Fails if the operator cannot work at all. Only logs a warning if some kinds or namespaces cannot be served.
 pub async fn check(client: &Client, operator_namespace: &str, options: &Options) -> Result<(), String> {
     let unreachable = |failure: Failure| {
         format!("cannot reach the API server: {failure}; check KUBECONFIG and the network")
@@ -53,8 +55,9 @@ pub async fn check(client: &Client, operator_namespace: &str, options: &Options)
             false => confined.push(kind),
         }
     }
-    // A tenant can delete a Role, or its whole namespace, and roles can be older than a kind. Neither must
-    // stop the other keys.
+    // A tenant can delete a Role or its whole namespace, and a role from an older release can lack a newer kind.
+    // Neither must stop the operator from serving the other keys, so a right that is missing only in a watched
+    // namespace, or only for some kinds, gives a warning and no error.
     for watched in watched_namespaces.iter().map(Option::as_deref) {
         let rights = denied(client, namespace_needs(watched)).await.map_err(unreachable)?;
         fatal |= watched.is_none() && !rights.is_empty();
@@ -78,7 +81,8 @@ pub async fn check(client: &Client, operator_namespace: &str, options: &Options)
 
     if let Some(selector) = &options.account_selector {
         let accounts: Api<Lenient<ApiKeyAccount>> = Api::all(client.clone());
-        // With a name, the API server reads the selector and need not search every account.
+        // This list only checks that the API server accepts the selector. Asking for one name spares the API server a
+        // search through every account.
         let params = ListParams::default().labels(selector).fields("metadata.name=any");
         until_answered(|| call(accounts.list(&params))).await.map_err(|failure| match failure {
             Failure::Unavailable(_) => unreachable(failure),
@@ -88,12 +92,13 @@ pub async fn check(client: &Client, operator_namespace: &str, options: &Options)
     Ok(())
 }
 
-/// Whether the operator has its rights to a kind in this namespace, or with `None` in every namespace, as the chart gives them.
+/// Whether the operator has all the rights that it needs for objects of this kind, in the namespace or, with `None`,
+/// cluster-wide.
 pub async fn may_serve(client: &Client, namespace: Option<&str>, kind: &Kind) -> Result<bool, Failure> {
     Ok(denied(client, kind_needs(namespace, kind)).await?.is_empty())
 }
 
-/// The needs that are not met, in words.
+/// Asks the API server about each needed right, and describes those that are denied, as in "list pods cluster-wide".
 async fn denied(client: &Client, needs: Vec<ResourceAttributes>) -> Result<Vec<String>, Failure> {
     let review = async |need: ResourceAttributes| {
         Ok::<_, Failure>(

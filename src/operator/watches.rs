@@ -1,5 +1,6 @@
-//! Feeds the engine from watches. Of Secrets it sees only the operator's own, and the names of
-//! those in its namespace, so memory does not depend on the rest of the cluster.
+//! Feeds the engine from watches of key objects, accounts, Secrets and namespaces. Only the Secrets with the operator's
+//! label are watched in full, plus the metadata of the Secrets in the operator's namespace. So the operator's memory
+//! does not grow with the other Secrets of the cluster.
 //!
 //! kube's `reflector` is not used. Its `Store` is fed by the watch alone, and the engine must see its own writes before
 //! the watch reports them, or it could decide on an old object and create a second key.
@@ -32,15 +33,16 @@ use crate::{
     vendors::{KINDS, Kind, WARPSTREAM_API_KEY, one_line},
 };
 
-/// Each watch takes a connection. For more namespaces than this, a kind gets one watch of the whole cluster.
+/// Each watch takes a connection. If more namespaces than this are watched, a kind gets one cluster-wide watch instead
+/// of one for each namespace, provided that RBAC allows it.
 const FEW_NAMESPACES: usize = 4;
 
 struct Watches<'a> {
     engine: &'a Arc<Engine>,
     client: &'a Client,
-    /// Each is cancelled once the engine need not wait for that watch any longer.
+    /// One token for each watch. A token is cancelled when the engine's start no longer has to wait for that watch.
     settled: Vec<CancellationToken>,
-    /// By resource.
+    /// A page limiter for each resource, by the resource's plural name. All watches of one resource share a limiter.
     limiter: BTreeMap<String, PageLimiter>,
 }
 
@@ -48,8 +50,9 @@ struct Watches<'a> {
 pub async fn start(engine: &Arc<Engine>, client: &Client, options: &Options) -> Result<(), String> {
     let mut watches = Watches { engine, client, settled: Vec::new(), limiter: BTreeMap::new() };
     let watched_namespaces = options.watched_namespaces();
-    // A WarpStreamApiKey in the operator's own namespace can be an account's managed credential. The account would be locked out
-    // if that object were not served, so it is served even if --watch-namespaces leaves the namespace out.
+    // A WarpStreamApiKey in the operator's namespace can be an account's managed credential. The account would be
+    // locked out if that object were not served, so the kind is watched there even if --watch-namespaces leaves the
+    // namespace out.
     let operator_namespace = Some(engine.shared.operator_namespace.clone());
     let is_left_out =
         !watched_namespaces.contains(&None) && !watched_namespaces.contains(&operator_namespace);
@@ -95,7 +98,8 @@ fn unreadable(what: &str, why: &str) {
     tracing::error!("{what} cannot be read and is left alone: {}; upgrade the operator", one_line(why));
 }
 
-/// Keeps the metric of a listed namespace.
+/// Tells the engine whether a watch in a namespace of `--watch-namespaces` works or is refused, for that namespace's
+/// metric.
 fn report<K>(engine: &Engine, watched: Option<&str>, resource: &str, update: &Update<K>) {
     if let (Some(namespace), Update::Listed | Update::Refused) = (watched, update) {
         engine.namespace_refuses(namespace, resource, matches!(update, Update::Refused));
@@ -103,8 +107,9 @@ fn report<K>(engine: &Engine, watched: Option<&str>, resource: &str, update: &Up
 }
 
 impl Watches<'_> {
-    /// The engine starts without a watch that is `optional` and cannot be had, so that one namespace or
-    /// kind does not hold up the others.
+    /// Starts a watch that passes its updates to `tell`. The engine's start waits for the watch's first list. If the
+    /// watch is `optional` and is refused or has no CRD, the engine starts without it, so that one namespace or kind
+    /// does not hold up the others.
     fn add<K>(
         &mut self,
         api: Api<Lenient<K>>,
@@ -129,7 +134,8 @@ impl Watches<'_> {
         }));
     }
 
-    /// With `only`, the objects of other namespaces are passed over.
+    /// Watches the key objects of one kind, in the namespace `watched` or cluster-wide. If `only` is given, objects
+    /// outside those namespaces are ignored.
     fn keys(&mut self, kind: &'static Kind, watched: Option<String>, only: Option<BTreeSet<String>>) {
         let api: Api<Lenient<DynamicObject>> = match &watched {
             Some(namespace) => Api::namespaced_with(self.client.clone(), namespace, &kind.resource()),
@@ -181,7 +187,8 @@ impl Watches<'_> {
                 Update::Listing => engine.secrets_listing(watched.as_deref()),
                 Update::Listed => engine.secrets_listed(watched.as_deref()),
                 Update::Changed { object, relisted } => engine.secret_changed(object.into(), relisted),
-                // Its object then reads it, and says what is wrong.
+                // A Secret that cannot be decoded is dropped from the cache. The worker of its key object then reads
+                // the Secret from the API server, and reports the failure.
                 Update::Unreadable(meta) => engine.secret_deleted(&secret_id(&meta), Some(version(&meta))),
                 Update::Deleted { meta, version } => engine.secret_deleted(&secret_id(&meta), version),
                 Update::Refused | Update::Missing => {}
@@ -190,6 +197,8 @@ impl Watches<'_> {
     }
 
     fn accounts(&mut self, selector: Option<String>) {
+        // With --account-selector, a second watch covers all accounts, so that the engine can tell an account that is
+        // not selected from an account that does not exist.
         if selector.is_some() {
             let api: Api<Lenient<ApiKeyAccount>> = Api::all(self.client.clone());
             self.add(api, pages(), false, |engine, update| match update {
@@ -210,7 +219,8 @@ impl Watches<'_> {
             |engine, update| match update {
                 Update::Changed { object, relisted } => engine.account_changed(object, relisted),
                 Update::Unreadable(meta) => {
-                    // Its last readable rules must not go on serving.
+                    // The account is treated as deleted. Otherwise its last readable `allow` rules would stay in force,
+                    // although the account may have withdrawn them.
                     engine.account_deleted(name(&meta));
                     unreadable(&format!("ApiKeyAccount {}", name(&meta)), UNDECODABLE);
                 }
@@ -220,9 +230,10 @@ impl Watches<'_> {
         );
     }
 
-    /// The Secrets of the operator's namespace, and all namespaces.
+    /// Watches the metadata of the Secrets in the operator's namespace, and the metadata of all namespaces.
     fn surroundings(&mut self) {
-        // Small pages, because kubectl keeps a copy of what it applied in an annotation.
+        // The pages are small because even a Secret's metadata can be large: kubectl keeps a copy of what it applied in
+        // an annotation.
         let api: Api<Lenient<PartialObjectMeta<Secret>>> =
             Api::namespaced(self.client.clone(), &self.engine.shared.operator_namespace);
         self.add(api, pages().limit(20), false, |engine, update| match update {

@@ -31,13 +31,15 @@ pub fn init(format: Format) -> Result<(), String> {
         }
         Format::Json => layer.json().flatten_event(true).boxed(),
     };
-    // Libraries log URLs and response bodies, which can hold secrets, so no level lets them through.
+    // Libraries log URLs and response bodies, which can hold secrets. So only this crate's log lines are written,
+    // whatever level `RUST_LOG` sets.
     let ours = filter_fn(|meta| meta.target().starts_with(env!("CARGO_CRATE_NAME")));
     tracing_subscriber::registry().with(level).with(layer.with_filter(ours)).init();
     Ok(())
 }
 
-/// A field can quote a vendor or a user, whose line break would start a line that looks like the operator's.
+/// Writes one field of a text log line, with control characters escaped. A field can quote a vendor or a user, and a
+/// line break in that text could otherwise forge a log line of the operator.
 fn write_field(writer: &mut fmt::format::Writer<'_>, field: &Field, value: &dyn Debug) -> std::fmt::Result {
     let value = format!("{value:?}");
     match field.name() {
@@ -46,8 +48,10 @@ fn write_field(writer: &mut fmt::format::Writer<'_>, field: &Field, value: &dyn 
     }
 }
 
-/// tokio would end only the task, and leave its key unserved behind green probes. The panic's own
-/// message can quote any value, so only its place is shown.
+/// Makes a panic in any task end the process.
+///
+/// tokio would end only the task that panicked, so a key object could lose its worker while the probes stay green. A
+/// panic's message can quote any value, including a key, so only the file and line of the panic are shown.
 pub fn exit_on_panic() {
     std::panic::set_hook(Box::new(|panic| {
         let place = panic.location().map(ToString::to_string).unwrap_or_default();

@@ -1,4 +1,5 @@
-//! The metrics that are counted as things happen. Those that describe keys are made at each scrape.
+//! The metrics that are updated as things happen. The metrics that describe keys are computed at each scrape, in
+//! `engine/gauges.rs`.
 
 use prometheus_client::{
     metrics::{

@@ -1,4 +1,4 @@
-//! `/healthz`, `/readyz` and `/metrics`.
+//! The HTTP server for the kubelet's probes, `/healthz` and `/readyz`, and for `/metrics`.
 
 use std::{
     io,
@@ -18,8 +18,8 @@ use prometheus_client::{encoding::text::encode, registry::Registry};
 use socket2::SockRef;
 use tokio::net::{TcpListener, TcpSocket};
 
-/// `0.0.0.0` and `[::]` both mean any address, of IPv4 and IPv6 alike, since the kubelet probes a Pod in whichever
-/// family the cluster has.
+/// Opens the listening socket. `0.0.0.0` and `[::]` both mean any address, of IPv4 and IPv6 alike, since the kubelet
+/// probes a Pod in whichever address family the cluster has.
 pub async fn listen(address: SocketAddr) -> io::Result<TcpListener> {
     match address.ip().is_unspecified() {
         true => listen_everywhere(TcpSocket::new_v6(), address.port()).await,
@@ -28,7 +28,7 @@ pub async fn listen(address: SocketAddr) -> io::Result<TcpListener> {
 }
 
 async fn listen_everywhere(ipv6: io::Result<TcpSocket>, port: u16) -> io::Result<TcpListener> {
-    // A kernel without IPv6 refuses to make the socket.
+    // A kernel without IPv6 refuses to create an IPv6 socket. The server then listens on IPv4 alone.
     let Ok(socket) = ipv6 else { return TcpListener::bind((Ipv4Addr::UNSPECIFIED, port)).await };
     // Whether an IPv6 socket takes IPv4 too would otherwise depend on the host's `net.ipv6.bindv6only`.
     SockRef::from(&socket).set_only_v6(false)?;

@@ -1,4 +1,4 @@
-//! Holds an account's valid keys against its rules, for `kubectl apikey audit`.
+//! Checks an account's valid keys against the account's `allow` rules, for `kubectl apikey audit`.
 
 use std::collections::BTreeMap;
 
@@ -19,7 +19,7 @@ use crate::{
 
 pub struct Rules<'a> {
     account: &'a AccountSpec,
-    /// By namespace. They are read only if a rule selects by label.
+    /// The labels of each namespace, by the namespace's name. The map is empty unless a rule has a `namespaceSelector`.
     labels: BTreeMap<String, Strings>,
 }
 
@@ -42,7 +42,8 @@ impl<'a> Rules<'a> {
         Ok(Self { account, labels })
     }
 
-    /// For the object's key with this id. `acls_enabled` is what the vendor says of the object's cluster.
+    /// Judges the object's key that has this id. `acls_enabled` is the vendor's answer to whether the object's Kafka
+    /// cluster enforces ACLs, if the vendor gave an answer.
     pub fn judge_key(&self, object: &KeyObject, key_id: &str, acls_enabled: Option<bool>) -> Verdict {
         let namespace_labels = self.labels.get(&*object.id.namespace);
         let of_spec = allow_rules::allowance(
@@ -67,8 +68,9 @@ impl<'a> Rules<'a> {
         Verdict { limits: key.map(|key| limits.of_key(key.position)).unwrap_or_default(), finding }
     }
 
-    /// For the key in the account's own Secret. No rule covers that key, but an audit must not claim that no key is older than
-    /// 90 days while it is. So it is held to the rule that allows the longest life.
+    /// Judges the credential in the account's own Secret. No rule covers that key, but an audit must not report that no
+    /// key is older than, say, 90 days while the credential is older. So the credential is checked against the rule
+    /// that allows the longest life.
     pub fn judge_credential(&self, key: &Listed) -> Verdict {
         let lives = self
             .account

@@ -1,4 +1,4 @@
-//! Reads a file of manifests: YAML documents, JSON objects in a row, and lists.
+//! Parses a file of manifests, which may hold YAML documents, JSON objects one after another, and `List` objects.
 
 use serde_json::Value;
 use serde_saphyr::{DuplicateKeyPolicy, Error};
@@ -6,16 +6,17 @@ use serde_saphyr::{DuplicateKeyPolicy, Error};
 use crate::cli::Result;
 
 pub struct Documents {
-    /// With each `List` replaced by its items.
+    /// The objects in the file, with each `List` replaced by its items.
     pub objects: Vec<Value>,
     pub warning: Option<String>,
 }
 
 impl Documents {
-    /// An error completes a sentence about the file. It has none of the parser's words, which would quote the
-    /// file, and that may have a Secret in it.
+    /// Parses the file's bytes. An error is worded to follow the file's name, as in "is not valid YAML or JSON". The
+    /// parser's own message is never used, because it would quote the file, and the file may contain a Secret.
     pub fn parse(bytes: &[u8]) -> Result<Self> {
-        // A byte-order mark overrides UTF-8. Files that were joined with `cat` have further marks.
+        // The file is read as UTF-8 unless a byte-order mark says UTF-16. Files that were joined with `cat` have
+        // further marks in the middle, which are removed so that they do not break the parser.
         let text = encoding_rs::UTF_8.decode(bytes).0.replace('\u{feff}', "");
         let as_yaml = |policy| {
             let options = serde_saphyr::options! { duplicate_keys: policy, legacy_octal_numbers: true, with_snippet: false };

@@ -1,4 +1,5 @@
-//! Ctrl-C. The first lets the call in flight end, since its reply says what there is to clean up.
+//! Handles Ctrl-C during the trial. The first Ctrl-C lets the current call to the vendor finish, since its reply says
+//! which key has to be cleaned up. A second Ctrl-C exits at once.
 
 use tokio_util::sync::CancellationToken;
 
@@ -7,7 +8,8 @@ use crate::cli::{FINDING, Result, output};
 pub struct Interrupt(CancellationToken);
 
 impl Interrupt {
-    /// From here on a signal does not end the process, until the second.
+    /// Starts catching signals. The first signal only makes [`Self::came`] true. The second signal ends the process,
+    /// with a warning that the key named `key` may still be valid.
     pub fn catch(key: &str) -> Result<Self> {
         let mut signals = Signals::new().map_err(|error| format!("cannot catch Ctrl-C: {error}"))?;
         let token = CancellationToken::new();

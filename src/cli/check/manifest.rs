@@ -1,4 +1,4 @@
-//! The one key object of a file.
+//! Reads the file that `kubectl apikey check` is given, and picks the one key object in it.
 
 use std::{fs::File, io::Read, path::Path};
 
@@ -16,13 +16,14 @@ const LARGEST: u64 = 1 << 20;
 pub struct Manifest {
     pub kind: &'static Kind,
     pub object: Value,
-    /// The file has an account too, which is not the one that is checked.
+    /// Whether the file also has an `ApiKeyAccount`. The check uses the account in the cluster, not the one in the
+    /// file.
     pub has_account: bool,
     warning: Option<String>,
 }
 
 impl Manifest {
-    /// Without a path, from standard input.
+    /// Reads the manifest from the file at `path`, or from standard input if there is no path.
     pub fn read(path: Option<&Path>) -> Result<Self> {
         let location = path.map_or("standard input".into(), |path| path.display().to_string());
         let mut bytes = Vec::new();

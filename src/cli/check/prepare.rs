@@ -1,4 +1,5 @@
-//! The steps before any call to the vendor: would the operator make this key at all?
+//! The steps of `kubectl apikey check` that come before the throwaway key. They find out whether the operator would
+//! create a key for this manifest at all.
 
 use k8s_openapi::{api::core::v1::Namespace, apimachinery::pkg::apis::meta::v1::ObjectMeta};
 use kube::{Api, api::DynamicObject};
@@ -29,11 +30,13 @@ use crate::{
 pub struct Plan {
     pub object: KeyObject,
     pub account: Account,
-    /// Of the throwaway key. It always has the random suffix, so it is nobody else's.
+    /// The name of the throwaway key. The name always has a random suffix, so it cannot be the name of someone else's
+    /// key.
     pub name: String,
 }
 
-/// `None` if a step has failed.
+/// Checks the manifest and its account, and returns what the trial needs. Returns `None` if a step has failed, in which
+/// case the report says why.
 pub async fn plan(session: &Session, manifest: Manifest, report: &Report) -> Result<Option<Plan>> {
     let Manifest { kind, object: mut given, has_account, .. } = manifest;
     set_namespace(session, &mut given)?;
@@ -58,14 +61,17 @@ pub async fn plan(session: &Session, manifest: Manifest, report: &Report) -> Res
         report.failed("operator", &format!("it would stall the object with {why}"));
         return Ok(None);
     }
-    // A signing key of its own gives the name its usual length, without making the operator take the key for a stray.
+    // The operator's key names end in a mark that is made with its signing key. A random signing key gives this name
+    // the same length, but a mark that the operator does not recognise, so the throwaway key is not reported as a
+    // stray.
     let mut signer = Signer::default();
     signer.add(nonce().as_bytes());
     let name = names::suffixed(&object, &account.object.spec, &nonce(), &signer);
     Ok(Some(Plan { object, account, name }))
 }
 
-/// Gives the object its namespace, as kubectl would, and takes off the version of one that was exported.
+/// Fills in the object's namespace as kubectl would. Also removes the `resourceVersion` of a manifest that was exported
+/// from a cluster, since the API server refuses to create an object that has one.
 fn set_namespace(session: &Session, object: &mut Value) -> Result {
     let own = object["metadata"]["namespace"].as_str().filter(|name| !name.is_empty());
     let namespace = own.or(session.namespace.as_deref()).filter(|name| is_object_name(name));
@@ -88,7 +94,7 @@ fn set_namespace(session: &Session, object: &mut Value) -> Result {
     Ok(())
 }
 
-/// The object as it is before the operator has seen it.
+/// Parses the manifest as a newly created object, which has a random UID and no status.
 fn as_new(kind: &'static Kind, mut given: Value) -> Result<KeyObject> {
     let name = |field: &str| given["metadata"][field].as_str().map(String::from);
     let metadata = ObjectMeta {
@@ -126,14 +132,15 @@ fn admit(object: &KeyObject, account: &AccountSpec, labels: Option<&Strings>) ->
     }
     let permissions = object.spec.permissions(account);
     let admitted = match allow_rules::admit(account, object, labels, &permissions, &Claims::default()) {
-        // The throwaway key has no object, and so takes no place.
+        // The throwaway key has no object and does not count against the quota (`maxKeys`), so a full quota is no
+        // error.
         Err(problem) if problem.reason != Reason::TooManyKeys => Err(problem.message),
         _ => Ok(()),
     };
     object.spec.check(account).and(admitted)
 }
 
-/// What the object would stall on, when it first needs a key.
+/// Fails with the reason and message on which the operator would stall the object when the object first needs a key.
 async fn rehearse(
     session: &Session,
     object: &KeyObject,
@@ -149,7 +156,8 @@ async fn rehearse(
         spec.retain(|field, _| field != "adopt" && field != "suspend");
     }
     let mut resumed = as_new(object.id.kind, given)?;
-    // Only the operator can check a record or an adoption, so such a Secret passes for the object's own.
+    // Only the operator can verify a Secret's record or an adoption. So a Secret that has a record, or that the spec
+    // asks to adopt, is assumed to belong to the object.
     let is_own = object.common().adopt == Some(true)
         || secret.as_ref().is_some_and(|secret| secret.record().is_some());
     resumed.status.secret_uid =
@@ -163,11 +171,12 @@ async fn rehearse(
         secret: secret.as_ref(),
     };
     let Some(mut tried) = rehearsal::run(&stage, resumed)? else { return Ok(()) };
-    // As a new Secret, and without the owner, which only some may name.
+    // The Secret is tried as a new Secret, and without its owner reference, which this user may lack the right to set.
     let metadata = &mut tried.inner.metadata;
     (metadata.resource_version, metadata.uid, metadata.owner_references) = (None, None, None);
     match session.client.write_secret(&tried, true).await {
-        // Any other refusal may be of this user, and not of the operator.
+        // Only a validation error is reported, because it would hit the operator too. Any other refusal, such as one by
+        // RBAC, may apply to this user alone.
         Err(Failure::Refused(Refusal::Invalid, why)) => {
             Err(format!("{}: {why}; correct spec.secret", Reason::SecretWriteRefused))
         }

@@ -1,5 +1,5 @@
-//! Whether the operator would stall the object before its first key. The operator's own decisions say so: they are
-//! run against an account that works and has no keys, and nothing that they ask for is done.
+//! Finds out whether the operator would stall an object before its first key. The operator's own `decide` is run
+//! against an imaginary account that works and has no keys. No action that `decide` asks for is really performed.
 
 use std::collections::BTreeMap;
 
@@ -30,24 +30,26 @@ use crate::{
     },
 };
 
-/// Far more than the way to a first key takes.
+/// A bound on the rehearsal's loop. An object needs far fewer actions than this to reach its first key.
 const MOST_ACTIONS: usize = 100;
 
-/// What is known of the object's surroundings.
+/// What the plugin knows about the cluster around the object, from which the snapshots are built.
 pub struct Stage<'a> {
     pub account: &'a AccountSpec,
     pub namespace_labels: Option<&'a Strings>,
     /// The operator's namespace.
     pub operator_namespace: &'a str,
-    /// The Secret of the object's name, if there is one and the user may read it.
+    /// The Secret that the object would write, if that Secret exists and the user may read it.
     pub secret: Option<&'a KeySecret>,
 }
 
-/// Gives the Secret that the operator would try, with a stand-in for the key, or what the object would stall on.
+/// Returns the Secret that the operator would send as a dry run, with a placeholder for the key. Fails with the reason
+/// and message of the `Stalled` condition if the object would stall.
 pub fn run(stage: &Stage, mut object: KeyObject) -> Result<Option<KeySecret>, String> {
     let now = Timestamp::now();
     let mut listing = Listing::new(now, now, Vec::new());
-    // The trial's own listing shows whether there is one.
+    // Some specs need a credential that belongs to one workspace. The rehearsal assumes such a credential, and the
+    // trial checks the assumption with a real listing.
     listing.workspace = Some("any".into());
     let mut signer = Signer::default();
     signer.add(nonce().as_bytes());
@@ -105,7 +107,8 @@ pub fn run(stage: &Stage, mut object: KeyObject) -> Result<Option<KeySecret>, St
             }
             Action::UpdateStatus(next) => object.status = next.into_status(),
             Action::TakeTurn(priority) => _ = turns.insert(priority, Turn::Come),
-            // An action that has failed is not asked for again, and the other chores go on.
+            // Every other action is marked as failed. `decide` does not ask for a failed action again, so the remaining
+            // steps get to run.
             other => {
                 if let Action::DryRun(secret) = other {
                     tried = Some(secret);

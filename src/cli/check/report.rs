@@ -1,4 +1,4 @@
-//! A line for each step, as it ends.
+//! Reports the steps of `kubectl apikey check`: a line as each step ends, or all steps at the end as JSON or YAML.
 
 use std::cell::RefCell;
 
@@ -24,7 +24,7 @@ impl Report {
         self.add(step, false, message);
     }
 
-    /// True if the step passed.
+    /// Reports the outcome of a step, and returns true if the step has passed.
     pub fn step(&self, step: &str, outcome: Result<String, String>) -> bool {
         let (Ok(message) | Err(message)) = &outcome;
         self.add(step, outcome.is_ok(), message);
@@ -32,7 +32,8 @@ impl Report {
     }
 
     fn add(&self, step: &str, passed: bool, message: &str) {
-        // Vendors' text must not drive the terminal.
+        // A message can quote a vendor. Control characters are replaced, so that they cannot send commands to the
+        // terminal.
         let message = message.replace(char::is_control, " ");
         if self.format.is_none() {
             output::print(&format!("{:6}  {step:8}  {message}\n", if passed { "ok" } else { "FAILED" }));
@@ -40,7 +41,7 @@ impl Report {
         self.steps.borrow_mut().push(json!({"step": step, "passed": passed, "message": message}));
     }
 
-    /// True if every step passed.
+    /// Ends the report and names the steps that have failed. Returns true if every step has passed.
     pub fn finish(self) -> bool {
         let steps = self.steps.into_inner();
         if let Some(format) = self.format {

@@ -1,4 +1,7 @@
-//! The life of the throwaway key. Whatever fails after the create, the key is revoked or named.
+//! Creates the throwaway key, finds it in a listing, and revokes it. Whatever fails after the create, the key is either
+//! revoked or named in the report, so that the user can revoke it.
+//!
+//! `calls` sends the calls to the vendor, `acls` tests the Kafka ACLs, and `paging` detects an incomplete listing.
 
 mod acls;
 mod calls;
@@ -23,7 +26,7 @@ pub async fn run(plan: &Plan, report: &Report, interrupt: &Interrupt) {
     if found && !interrupt.came() {
         acls::try_out(plan, &calls, &key, report).await;
     }
-    // A key whose create went badly was found by its name.
+    // If the create failed and there is still a key, that key was found by its name, so it has been listed too.
     let revoked = report.step("revoke", revoke(&calls, &key, found || !whole).await);
     if !revoked || !report.step("confirm", confirm(&calls, &key, &mut sightings).await) {
         let name = &key.name;
@@ -39,7 +42,7 @@ pub async fn run(plan: &Plan, report: &Report, interrupt: &Interrupt) {
     }
 }
 
-/// A listing first, so that no key is made which could not be found again.
+/// Lists the keys before anything is created. If listing does not work, a throwaway key could not be found again.
 async fn open<'a>(plan: &'a Plan, report: &Report) -> Result<(Calls<'a>, Sightings), String> {
     let spec = &plan.object.spec;
     let mut calls = Calls::new(plan);
@@ -61,7 +64,8 @@ async fn open<'a>(plan: &'a Plan, report: &Report) -> Result<(Calls<'a>, Sightin
     Ok((calls, Sightings::before(&listing.keys)))
 }
 
-/// The key that there is to revoke, and the reply to its create if that went well.
+/// Creates the throwaway key. Returns the key to revoke, with the vendor's reply if the create has succeeded. Returns
+/// `None` if no key is known to exist.
 async fn create(plan: &Plan, calls: &Calls<'_>, report: &Report) -> Option<(Handle, Option<CreatedKey>)> {
     let name = plan.name.clone();
     let error = match calls.create().await {
@@ -80,6 +84,7 @@ async fn create(plan: &Plan, calls: &Calls<'_>, report: &Report) -> Option<(Hand
     if !error.has_unknown_outcome() {
         return None;
     }
+    // The vendor may have created the key although the call failed, so listings are searched for the key's name.
     let found = calls
         .watch(|keys| keys.iter().find(|key| !key.revoked && key.name == name).map(|key| key.id.clone()))
         .await;
@@ -119,7 +124,8 @@ async fn find(
     Ok(format!("it is listed ({}, {})", told("created", listed.created), told("expires", listed.expires)))
 }
 
-/// "No such key" is believed only of one that was `listed`, since only then can a listing confirm it.
+/// Revokes the throwaway key, with up to four tries. The answer "no such key" is trusted only if a listing has shown
+/// the key (`listed`), since only then does the key's absence from a later listing confirm the answer.
 async fn revoke(calls: &Calls<'_>, key: &Handle, listed: bool) -> Result<String, String> {
     let mut tries = 0;
     loop {
@@ -133,6 +139,8 @@ async fn revoke(calls: &Calls<'_>, key: &Handle, listed: bool) -> Result<String,
     }
 }
 
+/// Waits until listings no longer show the revoked key. A vendor whose pages can shift may skip a valid key in one
+/// listing, so there the key must be absent twice in a row.
 async fn confirm(calls: &Calls<'_>, key: &Handle, sightings: &mut Sightings) -> Result<String, String> {
     let needed = if calls.vendor.pages_shift() { 2 } else { 1 };
     let mut absent = 0;

@@ -1,4 +1,4 @@
-//! Whether `kubectl apply` would take the manifest.
+//! Finds out whether `kubectl apply` would accept the manifest.
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::ObjectMeta;
 use kube::{api::PostParams, core::Request};
@@ -14,7 +14,10 @@ use crate::{
     vendors::{Kind, one_line},
 };
 
-/// The API server's verdict, by a dry run. Gives a remark if there can be none.
+/// Validates the manifest with a dry run on the API server.
+///
+/// The outer error means that the API server could not be asked, and the inner error that the manifest is refused. On
+/// success the text is empty, or is a remark that the user lacks the right to have the manifest validated.
 pub async fn dry_run(session: &Session, kind: &Kind, object: &Value) -> Result<Result<&'static str>> {
     if object["apiVersion"] != API_VERSION {
         return Ok(Err(format!("apiVersion: write {API_VERSION}")));
@@ -23,7 +26,8 @@ pub async fn dry_run(session: &Session, kind: &Kind, object: &Value) -> Result<R
     let route = Request::new(format!("/apis/{API_VERSION}/namespaces/{}/{}", text("namespace"), kind.plural));
     let params = PostParams { dry_run: true, ..PostParams::default() };
     let mut verdict = send(session, route.create(&params, object.to_string().into())).await;
-    // An object of that name exists, and some of its fields cannot be changed.
+    // A conflict means that an object of this name exists. `kubectl apply` would update that object, and some fields
+    // are immutable, so the manifest's spec is also tried as an update.
     if verdict == Err(Failure::Conflict)
         && let Ok(mut stored) = send(session, route.get(text("name"), &Default::default())).await
     {
@@ -64,7 +68,8 @@ async fn send(
     request::call_write(session.client.request(built)).await
 }
 
-/// The path of a field that the kind does not have, for a user whom the API server will not tell.
+/// Returns the path of a field in the manifest that the kind's schema lacks. This check stands in for the API server's
+/// validation when the user may not create the object.
 fn unknown_field(kind: &Kind, object: &Value) -> Option<String> {
     let crd = (kind.crd)(kind.vendor);
     let mut schema = crd["spec"]["versions"][0]["schema"]["openAPIV3Schema"].clone();
@@ -73,6 +78,7 @@ fn unknown_field(kind: &Kind, object: &Value) -> Option<String> {
     stray(&schema, object).map(|path| path.trim_start_matches('.').into())
 }
 
+/// Returns the path of the first field in `value` that `schema` does not know, as in `.spec.rotaton`.
 fn stray(schema: &Value, value: &Value) -> Option<String> {
     match (value, schema["properties"].as_object()) {
         (Value::Array(items), _) => (items.iter().enumerate())

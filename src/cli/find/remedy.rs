@@ -1,4 +1,4 @@
-//! What `kubectl apikey find` tells a person to do about a leaked key.
+//! Words the commands and the advice that `kubectl apikey find` prints for a leaked key.
 
 use kube::ResourceExt;
 
@@ -14,7 +14,7 @@ use crate::{
     vendors::WARPSTREAM_API_KEY,
 };
 
-/// The command that makes one key of an object invalid.
+/// Returns the command that the user should run to make this key of the object invalid.
 pub fn command(object: &KeyObject, key: &KnownKey) -> String {
     let id = &object.id;
     let target = format!("-n {} {}/{}", id.namespace, id.kind.name.to_lowercase(), id.name);
@@ -25,12 +25,13 @@ pub fn command(object: &KeyObject, key: &KnownKey) -> String {
         Position::Retiring(_) if !object.suspended() && !object.deleting() => {
             format!("kubectl annotate --overwrite {target} {REVOKE_PREVIOUS}=$(date +%s)")
         }
-        // The commands above would wait for ever, as for a namespace that is no longer allowed. This one works in every state.
+        // The commands above would wait forever for an object that cannot rotate, for example because the account no
+        // longer allows its namespace. `kubectl apikey revoke` works in every state.
         _ => format!("kubectl apikey revoke {target} --wait"),
     }
 }
 
-/// What else to do, if the key of this object gave a thief more than the key itself.
+/// Returns further advice if the leaked key is a WarpStream application key, with which a thief could read other keys.
 pub fn advice(object: &KeyObject, key: &KnownKey) -> Option<String> {
     let asked = object.spec.permissions(&Default::default());
     let is_application_key =
@@ -43,7 +44,7 @@ pub fn can_read_keys(permissions: &[Permission]) -> bool {
     permissions.iter().any(|permission| permission.guard.as_deref() == Some("application"))
 }
 
-/// The command that revokes a key which no object has.
+/// Returns the command that revokes a key which no object has.
 pub fn revoke_at_vendor(account: &str, key_name: &str) -> String {
     format!("kubectl apikey revoke --account {} --key {}", shell_word(account), shell_word(key_name))
 }
@@ -85,7 +86,8 @@ fn revoke_unknown_keys(account: &str) -> String {
     )
 }
 
-/// The keys are rotated last, since a thief who still has any application key could read the new ones too.
+/// Returns the numbered steps that follow the replacement of a WarpStream credential. The keys are rotated last, since
+/// a thief who still has any application key could read the new keys too.
 fn lock_out_the_thief(account: &str) -> String {
     format!(
         "{}\n\
@@ -96,7 +98,8 @@ fn lock_out_the_thief(account: &str) -> String {
     )
 }
 
-/// Quotes text for a command that a person will paste. A Secret's record can be written by anyone who can edit that Secret.
+/// Quotes text for a shell command that the user will paste. The text can come from a Secret's record, which anyone who
+/// can edit that Secret can write, so unquoted text could smuggle in a second command.
 fn shell_word(text: &str) -> String {
     match text.chars().all(|c| c.is_ascii_alphanumeric() || "._-".contains(c)) {
         true => text.into(),

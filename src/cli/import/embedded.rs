@@ -1,4 +1,5 @@
-//! Finds keys inside longer entries, such as a `.env` file. No rotation replaces those.
+//! Finds keys inside longer entries of a Secret, such as a `.env` file. A rotation does not update such a copy, so the
+//! copy stops working when the old key is revoked.
 
 use aho_corasick::AhoCorasick;
 
@@ -8,11 +9,11 @@ use crate::{
     vendors::Listed,
 };
 
-/// A shorter text could be there by chance.
+/// The length of the shortest value that is searched for. A shorter value could appear in an entry by chance.
 const SHORTEST: usize = 8;
 
 pub struct Search<'a> {
-    /// Either half of a key, as far as it is known.
+    /// The known secret values and public halves of the keys, each with its key, in the order of `matcher`'s patterns.
     halves: Vec<(&'a str, &'a Listed)>,
     matcher: AhoCorasick,
 }
@@ -24,7 +25,8 @@ impl<'a> Search<'a> {
         Ok(Self { matcher: matcher.map_err(|_| "the account has too many keys to look for")?, halves })
     }
 
-    /// The entries that have a key and something else, or the key in another encoding.
+    /// Returns the entries of the Secret that contain a key among other text or in an encoded form, each with that key.
+    /// An entry that is exactly the key is left out.
     pub fn within<'s>(&self, secret: &'s KeySecret) -> Vec<(&'s str, &'a Listed)> {
         let mut found = Vec::new();
         for (entry, bytes) in secret.entries() {

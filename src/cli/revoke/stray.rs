@@ -24,9 +24,11 @@ const COLUMNS: [(&str, &str); 5] = [
     ("CUTS OFF", "cutsOff"),
     ("OUTCOME", "outcome"),
 ];
-/// How often the vendor's listing is read before it is taken to have kept the key.
+/// How many listings may still show a revoked key before the command reports that the revocation has not worked.
 const MOST_LISTINGS: u32 = 5;
 
+/// Revokes the key of this name, after the user has confirmed. Refuses a key that an object has, or that is the
+/// account's credential.
 pub async fn revoke(session: &Session, account_name: &str, name: &str, common: &Common) -> Result {
     let account = session.account_to_change(account_name).await?;
     let objects = session.claimants(&account).await?;
@@ -102,7 +104,7 @@ pub async fn revoke(session: &Session, account_name: &str, name: &str, common: &
     Ok(())
 }
 
-/// The one listed key of this name, and the part of the account that has it.
+/// Returns the one listed key of this name, with its scope. Fails if the scopes have no such key, or several.
 async fn find<'a>(
     account: &Account,
     name: &str,
@@ -124,7 +126,7 @@ async fn find<'a>(
     }
 }
 
-/// The workloads whose Pods name one of these Secrets.
+/// Returns the workloads whose Pods use one of these Secrets.
 async fn readers(session: &Session, secrets: &[&KeySecret]) -> BTreeSet<String> {
     let mut workloads = BTreeSet::new();
     for secret in secrets {
@@ -141,11 +143,12 @@ async fn readers(session: &Session, secrets: &[&KeySecret]) -> BTreeSet<String> 
     workloads
 }
 
-/// Revokes the key with its ACLs, and passes once a listing lacks it.
+/// Revokes the key, waits until a listing no longer shows it, and then removes its Kafka ACLs.
 async fn revoke_at_vendor(account: &Account, scope: Option<&str>, key: &Listed) -> Result {
     let vendor = vendor_of(&account.vendor, scope);
     let is_listed = |listing: Listing| listing.with_id(&key.id).is_some_and(|listed| listed.name == key.name);
-    // The person may have taken long to answer, and meanwhile the id can have gone to another key.
+    // The user may have taken a long time to confirm, and some vendors give a freed id to another key. So the key is
+    // looked up again just before the call, or the call could revoke someone else's key.
     if !is_listed(account.listing_of(scope).await?) {
         return Err(
             "the vendor no longer lists the key, so nothing was sent; see kubectl apikey audit".into()

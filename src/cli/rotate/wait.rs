@@ -1,4 +1,4 @@
-//! `--wait`: follows the rotations that were asked for to their end.
+//! `kubectl apikey rotate --wait`: polls the objects until each requested rotation has succeeded or failed.
 
 use std::time::Duration;
 
@@ -15,18 +15,21 @@ use crate::{
 };
 
 const POLL: Duration = Duration::from_secs(1);
-/// A stall from before the request may clear once the operator has seen the request.
+/// How long an object must stay stalled with the same message before the wait gives up. A `Stalled` condition from
+/// before the request may clear once the operator has seen the request.
 const STALLED_FOR: Duration = Duration::from_secs(5);
 
 enum Progress {
+    /// The rotation has succeeded or failed.
     Over(Result<String>),
-    /// What the object waits for.
+    /// The rotation is not finished. The text says what the object waits for.
     Open(String),
-    /// All that was asked for is done, and Pods that had the old key are still to be restarted.
+    /// The key is replaced and the old key is revoked, but Pods that had the old key have yet to be replaced.
     Revoked(String),
 }
 
-/// Judged by the keys, since a tool that syncs from git may put the annotations back.
+/// Tells how far a rotation has come. Success is judged by the keys in the status and not by the annotations, since a
+/// GitOps tool may put the annotations' old values back.
 fn progress(before: &KeyObject, now: Option<&KeyObject>, revoke_now: bool) -> Progress {
     let Some(object) = now.filter(|now| now.uid == before.uid) else {
         return Progress::Over(Err("it was deleted meanwhile".into()));
@@ -61,7 +64,7 @@ pub async fn wait(session: &Session, args: &Args, chosen: &[&KeyObject], outcome
     let deadline = Instant::now() + args.common.timeout.0.unsigned_abs();
     let total = outcomes.len();
     let requested = chosen.iter().filter(|before| outcomes[&before.id].is_ok());
-    // What each open object last said, and since when.
+    // Each entry is an unfinished object, its last progress message, and the time when that message first appeared.
     let mut open: Vec<_> = requested.map(|before| (*before, String::new(), Instant::now())).collect();
     while !open.is_empty() && Instant::now() < deadline {
         sleep(POLL).await;
@@ -74,7 +77,8 @@ pub async fn wait(session: &Session, args: &Args, chosen: &[&KeyObject], outcome
             let is_blocked = now.and_then(stall).is_some();
             let (over, outcome) = match progress(before, now, args.revoke_now) {
                 Progress::Over(outcome) => (true, outcome),
-                // A moment more shows whether the restart is refused.
+                // The rotation has succeeded. The wait goes on for a few seconds, so that the outcome can say so if the
+                // restart of the Pods is refused.
                 Progress::Revoked(says) => (
                     stalled
                         || says == *said && since.elapsed() >= STALLED_FOR

@@ -1,4 +1,4 @@
-//! The throwaway key's ACLs: written, found, and removed again.
+//! Tests the manifest's Kafka ACLs: writes them for the throwaway key, waits until they are listed, and removes them.
 
 use super::calls::{Calls, poll};
 use crate::{
@@ -21,7 +21,7 @@ pub async fn try_out(plan: &Plan, calls: &Calls<'_>, key: &Handle, report: &Repo
         Err(error) => Err(format!("{error}; look at spec.acls and the credential's rights")),
     };
     report.step("acls", added);
-    // Also after a failure, which may have left some.
+    // The ACLs are removed even if adding them has failed, because some of them may have been written.
     let left = |why: String| format!("{why}; remove the ACLs of {reference} at the vendor");
     let removed = match remove(calls, reference, &acls).await {
         Ok(true) => Ok("removed, and no longer listed".into()),

@@ -1,4 +1,4 @@
-//! Calls to the vendor, at the account's pace.
+//! Sends the trial's calls to the vendor within the account's rate limit, and explains their failures.
 
 use std::{sync::Arc, time::Duration};
 
@@ -19,16 +19,18 @@ pub struct Calls<'a> {
     pub vendor: Arc<dyn Vendor>,
 }
 
+/// Whether the error may be temporary, so that the call is worth another try.
 pub fn may_pass(error: &Error) -> bool {
     error.has_unknown_outcome()
         || matches!(error, Error::NotSent(_) | Error::Paced(_) | Error::Throttled { .. })
 }
 
-/// Asks again, ever more slowly, until `probe` gives something or a change has had time to show.
+/// Calls `probe` with growing pauses until it returns a value or a lasting error. Once `LAG` has passed and three tries
+/// were made, the last result is returned as it is.
 pub async fn poll<T>(mut probe: impl AsyncFnMut() -> Result<Option<T>>) -> Result<Option<T>> {
     let started = Instant::now();
     for tries in 1.. {
-        // By tries too, since under a slow pace one listing can take all of that time.
+        // Tries are counted as well as time, because under a low rate limit a single listing can take all of `LAG`.
         let last = tries > 2 && started.elapsed() >= LAG;
         match probe().await {
             Ok(None) if !last => {}
@@ -65,18 +67,18 @@ impl<'a> Calls<'a> {
         self.paced(async |permit| self.vendor.revoke(permit, key).await).await
     }
 
-    /// Lists the keys, revoked ones too, until `look` finds something in them.
+    /// Lists the keys again and again, until `look` returns a value or [`poll`] gives up. `look` sees revoked keys too.
     pub async fn watch<T>(&self, mut look: impl FnMut(&[Listed]) -> Option<T>) -> Result<Option<T>> {
         poll(async || Ok(look(&self.list().await?.keys))).await
     }
 
-    /// Whether the listed key is this one, and is not revoked.
+    /// Whether `listed` is the same key as `key`, and is not revoked.
     pub fn is_live(&self, key: &Handle, listed: &Listed) -> bool {
         let object = &self.plan.object;
         !listed.revoked && object.identity(&listed.id, &listed.name) == object.identity(&key.id, &key.name)
     }
 
-    /// The part of the account that shapes a call.
+    /// Names the field of the account's spec that determines this call, for use in a message.
     pub fn field(&self, call: &str) -> String {
         match self.plan.account.object.spec.custom {
             Some(_) => format!("the account's spec.custom.{call}"),
@@ -84,6 +86,7 @@ impl<'a> Calls<'a> {
         }
     }
 
+    /// Returns the error's text, followed by the setting that the user should look at.
     pub fn explain(&self, call: &str, error: &Error) -> String {
         let account = &self.plan.account;
         let location = match error {

@@ -1,12 +1,14 @@
-//! Tells whether the throwaway key has pushed another out of the listing, as happens when only the newest are read.
+//! Detects a described vendor whose paging is not set up, so that a listing has only the first page. The sign is that
+//! another key drops out of the listing when the throwaway key is created.
 
 use std::collections::BTreeSet;
 
 use crate::vendors::{Handle, Listed};
 
-/// The other keys, as listings showed them before, during and after the throwaway key's life.
+/// Tracks the account's other keys through the listings from before, during and after the throwaway key's life.
 pub struct Sightings {
-    /// The ids of the keys that were listed at first, and then of those among them that went when the key came.
+    /// At first, the ids of all keys that were listed before the create. After `with_the_key`, only the ids that
+    /// dropped out of the listing when the throwaway key appeared.
     ids: BTreeSet<String>,
     has_seen_the_key: bool,
     was_pushed_out: bool,
@@ -21,6 +23,7 @@ impl Sightings {
         }
     }
 
+    /// Takes in a listing that shows the throwaway key.
     pub fn with_the_key(&mut self, keys: &[Listed]) {
         self.has_seen_the_key = true;
         for key in keys {
@@ -28,13 +31,17 @@ impl Sightings {
         }
     }
 
-    /// A key that someone has deleted meanwhile does not come back. Where a revoked key keeps its place, none can
-    /// come back, but there no key leaves the listing for being deleted either.
+    /// Takes in a listing from after the revocation, and decides whether a key that dropped out was pushed out.
+    ///
+    /// A key that someone has deleted meanwhile stays away, so a key that comes back was pushed out. If the vendor goes
+    /// on listing revoked keys, the throwaway key stays on the page and no key can come back. But at such a vendor a
+    /// deletion removes no key from the listing either, so any key that dropped out was pushed out.
     pub fn after(&mut self, keys: &[Listed], thrown_away: &Handle) {
         let tells = |key: &Listed| self.ids.contains(&key.id) || key.revoked && key.id == thrown_away.id;
         self.was_pushed_out |= self.has_seen_the_key && !self.ids.is_empty() && keys.iter().any(tells);
     }
 
+    /// Returns the message for the report if the throwaway key has pushed another key out of the listing.
     pub fn doubt(&self) -> Option<String> {
         self.was_pushed_out.then(|| {
             "paging looks wrong: the new key pushed another out of the listing, which is then not complete; look at \
