@@ -1,11 +1,23 @@
-//! The engine: takes news of the cluster, and keeps a worker running for each key object and account.
-//! It reaches the world only through [`Cluster`] and `Vendor`, and never imports `kubernetes`.
+//! The engine receives watch events, caches what they report, and keeps a worker running for each key object and each
+//! account. It reaches Kubernetes only through the trait [`Cluster`] and vendors only through the trait `Vendor`, so
+//! the simulation can run the real engine.
 //!
-//! From the bottom up: `cluster`, `scope`, `account`, `slots`, `secret_json`, `collected` and `state` are what it knows.
-//! `shared` holds that for the workers, and `pods` the lists of Pods. `worker` and `turns` are what one object keeps
-//! between passes, and `draft` and `reconcile` what it has during one. `decision` chooses its next action, which `act`
-//! performs with `calls`, `acl_writer`, `secret_search` and `rights`. `key_worker`, `account_worker`, `lister`, `signing`
-//! and `workload_worker` are the tasks.
+//! These files have the tasks:
+//!
+//! - `key_worker.rs` reconciles one key object, and `worker_state.rs` has what it keeps between reconciles.
+//! - `account_worker.rs` looks after one account. `lister.rs` fetches the account's listings, and `sign_in.rs` chooses
+//!   its credential if it has a `managedCredential`.
+//! - `workload_worker.rs` restarts the workloads and evicts the Pods of one namespace.
+//! - `signing.rs` keeps the key that signs the records on Secrets.
+//!
+//! These files make up one reconcile of a key object:
+//!
+//! - `concurrency.rs` limits how many reconciles run at once, and `turns.rs` queues the object's calls to the vendor.
+//! - `reconcile.rs` reads and writes the object, and `draft.rs` has the changes of status that are not stored yet.
+//! - `snapshot.rs` gathers a snapshot and calls `decide`.
+//! - `actions.rs` performs the chosen action, with help from `pods.rs`, `secret_search.rs` and `audit_log.rs`.
+//!
+//! `state.rs` has the cached state, `shared.rs` gives all tasks access to it, and `gauges.rs` turns it into metrics.
 
 mod account_worker;
 mod actions;
@@ -50,7 +62,8 @@ use crate::{
     vendors::transport::pace::{Fence, Pacer},
 };
 
-/// Takes news of the cluster. Dropping it ends nothing: call [`Self::kill`].
+/// The handle through which the watches report changes in the cluster. Dropping the handle does not stop the workers:
+/// call [`Self::kill`] for that.
 pub struct Engine {
     pub shared: Arc<Shared>,
 }
@@ -65,7 +78,8 @@ impl Engine {
         Arc::new(Self { shared: Shared::new(cluster, operator_namespace, fence, metrics) })
     }
 
-    /// Lets the workers begin. Call it when every object that exists has been reported.
+    /// Loads the signing key and lets the workers begin. Call this only after the watches have reported every existing
+    /// object, because a worker must see the claims of all other objects before it decides.
     pub async fn start(self: &Arc<Self>) -> Result<(), String> {
         signing::load(&self.shared).await?;
         self.spawn(signing::keep(self.shared.clone()));
@@ -73,7 +87,8 @@ impl Engine {
         Ok(())
     }
 
-    /// Starts nothing more, and waits for the creates in flight to be recorded and for renewed tokens to be stored.
+    /// Stops the workers from starting new work, and waits until the creates in flight are recorded and renewed tokens
+    /// are stored.
     pub async fn drain(&self) {
         self.shared.draining.cancel();
         self.shared.renewals.close();
@@ -81,7 +96,7 @@ impl Engine {
         self.shared.creates.wait().await;
     }
 
-    /// Ends every task where it stands.
+    /// Cancels every task of the engine at once, without waiting for work in flight.
     pub fn kill(&self) {
         self.shared.killed.cancel();
     }
@@ -91,7 +106,10 @@ impl Engine {
         self.shared.spawn(task);
     }
 
-    /// `relisted` news replaces what is known whatever its version, as it must after etcd is restored.
+    /// Caches a key object that a watch has reported, and starts a worker if the object is new.
+    ///
+    /// `relisted` means that the object comes from a fresh list. Such an object replaces the cached one even if its
+    /// resourceVersion is lower, because resourceVersions go back when etcd is restored.
     pub fn key_changed(self: &Arc<Self>, object: KeyObject, relisted: bool) {
         let mut state = self.shared.state.lock();
         if state.key(&object.id, &object.uid).is_some() {
@@ -108,7 +126,8 @@ impl Engine {
 
     pub fn secret_changed(&self, secret: KeySecret, relisted: bool) {
         let mut state = self.shared.state.lock();
-        // A Secret that is about to be collected is kept for a time that counts from now.
+        // `store_secret` keeps a copy of a Secret that the garbage collector is about to delete, and dates the copy by
+        // the state's time. Bring that time up to date first, or the copy would expire too early.
         if !relisted {
             state.notice_time(self.shared.cluster.now());
         }
@@ -119,7 +138,8 @@ impl Engine {
         self.shared.state.lock().remove_secret(id, version);
     }
 
-    /// A Secret of the operator's namespace has come, changed or gone.
+    /// Handles the creation, change or deletion of a Secret in the operator's namespace. If the Secret has the signing
+    /// key or an account's credential, that key or credential is loaded again.
     pub fn operator_secret_changed(&self, name: &str) {
         if name == SIGNING_SECRET {
             self.shared.signing_changed.notify_one();
@@ -130,6 +150,8 @@ impl Engine {
         }
     }
 
+    /// Caches an account that this install serves, and starts a worker if the account is new. If the account is new or
+    /// its spec has changed, its key objects are checked against its rules again.
     pub fn account_changed(self: &Arc<Self>, object: ApiKeyAccount, relisted: bool) {
         let name = object.name_any();
         let mut state = self.shared.state.lock();
@@ -153,7 +175,8 @@ impl Engine {
         state.readmit_keys(|key| key.account() == name);
     }
 
-    /// An account, selected or not, has come or changed. It has no `spec` here if it takes no new objects.
+    /// Records that an account exists, whether or not `--account-selector` selects it. `spec` is `None` if the account
+    /// takes no new objects, because it is being deleted or cannot be decoded.
     pub fn account_exists(&self, name: &str, spec: Option<AccountSpec>) {
         let mut state = self.shared.state.lock();
         if state.all_accounts.insert(name.into(), spec).is_none() {
@@ -161,7 +184,7 @@ impl Engine {
         }
     }
 
-    /// An account, selected or not, has gone.
+    /// Records that an account no longer exists, whether or not `--account-selector` selected it.
     pub fn account_is_gone(&self, name: &str) {
         let mut state = self.shared.state.lock();
         if state.all_accounts.remove(name).is_some() {
@@ -169,6 +192,7 @@ impl Engine {
         }
     }
 
+    /// Caches a namespace's labels, by which an account's rules can select it. `None` forgets the namespace.
     pub fn namespace_changed(&self, name: &str, labels: Option<Strings>) {
         let mut state = self.shared.state.lock();
         match labels {
@@ -190,18 +214,20 @@ impl Engine {
         }
     }
 
-    /// A watch of key objects is refused its first listing, or has been let in at last.
+    /// Records whether the API server has refused the first list of a watch of key objects. While such a watch is
+    /// refused, there may be key objects that the engine does not know.
     pub fn watch_refused(&self, resource: &str, refused: bool) {
         let mut state = self.shared.state.lock();
         if refused {
             state.refused.insert(resource.into());
         } else if state.refused.remove(resource) {
-            // A listing that was judged without these objects must not be used to judge them.
+            // The cached listings were assessed while this watch's objects were unknown, so nothing has checked that
+            // the listings show those objects' keys. Drop the listings, so that new ones are assessed.
             state.accounts.values_mut().for_each(Account::forget_listings);
         }
     }
 
-    /// How one of the watches in a namespace of `--watch-namespaces` fares.
+    /// Records whether the API server refuses the watch of `resource` in a namespace of `--watch-namespaces`.
     pub fn namespace_refuses(&self, namespace: &str, resource: &str, refused: bool) {
         let mut state = self.shared.state.lock();
         let watches = state.watched.entry(namespace.into()).or_default();
@@ -221,12 +247,13 @@ impl Engine {
         };
     }
 
-    /// A list of the labelled Secrets of this namespace, or of all, has begun to arrive.
+    /// Records that a fresh list of the labelled Secrets has begun to arrive. `watched` is the list's namespace, or
+    /// `None` for all namespaces.
     pub fn secrets_listing(&self, watched: Option<&str>) {
         self.shared.state.lock().begin_secret_relist(watched);
     }
 
-    /// That list is complete.
+    /// Records that the fresh list of labelled Secrets is complete, and forgets the cached Secrets that it lacked.
     pub fn secrets_listed(&self, watched: Option<&str>) {
         self.shared.state.lock().finish_secret_relist(watched);
     }

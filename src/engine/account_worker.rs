@@ -1,4 +1,5 @@
-//! The worker of one account: its finalizer, its credential, its listings and its status.
+//! The worker of one account. It keeps the account's finalizer, loads its credential, starts its listings and writes
+//! its status.
 
 use std::sync::Arc;
 
@@ -27,7 +28,8 @@ pub async fn work(engine: Arc<Shared>, name: String, wake: Arc<Notify>) {
     while worker.with(|_| ()).is_some() {
         let engine = &worker.engine;
         let mut alarm = None;
-        // A shutdown waits for the creates that are under way, and those can need one more listing.
+        // The worker goes on during a shutdown while creates are under way, because a new key may need one more listing
+        // before it can be written to its Secret.
         let may_work = engine.active() || engine.fence.is_open() && !engine.creates.is_empty();
         let settled = may_work && {
             let prepared = worker.prepare().await.inspect_err(|failure| worker.unprepared(failure));
@@ -43,7 +45,8 @@ pub async fn work(engine: Arc<Shared>, name: String, wake: Arc<Notify>) {
 }
 
 impl Worker {
-    /// `None` once the account has gone, or another of its name has taken its place.
+    /// Calls `use_account` on the worker's account, under the state's lock. Returns `None` if the account has gone, or
+    /// has been replaced by a new account of the same name.
     fn with<T>(&self, use_account: impl FnOnce(&mut Account) -> T) -> Option<T> {
         let mut state = self.engine.state.lock();
         state
@@ -53,12 +56,15 @@ impl Worker {
             .map(use_account)
     }
 
+    /// Logs a failure to update the account, unless the account has merely changed or gone meanwhile.
     fn complain(&self, failure: &Failure) {
         if !matches!(failure, Failure::Conflict | Failure::NotFound) {
             tracing::warn!(account = self.name, "cannot update the account: {failure}");
         }
     }
 
+    /// Reports a failure of [`Self::prepare`] in the conditions of an account that has no connection, and of its
+    /// objects.
     fn unprepared(&self, failure: &Failure) {
         let (Failure::Refused(_, why) | Failure::Unavailable(why) | Failure::Overloaded(why)) = failure
         else {
@@ -70,7 +76,8 @@ impl Worker {
         ));
     }
 
-    /// Without a connection no listing will come, so the keys that wait for one must be told.
+    /// Records the problem if the account has no connection to its vendor. Without a connection no listing will come,
+    /// so the account's objects are requeued to report the problem instead of waiting in silence.
     fn not_connected(&self, problem: Problem) {
         let failure = Some(problem);
         let is_news = |account: &mut Account| {
@@ -82,7 +89,7 @@ impl Worker {
         }
     }
 
-    /// What would keep the account from being deleted.
+    /// Returns the problem that keeps the account from being deleted: key objects still use it, or may do so unseen.
     fn in_use(&self) -> Option<Problem> {
         let state = self.engine.state.lock();
         let objects = state.keys.values().map(|key| key.latest());
@@ -103,7 +110,11 @@ impl Worker {
         Some(Problem::new(Reason::AccountInUse, message))
     }
 
-    /// The finalizer comes before the credential, so that no key is made for an account without one.
+    /// Adds or removes the account's finalizer, and then loads the credential and connects to the vendor if that is
+    /// due.
+    ///
+    /// The finalizer comes first, so that no key is created for an account that could be deleted before the key is
+    /// revoked.
     async fn prepare(&self) -> Result<(), Failure> {
         let engine = &self.engine;
         let stored = self.with(|account| account.stored.clone()).ok_or(Failure::NotFound)?;
@@ -136,6 +147,8 @@ impl Worker {
         };
         let before = self.with(|account| account.choice.sign_in.clone());
         let outcome = self.with(|account| {
+            // If the spec has changed while the credential was loading, the result is out of date. That change has
+            // already asked for another load.
             if account.stored.spec != spec {
                 return Ok(());
             }
@@ -156,6 +169,8 @@ impl Worker {
                     return Err(Failure::Unavailable(problem.message));
                 }
                 Err(problem) => {
+                    // The credential is missing or unusable. Fall back to the last trusted connection, so that keys can
+                    // still be revoked.
                     account.use_connection(account.last_good.clone());
                     if account.connection.is_none() {
                         account.scope_mut(None).failure = Some(problem.clone());
@@ -171,13 +186,15 @@ impl Worker {
         outcome.unwrap_or(Ok(()))
     }
 
-    /// Goes on with the credential in use, if there is one.
+    /// Schedules another try at choosing the credential. Until then the account keeps the credential in use, if it has
+    /// one.
     fn choose_later(&self, problem: Problem) -> Result<(), Failure> {
         self.with(|account| account.choice.again_at = Some(self.engine.cluster.now() + RETRY));
         self.not_connected(problem);
         Ok(())
     }
 
+    /// Writes the account's status if it has changed, and publishes the Events for that change.
     async fn report(&self) -> Result<(), Failure> {
         let deleting = self.with(|account| account.deleting()) == Some(true);
         let in_use = deleting.then(|| self.in_use()).flatten();

@@ -1,4 +1,9 @@
-//! Performs actions.
+//! Performs the actions that `decide` asks for. This file dispatches each action, and has the writes of the Secret and
+//! the finalizer.
+//!
+//! - `actions/vendor_calls.rs` takes turns at the vendor, and creates, revokes and checks keys.
+//! - `actions/acls.rs` adds and removes Kafka ACLs.
+//! - `actions/rights.rs` asks whether RBAC lets the operator restart workloads and evict Pods.
 
 mod acls;
 mod rights;
@@ -31,11 +36,12 @@ use crate::{
     },
 };
 
-/// Where a pass stands after an action has succeeded.
+/// How a reconcile goes on after an action has succeeded.
 pub enum Progress {
-    /// The pass decides again.
+    /// The reconcile calls `decide` again.
     Continue,
-    /// The pass is over. The next is due at `wake`, and with `retry` after a backoff.
+    /// The reconcile is over. The next reconcile is due at `wake`, or after a backoff if `retry` is set and that is
+    /// sooner.
     Idle { wake: Option<Timestamp>, retry: bool },
     /// The finalizer is removed, so nothing is left to do for this object.
     Finished,
@@ -55,7 +61,8 @@ pub async fn perform(reconcile: &mut Reconcile<'_>, action: Action) -> Result<Pr
         Action::Prove(key, value) => vendor_calls::prove(reconcile, &key, &value).await?,
         Action::TrySignIn(value) => sign_in::try_new_key(reconcile, &value).await?,
         Action::AddFinalizer => {
-            // Before the write, whose reply may be lost.
+            // Remember the finalizer before writing it. If the write succeeded and its reply were lost, the finalizer
+            // would otherwise seem to have come with a restored manifest.
             reconcile.worker.memory.create.added_finalizer = true;
             set_finalizer(reconcile, true).await?;
         }
@@ -93,7 +100,8 @@ pub async fn perform(reconcile: &mut Reconcile<'_>, action: Action) -> Result<Pr
     Ok(Progress::Continue)
 }
 
-/// Orders the listing, the watch of Pods and the turns for which a resting object waits. Each wakes it when it is there.
+/// Asks for the listing and the watch of Pods that an idle object waits for, and keeps the turns that it still needs.
+/// Each of these wakes the object's worker when it has something for the object.
 fn arrange_wake_ups(reconcile: &mut Reconcile<'_>, until: &Triggers) {
     let (engine, object) = (reconcile.engine, reconcile.draft.object());
     let asked = &mut reconcile.worker.memory.revocations.fresh_listing_since;
@@ -114,11 +122,13 @@ fn arrange_wake_ups(reconcile: &mut Reconcile<'_>, until: &Triggers) {
 }
 
 async fn remove_finalizer(reconcile: &mut Reconcile<'_>) -> Result {
-    // Only a write of the status gives the Event that names a disowned key.
+    // The Event about a key that has been given up to another object is published only when the status is stored. Store
+    // the status now, because the object may vanish as soon as its finalizer is removed.
     if reconcile.draft.object().status.disowned != reconcile.draft.stored().status.disowned {
         reconcile.flush().await?;
     }
-    // Keys that stay valid are logged before the write. If its reply is lost, the object is gone and has no next pass.
+    // Log the keys that stay valid before removing the finalizer. If the reply to that write were lost, the object
+    // would be gone, and no later reconcile could log them.
     let object = reconcile.draft.object().clone();
     let cause = if object.retained() { cause::RETAIN } else { cause::ORPHAN };
     for key in object.status.keys() {
@@ -129,7 +139,8 @@ async fn remove_finalizer(reconcile: &mut Reconcile<'_>) -> Result {
             Some(event),
         );
     }
-    // The stored status still has the keys that this pass has revoked, and they must not be taken for strays.
+    // The stored status may still list keys that this reconcile has revoked. Keep the up-to-date object, so that those
+    // keys are not suspected of being strays when the object vanishes.
     reconcile
         .engine
         .state
@@ -145,10 +156,12 @@ async fn remove_finalizer(reconcile: &mut Reconcile<'_>) -> Result {
 async fn find_pods(reconcile: &mut Reconcile<'_>) -> Result {
     let engine = reconcile.engine;
     let namespace = reconcile.draft.object().id.namespace.clone();
-    // Every switch, and a deletion, is earlier than this process's first sight of the object and the Secret as they now are.
+    // The list of Pods must have started after the last switch and after any deletion, or it could miss a holder. Both
+    // happened before this process first saw the present versions of the object and its Secret.
     let since = reconcile.worker.memory.seen.both_at();
     match reconcile.step_aside(pods::get(engine, &namespace, since)).await {
-        // Nothing can wait for Pods that will never be seen again, and the namespace's deletion ends them too.
+        // The namespace is being deleted, and the operator has lost its right to list Pods there. Waiting for a list
+        // would block the deletion forever, and the Pods end with the namespace, so go on as if there were none.
         Found::Pods(Err(failure)) if reconcile.has_lost_its_namespace(&failure) => {
             reconcile.findings.pods = Some(Arc::default())
         }
@@ -165,6 +178,8 @@ async fn set_finalizer(reconcile: &mut Reconcile<'_>, wanted: bool) -> Result {
     reconcile.see_write(written, sent, "write the finalizer")
 }
 
+/// Writes the Secret, or only tries the write if `dry_run` is set. Also fails if admission has changed anything that
+/// the Secret's record lists.
 async fn write_secret(reconcile: &mut Reconcile<'_>, secret: &KeySecret, dry_run: bool) -> Result<KeySecret> {
     let written = reconcile.engine.cluster.write_secret(secret, dry_run).await;
     let stored = reconcile.secret.as_ref();
@@ -186,14 +201,18 @@ async fn write_secret(reconcile: &mut Reconcile<'_>, secret: &KeySecret, dry_run
     }
 }
 
-/// What the status says that Pods can have read from the Secret. A write of the Secret can wipe out the evidence.
+/// Returns what the status says Pods can have read from the Secret: the digests of old keys that were put back into it,
+/// and the template entries made from a key. A write of the Secret can erase the evidence of both, so changes to them
+/// must be stored first.
 fn secret_history(status: &KeyStatus) -> (Vec<&String>, &[String]) {
     let put_back = status.retiring.iter().filter(|old| old.back_in_secret).map(|old| &old.digest);
     (put_back.collect(), &status.key_templates)
 }
 
 async fn store_secret(reconcile: &mut Reconcile<'_>, secret: &KeySecret) -> Result {
-    // The write spends a handover. Until the status has its keys, the object can still name another account or Secret.
+    // Store the status before the Secret in two cases. In an adoption, the write removes the handover from the Secret's
+    // record, and an object whose stored status has no keys can still be changed to another account or Secret, which
+    // would lose the adopted keys. And a write of new data can erase the evidence of what Pods can have read.
     let is_adoption = reconcile.draft.object().common().adopt == Some(true)
         && reconcile.draft.stored().status.has_no_keys();
     let keeps_data = reconcile.secret.as_ref().is_some_and(|old| old.inner.data == secret.inner.data);
@@ -207,7 +226,8 @@ async fn store_secret(reconcile: &mut Reconcile<'_>, secret: &KeySecret) -> Resu
     let written =
         write_secret(reconcile, secret, false).await.inspect_err(|_| reconcile.findings.read = None)?;
     if reconcile.secret.as_ref().is_some_and(|old| old.inner.data == written.inner.data) {
-        // No Pod can tell a difference, so the lists of Pods and the searches for copies still hold.
+        // The Secret's data is unchanged, so no Pod can have read anything new. Keep the list of Pods and the results
+        // of the search for copies, which `see_secret` would discard.
         let (pods, searched) =
             (reconcile.findings.pods.take(), std::mem::take(&mut reconcile.findings.searched));
         reconcile.worker.memory.seen.secret_version = written.version();

@@ -1,19 +1,21 @@
-//! One log line with fixed fields for each thing that is done to a key, for an audit.
+//! The audit log: one log line with fixed fields for each create, switch, revocation or retention of a key.
 
 use super::shared::Shared;
 use crate::lifecycle::{model::object::KeyObject, report::events::Event};
 
 pub struct AuditLine<'a> {
-    /// `create`, `switch`, `revoke` or `retain`; the first and third with `-unanswered` if the vendor gave no clear reply.
+    /// One of `create`, `switch`, `revoke` and `retain`, or `create-unanswered` or `revoke-unanswered` if the vendor
+    /// gave no clear reply.
     pub action: &'static str,
     pub key: &'a str,
-    /// Empty while it is not known.
+    /// The vendor's id of the key, or an empty string if the id is not known.
     pub key_id: &'a str,
     pub cause: &'a str,
 }
 
 impl AuditLine<'_> {
-    /// Logs the deed, in the words of its Event if it has one.
+    /// Writes the audit log line. If there is an Event, the line takes its reason and message, and the Event is
+    /// published.
     pub fn write(&self, engine: &Shared, object: &KeyObject, event: Option<Event>) {
         let Self { action, key, key_id, cause } = *self;
 

@@ -1,4 +1,5 @@
-//! Bounds how many passes of one account run at once, and so its load on the API server.
+//! Limits how many of an account's objects are reconciled at once, and with that the account's load on the API server.
+//! Waiting objects are served by priority, and namespaces take turns.
 
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -7,9 +8,10 @@ use tokio::sync::oneshot;
 
 use crate::vendors::transport::queue::{FairQueue, Priority};
 
-/// Passes that run at once for one account in one namespace.
+/// The most reconciles that run at once for one account in one namespace.
 pub const CONCURRENCY: usize = 16;
-/// The same for all namespaces. It is more, so that one whose requests are slow leaves room for the others.
+/// The most reconciles that run at once for one account in all namespaces together. This exceeds `CONCURRENCY`, so that
+/// a namespace whose requests are slow cannot take every slot.
 pub const IN_ALL: usize = 24;
 
 #[derive(Default)]
@@ -21,7 +23,7 @@ struct Counts {
     queue: FairQueue<oneshot::Sender<Slot>>,
 }
 
-/// The right to run a pass.
+/// The right to run one reconcile. Dropping the slot hands it to the next waiting object.
 pub struct Slot {
     slots: Arc<ConcurrencyLimit>,
     namespace: Arc<str>,
@@ -37,7 +39,8 @@ impl ConcurrencyLimit {
 
     fn serve(self: &Arc<Self>) {
         while let Some((waiter, slot)) = self.next() {
-            // Outside the lock, since a slot that is not taken comes back at once.
+            // Send the slot outside the lock. If the waiter has gone, the slot is dropped here, and dropping a slot
+            // takes the lock.
             let _ = waiter.send(slot);
         }
     }

@@ -1,13 +1,13 @@
-//! One pass's view of its object.
+//! One reconcile's view of its key object, with the changes of status that are not stored yet.
 
 use std::sync::Arc;
 
 use crate::{api::status::KeyStatus, lifecycle::model::object::KeyObject};
 
-/// The version of the object on which a pass builds, and the changes of status that it has noted since.
+/// The version of the object on which a reconcile builds, and the changes of status that the reconcile has made since.
 ///
-/// The cache can move on to a newer version while the pass runs. The draft does not follow it, so that each write is
-/// checked against the version on which it was decided.
+/// The cache can move on to a newer version while the reconcile runs. The draft does not follow the cache, so that the
+/// API server checks each write against the resourceVersion on which the write was decided.
 pub struct Draft {
     stored: Arc<KeyObject>,
     updated: Arc<KeyObject>,
@@ -18,17 +18,17 @@ impl Draft {
         Self { updated: stored.clone(), stored }
     }
 
-    /// The object as the API server last showed it to this pass.
+    /// Returns the object as the API server last showed it to this reconcile.
     pub fn stored(&self) -> &Arc<KeyObject> {
         &self.stored
     }
 
-    /// The object with the status as last noted. Decisions see this one.
+    /// Returns the object with all updates of its status, stored or not. This is the object that decisions see.
     pub fn object(&self) -> &Arc<KeyObject> {
         &self.updated
     }
 
-    /// Whether the API server has all that was noted.
+    /// Whether every update of the status has been stored in the API server.
     pub fn is_stored(&self) -> bool {
         self.updated.status == self.stored.status
     }
@@ -40,7 +40,8 @@ impl Draft {
         };
     }
 
-    /// Builds on a newer version of the object. What was noted stands, unless the status has been written meanwhile.
+    /// Moves the draft to a newer version of the object. Updates that are not stored yet are kept, unless the stored
+    /// status has changed meanwhile, in which case the newer status replaces them.
     pub fn rebase(&mut self, newer: KeyObject) {
         let status =
             if newer.status == self.stored.status { &self.updated.status } else { &newer.status }.clone();

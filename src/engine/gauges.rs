@@ -24,14 +24,16 @@ use crate::{
 #[derive(Debug, Default)]
 pub struct Gauges(Mutex<Weak<Shared>>);
 
-/// One term as the leader. Dropping it ends the engine.
+/// One term of this replica as the leader. Dropping the term kills the engine and stops the reporting of its gauges.
 pub struct Term<'a>(&'a Gauges, Arc<Shared>);
 
 impl Gauges {
+    /// Makes the gauges report this engine's state, until the returned term is dropped.
     pub fn follow(&self, engine: &Arc<Shared>) -> Term<'_> {
         *self.0.lock() = Arc::downgrade(engine);
         let leader = engine.clone();
-        // A leader that cannot renew its Lease does no work, and may never hear that another has taken over.
+        // A leader that cannot renew its Lease does no work, and may never learn that another replica has taken over.
+        // So the `leader` metric follows the fence, which passes by itself.
         engine.spawn(async move {
             loop {
                 leader.metrics.leader.set(leader.fence.is_open().into());
@@ -72,7 +74,8 @@ fn state(status: &KeyStatus) -> &'static str {
     }
 }
 
-/// An object that has expired has done what it was asked to, and one whose deletion waits for Pods has its own metric.
+/// Returns since when the object has not been Ready, or `None` if it is Ready. Two cases do not count: an expired
+/// object has done what its spec asked for, and a deletion that waits for Pods has a metric of its own.
 fn not_ready_since(object: &KeyObject) -> Option<Timestamp> {
     match condition(&object.status.conditions, READY) {
         _ if object.status.says(Reason::Expired) || object.status.says(Reason::KeyInUse) => None,
@@ -89,14 +92,14 @@ fn is_in_use(object: &KeyObject, old: &RetiringKey) -> bool {
         || copies.any(|copy| copy.secret == object.secret_name())
 }
 
-/// For each old key that is kept valid past its overlap, the seconds since that ended.
+/// Returns, for each old key that is still in use after its overlap, the seconds since the overlap ended.
 fn held_seconds(object: &KeyObject, now: i64) -> impl Iterator<Item = i64> {
     let held = object.status.valid_old_keys().filter(|old| is_in_use(object, old));
     held.map(move |old| now - (old.retired_at + object.rotation().overlap()).as_second())
         .filter(|seconds| *seconds >= 0)
 }
 
-/// How many of the object's keys have no reason left to be valid at this second.
+/// Returns how many of the object's keys should have been revoked by `now`, which is in Unix seconds.
 fn keys_due_to_go(object: &KeyObject, now: i64, server_ahead: SignedDuration) -> usize {
     let status = &object.status;
     let has_passed = |time: Timestamp| time.as_second() <= now;
@@ -117,7 +120,8 @@ fn keys_due_to_go(object: &KeyObject, now: i64, server_ahead: SignedDuration) ->
     status.keys().filter(is_due).count()
 }
 
-/// Not `namespace`, which Prometheus sets to the operator's own.
+/// Returns the metric labels that identify an object. Its namespace is in `key_namespace`, because Prometheus sets the
+/// label `namespace` to the operator's own namespace.
 fn labels(object: &KeyObject) -> Labels<'_> {
     vec![
         ("kind", object.id.kind.name),

@@ -1,4 +1,5 @@
-//! The worker of one key object: it sleeps, and on news runs a pass of decide and act.
+//! The worker of one key object. It sleeps until a watch event, a timer or a turn at the vendor wakes it, and then
+//! reconciles the object: it decides on an action and performs it, until the object is idle.
 
 use std::sync::Arc;
 
@@ -26,25 +27,27 @@ use crate::{
 
 const FIRST_RETRY: SignedDuration = SignedDuration::from_millis(500);
 const LONGEST_RETRY: SignedDuration = SignedDuration::from_secs(15);
-/// Ends a pass that something keeps undoing.
+/// The most actions in one reconcile. Without this limit, a reconcile would never end if another controller kept
+/// undoing its writes.
 const MOST_ACTIONS: usize = 100;
 
-/// What the watches have told of an object.
+/// What the cached state has about one key object.
 struct Cached {
     object: Arc<KeyObject>,
     versions: Versions,
     requeued: bool,
 }
 
-/// When the next pass is due if nothing happens.
+/// When the object's next reconcile is due, if nothing wakes its worker earlier.
 #[derive(Clone, Copy)]
 struct NextReconcile {
     wake: Option<Timestamp>,
-    /// After a backoff.
+    /// Whether to reconcile again after a backoff, even if `wake` is later or unset.
     retry: bool,
 }
 
-/// Ends when the object's entry, which has this `wake`, is gone.
+/// Runs the worker until its object leaves the cached state. `wake` also identifies the object's entry there, so the
+/// worker ends too when a new object takes the same name.
 pub async fn work(engine: Arc<Shared>, id: ObjectId, wake: Arc<Notify>) {
     let mut worker = Worker::default();
     let mut alarm = None;
@@ -57,7 +60,8 @@ pub async fn work(engine: Arc<Shared>, id: ObjectId, wake: Arc<Notify>) {
         if worker.see_object(&object, now) {
             retry = FIRST_RETRY;
         }
-        // The echo of the worker's own write is no news.
+        // The watches also report the worker's own writes. Those versions are already in `handled`, so they cause no
+        // further reconcile.
         if !requeued && versions == worker.handled && alarm.is_none_or(|alarm| now < alarm) {
             tokio::select! {
                 biased;
@@ -69,7 +73,8 @@ pub async fn work(engine: Arc<Shared>, id: ObjectId, wake: Arc<Notify>) {
         }
         engine.synced.cancelled().await;
         let slot = take_slot(&engine, &object, &mut worker.turns).await;
-        // The future of a pass takes kilobytes. Unboxed, it would be part of every worker, idle or not.
+        // The future of a reconcile takes kilobytes. Without the box, every worker would hold that memory even while
+        // idle.
         let Some(next) = Box::pin(reconcile(&engine, &object, &mut worker, slot)).await else { return };
         let backoff = next.retry.then(|| engine.cluster.now() + retry);
         retry = if next.retry { (retry * 2).min(LONGEST_RETRY) } else { FIRST_RETRY };
@@ -85,7 +90,7 @@ fn cached(state: &State, id: &ObjectId, wake: &Arc<Notify>) -> Option<Cached> {
     Some(Cached { versions: Versions { object: object.version, secret }, object, requeued })
 }
 
-/// `None` if the object has gone.
+/// Reconciles the object once, and returns when the next reconcile is due. Returns `None` if the object has gone.
 async fn reconcile(
     engine: &Arc<Shared>,
     object: &KeyObject,
@@ -127,15 +132,19 @@ async fn reconcile(
     Some(next)
 }
 
-/// Whether a first key only waits for a listing to show it. There is no Secret yet that could keep its value meanwhile.
+/// Whether the object's first key has been created and only waits for a listing to show it. No Secret exists yet that
+/// could keep the key's value, so a shutdown must wait for this create or the value would be lost.
 fn waits_to_be_listed(status: &KeyStatus) -> bool {
     let is_unlisted = status.pending.as_ref().is_some_and(|intent| intent.id.is_some() && !intent.listed);
     is_unlisted && status.current.is_none() && status.says(Reason::Creating)
 }
 
-/// `None` if the pass did not come to rest.
+/// Decides and performs actions until the object is idle or gone. Returns `None` if the reconcile was cut short, and
+/// must be retried after a backoff.
 async fn run(reconcile: &mut Reconcile<'_>) -> Option<NextReconcile> {
     for _ in 0..MOST_ACTIONS {
+        // During a shutdown, or once the fence has passed, only a create that is under way goes on. Stopping that
+        // create could lose the new key's value before it is in the Secret.
         let finishing =
             reconcile.worker.creating.is_some() && reconcile.draft.stored().status.pending.is_some();
         if !reconcile.engine.active() && !finishing {
@@ -154,7 +163,8 @@ async fn run(reconcile: &mut Reconcile<'_>) -> Option<NextReconcile> {
             Err(ActionError::Stale) => reconcile.read().await.ok()?,
             Err(ActionError::Failed(problem)) => {
                 tracing::debug!(object = %reconcile.draft.object().id, ?step, problem.message, "step failed");
-                // The status cannot be written, so only the log can tell of this.
+                // `Action::Idle` fails when the status cannot be written. No condition can report that failure, so it
+                // is logged as a warning.
                 if step == ActionId::Idle {
                     tracing::warn!(object = %reconcile.draft.object().id, "{}", problem.message);
                     return None;

@@ -1,4 +1,8 @@
-//! An account's listings: one at a time for each part, shared by all of its keys.
+//! Fetches an account's listings from the vendor. Each scope has at most one listing under way, and all objects of the
+//! scope share the result.
+//!
+//! A *full* listing is a regular one, due every `checkInterval`, after which all objects of the scope are reconciled.
+//! Between full listings, an object can request a listing for its own next step.
 
 use std::{pin::pin, sync::Arc, time::Duration};
 
@@ -31,20 +35,23 @@ use crate::{
     },
 };
 
+/// When a listing has taken this long, the objects that wait for it are woken to say so in their conditions.
 const SLOW: Duration = Duration::from_secs(5);
 const MINUTE: SignedDuration = SignedDuration::from_mins(1);
-/// How often a stalled account is listed at least, to see whether its keys are back.
+/// The longest time between the listings of an account that is on hold, which show whether the missing keys are back.
 const WHILE_STALLED: SignedDuration = SignedDuration::from_secs(30);
-/// Each listing on request in the last minute delays the next by this much, so that a stream of new
-/// objects shares a few.
+/// Each listing of the last minute, beyond the first two, delays the next requested listing by this much. A stream of
+/// new objects then shares a few listings instead of causing one each.
 const GAP: SignedDuration = SignedDuration::from_millis(250);
 const LONGEST_GAP: SignedDuration = SignedDuration::from_secs(5);
-/// The bytes that the listings of all accounts may take. With two more being read, that fits the chart's memory limit.
+/// The most bytes that the cached listings of all accounts may take. Together with two more listings that are being
+/// read, this fits into the Helm chart's memory limit.
 const ALL_LISTINGS: usize = 96 << 20;
-/// One of this size is kept even beyond that, so that large accounts never shut out an ordinary one.
+/// A listing up to this size is kept even beyond `ALL_LISTINGS`, so that large accounts never shut out an ordinary
+/// account.
 const SMALL_LISTING: usize = 1 << 20;
 
-/// When the part's next regular listing is due, if it has any.
+/// Returns when the scope's next full listing is due, or `None` if the scope needs no regular listings.
 fn next_full(account: &Account, name: Option<&str>) -> Option<Timestamp> {
     let scope = account.scope(name)?;
     let stalled = trust::hold_on_creates(&account.assessed).is_some();
@@ -55,7 +62,8 @@ fn next_full(account: &Account, name: Option<&str>) -> Option<Timestamp> {
     {
         return Some(Timestamp::MIN);
     }
-    // The listings of other parts show just as well that the credential works.
+    // The account's API keys are listed even if no object uses them, to check the credential. That check is skipped
+    // while another scope is in use and there is no hold, since that scope's listings check the credential too.
     let needed = scope.in_use
         || account.strays.are_in(name)
         || name.is_none() && (stalled || !account.named_scopes().any(|(_, scope)| scope.in_use));
@@ -66,7 +74,7 @@ fn next_full(account: &Account, name: Option<&str>) -> Option<Timestamp> {
     needed.then(|| scope.schedule.last_full.map_or(Timestamp::MIN, |last| last + interval))
 }
 
-/// Starts the listings that are due, and tells when the next is.
+/// Starts the account's listings that are due, and returns when the next listing is due.
 pub fn start_if_due(engine: &Arc<Shared>, account: &mut Account) -> Option<Timestamp> {
     let scopes = account.named_scopes().filter(|_| account.whole().listing.is_some());
     let names: Vec<_> = scopes.map(|(name, _)| Some(name.clone())).chain([None]).collect();
@@ -103,15 +111,18 @@ fn start_scope_if_due(
     None
 }
 
+/// One listing of one scope, from the call to the vendor until the result is cached.
 struct Run {
     engine: Arc<Shared>,
     name: String,
     scope: Option<String>,
     connection: AccountConnection,
     confirm: Option<String>,
-    /// Every key is looked at after it.
+    /// Whether this is a full listing, after which every object of the scope is reconciled.
     full: bool,
     pages: Arc<RwLock<()>>,
+    /// Identifies this run. If the scope's schedule no longer has this ticket when the run ends, the result is
+    /// discarded.
     ticket: Arc<()>,
 }
 
@@ -155,20 +166,23 @@ impl Run {
             listed => Some(listed?),
         };
         let Some(mut found) = found else {
-            // That a part is gone means something only if the credential works.
+            // The vendor says that the scope does not exist, but a bad credential could get the same answer. The scope
+            // counts as gone only if the credential can list the account's API keys.
             let workspace = whole.list(permit).await?.workspace;
             let mut listing = Listing::new(started, self.engine.cluster.now(), Vec::new());
             listing.workspace = workspace;
             listing.scope_gone = true;
             return Ok(listing);
         };
-        // A key's time of creation is compared with the operator's own times, so it is put on the operator's clock.
+        // The vendor dates keys by its own clock, and decisions compare those dates with the operator's times. Convert
+        // the dates to the operator's clock, so that a difference between the clocks does not mislead them.
         let vendor_ahead = *permit.vendor_ahead.lock();
         for created in found.keys.iter_mut().filter_map(|key| key.created.as_mut()) {
             *created = created.saturating_sub(vendor_ahead).unwrap_or(*created);
         }
         let acls = match vendor.list_acls(permit).await {
-            // The part has just answered, so this is about the route.
+            // The scope has just listed its keys, so it exists, and "not found" here concerns only the route for ACLs.
+            // Keep the listing, and record that its ACLs are unknown.
             Err(lost @ Error::Gone(_)) => Err(lost),
             other => Ok(other?),
         };
@@ -194,7 +208,8 @@ impl Run {
             .map_or("list the account's keys".into(), |scope| format!("list the keys of {scope}"))
     }
 
-    /// Why a listing of this size cannot be kept beside all others. `state` lacks `account` meanwhile.
+    /// Returns a problem if a listing of `size` bytes does not fit into memory beside all other listings. The caller
+    /// has taken `account` out of `state`, so the two are counted separately.
     fn check_memory_limit(&self, account: &Account, state: &State, size: usize) -> Option<Problem> {
         if size <= SMALL_LISTING {
             return None;
@@ -202,7 +217,8 @@ impl Run {
         let all = state.accounts.values().chain([account]).flat_map(Account::listings);
         let replaced = account.scope(self.scope.as_deref()).and_then(|scope| scope.listing.as_ref());
         let others = all.map(Listing::size).sum::<usize>() - replaced.map_or(0, Listing::size);
-        // Without the sizes, or the status of each of its objects would be written at each try.
+        // The message leaves out the actual sizes. They can change with each try, and each new message would cause a
+        // write of every object's status.
         let message = format!(
             "cannot {}: the listings of all accounts would take more than {} MiB; give this account to another \
              install with accountSelector, or revoke the keys that nobody needs",
@@ -212,7 +228,7 @@ impl Run {
         (size + others > ALL_LISTINGS).then(|| Problem::new(Reason::InvalidAccount, message))
     }
 
-    /// What to say of a failed call, and the pause before the next.
+    /// Returns the problem to report for a failed listing, and the pause before the next try.
     fn explain(&self, error: &Error) -> (Problem, SignedDuration) {
         let act = self.act();
         let mut problem = Problem::of_vendor(&act, error);
@@ -226,8 +242,9 @@ impl Run {
             }
             _ => {}
         }
-        // The pacer spaces out the retries after a passing failure, unless it has turned the call away.
-        // One part's retries must not keep the whole account backed off.
+        // After a temporary failure the pause can be short, because the pacer's backoff spaces out the retries. A
+        // longer pause is needed if the call was not sent or the pacer would turn it away. A named scope pauses longer
+        // too, so that its retries do not keep the whole account in backoff.
         let pause = match error {
             Error::Paced(_) | Error::NotSent(_) => LONGEST_GAP,
             Error::Throttled { retry_after: Some(wait), .. } if *wait > PATIENT => LONGEST_GAP,
@@ -240,10 +257,12 @@ impl Run {
 
     fn fail(&self, account: &mut Account, problem: Problem, pause: SignedDuration) {
         let now = self.engine.cluster.now();
-        // The account's other credential may work.
+        // If the vendor rejects the credential of an account with a `managedCredential`, choose again, since the
+        // account's other credential may work.
         account.reload |= problem.reason == Reason::CredentialRejected && account.choice.sign_in.is_some();
         if self.scope.is_some() {
-            // The account's status follows from this one.
+            // The account's status follows from the listing of its API keys, not from this scope's listing. Request
+            // that listing, to learn whether the failure affects the whole account.
             account.want_listing(None, now, None);
         }
         let scope = account.scope_mut(self.scope.as_deref());
@@ -251,6 +270,8 @@ impl Run {
         scope.failure = Some(problem);
     }
 
+    /// Caches a successful listing and assesses the account again. Unless revocations are on hold, a full listing is
+    /// also checked for strays.
     fn accept(&self, account: &mut Account, state: &State, mut listing: Listing) {
         account.replay(&mut listing);
         let told = listing.workspace.clone();
@@ -272,7 +293,8 @@ impl Run {
         }
     }
 
-    /// Holds all of the account's listings against all of its objects.
+    /// Compares the account's listings with the keys that its objects have, to decide whether the credential is trusted
+    /// or the account is on hold.
     fn assess(&self, account: &mut Account, state: &State, workspace: Option<String>) {
         let mut assessed = account.assessed.clone();
         let mut trust = std::mem::take(&mut account.trust);
@@ -293,14 +315,16 @@ impl Run {
             trust::assess(&mut assessed, &mut trust, observation, &objects);
         }
         account.loses_new_keys = trust::loses_new_keys(&objects);
-        // The account's other credential may list the keys that this one lacks.
+        // If an account with a `managedCredential` has just been put on hold, choose again, since its other credential
+        // may list the missing keys.
         account.reload |= assessed.hold != account.assessed.hold
             && assessed.hold.is_some()
             && account.choice.sign_in.is_some();
         (account.assessed, account.trust) = (assessed, trust);
     }
 
-    /// Changes the account unless its credential has changed meanwhile, and wakes those who care.
+    /// Applies `change` to the account, and wakes the account's worker and the objects that the change concerns. Does
+    /// nothing if this run has been discarded meanwhile, as it is when the credential changes.
     fn update(&self, ended: bool, change: impl FnOnce(&mut Account, &State)) {
         let now = self.engine.cluster.now();
         let name = self.scope.as_deref();
@@ -323,7 +347,8 @@ impl Run {
             scope.slow = false;
             scope.schedule.recent.push_back(now);
         }
-        // Until the whole has a listing, the objects of every part wait for that.
+        // No other scope is listed until the account's API keys have been. So a failure or a slow first listing of
+        // those keys concerns the objects of every scope.
         let concerns_all =
             name.is_none() && (scope.failure != failure || scope.slow && scope.listing.is_none());
         if stall_changed || concerns_all {

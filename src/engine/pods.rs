@@ -1,4 +1,5 @@
-//! A namespace's Pods, listed once for all of its keys, and watched while a key waits for some of them to end.
+//! Lists a namespace's Pods once for all of its key objects, and watches the Pods while an object waits for holders of
+//! its keys to end.
 
 use std::{sync::Arc, time::Duration};
 
@@ -19,12 +20,14 @@ use crate::{
     lifecycle::{model::object::ObjectId, rotate::holders},
 };
 
-/// Over time, a namespace gets one page of Pods this often.
+/// What each page of a list of Pods costs from its namespace's budget. On average a namespace gets one page in this
+/// time, which limits the load on the API server.
 const PAGE_COST: SignedDuration = SignedDuration::from_millis(1500);
-/// The changes of this long wake the keys that wait once.
+/// Changes of Pods are collected for this long before waiting objects are woken, so that a burst wakes them once.
 const GATHERING: Duration = Duration::from_secs(1);
 
-/// The Pods that use Secrets, from a list that started at or after `since`.
+/// Returns the namespace's Pods that use Secrets, from a list that started at or after `since`. If that needs a new
+/// list and the namespace has used up its budget, returns the time at which to ask again.
 pub async fn get(engine: &Arc<Shared>, name: &Arc<str>, since: Timestamp) -> Found {
     let asked = engine.cluster.now();
     let namespace = engine.pods.namespace(name, asked);
@@ -41,14 +44,15 @@ pub async fn get(engine: &Arc<Shared>, name: &Arc<str>, since: Timestamp) -> Fou
     let mut known = namespace.known.lock();
     known.paid_at = known.paid_at.max(started) + PAGE_COST * pages as i32;
     let earlier = known.last.replace(CachedList { started, pods: pods.clone(), version, watch: None });
-    // Other keys still wait, and would each need a list of their own.
+    // The new list has ended the old list's watch. Start another watch, or each object that is still waiting for Pods
+    // would need a new list.
     if earlier.is_some_and(|earlier| earlier.watch.is_some()) {
         start_watch(engine, name, &namespace, &mut known);
     }
     Found::Pods(pods)
 }
 
-/// Gives the object another pass when one of its keys has lost its last holder.
+/// Arranges for the object to be reconciled when one of its keys has lost its last holder.
 pub fn wake_on_change(engine: &Arc<Shared>, object: &ObjectId) {
     let namespace = engine.pods.namespace(&object.namespace, engine.cluster.now());
     let known = &mut *namespace.known.lock();
@@ -56,7 +60,8 @@ pub fn wake_on_change(engine: &Arc<Shared>, object: &ObjectId) {
     start_watch(engine, &object.namespace, &namespace, known);
 }
 
-/// Keeps the last list up to date, unless that has been tried.
+/// Starts a watch that keeps the namespace's last list of Pods up to date. Does nothing if a watch has already been
+/// started from that list, or if the operator may not watch Pods in the namespace.
 fn start_watch(engine: &Arc<Shared>, name: &Arc<str>, namespace: &Arc<Namespace>, known: &mut Known) {
     let Some(last) = known.last.as_mut().filter(|_| !known.polled) else { return };
     let Some(version) = last.version.take() else { return };
@@ -68,6 +73,8 @@ fn start_watch(engine: &Arc<Shared>, name: &Arc<str>, namespace: &Arc<Namespace>
     });
 }
 
+/// Applies the events of a watch to the cached list of Pods, until the watch ends or nobody has asked for the
+/// namespace's Pods for `KEPT`.
 async fn watch(engine: Arc<Shared>, name: Arc<str>, namespace: Arc<Namespace>, version: String) {
     let changed = Notify::new();
     let mut apply = |update| {
@@ -100,6 +107,7 @@ async fn watch(engine: Arc<Shared>, name: Arc<str>, namespace: Arc<Namespace>, v
     known.last.iter_mut().for_each(|last| last.watch = None);
 }
 
+/// Wakes the namespace's workload worker, and requeues each waiting object that has a key whose last holder has gone.
 fn wake_those_with_a_step(engine: &Shared, namespace: &str, known: &mut Known) {
     let Some(CachedList { pods: Ok(pods), .. }) = &known.last else { return };
     let mut state = engine.state.lock();

@@ -1,4 +1,5 @@
-//! One run of actions for one object, and its view of that object as the actions change it.
+//! The context of one reconcile of a key object: how it reads the object and its Secret, how it stores the status, and
+//! the errors of its actions.
 
 use std::{pin::pin, sync::Arc, task::Poll};
 
@@ -28,11 +29,12 @@ use crate::{
     vendors::Error,
 };
 
-/// One run of actions, from the cached object to rest.
+/// One reconcile, which starts from the cached object and performs actions until the object is idle.
 pub struct Reconcile<'a> {
     pub engine: &'a Arc<Shared>,
     pub worker: &'a mut Worker,
-    /// `None` while the pass waits, and for one that runs because its turn at the vendor has come.
+    /// The reconcile's slot in the account's concurrency limit. It is `None` while the reconcile waits for something
+    /// slow, and when the reconcile runs because its turn at the vendor has come.
     pub slot: Option<Slot>,
     pub findings: Findings,
     pub draft: Draft,
@@ -41,8 +43,8 @@ pub struct Reconcile<'a> {
     pub connection: Option<AccountConnection>,
 }
 
-/// Waits for the right to run a pass. An object whose turn at the vendor comes meanwhile needs none, or it would
-/// keep the account's other calls waiting.
+/// Waits for a slot in the account's concurrency limit. Returns `None` if the object's turn at the vendor comes first.
+/// The object then runs without a slot, because an unused turn would keep the account's other calls waiting.
 pub async fn take_slot(engine: &Shared, object: &KeyObject, turns: &mut Turns) -> Option<Slot> {
     let status = &object.status;
     let priority = match status.started() {
@@ -57,8 +59,9 @@ pub async fn take_slot(engine: &Shared, object: &KeyObject, turns: &mut Turns) -
 }
 
 impl Reconcile<'_> {
-    /// Lets another pass run while this one waits for something slow. If it need not wait it keeps its slot, or
-    /// passes that are woken together would all be half done, and in memory, at once.
+    /// Awaits `slow`, and gives up the concurrency slot meanwhile so that another reconcile can run. If `slow` is ready
+    /// at once, the slot is kept. Otherwise reconciles that were woken together would all be half done, and in memory,
+    /// at the same time.
     pub async fn step_aside<T>(&mut self, slow: impl Future<Output = T>) -> T {
         let mut slow = pin!(slow);
         if let Poll::Ready(outcome) = poll!(&mut slow) {
@@ -95,8 +98,10 @@ impl Reconcile<'_> {
         }
     }
 
-    /// The Secret is read last. One that is newer than the status is absorbed, but one that is older
-    /// would look damaged, or hide an owner reference.
+    /// Reads the object and then its Secret from the API server, past the cache.
+    ///
+    /// The order matters. If the Secret is newer than the status, the operator just copies from its record. A Secret
+    /// that is older than the status would look damaged, or hide a change of its owner reference.
     pub async fn read(&mut self) -> Result {
         let engine = self.engine;
         let is_large =
@@ -109,7 +114,9 @@ impl Reconcile<'_> {
             other => other.map_err(kubernetes("read the Secret"))?,
         };
         if secret.as_ref().map(KeySecret::version) != self.secret.as_ref().map(|secret| secret.version()) {
-            // If that is the work of an orphaning deletion, the owner reference must not be put back.
+            // The Secret has changed and has no owner reference to the object. A deletion with `--cascade=orphan` may
+            // just have removed the reference, which must then not be put back. Read the object again to see such a
+            // deletion.
             if !object.deleting() && secret.as_ref().is_some_and(|secret| !secret.owned_by(&object)) {
                 object = self.read_object().await?;
             }
@@ -120,20 +127,22 @@ impl Reconcile<'_> {
         Ok(())
     }
 
-    /// Whether the request was refused in a namespace that is being deleted. That takes the operator's Role with it, and the
-    /// Secrets and Pods too.
+    /// Whether the request was refused in a namespace that is being deleted. Deleting a namespace removes the
+    /// operator's Role there, and also the namespace's Secrets and Pods.
     fn is_shut_out(&self, failure: &Failure) -> bool {
         let namespace = &*self.draft.object().id.namespace;
         matches!(failure, Failure::Refused(..)) && self.engine.state.lock().terminating.contains(namespace)
     }
 
-    /// The same for an object whose own deletion has begun.
+    /// Whether the request was refused in a namespace that is being deleted, and the object's own deletion has begun
+    /// too.
     pub fn has_lost_its_namespace(&self, failure: &Failure) -> bool {
         self.draft.object().deleting() && self.is_shut_out(failure)
     }
 
     fn see_object(&mut self, object: KeyObject) {
-        // A deletion is a new generation too, and must not go by Pods that were listed before it.
+        // A new generation makes the findings about Pods and copies out of date. In particular a deletion, which also
+        // raises the generation, must not rely on a list of Pods from before it.
         if object.generation != self.draft.stored().generation {
             self.findings.forget_what_the_last_version_showed();
         }
@@ -152,7 +161,8 @@ impl Reconcile<'_> {
         }
     }
 
-    /// Takes the reply to a write of the object that was sent at that instant.
+    /// Handles the reply to a write of the object that started at `sent`: continues from the written version, and
+    /// records whether the write was slow. `act` names the write in an error message.
     pub fn see_write(&mut self, written: request::Result<KeyObject>, sent: Instant, act: &str) -> Result {
         let written = written.map_err(kubernetes(act))?;
         let took = SignedDuration::try_from(sent.elapsed()).unwrap_or_default();
@@ -161,7 +171,7 @@ impl Reconcile<'_> {
         Ok(())
     }
 
-    /// Stores what has been noted.
+    /// Writes the draft's status to the API server if it has changed, and publishes the Events for the change.
     pub async fn flush(&mut self) -> Result {
         if self.draft.is_stored() {
             return Ok(());
@@ -172,7 +182,8 @@ impl Reconcile<'_> {
         self.see_write(written, sent, "write the status")
     }
 
-    /// Tells of what is new in a status that has just been stored.
+    /// Publishes an Event for each notable change in a status that has just been stored. A switch also gets an audit
+    /// log line.
     fn announce(&self, status: &KeyStatus) {
         let before = &self.draft.stored().status;
         for event in events::of_key(before, status) {
@@ -197,9 +208,9 @@ impl Reconcile<'_> {
 
 /// Why an action did not succeed.
 pub enum ActionError {
-    /// The object has gone, or names another account or Secret than this pass was for.
+    /// The object has gone, or has changed to another account or Secret since the reconcile began.
     Gone,
-    /// The action was decided on old news.
+    /// The action was decided on a stale cache. The reconcile reads the object and its Secret again, and decides anew.
     Stale,
     Failed(Problem),
 }
@@ -212,6 +223,8 @@ impl ActionError {
 
 pub type Result<T = ()> = std::result::Result<T, ActionError>;
 
+/// Returns a function that turns a failed Kubernetes request into an `ActionError`. `act` completes the message "cannot
+/// …".
 pub fn kubernetes(act: &str) -> impl Fn(Failure) -> ActionError {
     move |failure| match failure {
         Failure::Conflict | Failure::NotFound => ActionError::Stale,
@@ -226,6 +239,8 @@ pub fn kubernetes(act: &str) -> impl Fn(Failure) -> ActionError {
     }
 }
 
+/// Returns a function that turns a failed call to the vendor into an `ActionError`. `act` names the call in the
+/// message.
 pub fn vendor(act: &str) -> impl Fn(Error) -> ActionError {
     move |error| ActionError::Failed(Problem::of_vendor(act, &error))
 }

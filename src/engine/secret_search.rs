@@ -1,5 +1,5 @@
-//! Reads the Secrets in which an object looks for copies of its keys. The keys of a namespace that rotate together share
-//! those reads.
+//! Reads the Secrets in which a key object looks for copies of its keys. Objects of one namespace that rotate at the
+//! same time share those reads.
 
 use std::sync::Arc;
 
@@ -17,9 +17,11 @@ use crate::{
     timing::CLUSTER_CLOCK,
 };
 
+/// Looks for the object's keys in each Secret that `search` names, and adds the results to the reconcile's findings.
 pub async fn search(reconcile: &mut Reconcile<'_>, search: &Search) -> Result {
     let (engine, object) = (reconcile.engine, reconcile.draft.object().clone());
-    // A read from before the switch could lack a copy that was made in between. So could one from before the last Pod.
+    // An earlier read of a Secret is reused only if it started after the switch and after the newest Pod was created.
+    // An older read could miss a copy of the key that was made since, and that a Pod now uses.
     let newest_pod =
         reconcile.findings.pods.iter().flat_map(|pods| pods.values()).map(|pod| pod.created).max();
     let newest_pod =
@@ -50,14 +52,16 @@ pub async fn search(reconcile: &mut Reconcile<'_>, search: &Search) -> Result {
     Ok(())
 }
 
-/// Any Secret of the object's namespace, as it was at `since` or later.
+/// Returns a Secret of the object's namespace as it was at `since` or later, or `None` if the Secret does not exist.
+/// The watch's cache or a recent read is used where possible.
 pub async fn read(
     engine: &Arc<Shared>,
     object: &KeyObject,
     name: &str,
     since: Timestamp,
 ) -> request::Result<Option<KeySecret>> {
-    // A Pod's volume can name anything, and the name goes into a URL.
+    // A Pod's volume can give any text as a Secret's name, and the name becomes part of the request's URL. No Secret
+    // has an invalid name, so such a name is never sent.
     if !is_object_name(name) {
         return Ok(None);
     }

@@ -30,18 +30,22 @@ pub struct Shared {
     pub pods: PodLists,
     pub recent_reads: RecentReads,
     pub rights: Answers,
-    /// For objects whose account does not exist.
+    /// The concurrency limit for objects whose account does not exist. Each account has a limit of its own.
     pub spare_slots: Arc<ConcurrencyLimit>,
-    /// Secrets that are too large to cache are read a few at a time, or a start would hold them all.
+    /// Limits how many Secrets that are too large to cache are read at once. Otherwise the operator could have all of
+    /// them in memory together when it starts.
     pub large_reads: Semaphore,
     pub signing_changed: Notify,
     /// Creates that are not recorded yet, which a shutdown waits for.
     pub creates: TaskTracker,
-    /// Renewals of a token whose successor is not stored yet, which a shutdown waits for too.
+    /// Renewals of a token whose new token is not stored yet, which a shutdown also waits for.
     pub renewals: TaskTracker,
-    /// Cancelled once the caches are whole, and with that the claims.
+    /// Cancelled once the watches have listed every object, so that all claims are known. Workers wait for this token
+    /// before they begin.
     pub synced: CancellationToken,
+    /// Cancelled when a shutdown begins.
     pub draining: CancellationToken,
+    /// Cancelled to end every task of the engine.
     pub killed: CancellationToken,
 }
 
@@ -75,14 +79,15 @@ impl Shared {
     /// Runs a task until the engine is killed.
     pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
         let killed = self.killed.clone();
-        // Boxed, or the task would hold a second copy of the future.
+        // Without the box, the spawned task would reserve memory for the future twice.
         let task = Box::pin(task);
         tokio::spawn(async move {
             tokio::select! { biased; () = killed.cancelled() => {}, () = task => {} }
         });
     }
 
-    /// Counts a vendor's answer, and lets it slow the whole account down.
+    /// Counts the result of a call in the metrics, and reports it to the account's pacer, which may slow down all of
+    /// the account's calls.
     pub fn observe<T>(&self, account: &str, pacer: &Pacer, operation: &str, result: &vendors::Result<T>) {
         let outcome = result.as_ref().map_or_else(vendors::Error::outcome, |_| "ok");
         tracing::debug!(account, operation, outcome, "called the vendor");
@@ -99,12 +104,13 @@ impl Shared {
         self.cluster.publish(object, event);
     }
 
-    /// Whether to start new work.
+    /// Whether workers may start new work: no shutdown has begun, and the fence has not passed.
     pub fn active(&self) -> bool {
         !self.draining.is_cancelled() && self.fence.is_open()
     }
 
-    /// Ends at `time`, or in an hour so that a clock that was set is noticed, or never.
+    /// Sleeps until `time`, or forever if it is `None`. A sleep until a time lasts an hour at most, so that the caller
+    /// notices if the clock has been changed meanwhile.
     pub async fn sleep_until(&self, time: Option<Timestamp>) {
         let Some(time) = time else { return std::future::pending().await };
         let left = Duration::try_from(time.duration_since(self.cluster.now())).unwrap_or_default();
@@ -112,7 +118,7 @@ impl Shared {
     }
 }
 
-/// A tracker whose `wait` ends whenever nothing is under way.
+/// Returns a tracker that is already closed, so that its `wait` returns whenever nothing is being tracked.
 fn counter() -> TaskTracker {
     let tracker = TaskTracker::new();
     tracker.close();

@@ -22,7 +22,8 @@ use crate::{
     vendors::{self, Connection, Error, KeyValue, Permit, transport::pace::PATIENT},
 };
 
-/// Has the choice made again if this is the account's managed object, and it has changed.
+/// Asks the account's worker to choose the credential again, if `object` is the account's `managedCredential` and its
+/// key, or the reason to prefer the seed, has changed.
 pub fn notice(
     account: &mut Account,
     object: &KeyObject,
@@ -45,7 +46,8 @@ pub fn notice(
     }
 }
 
-/// The ids that this value lists, or `None` if the vendor does not let it in.
+/// Lists the account's keys with the credential `loaded`, and returns their ids. Returns `None` if the vendor refuses
+/// the credential.
 async fn listed_with(
     engine: &Shared,
     spec: &AccountSpec,
@@ -57,13 +59,14 @@ async fn listed_with(
     match listed.await {
         Ok(found) => Ok(Some(found.keys.into_iter().map(|key| key.id).collect())),
         Err(Error::Rejected(_) | Error::Refused { .. }) => Ok(None),
-        // The mistake is the account's and not the credential's, and the account's own listing will name it.
+        // The account's settings are invalid, which is no fault of this credential. The credential counts as working,
+        // and the account's regular listing then reports the mistake.
         Err(Error::Invalid(_)) => Ok(Some(BTreeSet::new())),
         Err(passing) => Err(passing),
     }
 }
 
-/// The managed key, and why the seed comes first if it does.
+/// Returns the value of the managed key if its Secret has one, and the reason to try the seed first if there is one.
 async fn managed_key(
     engine: &Shared,
     name: &str,
@@ -92,8 +95,11 @@ async fn managed_key(
     Ok((value, objection))
 }
 
-/// The first credential whose listing shows all of the account's keys, or else the first that works at all. An error
-/// is a passing one.
+/// Chooses the account's credential. The candidates are the managed key, the seed and the credential in use, in that
+/// order, except that the seed comes first if there is an objection to the managed key.
+///
+/// Returns the first candidate that is already trusted or whose listing shows all of the account's keys. Failing that,
+/// returns the first that the vendor accepts, or `None`. After an error the caller should try again.
 pub async fn choose(
     engine: &Arc<Shared>,
     name: &str,
@@ -126,7 +132,8 @@ pub async fn choose(
         };
         let expected = expected_keys(engine, name);
         let listed = async { listed_with(engine, spec, &loaded, &pacer.permit(PATIENT).await?).await }.await;
-        // A credential that is turned away is no reason to slow down the one that works.
+        // A refused credential is counted in the metrics but not reported to the pacer, which would otherwise slow down
+        // the calls of the credential that works.
         engine.metrics.count_call(
             name,
             "list",
@@ -148,7 +155,8 @@ pub async fn choose(
     Ok(second_best)
 }
 
-/// The ids of the account's API keys that a listing which starts now must have.
+/// Returns the ids of the account's API keys that a listing must show if it starts now. Keys that are too new to be
+/// sure of being listed are left out.
 fn expected_keys(engine: &Shared, account: &str) -> BTreeSet<String> {
     let now = engine.cluster.now();
     let state = engine.state.lock();
@@ -157,7 +165,9 @@ fn expected_keys(engine: &Shared, account: &str) -> BTreeSet<String> {
     keys.filter(|key| key.made_by + LONGEST_LISTING_LAG < now).map(|key| key.id.into()).collect()
 }
 
-/// Notes if the managed object's pending key lists the key that it is to replace, and all others of the account.
+/// Tests the managed credential's new key before it replaces the old key in the Secret, so that the account cannot lock
+/// itself out. Succeeds, and remembers the success, if a listing made with the new key shows the old key and all other
+/// keys of the account.
 pub async fn try_new_key(reconcile: &mut Reconcile<'_>, value: &KeyValue) -> reconcile::Result {
     let Call { turn, .. } = Call::begin(reconcile, Priority::Replacement)?;
     let object = reconcile.draft.object().clone();

@@ -1,4 +1,4 @@
-//! The key that signs the records on Secrets.
+//! Loads and keeps the key that signs the records on Secrets.
 
 use std::{sync::Arc, time::Duration};
 
@@ -13,9 +13,11 @@ use crate::{
     },
 };
 
+/// The least length of a signing key, in bytes.
 const SHORTEST: usize = 32;
 
-/// Reads the key. Makes one at the first start, and puts it back if its Secret was deleted.
+/// Loads the signing key from its Secret. If the Secret does not exist, creates it with the key that this process
+/// already has, or with a new random key if the process has none.
 pub async fn load(engine: &Shared) -> Result<(), String> {
     let Shared { cluster, operator_namespace, .. } = engine;
     let failed = |failure: Failure| {
@@ -50,6 +52,7 @@ pub async fn load(engine: &Shared) -> Result<(), String> {
     Ok(())
 }
 
+/// Loads the signing key again whenever its Secret changes, and retries until the load succeeds.
 pub async fn keep(engine: Arc<Shared>) {
     loop {
         engine.signing_changed.notified().await;

@@ -1,5 +1,5 @@
-//! Makes one decision of a pass: brings what is known up to date, hands `decide` a snapshot of it, and publishes what
-//! the decision claims.
+//! Makes one decision of a reconcile: updates the object's memory, calls `decide` with a snapshot, and publishes the
+//! claims that follow from the chosen action.
 
 use std::sync::Arc;
 
@@ -21,9 +21,11 @@ use crate::lifecycle::{
     },
 };
 
-/// `None` ends the pass, because its object has gone or now names another account or Secret.
+/// Returns the object's next action. Returns `None`, which ends the reconcile, if the object has gone or now names
+/// another account or Secret.
 ///
-/// All steps run under one lock. Otherwise two objects could both find a name or a key free, and both claim it.
+/// The whole decision runs under the state's lock. Otherwise two objects could both find a name or a key free, and both
+/// claim it.
 pub fn next_action(reconcile: &mut Reconcile<'_>) -> Option<Action> {
     let now = reconcile.engine.cluster.now();
     let object = reconcile.draft.object().clone();
@@ -50,7 +52,8 @@ fn update_memory(reconcile: &mut Reconcile<'_>, state: &State, now: Timestamp) {
     let object = reconcile.draft.object();
     reconcile.worker.memory.forget_the_future(now);
     reconcile.worker.see_object(object, now);
-    // The cache also lacks a Secret that is too large for it.
+    // A Secret that is missing from the cache may only be too large for it. So the Secret counts as absent only after a
+    // read from the API server.
     if reconcile.secret.is_some() || reconcile.findings.read.is_some() {
         reconcile.worker.memory.see_secret(reconcile.secret.as_ref(), now);
     }
@@ -61,8 +64,8 @@ fn update_memory(reconcile: &mut Reconcile<'_>, state: &State, now: Timestamp) {
     }
 }
 
-/// Wakes the account's worker if this object gives it work: a managed credential that has changed, or a part of the
-/// account that must be listed from now on.
+/// Wakes the account's worker if this object gives it work: the managed credential has changed, or the object's scope
+/// must be listed regularly from now on.
 fn notify_account(reconcile: &Reconcile<'_>, state: &mut State, now: Timestamp) {
     let object = reconcile.draft.object();
     let Some(account) = state.accounts.get_mut(object.account()) else { return };
@@ -74,7 +77,8 @@ fn notify_account(reconcile: &Reconcile<'_>, state: &mut State, now: Timestamp) 
     }
 }
 
-/// Gathers the snapshot and decides. The pass keeps the account's connection of this moment for the action.
+/// Gathers the snapshot and calls `decide`. Also saves the account's present connection in the reconcile, so that the
+/// action uses the credential on which it was decided.
 fn decide_on_snapshot(reconcile: &mut Reconcile<'_>, state: &State, now: Timestamp) -> Action {
     let (object, secret) = (&**reconcile.draft.object(), reconcile.secret.as_ref());
     let account = state.accounts.get(object.account());
@@ -126,7 +130,8 @@ fn decide_on_snapshot(reconcile: &mut Reconcile<'_>, state: &State, now: Timesta
     })
 }
 
-/// Lets other objects' decisions see the keys and names in a status that is about to be noted.
+/// If the action changes the status, claims the keys and names in the new status, so that other objects' decisions see
+/// those claims at once.
 fn publish_claims(object: &KeyObject, action: &Action, state: &mut State) {
     let status = match action {
         Action::UpdateStatus(next) => next.status(),

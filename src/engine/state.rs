@@ -1,5 +1,13 @@
-//! The engine's picture of the cluster. Watches and the engine's own writes both feed it, and the
-//! higher version wins.
+//! The engine's cache of the cluster: key objects, their claims, Secrets, accounts and namespaces. Both the watches and
+//! the replies to the engine's own requests feed the cache, and the higher resourceVersion wins.
+//!
+//! - `state/account.rs` has what is known of an account, `state/scope.rs` the listing of each of its scopes, and
+//!   `state/credential_choice.rs` which of its credentials is in use.
+//! - `state/strays.rs` gives the check for strays what it needs to know of the cluster.
+//! - `state/secret_json.rs` is the compact form in which Secrets are cached.
+//! - `state/collected.rs` keeps copies of restored Secrets that the garbage collector is about to delete.
+//! - `state/pod_lists.rs`, `state/recent_reads.rs` and `state/known_rights.rs` cache lists of Pods, reads of other
+//!   Secrets and checks of RBAC, each under locks of its own.
 
 pub mod account;
 pub mod collected;
@@ -45,44 +53,50 @@ pub struct State {
     pub claims: Claims,
     pub secrets: BTreeMap<SecretId, CachedSecret>,
     pub accounts: BTreeMap<String, Account>,
-    /// With `--account-selector`, all accounts, selected or not, each with its spec if it takes new objects.
+    /// Every account in the cluster, selected or not, with its spec if it takes new objects. The map is filled only
+    /// when `--account-selector` is set.
     pub all_accounts: BTreeMap<String, Option<AccountSpec>>,
+    /// The labels of each namespace.
     pub namespaces: BTreeMap<String, Strings>,
+    /// The namespaces that are being deleted.
     pub terminating: BTreeSet<String>,
     pub collected: Collected,
-    /// For each namespace in which an object has asked for restarts or evictions.
+    /// The requests for restarts and evictions, and their progress, for each namespace in which an object has asked for
+    /// any.
     pub replacing: BTreeMap<Arc<str>, Replacing>,
-    /// For each of `--watch-namespaces`, the watches that are refused just now.
+    /// For each namespace of `--watch-namespaces`, the resources whose watch the API server is refusing.
     pub watched: BTreeMap<String, BTreeSet<String>>,
-    /// The kinds whose CRD is not installed.
+    /// The kinds whose CRD is not installed, or whose cluster-wide watch the API server refuses.
     pub missing_kinds: BTreeSet<&'static str>,
-    /// The latest that the clock has shown.
+    /// The latest time that the operator's clock has shown, kept to notice when the clock is set back.
     pub time: Timestamp,
-    /// The watches of key objects that have never been let in.
+    /// The watches of key objects whose first list the API server has refused so far.
     pub refused: BTreeSet<String>,
     /// Digests of every credential that has been loaded.
     pub credentials: BTreeSet<String>,
     pub signer: Signer,
 }
 
+/// The cache's entry for one key object.
 pub struct Key {
-    /// The latest version that a watch or a request has shown.
+    /// The latest version of the object that a watch or the reply to a request has shown.
     pub stored: Arc<KeyObject>,
-    /// Points to the object in the draft of the pass that is under way, so that its claims count before they are stored.
+    /// The object as the running reconcile has updated it, so that its new claims count before its status is stored.
     draft: Option<Arc<KeyObject>>,
     /// The object as it was when the operator removed its finalizer.
     pub released: Option<Arc<KeyObject>>,
-    /// Something other than the object and its Secret calls for a pass.
+    /// The object needs a reconcile, even if neither it nor its Secret has a new version.
     pub requeued: bool,
     /// The account's rules or the namespace's labels have changed since the object's last action.
     pub rules_changed: bool,
-    /// The object has named another account or Secret since its last pass began.
+    /// The object has changed to another account or Secret since its last reconcile began.
     pub target_changed: bool,
     pub wake: Arc<Notify>,
 }
 
 impl Key {
-    /// The view of the object from which its claims follow.
+    /// Returns the running reconcile's draft of the object, or else the stored object. The object's claims follow from
+    /// this version.
     pub fn latest(&self) -> &Arc<KeyObject> {
         self.draft.as_ref().unwrap_or(&self.stored)
     }
@@ -93,7 +107,8 @@ impl Key {
     }
 }
 
-/// What the key objects of one namespace and its `workload_worker` have for each other.
+/// What the key objects of one namespace and its workload worker exchange: the objects' requests for restarts and
+/// evictions, and the worker's progress.
 #[derive(Default)]
 pub struct Replacing {
     pub requests: BTreeMap<ObjectId, Request>,
@@ -101,20 +116,22 @@ pub struct Replacing {
     pub wake: Arc<Notify>,
 }
 
-/// Outlives its Secret while an object names it, so that a late reply cannot bring the Secret back.
+/// The cache's entry for one Secret. While an object names the Secret, the entry and its version outlive the Secret's
+/// deletion, so that a late reply with an older version cannot put the Secret back into the cache.
 #[derive(Default)]
 pub struct CachedSecret {
     pub version: u64,
-    /// With the time of the operator's last write.
+    /// The Secret, and the time at which the operator last wrote it.
     secret: Option<(SecretJson, Option<Timestamp>)>,
     /// The Secret has been deleted, and `secret` is its last version.
     deleted: bool,
+    /// The key objects that name this Secret as theirs.
     users: Vec<ObjectId>,
-    /// The Secret's record, if it claims to have been left by a deletion under Retain.
+    /// The Secret's record, if it looks like a handover. Its signature has not been checked.
     pub handover: Option<Box<str>>,
-    /// A new list is arriving, and has not shown the Secret so far.
+    /// A fresh list of Secrets is arriving, and has not shown this Secret so far.
     not_relisted: bool,
-    /// When last seen, it was too large to cache.
+    /// The Secret was too large to cache when it was last seen.
     pub large: bool,
 }
 
@@ -135,12 +152,13 @@ pub fn secret_id(object: &KeyObject) -> SecretId {
 }
 
 impl State {
-    /// The entry of this very object, and not of a later one of the same name.
+    /// Returns the entry of the object with this UID, and never that of a later object with the same name.
     pub fn key(&mut self, id: &ObjectId, uid: &str) -> Option<&mut Key> {
         self.keys.get_mut(id).filter(|key| key.stored.uid == uid)
     }
 
-    /// A listing is dated by the clock. Once that is set back, it would seem later than the keys made since.
+    /// Records the present time, and drops all listings if the clock has been set back. A listing from before that
+    /// change would seem newer than the keys created after it, and those keys would seem to be missing at the vendor.
     pub fn notice_time(&mut self, now: Timestamp) {
         if now + SignedDuration::from_secs(1) < self.time {
             tracing::warn!("the clock was set back from {}; listing every account again", self.time);
@@ -152,18 +170,20 @@ impl State {
         self.collected.expire(now);
     }
 
-    /// There may be objects that are not known here.
+    /// Whether there may be key objects that the cache lacks, because the API server refuses a watch.
     pub fn is_partial(&self) -> bool {
         !self.refused.is_empty()
     }
 
-    /// Its account exists and is not selected, so the object is another install's.
+    /// Whether another install of the operator serves the object, because its account exists but `--account-selector`
+    /// does not select that account.
     pub fn served_elsewhere(&self, object: &KeyObject) -> bool {
         self.all_accounts.contains_key(object.account()) && !self.accounts.contains_key(object.account())
     }
 
-    /// The other accounts that serve the object's kind and namespace. Another install's count too, or the two would
-    /// go on rewriting each other's message.
+    /// Returns the names of the accounts, other than the object's own, that serve its kind and namespace. Accounts of
+    /// other installs count too. Otherwise two installs would write different messages into the object's condition, and
+    /// overwrite each other forever.
     pub fn serving_accounts(&self, object: &KeyObject) -> Vec<String> {
         let namespace = &*object.id.namespace;
         let serves = |spec: &AccountSpec| {
@@ -221,7 +241,8 @@ impl State {
         self.secrets.entry(secret_id(object)).or_default().users.push(object.id.clone());
     }
 
-    /// Tells the Secret and the account that the object no longer names them.
+    /// Removes the object from the users of its Secret. Also wakes its account's worker, if the object was the managed
+    /// credential or the account is waiting to be deleted.
     fn unregister(&mut self, object: &KeyObject) {
         let secret = secret_id(object);
         self.secrets.entry(secret.clone()).or_default().users.retain(|user| *user != object.id);
@@ -233,7 +254,8 @@ impl State {
         }
     }
 
-    /// Makes a pass's view of its object count for other objects' decisions.
+    /// Sets or clears the running reconcile's draft of an object, and updates the claims that other objects' decisions
+    /// see.
     pub fn set_draft(&mut self, id: &ObjectId, uid: &str, draft: Option<Arc<KeyObject>>) {
         if let Some(key) = self.key(id, uid) {
             let claimant = key.latest().clone();
@@ -262,7 +284,8 @@ impl State {
         let id: SecretId = (secret.namespace().into(), secret.name().into());
         let slot = self.secrets.entry(id.clone()).or_default();
         if secret.version() > slot.version || relisted {
-            // The watch sees only labelled Secrets, so nothing would keep another up to date.
+            // The watch reports only Secrets with the operator's label. A Secret without the label is not cached,
+            // because nothing would keep the cached copy up to date.
             let watched = secret.is_watched();
             let json = SecretJson::new(&secret.inner);
             slot.large = json.is_none();
@@ -271,7 +294,9 @@ impl State {
             let exists = |uid: &str| {
                 slot.users.iter().any(|user| self.keys.get(user).is_some_and(|key| key.stored.uid == uid))
             };
-            // An owner may only seem absent, to a watch that is late, so a copy must follow its Secret.
+            // The garbage collector deletes a restored Secret whose owner reference names a key object that no longer
+            // exists, so keep a copy of such a Secret. The owner may only seem absent because its watch is late, and
+            // then the Secret lives on. So an existing copy is updated with every change, or it would go stale.
             if let Some(json) = json.as_ref().filter(|_| secret.record().is_some())
                 && (self.collected.has(&id) || !relisted && owners.any(|owner| !exists(&owner.uid)))
             {
@@ -306,8 +331,9 @@ impl State {
         listed.for_each(|(_, slot)| slot.not_relisted = true);
     }
 
-    /// Forgets each Secret that the new list lacks, however the engine came to know it, and has its objects read it.
-    /// Its version goes too, since after etcd is restored, versions start again below it.
+    /// Forgets each cached Secret that the fresh list lacks, even one that came from the engine's own request, and
+    /// requeues the objects that name it. The Secret's resourceVersion is forgotten too: after a restore of etcd, new
+    /// versions can be lower and would be ignored.
     pub fn finish_secret_relist(&mut self, watched: Option<&str>) {
         let not_relisted =
             self.secrets.iter().filter(|(id, slot)| slot.not_relisted && watched.is_none_or(|s| s == &*id.0));
@@ -316,6 +342,8 @@ impl State {
         }
     }
 
+    /// Wakes the workers of the objects that name the Secret, and drops the Secret's entry if nothing needs it any
+    /// longer.
     fn secret_touched(&mut self, id: &SecretId, requeue: bool) {
         let Some(slot) = self.secrets.get(id) else { return };
         for user in &slot.users {
@@ -336,12 +364,12 @@ impl State {
         self.keys.range(start..).take_while(|(id, _)| id.namespace == *namespace).map(|(_, key)| &key.stored)
     }
 
-    /// The account's objects, as the passes that are under way see them.
+    /// Returns the account's objects, including the updates of status that running reconciles have not stored yet.
     pub fn objects_of(&self, account: &str) -> impl Iterator<Item = &KeyObject> {
         self.keys.values().map(|key| &**key.latest()).filter(move |object| object.account() == account)
     }
 
-    /// Has these objects held against their account's rules again.
+    /// Requeues the objects that `which` selects, and has each checked against its account's rules again.
     pub fn readmit_keys(&mut self, which: impl Fn(&KeyObject) -> bool) {
         for key in self.keys.values_mut().filter(|key| which(&key.stored)) {
             key.rules_changed = true;

@@ -1,6 +1,8 @@
-//! One object's places in its account's line. They outlast a pass, so an object that waits holds nothing else.
+//! One key object's entries in its account's queue of calls to the vendor, at most one for each priority. The entries
+//! outlast a reconcile, so an object can be idle while it waits, without holding a concurrency slot.
 //!
-//! This is the only record of an object's turns. A decision gets [`Turns::view`], and says which places to keep.
+//! No other code tracks an object's turns. A decision sees them through [`Turns::view`], and says which entries to
+//! keep.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -22,16 +24,17 @@ use crate::{
     vendors::{Error, Permit, transport::pace::Pacer},
 };
 
-/// The right to one call.
+/// A turn that has come: the right to make one call to the vendor.
 pub struct Granted {
     pub permit: Permit,
-    /// Keeps a listing in pages from starting before the call has ended.
+    /// Keeps a listing from starting until the call has ended, at vendors where a revocation shifts a listing's pages.
     _pages: Option<OwnedRwLockReadGuard<()>>,
 }
 
 enum Entry {
     Queued(Queued),
-    /// The object has left the line for the rest of the pass, because it could not make a call.
+    /// The object has left the queue for the rest of this reconcile, because the account has no credential or could not
+    /// get a token.
     Failed(Error),
 }
 
@@ -39,8 +42,8 @@ struct Queued {
     since: Timestamp,
     pacer: Arc<Pacer>,
     granted: MaybeDone<BoxFuture<'static, Granted>>,
-    /// What decisions are told. Nothing while the turn has come and the token has yet to be checked, so that the
-    /// decision asks to take the turn.
+    /// The state of the turn that decisions see. It is `None` when the turn has come but the access token has not been
+    /// checked yet, so that the decision asks for `Action::TakeTurn`, which checks the token.
     shown: Option<Turn>,
 }
 
@@ -55,7 +58,8 @@ impl Queued {
 pub struct Turns(BTreeMap<Priority, Entry>);
 
 impl Turns {
-    /// Finds out how each turn stands at the start of a pass, and gives those that failed another chance.
+    /// Refreshes the state of each turn at the start of a reconcile, and forgets failed turns so that they can be tried
+    /// again.
     pub fn begin_reconcile(&mut self) {
         self.0.retain(|_, entry| matches!(entry, Entry::Queued(_)));
         self.queued().for_each(Queued::refresh);
@@ -69,8 +73,8 @@ impl Turns {
         self.0.iter().filter_map(|(priority, entry)| Some((*priority, shown(entry)?))).collect()
     }
 
-    /// Joins the line, unless the object is in it, and gives the permit if the turn has come. With `pages`, the turn
-    /// comes only between listings.
+    /// Joins the account's queue unless the object is already in it, and returns the permit if the turn has come. If
+    /// `pages` is given, the turn comes only while no listing is under way.
     pub fn join(
         &mut self,
         priority: Priority,
@@ -96,14 +100,14 @@ impl Turns {
         Pin::new(&mut queued.granted).output_mut().map(|granted| &granted.permit)
     }
 
-    /// The turn has come, and the account has the token that the call needs.
+    /// Lets decisions see that the turn has come. Call this once the account has the access token that the call needs.
     pub fn confirm(&mut self, priority: Priority) {
         if let Some(Entry::Queued(queued)) = self.0.get_mut(&priority) {
             queued.shown = Some(Turn::Come);
         }
     }
 
-    /// Gives up the turn, since no call can be made in this pass.
+    /// Gives up the turn, and records why no call can be made in this reconcile.
     pub fn fail(&mut self, priority: Priority, why: Error) {
         self.0.insert(priority, Entry::Failed(why));
     }
@@ -114,7 +118,7 @@ impl Turns {
         Pin::new(&mut queued.granted).take_output()
     }
 
-    /// Gives up every other place.
+    /// Keeps the object's entries of these priorities in the queue, and gives up all others.
     pub fn keep(&mut self, priorities: &BTreeSet<Priority>) {
         self.0.retain(|priority, _| priorities.contains(priority));
     }
@@ -123,7 +127,7 @@ impl Turns {
         self.0.clear();
     }
 
-    /// Ends when a turn has come.
+    /// Waits until any of the object's turns has come.
     pub async fn any(&mut self) {
         poll_fn(|cx| match self.queued().any(|queued| queued.granted.poll_unpin(cx).is_ready()) {
             true => Poll::Ready(()),

@@ -1,4 +1,4 @@
-//! What the worker of one key object keeps from one pass to the next.
+//! What the worker of one key object keeps from one reconcile to the next.
 
 use jiff::{SignedDuration, Timestamp};
 use tokio_util::task::task_tracker::TaskTrackerToken;
@@ -10,11 +10,13 @@ use crate::lifecycle::model::{allowance::Allowance, memory::Memory, object::KeyO
 pub struct Worker {
     pub memory: Memory,
     pub turns: Turns,
-    /// The latest versions that a pass has seen. When a watch reports these, it only echoes the worker's own writes.
+    /// The latest resourceVersions that a reconcile has seen or written. A watch event with these versions brings
+    /// nothing new, and causes no reconcile.
     pub handled: Versions,
-    /// What the account's rules say of this generation, until they or the namespace's labels change.
+    /// The cached result of checking the object's spec against its account's rules. It is cleared when the spec, the
+    /// rules or the namespace's labels change.
     pub verdict: Option<Result<Allowance, Problem>>,
-    /// How long the last write of the object took, if admission made it slow.
+    /// How long the last write of the object took if it was slow, as with a slow admission webhook, and zero otherwise.
     pub slow_write: SignedDuration,
     /// Makes a shutdown wait until the key that this worker is creating is safe in its Secret.
     pub creating: Option<TaskTrackerToken>,
@@ -28,7 +30,7 @@ pub struct Versions {
 }
 
 impl Worker {
-    /// True for a new generation.
+    /// Records that the worker has seen this version of the object. Returns true if its generation is new.
     pub fn see_object(&mut self, object: &KeyObject, now: Timestamp) -> bool {
         let new = self.memory.see_object(object, now);
         if new {
@@ -37,7 +39,8 @@ impl Worker {
         new
     }
 
-    /// Forgets all that was learnt of an account or a Secret that the object no longer names.
+    /// Resets the worker after the object has changed to another account or Secret, since what the worker has learnt
+    /// concerns the old ones. The worker only remembers whether it added the finalizer.
     pub fn start_over(&mut self) {
         let added_finalizer = self.memory.create.added_finalizer;
         *self = Self::default();

@@ -1,4 +1,5 @@
-//! The worker that restarts the workloads and evicts the Pods of one namespace. It runs while any key object asks for that.
+//! The worker that restarts the workloads and evicts the Pods of one namespace. It runs for as long as any key object
+//! of the namespace asks for restarts or evictions.
 
 use std::{sync::Arc, time::Duration};
 
@@ -24,14 +25,17 @@ use crate::{
     },
 };
 
-/// After this many steps the plan is made again, so that none rests on old news.
+/// After this many actions the worker plans again, so that no action rests on an outdated view of the Pods.
 const ACTIONS_PER_PLAN: usize = 10;
-/// The news of this long leads to one plan.
+/// After being woken, the worker waits this long, so that a burst of changes leads to a single plan.
 const GATHERING: Duration = Duration::from_millis(250);
-/// An object that has gone withdraws no request, so the worker also looks by itself this often.
+/// The longest that the worker sleeps. A deleted object never withdraws its request, so the worker must wake by itself
+/// to drop such requests.
 const LONGEST_SLEEP: SignedDuration = SignedDuration::from_secs(30);
 
-/// Makes or withdraws the request of an object that has come to rest. Any such object may be one that the worker waits for.
+/// Records that an idle object wants its stale Pods replaced from the time `from` on, or withdraws the request if
+/// `from` is `None`. Starts the namespace's worker if needed. A running worker is always woken, because it may be
+/// waiting for this object even if the object has no request.
 pub fn request(reconcile: &Reconcile<'_>, from: Option<Timestamp>) {
     let (engine, object) = (reconcile.engine, reconcile.draft.object());
     let namespace = &object.id.namespace;
@@ -76,8 +80,11 @@ impl Worker {
         }
     }
 
-    /// Drops the requests that have lapsed, and gives the time since which the others need a list of Pods. If none is left,
-    /// this ends the worker, under the same lock under which a new request would start another.
+    /// Drops the requests of objects that are gone, being deleted or suspended. Returns the earliest start of a list of
+    /// Pods that is recent enough for all remaining requests.
+    ///
+    /// Returns `None`, which ends the worker, if no request is left. The namespace's entry is removed under the same
+    /// lock, so a request that comes just afterwards starts a new worker and is not lost.
     fn prune_requests(&self) -> Option<Timestamp> {
         let state = &mut *self.engine.state.lock();
         let requests = &mut state.replacing.get_mut(&self.namespace)?.requests;
@@ -94,10 +101,12 @@ impl Worker {
         since.map(|since| since.min(self.engine.cluster.now()))
     }
 
-    /// Gives the time of the next plan, unless only news calls for one.
+    /// Plans the namespace's restarts and evictions, and performs the first of them. Returns when to plan again, or
+    /// `None` if the worker can wait until it is woken.
     async fn plan_and_act(&mut self, pods_since: Timestamp) -> Option<Timestamp> {
         let pods = match pods::get(&self.engine, &self.namespace, pods_since).await {
-            // The objects meet the same failure, report it, and wake this worker when they try again.
+            // If the Pods cannot be listed, the worker reports nothing. The key objects meet the same failure, report
+            // it, and wake this worker when they try again.
             Found::Pods(pods) => pods.ok()?,
             Found::NotBefore(time) => return Some(time),
         };
@@ -131,8 +140,10 @@ impl Worker {
         next
     }
 
-    /// Wakes the objects that have a proposal to note, and all of them if a workload has run into trouble or out of it. Other
-    /// progress is left for their next beat, or each evicted Pod would cost every object a pass and a write of its status.
+    /// Publishes the plan's progress to the key objects. Requeues each object that has a proposed change of
+    /// `status.evicting` to record, and all requesting objects if a workload has moved to another kind of progress,
+    /// such as a failure. Lesser progress waits for the objects' next poll, or each evicted Pod would cost every object
+    /// a reconcile and a write of its status.
     fn tell_objects(&self, replacements: Replacements) {
         let state = &mut *self.engine.state.lock();
         let Some(replacing) = state.replacing.get_mut(&self.namespace) else { return };
@@ -151,7 +162,8 @@ impl Worker {
         objects.iter().for_each(|object| self.engine.publish(object, event.clone()));
     }
 
-    /// Names the first Secret or entry that is gone and that the step's new Pods would wait for, and gives the remedy.
+    /// Checks that the Secrets and entries which the workload's new Pods need still exist, since the new Pods could not
+    /// start without them. Returns a message that names the first missing one and gives the remedy.
     async fn find_unmet_need(
         &self,
         change: &WorkloadAction,
@@ -244,13 +256,14 @@ impl Worker {
                     Progress::Evicting(format!("Pod {name} of {workload} cannot be evicted: {why}"));
                 EvictionOutcome::Refused(progress, Backoff::after(earlier, now))
             }
-            // The Pod is gone, and another may have its name. The next list of Pods shows that.
+            // The Pod is gone, or a new Pod has taken its name. Back off until the next list of Pods shows which.
             Err(Failure::NotFound | Failure::Conflict) => {
                 let progress =
                     Progress::Evicting(format!("{workload} waits for its turn to have a Pod evicted"));
                 EvictionOutcome::Refused(progress, Backoff::after(earlier, now))
             }
-            // An eviction without a reply may have happened, so it stays in the status and the workload is waited for.
+            // An eviction that got no clear reply may still have happened. Treat it as sent, so that it stays in the
+            // status and the operator waits for the workload before it evicts another Pod.
             Err(Failure::Unavailable(_) | Failure::Overloaded(_)) if !dry_run => EvictionOutcome::Sent(now),
             Err(failure) => EvictionOutcome::Refused(
                 failed(&format!("evict Pod {name}"), "delete the Pod yourself", failure),

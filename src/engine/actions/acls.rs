@@ -1,4 +1,5 @@
-//! Adds and removes ACLs, so that the status always tells when one can still be on its way.
+//! Adds and removes Kafka ACLs. The time is stored in `status.aclsWrittenAt` before ACLs are added, so that even after
+//! a crash the operator knows that an ACL may still arrive at the vendor.
 
 use tokio::time::timeout;
 
@@ -21,12 +22,14 @@ use crate::{
     vendors::{Acl, Error},
 };
 
+/// Records the change of an ACL in the object's memory, because the next listings may not show the change yet.
 fn remember(reconcile: &mut Reconcile<'_>, reference: &str, acl: Acl, added: bool) {
     let at = reconcile.engine.cluster.now();
     reconcile.worker.memory.acls.changes.push(AclChanged { at, reference: reference.into(), acl, added });
 }
 
-/// A refusal is remembered under the action's id, so that the request is not soon repeated.
+/// Returns the error for a failed change of ACLs. A refusal by the vendor is also remembered under the action's id, so
+/// that the request is not repeated at once.
 fn failed(
     reconcile: &mut Reconcile<'_>,
     connection: &AccountConnection,
@@ -41,7 +44,8 @@ fn failed(
     ActionError::Failed(problem)
 }
 
-/// May stop early, and is then asked for the rest.
+/// Adds the ACLs, with one call each. No call starts more than `LATEST_SEND` after the time in `status.aclsWrittenAt`,
+/// so the function can succeed with ACLs left over, which the next decision asks for again.
 pub async fn add(reconcile: &mut Reconcile<'_>, reference: &str, acls: Vec<Acl>) -> Result {
     let Call { connection, vendor, turn } = Call::begin(reconcile, Priority::Replacement)?;
     let cluster = &reconcile.engine.cluster;
@@ -67,7 +71,8 @@ pub async fn add(reconcile: &mut Reconcile<'_>, reference: &str, acls: Vec<Acl>)
         let permit = match first.take() {
             Some(permit) => Some(permit),
             None => {
-                // The rest of this pass is bounded by its turns at the vendor.
+                // Give up the concurrency slot, so that waiting for turns does not hold up other objects. The vendor's
+                // queue limits the pace of the rest of this reconcile.
                 reconcile.slot = None;
                 timeout(LATEST_SEND.unsigned_abs(), queued).await.ok()
             }

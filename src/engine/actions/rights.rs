@@ -1,4 +1,5 @@
-//! Asks whether the operator may restart and evict in a namespace. The objects of a namespace share each answer for a while.
+//! Asks the API server whether the operator may restart workloads and evict Pods in a namespace. The objects of a
+//! namespace share each answer for a short time.
 
 use std::time::Duration;
 

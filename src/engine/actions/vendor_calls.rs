@@ -1,4 +1,5 @@
-//! One object's calls to its vendor: taking a turn, and then a create, a revocation or a proof.
+//! One key object's calls to its vendor. The object takes a turn, and then uses the turn to create a key, revoke a key,
+//! or check that a value belongs to a key.
 
 use std::sync::Arc;
 
@@ -28,16 +29,17 @@ use crate::{
     vendors::{self, Error, KeyValue, Listed, Vendor},
 };
 
-/// What one call needs.
+/// What one call to the vendor needs.
 pub struct Call {
     pub connection: AccountConnection,
-    /// For the part of the account that has the object's keys.
+    /// The vendor's client for the scope that has the object's keys.
     pub vendor: Arc<dyn Vendor>,
     pub turn: Granted,
 }
 
 impl Call {
-    /// Uses up the turn that the decision has seen come.
+    /// Uses up the object's turn of this priority. Fails with `Stale` if the turn has not come, or if the account has
+    /// no connection.
     pub fn begin(reconcile: &mut Reconcile<'_>, priority: Priority) -> Result<Self> {
         let (connection, turn) = reconcile
             .connection
@@ -52,6 +54,7 @@ impl Call {
     }
 }
 
+/// Reports the result of a call to the metrics and to the account's pacer.
 pub fn observe<T>(
     reconcile: &Reconcile<'_>,
     connection: &AccountConnection,
@@ -60,7 +63,8 @@ pub fn observe<T>(
 ) {
     let name = reconcile.draft.object().account();
     reconcile.engine.observe(name, &connection.pacer, operation, result);
-    // A listing tells whether the whole account is affected, and then keeps its other keys back.
+    // The credential was rejected or the request could not be sent, which may affect the whole account. Ask for a
+    // listing: if that fails too, the account's other objects wait instead of each making a call that fails.
     if let Err(Error::Rejected(_) | Error::NotSent(_)) = result
         && let Some(account) = reconcile.engine.state.lock().accounts.get_mut(name)
     {
@@ -76,7 +80,8 @@ pub fn answer(reconcile: &Reconcile<'_>, connection: &AccountConnection, problem
     }
 }
 
-/// Gets any token too, so that a failure comes before an intent is written.
+/// Joins the account's queue, or checks whether the object's turn has come. Once it has, also fetches any access token
+/// that the call needs, so that a failure to get the token comes before an intent is stored.
 pub async fn take_turn(reconcile: &mut Reconcile<'_>, priority: Priority) {
     let Some(connection) = reconcile.connection.clone() else {
         return reconcile.worker.turns.fail(priority, Error::NotSent("the account has no credential".into()));
@@ -110,6 +115,7 @@ pub async fn take_turn(reconcile: &mut Reconcile<'_>, priority: Priority) {
     observe(reconcile, &connection, "token", &authorized);
 }
 
+/// Asks the vendor whether `value` is the value of `key`, and keeps the answer in the object's memory.
 pub async fn prove(reconcile: &mut Reconcile<'_>, key: &Listed, value: &KeyValue) -> Result {
     let Call { connection, vendor: calls, turn } = Call::begin(reconcile, Priority::FirstKey)?;
     let proof = calls.prove(&turn.permit, key, value).await;
@@ -118,6 +124,8 @@ pub async fn prove(reconcile: &mut Reconcile<'_>, key: &Listed, value: &KeyValue
     Ok(())
 }
 
+/// Stores `status`, which has the intent, and only then asks the vendor for the key, once. The outcome goes into the
+/// object's memory for the next decision. Returns `Ok` also if the outcome is unknown or the call was skipped.
 pub async fn create(
     reconcile: &mut Reconcile<'_>,
     mut status: KeyStatus,
@@ -128,14 +136,16 @@ pub async fn create(
     let before = reconcile.draft.object().status.clone();
     let Call { connection, vendor: calls, turn } = Call::begin(reconcile, priority)?;
     let intent = status.pending.as_mut().ok_or(ActionError::Stale)?;
-    // The request cannot leave before the intent is stored, and must leave soon after the time that it gives.
+    // The request is sent only after the intent is stored, and no later than `LATEST_SEND` after the intent's time. If
+    // writes are slow, date the intent later by the length of a write, or every create would miss that deadline.
     intent.since += reconcile.worker.slow_write;
     let intent = intent.clone();
     reconcile.worker.creating = Some(engine.creates.token());
     let attempt =
         |outcome| Some(Attempt { id: intent.attempt.clone(), ended: engine.cluster.now(), outcome });
     reconcile.update_status(status);
-    // An earlier attempt is forgotten only once the status no longer has it pending.
+    // Remember this attempt as not sent. That overwrites the outcome of any earlier attempt, so it is skipped if the
+    // write failed and the stored status still has an intent pending, which may need that outcome.
     let stored = reconcile.flush().await;
     if stored.is_ok() || reconcile.draft.stored().status.pending.is_none() {
         reconcile.worker.memory.create.attempt = attempt(None);
@@ -147,6 +157,8 @@ pub async fn create(
         .accounts
         .get(reconcile.draft.object().account())
         .is_some_and(|account| account.credential_digest() == connection.credential_digest);
+    // A request that is sent too late could create a key after the operator has given up the intent. And if the
+    // credential has changed, the decision rested on another credential's listing. In both cases send nothing.
     if engine.cluster.now() > intent.since + LATEST_SEND || !is_same_credential {
         return Ok(());
     }
@@ -179,6 +191,7 @@ pub async fn create(
     failure.map_or(Ok(()), |error| Err(vendor("create the key")(error)))
 }
 
+/// Applies a create or a revocation to the account's listings, which may not show it yet.
 fn record(reconcile: &Reconcile<'_>, change: Change) {
     if let Some(account) = reconcile.engine.state.lock().accounts.get_mut(reconcile.draft.object().account())
     {
@@ -186,6 +199,8 @@ fn record(reconcile: &Reconcile<'_>, change: Change) {
     }
 }
 
+/// Stores the status, asks the vendor to revoke the key, and keeps in the object's memory how far the revocation has
+/// come.
 pub async fn revoke(reconcile: &mut Reconcile<'_>, revocable: &Revocable) -> Result {
     let (key, cause) = (revocable.handle(), revocable.cause());
     let Call { connection, vendor: calls, turn } = Call::begin(reconcile, Priority::Revocation)?;
@@ -195,7 +210,8 @@ pub async fn revoke(reconcile: &mut Reconcile<'_>, revocable: &Revocable) -> Res
     let act = format!("revoke key {}", key.name);
     let answered = |error| answer(reconcile, &connection, Problem::of_removal(&act, error));
     let state = match &revoked {
-        // A described vendor's success may come from any route.
+        // If a described vendor's description names the wrong route, the call can succeed without revoking anything. So
+        // the key counts as revoked only once a listing confirms it.
         Ok(()) if reconcile.draft.object().id.kind.is_described => {
             let message = format!(
                 "the vendor says that it has revoked key {}, and still lists it; check the account's revoke",
@@ -226,8 +242,8 @@ pub async fn revoke(reconcile: &mut Reconcile<'_>, revocable: &Revocable) -> Res
         audit_line("revoke-unanswered").write(reconcile.engine, reconcile.draft.object(), None);
     }
     revoked.map_err(|error| ActionError::Failed(Problem::of_removal(&act, &error)))?;
-    // Objects that the vendor has refused for lack of room can try again now. The key of a refused create frees no more room
-    // than it took, and its object would retry in a loop.
+    // Objects whose create failed on the vendor's limit on keys can try again now. A key that was never written to the
+    // Secret does not count: revoking it only undoes its own failed create, and its object would retry in a loop.
     if cause != cause::NEVER_DELIVERED
         && let Some(account) =
             reconcile.engine.state.lock().accounts.get_mut(reconcile.draft.object().account())

@@ -1,4 +1,5 @@
-//! What the engine knows of one account.
+//! What the engine knows of one account: its connection to the vendor, its listings, and the status that follows from
+//! them.
 
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
@@ -41,20 +42,21 @@ use crate::{
     vendors::{Connection, Given, Kind, Vendor, transport::pace::Pacer},
 };
 
-/// The name of the part that has the account's own API keys. Its listing shows whether the credential works.
+/// The name of the scope that has the account's own API keys. That scope's listing shows whether the credential works.
 const WHOLE: &str = "";
 
 pub struct Account {
-    /// As the API server last showed it.
+    /// The account as the API server last showed it.
     pub stored: ApiKeyAccount,
-    /// Its status as last assessed.
+    /// The account's status as assessed after the last listing, which may not be stored yet.
     pub assessed: AccountStatus,
-    /// By name, such as a cluster's id.
+    /// The account's scopes by name, which is `WHOLE` or the id of a Kafka cluster.
     scopes: BTreeMap<String, ScopeState>,
     pub connection: Option<AccountConnection>,
-    /// The last connection with which a listing was believed.
+    /// The last connection whose listing was trusted.
     pub last_good: Option<AccountConnection>,
-    /// The credential's Secret is gone, and the last good credential stands in for revocations.
+    /// Why the credential cannot be loaded, for example because its Secret is gone. Meanwhile `last_good` stands in, so
+    /// that keys can still be revoked.
     pub lost: Option<Problem>,
     pub trust: Trust,
     pub strays: Strays,
@@ -64,13 +66,14 @@ pub struct Account {
     pub loses_new_keys: bool,
     /// The last value of the confirm-missing annotation, even if that has been removed.
     pub confirm: Option<String>,
+    /// The operator's recent changes at the vendor, which a late listing may not show yet.
     recent: VecDeque<(Timestamp, Change)>,
     /// The credential has to be read again.
     pub reload: bool,
     pub slots: Arc<ConcurrencyLimit>,
     pub wake: Arc<Notify>,
     pub pacer: Arc<Pacer>,
-    /// Among the credentials, if there is a `managedCredential`.
+    /// Which credential is in use, if the account has a `managedCredential`.
     pub choice: Choice,
 }
 
@@ -80,16 +83,17 @@ pub struct AccountConnection {
     pub pacer: Arc<Pacer>,
     /// A digest of the account's address and trust settings.
     settings: String,
-    /// A digest of those and the credential.
+    /// A digest of the account's address, its trust settings and the credential.
     pub credential_digest: String,
-    /// Of the credential alone, as a key's status would have it.
+    /// A digest of the credential alone, in the form in which a status has a key's digest. It shows whether an object's
+    /// key is the credential in use.
     value_digest: Option<String>,
 }
 
 /// What the operator has done at the vendor, with the key's id.
 pub enum Change {
     Revoked(String),
-    /// Told only where ids are used again.
+    /// A key has been created. This is recorded only for described vendors, which may give a freed id to a new key.
     CreatedKey(String),
 }
 
@@ -127,14 +131,14 @@ impl Account {
         account
     }
 
-    /// Goes on from the status that the last leader has stored.
+    /// Takes over the assessment and the strays from the status that the previous leader has stored.
     fn resume(&mut self, status: &AccountStatus) {
         self.assessed = status.clone();
         self.strays = Strays::new(status);
         status.stray_keys.iter().for_each(|key| _ = self.scope_mut(key.scope.as_deref()));
     }
 
-    /// Has the next listings of the key's part show whether it is a stray.
+    /// Marks the key as a possible stray, so that the next listings of its scope show whether it is one.
     pub fn suspect(&mut self, key: StrayKey) {
         self.scope_mut(key.scope.as_deref());
         self.strays.suspect(key);
@@ -145,7 +149,7 @@ impl Account {
         &self.scopes[WHOLE]
     }
 
-    /// `None` names the whole account.
+    /// Returns the scope with this name. The name `None` stands for the scope of the account's own API keys.
     pub fn scope(&self, name: Option<&str>) -> Option<&ScopeState> {
         self.scopes.get(name.unwrap_or(WHOLE))
     }
@@ -154,7 +158,7 @@ impl Account {
         self.scopes.entry(name.unwrap_or(WHOLE).into()).or_default()
     }
 
-    /// Every part but the whole, by name.
+    /// Returns each scope with its name, except the scope of the account's own API keys.
     pub fn named_scopes(&self) -> impl Iterator<Item = (&String, &ScopeState)> {
         self.scopes.iter().filter(|(name, _)| *name != WHOLE)
     }
@@ -163,7 +167,7 @@ impl Account {
         self.scopes.values().filter_map(|scope| scope.listing.as_ref())
     }
 
-    /// Forgets the parts that no object names and that have no stray key.
+    /// Forgets the named scopes that no object uses and that have no strays.
     pub fn keep_scopes(&mut self, used: &BTreeSet<Option<&str>>) {
         let with_strays: BTreeSet<_> = self.strays.scopes().collect();
         self.scopes.retain(|name, _| {
@@ -172,13 +176,14 @@ impl Account {
         self.scope_mut(None).in_use &= used.contains(&None);
     }
 
-    /// The name of the part that has the object's keys. An object of another vendor's kind has none, or it would start
-    /// listings of parts that the account lacks.
+    /// Returns the name of the scope that has the object's keys. For an object whose kind belongs to another vendor
+    /// this is `None`, or the object would start listings of a scope that the account does not have.
     pub fn scope_of<'a>(&self, object: &'a KeyObject) -> Option<&'a str> {
         object.spec.scope().filter(|_| (object.id.kind.credentials)(&self.stored.spec).is_some())
     }
 
-    /// The part whose listing, or whose failure, counts for the object. No part is listed before the whole is.
+    /// Returns the scope whose listing or failure counts for the object. Until the account's own API keys have been
+    /// listed, no other scope is listed, so the scope of those keys counts for every object.
     fn scope_for(&self, object: &KeyObject) -> Option<&ScopeState> {
         if self.whole().listing.is_some() { self.scope(self.scope_of(object)) } else { Some(self.whole()) }
     }
@@ -187,12 +192,12 @@ impl Account {
         self.scope_for(object)?.listing.as_ref()
     }
 
-    /// Empty while the account has no credential.
+    /// Returns the digest of the credential in use, or an empty string if the account has no connection.
     pub fn credential_digest(&self) -> &str {
         self.connection.as_ref().map_or("", |connection| &connection.credential_digest)
     }
 
-    /// What the object's decisions get to know.
+    /// Returns what a snapshot of the object shows of this account.
     pub fn view<'a>(
         &'a self,
         object: &KeyObject,
@@ -217,7 +222,8 @@ impl Account {
         }
     }
 
-    /// Asks for a listing of one part.
+    /// Asks for a listing of one scope that starts at or after `since`. The object `waiter` is requeued when a listing
+    /// ends.
     pub fn want_listing(&mut self, scope: Option<&str>, since: Timestamp, waiter: Option<&ObjectId>) {
         self.scope_mut(scope).schedule.want(since, waiter);
         self.wake.notify_one();
@@ -228,7 +234,8 @@ impl Account {
         self.wake.notify_one();
     }
 
-    /// True if the change matters to the account's keys.
+    /// Caches a new version of the account. Returns true if its spec or generation has changed, so that its objects
+    /// must be checked against its rules again.
     pub fn store(&mut self, object: ApiKeyAccount, relisted: bool) -> bool {
         if version(&object.metadata) <= version(&self.stored.metadata) && !relisted {
             return false;
@@ -237,7 +244,8 @@ impl Account {
             object.metadata.generation != self.stored.metadata.generation || object.spec != self.stored.spec;
         self.reload |= changed;
         self.confirm = request(&object.metadata, CONFIRM_MISSING).or(self.confirm.take());
-        // A former leader's last write can land after this process has first read the account.
+        // A former leader's last write of the status can arrive after this process has first read the account. Take
+        // that status over, as long as this process has not yet assessed any credential as the account's.
         if let Some(status) = object.status.as_ref().filter(|_| self.assessed.credential_digest.is_none()) {
             self.resume(status);
         }
@@ -250,23 +258,28 @@ impl Account {
         self.stored.metadata.deletion_timestamp.is_some()
     }
 
+    /// Whether the account takes a credential from the Secret with this name in the operator's namespace.
     pub fn reads(&self, secret: &str) -> bool {
         let references = Kind::of(&self.stored.spec).and_then(|kind| (kind.credentials)(&self.stored.spec));
         references.iter().flatten().any(|reference| reference.name == secret)
     }
 
+    /// Applies a change that the operator has made at the vendor to the scope's cached listing, and keeps the change
+    /// for [`Self::replay`].
     pub fn record(&mut self, scope: Option<&str>, change: Change, now: Timestamp) {
         self.scope_mut(scope).listing.iter_mut().for_each(|listing| change.apply(now, listing));
         while self.recent.pop_front_if(|(at, _)| *at + OWN_CHANGES < now).is_some() {}
         self.recent.push_back((now, change));
     }
 
-    /// Brings a new listing up to date with what the operator has done meanwhile.
+    /// Applies the operator's recent changes to a new listing. A listing can be late, and would otherwise show a key
+    /// that has just been revoked.
     pub fn replay(&self, listing: &mut Listing) {
         self.recent.iter().for_each(|(at, change)| change.apply(*at, listing));
     }
 
-    /// What was learnt with another credential says nothing about this one.
+    /// Makes `connection` the account's connection. If it is a different one, the listings, failures and backoff are
+    /// reset, because what was learnt with one credential says nothing about another.
     pub fn use_connection(&mut self, connection: Option<AccountConnection>) {
         let address = |connection: &Option<AccountConnection>| {
             connection.as_ref().map(|connection| Arc::as_ptr(&connection.vendor).addr())
@@ -280,6 +293,8 @@ impl Account {
         }
     }
 
+    /// Connects to the vendor with the loaded credential, unless the present connection already has that credential or
+    /// has renewed it.
     pub fn connect(&mut self, cluster: &dyn Cluster, store: Store, loaded: Loaded) -> Result<(), Problem> {
         let value_digest = value_of(&self.stored.spec, &loaded).map(|value| value.digest());
         let Loaded { kind, credentials, digests, settings } = loaded;
@@ -317,7 +332,8 @@ impl Account {
         Ok(())
     }
 
-    /// `None` until there is something to say.
+    /// Returns the status that the account should have, or `None` while there is neither a listing nor a problem to
+    /// report.
     pub fn status(
         &self,
         operator_namespace: &str,
@@ -361,7 +377,8 @@ impl Account {
     }
 }
 
-/// Only the account's own condition names the keys, since the objects' conditions are read by other teams.
+/// Adds the names of the missing keys to the message of a hold. Only the account's own condition names the keys,
+/// because other teams can read the objects' conditions.
 fn with_missing_keys(mut stall: Problem, status: &AccountStatus) -> Problem {
     if !status.missing_keys.is_empty() {
         stall.message += &format!("; among the missing keys: {}", status.missing_keys.join(", "));
@@ -369,7 +386,7 @@ fn with_missing_keys(mut stall: Problem, status: &AccountStatus) -> Problem {
     stall
 }
 
-/// Adds what an administrator should know of an account that works.
+/// Adds warnings about strays and ineffective rules to the message of an account that works.
 fn with_remarks(accepted: Problem, spec: &AccountSpec, strays: Option<String>) -> Problem {
     let remarks =
         [(Reason::StrayKeys, strays), (Reason::IneffectiveRule, refusal_messages::ineffective_rules(spec))];
@@ -380,7 +397,8 @@ fn with_remarks(accepted: Problem, spec: &AccountSpec, strays: Option<String>) -
     })
 }
 
-/// Which credential is in use, and what there is to say once the vendor has accepted it.
+/// Returns the value for `status.signedInWith`, and the reason and message to report once the vendor has accepted the
+/// credential.
 fn acceptance(sign_in: Option<&SignIn>) -> (Option<&'static str>, Problem) {
     let accepted = Problem::new(Reason::CredentialAccepted, "the vendor accepts the credential");
     match sign_in {

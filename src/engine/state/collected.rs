@@ -1,4 +1,7 @@
-//! Restored Secrets whose owner reference is their backup's, which the garbage collector is about to take.
+//! Keeps copies of restored Secrets that the garbage collector is about to delete.
+//!
+//! A Secret that is restored from a backup has an owner reference to its key object's old UID. The restored object has
+//! a new UID, so the garbage collector deletes the Secret. The copy lets the object still find its keys.
 
 use std::{
     collections::{BTreeMap, VecDeque},
@@ -11,10 +14,11 @@ use super::secret_json::SecretJson;
 use crate::lifecycle::model::secret::KeySecret;
 
 const KEPT: SignedDuration = SignedDuration::from_hours(1);
-/// Anyone who can write Secrets can fill this, so the oldest give way.
+/// The most bytes that all copies may take. Anyone who can write Secrets can cause copies, so beyond this limit the
+/// oldest copies are dropped.
 const MOST_BYTES: usize = 32 << 20;
 
-/// A namespace and a name.
+/// A Secret's namespace and name.
 pub type SecretId = (Arc<str>, Arc<str>);
 
 struct Kept {

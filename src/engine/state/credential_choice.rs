@@ -4,18 +4,19 @@ use jiff::{SignedDuration, Timestamp};
 
 use crate::{cluster::credentials::Loaded, lifecycle::model::snapshot::SignIn, vendors::KeyValue};
 
-/// How soon a credential that was preferred, and did not work, is tried again.
+/// How soon the choice is made again when the preferred credential did not work.
 const AGAIN: SignedDuration = SignedDuration::from_secs(30);
 
 #[derive(Default)]
 pub struct Choice {
     pub sign_in: Option<SignIn>,
-    /// The value in use, which outlasts its Secret.
+    /// The credential in use. It is kept here so that the account can go on using it when no Secret has it any longer.
     pub value: Option<KeyValue>,
-    /// From when the choice is taken up until it is made.
+    /// A change has made the account's worker start choosing again, and the worker has not finished.
     pub under_way: bool,
     pub again_at: Option<Timestamp>,
-    /// The digest of the managed key, and the objection to it, as its object's worker last saw them.
+    /// The digest of the managed key and any reason to prefer the seed, as the worker of the managed key's object last
+    /// saw them.
     pub noticed: (Option<String>, Option<&'static str>),
 }
 
@@ -27,7 +28,8 @@ pub struct Chosen {
 }
 
 impl Choice {
-    /// `None` if no credential works, and the account stalls on its seed.
+    /// Records the chosen credential, and schedules another choice unless it is the preferred one. `chosen` is `None`
+    /// if no credential works, and the account then reports the failure of its seed.
     pub fn settle(&mut self, chosen: Option<&Chosen>, now: Timestamp) {
         self.under_way = false;
         self.again_at = (!chosen.is_some_and(|chosen| chosen.is_first_choice)).then(|| now + AGAIN);

@@ -1,4 +1,4 @@
-//! The API server's recent answers about the operator's rights.
+//! Caches the API server's recent answers on whether RBAC gives the operator a right in a namespace.
 
 use std::{collections::BTreeMap, sync::Arc};
 

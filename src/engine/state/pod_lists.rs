@@ -1,4 +1,5 @@
-//! The last list of each namespace's Pods, which all of its objects share.
+//! Caches the last list of each namespace's Pods, which all key objects of the namespace share. Each namespace also has
+//! a budget that limits how often its Pods are listed.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -14,34 +15,37 @@ use crate::{
     lifecycle::model::{object::ObjectId, pod::Pods},
 };
 
-/// A list this young is used again, if it is later than the caller's switch.
+/// A list of Pods that is younger than this is reused even without a watch, provided that it started late enough for
+/// the caller.
 const FRESH: SignedDuration = SignedDuration::from_secs(2);
-/// A namespace that has been quiet may use this much of its budget for lists at once.
+/// How much of its budget a namespace can spend in advance. A namespace that has been quiet can thus make several lists
+/// in a row.
 const BURST: SignedDuration = SignedDuration::from_secs(18);
-/// How long a list and its watch outlast the last key that asked. A key that waits asks more often.
+/// How long a list of Pods and its watch are kept after an object last asked for them. An object that waits for Pods
+/// asks more often than this.
 pub const KEPT: SignedDuration = SignedDuration::from_mins(1);
 pub enum Found {
     Pods(Result<Arc<Pods>>),
-    /// The namespace has used up its lists until then.
+    /// The namespace has used up its budget, and its Pods cannot be listed before this time.
     NotBefore(Timestamp),
 }
 
 pub struct CachedList {
     pub started: Timestamp,
     pub pods: Result<Arc<Pods>>,
-    /// The version to watch from, until a watch has been tried.
+    /// The resourceVersion from which to watch. It becomes `None` when a watch is started.
     pub version: Option<String>,
-    /// Ends the watch that keeps `pods` up to date.
+    /// Dropping this guard ends the watch that keeps `pods` up to date.
     pub watch: Option<DropGuard>,
 }
 
 #[derive(Default)]
 pub struct Known {
     pub last: Option<CachedList>,
-    /// When the lists made so far are paid for.
+    /// The time until which the lists so far have used up the namespace's budget. Each page of a list moves it later.
     pub paid_at: Timestamp,
     pub asked_at: Timestamp,
-    /// The operator has no right to watch here, so its keys ask again and again.
+    /// The API server has refused a watch of Pods in this namespace, so its objects poll with repeated lists.
     pub polled: bool,
     pub waiters: BTreeSet<ObjectId>,
 }
@@ -49,7 +53,7 @@ pub struct Known {
 #[derive(Default)]
 pub struct Namespace {
     pub known: Mutex<Known>,
-    /// One list at a time.
+    /// Held during a list of Pods, so that other objects wait for its result instead of starting their own.
     pub listing: tokio::sync::Mutex<()>,
 }
 
@@ -57,6 +61,7 @@ pub struct Namespace {
 pub struct PodLists(Mutex<BTreeMap<Arc<str>, Arc<Namespace>>>);
 
 impl PodLists {
+    /// Returns the namespace's entry and marks it as just used. Also drops the entries that nobody has used for `KEPT`.
     pub fn namespace(&self, name: &Arc<str>, now: Timestamp) -> Arc<Namespace> {
         let mut all = self.0.lock();
         all.retain(|_, namespace| {
@@ -69,8 +74,11 @@ impl PodLists {
 }
 
 impl Known {
+    /// Answers a request for Pods from the cached list, or with the time at which the budget allows a new list. Returns
+    /// `None` if the caller should list the Pods now.
     pub fn without_a_list(&mut self, since: Timestamp, asked: Timestamp, now: Timestamp) -> Option<Found> {
-        // The clock was set back.
+        // A list that started in the future means that the clock was set back. Drop the list, which would pass for
+        // newer than it is, and reset the budget so that the next list need not wait for the clock to catch up.
         if self.last.take_if(|last| last.started > now).is_some() {
             self.paid_at = now;
         }

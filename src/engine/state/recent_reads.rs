@@ -1,4 +1,4 @@
-//! The Secrets that were just read in a search for copies of keys.
+//! Briefly caches the Secrets that were read in a search for copies of keys, so that other objects can reuse the reads.
 
 use std::{
     collections::BTreeMap,
@@ -11,20 +11,22 @@ use parking_lot::Mutex;
 use super::{collected::SecretId, secret_json::SecretJson};
 use crate::lifecycle::model::secret::KeySecret;
 
-/// These Secrets are other people's, so they stay in memory no longer than keys that rotate together need them.
+/// How long a read is cached. The Secrets do not belong to the operator, so they stay in memory only as long as objects
+/// that rotate together need them.
 pub const KEPT: SignedDuration = SignedDuration::from_secs(10);
 pub const MOST_BYTES: usize = 8 << 20;
 
 pub struct Read {
     pub started: Timestamp,
-    /// With the time of its last change. `None` if the Secret does not exist.
+    /// The Secret and the time of its last change, or `None` if the Secret does not exist.
     pub secret: Option<(SecretJson, Option<Timestamp>)>,
 }
 
 #[derive(Default)]
 pub struct RecentReads {
     pub reads: Mutex<BTreeMap<SecretId, Read>>,
-    /// One read at a time in each namespace, so that a key waits for a read that another has begun.
+    /// A lock for each namespace that allows one read at a time, so that an object waits for another object's read
+    /// instead of repeating it.
     pub turns: Mutex<BTreeMap<Arc<str>, Weak<tokio::sync::Mutex<()>>>>,
 }
 
@@ -37,7 +39,8 @@ impl RecentReads {
         turn
     }
 
-    /// The outer `None` means that no read is recent enough.
+    /// Returns the result of a read that started at or after `since`, or `None` if there is no such read. `Some(None)`
+    /// means that the read found no Secret.
     pub fn get(&self, id: &SecretId, since: Timestamp) -> Option<Option<KeySecret>> {
         let reads = self.reads.lock();
         let read = reads.get(id).filter(|read| read.started >= since)?;
@@ -45,7 +48,7 @@ impl RecentReads {
         Some(Some(KeySecret { inner: json.parse()?, written: None, changed: *changed }))
     }
 
-    /// False if there is no room for the Secret.
+    /// Caches the result of a read. Returns false, and caches nothing, if the Secret is too large or the cache is full.
     pub fn keep(&self, id: SecretId, started: Timestamp, secret: Option<&KeySecret>) -> bool {
         let mut reads = self.reads.lock();
         let bytes: usize = reads.values().filter_map(|read| Some(read.secret.as_ref()?.0.size())).sum();

@@ -1,4 +1,5 @@
-//! Tells each account's check for stray keys what the cluster has, and which keys have just lost their object or Secret.
+//! Gives each account's check for strays what it needs from the cache: which keys belong to an object or a retained
+//! Secret, and which keys have just lost their object or Secret.
 
 use std::collections::BTreeSet;
 
@@ -9,8 +10,8 @@ use crate::{
     vendors::{KINDS, KeyIdentity, Kind, Listed},
 };
 
-/// The Secret's record, if it has the shape of a handover. Its signature is checked when it is used, because the signing key
-/// is not loaded yet while the first Secrets arrive.
+/// Returns the Secret's record, if it looks like a handover. The signature is checked only when the handover is used,
+/// because the signing key is not loaded yet when the first Secrets arrive.
 pub fn handover_of(secret: &KeySecret) -> Option<Box<str>> {
     secret.record().filter(|record| record.contains(r#""retained":{"#)).map(Into::into)
 }
@@ -19,7 +20,8 @@ fn open(state: &State, record: &str) -> Option<Handover> {
     KINDS.iter().find_map(|kind| state.signer.open_handover(kind.name, record))
 }
 
-/// Has the account look for the keys that were still in the status of an object that has vanished.
+/// Marks the keys that were still in the status of a vanished object as possible strays, except those that a handover
+/// in its Secret lists.
 pub fn object_has_gone(state: &mut State, object: &KeyObject) {
     let left = state.secrets.get(&secret_id(object)).and_then(|slot| open(state, slot.handover.as_ref()?));
     let is_retained =
@@ -41,7 +43,7 @@ pub fn object_has_gone(state: &mut State, object: &KeyObject) {
     }
 }
 
-/// The same for the keys of a retained Secret that has been deleted or overwritten.
+/// Marks the keys of a handover as possible strays, after its Secret has been deleted or overwritten.
 pub fn handover_has_gone(state: &mut State, record: Option<Box<str>>) {
     let Some(Handover { record, retained }) = record.and_then(|record| open(state, &record)) else { return };
     for key in record.keys() {
@@ -62,10 +64,11 @@ fn claim(kind: &Kind, id: &str, name: &str) -> Claim {
     Claim::Key { vendor: kind.vendor, identity: kind.identity(id, name) }
 }
 
-/// Holds the last listing of one part of the account against all objects and retained Secrets. Those of other accounts count
-/// too, because two accounts can lead to the same keys.
+/// Looks for strays in the last listing of one scope, by comparing it with all objects and retained Secrets. Objects
+/// and Secrets of other accounts count too, because two accounts can reach the same keys at the vendor.
 pub fn check(account: &mut Account, state: &State, scope: Option<&str>) {
-    // A key may belong to an object or a Secret that cannot be read just now.
+    // While a watch is refused, a key may belong to an object or a Secret that the operator cannot see. Skip the check,
+    // or that key would be taken for a stray.
     let is_partial = state.is_partial() || state.watched.values().any(|refused| !refused.is_empty());
     let Some(kind) = Kind::of(&account.stored.spec).filter(|_| !is_partial) else { return };
     let mut strays = std::mem::take(&mut account.strays);
@@ -85,7 +88,8 @@ pub fn check(account: &mut Account, state: &State, scope: Option<&str>) {
             return true;
         }
         let Kept { names, retained } = kept.get_or_insert_with(|| Kept::of(state, kind));
-        // Only a marked name is one key's alone. Another account may have a different key of the same exact name.
+        // A matching name counts only if it ends in the operator's signed mark, which makes the name unique. A name
+        // without the mark may also be the name of a different key in another account.
         retained.contains(&kind.identity(&key.id, &key.name))
             || names.contains(&key.name) && state.signer.has_marked(&key.name)
     };
@@ -95,11 +99,12 @@ pub fn check(account: &mut Account, state: &State, scope: Option<&str>) {
     account.strays = strays;
 }
 
-/// The keys that something answers for, although no object claims their ids.
+/// The keys that are not strays although no object claims their ids.
 #[derive(Default)]
 struct Kept {
-    /// The names in all statuses, where a key may have no id yet or a wrong one.
+    /// The key names in all statuses. A key in a status may have no id yet, or a wrong id.
     names: BTreeSet<String>,
+    /// The keys that the handovers of retained Secrets list.
     retained: BTreeSet<KeyIdentity>,
 }
 
