@@ -95,7 +95,7 @@ impl Worker {
         let objects = state.keys.values().map(|key| key.latest());
         let message = match objects.filter(|o| o.account() == self.name && o.has_finalizer()).count() {
             0 if state.is_partial() => {
-                "key objects that cannot be read may still use it; restore the operator's right to list them, \
+                "the account is being deleted, but key objects that cannot be read may still use it; restore the operator's right to list them, \
                  or take their namespace off watchNamespaces"
                     .into()
             }

@@ -206,14 +206,14 @@ impl Collector for Gauges {
         gauge(
             &mut encoder,
             "key_reconciling_seconds",
-            "For how long the operator has been at work on an object",
+            "For how long an object has had the condition Reconciling",
             reconciling,
         )?;
 
         let unrevoked = objects()
             .map(|o| (labels(o), keys_due_to_go(o, now, server_ahead) as i64))
             .filter(|row| row.1 > 0);
-        gauge(&mut encoder, "unrevoked_keys", "Keys that should be gone and may still be valid", unrevoked)?;
+        gauge(&mut encoder, "unrevoked_keys", "Keys that should have been revoked and may still be valid", unrevoked)?;
 
         let served = known
             .watched
@@ -251,6 +251,6 @@ impl Collector for Gauges {
                 account.stored.status.as_ref().is_some_and(|status| is_true(&status.conditions, READY));
             (vec![("account", name.as_str())], ready.into())
         });
-        gauge(&mut encoder, "account_ready", "1 if the account can issue keys", accounts)
+        gauge(&mut encoder, "account_ready", "1 if the account can create keys", accounts)
     }
 }

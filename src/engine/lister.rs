@@ -220,8 +220,8 @@ impl Run {
         // The message leaves out the actual sizes. They can change with each try, and each new message would cause a
         // write of every object's status.
         let message = format!(
-            "cannot {}: the listings of all accounts would take more than {} MiB; give this account to another \
-             install with accountSelector, or revoke the keys that nobody needs",
+            "cannot {}: the vendors' lists of keys for all accounts would take more than {} MiB of memory; give this account to another \
+             install of the operator with accountSelector, or revoke the keys that nobody needs",
             self.act(),
             ALL_LISTINGS >> 20
         );
@@ -237,7 +237,7 @@ impl Run {
             Error::Refused { .. } => {
                 problem = Problem::new(
                     Reason::InvalidAccount,
-                    format!("cannot {act}: {error}; check its url and ids"),
+                    format!("cannot {act}: {error}; check the URL and the ids in the account's spec"),
                 )
             }
             _ => {}

@@ -230,7 +230,7 @@ pub fn kubernetes(act: &str) -> impl Fn(Failure) -> ActionError {
         Failure::Conflict | Failure::NotFound => ActionError::Stale,
         Failure::Refused(_, why) => ActionError::failed(
             Reason::KubernetesError,
-            format!("cannot {act}: {why}; grant the operator that right"),
+            format!("cannot {act}: {why}; grant the operator that permission"),
         ),
         Failure::Unavailable(why) | Failure::Overloaded(why) => ActionError::failed(
             Reason::KubernetesError,

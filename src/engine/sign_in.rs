@@ -78,7 +78,7 @@ async fn managed_key(
         return Ok((
             None,
             Some(
-                "is no WarpStreamApiKey of this account in the operator's namespace, or that is not watched",
+                "is not a WarpStreamApiKey of this account in the operator's namespace, or the operator does not watch that namespace",
             ),
         ));
     };
@@ -112,7 +112,7 @@ pub async fn choose(
     }) else {
         return Ok(None);
     };
-    let why = objection.unwrap_or("has a key that does not list this account's keys");
+    let why = objection.unwrap_or("has a key that cannot list this account's keys");
     let why = format!("managedCredential {} {why}", spec.managed_credential().unwrap_or_default());
     let seed =
         seed.and_then(|seed| credentials::value_of(spec, seed)).map(|value| (value, SignIn::Seed(why)));
@@ -192,7 +192,7 @@ pub async fn try_new_key(reconcile: &mut Reconcile<'_>, value: &KeyValue) -> rec
         return Ok(());
     }
     let message = format!(
-        "new key {} does not list the account's keys, so the Secret keeps the old one; if this lasts, check the \
+        "new key {} cannot list the account's keys, so the Secret keeps the old one; if this lasts, check the \
          workspace of spec.accessGrants",
         intent.name
     );

@@ -179,7 +179,7 @@ impl Worker {
             };
             if let Some(gone) = gone {
                 return Ok(Some(format!(
-                    "new Pods would need {gone}, which is gone, so put that back or change the workload"
+                    "new Pods would need {gone}, which is gone, so restore it or change the workload"
                 )));
             }
         }

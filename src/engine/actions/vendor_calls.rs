@@ -214,7 +214,7 @@ pub async fn revoke(reconcile: &mut Reconcile<'_>, revocable: &Revocable) -> Res
         // the key counts as revoked only once a listing confirms it.
         Ok(()) if reconcile.draft.object().id.kind.is_described => {
             let message = format!(
-                "the vendor says that it has revoked key {}, and still lists it; check the account's revoke",
+                "the vendor says that it has revoked key {}, and still lists it; check spec.custom.revoke of the account",
                 key.name
             );
             let problem = Problem::new(Reason::VendorUnavailable, message);

@@ -344,7 +344,7 @@ impl Account {
         let mut status = self.assessed.clone();
         self.strays.report(&self.stored.spec, &mut status);
         let unlisted = "the vendor has accepted several creates in a row and never listed their keys, so no Secret gets such a \
-                        key, and scheduled rotations are tried one at a time; check the vendor, and any proxy before it";
+                        key, and scheduled rotations are tried one at a time; check the vendor, and any proxy in front of it";
         let strays = strays::message(&self.stored.name_any(), &status);
         let Problem { reason, mut message } = (self.lost.clone().or(self.whole().failure.clone()))
             .or_else(|| trust::hold_on_creates(&self.assessed).map(|stall| with_missing_keys(stall, &status)))
@@ -405,7 +405,7 @@ fn acceptance(sign_in: Option<&SignIn>) -> (Option<&'static str>, Problem) {
         None => (None, accepted),
         Some(SignIn::Managed) => (Some("Managed"), accepted),
         Some(SignIn::Seed(why)) => {
-            let message = format!("the vendor accepts the seed, which is in use because {why}");
+            let message = format!("the vendor accepts the seed (the credential in the account's own Secret), which is in use because {why}");
             (Some("Seed"), Problem { message, ..accepted })
         }
         Some(SignIn::Memory) => {
