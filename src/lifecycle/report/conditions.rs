@@ -50,7 +50,7 @@ pub fn idle(snapshot: &Snapshot, mut requeue: Requeue) -> Idle {
     let shown = match problem {
         Some(mut problem) if object.deleting() && problem.reason != Reason::KeyInUse => {
             let can_leave_keys = !object.retained() && !snapshot.status().revoked;
-            let way_out = if can_leave_keys { "; or set deletionPolicy Retain to leave the key" } else { "" };
+            let way_out = if can_leave_keys { "; or set deletionPolicy Retain to keep the key valid" } else { "" };
             problem.message = format!("cannot finish deleting: {}{way_out}", problem.message);
             problem
         }

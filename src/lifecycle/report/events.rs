@@ -45,7 +45,7 @@ pub fn of_key(before: &KeyStatus, after: &KeyStatus) -> Vec<Event> {
     let mut events = Vec::from_iter(of_conditions(&before.conditions, &after.conditions));
     for key in after.disowned.iter().filter(|key| !before.disowned.contains(key)) {
         let message =
-            format!("key {} belongs to {}, so it is neither used nor revoked here", key.name, key.belongs_to);
+            format!("key {} belongs to {}, so this object does not use or revoke it", key.name, key.belongs_to);
         events.push(Event::warning("KeyDisowned", message));
     }
     for right in after.missing_rights.iter().filter(|right| !before.missing_rights.contains(right)) {
@@ -58,8 +58,8 @@ pub fn of_key(before: &KeyStatus, after: &KeyStatus) -> Vec<Event> {
     for (annotation, earlier, last) in requests {
         if let Some(value) = last.as_ref().filter(|value| earlier.contains(value)) {
             let message = format!(
-                "{annotation} has its earlier value {value:?} again, as after a rollback, so nothing is revoked; give it a \
-                 new value to revoke"
+                "{annotation} has its earlier value {value:?} again, as after a rollback, so nothing is revoked; to revoke, \
+                 give the annotation a new value"
             );
             events.push(Event::warning("RequestIgnored", message));
         }
@@ -77,7 +77,7 @@ pub fn of_key(before: &KeyStatus, after: &KeyStatus) -> Vec<Event> {
         }
         Some(old) if old.id != key.id => {
             let message =
-                format!("the vendor's reply gave key {name} the id {}, and it is {}", old.id, key.id);
+                format!("the vendor's reply gave key {name} the id {}, but its real id is {}", old.id, key.id);
             events.push(Event::warning("IdCorrected", message));
         }
         Some(_) => {}

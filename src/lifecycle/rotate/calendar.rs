@@ -50,10 +50,10 @@ impl Calendar {
         let from = window.from.map_or(0, |time| time.0);
         let to = window.to.unwrap_or(TimeOfDay::END).0;
         if !days.contains(&true) {
-            return Err("days: with none the window is never open; name one, as in [Mon]".into());
+            return Err("days: the list is empty, so the window is never open; name a day, as in [Mon]".into());
         }
         if from == to {
-            return Err("to: it is the same time as from; leave both out for the whole day".into());
+            return Err("to: the window starts and ends at the same time; leave out from and to for the whole day".into());
         }
         let minutes = from..if to < from { to + TimeOfDay::END.0 } else { to };
         let freezes = freezes.iter().map(|freeze| freeze.from.0.as_second()..freeze.to.0.as_second());

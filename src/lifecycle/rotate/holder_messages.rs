@@ -156,17 +156,19 @@ pub fn of_deletion(snapshot: &Snapshot) -> String {
         snapshot.secret.is_some() && status.unrevoked().is_some_and(|key| snapshot.in_secret(key).is_none());
     let secret = match snapshot.secret.is_none() && snapshot.findings.read.is_some() {
         true if is_lost => {
-            " The Secret is gone and the key's value is lost, so no new Pod can start and Retain cannot bring it back."
+            " The Secret is gone and the key's value is lost, so no new Pod can start, and deletionPolicy \
+             Retain cannot bring the Secret back."
         }
         true => " The Secret is gone and could not be put back so far, so no new Pod can start.",
         false if is_overwritten => " The Secret no longer has the key, so no new Pod gets it.",
         false => "",
     };
     format!(
-        "the deletion waits for {pods}, which can have a key of this object{copies}.{secret} To cut them off, run kubectl apikey revoke -n {} {}/{}. To keep the \
-         key, set spec.deletionPolicy to Retain, and apply the manifest again once this object has gone; applying it now does \
-         not stop the deletion. Before you install again, wait for the deletion, as helm uninstall --wait does. Under Argo CD, \
-         give key objects the sync option PruneLast=true",
+        "the deletion waits for {pods}, which may have a key of this object{copies}.{secret} To revoke the key now, \
+         although those Pods lose access, run kubectl apikey revoke -n {} {}/{}. To keep the key valid, \
+         set spec.deletionPolicy to Retain, and apply the manifest again once this object has gone; applying the manifest \
+         now does not stop the deletion. Before you reinstall a release, wait for the deletion to finish, as \
+         helm uninstall --wait does. Under Argo CD, give key objects the sync option PruneLast=true",
         object.id.namespace,
         object.id.kind.name.to_lowercase(),
         object.id.name,
@@ -203,7 +205,7 @@ fn remedy(snapshot: &Snapshot, position: Position, is_valid: bool) -> String {
     let obstacles: BTreeSet<_> = unlike.into_values().map(|pod| obstacle(snapshot, &holders, pod)).collect();
     let copies = of_copies(snapshot, &[position]).map(|words| match holders.can_grow() {
         true => format!("{words}, so give that Secret the new value and then restart its Pods"),
-        false => format!("{words}, so create that Secret again or remove the Pods that name it"),
+        false => format!("{words}, so create that Secret again or remove the Pods that refer to it"),
     });
     let mut parts: Vec<_> =
         copies.into_iter().chain(obstacles.iter().flatten().take(MOST_EXPLAINED).cloned()).collect();
@@ -213,7 +215,7 @@ fn remedy(snapshot: &Snapshot, position: Position, is_valid: bool) -> String {
     parts.extend(match (can_be_rolled, is_valid) {
         (true, true) => Some(format!("restart {whom}, or set rotation.restart or rotation.maxOverlap")),
         (true, false) => Some(format!("restart {whom}, or set rotation.restart")),
-        (false, true) => Some("or set rotation.maxOverlap".into()),
+        (false, true) => Some("or set rotation.maxOverlap to revoke the old key by force".into()),
         (false, false) => None,
     });
     parts.join("; ")
@@ -235,13 +237,13 @@ fn progress<'a>(snapshot: &Snapshot<'a>, pod: &Pod) -> Option<&'a Progress> {
 fn obstacle(snapshot: &Snapshot, holders: &Holders, pod: &Pod) -> Option<String> {
     if pod.stuck_from().is_some_and(|time| snapshot.by_own_clock(time) <= snapshot.now) {
         return Some(format!(
-            "Pod {} is stuck terminating and may still run, so bring node {} back, or if that is off for good delete \
-             the Node or force the Pod's deletion",
+            "Pod {} is stuck terminating and may still run, so bring node {} back; if that node is gone for \
+             good, delete the Node or force the Pod's deletion",
             pod.name, pod.node
         ));
     }
     if pod.deleted_by.is_some() {
-        return Some("some are terminating, so wait for those".into());
+        return Some("some are terminating, so wait for those Pods to stop".into());
     }
     let Some(workload) = &pod.workload else {
         return Some(format!("Pod {} belongs to no workload, so delete it and create it again", pod.name));

@@ -85,7 +85,8 @@ pub fn check(snapshot: &Snapshot) -> Check {
     }
     if calendar(snapshot)?.at_or_after(snapshot.now.as_second()).is_none() {
         let message = format!(
-            "account {}: spec.rotation.freezes: one never ends, so no rotation is ever scheduled; give it an end",
+            "account {}: spec.rotation.freezes: a freeze never ends, so no rotation is ever scheduled; give that \
+             freeze an earlier end",
             snapshot.object.account()
         );
         return blocked(Reason::InvalidAccount, message);

@@ -159,8 +159,8 @@ fn change(group: &Group, pod: &Arc<Pod>, object: &Arc<KeyObject>, dry_run: bool)
 
 fn waits_for(workload: &Workload, (pods, ready): (u16, u16)) -> Progress {
     Progress::Evicting(format!(
-        "{workload} has its next Pod evicted once it has {pods} Pods again, {ready} of them Ready, so see to those or delete \
-         its old Pods yourself"
+        "the next Pod of {workload} is evicted once it has {pods} Pods again, {ready} of them Ready; if that does not \
+         happen, check its new Pods or delete its old Pods yourself"
     ))
 }
 
@@ -220,9 +220,9 @@ fn begin(
         .map_or(&stored.status.evicting, |proposal| &proposal.after)
         .len();
     let obstacle = match () {
-        _ if pods < 2 => Some("has only one Pod, which is not evicted, so scale it up or delete the Pod"),
+        _ if pods < 2 => Some("has only one Pod, which is never evicted, so scale up or delete the Pod"),
         _ if pod.ready && ready < 2 => {
-            Some("has only one Ready Pod, which is not evicted, so see why the others are not Ready")
+            Some("has only one Ready Pod, which is never evicted, so see why the others are not Ready")
         }
         _ if leaving_until.is_some() || updated >= MOST_UNDER_WAY => {
             Some("waits for its turn to have a Pod evicted")
