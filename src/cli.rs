@@ -67,33 +67,33 @@ struct Globals {
     /// Look in every namespace
     #[arg(short = 'A', long, global = true)]
     all_namespaces: bool,
-    /// Print data in place of a table
+    /// Print JSON or YAML instead of a table
     #[arg(short, long, global = true)]
     output: Option<Format>,
 }
 
 #[derive(Subcommand)]
 enum Command {
-    /// Show all keys, or one key with its users and Events
+    /// Show all key objects, or one object with its keys, the Pods that use them, and its Events
     Status {
         /// An object's name, or KIND/NAME
         name: Option<String>,
     },
-    /// Replace keys
+    /// Ask the operator to replace the keys of objects with new keys
     Rotate(rotate::Args),
-    /// Revoke all keys of objects at once, even under Pods, and make no new ones; or revoke one key that no object has
+    /// Revoke objects' keys at once without replacing them, even if Pods use them; or revoke one key that no object has
     Revoke(revoke::Args),
-    /// Name the object whose key is the value on standard input; exits with 1 if there is none
+    /// Read a key's value from standard input, and show which object it belongs to; exits with 1 if it is unknown
     Find,
-    /// Compare an account's keys at the vendor with the cluster's; exits with 1 on a finding
+    /// Compare an account's keys at the vendor with the key objects; exits with 1 if a key is missing or stray
     Audit(audit::Args),
-    /// Create, find and revoke a throwaway key, to prove an account; exits with 1 if a step fails
+    /// Test an account by creating, finding and revoking a throwaway key; exits with 1 if a step fails
     Check(check::Args),
     /// Print manifests that adopt the Secrets which already hold one of an account's keys
     Import { account: String },
     /// Print a completion script for the kubectl-apikey command
     Completion { shell: clap_complete::Shell },
-    /// Answers the scripts, and kubectl's own completion
+    /// Print suggestions for the completion scripts, and for kubectl's own completion
     #[command(name = "__complete", hide = true, disable_help_flag = true)]
     Complete {
         #[arg(allow_hyphen_values = true, trailing_var_arg = true)]

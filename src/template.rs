@@ -52,7 +52,7 @@ pub fn render(source: &str, variables: &[(&str, &str)]) -> Result<String, String
     for (count, token) in tokenize(source, false, syntax.clone()).enumerate() {
         let (token, span) = token.map_err(explain)?;
         if count == MOST_TOKENS {
-            return Err(format!("it has more than {MOST_TOKENS} tokens; shorten it"));
+            return Err(format!("the template has more than {MOST_TOKENS} tokens; shorten it"));
         }
         if !allowed(&token) {
             let line = span.start_line;
@@ -110,7 +110,7 @@ fn tokens(source: &str) -> Vec<Token<'_>> {
 }
 
 fn too_large() -> String {
-    format!("it gives more than {} KiB; shorten it", LARGEST >> 10)
+    format!("the output is more than {} KiB; shorten the template", LARGEST >> 10)
 }
 
 fn allowed(token: &Token) -> bool {

@@ -186,7 +186,7 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
     );
     if candidates > 0 {
         eprintln!(
-            "No listed value is the account's credential, and WarpStream lists no value for a v2 key. So it cannot \
+            "The account's credential matches no key in WarpStream's list, which hides the values of v2 keys. So it cannot \
              be known whether a key marked {MAYBE_CREDENTIAL} is the credential: find that out before you delete one."
         );
     }

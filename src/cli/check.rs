@@ -29,7 +29,7 @@ pub struct Args {
     /// A manifest with one key object of any kind, or - for standard input
     #[arg(short, long, value_name = "FILE")]
     filename: PathBuf,
-    /// Do not ask first
+    /// Do not ask for confirmation
     #[arg(short, long)]
     yes: bool,
 }

@@ -64,9 +64,9 @@ pub async fn run(session: &Session) -> Result<bool> {
     }
     rows.iter().filter_map(|row| row["advice"].as_str()).for_each(|advice| eprintln!("\n{advice}"));
     if rows.is_empty() {
-        let wider = if session.namespace.is_some() { "; -A looks in all" } else { "" };
+        let wider = if session.namespace.is_some() { "; -A searches all namespaces" } else { "" };
         eprintln!(
-            "The value is no account's credential, and no key that the operator has written in {}{wider}. It may still be valid at its \
+            "The value is neither an account's credential nor a key that the operator has written in {}{wider}. It may still be valid at its \
              vendor: kubectl apikey audit ACCOUNT lists the keys that no object has.",
             session.namespace_in_words()
         );
@@ -146,7 +146,7 @@ async fn with_other_halves(
                 rows.push(object_row(object, &key));
             } else if public.is_none() {
                 eprintln!(
-                    "warning: key {} of {} can only be compared with its {entry}; paste that too",
+                    "warning: key {} of {} can only be recognised together with its {entry}; paste that too",
                     key.name, object.id
                 );
             }
@@ -194,7 +194,7 @@ async fn among_credentials(session: &Session, readings: &BTreeSet<String>) -> Re
         let loaded = match credentials::load(&session.client, operator_namespace, &account.spec).await {
             Ok(loaded) => loaded,
             Err(problem) => {
-                eprintln!("warning: the credential of account {name} is left out: {}", problem.message);
+                eprintln!("warning: the credential of account {name} was not checked: {}", problem.message);
                 continue;
             }
         };

@@ -90,13 +90,13 @@ pub async fn run(session: &Session, name: &str) -> Result {
                 Some("another entry holds the same key, and this copy would not be rotated".into())
             }
             _ if taken.iter().any(|other| named(&other.namespace, &other.secret)) => {
-                Some("move it to a Secret of its own".into())
+                Some("only one entry of a Secret can be adopted; move it to a Secret of its own".into())
             }
             _ if objects
                 .iter()
                 .any(|o| named(&o.id.namespace, &o.id.name) || named(&o.id.namespace, o.secret_name())) =>
             {
-                Some("an object has that name already".into())
+                Some("a key object already has this Secret's name, or writes this Secret".into())
             }
             _ => find
                 .controller

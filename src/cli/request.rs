@@ -29,10 +29,10 @@ pub struct Common {
     /// Objects' names, or KIND/NAME
     #[arg(group = "which")]
     pub names: Vec<String>,
-    /// Every key in the namespace, or with -A in the cluster
+    /// Choose every key object in the namespace, or with -A in the cluster
     #[arg(long, group = "which")]
     all: bool,
-    /// The keys whose objects match this label selector
+    /// Choose the key objects that match this label selector
     #[arg(short = 'l', long, group = "which")]
     selector: Option<String>,
     /// With --all or -l, only the objects of this ApiKeyAccount
@@ -41,10 +41,10 @@ pub struct Common {
     /// With --all or -l, only the objects of this kind, as in WarpStreamApiKey
     #[arg(long, conflicts_with = "names")]
     kind: Option<String>,
-    /// How long to wait
+    /// With --wait, how long to wait before giving up
     #[arg(long, default_value = "15m", value_parser = |text: &str| Duration::try_from(text.to_owned()))]
     pub timeout: Duration,
-    /// Do not ask first
+    /// Do not ask for confirmation
     #[arg(short, long)]
     yes: bool,
 }
@@ -104,8 +104,8 @@ pub async fn annotate(session: &Session, object: &KeyObject, annotations: &Value
     let patch = json!({"metadata": {"annotations": annotations}});
     let params = PatchParams { field_manager: Some(FIELD_MANAGER.into()), ..PatchParams::default() };
     match call_write(api.patch(&object.id.name, &params, &Patch::Merge(patch))).await {
-        Err(Failure::NotFound) => Err("it was deleted meanwhile".into()),
-        other => other.map(drop).map_err(explain("annotate it")),
+        Err(Failure::NotFound) => Err("the object was deleted meanwhile".into()),
+        other => other.map(drop).map_err(explain("annotate the object")),
     }
 }
 

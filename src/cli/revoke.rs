@@ -65,7 +65,7 @@ pub async fn run(session: &Session, args: &Args) -> Result {
         chosen.iter().map(row).collect()
     };
     eprint!("{}", table(&COLUMNS, &rows(&|_| "revoke at once, and make no new key".into())));
-    args.common.confirm("Pods that use these keys will be refused. ")?;
+    args.common.confirm("Pods that use these keys will be refused by the vendor. ")?;
 
     let token = Timestamp::now().to_string();
     let mut outcomes = Outcomes::new();
@@ -107,7 +107,7 @@ fn progress(before: &KeyObject, now: Option<&KeyObject>, token: &str) -> Progres
         ),
         _ if object.revoke.as_deref() == Some(token) => Progress::Open("waiting for the operator".into()),
         _ => Progress::Over(Err(
-            "something has undone the annotation; pause what syncs the object, and ask again".into(),
+            "something has undone the annotation; pause the tool that syncs the object, and try again".into(),
         )),
     }
 }
@@ -144,6 +144,6 @@ async fn wait(session: &Session, args: &Args, chosen: &[&KeyObject], token: &str
     }
     for (before, said) in open {
         outcomes
-            .insert(before.id.clone(), Err(format!("not done after {timeout} ({said}); the request stands")));
+            .insert(before.id.clone(), Err(format!("not done after {timeout} ({said}); the request stays in effect")));
     }
 }

@@ -67,7 +67,7 @@ pub fn can_rotate(object: &KeyObject) -> bool {
 fn why_skipped(object: &KeyObject) -> Option<&'static str> {
     match () {
         _ if object.status.revoked || object.unseen_revoke().is_some() => {
-            Some("it is revoked; name it to give it a new key")
+            Some("it is revoked; to give it a new key, rotate it by name")
         }
         // An object without keys has nothing to replace, and nothing that can have leaked.
         _ if object.status.current.is_none() && object.status.retiring.is_empty() => {
@@ -112,13 +112,13 @@ pub async fn run(session: &Session, args: &Args) -> Result {
     };
     let planned = |object: &KeyObject| match (obstacle(object), stall(object)) {
         (Some(why), _) => format!("skip: {why}"),
-        (None, Some(why)) => format!("ask, though it is stalled: {why}"),
+        (None, Some(why)) => format!("request a rotation, though it is stalled: {why}"),
         (None, None) => plan.into(),
     };
     eprint!("{}", table(&columns, &rows(&planned)));
     if !asked.is_empty() {
         args.common.confirm(if args.revoke_now {
-            "Pods that still use an old key will be refused. "
+            "Pods that still use an old key will be refused by the vendor. "
         } else {
             ""
         })?;
@@ -144,6 +144,6 @@ pub async fn run(session: &Session, args: &Args) -> Result {
     }
     output::rows(session.format, &columns, &rows(&|object| request::describe(&outcomes[&object.id])));
     let way_out =
-        "; its old key may still be valid, so to end that without a new key, run kubectl apikey revoke";
+        "; its old key may still be valid, so to revoke that key without a replacement, run kubectl apikey revoke";
     request::conclude(&outcomes, "rotations").map_err(|why| why + if args.revoke_now { way_out } else { "" })
 }

@@ -35,7 +35,7 @@ pub async fn load(secrets: &dyn Secrets, namespace: &str, account: &AccountSpec)
     let unknown = || {
         Problem::new(
             Reason::InvalidAccount,
-            "the account names no vendor that this operator knows; upgrade it",
+            "the account names no vendor that this operator knows; upgrade the operator",
         )
     };
     let kind = Kind::of(account).ok_or_else(unknown)?;

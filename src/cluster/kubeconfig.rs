@@ -71,7 +71,7 @@ pub fn explain(error: &KubeconfigError, file: Option<&Path>) -> String {
         MissingClusterUrl | ParseClusterUrl(_) => BAD_SERVER,
         ParseProxyUrl(_) => "the kubeconfig's proxy-url is not a URL; write it as http://HOST:PORT",
         LoadCertificateAuthority(_) | ParseCertificates(_) => {
-            "the kubeconfig's certificate-authority gives no certificate; check its path and content"
+            "the kubeconfig's certificate-authority cannot be read as a certificate; check its path and content"
         }
         _ if file.is_some() => "cannot read the file that --kubeconfig names; check its path and content",
         ReadConfig(..) | FindPath => {

@@ -44,7 +44,7 @@ fn obstacle(spec: &Value) -> Option<String> {
             Some("its updateStrategy is OnDelete, so delete its Pods".into())
         }
         Some(partition @ 1..) => Some(format!(
-            "its partition keeps the Pods below number {partition}, so lower that or delete them"
+            "its partition stops the update of Pods below number {partition}, so lower the partition or delete those Pods"
         )),
         _ => None,
     }

@@ -41,7 +41,7 @@ pub async fn check(client: &Client, operator_namespace: &str, options: &Options)
     if kinds.is_empty() || !is_served(ACCOUNTS) {
         return Err(message);
     } else if !missing.is_empty() {
-        tracing::warn!("{message}; until then the other kinds are served");
+        tracing::warn!("{message}; until then, the operator handles only the other kinds");
     }
 
     let watched_namespaces = options.watched_namespaces();

@@ -31,7 +31,7 @@ impl Metrics {
         registry.register("vendor_calls", "Calls to vendors, by outcome", self.calls.clone());
         registry.register(
             "reconcile_duration_seconds",
-            "The time of one pass over a key object",
+            "The duration of one reconcile of a key object",
             self.reconcile.clone(),
         );
         registry.register("leader", "1 on the replica that does the work", self.leader.clone());

@@ -49,7 +49,7 @@ pub async fn serve(listener: TcpListener, registry: Registry, ready: Arc<AtomicB
     };
     let readiness = async move || match ready.load(Ordering::Relaxed) {
         true => (StatusCode::OK, "ok\n"),
-        false => (StatusCode::SERVICE_UNAVAILABLE, "not in touch with the API server\n"),
+        false => (StatusCode::SERVICE_UNAVAILABLE, "no contact with the API server\n"),
     };
     let routes = Router::new()
         .route("/healthz", get(async || "ok\n"))

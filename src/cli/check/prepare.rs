@@ -58,7 +58,7 @@ pub async fn plan(session: &Session, manifest: Manifest, report: &Report) -> Res
     report.passed("account", &format!("{} allows this key{remark}", object.account()));
 
     if let Err(why) = rehearse(session, &object, given, &account, labels.as_ref()).await {
-        report.failed("operator", &format!("it would stall the object with {why}"));
+        report.failed("operator", &format!("the operator would stall the object with {why}"));
         return Ok(None);
     }
     // The operator's key names end in a mark that is made with its signing key. A random signing key gives this name

@@ -110,7 +110,7 @@ async fn find(
         listed.inspect(|_| sightings.with_the_key(keys))
     });
     let Some(listed) = found.await.map_err(|error| calls.explain("list", &error))? else {
-        return Err(format!("no listing shows the new key; look at {}", calls.field("list")));
+        return Err(format!("the vendor's list of keys does not show the new key; look at {}", calls.field("list")));
     };
     if let Some(why) = disagreement(created_key, &plan.name, &listed, jiff::Timestamp::now())
         .filter(|_| plan.account.kind.is_described)

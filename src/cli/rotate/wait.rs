@@ -32,7 +32,7 @@ enum Progress {
 /// GitOps tool may put the annotations' old values back.
 fn progress(before: &KeyObject, now: Option<&KeyObject>, revoke_now: bool) -> Progress {
     let Some(object) = now.filter(|now| now.uid == before.uid) else {
-        return Progress::Over(Err("it was deleted meanwhile".into()));
+        return Progress::Over(Err("the object was deleted meanwhile".into()));
     };
     let status = &object.status;
     let old = |key: KnownKey| before.status.keys().any(|old| old.name == key.name);
@@ -40,7 +40,7 @@ fn progress(before: &KeyObject, now: Option<&KeyObject>, revoke_now: bool) -> Pr
     let revoking = object.revocation_request().is_some() || status.valid_old_keys().any(|key| key.revoke_now);
     let busy = condition(&status.conditions, READY).filter(|_| status.conditions.len() > 1);
     let busy = busy.map_or("waiting for the operator", |ready| &ready.message);
-    let undone = "something has undone the annotation; pause what syncs the object, and ask again";
+    let undone = "something has undone the annotation; pause the tool that syncs the object, and try again";
     let Some(key) = status.unrevoked().filter(|key| !old(key.known()) && !rotating) else {
         return if rotating { Progress::Open(busy.into()) } else { Progress::Over(Err(undone.into())) };
     };
@@ -102,7 +102,7 @@ pub async fn wait(session: &Session, args: &Args, chosen: &[&KeyObject], outcome
         });
     }
     for (before, said, _) in open {
-        let why = format!("not done after {} ({said}); the request stands", args.common.timeout);
+        let why = format!("not done after {} ({said}); the request stays in effect", args.common.timeout);
         outcomes.insert(before.id.clone(), Err(why));
     }
 }

@@ -44,8 +44,8 @@ impl Sightings {
     /// Returns the message for the report if the throwaway key has pushed another key out of the listing.
     pub fn doubt(&self) -> Option<String> {
         self.was_pushed_out.then(|| {
-            "paging looks wrong: the new key pushed another out of the listing, which is then not complete; look at \
-             the account's spec.custom.list, and set page, offset, cursor or nextUrl"
+            "paging looks wrong: the new key pushed another out of the vendor's list of keys, so that list is incomplete; \
+             look at the account's spec.custom.list, and set page, offset, cursor or nextUrl"
                 .into()
         })
     }
