@@ -35,7 +35,8 @@ const MAYBE_CREDENTIAL: &str = "maybe-credential";
 #[derive(clap::Args)]
 pub struct Args {
     account: String,
-    /// Also exit with 1 for a key that is unmanaged, or that has a FINDING. Without this flag, only a missing or stray key counts
+    /// Also exit with 1 for a key that is unmanaged, or that has a FINDING. Without this flag, only a missing
+    /// or stray key counts
     #[arg(long)]
     strict: bool,
     /// With --strict, accept unmanaged keys whose name matches this glob; may be repeated

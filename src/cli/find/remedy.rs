@@ -39,7 +39,8 @@ pub fn advice(object: &KeyObject, key: &KnownKey) -> Option<String> {
     is_application_key.then(|| for_application_key(object.account()))
 }
 
-/// Whether these are the permissions of a WarpStream application key, which can list its workspace's keys with their values.
+/// Whether these are the permissions of a WarpStream application key, which can list its workspace's keys
+/// with their values.
 pub fn can_read_keys(permissions: &[Permission]) -> bool {
     permissions.iter().any(|permission| permission.guard.as_deref() == Some("application"))
 }
