@@ -1,8 +1,13 @@
-//! The vendors.
+//! The code that calls vendors to create, list and revoke keys.
 //!
-//! `error`, `data` and `size_limit` are what calls give back. `transport` is what all calls share. `traits` and `kind`
-//! are what the engine needs of a vendor, each vendor's module provides them, and this file lists the
-//! modules. Imports run in that order, and otherwise only to `api`.
+//! Each vendor has a module: `warpstream`, `nomic`, `cisco`, `anghami`, and `custom` for described vendors. [`KINDS`]
+//! lists the kinds of key object that those modules provide. The other modules are shared:
+//!
+//! - `kind` has the fixed facts about a kind, and `traits` has the methods that a vendor's module implements.
+//! - `data` and `error` have the types that calls return, and `size_limit` bounds the memory that a listing takes.
+//! - `transport` has the HTTP client, rate limits, tokens and redaction.
+//! - `pattern` matches permissions against the patterns of an account's `allow` rules.
+//! - `adoption` says why an existing key cannot be adopted.
 
 pub mod adoption;
 mod anghami;
@@ -36,7 +41,8 @@ pub use self::{
 };
 use crate::api::{self, account::AccountSpec, warpstream::KeyFormat};
 
-/// Every kind that the operator serves. An account serves each whose `credentials` it has.
+/// Every kind of key object that the operator serves. An account serves each kind whose `credentials` function finds
+/// credentials in the account's spec.
 pub static KINDS: &[&Kind] = &[
     &warpstream::KIND,
     &warpstream::credential::KIND,
@@ -51,36 +57,38 @@ impl Kind {
         KINDS.iter().copied().find(|kind| kind.name == name)
     }
 
-    /// Whether listings will show the value of a key that the account makes now.
+    /// Returns whether listings will show the value of a key that is created under this account now.
     pub fn shows_new_values(&self, account: &AccountSpec) -> bool {
         self.shows_values
             && account.warpstream.as_ref().is_none_or(|block| block.key_format != Some(KeyFormat::V2))
     }
 
-    /// Whether a listing can show a new key to be the operator's own even if the create's reply gave a wrong id, because it
-    /// has the key's value or its public half, or because the key's name is its id.
+    /// Returns whether a listing can prove that a new key is the operator's own, even if the reply to the create gave
+    /// a wrong id. A listing proves that if it shows the key's value or public half, or if the key's name is its id.
+    /// A described vendor's listing never counts as such proof.
     pub fn listing_proves_keys(&self, account: &AccountSpec, id: &str, name: &str) -> bool {
         !self.is_described && (self.shows_new_values(account) || self.public_entry.is_some() || id == name)
     }
 
-    /// The first kind that the account serves, whose listing shows that its credential works.
+    /// Returns the first kind in [`KINDS`] that the account serves. The operator connects to the account as this kind
+    /// does, and lists this kind's keys to check that the account's credential works.
     pub fn of(account: &AccountSpec) -> Option<&'static Self> {
         KINDS.iter().copied().find(|kind| (kind.credentials)(account).is_some())
     }
 }
 
-/// What is wrong with the account's settings for clients, with the field and the fix.
+/// Checks the account's settings for Kafka and Schema Registry clients. An error names the wrong field and the fix.
 pub fn check_client_settings(account: &AccountSpec) -> std::result::Result<(), String> {
     warpstream::client_settings::check(account)
 }
 
-/// How much later than usual a new key may show in a listing. Only a described vendor is not known to list
-/// at once.
+/// Returns how much longer than usual a new key may take to appear in a listing. That is the account's `settleTime`
+/// for a described vendor, and zero for the built-in vendors, which are known to list a new key at once.
 pub fn listing_delay(account: &AccountSpec) -> SignedDuration {
     account.settle_time.filter(|_| account.custom.is_some()).map_or(SignedDuration::ZERO, |time| time.0)
 }
 
-/// All the CRDs, the account's first.
+/// Returns all of the operator's CRDs, starting with the CRD for accounts.
 pub fn crds() -> Vec<Value> {
     let mut vendors: Vec<_> = KINDS.iter().map(|kind| kind.vendor).collect();
     vendors.dedup();

@@ -1,21 +1,24 @@
-//! Why a listed key cannot be taken over. `adopt` and the plugin's `import` share it.
+//! Explains why a key that exists at the vendor cannot be adopted. Both `spec.adopt` and the plugin's `import`
+//! command use these checks.
 
 use serde_json::Value;
 
 use super::{Kind, Listed};
 
-/// The field in which [`super::Vendor::prove`] names a limit on the key that it could not read.
+/// The field of [`super::Vendor::prove`]'s result that names a restriction on the key which could not be parsed.
 pub const UNREAD_LIMIT: &str = "unreadLimit";
 
-/// Why no Secret can be shown to hold a key that [`is_hidden`].
+/// The message that explains why a key cannot be adopted when [`is_hidden`] is true of it.
 pub const NO_PROOF: &str = "WarpStream never lists the value of a key in its v2 format, so nothing can prove that a Secret holds one";
 
-/// Whether the listing withholds this key's value, though it shows others'.
+/// Returns whether the listing leaves out this key's value, although listings of this kind can show values.
 pub fn is_hidden(kind: &Kind, key: &Listed) -> bool {
     kind.shows_values && key.value.is_none()
 }
 
-/// Why no spec is known to ask for just what the key may do, so that its replacement could be wider.
+/// Returns why the key cannot be adopted, or `None` if it can. A spec must be able to ask for exactly the key's
+/// permissions, or the first rotation could replace the key with a more powerful one. `described` is the result of
+/// [`super::Vendor::prove`].
 pub fn obstacle(key: &Listed, described: &Value) -> Option<String> {
     let Some(permissions) = &key.permissions else {
         return Some("the vendor does not tell what the key may do".into());

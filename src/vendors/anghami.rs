@@ -1,4 +1,6 @@
-//! Anghami + OSN+ SDK. Listings are paged and keep revoked keys.
+//! API keys of the Anghami and OSN+ SDK. The vendor's list of keys comes in pages, and includes revoked keys.
+//!
+//! An account signs in with a fixed access token, or with a refresh token, which `anghami/refresh.rs` renews.
 
 mod refresh;
 
@@ -137,7 +139,7 @@ impl Vendor for Anghami {
         let mut size_limit = SizeLimit::default();
         let mut seen = BTreeSet::new();
         let mut query = vec![("page_size", "100".to_owned())];
-        // One more, since the last page can point to an empty one.
+        // The loop allows one request beyond the limit, because the last page with keys can point to an empty page.
         for _ in 0..=MOST_PAGES {
             let page = self.bearer.send(permit, |http| http.request(Method::GET, &KEYS).query(&query));
             let page = page

@@ -1,4 +1,4 @@
-//! Cisco Secure Access. A key is a client id and a secret that is shown once.
+//! API keys of Cisco Secure Access. A key consists of a client id and a secret, which Cisco shows only on creation.
 
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -53,7 +53,8 @@ pub static KIND: Kind = Kind {
     connect,
 };
 
-/// `admin:…` is the parent of `admin.apikeys:…`, so it is guarded too.
+/// Returns the permission for a Cisco scope. A key with `admin.apikeys:…` can manage other keys, so that scope gets a
+/// guard word, which keeps wildcards from matching it. `admin:…` includes that scope, so it gets a guard word too.
 fn permission(scope: &str) -> Permission {
     let area = scope.split(':').next().unwrap_or(scope);
     let guard = match area.to_lowercase() {
@@ -108,7 +109,8 @@ struct Client {
 
 #[async_trait]
 impl TokenSource for Client {
-    /// The token route has a limit of its own, which one token an hour does not come near.
+    /// Fetches a token without counting the request against the account's rate limit. Cisco limits its token route
+    /// separately, and one token an hour is far below that limit.
     async fn fetch(&self, http: &Http, permit: &Permit) -> Result<Token> {
         let id = self.key.public.as_deref().unwrap_or_default();
         let secret = self.key.expose();
@@ -164,13 +166,14 @@ impl Vendor for Cisco {
         Ok(CreatedKey { id: key.id, reference: value.public.clone(), value, expires: key.expires })
     }
 
-    /// Asks for everything at once, and follows offsets if the server pages all the same.
+    /// Asks for all keys in one reply, and continues by offset if the server splits them into pages anyway.
     async fn list(&self, permit: &Permit) -> Result<ListReply> {
         let mut keys = BTreeMap::new();
         let mut size_limit = SizeLimit::default();
         let mut offset = 0;
         let mut first_total = None;
-        // One more, since only an empty page shows that a full one was the last.
+        // The loop allows one request beyond the limit, because only an empty page shows that a full page was the
+        // last.
         for _ in 0..=MOST_PAGES {
             let query = [("offset", offset), ("limit", 0)];
             let page = self.bearer.send(permit, |http| http.request(Method::GET, &["apiKeys"]).query(&query));
@@ -183,11 +186,14 @@ impl Vendor for Cisco {
             })?;
             let total = page["total"].as_u64().ok_or(Error::malformed("total"))? as usize;
             offset += entries;
-            // A key deleted between pages shifts the rest, and one of them would be skipped.
+            // If a key is deleted between two pages, the later keys shift and one of them is skipped. So the listing
+            // fails if the total has shrunk, or if a key has appeared twice, which also shows that the pages have
+            // shifted.
             if total < *first_total.get_or_insert(total) && total != entries || keys.len() < offset {
                 break;
             }
-            // The spec leaves open whether the total is the page's alone, so a full page is never the last.
+            // Cisco's API specification does not say whether `total` counts all keys or only this page. A full page
+            // is therefore never taken for the last, which could lose the keys after it.
             let full = page["limit"].as_u64().is_some_and(|limit| (1..=entries as u64).contains(&limit));
             if offset >= total && !full {
                 return Ok(ListReply { keys: keys.into_values().collect(), workspace: None });
@@ -204,12 +210,13 @@ impl Vendor for Cisco {
         reply.await.map_err(|error| error.or_gone(&[404]))?.acknowledged()
     }
 
-    /// The client id names the key, and the token route proves its secret.
+    /// Matches the key by its client id, and proves the secret by fetching a token with it.
     async fn prove(&self, permit: &Permit, key: &Listed, value: &KeyValue) -> Result<Option<Value>> {
         if !key.resembles(value) {
             return Ok(None);
         }
-        // First, so that the account's pace also bounds what tenants send to the token route.
+        // Requests to the token route bypass the account's rate limit. This rate-limited request comes first, so that
+        // users cannot flood the token route by asking to adopt keys.
         let detail = self.bearer.send(permit, |http| http.request(Method::GET, &["apiKeys", &key.id]));
         let detail: Value = detail.await?.json()?;
         let client = Client { token_url: self.token_url.clone(), key: value.clone() };

@@ -1,8 +1,12 @@
-//! Any vendor whose three calls an account describes.
+//! Described vendors: any vendor whose calls to create, list and revoke keys an account describes in `spec.custom`.
 //!
-//! `description` finds an account's mistakes, and `parameters` an object's; `pattern` reads its rules.
-//! `supplied`, `body`, `path` and `auth` make the requests; `pointer`, `time`, `reply` and `paging` read the
-//! replies; `client` makes the calls. `mismatch` finds the mistakes that only a new key in a listing shows.
+//! - `description` validates the account's `spec.custom`, and `parameters` validates a key object's parameters.
+//! - `pattern` matches those parameters against the account's `allow` rules.
+//! - `path`, `body` and `auth` build a request, and `supplied` has the values that the operator generates for it.
+//! - `client` makes the calls.
+//! - `reply` reads keys out of replies with the help of `pointer` and `time`, and `paging` collects a listing's
+//!   pages.
+//! - `mismatch` finds the mistakes in a description that show only once a new key is listed.
 
 mod auth;
 mod body;
@@ -68,7 +72,8 @@ impl KeySpec for CustomApiKeySpec {
         self.name.as_deref()
     }
 
-    /// Without the account's defaults, so that editing the account rotates nothing.
+    /// Returns only the parameters that the object sets. The account's defaults are left out, so that editing a
+    /// default changes no fingerprint and rotates no key.
     fn request(&self, _: &AccountSpec) -> Value {
         json!({"parameters": parameters::canonical(&self.parameters)})
     }

@@ -1,4 +1,4 @@
-//! Keys as vendors give them, in one shape.
+//! The types in which every vendor's module returns keys, and helpers that read the fields of a vendor's reply.
 
 use jiff::{Timestamp, civil::DateTime, tz::TimeZone};
 use secrecy::{ExposeSecret, SecretString};
@@ -8,7 +8,7 @@ use super::{Error, Result, one_line};
 pub use crate::api::status::Permission;
 use crate::digest::digest;
 
-/// What a consumer needs in order to use a key. Prints as redacted.
+/// The value of a key, which a workload needs in order to use the key. `Debug` output hides the secret half.
 #[derive(Clone, Debug)]
 pub struct KeyValue {
     secret: SecretString,
@@ -17,10 +17,10 @@ pub struct KeyValue {
 }
 
 impl KeyValue {
-    /// The longest value that is taken for a key, in bytes.
+    /// The greatest length of a key's secret value, in bytes.
     pub const LONGEST: usize = 4096;
 
-    /// `None` for a value that cannot be a key.
+    /// Returns `None` if `secret` is blank or longer than [`Self::LONGEST`].
     pub fn new(secret: &str, public: Option<String>) -> Option<Self> {
         let plausible = !secret.trim().is_empty() && secret.len() <= Self::LONGEST;
         plausible.then(|| Self { secret: secret.into(), public })
@@ -35,12 +35,12 @@ impl KeyValue {
     }
 }
 
-/// What tells one key from every other that its vendor has had. Restart stamps are made from the text, so
-/// its form must never change.
+/// A string that distinguishes a key from every other key that its vendor has ever had. The annotations that restart
+/// workloads are computed from this string, so its format must never change.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct KeyIdentity(pub String);
 
-/// What it takes to revoke a key.
+/// The identifiers that a vendor needs in order to revoke a key.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Handle {
     pub id: String,
@@ -48,7 +48,7 @@ pub struct Handle {
     pub reference: Option<String>,
 }
 
-/// The answer to a create.
+/// A new key, as the vendor's reply to a create describes it.
 #[derive(Clone, Debug)]
 pub struct CreatedKey {
     pub id: String,
@@ -64,7 +64,7 @@ pub struct Listed {
     pub name: String,
     pub created: Option<Timestamp>,
     pub expires: Option<Timestamp>,
-    /// `None` if the listing does not tell.
+    /// What the key may do, or `None` if the listing does not say.
     pub permissions: Option<Vec<Permission>>,
     pub value: Option<KeyValue>,
     pub public: Option<String>,
@@ -72,7 +72,7 @@ pub struct Listed {
 }
 
 impl Listed {
-    /// Whether either half of this key has a digest that is `known`.
+    /// Returns whether `known` accepts the digest of the key's secret value or the digest of its public half.
     pub fn is_among(&self, known: impl Fn(&String) -> bool) -> bool {
         self.value
             .iter()
@@ -81,14 +81,16 @@ impl Listed {
             .any(|half| known(&digest([half])))
     }
 
-    /// Whether the listed name is this one, as a vendor may decorate it or cut it short.
+    /// Returns whether the key could have been created under `name`. A vendor may add text to a name, change its case
+    /// or punctuation, or cut it short, so the comparison allows for those changes.
     pub fn has_name_like(&self, name: &str) -> bool {
         let (sent, listed) = (name.to_lowercase(), self.name.to_lowercase());
         let letters = |name: &str| name.replace(|c: char| !c.is_alphanumeric(), "");
         letters(&listed).contains(&letters(&sent)) || !listed.is_empty() && sent.starts_with(&listed)
     }
 
-    /// Whether `value` points to this key. Only [`super::Vendor::prove`] makes that a proof.
+    /// Returns whether `value` seems to belong to this key: it equals the listed value or, if the listing shows no
+    /// value, has the same public half. A match is not yet a proof, which only [`super::Vendor::prove`] gives.
     pub fn resembles(&self, value: &KeyValue) -> bool {
         match &self.value {
             Some(shown) => shown.digest() == value.digest(),
@@ -101,7 +103,7 @@ impl Listed {
 #[derive(Debug, Default)]
 pub struct ListReply {
     pub keys: Vec<Listed>,
-    /// The part of the account that the credential sees, where the vendor tells.
+    /// The workspace or organization whose keys the credential sees, if that is known.
     pub workspace: Option<String>,
 }
 
@@ -121,7 +123,7 @@ impl Acl {
         self.permission_type == "ALLOW"
     }
 
-    /// About the bytes that it takes.
+    /// Returns roughly how many bytes the ACL takes in memory.
     pub fn size(&self) -> usize {
         let Self { resource_type, resource_name, pattern_type, operation, permission_type, host } = self;
         let texts = [resource_type, resource_name, pattern_type, operation, permission_type, host];
@@ -134,21 +136,22 @@ impl Permission {
         Self { text: text.into(), ..Self::default() }
     }
 
-    /// A right whose meaning is not known might manage keys, so it has a guard.
+    /// Returns a permission that the operator does not understand. Such a permission might allow managing keys, so it
+    /// gets a guard word, which keeps wildcards from matching it.
     pub fn unknown(description: &str) -> Self {
         let text = format!("unknown/{}", one_line(description));
         Self { unknown: true, guard: Some("unknown".into()), ..Self::plain(text) }
     }
 
-    /// Joins the words of a guard that has several, all of which a pattern must spell out.
+    /// The separator between the words of a guard that has several. A pattern must contain every one of those words.
     pub const AND: &str = " and ";
 
-    /// A right over the vendor's whole account, which no spec can ask for.
+    /// Returns whether the permission covers the whole account at the vendor. No spec can ask for such a permission.
     pub fn is_account_wide(&self) -> bool {
         self.guard.is_some() && self.text.starts_with("account/")
     }
 
-    /// About the bytes that it takes.
+    /// Returns roughly how many bytes the permission takes in memory.
     pub fn size(&self) -> usize {
         size_of::<Self>() + self.spellings().map(str::len).sum::<usize>()
     }
@@ -157,28 +160,30 @@ impl Permission {
         self.spellings().any(|spelling| spelling == text)
     }
 
+    /// Returns the permission's text, followed by its alias if it has one.
     pub fn spellings(&self) -> impl Iterator<Item = &str> {
         std::iter::once(self.text.as_str()).chain(self.alias.as_deref())
     }
 }
 
-/// One of the Secret's entries beside the key's own.
+/// The name and value of a Secret entry or template variable that is provided in addition to the key itself.
 pub type Entry = (&'static str, String);
 
-/// What a client needs beside its key, from the account's settings.
+/// What a client needs besides its key, such as the addresses of servers. The values come from the account's spec.
 #[derive(Debug, Default)]
 pub struct ClientSettings {
     pub entries: Vec<Entry>,
-    /// For templates.
+    /// Variables that the Secret's templates can use.
     pub variables: Vec<Entry>,
 }
 
-/// Sorted and without repeats, so that order is no change.
+/// Sorts the items and removes duplicates, so that reordering a list in a spec does not count as a change.
 pub fn canonical<T: Ord>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     items.into_iter().collect::<std::collections::BTreeSet<_>>().into_iter().collect()
 }
 
-/// An id that is fit for status and for a URL's path. Some vendors send numbers.
+/// Reads a key's id from a JSON string or number. Returns `None` for an id that is unsafe to store in the status or
+/// to put into a URL's path: one that is empty, too long, made only of dots, or has a control character.
 pub fn id(value: &Value) -> Option<String> {
     let id = match value {
         Value::String(text) => text.clone(),
@@ -189,12 +194,13 @@ pub fn id(value: &Value) -> Option<String> {
     fit.then_some(id)
 }
 
-/// A time that names its zone. Anything else is unknown, never an error.
+/// Reads a timestamp that includes its offset from UTC and is later than the Unix epoch. Any other value gives
+/// `None`, so that an odd timestamp never fails a call.
 pub fn exact_time(value: &Value) -> Option<Timestamp> {
     value.as_str()?.parse().ok().filter(|time| *time > Timestamp::UNIX_EPOCH)
 }
 
-/// A time whose missing or mangled zone is taken as UTC.
+/// Like [`exact_time`], but assumes UTC if the timestamp's offset is missing or malformed.
 pub fn rough_time(value: &Value) -> Option<Timestamp> {
     exact_time(value).or_else(|| {
         let civil: DateTime = value.as_str()?.get(..19)?.parse().ok()?;
@@ -202,14 +208,14 @@ pub fn rough_time(value: &Value) -> Option<Timestamp> {
     })
 }
 
-/// The strings of a list, if it has any.
+/// Returns the strings in a JSON array, or `None` if the value is not an array or contains no strings.
 pub fn strings(value: &Value) -> Option<Vec<&str>> {
     let items: Vec<_> = value.as_array()?.iter().filter_map(Value::as_str).collect();
     (!items.is_empty()).then_some(items)
 }
 
-/// Passes if the reply has a list under `field`, which a vendor leaves out when it is empty. A reply that has no
-/// such list and tells of an error is not "no keys".
+/// Succeeds if the reply has a list under `field`. Some vendors leave an empty list out, so a missing field is
+/// accepted too, unless the reply has an error message. An error must not be mistaken for "the account has no keys".
 pub fn has_list(reply: &Value, field: &str) -> Result<()> {
     let complains = ["error", "detail", "message"].iter().any(|word| reply.get(word).is_some());
     match reply[field] {

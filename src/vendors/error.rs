@@ -1,4 +1,5 @@
-//! A failed call, sorted by what happens next. The text is free of secrets.
+//! The ways in which a call to a vendor can fail. The variants are chosen by what the caller must do next, and their
+//! messages contain no secrets.
 
 use std::time::Duration;
 
@@ -9,20 +10,23 @@ pub enum Error {
     /// The account's settings cannot be used.
     #[error("{0}")]
     Invalid(String),
-    /// The request never left.
+    /// The request was never sent, so the vendor has done nothing.
     #[error("{0}")]
     NotSent(String),
-    /// The account's pace has no room for the call yet.
+    /// The account's rate limit does not allow the call yet. The duration is the expected wait.
     #[error("waiting for the account's rate limit")]
     Paced(Duration),
+    /// The vendor has refused the call for now, and asks the operator to slow down.
     #[error("{message}")]
     Throttled { message: String, retry_after: Option<Duration> },
     /// The vendor does not accept the credential.
     #[error("{0}")]
     Rejected(String),
+    /// The vendor has refused a create because a key with that name exists.
     #[error("{0}")]
     NameTaken(String),
-    /// The answer to a revocation is that there is no such key. A gateway can say so too.
+    /// The reply says that the key to revoke, or the scope to list, does not exist. That is no proof, because a
+    /// gateway that lacks the route gives the same reply.
     #[error("{0}")]
     Gone(String),
     /// The vendor read the request and said no.
@@ -34,14 +38,14 @@ pub enum Error {
     /// The reply is a redirect, which is never followed. The vendor may have done the work first.
     #[error("HTTP {status}: redirects are not followed; check the account's url")]
     Redirect { status: u16 },
-    /// The vendor accepted a create, and the account's description does not fit its reply. A key may
-    /// have been made, and another try would end the same way.
+    /// A described vendor accepted a create, but its reply does not match the account's `spec.custom`. A key may have
+    /// been created, and a retry would fail in the same way.
     #[error("the account does not describe the vendor's reply: {0}")]
     Misread(String),
 }
 
 impl Error {
-    /// The `outcome` label of the call metric.
+    /// Returns the value of the `outcome` label in the metric that counts vendor calls.
     pub fn outcome(&self) -> &'static str {
         match self {
             Self::Invalid(_) | Self::NotSent(_) | Self::Paced(_) => "not_sent",
@@ -53,12 +57,12 @@ impl Error {
         }
     }
 
-    /// Whether the vendor may have done the work, although the call has failed.
+    /// Returns whether the vendor may have done the work, although the call has failed.
     pub fn has_unknown_outcome(&self) -> bool {
         matches!(self, Self::Unknown(_) | Self::Redirect { .. } | Self::Misread(_))
     }
 
-    /// Whether the request never left, or was turned away before the vendor looked at what it asks for.
+    /// Returns whether the request was never sent, or was rejected before the vendor looked at what it asks for.
     pub fn was_turned_away(&self) -> bool {
         matches!(
             self,
@@ -70,7 +74,7 @@ impl Error {
         Self::Unknown(format!("the vendor's reply has no usable {what}"))
     }
 
-    /// The same error, with its text changed.
+    /// Returns the same variant with `change` applied to its message.
     pub fn reworded(mut self, change: impl FnOnce(&str) -> String) -> Self {
         match &mut self {
             Self::Paced(_) | Self::Redirect { .. } => {}
@@ -91,7 +95,8 @@ impl Error {
         matches!(self, Self::Refused { status, .. } if *status == wanted)
     }
 
-    /// Reads the refusal of a create. Some vendors do not say which status a duplicate gets.
+    /// Turns a refused create into [`Self::NameTaken`] if the refusal is about a duplicate. Some vendors do not
+    /// document the HTTP status of a duplicate, so the message is searched for typical words too.
     pub fn or_name_taken(self) -> Self {
         const SIGNS: [&str; 4] = ["already exist", "duplicate", "already in use", "taken"];
         match self {
@@ -105,7 +110,8 @@ impl Error {
         }
     }
 
-    /// Reads the refusal of a revocation, for which these statuses mean "already gone".
+    /// Turns a refusal into [`Self::Gone`] if its HTTP status is one of `statuses`, by which this vendor means "not
+    /// found".
     pub fn or_gone(self, statuses: &[u16]) -> Self {
         match self {
             Self::Refused { status, message } if statuses.contains(&status) => Self::Gone(message),

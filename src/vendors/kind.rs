@@ -1,4 +1,4 @@
-//! What the engine knows of a kind of key object.
+//! The fixed facts about a kind of key object, through which the rest of the operator treats all vendors alike.
 
 use std::{sync::Arc, time::Duration};
 
@@ -11,59 +11,63 @@ use crate::api::{self, account::AccountSpec, reference::SecretRef};
 /// The facts about one vendor and its kind of object.
 #[derive(Debug)]
 pub struct Kind {
-    /// The kind of its objects, as in `WarpStreamApiKey`.
+    /// The Kubernetes kind, such as `WarpStreamApiKey`.
     pub name: &'static str,
     pub plural: &'static str,
-    /// Its block in an account's spec, and the name of its default account.
+    /// The name of the vendor's block in an account's spec, which is also the name of the kind's default account.
     pub vendor: &'static str,
     pub names: NameRule,
     /// The Secret's default entry for the key's secret value.
     pub entry: &'static str,
-    /// The entry for a second, public half of the key.
+    /// The Secret's entry for the key's public half, such as a client id, if keys of this kind have one.
     pub public_entry: Option<&'static str>,
-    /// A listing can show a key's value. Whether it does is a fact of each key.
+    /// Whether listings of this kind can show the values of keys. A listing may still hide the value of a particular
+    /// key.
     pub shows_values: bool,
-    /// The vendor chooses an expiry, which only a listing tells.
+    /// Whether the vendor may choose a key's expiry, which the operator then learns from a listing.
     pub lists_expiry: bool,
-    /// The vendor's own limits, as calls per seconds.
+    /// The vendor's rate limits. Each pair is a number of calls and a period in seconds.
     pub limits: &'static [(u32, u64)],
-    /// The account's manifest describes the vendor's calls. A description can be wrong, so no reply is believed until a
-    /// listing agrees with it.
+    /// Whether this is a described vendor, whose calls the account's `spec.custom` defines. A description can be
+    /// wrong, so no reply is trusted until a listing agrees with it.
     pub is_described: bool,
-    /// The spec's field that names the part of the account, such as a cluster, in which keys are listed.
+    /// The field of the spec that names the key's scope, such as a Kafka cluster, if this kind is listed by scope.
     pub scope_field: Option<&'static str>,
-    /// Its keys have ACLs, which are written, listed and removed by calls of their own.
+    /// Whether keys of this kind have ACLs, which are written, listed and removed by separate calls.
     pub has_acls: bool,
-    /// Reads a pattern of an account's `allow[].grants`.
+    /// Parses one pattern of an account's `allow[].grants`.
     pub pattern: fn(&str) -> Pattern,
-    /// Why no key can be adopted on the vendor's proof, and what to do instead.
+    /// Set if the vendor cannot prove which key a value belongs to, so that `spec.adopt` cannot work. The message
+    /// says so, and what to do instead.
     pub no_adoption: Option<&'static str>,
-    /// The entries that the account's settings for clients can add to the Secret, and that never have the key.
+    /// The Secret entries that can come from the account's settings for clients and that never contain the key.
     pub setting_entries: &'static [&'static str],
-    /// The same for templates' variables.
+    /// The template variables that can come from the account's settings for clients. They never contain the key.
     pub setting_variables: &'static [&'static str],
-    /// A later release added the kind, so a cluster's CRDs or a user's role may lack it. The plugin then goes on
-    /// without it.
+    /// Whether the kind was added after the first release, so that a cluster may lack its CRD or a user's role may
+    /// not cover it. The plugin then skips the kind instead of failing.
     pub optional: bool,
     pub crd: fn(&str) -> Value,
     pub parse: fn(Value) -> serde_json::Result<Arc<dyn KeySpec>>,
-    /// The account's credentials, if it is an account of this vendor.
+    /// Returns the references to the account's credentials, or `None` if the account is for another vendor.
     pub credentials: fn(&AccountSpec) -> Option<Vec<&SecretRef>>,
     pub connect: fn(Connection) -> Result<Arc<dyn Vendor>>,
 }
 
+/// A vendor's rules for the names of keys.
 #[derive(Debug)]
 pub struct NameRule {
-    /// What the vendor puts before every name.
+    /// The prefix that the vendor adds to every name.
     pub prefix: &'static str,
-    /// The vendor refuses a second key of the same name.
+    /// Whether the vendor refuses a second key with the same name.
     pub unique: bool,
-    /// The most characters, without the prefix.
+    /// The greatest length of a name in characters, without the prefix.
     pub longest: usize,
 }
 
 impl Kind {
-    /// The limits on an account's calls: its own, or else the vendor's.
+    /// Returns the rate limits for an account's calls: its `rateLimit` if that is set, and otherwise the vendor's
+    /// limits.
     pub fn pace(&self, account: &AccountSpec) -> Vec<(u32, Duration)> {
         match &account.rate_limit {
             Some(limits) => {
@@ -75,7 +79,8 @@ impl Kind {
         }
     }
 
-    /// A described vendor may give an id to several keys in turn, so there the name that the operator chose counts too.
+    /// Returns the identity of the key with this id and name. The id is usually enough. A described vendor may reuse
+    /// the id of a deleted key, so there the identity also includes the name that the operator chose.
     pub fn identity(&self, id: &str, name: &str) -> KeyIdentity {
         KeyIdentity(if self.is_described { format!("{id}\n{name}") } else { id.into() })
     }
@@ -97,6 +102,6 @@ pub fn parse<S: KeySpec + serde::de::DeserializeOwned + 'static>(
     Ok(Arc::new(serde_json::from_value::<S>(spec)?))
 }
 
-/// The `no_adoption` of a vendor that cannot tell whether a value is a key's.
+/// The `no_adoption` message for a vendor that cannot prove which key a value belongs to.
 pub const NO_PROOF: &str = "only WarpStream and Cisco offer proof of whose a value is; remove spec.adopt and set \
     another spec.secret.name, move the workload to that Secret, and then revoke the old key at the vendor";

@@ -1,4 +1,4 @@
-//! Nomic Atlas. A key's name is its handle, and the server chooses its expiry.
+//! API keys of Nomic Atlas. A key's name serves as its id, and the server can choose the key's expiry.
 
 use std::sync::Arc;
 
@@ -71,8 +71,9 @@ impl KeySpec for NomicApiKeySpec {
         self.name.as_deref()
     }
 
-    /// The manifest chooses the shape. A server that ignored the other shape's fields would issue
-    /// other rights than were asked for, so neither is ever translated into the other.
+    /// Builds the request in the shape that the spec uses: a role with one scope, or a list of permissions with
+    /// scopes. Neither shape is ever translated into the other, because a server that ignored the fields of the other
+    /// shape would create a key with different permissions than the spec asks for.
     fn request(&self, account: &AccountSpec) -> Value {
         if let Some(scope) = &self.scope {
             let mut request = json!({"key_role": self.role, "key_scope": scope.r#type});
@@ -190,7 +191,8 @@ impl Vendor for Nomic {
         Ok(ListReply { keys, workspace: Some(self.organization.clone()) })
     }
 
-    /// What a delete answers for a key that is gone is not documented, so a listing decides.
+    /// Deletes the key, and succeeds only if a listing then lacks it. Nomic does not document its reply to the
+    /// deletion of a key that is already gone, so the reply alone cannot be trusted.
     async fn revoke(&self, permit: &Permit, key: &Handle) -> Result<()> {
         let mut body = json!({"key_name": key.id});
         if let Some(reference) = &key.reference {
@@ -213,7 +215,8 @@ impl Vendor for Nomic {
             self.each_key(permit, look).await?;
             match found {
                 None => return Ok(()),
-                // The key was made under another user's credential.
+                // The key is still listed, perhaps because another user's credential created it. Try once more,
+                // naming the user whom the listing shows.
                 Some(listed) if body.get("user_id").is_none() && listed["user_id"].is_string() => {
                     body["user_id"] = listed["user_id"].clone();
                 }

@@ -1,22 +1,25 @@
-//! The patterns of an account's `allow[].grants`. A kind whose permissions have parts of their own reads them
-//! in its own module.
+//! Matches permissions against the patterns in an account's `allow[].grants`.
+//!
+//! Most kinds use [`glob`]. Kafka logins and described vendors have permissions that contain free text, so they have
+//! their own rules, in `warpstream/pattern.rs` and `custom/pattern.rs`.
 
 use wildmatch::WildMatchPattern;
 
 use super::Permission;
 
-/// What stands for each wildcard inside a [`Glob`], so that a literal star can stand for itself. Unicode keeps
-/// both out of texts.
+/// Inside a [`Glob`], these two characters replace the wildcards `*` and `?`, which leaves `*` free to mean a literal
+/// star. Both are Unicode noncharacters, which ordinary text does not contain.
 const ANY_TEXT: char = '\u{ffff}';
 const ANY_CHARACTER: char = '\u{fffe}';
 
-/// Whether a pattern allows a permission. It is read once, and then asked many times.
+/// A parsed pattern, as a function that returns whether the pattern allows a permission.
 pub type Pattern = Box<dyn Fn(&Permission) -> bool>;
 
-/// `*` matches any text, `?` one character, and `\*` a star. Any other backslash is itself.
+/// A wildcard pattern in which `*` matches any text, `?` matches one character, and `\*` matches a literal star. Any
+/// other backslash matches a backslash.
 pub struct Glob {
     matcher: WildMatchPattern<ANY_TEXT, ANY_CHARACTER>,
-    /// The stretches between its wildcards.
+    /// The literal text between the pattern's wildcards.
     literals: Vec<String>,
 }
 
@@ -40,18 +43,22 @@ impl Glob {
         self.matcher.matches(text)
     }
 
-    /// A wildcard spells out nothing, not even a star.
+    /// Returns whether the pattern contains `word` as literal text. Wildcards do not count, so the word `*` is
+    /// spelled out only by `\*`.
     pub fn spells_out(&self, word: &str) -> bool {
         self.literals.iter().any(|literal| literal.contains(word))
     }
 
-    /// The same for a word in lower case, whatever the pattern's case.
+    /// Like [`Self::spells_out`], but ignores the case of the pattern. `word` must be in lower case.
     pub fn spells_out_in_any_case(&self, word: &str) -> bool {
         self.literals.iter().any(|literal| literal.to_lowercase().contains(word))
     }
 }
 
-/// A glob over the whole permission, which must spell out the permission's guard word.
+/// Parses a pattern that is matched against the whole text of a permission.
+///
+/// A dangerous permission has a guard word, which the pattern must contain literally, so that a wildcard never grants
+/// the permission by accident. A pattern that allows a permission also allows its read-only form.
 pub fn glob(pattern: &str) -> Pattern {
     let glob = Glob::new(pattern);
     Box::new(move |permission| {

@@ -1,11 +1,11 @@
-//! How much one listing may hold, whatever the vendor and however many pages it has.
+//! Limits the number of keys in one listing and the memory that they take, for any vendor and any number of pages.
 
 use super::{Error, Listed, Permission, Result};
 
 const MOST_KEYS: usize = 100_000;
 const MOST_BYTES: usize = 64 << 20;
 
-/// Counts a listing's keys as they are read, so that one which is too large is refused before it is held.
+/// Counts a listing's keys as they are read, so that an oversized listing fails before all of it is in memory.
 #[derive(Default)]
 pub struct SizeLimit {
     keys: usize,
@@ -13,13 +13,14 @@ pub struct SizeLimit {
 }
 
 impl SizeLimit {
+    /// Counts `key` and returns it, or fails if the listing is now too large.
     pub fn admit(&mut self, key: Listed) -> Result<Listed> {
         let permissions = key.permissions.iter().flatten().map(Permission::size);
         let texts = [&key.id, &key.name].into_iter().chain(&key.public).map(String::len);
         self.take(texts.chain(permissions).sum()).map(|()| key)
     }
 
-    /// Takes the room for one key whose texts and rights have this size.
+    /// Counts one key whose strings and permissions take `bytes` bytes. Fails if the listing is now too large.
     pub fn take(&mut self, bytes: usize) -> Result<()> {
         self.keys += 1;
         self.bytes += size_of::<Listed>() + bytes;

@@ -1,4 +1,9 @@
-//! WarpStream. Its listing shows the value of every key in the v1 format, and of none in v2.
+//! WarpStream's API keys. A listing shows the value of every key in the v1 format, and of no key in the v2 format.
+//!
+//! - `api` sends requests, and `grant` converts an API key's grants between the spec, WarpStream and permissions.
+//! - `credential` has the second kind, `WarpStreamCredential`, which is a login to one cluster.
+//! - `pattern` matches a login's permissions against `allow` rules.
+//! - `client_settings` builds the Secret entries that a client needs besides its login.
 
 mod api;
 pub mod client_settings;
@@ -117,7 +122,8 @@ impl KeySpec for WarpStreamApiKeySpec {
     }
 
     fn mounts_reload(&self) -> bool {
-        // An agent cannot run on a read-only key, so some other program has that.
+        // A WarpStream agent cannot run with a read-only key. Such a key is used by some other program, which is not
+        // known to reload a mounted Secret.
         let runs_agents = |grant: &AccessGrant| {
             grant.principal_kind == PrincipalKind::Agent && grant.read_only != Some(true)
         };
@@ -138,9 +144,10 @@ impl KeySpec for WarpStreamApiKeySpec {
 struct WarpStream {
     api: Arc<Api>,
     create_route: &'static str,
-    /// The credential's workspace, as the account gives it.
+    /// The workspace of the account's credential, from `spec.warpstream.workspaceId`.
     workspace: Option<String>,
-    /// This server has refused `app` and accepted `application`.
+    /// Whether this server has refused the principal kind `app` and accepted `application`. Later creates then send
+    /// `application` straight away.
     wants_application: AtomicBool,
 }
 
@@ -158,8 +165,10 @@ fn connect(connection: Connection) -> Result<Arc<dyn Vendor>> {
     }))
 }
 
-/// The same request in the spelling of the Terraform provider, which is tested against the live service,
-/// if that differs. Stored fingerprints have the other spelling.
+/// Returns the request with the principal kind `application` changed to `app`, or `None` if nothing changes.
+///
+/// WarpStream's Terraform provider sends `app` and is tested against the live service, so a create tries `app` first.
+/// [`KeySpec::request`] keeps `application`, because stored fingerprints were computed with that spelling.
 fn spelled_app(request: &Value) -> Option<Value> {
     let mut respelled = request.clone();
     for grant in respelled["access_grants"].as_array_mut()? {
@@ -200,7 +209,7 @@ impl Key {
         texts.chain(self.access_grants.iter().map(ListedGrant::size)).sum()
     }
 
-    /// The workspace that all of its grants name.
+    /// Returns the key's workspace, if all of the key's grants name the same one.
     fn workspace(&self) -> Option<&str> {
         match canonical(self.access_grants.iter().map(|listed| listed.grant.workspace()))[..] {
             [only] => only,
@@ -210,13 +219,16 @@ impl Key {
 }
 
 impl WarpStream {
-    /// The credential's workspace: as the listing shows it, or else as the account says.
+    /// Returns the workspace of the account's credential, from the listing or else from the account's spec. Fails if
+    /// the listing contradicts the spec.
     fn workspace(&self, keys: &[Key]) -> Result<Option<String>> {
         let credential =
             keys.iter().find(|key| key.key.as_ref().is_some_and(|key| self.api.credential == key));
         let shown = credential.and_then(Key::workspace);
         let Some(given) = self.workspace.as_deref() else { return Ok(shown.map(Into::into)) };
-        // An application key sees only its own workspace. An account key has none, and sees them all.
+        // The credential cannot be found in the listing if its value is hidden, so the other keys serve as evidence.
+        // An application key sees only its own workspace, whereas an account key has no workspace and sees them all.
+        // If every key with grants is in another workspace, the spec must therefore be wrong.
         let mut workspaces = keys.iter().filter(|key| !key.access_grants.is_empty()).map(Key::workspace);
         let sees_only_others =
             credential.is_none() && workspaces.all(|workspace| workspace.is_some_and(|seen| seen != given));
@@ -260,7 +272,8 @@ impl Vendor for WarpStream {
         let reply = match spelled_app(&request) {
             Some(app) if !self.wants_application.load(Ordering::Relaxed) => match send(&app).await {
                 Err(first) if first.is_status(400) => match send(&request).await {
-                    // Either may be the one that is about more than the spelling.
+                    // Both spellings were refused, with different messages. Either message may be the one that names
+                    // the real problem, so the error shows both.
                     Err(second) if second.is_status(400) && second != first => Err(Error::Refused {
                         status: 400,
                         message: format!("{first} (spelled application: {second})"),
@@ -284,7 +297,8 @@ impl Vendor for WarpStream {
     async fn list(&self, permit: &Permit) -> Result<ListReply> {
         let mut keys = Vec::new();
         let mut size_limit = SizeLimit::default();
-        // Most keys have the same grants as others, and those are the larger half of a key.
+        // Grants take most of a key's memory, and most keys have the same grants as other keys. Keys with equal
+        // grants therefore share one `Arc`.
         let mut known_grants = BTreeSet::<Arc<[ListedGrant]>>::new();
         let rest = self.api.call(permit, &["list_api_keys"], None).await?.listing("api_keys", |key| {
             let mut key = Key::deserialize(key).map_err(|_| Error::malformed("entry in api_keys"))?;
@@ -294,7 +308,8 @@ impl Vendor for WarpStream {
             }
             size_limit.take(key.size()).map(|()| keys.push(key))
         })?;
-        // An empty list may be null, but some other object is not "no keys".
+        // WarpStream may send null for an empty list. A reply without the field is some other object, and must not be
+        // mistaken for "the account has no keys".
         if !matches!(rest.get("api_keys"), Some(Value::Array(_) | Value::Null)) {
             return Err(Error::malformed("api_keys"));
         }

@@ -1,6 +1,7 @@
-//! Anghami's refresh tokens, each of which may work only once.
+//! Gets Anghami access tokens with a refresh token. A refresh token may work only once, so each new one is written
+//! back to the account's Secret.
 //!
-//! The access token is stored beside the refresh token, in the entry `<key>.access`. So a restart
+//! The access token is stored in the same Secret, in the entry `<key>.access`. A restart of the operator therefore
 //! spends no refresh token, and the kubectl plugin can list keys without changing anything.
 
 use std::{
@@ -31,13 +32,14 @@ use crate::{
     },
 };
 
-/// The refresh tokens that have followed from the one that a person gave, as digests.
+/// The digests of the refresh token that a person supplied and of the tokens that renewals have derived from it. They
+/// tell the operator's own writes to the Secret apart from a new credential.
 pub struct Lineage {
     reference: SecretRef,
     pub origin: String,
-    /// Those that this process has seen, oldest first.
+    /// The digests of the refresh tokens that this process has seen, oldest first.
     digests: Mutex<Vec<String>>,
-    /// Someone has put a spent one back in the Secret.
+    /// Whether the Secret holds a refresh token that is already spent, because someone has put an old value back.
     behind: AtomicBool,
 }
 
@@ -61,7 +63,8 @@ pub struct Refresh {
     pub lineage: Arc<Lineage>,
     client_id: String,
     store: Option<Arc<dyn TokenStore>>,
-    /// The newest refresh token, and the access token that came with it while they are unsaved.
+    /// The newest refresh token. The access token that came with it is kept here too until both are in the Secret, so
+    /// that a failed write can be retried without spending another refresh token.
     newest: Mutex<(SecretString, Option<Token>)>,
 }
 
@@ -70,7 +73,8 @@ fn access_entry(reference: &SecretRef) -> String {
 }
 
 impl Refresh {
-    /// Also gives the stored access token, if it belongs to the present refresh token.
+    /// Reads the refresh token from the account's credentials. Also returns the stored access token, if that was
+    /// stored together with this refresh token and can still be used.
     pub fn new(
         connection: &Connection,
         reference: &SecretRef,
@@ -82,7 +86,8 @@ impl Refresh {
         let entry = entry.filter(|entry| entry["for"] == digest([token])).unwrap_or_default();
         let left = data::exact_time(&entry["renewAt"]).and_then(|time| match connection.store {
             Some(_) => Duration::try_from(time.duration_since(Timestamp::now())).ok(),
-            // A reader cannot renew, so it tries the token for as long as the vendor takes it.
+            // A caller without a token store cannot renew the access token. It ignores `renewAt`, and uses the token
+            // for as long as the vendor accepts it.
             None => Some(Duration::from_secs(3600)),
         });
         let stored = entry["token"].as_str().zip(left);

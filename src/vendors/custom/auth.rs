@@ -1,4 +1,4 @@
-//! Puts the account's credential on each request.
+//! Authenticates the requests to a described vendor, with fixed headers, Basic authentication or an OAuth 2 token.
 
 use async_trait::async_trait;
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -23,15 +23,17 @@ use crate::{
     },
 };
 
-/// Headers that say what a request is and where it goes.
+/// Headers that the HTTP client sets itself, and that an account may therefore not use for its credential.
 const OURS: [&str; 6] =
     ["accept", "connection", "content-length", "content-type", "host", "transfer-encoding"];
 
+/// An HTTP client that adds the account's credential to each request.
 pub enum Signed {
     Headers {
         http: Http,
         headers: HeaderMap,
-        /// The credential as Basic authentication spells it, which an error must not show either.
+        /// The base64 form of the credential under Basic authentication, kept so that it can be redacted from errors
+        /// too.
         encoded: SecretString,
     },
     Token(Bearer),
@@ -64,7 +66,8 @@ impl Signed {
         }
     }
 
-    /// A `secret` of the body is kept out of errors, as the credential is.
+    /// Sends a request with the account's credential. `secret` is a secret value in the body, which is redacted from
+    /// errors just as the credential is.
     pub async fn send(
         &self,
         permit: &Permit,
@@ -133,8 +136,9 @@ fn basic(given: &Basic, credentials: &Credentials) -> Result<String> {
 struct Client {
     token_url: Url,
     scope: String,
-    /// The secret, and the whole client, as they are sent.
+    /// The client secret, percent-encoded as it is sent.
     secret: SecretString,
+    /// The base64 of the client id and secret together, as the `Authorization` header has it.
     encoded: SecretString,
 }
 
@@ -145,7 +149,8 @@ impl Client {
         let token_url = token_url.ok().filter(|url| url.scheme() == base.scheme());
         let token_url =
             token_url.ok_or(invalid(".oauth2.tokenUrl and url must both be https, or both http"))?;
-        // RFC 6749, section 2.3.1: both halves are escaped before they are joined.
+        // RFC 6749, section 2.3.1, requires that the client id and the secret are each escaped before they are
+        // joined.
         let escaped =
             |half| credentials.get(half).map(|text| utf8_percent_encode(text, RESERVED).to_string());
         let id = escaped(&given.client_id_secret_ref)?;

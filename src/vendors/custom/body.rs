@@ -1,4 +1,7 @@
-//! Request bodies. A body is structure: a value fills the place of a string, and is never parsed.
+//! Fills in the templates in a described vendor's request bodies.
+//!
+//! A body is a JSON tree, and a value replaces only the string that refers to it. The value is never parsed as JSON
+//! or as a template, so a user's parameter cannot change the rest of the request.
 
 use std::collections::BTreeSet;
 
@@ -9,13 +12,14 @@ use crate::{template, vendors::one_line};
 
 const LARGEST: usize = 16 << 10;
 const MOST_EXPRESSIONS: usize = 64;
-/// The variable for `null`, which Kubernetes would drop from a manifest.
+/// The template variable that stands for JSON `null`. Kubernetes would drop a literal `null` from the account's
+/// manifest.
 const NULL: &str = "none";
 
-/// A mistake, and the place of its field below the body, as in `.policies[0].effect`.
+/// The path of a wrong field within the body, such as `.policies[0].effect`, and a message that says what is wrong.
 type Mistake = (String, String);
 
-/// The body with these values in it. `field` is where the account has it.
+/// Returns the body with `values` filled in. `field` is the body's path in the account's spec, for use in errors.
 pub fn render(field: &str, body: &Value, values: &Values) -> Result<Value, String> {
     fill(body, values).map_err(|(location, why)| format!("{field}{}: {why}", one_line(&location)))
 }
@@ -71,13 +75,14 @@ fn expression(source: &str, values: &Values) -> Result<Value, String> {
     }
     let mut variables: Vec<_> = texts.iter().map(|(name, text)| (*name, text.as_str())).collect();
     if variables.is_empty() {
-        // It serves as the example in an error.
+        // An error from `template::render` uses the first variable as its example. Without any, the example would be
+        // `key`, which most bodies cannot use.
         variables.push(("name", ""));
     }
     template::render(source, &variables).map(Value::from)
 }
 
-/// The strings that have an expression.
+/// Returns every string in the body that contains a template expression.
 pub fn templates(body: &Value) -> Vec<&str> {
     match body {
         Value::String(source) if is_template(source) => vec![source],
@@ -91,7 +96,7 @@ pub fn variables(body: &Value) -> BTreeSet<&str> {
     templates(body).into_iter().flat_map(template::variables).collect()
 }
 
-/// Whether the field at `pointer` is this variable and nothing else.
+/// Returns whether the body's field at `pointer` consists of this variable and nothing else.
 pub fn sends_at(body: &Value, pointer: &str, variable: &str) -> bool {
     body.pointer(pointer).and_then(Value::as_str).and_then(template::sole_variable) == Some(variable)
 }

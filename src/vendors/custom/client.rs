@@ -1,4 +1,4 @@
-//! The calls to a described vendor.
+//! Creates, lists and revokes keys at a described vendor, as the account's `spec.custom` says.
 
 use std::sync::{
     Arc,
@@ -34,7 +34,7 @@ struct Client {
     base: Url,
     signed: Signed,
     credentials: Credentials,
-    /// The last create was accepted with a reply that is not JSON.
+    /// Whether the last create that was not refused got a redirect, or a reply that could not be parsed as JSON.
     garbled: AtomicBool,
 }
 
@@ -62,7 +62,11 @@ impl Client {
         self.credentials.values().collect()
     }
 
-    /// One reply that is not JSON may be a proxy's. Two in a row are the vendor's way.
+    /// Reads the new key from the reply to a create.
+    ///
+    /// A single redirect or reply that is not JSON may come from a proxy, so it counts as an unknown outcome. A
+    /// second one in a row is taken to be how the vendor answers, and gives [`Error::Misread`], which blames the
+    /// description.
     fn created_key(&self, reply: Result<Reply>, name: &str, generated: Option<&str>) -> Result<CreatedKey> {
         let at = &self.custom.create.reply;
         let document = match reply {
@@ -126,7 +130,8 @@ impl Vendor for Client {
         pages.finish()
     }
 
-    /// Any success is taken at its word, since a listing must confirm each revocation.
+    /// Revokes the key. Any 2xx reply counts as success whatever its body says, because a listing must confirm each
+    /// revocation at a described vendor anyway.
     async fn revoke(&self, permit: &Permit, key: &Handle) -> Result<()> {
         let call = &self.custom.revoke;
         let values =

@@ -1,4 +1,5 @@
-//! The mistakes that show in a description without a call. The schema refuses some of them earlier.
+//! Validates an account's `spec.custom` as far as is possible without calling the vendor. The CRD's schema already
+//! refuses some of these mistakes when the account is applied.
 
 use jiff::{SignedDuration, Timestamp};
 use serde_json::{Value, json};
@@ -20,7 +21,8 @@ use crate::{
 
 pub const CREATE_BODY: &str = "spec.custom.create.body";
 pub const REVOKE_BODY: &str = "spec.custom.revoke.body";
-/// The key's own variables, and words that mean something else in an expression.
+/// Names that a parameter may not have: the variables for the key's name and id, and the template language's
+/// keywords.
 const RESERVED: [&str; 13] =
     ["name", "id", "true", "false", "none", "and", "or", "not", "in", "is", "if", "else", "self"];
 
@@ -68,7 +70,8 @@ fn create(custom: &CustomAccount, base: &Url) -> Checked {
              \"{{{{ name }}}}\""
         ));
     }
-    // The rules would seem to limit a key, and the vendor would never hear of the limit.
+    // A parameter that the body never uses is refused. The account's `allow` rules would seem to restrict keys by
+    // that parameter, but the vendor would never receive the restriction.
     let used = body::variables(body);
     match custom.parameters.keys().find(|name| !used.contains(name.as_str())) {
         Some(name) => Err(format!(

@@ -1,12 +1,14 @@
 //! Finds the mistakes of a description that show only when a new key is compared with its entry in a listing.
 //!
-//! With such a mistake every key would seem lost at once, or could not be revoked, so no such key goes into a Secret.
+//! With such a mistake, every key would seem to be missing at the vendor as soon as it was created, or could not be
+//! revoked. So the operator does not write the new key to a Secret.
 
 use jiff::Timestamp;
 
 use crate::vendors::{CreatedKey, Listed};
 
-/// What is wrong with the description, if the listing does not show the new key as it was made under this name.
+/// Compares a key that was just created under `name` with its entry in a listing. If they disagree, returns a message
+/// that names the wrong field of `spec.custom`.
 pub fn disagreement(
     created_key: &CreatedKey,
     name: &str,

@@ -1,5 +1,5 @@
-//! Gathers a listing page by page. A short page is never taken for the last, since servers cut pages
-//! to a size of their own.
+//! Collects a described vendor's listing page by page. A short page is never taken for the last page, because a
+//! server may return fewer keys per page than it was asked for.
 
 use std::collections::BTreeMap;
 
@@ -19,7 +19,7 @@ use crate::{
     },
 };
 
-/// The field that says how the listing is paged, if it is.
+/// Returns the field of the account's spec that says how the listing is paged, or `None` if it is not paged.
 pub fn field(list: &ListCall) -> Option<&'static str> {
     let ways = [
         ("spec.custom.list.page", list.page.is_some()),
@@ -30,7 +30,8 @@ pub fn field(list: &ListCall) -> Option<&'static str> {
     ways.into_iter().find(|way| way.1).map(|way| way.0)
 }
 
-/// A listing asks for nothing that a team chose, so only the account can be what is refused.
+/// Turns a refused list request into an error that blames the account. The request contains nothing from a key
+/// object, so the cause must be the account's credential or its description.
 fn of_listing(error: Error) -> Error {
     match error {
         Error::Refused { status: 403, message } => Error::Rejected(message),
@@ -48,28 +49,31 @@ fn too_large(why: impl std::fmt::Display) -> Error {
     Error::Invalid(format!("spec.custom.list.path: {why}; ask for larger pages or fewer keys in its query"))
 }
 
+/// A listing in progress. The caller requests [`Self::next`] and passes the reply to [`Self::add`], until no page is
+/// left.
 pub struct Pages<'a> {
     list: &'a ListCall,
     start: &'a Url,
     secrets: &'a [&'a str],
-    /// The page to ask for; `None` at the end.
+    /// The URL of the next page to request, or `None` once the listing is complete.
     pub next: Option<Url>,
     pages: usize,
     skipped: usize,
-    /// The keys of the last page, as places in `keys`.
+    /// The keys on the previous page, as indexes into `keys`.
     last_page: Vec<usize>,
     keys: Vec<Listed>,
-    /// The place of each id in `keys`.
+    /// The index in `keys` of each id.
     indexes: BTreeMap<String, usize>,
     size_limit: SizeLimit,
-    /// Whether the pointer to a key's name is borne out; `None` before the first key.
+    /// `Ok` once `list.reply.name` is known to point at a name. Until then, this holds the error for the latest key,
+    /// or `None` if no key has been read.
     named: Option<std::result::Result<(), String>>,
 }
 
 impl<'a> Pages<'a> {
     pub fn new(custom: &'a CustomAccount, start: &'a Url, secrets: &'a [&'a str]) -> Self {
-        // Some vendors leave an empty field out, so keys of strangers cannot refute the very place in
-        // which a create sends the name.
+        // Some vendors omit an empty field, so other people's keys may all lack a name although `list.reply.name` is
+        // right. The pointer is therefore trusted from the start if a create sends the name at the same path.
         let named = body::sends_at(&custom.create.body, &custom.list.reply.name, "name").then_some(Ok(()));
         let mut pages = Self {
             list: &custom.list,
@@ -88,7 +92,7 @@ impl<'a> Pages<'a> {
         pages
     }
 
-    /// Takes the answer to a request for [`Self::next`].
+    /// Adds the reply to the request for [`Self::next`], and sets `next` to the following page.
     pub fn add(&mut self, answer: Result<Reply>) -> Result<()> {
         let reply = match answer {
             Err(Error::Refused { status, .. })
@@ -108,14 +112,14 @@ impl<'a> Pages<'a> {
         self.skipped += page.len();
         self.next = if page.is_empty() { None } else { self.after(&rest)? };
         self.last_page = page;
-        // The empty page that shows the end does not count.
+        // The empty page that marks the end of the listing does not count towards the limit on pages.
         if self.pages > MOST_PAGES && !self.last_page.is_empty() {
             return Err(too_large(format!("the listing has more than {MOST_PAGES} pages")));
         }
         Ok(())
     }
 
-    /// Keeps the reply's keys. Gives their places, and the rest of the reply.
+    /// Stores the keys of one page. Returns their indexes in `keys`, and the reply without its list of keys.
     fn read(&mut self, reply: &Reply) -> Result<(Vec<usize>, Value)> {
         let list = self.list;
         let at = list.reply.items.as_deref().unwrap_or_default();
@@ -133,7 +137,7 @@ impl<'a> Pages<'a> {
         Ok((page, rest))
     }
 
-    /// Gives the key's place.
+    /// Stores one key, and returns its index in `keys`.
     fn keep(&mut self, item: &Value) -> Result<usize> {
         let at = &self.list.reply;
         let key = reply::listed(at, item, self.secrets).map_err(Error::Invalid)?;
@@ -144,7 +148,8 @@ impl<'a> Pages<'a> {
         let index = *self.indexes.entry(key.id.clone()).or_insert(self.keys.len());
         match self.keys.get_mut(index) {
             None => self.keys.push(key),
-            // A revoked key must not hide a live one that has been given its id.
+            // A vendor may reuse an id and still list the revoked key that had it. The revoked entry must not
+            // overwrite the valid key.
             Some(_) if key.revoked => {}
             Some(earlier) => *earlier = key,
         }
@@ -156,7 +161,9 @@ impl<'a> Pages<'a> {
         Ok(ListReply { keys: self.keys, workspace: None })
     }
 
-    /// The same page twice is a mistake. Other known keys may just have been pushed down by new ones.
+    /// Returns the error for a page that has no new key. An exact repeat of the previous page means that the
+    /// description is wrong. Otherwise, newly created keys may just have pushed known keys onto this page, and a
+    /// retry can succeed.
     fn stuck(&self, repeated: bool) -> Error {
         let field = field(self.list).unwrap_or_default();
         let number = self.pages + 1;
@@ -190,7 +197,8 @@ impl<'a> Pages<'a> {
         }
         let Some(pointer) = &self.list.next_url else { return Ok(self.counted()) };
         let Some(link) = self.link(page, pointer)? else { return Ok(None) };
-        // The credential goes with the request.
+        // The account's credential is sent with the request for the next page, so a link to another origin is not
+        // followed.
         let ours = |url: &Url| {
             url.origin() == self.start.origin()
                 && url.scheme() == self.start.scheme()
@@ -205,7 +213,8 @@ impl<'a> Pages<'a> {
         })
     }
 
-    /// What leads to the next page. An object or a list there would end every listing at its first page.
+    /// Returns the cursor or URL of the next page, or `None` on the last page. An object, a list or `true` at the
+    /// pointer is an error, because reading it as "no next page" would cut every listing off after its first page.
     fn link(&self, page: &Value, pointer: &str) -> Result<Option<String>> {
         match page.pointer(pointer) {
             Some(Value::Object(_) | Value::Array(_) | Value::Bool(true)) => {

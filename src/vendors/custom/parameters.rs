@@ -1,4 +1,5 @@
-//! What an object chooses, held against what its account declares.
+//! Checks a `CustomApiKey`'s `spec.parameters` against the parameters that its account declares, and converts them to
+//! permissions.
 
 use std::collections::BTreeMap;
 
@@ -15,7 +16,8 @@ use crate::{
 pub type Declared = BTreeMap<String, Parameter>;
 pub type Values = BTreeMap<String, Value>;
 
-/// With each list sorted and without repeats, so that order is no change.
+/// Returns the values with each list sorted and without duplicates, so that reordering a list does not rotate the
+/// key.
 pub fn canonical(values: &Values) -> Values {
     let sorted = |value: &Value| match value.as_array() {
         Some(items) => {
@@ -27,7 +29,8 @@ pub fn canonical(values: &Values) -> Values {
     values.iter().map(|(name, value)| (name.clone(), sorted(value))).collect()
 }
 
-/// A value for every declared parameter.
+/// Returns a value for every declared parameter, using the account's default where the object gives none. Fails if
+/// the object gives an unknown parameter or an invalid value, or omits a parameter that has no default.
 pub fn resolve(declared: &Declared, given: &Values) -> Result<Values, String> {
     if let Some(name) = given.keys().find(|name| !declared.contains_key(*name)) {
         let fix = match declared.keys().map(String::as_str).collect::<Vec<_>>().join(", ") {
@@ -42,7 +45,8 @@ pub fn resolve(declared: &Declared, given: &Values) -> Result<Values, String> {
             let wanted = wanted(parameter.kind);
             return Err(format!("spec.parameters.{name} is missing, and has no default; give {wanted}"));
         };
-        // A default that does not fit is the account's mistake, and is reported there.
+        // Only the object's own values are checked here. An invalid default is the account's mistake, and is reported
+        // on the account.
         if given.contains_key(name) {
             check(parameter.kind, value).map_err(|why| format!("spec.parameters.{name} {why}"))?;
         }
@@ -51,7 +55,8 @@ pub fn resolve(declared: &Declared, given: &Values) -> Result<Values, String> {
     Ok(canonical(&values))
 }
 
-/// An empty value is refused because several vendors read "no scopes" as "all rights".
+/// Checks that a value has the parameter's type and is within the size limits. An empty value is refused, because
+/// several vendors read "no scopes" as "all permissions".
 pub fn check(kind: ParameterType, value: &Value) -> Result<(), String> {
     let refuse = |what: &str| Err(format!("{what}; give {}", wanted(kind)));
     let strings = match (kind, value) {
@@ -83,12 +88,13 @@ fn wanted(kind: ParameterType) -> &'static str {
     }
 }
 
-/// A value as it stands in a permission or among other text.
+/// Returns a value as it is written in a permission or inside a longer string: a string without quotes, and any other
+/// value as JSON.
 pub fn text(value: &Value) -> String {
     value.as_str().map_or_else(|| value.to_string(), Into::into)
 }
 
-/// One for each value of each parameter, defaults included.
+/// Returns one permission for each value of each parameter, including the defaults that apply.
 pub fn permissions(declared: &Declared, given: &Values) -> Vec<Permission> {
     let of_parameter = |(name, parameter): (&String, &Parameter)| {
         let values = match given.get(name).or(parameter.default.as_ref()) {
@@ -100,7 +106,8 @@ pub fn permissions(declared: &Declared, given: &Values) -> Vec<Permission> {
     data::canonical(declared.iter().flat_map(of_parameter))
 }
 
-/// Without regard to case, which a vendor may ignore too.
+/// Returns the permission `<name>/<value>`, guarded by each of the parameter's guard words that the value contains.
+/// The search ignores case, because a vendor may treat `ADMIN` as `admin`.
 fn permission(name: &str, value: &str, guard: &[String]) -> Permission {
     let lower = value.to_lowercase();
     let words = data::canonical(guard.iter().map(|word| word.to_lowercase()).filter(|w| lower.contains(w)));

@@ -1,11 +1,13 @@
-//! The address of a call: the account's url, and then a path that only a key's id can vary.
+//! Builds the URL of a call to a described vendor from the account's `url` and the call's path. The only variable
+//! that a path may use is a key's id.
 
 use percent_encoding::utf8_percent_encode;
 use url::Url;
 
 use crate::template::{self, RESERVED};
 
-/// `field` is where the account has the path. Without an `id` it may have no expression.
+/// Returns `base` followed by `path`, with the escaped `id` in place of `{{ id }}`. If `id` is `None`, the path may
+/// have no expression. `field` names the path's field in the account's spec, for use in errors.
 pub fn address(field: &str, base: &Url, path: &str, id: Option<&str>) -> Result<Url, String> {
     let mut filled = String::new();
     for piece in path.split_inclusive("}}") {

@@ -1,12 +1,14 @@
-//! Patterns for permissions of the form `<parameter>/<value>`, whose value is free text.
+//! Matches a described vendor's permissions against the patterns of an account's `allow` rules. A permission has the
+//! form `<parameter>/<value>`, and the value is free text.
 
 use crate::vendors::{
     Permission,
     pattern::{Glob, Pattern},
 };
 
-/// The parameter and its value are matched apart, so that a `/` in the value cannot stand in for the
-/// one between them, nor the parameter's name for a guard word.
+/// Parses a pattern. If the pattern has a `/`, the parameter's name and its value are matched separately. Otherwise
+/// `*/read` would allow `role/admin/read`, and a guard word in the parameter's name would count as spelled out for
+/// the value.
 pub fn read(pattern: &str) -> Pattern {
     let whole = Glob::new(pattern);
     let halves = pattern.split_once('/').map(|(names, values)| (Glob::new(names), Glob::new(values)));
@@ -18,7 +20,8 @@ pub fn read(pattern: &str) -> Pattern {
     })
 }
 
-/// Whether the glob matches this part of the permission, and spells out each of its guard words.
+/// Returns whether the glob matches `part`, which is the permission's value or its whole text, and also spells out
+/// each of the permission's guard words.
 fn allows(glob: &Glob, part: &str, permission: &Permission) -> bool {
     let mut guards = permission.guard.iter().flat_map(|words| words.split(Permission::AND));
     glob.matches(part) && guards.all(|word| glob.spells_out_in_any_case(word))

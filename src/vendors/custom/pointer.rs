@@ -1,4 +1,4 @@
-//! JSON Pointers (RFC 6901), and what to say of one that finds nothing.
+//! Validates JSON Pointers (RFC 6901), and explains why a pointer finds nothing in a reply.
 //!
 //! `Value::pointer` does the lookup, but gives `None` for a malformed pointer and for a missing field alike. This
 //! module tells the account's author which it was, without quoting a reply that may hold a key.
@@ -14,7 +14,9 @@ pub fn is_valid(pointer: &str) -> bool {
     (pointer.is_empty() || pointer.starts_with('/')) && escapes_fit
 }
 
-/// Says that the pointer in `field` finds no `wanted` thing, and what is there. Never quotes a value.
+/// Returns a message that says that `pointer`, from the account's `field`, finds no `wanted` value in `within`. The
+/// message describes what is at the deepest existing point of the path. It never quotes a value, which could be a
+/// key.
 pub fn miss(field: &str, pointer: &str, wanted: &str, within: &Value, secrets: &[&str]) -> String {
     let ends = pointer.match_indices('/').map(|(end, _)| end).chain([pointer.len()]);
     let reached = ends.rev().find_map(|end| Some((&pointer[..end], within.pointer(&pointer[..end])?)));
@@ -34,7 +36,8 @@ fn shape(value: &Value, secrets: &[&str]) -> String {
         Value::Array(_) => "a list".into(),
         Value::Object(fields) if fields.is_empty() => "an object with no fields".into(),
         Value::Object(fields) => {
-            // A vendor may use a key's value as the name of a field.
+            // A vendor may use a key's value as the name of a field, so only short, plain names are shown, and even
+            // those are redacted.
             let plain = |name: &str| name.chars().all(|c| c.is_ascii_alphanumeric() || "_-.$@".contains(c));
             let names = fields.keys().map(|name| if name.len() <= 40 && plain(name) { name } else { "…" });
             let more = (fields.len() > MOST_NAMES).then_some("…");

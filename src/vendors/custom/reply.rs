@@ -1,4 +1,5 @@
-//! Reads keys out of replies. No error quotes a value, and of a listing only the described fields are read.
+//! Reads keys out of a described vendor's replies. No error quotes a value from a reply, which could be a secret.
+//! From a listing, only the fields that the account describes are read.
 
 use jiff::Timestamp;
 use serde_json::Value;
@@ -13,7 +14,7 @@ fn time_at(value: &Value, pointer: &Option<String>) -> Option<Timestamp> {
     time::read(value.pointer(pointer.as_ref()?)?)
 }
 
-/// A string, or a number as text.
+/// Returns the string or number at `pointer` as text. Returns `None` for a blank string or any other value.
 pub fn text_at(value: &Value, pointer: &str) -> Option<String> {
     match value.pointer(pointer)? {
         Value::String(text) if !text.trim().is_empty() => Some(text.clone()),
@@ -22,7 +23,8 @@ pub fn text_at(value: &Value, pointer: &str) -> Option<String> {
     }
 }
 
-/// The key that was asked for under `name`, and with the secret that the operator has `generated`, if it has.
+/// Reads the new key from the reply to a create. `name` is the name that was sent. If the operator has `generated`
+/// the secret itself, that secret is the key's value.
 pub fn created_key(
     at: &CreateReply,
     reply: &Value,
@@ -53,10 +55,11 @@ pub fn created_key(
     Ok(CreatedKey { id, reference: None, value, expires: time_at(reply, &at.expires_at) })
 }
 
-/// Where a reply may tell of an error.
+/// The fields in which a reply may report an error.
 const COMPLAINTS: [&str; 2] = ["/error", "/errors"];
 
-/// Passes if the page has a list of keys. Null is how some servers write an empty list, but not beside an error.
+/// Succeeds if the page has a list of keys. Some servers send null for an empty list, so null is accepted too, unless
+/// the reply also reports an error.
 pub fn has_items(at: &ListReply, reply: &Value, secrets: &[&str]) -> Result<(), String> {
     let pointer = at.items.as_deref().unwrap_or_default();
     let is_told = |told: &Value| !told.is_null() && *told != Value::Array(Vec::new());
@@ -67,7 +70,8 @@ pub fn has_items(at: &ListReply, reply: &Value, secrets: &[&str]) -> Result<(), 
     }
 }
 
-/// A key may lack a name, but not an id: skipping it would give a part of the listing.
+/// Reads one key of a listing. The name may be missing, but a missing id is an error, because skipping the key would
+/// make an incomplete listing look complete.
 pub fn listed(at: &ListReply, item: &Value, secrets: &[&str]) -> Result<Listed, String> {
     let miss = || pointer::miss("spec.custom.list.reply.id", &at.id, "usable id", item, secrets);
     Ok(Listed {
@@ -80,7 +84,7 @@ pub fn listed(at: &ListReply, item: &Value, secrets: &[&str]) -> Result<Listed, 
     })
 }
 
-/// Fails unless the key has the field for a name, be it empty.
+/// Succeeds if the listed key has the field that `list.reply.name` points to, even if the field is empty or null.
 pub fn has_name(at: &ListReply, item: &Value, secrets: &[&str]) -> Result<(), String> {
     match item.pointer(&at.name) {
         Some(Value::String(_) | Value::Null) => Ok(()),

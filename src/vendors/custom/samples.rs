@@ -1,11 +1,11 @@
-//! A description and awkward input, for the tests of this module.
+//! A sample `spec.custom` and generators of awkward input, for the tests of described vendors.
 
 use serde_json::{Value, json};
 
 use crate::api::custom::CustomAccount;
 pub use support::samples::{check, count, json, pointer, text};
 
-/// A description without mistakes, changed by a JSON merge patch.
+/// Returns a valid `spec.custom` with a JSON merge patch applied to it.
 pub fn account(patch: Value) -> CustomAccount {
     let usual = json!({
         "url": "https://example.com/v1",

@@ -1,4 +1,5 @@
-//! What the operator itself puts into a create: a secret of its own making, and the time at which the key expires.
+//! The values that the operator generates for a create at a described vendor: a random secret, if the vendor lets the
+//! caller choose the secret, and the time at which the key expires.
 
 use jiff::{SignedDuration, Timestamp, tz::TimeZone};
 use secrecy::{ExposeSecret, SecretString};
@@ -20,18 +21,20 @@ const EXPIRES_UNIX: &str = "expiresUnix";
 const EXPIRY_VARIABLES: [&str; 3] = [EXPIRES, EXPIRES_DATE, EXPIRES_UNIX];
 
 const ALPHABET: &[u8; 62] = b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";
-/// This many letters and digits hold 32 random bytes.
+/// The number of random letters and digits that gives at least 256 bits of entropy.
 const SECRET_LENGTH: usize = 43;
-/// A key must outlast its own delivery, and then that of its replacement.
+/// The shortest `create.lifetime`, before the settle time is added. A key must stay valid until it has been written
+/// to the Secret, and then until its replacement has been.
 const SHORTEST_LIFE: SignedDuration = SignedDuration::from_mins(1);
-/// A date can fall a day short of the time, and the vendor's zone can start that date up to a day sooner.
+/// How much of its lifetime a key can lose when the expiry is sent as a date. Dropping the time of day loses up to
+/// one day, and in the vendor's time zone that date can begin up to one more day earlier.
 const LOST_TO_A_DATE: SignedDuration = SignedDuration::from_hours(48);
 
-/// For one create.
+/// The values that the operator has generated for one create.
 pub struct Supplied {
-    /// For its body.
+    /// The template variables for the body of the create.
     pub variables: Values,
-    /// When the vendor will end the key, by what it is sent.
+    /// When the key will expire, according to the expiry that is sent to the vendor.
     pub expires: Option<Timestamp>,
     secret: Option<SecretString>,
 }
@@ -57,7 +60,8 @@ impl Supplied {
         self.secret.as_ref().map(ExposeSecret::expose_secret)
     }
 
-    /// A vendor that refuses a password may quote any part of it.
+    /// Redacts the generated secret from an error, including fragments of it, because a vendor that refuses a
+    /// password may quote only some of its characters.
     pub fn hide_in(&self, error: Error) -> Error {
         match self.secret() {
             Some(secret) => error.reworded(|text| redact::hide(text, [secret.as_bytes()].into_iter())),
@@ -66,7 +70,8 @@ impl Supplied {
     }
 }
 
-/// A parameter of the same name comes first, since an account may have had one before the variable existed.
+/// Returns whether the body of a create uses this built-in variable. A declared parameter of the same name takes
+/// precedence, because an account may have declared it before a release added the variable.
 fn sends(custom: &CustomAccount, variable: &str) -> bool {
     !custom.parameters.contains_key(variable) && body::variables(&custom.create.body).contains(variable)
 }
@@ -81,12 +86,14 @@ fn random_secret() -> String {
         aws_lc_rs::rand::fill(&mut byte).expect("the system has a random number generator");
         byte[0]
     };
-    // Numbers past the alphabet are drawn again, so that every letter is as likely as any other.
+    // A number beyond the end of the alphabet is discarded and drawn again, so that all characters are equally
+    // likely.
     let letters = std::iter::repeat_with(random_byte).filter_map(|byte| ALPHABET.get(usize::from(byte % 64)));
     letters.take(SECRET_LENGTH).copied().map(char::from).collect()
 }
 
-/// The mistakes of a description in the use of these variables.
+/// Checks how a description uses `{{ key }}`, the expiry variables and `create.lifetime`. An error names the wrong
+/// field and the fix.
 pub fn check(custom: &CustomAccount, settle_time: SignedDuration) -> Result<(), String> {
     check_secret(custom)
         .and_then(|()| check_lifetime(custom, settle_time))
@@ -131,7 +138,8 @@ fn check_lifetime(custom: &CustomAccount, settle_time: SignedDuration) -> Result
             "parameters.{name}: create.lifetime gives a variable of that name; call the parameter something else"
         ));
     }
-    // A key is replaced halfway through its life at the earliest, and its replacement must settle in the other half.
+    // A key is rotated halfway through its life at the earliest, and its replacement must settle in the remaining
+    // half. So the lifetime must cover the settle time twice.
     let least = settle_time * 2 + if sends(custom, EXPIRES_DATE) { LOST_TO_A_DATE } else { SHORTEST_LIFE };
     match lifetime.0 < least {
         true => Err(format!("create.lifetime is too short; give at least {}", Duration(least))),

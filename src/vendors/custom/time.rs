@@ -1,4 +1,4 @@
-//! Times, in each form that vendors give them.
+//! Reads the timestamps in a described vendor's replies, in any of the usual formats.
 //!
 //! jiff does the parsing. This module chooses among the forms, and treats a vendor's placeholder for "never", such as
 //! 0, as no time, so that the key is not taken to have expired.
@@ -8,12 +8,15 @@ use serde_json::Value;
 
 use crate::vendors::data;
 
-/// As seconds this is the year 5138, and as milliseconds 1973.
+/// A Unix time of at least this value is read as milliseconds. As seconds it would be the year 5138, and as
+/// milliseconds it is 1973.
 const FIRST_MILLISECONDS: f64 = 1e11;
-/// September 2001. Anything earlier is a vendor's "never", or a length of time.
+/// The earliest time that is accepted, in September 2001. A smaller value is a vendor's placeholder for "never", or a
+/// duration.
 const EARLIEST: Timestamp = Timestamp::constant(1_000_000_000, 0);
 
-/// RFC 3339, a date, or Unix seconds or milliseconds. Anything else is not told, and never an error.
+/// Reads an RFC 3339 timestamp, a date, or a Unix time in seconds or milliseconds. Any other value gives `None`, so
+/// that an odd timestamp never fails a call.
 pub fn read(value: &Value) -> Option<Timestamp> {
     let time = match value.as_f64().or_else(|| value.as_str()?.parse().ok()) {
         Some(number) if number < FIRST_MILLISECONDS => Timestamp::from_second(number as i64).ok(),

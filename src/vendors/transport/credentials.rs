@@ -16,15 +16,16 @@ use crate::{
 };
 
 const LONGEST: usize = 16 * 1024;
-/// The same as UTF-16, with room for white space.
+/// The greatest size of a Secret's entry before it is cleaned. It fits the longest credential saved as UTF-16, with
+/// white space around it.
 pub const LONGEST_SAVED: usize = 3 * LONGEST;
 
-/// The Secrets that an account refers to: their entries by Secret and entry name.
+/// The entries of the Secrets that an account refers to, indexed by the Secret's name and the entry's name.
 #[derive(Clone, Debug, Default)]
 pub struct Credentials(BTreeMap<(String, String), SecretString>);
 
 impl Credentials {
-    /// Entries that are not text, or are too long, are left out.
+    /// Cleans and stores one entry of a Secret. An entry that is not text, or is too long, is left out.
     pub fn add(&mut self, secret: &str, entry: &str, bytes: &[u8]) {
         if let Some(text) = clean(bytes) {
             self.0.insert((secret.into(), entry.into()), text.into());
@@ -52,31 +53,33 @@ impl Credentials {
     }
 }
 
-/// What it takes to reach an account.
+/// The settings and credentials from which a vendor's module builds its client for an account.
 pub struct Connection<'a> {
     pub account: &'a AccountSpec,
     pub credentials: &'a Credentials,
-    /// Absent for a caller that must change nothing.
+    /// Where renewed tokens are saved. `None` for a caller that must change nothing, and so may not spend a refresh
+    /// token.
     pub store: Option<Arc<dyn TokenStore>>,
 }
 
-/// The text of a Secret's entry as people save it: without byte-order mark or outer white space,
-/// and decoded if Windows wrote it as UTF-16.
+/// Returns the text of a Secret's entry without a byte-order mark or surrounding white space, and decoded if Windows
+/// wrote it as UTF-16. Returns `None` if the entry is not text, or is too long.
 pub fn clean(bytes: &[u8]) -> Option<String> {
     if bytes.len() > LONGEST_SAVED {
         return None;
     }
-    // A byte-order mark overrides UTF-8.
+    // `decode` switches from UTF-8 to UTF-16 if the bytes start with a UTF-16 byte-order mark.
     let (text, _, is_damaged) = encoding_rs::UTF_8.decode(bytes);
     let text = text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
     (!is_damaged && text.len() <= LONGEST).then(|| text.into())
 }
 
-/// What the credential in an account's Secret is to the connection in use.
+/// How the credential in an account's Secret relates to the credential that the account's client is using.
 #[derive(Debug, PartialEq)]
 pub enum Given {
     Same,
-    /// One that the connection has since renewed. Its next call stores a good one.
+    /// The Secret holds a refresh token that the client has already spent. The client's next call stores a valid
+    /// token.
     Spent,
     Other,
 }
@@ -84,12 +87,12 @@ pub enum Given {
 /// Writes tokens back to a credential Secret.
 #[async_trait]
 pub trait TokenStore: Send + Sync {
-    /// The right to spend a token that works only once. Keep it until the next token is stored: a shutdown waits
-    /// that long, since to stop in between would lose the account's only valid token.
+    /// Returns a guard that the caller must hold from before it spends a single-use token until the next token is
+    /// stored. A shutdown waits for the guard, because stopping in between would lose the account's only valid token.
     fn begin_renewal(&self) -> Result<TaskTrackerToken>;
 
-    /// Sets `entries` in the Secret of `token`, unless a person has replaced that token:
-    /// that is, unless `ours` is false for its present value.
+    /// Writes `entries` to the Secret that `token` refers to. Writes nothing if `ours` returns false for the token
+    /// that is now in the Secret, because a person has then supplied a new token, which must not be overwritten.
     async fn replace(
         &self,
         token: &SecretRef,

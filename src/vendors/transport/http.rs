@@ -29,7 +29,8 @@ use crate::{
 
 const SETTINGS: tls::Settings = tls::Settings { address: "the account's url", bundle: "spec.caBundle" };
 const LARGEST_REPLY: usize = 32 << 20;
-/// The end of a shorter wait is not told, or every object in the line would have its status written at each try.
+/// An error message gives the time of the next try only for a wait of at least this length. With shorter waits the
+/// message would change at each try, and the status of every queued object would be rewritten each time.
 const NOTICEABLE_WAIT: Duration = Duration::from_secs(60);
 const LARGEST_ERROR: usize = 64 << 10;
 /// A listing of more pages than this is taken to be endless.
@@ -50,10 +51,11 @@ impl Http {
             .redirect(redirect::Policy::none())
             .retry(reqwest::retry::never())
             .connect_timeout(Duration::from_secs(10))
-            // Short, because a create on a connection that the vendor is closing has an unknown outcome.
+            // Idle connections are dropped early. A create that is sent on a connection just as the vendor closes it
+            // would have an unknown outcome.
             .pool_idle_timeout(Duration::from_secs(4))
             .timeout(CALL_DEADLINE.unsigned_abs())
-            // In place of reqwest's own reading of the variables.
+            // reqwest reads the proxy variables differently from kubectl, so `proxy_for` chooses the proxy instead.
             .proxy(reqwest::Proxy::custom(|url| proxy_for(url).ok()?));
         if base.scheme() == "http" {
             builder = builder.tls_certs_only([]);
@@ -71,7 +73,7 @@ impl Http {
         Ok(Self { client, base, credentials: connection.credentials.clone() })
     }
 
-    /// A request to the base URL plus `path`, each segment of which is escaped.
+    /// Starts a request to the base URL followed by `path`. Each segment of `path` is escaped.
     pub fn request(&self, method: Method, path: &[&str]) -> RequestBuilder {
         let mut url = self.base.clone();
         if let Ok(mut segments) = url.path_segments_mut() {
@@ -87,12 +89,13 @@ impl Http {
             .header(ACCEPT_ENCODING, "identity")
     }
 
-    /// Sends a request that counts against the account's pace. `secrets` are kept out of errors.
+    /// Sends a request that counts against the account's rate limit. `secrets` are redacted from errors.
     pub async fn send(&self, permit: &Permit, request: RequestBuilder, secrets: &[&str]) -> Result<Reply> {
         let _ticket = permit.next().await?;
         self.send_unpaced(permit, request, secrets).await
     }
 
+    /// Sends a request without counting it against the account's rate limit. Requests for tokens use this directly.
     pub async fn send_unpaced(
         &self,
         permit: &Permit,
@@ -109,14 +112,16 @@ impl Http {
         if let Some(date) =
             response.headers().get(DATE).and_then(|date| rfc2822::parse(date.to_str().ok()?).ok())
         {
-            // The header has whole seconds, so the vendor's clock is half a second later on average.
+            // The `Date` header is rounded down to whole seconds, so the vendor's clock is on average half a second
+            // later than the header says.
             *permit.vendor_ahead.lock() =
                 date.timestamp().duration_since(Timestamp::now()) + SignedDuration::from_millis(500);
         }
         if response.status().is_success() {
             return read_body(&mut response, LARGEST_REPLY).await.map(Reply);
         }
-        // The status decides. Half a body could end in half a secret, so it is not shown.
+        // The HTTP status alone classifies the failure, so an unreadable body changes only the message. An incomplete
+        // body is not shown, because it could end in a fragment of a secret that redaction would miss.
         let words = match read_body(&mut response, LARGEST_ERROR).await {
             Ok(body) => {
                 let secrets: Vec<_> = secrets.iter().copied().chain(self.credentials.values()).collect();
@@ -138,7 +143,8 @@ impl Http {
                 retry_after.inspect(|wait| permit.pause(*wait, &error));
                 error
             }
-            // A refusal that names a time is for now only. Whether a key exists is left to a listing.
+            // A refusal that says when to retry is temporary, so it counts as throttling. 404 and 410 remain
+            // refusals, because they may mean that a key is gone, which a listing then confirms.
             400.. if retry_after.is_some() && !matches!(status, 404 | 410) => {
                 Error::Throttled { message, retry_after }
             }
@@ -148,10 +154,11 @@ impl Http {
     }
 }
 
-/// reqwest unpacks gzip and deflate a chunk at a time, so `limit` is on the unpacked size.
+/// Reads a reply's body, and fails if it is larger than `limit` bytes. reqwest decompresses gzip and deflate one
+/// chunk at a time, so the limit applies to the decompressed size.
 async fn read_body(response: &mut Response, limit: usize) -> Result<Vec<u8>> {
     let large_replies = ReplyBytes::current();
-    // With room for the announced size, a large body is not copied as it grows.
+    // The buffer starts at the announced size, so that a large body is not copied as it grows.
     let mut body =
         Vec::with_capacity(response.content_length().unwrap_or_default().min(limit as u64) as usize);
     let damaged =
@@ -180,12 +187,13 @@ impl Reply {
         self.object(None)
     }
 
-    /// Gives `take` each entry of the list under `field`. Returns the rest of the object.
+    /// Calls `take` with each entry of the list under `field`, and returns the rest of the JSON object.
     pub fn listing(&self, field: &str, mut take: impl FnMut(Value) -> Result<()>) -> Result<Value> {
         self.object(Some(List { at: &format!("/{field}"), take: &mut take }))
     }
 
-    /// The parser's own message can quote the body, so it is not passed on.
+    /// Parses the body as a JSON object. serde_json's error message can quote the body, which may contain a key, so
+    /// that message is dropped.
     fn object(&self, list: Option<List>) -> Result<Value> {
         let what = match self.text().first() {
             Some(b'{') => match serde_json::from_slice(self.text()) {
@@ -199,7 +207,7 @@ impl Reply {
         Err(Error::Unknown(format!("the vendor's reply is {what}")))
     }
 
-    /// JSON of any shape, or `None` for a reply without a body.
+    /// Parses the body as JSON of any shape. Returns `None` if the body is empty.
     pub fn document(&self, list: Option<List>) -> Result<Option<Value>> {
         let what = match serde_json::from_slice(self.text()) {
             Ok(document) => return json::parse(document, list).map(Some),
@@ -215,7 +223,8 @@ impl Reply {
         self.text().starts_with(b"<")
     }
 
-    /// Takes the reply as "done", unless it is a proxy's page or an error sent as a success.
+    /// Succeeds if the body is empty or a JSON object, which confirms that the call was carried out. A proxy's HTML
+    /// page, or an "internal server error" that came with a 2xx status, gives an unknown outcome instead.
     pub fn acknowledged(&self) -> Result<()> {
         if String::from_utf8_lossy(&self.0).to_lowercase().contains("internal server error") {
             return Err(Error::Unknown("the vendor's reply says: internal server error".into()));
@@ -227,11 +236,14 @@ impl Reply {
     }
 }
 
-/// Plain http never takes a proxy, which would see the credential in the clear.
+/// Returns the proxy to use for `url`, if any. A plain http request never goes through a proxy, because the proxy
+/// would see the credential unencrypted.
 fn proxy_for(url: &Url) -> std::result::Result<Option<Url>, String> {
     if url.scheme() == "https" { proxy::choose(url, None, |name| std::env::var(name).ok()) } else { Ok(None) }
 }
 
+/// Classifies a request that got no reply. If the connection failed, the request was not sent. After any other
+/// failure the vendor may have received the request, so the outcome is unknown.
 fn transport(error: reqwest::Error) -> Error {
     if let Some(why) = tls::explain(&error, &SETTINGS).filter(|_| error.is_connect()) {
         Error::NotSent(format!("cannot connect: {why}"))
@@ -245,14 +257,15 @@ fn transport(error: reqwest::Error) -> Error {
     }
 }
 
-/// The innermost cause, and never the URL, which can hold a token.
+/// Returns the message of the error's innermost cause. The URL is removed first, because it can contain a token.
 fn cause(error: reqwest::Error) -> String {
     let error = error.without_url();
     let innermost = || tls::causes(&error).last().map(ToString::to_string);
     redact::one_line(&tls::explain(&error, &SETTINGS).or_else(innermost).unwrap_or_default())
 }
 
-/// When the account is called again, if the vendor has asked for a wait that is long enough to wonder about.
+/// Returns a note for an error message that gives the time of the next try, or `None` if the vendor has asked for a
+/// wait shorter than [`NOTICEABLE_WAIT`].
 fn next_try(wait: Duration) -> Option<String> {
     let time = Timestamp::now() + wait.min(LONGEST_RETRY_AFTER);
     (wait >= NOTICEABLE_WAIT)

@@ -1,7 +1,7 @@
 //! Parses a reply in bounded memory.
 //!
-//! A `Value` can take a hundred times the room of its text, so a reply of 32 MiB is never parsed whole. A listing's
-//! list is borrowed as a `RawValue`, and its entries are parsed and handed over one at a time.
+//! A `Value` can take a hundred times as much memory as its JSON text, so a reply of 32 MiB is never parsed whole.
+//! The list of keys is borrowed as a `RawValue`, and its entries are parsed and handed to the caller one at a time.
 
 use std::fmt;
 
@@ -10,17 +10,18 @@ use serde_json::{Value, value::RawValue};
 
 use crate::vendors::{Error, Result};
 
-/// In one entry of a listing, or in the rest of a reply.
+/// The most JSON values that are parsed at once: in one entry of a listing, or in the reply outside its list of keys.
 const MOST_VALUES: usize = 100_000;
 
-/// Where a reply has its list, and who takes the entries.
+/// The location of the list of keys in a reply, and the callback that receives each entry.
 pub struct List<'a> {
-    /// A JSON Pointer.
+    /// The JSON Pointer to the list.
     pub at: &'a str,
     pub take: &'a mut dyn FnMut(Value) -> Result<()>,
 }
 
-/// The document, with an empty list in the place of `list`.
+/// Parses the document. If `list` points to an array, its entries go to the callback one at a time, and the returned
+/// document has an empty array in its place.
 pub fn parse(document: &RawValue, list: Option<List>) -> Result<Value> {
     let text = document.get();
     let found = list.as_ref().and_then(|list| find(document, list.at));
@@ -33,7 +34,7 @@ pub fn parse(document: &RawValue, list: Option<List>) -> Result<Value> {
         taken.is_ok()
     });
     taken?;
-    // `entries` is a slice of `text`.
+    // `entries` borrows from `text`, so the difference of their addresses is the list's offset in `text`.
     let start = entries.get().as_ptr().addr() - text.as_ptr().addr();
     bounded(&[&text[..start], "[]", &text[start + entries.get().len()..]].concat())
 }
@@ -45,11 +46,11 @@ fn bounded(text: &str) -> Result<Value> {
             "the vendor's reply has more than {MOST_VALUES} values in one key, or outside its list of keys"
         )));
     }
-    // The parser's own message can quote the reply, so it is not passed on.
+    // serde_json's error message can quote the reply, which may contain a key, so that message is dropped.
     serde_json::from_str(text).map_err(|_| Error::malformed("JSON"))
 }
 
-/// As `Value::pointer`.
+/// Looks up a JSON Pointer as `Value::pointer` does, but without building a `Value` of the document.
 fn find<'a>(document: &'a RawValue, pointer: &str) -> Option<&'a RawValue> {
     pointer.split('/').skip(1).try_fold(document, |parent, step| {
         let (step, mut found) = (step.replace("~1", "/").replace("~0", "~"), None);

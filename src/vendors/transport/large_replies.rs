@@ -19,9 +19,10 @@ use crate::{
     vendors::{Error, Result},
 };
 
-/// Replies of this size in all never wait, so no ordinary account is held up by a large one.
+/// A listing counts as large once its replies total more than this many bytes. A smaller listing never waits, so a
+/// large account does not hold up an ordinary one.
 const LARGE: usize = 4 << 20;
-/// More than one, so that a slow vendor does not hold up every other large account.
+/// How many large listings may be read at once. With only one, a slow vendor would hold up every other large account.
 const AT_ONCE: usize = 2;
 
 static TURNS: Semaphore = Semaphore::const_new(AT_ONCE);
@@ -30,13 +31,13 @@ tokio::task_local! {
     static LISTING: Arc<ReplyBytes>;
 }
 
-/// Counts all replies that `listing` reads together, as its pages, and keeps their turn until it ends. Outside of
-/// this function each reply counts alone.
+/// Runs `listing`, and counts all the replies that it reads as the pages of one listing. If the listing becomes
+/// large, it keeps its semaphore permit until it ends. Outside this function, each reply is counted separately.
 pub async fn one_listing<T>(listing: impl Future<Output = T>) -> T {
     LISTING.scope(Arc::default(), listing).await
 }
 
-/// The size of the replies that one listing has read, and its turn once that size is large.
+/// The number of bytes that one listing has read, and its semaphore permit once the listing is large.
 #[derive(Debug, Default)]
 pub struct ReplyBytes {
     bytes: AtomicUsize,
@@ -48,12 +49,14 @@ impl ReplyBytes {
         LISTING.try_with(Arc::clone).unwrap_or_default()
     }
 
-    /// Counts bytes that are about to be held. Once there are many, it waits for a turn, and keeps that.
+    /// Counts bytes that are about to be buffered. If the total is now large, waits for a semaphore permit, which is
+    /// held until `self` is dropped. Fails if no permit becomes free in time.
     pub async fn admit(&self, bytes: usize) -> Result<()> {
         if self.bytes.fetch_add(bytes, Ordering::Relaxed) + bytes <= LARGE {
             return Ok(());
         }
-        // The call's own deadline runs meanwhile, and would blame the vendor.
+        // The HTTP request's deadline keeps running during this wait, and its error would wrongly blame the vendor.
+        // So the wait ends after half that time, with an error that gives the real cause.
         let turn = timeout(CALL_DEADLINE.unsigned_abs() / 2, self.turn.get_or_try_init(|| TURNS.acquire()));
         turn.await.map(drop).map_err(|_| {
             Error::Unknown(format!(

@@ -1,11 +1,11 @@
 //! The rate limit, backoff and `Retry-After` that all keys of an account share.
 //!
-//! A call counts against a limit from the moment it may start until a whole period after it ended.
-//! So the limit holds by the vendor's clock too, however long the request took to arrive, which a
-//! token bucket cannot promise.
+//! A call counts against a limit from the moment that it may start until one whole period after it has ended. The
+//! limit therefore also holds as the vendor measures it, however long a request took to arrive. A token bucket cannot
+//! promise that.
 //!
-//! That is why this is no rate limiter from a library. Those also serve callers in their order of arrival, and have
-//! no pause that a failure puts on all callers at once.
+//! A library's rate limiter is not used for that reason. Such limiters also serve callers in order of arrival, and
+//! cannot pause all callers at once after a failure.
 
 use std::{collections::VecDeque, sync::Arc, time::Duration};
 
@@ -22,15 +22,17 @@ use crate::vendors::{Error, Result};
 const FIRST_BACKOFF: Duration = Duration::from_millis(250);
 const LONGEST_BACKOFF: Duration = Duration::from_secs(20);
 pub const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(3600);
-/// Bounds the rush when a pause ends and thousands wait.
+/// The most calls of one account that run at once. This prevents a burst when a pause ends and thousands of calls
+/// wait.
 const MOST_IN_FLIGHT: usize = 32;
-/// How long a call that is part of something begun, such as a listing's next page, may wait.
+/// How long a follow-up request, such as the request for a listing's next page, may wait for the rate limit.
 pub const PATIENT: Duration = Duration::from_secs(70);
 
-/// Whether this process may call vendors.
+/// The time until which this process may call vendors. It stops a former leader's calls before another replica can
+/// take the Lease.
 #[derive(Clone, Debug, Default)]
 pub struct Fence {
-    /// Leader election moves it forward.
+    /// Leader election moves this time forward at each renewal of the Lease. It stays `None` without leader election.
     until: Arc<Mutex<Option<Instant>>>,
 }
 
@@ -39,16 +41,17 @@ impl Fence {
         *self.until.lock() = Some(until);
     }
 
-    /// Always so without leader election.
+    /// Returns whether this process may call vendors now. Without leader election, the answer is always true.
     pub fn is_open(&self) -> bool {
         self.until.lock().is_none_or(|until| Instant::now() < until)
     }
 }
 
+/// The rate limiter of one account.
 #[derive(Debug, Default)]
 pub struct Pacer {
     fence: Fence,
-    /// Tells the task that serves the line that there may be room sooner than it thought.
+    /// Wakes the task that serves the queue when a call may be allowed sooner than that task had calculated.
     changed: Notify,
     state: Mutex<Budget>,
 }
@@ -59,14 +62,16 @@ struct Budget {
     in_flight: usize,
     ended: VecDeque<Instant>,
     failures: u32,
-    /// No call before this time, and the failure that is the reason.
+    /// The time before which no call may start, and the failure that caused the pause.
     pause: Option<(Instant, Error)>,
     queue: FairQueue<oneshot::Sender<Ticket>>,
-    /// A task is serving the line.
+    /// Whether a task is running [`Pacer::serve`].
     serving: bool,
 }
 
 impl Budget {
+    /// Returns how long the next call must wait for the rate limits, for any pause, and for the limit on concurrent
+    /// calls.
     fn wait(&self, now: Instant) -> Duration {
         let until_free = |&(calls, per): &(usize, Duration)| match calls.checked_sub(self.in_flight + 1) {
             None => per.min(Duration::from_secs(1)),
@@ -89,7 +94,7 @@ impl Budget {
         }
     }
 
-    /// Never shortens a pause.
+    /// Pauses all calls for `wait`, up to [`LONGEST_RETRY_AFTER`]. An existing pause that ends later is kept.
     fn pause_for(&mut self, wait: Duration, why: &Error) {
         let until = Instant::now() + wait.min(LONGEST_RETRY_AFTER);
         if self.pause.as_ref().is_none_or(|(earlier, _)| *earlier < until) {
@@ -103,23 +108,25 @@ impl Pacer {
         Arc::new(Self { fence, ..Self::default() })
     }
 
-    /// Each limit is a number of calls in a period.
+    /// Replaces the rate limits. Each limit is a number of calls and the period in which they are allowed.
     pub fn set_limits(&self, limits: Vec<(u32, Duration)>) {
         self.state.lock().limits = limits.into_iter().map(|(calls, per)| (calls as usize, per)).collect();
         self.changed.notify_one();
     }
 
-    /// Waits for room for one call, and fails at once if that would take longer than `patience`.
+    /// Waits until the rate limit allows one call, for at most `patience`. Fails at once if the wait is known to be
+    /// longer.
     pub async fn permit(self: &Arc<Self>, patience: Duration) -> Result<Permit> {
         Ok(self.permit_with(self.ticket(patience).await?))
     }
 
-    /// Takes a place in the account's line, and keeps it for as long as the future lives.
+    /// Waits in the account's queue for a turn, however long that takes. Dropping the future gives up the place in
+    /// the queue.
     pub async fn take_turn(self: Arc<Self>, priority: Priority, namespace: Arc<str>) -> Permit {
         self.permit_with(self.wait_in_queue(priority, namespace).await)
     }
 
-    /// What those who are in the line wait for.
+    /// Returns an error that explains why queued calls are waiting.
     pub fn why_wait(&self) -> Error {
         self.state.lock().why_wait(Instant::now())
     }
@@ -152,6 +159,7 @@ impl Pacer {
         granted.await.expect("the line is served until it is empty")
     }
 
+    /// Counts one more call as in flight, and returns the ticket for that call.
     fn create_key(self: &Arc<Self>, state: &mut Budget) -> Ticket {
         state.in_flight += 1;
         Ticket { pacer: self.clone(), used: false }
@@ -173,7 +181,8 @@ impl Pacer {
                 }
             };
             match next {
-                // A ticket whose waiter has gone comes back unused.
+                // If the waiter has given up, the ticket is dropped unused, and so does not count against the rate
+                // limit.
                 Ok((waiter, ticket)) => drop(waiter.send(ticket)),
                 Err(wait) => {
                     tokio::select! { biased; () = self.changed.notified() => {}, () = sleep(wait) => {} }
@@ -182,7 +191,8 @@ impl Pacer {
         }
     }
 
-    /// Forgets the backoff, because the credential or the address has changed.
+    /// Clears the backoff after the account's credential or address has changed. A pause for throttling by the vendor
+    /// is kept.
     pub fn reset(&self) {
         let mut state = self.state.lock();
         state.failures = 0;
@@ -190,7 +200,9 @@ impl Pacer {
         self.changed.notify_one();
     }
 
-    /// Backs the whole account off after a failure that is not one request's fault.
+    /// Updates the backoff from a call's result. A failure that is not specific to the request, such as throttling or
+    /// a lost connection, pauses all of the account's calls. A success or a definite refusal resets the count of
+    /// failures.
     pub fn observe<T>(&self, result: &Result<T>) {
         let mut state = self.state.lock();
         let now = Instant::now();
@@ -202,14 +214,15 @@ impl Pacer {
             _ => return state.failures = 0,
         };
         let paused_until = state.pause.as_ref().map_or(now, |(until, _)| *until);
-        // Calls that fail together are one failure.
+        // A failure during a pause is not counted. Otherwise, concurrent calls that fail in one outage would each
+        // double the backoff.
         state.failures += u32::from(paused_until <= now);
         let backoff = (FIRST_BACKOFF * (1 << state.failures.saturating_sub(1).min(8))).min(LONGEST_BACKOFF);
         state.pause_for(backoff.max(asked.unwrap_or_default()), why);
     }
 }
 
-/// The right to one call now, and to wait for more.
+/// The right to send one request now. Further requests under the same permit each wait for the rate limit.
 #[derive(Debug)]
 pub struct Permit {
     pacer: Arc<Pacer>,
@@ -219,7 +232,8 @@ pub struct Permit {
 }
 
 impl Permit {
-    /// Room for the next request. Keep it until the reply has been read.
+    /// Returns the ticket for the next request, waiting for the rate limit if this is not the permit's first request.
+    /// The caller must keep the ticket until it has read the reply.
     pub async fn next(&self) -> Result<Ticket> {
         let prepaid = self.ticket.lock().take();
         let mut ticket = match prepaid {
@@ -231,7 +245,7 @@ impl Permit {
         Ok(ticket)
     }
 
-    /// Holds back every call of the account, as the vendor has asked.
+    /// Pauses every call of the account for the time that the vendor has asked for.
     pub fn pause(&self, wait: Duration, why: &Error) {
         self.pacer.state.lock().pause_for(wait, why);
     }
@@ -241,6 +255,7 @@ impl Permit {
     }
 }
 
+/// One request's share of the rate limit. The request counts as in flight until its ticket is dropped.
 #[derive(Debug)]
 pub struct Ticket {
     pacer: Arc<Pacer>,

@@ -8,8 +8,9 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 use url::Url;
 
-/// The proxy that leads to `server`, with its login. `configured` is a cluster's `proxy-url`, to which no variable
-/// makes an exception.
+/// Returns the URL of the proxy for `server`, including any login, or `None` for a direct connection. `configured` is
+/// the kubeconfig's `proxy-url`, which applies even if `NO_PROXY` covers the server. `variable` reads an environment
+/// variable.
 pub fn choose(
     server: &Url,
     configured: Option<String>,
@@ -41,7 +42,7 @@ fn parse(text: &str) -> Option<Url> {
     matches!(url.scheme(), "http" | "https" | "socks5h").then_some(url)
 }
 
-/// Whether one entry of `NO_PROXY` covers the server.
+/// Returns whether one entry of `NO_PROXY` covers the server.
 fn exempts(rule: &str, server: &Url) -> bool {
     let rule = rule.trim().to_lowercase();
     let port = format!(":{}", server.port_or_known_default().unwrap_or_default());

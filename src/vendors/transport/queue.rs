@@ -1,26 +1,26 @@
-//! The order in which an account's keys are served: by rank, and within a rank each namespace in turn.
+//! A queue that serves waiters by priority, and lets namespaces take turns within each priority.
 //!
-//! A semaphore serves in the order of arrival. With one, a namespace that applies a thousand new keys would hold up
-//! every other namespace, and the revocation of a leaked key too.
+//! A plain semaphore serves in order of arrival. A namespace that applied a thousand new keys would then hold up
+//! every other namespace, and even the revocation of a leaked key.
 
 use std::{
     collections::{BTreeMap, VecDeque},
     sync::Arc,
 };
 
-/// What is asked for, the most urgent first.
+/// What a waiter wants to do. The variants are ordered from most to least urgent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Priority {
     /// Revocations, listings, and the later requests of any call that has begun.
     Revocation,
-    /// A key in the place of one that is dead, lost or about to expire, or one that a person has asked for.
+    /// A key that replaces a dead, lost or expiring key, or a rotation that a person has requested.
     Replacement,
     FirstKey,
     /// A routine rotation, whose old key works meanwhile.
     Scheduled,
 }
 
-/// A rank that has been passed over this often goes next, so that none starves.
+/// A priority that has been skipped this many times in a row is served next, so that no priority starves.
 const MOST_PASSED_OVER: usize = 7;
 
 #[derive(Debug)]
@@ -28,7 +28,7 @@ pub struct FairQueue<T>(BTreeMap<Priority, Waiters<T>>);
 
 #[derive(Debug)]
 struct Waiters<T> {
-    /// The namespaces that wait, the next first.
+    /// The namespaces that have waiters, in the order in which they will be served.
     namespaces: VecDeque<Arc<str>>,
     by_namespace: BTreeMap<Arc<str>, VecDeque<T>>,
     passed_over: usize,
@@ -53,7 +53,8 @@ impl<T> FairQueue<T> {
         own.push_back(waiter);
     }
 
-    /// The next waiter of a namespace that `may_go`.
+    /// Removes and returns the next waiter, with its namespace. Namespaces for which `may_go` returns false are
+    /// skipped.
     pub fn pop(&mut self, may_go: impl Fn(&str) -> bool) -> Option<(Arc<str>, T)> {
         let next_of = |(priority, waiters): (&Priority, &Waiters<T>)| {
             let position = waiters.namespaces.iter().position(|namespace| may_go(namespace))?;

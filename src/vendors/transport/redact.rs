@@ -1,4 +1,4 @@
-//! Makes the words of a vendor, or of an admission policy, safe to show.
+//! Removes secrets from the error messages of vendors and admission policies, so that the messages are safe to show.
 //!
 //! An error body can quote the credential or the new key, whole, in part or in base64, and its words end up in
 //! status, Events and logs. `secrecy` protects only our own copies of a value, so the text itself has to be searched.
@@ -10,11 +10,11 @@ use serde_json::Value;
 
 const LONGEST: usize = 300;
 const HIDDEN: &str = "[redacted]";
-/// Vendors' marks of a secret value.
+/// The prefixes with which vendors start their secret values.
 const SECRET_MARKS: [&str; 4] = ["aks_", "ccp_", "nk-", "ang_"];
 
-/// The message of an error body, on one line, cut to length, and without `secrets` or anything
-/// else that looks like one. The other words of the request that was `sent` are public.
+/// Returns the message in an error reply's body, on one line and cut to length. `secrets` are redacted, and so is any
+/// word that looks like a secret, unless that word was in `sent`, the request's body, where it is an id or a name.
 pub fn message(body: &[u8], secrets: &[&str], sent: &str) -> String {
     let mut text = match serde_json::from_slice(body) {
         Ok(json) => words(&json),
@@ -37,8 +37,8 @@ pub fn message(body: &[u8], secrets: &[&str], sent: &str) -> String {
     one_line(&safe)
 }
 
-/// The text without any stretch of these values, plain or in base64. A part counts as the whole does, since
-/// the text may quote only that, or have been cut short.
+/// Returns the text with every occurrence of these values redacted, whether plain or in base64. Fragments of a value
+/// are redacted too, because the text may quote only a fragment or may have been cut short.
 pub fn hide<'a>(text: &str, values: impl Iterator<Item = &'a [u8]>) -> String {
     const SHORTEST: usize = 8;
     const STRETCH: usize = 12;
@@ -52,7 +52,8 @@ pub fn hide<'a>(text: &str, values: impl Iterator<Item = &'a [u8]>) -> String {
             .for_each(|(start, part)| starts.entry(part).or_default().push(start));
     }
     for value in values.filter(|value| value.len() >= SHORTEST) {
-        // Base64 of a larger text spells the value in one of three ways, by where in that text it starts.
+        // When a larger text is encoded as base64, a value inside it has one of three encodings, depending on its
+        // offset. All three are searched for.
         let encoded = (0..3).map(|skipped| BASE64_STANDARD_NO_PAD.encode(&value[skipped..]).into_bytes());
         for form in encoded.chain([value.to_vec()]) {
             for part in form.windows(form.len().min(STRETCH)) {
@@ -61,7 +62,8 @@ pub fn hide<'a>(text: &str, values: impl Iterator<Item = &'a [u8]>) -> String {
             }
         }
     }
-    // What stands before a cut may be too short to be recognised.
+    // If the text was cut short, it may end in a fragment of a value that is too short to be recognised. So the end
+    // of the last word is always redacted.
     if let Some(kept) = text.strip_suffix('…') {
         let word = kept.bytes().rev().take(STRETCH).take_while(|byte| *byte != b' ').count();
         hidden[kept.len() - word..kept.len()].fill(true);
@@ -83,7 +85,7 @@ fn looks_secret(word: &str) -> bool {
     random || word.len() >= 32 || word.split(['=', '/']).any(marked)
 }
 
-/// Foreign text on one line, cut to length.
+/// Puts text from outside the operator on one line, and cuts it to at most [`LONGEST`] characters and an ellipsis.
 pub fn one_line(text: &str) -> String {
     let words = text.split(|c: char| c.is_whitespace() || c.is_control()).filter(|w| !w.is_empty());
     let line = words.take(LONGEST).collect::<Vec<_>>().join(" ");
@@ -93,7 +95,7 @@ pub fn one_line(text: &str) -> String {
     }
 }
 
-/// The readable parts of the error shapes that the vendors use.
+/// Extracts the human-readable text from a JSON error body, in any of the shapes that vendors use.
 fn words(json: &Value) -> String {
     let join = |parts: Vec<String>, by: &str| {
         parts.into_iter().filter(|p| !p.is_empty() && p != "error").collect::<Vec<_>>().join(by)

@@ -1,4 +1,4 @@
-//! How long a reply asks its caller to wait.
+//! Reads from a reply's headers how long the vendor asks the operator to wait.
 //!
 //! The vendor calls use no retry middleware, because that would repeat a create. The wait is read here and given to
 //! the account's pacer, so that it holds back every key of the account and not just one request.
@@ -8,7 +8,8 @@ use std::time::Duration;
 use jiff::Timestamp;
 use reqwest::header::HeaderMap;
 
-/// A value of `Retry-After`: seconds, or a date. One that has passed asks for no wait, but still for another try.
+/// Parses a `Retry-After` header, which is a number of seconds or a date. A date in the past gives a zero wait and
+/// not `None`, because the vendor still invites a retry.
 pub fn parse(text: &str, now: Timestamp) -> Option<Duration> {
     match text.trim().parse() {
         Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
@@ -16,7 +17,9 @@ pub fn parse(text: &str, now: Timestamp) -> Option<Duration> {
     }
 }
 
-/// `X-RateLimit-Reset` comes with every reply of some vendors, so it counts only where the limit is known to be met.
+/// Returns the wait that a reply asks for, which is the longer of `Retry-After` and `X-RateLimit-Reset`. Some vendors
+/// send `X-RateLimit-Reset` with every reply, so that header counts only if the reply also shows that the rate limit
+/// has been reached.
 pub fn of_reply(status: u16, headers: &HeaderMap, now: Timestamp) -> Option<Duration> {
     let header = |name: &str| Some(headers.get(name)?.to_str().ok()?.trim());
     let after = header("retry-after").and_then(|text| parse(text, now));
@@ -25,7 +28,8 @@ pub fn of_reply(status: u16, headers: &HeaderMap, now: Timestamp) -> Option<Dura
     after.max(reset.filter(|_| status == 429 || is_used_up || after.is_some()))
 }
 
-/// A value of `X-RateLimit-Reset`. Datadog gives seconds from now, and GitHub and Anghami give a Unix time.
+/// Parses an `X-RateLimit-Reset` header. Datadog sends seconds from now, whereas GitHub and Anghami send a Unix time,
+/// so a number of more than a year's seconds is read as a Unix time.
 fn parse_reset(text: &str, now: Timestamp) -> Option<Duration> {
     const YEAR: u64 = 365 * 86_400;
     match text.parse().ok()? {

@@ -1,4 +1,4 @@
-//! Which certificates are trusted, and what to say when a TLS connection fails.
+//! Decides which TLS certificates are trusted, and explains a failed TLS connection.
 //!
 //! rustls does the verifying, with one exception. A self-hosted vendor often has a certificate from
 //! `openssl req -x509`, which is marked as a CA. curl accepts that as the server's own and rustls does not, so
@@ -19,7 +19,7 @@ use rustls::{
 
 use super::redact::one_line;
 
-/// Trusts the system's certificates and those of `bundle`.
+/// Returns a TLS configuration that trusts the system's certificates and the certificates in `bundle`.
 pub fn config(bundle: Vec<CertificateDer<'static>>) -> Result<ClientConfig, Error> {
     let provider = Arc::new(default_provider());
     let issuers = rustls_platform_verifier::Verifier::new_with_extra_roots(bundle.clone(), provider.clone())?;
@@ -30,8 +30,9 @@ pub fn config(bundle: Vec<CertificateDer<'static>>) -> Result<ClientConfig, Erro
     Ok(config)
 }
 
-/// Trusts what `issuers` does, and a server whose own certificate is in the bundle, as curl and kubectl
-/// do. rustls alone refuses one that is marked as a CA, which is what `openssl req -x509` makes.
+/// A verifier that trusts whatever `issuers` trusts, and also a server whose own certificate is in the bundle, as
+/// curl and kubectl do. rustls alone refuses a server certificate that is marked as a CA, which is what
+/// `openssl req -x509` makes.
 #[derive(Debug)]
 pub struct Verifier {
     issuers: Arc<dyn ServerCertVerifier>,
@@ -58,8 +59,9 @@ impl ServerCertVerifier for Verifier {
             return self.issuers.verify_server_cert(leaf, intermediates, name, ocsp, now);
         }
         let leaf = ParsedCertificate::try_from(leaf)?;
-        // webpki checks the validity period before either of the faults that are forgiven here. It does
-        // not promise that order, so a test holds it to it.
+        // The certificate is in the bundle, so two errors are ignored below: an unknown issuer, and a CA used as a
+        // server's certificate. An expired certificate is still refused, because webpki checks the validity period
+        // before either of those. webpki does not promise that order, so a test checks it.
         let algorithms = self.provider.signature_verification_algorithms.all;
         match verify_server_cert_signed_by_trust_anchor(&leaf, &RootCertStore::empty(), &[], now, algorithms)
         {
@@ -97,26 +99,27 @@ fn is(fault: &CertificateError, wanted: webpki::Error) -> bool {
     matches!(fault, CertificateError::Other(other) if other.0.downcast_ref() == Some(&wanted))
 }
 
-/// An error and its causes, outermost first.
+/// Returns an error and its causes, outermost first.
 pub fn causes<'a>(error: &'a (dyn StdError + 'static)) -> impl Iterator<Item = &'a (dyn StdError + 'static)> {
-    // The `source` of an I/O error passes over the error that it wraps.
+    // `io::Error::source` skips the error that the I/O error wraps, so `get_ref` is used to reach that error.
     std::iter::successors(Some(error), |&error| match error.downcast_ref::<io::Error>() {
         Some(error) => error.get_ref().map(|inner| inner as &(dyn StdError + 'static)),
         None => error.source(),
     })
 }
 
-/// What a fix calls the settings of one kind of server.
+/// The names by which an error message refers to the settings for a server's address and its CA bundle.
 pub struct Settings {
     pub address: &'static str,
     pub bundle: &'static str,
 }
 
-/// What went wrong and how to fix it, if it was TLS that failed.
+/// Returns a message with the cause and the fix if the error is a TLS failure, and otherwise `None`.
 pub fn explain(error: &(dyn StdError + 'static), Settings { address, bundle }: &Settings) -> Option<String> {
     use CertificateError::{Expired, ExpiredContext, NotValidYet, NotValidYetContext};
     let fault = match causes(error).find_map(|cause| cause.downcast_ref::<Error>())? {
-        // These two messages have the present time in them, which would rewrite the status at every try.
+        // The messages of these two errors include the current time, which would rewrite the object's status at every
+        // retry. They are replaced by the variants without a time.
         Error::InvalidCertificate(ExpiredContext { .. }) => Expired.into(),
         Error::InvalidCertificate(NotValidYetContext { .. }) => NotValidYet.into(),
         other => other.clone(),

@@ -1,4 +1,4 @@
-//! Bearer tokens: cached per account, and renewed by one task at a time.
+//! Caches each account's bearer token, and lets only one task at a time renew it.
 //!
 //! An OAuth library would not do: each vendor's token route departs from the standard in its own way, and a failure
 //! to get a token must count as "not sent", so that the operator does not search for a key that it never asked for.
@@ -23,7 +23,8 @@ pub struct Token {
 }
 
 impl Token {
-    /// Reads a token route's answer, in snake or camel case.
+    /// Reads the reply of a token route, whose field names may be in snake case or camel case. The token is due for
+    /// renewal after four fifths of its lifetime.
     pub fn from_reply(reply: &Value) -> Result<Self> {
         let value = reply["access_token"].as_str().or(reply["accessToken"].as_str());
         let value = value.filter(|v| !v.is_empty()).ok_or(Error::malformed("access token"))?;
@@ -39,16 +40,16 @@ impl Token {
 pub trait TokenSource: Send + Sync {
     async fn fetch(&self, http: &Http, permit: &Permit) -> Result<Token>;
 
-    /// Asks for a fetch although the cached token is good.
+    /// Returns whether [`Self::fetch`] must be called even though the cached token is still valid.
     fn is_due(&self) -> bool {
         false
     }
 }
 
-/// HTTP with a bearer token.
+/// An HTTP client that adds a bearer token to each request.
 pub struct Bearer {
     pub http: Http,
-    /// Absent when the credential is itself the token.
+    /// Where new tokens come from. `None` if the account's credential is itself the token.
     source: Option<Box<dyn TokenSource>>,
     cached: Mutex<Option<Token>>,
 }
@@ -67,12 +68,13 @@ impl Bearer {
         self.token(permit, None).await.map(drop)
     }
 
-    /// Sends the request, and once more with a new token after a 401, which did no work.
+    /// Sends the request. After a 401, fetches a new token if it can, and sends the request once more. That is safe
+    /// even for a create, because a vendor that answers 401 has done no work.
     pub async fn send(&self, permit: &Permit, build: impl Fn(&Http) -> RequestBuilder) -> Result<Reply> {
         self.send_with_secret(permit, None, build).await
     }
 
-    /// The same for a request whose body has a secret, which is kept out of errors.
+    /// Like [`Self::send`], for a request whose body contains `secret`, which is redacted from errors.
     pub async fn send_with_secret(
         &self,
         permit: &Permit,
@@ -112,7 +114,8 @@ impl Bearer {
     }
 }
 
-/// Without a token the call itself was never made, so its outcome is not unknown.
+/// Converts a failure to get a token into the error of the call that needed the token. That call was never sent, so
+/// its outcome is not unknown, even if the outcome of the token request is.
 fn before_the_call(error: Error) -> Error {
     match error {
         _ if error.has_unknown_outcome() => Error::NotSent(format!("cannot get a token: {error}")),

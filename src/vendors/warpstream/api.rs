@@ -1,4 +1,4 @@
-//! A call to WarpStream, for API keys and credentials alike.
+//! Sends authenticated requests to WarpStream's API, for both API keys and cluster logins.
 
 use reqwest::{
     Method,

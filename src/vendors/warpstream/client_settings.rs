@@ -1,4 +1,5 @@
-//! The entries with which a Kafka or Schema Registry client needs nothing but its Secret.
+//! Builds the Secret entries, such as server addresses and a CA certificate, that let a Kafka or Schema Registry
+//! client connect with nothing but its Secret.
 
 use std::fmt::Write;
 
@@ -19,6 +20,7 @@ const MECHANISM: &str = "sasl.mechanism";
 const CA: &str = "ca.crt";
 const REGISTRY: &str = "schema.registry.url";
 const AUTH_SOURCE: &str = "basic.auth.credentials.source";
+/// The entries that never contain the login's username or password.
 pub const KEYLESS_ENTRIES: &[&str] = &[SERVERS, PROTOCOL, MECHANISM, CA, REGISTRY, AUTH_SOURCE];
 
 const SERVERS_VARIABLE: &str = "bootstrapServers";
@@ -35,11 +37,14 @@ pub fn check(account: &AccountSpec) -> Result<(), String> {
     clusters(account).try_for_each(|(index, cluster)| trusted(index, cluster).map(drop))
 }
 
-/// The entries for a cluster that the account does not list.
+/// Returns the entries for a cluster that is not in the account's `spec.warpstream.clusters`. A Kafka cluster gets
+/// only its JAAS configuration, and a Schema Registry gets nothing.
 fn without_an_address(cluster: &str, value: &KeyValue) -> Vec<Entry> {
     (!cluster.starts_with("vci_sr_")).then(|| jaas(SaslMechanism::Plain, value)).into_iter().collect()
 }
 
+/// Returns the entries and template variables for a login to the cluster `id`. Fails if the cluster's `caBundle`
+/// holds no certificate.
 pub fn of(account: &AccountSpec, id: &str, value: &KeyValue) -> Result<ClientSettings, String> {
     let Some((index, cluster)) = clusters(account).find(|(_, cluster)| cluster.id == id) else {
         return Ok(ClientSettings { entries: without_an_address(id, value), variables: Vec::new() });
@@ -77,7 +82,8 @@ fn for_kafka(cluster: &ClusterAddress, trusted: Option<&str>, value: &KeyValue) 
         jaas(mechanism, value),
     ];
     let mut file: String = entries.iter().map(|(name, text)| property(name, text)).collect();
-    // The file cannot know where it is mounted, so it cannot name ca.crt.
+    // The operator does not know where a Pod mounts the Secret, so `client.properties` cannot give a path to
+    // `ca.crt`. The file includes the certificates themselves instead.
     if let Some(pem) = trusted.filter(|_| has_tls) {
         file += &property("ssl.truststore.type", "PEM");
         file += &property("ssl.truststore.certificates", pem);
@@ -87,7 +93,8 @@ fn for_kafka(cluster: &ClusterAddress, trusted: Option<&str>, value: &KeyValue) 
 }
 
 fn jaas(mechanism: SaslMechanism, value: &KeyValue) -> Entry {
-    // JAAS reads the same escapes in a quoted string as JSON writes for these characters.
+    // The username and password are quoted as JSON strings, because JAAS reads the same escapes for quotes and
+    // backslashes.
     let [username, password] = [value.public.as_deref().unwrap_or_default(), value.expose()].map(Value::from);
     let module = match mechanism {
         SaslMechanism::Plain => "plain.PlainLoginModule",
@@ -99,7 +106,8 @@ fn jaas(mechanism: SaslMechanism, value: &KeyValue) -> Entry {
     ("sasl.jaas.config", line)
 }
 
-/// One line of a Java properties file. It is ASCII, since Kafka reads the file as Latin-1 and others as UTF-8.
+/// Returns one line of a Java properties file. Characters outside ASCII are escaped, because Kafka reads the file as
+/// Latin-1 and other programs read it as UTF-8.
 fn property(name: &str, text: &str) -> String {
     let mut line = format!("{name}=");
     for unit in text.encode_utf16() {
@@ -113,7 +121,8 @@ fn property(name: &str, text: &str) -> String {
     line + "\n"
 }
 
-/// The bundle's certificates as PEM, and nothing else: a private key that was pasted beside them must reach no team.
+/// Returns the certificates of the cluster's `caBundle` as PEM, or `None` if it has no bundle. Only the certificates
+/// are copied, so that a private key that was pasted into the bundle never reaches a team's Secret.
 fn trusted(index: usize, cluster: &ClusterAddress) -> Result<Option<String>, String> {
     let is_given = |bundle: &&str| !bundle.trim_start_matches('\u{feff}').trim().is_empty();
     let Some(bundle) = cluster.ca_bundle.as_deref().filter(is_given) else { return Ok(None) };

@@ -1,7 +1,8 @@
-//! The credentials and ACLs of one WarpStream cluster. A password is shown once.
+//! The kind `WarpStreamCredential`: the logins of one WarpStream cluster, and their ACLs. WarpStream shows a password
+//! only on creation.
 //!
-//! An ACL names a credential by its username, which WarpStream chooses. It could use the name, but whoever
-//! later made a credential of that name would inherit it.
+//! The operator's ACLs refer to a login by its username, which WarpStream chooses. WarpStream also accepts the
+//! login's name there, but anyone who later created a login with that name would inherit the ACLs.
 
 use std::{collections::BTreeSet, fmt::Debug, sync::Arc, time::Duration};
 
@@ -35,12 +36,14 @@ const PREFIX: &str = "ccn_";
 const PRINCIPAL: &str = "User:";
 const CLUSTER_NAME: &str = "kafka-cluster";
 
-/// An account connects as its first kind does, and reaches a cluster through [`Vendor::scope`].
+/// The kind `WarpStreamCredential`. It shares the account's connection with `WarpStreamApiKey`, and reaches the
+/// logins of one cluster through [`Vendor::scope`].
 pub static KIND: Kind = Kind {
     name: "WarpStreamCredential",
     plural: "warpstreamcredentials",
     vendor: "warpstream",
-    // A name is a principal too, so no object may choose a whole one.
+    // An ACL can refer to a login by name, so an object that chose its exact name could inherit someone else's ACLs.
+    // With `unique: false`, the operator always adds a suffix to the name.
     names: NameRule { prefix: PREFIX, unique: false, longest: 100 },
     entry: "password",
     public_entry: Some("username"),
@@ -64,7 +67,7 @@ pub static KIND: Kind = Kind {
     connect: super::connect,
 };
 
-/// `DescribeConfigs` as `DESCRIBE_CONFIGS`.
+/// Returns an enum variant's name as WarpStream spells it, such as `DESCRIBE_CONFIGS` for `DescribeConfigs`.
 fn spelled(word: impl Debug) -> String {
     let mut text = String::new();
     for letter in format!("{word:?}").chars() {
@@ -78,7 +81,7 @@ fn resource_name(rule: &AclRule) -> &str {
     rule.resource_name.as_deref().unwrap_or(CLUSTER_NAME)
 }
 
-/// `word` is what a pattern must spell out.
+/// Returns the permission `<word>/<rest>`, which a pattern allows only if it spells out `word`.
 fn guarded(word: &str, rest: String) -> Permission {
     Permission { guard: Some(word.into()), ..Permission::plain(format!("{word}/{rest}")) }
 }
@@ -138,7 +141,7 @@ impl KeySpec for WarpStreamCredentialSpec {
             .collect()
     }
 
-    /// Agents cache ACLs for up to a minute.
+    /// WarpStream's agents cache ACLs for up to a minute, so a new login with ACLs may not work before then.
     fn settle_time(&self) -> SignedDuration {
         SignedDuration::from_secs(if self.acls.is_empty() { 0 } else { 60 })
     }
@@ -161,7 +164,7 @@ impl ClusterCredentials {
     async fn call(&self, permit: &Permit, route: &str, mut body: Value) -> Result<Reply> {
         body["virtual_cluster_id"] = self.cluster.as_str().into();
         let reply = self.api.call(permit, &route.split('/').collect::<Vec<_>>(), Some(&body)).await;
-        // A gateway can have lost one route and not the others.
+        // A gateway in front of WarpStream may lack just one route, so the message of a 404 names the route.
         reply.map_err(|error| match error {
             Error::Refused { status: 404, message } => {
                 Error::Refused { status: 404, message: format!("{message} (from the route {route})") }
@@ -179,7 +182,8 @@ impl ClusterCredentials {
     ) -> Result<()> {
         let reply = self.call(permit, route, json!({})).await.map_err(|error| error.or_gone(&[404]))?;
         let reply = reply.listing(field, take)?;
-        // An empty list may be null or left out, but some other object is not "none".
+        // WarpStream may send null for an empty list, or an empty object. An object that has only other fields is
+        // some other reply, and must not be mistaken for an empty list.
         match reply.as_object().is_some_and(|fields| fields.is_empty() || fields.contains_key(field)) {
             true => data::has_list(&reply, field),
             false => Err(Error::malformed(field)),
@@ -223,8 +227,9 @@ impl Vendor for ClusterCredentials {
         let mut size_limit = SizeLimit::default();
         let take = |credential| size_limit.admit(listed(&credential)?).map(|key| keys.push(key));
         match self.each_entry(permit, "list_virtual_cluster_credentials", "credentials", take).await {
-            // A gateway that has lost this route answers 404 too, and every login would then seem gone with its cluster. The
-            // cluster's description has its agent keys, so that reply is dropped unread.
+            // A 404 should mean that the cluster is gone, but a gateway that lacks this route also answers 404, and
+            // every login would then seem deleted. So a second route must confirm that the cluster is gone. The reply
+            // from that route contains the cluster's agent keys, so it is dropped without being parsed.
             Err(Error::Gone(why)) => match self.call(permit, "describe_virtual_cluster", json!({})).await {
                 Ok(_) => Err(Error::Unknown(format!(
                     "{why}, although the cluster exists; check any gateway before WarpStream"
@@ -243,7 +248,8 @@ impl Vendor for ClusterCredentials {
     async fn list_acls(&self, permit: &Permit) -> Result<Vec<(String, Acl)>> {
         let mut all = Vec::new();
         let take = |entry: Value| {
-            // Someone else's ACL may have any shape, and is of no concern.
+            // An ACL that cannot be parsed was not written by the operator, so it is skipped and does not fail the
+            // call.
             let username =
                 entry["principal"].as_str().and_then(|principal| principal.strip_prefix(PRINCIPAL));
             all.extend(username.map(str::to_owned).zip(Acl::deserialize(&entry).ok()));
@@ -254,7 +260,8 @@ impl Vendor for ClusterCredentials {
     }
 
     async fn acls_enabled(&self, permit: &Permit) -> Option<bool> {
-        // The answer only adds a warning, so neither a failure nor a slow reply may hold up the listing that asks.
+        // The answer is used only for a warning. A failure or a slow reply therefore gives `None`, and does not hold
+        // up the listing that waits for this call.
         let reply = timeout(
             Duration::from_secs(3),
             self.call(permit, "describe_virtual_cluster_configuration", json!({})),
@@ -266,7 +273,8 @@ impl Vendor for ClusterCredentials {
     async fn add_acl(&self, permit: &Permit, username: &str, acl: &Acl) -> Result<()> {
         let body = json!({"acl": with_principal(username, acl)});
         match self.call(permit, "virtual_clusters/acls/create", body).await {
-            // The words alone prove nothing, since they may quote a topic's name.
+            // The refusal sounds like "the ACL exists already", but those words could come from a topic's name that
+            // the message quotes. The call succeeds only if the cluster's list of ACLs has the ACL.
             Err(error) if matches!(error.clone().or_name_taken(), Error::NameTaken(_)) => {
                 let exists = self.list_acls(permit).await?.contains(&(username.into(), acl.clone()));
                 if exists { Ok(()) } else { Err(error) }

@@ -1,4 +1,5 @@
-//! An API key's grants: as a spec has them, as WarpStream spells them, and as permissions.
+//! Converts the grants of a WarpStream API key between three forms: the items of `spec.accessGrants`, the JSON of
+//! WarpStream's API, and the permissions that `allow` rules match.
 
 use std::collections::BTreeMap;
 
@@ -10,8 +11,9 @@ use crate::{
     vendors::Permission,
 };
 
-/// The first word of a permission for a whole workspace, and of one for a part of one cluster.
+/// The first segment of a permission that covers a whole workspace.
 pub const APPLICATION: &str = "application";
+/// The first segment of a permission that covers the topics, credentials or ACLs of one cluster.
 pub const MANAGE: &str = "manage";
 const PART_PREFIX: &str = "virtual_cluster_";
 
@@ -52,11 +54,13 @@ impl Grant {
         matches!(self.principal_kind.as_str(), "agent" | "agent_r")
     }
 
+    /// Returns whether the grant covers one type of resource in a cluster, such as its topics.
     pub fn is_for_a_part(&self) -> bool {
         self.resource_kind.starts_with(PART_PREFIX)
     }
 
-    /// `own` is the credential's workspace. Only the combinations that are known have a meaning.
+    /// Returns the permission that this grant gives. `own` is the workspace of the account's credential. A
+    /// combination of principal and resource that the operator does not know gives [`Permission::unknown`].
     pub fn permission(&self, own: Option<&str>) -> Permission {
         let Self { principal_kind: principal, resource_kind: resource, resource_id: id, .. } = self;
         let narrowed = principal.ends_with("_r");
@@ -93,11 +97,12 @@ impl Grant {
     }
 }
 
+/// A grant as a listing shows it, which may have fields that the operator does not know.
 #[derive(PartialEq, Eq, PartialOrd, Ord, Deserialize)]
 pub struct ListedGrant {
     #[serde(flatten)]
     pub grant: Grant,
-    /// The first field that says something which the operator does not know.
+    /// The name of the first field that the operator does not know and whose value is not blank.
     #[serde(flatten, deserialize_with = "first_unknown_field")]
     unknown_field: Option<String>,
 }
@@ -112,7 +117,8 @@ fn first_unknown_field<'de, D: Deserializer<'de>>(fields: D) -> Result<Option<St
 }
 
 impl ListedGrant {
-    /// About the room that it takes, with the permission that it becomes.
+    /// Returns roughly how many bytes the grant takes in memory, together with the permission that it is converted
+    /// to.
     pub fn size(&self) -> usize {
         let Grant { principal_kind, resource_kind, resource_id, workspace_id } = &self.grant;
         let texts = [principal_kind, resource_kind, resource_id]
@@ -124,14 +130,16 @@ impl ListedGrant {
 
     pub fn permission(&self, own: Option<&str>) -> Permission {
         let permission = match self.grant.permission(own) {
-            // An application key is listed with its workspace, so one that has none is an account key.
+            // WarpStream lists an application key with its workspace, so a key with this grant and no workspace is an
+            // account key.
             whole if whole.guard.as_deref() == Some(APPLICATION) && self.grant.workspace().is_none() => {
                 Permission { text: "account/all".into(), alias: None, ..whole }
             }
             permission => permission,
         };
         match &self.unknown_field {
-            // The field may narrow the grant. The alias still lets the operator know a key that it asked for.
+            // The unknown field may restrict the grant, so the permission counts as unknown. The usual spelling is
+            // kept as the alias, so that the operator still recognises a key that it has asked for.
             Some(field) if !permission.unknown => {
                 let unknown = Permission::unknown(&format!("{} with {field}", permission.text));
                 Permission { alias: permission.alias.or(Some(permission.text)), ..unknown }
@@ -141,7 +149,7 @@ impl ListedGrant {
     }
 }
 
-/// The item of `spec.accessGrants` that asks for a listed permission, if there is one.
+/// Returns the item of `spec.accessGrants` that asks for a listed permission, or `None` if no item can ask for it.
 pub fn described(permission: &Permission) -> Option<Value> {
     let text = permission.alias.as_ref().filter(|_| !permission.unknown).unwrap_or(&permission.text);
     let mut grant = match text.trim_end_matches(":read").split('/').collect::<Vec<_>>()[..] {

@@ -1,5 +1,7 @@
-//! Patterns for a credential's permissions. An ACL's is `acl/<cluster>/<type>/<operation>/<name>`, with `*`
-//! after a prefix.
+//! Matches the permissions of a `WarpStreamCredential` against the patterns of an account's `allow` rules.
+//!
+//! The permission for an ACL is `acl/<cluster>/<type>/<operation>/<name>`. If the ACL covers every name with a
+//! prefix, the permission ends in that prefix and a `*`.
 
 use std::borrow::Cow;
 
@@ -14,7 +16,8 @@ pub fn read(pattern: &str) -> Pattern {
     let acls = AclPattern::new(pattern);
     let pattern = pattern.to_owned();
     Box::new(move |permission| match permission.guard.as_deref() {
-        // At the start, or a pattern for a topic named oracle would spell out acl.
+        // The guard word must be at the start of the pattern. Otherwise a pattern such as `*oracle` would count as
+        // spelling out `acl`, because "oracle" contains those letters.
         Some(word) if !pattern.starts_with(word) => false,
         Some(ACL) => acls.allows(&permission.text),
         _ => plain(permission),
@@ -34,14 +37,16 @@ impl AclPattern {
     fn allows(&self, permission: &str) -> bool {
         let text = hide_slashes(permission);
         match text.strip_suffix('*') {
-            // Only an open end matches all that can follow the prefix.
+            // The ACL covers every name that starts with the prefix. Only a pattern that ends in `*` matches all of
+            // those names, so any other pattern must not allow the ACL.
             Some(prefix) => self.ends_open && self.glob.matches(prefix),
             None => self.glob.matches(&text),
         }
     }
 }
 
-/// A slash in the name must not pass for one between the parts. No name has a line break.
+/// Replaces each slash in the resource's name with a line break, which no name contains. Otherwise a slash in the
+/// name could match a slash that separates the segments of a pattern, and the pattern would allow too much.
 fn hide_slashes(text: &str) -> Cow<'_, str> {
     match text.splitn(5, '/').nth(4).filter(|name| name.contains('/')) {
         Some(name) => (text[..text.len() - name.len()].to_owned() + &name.replace('/', "\n")).into(),
