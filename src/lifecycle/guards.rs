@@ -1,11 +1,12 @@
-//! The two functions that guard the two steps which cannot be undone.
+//! The two functions that guard the two changes which cannot be undone, and the types that prove their consent.
 //!
-//! - [`may_revoke::may_revoke`] decides whether a key may be revoked at the vendor. The only action that sends a revocation takes
-//!   a [`Revocable`].
-//! - [`may_forget::may_forget`] decides whether a key may leave the status, after which nothing would ever revoke it. A decision
-//!   changes the status only through a [`NextStatus`], which refuses to lose a key unless it is given a [`Forgettable`].
+//! - [`may_revoke::may_revoke`] decides whether a key may be revoked at the vendor. The only action that sends a
+//!   revocation takes a [`Revocable`].
+//! - [`may_forget::may_forget`] decides whether a key may leave the status, after which nothing would ever revoke it. A
+//!   step updates the status through a [`NextStatus`], which refuses to lose a key unless it is given a
+//!   [`Forgettable`].
 //!
-//! The fields of both types are private to this folder, so no other code can make one.
+//! The fields of these types are private to this folder, so no other code can construct a value and bypass the guards.
 
 pub mod may_forget;
 pub mod may_revoke;
@@ -44,11 +45,11 @@ pub struct Forgettable {
 pub enum Grounds {
     /// The key is revoked, or known to be gone in some other way.
     Gone,
-    /// The create made no key.
+    /// The create did not result in a key at the vendor.
     NeverMade,
-    /// The status has the same key in another place.
+    /// The status has the same key in another position.
     Duplicate,
-    /// The object of this name answers for the key.
+    /// The key belongs to another object, whose namespace and name are given.
     BelongsTo(String),
 }
 
@@ -57,7 +58,8 @@ impl Forgettable {
         &self.grounds
     }
 
-    /// The status without the key. A key that has been in the Secret stays on show as revoked, since Pods may still have it.
+    /// Returns the status without the key. A key that has been in the Secret and is gone at the vendor keeps its entry,
+    /// marked as revoked, so that the operator can still name the Pods that have the dead key.
     fn apply(&self, before: &KeyStatus) -> KeyStatus {
         let mut status = before.clone();
         match (self.position, self.grounds == Grounds::Gone) {
@@ -74,12 +76,13 @@ impl Forgettable {
     }
 }
 
-/// A status that may take the place of the present one.
+/// A new status that is known to lose no key by accident, and so may replace the present status.
 #[derive(Debug)]
 pub struct NextStatus(KeyStatus);
 
 impl NextStatus {
-    /// The status after this change, and without the key that is `forgotten`. `None` if the change would lose any other.
+    /// Removes the key `forgotten`, if one is given, and then applies `change`. Returns `None` if `change` would lose
+    /// any other key or create.
     pub fn new(
         before: &KeyStatus,
         forgotten: Option<Forgettable>,
@@ -101,8 +104,10 @@ impl NextStatus {
     }
 }
 
-/// A key that has been in the Secret is known by the hash of its value. A create is known by its attempt, which passes to
-/// the current key when that goes into the Secret.
+/// Returns whether every key and every create in `before` is still in `after`, in any position.
+///
+/// A key that has been in the Secret is identified by its digest, and a create by its `attempt`. A finished create
+/// counts as kept, because its `attempt` is copied to `status.current` when its key is written to the Secret.
 fn keeps_every_key(before: &KeyStatus, after: &KeyStatus) -> bool {
     let has_key = |digest| after.keys().any(|key| key.was_delivered() && key.digest == digest);
     let delivered = after.current.as_ref().and_then(|key| key.attempt.as_ref());

@@ -1,4 +1,6 @@
-//! Gives each live key of an object the ACLs that its spec asks for, and takes them from a revoked one.
+//! Gives each valid Kafka login of an object the ACLs that the spec asks for, and removes the ACLs of a revoked login.
+//!
+//! ACLs are attached to a key's `reference`, which is a second id that the vendor gives to the key.
 
 use std::collections::BTreeSet;
 
@@ -25,15 +27,16 @@ use crate::{
     vendors::Acl,
 };
 
-/// The pause before a route that lists no ACLs is tried again.
+/// How long the operator waits before it lists again, after a listing has failed to fetch the ACLs.
 const AFTER_LOST_ROUTE: SignedDuration = SignedDuration::from_secs(30);
 
-/// Whether the object has never had to do with ACLs, and so need not know them.
+/// Returns whether the spec asks for no ACLs and the operator has never written any for this object.
 fn has_none(snapshot: &Snapshot) -> bool {
     snapshot.status().acls_written_at.is_none() && snapshot.object.spec.acls().is_empty()
 }
 
-/// Passes unless the listing lacks the ACLs and the object needs them.
+/// Succeeds unless the listing has failed to fetch the ACLs and the object uses ACLs. In that case, reports the failure
+/// and arranges for another listing.
 pub fn require_listed(snapshot: &Snapshot, requeue: &mut Requeue, listing: &Listing) -> Outcome {
     let Some(error) = listing.acl_failure.as_ref().filter(|_| !has_none(snapshot)) else { return Ok(()) };
     if snapshot.now < listing.ended + AFTER_LOST_ROUTE {
@@ -47,7 +50,8 @@ pub fn require_listed(snapshot: &Snapshot, requeue: &mut Requeue, listing: &List
     blocked(Reason::VendorRefused, message)
 }
 
-/// Asks for a change of ACLs when the object's turn has come, unless the vendor has lately refused it.
+/// Asks for an action that adds or removes ACLs, once the object's turn has come. If the vendor has recently refused
+/// the same action, reports that refusal until a pause is over.
 fn ask_for_change(snapshot: &Snapshot, requeue: &mut Requeue, action: Action) -> Outcome {
     let (priority, act, pause) = match action {
         Action::AddAcls { .. } => (Priority::Replacement, "add an ACL", AFTER_REFUSED_GRANT),
@@ -62,13 +66,14 @@ fn ask_for_change(snapshot: &Snapshot, requeue: &mut Requeue, action: Action) ->
     refusal.into_iter().try_for_each(|answer| require::pause_after(snapshot, requeue, answer, pause))?;
     snapshot.unless_failed(&action.id())?;
     require::turn(snapshot, requeue, priority, act)?;
+    // Removing an ACL can lock clients out, so it must not rest on a stale cache of the spec.
     if priority == Priority::Revocation {
         require::live_read(snapshot)?;
     }
     ask(snapshot, action)
 }
 
-/// What the listing shows, with this process's later changes.
+/// Returns the ACLs that the key has now: those in the listing, with this process's later changes applied.
 fn present(snapshot: &Snapshot, listing: &Listing, reference: &str) -> BTreeSet<Acl> {
     let mut acls = listing.acls.get(reference).cloned().unwrap_or_default();
     for change in snapshot.memory.acls.changes.iter().filter(|change| change.reference == reference) {
@@ -80,7 +85,8 @@ fn present(snapshot: &Snapshot, listing: &Listing, reference: &str) -> BTreeSet<
     acls
 }
 
-/// Passes once the key with this reference has every ACL of the spec.
+/// Succeeds once the key with this reference has every ACL of the spec. Until then, asks for the missing ACLs to be
+/// added.
 pub fn grant(snapshot: &Snapshot, requeue: &mut Requeue, reference: &str) -> Outcome {
     let wanted = snapshot.object.spec.acls();
     if wanted.is_empty() {
@@ -97,7 +103,8 @@ pub fn grant(snapshot: &Snapshot, requeue: &mut Requeue, reference: &str) -> Out
     ask_for_change(snapshot, requeue, Action::AddAcls { reference: reference.into(), acls })
 }
 
-/// A DENY is left, since only an administrator can have written it.
+/// Asks for the removal of the key's ALLOW ACLs that the spec does not have. A DENY ACL is left in place, because only
+/// an administrator can have written it.
 fn withdraw(snapshot: &Snapshot, requeue: &mut Requeue, listing: &Listing, reference: &str) -> Outcome {
     let wanted = snapshot.object.spec.acls();
     let acls: Vec<_> = present(snapshot, listing, reference)
@@ -108,7 +115,8 @@ fn withdraw(snapshot: &Snapshot, requeue: &mut Requeue, listing: &Listing, refer
     if acls.is_empty() {
         return Ok(());
     }
-    // An ACL that takes the place of another must bind before that one goes.
+    // A new ACL needs the account's settleTime to take effect. If the ACL that it replaces were removed sooner, clients
+    // would have neither for a while.
     if let Some(bound) = snapshot.status().acls_written_at.map(|time| time + snapshot.settle_time())
         && snapshot.now < bound
     {
@@ -118,6 +126,7 @@ fn withdraw(snapshot: &Snapshot, requeue: &mut Requeue, listing: &Listing, refer
     ask_for_change(snapshot, requeue, Action::RemoveAcls { reference: reference.into(), acls })
 }
 
+/// Adds and removes ACLs until every valid key that has been in the Secret has those of the spec.
 pub fn keep_in_sync(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let status = snapshot.status();
     let Some(current) = status.unrevoked() else { return Ok(()) };
@@ -139,7 +148,8 @@ pub fn keep_in_sync(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     }))
 }
 
-/// Passes once a revoked key has no ACL left, and none can still arrive.
+/// Succeeds once a revoked key has no ACL left, and no request to add one can still take effect. Until then, asks for
+/// the key's ACLs to be removed, or waits.
 pub fn remove_all(snapshot: &Snapshot, requeue: &mut Requeue, reference: &str) -> Outcome {
     if !snapshot.kind().has_acls {
         return Ok(());
@@ -158,12 +168,15 @@ pub fn remove_all(snapshot: &Snapshot, requeue: &mut Requeue, reference: &str) -
     else {
         return Ok(());
     };
+    // This process does not know how the last request to add an ACL ended. If the key were forgotten now, an ACL that
+    // arrives late would never be removed.
     if snapshot.now < written + LANDING {
         requeue.wake_at(written + LANDING);
         let message = "a credential is revoked, and an ACL that was sent for it may still arrive; the operator is finding out";
         return blocked(Reason::OutcomeUnknown, message);
     }
-    // Until then a removal of this process's own would hide an ACL that has arrived since.
+    // `present` applies this process's own removals to a listing for `LONGEST_LISTING_LAG`, which would hide the same
+    // ACL if it has arrived again since. So the final listing must start after that time too.
     let changes = snapshot.memory.acls.changes.iter().filter(|change| change.reference == reference);
     let since = changes.map(|change| change.at + LONGEST_LISTING_LAG).fold(written + LANDING, Timestamp::max);
     require::listing(snapshot, requeue, since).map(drop)

@@ -1,4 +1,5 @@
-//! Puts a new key into the Secret, once it works. The status then follows from the Secret's record.
+//! Writes a new key to the Secret once the key is known to work. `finish.rs` then updates the status from the Secret's
+//! record.
 
 use jiff::{SignedDuration, Timestamp};
 
@@ -30,7 +31,8 @@ use crate::{
     vendors::{CreatedKey, Error, disagreement},
 };
 
-/// Returns only if the key must be given up, with the reason.
+/// Asks for the next action on the way to writing the new key to the Secret, or waits. Returns `Ok` only if the key
+/// must be abandoned, with the problem that says why.
 pub fn deliver(
     snapshot: &Snapshot,
     requeue: &mut Requeue,
@@ -41,6 +43,7 @@ pub fn deliver(
         Ok(None) => {}
         Ok(Some(useless)) => return Ok(useless),
         Err(action @ Halt::Do(_)) => return Err(action),
+        // The key has to wait, so it is saved on the Secret first, where a restart of the operator cannot lose it.
         Err(halt) => return save_on_secret(snapshot, intent, &halt).and(Err(halt)),
     }
     let replaced = match &snapshot.status().current {
@@ -50,14 +53,16 @@ pub fn deliver(
         }),
         None => find_earlier_pods(snapshot, requeue)?,
     };
-    // An intent this young was itself a live check of the object.
+    // The Secret must not be written for an object that has changed or gone. Storing the intent was checked against the
+    // object's resourceVersion, so an intent that this reconcile has only just stored is as good as a fresh read.
     if snapshot.now > intent.since + FRESH_READ || !snapshot.findings.dry_run_passed {
         require::live_read(snapshot)?;
     }
     ownership::secret_writable(snapshot)?;
     let made =
         intent.completed_at.or(snapshot.attempt(intent).map(|attempt| attempt.ended)).unwrap_or(snapshot.now);
-    // Later than the key before it whatever the clocks say, since records are ordered by this.
+    // A restore compares `createdAt` to tell whether the record or the status is newer. So the new key is dated after
+    // its predecessor, even if a clock has been set back.
     let earliest =
         snapshot.status().current.as_ref().map(|old| old.created_at + SignedDuration::from_millis(1));
     let key = CurrentKey {
@@ -86,15 +91,18 @@ pub fn deliver(
     )
 }
 
-/// Pods that run before an object's first key have had their value from an earlier Secret of the same name. If the object
-/// restarts or evicts, this gives an entry for `status.retiring` that stands for that value, so that they are replaced.
-/// They must be listed before the write, since afterwards a Pod that was only waiting for the Secret runs too.
+/// Finds Pods that already run with the Secret before the object has its first key. They got their value from an
+/// earlier Secret of the same name. If there are such Pods and the spec asks for restarts or evictions, returns an
+/// entry for `status.retiring` that stands for the earlier value, so that those Pods are replaced.
+///
+/// The Pods must be listed before the Secret is written. Afterwards a Pod that was only waiting for the Secret runs
+/// too, and would look like a Pod with the earlier value.
 fn find_earlier_pods(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome<Option<RetiringKey>> {
     if !replace_pods::is_wanted(snapshot) {
         return Ok(None);
     }
     let pods = match require::pods(snapshot, requeue) {
-        // A new key is worth more than this restart.
+        // If the Pods cannot be listed, the restart is skipped, so that the new key is not held up.
         Err(Halt::Blocked(_)) => return Ok(None),
         other => other?,
     };
@@ -104,14 +112,15 @@ fn find_earlier_pods(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome<Opti
         retired_at: snapshot.now,
         switched_at: Some(switch),
         pods_at_switch: Some(holders::at_switch(pods, object, switch, |pod| !pod.pending)),
-        // There is nothing for this object to revoke.
+        // The earlier value is not a key of this object, so the operator has nothing to revoke.
         revoked: true,
         ..RetiringKey::default()
     }))
 }
 
-/// Passes once the new key has its ACLs, is listed, has settled, and lets the account sign in if that is what it is for. Gives
-/// a problem if the key has turned out to be of no use.
+/// Returns `Ok(None)` once the new key may be written to the Secret. The key must have its ACLs. A replacement must
+/// also be in a listing and have waited for the account's settleTime, and a new managed credential must have signed in.
+/// Returns a problem if the key has turned out to be unusable.
 fn wait_until_it_works(
     snapshot: &Snapshot,
     requeue: &mut Requeue,
@@ -121,7 +130,9 @@ fn wait_until_it_works(
     created_key.reference.iter().try_for_each(|reference| acls::grant(snapshot, requeue, reference))?;
     let settled = mark_complete(snapshot, intent)?;
     let is_replacement = has_key_that_may_work(snapshot, requeue);
-    // A first key or a repair is urgent, and takes the place of nothing. It waits only if its id could not be checked later.
+    // A first key, or the replacement of a lost key, is urgent and displaces no working key, so it need not wait for a
+    // listing. It waits only if later listings could not correct a wrong id in the vendor's reply, because the operator
+    // might then revoke the wrong key.
     let can_be_checked_later = snapshot.account.is_some_and(|account| {
         snapshot.kind().listing_proves_keys(account.spec, &created_key.id, &intent.name)
     });
@@ -145,7 +156,8 @@ fn wait_until_it_works(
     Ok(None)
 }
 
-/// Notes when the key and its ACLs were in place, and gives the time at which it has settled, if the account has a settleTime.
+/// Records in the intent when the key and its ACLs were all in place, and returns the time at which the account's
+/// settleTime has passed since then. Returns `None` if the settleTime is zero.
 fn mark_complete(snapshot: &Snapshot, intent: &Intent) -> Outcome<Option<Timestamp>> {
     if snapshot.settle_time().is_zero() {
         return Ok(None);
@@ -159,7 +171,7 @@ fn mark_complete(snapshot: &Snapshot, intent: &Intent) -> Outcome<Option<Timesta
     }
 }
 
-/// Whether the Secret has a key that clients may be working with, or is about to have it back.
+/// Returns whether clients may be working with a key that the Secret has, or that a repair is about to put back.
 fn has_key_that_may_work(snapshot: &Snapshot, requeue: &mut Requeue) -> bool {
     let may_work = |key: &CurrentKey| match key.state {
         KeyState::Restored => true,
@@ -171,8 +183,11 @@ fn has_key_that_may_work(snapshot: &Snapshot, requeue: &mut Requeue) -> bool {
     snapshot.status().retiring.iter().any(is_back) || snapshot.status().current.as_ref().is_some_and(may_work)
 }
 
-/// Notes when a listing shows the new key. A vendor or a proxy can answer a create with a success and keep nothing, and the
-/// Secret would then lose a working key for a dead one. Returns only if the key must be given up, with the reason.
+/// Waits until a listing shows the new key, and records that in the intent. Returns `Ok` only if the key must be
+/// abandoned, with the problem that says why.
+///
+/// A vendor or a proxy can answer a create with a success and keep nothing. Without this wait, a dead key would replace
+/// a working key in the Secret.
 fn wait_for_listing(
     snapshot: &Snapshot,
     requeue: &mut Requeue,
@@ -183,7 +198,8 @@ fn wait_for_listing(
     if let Some(found) =
         intent.known(Position::Pending).and_then(|key| locate(snapshot, listing, &key).listed())
     {
-        // `locate` hides an id that is the key's value, so the entry is taken from the listing as it is.
+        // A wrong description can point at the key's value where it means the id, and `locate` masks such an id. The
+        // check below must see that mistake, so it takes the entry straight from the listing.
         let listed = listing.with_name(&intent.name).next().unwrap_or(found);
         let mistake = disagreement(created_key, &intent.name, &listed, snapshot.now)
             .filter(|_| snapshot.kind().is_described);
@@ -224,8 +240,8 @@ fn wait_for_listing(
     }
 }
 
-/// The problem of an account whose description does not fit the vendor's replies. Each further create would cost a key, so
-/// none is sent until the account changes.
+/// Returns the problem for an account whose `spec.custom` does not fit the vendor's replies. Each retry would create
+/// another unusable key, so `start.rs` sends no further create until the account changes.
 pub fn misdescribed(error: &Error) -> Problem {
     Problem::new(
         Reason::InvalidAccount,
@@ -233,12 +249,15 @@ pub fn misdescribed(error: &Error) -> Problem {
     )
 }
 
-/// Writes a replacement that has to wait into the Secret's record, so that it outlives the status. If no listing will show
-/// its value, that is left on the Secret too, so that it outlives this process. If the write fails, the key can still be
-/// delivered from memory.
+/// Saves a new key that has to wait in the Secret's annotations, without changing the Secret's data.
+///
+/// The intent goes into the record, so that the key is still known if the status is lost. If no listing will show the
+/// key's value, the value is stored too, encrypted, so that it survives a restart of the operator. A failed write is
+/// ignored, because the key can still be written to the Secret from memory.
 fn save_on_secret(snapshot: &Snapshot, intent: &Intent, halt: &Halt) -> Outcome {
     let is_listed = snapshot.account.is_some_and(|account| snapshot.kind().shows_new_values(account.spec));
-    // The wait for the first listing is too brief to be worth a write, if nothing is lost in a crash.
+    // The wait for a listing or a turn is usually short. If listings show the key's value, a crash in that time loses
+    // nothing, so the write is skipped.
     let is_brief = is_listed && matches!(halt, Halt::Waiting);
     let Some(own) = ownership::own_secret(snapshot).filter(|_| !is_brief) else { return Ok(()) };
     let reply = snapshot.created_key().filter(|_| !is_listed && snapshot.waiting_key().is_none());

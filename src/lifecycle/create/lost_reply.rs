@@ -1,8 +1,9 @@
-//! Finds the key of a create that gave no key back, because its reply was lost, unreadable or a refusal.
+//! Looks for the key of a create that returned no key, because its reply was lost, unreadable or a refusal.
 //!
-//! No vendor lets a create be repeated safely, so the operator can only look in listings for a key with the right name. A name
-//! with a random suffix is the operator's alone. Anyone may choose an exact name, so such a key counts only if the vendor made
-//! it while the operator's call was open.
+//! No vendor lets a create be repeated safely, so the operator can only search listings for a key with the intent's
+//! name. A name with a random suffix can only be the operator's. An exact name, which has no suffix, may have been
+//! chosen by someone else too, so a key of that name counts only if the vendor created it while the operator's call was
+//! open.
 
 use jiff::{SignedDuration, Timestamp};
 
@@ -24,40 +25,45 @@ use crate::{
     vendors::Listed,
 };
 
-/// When to look for a create's key, in seconds after its start.
+/// The times at which listings are searched for a create's key, in seconds after the create started.
 const SEARCH_TIMES: [i64; 11] = [0, 2, 4, 8, 16, 32, 60, 90, 120, 180, 300];
-/// Beyond this many creates, the oldest is looked for no longer than it can usually take to land. The status stays small.
+/// How many abandoned creates are searched for over the full period. If there are more, the search for the oldest ends
+/// after `LANDING`, so that the status stays small.
 pub const MOST_WATCHED: usize = 5;
 
-/// Sets a timer for the next search for the intent's key, and gives the time at which the last search was due.
+/// Sets a timer for the next search for the intent's key, and returns the time at which the latest search was due.
 pub fn plan_search(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Intent) -> Timestamp {
     let times = SEARCH_TIMES.into_iter().map(|after| intent.since + SignedDuration::from_secs(after));
     times.clone().for_each(|time| requeue.wake_at(time));
     times.take_while(|time| *time <= snapshot.now).last().unwrap_or(intent.since)
 }
 
-/// A listing that starts at this time or later, and has no key for the abandoned create, ends the search.
+/// Returns when the search for an abandoned create's key ends. The create may be forgotten once a listing that started
+/// at this time or later has no key for it.
 pub fn end_of_search(snapshot: &Snapshot, position: Position, intent: &Intent) -> Timestamp {
     let is_crowded_out =
         position == Position::Abandoned(0) && snapshot.status().abandoned.len() > MOST_WATCHED;
     match intent.failed_at {
-        // The vendor had finished with the request when it answered, so nothing can land later.
+        // A vendor that refuses a request has finished with it, so no key can be created later. The search only has to
+        // allow for a late listing.
         Some(answered) if intent.refused => answered + LONGEST_LISTING_LAG + snapshot.listing_delay(),
-        // A key that lands after its object has gone is left for the account to name as a stray.
+        // A deletion cannot wait for the full period. If the key appears after its object has gone, the account reports
+        // it as a stray.
         _ if snapshot.object.deleting() => snapshot.memory.seen.object_at.max(intent.since + LANDING),
         _ if is_crowded_out => intent.since + LANDING,
         _ => intent.since + if intent.exact { WATCHED_EXACT } else { WATCHED },
     }
 }
 
-/// For a listed key that has the intent's name: whether its time fits too.
+/// Returns whether the intent can have created this listed key, which has the intent's name. For an exact name, the
+/// vendor must have created the key while the call was open, or the key could be someone else's.
 pub fn may_have_made(intent: &Intent, key: &Listed) -> bool {
     let closed = intent.failed_at.unwrap_or(intent.since + LATEST_SEND + CALL_DEADLINE);
     !intent.exact
         || key.created.is_some_and(|at| intent.since - WHOLE_SECONDS <= at && at <= closed + WHOLE_SECONDS)
 }
 
-/// The key that the intent has made.
+/// Returns the listed key that the intent has created, if the listing has it.
 pub fn find_key(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> Option<Listed> {
     match &intent.id {
         Some(id) => listing.with_id(id).filter(|key| key.name == intent.name),
@@ -65,32 +71,38 @@ pub fn find_key(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> Opti
     }
 }
 
-/// Whether the listing has a key that was made too late to be taken for the intent's, although it fits in all else. It may be
-/// a person's, or it may be a create that the vendor carried out after it had failed the call.
+/// Returns whether the listing has a key that may or may not be the intent's. Callers ask when `find_key` has found
+/// nothing, so such a key fits by name and permissions, but was created after the call had ended or at an unknown time.
+/// A person may have created it, or the vendor may have carried out the create after the call had failed.
 pub fn is_in_doubt(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> bool {
     let can_have_landed = |at| intent.since - WHOLE_SECONDS <= at && at <= intent.since + WATCHED_EXACT;
     !intent.refused
         && candidates(snapshot, listing, intent).any(|key| key.created.is_none_or(can_have_landed))
 }
 
-/// Whether the listing shows that the create has made no key so far.
+/// Returns whether the listing shows that the create has produced no key so far.
 pub fn has_no_candidate(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> bool {
-    // A create of the same name that is still open may claim, or give up, the very key that is sought.
+    // While another create of the same name is pending, it may still claim or abandon the very key that is sought, so
+    // the listing proves nothing yet.
     !snapshot.claims.any(Claim::name(snapshot.object, &intent.name, Use::Pending))
         && find_key(snapshot, listing, intent).is_none()
         && !is_in_doubt(snapshot, listing, intent)
 }
 
-/// The keys whose name and permissions fit the intent, and which no object claims.
+/// Returns the listed keys whose name and permissions fit the intent, and which are neither claimed by an object nor an
+/// account's credential.
 fn candidates(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> impl Iterator<Item = Listed> {
     let has_same_grants = |key: &Listed| {
         key.permissions.as_ref().is_none_or(|listed| match intent.exact {
             true => fingerprint::same_permissions(listed, &intent.grants),
-            // A vendor may add grants of its own, and nobody else picks a random name by chance.
+            // Extra permissions are accepted here, because a vendor may add its own, and the random suffix already
+            // shows that the key is the operator's.
             false => intent.grants.iter().all(|text| listed.iter().any(|p| p.is_spelled(text))),
         })
     };
-    // A claim on the id alone comes from a wrong id in a reply, unless the key can have been renamed to this name.
+    // Another object may claim this key's id only because a vendor's reply gave that object a wrong id. So its claim
+    // counts only if it claims the name too. For an exact name every claim counts, because a person may have renamed
+    // the other object's key to that name.
     let claims_the_name = |owner: &ObjectId| {
         let owners = |how| snapshot.claims.owners(Claim::name(snapshot.object, &intent.name, how));
         intent.exact

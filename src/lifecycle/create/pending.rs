@@ -1,4 +1,5 @@
-//! Brings every create that was started to an end: its key goes into the Secret or is revoked, or it is known to have made none.
+//! Brings every create that was started to one of three ends: its key is written to the Secret, its key is revoked, or
+//! the create is known to have produced no key.
 
 use jiff::Timestamp;
 
@@ -30,7 +31,7 @@ use crate::{
     vendors::{CreatedKey, Error, Listed},
 };
 
-/// Takes the pending create one step further.
+/// Takes the create in `status.pending` one action further, according to the vendor's reply or the lack of a reply.
 pub fn advance(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let Some(intent) = &snapshot.status().pending else { return Ok(()) };
     let attempt = snapshot.attempt(intent);
@@ -44,7 +45,8 @@ pub fn advance(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
             note_error(status);
         });
     }
-    // Another leader has given this create up, and may be revoking its key just now.
+    // The Secret's record shows that another leader has abandoned this create. That leader may be revoking the key
+    // right now, so the key must not be written to the Secret.
     if let Some(given_up) = snapshot
         .record()
         .and_then(|record| record.abandoned.iter().find(|other| other.attempt == intent.attempt))
@@ -53,9 +55,11 @@ pub fn advance(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     }
     if let Some(created_key) = snapshot.created_key() {
         return match &intent.id {
+            // The id in the status wins over the id in the reply, because a listing may have corrected it.
             Some(id) => {
                 accept(snapshot, requeue, intent, CreatedKey { id: id.clone(), ..created_key.clone() })
             }
+            // Storing another key's id would later revoke that other key, so the real id is taken from a listing.
             None if is_anothers(snapshot, &created_key.id, intent) => {
                 recover(snapshot, requeue, intent, "the reply has another key's id")
             }
@@ -72,6 +76,8 @@ pub fn advance(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
         note_error(status);
         let refused = !error.has_unknown_outcome();
         status.pending = Some(Intent { failed_at: Some(attempt.ended), refused, ..intent.clone() });
+        // Some vendors refuse a create and create the key all the same. The intent moves to `status.abandoned`, where
+        // listings are still searched for its key.
         if refused {
             uncount(status);
             status.abandoned.extend(status.pending.take());
@@ -79,7 +85,8 @@ pub fn advance(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     })
 }
 
-/// What to tell of an error after which the same create should not be sent again at once.
+/// Returns the problem to report for an error after which the same create should not be repeated at once. Returns
+/// `None` for all other errors.
 fn explain(error: &Error) -> Option<Problem> {
     match error {
         Error::Misread(_) => Some(deliver::misdescribed(error)),
@@ -90,7 +97,7 @@ fn explain(error: &Error) -> Option<Problem> {
     }
 }
 
-/// Notes why the create has failed, so that the next waits.
+/// Records in `status.refusal` why the create has failed and how often in a row, so that the next create backs off.
 fn refuse(
     snapshot: &Snapshot,
     status: &mut KeyStatus,
@@ -104,7 +111,8 @@ fn refuse(
     status.refusal = Some(Refusal { at: whole_seconds(snapshot.now), request, reason, message, repeats });
 }
 
-/// A create that is not known to have made a key does not count against the hourly ceiling.
+/// Takes one create off the hourly count, because a create that is not known to have produced a key does not count
+/// against the hourly limit.
 fn uncount(status: &mut KeyStatus) {
     status
         .hourly_count
@@ -112,28 +120,31 @@ fn uncount(status: &mut KeyStatus) {
         .for_each(|hourly_count| hourly_count.count = hourly_count.count.saturating_sub(1));
 }
 
-/// Whether the id in a create's reply is known already as another key's. A described vendor's new key is always held against
-/// a listing, which shows the same.
+/// Returns whether the id in a create's reply is already known as another key's id. A described vendor needs no such
+/// check, because its new keys are always compared with a listing, which reveals a wrong id.
 fn is_anothers(snapshot: &Snapshot, id: &str, intent: &Intent) -> bool {
     let listed = snapshot
         .trusted_listing()
         .and_then(|listing| listing.with_id(id))
         .is_some_and(|key| key.name != intent.name);
-    // A key that has just been revoked is claimed no longer, and what is known of its end must not pass for this one's.
+    // A key that has just been revoked has no claim any more, so recent revocations are checked too. If the new key
+    // were stored under such an id, it would be taken for revoked and be forgotten while it is valid.
     let is_known = snapshot.claims.any(Claim::key(snapshot.object, id, &intent.name))
         || snapshot.memory.revocations.of_key.contains_key(&snapshot.object.identity(id, &intent.name))
         || snapshot.trusted_listing().is_some_and(|listing| listing.has_forgotten(id));
     !snapshot.kind().is_described && (listed || is_known)
 }
 
-/// Notes the key that the intent has made, and has it delivered unless it is no longer wanted.
+/// Records the new key's id and hashes in the intent, and then has the key written to the Secret. Abandons the key if
+/// it is no longer wanted or turns out to be unusable.
 fn accept(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Intent, key: CreatedKey) -> Outcome {
     if intent.id.is_none() {
         let (digest, probes) = (Some(key.value.digest()), vec![probe::of(key.value.expose().as_bytes())]);
         let made = Intent { id: Some(key.id), reference: key.reference, digest, probes, ..intent.clone() };
         return update_status(snapshot, |status| status.pending = Some(made));
     }
-    // A freeze can last for weeks, so the key is not kept waiting. The schedule makes another afterwards.
+    // A scheduled rotation must not switch the Secret during one of the account's freezes. A freeze can last for weeks,
+    // so the new key is abandoned and not kept waiting. The schedule creates another key after the freeze.
     let is_frozen = intent.cause.as_deref().is_some_and(cause::is_routine)
         && schedule::is_frozen(snapshot)
         && snapshot.working_key().is_some();
@@ -148,9 +159,11 @@ fn accept(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Intent, key: Crea
     abandon(snapshot, intent.clone(), Some(useless))
 }
 
-/// Gives up the pending create, whose key is then revoked. With a problem, the next create waits.
+/// Moves the pending create to `status.abandoned`, where its key will be revoked. If `why` gives a problem, that is
+/// recorded as a refusal, so that the next create backs off.
 fn abandon(snapshot: &Snapshot, intent: Intent, why: Option<Problem>) -> Outcome {
-    // If another process has made the key, that one may still be creating the Secret with it.
+    // If another process sent the create, that former leader may still be creating the Secret with the key. The
+    // revocation is delayed, so that a dead key does not end up in the Secret.
     let revoke_after =
         if snapshot.attempt(&intent).is_some() { snapshot.now } else { snapshot.now + FORMER_LEADER };
     update_status(snapshot, |status| {
@@ -160,10 +173,12 @@ fn abandon(snapshot: &Snapshot, intent: Intent, why: Option<Problem>) -> Outcome
     })
 }
 
-/// Looks in listings for the key of a create whose reply is not at hand.
+/// Searches listings for the key of a create that has no usable reply. A key that is found is used if its value is
+/// known and it is certainly this create's, and is abandoned otherwise. `why` tells the user what became of the reply.
 fn recover(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Intent, why: &str) -> Outcome {
     let attempt = snapshot.attempt(intent);
-    // A cache may not show the reply that the last leader has left on the Secret.
+    // The former leader may have saved the reply on the Secret. A stale cache would hide that reply, and a usable key
+    // would be revoked.
     if attempt.is_none() && snapshot.secret.is_some() {
         require::live_read(snapshot)?;
     }
@@ -189,7 +204,8 @@ fn recover(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Intent, why: &st
             status.abandoned.extend(status.pending.take());
         });
     };
-    // The former leader has the reply, and may be about to record the key of this exact name under its certain id.
+    // A former leader may still have the reply, and be about to record the key's id from it. For an exact name a
+    // listing is weaker evidence than that reply, so the former leader is given time first.
     let grace = if attempt.is_some() { snapshot.now } else { intent.since + FORMER_LEADER };
     if intent.exact && intent.id.is_none() && snapshot.now < grace {
         requeue.wake_at(grace);
@@ -210,8 +226,8 @@ fn recover(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Intent, why: &st
     }
 }
 
-/// Whether the listed key can only be this create's. Another create of the same exact name, for another object or with other
-/// settings, may be what has landed, and its key must not go into this Secret.
+/// Returns whether the listed key can only be this create's. A key with an exact name may instead come from another
+/// create of that name, for another object or with other settings, and must then not be written to this Secret.
 fn is_sole_candidate(snapshot: &Snapshot, intent: &Intent, key: &Listed) -> bool {
     let object = snapshot.object;
     let has_rival = |how| snapshot.claims.rival(Claim::name(object, &intent.name, how), object).is_some();
@@ -222,14 +238,15 @@ fn is_sole_candidate(snapshot: &Snapshot, intent: &Intent, key: &Listed) -> bool
     !intent.exact || key.permissions.is_some() && !is_contested
 }
 
-/// Whether the Secret has the value that the listing shows, as when it has lost its record since the delivery.
+/// Returns whether the Secret already has the listed key's value. That happens if the key was written to the Secret and
+/// the Secret has lost its record since.
 fn find_out_if_in_secret(snapshot: &Snapshot, key: &Listed) -> Outcome<bool> {
     let Some(value) = &key.value else { return Ok(false) };
     require::live_read(snapshot)?;
     Ok(snapshot.secret.is_some_and(|secret| secret.find(snapshot.object, &value.digest()).is_some()))
 }
 
-/// Looks for the keys of the creates that were refused or given up, and revokes those that it finds.
+/// Searches for the keys of the creates in `status.abandoned`, and revokes the keys that are found.
 pub fn revoke_abandoned(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     each(snapshot.status().abandoned.iter().enumerate().map(|(index, intent)| {
         match intent.known(Position::Abandoned(index)) {
@@ -239,6 +256,8 @@ pub fn revoke_abandoned(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     }))
 }
 
+/// Searches listings for the key of an abandoned create that has no id yet. Records the id of a key that is found, so
+/// that the key can be revoked.
 fn search(snapshot: &Snapshot, requeue: &mut Requeue, index: usize, intent: &Intent) -> Outcome {
     let end = lost_reply::end_of_search(snapshot, Position::Abandoned(index), intent);
     let due = match intent.failed_at.filter(|_| intent.refused) {
@@ -251,13 +270,16 @@ fn search(snapshot: &Snapshot, requeue: &mut Requeue, index: usize, intent: &Int
     let is_asked_again = snapshot.claims.any(Claim::name(snapshot.object, &intent.name, Use::Pending));
     match listing {
         None => requeue.order_listing(due),
+        // A pending create has the same name, so a listed key may be that create's and must not be revoked.
         Some(_) if is_asked_again => {}
         Some(listing) => {
             if let Some(key) = lost_reply::find_key(snapshot, listing, intent) {
                 return update_status(snapshot, |status| {
-                    // The key may have come from another create of the same exact name, and then this one can still land.
+                    // The key that was found may have come from another create of the same exact name. This create
+                    // could then still produce a key, so a copy of its intent stays and the search goes on.
                     status.abandoned.extend((intent.exact && !intent.refused).then(|| intent.clone()));
-                    // Without this time, another replica could take its own, older listing for proof that the key is gone.
+                    // `revokeAfter` also tells by when the key existed. Without that time, another replica could take
+                    // its own, older listing for proof that the key is gone.
                     let revoke_after = Some(snapshot.now);
                     status.abandoned[index] = Intent {
                         id: Some(key.id),
@@ -274,7 +296,7 @@ fn search(snapshot: &Snapshot, requeue: &mut Requeue, index: usize, intent: &Int
             }
         }
     }
-    // A deletion waits for a last search, since nobody is left to look once the finalizer has gone.
+    // A deletion waits for the last search, because nothing would find and revoke the key once the finalizer is gone.
     if snapshot.object.deleting() && !intent.doubtful {
         require::listing(snapshot, requeue, end)?;
         if is_asked_again {

@@ -1,4 +1,5 @@
-//! Whether a new key is needed, and the checks that come before it is made.
+//! Starts a create: finds out whether the object needs a new key, and runs every check that must come before the call
+//! to the vendor.
 
 use jiff::SignedDuration;
 
@@ -29,17 +30,24 @@ use crate::{
 };
 
 const HOUR: SignedDuration = SignedDuration::from_hours(1);
-/// Keys per object and hour. The schedule gets fewer, so that some are left for a repair.
+/// The most keys that one object may create in an hour, which stops a loop from flooding the vendor.
 const CEILING: u16 = 30;
+/// The lower hourly limit for scheduled rotations, which leaves some creates for a repair.
 const SCHEDULED_CEILING: u16 = 20;
 
-/// The pause after the vendor has rejected the credential, which the account's listing soon confirms or refutes.
+/// The pause before the next create after the vendor has rejected the account's credential. The account's next listing
+/// soon shows whether the credential is really invalid.
 const AFTER_REJECTION: SignedDuration = SignedDuration::from_mins(1);
+/// The pause after the vendor's first refusal of a create. It doubles with each further refusal.
 const AFTER_FIRST_REFUSAL: SignedDuration = SignedDuration::from_secs(5);
+/// The pause after a refusal if the operator has since revoked one of the account's keys, which may have brought the
+/// account back under the vendor's limit on keys.
 const AFTER_FREED_KEY: SignedDuration = SignedDuration::from_secs(2);
-/// New keys that the vendor never listed, and that cannot be revoked unseen. With this many, no more are made.
+/// An object creates no more keys once it has this many abandoned keys that the vendor does not list. Such keys cannot
+/// be revoked safely, so each further try could leave another valid key behind.
 const MOST_UNLISTED: usize = 2;
 
+/// Reports a spec that the operator could not deserialize.
 pub fn check_spec_is_readable(snapshot: &Snapshot) -> Check {
     snapshot.object.unreadable.as_ref().map_or(Ok(()), |why| {
         blocked(
@@ -49,6 +57,8 @@ pub fn check_spec_is_readable(snapshot: &Snapshot) -> Check {
     })
 }
 
+/// Starts a create if the object needs a new key and every check succeeds. Asks in turn for a turn at the vendor, a dry
+/// run of the Secret, the finalizer, and the create itself.
 pub fn create_if_needed(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let object = snapshot.object;
     let status = snapshot.status();
@@ -59,7 +69,9 @@ pub fn create_if_needed(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     managed_credential::has_its_grant(snapshot)?;
     let fingerprint = fingerprint::fingerprint(object, account);
     let Some(need) = causes::find_cause(snapshot, requeue, &fingerprint)? else { return Ok(()) };
-    // Each of these has its own chore, which says what is in the way.
+    // No key is created while an abandoned key awaits its revocation, the Secret's record has keys that the status
+    // lacks, or a garbage-collected Secret is about to be put back. Other steps handle these cases and report any
+    // problem, so this step reports nothing.
     if has_unfinished_creates(status)
         || status.current.is_none() && snapshot.record().is_some()
         || restore::collected_secret(snapshot).is_some()
@@ -81,11 +93,14 @@ pub fn create_if_needed(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
         ..Intent::default()
     };
 
+    // The cached Secret seems to be someone else's. The cache may be stale, so the Secret is read again before a
+    // conflict is reported.
     if snapshot.secret.is_some() && ownership::own_secret(snapshot).is_none() {
         require::live_read(snapshot)?;
     }
     ownership::secret_writable(snapshot)?;
-    // Built again only to be sent, since it is the dearest part of a decision.
+    // Rendering the Secret is the most expensive part of a decision, so it is skipped once the dry run has succeeded in
+    // this reconcile.
     let trial = (!snapshot.findings.dry_run_passed)
         .then(|| dry_run::trial_secret(snapshot, account, &intent))
         .transpose()?;
@@ -105,13 +120,16 @@ pub fn create_if_needed(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     }
     pause_after_refusal(snapshot, requeue, &intent)?;
     snapshot.unless_failed(&ActionId::Create)?;
-    // A Secret that is refused keeps its object out of the line for the rest of the pass.
+    // If the dry run has already failed in this reconcile, the step stops here, so that the object does not queue for a
+    // turn that it cannot use.
     trial.iter().try_for_each(|dry_run| snapshot.unless_failed(&dry_run.id()))?;
     let priority = match need {
         cause::FIRST_KEY => Priority::FirstKey,
         _ if cause::is_routine(need) => Priority::Scheduled,
         _ => Priority::Replacement,
     };
+    // The vendor has recently accepted creates and never listed their keys. Scheduled rotations then go one at a time,
+    // so that not every object of the account creates such a key at once.
     if priority == Priority::Scheduled
         && snapshot.account()?.loses_new_keys
         && (snapshot.others_are_creating)()
@@ -121,7 +139,9 @@ pub fn create_if_needed(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
             "the vendor has not listed the account's last new keys, so scheduled rotations are tried one at a time",
         );
     }
-    // Before the object joins the line and when its turn comes, but not while it waits.
+    // Someone else may have taken the exact name since the last listing. So a recent listing is required before the
+    // object joins the queue, and again when its turn comes, but not while it waits. `snapshot.turns` has no entry at
+    // those two moments.
     if intent.exact && !snapshot.turns.contains_key(&priority) {
         require::recent_listing(snapshot, requeue, NAME_CHECK)?;
     }
@@ -129,6 +149,7 @@ pub fn create_if_needed(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     if let Some(dry_run) = trial {
         return ask(snapshot, dry_run);
     }
+    // The finalizer must be in place before the key exists, or a deletion of the object would leave the key valid.
     if !object.has_finalizer() {
         return ask(snapshot, Action::AddFinalizer);
     }
@@ -140,8 +161,8 @@ pub fn create_if_needed(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     ask(snapshot, Action::Create { status, request: object.spec.request(account), priority })
 }
 
-/// Stops for a while after this very request has failed. A refusal can be about passing state, such as the vendor's limit on
-/// the number of keys, so the pause starts at seconds and doubles.
+/// Blocks the create for a while if the same request has failed before. A refusal can have a temporary cause, such as
+/// the vendor's limit on keys, so the pause starts at a few seconds and doubles.
 fn pause_after_refusal(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Intent) -> Outcome {
     let refusal = snapshot
         .status()
@@ -152,7 +173,8 @@ fn pause_after_refusal(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Inte
     let growing = |first: SignedDuration| (first * (1 << refusal.repeats.min(10))).min(AFTER_REFUSED_GRANT);
     let has_freed_a_key = snapshot.account()?.freed_at > Some(refusal.at);
     let pause = match refusal.reason {
-        // A reply that the account does not describe would cost a key at each try.
+        // The account's description does not fit the vendor's replies, so each retry would create another unusable key.
+        // The create stays blocked until the request or the account changes.
         Reason::InvalidAccount => return blocked(refusal.reason, &refusal.message),
         Reason::CredentialRejected => AFTER_REJECTION,
         Reason::NewKeyUnlisted => growing(AFTER_REJECTION),
@@ -167,13 +189,15 @@ fn pause_after_refusal(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Inte
     Ok(())
 }
 
-/// Whether the keys of earlier creates must be dealt with first. `intent::revoke_abandoned` says what is in the way.
+/// Returns whether the keys of abandoned creates must be revoked before another key is created.
+/// `pending::revoke_abandoned` revokes them, and reports whatever prevents that.
 fn has_unfinished_creates(status: &KeyStatus) -> bool {
     let made = || status.abandoned.iter().filter(|intent| intent.id.is_some());
     made().any(|intent| !intent.missing) || made().count() >= MOST_UNLISTED
 }
 
-/// The count of keys minted, with the next one.
+/// Returns the hourly count with the next key added. Blocks the create if the object has too many old keys or abandoned
+/// creates, or has reached its hourly limit.
 fn count_new_key(snapshot: &Snapshot, requeue: &mut Requeue, need: Cause) -> Outcome<HourlyCount> {
     if schedule::has_too_many_old_keys(snapshot) {
         let message = format!(
@@ -202,7 +226,8 @@ fn count_new_key(snapshot: &Snapshot, requeue: &mut Requeue, need: Cause) -> Out
     Ok(HourlyCount { since, count: count + 1 })
 }
 
-/// Passes if no key has the name. Otherwise a lost refusal would make someone else's key look like the one we asked for.
+/// Succeeds if no listed key has the exact name and no other object claims it. Without this check, the vendor's refusal
+/// of a duplicate name could get lost, and the operator could take someone else's key for the one that it asked for.
 fn require_free_name(snapshot: &Snapshot, requeue: &mut Requeue, name: &str) -> Outcome {
     let claimed =
         |how| snapshot.claims.rival(Claim::name(snapshot.object, name, how), snapshot.object).is_some();
@@ -213,11 +238,13 @@ fn require_free_name(snapshot: &Snapshot, requeue: &mut Requeue, name: &str) -> 
             .next()
             .is_some()
     {
-        // The name is watched from here on, so there is no need to wait the refusal out.
+        // From now on this check blocks the create for as long as the name is taken. The vendor's earlier refusal is
+        // dropped, so that its pause does not delay the create once the name is free.
         if snapshot.status().refusal.as_ref().is_some_and(|refusal| refusal.reason == Reason::NameTaken) {
             return update_status(snapshot, |status| status.refusal = None);
         }
-        // It may be this object's own key, in a Secret that has lost its label and so is not watched.
+        // The key with this name may be the object's own, in a Secret that has lost the operator's label and so is not
+        // in the cache. The Secret is read from the API server before the name is reported as taken.
         if snapshot.secret.is_none() && !snapshot.status().says(Reason::NameTaken) {
             require::live_read(snapshot)?;
         }

@@ -1,4 +1,5 @@
-//! The finalizer, and the chores of an object that is being deleted. They create nothing.
+//! The steps that look after the finalizer and the Secret's owner reference, and that let a deleted object go. None of
+//! them creates a key.
 
 use super::retain;
 use crate::{
@@ -21,8 +22,10 @@ pub fn keep_finalizer(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     }
 }
 
-/// Gives the Secret its owner reference where `repair` has not, as for an object that arrived suspended. The loss of that
-/// reference is all that shows a deletion with `--cascade=orphan`, so without one such a deletion would revoke the keys.
+/// Gives the Secret its owner reference if `repair_secret` has not, as for an object that was restored while suspended.
+///
+/// The operator recognises a finished `--cascade=orphan` only by the loss of that owner reference. If the Secret never
+/// had the reference, such a deletion would revoke the keys that the user meant to keep.
 pub fn keep_owner(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     let (object, status) = (snapshot.object, snapshot.status());
     let Some(secret) = snapshot.secret.filter(|secret| !secret.owned_by(object) && !object.retained()) else {
@@ -31,7 +34,8 @@ pub fn keep_owner(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     let can_own = status.current.is_some()
         && ownership::is_signed(snapshot)
         && ownership::secret_writable(snapshot).is_ok();
-    // A cache can show an orphaning on the Secret before it shows the deletion on the object.
+    // With `--cascade=orphan`, the cache can show the Secret without its owner reference before it shows that the
+    // object is being deleted. A fresh read keeps the operator from undoing or overlooking the orphaning.
     if can_own || status.secret_owned == Some(true) {
         require::live_read(snapshot)?;
     }
@@ -43,8 +47,11 @@ pub fn keep_owner(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     ask(snapshot, Action::WriteSecret(secret))
 }
 
-/// A foreground deletion, as Argo CD makes it, has the garbage collector take the Secret first. New Pods could then not
-/// start while the deletion waits, and Retain could not undo it. So the Secret is put back, and so is a key that was overwritten.
+/// Puts the Secret back if it has gone while the deletion waits for Pods, or while the object is deleted under Retain.
+/// While the deletion waits, also repairs a Secret whose key was overwritten.
+///
+/// In a foreground deletion, which Argo CD uses, the garbage collector deletes the Secret before the object. New Pods
+/// could then not start while the deletion waits, and Retain would have no Secret to leave behind.
 pub fn put_secret_back(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let object = snapshot.object;
     let is_held = !snapshot.status().usage(Position::Current).held_by.is_empty();
@@ -56,7 +63,8 @@ pub fn put_secret_back(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     {
         return repair;
     }
-    // Until this finalizer has gone, the garbage collector would take the Secret again.
+    // While the object has the `foregroundDeletion` finalizer, the garbage collector would delete an owned Secret again
+    // at once. A retained Secret has no owner reference, so it need not wait.
     let is_collecting = object.finalizers.iter().any(|name| name == "foregroundDeletion");
     let is_needed = snapshot.secret.is_none() && (object.retained() || waits && !is_collecting);
     let Some(key) = snapshot.status().unrevoked().filter(|_| is_needed) else { return Ok(()) };
@@ -70,7 +78,8 @@ pub fn put_secret_back(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
         .and_then(|last| last.find(object, &key.digest));
     let mut secret = match collected {
         Some(last) => last.anew(),
-        // Someone had overwritten the key's own entry, or the operator has restarted since and only a listing can help.
+        // The last Secret that this process saw cannot be put back as it was: someone had overwritten the key's entry,
+        // or the operator has restarted since. The Secret is rebuilt if another entry or a listing has the value.
         None if let Some(value) = in_another_entry
             .or_else(|| waits.then(|| repair::find_value(snapshot, requeue, key).ok())??) =>
         {
@@ -80,37 +89,45 @@ pub fn put_secret_back(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     };
     ownership::set_owner(&mut secret.inner.metadata, object);
     match ask(snapshot, Action::WriteSecret(secret)) {
-        // A namespace that is being deleted takes no new Secret, and that must not hold up its deletion.
+        // A namespace that is being deleted accepts no new Secret. The refusal is ignored, so that it does not block
+        // the deletion of the namespace.
         Err(Halt::Blocked(problem)) if problem.reason == Reason::SecretWriteRefused => Ok(()),
         other => other,
     }
 }
 
+/// Deletes the Secret and then removes the finalizer, once the status has no key left and no earlier step is
+/// unfinished.
 pub fn release(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let status = snapshot.status();
-    // A key that may be someone else's is never revoked, and is left for the account to name.
+    // A doubtful create does not hold up the deletion. Its key may be someone else's and is never revoked, and the
+    // account reports that key as a stray.
     let has_keys = status.keys().next().is_some() || status.intents().any(|(_, intent)| !intent.doubtful);
-    // A record that is another object's leaves nothing to revoke here.
+    // `InvalidRecord` and `SecretConflict` do not hold up the deletion. They mean that the Secret or its record is
+    // another object's, so this object has nothing in it to revoke.
     if has_keys
         || unfinished(requeue, |reason| !matches!(reason, Reason::InvalidRecord | Reason::SecretConflict))
     {
         return Ok(());
     }
     require::live_read(snapshot)?;
+    // If the record's keys never reached the status, they have not been revoked, so the operator does not delete the
+    // Secret that lists them.
     let is_only_in_record = snapshot.status().current.is_none() && snapshot.record().is_some();
     let left = |secret: &&KeySecret| !is_only_in_record && secret.meta().deletion_timestamp.is_none();
     let Some(secret) = ownership::own_secret(snapshot).filter(left) else {
         return ask(snapshot, Action::RemoveFinalizer);
     };
-    // The garbage collector is second best, since an object made again at once would meet the Secret.
+    // The operator deletes the Secret itself, because an object that is recreated at once would otherwise find the old
+    // Secret still there. If the delete fails, a Secret with an owner reference is left to the garbage collector.
     match ask(snapshot, Action::DeleteSecret) {
         Err(Halt::Blocked(_)) if secret.owned_by(snapshot.object) => ask(snapshot, Action::RemoveFinalizer),
         other => other,
     }
 }
 
-/// Takes the owner reference off the Secret. Under Retain that cannot wait for a suspension to end, or for the
-/// deletion, which races the garbage collector.
+/// Removes the Secret's owner reference if the object has `deletionPolicy: Retain`. The step runs even for a suspended
+/// object, and does not wait for the deletion, because the garbage collector could then take the Secret first.
 pub fn free_secret(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     let object = snapshot.object;
     let Some(mut secret) =
@@ -122,8 +139,11 @@ pub fn free_secret(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     ask(snapshot, Action::WriteSecret(secret))
 }
 
-/// Retain is the way out when the vendor cannot be reached, so only what will end by itself is
-/// waited for. The exception is a key that a person has asked to have revoked.
+/// Signs the handover and removes the finalizer of an object that leaves its keys valid.
+///
+/// Users set Retain to finish a deletion when the vendor cannot be reached, so this step waits only for problems that
+/// should end by themselves. The exception is the `revoke` annotation: the finalizer then stays until every key is
+/// gone.
 pub fn release_retained(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     if snapshot.status().revoked && snapshot.status().keys().next().is_some() {
         return Ok(());
@@ -136,7 +156,7 @@ pub fn release_retained(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     }
 }
 
-/// Whether an earlier chore waits, or is blocked for a reason that counts.
+/// Returns whether an earlier step of this decision is waiting, or is blocked for a reason that `counts` accepts.
 fn unfinished(requeue: &Requeue, counts: fn(Reason) -> bool) -> bool {
     requeue.waiting || requeue.problems.iter().any(|problem| counts(problem.reason))
 }

@@ -13,32 +13,36 @@ use crate::{
     },
 };
 
-/// As many as one status can have keys.
+/// The most entries in `status.disowned`, which is about as many keys as one copied status can have.
 const MOST_DISOWNED: usize = 20;
 
-/// Gives up the keys that came with a copy of another object's status. This comes before all else, so that nothing is done
-/// with them.
+/// Removes the keys that came with a copy of another object's status, and lists them in `status.disowned`. This step
+/// runs before all others, so that no step uses or revokes those keys.
 pub fn disown_copied_keys(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let status = snapshot.status();
     let copied = status.positions().find(|position| !snapshot.object.may_own(status.made_for(*position)));
     copied.map_or(Ok(()), |position| forget_if_allowed(snapshot, requeue, position))
 }
 
-/// Goes through all keys but that of the pending create, which `intent::advance` ends.
+/// Removes each key and abandoned create that `may_forget` allows to leave the status. The pending create is left to
+/// `pending::advance`.
 pub fn forget_keys(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let positions = snapshot.status().positions().filter(|position| *position != Position::Pending);
     each(positions.map(|position| forget_if_allowed(snapshot, requeue, position)))?;
-    // Every key has been held against the confirmation now, so it must not count for a key that goes missing later.
+    // Every key has now been checked against the `confirm-missing` annotation. Its value is recorded as used, so that
+    // it does not also confirm a key that goes missing later.
     match snapshot.object.open_confirmation() {
         Some(value) => update_status(snapshot, |status| status.last_confirm_missing = Some(value.clone())),
         None => Ok(()),
     }
 }
 
+/// Removes the key or the create at `position` from the status, if `may_forget` allows it.
 fn forget_if_allowed(snapshot: &Snapshot, requeue: &mut Requeue, position: Position) -> Outcome {
     let Some(forgettable) = may_forget(snapshot, requeue, position)? else { return Ok(()) };
     let before = snapshot.status();
     let grounds = forgettable.grounds().clone();
+    // The key's ACLs are removed first, because nothing would remove them once the status has forgotten the key.
     if grounds == Grounds::Gone {
         let mut references =
             before.keys().filter(|key| key.position == position).filter_map(|key| key.reference);
@@ -48,17 +52,19 @@ fn forget_if_allowed(snapshot: &Snapshot, requeue: &mut Requeue, position: Posit
         Grounds::BelongsTo(belongs_to) => {
             disown(status, DisownedKey { name: before.name(position).into(), belongs_to })
         }
-        // That key may be what had the name.
+        // The key that is gone may be the key whose name made a create fail, so the next create need not wait.
         Grounds::Gone => drop(status.refusal.take_if(|refusal| refusal.reason == Reason::NameTaken)),
         Grounds::NeverMade | Grounds::Duplicate => {}
     })
 }
 
+/// Lists a key in `status.disowned`, to show the user which object it belongs to.
 fn disown(status: &mut KeyStatus, key: DisownedKey) {
     if !status.disowned.contains(&key) && status.disowned.len() < MOST_DISOWNED {
         status.disowned.push(key);
     }
-    // With its last key gone, all that the status says of a Secret is about the other object's Secret.
+    // If no current or pending key is left, the remaining fields were copied too, and describe the other object's
+    // Secret and creates. They are cleared, so that this object does not take that Secret for its own.
     if !status.started() {
         (status.secret_uid, status.secret_owned, status.hourly_count, status.refusal) =
             (None, None, None, None);

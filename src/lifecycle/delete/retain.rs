@@ -1,4 +1,4 @@
-//! Leaves the keys of an object that is deleted under Retain, so that another object can adopt them.
+//! Writes the handover for an object that is deleted under Retain, so that another object can adopt its keys.
 
 use crate::{
     api::reason::Reason,
@@ -17,10 +17,12 @@ use crate::{
     vendors::Permission,
 };
 
-/// The most bytes of permissions in a record, since a Secret's annotations have a limit.
+/// The most bytes of permissions in a handover. A longer list is left out, because a Secret's annotations have a size
+/// limit.
 const LARGEST_PERMISSIONS: usize = 16 << 10;
 
-/// Signs into the record that its object is gone and has left its keys valid.
+/// Turns the Secret's record into a handover, which says that the object is gone and has left its keys valid. Succeeds
+/// once the handover is written, or if the Secret has no current key to hand over.
 pub fn leave_handover(snapshot: &Snapshot) -> Outcome {
     let key = snapshot.status().unrevoked().filter(|key| snapshot.in_secret(key).is_some());
     let Some((secret, key)) = ownership::own_secret(snapshot).zip(key) else { return Ok(()) };
@@ -45,7 +47,8 @@ pub fn leave_handover(snapshot: &Snapshot) -> Outcome {
         return Ok(());
     }
     match ask(snapshot, Action::LeaveHandover(left)) {
-        // Retain is the way out of a deletion that is stuck, and the same object can come back without this.
+        // Users set Retain to finish a deletion that is stuck, so a refused write must not block it. An object of the
+        // same namespace and name can still recover the keys from the plain record.
         Err(Halt::Blocked(problem)) if problem.reason == Reason::SecretWriteRefused => Ok(()),
         other => other,
     }

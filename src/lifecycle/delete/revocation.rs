@@ -1,4 +1,5 @@
-//! Sends the revocation of one key. The key stays in the status until `may_forget` is satisfied with what came of that.
+//! Asks for the revocation of keys. A revoked key stays in the status until `may_forget` accepts the vendor's answer as
+//! proof that the key is gone.
 
 use jiff::Timestamp;
 
@@ -26,6 +27,7 @@ use crate::{
     timing::{AFTER_FALSE_GONE, AFTER_REFUSED_REVOCATION, LISTING_LAG, LONGEST_LISTING_LAG},
 };
 
+/// Revokes each current or old key that `may_revoke` allows. A key that is blocked does not hold up the others.
 pub fn revoke_keys(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     each(
         snapshot
@@ -36,7 +38,8 @@ pub fn revoke_keys(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     )
 }
 
-/// For an object that is to have no key: revokes its keys before anything else is done, and then says why it has none.
+/// Revokes the keys of an object that is to have none, because a person has set the `revoke` annotation or
+/// `spec.expiresAt` has passed. Then reports why the object has no key.
 pub fn end_object(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let object = snapshot.object;
     object.expires_at().into_iter().for_each(|time| requeue.wake_at(time));
@@ -56,7 +59,8 @@ pub fn end_object(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     blocked(Reason::Expired, format!("the key expired at {time}; delete the object, or move spec.expiresAt"))
 }
 
-/// Passes if there is nothing to send, because the key must stay valid for now or is revoked already.
+/// Asks for the key's revocation once `may_revoke` and the remaining checks allow it. Returns `Ok` if there is nothing
+/// to send, because the key must stay valid for now or is already revoked.
 pub fn revoke_if_allowed(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey) -> Outcome {
     if find_out_if_revoked(snapshot, requeue, key)? {
         return Ok(());
@@ -69,17 +73,19 @@ pub fn revoke_if_allowed(snapshot: &Snapshot, requeue: &mut Requeue, key: &Known
     managed_credential::require_another_credential(snapshot, key)?;
     snapshot.unless_failed(&action.id())?;
     require::turn(snapshot, requeue, Priority::Revocation, &format!("revoke key {}", key.name))?;
+    // A revocation cannot be undone, so it must not rest on a stale cache of the object or the Secret.
     require::live_read(snapshot)?;
     ask(snapshot, action)
 }
 
-/// Stops while it is too soon to repeat a revocation that has not ended the key.
+/// Blocks or waits while it is too soon to repeat a revocation that is not known to have ended the key.
 fn pause_after_last_try(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey) -> Outcome {
     match snapshot.revocation(key) {
         Some(Revocation::Refused(answer)) if snapshot.is_for_present_credential(answer) => {
             require::pause_after(snapshot, requeue, answer, AFTER_REFUSED_REVOCATION)
         }
-        // If the first try has worked after all, a second could hit the next key to get the id.
+        // The last try got no clear answer. If it worked after all, the vendor may have given the id to a new key,
+        // which a second try would revoke. So the retry waits for a listing that shows the result of the last try.
         Some(Revocation::Sent(answer))
             if snapshot.is_for_present_credential(answer) && snapshot.may_reuse_id(key) =>
         {
@@ -93,7 +99,8 @@ fn pause_after_last_try(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownK
     }
 }
 
-/// A gateway that has lost the route of the revocation may have lost that of the ACLs too, and both need mending.
+/// Adds a failure to list the ACLs to the problem's message. A gateway that has lost the route for revocations may have
+/// lost the route for ACLs too, and the user must fix both.
 fn with_lost_routes(snapshot: &Snapshot, halt: Halt) -> Halt {
     match (halt, snapshot.trusted_listing().and_then(|listing| listing.acl_failure.as_ref())) {
         (Halt::Blocked(mut problem), Some(error)) => {
@@ -104,8 +111,10 @@ fn with_lost_routes(snapshot: &Snapshot, halt: Halt) -> Halt {
     }
 }
 
-/// Passes if a revocation by the key's id can hit no other key. An id that is never used again is sent its revocation even if
-/// no listing shows it. One that can come back must be listed under the key's name, in a listing that has only just been made.
+/// Succeeds if a revocation by the key's id cannot hit another key.
+///
+/// If the vendor never reuses the id, the revocation is sent even when no listing shows the key. If the vendor may
+/// reuse the id, a fresh listing must show that the id is still this key's.
 fn require_its_own_id(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey) -> Outcome {
     let account = snapshot.account()?;
     snapshot
@@ -113,11 +122,14 @@ fn require_its_own_id(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey
     let may_be_reused = snapshot.may_reuse_id(key);
     let lookup = if may_be_reused {
         let must_be_listed = key.made_by + LONGEST_LISTING_LAG + snapshot.listing_delay();
-        // A key that is known to be unlisted would otherwise have the account listed at each retry.
+        // If two listings already lack the key, the problem is reported from them. Otherwise every retry would order a
+        // fresh listing of the whole account.
         let last = require::any_listing(snapshot, requeue)?;
         if locate(snapshot, last, key).listed().is_none() && last.confirms_absence(key.id, must_be_listed) {
             return unlisted(snapshot, key, locate(snapshot, last, key));
         }
+        // One of the operator's own creates may have just been given this id. A late listing would still show the old
+        // key under the id, so the listing must be recent enough to show that create.
         let reissued = require::fresh_listing(snapshot, requeue)?.id_created_at(key.id);
         let listing =
             require::listing(snapshot, requeue, reissued.map_or(Timestamp::MIN, |time| time + LISTING_LAG))?;
@@ -136,7 +148,9 @@ fn require_its_own_id(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey
     }
 }
 
-/// Keeps a key that can be neither revoked nor known to be gone, and asks a person to settle that.
+/// Reports a key that can be neither revoked safely nor known to be gone, and asks a person to check at the vendor. The
+/// key stays in the status. An abandoned create is first marked as `missing`, so that it alone no longer blocks new
+/// creates.
 fn unlisted(snapshot: &Snapshot, key: &KnownKey, lookup: Lookup) -> Outcome {
     if let Position::Abandoned(index) = key.position
         && !snapshot.status().abandoned[index].missing

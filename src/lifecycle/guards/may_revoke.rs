@@ -1,9 +1,10 @@
-//! May this key be revoked? Only if one of these holds:
+//! Decides whether a key may be revoked. A revocation cannot be undone, so one of these must hold:
 //!
-//! - It was never written to the Secret. If its object is being deleted, it still waits as long as the current key does.
-//! - A person has asked for that, or a limit has passed.
-//! - Another key has replaced it, its overlap is over, and no Pod holds it.
-//! - Its object is being deleted, and no Pod holds it.
+//! - The key was never written to the Secret. If its object is being deleted, such a key still waits for as long as the
+//!   current key does.
+//! - A person has asked for the revocation, or a time limit such as `maxOverlap` has passed.
+//! - Another key has replaced the key, its overlap is over, and no Pod holds it.
+//! - The key's object is being deleted, and either no Pod holds the key or the account's rules no longer allow it.
 //!
 //! Whatever is not known counts against a revocation: if the Pods cannot be listed, the key stays valid.
 
@@ -35,13 +36,15 @@ use crate::{
     vendors::Handle,
 };
 
-/// Gives `None` for a key that must stay valid for now, and sets a timer if time alone can change that.
+/// Returns the proof that the key may be revoked now, or `None` if it must stay valid. Sets a timer if time alone can
+/// change the answer. A deletion that waits for Pods is reported as the problem `KeyInUse`.
 pub fn may_revoke(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey) -> Outcome<Option<Revocable>> {
     let handle =
         || Handle { id: key.id.into(), name: key.name.into(), reference: key.reference.map(Into::into) };
     Ok(find_cause(snapshot, requeue, key)?.map(|cause| Revocable { handle: handle(), cause }))
 }
 
+/// Returns the cause for which the key may be revoked now, or `None` if there is none.
 fn find_cause(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey) -> Outcome<Option<Cause>> {
     let object = snapshot.object;
     if let Some(intent) = snapshot.status().intent(key.position) {
@@ -51,7 +54,8 @@ fn find_cause(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey) -> Out
     if snapshot.status().revoked {
         return Ok(Some(cause::REVOKE));
     }
-    // A suspension stops all the rest but a deletion. A deletion that leaves its keys stops all the rest.
+    // No cause below applies to a suspended object, unless it is being deleted. None applies either to a deletion that
+    // leaves its keys valid, under Retain or `--cascade=orphan`.
     let is_left_alone =
         if object.deleting() { ownership::leaves_its_keys(snapshot) } else { object.suspended() };
     if is_left_alone {
@@ -68,7 +72,8 @@ fn find_cause(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey) -> Out
         requeue.wake_at(limit);
     }
 
-    // During its overlap, a key may still be in a mount that the kubelet has yet to update.
+    // During its overlap, an old key may still be in a volume that the kubelet has yet to update. The end of the
+    // overlap can therefore change the answer without any watch event, and needs a timer.
     let overlap_end = old.map(|old| holders::overlap_end(object, old, snapshot.server_ahead));
     overlap_end.into_iter().for_each(|end| requeue.wake_at(end));
     if object.deleting() {
@@ -78,13 +83,17 @@ fn find_cause(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey) -> Out
         };
     }
     let Some(old) = old.filter(|_| overlap_end <= Some(snapshot.now)) else { return Ok(None) };
+    // If the Secret still has the old key, or has it again, any new Pod could read it, so it must stay valid.
     let is_in_secret = old.back_in_secret || holder_messages::entry_with(snapshot, old).is_some();
     Ok((!is_in_secret && find_out_if_unused(snapshot, requeue, key)?).then_some(cause::OVERLAP_ENDED))
 }
 
-/// Passes once no replica can still put the abandoned create's key into the Secret. A leader that has lost its Lease may be
-/// about to. Writing the create into the record gives the Secret a new version, so that leader's write fails, and the record
-/// keeps it from trying again. A Secret that does not exist has no version, so then only waiting helps.
+/// Succeeds once no replica can still write the abandoned create's key to the Secret. A leader that has lost its Lease
+/// may be about to do so, and revoking the key would then leave a dead key in the Secret.
+///
+/// To prevent that, this function marks the create as abandoned in the Secret's record. The write changes the Secret's
+/// resourceVersion, so the former leader's write fails, and the record tells that leader not to try again. If there is
+/// no Secret or no record to update, the function waits until the intent's `revokeAfter` instead.
 fn shut_out_former_leader(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Intent) -> Outcome {
     if let Some((secret, record)) =
         snapshot.secret.zip(snapshot.record()).filter(|_| snapshot.handover().is_none())
@@ -100,7 +109,8 @@ fn shut_out_former_leader(snapshot: &Snapshot, requeue: &mut Requeue, intent: &I
             snapshot,
             Action::WriteSecret(secret.with_record(snapshot.signer.seal(snapshot.object, &record))),
         ) {
-            // Whatever refuses this write would refuse the former leader's too.
+            // Whatever refuses this write, such as an admission webhook, would refuse the former leader's write too, so
+            // the refusal need not block the revocation.
             Err(Halt::Blocked(problem)) if problem.reason == Reason::SecretWriteRefused => {}
             other => return other,
         }
@@ -113,8 +123,11 @@ fn shut_out_former_leader(snapshot: &Snapshot, requeue: &mut Requeue, intent: &I
     )
 }
 
-/// Whether Pods hold the current key of an object that is being deleted. They can have its replacement too: a leader may have
-/// written that and stopped before it noted the write, and the deletion may have taken the Secret with its record.
+/// Returns whether the object is being deleted and its current key must still stay valid.
+///
+/// The key of an unfinished create must then stay valid too, because Pods may have it. A leader may have written that
+/// key to the Secret and stopped before it updated the status, and the deletion may have removed the Secret together
+/// with the record that would show the write.
 fn find_out_if_deletion_waits(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome<bool> {
     let is_ending = snapshot.object.deleting() && !ownership::leaves_its_keys(snapshot);
     match snapshot.status().unrevoked().filter(|_| is_ending) {
@@ -123,7 +136,7 @@ fn find_out_if_deletion_waits(snapshot: &Snapshot, requeue: &mut Requeue) -> Out
     }
 }
 
-/// The times at which the key is revoked, whoever holds it.
+/// Returns the times at which the key is revoked even if Pods still hold it, each with its cause.
 fn limits(snapshot: &Snapshot, key: &KnownKey) -> impl Iterator<Item = (Timestamp, Cause)> {
     let old = snapshot.status().old_key(key.position);
     let deleted = snapshot.object.deleted_at.map(|time| snapshot.by_own_clock(time));
@@ -134,8 +147,9 @@ fn limits(snapshot: &Snapshot, key: &KnownKey) -> impl Iterator<Item = (Timestam
         .min();
     let longest_wait = waiting_since
         .and_then(|since| since.checked_add(schedule::max_overlap(snapshot, key.position)?).ok());
-    // A full list of old keys blocks the next replacement, so the current key would expire too. While there is room an
-    // expired key keeps its overlap, since a vendor may end it later than it said.
+    // An object with too many old keys gets no new key, so its current key would expire too. In that case an old key is
+    // revoked as soon as it has expired at the vendor. Otherwise an expired key keeps its overlap, because a vendor may
+    // accept a key for longer than it said.
     let vendor_expiry =
         old.and_then(|old| old.expires_at).filter(|_| schedule::has_too_many_old_keys(snapshot));
     let limits = [
@@ -146,17 +160,18 @@ fn limits(snapshot: &Snapshot, key: &KnownKey) -> impl Iterator<Item = (Timestam
     limits.into_iter().filter_map(|(time, cause)| Some((time?, cause)))
 }
 
-/// Whether it is certain that no Pod holds the key, from the object's Secret or from a copy.
+/// Returns whether it is certain that no Pod holds the key, either from the object's Secret or from a copy of it.
 fn find_out_if_unused(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey) -> Outcome<bool> {
     let holders = Holders::now(snapshot, key.position);
     if holders.among(require::pods(snapshot, requeue)?).next().is_some() {
         return Ok(false);
     }
-    // Where a new Pod would still get the key, its last holder may be about to get a successor. `heldBy` is emptied only
-    // once none has come.
+    // If a new Pod would still get the key, the last holder may be about to get a successor, as in a StatefulSet. The
+    // key must not be revoked in that gap. `rotate/tracking.rs` empties `heldBy` only once no successor has come.
     if holders.can_grow() && !snapshot.status().usage(key.position).held_by.is_empty() {
         return Ok(false);
     }
-    // A copy that this finds is noted in the status, and the question is then asked again.
+    // Pods may read the key from a copy that the status does not list yet. If the search finds such a copy, it updates
+    // the status, and the next decision checks the Pods of that copy too.
     copies::search_before_revoking(snapshot, requeue, key).map(|()| true)
 }
