@@ -1,7 +1,15 @@
-//! The custom resources. Doc comments on their fields are the text of `kubectl explain`.
+//! The types of the custom resources. Doc comments on their fields are the text of `kubectl explain`.
 //!
-//! `time`, `reason`, `status`, `key` and `reference` are what the kinds share. Each vendor's types stand
-//! on those, `account` on the vendors', and `crd` on all. Nothing here imports another layer.
+//! - `key.rs` and `status.rs` have the spec fields and the status that all key kinds share.
+//! - `warpstream.rs`, `warpstream_credential.rs`, `nomic.rs`, `cisco.rs`, `anghami.rs` and `custom.rs` each have one
+//!   key kind. A vendor's block in an account is in that vendor's file, and `warpstream_cluster.rs` adds to
+//!   WarpStream's.
+//! - `account.rs` has `ApiKeyAccount`.
+//! - `time.rs`, `window.rs` and `reference.rs` have the types of fields that several kinds use.
+//! - `reason.rs` lists the reasons that conditions give.
+//! - `crd.rs` turns the types into finished CRDs.
+//!
+//! This file has the names of the operator's finalizer, annotations and label.
 
 pub mod account;
 pub mod anghami;
@@ -23,29 +31,32 @@ pub const GROUP: &str = "apikey-operator.dev";
 pub const VERSION: &str = "v1alpha1";
 pub const API_VERSION: &str = "apikey-operator.dev/v1alpha1";
 
-/// Keeps a key object until its keys are revoked, and an account until its keys are gone.
+/// The finalizer that keeps a key object until its keys are revoked, and an account until its keys are gone.
 pub const FINALIZER: &str = "apikey-operator.dev/finalizer";
-/// On a key object: a new value asks for one rotation.
+/// An annotation on a key object. Each new value asks for one rotation.
 pub const ROTATE: &str = "apikey-operator.dev/rotate";
-/// On a key object: a new value ends the overlap at once.
+/// An annotation on a key object. A new value ends the overlap at once, so that the old keys are revoked.
 pub const REVOKE_PREVIOUS: &str = "apikey-operator.dev/revoke-previous";
-/// On a key object: a new value revokes all of its keys at once, and it gets no new one until [`ROTATE`] has a new value.
+/// An annotation on a key object. A new value revokes all of the object's keys at once, and the object gets no new key
+/// until [`ROTATE`] has a new value.
 pub const REVOKE: &str = "apikey-operator.dev/revoke";
-/// On an account or a key object: a new value confirms that the keys which the vendor does not list are gone.
+/// An annotation on an account or a key object. A new value confirms that the keys which the vendor does not list are
+/// gone.
 pub const CONFIRM_MISSING: &str = "apikey-operator.dev/confirm-missing";
-/// On a Secret: the signed record of its keys.
+/// The annotation on a Secret that holds the signed record of its object's keys.
 pub const RECORD: &str = "apikey-operator.dev/record";
-/// On a Secret: a new key, encrypted, that waits to take the place of the one in its entries.
+/// The annotation on a Secret that holds a new key, encrypted, until that key may replace the one in the Secret's
+/// entries.
 pub const WAITING_KEY: &str = "apikey-operator.dev/waiting-key";
 /// The label by which the operator watches the Secrets that it writes.
 pub const MANAGED: &str = "apikey-operator.dev/managed";
-/// Starts the name of the pod-template annotation that rolls a workload.
+/// The prefix of the Pod template annotations with which the operator restarts workloads.
 pub const RESTART_PREFIX: &str = "restart.apikey-operator.dev/";
 
 /// Labels or annotations.
 pub type Strings = std::collections::BTreeMap<String, String>;
 
-/// Others' finalizers, and the operator's if it is `wanted`.
+/// Returns the finalizers to store: those of other controllers, and the operator's own if it is `wanted`.
 pub fn finalizers(present: &[String], wanted: bool) -> Vec<String> {
     let others = present.iter().filter(|name| *name != FINALIZER).cloned();
     others.chain(wanted.then(|| FINALIZER.into())).collect()

@@ -1,4 +1,4 @@
-//! `ApiKeyAccount`: a vendor's credential, and who may use it.
+//! The kind `ApiKeyAccount`, which names a vendor's credential and says which namespaces may get keys with it.
 
 use jiff::SignedDuration;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::LabelSelector;
@@ -64,7 +64,7 @@ pub struct AccountSpec {
 }
 
 impl AccountSpec {
-    /// The name of the key object whose key the account is to sign in with.
+    /// Returns the name of the key object whose key the account should use as its credential.
     pub fn managed_credential(&self) -> Option<&str> {
         self.warpstream.as_ref()?.managed_credential.as_deref()
     }
@@ -73,13 +73,13 @@ impl AccountSpec {
         self.custom.as_ref().is_some_and(|custom| custom.insecure_http == Some(true))
     }
 
-    /// Whether the account has been allowed an http address, and has one.
+    /// Whether the account sets `insecureHttp`, and its `url` really is a plain http address.
     pub fn uses_insecure_http(&self) -> bool {
         self.allows_insecure_http()
             && self.custom.as_ref().is_some_and(|custom| custom.url.starts_with("http:"))
     }
 
-    /// Whether the vendor may give this id to another key once this one is gone.
+    /// Whether the vendor may give this key's id to another key once this key is gone.
     pub fn may_reuse_id(&self, id: &str, name: &str) -> bool {
         // Some vendors number their keys 1, 2, 3 and reuse a freed number, so revoking by id alone could hit someone else's
         // key. An id longer than this is taken to be random, and so is one that is the key's name.

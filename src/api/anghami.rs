@@ -1,4 +1,4 @@
-//! `AnghamiApiKey` and its account block.
+//! The kind `AnghamiApiKey`, and the block `spec.anghami` of an account.
 
 use kube::CustomResource;
 use schemars::JsonSchema;

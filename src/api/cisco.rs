@@ -1,4 +1,4 @@
-//! `CiscoSecureAccessApiKey` and its account block.
+//! The kind `CiscoSecureAccessApiKey`, and the block `spec.cisco` of an account.
 
 use kube::CustomResource;
 use schemars::JsonSchema;

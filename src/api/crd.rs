@@ -1,4 +1,5 @@
-//! Finishes the derived CRDs with what all kinds share.
+//! Completes the derived CRDs with printer columns, a default status, and the validation rules that span several
+//! fields.
 
 use kube::CustomResourceExt;
 use serde_json::{Value, json};
@@ -7,12 +8,13 @@ use super::account::ApiKeyAccount;
 
 const SCHEMA: &str = "/spec/versions/0/schema/openAPIV3Schema";
 
-/// The CRD of a key kind whose objects use the account `vendor` by default.
+/// Returns the CRD of a key kind whose objects use the account named `vendor` by default.
 pub fn key<K: CustomResourceExt>(vendor: &str) -> Value {
     let mut crd =
         with_columns::<K>(&[column("Key", ".status.current.name"), column("Secret", ".status.secretName")]);
     crd["spec"]["names"]["categories"] = json!(["apikeys"]);
-    // Not with orValue, for which the API server estimates a cost without bound.
+    // These rules use `has()` and not CEL's `orValue`, because the API server estimates an unbounded cost for
+    // `orValue`.
     let account = |of: &str| format!("(has({of}.spec.account) ? {of}.spec.account : '{vendor}')");
     let secret = |of: &str| {
         format!(
@@ -46,7 +48,7 @@ pub fn key<K: CustomResourceExt>(vendor: &str) -> Value {
     crd
 }
 
-/// The CRD of a key kind that has no default account.
+/// Returns the CRD of a key kind that has no default account, so that `spec.account` is required.
 pub fn key_with_account<K: CustomResourceExt>(vendor: &str) -> Value {
     let mut crd = key::<K>(vendor);
     let spec = &mut at(&mut crd, SCHEMA)["properties"]["spec"];
@@ -56,7 +58,7 @@ pub fn key_with_account<K: CustomResourceExt>(vendor: &str) -> Value {
     crd
 }
 
-/// The CRD of accounts, each of which has the block of exactly one of `vendors`.
+/// Returns the CRD of `ApiKeyAccount`. Each account must have the block of exactly one of `vendors`.
 pub fn account(vendors: &[&str]) -> Value {
     let mut crd = with_columns::<ApiKeyAccount>(&[]);
     let has = |of: &str| {
@@ -81,7 +83,8 @@ fn with_columns<K: CustomResourceExt>(own: &[Value]) -> Value {
     columns.push(json!({"name": "Age", "type": "date", "jsonPath": ".metadata.creationTimestamp"}));
     columns.push(json!({"name": "Message", "type": "string", "priority": 1, "jsonPath": ready("message")}));
     crd["spec"]["versions"][0]["additionalPrinterColumns"] = columns.into();
-    // kstatus calls an object without a status ready.
+    // Tools that use kstatus, such as Flux, take an object without a status to be ready. This default makes them wait
+    // until the operator has seen the object.
     at(&mut crd, SCHEMA)["properties"]["status"]["default"] = json!({"observedGeneration": -1});
     tidy(&mut crd);
     crd
@@ -95,8 +98,9 @@ fn at<'a>(crd: &'a mut Value, pointer: &str) -> &'a mut Value {
     crd.pointer_mut(pointer).expect("a derived CRD has one version with a schema")
 }
 
-/// Removes what the API server would drop or warn about, which GitOps tools show as a difference.
-/// Without `nullable`, the server also prunes a `field:` left blank, so no rule meets a null.
+/// Removes the parts of a CRD that the API server would drop or warn about, because GitOps tools would show them as a
+/// difference. Removing `nullable` also makes the API server prune a field that a manifest leaves blank, so no CEL rule
+/// has to handle null.
 fn tidy(value: &mut Value) {
     match value {
         Value::Object(fields) => {
@@ -116,7 +120,7 @@ fn tidy(value: &mut Value) {
     }
 }
 
-/// One YAML document, with its leading `---`.
+/// Returns the manifest as one YAML document, with its leading `---`.
 pub fn yaml(manifest: &Value) -> String {
     format!("---\n{}", serde_saphyr::to_string(manifest).expect("JSON can be written as YAML"))
 }

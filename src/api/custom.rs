@@ -1,4 +1,7 @@
-//! `CustomApiKey`, and the account block that describes any vendor.
+//! The kind `CustomApiKey`, and the block `spec.custom` of an account, which describes the HTTP API of any vendor.
+//!
+//! `custom/auth.rs` has the fields for signing in, and `custom/calls.rs` those for the calls that create, list and
+//! revoke keys. `custom/schema.rs` has the limits and validation rules for those fields.
 
 pub mod auth;
 pub mod calls;

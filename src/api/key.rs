@@ -86,7 +86,7 @@ pub struct SecretSpec {
 const QUALIFIED_NAME: &str = "a name has up to 63 letters, digits, '-', '_' and '.', starts and ends with a letter or digit, and may \
                               follow a domain and a slash, as in example.com/team";
 
-/// A CEL condition with Kubernetes' own rule for the names of labels and annotations.
+/// Returns a CEL expression that checks Kubernetes' own rule for the names of labels and annotations.
 fn is_qualified_name(name: &str) -> String {
     let domain = "[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*";
     let word = "[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?";

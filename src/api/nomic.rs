@@ -1,4 +1,4 @@
-//! `NomicApiKey` and its account block.
+//! The kind `NomicApiKey`, and the block `spec.nomic` of an account.
 
 use kube::CustomResource;
 use schemars::JsonSchema;

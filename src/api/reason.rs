@@ -13,7 +13,8 @@ macro_rules! reasons {
         impl Reason {
             pub const ALL: &[Self] = &[$($(Self::$name),+),+];
 
-            /// Stalled when a person must act, Reconciling when the operator is still at work.
+            /// Returns the condition that is set beside `Ready` for this reason: `Stalled` when a person must act,
+            /// `Reconciling` when the operator is still at work, and otherwise `None`.
             pub fn condition(self) -> Option<&'static str> {
                 match self { $($(Self::$name)|+ => $condition),+ }
             }

@@ -1,4 +1,4 @@
-//! How an account points to its credential and its vendor.
+//! The field types with which an account refers to its credential's Secret and to its vendor's address.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -1,4 +1,9 @@
-//! The status that every key kind shares. It is the operator's record of what it created.
+//! The status that every key kind shares. The status is where the operator keeps track of the keys that it created.
+//!
+//! - `status/keys.rs` has the entries for the current key, old keys and creates.
+//! - `status/usage.rs` has the Pods and Secrets that hold a key, and `status/permission.rs` what a key may do.
+//! - `status/known.rs` gives one view of a key, whatever its position in the status.
+//! - `status/conditions.rs` builds the conditions, for accounts too.
 
 pub mod conditions;
 mod keys;
@@ -120,32 +125,33 @@ pub struct KeyStatus {
 }
 
 impl KeyStatus {
-    /// The current key, unless it has been revoked.
+    /// Returns the current key, unless it has been revoked.
     pub fn unrevoked(&self) -> Option<&CurrentKey> {
         self.current.as_ref().filter(|key| key.state != KeyState::Revoked)
     }
 
-    /// The old keys that are not revoked, and that the vendor still lists.
+    /// Returns the old keys that are not revoked, and that the vendor still lists.
     pub fn valid_old_keys(&self) -> impl DoubleEndedIterator<Item = &RetiringKey> {
         self.retiring.iter().filter(|old| !old.revoked && !old.missing)
     }
 
-    /// Whether the conditions give this reason.
+    /// Whether the `Ready` condition has this reason.
     pub fn says(&self, reason: Reason) -> bool {
         condition(&self.conditions, READY).is_some_and(|ready| ready.reason == reason.to_string())
     }
 
-    /// Whether the operator has started to manage keys for this object.
+    /// Whether the object has a current key or a pending create.
     pub fn started(&self) -> bool {
         self.current.is_some() || self.pending.is_some()
     }
 
-    /// Whether nothing ties the object to its account or its Secret. The CRDs' rules ask the same.
+    /// Whether the status has no key and no create in any position. Only then may the object change its account or its
+    /// Secret's name, and the CEL rules in `crd.rs` make the same test.
     pub fn has_no_keys(&self) -> bool {
         !self.started() && self.retiring.is_empty() && self.abandoned.is_empty()
     }
 
-    /// The vendor's id of every key that this object answers for.
+    /// Returns the vendor's id of every key in the status that may be valid.
     pub fn key_ids(&self) -> impl Iterator<Item = &str> {
         self.keys().map(|key| key.id)
     }
@@ -158,7 +164,7 @@ pub enum Right {
 }
 
 impl Right {
-    /// What it means that the operator lacks this right, and the remedy.
+    /// Returns the message for a user whose spec needs this right while the operator lacks it.
     pub fn warning(self) -> &'static str {
         match self {
             Self::RestartWorkloads => {

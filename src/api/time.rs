@@ -15,7 +15,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 pub struct Duration(pub SignedDuration);
 
 const UNITS: [(char, i64); 4] = [('d', 86_400), ('h', 3_600), ('m', 60), ('s', 1)];
-/// Longer durations count as this, which keeps every sum of times in range.
+/// A longer duration is cut down to this many seconds, so that adding durations to a time cannot overflow.
 const CENTURY: i64 = 36_500 * 86_400;
 
 impl TryFrom<String> for Duration {
@@ -80,7 +80,8 @@ impl TryFrom<String> for Deadline {
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
         match text.parse() {
-            // People write 9999-12-31 for "never", which is a day past jiff's range.
+            // People write 9999-12-31 to mean "never", but that is a day past jiff's range. Use a time that jiff can
+            // hold instead.
             Err(_) if text.starts_with("9999-12-") => "9999-12-30T00:00:00Z".parse().map(Self),
             parsed => parsed.map(Self),
         }
@@ -93,7 +94,7 @@ impl JsonSchema for Deadline {
     }
 
     fn json_schema(_: &mut SchemaGenerator) -> Schema {
-        // Spelled out, because format.datetime() needs Kubernetes 1.32.
+        // The date is checked with a regular expression, because CEL's `format.datetime()` needs Kubernetes 1.32.
         const DAY: &str =
             "(0[1-9]|1[0-2])-(0[1-9]|1[0-9]|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31";
         const LEAP_YEAR: &str = "[0-9]{2}(0[48]|[2468][048]|[13579][26])|([02468][048]|[13579][26])00";
@@ -110,10 +111,11 @@ impl JsonSchema for Deadline {
     }
 }
 
-/// Far enough from the end of jiff's range, in the year 9999, for any sum of durations to fit.
+/// The latest time that is read from a status. It is far enough from the end of jiff's range, in the year 9999, that
+/// adding durations cannot overflow.
 const LATEST_STORED: Timestamp = Timestamp::constant(221_845_392_000, 0);
 
-/// Reads a stored time so that no arithmetic on it can overflow.
+/// Deserializes a stored time, and clamps it to a range in which arithmetic on the time cannot overflow.
 pub fn bounded<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Timestamp, D::Error> {
     Ok(Deadline::deserialize(deserializer)?.0.clamp(Timestamp::UNIX_EPOCH, LATEST_STORED))
 }

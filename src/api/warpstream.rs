@@ -1,4 +1,4 @@
-//! `WarpStreamApiKey` and its account block.
+//! The kind `WarpStreamApiKey`, and the block `spec.warpstream` of an account.
 
 use kube::CustomResource;
 use schemars::JsonSchema;

@@ -1,4 +1,4 @@
-//! How clients reach one of a WarpStream account's clusters.
+//! An item of an account's `spec.warpstream.clusters`, which says how clients connect to one cluster.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

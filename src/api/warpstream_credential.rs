@@ -1,4 +1,5 @@
-//! `WarpStreamCredential`, which uses the same account block as `WarpStreamApiKey`.
+//! The kind `WarpStreamCredential`: a login for Kafka or Schema Registry clients. Its account has the block
+//! `spec.warpstream`, as for a `WarpStreamApiKey`.
 
 use kube::CustomResource;
 use schemars::JsonSchema;

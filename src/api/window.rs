@@ -1,4 +1,4 @@
-//! When scheduled rotations may happen.
+//! The weekly windows in which scheduled rotations may happen, and the freezes in which they may not.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -83,7 +83,7 @@ impl Day {
     pub const WEEK: [Self; 7] = [Self::Mon, Self::Tue, Self::Wed, Self::Thu, Self::Fri, Self::Sat, Self::Sun];
 }
 
-/// Minutes since midnight, by the clock on the wall.
+/// A local time of day, in minutes since midnight.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct TimeOfDay(pub u16);

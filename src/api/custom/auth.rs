@@ -1,4 +1,4 @@
-//! How the operator signs in at a described vendor.
+//! The fields of `spec.custom.auth`, which say how the operator signs in at a described vendor.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

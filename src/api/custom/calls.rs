@@ -1,4 +1,4 @@
-//! The three calls of a described vendor.
+//! The fields that describe a vendor's three calls: `spec.custom.create`, `spec.custom.list` and `spec.custom.revoke`.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -53,7 +53,7 @@ pub struct CreateReply {
 }
 
 impl CreateReply {
-    /// Whether nothing is read from the reply.
+    /// Whether the account asks for no field of the create's reply.
     pub fn is_empty(&self) -> bool {
         *self == Self::default()
     }

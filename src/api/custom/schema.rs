@@ -1,4 +1,4 @@
-//! The limits of a description, and the schemas that hold it to them.
+//! The size limits of an account's `spec.custom`, and the schemas with which the API server validates its fields.
 #![expect(dead_code, reason = "the wrappers lend their schemas, and are never made")]
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
@@ -7,12 +7,13 @@ use serde_json::{Value, json};
 pub const MOST_PARAMETERS: usize = 16;
 pub const MOST_VALUES: usize = 64;
 pub const LONGEST_VALUE: usize = 256;
-/// Levels of objects and lists, with the body itself.
+/// How many levels of objects and lists the body of a create may have, counting the body itself.
 pub const CREATE_DEPTH: usize = 7;
 pub const REVOKE_DEPTH: usize = 4;
 
-/// Any JSON with at most `depth` levels of objects and lists. The levels are spelled out because no
-/// CEL rule can see into free JSON, and one object too deep to decode would stop the watch of all.
+/// Returns a schema for any JSON with at most `depth` levels of objects and lists. A single object that is nested too
+/// deeply to decode would stop the watch of all objects. No CEL rule can look into free-form JSON, so the schema spells
+/// out each level.
 fn json_within(depth: usize) -> Value {
     match depth.checked_sub(1).map(json_within) {
         None => json!({"x-kubernetes-preserve-unknown-fields": true, "maxItems": 0, "maxProperties": 0}),
@@ -54,7 +55,8 @@ pub fn parameter_values(generator: &mut SchemaGenerator) -> Schema {
     })
 }
 
-/// The rule for an address at `field` of a description, whose parent may be absent.
+/// Returns the CEL rule that the address at `field` of `spec.custom` must be https or loopback, unless `insecureHttp`
+/// is set. The rule also holds if the parent of `field` is absent.
 pub fn https_unless_allowed(field: &str) -> Value {
     let is_absent =
         field.rsplit_once('.').map(|(parent, _)| format!("!has(self.{parent}) || ")).unwrap_or_default();

@@ -1,4 +1,4 @@
-//! Ready, Reconciling and Stalled.
+//! Builds and reads the conditions `Ready`, `Reconciling` and `Stalled`.
 
 use jiff::Timestamp;
 use schemars::JsonSchema;
@@ -29,7 +29,7 @@ pub struct Condition {
 
 pub const READY: &str = "Ready";
 
-/// The condition of this type, whatever its status.
+/// Returns the condition of this type, whether it is true or false.
 pub fn condition<'a>(conditions: &'a [Condition], r#type: &str) -> Option<&'a Condition> {
     conditions.iter().find(|c| c.r#type == r#type)
 }
@@ -38,7 +38,8 @@ pub fn is_true(conditions: &[Condition], r#type: &str) -> bool {
     condition(conditions, r#type).is_some_and(|c| c.status == "True")
 }
 
-/// Ready, and beside it the one of Reconciling and Stalled that the reason calls for.
+/// Returns the new conditions: `Ready`, and also `Reconciling` or `Stalled` if the reason calls for one. A condition
+/// whose status is the same as in `before` keeps its `lastTransitionTime`.
 pub fn conditions(
     before: &[Condition],
     ready: bool,

@@ -1,4 +1,4 @@
-//! What the status and the record say of each key.
+//! The entries that describe one key or one create, both in the status and in the Secret's record.
 
 use jiff::Timestamp;
 use schemars::JsonSchema;
@@ -72,11 +72,13 @@ pub struct CurrentKey {
 }
 
 impl CurrentKey {
-    /// When the vendor will let the key expire. A time that is not after its creation says nothing.
+    /// Returns when the vendor will let the key expire. An expiry that is not later than the key's creation is
+    /// meaningless, and is ignored.
     pub fn expiry(&self) -> Option<Timestamp> {
         self.expires_at.filter(|expiry| *expiry > self.created_at)
     }
 
+    /// Returns the entry that this key gets in `status.retiring` when it leaves the Secret at the time `at`.
     pub fn retired(&self, at: Timestamp) -> RetiringKey {
         RetiringKey {
             id: self.id.clone(),
@@ -160,23 +162,26 @@ pub struct RetiringKey {
 }
 
 impl RetiringKey {
-    /// When the key left the Secret, by the API server's clock. A key that an earlier release replaced has only the one time.
+    /// Returns when the key left the Secret, by the API server's clock. A key that an earlier release replaced has no
+    /// `switchedAt`, so `retiredAt` is used for it.
     pub fn switch(&self) -> Timestamp {
         self.switched_at.unwrap_or(self.retired_at)
     }
 
-    /// The time from which `maxOverlap` counts. A rotation that came early must not bring a forced revocation forward, or a
-    /// rotation that avoids a freeze would cut Pods off inside that freeze.
+    /// Returns the time from which `maxOverlap` counts: when the key was replaced, or when it was due if that is later.
+    /// Otherwise a rotation that came early to avoid a freeze could force the revocation, and cut Pods off, inside that
+    /// freeze.
     pub fn max_overlap_start(&self) -> Timestamp {
         self.due_at.map_or(self.retired_at, |due| due.max(self.retired_at))
     }
 
-    /// Whether this entry stands for a value that the object did not put into the Secret, and knows nothing about.
+    /// Whether this entry stands for an unknown value that was in the Secret before the object's first key.
     pub fn is_foreign(&self) -> bool {
         self.id.is_empty()
     }
 
-    /// Why the key no longer works, in words that follow its name.
+    /// Returns why the key no longer works, as words to put after the key's name in a message. Returns `None` if the
+    /// key may still work.
     pub fn why_dead(&self, now: Timestamp) -> Option<&'static str> {
         match () {
             _ if self.is_foreign() => None,

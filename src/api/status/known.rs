@@ -1,4 +1,5 @@
-//! The one way to go through an object's keys, wherever in its status they are.
+//! Gives one view of an object's keys, whatever their positions in the status. Code that must cover every key goes
+//! through this module.
 
 use jiff::Timestamp;
 
@@ -21,15 +22,16 @@ pub struct KnownKey<'a> {
     pub id: &'a str,
     pub name: &'a str,
     pub reference: Option<&'a str>,
-    /// The hash of its value, if the operator has had that.
+    /// The hash of the key's value, if the operator has ever had the value.
     pub digest: Option<&'a str>,
     pub probes: &'a [String],
     pub made_for: Option<&'a Owner>,
-    /// What it may do, if that is recorded.
+    /// The key's permissions, if they are recorded.
     pub permissions: Option<&'a [Permission]>,
-    /// About when it was made. A create can land a minute after that, so no key counts as gone by it.
+    /// Roughly when the key was created. A create can take effect up to a minute after this time, so use `made_by` to
+    /// judge whether a listing should show the key.
     pub created: Option<Timestamp>,
-    /// It was certainly made by then.
+    /// A time by which the key had certainly been created.
     pub made_by: Timestamp,
 }
 
@@ -85,14 +87,15 @@ impl Intent {
 }
 
 impl KnownKey<'_> {
-    /// It is in the Secret, or has been.
+    /// Whether the key is in the Secret, or has been.
     pub fn was_delivered(&self) -> bool {
         matches!(self.position, Position::Current | Position::Retiring(_))
     }
 }
 
 impl KeyStatus {
-    /// Every key that the status answers for: the old ones, the current one, and those of creates.
+    /// Returns every key in the status that has an id and is not known to be revoked: the old keys, the current key,
+    /// and the keys of pending and abandoned creates.
     pub fn keys(&self) -> impl DoubleEndedIterator<Item = KnownKey<'_>> {
         let retiring = self
             .retiring
@@ -104,14 +107,15 @@ impl KeyStatus {
         retiring.chain(self.unrevoked().map(CurrentKey::known)).chain(made)
     }
 
-    /// Every create that is open or was given up, whether or not it is known to have made a key.
+    /// Returns every pending or abandoned create, whether or not it is known to have produced a key.
     pub fn intents(&self) -> impl DoubleEndedIterator<Item = (Position, &Intent)> {
         let abandoned =
             self.abandoned.iter().enumerate().map(|(index, old)| (Position::Abandoned(index), old));
         self.pending.iter().map(|intent| (Position::Pending, intent)).chain(abandoned)
     }
 
-    /// The places of all keys that may be valid, of the current key in any case, and of all creates.
+    /// Returns the positions of the old keys that are not revoked, of the current key even if it is revoked, and of all
+    /// creates.
     pub fn positions(&self) -> impl Iterator<Item = Position> {
         let retiring =
             self.keys().map(|key| key.position).filter(|position| matches!(position, Position::Retiring(_)));
@@ -120,7 +124,7 @@ impl KeyStatus {
             .chain(self.intents().map(|(position, _)| position))
     }
 
-    /// The object for which the key or the create in this place was made, if that is recorded.
+    /// Returns the object that the key or the create at this position is for, if that is recorded.
     pub fn made_for(&self, position: Position) -> Option<&Owner> {
         match position {
             Position::Current => self.current.as_ref()?.made_for.as_ref(),
@@ -129,7 +133,7 @@ impl KeyStatus {
         }
     }
 
-    /// The name of the key or the create in this place.
+    /// Returns the name of the key or the create at this position.
     pub fn name(&self, position: Position) -> &str {
         let current = self.current.as_ref().filter(|_| position == Position::Current).map(|key| &key.name);
         let name = current
@@ -138,17 +142,18 @@ impl KeyStatus {
         name.map_or("", String::as_str)
     }
 
-    /// The create in this place, if it is the place of one.
+    /// Returns the create at this position, or `None` if the position is not that of a create.
     pub fn intent(&self, position: Position) -> Option<&Intent> {
         self.intents().find(|(other, _)| *other == position).map(|(_, intent)| intent)
     }
 
-    /// The old key in this place, if it is the place of one.
+    /// Returns the old key at this position, or `None` if the position is not in `retiring`.
     pub fn old_key(&self, position: Position) -> Option<&RetiringKey> {
         if let Position::Retiring(index) = position { self.retiring.get(index) } else { None }
     }
 
-    /// Where the key in this place has got to. The key of a create has got nowhere.
+    /// Returns where the key at this position is used. The key of a create has never been in the Secret, so its usage
+    /// is empty.
     pub fn usage(&self, position: Position) -> &Usage {
         static UNUSED: Usage = Usage {
             held_by: Vec::new(),

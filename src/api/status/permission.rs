@@ -1,4 +1,4 @@
-//! What a key may do at its vendor.
+//! The permissions that a key has at its vendor, in the form that an account's `allow` rules match.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -1,4 +1,5 @@
-//! What is known of where a key has got to: the Pods that have it, and the other Secrets and entries that it was copied to.
+//! What the status records about where a key is used: the Pods that hold the key, and the Secrets and entries that it
+//! was copied to.
 
 use jiff::Timestamp;
 use schemars::JsonSchema;
@@ -27,7 +28,8 @@ pub struct Usage {
 }
 
 impl Usage {
-    /// What was noted while the key was in the Secret, and cannot be found out afterwards.
+    /// Returns the fields to keep when the key leaves the Secret. They were recorded while the key was in the Secret,
+    /// and cannot be found out afterwards.
     pub fn lasting(&self) -> Self {
         Self { probes: self.probes.clone(), read_once: self.read_once, ..Self::default() }
     }

@@ -1,4 +1,4 @@
-//! What a decision asks the controller to do.
+//! The actions that a decision can ask the engine to perform.
 
 use std::collections::BTreeSet;
 
@@ -13,10 +13,12 @@ use crate::{
     vendors::{Acl, KeyValue, Listed},
 };
 
-/// Each call to the vendor uses up the turn that [`Action::TakeTurn`] has given the object.
+/// One thing for the object's worker to do before it calls `decide` again.
+///
+/// An action that calls the vendor needs a turn from [`Action::TakeTurn`], and uses that turn up.
 #[derive(Debug)]
 pub enum Action {
-    /// Read the object and its Secret from the API server, past the cache.
+    /// Read the object and its Secret directly from the API server, because the cache may be stale.
     Read,
     /// List the Pods that use Secrets in the object's namespace.
     FindPods,
@@ -24,28 +26,30 @@ pub enum Action {
     SearchSecrets(Search),
     /// Ask whether RBAC gives the operator this right in the object's namespace.
     CheckRight(Right),
-    /// Join the account's line, or see whether the object's turn in it has come.
+    /// Join the account's queue of calls to the vendor, or check whether the object's turn has come.
     TakeTurn(Priority),
-    /// Write the Secret as a dry run.
+    /// Write the Secret as a dry run, to learn whether the API server would accept the real write.
     DryRun(KeySecret),
-    /// Ask the vendor whether the value is that key's.
+    /// Ask the vendor whether this value belongs to this listed key. An adoption needs that proof.
     Prove(Listed, KeyValue),
-    /// List the account's keys with the value of the pending intent's key.
+    /// Check that the pending key works as the account's credential, by listing the account's keys with this value.
     TrySignIn(KeyValue),
     AddFinalizer,
-    /// Change the status in memory. It is stored before anything that depends on it, and at rest.
+    /// Change the status in memory. The engine stores the status before any action that depends on it, and when the
+    /// object becomes idle.
     UpdateStatus(NextStatus),
-    /// Store this status, and only then send the request for its pending intent, once.
+    /// Store this status, which has the intent in `pending`, and only then send the create request to the vendor, once.
     Create {
         status: KeyStatus,
         request: Value,
         priority: Priority,
     },
     WriteSecret(KeySecret),
-    /// Write the Secret with the record that lets another object adopt its keys. A deletion goes on without that record
-    /// if this write is refused, so the failure of an earlier write must not pass for this one's.
+    /// Write the Secret with a handover, which lets another object adopt the keys. A deletion goes on without the
+    /// handover if this write is refused. The action is separate from `WriteSecret` so that the failure of an earlier
+    /// write is not mistaken for a refusal of the handover.
     LeaveHandover(KeySecret),
-    /// Store the time in the status's `aclsWrittenAt`, and only then add these for the key with this reference.
+    /// Store the present time in `status.aclsWrittenAt`, and only then add these ACLs for the key with this reference.
     AddAcls {
         reference: String,
         acls: Vec<Acl>,
@@ -57,12 +61,12 @@ pub enum Action {
     Revoke(Revocable),
     DeleteSecret,
     RemoveFinalizer,
-    /// Nothing more can be done now.
+    /// Nothing more can be done now, so the reconcile ends.
     Idle(Idle),
 }
 
-/// Names an action without its data, so that one that has failed is not tried again in the same pass. Where a failure
-/// concerns one key alone, the name has that key's id or reference.
+/// Identifies an action without its data, so that a failed action is not tried again in the same reconcile. A variant
+/// for an action on one key carries that key's id or reference, so that its failure does not block the other keys.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum ActionId {
     Read,
@@ -112,27 +116,31 @@ impl Action {
     }
 }
 
+/// The result of a reconcile: the status to store, and when to reconcile again.
 #[derive(Debug)]
 pub struct Idle {
     pub status: KeyStatus,
     pub until: Triggers,
-    /// Something is in the way that may go without any event, so decide again after a backoff.
+    /// A problem blocks the object and may go away without any watch event, so reconcile again after a backoff.
     pub retry: bool,
 }
 
-/// What calls for the next pass, beside a change of the object or its Secret.
+/// What triggers the object's next reconcile, besides a change of the object or its Secret.
 #[derive(Clone, Debug, Default)]
 pub struct Triggers {
     pub time: Option<Timestamp>,
-    /// A listing that started at or after this time.
+    /// Reconcile when a listing arrives that started at or after this time.
     pub listing: Option<Timestamp>,
-    /// The object is still asking for a listing that starts after it first asked.
+    /// The object needs a listing that started after the object first asked for one. While this is set, the engine
+    /// keeps the time of that first request in `Memory`.
     pub fresh_listing: bool,
-    /// The object keeps its place in the account's line for these, and gives up any other.
+    /// The priorities for which the object stays in the account's queue. The object gives up its turns of any other
+    /// priority.
     pub turns: BTreeSet<Priority>,
-    /// A change of the namespace's Pods.
+    /// Reconcile when the namespace's Pods change.
     pub pods: bool,
-    /// A key that new Pods would still get has lost its last holder, and the object waits to see whether another comes.
+    /// The last holder of a key has gone, but a new Pod would still get that key, so the object waits to see whether a
+    /// successor Pod appears. While this is set, the engine keeps the start of that wait in `Memory`.
     pub successors: bool,
     /// The object's stale Pods are to be restarted or evicted, from this time on.
     pub replace_pods_from: Option<Timestamp>,

@@ -2,7 +2,8 @@
 
 use jiff::SignedDuration;
 
-/// What the rules that allow some permissions in a namespace set for them. `None` is no limit.
+/// The limits from the `allow` rules that grant a set of permissions in a namespace. `None` means that there is no
+/// limit.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Allowance {
     pub max_keys: Option<u32>,

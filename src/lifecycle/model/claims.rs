@@ -1,5 +1,5 @@
-//! Which object has a claim on each key, name and Secret. Claims follow from status, which no
-//! tenant can write.
+//! Tracks which object has a claim on each key, key name and Secret, so that two objects cannot both use one. Claims
+//! are derived from the objects' statuses, which tenants cannot write and so cannot forge.
 
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -10,22 +10,24 @@ use crate::{api::status::Position, vendors::KeyIdentity};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Claim {
-    /// On a key at a vendor. It names no account, because two accounts may lead to the same keys.
+    /// A claim on a key at a vendor. The claim names no account, because two accounts may have access to the same keys.
     Key {
         vendor: &'static str,
         identity: KeyIdentity,
     },
-    /// On a key's name.
+    /// A claim on a key's name in one account.
     Name {
         account: String,
         name: String,
         how: Use,
     },
+    /// A claim on a Secret as the object's own.
     Secret {
         namespace: Arc<str>,
         name: String,
     },
-    /// On one of the keys that `maxKeys` allows a namespace. These claims sort by the age of their objects.
+    /// A claim on a share of the quota that `maxKeys` gives a namespace. These claims sort by their objects' creation
+    /// time, oldest first.
     Quota {
         account: String,
         namespace: Arc<str>,
@@ -33,6 +35,7 @@ pub enum Claim {
     },
 }
 
+/// What has a claimed name: a key that has been written to the Secret, a pending create, or an abandoned create.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Use {
     Key,
@@ -61,6 +64,8 @@ impl Claim {
         }
     }
 
+    /// Returns every claim that follows from the object's status. A key that was created for another object gives no
+    /// claim.
     pub fn all(object: &KeyObject) -> Vec<Self> {
         let status = &object.status;
         let mut claims = Vec::new();
@@ -77,17 +82,19 @@ impl Claim {
             let how = if position == Position::Pending { Use::Pending } else { Use::Abandoned };
             claims.push(Self::name(object, &intent.name, how));
         }
-        // An object has each claim once, however often its status gives cause for it.
+        // Several entries of a status can give the same claim, and `Claims` must list the object only once for it.
         claims.sort_unstable();
         claims.dedup();
         claims
     }
 }
 
+/// The claims of all objects: for each claim, the objects that have it.
 #[derive(Debug, Default)]
 pub struct Claims(BTreeMap<Claim, Vec<ObjectId>>);
 
 impl Claims {
+    /// Updates the index after the claims of the object `owner` have changed from `before` to `after`.
     pub fn replace(&mut self, owner: &ObjectId, before: &[Claim], after: &[Claim]) {
         for claim in before.iter().filter(|claim| !after.contains(claim)) {
             let Some(owners) = self.0.get_mut(claim) else { continue };
@@ -108,22 +115,23 @@ impl Claims {
         self.0.contains_key(&claim)
     }
 
-    /// Whether the Secret of this name, in the object's namespace, is some object's own.
+    /// Whether any key object claims the Secret of this name in the namespace of `object`.
     pub fn on_secret(&self, object: &KeyObject, name: &str) -> bool {
         self.any(Claim::Secret { namespace: object.id.namespace.clone(), name: name.into() })
     }
 
-    /// Another object than `object` that has this claim.
+    /// Returns an object other than `object` that has this claim.
     pub fn rival(&self, claim: Claim, object: &KeyObject) -> Option<&ObjectId> {
         self.0.get(&claim)?.iter().find(|owner| **owner != object.id)
     }
 
-    /// Every object that has this claim.
+    /// Returns every object that has this claim.
     pub fn owners(&self, claim: Claim) -> &[ObjectId] {
         self.0.get(&claim).map_or(&[], Vec::as_slice)
     }
 
-    /// Whether fewer than `max_keys` objects are ahead of this one. Those that have a key come first.
+    /// Whether the object is within its namespace's quota, which means that fewer than `max_keys` objects are ahead of
+    /// it. Objects that have a key or a pending create come first, from oldest to newest.
     pub fn fits_quota(&self, object: &KeyObject, max_keys: usize) -> bool {
         let started = object.status.started();
         let last = &Claim::quota(object, if started { object.created } else { Timestamp::MAX });

@@ -1,4 +1,7 @@
-//! A complete listing of one part of an account, indexed by id and by name.
+//! A complete listing of the vendor's keys in one scope of an account, indexed by id and by name.
+//!
+//! A listing also keeps what recent listings showed, because one listing alone cannot prove that a key is gone.
+//! `listing/packed.rs` stores the keys compactly.
 
 mod packed;
 
@@ -18,27 +21,30 @@ pub struct Listing {
     pub started: Timestamp,
     pub ended: Timestamp,
     keys: PackedKeys,
-    /// The ids of listed keys that are known to have gone since.
+    /// The ids of keys that the operator has revoked, and that the vendor's reply may still contain. Lookups skip these
+    /// keys.
     revoked: BTreeSet<String>,
-    /// Where ids are used again: when a reply last gave each to a new key of the operator's.
+    /// For a vendor that reuses ids: the last time at which a create by the operator returned each id.
     created_ids: BTreeMap<String, Timestamp>,
     /// The vendor listed nothing at all, not even a revoked key.
     pub empty: bool,
     /// The one workspace that the credential belongs to, where the vendor tells.
     pub workspace: Option<String>,
-    /// The vendor says that there is no such part, such as a cluster, and the credential works.
+    /// The credential works, but the vendor says that the scope does not exist, as with a deleted Kafka cluster.
     pub scope_gone: bool,
-    /// By the reference of the key that they name.
+    /// The Kafka ACLs, by the reference of the key to which they apply.
     pub acls: BTreeMap<String, BTreeSet<Acl>>,
-    /// Why the ACLs are not known, although the keys are.
+    /// The error, if the keys could be listed but the ACLs could not.
     pub acl_failure: Option<Error>,
     /// Whether the cluster enforces its ACLs, as the vendor last told.
     pub acls_enabled: Option<bool>,
-    /// When the latest listing started that ended at least [`LISTING_LAG`] before this one began.
+    /// The start of the *earlier listing*, with which this listing is compared. That is the latest listing that ended
+    /// at least [`LISTING_LAG`] before this listing began.
     pub earlier_started: Option<Timestamp>,
-    /// The starts and ends of the listings since that one.
+    /// The start and end times of the listings between the one at `earlier_started` and this listing.
     recent: Vec<(Timestamp, Timestamp)>,
-    /// The ids that a listing since that one has shown, and this one lacks. Each has the start of the first that lacked it.
+    /// The ids that have disappeared since the listing at `earlier_started`, each with the start of the first listing
+    /// that lacked it.
     vanished: BTreeMap<String, Timestamp>,
 }
 
@@ -64,7 +70,8 @@ impl Listing {
         }
     }
 
-    /// Takes over what the previous listing of the same keys knows, so that [`Self::confirms_absence`] can compare the two.
+    /// Carries over the history from the previous listing of the same scope, so that [`Self::confirms_absence`] can
+    /// compare this listing with an earlier one.
     pub fn follow(&mut self, previous: Self) {
         let ids = previous.keys.entries().iter().map(|entry| previous.keys.id(entry));
         let lost: Vec<_> = ids
@@ -74,7 +81,8 @@ impl Listing {
         self.acls_enabled = self.acls_enabled.or(previous.acls_enabled);
         self.recent = previous.recent;
         self.recent.push((previous.started, previous.ended));
-        // Two listings in quick succession can come from the same stale cache, so they count as one.
+        // Two listings in quick succession can come from the same stale cache at the vendor. So only a listing that
+        // ended at least `LISTING_LAG` before this one began counts as separate evidence.
         let old_enough = self.recent.partition_point(|(_, ended)| *ended + LISTING_LAG <= self.started);
         self.earlier_started =
             self.recent.drain(..old_enough).map(|(started, _)| started).max().or(previous.earlier_started);
@@ -83,12 +91,14 @@ impl Listing {
         self.vanished.retain(|_, since| Some(*since) > self.earlier_started);
     }
 
-    /// For an id that this listing lacks: whether an earlier one, which started at or after `since`, lacked it too. A single
-    /// listing can be empty, cut short or shifted by a deletion, so no absence counts before this.
+    /// Whether an earlier listing, which started at or after `since`, also lacked an id that this listing lacks. A
+    /// single listing can be empty or cut short, or can skip a key when a deletion shifts its pages. So a key counts as
+    /// absent only once two listings agree.
     pub fn confirms_absence(&self, id: &str, since: Timestamp) -> bool {
         self.earlier_started >= Some(since) && !self.vanished.contains_key(id)
     }
 
+    /// Hides a key that the operator has just revoked from all lookups in this listing.
     pub fn forget(&mut self, id: &str) {
         self.revoked.insert(id.into());
     }
@@ -122,17 +132,18 @@ impl Listing {
         self.keys.with_name(name).filter_map(|position| self.unless_revoked(&self.keys.entries()[position]))
     }
 
-    /// The key that has had this id and name. It may have been renamed, unless its id can have gone to another key.
+    /// Returns the listed key that the operator knows by this id and name. A key with this id and another name counts
+    /// as renamed, unless the vendor may have reused the id for a different key.
     pub fn find(&self, account: &AccountSpec, id: &str, name: &str) -> Option<Listed> {
         self.with_id(id).filter(|key| key.name == name || !account.may_reuse_id(id, name))
     }
 
-    /// About the bytes that its keys and ACLs take.
+    /// Returns roughly how many bytes of memory the listing's keys and ACLs take.
     pub fn size(&self) -> usize {
         self.keys.size() + self.acls.values().flatten().map(Acl::size).sum::<usize>()
     }
 
-    /// Whether a key made at that time would have to be in this listing.
+    /// Whether the listing started late enough that it must show a key that was created at this time.
     pub fn covers(&self, created: Timestamp) -> bool {
         self.started.duration_since(created) >= LISTING_LAG
     }

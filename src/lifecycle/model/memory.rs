@@ -1,5 +1,5 @@
-//! What this process remembers about one object, from one pass to the next. Losing it costs time, and never a key.
-//! The engine writes it, and decisions only read it.
+//! What this process remembers about one object from one reconcile to the next. Losing this memory in a restart costs
+//! time, but never a key. The engine writes the memory, and decisions only read it.
 
 use std::collections::BTreeMap;
 
@@ -21,8 +21,8 @@ pub struct Memory {
     pub revocations: RevocationMemory,
 }
 
-/// When this process first saw the object and its Secret as they are now. A listing or a list of Pods that started later
-/// is known to be later than the change.
+/// When this process first saw the present generation of the object and the present version of its Secret. A listing or
+/// a list of Pods that started after such a time is known to be newer than that change.
 #[derive(Debug, Default)]
 pub struct Seen {
     generation: Option<i64>,
@@ -34,53 +34,59 @@ pub struct Seen {
 /// How far this process has come in creating or adopting a key.
 #[derive(Debug, Default)]
 pub struct CreateMemory {
-    /// The finalizer is this process's work, and so did not come with a restored manifest.
+    /// This process added the finalizer, so the finalizer is no sign that the object was restored from a backup.
     pub added_finalizer: bool,
     pub attempt: Option<Attempt>,
-    /// The create whose key the account has been shown to be able to sign in with.
+    /// The `attempt` id of the create whose key has been shown to work as the account's credential.
     pub signs_in: Option<String>,
-    /// The vendor's answer to [`super::action::Action::Prove`] for this generation and this version of the Secret.
+    /// The vendor's answer to [`super::action::Action::Prove`] for this generation and this version of the Secret. The
+    /// inner value has the spec fields that describe the key, or is `None` if the key could not be proved.
     pub proof: Option<Option<Value>>,
 }
 
 /// What this process has seen of the Pods that hold the object's keys.
 #[derive(Debug, Default)]
 pub struct PodMemory {
-    /// This process has switched the Secret, and has yet to record which Pods there were.
+    /// This process has just written a new key to the Secret, and has not yet recorded which Pods existed at that
+    /// switch.
     pub just_switched: bool,
-    /// The namespace has used up its lists of Pods until this time.
+    /// The namespace's Pods have been listed as often as is allowed, and may not be listed again before this time.
     pub not_listed_before: Timestamp,
-    /// Since when the object has been waiting to see whether its last holder gets a successor.
+    /// When the object began to wait and see whether a new Pod takes the place of a key's last holder.
     pub no_holder_since: Option<Timestamp>,
 }
 
+/// What this process knows about its own changes to the Kafka ACLs of the object's keys.
 #[derive(Debug, Default)]
 pub struct AclMemory {
-    /// The changes that a listing may not show yet, oldest first.
+    /// The ACL changes that a listing may not show yet, oldest first.
     pub changes: Vec<AclChanged>,
-    /// The status's `aclsWrittenAt`, if every write of ACLs until then is known to have ended.
+    /// Equals `status.aclsWrittenAt` if every ACL write up to that time is known to have ended, so that none can still
+    /// take effect later.
     pub accounted: Option<Timestamp>,
-    /// The changes that the vendor has refused for this generation.
+    /// The ACL changes that the vendor has refused for this generation of the object.
     pub refused: BTreeMap<ActionId, Answer>,
 }
 
 #[derive(Debug, Default)]
 pub struct RevocationMemory {
-    /// How far the revocation of each key has come, for as long as the status has the key.
+    /// How far the revocation of each key has come. An entry is kept for as long as its key is in the status.
     pub of_key: BTreeMap<KeyIdentity, Revocation>,
-    /// Since when the object has been waiting for a listing that starts after it asked.
+    /// When the object first asked for a fresh listing. Only a listing that started at or after this time counts as
+    /// fresh.
     pub fresh_listing_since: Option<Timestamp>,
 }
 
 impl Seen {
-    /// Since when this process has seen both the object and its Secret as they are now.
+    /// Returns the time since which this process has seen both the object and its Secret as they are now.
     pub fn both_at(&self) -> Timestamp {
         self.object_at.max(self.secret_at)
     }
 }
 
 impl Memory {
-    /// True for a new generation, which a deletion is too.
+    /// Remembers the object's generation, and returns true if the generation is new. A deletion also raises the
+    /// generation.
     pub fn see_object(&mut self, object: &KeyObject, now: Timestamp) -> bool {
         let new = self.seen.generation.replace(object.generation) != Some(object.generation);
         if new {
@@ -91,7 +97,8 @@ impl Memory {
         new
     }
 
-    /// `None` if a live read has shown that there is no Secret.
+    /// Remembers the Secret's resourceVersion. Pass `None` if a read from the API server has shown that there is no
+    /// Secret.
     pub fn see_secret(&mut self, secret: Option<&KeySecret>, now: Timestamp) {
         let version = secret.map_or(0, KeySecret::version);
         if std::mem::replace(&mut self.seen.secret_version, version) != version {
@@ -100,12 +107,13 @@ impl Memory {
         }
     }
 
-    /// Forgets the changes of ACLs that this listing is late enough to show.
+    /// Forgets the ACL changes that happened so long before this listing that the listing must show them.
     pub fn see_listing(&mut self, listing: &Listing) {
         self.acls.changes.retain(|change| listing.started < change.at + LONGEST_LISTING_LAG);
     }
 
-    /// After the clock was set back, nothing must wait for it to catch up.
+    /// Moves remembered times that lie in the future back to `now`. If the clock has been set back, waits that count
+    /// from those times would otherwise last until the clock had caught up.
     pub fn forget_the_future(&mut self, now: Timestamp) {
         let answers = self.revocations.of_key.values_mut().filter_map(Revocation::answer_mut);
         let answers = answers.chain(self.acls.refused.values_mut()).map(|answer| &mut answer.at);
@@ -117,8 +125,8 @@ impl Memory {
         times.chain(attempt).chain(answers).for_each(|time| *time = now.min(*time));
     }
 
-    /// Forgets what concerns a create, a key or a switch that the stored status no longer has open. In particular, a
-    /// key's value stays in memory no longer than its create is open.
+    /// Forgets what is remembered about any create, key or switch that the stored status shows to be finished. In
+    /// particular, a new key's value is dropped from memory as soon as its create is no longer pending.
     pub fn forget_what_is_over(&mut self, object: &KeyObject) {
         let status = &object.status;
         self.create
@@ -134,10 +142,11 @@ impl Memory {
 /// How far the revocation of one key has come.
 #[derive(Clone, Debug)]
 pub enum Revocation {
-    /// No clear answer came, so the key may or may not be gone.
+    /// The request was sent and no clear answer came, so the key may or may not be revoked.
     Sent(Answer),
     Refused(Answer),
-    /// The vendor says that it has revoked the key, or has no such key, and only a listing can show that.
+    /// The vendor says that it has revoked the key, or that it has no such key. That answer is not proof, so a listing
+    /// must confirm it.
     AwaitingListing {
         answer: Answer,
         not_found: bool,
@@ -154,12 +163,13 @@ impl Revocation {
     }
 }
 
-/// A vendor's answer that did not settle the matter. It says nothing about another credential.
+/// A vendor's answer that left a revocation or an ACL change unfinished. The answer holds only for the credential that
+/// received it, because another credential may get a different answer.
 #[derive(Clone, Debug)]
 pub struct Answer {
     pub at: Timestamp,
     pub credential_digest: String,
-    /// What there is to say for as long as the matter stays open.
+    /// The problem to report in the conditions until the revocation or the ACL change is finished.
     pub problem: Problem,
 }
 
@@ -177,6 +187,6 @@ pub struct AclChanged {
 pub struct Attempt {
     pub id: String,
     pub ended: Timestamp,
-    /// `None` if the request was never sent.
+    /// The result of the call to the vendor, or `None` if the request was never sent.
     pub outcome: Option<Result<CreatedKey, Error>>,
 }

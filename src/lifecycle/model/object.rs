@@ -23,6 +23,7 @@ use crate::{
     vendors::{KeyIdentity, KeySpec, Kind, Permission, one_line},
 };
 
+/// Identifies a key object by its kind, namespace and name.
 #[derive(Clone, Debug)]
 pub struct ObjectId {
     pub kind: &'static Kind,
@@ -63,28 +64,32 @@ impl fmt::Display for ObjectId {
     }
 }
 
+/// The metadata, spec and status of one key object, such as a `WarpStreamApiKey`.
 #[derive(Clone, Debug)]
 pub struct KeyObject {
     pub id: ObjectId,
     pub uid: String,
+    /// The object's resourceVersion.
     pub version: u64,
     pub generation: i64,
     pub created: Timestamp,
-    /// By the API server's clock, like `created`.
+    /// The object's `deletionTimestamp`. Like `created`, this time comes from the API server's clock.
     pub deleted_at: Option<Timestamp>,
     pub finalizers: Vec<String>,
+    /// The value of the rotate annotation. The next three fields hold the annotations that they are named after.
     pub rotate: Option<String>,
     pub revoke_previous: Option<String>,
     pub revoke: Option<String>,
     pub confirm_missing: Option<String>,
     pub spec: Arc<dyn KeySpec>,
-    /// Why the spec cannot be read. `spec` then holds only what a deletion needs.
+    /// The parse error, if the spec cannot be read. The field `spec` then holds only what a deletion needs.
     pub unreadable: Option<String>,
     pub status: KeyStatus,
 }
 
 impl KeyObject {
-    /// Fails if the status cannot be read, since to write over it would lose track of keys.
+    /// Parses an object from the API server. Fails if the status cannot be read, because overwriting such a status
+    /// would lose track of the keys in it. An unreadable spec is reported in `unreadable` instead.
     pub fn parse(kind: &'static Kind, mut object: DynamicObject) -> serde_json::Result<Self> {
         let (meta, spec, status) =
             (object.metadata, object.data["spec"].take(), object.data["status"].take());
@@ -92,7 +97,8 @@ impl KeyObject {
         let (spec, unreadable) = match (kind.parse)(spec.clone()) {
             Ok(spec) => (spec, None),
             Err(error) => {
-                // Enough to delete the object, and to do nothing else.
+                // An object with an unreadable spec must still be deletable. Keep the fields that a deletion needs, and
+                // mark the object as suspended, so that no key is created from a spec that was not understood.
                 let common = serde_json::from_value(json!({
                     "account": spec["account"], "secret": {"name": spec["secret"]["name"]},
                     "deletionPolicy": spec["deletionPolicy"], "suspend": true,
@@ -115,7 +121,8 @@ impl KeyObject {
             generation: meta.generation.unwrap_or_default(),
             created: meta.creation_timestamp.map(|time| time.0).unwrap_or_default(),
             deleted_at: meta.deletion_timestamp.map(|time| time.0),
-            // A clone has no spare capacity, and these and the status are kept for every object.
+            // The finalizers and the status stay in memory for every object. They are cloned here because a clone drops
+            // the spare capacity that parsing leaves in a `Vec`.
             finalizers: meta.finalizers.as_ref().cloned().unwrap_or_default(),
             spec,
             unreadable,
@@ -123,7 +130,7 @@ impl KeyObject {
         })
     }
 
-    /// A copy with another status, which spares copying the present one.
+    /// Returns a copy of the object that has the given status. Unlike `clone`, this does not copy the old status first.
     pub fn with_status(&self, status: KeyStatus) -> Self {
         Self {
             id: self.id.clone(),
@@ -148,7 +155,7 @@ impl KeyObject {
         self.identity(key.id, key.name)
     }
 
-    /// What is recorded with each key that is made for this object.
+    /// Returns the `madeFor` value that is recorded with each key that is created for this object.
     pub fn as_owner(&self) -> Owner {
         let scope = self.spec.scope().map(String::from);
         Owner {
@@ -159,7 +166,8 @@ impl KeyObject {
         }
     }
 
-    /// False for a key that is known to have been made for another object, or in another part of the account.
+    /// Returns false if a key's `madeFor` names another object, or another scope of the account. A key that has no
+    /// `madeFor` may be this object's.
     pub fn may_own(&self, made_for: Option<&Owner>) -> bool {
         made_for.is_none_or(|Owner { namespace, name, scope, .. }| {
             *namespace == *self.id.namespace
@@ -180,12 +188,13 @@ impl KeyObject {
         self.common().secret.as_ref().and_then(|secret| secret.name.as_deref()).unwrap_or(&self.id.name)
     }
 
-    /// Whether both name one account and one Secret. An object that has no keys can change either.
+    /// Whether both objects name the same account and the same Secret. Two versions of one object can differ in this,
+    /// because an object that has no keys may change either field.
     pub fn has_same_account_and_secret(&self, other: &Self) -> bool {
         self.account() == other.account() && self.secret_name() == other.secret_name()
     }
 
-    /// The Secret's entry for the key's secret value.
+    /// Returns the name of the Secret's entry that holds the key's secret value.
     pub fn entry(&self) -> &str {
         self.common().secret.as_ref().and_then(|secret| secret.key.as_deref()).unwrap_or(self.id.kind.entry)
     }
@@ -228,24 +237,26 @@ impl KeyObject {
         self.common().suspend == Some(true)
     }
 
-    /// The value of the rotate annotation that is still to be carried out, even if it has been removed.
+    /// Returns the value of the rotate annotation that is still to be carried out. The value is copied into the status,
+    /// so the request stands even if someone has since removed the annotation.
     pub fn rotation_request(&self) -> Option<&String> {
         let mut asked = self.rotate.iter().chain(&self.status.rotate_requested);
         asked.find(|value| Some(*value) != self.status.last_rotate.as_ref())
     }
 
-    /// The same of the revoke-previous annotation.
+    /// Returns the value of the revoke-previous annotation that is still to be carried out, even if someone has since
+    /// removed the annotation.
     pub fn revocation_request(&self) -> Option<&String> {
         let mut asked = self.revoke_previous.iter().chain(&self.status.revoke_previous_requested);
         asked.find(|value| Some(*value) != self.status.last_revoke_previous.as_ref())
     }
 
-    /// The value of the revoke annotation, unless the operator has seen it already.
+    /// Returns the value of the revoke annotation, unless the operator has already seen that value.
     pub fn unseen_revoke(&self) -> Option<&String> {
         self.revoke.as_ref().filter(|value| Some(*value) != self.status.last_revoke.as_ref())
     }
 
-    /// The value of the confirm-missing annotation, unless the operator has carried it out already.
+    /// Returns the value of the confirm-missing annotation, unless the operator has already carried out that value.
     pub fn open_confirmation(&self) -> Option<&String> {
         self.confirm_missing
             .as_ref()
@@ -257,17 +268,20 @@ impl KeyObject {
     }
 }
 
-/// The resourceVersion, which rises with every write to objects of one kind.
+/// Returns the resourceVersion as a number, or 0 if there is none. The number rises with every write to objects of one
+/// kind.
 pub fn version(meta: &ObjectMeta) -> u64 {
     meta.resource_version.as_deref().and_then(|text| text.parse().ok()).unwrap_or_default()
 }
 
-/// The value of an annotation that asks for something once. A long one is hashed to keep status small.
+/// Returns the value of a request annotation, such as rotate. The value will be stored in the status, so a long value
+/// is replaced by its hash to keep the status small.
 pub fn request(meta: &ObjectMeta, annotation: &str) -> Option<String> {
     let value = meta.annotations.as_ref()?.get(annotation).filter(|value| !value.is_empty())?;
     Some(if value.len() > 64 { digest([value]) } else { value.clone() })
 }
 
+/// Stands in for a spec that cannot be parsed, so that its object can still be deleted.
 #[derive(Debug)]
 struct Unreadable {
     common: CommonSpec,

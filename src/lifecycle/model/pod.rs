@@ -1,4 +1,5 @@
-//! A Pod, reduced to which Secrets it can have read, and when.
+//! A Pod, reduced to which Secrets it can have read, and when. This file has the Pod, its workload and the annotation
+//! that restarts a workload. `pod/reads.rs` works out from the Pod's spec and status how it reads each Secret.
 
 mod reads;
 
@@ -10,10 +11,11 @@ use k8s_openapi::{api::core::v1 as core, apimachinery::pkg::apis::meta::v1::Obje
 pub use self::reads::{Read, Way, reads};
 use crate::{api::RESTART_PREFIX, digest::digest};
 
-/// A Pod that is still there this long after its grace period is not just slow to stop.
+/// A Pod that still exists this long after the end of its grace period counts as stuck, and not just as slow to stop.
 const STUCK: SignedDuration = SignedDuration::from_secs(30);
 
-/// By UID. The Pods are shared, since a watch copies the map whenever it changes while a pass is reading it.
+/// The Pods of a namespace, by UID. Each Pod is in an `Arc` to keep the map cheap to copy: the watch copies the map
+/// whenever a Pod changes while a reconcile is reading the map.
 pub type Pods = BTreeMap<String, Arc<Pod>>;
 
 /// A Pod that has not finished, and uses at least one Secret.
@@ -23,18 +25,18 @@ pub struct Pod {
     pub name: String,
     pub workload: Option<Workload>,
     pub node: String,
-    /// By the API server's clock. It can have read nothing before this time.
+    /// The Pod's `creationTimestamp`, by the API server's clock. The Pod cannot have read a Secret before this time.
     pub created: Timestamp,
-    /// It has no node yet, and so has read nothing at all.
+    /// The Pod is not scheduled yet, and so has read no Secret at all.
     pub waits_for_node: bool,
-    /// Not all of its containers have started, as when one waits for its Secret.
+    /// The Pod's phase is `Pending`: some container has not started, for example because it waits for its Secret.
     pub pending: bool,
-    /// When it should have gone, if it is being deleted.
+    /// The Pod's `deletionTimestamp`, which is the end of its grace period. Set only if the Pod is being deleted.
     pub deleted_by: Option<Timestamp>,
     pub ready: bool,
-    /// It is meant to run to its end, as a Job's Pod is.
+    /// The Pod is meant to run to completion, as a Job's Pod is.
     pub finishes: bool,
-    /// Sorted by Secret.
+    /// How the Pod reads each Secret, sorted by the Secret's name.
     pub reads: Vec<Read>,
 }
 
@@ -45,7 +47,7 @@ pub struct Workload {
 }
 
 impl Workload {
-    /// Argo Rollouts restarts one without a change to its Pod template.
+    /// Whether the workload is an Argo Rollout, which is restarted without a change to its Pod template.
     pub fn is_rollout(&self) -> bool {
         self.kind == "Rollout"
     }
@@ -56,7 +58,8 @@ impl Workload {
 
     fn of(pod: &ObjectMeta) -> Option<Self> {
         let owner = pod.owner_references.iter().flatten().find(|owner| owner.controller == Some(true))?;
-        // Both name each ReplicaSet after themselves, which spares the right to read it.
+        // A Deployment or a Rollout names each ReplicaSet after itself, followed by the hash in this label of the Pod.
+        // Removing the hash gives the workload's name, so the operator needs no RBAC right to read ReplicaSets.
         let parents = [("Deployment", "pod-template-hash"), ("Rollout", "rollouts-pod-template-hash")];
         let parent = parents.into_iter().filter(|_| owner.kind == "ReplicaSet").find_map(|(kind, label)| {
             let name = owner.name.strip_suffix(&format!("-{}", pod.labels.as_ref()?.get(label)?))?;
@@ -73,7 +76,8 @@ impl std::fmt::Display for Workload {
 }
 
 impl Pod {
-    /// A Pod that is terminating still runs.
+    /// Reduces a Pod to what decisions need. Returns `None` if the Pod has finished or uses no Secret. A terminating
+    /// Pod is kept, because its containers may still be running.
     pub fn of(pod: core::Pod) -> Option<Self> {
         let meta = pod.metadata;
         let spec = pod.spec?;
@@ -84,8 +88,9 @@ impl Pod {
             return None;
         }
         let created = meta.creation_timestamp.as_ref()?.0;
-        // The condition PodScheduled would give a later time. But for a Pod that names its node from the start, the
-        // kubelet dates that condition, and a clock that is ahead would free a Pod that has the old key.
+        // Reads are dated from the Pod's creation, although the condition `PodScheduled` would give a later, closer
+        // time. For a Pod that names its node from the start, the kubelet dates that condition. If the node's clock
+        // were ahead, a Pod that has the old key would seem to have started after the switch.
         let reads = reads(&spec, &status, created);
         (!reads.is_empty()).then_some(Self {
             workload: Workload::of(&meta),
@@ -102,7 +107,7 @@ impl Pod {
         })
     }
 
-    /// From when it counts as stuck, if it is being deleted. The time is by the API server's clock.
+    /// Returns the time from which a terminating Pod counts as stuck, by the API server's clock.
     pub fn stuck_from(&self) -> Option<Timestamp> {
         self.deleted_by.map(|time| time.saturating_add(STUCK).unwrap_or(time))
     }
@@ -117,12 +122,13 @@ impl Pod {
     }
 }
 
-/// The value that rolls a workload onto the key with this identity.
+/// Returns the value of the Pod template annotation that restarts a workload for the key with this id.
 pub fn stamp(id: &str) -> String {
     digest(["restart", id])[..16].into()
 }
 
-/// One annotation for each Secret, so that two keys of one workload do not undo each other.
+/// Returns the name of the Pod template annotation for this Secret. Each Secret has its own annotation, so that the
+/// restarts for two keys of one workload do not overwrite each other's value.
 pub fn stamp_annotation(secret: &str) -> String {
     match secret.len() {
         ..=63 => format!("{RESTART_PREFIX}{secret}"),

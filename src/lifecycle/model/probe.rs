@@ -12,17 +12,19 @@ use jiff::Timestamp;
 use super::{object::KeyObject, secret::KeySecret};
 use crate::digest::digest;
 
-/// An entry in which so many bytes would have to be hashed counts as having the key. Only one that was made for the
-/// purpose comes near this, and it would keep the operator's one thread busy.
+/// If searching one entry would hash more bytes than this, the search stops and the entry counts as having the key.
+/// Only an entry that was crafted for the purpose comes near the limit, and searching all of it would block the
+/// operator's only thread.
 const MOST_HASHED_BYTES: usize = 32 << 20;
 
-/// The probe for this text.
+/// Returns the probe for this text, in the form `length:sum:hash`.
 pub fn of(text: &[u8]) -> String {
     format!("{}:{}:{}", text.len(), sum(text), hash(text))
 }
 
-/// What the value looks like inside base64 of any longer text. Base64 turns three bytes into four characters, so there is one
-/// form for each of the three offsets, without the characters at its ends that depend on the bytes around it.
+/// Returns the three forms that the value can take inside the base64 of a longer text. Base64 turns three bytes into
+/// four characters, so there is one form for each of the three offsets. Each form leaves out the characters at its ends
+/// that depend on the neighbouring bytes.
 pub fn base64_forms(value: &[u8]) -> [String; 3] {
     [0, 1, 2].map(|offset: usize| {
         let encoded = BASE64_STANDARD.encode([&[0; 2][..offset], value].concat());
@@ -55,7 +57,7 @@ pub fn is_in(probe: &str, entry: &[u8]) -> bool {
         .any(|(count, stretch)| count * length > MOST_HASHED_BYTES || hash(stretch) == wanted_hash)
 }
 
-/// Which Secrets to search, and for what.
+/// A request to search some Secrets for copies of an object's keys.
 #[derive(Debug)]
 pub struct Search {
     pub secrets: BTreeSet<String>,
@@ -63,14 +65,15 @@ pub struct Search {
     pub probes: BTreeMap<String, Vec<String>>,
 }
 
-/// What one Secret has of an object's keys.
+/// The result of searching one Secret for an object's keys.
 #[derive(Debug, Default)]
 pub struct Searched {
     /// The entries that have each key, by the key's digest.
     pub entries: BTreeMap<String, BTreeSet<String>>,
-    /// The names of all its entries.
+    /// The names of all the Secret's entries.
     pub names: BTreeSet<String>,
-    /// When the Secret was last changed, if that is no earlier than its loss of any key.
+    /// When the Secret was last changed. `None` if an entry that held a key has been removed, because the Secret may
+    /// then have lost the key later than its last dated write.
     pub changed: Option<Timestamp>,
     pub immutable: bool,
 }
@@ -82,8 +85,9 @@ impl Search {
             let has_it = |(_, bytes): &(&str, &[u8])| probes.iter().any(|probe| is_in(probe, bytes));
             let mut entries: BTreeSet<_> =
                 secret.entries().filter(has_it).map(|(name, _)| name.to_owned()).collect();
-            // A key whose value was lost has no probe, and its digest still finds an entry that holds it alone. In the
-            // object's own Secret, such an entry is no copy: it is what `backInSecret` tells of.
+            // A key whose value was lost has no probe, but its digest still finds an entry that holds exactly the key.
+            // In the object's own Secret, such an entry does not count as a copy, because `backInSecret` in the status
+            // already covers that case.
             match secret.entry_with(object, digest) {
                 Some(alone) if is_own => entries.remove(alone),
                 Some(alone) => entries.insert(alone.into()),
@@ -95,7 +99,8 @@ impl Search {
         let usages =
             status.retiring.iter().map(|old| &old.usage).chain(status.current.iter().map(|key| &key.usage));
         let mut known = usages.flat_map(|usage| &usage.copies).filter(|copy| copy.secret == secret.name());
-        // The API server does not date a write that only removes an entry.
+        // The API server records no time for a write that only removes an entry. So if the entry of a known copy is
+        // gone, `secret.changed` may be too early, and is not used.
         let has_every_entry = known.all(|copy| secret.entries().any(|(name, _)| name == copy.entry));
         Searched {
             entries: self
@@ -120,7 +125,7 @@ mod tests {
         for entry in ["aks_1234", "Bearer aks_1234", "aks_1234\r\n", "A=1\nKEY=aks_1234\nB=2"] {
             assert!(is_in(&probe, entry.as_bytes()), "{entry}");
         }
-        // The last has the same length and sum.
+        // The last entry has the same length and byte sum as the key, so only the hash tells them apart.
         for entry in ["", "aks_123", "Bearer aks_1235", "aks_4321"] {
             assert!(!is_in(&probe, entry.as_bytes()), "{entry}");
         }

@@ -1,8 +1,8 @@
-//! What blocks a key or an account.
+//! The problem that blocks a key object or an account, and the problems that stand for a vendor's errors.
 
 use crate::{api::reason::Reason, vendors::Error};
 
-/// The message gives the cause and the remedy.
+/// A reason and a message for the conditions. The message gives the cause and then the remedy.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Problem {
     pub reason: Reason,
@@ -14,12 +14,13 @@ impl Problem {
         Self { reason, message: message.into() }
     }
 
-    /// The vendor is down or busy, which needs nobody to act.
+    /// Whether the problem is temporary: the vendor is down or busy, and no person needs to act.
     pub fn is_passing(&self) -> bool {
         matches!(self.reason, Reason::VendorUnavailable | Reason::RateLimited)
     }
 
-    /// Explains the failure of a call that was meant to `act`.
+    /// Turns the error of a call to the vendor into a problem with a remedy. `act` says what the call was meant to do,
+    /// and follows the word "cannot" in the message.
     pub fn of_vendor(act: &str, error: &Error) -> Self {
         let (reason, remedy) = match error {
             Error::Invalid(_) => (Reason::InvalidAccount, "correct the account"),
@@ -42,7 +43,8 @@ impl Problem {
         Self::new(reason, format!("cannot {act}: {error}; {remedy}"))
     }
 
-    /// The same for a call that takes something away, which no change of the spec can help.
+    /// Like [`Self::of_vendor`], but for a call that revokes a key or removes ACLs. No change of the spec helps if the
+    /// vendor refuses such a call, so the remedy differs.
     pub fn of_removal(act: &str, error: &Error) -> Self {
         let remedy = "give the account's credential the right to, or do it at the vendor yourself";
         match error {

@@ -20,13 +20,14 @@ use crate::{
 /// The name under which the API server records the operator's writes.
 pub const FIELD_MANAGER: &str = "apikey-operator";
 
-/// A Secret that prints without its data.
+/// A Secret with the times of its last writes. Its `Debug` output has only the name, so that no key reaches a log.
 #[derive(Clone, Default, PartialEq)]
 pub struct KeySecret {
     pub inner: Secret,
-    /// When the operator last wrote it, by the clock that also dates Pods.
+    /// When the operator last wrote the Secret, by the API server's clock, which also dates Pods.
     pub written: Option<Timestamp>,
-    /// When anyone last set one of its fields, by the same clock. A write that only removes a field is not dated.
+    /// When anyone last set a field of the Secret, by the API server's clock. The API server records no time for a
+    /// write that only removes a field.
     pub changed: Option<Timestamp>,
 }
 
@@ -62,7 +63,7 @@ impl KeySecret {
         object::version(self.meta())
     }
 
-    /// Has the label by which the operator watches Secrets.
+    /// Whether the Secret has the label by which the operator watches Secrets.
     pub fn is_watched(&self) -> bool {
         self.meta().labels.as_ref().is_some_and(|labels| labels.contains_key(MANAGED))
     }
@@ -77,11 +78,13 @@ impl KeySecret {
         secret
     }
 
-    /// A new Secret with the same contents, to put in the place of this one after its deletion. It has no owner.
+    /// Returns a new Secret with the same contents and no owner reference, with which this Secret can be put back after
+    /// its deletion.
     pub fn anew(&self) -> Self {
         let ObjectMeta { name, namespace, labels, annotations, .. } = self.meta().clone();
         let metadata = ObjectMeta { name, namespace, labels, annotations, ..ObjectMeta::default() };
-        // Deleting an immutable Secret is how a user lets the operator write it again.
+        // The new Secret is not immutable, because deleting an immutable Secret is how a user lets the operator write
+        // it again.
         Secret { metadata, immutable: None, ..self.inner.clone() }.into()
     }
 
@@ -97,12 +100,13 @@ impl KeySecret {
         clean(&self.inner.data.as_ref()?.get(entry)?.0)
     }
 
-    /// What the entry holds, with the public half beside it if keys of this kind have one.
+    /// Returns the key in `entry`, together with its public half from `public_entry` if keys of this kind have one.
     pub fn value(&self, entry: &str, public_entry: Option<&str>) -> Option<KeyValue> {
         KeyValue::new(&self.text(entry)?, public_entry.and_then(|entry| self.text(entry)))
     }
 
-    /// An entry that holds the value with this digest.
+    /// Returns the name of an entry that holds the value with this digest. The entry that the spec names is tried
+    /// first.
     pub fn entry_with<'a>(&'a self, object: &'a KeyObject, digest: &str) -> Option<&'a str> {
         let mut entries = std::iter::once(object.entry()).chain(self.entries().map(|(name, _)| name));
         entries.find(|entry| {
@@ -110,7 +114,7 @@ impl KeySecret {
         })
     }
 
-    /// The value with this digest, in whichever entry.
+    /// Returns the key's value that has this digest, from whichever entry holds it.
     pub fn find(&self, object: &KeyObject, digest: &str) -> Option<KeyValue> {
         self.value(self.entry_with(object, digest)?, object.id.kind.public_entry)
     }
@@ -123,8 +127,9 @@ impl KeySecret {
         self.owners().any(|owner| owner.uid == object.uid)
     }
 
-    /// Whether the entries, labels and annotations that the record of `sent` lists are here as they were sent,
-    /// with that record. Admission may add or change any other.
+    /// Whether this stored Secret has everything that the operator wrote in `sent`: the record, and the entries, labels
+    /// and annotations that the record lists. Other fields are ignored, because admission webhooks may add or change
+    /// them.
     pub fn has_what_was_recorded(&self, sent: &Self) -> bool {
         fn same<V: PartialEq>(
             names: &[String],

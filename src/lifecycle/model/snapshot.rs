@@ -32,23 +32,25 @@ use crate::{
     vendors::{CreatedKey, Error, KeyIdentity, Kind},
 };
 
+/// The input of one call of `decide`, for one key object.
 pub struct Snapshot<'a> {
     pub now: Timestamp,
     /// How far the API server's clock is ahead of the operator's.
     pub server_ahead: SignedDuration,
-    /// Random letters and digits, for the name and the id of a create.
+    /// Random letters and digits, from which a new create takes the suffix of its key's name and its `attempt` id.
     pub nonce: &'a str,
-    /// The object, with the status as last noted.
+    /// The object with its latest status, which may not be stored yet.
     pub object: &'a KeyObject,
     pub secret: Option<&'a KeySecret>,
-    /// What the operator has signed or encrypted on that Secret.
+    /// The signed and encrypted annotations of `secret`, already verified.
     pub sealed: &'a VerifiedAnnotations,
-    /// While there is no Secret: a restored one that the garbage collector may have taken for its stale owner reference.
+    /// A Secret that was restored from a backup and has disappeared again. The garbage collector may have deleted it,
+    /// because its owner reference was stale. Set only while the object has no Secret.
     pub collected: Option<&'a KeySecret>,
-    /// While there is no Secret: the last version of it that this process has seen.
+    /// The last version of the Secret that this process has seen. Set only while the object has no Secret.
     pub last_secret: Option<&'a KeySecret>,
     pub account: Option<AccountView<'a>>,
-    /// The other accounts that serve the object's kind and namespace.
+    /// Returns the names of the other accounts that serve the object's kind and namespace.
     pub serving_accounts: &'a dyn Fn() -> Vec<String>,
     pub namespace_labels: Option<&'a Strings>,
     /// Whether any other object of the namespace is about to get another key.
@@ -60,9 +62,9 @@ pub struct Snapshot<'a> {
     /// The operator's own namespace.
     pub operator_namespace: &'a str,
     pub claims: &'a Claims,
-    /// The object from whose status a claim follows.
+    /// Looks up an object that `claims` names, with the status from which its claims were derived.
     pub claimant: &'a dyn Fn(&ObjectId) -> Option<Arc<KeyObject>>,
-    /// Digests of every account's credentials.
+    /// The digests of the credentials of all accounts.
     pub credentials: &'a BTreeSet<String>,
     pub signer: &'a Signer,
     pub memory: &'a Memory,
@@ -80,38 +82,40 @@ impl<'a> Snapshot<'a> {
         self.object.id.kind
     }
 
-    /// The latest that the API server's clock can show now. Only such a time may be compared with a Pod's.
+    /// Returns the latest time that the API server's clock can show now. The API server dates Pods, so compare a Pod's
+    /// times with this time, and never with `now`.
     pub fn server_now(&self) -> Timestamp {
         self.now + self.server_ahead + SERVER_CLOCK_ERROR
     }
 
-    /// What the operator's clock shows when the API server's shows this time.
+    /// Converts a time on the API server's clock to the operator's clock.
     pub fn by_own_clock(&self, time: Timestamp) -> Timestamp {
         time.saturating_sub(self.server_ahead).unwrap_or(time)
     }
 
-    /// The namespace's Pods, if this pass has listed them since the Secret last changed.
+    /// Returns the namespace's Pods, if this reconcile has listed them since the Secret last changed.
     pub fn pods(&self) -> Option<&'a Pods> {
         self.findings.pods.as_deref()
     }
 
-    /// The Secret's record, if it was signed for this object.
+    /// Returns the Secret's record, if it was signed for this object.
     pub fn record(&self) -> Option<&'a Record> {
         self.sealed.record.as_ref()
     }
 
-    /// The Secret's record, if a deletion under Retain has left it, for whichever object.
+    /// Returns the handover on the Secret, if the deletion of any object of this kind under `Retain` has left one.
     pub fn handover(&self) -> Option<&'a Handover> {
         self.sealed.handover.as_ref()
     }
 
-    /// The vendor's reply to the pending intent, if the Secret keeps it.
+    /// Returns the key of the pending create, if that key waits in the Secret's encrypted annotation.
     pub fn waiting_key(&self) -> Option<&'a CreatedKey> {
         self.sealed.waiting_key.as_ref()
     }
 }
 
-/// The operator's annotations on a Secret, opened. Many chores ask for them, so they are checked once before a decision.
+/// The operator's annotations on a Secret, verified and decrypted. Many steps read them, so that work is done once
+/// before a decision.
 #[derive(Default)]
 pub struct VerifiedAnnotations {
     record: Option<Record>,
@@ -130,71 +134,79 @@ impl VerifiedAnnotations {
     }
 }
 
-/// An account, and what is known of the part of it that has the object's keys.
+/// The object's account, and what is known about the scope that contains the object's keys.
 #[derive(Clone, Copy, Debug)]
 pub struct AccountView<'a> {
     pub spec: &'a AccountSpec,
-    /// As last assessed, which may not be stored yet.
+    /// The account's latest status, which may not be stored yet.
     pub status: &'a AccountStatus,
     pub deleting: bool,
-    /// What the account's rules say of the object's spec.
+    /// The limits that the account's `allow` rules set for the object's spec, or the reason why the rules refuse the
+    /// spec.
     pub verdict: &'a Result<Allowance, Problem>,
-    /// Of the credential in use and the address.
+    /// A digest of the credential in use together with the vendor's address.
     pub credential_digest: &'a str,
-    /// The last complete listing made with that credential.
+    /// The last complete listing that was made with the credential in use.
     pub listing: Option<&'a Listing>,
     /// Why the last listing failed, or why none can be made.
     pub failure: Option<&'a Problem>,
-    /// The credential's Secret is gone, and the last good credential stands in for revocations.
+    /// Set if the credential's Secret is gone. The last good credential is then still used for revocations.
     pub lost: Option<&'a Problem>,
-    /// A listing has been under way for long enough that those who wait should say so.
+    /// A listing has been running for so long that the objects which wait for it should say so in their conditions.
     pub slow: bool,
-    /// Of the credential in use alone, as a key's status would have it.
+    /// The digest of the credential's value alone, computed like a key's `digest` in a status. Comparing the two shows
+    /// whether the account signs in with that key.
     pub value_digest: Option<&'a str>,
-    /// For an account with a `managedCredential`, unless the engine is choosing among its credentials just now.
+    /// The credential that the account is signed in with. `None` if the account has no `managedCredential`, or while
+    /// the engine is choosing among the credentials.
     pub sign_in: Option<&'a SignIn>,
     /// The keys that an administrator has confirmed as gone, with the account's confirm-missing annotation.
     pub written_off: &'a BTreeSet<KeyIdentity>,
-    /// When the operator last revoked a key that had been in use. A vendor that limits the number of keys has had room since.
+    /// When the operator last revoked a key that had been in use. A create that the vendor's limit on keys refused
+    /// before this time may succeed now.
     pub freed_at: Option<Timestamp>,
     /// The vendor has lately accepted several creates whose keys it never listed.
     pub loses_new_keys: bool,
 }
 
-/// Which of its credentials an account with a `managedCredential` is signed in with.
+/// The credential with which an account that has a `managedCredential` is signed in.
 #[derive(Clone, Debug, PartialEq)]
 pub enum SignIn {
+    /// The key of the object that `managedCredential` names.
     Managed,
-    /// With the reason that it is not the managed key.
+    /// The credential in the account's own Secret. The text says why the managed key is not used.
     Seed(String),
-    /// One that it had before, and that neither of their Secrets holds any longer.
+    /// An earlier credential that is only in memory now: neither the account's Secret nor the managed key's Secret
+    /// holds it.
     Memory,
 }
 
-/// What the actions of the present pass have found.
+/// What the actions of the present reconcile have found out.
 #[derive(Debug, Default)]
 pub struct Findings {
-    /// When the object and the Secret were last read live.
+    /// When the object and its Secret were last read directly from the API server.
     pub read: Option<Timestamp>,
     pub pods: Option<Arc<Pods>>,
-    /// What each Secret that was searched has of the object's keys, by its name. `None` if it does not exist.
+    /// The result of searching each Secret for the object's keys, by the Secret's name. `None` means that the Secret
+    /// does not exist.
     pub searched: BTreeMap<String, Option<Searched>>,
     pub rights: BTreeMap<Right, bool>,
     pub dry_run_passed: bool,
-    /// The Secret is as this pass has written it.
+    /// This reconcile has written the Secret, and no later change of the Secret has been seen.
     pub wrote_secret: bool,
+    /// The actions that have failed in this reconcile, each with its problem.
     pub failed: BTreeMap<ActionId, Problem>,
 }
 
 impl Findings {
-    /// Called when the object's spec or its Secret has changed.
+    /// Discards the findings that are out of date once the object's spec or its Secret has changed.
     pub fn forget_what_the_last_version_showed(&mut self) {
         (self.pods, self.dry_run_passed, self.wrote_secret) = (None, false, false);
         self.searched.clear();
     }
 }
 
-/// The object's place in its account's line.
+/// The state of the object's request for a turn in its account's queue.
 #[derive(Clone, Debug)]
 pub enum Turn {
     /// The object may make one call.
@@ -203,6 +215,6 @@ pub enum Turn {
         since: Timestamp,
         why: Error,
     },
-    /// The account has no credential, or no token could be had. The next pass tries again.
+    /// The account has no credential, or no access token could be fetched. The next reconcile tries again.
     Failed(Error),
 }

@@ -1,5 +1,6 @@
-//! A new key whose value is shown only once, and which may not go into the Secret's entries yet. It waits in an
-//! annotation of the Secret, so that it outlives the operator's process. Tools show annotations, so it is encrypted.
+//! Stores a new key that may not be written to the Secret's entries yet, and whose value the vendor shows only once.
+//! The key waits in an annotation of the Secret, so that it survives a restart of the operator. The annotation is
+//! encrypted, because tools that hide a Secret's data still show its annotations.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use jiff::Timestamp;
@@ -20,7 +21,7 @@ struct Reply {
     expires: Option<Timestamp>,
 }
 
-/// The Secret with the reply to the pending intent.
+/// Returns a copy of the Secret with the vendor's reply to the pending create encrypted in an annotation.
 pub fn write(
     signer: &Signer,
     object: &KeyObject,
@@ -37,7 +38,8 @@ pub fn write(
     Some(secret)
 }
 
-/// `None` unless it was written for this object's pending intent.
+/// Decrypts the key that waits in the Secret's annotation. Returns `None` unless the annotation was written for this
+/// object's pending create.
 pub fn read(signer: &Signer, object: &KeyObject, secret: &KeySecret) -> Option<CreatedKey> {
     let encrypted = BASE64_STANDARD.decode(secret.annotation(WAITING_KEY)?).ok()?;
     let attempt = &object.status.pending.as_ref()?.attempt;

@@ -1,9 +1,9 @@
-//! The keys of a listing, with all their strings in one buffer and each distinct set of permissions once.
+//! Stores the keys of a listing compactly: all their strings in one buffer, and each distinct set of permissions once.
 //!
-//! Every account's listing stays in memory, and most of its keys may belong to others. As a `Listed`, a WarpStream key
-//! takes about 530 bytes in six allocations; here it takes about 250. The manual promises room for 400,000 keys, which
-//! is 96 MiB here. In a `Vec<Listed>` it would be 200 MiB, and the next listing could not be read within the chart's
-//! limit of 256 MiB. The price is that a key is copied out whenever it is asked for.
+//! Every account's listing stays in memory, and most of its keys may not be the operator's. As a `Listed`, a WarpStream
+//! key takes about 530 bytes in six allocations; here it takes about 250. The manual promises that 400,000 keys fit,
+//! and they take 96 MiB here. In a `Vec<Listed>` they would take 200 MiB, and the next listing could not be read within
+//! the chart's memory limit of 256 MiB. The price is that every lookup copies its key out of the buffer.
 
 use std::{collections::BTreeMap, ops::Range};
 
@@ -12,7 +12,7 @@ use secrecy::{ExposeSecret, SecretString};
 
 use crate::vendors::{KeyValue, Listed, Permission};
 
-/// A place in [`PackedKeys::texts`].
+/// A range of bytes in [`PackedKeys::texts`].
 type Span = Range<u32>;
 
 #[derive(Debug)]
@@ -21,9 +21,9 @@ pub struct Entry {
     name: Span,
     created: Option<Timestamp>,
     expires: Option<Timestamp>,
-    /// A place in [`PackedKeys::permissions`].
+    /// An index into [`PackedKeys::permissions`].
     permissions: Option<u32>,
-    /// Empty if the key has no value.
+    /// The key's secret value. The range is empty if the listing does not show the value.
     secret: Span,
     public_of_value: Option<Span>,
     public: Option<Span>,
@@ -32,10 +32,11 @@ pub struct Entry {
 #[derive(Debug)]
 pub struct PackedKeys {
     texts: SecretString,
-    /// Each set once, since many keys have the same.
+    /// Each distinct set of permissions, stored once because many keys have the same set.
     permissions: Vec<Vec<Permission>>,
-    /// Sorted by id.
+    /// One entry for each key, sorted by the key's id.
     entries: Vec<Entry>,
+    /// The indexes into `entries`, sorted by the key's name.
     by_name: Vec<u32>,
 }
 
@@ -55,7 +56,8 @@ impl PackedKeys {
         let mut by_name: Vec<_> = (0..narrow(keys.len())).collect();
         by_name.sort_unstable_by_key(|index| &keys[*index as usize].name);
 
-        // At its final size, so that no copy of the secrets is left behind as it grows.
+        // The buffer is allocated at its final size. A buffer that grew would leave copies of the secret values in
+        // freed memory.
         let mut texts = String::with_capacity(keys.iter().flat_map(texts_of).flatten().map(str::len).sum());
         let mut sets = BTreeMap::new();
         let mut entries = Vec::with_capacity(keys.len());
@@ -94,12 +96,12 @@ impl PackedKeys {
         self.text(&entry.id)
     }
 
-    /// The place in [`Self::entries`] of the key with this id.
+    /// Returns the index in [`Self::entries`] of the key with this id.
     pub fn with_id(&self, id: &str) -> Option<usize> {
         self.entries.binary_search_by(|entry| self.id(entry).cmp(id)).ok()
     }
 
-    /// The places of the keys with this name.
+    /// Returns the indexes in [`Self::entries`] of the keys with this name.
     pub fn with_name(&self, name: &str) -> impl Iterator<Item = usize> + use<'_> {
         let name_at = |index: &u32| self.text(&self.entries[*index as usize].name);
         let first = self.by_name.partition_point(|index| name_at(index) < name);
@@ -121,7 +123,7 @@ impl PackedKeys {
         }
     }
 
-    /// About the bytes that it takes.
+    /// Returns roughly how many bytes of memory the keys take.
     pub fn size(&self) -> usize {
         let permissions = self.permissions.iter().flatten().map(Permission::size).sum::<usize>();
         let per_key = size_of::<Entry>() + size_of::<u32>();
@@ -154,7 +156,7 @@ mod tests {
         )
     }
 
-    /// The printed form hides the secret.
+    /// Prints a key with its secret value, which the `Debug` output alone hides.
     fn whole(key: &Listed) -> String {
         format!("{key:?} {:?}", key.value.as_ref().map(KeyValue::expose))
     }

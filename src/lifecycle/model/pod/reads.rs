@@ -1,4 +1,4 @@
-//! Which entries of which Secrets a Pod's containers have, and since when.
+//! Works out from a Pod's spec and status which entries of which Secrets its containers can have read, and since when.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -13,24 +13,26 @@ use k8s_openapi::api::core::v1::{
 
 use crate::timing::ENVIRONMENT_LEAD;
 
-/// A read of more entries than this counts as a read of the whole Secret, so that a Pod with thousands of them takes little
-/// memory. No Secret has so many entries that are known to lack the key.
+/// A read of more entries than this counts as a read of the whole Secret, so that a Pod that names thousands of entries
+/// takes little memory. Nothing is lost by that, because no Secret has this many entries that are known to lack the
+/// key.
 const MOST_ENTRIES: usize = 32;
 
+/// One way in which a Pod reads one Secret.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Read {
     pub secret: String,
-    /// `None` for all.
+    /// The names of the entries that are read. `None` means the whole Secret.
     pub entries: Option<Arc<[String]>>,
     pub way: Way,
-    /// A Pod cannot start unless the Secret exists and has these entries.
+    /// The reference is not optional, so the Pod cannot start unless the Secret exists and has these entries.
     pub is_required: bool,
     /// A container that cannot start without this Secret has started, so the Secret has existed.
     pub has_existed: bool,
 }
 
 impl Read {
-    /// The entries that it names. A read of the whole Secret names none.
+    /// Returns the entries that the Pod asks for by name. The list is empty for a read of the whole Secret.
     pub fn named_entries(&self) -> &[String] {
         self.entries.as_deref().unwrap_or_default()
     }
@@ -38,21 +40,22 @@ impl Read {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Way {
-    /// The values stay as they were when they were read, which was not before this time on the API server's clock.
+    /// The values are read once and never updated, as with environment variables. They were read no earlier than this
+    /// time, by the API server's clock.
     Once(Timestamp),
     /// The kubelet updates the files when the Secret changes, and a running container can read them again.
     Mount,
 }
 
-/// One container of any of the three sorts.
+/// A regular, init or ephemeral container, reduced to the fields that show how it reads Secrets.
 struct Reader<'a> {
     env: &'a [EnvVar],
     env_from: &'a [EnvFromSource],
     mounts: &'a [VolumeMount],
     status: Option<&'a ContainerStatus>,
-    /// An init container that ends before the others start.
+    /// The container is an init container that ends before the others start, and not a sidecar.
     prepares: bool,
-    /// It has ended, and will not be started again.
+    /// The container has ended, and will not be started again.
     finished: bool,
 }
 
@@ -102,7 +105,8 @@ fn readers<'a>(spec: &'a PodSpec, status: &'a PodStatus) -> Vec<Reader<'a>> {
 }
 
 impl<'a> Reader<'a> {
-    /// Whether it has ended, and can have left no copy of what it read for another container.
+    /// Whether the container has ended and cannot have left a copy of what it read for another container, such as a
+    /// file in a writable volume.
     fn has_left_nothing(&self, volumes: &BTreeMap<&String, &Volume>) -> bool {
         let is_writable = |mount: &VolumeMount| {
             let only_shows = |volume: &Volume| {
@@ -114,16 +118,19 @@ impl<'a> Reader<'a> {
             mount.read_only != Some(true)
                 && !volumes.get(&mount.name).is_some_and(|volume| only_shows(volume))
         };
-        // An init container has many ways to pass a value on, and a Pod's spec does not show all of them.
+        // An init container is always assumed to have left a copy. It has many ways to pass a value on, and the Pod's
+        // spec does not show all of them.
         self.finished && !self.prepares && !self.mounts.iter().any(is_writable)
     }
 
-    /// The earliest time, by the API server's clock, at which the kubelet can have first given it its environment.
+    /// Returns the earliest time, by the API server's clock, at which the kubelet can have first given this container
+    /// its environment.
     ///
-    /// A node's clock may be minutes off, so its times count only as differences. The kubelet took the Pod on at
-    /// `startTime`, which cannot have been before the Pod was created.
+    /// A node's clock may be minutes off, so only the difference between two of its times is used: from the Pod's
+    /// `startTime` to the container's start. That difference is added to the Pod's creation time, because the kubelet
+    /// cannot have accepted the Pod before the Pod was created.
     fn first_given(&self, pod: &PodStatus, created: Timestamp) -> Option<Timestamp> {
-        // After a restart, the status no longer tells when the first run began.
+        // After a container has restarted, its status no longer tells when its first run began, so no time is returned.
         let state = self.status.filter(|status| status.restart_count == 0)?.state.as_ref()?;
         let running = state.running.as_ref().and_then(|running| running.started_at.as_ref());
         let started = running.or_else(|| state.terminated.as_ref()?.started_at.as_ref())?.0;
@@ -136,7 +143,8 @@ impl<'a> Reader<'a> {
             .is_some_and(|status| status.restart_count > 0 || status.state.as_ref().is_some_and(has_run))
     }
 
-    /// The Secrets in its environment, each with the one entry that it takes, or `None` for all.
+    /// Returns the Secrets that the container's environment refers to, each with the entry that is read, or `None` for
+    /// all entries.
     fn environment(&self) -> impl Iterator<Item = (Reference<'a>, Option<&'a str>)> {
         let entries = self.env.iter().filter_map(|var| var.value_from.as_ref()?.secret_key_ref.as_ref());
         let entries = entries.map(|entry| (Reference::new(&entry.name, entry.optional), Some(&*entry.key)));
@@ -158,7 +166,7 @@ impl<'a> Reference<'a> {
     }
 }
 
-/// The Secrets that a volume shows, each with the entries that it is limited to.
+/// Returns the Secrets that a volume contains, each with the `items` that the volume is limited to.
 fn projected(volume: &Volume) -> impl Iterator<Item = (Reference<'_>, &[KeyToPath])> {
     let sources = volume.projected.iter().flat_map(|projected| list(&projected.sources));
     let projected = sources.filter_map(|source| source.secret.as_ref());
@@ -169,12 +177,13 @@ fn projected(volume: &Volume) -> impl Iterator<Item = (Reference<'_>, &[KeyToPat
     plain.chain(projected.map(|s| (Reference::new(&s.name, s.optional), list(&s.items))))
 }
 
-/// The one file that shows through a mount, or `None` if any can.
+/// Returns the one file that a `subPath` mount exposes, or `None` if the mount may expose any file of the volume.
 fn mounted_file(mount: &VolumeMount) -> Option<&str> {
     mount.sub_path.as_deref().filter(|path| !path.contains('/') && !["", ".", "..data"].contains(path))
 }
 
-/// The entries that are taken from each Secret or volume in each way. `None` stands for all.
+/// Collects the entries that are read from each Secret or volume, for each way of reading. `None` stands for all
+/// entries.
 #[derive(Default)]
 struct Taken<'a>(BTreeMap<(Reference<'a>, Way), Option<BTreeSet<&'a str>>>);
 
@@ -188,7 +197,8 @@ impl<'a> Taken<'a> {
     }
 }
 
-/// What the containers can have read, sorted by Secret. `created` is the Pod's `creationTimestamp`.
+/// Returns what the Pod's containers can have read, sorted by the Secret's name. `created` is the Pod's
+/// `creationTimestamp`.
 pub fn reads(spec: &PodSpec, status: &PodStatus, created: Timestamp) -> Vec<Read> {
     let volumes: BTreeMap<_, _> = list(&spec.volumes).iter().map(|volume| (&volume.name, volume)).collect();
     let (mut from_secrets, mut from_volumes) = (Taken::default(), Taken::default());
@@ -204,14 +214,16 @@ pub fn reads(spec: &PodSpec, status: &PodStatus, created: Timestamp) -> Vec<Read
             let is_set = |path: &Option<String>| path.as_ref().is_some_and(|path| !path.is_empty());
             let is_pinned = is_set(&mount.sub_path) || is_set(&mount.sub_path_expr);
             let can_read_again = !reader.prepares && !reader.finished;
-            // A volume is filled long before any container starts.
+            // The kubelet can fill a volume long before a container starts. So a mount that is read only once is dated
+            // from the Pod's creation, and not from the container's start.
             let way = if can_read_again && !is_pinned { Way::Mount } else { Way::Once(created) };
             from_volumes.add(Reference::new(&mount.name, None), way, mounted_file(mount).map(|file| [file]));
         }
     }
     for ((volume, way), files) in from_volumes.0 {
         for (secret, items) in volumes.get(volume.name).into_iter().flat_map(|volume| projected(volume)) {
-            // Without items, each file is named after its entry.
+            // In a volume without `items`, each file is named after its entry, so the mounted files are the entries
+            // read.
             let entries = if items.is_empty() {
                 files.clone()
             } else {
@@ -225,7 +237,8 @@ pub fn reads(spec: &PodSpec, status: &PodStatus, created: Timestamp) -> Vec<Read
     {
         from_secrets.add(Reference::new(&secret.name, None), Way::Once(created), None::<[&str; 0]>);
     }
-    // Most Secrets are read by the same few entry names, so equal lists are shared. A namespace can have 250,000 reads.
+    // Most Secrets are read through the same few entry names, so equal lists share one `Arc`. That saves memory in a
+    // large namespace, which can have 250,000 reads.
     let mut lists = BTreeMap::<BTreeSet<&str>, Arc<[String]>>::new();
     let mut shared = |entries| {
         lists
@@ -249,7 +262,7 @@ mod tests {
 
     use super::*;
 
-    /// Each read as "secret entries way", with times in seconds after the creation.
+    /// Returns each read as the text "secret entries way", with times in seconds after the Pod's creation.
     fn found(spec: Value, status: Value) -> Vec<String> {
         let describe = |Read { secret, entries, way, .. }| {
             let entries = entries.map_or("*".into(), |entries| entries.join(","));
