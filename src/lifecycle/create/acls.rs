@@ -172,7 +172,8 @@ pub fn remove_all(snapshot: &Snapshot, requeue: &mut Requeue, reference: &str) -
     // arrives late would never be removed.
     if snapshot.now < written + LANDING {
         requeue.wake_at(written + LANDING);
-        let message = "a credential is revoked, and an ACL that was sent for it may still arrive; the operator is finding out";
+        let message = "a credential is revoked, but an ACL that was requested for it may still arrive at the vendor; \
+                       the operator waits so that it can remove that ACL";
         return blocked(Reason::OutcomeUnknown, message);
     }
     // `present` applies this process's own removals to a listing for `LONGEST_LISTING_LAG`, which would hide the same

@@ -142,7 +142,7 @@ fn wait_until_it_works(
     if let Some(due) = settled.filter(|due| is_replacement && snapshot.now < *due) {
         requeue.wake_at(due);
         let message = format!(
-            "key {} is made, and goes into the Secret at {} (the account's settleTime)",
+            "key {} was created, and goes into the Secret at {} (the account's settleTime)",
             intent.name,
             whole_seconds(due)
         );
@@ -219,13 +219,14 @@ fn wait_for_listing(
     let listing = require::listing(snapshot, requeue, due)?;
     let remedy = match snapshot.kind().is_described {
         true => {
-            "check the account's spec.custom.create, the path, paging and reply in spec.custom.list, and that the credential may \
-             see every key, or raise spec.settleTime if the listing is just late"
+            "check the account's spec.custom.create and spec.custom.list (path, paging and reply), and that its \
+             credential may see every key; if the vendor is only slow to list new keys, raise the account's \
+             spec.settleTime"
         }
-        false => "check the vendor's status, and any proxy before it",
+        false => "check the vendor's status, and any proxy in front of it",
     };
     let what =
-        "the vendor accepts the create, and no listing shows the new key, so it does not go into the Secret";
+        "the vendor reported success, but no listing shows the new key, so it is not written to the Secret";
     match listing.started {
         started if started >= settled + MUST_BE_LISTED => {
             Ok(Problem::new(Reason::NewKeyUnlisted, format!("{what}; {remedy}")))
@@ -235,7 +236,7 @@ fn wait_for_listing(
         }
         _ => blocked(
             Reason::Creating,
-            format!("key {} is made, and goes into the Secret once the vendor lists it", intent.name),
+            format!("key {} was created, and goes into the Secret once the vendor lists it", intent.name),
         ),
     }
 }
@@ -245,7 +246,7 @@ fn wait_for_listing(
 pub fn misdescribed(error: &Error) -> Problem {
     Problem::new(
         Reason::InvalidAccount,
-        format!("cannot create the key: {error}; correct the account, and it is tried again"),
+        format!("cannot create the key: {error}; correct the account, and the operator will try again"),
     )
 }
 

@@ -70,7 +70,8 @@ pub fn widening(object: &KeyObject, key: &Listed) -> Option<String> {
     let mut listed = key.permissions.iter().flatten();
     let narrow = listed.find(|permission| permission.unknown || object.spec.widens(permission))?;
     Some(format!(
-        "key {} is limited to {}, and one made from this spec would not be; change the spec to the grants that you want",
+        "key {} is limited to {}, but a key created from this spec would not have that limit; change the spec to the \
+         grants that you want",
         key.name, narrow.text
     ))
 }

@@ -61,7 +61,7 @@ pub fn advance(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
             }
             // Storing another key's id would later revoke that other key, so the real id is taken from a listing.
             None if is_anothers(snapshot, &created_key.id, intent) => {
-                recover(snapshot, requeue, intent, "the reply has another key's id")
+                recover(snapshot, requeue, intent, "the vendor's reply has another key's id")
             }
             None => accept(snapshot, requeue, intent, created_key.clone()),
         };
@@ -187,7 +187,7 @@ fn recover(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Intent, why: &st
         require::listing(snapshot, requeue, searched.max(attempt.map_or(Timestamp::MIN, |a| a.ended)))?;
     let unknown = || {
         let message = format!(
-            "it is not known whether key {} was made: {why}; the operator is finding out",
+            "it is not known whether key {} was created: {why}; the operator is checking the vendor's list of keys",
             intent.name
         );
         blocked(Reason::OutcomeUnknown, message)
@@ -302,7 +302,7 @@ fn search(snapshot: &Snapshot, requeue: &mut Requeue, index: usize, intent: &Int
         if is_asked_again {
             return blocked(
                 Reason::OutcomeUnknown,
-                format!("another create of the name {} is under way", intent.name),
+                format!("waiting for another attempt to create a key named {} to finish", intent.name),
             );
         }
     }

@@ -136,7 +136,8 @@ pub fn create_if_needed(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     {
         return blocked(
             Reason::NewKeyUnlisted,
-            "the vendor has not listed the account's last new keys, so scheduled rotations are tried one at a time",
+            "the account's latest new keys never appeared in the vendor's list of keys, so scheduled rotations are \
+             tried one at a time",
         );
     }
     // Someone else may have taken the exact name since the last listing. So a recent listing is required before the
@@ -201,7 +202,8 @@ fn has_unfinished_creates(status: &KeyStatus) -> bool {
 fn count_new_key(snapshot: &Snapshot, requeue: &mut Requeue, need: Cause) -> Outcome<HourlyCount> {
     if schedule::has_too_many_old_keys(snapshot) {
         let message = format!(
-            "{} old keys are still valid; wait for them, or set a new value of the revoke-previous annotation",
+            "{} old keys are still valid; wait until they are revoked, or give the revoke-previous annotation a \
+             new value to revoke them now",
             schedule::MOST_OLD_KEYS
         );
         return blocked(Reason::TooManyRetiring, message);
@@ -209,7 +211,8 @@ fn count_new_key(snapshot: &Snapshot, requeue: &mut Requeue, need: Cause) -> Out
     if snapshot.status().abandoned.len() >= 2 * lost_reply::MOST_WATCHED {
         return blocked(
             Reason::OutcomeUnknown,
-            "the operator is finding out whether its last creates have made keys",
+            "too many attempts to create a key have failed; the operator is checking whether they left keys at \
+             the vendor before it tries again",
         );
     }
     let hour = snapshot.status().hourly_count.filter(|hourly_count| snapshot.now < hourly_count.since + HOUR);
@@ -218,7 +221,8 @@ fn count_new_key(snapshot: &Snapshot, requeue: &mut Requeue, need: Cause) -> Out
     if count >= if cause::is_routine(need) { SCHEDULED_CEILING } else { CEILING } {
         requeue.wake_at(since + HOUR);
         let message = format!(
-            "{count} keys were made within an hour, so the next waits until {}; find what keeps asking for one",
+            "{count} keys were created within an hour, so the next key waits until {}; find out what keeps \
+             triggering rotations",
             since + HOUR
         );
         return blocked(Reason::MintCeiling, message);
@@ -255,8 +259,9 @@ fn require_free_name(snapshot: &Snapshot, requeue: &mut Requeue, name: &str) -> 
             .any(|intent| intent.doubtful && intent.name == name)
         {
             true => format!(
-                "a key named {name} was made after a create of that name had failed, so it may be the operator's or someone \
-                 else's, and is neither used nor revoked; revoke it at the vendor if nobody knows it, or choose another spec.name"
+                "a key named {name} appeared after the operator's attempt to create it had failed, so it may be the \
+                 operator's or someone else's, and is neither used nor revoked; revoke it at the vendor if nobody \
+                 recognises it, or choose another spec.name"
             ),
             false => format!(
                 "a key named {name} exists already; choose another spec.name, or set spec.adopt if the Secret holds that key"

@@ -160,17 +160,17 @@ fn unlisted(snapshot: &Snapshot, key: &KnownKey, lookup: Lookup) -> Outcome {
     let (why, remedy) = match lookup {
         Lookup::IdTaken(_) => (
             "lists its id under another name",
-            "if it was renamed, give it its name back; if not, check the account's spec.custom.list.reply.name",
+            "if the key was renamed, restore its name; if not, check the account's spec.custom.list.reply.name",
         ),
-        _ => ("may have given its id to another key", "if it exists, correct the account's spec.custom.list"),
+        _ => ("may have given its id to another key", "if the key exists, correct the account's spec.custom.list"),
     };
     let setting = match snapshot.may_reuse_id(key) {
         true => "; if the vendor never uses an id twice, set the account's spec.custom.reusesIds to false",
         false => "",
     };
     let message = format!(
-        "key {} is not revoked, because the vendor does not list it and {why}; look for it at the vendor: {remedy}; if it is \
-         gone, give this object's annotation {CONFIRM_MISSING} a new value{setting}",
+        "key {} is not revoked, because the vendor does not list it and {why}; look for the key at the vendor: \
+         {remedy}; if the key is gone, give this object's annotation {CONFIRM_MISSING} a new value{setting}",
         key.name
     );
     blocked(Reason::KeyUnlisted, message)

@@ -137,8 +137,8 @@ fn credential_is_accepted(snapshot: &Snapshot) -> Check {
     if account.status.credential_digest.as_deref() == Some(account.credential_digest) {
         return Ok(());
     }
-    let message = "the cluster is not found with the account's new credential, which is not yet shown to belong \
-                   to the same workspace as the old one; put the old one back if this lasts";
+    let message = "the vendor does not find the key's cluster with the account's new credential, which may belong to \
+                   another workspace; if this lasts, put the old credential back";
     blocked(Reason::WorkspaceChanged, message)
 }
 

@@ -119,7 +119,7 @@ fn shut_out_former_leader(snapshot: &Snapshot, requeue: &mut Requeue, intent: &I
     requeue.wake_at(time);
     blocked(
         Reason::OutcomeUnknown,
-        format!("key {} was made but its value was lost; it is about to be revoked", intent.name),
+        format!("key {} was created but its value was lost; the key is about to be revoked", intent.name),
     )
 }
 
