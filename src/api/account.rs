@@ -34,22 +34,22 @@ pub struct AccountSpec {
     /// An Anghami developer account. Set exactly one vendor.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub anghami: Option<AnghamiAccount>,
-    /// Any other vendor, described by its three calls. Set exactly one vendor.
+    /// Any other vendor, described by its HTTP calls to create, list and revoke keys. Set exactly one vendor.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub custom: Option<CustomAccount>,
-    /// Who may get which keys. A key must pass one rule in full; an empty list serves nobody.
+    /// The rules for which namespaces may get which keys. A single rule must allow the namespace and all of the key's permissions. An empty list allows nothing.
     #[schemars(length(max = 256))]
     pub allow: Vec<AllowRule>,
     /// When scheduled rotations may happen.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rotation: Option<AccountRotation>,
-    /// How often the vendor's keys are listed to find those that are gone. Default: 5m.
+    /// How often the operator lists the vendor's keys, to notice keys that were deleted there. Default: 5m.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub check_interval: Option<Duration>,
-    /// How long a new key takes to work at the vendor. A replacement goes into the Secret that much later, and a first key is Ready that much later. Default: 60s for a WarpStreamCredential with acls, and none otherwise.
+    /// How long a new key takes to start working at the vendor. The operator waits this long before it writes a replacement to the Secret, or reports a first key as Ready. Default: 60s for a WarpStreamCredential with acls, and no wait otherwise.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub settle_time: Option<Duration>,
-    /// Limits on calls to the vendor, which must all hold. Default: the vendor's own; [] lifts them.
+    /// Limits on calls to the vendor, which all apply at once. Default: the vendor's own limits. An empty list removes all limits.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 8))]
     pub rate_limit: Option<Vec<RateLimit>>,
@@ -57,7 +57,7 @@ pub struct AccountSpec {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 262_144))]
     pub ca_bundle: Option<String>,
-    /// Globs of key names that are never reported as strays, such as the keys that have moved to another cluster.
+    /// Glob patterns for key names that are never reported in status.strayKeys, such as keys that have moved to another cluster.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 256), inner(length(min = 1, max = 256)))]
     pub ignore_keys: Vec<String>,
@@ -110,31 +110,31 @@ pub struct AllowRule {
     /// The namespaces that this rule serves, by label.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub namespace_selector: Option<LabelSelector>,
-    /// Globs that must match every permission of a key. A permission to manage keys is matched only by a glob that spells it out, as in application/*.
+    /// Glob patterns for the permissions that this rule allows; each permission of a key must match one. A wildcard alone never allows a permission to manage keys, so name it, as in application/*.
     #[schemars(length(min = 1, max = 256), inner(length(min = 1, max = 256)))]
     pub grants: Vec<String>,
-    /// The most objects of this account in each namespace. Default: no limit.
+    /// The maximum number of key objects that may use this account in each namespace. Default: no limit.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<i32>", range(min = 0))]
     pub max_keys: Option<u32>,
-    /// Caps rotation.every, and schedules a key that has none. Of the rules that allow a key and have a maxAge, the longest counts. Default: no limit.
+    /// The upper limit for rotation.every, which also applies to objects that set no schedule. If several rules allow a key and set maxAge, the longest applies. Default: no limit.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_age: Option<Duration>,
-    /// Caps rotation.maxOverlap: an old key is revoked this long after the switch even if Pods hold it. Default: no limit.
+    /// The upper limit for rotation.maxOverlap: an old key is revoked this long after it was replaced, even if Pods still use it. Default: no limit.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_overlap: Option<Duration>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct RateLimit {
-    /// The most calls in any one period.
+    /// The maximum number of calls in any one period.
     #[schemars(with = "i32", range(min = 1, max = 100_000))]
     pub calls: u32,
     /// The period, as in 1m.
     pub per: Duration,
 }
 
-/// Whether the credential works, and which workspace it was last trusted to see.
+/// Whether the account's credential works, and whether the vendor's keys match those that the objects have.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct AccountStatus {
@@ -150,23 +150,23 @@ pub struct AccountStatus {
     /// A one-way hash of the address and credential that last showed this account's keys.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub credential_digest: Option<String>,
-    /// With managedCredential: what the account is signed in with. Managed, Seed, or Memory for a credential that no Secret holds any longer.
+    /// The credential in use, if managedCredential is set. Managed is that object's key, Seed is the one in apiKeySecretRef, and Memory is an earlier one that no Secret holds any longer.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub signed_in_with: Option<String>,
-    /// The workspace of that credential. Only WarpStream has workspaces.
+    /// The workspace that the credential belongs to. Only WarpStream has workspaces.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub workspace: Option<String>,
-    /// Why nothing is created or revoked until the keys are back or an administrator confirms.
+    /// Why the operator has stopped creating and revoking keys for this account. It resumes when the vendor lists the objects' keys again, or an administrator sets the confirm-missing annotation.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<String>")]
     pub hold: Option<super::reason::Reason>,
     /// The last value of the confirm-missing annotation that was carried out.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_confirm_missing: Option<String>,
-    /// With the hold KeysMissing: up to ten of the keys that objects have and the credential does not list.
+    /// Up to ten keys that objects have and that the vendor does not list for this credential. Set while hold is KeysMissing.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub missing_keys: Vec<String>,
-    /// Up to 50 keys that this operator made or had, that the vendor still lists, and that no object or retained Secret has.
+    /// Up to 50 stray keys. A stray key was created or managed by this operator and is still listed by the vendor, but belongs to no object or retained Secret.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub stray_keys: Vec<StrayKey>,
     /// How many stray keys there are in all.
@@ -182,7 +182,7 @@ pub struct StrayKey {
     /// The vendor's id of the key, if an object has had it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub id: Option<String>,
-    /// The part of the account that has the key, such as a Kafka cluster.
+    /// Where in the vendor's account the key lives, such as the id of a Kafka cluster.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[serde(rename = "part")]
     pub scope: Option<String>,

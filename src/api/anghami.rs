@@ -39,13 +39,13 @@ pub struct AnghamiApiKeySpec {
     "message": "set either accessTokenSecretRef, or refreshTokenSecretRef with clientId",
 }]))]
 pub struct AnghamiAccount {
-    /// An OAuth access token, which something else keeps fresh.
+    /// An OAuth access token. The operator does not renew it, so something else must keep the Secret up to date.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub access_token_secret_ref: Option<SecretRef>,
-    /// An OAuth refresh token. The operator writes each new one back to this entry.
+    /// An OAuth refresh token. The operator writes each new refresh token back to this entry of the Secret.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub refresh_token_secret_ref: Option<SecretRef>,
-    /// The OAuth client of the refresh token.
+    /// The id of the OAuth client to which the refresh token belongs.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(length(min = 1, max = 256))]
     pub client_id: Option<String>,

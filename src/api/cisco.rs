@@ -64,13 +64,13 @@ pub struct Address;
 pub struct CiscoAccount {
     /// The id of a KeyAdmin key.
     pub client_id_secret_ref: SecretRef,
-    /// The secret of that key.
+    /// The secret of the KeyAdmin key.
     pub client_secret_secret_ref: SecretRef,
     /// The Key Admin API's address. Default: https://api.sse.cisco.com/admin/v2.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<VendorUrl>")]
     pub url: Option<String>,
-    /// The token route. Default: /auth/v2/token on the host of url.
+    /// The URL from which access tokens are fetched. Default: /auth/v2/token on the host of url.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<VendorUrl>")]
     pub token_url: Option<String>,

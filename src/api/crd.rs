@@ -43,7 +43,7 @@ pub fn key<K: CustomResourceExt>(vendor: &str) -> Value {
     }, {
         "rule": format!("{} == {}", secret_type("self"), secret_type("oldSelf")),
         "fieldPath": ".spec.secret.type",
-        "message": "cannot be changed, as a Secret's type cannot; create another object for the other type",
+        "message": "cannot be changed, because Kubernetes does not allow a Secret's type to change; create another object for the other type",
     }]);
     crd
 }
@@ -54,7 +54,7 @@ pub fn key_with_account<K: CustomResourceExt>(vendor: &str) -> Value {
     let spec = &mut at(&mut crd, SCHEMA)["properties"]["spec"];
     spec["required"] = json!(["account"]);
     spec["properties"]["account"]["description"] =
-        "The ApiKeyAccount that describes the vendor and issues the key. Cannot be changed once the object has a key.".into();
+        "The ApiKeyAccount that describes the vendor at which the key is created. Cannot be changed once the object has a key.".into();
     crd
 }
 

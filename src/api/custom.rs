@@ -35,7 +35,7 @@ use super::{
     doc = "An API key of any vendor that an ApiKeyAccount describes, kept in a Secret."
 )]
 pub struct CustomApiKeySpec {
-    /// The start of the key's name at the vendor, of which only the letters and digits are used, in lower case; a random suffix follows. Default: made from the namespace and the object's name.
+    /// The start of the key's name at the vendor; a random suffix follows. Only its letters and digits are used, in lower case. Default: made from the namespace and the object's name.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<Label>")]
     pub name: Option<String>,
@@ -56,26 +56,26 @@ pub struct CustomAccount {
     /// The API's address, to which each call's path is appended.
     #[schemars(with = "ServerUrl")]
     pub url: String,
-    /// Allows an http address, for a server inside the cluster. The credential and every key then travel in the clear. Default: false.
+    /// Allows a plain http address, for a server inside the cluster. The credential and every key then travel unencrypted. Default: false.
     #[serde(rename = "insecureHttp", skip_serializing_if = "Option::is_none")]
     pub insecure_http: Option<bool>,
-    /// How the operator signs in. Set exactly one way.
+    /// How the operator signs in at the vendor. Set exactly one of headers, basic and oauth2.
     pub auth: Auth,
-    /// All that a CustomApiKey may choose, by name. Each has a type (string, list, integer or boolean), and may have a default and guard words.
+    /// The parameters that a CustomApiKey may set, by name. Each has a type (string, list, integer or boolean), and may have a default and a guard.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     #[schemars(extend("maxProperties" = MOST_PARAMETERS, "x-kubernetes-validations" = [{
         "rule": "self.all(name, name.matches('^[a-zA-Z][a-zA-Z0-9_]{0,62}$'))",
         "message": "name each parameter with up to 63 letters, digits and underscores, starting with a letter",
     }, {
         "rule": "!('name' in self) && !('id' in self)",
-        "message": "name and id are the key's own; call the parameter something else",
+        "message": "name and id are reserved for the key's name and id; call the parameter something else",
     }]))]
     pub parameters: BTreeMap<String, Parameter>,
-    /// The call that makes a key.
+    /// The HTTP call that creates a key.
     pub create: CreateCall,
-    /// The GET that lists the keys.
+    /// The HTTP GET call that lists the keys.
     pub list: ListCall,
-    /// The call that ends a key.
+    /// The HTTP call that revokes a key.
     pub revoke: RevokeCall,
     /// What the vendor accepts as a key's name.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -87,14 +87,14 @@ pub struct CustomAccount {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Parameter {
-    /// What a value must be. A list holds strings.
+    /// The type of the parameter's value. A list holds strings.
     #[serde(rename = "type")]
     pub kind: ParameterType,
-    /// The value for an object that gives none. Without it the parameter is required.
+    /// The value for an object that does not set the parameter. A parameter without a default is required.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(schema_with = "schema::parameter_value")]
     pub default: Option<Value>,
-    /// Words that mark a value as able to manage keys. Only a grant that spells such a word out allows a value that contains it. A wildcard spells out nothing; a backslash before a star makes it literal.
+    /// Words that mark a value as dangerous because it lets a key manage keys. A value that contains such a word is allowed only by a pattern in allow[].grants that spells the word out, and never by a wildcard. To spell out a star, put a backslash before it.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 32), inner(length(min = 1, max = 64), pattern(r"^\S+$")))]
     pub guard: Vec<String>,
@@ -111,11 +111,11 @@ pub enum ParameterType {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Names {
-    /// The most characters, with the random suffix. Default: 50.
+    /// The maximum length of a key's name, including the random suffix. Default: 50.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<i32>", range(min = 12, max = 255))]
     pub longest: Option<u32>,
-    /// What joins the words of a name. Default: _.
+    /// The character that joins the words of a key's name. Default: _.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(extend("enum" = ["_", "-", "."]))]
     pub separator: Option<String>,

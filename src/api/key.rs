@@ -13,7 +13,7 @@ use super::{
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct CommonSpec {
-    /// The ApiKeyAccount that issues the key. Default: the vendor's name in lower case. Cannot be changed once the object has a key.
+    /// The ApiKeyAccount through which the key is created. Default: the vendor's name in lower case. Cannot be changed once the object has a key.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<ObjectName>")]
     pub account: Option<String>,
@@ -26,13 +26,13 @@ pub struct CommonSpec {
     /// What deleting the object does. Delete (the default) revokes the key once no Pod uses it, and removes the Secret; Retain keeps both.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub deletion_policy: Option<DeletionPolicy>,
-    /// Revoke the key at this time and issue no more, as in 2030-01-31T00:00:00Z.
+    /// Revoke the key at this time, as in 2030-01-31T00:00:00Z, and create no more keys.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub expires_at: Option<Deadline>,
-    /// Take over an existing Secret and its keys, in place of creating one: a Secret that an object left under Retain, or one whose key the vendor can prove.
+    /// Take over an existing Secret and its keys instead of creating a key. The Secret must have been left by an object that was deleted under Retain, or hold a key that the vendor can verify.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub adopt: Option<bool>,
-    /// Stop creating, rotating, repairing and expiring. Deleting the object still revokes its keys.
+    /// Stop creating, rotating and expiring keys, and stop repairing the Secret. Deleting the object still revokes its keys.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub suspend: Option<bool>,
 }
@@ -43,7 +43,7 @@ pub struct SecretSpec {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<ObjectName>")]
     pub name: Option<String>,
-    /// The entry that holds the key. Default: apikey; clientSecret for Cisco; password for a WarpStreamCredential.
+    /// The entry of the Secret that holds the key. Default: apikey; clientSecret for Cisco; password for a WarpStreamCredential.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<EntryName>")]
     pub key: Option<String>,
@@ -74,7 +74,7 @@ pub struct SecretSpec {
         "message": QUALIFIED_NAME,
     }]))]
     pub annotations: Strings,
-    /// More entries, made from the key. Each value is a template, as in "TOKEN={{ key }}".
+    /// Extra entries for the Secret. Each value is a template that can use the key, as in "TOKEN={{ key }}".
     #[serde(default, skip_serializing_if = "Strings::is_empty")]
     #[schemars(extend("maxProperties" = 16, "additionalProperties" = {"type": "string", "maxLength": 8192}, "x-kubernetes-validations" = [{
         "rule": "self.all(name, size(name) <= 253 && name.matches('^[-._a-zA-Z0-9]+$') && name != '.' && !name.startsWith('..'))",
@@ -99,22 +99,22 @@ pub struct Rotation {
     /// Replace the key at this age, or up to a tenth earlier to spread the load. Default: only on request or on a change of spec.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub every: Option<Duration>,
-    /// When scheduled rotations may happen, in place of the account's window.
+    /// When scheduled rotations may happen. Overrides the account's window.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub window: Option<Window>,
-    /// The least time for which the old key stays valid. Default: 1h.
+    /// The minimum time for which the old key stays valid after a rotation. Default: 1h.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub overlap: Option<Duration>,
-    /// Revoke a key this long after its replacement, or after the deletion of the object, even if Pods still hold it. After a scheduled rotation that came early, it counts from when the key was due. Wins over overlap. Default: never.
+    /// Revoke a key this long after it was replaced or its object was deleted, even if Pods still use it or overlap is longer. If a scheduled rotation came early, the time counts from when the rotation was due. Default: never.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_overlap: Option<Duration>,
-    /// Roll the Deployments, StatefulSets, DaemonSets and Argo Rollouts that hold the old key. Default: false.
+    /// After a rotation, restart the Deployments, StatefulSets, DaemonSets and Argo Rollouts whose Pods still have the old key. Default: false.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub restart: Option<bool>,
-    /// Evict, one at a time, the Pods that hold the old key and that restart does not roll. Default: false.
+    /// After a rotation, evict the Pods that still have the old key and that rotation.restart does not replace, one at a time. Default: false.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub evict: Option<bool>,
-    /// Consumers re-read a mounted Secret, so a mount does not hold the old key. Default: true only for WarpStream agent keys that are not read-only.
+    /// Set to true if your programs reload a mounted Secret when it changes, so that a Pod with such a mount does not keep the old key valid. Default: true only for WarpStream agent keys that are not read-only.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mounts_reload: Option<bool>,
 }

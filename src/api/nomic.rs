@@ -36,18 +36,18 @@ pub struct NomicApiKeySpec {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<Label>")]
     pub name: Option<String>,
-    /// The key's role within scope. Use it in place of permissions.
+    /// The key's role in the organization, dataset or user that scope names. Set either role or permissions.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(extend("enum" = ["OWNER", "ADMIN", "MEMBER", "EDITOR", "VIEWER", "EXTERNAL", "GUEST", "NONE"]))]
     pub role: Option<String>,
-    /// What role applies to.
+    /// The organization, dataset or user to which role applies.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub scope: Option<RoleScope>,
-    /// The key's permissions within scopes, such as read and write. Use them in place of role.
+    /// The key's permissions, such as read and write, on everything that scopes lists. Set either role or permissions.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<Vec<Word>>", length(min = 1, max = 8))]
     pub permissions: Option<Vec<String>>,
-    /// What permissions apply to.
+    /// The organizations, datasets or users to which permissions apply.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(length(min = 1, max = 16))]
     pub scopes: Option<Vec<PermissionScope>>,
@@ -65,7 +65,7 @@ pub struct RoleScope {
     /// ORGANIZATION, DATASET or USER.
     #[schemars(extend("enum" = ["ORGANIZATION", "DATASET", "USER"]))]
     pub r#type: String,
-    /// The dataset's id. For ORGANIZATION the default is the account's.
+    /// The id of the dataset or organization. Default for ORGANIZATION: the account's organizationId.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<Word>")]
     pub id: Option<String>,
@@ -92,7 +92,7 @@ pub struct Word;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct NomicAccount {
-    /// The organization in which keys are made.
+    /// The organization in which keys are created.
     #[schemars(with = "Word")]
     pub organization_id: String,
     /// An API key (nk-...) or a refresh token.

@@ -37,37 +37,37 @@ pub struct KeyStatus {
     /// Ready, Reconciling and Stalled, as kstatus reads them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub conditions: Vec<Condition>,
-    /// The edition of the conditions' messages. A later release does not write a status only to reword it.
+    /// The version of the wording of the conditions' messages. Only the operator reads this.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub wording: Option<u8>,
     /// The Secret that holds the key.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub secret_name: Option<String>,
-    /// The UID of that Secret, by which it is recognised after any edit.
+    /// The UID of the Secret, by which the operator recognises the Secret after any edit.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub secret_uid: Option<String>,
-    /// Whether that Secret had the object as its owner when last seen. One that loses it in a deletion was orphaned.
+    /// Whether the Secret had an owner reference to this object when last seen. If the reference disappears while the object is being deleted, the deletion has orphaned the Secret.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub secret_owned: Option<bool>,
-    /// That Secret is immutable, so kubelets do not update its mounts.
+    /// True if the Secret is immutable, so that kubelets do not update its mounts.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub secret_immutable: bool,
-    /// When the Secret stopped being immutable. The mounts of Pods from before then are never updated.
+    /// When the Secret stopped being immutable. Kubelets never update the mounts of Pods that were created before then.
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
     pub mounts_frozen_until: Option<Timestamp>,
-    /// The template entries that are made from the key, or have been. A Pod that reads only others holds no key.
+    /// The entries of secret.template that are or were built from the key. A Pod that reads only other template entries does not count as using the key.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub key_templates: Vec<String>,
     /// The key in the Secret.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub current: Option<CurrentKey>,
-    /// A create that has started and whose key is not in the Secret yet.
+    /// A key that is being created, and is not in the Secret yet.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pending: Option<Intent>,
     /// Replaced keys that are still valid, or that Pods still have, oldest first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub retiring: Vec<RetiringKey>,
-    /// Creates that were refused or given up. If one of them has made a key after all, that key is revoked.
+    /// Attempts to create a key that were refused or given up. If an attempt turns out to have created a key after all, that key is revoked.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub abandoned: Vec<Intent>,
     /// Keys that were in this status and belong to another object. This object neither uses nor revokes them.
@@ -76,7 +76,7 @@ pub struct KeyStatus {
     /// The evictions that are under way, one at most for each workload.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub evicting: Vec<Eviction>,
-    /// What rotation.restart or rotation.evict needs, and the operator may not do in this namespace.
+    /// The RBAC rights that rotation.restart or rotation.evict needs, and that the operator lacks in this namespace.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub missing_rights: Vec<Right>,
     /// When the key is next due to be replaced.
@@ -91,34 +91,34 @@ pub struct KeyStatus {
     /// The last value of the revoke-previous annotation that was carried out.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_revoke_previous: Option<String>,
-    /// The ten values of the revoke-previous annotation before that. One that comes back, as in a rollback, is ignored.
+    /// Up to ten values of the revoke-previous annotation from before lastRevokePrevious. If one is set again, as in a rollback, it is ignored.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub earlier_revoke_previous: Vec<String>,
     /// The last value of the revoke annotation that was seen.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_revoke: Option<String>,
-    /// The ten values of the revoke annotation before that. One that comes back is ignored.
+    /// Up to ten values of the revoke annotation from before lastRevoke. If one is set again, as in a rollback, it is ignored.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub earlier_revoke: Vec<String>,
-    /// The revoke annotation has ended all keys. No key is made until the rotate annotation has a new value.
+    /// True if the revoke annotation has revoked all of the object's keys. No key is created until the rotate annotation has a new value.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub revoked: bool,
     /// The last value of the confirm-missing annotation that was carried out.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_confirm_missing: Option<String>,
-    /// A value of the rotate annotation that is still to be carried out, even if the annotation goes.
+    /// A value of the rotate annotation that is still to be carried out, even if the annotation is removed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rotate_requested: Option<String>,
-    /// The same for the revoke-previous annotation.
+    /// A value of the revoke-previous annotation that is still to be carried out, even if the annotation is removed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub revoke_previous_requested: Option<String>,
     /// When the operator last began to add ACLs for this object's credentials.
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
     pub acls_written_at: Option<Timestamp>,
-    /// Why the last create failed. The same request is repeated after a pause.
+    /// Why the last attempt to create a key failed. The operator repeats the request after a pause.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub refusal: Option<Refusal>,
-    /// Keys made in the present hour, counted against the ceiling.
+    /// How many keys were created for this object within an hour. The operator limits this number.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[serde(rename = "minted")]
     pub hourly_count: Option<HourlyCount>,
@@ -184,7 +184,7 @@ pub struct Refusal {
     /// When the vendor refused.
     #[serde(deserialize_with = "bounded")]
     pub at: Timestamp,
-    /// A hash of the request. Another request is tried at once.
+    /// A hash of the refused request. If the request changes, the operator tries again at once.
     pub request: String,
     /// The reason shown in the conditions.
     #[schemars(with = "String")]
@@ -201,22 +201,22 @@ pub struct HourlyCount {
     /// The start of the hour.
     #[serde(deserialize_with = "bounded")]
     pub since: Timestamp,
-    /// Keys made since then.
+    /// The number of keys created since the start of that hour.
     pub count: u16,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Eviction {
-    /// The Pod's workload, as in StatefulSet/orders.
+    /// The workload of the Pod that is being evicted, as in StatefulSet/orders.
     pub workload: String,
     /// The Pod's UID.
     pub uid: String,
-    /// How many Pods the workload had before. The next eviction waits for as many.
+    /// How many Pods the workload had before this eviction. The next eviction waits until it has as many again.
     pub pods: u16,
-    /// How many of them were Ready. The next eviction waits for as many.
+    /// How many of the workload's Pods were Ready before this eviction. The next eviction waits until as many are Ready again.
     pub ready: u16,
-    /// When the Pod was chosen.
+    /// When the Pod was chosen for eviction.
     #[serde(deserialize_with = "bounded")]
     pub since: Timestamp,
 }

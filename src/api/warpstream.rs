@@ -28,7 +28,7 @@ use super::{
              self.virtualClusterType == (g.resourceId.startsWith('vci_sr_') ? 'byoc_schema_registry' : \
              g.resourceId.startsWith('vci_dl_') ? 'byoc_data_lake' : 'byoc'))",
     "fieldPath": ".virtualClusterType",
-    "message": "contradicts a resourceId: vci_sr_ is byoc_schema_registry, vci_dl_ is byoc_data_lake, any other is byoc; leave the type out",
+    "message": "contradicts a grant's resourceId: an id that starts with vci_sr_ has the type byoc_schema_registry, vci_dl_ has byoc_data_lake, and any other has byoc; leave virtualClusterType out",
 }, {
     "rule": "[self.accessGrants.exists(g, g.principalKind == 'agent' && has(g.resourceId) && g.resourceId.startsWith('vci_sr_')), \
              self.accessGrants.exists(g, g.principalKind == 'agent' && has(g.resourceId) && g.resourceId.startsWith('vci_dl_')), \
@@ -51,7 +51,7 @@ pub struct WarpStreamApiKeySpec {
         "message": "add at least one grant, as in {principalKind: agent, resourceId: vci_...}",
     }]))]
     pub access_grants: Vec<AccessGrant>,
-    /// The type of the key's clusters. Default: follows from resourceId, and byoc for "*".
+    /// The type of the clusters that the key is for. Default: derived from resourceId, or byoc if that is "*".
     #[serde(skip_serializing_if = "Option::is_none")]
     pub virtual_cluster_type: Option<ClusterType>,
     #[serde(flatten)]
@@ -63,7 +63,7 @@ pub struct WarpStreamApiKeySpec {
 #[schemars(extend("x-kubernetes-validations" = [{
     "rule": "!has(self.resourceKind) || (self.resourceKind == 'virtual_cluster') == (self.principalKind == 'agent')",
     "fieldPath": ".resourceKind",
-    "message": "agent goes with virtual_cluster and application with \"*\" or a part of one cluster; leave resourceKind out",
+    "message": "does not fit principalKind: agent goes with virtual_cluster, and application goes with any other resourceKind; leave resourceKind out to get the default",
 }, {
     "rule": "self.principalKind != 'agent' || has(self.resourceId)",
     "fieldPath": ".resourceId",
@@ -72,24 +72,24 @@ pub struct WarpStreamApiKeySpec {
     "rule": "self.principalKind == 'agent' || has(self.resourceKind) && self.resourceKind != '*' || \
              !has(self.resourceId) || self.resourceId == '*'",
     "fieldPath": ".resourceId",
-    "message": "an application key covers its whole workspace; use \"*\" or leave resourceId out, or set resourceKind to a part of the cluster, as in virtual_cluster_topics",
+    "message": "an application key covers its whole workspace; use \"*\" or leave resourceId out, or limit the key to one cluster with a resourceKind such as virtual_cluster_topics",
 }, {
     "rule": "!has(self.resourceKind) || !self.resourceKind.startsWith('virtual_cluster_') || has(self.resourceId) && self.resourceId != '*'",
     "fieldPath": ".resourceId",
-    "message": "this resourceKind is a part of one cluster; give that cluster's id (vci_...)",
+    "message": "this resourceKind applies to a single cluster; give that cluster's id (vci_...)",
 }, {
     "rule": "!has(self.resourceKind) || !self.resourceKind.startsWith('virtual_cluster_') || !has(self.readOnly) || !self.readOnly",
     "fieldPath": ".readOnly",
-    "message": "WarpStream has no read-only form of a grant for a part of a cluster; leave readOnly out",
+    "message": "WarpStream has no read-only form of a grant for a cluster's topics, credentials or ACLs; leave readOnly out",
 }]))]
 pub struct AccessGrant {
-    /// agent for a key that agents run with; application (or app) for one that manages a workspace.
+    /// Use agent for a key that WarpStream agents run with, and application (or app) for a key that manages a workspace.
     pub principal_kind: PrincipalKind,
-    /// virtual_cluster for agent. For application, "*" or the part of one cluster that the key may manage. Default: virtual_cluster for agent, "*" for application.
+    /// What the grant covers. An agent grant takes virtual_cluster, its default. An application grant takes "*", its default, or a value that limits it to one cluster's topics, credentials or ACLs.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(extend("enum" = ["virtual_cluster", "*", "virtual_cluster_topics", "virtual_cluster_credentials", "virtual_cluster_acls"]))]
     pub resource_kind: Option<String>,
-    /// A cluster id (vci_...), or "*" for all clusters. Required for agent, and for a part of a cluster.
+    /// A cluster id (vci_...), or "*" for all clusters. Required for an agent grant, and for a grant on one cluster's topics, credentials or ACLs.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 100), extend("x-kubernetes-validations" = [{
         "rule": "self.matches('^([*]|vci_[A-Za-z0-9_]+)$')",
@@ -126,7 +126,7 @@ pub enum ClusterType {
 pub struct WarpStreamAccount {
     /// An application key, or an account key.
     pub api_key_secret_ref: SecretRef,
-    /// A WarpStreamApiKey of this account in the operator's namespace, with an application grant. The account signs in with its key, and with apiKeySecretRef only when that does not work.
+    /// The name of a WarpStreamApiKey in the operator's namespace that uses this account and has an application grant. The account signs in with that object's key, and falls back to apiKeySecretRef only when that key does not work.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<ObjectName>")]
     pub managed_credential: Option<String>,
@@ -134,14 +134,14 @@ pub struct WarpStreamAccount {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<VendorUrl>")]
     pub url: Option<String>,
-    /// The format of new API keys. A v2 key is shown only once. A change rotates nothing. Default: v1.
+    /// The format of new API keys; WarpStream shows the value of a v2 key only once. Changing the format does not rotate existing keys. Default: v1.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub key_format: Option<KeyFormat>,
-    /// The credential's workspace (wi_...), for a credential that no listing shows, such as a v2 key.
+    /// The workspace (wi_...) that the credential belongs to. Set it if the operator cannot find the credential in WarpStream's list of keys, as with a v2 key.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<WorkspaceId>")]
     pub workspace_id: Option<String>,
-    /// How clients reach each cluster. A WarpStreamCredential's Secret gets the entries that follow from this.
+    /// How clients connect to each cluster. The operator adds these settings to the Secret of each WarpStreamCredential for that cluster.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 64), extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["id"]))]
     pub clusters: Vec<ClusterAddress>,

@@ -36,7 +36,7 @@ pub struct ClusterAddress {
     /// For Kafka: SASL_SSL, or SASL_PLAINTEXT if the agents have no TLS.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub security_protocol: Option<SecurityProtocol>,
-    /// For Kafka. Default: PLAIN.
+    /// For Kafka: the SASL mechanism that clients use. Default: PLAIN.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sasl_mechanism: Option<SaslMechanism>,
     /// For a Schema Registry: its address, as in https://registry.warpstream:9094.
@@ -46,7 +46,7 @@ pub struct ClusterAddress {
         "message": "use an http or https URL without a user, as in https://registry.warpstream:9094",
     }]))]
     pub url: Option<String>,
-    /// The certificates that clients are to trust, as PEM or base64 of PEM. Default: the client's own.
+    /// The CA certificates that clients should trust, as PEM or base64 of PEM. Default: none, so clients use their own trust store.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 65_536))]
     pub ca_bundle: Option<String>,

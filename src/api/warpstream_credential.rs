@@ -44,14 +44,14 @@ pub struct WarpStreamCredentialSpec {
         "message": "cannot be changed; create another object for the other cluster",
     }]))]
     pub virtual_cluster_id: String,
-    /// What the credential may do once the cluster has ACLs enabled. A change is made in place, and replaces nothing.
+    /// What the credential may do once the cluster has ACLs enabled. A change updates the ACLs without rotating the credential.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 64))]
     pub acls: Vec<AclRule>,
-    /// Pass every ACL, and manage them. Default: false.
+    /// Make the credential a superuser, which bypasses all ACLs and may manage them. Default: false.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub superuser: Option<bool>,
-    /// For Schema Registry only: allow reading alone. Default: false.
+    /// Allow only reading. Applies to Schema Registry clusters only. Default: false.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub read_only: Option<bool>,
     #[serde(flatten)]
@@ -67,7 +67,7 @@ pub struct WarpStreamCredentialSpec {
 }, {
     "rule": "!has(self.patternType) || self.patternType == 'Literal' || self.resourceType != 'Cluster'",
     "fieldPath": ".patternType",
-    "message": "there is one cluster, so leave patternType out",
+    "message": "resourceType Cluster has no names to match by prefix; leave patternType out",
 }, {
     "rule": "!has(self.resourceName) || !self.resourceName.contains('*') || \
              self.resourceName == '*' && (!has(self.patternType) || self.patternType == 'Literal')",
@@ -77,14 +77,14 @@ pub struct WarpStreamCredentialSpec {
 pub struct AclRule {
     /// Topic, Group, TransactionalId or Cluster.
     pub resource_type: ResourceType,
-    /// The resource's name, or with Prefixed the start of it; "*" for all. Cluster needs none.
+    /// The resource's name, or "*" for all. With patternType Prefixed, the prefix of the names. Leave it out for resourceType Cluster.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 255), extend("x-kubernetes-validations" = [{
         "rule": "self.matches('^[^[:cntrl:]]+$') && self == self.trim()",
         "message": "use 1 to 255 characters on one line, with no space at either end",
     }]))]
     pub resource_name: Option<String>,
-    /// Literal (the default) for one name, or Prefixed for all names that start so.
+    /// Literal (the default) matches resourceName exactly. Prefixed matches every name that starts with resourceName.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pattern_type: Option<PatternType>,
     /// The operations to allow: All, Read, Write, Create, Delete, Alter, Describe, ClusterAction, DescribeConfigs, AlterConfigs or IdempotentWrite.

@@ -10,7 +10,7 @@ pub struct AccountRotation {
     /// When scheduled rotations may happen, for the objects that have no window of their own. Default: always.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub window: Option<Window>,
-    /// Times in which no scheduled rotation happens, whatever an object's window.
+    /// Periods in which no scheduled rotation happens, even inside an object's own window.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 64))]
     pub freezes: Vec<Freeze>,
@@ -23,9 +23,9 @@ pub struct AccountRotation {
     "message": "must be later than from, and both written as in 2030-01-31T00:00:00Z",
 }]))]
 pub struct Freeze {
-    /// Its start, as in 2030-12-19T00:00:00Z.
+    /// When the freeze starts, as in 2030-12-19T00:00:00Z.
     pub from: Deadline,
-    /// Its end.
+    /// When the freeze ends.
     pub to: Deadline,
 }
 
@@ -38,28 +38,28 @@ pub struct Freeze {
     "message": "is the same time as from, so the window is never open; leave both out for the whole day",
 }]))]
 pub struct Window {
-    /// The days on which it opens, as in [Mon, Tue]. Default: every day.
+    /// The days on which the window opens, as in [Mon, Tue]. Default: every day.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 7), extend("x-kubernetes-validations" = [{
         "rule": "size(self) > 0",
         "message": "with no day the window is never open; name one, as in [Mon], or leave days out",
     }]))]
     pub days: Option<Vec<Day>>,
-    /// When it opens, as in "09:00". Default: 00:00.
+    /// The time at which the window opens, as in "09:00". Default: 00:00.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<String>", length(max = 5), extend("x-kubernetes-validations" = [{
         "rule": "self.matches('^([01]?[0-9]|2[0-3]):[0-5][0-9]$')",
         "message": "use a time from 00:00 to 23:59, as in 09:00",
     }]))]
     pub from: Option<TimeOfDay>,
-    /// When it closes. A time before from is on the next day. Default: 24:00.
+    /// The time at which the window closes. A time earlier than from means the next day. Default: 24:00.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<String>", length(max = 5), extend("x-kubernetes-validations" = [{
         "rule": "self.matches('^(([01]?[0-9]|2[0-3]):[0-5][0-9]|24:00)$')",
         "message": "use a time from 00:00 to 24:00, as in 16:00",
     }]))]
     pub to: Option<TimeOfDay>,
-    /// The zone of those times, as in Europe/Berlin. Default: UTC.
+    /// The time zone of the window, as in Europe/Berlin. Default: UTC.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 40), extend("x-kubernetes-validations" = [{
         "rule": "self.trim().matches('^([A-Za-z][-+_/A-Za-z0-9]*)?$')",

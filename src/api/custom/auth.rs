@@ -41,11 +41,11 @@ pub struct Header {
         "message": "use letters, digits, '-' and '_', without a colon",
     }]))]
     pub name: String,
-    /// Text before the credential, with its space, as in "Bearer ".
+    /// Text to put before the credential, including any space, as in "Bearer ".
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 64), extend("x-kubernetes-validations" = [{
         "rule": "self.matches('^[ -~]*$') && !self.contains('{{')",
-        "message": "use one line of plain ASCII, without an expression",
+        "message": "use one line of plain ASCII, without a template expression",
     }]))]
     pub prefix: Option<String>,
     /// The credential.
@@ -64,7 +64,7 @@ pub struct Basic {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct OAuth2 {
-    /// The whole address of the token route.
+    /// The full URL of the OAuth token endpoint.
     #[schemars(with = "ServerUrl")]
     pub token_url: String,
     /// The client's id.

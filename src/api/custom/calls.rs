@@ -13,16 +13,16 @@ pub struct CreateCall {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(extend("enum" = ["POST", "PUT", "PATCH"]))]
     pub method: Option<String>,
-    /// What follows url, with any query.
+    /// The path to append to the account's url, with any query string.
     #[schemars(with = "FixedPath")]
     pub path: String,
-    /// The JSON to send, at most 7 levels deep. Its strings may use {{ name }} and the parameters. A string that is exactly one expression takes that value's type. {{ none }} sends null, and {{ key }} a secret that the operator makes.
+    /// The JSON to send, at most 7 levels deep. Its strings may use {{ name }}, the parameters, {{ none }} for null, and {{ key }} for a secret that the operator generates. A string that is exactly one expression takes the type of that expression's value.
     #[schemars(schema_with = "schema::create_body")]
     pub body: Value,
-    /// Where the reply has each fact, as JSON Pointers. Optional if the body has {{ key }}.
+    /// JSON Pointers to the new key's fields in the vendor's reply. Optional if the body uses {{ key }}.
     #[serde(default, skip_serializing_if = "CreateReply::is_empty")]
     pub reply: CreateReply,
-    /// How long a new key lives. The body may then use {{ expires }} (RFC 3339), {{ expiresDate }} and {{ expiresUnix }}, and the key is replaced before that time. Default: as the vendor tells.
+    /// How long a new key is valid; the operator replaces the key before it expires. The body may then use {{ expires }} (RFC 3339), {{ expiresDate }} and {{ expiresUnix }}. Default: the expiry that the vendor reports.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lifetime: Option<Duration>,
 }
@@ -34,19 +34,19 @@ pub struct CreateCall {
     "message": "id is shown in status, so it must not point to the key's secret value",
 }]))]
 pub struct CreateReply {
-    /// The id by which the key is listed and revoked. Without it the key's name is its id, and its public half.
+    /// A JSON Pointer to the id by which the key is listed and revoked. If unset, the key's name serves as both its id and its public half.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     #[schemars(with = "Pointer")]
     pub id: String,
-    /// The key's secret value. Required unless the body has {{ key }}.
+    /// A JSON Pointer to the key's secret value. Required unless the body uses {{ key }}.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     #[schemars(with = "Pointer")]
     pub key: String,
-    /// A second half of the key, such as a user name. It goes into the Secret's entry public.
+    /// A JSON Pointer to the key's public half, such as a user name. The value is written to the Secret's entry named public.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<Pointer>")]
     pub public: Option<String>,
-    /// When the key expires.
+    /// A JSON Pointer to the time at which the key expires.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<Pointer>")]
     pub expires_at: Option<String>,
@@ -70,10 +70,10 @@ impl CreateReply {
     "message": "set at most one of page, offset, cursor, nextUrl",
 }]))]
 pub struct ListCall {
-    /// What follows url, with any query.
+    /// The path to append to the account's url, with any query string.
     #[schemars(with = "FixedPath")]
     pub path: String,
-    /// Where the reply has the keys, and where each key has each fact, as JSON Pointers.
+    /// JSON Pointers to the list of keys in the vendor's reply, and to the fields of each key.
     pub reply: ListReply,
     /// Paging by page number.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -81,14 +81,14 @@ pub struct ListCall {
     /// Paging by the number of keys to skip.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub offset: Option<Offset>,
-    /// Paging by a value that each reply gives for the next request.
+    /// Paging by a cursor that each reply gives for the next request.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cursor: Option<Cursor>,
-    /// Paging by address: where a reply has the URL of the next page, which must have the origin of url.
+    /// Paging by URL: a JSON Pointer to the next page's URL in each reply. That URL must have the same origin as the account's url.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<Pointer>")]
     pub next_url: Option<String>,
-    /// Statuses that end the listing when a page after the first gets one, as in [416]. Default: none.
+    /// HTTP status codes that mean "no more pages" when a page after the first returns one, as in [416]. Default: none.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(with = "Vec<schema::RefusalStatus>", length(max = 8))]
     pub end_statuses: Vec<u16>,
@@ -97,35 +97,35 @@ pub struct ListCall {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct ListReply {
-    /// The list of keys. Default: "", for a reply that is itself the list.
+    /// A JSON Pointer to the list of keys in the reply. Default: "", for a reply that is itself the list.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<Pointer>")]
     pub items: Option<String>,
-    /// A key's id, from the key.
+    /// A JSON Pointer to the key's id, relative to one item of the list.
     #[schemars(with = "Pointer")]
     pub id: String,
-    /// The field of a key that gives {{ name }} back unchanged.
+    /// A JSON Pointer to the key's name, relative to one item of the list. The vendor must return there exactly what the create sent as {{ name }}.
     #[schemars(with = "Pointer")]
     pub name: String,
-    /// When a key was made.
+    /// A JSON Pointer to the key's creation time, relative to one item of the list.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<Pointer>")]
     pub created_at: Option<String>,
-    /// When a key expires.
+    /// A JSON Pointer to the key's expiry time, relative to one item of the list.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<Pointer>")]
     pub expires_at: Option<String>,
-    /// The mark of a key that is revoked and still listed.
+    /// How to recognise a revoked key, if the vendor keeps listing revoked keys.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub revoked: Option<Revoked>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Revoked {
-    /// The field, from the key.
+    /// A JSON Pointer to the field that shows the revocation, relative to one item of the list.
     #[schemars(with = "Pointer")]
     pub pointer: String,
-    /// The string, number or boolean that it has once the key is revoked.
+    /// The string, number or boolean that the field has once the key is revoked.
     #[schemars(schema_with = "schema::scalar")]
     pub equals: Value,
 }
@@ -153,7 +153,7 @@ pub struct Cursor {
     /// The query parameter for the cursor.
     #[schemars(with = "QueryParameter")]
     pub parameter: String,
-    /// Where a reply has the cursor of the next page.
+    /// A JSON Pointer to the next page's cursor in each reply.
     #[schemars(with = "Pointer")]
     pub from: String,
 }
@@ -165,14 +165,14 @@ pub struct RevokeCall {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(extend("enum" = ["DELETE", "POST", "PUT", "PATCH"]))]
     pub method: Option<String>,
-    /// What follows url, with any query. It may use {{ id }}, which is percent-encoded.
+    /// The path to append to the account's url, with any query string. It may use {{ id }} for the key's id, which is percent-encoded.
     #[schemars(with = "RevokePath")]
     pub path: String,
     /// The JSON to send, at most 4 levels deep. Its strings may use {{ id }} and {{ name }}. Default: none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(schema_with = "schema::revoke_body")]
     pub body: Option<Value>,
-    /// The statuses that mean "no such key". Default: 404 and 410.
+    /// The HTTP status codes that mean "no such key". Default: 404 and 410.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<Vec<schema::RefusalStatus>>", length(max = 8))]
     pub gone_statuses: Option<Vec<u16>>,

@@ -87,14 +87,14 @@ pub struct Pointer(pub String);
 #[derive(JsonSchema)]
 #[schemars(extend("maxLength" = 1024, "x-kubernetes-validations" = [{
     "rule": "self.matches('^/[^{}#[:space:]]*$')",
-    "message": "start with /, and use no space, # or expression: nothing that a team writes may reach a path",
+    "message": "start with /, and use no space, # or template expression: nothing that a team writes may reach a path",
 }]))]
 pub struct FixedPath(pub String);
 
 #[derive(JsonSchema)]
 #[schemars(extend("maxLength" = 1024, "x-kubernetes-validations" = [{
     "rule": "self.matches('^/([^{}#[:space:]]|[{][{] *id *[}][}])*$')",
-    "message": "start with /, and use no space, # or expression other than {{ id }}",
+    "message": "start with /, and use no space, # or template expression other than {{ id }}",
 }]))]
 pub struct RevokePath(pub String);
 
@@ -108,6 +108,6 @@ pub struct QueryParameter(pub String);
 #[derive(JsonSchema)]
 #[schemars(extend("x-kubernetes-validations" = [{
     "rule": "self >= 400 && self < 499 && !(self in [401, 408, 429])",
-    "message": "use a status from 400 to 498, other than 401, 408 and 429",
+    "message": "use an HTTP status code from 400 to 498, other than 401, 408 and 429",
 }]))]
 pub struct RefusalStatus(pub i32);

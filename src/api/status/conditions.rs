@@ -20,7 +20,7 @@ pub struct Condition {
     pub reason: String,
     /// The cause and its remedy.
     pub message: String,
-    /// When the status last changed.
+    /// When the condition last changed between True and False.
     pub last_transition_time: Timestamp,
     /// The generation that this condition describes.
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -14,11 +14,11 @@ pub struct Owner {
     pub namespace: String,
     /// The object's name.
     pub name: String,
-    /// The part of the account that has the key, such as a Kafka cluster.
+    /// Where in the vendor's account the key lives, such as the id of a Kafka cluster.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[serde(rename = "part")]
     pub scope: Option<String>,
-    /// When the object took the key over from one that was deleted under Retain. Of two objects with one key, the later keeps it.
+    /// When the object adopted the key from an object that was deleted under Retain. If two objects have the same key, the one that adopted it later keeps it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub taken_over_at: Option<Timestamp>,
 }
@@ -40,31 +40,31 @@ pub struct CurrentKey {
     /// A second id that the vendor gave, sent when the key is revoked.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reference: Option<String>,
-    /// When the key was made.
+    /// When the key was created.
     #[serde(deserialize_with = "bounded")]
     pub created_at: Timestamp,
     /// When the vendor will let the key expire.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub expires_at: Option<Timestamp>,
-    /// Live; Restored and not yet seen at the vendor; Missing at the vendor; or Revoked, on request or at spec.expiresAt.
+    /// Live is the normal state. Restored means recovered from the Secret and not yet seen at the vendor, and Missing means that the vendor no longer lists the key. Revoked means revoked on request or at spec.expiresAt.
     pub state: KeyState,
-    /// A hash of what was asked of the vendor.
+    /// A hash of the settings that were requested from the vendor. The key is rotated when the spec gives a different hash.
     pub fingerprint: String,
-    /// A one-way hash of the value, by which an edited Secret is noticed.
+    /// A one-way hash of the key's value, by which the operator notices an edited Secret.
     pub digest: String,
-    /// The create that made the key. Absent for an adopted key.
+    /// The random id of the attempt that created the key. Absent for an adopted key.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub attempt: Option<String>,
-    /// The object that the key was made for. No other may use or revoke it.
+    /// The object that the key was created for. No other object may use or revoke the key.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub made_for: Option<Owner>,
     /// What the key may do. Absent if that is not known.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub permissions: Option<Vec<Permission>>,
-    /// Why the key was made, such as first-key, request or schedule.
+    /// Why the key was created, such as first-key, request or schedule.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cause: Option<String>,
-    /// When the key took another's place in the Secret. Absent for a first key.
+    /// When the key replaced the previous key in the Secret. Absent for a first key.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rotated_at: Option<Timestamp>,
     #[serde(flatten)]
@@ -109,52 +109,52 @@ pub enum KeyState {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct RetiringKey {
-    /// The vendor's id of the key. An entry without one stands for whatever a Secret of this name held before the object's first key.
+    /// The vendor's id of the key. If empty, this entry stands for whatever a Secret of this name held before the object's first key.
     pub id: String,
     /// The key's name at the vendor.
     pub name: String,
     /// A second id that the vendor gave, sent when the key is revoked.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reference: Option<String>,
-    /// A one-way hash of the value.
+    /// A one-way hash of the key's value.
     pub digest: String,
     /// When the Secret stopped holding the key, by the operator's clock. The overlap counts from here.
     #[serde(deserialize_with = "bounded")]
     pub retired_at: Timestamp,
-    /// The same moment or a little later, by the API server's clock, which also dates Pods.
+    /// When the Secret stopped holding the key, or slightly later, by the API server's clock. The operator compares this time with the creation times of Pods.
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
     pub switched_at: Option<Timestamp>,
     /// When the key was due for rotation, if the schedule replaced it earlier. maxOverlap then counts from here.
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
     pub due_at: Option<Timestamp>,
-    /// The revoke-previous annotation has ended this key's overlap.
+    /// True if the revoke-previous annotation has ended this key's overlap.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub revoke_now: bool,
-    /// The Pods of the seconds around the switch that were there just after it. Any other has a later key.
+    /// The Pods that existed just after the key was replaced in the Secret. Any other Pod has a newer key. Only the operator reads this.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pods_at_switch: Option<PodsAtSwitch>,
-    /// When the key was made.
+    /// When the key was created.
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
     pub created_at: Option<Timestamp>,
     /// When the vendor will let the key expire.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub expires_at: Option<Timestamp>,
-    /// The object that the key was made for. No other may use or revoke it.
+    /// The object that the key was created for. No other object may use or revoke the key.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub made_for: Option<Owner>,
     /// What the key may do. Absent if that is not known.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub permissions: Option<Vec<Permission>>,
-    /// The Secret has the key again, or still, so its overlap starts anew once that ends.
+    /// True if the Secret holds this old key again, or still does. The overlap starts again when the key leaves the Secret.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub back_in_secret: bool,
-    /// How often the overlap has started anew. Each time, workloads are rolled again.
+    /// How often the overlap has started again because the key came back into the Secret. Workloads are restarted again each time.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub returns: u16,
-    /// The vendor no longer lists the key. A listing can be wrong, so the key stays here until it is known to be gone.
+    /// True if the vendor no longer lists the key. The vendor's list can be wrong, so the entry stays until the key is known to be gone.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub missing: bool,
-    /// The key is revoked. It stays here for as long as Pods have it, so that they are named and replaced.
+    /// True if the key is revoked. The entry stays while Pods still have the key, so that those Pods can be reported and replaced.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub revoked: bool,
     #[serde(flatten)]
@@ -200,21 +200,21 @@ pub fn is_zero(count: &u16) -> bool {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Intent {
-    /// Tells this create from every other.
+    /// A random id for this attempt to create a key.
     pub attempt: String,
-    /// The name asked of the vendor.
+    /// The key name that was requested from the vendor.
     pub name: String,
-    /// The name has no random suffix, so someone else may have chosen it too.
+    /// True if the name has no random suffix, so that someone else's key may have the same name.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub exact: bool,
-    /// When the create started.
+    /// When the attempt started.
     #[serde(deserialize_with = "bounded")]
     pub since: Timestamp,
-    /// A hash of what was asked of the vendor.
+    /// A hash of the settings that were requested from the vendor. The key is rotated when the spec gives a different hash.
     pub fingerprint: String,
-    /// The permissions asked for.
+    /// The permissions that were requested.
     pub grants: Vec<String>,
-    /// The value of the rotate annotation that this create answers.
+    /// The value of the rotate annotation that asked for this key.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rotate: Option<String>,
     /// The vendor's id of the key, once it is known.
@@ -226,34 +226,34 @@ pub struct Intent {
     /// When the key and its ACLs were in place at the vendor. The account's settleTime counts from here.
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
     pub completed_at: Option<Timestamp>,
-    /// For an abandoned create whose Secret does not exist: the time after which no replica can still put its key there.
+    /// For an abandoned attempt whose Secret does not exist, the earliest time at which to revoke its key. Until then another replica of the operator could still write the key to the Secret.
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
     pub revoke_after: Option<Timestamp>,
-    /// The object that the key was made for. No other may use or revoke it.
+    /// The object that the key was created for. No other object may use or revoke the key.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub made_for: Option<Owner>,
-    /// Why the key is made.
+    /// Why the key is being created, such as first-key, request or schedule.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cause: Option<String>,
-    /// When the call to the vendor ended without a key. A key of an exact name that was made later is someone else's.
+    /// When the call to the vendor ended without returning a key. If the name has no random suffix, a key of that name that was created later is someone else's.
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
     pub failed_at: Option<Timestamp>,
-    /// The vendor refused the create. Some vendors make the key all the same, so it is looked for.
+    /// True if the vendor refused to create the key. Some vendors create the key anyway, so the operator still looks for it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub refused: bool,
-    /// A one-way hash of the key's value, once the vendor has given that.
+    /// A one-way hash of the key's value, once the vendor has returned the value.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub digest: Option<String>,
-    /// A second one-way hash of the value, by which it is recognised inside a longer text.
+    /// More one-way hashes of the key's value, by which the operator recognises the key inside a longer text.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub probes: Vec<String>,
-    /// A listing has shown the key with this id and name.
+    /// True once the vendor's list of keys has shown a key with this id and name.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub listed: bool,
-    /// The key has an id, and the vendor does not list it.
+    /// True if the key's id is known, but the vendor does not list the key.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub missing: bool,
-    /// The vendor lists a key of this exact name that was made after the call had ended. It is neither used nor revoked.
+    /// True if the vendor lists a key of this exact name that was created after the call had ended. That key may be someone else's, so it is neither used nor revoked.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub doubtful: bool,
 }
@@ -263,6 +263,6 @@ pub struct Intent {
 pub struct DisownedKey {
     /// The key's name at the vendor.
     pub name: String,
-    /// The object that it belongs to.
+    /// The object that the key belongs to.
     pub belongs_to: String,
 }

@@ -37,7 +37,7 @@ impl Problem {
             Error::NameTaken(_) => (Reason::NameTaken, "choose another spec.name"),
             Error::Refused { .. } => (
                 Reason::VendorRefused,
-                "correct the spec, or the credential's rights, or make room if the vendor limits the number of keys",
+                "correct the spec or the credential's rights, or revoke unused keys if the vendor limits the number of keys",
             ),
         };
         Self::new(reason, format!("cannot {act}: {error}; {remedy}"))
@@ -46,7 +46,7 @@ impl Problem {
     /// Like [`Self::of_vendor`], but for a call that revokes a key or removes ACLs. No change of the spec helps if the
     /// vendor refuses such a call, so the remedy differs.
     pub fn of_removal(act: &str, error: &Error) -> Self {
-        let remedy = "give the account's credential the right to, or do it at the vendor yourself";
+        let remedy = "give the account's credential the right to do this, or do it at the vendor yourself";
         match error {
             Error::Refused { .. } => {
                 Self::new(Reason::VendorRefused, format!("cannot {act}: {error}; {remedy}"))
