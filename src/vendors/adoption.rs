@@ -24,11 +24,11 @@ pub fn obstacle(key: &Listed, described: &Value) -> Option<String> {
         return Some("the vendor does not tell what the key may do".into());
     };
     if permissions.iter().any(|permission| permission.is_account_wide()) {
-        return Some("it is an account key, which no object can manage".into());
+        return Some("it is an account key, which no key object can manage".into());
     }
     let unknown = permissions.iter().find(|permission| permission.unknown);
     let unknown = unknown.map(|permission| permission.text.as_str()).or(described[UNREAD_LIMIT].as_str())?;
     Some(format!(
-        "the key has a grant that the operator does not understand ({unknown}), and a replacement could be wider"
+        "the key has a grant that the operator does not understand ({unknown}), so a replacement could have more permissions"
     ))
 }

@@ -156,7 +156,7 @@ impl Vendor for Anghami {
             query.truncate(1);
             query.push(("page_token", next));
         }
-        Err(Error::Unknown("the pages of the listing never end".into()))
+        Err(Error::Unknown("the vendor's list of keys never reaches a last page".into()))
     }
 
     async fn revoke(&self, permit: &Permit, key: &Handle) -> Result<()> {

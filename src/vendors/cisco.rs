@@ -202,7 +202,7 @@ impl Vendor for Cisco {
                 break;
             }
         }
-        Err(Error::Unknown("the pages of the listing do not add up to its total".into()))
+        Err(Error::Unknown("the pages of the vendor's list of keys do not add up to the total that the vendor reports".into()))
     }
 
     async fn revoke(&self, permit: &Permit, key: &Handle) -> Result<()> {

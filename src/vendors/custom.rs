@@ -51,8 +51,8 @@ pub static KIND: Kind = Kind {
     has_acls: false,
     pattern: pattern::read,
     no_adoption: Some(
-        "nothing proves that a value belongs to a key of a described vendor; remove spec.adopt and \
-         let the operator make a new key, in a Secret that does not exist yet",
+        "nothing proves that a value belongs to a key of a custom vendor; remove spec.adopt and \
+         let the operator create a new key, in a Secret that does not exist yet",
     ),
     setting_entries: &[],
     setting_variables: &[],

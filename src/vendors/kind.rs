@@ -103,5 +103,5 @@ pub fn parse<S: KeySpec + serde::de::DeserializeOwned + 'static>(
 }
 
 /// The `no_adoption` message for a vendor that cannot prove which key a value belongs to.
-pub const NO_PROOF: &str = "only WarpStream and Cisco offer proof of whose a value is; remove spec.adopt and set \
+pub const NO_PROOF: &str = "only WarpStream and Cisco offer proof that a value belongs to a key; remove spec.adopt and set \
     another spec.secret.name, move the workload to that Secret, and then revoke the old key at the vendor";

@@ -26,7 +26,7 @@ impl SizeLimit {
         self.bytes += size_of::<Listed>() + bytes;
         if self.keys > MOST_KEYS || self.bytes > MOST_BYTES {
             return Err(Error::Unknown(format!(
-                "the listing has more than {MOST_KEYS} keys, or they take more than {} MiB",
+                "the vendor's list has more than {MOST_KEYS} keys, or they take more than {} MiB",
                 MOST_BYTES >> 20
             )));
         }

@@ -108,7 +108,7 @@ impl KeySpec for WarpStreamApiKeySpec {
     fn check(&self, _: &AccountSpec) -> std::result::Result<(), String> {
         match self.access_grants.iter().position(|grant| Grant::from(grant).permission(None).unknown) {
             Some(index) => Err(format!(
-                "spec.accessGrants[{index}] is no grant that this operator knows; correct it, or upgrade the operator"
+                "spec.accessGrants[{index}] is not a grant that this operator knows; correct it, or upgrade the operator"
             )),
             None => Ok(()),
         }
@@ -135,8 +135,9 @@ impl KeySpec for WarpStreamApiKeySpec {
             grant.principal_kind != PrincipalKind::Agent && grant.workspace_id.is_none()
         };
         self.access_grants.iter().any(unplaced).then_some(
-            "spec.accessGrants[].workspaceId: set it, or have the account's spec.warpstream.workspaceId set, since its \
-             credential is not known to belong to one workspace, and with an account key WarpStream would choose its oldest",
+            "spec.accessGrants[].workspaceId: the account's credential is not known to belong to one workspace, and \
+             with an account key WarpStream would put the new key into your oldest workspace; set this field, or \
+             have the account's spec.warpstream.workspaceId set",
         )
     }
 }
@@ -154,7 +155,7 @@ struct WarpStream {
 fn connect(connection: Connection) -> Result<Arc<dyn Vendor>> {
     let block = connection.account.warpstream.as_ref().ok_or(Error::Invalid("set spec.warpstream".into()))?;
     let mut credential = HeaderValue::from_str(connection.credentials.get(&block.api_key_secret_ref)?)
-        .map_err(|_| Error::Invalid("the credential is not fit for a header".into()))?;
+        .map_err(|_| Error::Invalid("the credential has characters that an HTTP header cannot hold".into()))?;
     credential.set_sensitive(true);
     let http = Http::new(&connection, block.url.as_deref(), "https://api.warpstream.com/api/v1")?;
     Ok(Arc::new(WarpStream {
@@ -234,8 +235,8 @@ impl WarpStream {
             credential.is_none() && workspaces.all(|workspace| workspace.is_some_and(|seen| seen != given));
         match shown.or(keys.iter().find_map(Key::workspace).filter(|_| sees_only_others)) {
             Some(seen) if seen != given => Err(Error::Invalid(format!(
-                "spec.warpstream.workspaceId is {given}, but the credential lists the keys of {}; correct the one \
-                 or the other",
+                "spec.warpstream.workspaceId is {given}, but the credential lists the keys of {}; correct \
+                 workspaceId or the credential",
                 super::one_line(seen)
             ))),
             _ => Ok(Some(given.into())),
@@ -246,7 +247,7 @@ impl WarpStream {
         match error {
             Error::Refused { status: 404, message } if self.create_route == CREATE_V2 => Error::Refused {
                 status: 404,
-                message: format!("{message} (the workspace is unknown, or the account has no keyFormat v2)"),
+                message: format!("{message} (WarpStream does not know the workspace, or does not offer keyFormat v2 to this account)"),
             },
             other => other.or_name_taken(),
         }
@@ -276,7 +277,7 @@ impl Vendor for WarpStream {
                     // the real problem, so the error shows both.
                     Err(second) if second.is_status(400) && second != first => Err(Error::Refused {
                         status: 400,
-                        message: format!("{first} (spelled application: {second})"),
+                        message: format!("{first} (a second try, with the principal kind spelled application, gave: {second})"),
                     }),
                     other => other.inspect(|_| self.wants_application.store(true, Ordering::Relaxed)),
                 },

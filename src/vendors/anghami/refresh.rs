@@ -128,7 +128,7 @@ impl Refresh {
 impl TokenSource for Refresh {
     async fn fetch(&self, http: &Http, permit: &Permit) -> Result<Token> {
         let store = self.store.as_ref().ok_or(Error::Invalid(
-            "the operator has stored no valid access token for this account; try again when it is Ready"
+            "the operator has stored no valid access token for this account; try again when the account is Ready"
                 .into(),
         ))?;
         let _renewal = store.begin_renewal()?;

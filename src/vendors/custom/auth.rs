@@ -111,12 +111,13 @@ fn headers(given: &[Header], credentials: &Credentials) -> Result<HeaderMap> {
         let name = name.filter(|name| !OURS.contains(&name.as_str()) && !headers.contains_key(name));
         let name = name.ok_or_else(|| {
             invalid(&format!(
-                ".headers[{index}].name is set already, or is no header's name; name the one for the credential"
+                ".headers[{index}].name is not a valid header name, or that header is set already; name the header \
+                 that carries the credential"
             ))
         })?;
         let prefix = header.prefix.as_deref().unwrap_or_default();
         if ["bearer", "token", "basic"].contains(&&*prefix.to_lowercase()) {
-            return Err(invalid(&format!(".headers[{index}].prefix lacks its space; write \"{prefix} \"")));
+            return Err(invalid(&format!(".headers[{index}].prefix must end in a space; write \"{prefix} \"")));
         }
         headers.insert(name, hidden(prefix, credentials.get(&header.secret_ref)?)?);
     }

@@ -112,7 +112,7 @@ impl Vendor for Client {
             self.created_key(reply, name, supplied.secret()).map_err(|error| supplied.hide_in(error))?;
         if has_passed(created_key.expires) {
             return Err(Error::Misread(
-                "spec.custom.create.reply.expiresAt finds a time that has passed".into(),
+                "spec.custom.create.reply.expiresAt finds a time that has passed, so the new key would count as expired".into(),
             ));
         }
         Ok(CreatedKey { expires: created_key.expires.or(supplied.expires), ..created_key })

@@ -39,7 +39,7 @@ pub fn check(custom: &CustomAccount, base: &Url, settle_time: SignedDuration) ->
 
 fn declarations(custom: &CustomAccount) -> Checked {
     if custom.parameters.len() > MOST_PARAMETERS {
-        return Err(format!("spec.custom.parameters has more than {MOST_PARAMETERS}; declare fewer"));
+        return Err(format!("spec.custom.parameters has more than {MOST_PARAMETERS} parameters; declare fewer"));
     }
     for (name, parameter) in &custom.parameters {
         let field = format!("spec.custom.parameters.{name}");
@@ -66,8 +66,8 @@ fn create(custom: &CustomAccount, base: &Url) -> Checked {
     body::render(CREATE_BODY, body, &values)?;
     if !body::templates(body).into_iter().any(|source| template::sole_variable(source) == Some("name")) {
         return Err(format!(
-            "{CREATE_BODY} does not send the name by which a key is found again; set one field to exactly \
-             \"{{{{ name }}}}\""
+            "{CREATE_BODY} does not send the name, which the operator needs to find the key again; set one field \
+             to exactly \"{{{{ name }}}}\""
         ));
     }
     // A parameter that the body never uses is refused. The account's `allow` rules would seem to restrict keys by
@@ -100,7 +100,7 @@ fn list(custom: &CustomAccount, base: &Url) -> Checked {
     }
     match parameters.into_iter().flatten().find(|name| url.query_pairs().any(|pair| pair.0 == **name)) {
         Some(name) => {
-            Err(format!("spec.custom.list.path sets {name}, which paging sets too; remove it there"))
+            Err(format!("spec.custom.list.path sets {name}, which the operator sets for each page; remove it from the path"))
         }
         None => Ok(()),
     }
@@ -134,7 +134,7 @@ fn pointers(custom: &CustomAccount) -> Checked {
         false => *pointer == made.key,
     };
     if let Some((field, _)) = shown.iter().find(|(_, pointer)| pointer.is_some_and(has_secret)) {
-        let location = if is_generated { "create.body has {{ key }}" } else { "create.reply.key does" };
+        let location = if is_generated { "create.body has {{ key }}" } else { "create.reply.key points" };
         return Err(format!(
             "spec.custom.{field} points where {location}, and would show a key's secret value; point it to another \
              field"

@@ -114,7 +114,7 @@ impl<'a> Pages<'a> {
         self.last_page = page;
         // The empty page that marks the end of the listing does not count towards the limit on pages.
         if self.pages > MOST_PAGES && !self.last_page.is_empty() {
-            return Err(too_large(format!("the listing has more than {MOST_PAGES} pages")));
+            return Err(too_large(format!("the vendor's list of keys has more than {MOST_PAGES} pages")));
         }
         Ok(())
     }
@@ -173,7 +173,7 @@ impl<'a> Pages<'a> {
                  page's number, or remove the field if the vendor does not page"
             )),
             false => Error::Unknown(format!(
-                "page {number} of the listing has no new key; if that lasts, check {field}"
+                "page {number} of the vendor's list has only keys from earlier pages; if that lasts, check {field}"
             )),
         }
     }
@@ -207,7 +207,8 @@ impl<'a> Pages<'a> {
         self.next.as_ref().unwrap_or(self.start).join(&link).ok().filter(ours).map(Some).ok_or_else(|| {
             Error::Invalid(
                 "spec.custom.list.nextUrl: the next page is not at the origin of spec.custom.url, and is not \
-                 followed; use the address that the vendor calls its own, or page in another way"
+                 followed; set spec.custom.url to the address that the vendor uses in its links, or use page, \
+                 offset or cursor instead"
                     .into(),
             )
         })

@@ -34,7 +34,7 @@ pub fn canonical(values: &Values) -> Values {
 pub fn resolve(declared: &Declared, given: &Values) -> Result<Values, String> {
     if let Some(name) = given.keys().find(|name| !declared.contains_key(*name)) {
         let fix = match declared.keys().map(String::as_str).collect::<Vec<_>>().join(", ") {
-            none if none.is_empty() => "it has none, so remove it".into(),
+            none if none.is_empty() => "it declares no parameters, so remove this one".into(),
             names => format!("use {names}"),
         };
         return Err(format!("spec.parameters.{}: the account has no such parameter; {fix}", one_line(name)));

@@ -49,7 +49,7 @@ pub fn created_key(
     let value = value.ok_or_else(|| miss("key", &at.key, "string of up to 4 KiB"))?;
     if id.contains(secret) {
         return Err(
-            "spec.custom.create.reply.id finds the key's secret value, which status would show".into()
+            "spec.custom.create.reply.id finds the key's secret value, which the status would expose; point it to the key's id".into()
         );
     }
     Ok(CreatedKey { id, reference: None, value, expires: time_at(reply, &at.expires_at) })

@@ -251,7 +251,7 @@ impl Permit {
     }
 
     pub fn still_leading(&self) -> Result<()> {
-        self.pacer.fence.is_open().then_some(()).ok_or_else(|| Error::NotSent("no longer the leader".into()))
+        self.pacer.fence.is_open().then_some(()).ok_or_else(|| Error::NotSent("this replica of the operator is no longer the leader".into()))
     }
 }
 

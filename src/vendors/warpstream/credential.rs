@@ -55,8 +55,8 @@ pub static KIND: Kind = Kind {
     has_acls: true,
     pattern: super::pattern::read,
     no_adoption: Some(
-        "WarpStream cannot prove whose a password is; remove spec.adopt and name a new Secret, move the clients \
-         to it, and then delete the old credential at WarpStream",
+        "WarpStream cannot prove which credential a password belongs to; remove spec.adopt and name a new Secret, \
+         move the clients to it, and then delete the old credential at WarpStream",
     ),
     setting_entries: client_settings::KEYLESS_ENTRIES,
     setting_variables: client_settings::VARIABLES,
@@ -232,7 +232,7 @@ impl Vendor for ClusterCredentials {
             // from that route contains the cluster's agent keys, so it is dropped without being parsed.
             Err(Error::Gone(why)) => match self.call(permit, "describe_virtual_cluster", json!({})).await {
                 Ok(_) => Err(Error::Unknown(format!(
-                    "{why}, although the cluster exists; check any gateway before WarpStream"
+                    "{why}, although the cluster exists; check any gateway in front of WarpStream"
                 ))),
                 Err(error) => Err(error.or_gone(&[404])),
             },
