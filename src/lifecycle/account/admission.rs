@@ -1,4 +1,5 @@
-//! Whether the account lets an object have a key, and can give one now.
+//! Checks, before a key is created or adopted, that the account's rules allow the key and that the account is in a
+//! state to serve it.
 
 use super::{allow_rules, remedies, trust};
 use crate::{
@@ -21,7 +22,8 @@ use crate::{
     vendors::Permission,
 };
 
-/// Passes if the rules allow a key that exists, and that has these permissions whatever the spec asks for.
+/// Returns `Ok` if the rules and the quota allow the object to adopt an existing key. `permissions` are what that key
+/// can really do, which may differ from what the spec asks for.
 pub fn admit_key(snapshot: &Snapshot, name: &str, permissions: &[Permission]) -> Check {
     let object = snapshot.object;
     let account = snapshot.account()?.spec;
@@ -34,15 +36,19 @@ pub fn admit_key(snapshot: &Snapshot, name: &str, permissions: &[Permission]) ->
     allow_rules::check_quota(&allowance, object, snapshot.claims)
 }
 
-/// What the account's rules say of the object's spec. Large rules make that costly, so the engine keeps the verdict
-/// until the spec, the rules or the namespace's labels change.
+/// Validates the object's spec, and returns the limits that the account's rules give it, or their refusal. Large rules
+/// make this costly, so the engine caches the result until the spec, the rules or the namespace's labels change.
 pub fn judge(account: &AccountSpec, object: &KeyObject, labels: Option<&Strings>) -> Check<Allowance> {
     object.spec.check(account).map_err(|why| Problem::new(Reason::InvalidSpec, why))?;
     allow_rules::allowance(account, object, labels, &object.spec.permissions(account))
 }
 
-/// Whether an administrator has taken away the rule that allowed this key. It does not count if the rules have a mistake, if
-/// the namespace's labels are not known, or if they refuse a spec that the key was not made from.
+/// Whether an administrator has taken away the rule that allowed this key. A deletion then revokes the key without
+/// waiting for its Pods.
+///
+/// That cuts Pods off, so a refusal that may be an accident does not count: when the account's spec has a mistake, when
+/// the namespace's labels are not known, or when the refused grants are those of a spec that the key was not created
+/// from.
 pub fn is_cut_off(snapshot: &Snapshot, key: &KnownKey) -> bool {
     let Some(account) = snapshot.account().ok().filter(|_| snapshot.namespace_labels.is_some()) else {
         return false;
@@ -58,7 +64,7 @@ pub fn is_cut_off(snapshot: &Snapshot, key: &KnownKey) -> bool {
     is_refused && allow_rules::check(account.spec).is_ok()
 }
 
-/// The account's spec, if it allows what this object asks for.
+/// Returns the account's spec, if its rules allow what this object asks for and the namespace's quota is not used up.
 pub fn admitted<'a>(snapshot: &Snapshot<'a>) -> Check<&'a AccountSpec> {
     let account = snapshot.account()?;
     let refused = |problem: &Problem| match problem.reason {
@@ -71,7 +77,9 @@ pub fn admitted<'a>(snapshot: &Snapshot<'a>) -> Check<&'a AccountSpec> {
     Ok(account.spec)
 }
 
-/// Passes if the account is in a state to give out keys.
+/// Returns `Ok` if the account can serve a new key now: it has a working credential, is not on hold, and has a listing
+/// of the object's scope. An account that is being deleted serves only objects that already have a key or a pending
+/// create.
 pub fn require_serving_account(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let account = snapshot.account()?;
     snapshot.unless_account_has(
@@ -88,6 +96,7 @@ pub fn require_serving_account(snapshot: &Snapshot, requeue: &mut Requeue) -> Ou
     Ok(scope_exists(snapshot, require::any_listing(snapshot, requeue)?)?)
 }
 
+/// Blocks the object if the vendor says that the Kafka cluster in its spec does not exist.
 pub fn scope_exists(snapshot: &Snapshot, listing: &Listing) -> Check {
     let Some((field, scope)) =
         snapshot.kind().scope_field.zip(snapshot.object.spec.scope()).filter(|_| listing.scope_gone)

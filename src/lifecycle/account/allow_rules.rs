@@ -1,4 +1,5 @@
-//! An account's `allow` rules.
+//! Matches an object against an account's `allow` rules. One rule must both serve the object's namespace and allow all
+//! of the object's permissions. The rules that do so also set the object's quota, `maxAge` and `maxOverlap`.
 
 use std::cell::OnceCell;
 
@@ -19,7 +20,8 @@ use crate::{
     vendors::{Permission, check_client_settings, pattern::Pattern},
 };
 
-/// Passes if one rule serves the namespace, matches every permission and has room for the object.
+/// Returns `Ok` if one rule serves the namespace and allows every permission, and the namespace's quota (`maxKeys`) is
+/// not used up.
 pub fn admit(
     account: &AccountSpec,
     object: &KeyObject,
@@ -30,7 +32,8 @@ pub fn admit(
     check_quota(&allowance(account, object, labels, permissions)?, object, claims)
 }
 
-/// What the rules that serve the namespace and match every permission allow, the most lenient counting.
+/// Returns the limits of the rules that serve the namespace and allow every permission, or the refusal if no rule does.
+/// Where several rules match, the most lenient value of each limit applies.
 pub fn allowance(
     account: &AccountSpec,
     object: &KeyObject,
@@ -40,7 +43,7 @@ pub fn allowance(
     allowance_or(account, object, labels, permissions, "ask for less")
 }
 
-/// The same, with what the team can do about a permission that is refused.
+/// Works like [`allowance`], but the message for a refused permission gives `remedy` as what the team can do.
 pub fn allowance_or(
     account: &AccountSpec,
     object: &KeyObject,
@@ -62,19 +65,20 @@ pub fn allowance_or(
     }
     Ok(Allowance {
         max_keys: most_lenient(&granting, |rule| rule.max_keys),
-        // A broad rule that says nothing about age must not lift the limit of a strict one. The other two limits refuse objects
-        // and cut Pods off, so for them a rule without a limit still counts as the most lenient.
+        // A rule without `maxAge` is ignored here, or a broad rule that says nothing about age would lift the limit of
+        // a strict one. `maxKeys` and `maxOverlap` are different, because they refuse objects and revoke keys that Pods
+        // still hold. For those two, a rule without the limit counts as the most lenient.
         max_age: granting.iter().filter_map(|rule| Some(rule.max_age?.0)).max(),
         max_overlap: most_lenient(&granting, |rule| Some(rule.max_overlap?.0)),
     })
 }
 
-/// `None` is no limit.
+/// Returns the highest value that the rules give this limit, or `None` (no limit) if any rule leaves the limit out.
 fn most_lenient<T: Ord>(rules: &[&AllowRule], limit: impl Fn(&AllowRule) -> Option<T>) -> Option<T> {
     rules.iter().map(|rule| limit(rule)).collect::<Option<Vec<_>>>()?.into_iter().max()
 }
 
-/// Passes if the namespace has room for the object.
+/// Returns `Ok` if the object is within its namespace's quota (`maxKeys`).
 pub fn check_quota(allowance: &Allowance, object: &KeyObject, claims: &Claims) -> Result<(), Problem> {
     match allowance.max_keys {
         Some(most) if !claims.fits_quota(object, most as usize) => {
@@ -89,12 +93,13 @@ pub fn check_quota(allowance: &Allowance, object: &KeyObject, claims: &Claims) -
     }
 }
 
-/// The rules that allow every permission.
+/// Returns the rules that allow every permission, except some that could not raise any limit.
 fn granting<'a>(rules: &mut [Grants<'a>], permissions: &[Permission]) -> Vec<&'a AllowRule> {
     let mut permissions: Vec<_> = permissions.iter().collect();
     let mut granting = Vec::<&AllowRule>::new();
     for grants in rules {
-        // A rule that is no more lenient than one that has passed cannot change the verdict.
+        // Matching is costly, so skip a rule that is no more lenient than a rule that has already matched. Such a rule
+        // cannot change the result.
         let is_outdone = granting.iter().any(|passed| is_as_lenient(passed, grants.rule));
         if !is_outdone && !use_first(&mut permissions, |permission| !grants.allows(permission)) {
             granting.push(grants.rule);
@@ -115,14 +120,14 @@ fn is_as_lenient(rule: &AllowRule, other: &AllowRule) -> bool {
     limits(rule).into_iter().zip(limits(other)).all(|(ours, theirs)| ours >= theirs)
 }
 
-/// Whether any item fits. That one moves to the front, since the next question is likely to have the same
-/// answer: 704 permissions against 64 rules of 256 patterns are otherwise millions of matches.
+/// Whether `fits` is true of any item. The item that fits is moved to the front, since it is likely to fit in the next
+/// call too. Without that, 704 permissions against 64 rules of 256 patterns take millions of matches.
 fn use_first<T>(items: &mut [T], fits: impl FnMut(&mut T) -> bool) -> bool {
     let found = items.iter_mut().position(fits);
     found.inspect(|index| items[..=*index].rotate_right(1)).is_some()
 }
 
-/// One rule's patterns, each read when it is first needed.
+/// The `grants` patterns of one rule. Each pattern is parsed when it is first needed.
 struct Grants<'a> {
     rule: &'a AllowRule,
     read: fn(&str) -> Pattern,
@@ -140,8 +145,8 @@ impl<'a> Grants<'a> {
     }
 }
 
-/// Finds a selector that can match nothing because it is malformed, a window that cannot open, or a setting
-/// that no client could use.
+/// Checks the account's spec for mistakes: a malformed namespace selector, a rotation window that can never open, or a
+/// client setting that no client could use.
 pub fn check(account: &AccountSpec) -> Result<(), Problem> {
     for (index, rule) in account.allow.iter().enumerate() {
         if let Some(Err(error)) = rule.namespace_selector.clone().map(Selector::try_from) {
@@ -162,7 +167,8 @@ pub fn check(account: &AccountSpec) -> Result<(), Problem> {
     check_client_settings(account).map_err(|why| Problem::new(Reason::InvalidAccount, why))
 }
 
-/// A namespace whose labels are not known yet matches no selector, not even `NotIn`.
+/// Whether the rule applies to this namespace. A namespace whose labels are not known yet matches no selector. Treating
+/// it as unlabelled would let it through a `NotIn` that is meant to exclude it.
 pub fn serves(rule: &AllowRule, namespace: &str, labels: Option<&Strings>) -> bool {
     match &rule.namespace_selector {
         Some(selector) => {
@@ -198,7 +204,8 @@ mod tests {
         let spec = json!({"virtualClusterId": "vci_1", "acls": Vec::from_iter((0..64).map(acl))});
         let object = serde_json::from_value(json!({"metadata": {}, "spec": spec})).unwrap();
         let object = KeyObject::parse(Kind::named("WarpStreamCredential").unwrap(), object).unwrap();
-        // Each rule fails only at the last topics, and its patterns that match come last.
+        // This is the worst case for matching: each rule fails only at the last topic, and the patterns that match come
+        // last in the rule.
         let rule = |last: &str| {
             let misses = (0..190).map(|n| format!("acl/*/*/*/other{n}.*"));
             let hits =

@@ -23,7 +23,7 @@ pub struct Limits<'a> {
     pub account: &'a AccountSpec,
     pub object: &'a KeyObject,
     pub namespace_labels: Option<&'a Strings>,
-    /// What the rules say of the object's spec. `None` if they refuse it.
+    /// The limits that the rules give the object's present spec, or `None` if the rules refuse that spec.
     pub of_spec: Option<Allowance>,
 }
 
@@ -36,7 +36,7 @@ pub struct Deadline<'a> {
 }
 
 impl<'a> Limits<'a> {
-    /// `None` if the object has no account.
+    /// Returns the limits of the snapshot's object, or `None` if its account is missing or is for another vendor.
     pub fn of(snapshot: &Snapshot<'a>) -> Option<Self> {
         let account = snapshot.account().ok()?;
         Some(Self {
@@ -47,8 +47,8 @@ impl<'a> Limits<'a> {
         })
     }
 
-    /// The limits of the rules that allow this key. If no rule does, the limits of the rules that serve the namespace apply, so
-    /// that asking for too much lifts no limit.
+    /// Returns the limits of the rules that allow the key at this position. If no rule allows the key, the limits of
+    /// all rules that serve the namespace apply. Otherwise a team could escape every limit by asking for too much.
     pub fn of_key(&self, position: Position) -> Allowance {
         if self.account.allow.iter().all(|rule| rule.max_age.is_none() && rule.max_overlap.is_none()) {
             return Allowance::default();
@@ -61,7 +61,8 @@ impl<'a> Limits<'a> {
         own.or_else(|| allowing(&[])).unwrap_or_default()
     }
 
-    /// What the key may do, if that is recorded and may differ from what the spec asks for.
+    /// Returns the key's recorded permissions, if they differ from what the spec now asks for. `None` means that the
+    /// limits of the spec apply to the key.
     fn permissions_unlike_spec(&self, position: Position) -> Option<Vec<Permission>> {
         let (object, status) = (self.object, &self.object.status);
         let recorded = match status.old_key(position) {
@@ -81,7 +82,8 @@ impl<'a> Limits<'a> {
         (*recorded != others).then(|| [recorded.clone(), acls].concat())
     }
 
-    /// The deadlines of all valid keys that have been in the Secret. An old key can have one for each of the two limits.
+    /// Returns the deadlines of all valid keys that have been in the Secret. An old key can have two: one from `maxAge`
+    /// and one from `maxOverlap`.
     pub fn deadlines(&self) -> Vec<Deadline<'a>> {
         let status = &self.object.status;
         let is_missing = status.current.as_ref().is_some_and(|key| key.state == KeyState::Missing);
@@ -92,7 +94,8 @@ impl<'a> Limits<'a> {
         {
             let Allowance { max_age, max_overlap, .. } = self.of_key(key.position);
             let old = status.old_key(key.position);
-            // A key is replaced at its maxAge, and then stays valid for its overlap.
+            // A key is replaced when it reaches `maxAge`, and then stays valid during its overlap. So an old key is too
+            // old only after `maxAge` plus `maxOverlap`.
             let overlap = max_overlap.filter(|_| old.is_some()).unwrap_or_default();
             deadlines.extend(max_age.map(|age| Deadline {
                 time: key.made_by + age + overlap,

@@ -1,6 +1,8 @@
-//! The key object that is its own account's credential. Two rules keep the account from locking itself out: its Secret
-//! only takes a replacement that has been seen to work, and none of its keys is revoked except with another credential
-//! that a Secret holds.
+//! Guards the key object that an account names as its `managedCredential`, and whose key the account signs in with.
+//!
+//! Two rules keep the account from locking itself out. A replacement key goes into the Secret only after the operator
+//! has signed in with it. And a key of this object is revoked only while the account is signed in with another
+//! credential that is stored in a Secret.
 
 use jiff::Timestamp;
 
@@ -24,6 +26,7 @@ use crate::{
     vendors::{KeyValue, WARPSTREAM_API_KEY},
 };
 
+/// Returns the id of the object that the account names as its `managedCredential`, if it names one.
 pub fn object_id(account: &AccountSpec, operator_namespace: &str) -> Option<ObjectId> {
     Some(ObjectId {
         kind: &WARPSTREAM_API_KEY,
@@ -32,12 +35,12 @@ pub fn object_id(account: &AccountSpec, operator_namespace: &str) -> Option<Obje
     })
 }
 
-/// `account` is the object's own.
+/// Whether the object is the `managedCredential` of `account`, which must be the object's own account.
 pub fn is_managed(object: &KeyObject, account: &AccountSpec, operator_namespace: &str) -> bool {
     object_id(account, operator_namespace).is_some_and(|id| id == object.id)
 }
 
-/// The key that the operator has written into the object's Secret.
+/// Returns the key in the object's Secret. A Secret without a record was not written by the operator, and gives `None`.
 pub fn value(object: &KeyObject, secret: &KeySecret) -> Option<KeyValue> {
     secret.record().and(secret.value(object.entry(), None))
 }
@@ -47,7 +50,8 @@ fn can_manage_keys(object: &KeyObject, account: &AccountSpec) -> bool {
     permissions.iter().any(|permission| permission.text.starts_with("application/") && !permission.narrowed)
 }
 
-/// Why the seed should be tried before the object's key.
+/// Returns the reason why the account should try its seed before this object's key, if there is one. The text follows
+/// the object's name in a message.
 pub fn objection(object: &KeyObject, account: &AccountSpec, now: Timestamp) -> Option<&'static str> {
     let is_outdated = |fingerprint: &String| *fingerprint != fingerprint::fingerprint(object, account);
     match () {
@@ -62,12 +66,15 @@ pub fn objection(object: &KeyObject, account: &AccountSpec, now: Timestamp) -> O
     }
 }
 
+/// Whether the snapshot's object is its account's `managedCredential`.
 fn applies(snapshot: &Snapshot) -> bool {
     snapshot
         .account
         .is_some_and(|account| is_managed(snapshot.object, account.spec, snapshot.operator_namespace))
 }
 
+/// Blocks a `managedCredential` whose spec lacks the grant to manage keys, since the account could not work with such a
+/// key. Returns `Ok` for every other object.
 pub fn has_its_grant(snapshot: &Snapshot) -> Check {
     if !applies(snapshot) || can_manage_keys(snapshot.object, snapshot.account()?.spec) {
         return Ok(());
@@ -79,22 +86,24 @@ pub fn has_its_grant(snapshot: &Snapshot) -> Check {
     blocked(Reason::InvalidSpec, message)
 }
 
-/// Whether the account has yet to be seen signing in with the new key, which is to replace the one in the Secret.
+/// Whether the intent's key is to replace a managed credential, and the operator has yet to sign in with that new key.
 pub fn is_untried(snapshot: &Snapshot, intent: &Intent) -> bool {
     applies(snapshot)
         && snapshot.status().current.is_some()
         && snapshot.memory.create.signs_in.as_ref() != Some(&intent.attempt)
 }
 
-/// Whether the vendor has had its time, and still does not let the new key in.
+/// Whether signing in with a new managed credential still fails after the key has had ample time to start working. The
+/// caller then abandons the key.
 pub fn is_useless(snapshot: &Snapshot, intent: &Intent) -> bool {
     let failure = snapshot.findings.failed.get(&ActionId::TrySignIn).filter(|_| applies(snapshot));
     failure.is_some_and(|problem| problem.reason == Reason::OutcomeUnknown)
         && snapshot.now > intent.since + snapshot.settle_time() + LANDING
 }
 
-/// Passes if the account is signed in with another credential, which it would still have after a crash. That the
-/// revocation succeeds then shows that credential to work.
+/// Returns `Ok` if revoking this key cannot lock the account out. The account must be signed in with a different
+/// credential. For a key of the managed credential, that credential must also be in a Secret, so that it survives a
+/// crash. The revocation is sent with that credential, so it can succeed only if the credential works.
 pub fn require_another_credential(snapshot: &Snapshot, key: &KnownKey) -> Outcome {
     let account = snapshot.account()?;
     let is_in_use = key.digest.is_some() && key.digest == account.value_digest;
@@ -106,7 +115,8 @@ pub fn require_another_credential(snapshot: &Snapshot, key: &KnownKey) -> Outcom
         let is_seed = matches!(account.sign_in.ok_or(Halt::Waiting)?, SignIn::Seed(_));
         is_seed || is_current && snapshot.is_switched() && key.position != Position::Current
     } else {
-        // The account may still be signed in with a key that it no longer names.
+        // Any other key needs only the test of `is_in_use` below. That test matters because the account may still be
+        // signed in with the key of an object that it no longer names as its `managedCredential`.
         true
     };
     if has_another && !is_in_use {

@@ -1,5 +1,5 @@
-//! Why an account's rules refuse an object, and which of its rules can serve nobody, in words. Teams cannot read
-//! accounts, so a refusal says what the rules do allow them.
+//! Words the messages that say why an account's `allow` rules refuse an object, and which entries of the rules match no
+//! namespace. Teams cannot read accounts, so a refusal also says what the rules do allow them.
 
 use wildmatch::WildMatch;
 
@@ -14,12 +14,13 @@ use crate::{
     vendors::{Permission, pattern::Glob},
 };
 
-/// How much a message names, so that the status stays small.
+/// The most permissions that a message names. This limit and the next two keep the status small.
 pub const MOST_PERMISSIONS: usize = 20;
 const MOST_RULES: usize = 5;
 const MOST_PATTERNS: usize = 20;
 
-/// The entries of `allow[].namespaces` that are neither `*` nor a possible name, each with its rule's number.
+/// Returns the entries of `allow[].namespaces` that are neither `*` nor a valid namespace name, each with its rule's
+/// index.
 fn unmatchable(account: &AccountSpec) -> impl Iterator<Item = (usize, &String)> {
     let is_a_name = |name: &str| is_object_name(name) && !name.contains('.') && !name.ends_with('-');
     let entries = account.allow.iter().enumerate();
@@ -27,7 +28,8 @@ fn unmatchable(account: &AccountSpec) -> impl Iterator<Item = (usize, &String)> 
     entries.filter(move |(_, name)| *name != "*" && !is_a_name(name))
 }
 
-/// To read such an entry as a pattern would widen the rule, so the account only says that it has one.
+/// Returns a warning for the account if `allow[].namespaces` has entries that match no namespace, such as `team*`. The
+/// operator does not treat such an entry as a pattern, because that would open the account to more namespaces.
 pub fn ineffective_rules(account: &AccountSpec) -> Option<String> {
     let entries =
         unmatchable(account).map(|(index, name)| format!("{name:?} in spec.allow[{index}].namespaces"));
@@ -38,6 +40,8 @@ pub fn ineffective_rules(account: &AccountSpec) -> Option<String> {
     ))
 }
 
+/// Returns the problem for an object whose namespace no rule serves. The message points out an entry that seems to have
+/// been meant for the namespace, such as `team*`.
 pub fn of_namespace(account: &AccountSpec, object: &KeyObject) -> Problem {
     let namespace = &*object.id.namespace;
     let meant = unmatchable(account)
@@ -52,7 +56,8 @@ pub fn of_namespace(account: &AccountSpec, object: &KeyObject) -> Problem {
     Problem::new(Reason::NamespaceNotAllowed, message)
 }
 
-/// `refused` are the permissions that none of the namespace's `rules` allows, and `remedy` is what the team can do.
+/// Returns the problem for an object whose permissions no single rule allows. `rules` are the rules that serve the
+/// namespace, `refused` are the permissions that none of them allows, and `remedy` is what the team can do.
 pub fn of_grants(object: &KeyObject, rules: &[&AllowRule], refused: &[&Permission], remedy: &str) -> Problem {
     let named = &refused[..refused.len().min(MOST_PERMISSIONS)];
     let texts: Vec<_> = named.iter().map(|permission| permission.text.as_str()).collect();
@@ -75,7 +80,8 @@ pub fn of_grants(object: &KeyObject, rules: &[&AllowRule], refused: &[&Permissio
     Problem::new(Reason::GrantNotAllowed, message)
 }
 
-/// The guard words that none of the namespace's patterns has.
+/// Returns a hint that names the guard words of the refused permissions, if no pattern in `rules` contains them. A
+/// wildcard never matches a dangerous permission: the pattern must contain that permission's *guard* word.
 fn unspelled(object: &KeyObject, rules: &[&AllowRule], refused: &[&Permission]) -> String {
     let has = |glob: &Glob, word: &str| glob.spells_out(word) || glob.spells_out_in_any_case(word);
     let is_spelled = |guard: &str| {

@@ -1,8 +1,8 @@
-//! Decides whether an account's listings can be believed.
+//! Decides whether an account's listings can be trusted.
 //!
-//! A credential for the wrong workspace, or one that sees only some keys, makes the others look gone and their revocations look
-//! done. So the account is put on hold, and nothing is created or revoked, until the keys are back or an administrator confirms
-//! that they are gone.
+//! A credential for the wrong workspace, or one that sees only some keys, makes the other keys look gone and their
+//! revocations look done. So the account is put on hold, and nothing is created or revoked, until the keys are listed
+//! again or an administrator confirms that they are gone.
 
 use std::collections::BTreeSet;
 
@@ -26,7 +26,7 @@ use crate::{
 
 /// How many missing keys the account's status names.
 const MOST_NAMED: usize = 10;
-/// After this many creates in a row whose keys were never listed, the fault is taken to be the vendor's.
+/// After this many creates in a row whose keys never appeared in a listing, the vendor is taken to be losing new keys.
 const UNLISTED_IN_A_ROW: usize = 3;
 
 /// What a listing showed, and with which credential.
@@ -38,23 +38,26 @@ pub struct Observation<'a> {
     pub credential_digest: &'a str,
     /// The value of the confirm-missing annotation when the listing started.
     pub confirm: Option<String>,
-    /// A namespace cannot be read, so the account may have keys that are not among the objects.
+    /// The operator cannot read some of the key objects, so the account may have keys that this assessment does not
+    /// see.
     pub partial: bool,
-    /// The object whose key the account signs in with. When someone has revoked that key, the seed must be accepted without it.
+    /// The account's `managedCredential`. A new credential need not list this object's keys. Otherwise, after someone
+    /// had revoked the managed key, the fallback to the seed would put the account on hold.
     pub managed: Option<ObjectId>,
 }
 
-/// What one assessment passes on to the next.
+/// What the engine remembers about an account from one call of [`assess`] to the next.
 #[derive(Default)]
 pub struct Trust {
     /// The keys that an administrator has confirmed as gone.
     pub written_off: BTreeSet<KeyIdentity>,
-    /// The keys that a credential has listed while it waits to be accepted. If one of them goes, that is no fault of the
-    /// credential.
+    /// The keys that a new credential has listed while it waits to be accepted. The credential has shown that it can
+    /// see these keys, so it is not doubted if one of them disappears later.
     pub shown: BTreeSet<KeyIdentity>,
 }
 
-/// The keys of an object that have been in its Secret and that are taken to be valid. A credential must list them all.
+/// Returns the object's keys that have been in its Secret and are taken to be valid. The right credential lists them
+/// all.
 pub fn live_keys(object: &KeyObject, now: Timestamp) -> impl Iterator<Item = KnownKey<'_>> {
     let status = &object.status;
     let is_live = move |key: &KnownKey| match (status.old_key(key.position), &status.current) {
@@ -72,15 +75,17 @@ pub fn live_keys(object: &KeyObject, now: Timestamp) -> impl Iterator<Item = Kno
 struct Tally {
     present: usize,
     missing: Vec<(KeyIdentity, String)>,
-    /// The missing keys that only a restored record tells of.
+    /// The missing keys of objects whose current key came from a restored record and has not been listed since.
     restored: Vec<(KeyIdentity, String)>,
-    /// Some key is too new to be listed, or its cluster has not been listed yet.
+    /// Some key cannot be judged yet: the key is too new to be listed, its absence awaits a second listing, or its
+    /// Kafka cluster has not been listed.
     is_incomplete: bool,
     /// A key is missing from the listing of the account's own API keys.
     lacks_api_key: bool,
 }
 
-/// Puts the account on hold, or ends its hold. Each object comes with the listing that should have its keys, if there is one.
+/// Puts the account on hold or ends its hold, and records a credential that is accepted in the status. Each object
+/// comes with the listing that should have its keys, if there is one.
 pub fn assess(
     status: &mut AccountStatus,
     trust: &mut Trust,
@@ -92,10 +97,12 @@ pub fn assess(
     let is_on_hold = hold_on_revocations(status).is_some();
     let Tally { present, mut missing, restored, is_incomplete, lacks_api_key } =
         tally(status, trust, &observation, objects, is_new);
-    // A tenant can bring back the records of any number of revoked keys. They cast no doubt on a credential that shows others.
+    // A team can restore the records of any number of keys that were revoked long ago, and must not be able to put the
+    // whole account on hold that way. So restored keys count as missing only if the credential lists no object's key.
     missing.extend(restored.into_iter().filter(|_| present == 0));
     let Observation { listing, workspace, credential_digest, confirm, partial, .. } = observation;
-    // A value that came with the account, as in a restore, confirms nothing.
+    // A new value of the confirm-missing annotation counts only if the account is already on hold. Otherwise a value
+    // that came with a restored account would confirm a loss that nobody has looked at.
     let confirmed = confirm.is_some() && confirm != status.last_confirm_missing && status.hold.is_some();
     status.last_confirm_missing = confirm.or(status.last_confirm_missing.take());
     let in_use = partial
@@ -118,7 +125,8 @@ pub fn assess(
     if confirmed {
         trust.written_off.extend(missing.into_iter().map(|(identity, _)| identity));
     }
-    // While some keys are out of sight, a new credential is not accepted, and is judged again when they are back.
+    // A new credential is not accepted while some objects cannot be read or some keys cannot be judged, because it
+    // might lack just those keys. It stays new, and the next assessment judges it again.
     if status.hold.is_none() && (confirmed || !(is_new && (partial || is_incomplete))) {
         status.workspace = workspace.or(status.workspace.take().filter(|_| !is_new));
         status.credential_digest = Some(credential_digest.into());
@@ -126,6 +134,8 @@ pub fn assess(
     }
 }
 
+/// Counts the objects' live keys that the listings show and lack. `is_new` says that the credential differs from the
+/// last one that was accepted.
 fn tally(
     status: &AccountStatus,
     trust: &mut Trust,
@@ -137,8 +147,9 @@ fn tally(
     let is_same_workspace = observation.workspace.is_some() && observation.workspace == status.workspace;
     let mut tally = Tally::default();
     for (object, listing) in objects {
-        // Under a credential that is accepted, only current keys count, and the operator may just have revoked that of an
-        // object which is ending.
+        // A new credential must list all live keys, except those of the managed credential. With an accepted credential
+        // only current keys count. Unless the account is on hold, the key of an object that is being deleted or has
+        // ended is skipped too, because the operator may just have revoked it.
         let is_ending = object.deleting() || object.has_ended(observation.listing.ended);
         let counts = |key: &KnownKey| match is_new {
             true => observation.managed.as_ref() != Some(&object.id),
@@ -157,13 +168,16 @@ fn tally(
                 trust.shown.extend(is_new.then(identity));
                 continue;
             }
-            // A cluster that is gone casts no doubt on a credential that is known to be for the right workspace.
+            // Some absences are no reason to doubt the credential: the key's Kafka cluster is gone and the credential
+            // is known to be for the right workspace, the operator has revoked the key, an administrator has confirmed
+            // that the key is gone, or this credential has listed the key before.
             let is_explained = listing.scope_gone && (!is_new || is_same_workspace)
                 || listing.has_forgotten(key.id)
                 || trust.written_off.contains(&identity())
                 || trust.shown.contains(&identity());
             let due = key.made_by + listing_delay(observation.account);
-            // One listing is enough to doubt a credential that is new or on hold, but not one that has been right so far.
+            // A single listing can be incomplete, so an accepted credential is doubted only when two listings lack the
+            // key. One listing is enough if the credential is new or the account is already on hold.
             let is_absent = listing.covers(due)
                 && (is_new || is_on_hold || listing.confirms_absence(key.id, due + LISTING_LAG));
             if !is_explained && !is_absent {
@@ -180,15 +194,16 @@ fn tally(
     tally
 }
 
-/// Whether this is the key, although a reply has given it another id that its object has yet to correct.
+/// Whether the listed key's value or public half proves it to be this key. That finds a key to which the vendor's reply
+/// gave a wrong id, before its object has corrected the id.
 fn is_proved(key: &KnownKey, listed: &Listed) -> bool {
     let digest = listed.value.as_ref().map(|value| value.digest());
     digest.is_some() && digest.as_deref() == key.digest
         || listed.public.is_some() && listed.public.as_deref() == key.reference
 }
 
-/// Whether several creates in a row were accepted and gave no key that the vendor lists. It follows from the objects' statuses
-/// alone, so a new leader finds the same.
+/// Whether the vendor has accepted several creates in a row without ever listing their keys. The answer is computed
+/// from the objects' statuses and the listings, and not from memory, so a new leader reaches the same answer.
 pub fn loses_new_keys(objects: &[(&KeyObject, Option<&Listing>)]) -> bool {
     let refusals = objects.iter().filter_map(|(object, _)| object.status.refusal.as_ref());
     let unlisted: Vec<_> = refusals.filter(|refusal| refusal.reason == Reason::NewKeyUnlisted).collect();
@@ -206,7 +221,7 @@ pub fn loses_new_keys(objects: &[(&KeyObject, Option<&Listing>)]) -> bool {
     since_then.map(|refusal| usize::from(refusal.repeats) + 1).sum::<usize>() >= UNLISTED_IN_A_ROW
 }
 
-/// Why no key may be created.
+/// Returns the problem that stops all creates, if the account is on hold.
 pub fn hold_on_creates(status: &AccountStatus) -> Option<Problem> {
     let reason = status.hold?;
     let cause = match reason {
@@ -221,7 +236,8 @@ pub fn hold_on_creates(status: &AccountStatus) -> Option<Problem> {
     Some(Problem::new(reason, message))
 }
 
-/// Why no key may be revoked either. An empty listing alone casts no doubt on the credential.
+/// Returns the problem that stops all revocations, if there is one. A hold for an empty listing stops only creates,
+/// because an empty listing alone does not suggest a wrong credential.
 pub fn hold_on_revocations(status: &AccountStatus) -> Option<Problem> {
     hold_on_creates(status).filter(|hold| hold.reason != Reason::EmptyListing)
 }

@@ -1,4 +1,6 @@
-//! Takes over a Secret that someone else wrote, with the key in it, on the vendor's proof or the operator's own.
+//! Carries out `spec.adopt`: takes over an existing Secret and the key in it. The object must prove that the Secret
+//! holds that key, or a team could take over and revoke someone else's key. The proof comes from the vendor, or from a
+//! handover that the operator has signed (see `handover.rs`).
 
 use super::{handover, restore, rivals};
 use crate::{
@@ -26,9 +28,11 @@ use crate::{
 
 const NO_HANDOVER: &str = "it is not as the deletion of an object under deletionPolicy Retain leaves it";
 
+/// Makes the key in the Secret the object's current key, if the spec asks for adoption and every check succeeds.
 pub fn take_over(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let object = snapshot.object;
-    // A moved key is taken over even so, since a suspension is how its old keys wait for Pods that stay behind.
+    // A suspended object adopts nothing, except from a handover. Someone who moves a key to another namespace creates
+    // the new object suspended, so that no rotation cuts off the Pods that remain in the old namespace.
     let is_suspended = object.suspended() && snapshot.handover().is_none();
     if !snapshot.adopting() || is_suspended || snapshot.has_ended() {
         return Ok(());
@@ -72,7 +76,8 @@ pub fn take_over(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
             false => refuse(unproved),
         };
     };
-    // Proof comes first, so that the refusals below tell nothing to someone without the key.
+    // The vendor must first confirm that the Secret holds the key's whole value. The refusals further down describe the
+    // key, and must tell nothing to someone who does not have it.
     let described = match &snapshot.memory.create.proof {
         None => {
             let prove = Action::Prove(key.clone(), value);
@@ -98,6 +103,8 @@ pub fn take_over(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
         return ask(snapshot, Action::AddFinalizer);
     }
 
+    // A key whose name or permissions differ from the spec is adopted too. It gets a fingerprint that matches no spec,
+    // so a normal rotation replaces it.
     let asked: Vec<_> = object.spec.permissions(account).into_iter().map(|p| p.text).collect();
     let named = names::fits(object, account, &key.name);
     let fits =
@@ -123,7 +130,9 @@ pub fn take_over(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     })
 }
 
-/// The vendor's proof covers one key. Stops if a record that cannot be checked names another that nobody would revoke.
+/// Refuses the adoption if the Secret has an unverified record that names a second key, which the vendor lists and no
+/// object has. The vendor's proof covers only the key in the Secret. Adoption would overwrite the record, and nothing
+/// would ever revoke the second key.
 fn no_key_is_forgotten(snapshot: &Snapshot, listing: &Listing, adopted: &Listed) -> Check {
     let Some(record) = snapshot.secret.and_then(|secret| Record::unchecked(secret.record()?)) else {
         return Ok(());

@@ -1,4 +1,5 @@
-//! Compares the keys that have been in the Secret with the vendor's listing.
+//! Notices where the status no longer matches reality: a key that the vendor has stopped listing, an id that the
+//! vendor's reply got wrong, or a time that lies in the future.
 
 use std::iter::once;
 
@@ -21,11 +22,13 @@ use crate::{
     timing::{CLOCK_TOLERANCE, LISTING_LAG, LONGEST_LISTING_LAG},
 };
 
-/// Lets the rest of a restore arrive, so that the account can tell if most of its keys are missing.
+/// How long a restored object waits before it calls its unlisted key missing. The other objects of the restore arrive
+/// meanwhile. If most of their keys are unlisted too, the account goes on hold, and the keys are not replaced.
 const GATHERING: SignedDuration = SignedDuration::from_secs(10);
 
-/// Sets the times in the status that lie in the future to the present. They were written while the operator's clock was ahead.
-/// A key that seems not to have been made yet would never be expected in a listing, and its overlap would not end.
+/// Resets to the present any time in the status that lies in the future, because it was written while a clock was
+/// ahead. Otherwise a key that seems not to have been created yet would never be expected in a listing, and an old
+/// key's overlap would not end.
 pub fn mend_times(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let mut mended = snapshot.status().clone();
     own_times(&mut mended)
@@ -34,8 +37,9 @@ pub fn mend_times(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     if mended != *snapshot.status() {
         return update_status(snapshot, |status| *status = mended);
     }
-    // The API server's clock may have jumped too. Then a Pod from before the switch is dated in the future as well, and would
-    // seem to be from after a mended switch.
+    // The time of a switch is by the API server's clock, which may have been ahead too. Pods from before the switch are
+    // then also dated in the future. If the switch were moved to the present, they would seem to have started after it,
+    // and their key could be revoked. So the switch is corrected only once no Pod is dated in the future.
     let far = snapshot.server_now() + CLOCK_TOLERANCE;
     let Some(index) = mended.retiring.iter().position(|old| old.switched_at > Some(far)) else {
         return Ok(());
@@ -50,7 +54,7 @@ pub fn mend_times(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     }
 }
 
-/// The times in the status that are by the operator's clock, and that say when something has happened.
+/// Returns the times in the status that record a past event by the operator's clock.
 fn own_times(status: &mut KeyStatus) -> impl Iterator<Item = &mut Timestamp> {
     let current =
         status.current.iter_mut().flat_map(|key| once(&mut key.created_at).chain(&mut key.rotated_at));
@@ -69,10 +73,12 @@ fn own_times(status: &mut KeyStatus) -> impl Iterator<Item = &mut Timestamp> {
     current.chain(old).chain(creates).chain(pauses).chain(&mut status.acls_written_at)
 }
 
-/// Puts right an id that the vendor's reply had wrong, once a listing shows the key under its own.
+/// Corrects a key's id in the status if the vendor's reply to the create gave a wrong id, and a listing shows the right
+/// one.
 pub fn correct_ids(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let Some(listing) = snapshot.trusted_listing() else { return Ok(()) };
-    // For a described vendor, two ids for one new key are a mistake in the description, which `deliver` reports.
+    // A described vendor's pending key is skipped. If the reply and the listing give that key different ids, the
+    // description has a mistake, which `create/deliver.rs` must see and report.
     for key in snapshot
         .status()
         .keys()
@@ -83,7 +89,8 @@ pub fn correct_ids(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
                 return update_status(snapshot, |status| status.set_id(key.position, &listed.id));
             }
             Some(_) => {}
-            // The other object cannot revoke its key before this one has found its own.
+            // Another object claims the same id, and cannot revoke its key while this object claims that id too. So
+            // order a listing that is late enough to show this object's key under its real id.
             None if snapshot.rival_for(key.id, key.name).is_some() => {
                 let due = key.created.unwrap_or(key.made_by) + LISTING_LAG;
                 if listing.started < due {
@@ -96,7 +103,8 @@ pub fn correct_ids(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     Ok(())
 }
 
-/// Notes whether the vendor lists the current key. One that two listings lack is replaced, and stays in the status.
+/// Records in the status whether the vendor lists the current key. A key that two listings lack gets the state
+/// `Missing`, which causes a rotation. The key stays in the status, because the listings could be wrong.
 pub fn check_current_key(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let Some(key) = snapshot.status().unrevoked() else { return Ok(()) };
     let account = snapshot.account()?;
@@ -133,6 +141,8 @@ pub fn check_current_key(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome 
             set(KeyState::Missing, key.expires_at)
         }
         _ => {
+            // No listing is late enough to show the key yet. An extra listing is ordered only if it would tell the
+            // key's expiry, or confirm a restored key.
             let wanted =
                 snapshot.kind().lists_expiry && key.expires_at.is_none() || key.state == KeyState::Restored;
             if wanted {
@@ -143,7 +153,8 @@ pub fn check_current_key(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome 
     }
 }
 
-/// Notes an old key that the vendor no longer lists, so that no condition calls it valid and its Pods are named.
+/// Records in the status which old keys the vendor no longer lists. The conditions then stop calling such a key valid,
+/// and name the Pods that still hold it.
 pub fn check_old_keys(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let Some(listing) = snapshot.trusted_listing() else { return Ok(()) };
     for (index, old) in snapshot.status().retiring.iter().enumerate().filter(|(_, old)| !old.revoked) {

@@ -1,7 +1,8 @@
-//! Brings what earlier releases have stored to today's form. No other module knows of an older form.
+//! Brings what earlier releases have stored to today's form, so that other modules need not know the older forms.
 //!
-//! Each field that a later release added is optional, so an older status or record opens as it is. What those fields would say
-//! is filled in here, from the signed record and the spec, which are not at hand while a status is being parsed.
+//! Each field that a later release added is optional, so an older status or record still parses. The missing fields are
+//! filled in here and not during parsing, because their values come from the signed record and the spec, which the
+//! parser cannot see.
 
 use crate::{
     api::{
@@ -19,7 +20,9 @@ use crate::{
     },
 };
 
-/// Records whose each key is, if the Secret's record shows that, and what the current key may do, if the spec still tells.
+/// Fills in two fields that earlier releases did not store. A key gets this object as its `madeFor` if the Secret's
+/// signed record lists the key. The current key gets its `permissions` from the spec, if the spec still asks for that
+/// key.
 pub fn migrate(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     let status = snapshot.status();
     let is_signed = |digest: &str| {
@@ -48,15 +51,16 @@ pub fn migrate(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     })
 }
 
-/// Whether a pass that has come to rest should store this status. An upgrade may write each status once. While an object
-/// waits for its first listing it still has an earlier release's conditions, so what was noted is dropped, and the pass that
-/// renews the conditions notes it again.
+/// Whether a reconcile that has become idle should store this status. An upgrade should write each object's status only
+/// once. So while the status still has an earlier release's conditions, as it does until the first listing arrives,
+/// changes are not stored. The reconcile that renews the conditions makes the same changes again, and stores them.
 pub fn may_store(status: &KeyStatus) -> bool {
     status.wording.is_some() || status.conditions.is_empty()
 }
 
-/// Whether a record that does not say in which cluster its key was made belongs to this object's cluster. The request names
-/// the cluster, and a listing can show the key.
+/// Whether the key is in this object's Kafka cluster, for a record from a release that did not store a key's scope. A
+/// matching fingerprint proves that, because the fingerprint covers the cluster. Otherwise a listing of the cluster
+/// must show the key.
 pub fn find_out_if_in_this_scope(
     snapshot: &Snapshot,
     requeue: &mut Requeue,
@@ -69,8 +73,9 @@ pub fn find_out_if_in_this_scope(
     Ok(locate(snapshot, listing, &key.known()).listed().is_some())
 }
 
-/// Earlier releases adopted keys under a spec that is wider than they are. The replacement of such a key would get more
-/// permissions without anyone having asked for them, so it waits for a change of the spec.
+/// Blocks the replacement of an adopted key if the new key could do more than the adopted one. Earlier releases adopted
+/// keys under a spec that is wider than the key. A rotation would then add permissions that nobody meant to ask for, so
+/// it waits until someone changes the spec.
 pub fn no_wider(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> Check {
     let is_adopted_as_is = |key: &&CurrentKey| key.attempt.is_none() && key.fingerprint == intent.fingerprint;
     let Some(key) = snapshot.status().current.as_ref().filter(is_adopted_as_is) else { return Ok(()) };

@@ -1,5 +1,6 @@
-//! Passes keys from an object that is deleted under Retain to one that adopts its Secret, under any name, in any
-//! namespace and with any account. The proof is the operator's own signature, so it works for every vendor.
+//! Lets an object adopt the keys that another object left when it was deleted under `Retain`. The new object can have
+//! another name, namespace or account. The proof that the Secret holds those keys is the operator's own signature on
+//! the handover, so this kind of adoption works for every vendor.
 
 use jiff::SignedDuration;
 
@@ -28,7 +29,8 @@ use crate::{
     vendors::Listed,
 };
 
-/// Takes all of the record's keys, or none. The Secret holds the current one.
+/// Copies the handover's keys into the status. If any key is refused, none is taken, since a key that was left out
+/// would never be revoked. The caller has checked that the Secret holds the handover's current key.
 pub fn take(
     snapshot: &Snapshot,
     requeue: &mut Requeue,
@@ -51,6 +53,8 @@ pub fn take(
         return Ok(not_listed(snapshot, retained, &key.name)?);
     };
     let asks_for_it = fingerprint::fingerprint_under(&retained.base_name, object, account) == key.fingerprint;
+    // The account's rules must allow what the key can really do, or adoption would be a way around them. If this spec
+    // asks for exactly that key, the caller's check of the spec is enough.
     match retained.permissions.as_ref().or(listed.permissions.as_ref().filter(|_| !asks_for_it)) {
         Some(permissions) => admission::admit_key(snapshot, &key.name, permissions)?,
         None if asks_for_it => {}
@@ -63,7 +67,9 @@ pub fn take(
             return Ok(ownership::adoption_refused(snapshot, &why)?);
         }
     }
-    // Such an account has the listing in which the old keys were, so one that is not there is gone.
+    // With the same account or the same Kafka cluster, this object sees the listing that had the old keys, so an old
+    // key that is absent from it is gone. Another account may just be unable to see the key, and could never revoke it,
+    // so there an absent old key stops the adoption.
     let has_same_listing = retained.account == object.account() || scope.is_some();
     for (index, old) in record.retiring.iter().enumerate().filter(|(_, old)| !old.revoked) {
         match find(snapshot, requeue, retained, &old.known(index))? {
@@ -85,7 +91,8 @@ pub fn take(
     }
 
     let named = names::base(object) == retained.base_name || names::fits(object, account, &key.name);
-    // Later than the handover before it whatever the clocks say, since rivals are judged by this.
+    // Of two objects that claim one key, the one that took it over later wins (see `rivals.rs`). So this takeover is
+    // dated after the previous one, even if the clock has been set back since.
     let earlier = key
         .made_for
         .as_ref()
@@ -114,14 +121,16 @@ pub fn take(
     })
 }
 
-/// The key as the object's account lists it. Stops if it is someone else's by now.
+/// Returns the key as the object's account lists it, or `None` if that account does not list it. Refuses the adoption
+/// if another object manages the key, or an account uses the key as its credential.
 fn find(
     snapshot: &Snapshot,
     requeue: &mut Requeue,
     retained: &Retained,
     key: &KnownKey,
 ) -> Outcome<Option<Listed>> {
-    // In another account, a key that has only its name or only its id is a stranger's.
+    // Another account can have an unrelated key with the same name or the same id. There a listed key counts only if
+    // both match, or if its value or public half proves it to be this key.
     let is_it = |listed: &Listed| {
         retained.account == snapshot.object.account()
             || listed.id == key.id && listed.name == key.name
@@ -133,6 +142,7 @@ fn find(
     Ok(listed)
 }
 
+/// Refuses the adoption because the object's account does not list the key of this name.
 fn not_listed(snapshot: &Snapshot, retained: &Retained, key: &str) -> Check {
     let account = snapshot.object.account();
     let other_account = match retained.account == account {

@@ -1,4 +1,4 @@
-//! Keeps the Secret as it should be for the current key.
+//! Rewrites the Secret when it differs from what the spec and the current key call for, as after an edit or a deletion.
 
 use crate::{
     api::status::{CurrentKey, KeyState},
@@ -14,7 +14,8 @@ use crate::{
     vendors::KeyValue,
 };
 
-/// The key's value if the Secret holds it, or the vendor shows it. `None` if it is lost.
+/// Returns the key's value, from the Secret or else from a listing if the vendor lists values. Returns `None` if the
+/// value is lost.
 pub fn find_value(snapshot: &Snapshot, requeue: &mut Requeue, key: &CurrentKey) -> Outcome<Option<KeyValue>> {
     if let Some(value) = snapshot.in_secret(key) {
         return Ok(Some(value));
@@ -26,17 +27,21 @@ pub fn find_value(snapshot: &Snapshot, requeue: &mut Requeue, key: &CurrentKey) 
     Ok(listed.and_then(|listed| listed.value).filter(|value| value.digest() == key.digest))
 }
 
-/// The current key, if the object's Secret is to be kept in order for it.
+/// Returns the key that the Secret should hold. Returns `None` if the Secret is not to be repaired, because there is no
+/// unrevoked current key, or the object is suspended or has ended.
 fn served_key<'a>(snapshot: &Snapshot<'a>) -> Option<&'a CurrentKey> {
     snapshot.status().unrevoked().filter(|_| !snapshot.object.suspended() && !snapshot.has_ended())
 }
 
-/// Whether the Secret is as it should be but for a record that is behind the status.
+/// Whether the Secret equals `desired` in everything except, possibly, its record. A record that is absent, not signed
+/// for this object, or a handover makes the answer `false`.
 fn lacks_only_record(snapshot: &Snapshot, desired: &KeySecret) -> bool {
     let own = snapshot.secret.filter(|_| snapshot.record().is_some() && snapshot.handover().is_none());
     own.zip(desired.record()).is_some_and(|(secret, record)| secret.with_record(record.into()) == *desired)
 }
 
+/// Writes the Secret if it is missing or differs from what it should be. A record that is merely out of date is left to
+/// [`update_record`]. Nothing is written if the key's value is lost, because only a new key can repair that.
 pub fn repair_secret(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let Some(key) = served_key(snapshot) else { return Ok(()) };
     ownership::secret_writable(snapshot)?;
@@ -52,8 +57,8 @@ pub fn repair_secret(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     ask(snapshot, Action::WriteSecret(desired))
 }
 
-/// Brings the Secret's record up to date. This comes after the chores that change what is known of old keys, so that one
-/// write records all that they have found.
+/// Brings the Secret's record up to date with the status. This step runs after the steps that change what is known of
+/// old keys, so that one write records all that they have found.
 pub fn update_record(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     let key = served_key(snapshot).filter(|_| ownership::secret_writable(snapshot).is_ok());
     let desired = key.and_then(|key| {
@@ -64,8 +69,9 @@ pub fn update_record(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     else {
         return Ok(());
     };
-    // A cache may not show that the object has gone and left a handover. It cannot have if this process has just written
-    // the Secret, and the write is checked against that version.
+    // A stale cache may still show an object that has been deleted, and this write would then erase the handover that
+    // the deletion left in the record. So the object is read live first. That is needless if this reconcile has just
+    // written the Secret, because the write is checked against that resourceVersion and fails after any later change.
     if !snapshot.findings.wrote_secret {
         require::live_read(snapshot)?;
     }

@@ -1,5 +1,6 @@
-//! Takes what the Secret's record knows and the status does not. That finishes every create, and
-//! it is all that a restore from backup needs.
+//! Recovers an object that was restored from a backup. Its status is then empty or out of date, so its keys are copied
+//! from the signed record on its Secret. The Secret may arrive after the object, or be deleted by the garbage
+//! collector, and this module handles both cases.
 
 use super::earlier_releases;
 use crate::{
@@ -19,6 +20,8 @@ use crate::{
     timing::{LISTING_LAG, SECRET_MAY_FOLLOW},
 };
 
+/// Confirms with a live read that a Secret which should exist, and which the cache lacks, is really gone. For a
+/// restored key, this step also records whether the Secret has an owner reference to this object.
 pub fn check_secret(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     let status = snapshot.status();
     if snapshot.secret.is_none()
@@ -27,7 +30,9 @@ pub fn check_secret(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     {
         require::live_read(snapshot)?;
     }
-    // Before the owner reference is put back, or a deletion would be taken for one that has removed it.
+    // A restored Secret may have no owner reference to this object. Record that before a later step adds one.
+    // Otherwise, if the object were deleted in between, the missing reference would look like the work of
+    // `--cascade=orphan`, and the keys would be left valid.
     if status.secret_owned.is_none()
         && status.current.as_ref().is_some_and(|key| key.state == KeyState::Restored)
     {
@@ -57,7 +62,9 @@ pub fn take_keys_from_record(snapshot: &Snapshot, requeue: &mut Requeue) -> Outc
     update_status(snapshot, |status| from_record::copy_into_status(snapshot, status, record, false))
 }
 
-/// A record is signed for a namespace and a name, and an object can come back under those for another cluster.
+/// Succeeds if the record's key is in the Kafka cluster that the spec names, or if the kind has no scopes. The record's
+/// signature does not prove that, since an object can be created again under the same namespace and name for another
+/// cluster.
 fn require_same_scope(snapshot: &Snapshot, requeue: &mut Requeue, key: &CurrentKey) -> Outcome {
     let Some(field) = snapshot.kind().scope_field else { return Ok(()) };
     let whereabouts = match &key.made_for {
@@ -74,16 +81,19 @@ fn require_same_scope(snapshot: &Snapshot, requeue: &mut Requeue, key: &CurrentK
     blocked(Reason::InvalidRecord, message)
 }
 
-/// The Secret that the garbage collector took, unless it is known to be of no use to this object.
+/// Returns the engine's copy of a restored Secret that the garbage collector has deleted, if the copy is worth putting
+/// back. It is not if its record was signed for another object, its key does not fit the status, or listings confirm
+/// that all of its keys are gone.
 pub fn collected_secret<'a>(snapshot: &Snapshot<'a>) -> Option<&'a KeySecret> {
     let secret = snapshot.collected?;
-    // One that a deletion has handed over has no owner, so a person deleted it, and its keys may have moved.
+    // A Secret with a handover has no owner reference to the object, so a person deleted it and not the garbage
+    // collector. Its keys may have moved to another object, so that Secret is not put back.
     let annotation =
         secret.record().filter(|text| snapshot.signer.open_handover(snapshot.kind().name, text).is_none())?;
     let record = snapshot.signer.open(snapshot.object, annotation)?;
     let key = &record.current;
     let fits = match &snapshot.status().current {
-        // The status has the rest of what the record says, so only the value is worth putting back.
+        // The status already knows the keys, so the copy is useful only if it holds the current key's value.
         Some(current) => {
             current.digest == key.digest
                 && current.state != KeyState::Revoked
@@ -106,12 +116,14 @@ fn lists_any_key(snapshot: &Snapshot, listing: &Listing, secret: &KeySecret) -> 
     record.iter().flat_map(Record::keys).any(|key| locate(snapshot, listing, &key).listed().is_some())
 }
 
-/// A Secret restored with the owner reference of its backup is collected at once. This puts it back.
+/// Puts back a restored Secret that the garbage collector has deleted. A backup keeps the Secret's owner reference, but
+/// the restored object has a new UID, so the garbage collector takes the Secret for one whose owner is gone.
 pub fn put_back_collected_secret(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let Some(secret) = collected_secret(snapshot) else { return Ok(()) };
     ownership::secret_unclaimed(snapshot)?;
     let listing = require::listing(snapshot, requeue, snapshot.memory.seen.object_at)?;
-    // If the listing lacks all of its keys, the next shows whether they are gone, and then the Secret is of no use.
+    // One listing that lacks all of the Secret's keys may be incomplete, so wait for a second. If that confirms that
+    // the keys are gone, `collected_secret` returns `None` and the Secret stays deleted.
     if !lists_any_key(snapshot, listing, secret) {
         require::listing(snapshot, requeue, listing.ended + LISTING_LAG)?;
     }
@@ -119,7 +131,8 @@ pub fn put_back_collected_secret(snapshot: &Snapshot, requeue: &mut Requeue) -> 
     ask(snapshot, Action::WriteSecret(secret.anew()))
 }
 
-/// The finalizer came with the manifest, and not from this operator's work on this object.
+/// Whether the object looks restored from a backup: it has the finalizer, although this process did not add it and the
+/// status shows no create. The finalizer then came with the manifest.
 fn may_be_restored(snapshot: &Snapshot) -> bool {
     let status = snapshot.status();
     snapshot.object.has_finalizer()
@@ -128,7 +141,8 @@ fn may_be_restored(snapshot: &Snapshot) -> bool {
         && status.hourly_count.is_none()
 }
 
-/// A restore may put the object back before its Secret.
+/// Makes an object that looks restored wait a short while for its Secret. A restore can create the object first, and
+/// without the wait the operator would act as if the object had never had a key.
 pub fn await_secret(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let given_up = snapshot.by_own_clock(snapshot.object.created) + SECRET_MAY_FOLLOW;
     if may_be_restored(snapshot) && snapshot.secret.is_none() && snapshot.now < given_up {

@@ -1,7 +1,8 @@
-//! Decides whose a key or a Secret is when two objects claim it.
+//! Decides which object keeps a key or a Secret that two objects claim. The other object is called the *rival*.
 //!
-//! That happens when a backup brings back an object whose keys have since been handed to another, or when two leaders each take
-//! one key for a different object's. Both objects reach the same verdict, so one gives way and they never undo each other.
+//! Two claims arise when a backup brings back an object whose keys have since been handed over, or when two leaders
+//! each give one key to a different object. Both objects apply the same rules to the same facts, so one gives way and
+//! they never undo each other's work.
 
 use std::cmp::Reverse;
 
@@ -23,29 +24,35 @@ use crate::{
 #[derive(Clone, Copy, PartialEq)]
 pub enum Verdict<'a> {
     Uncontested,
-    /// That object has the same key in its status, and is about to give it up.
+    /// The rival has the same key in its status, but the weaker claim, and will give the key up.
     Won(&'a ObjectId),
-    /// That object has the same key, and the better claim.
+    /// The rival has the same key, and the better claim.
     Lost(&'a ObjectId),
-    /// That object has the same key, and nothing records for which of the two it was made.
+    /// The rival has the same key, and neither status records for which object the key was created. This is also the
+    /// verdict if the rival's status is not available.
     Undecided(&'a ObjectId),
-    /// That object has another key under the same id, so a reply gave one of them a wrong id. A listing will correct it.
+    /// The rival has a different key under the same id, so a reply from the vendor gave one of the two keys a wrong id.
+    /// A listing will correct that id.
     SameId(&'a ObjectId),
 }
 
+/// Compares this object's claim to the key with that of every other object that claims the key's id, and returns the
+/// verdict that is worst for this object.
 pub fn judge<'a>(snapshot: &Snapshot<'a>, key: &KnownKey) -> Verdict<'a> {
     let object = snapshot.object;
     let claimants = snapshot.claims.owners(Claim::key(object, key.id, key.name)).iter();
     let verdicts = claimants.filter(|id| **id != object.id).map(|id| {
         let Some(rival) = (snapshot.claimant)(id) else { return Verdict::Undecided(id) };
-        // The vendors of two accounts can number and name their keys alike.
+        // Two accounts can have different keys with the same id and name. So the keys' digests are compared, and
+        // without digests an equal name counts only within one account.
         let is_same = |theirs: &KnownKey| match theirs.digest.zip(key.digest) {
             Some((theirs, ours)) => theirs == ours,
             None => theirs.name == key.name && rival.account() == object.account(),
         };
         match rival.status.keys().find(|theirs| theirs.id == key.id && is_same(theirs)) {
             None => Verdict::SameId(id),
-            // Either may be a copy of the other's status. A person settles that by deleting the copy.
+            // Neither status says for which object the key was created, so either status may be a copy of the other. A
+            // person settles that by deleting the copy: the object that is being deleted loses, in the next arm.
             Some(theirs) if theirs.made_for.is_none() && key.made_for.is_none() && !object.deleting() => {
                 Verdict::Undecided(id)
             }
@@ -63,8 +70,9 @@ pub fn judge<'a>(snapshot: &Snapshot<'a>, key: &KnownKey) -> Verdict<'a> {
     verdicts.max_by_key(weight).unwrap_or(Verdict::Uncontested)
 }
 
-/// The greater wins: the later handover, then an object for which the key is recorded, then one that has put the key into its
-/// Secret, then the one that made it, and last the first by name.
+/// Returns the strength of an object's claim to a key, where the greater value wins. In order, a claim is stronger if
+/// the object took the key from a later handover, if the key's `madeFor` is recorded, if the key has been in the
+/// object's Secret, if the object created the key and did not adopt it, and last if the object sorts first by name.
 fn standing<'a>(object: &'a KeyObject, key: &KnownKey) -> impl Ord + use<'a> {
     let taken_over_at = key.made_for.and_then(|owner| owner.taken_over_at);
     let is_adopted = key.position == Position::Current
@@ -72,12 +80,14 @@ fn standing<'a>(object: &'a KeyObject, key: &KnownKey) -> impl Ord + use<'a> {
     (taken_over_at, key.made_for.is_some(), key.was_delivered(), !is_adopted, Reverse(&object.id))
 }
 
-/// Whether another object has this very key, which is not in this object's status yet.
+/// Whether another object has this very key, and not just a key with the same id. Callers ask this before they take the
+/// key into this object's status.
 pub fn is_with_another(snapshot: &Snapshot, key: &KnownKey) -> bool {
     !matches!(judge(snapshot, key), Verdict::Uncontested | Verdict::SameId(_))
 }
 
-/// Passes if no other object claims the key's id, as none may when the key is revoked.
+/// Returns `Ok` if no other object claims the key's id. A revocation requires this, or it could end a key that another
+/// object uses.
 pub fn uncontested(snapshot: &Snapshot, key: &KnownKey) -> Check {
     match judge(snapshot, key) {
         Verdict::Uncontested => Ok(()),
@@ -87,7 +97,8 @@ pub fn uncontested(snapshot: &Snapshot, key: &KnownKey) -> Check {
     }
 }
 
-/// Passes if none of the object's keys may be another object's, as none may when a key is written to the Secret.
+/// Returns `Ok` unless the current key or an old key may belong to another object. A write of the Secret requires this,
+/// or it could give Pods another object's key.
 pub fn owns_its_keys(snapshot: &Snapshot) -> Check {
     snapshot.status().keys().filter(KnownKey::was_delivered).try_for_each(|key| match judge(snapshot, &key) {
         Verdict::Lost(rival) | Verdict::Undecided(rival) => contested(rival, &key),
@@ -103,8 +114,9 @@ fn contested(rival: &ObjectId, key: &KnownKey) -> Check {
     blocked(Reason::InvalidRecord, message)
 }
 
-/// Another object that has the right to write this object's Secret. An object that has no key yet gives way to any. Between
-/// two that have keys, the Secret's record decides, and without one the first by name wins.
+/// Returns the other object that has the right to write this object's Secret, if there is one. An object that has no
+/// key yet gives way to any rival. Between two objects that have keys, the one for which the Secret's record was signed
+/// wins. If the record was signed for neither, the object that sorts first by name wins.
 pub fn owner_of_secret<'a>(snapshot: &Snapshot<'a>) -> Option<&'a ObjectId> {
     let object = snapshot.object;
     let mut rivals = snapshot.claims.owners(Claim::secret(object)).iter().filter(|id| **id != object.id);

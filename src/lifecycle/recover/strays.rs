@@ -1,9 +1,10 @@
-//! Finds an account's stray keys: those that this operator made or had, that the vendor still lists, and that no object or
-//! retained Secret has.
+//! Finds an account's stray keys: those that this operator created or once managed, that the vendor still lists, and
+//! that no object or retained Secret has. The operator recognises its keys by the *mark*, a short signature at the end
+//! of a key's name. The engine also reports the keys of objects and retained Secrets that have vanished.
 //!
-//! The rules for forgetting a key can have faults, and people can get around them by removing a finalizer or restoring an old
-//! backup. This check starts from the vendor's side, so it does not depend on those rules. It only reports, because another
-//! cluster may be using the key.
+//! The rules for forgetting a key can have faults, and people can get around them by removing a finalizer or restoring
+//! an old backup. This check starts from the vendor's listing, so it does not depend on those rules. It only reports a
+//! stray and never revokes it, because another cluster may be using the key.
 
 use std::collections::BTreeMap;
 
@@ -18,31 +19,37 @@ use crate::{
     vendors::Listed,
 };
 
-/// How many strays the account's status names, and how many its message does.
+/// The most strays that the account's status names.
 const MOST_NAMED: usize = 50;
+/// The most strays that a condition or an Event names.
 const MOST_IN_A_MESSAGE: usize = 5;
 
-/// The keys that are strays or may be, by the part of the account and the name.
+/// One account's keys that are strays or may turn out to be, indexed by scope and key name.
 #[derive(Default)]
 pub struct Strays {
     suspects: BTreeMap<(Option<String>, String), Suspect>,
-    /// The last leader had found more strays than the status names, so one check is enough to find them again.
+    /// The previous leader had found more strays than the status could name. While this flag is set, a single listing
+    /// is enough to call a key a stray, and the stored count is left as it is, so that a restart does not make the
+    /// count drop.
     has_unnamed: bool,
 }
 
 #[derive(Default)]
 struct Suspect {
     id: Option<String>,
-    /// The start of the first listing that showed the key while nothing had it.
+    /// The start of the first listing that showed the key while no object or retained Secret had it.
     first_listed: Option<Timestamp>,
-    /// A second listing has agreed. The first can be late, and show a key that has been revoked and forgotten since.
+    /// A later listing has shown the key too. One listing is not enough, because it can be late and show a key that the
+    /// operator has since revoked and removed from its object's status.
     is_stray: bool,
-    /// The last listing lacked the key. A listing can be wrong, so the key is dropped only if the next lacks it too.
+    /// The last listing lacked the key. A listing can be incomplete, so the suspect is dropped only if the next listing
+    /// lacks the key too.
     was_absent: bool,
 }
 
 impl Strays {
-    /// Goes on from what the last leader has stored, so that a restart changes nothing.
+    /// Starts from the strays in the account's status, so that a restart of the operator does not change what is
+    /// reported.
     pub fn new(status: &AccountStatus) -> Self {
         let known = status.stray_keys.iter().cloned().map(|StrayKey { name, id, scope }| {
             ((scope, name), Suspect { id, is_stray: true, ..Suspect::default() })
@@ -50,12 +57,14 @@ impl Strays {
         Self { suspects: known.collect(), has_unnamed: status.stray_key_count > Some(MOST_NAMED as u32) }
     }
 
-    /// Has the next checks look for a key whose object or retained Secret has vanished. Its name may have no mark.
+    /// Makes the next checks look for this key, for example because its object or retained Secret has vanished. The
+    /// checks would not find the key by themselves if its name lacks the operator's mark.
     pub fn suspect(&mut self, StrayKey { name, id, scope }: StrayKey) {
         self.suspects.entry((scope, name)).or_insert(Suspect { id, ..Suspect::default() });
     }
 
-    /// Whether this part of the account must go on being listed, even if no object has a key there.
+    /// Whether this scope has a stray or a suspected one. Such a scope must go on being listed, even if no object has a
+    /// key there.
     pub fn are_in(&self, scope: Option<&str>) -> bool {
         self.suspects.keys().any(|(other, _)| other.as_deref() == scope)
     }
@@ -64,14 +73,16 @@ impl Strays {
         self.suspects.keys().map(|(scope, _)| scope.as_deref())
     }
 
-    /// Whether a check of this part has left something for the next to confirm, which should then come soon.
+    /// Whether a suspect in this scope needs another listing, to confirm that it is a stray or that it is gone. The
+    /// engine then lists the scope sooner than usual.
     pub fn await_a_check(&self, scope: Option<&str>) -> bool {
         self.suspects.iter().any(|((other, _), suspect)| {
             other.as_deref() == scope && (!suspect.is_stray || suspect.was_absent)
         })
     }
 
-    /// Holds one part's listing against what the cluster has. `is_kept` tells whether anything there answers for a key.
+    /// Updates the suspects of one scope from that scope's listing. `is_kept` tells whether a listed key is accounted
+    /// for in the cluster: by an object, by a retained Secret, or as an account's credential.
     pub fn check(
         &mut self,
         account: &AccountSpec,
@@ -97,8 +108,9 @@ impl Strays {
             };
             let Some(listed) = listed else { return !std::mem::replace(&mut suspect.was_absent, true) };
             suspect.was_absent = false;
-            // An exact name can go to another key later. Only a marked name can be a described vendor's, whose listed ids
-            // are not trusted to be free of secrets.
+            // A name without the mark can go to someone else's key later, so remember the id to tell the two apart. A
+            // marked name is unique and needs no id. Its listed id is not stored, because the key may be a described
+            // vendor's, and a wrong description can put a secret value where the id belongs.
             if !signer.has_marked(name) {
                 suspect.id.get_or_insert_with(|| listed.id.clone());
             }
@@ -121,7 +133,8 @@ impl Strays {
                 scope: scope.clone(),
             })
             .collect();
-        // A key that an object has had may have no mark, so only the status can tell the next leader of it.
+        // Strays with an id come first, so that they survive the truncation below. Their names may lack the mark, and
+        // then the next leader can learn of them only from the status.
         strays.sort_by_key(|key| key.id.is_none());
         if !self.has_unnamed {
             status.stray_key_count = Some(strays.len() as u32).filter(|count| *count > 0);
@@ -131,7 +144,7 @@ impl Strays {
     }
 }
 
-/// What the account's condition and its Event say of its strays.
+/// Returns the text about strays for the account's condition and Event, or `None` if the status names no stray.
 pub fn message(account: &str, status: &AccountStatus) -> Option<String> {
     let names: Vec<_> = status.stray_keys.iter().map(|key| key.name.clone()).collect();
     let first = names.first()?;

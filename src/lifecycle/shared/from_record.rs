@@ -1,4 +1,5 @@
-//! Copies keys from the Secret's signed record into the status.
+//! Copies keys from the Secret's signed record into the status. That is the last step of every create, and it is how a
+//! restored object gets its keys back.
 
 use crate::{
     api::status::{CurrentKey, Intent, KeyState, KeyStatus, Position, RetiringKey},
@@ -10,7 +11,8 @@ use crate::{
     timing::WRITE_DEADLINE,
 };
 
-/// The Secret's record, if its current key is not among the keys that the status knows to have been in the Secret.
+/// Returns the Secret's record, if the status has the record's current key neither as its current key nor as an old
+/// key.
 pub fn with_unknown_key<'a>(snapshot: &Snapshot<'a>) -> Option<&'a Record> {
     let is_known = |record: &Record| {
         snapshot
@@ -21,17 +23,19 @@ pub fn with_unknown_key<'a>(snapshot: &Snapshot<'a>) -> Option<&'a Record> {
     snapshot.record().filter(|record| !is_known(record))
 }
 
-/// Whether the record's current key was made by one of the creates in the status.
+/// Whether the record's current key came from one of the intents in the status.
 pub fn is_from_own_create(snapshot: &Snapshot, record: &Record) -> bool {
     snapshot.status().intents().any(|(_, intent)| Some(&intent.attempt) == record.current.attempt.as_ref())
 }
 
-/// An old key of the record, as the status takes it. The record was dated before the write that took the key out of the
-/// Secret, so the switch was at the latest when that write had to end.
+/// Returns an old key of the record in the form in which the status keeps it. The record's `retiredAt` was set before
+/// the write that took the key out of the Secret, so the real switch can be up to one write deadline later. The latest
+/// possible time is used, so that the overlap is not cut short and no holder is missed.
 pub fn old_key_from(snapshot: &Snapshot, old: &RetiringKey) -> RetiringKey {
     let written_by = (old.retired_at + WRITE_DEADLINE).min(snapshot.now).max(old.retired_at);
     RetiringKey {
-        // Holders that are out of sight get a whole overlap.
+        // If the Secret is a copy under another name or namespace, the operator cannot see the Pods that read the
+        // original. The overlap starts again now, so that those Pods get all of it.
         retired_at: if snapshot.secret_has_moved() { snapshot.now } else { written_by },
         switched_at: old
             .switched_at
@@ -40,8 +44,9 @@ pub fn old_key_from(snapshot: &Snapshot, old: &RetiringKey) -> RetiringKey {
     }
 }
 
-/// The creates of the record that have made a key, which has not been in the Secret and is in no status. Another object may
-/// have taken and left a key of an exact name since the record was written, so such a key is not among them.
+/// Returns the record's intents whose key was created, never reached the Secret, and is in no object's status. Intents
+/// with an exact name (one without a random suffix) are left out, because another object may have adopted and retained
+/// such a key since the record was written.
 pub fn unfinished_creates<'a>(snapshot: &Snapshot, record: &'a Record) -> impl Iterator<Item = &'a Intent> {
     record.pending.iter().chain(&record.abandoned).filter(|intent| {
         let is_known = snapshot.status().intents().any(|(_, known)| known.attempt == intent.attempt);
@@ -51,6 +56,9 @@ pub fn unfinished_creates<'a>(snapshot: &Snapshot, record: &'a Record) -> impl I
     })
 }
 
+/// Makes the record's current key the current key of the status, and adds the record's old keys. The status's previous
+/// current key becomes an old key. `is_own_create` is true when this finishes a create that the status knows, and false
+/// after a restore, when the key stays `Restored` until a listing shows it.
 pub fn copy_into_status(snapshot: &Snapshot, status: &mut KeyStatus, record: &Record, is_own_create: bool) {
     let key = &record.current;
 
@@ -68,6 +76,8 @@ pub fn copy_into_status(snapshot: &Snapshot, status: &mut KeyStatus, record: &Re
             .push(RetiringKey { switched_at: Some(snapshot.server_now()), ..old.retired(snapshot.now) }),
         Some(_) => {}
         None if is_own_create => {}
+        // The status was lost. Recover which requests were already carried out, so that the restored annotations do not
+        // repeat them, and the unfinished creates, so that their keys are not forgotten.
         None => {
             status.last_revoke_previous.clone_from(&snapshot.object.revoke_previous);
             status.last_revoke = record.revokes.last().cloned();

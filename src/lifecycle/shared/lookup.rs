@@ -1,7 +1,7 @@
 //! Finds one of the object's keys in a listing.
 //!
-//! The operator chose the key's name, and a reply told it the id. Either can stop fitting: a reply can carry
-//! another key's id, a person can rename a key, and some vendors give a freed id to the next key.
+//! The operator chose the key's name, and the vendor's reply to the create gave its id. Neither is enough alone: a
+//! reply can carry another key's id, a person can rename a key, and some vendors give a freed id to the next key.
 
 use jiff::{SignedDuration, Timestamp};
 
@@ -21,9 +21,10 @@ use crate::{
 
 #[derive(Clone)]
 pub enum Lookup {
-    /// It may have another id or name than the status says.
+    /// The listing shows the key, possibly under another id or name than the status has.
     Listed(Listed),
-    /// The key is not listed, and this other key has its id. A key that was renamed looks the same, where its id proves nothing.
+    /// The key was not found, and this other key has its id. If the vendor reuses ids, this may also be the key itself
+    /// after a rename, because the two cases look the same.
     IdTaken(Listed),
     Absent,
 }
@@ -34,18 +35,23 @@ impl Lookup {
     }
 }
 
+/// Looks for the key in one listing: first by id and name together, then by name, and last by id. A match of only the
+/// name or only the id needs further evidence, such as the key's value.
 pub fn locate(snapshot: &Snapshot, listing: &Listing, key: &KnownKey) -> Lookup {
     let mut by_id = listing.with_id(key.id);
     if let Some(listed) = by_id.take_if(|listed| listed.name == key.name) {
         return Lookup::Listed(listed);
     }
-    // A key goes into the Secret only when a listing has shown its id with its name, or if any listing can prove it.
+    // Only an intent's id counts as unconfirmed. A key is written to the Secret only after a listing has shown its id
+    // with its name, unless any later listing can prove which key it is.
     let intent = snapshot.status().intent(key.position).filter(|intent| intent.name == key.name);
     let unconfirmed = intent.filter(|intent| !intent.listed);
     let is_ours = |listed: &Listed, without_proof: bool| {
         !snapshot.is_credential(listed) && proof(snapshot, key, listed).unwrap_or(without_proof)
     };
-    // Until its id is confirmed, a key is known by its name, since the reply may have had another key's id.
+    // The vendor's reply may have carried another key's id, so a key whose id is unconfirmed is recognised by its name.
+    // The exception is a name without a random suffix on a key that another object claims, since that object may have
+    // chosen the same name.
     let has_our_name = |listed: &Listed| {
         unconfirmed.is_some_and(|intent| lost_reply::may_have_made(intent, listed))
             && snapshot
@@ -54,7 +60,8 @@ pub fn locate(snapshot: &Snapshot, listing: &Listing, key: &KnownKey) -> Lookup 
     };
     if let Some(mut listed) = listing.with_name(key.name).find(|listed| is_ours(listed, has_our_name(listed)))
     {
-        // A description can point to the key's value where it means the id. That must never reach the status or the log.
+        // A described vendor's `spec.custom` can point to the key's value where it means the id. The value must never
+        // reach the status or the log, so a listed id that contains the value is replaced with the known id.
         if key.probes.iter().any(|probe| probe::is_in(probe, listed.id.as_bytes())) {
             listed.id = key.id.into();
         }
@@ -68,7 +75,8 @@ pub fn locate(snapshot: &Snapshot, listing: &Listing, key: &KnownKey) -> Lookup 
     if is_ours(&listed, is_renamed) { Lookup::Listed(listed) } else { Lookup::IdTaken(listed) }
 }
 
-/// Whether two listings that started at or after `since` lack the key. Asks for listings until one shows it, or two do not.
+/// Whether two listings that started at or after `since` both lack the key. Stops the step and orders listings until
+/// one shows the key or two lack it.
 pub fn find_out_if_absent(
     snapshot: &Snapshot,
     requeue: &mut Requeue,
@@ -85,7 +93,8 @@ pub fn find_out_if_absent(
     Ok(true)
 }
 
-/// Whether the listed key has the key's value or its public half, if both sides tell.
+/// Whether the listed key is this key, judged by its value or else by its public half, such as a username. Returns
+/// `None` if neither can be compared.
 pub fn proof(snapshot: &Snapshot, key: &KnownKey, listed: &Listed) -> Option<bool> {
     if let Some((shown, digest)) = listed.value.as_ref().zip(key.digest) {
         return Some(shown.digest() == digest);
@@ -95,8 +104,9 @@ pub fn proof(snapshot: &Snapshot, key: &KnownKey, listed: &Listed) -> Option<boo
     Some(listed.public.as_deref()? == public)
 }
 
-/// The key, from the first listing that shows it. Asks for later ones until one has started `patience` after the key was
-/// made, and a second agrees that it is absent.
+/// Looks for the key, and returns as soon as a listing shows it. Listings can lag, so this function orders later ones,
+/// and gives up only when a listing that started `patience` after the key's creation lacks the key and a second listing
+/// agrees.
 pub fn look_for(
     snapshot: &Snapshot,
     requeue: &mut Requeue,
@@ -104,7 +114,7 @@ pub fn look_for(
     patience: SignedDuration,
 ) -> Outcome<Lookup> {
     let made = key.created.unwrap_or(key.made_by);
-    // A key is dated in whole seconds.
+    // The creation time is rounded down to a whole second, so the key may have been created up to a second later.
     let at_once = made + SignedDuration::from_secs(1);
     let mut lookup = Lookup::Absent;
     for since in [Timestamp::MIN, at_once.min(snapshot.now), made + LISTING_LAG, made + patience] {

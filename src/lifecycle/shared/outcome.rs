@@ -1,7 +1,8 @@
-//! The output of the chores: the ways in which one stops, and what they leave open together.
+//! What a step returns, and how it asks for another reconcile.
 //!
-//! A signature shows what a function can do. One that returns a [`Check`] can only name a problem. One that returns an
-//! [`Outcome`] can also ask for an action. One that takes the [`Requeue`] can also set a timer or order a listing.
+//! A signature shows what a function can do. A function that returns a [`Check`] can only name a problem. A function
+//! that returns an [`Outcome`] can also ask for an action. A function that takes the [`Requeue`] can also set a timer
+//! or order a listing.
 
 use jiff::{SignedDuration, Timestamp};
 
@@ -17,17 +18,21 @@ use crate::{
     },
 };
 
+/// One entry in a list of `lifecycle/decide.rs`.
 pub type Step = fn(&Snapshot, &mut Requeue) -> Outcome;
+/// The result of a function that can ask for an action, name a problem, or wait.
 pub type Outcome<T = ()> = Result<T, Halt>;
+/// The result of a function that can only name a problem.
 pub type Check<T = ()> = Result<T, Problem>;
 
-/// Why a chore cannot go on.
+/// Why a step cannot go on.
 pub enum Halt {
-    /// This action has to come first. It ends the decision.
+    /// This action must be performed first. The decision ends here, and the later steps do not run.
     Do(Box<Action>),
-    /// The problem goes into the object's conditions, and the other chores go on.
+    /// The problem goes into the object's conditions, and the later steps still run.
     Blocked(Problem),
-    /// It waits for a listing or a turn, which is too brief to report.
+    /// The step waits for something, such as a listing or a turn, and the wait is too brief to report. The later steps
+    /// still run.
     Waiting,
 }
 
@@ -37,18 +42,19 @@ impl From<Problem> for Halt {
     }
 }
 
-/// Stops a [`Check`] or an [`Outcome`] at a problem.
+/// Returns the error that stops a [`Check`] or an [`Outcome`] with this problem.
 pub fn blocked<T, E: From<Problem>>(reason: Reason, message: impl Into<String>) -> Result<T, E> {
     Err(Problem::new(reason, message).into())
 }
 
-/// Asks for the action. If it has already failed in this pass, the chore is blocked by that failure.
+/// Asks for the action. If the action has already failed in this reconcile, the step is blocked by that failure
+/// instead, so that the worker does not repeat the action in a loop.
 pub fn ask<T>(snapshot: &Snapshot, action: Action) -> Outcome<T> {
     snapshot.unless_failed(&action.id())?;
     Err(Halt::Do(Box::new(action)))
 }
 
-/// Asks for this change of the status, which must keep every key.
+/// Asks for this change of the status. A change that would drop a key is refused, because only [`forget`] may do that.
 pub fn update_status<T>(snapshot: &Snapshot, change: impl FnOnce(&mut KeyStatus)) -> Outcome<T> {
     request_update(snapshot, NextStatus::new(snapshot.status(), None, change))
 }
@@ -66,8 +72,8 @@ fn request_update<T>(snapshot: &Snapshot, next: Option<NextStatus>) -> Outcome<T
     )
 }
 
-/// The first action that any of these asks for, or else the first halt. So one key that cannot be
-/// revoked does not keep the others alive.
+/// Combines the outcomes for several keys: returns the first action that any of them asks for, or else the first halt.
+/// Stopping at the first halt would let one key that cannot be revoked keep all the others valid.
 pub fn each(outcomes: impl Iterator<Item = Outcome>) -> Outcome {
     let mut first = Ok(());
     for outcome in outcomes {
@@ -79,13 +85,13 @@ pub fn each(outcomes: impl Iterator<Item = Outcome>) -> Outcome {
     first
 }
 
-/// What the chores of one decision have left open. It counts only if none of them asks for an action, since the next
-/// decision starts again from the top.
+/// Collects the problems that the steps of one decision have met, and the events that should start the next reconcile.
+/// It is used only if no step asks for an action, since after an action the next decision runs all steps again.
 pub struct Requeue {
     now: Timestamp,
-    /// What blocks each chore, in the order of the chores.
+    /// The problems of the blocked steps, in the order of the steps.
     pub problems: Vec<Problem>,
-    /// A chore has stopped at [`Halt::Waiting`].
+    /// A step has stopped at [`Halt::Waiting`].
     pub waiting: bool,
     until: Triggers,
 }
@@ -95,20 +101,20 @@ impl Requeue {
         Self { now, problems: Vec::new(), waiting: false, until: Triggers::default() }
     }
 
-    /// Whether an earlier chore is blocked for this reason.
+    /// Whether an earlier step is blocked for this reason.
     pub fn has_problem(&self, reason: Reason) -> bool {
         self.problems.iter().any(|problem| problem.reason == reason)
     }
 
-    /// Asks for another pass at this time, unless the time has come already.
+    /// Asks for another reconcile at this time, unless the time has come already.
     pub fn wake_at(&mut self, time: Timestamp) {
         if time > self.now {
             self.until.time = Some(self.until.time.map_or(time, |other| other.min(time)));
         }
     }
 
-    /// Orders a listing that starts at or after `since`, and a pass when it is there. If that time is still to come,
-    /// the pass is at that time, and the chore orders the listing then.
+    /// Orders a listing that starts at or after `since`, and a reconcile when that listing arrives. If `since` lies in
+    /// the future, this only sets a timer, and the step orders the listing when it runs again.
     pub fn order_listing(&mut self, since: Timestamp) {
         if since > self.now {
             self.wake_at(since);
@@ -117,19 +123,20 @@ impl Requeue {
         }
     }
 
-    /// Has the engine remember since when the object has been asking for a fresh listing.
+    /// Tells the engine that the object still wants a fresh listing, so that the engine remembers when the wait began.
     pub fn keep_asking_for_fresh_listing(&mut self) {
         self.until.fresh_listing = true;
     }
 
-    /// Keeps the object's place in its account's line, and asks for a pass when its turn comes.
+    /// Keeps the object in its account's queue, and asks for a reconcile when its turn comes.
     pub fn stay_queued(&mut self, priority: Priority) {
         self.until.turns.insert(priority);
     }
 
-    /// Asks for a pass when a key has lost its last Pod. There is also one on a common beat, which brings the Pods' names
-    /// and the copies up to date. Where Pods cannot be watched, the keys of a namespace share one list at each beat. The
-    /// beat slows once the wait has lasted.
+    /// Asks for a reconcile when a key loses its last holder, and also at a poll interval, which keeps the Pods' names
+    /// and the key's copies up to date in the status. The interval grows from 3 to 30 seconds after two minutes of
+    /// waiting. All objects poll at the same moments, so that where Pods cannot be watched, the objects of a namespace
+    /// share one list of Pods.
     pub fn follow_pods(&mut self, waiting_since: Timestamp) {
         self.until.pods = true;
         let interval =
@@ -139,7 +146,8 @@ impl Requeue {
         );
     }
 
-    /// Has the engine remember since when a key has been without holders.
+    /// Tells the engine that the object still waits to see whether a key's last holder is replaced by a new Pod, so
+    /// that the engine remembers when the wait began.
     pub fn keep_waiting_for_successors(&mut self) {
         self.until.successors = true;
     }

@@ -1,4 +1,5 @@
-//! Whose a Secret is, and whether an object may write or adopt it.
+//! Decides whether a Secret belongs to an object, whether the object may write or adopt it, and whether a deletion of
+//! the object leaves the Secret behind.
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{ObjectMeta, OwnerReference};
 
@@ -15,12 +16,14 @@ use crate::{
     vendors::Listed,
 };
 
-/// Names the object, or an earlier one of the same name.
+/// Whether the owner reference names this object. The UID is not compared, so an earlier object of the same name
+/// matches too.
 pub fn names_object(owner: &OwnerReference, object: &KeyObject) -> bool {
     owner.kind == object.id.kind.name && owner.name == *object.id.name && owner.api_version.starts_with(GROUP)
 }
 
-/// Under Retain there is no owner, or the garbage collector would take the Secret with the object.
+/// Gives the Secret an owner reference to the object, in place of any to an earlier object of the same name. Under
+/// `Retain` the reference is only removed, or the garbage collector would delete the Secret along with the object.
 pub fn set_owner(meta: &mut ObjectMeta, object: &KeyObject) {
     let mut owners = meta.owner_references.take().unwrap_or_default();
     owners.retain(|owner| !names_object(owner, object));
@@ -38,8 +41,8 @@ pub fn set_owner(meta: &mut ObjectMeta, object: &KeyObject) {
     meta.owner_references = Some(owners).filter(|owners| !owners.is_empty());
 }
 
-/// The Secret, if it is this object's. An owner reference alone counts only for an object that
-/// has a key, because anyone can write one.
+/// Returns the Secret, if it belongs to this object. Anyone who can write the Secret can add an owner reference, so
+/// that reference alone counts only for an object that already has a key or a pending create.
 pub fn own_secret<'a>(snapshot: &Snapshot<'a>) -> Option<&'a KeySecret> {
     let status = snapshot.status();
     snapshot.secret.filter(|secret| {
@@ -47,13 +50,15 @@ pub fn own_secret<'a>(snapshot: &Snapshot<'a>) -> Option<&'a KeySecret> {
                 || snapshot.record().is_some()
                 || status.started() && secret.owned_by(snapshot.object)
                 || status.current.as_ref().is_some_and(|key| snapshot.in_secret(key).is_some())
-                // A key was written to a new Secret, and its metadata wiped before the status followed.
+                // The operator wrote a key to a new Secret, and someone wiped the Secret's metadata before the status
+                // recorded the write. The Secret's managed fields still show the operator's write.
                 || status.hourly_count.is_some() && secret.record().is_none()
                     && secret.written.is_some_and(|written| written >= snapshot.object.created)
     })
 }
 
-/// Passes unless the Secret's name is spoken for.
+/// Returns `Ok` unless the Secret belongs to another object, or is reserved for the operator's signing key or the
+/// account's credential.
 pub fn secret_unclaimed(snapshot: &Snapshot) -> Check {
     let name = snapshot.object.secret_name();
     let conflict = |whose: String, or_else: &str| {
@@ -77,7 +82,8 @@ pub fn secret_unclaimed(snapshot: &Snapshot) -> Check {
     }
 }
 
-/// Passes if the Secret is absent or this object's.
+/// Returns `Ok` if the object may write its Secret: the Secret is absent or is this object's, and no other object has a
+/// better claim to the Secret or to the keys.
 pub fn secret_writable(snapshot: &Snapshot) -> Check {
     secret_unclaimed(snapshot)?;
     rivals::owns_its_keys(snapshot)?;
@@ -119,7 +125,7 @@ pub fn adoption_refused<T>(snapshot: &Snapshot, why: &str) -> Check<T> {
     blocked(Reason::AdoptionRefused, format!("cannot adopt Secret {}: {why}", snapshot.object.secret_name()))
 }
 
-/// Passes if no object has the key.
+/// Returns `Ok` if no object claims the key with this id and name.
 pub fn may_adopt(snapshot: &Snapshot, id: &str, name: &str) -> Check {
     match snapshot.claims.any(Claim::key(snapshot.object, id, name)) {
         true => adoption_refused(
@@ -130,7 +136,8 @@ pub fn may_adopt(snapshot: &Snapshot, id: &str, name: &str) -> Check {
     }
 }
 
-/// Passes if no account signs in with the key either.
+/// Returns `Ok` if no object claims the listed key, and no account uses it as its credential. An adopted key is revoked
+/// sooner or later, which would lock that account out.
 pub fn may_adopt_listed(snapshot: &Snapshot, key: &Listed) -> Check {
     if snapshot.is_credential(key) {
         return adoption_refused(
@@ -141,7 +148,8 @@ pub fn may_adopt_listed(snapshot: &Snapshot, key: &Listed) -> Check {
     may_adopt(snapshot, &key.id, &key.name)
 }
 
-/// Makes the Secret the object's. A request that came with the manifest was meant for an earlier key.
+/// Records in the status that the Secret now belongs to the object. The object's rotate, revoke and similar annotations
+/// are recorded as carried out, because they came with the manifest and were meant for an earlier key.
 pub fn mark_adopted(snapshot: &Snapshot, status: &mut KeyStatus) {
     status.secret_uid = snapshot.secret.and_then(|secret| secret.meta().uid.clone());
     status.last_rotate.clone_from(&snapshot.object.rotate);
@@ -156,9 +164,10 @@ pub fn is_signed(snapshot: &Snapshot) -> bool {
         && (snapshot.record().is_some() || snapshot.handover().is_some())
 }
 
-/// Whether the Secret had its owner reference when the operator last left it.
+/// Whether the Secret had an owner reference to this object when the operator last recorded its state.
 pub fn was_owned(snapshot: &Snapshot) -> bool {
-    // A status that does not say is trusted only if nothing but the deletion has happened since.
+    // If the status lacks `secretOwned`, infer the answer from `deletionPolicy`. That is sound only if the operator has
+    // seen the present spec, so the generation may have grown by one at most, for the deletion itself.
     let undisturbed = snapshot
         .status()
         .observed_generation
@@ -171,11 +180,14 @@ pub fn leaves_its_keys(snapshot: &Snapshot) -> bool {
     snapshot.object.retained() || orphaned(snapshot)
 }
 
-/// Deleted with `--cascade=orphan`. Once the garbage collector has done that, all that shows it is a
-/// Secret that has lost its owner reference and nothing else.
+/// Whether the object was deleted with `--cascade=orphan`. At first the finalizer `orphan` shows that. Once the garbage
+/// collector has removed that finalizer, the only trace is a Secret that has lost its owner reference and still has its
+/// label and record.
 fn orphaned(snapshot: &Snapshot) -> bool {
     let (object, status) = (snapshot.object, snapshot.status());
-    // What the status knows of an owner, it does not know of a Secret that someone has put in the first one's place.
+    // `status.secretOwned` describes the Secret with the recorded UID. If someone has replaced that Secret with a copy,
+    // the copy may never have had an owner reference. Taking the copy for an orphan would leave the keys valid, so it
+    // does not count.
     let is_replaced = |secret: &KeySecret| {
         secret.written.is_none() && status.secret_uid.is_some() && status.secret_uid != secret.meta().uid
     };

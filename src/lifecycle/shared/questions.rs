@@ -1,4 +1,5 @@
-//! The questions that several chores ask of a snapshot. An answer depends on the snapshot alone, and asks for nothing.
+//! Methods of `Snapshot` that answer the questions which several steps ask. An answer depends on the snapshot alone,
+//! and never asks for an action.
 
 use jiff::SignedDuration;
 
@@ -25,17 +26,18 @@ use crate::{
 };
 
 impl<'a> Snapshot<'a> {
-    /// Stops at the failure of this action in this pass, so that the object takes no second turn for it.
+    /// Returns the failure of this action, if it has already failed in this reconcile. A step checks this before it
+    /// queues for a turn, so that it does not use up a second turn on an action that will not be repeated.
     pub fn unless_failed(&self, action: &ActionId) -> Check {
         self.findings.failed.get(action).cloned().map_or(Ok(()), Err)
     }
 
-    /// Whether the account's present credential is the one that was given this answer.
+    /// Whether the vendor gave this answer to the credential that the account uses now.
     pub fn is_for_present_credential(&self, answer: &Answer) -> bool {
         self.account.is_some_and(|account| account.credential_digest == answer.credential_digest)
     }
 
-    /// A copy of the status with this change.
+    /// Returns a copy of the status with this change applied.
     pub fn status_with(&self, change: impl FnOnce(&mut KeyStatus)) -> KeyStatus {
         let mut status = self.status().clone();
         change(&mut status);
@@ -47,7 +49,7 @@ impl<'a> Snapshot<'a> {
         self.object.has_ended(self.now)
     }
 
-    /// The key's value, if the Secret holds it in whichever entry.
+    /// Returns the key's value, if any entry of the Secret holds it.
     pub fn in_secret(&self, key: &CurrentKey) -> Option<KeyValue> {
         self.secret?.find(self.object, &key.digest)
     }
@@ -57,14 +59,15 @@ impl<'a> Snapshot<'a> {
         self.status().unrevoked().is_some_and(|key| self.in_secret(key).is_some())
     }
 
-    /// Whether the Secret is a copy of the one that was left under Retain. The Pods that read that one are out of sight.
+    /// Whether the Secret is a copy, under another name or namespace, of one that was left under `Retain`. The operator
+    /// then cannot see the Pods that read the original.
     pub fn secret_has_moved(&self) -> bool {
         self.handover().is_some_and(|Handover { retained, .. }| {
             retained.namespace != *self.object.id.namespace || retained.secret != self.object.secret_name()
         })
     }
 
-    /// The object's account, if it exists and is for the object's vendor.
+    /// Returns the object's account, or a problem if the account does not exist or is for another vendor.
     pub fn account(&self) -> Check<AccountView<'a>> {
         let name = self.object.account();
         let Some(account) = self.account else {
@@ -86,14 +89,15 @@ impl<'a> Snapshot<'a> {
         Ok(account)
     }
 
-    /// Stops at a problem of the account.
+    /// Blocks the step with this problem of the account, if there is one, and puts the account's name before the
+    /// message.
     pub fn unless_account_has(&self, problem: Option<&Problem>) -> Check {
         problem.map_or(Ok(()), |problem| {
             blocked(problem.reason, format!("account {}: {}", self.object.account(), problem.message))
         })
     }
 
-    /// The last listing, unless the account is stalled and so its listings are not believed.
+    /// Returns the last listing, unless the account's hold makes its listings untrusted.
     pub fn trusted_listing(&self) -> Option<&'a Listing> {
         let account = self.account().ok()?;
         account.listing.filter(|_| trust::hold_on_revocations(account.status).is_none())
@@ -105,26 +109,28 @@ impl<'a> Snapshot<'a> {
         given.map_or_else(|| self.object.spec.settle_time(), |time| time.0)
     }
 
-    /// The current key, if the Secret holds it and it works as far as is known.
+    /// Returns the current key, if the Secret holds it and it works as far as the operator knows.
     pub fn working_key(&self) -> Option<&'a CurrentKey> {
         let key = self.status().current.as_ref().filter(|key| key.state == KeyState::Live)?;
         let valid = key.expiry().is_none_or(|expiry| self.now < expiry);
         (valid && self.in_secret(key).is_some()).then_some(key)
     }
 
-    /// This process's own part in the intent.
+    /// Returns what this process remembers of its call to the vendor for this intent. Returns `None` if this process
+    /// did not start that create, as after a restart.
     pub fn attempt(&self, intent: &Intent) -> Option<&Attempt> {
         self.memory.create.attempt.as_ref().filter(|attempt| attempt.id == intent.attempt)
     }
 
-    /// The vendor's reply to the pending intent, as this process was given it or the Secret keeps it.
+    /// Returns the key that the vendor created for the pending intent, from this process's memory or else from the
+    /// encrypted annotation on the Secret.
     pub fn created_key(&self) -> Option<&CreatedKey> {
         let given =
             self.attempt(self.status().pending.as_ref()?).and_then(|attempt| attempt.outcome.as_ref());
         given.and_then(|outcome| outcome.as_ref().ok()).or_else(|| self.waiting_key())
     }
 
-    /// How far this process has come in revoking the key.
+    /// Returns how far this process has come in revoking the key.
     pub fn revocation(&self, key: &KnownKey) -> Option<&'a Revocation> {
         let under_way = Some(&self.memory.revocations.of_key).filter(|all| !all.is_empty())?;
         under_way.get(&self.object.identity_of(key))
@@ -140,15 +146,18 @@ impl<'a> Snapshot<'a> {
         self.account.map_or(SignedDuration::ZERO, |account| listing_delay(account.spec))
     }
 
-    /// Another object that claims the key.
+    /// Returns another object that claims the key with this id and name, if there is one.
     pub fn rival_for(&self, id: &str, name: &str) -> Option<&'a ObjectId> {
         self.claims.rival(Claim::key(self.object, id, name), self.object)
     }
 
+    /// Whether the object has yet to adopt its Secret: `spec.adopt` is set, and the object has no current key, no
+    /// pending create and no record of its own.
     pub fn adopting(&self) -> bool {
         self.object.common().adopt == Some(true) && !self.status().started() && self.record().is_none()
     }
 
+    /// Whether the listed key is the credential of any account.
     pub fn is_credential(&self, key: &Listed) -> bool {
         key.is_among(|digest| self.credentials.contains(digest))
     }

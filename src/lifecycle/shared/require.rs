@@ -1,5 +1,6 @@
-//! What a chore can require before it goes on. Each function passes if the snapshot has it. Otherwise it asks for the
-//! action, the listing or the timer that will bring it, and stops the chore.
+//! What a step can require before it goes on, such as a listing or the namespace's Pods. Each function returns `Ok` if
+//! the snapshot has what is required. Otherwise the function asks for the action, listing or timer that will bring it,
+//! and returns an error that stops the step.
 
 use jiff::{SignedDuration, Timestamp};
 
@@ -20,13 +21,14 @@ use crate::{
     timing::{FRESH_READ, ID_CHECK},
 };
 
-/// A shorter wait for a turn is not worth a write of the status.
+/// How long an object waits for a turn before its conditions say so. A shorter wait is not worth a write of the status.
 const BRIEF_WAIT: SignedDuration = SignedDuration::from_secs(2);
-/// A listing serves revocations for this many times as long as it took, so that a large account is listed a few
-/// times for all of them, and not once for every few.
+/// A listing stays fresh enough for revocations for this many times as long as it took to fetch. Otherwise a large
+/// account, whose listing is slow, would be listed again after every few revocations.
 const SERVES_TIMES_ITS_COST: i32 = 8;
 
-/// Passes if the object and its Secret have just been read from the API server, and so are not a cache's old news.
+/// Returns `Ok` if the object and its Secret have just been read from the API server, and so do not come from a stale
+/// cache.
 pub fn live_read(snapshot: &Snapshot) -> Outcome {
     match snapshot.findings.read {
         Some(read) if snapshot.now <= read + FRESH_READ => Ok(()),
@@ -34,7 +36,8 @@ pub fn live_read(snapshot: &Snapshot) -> Outcome {
     }
 }
 
-/// Passes once it is the object's turn at the vendor. `act` names the call in a message.
+/// Returns `Ok` once it is the object's turn to call the vendor. `act` names the call in the message about a long wait,
+/// as in "check the key".
 pub fn turn(snapshot: &Snapshot, requeue: &mut Requeue, priority: Priority, act: &str) -> Outcome {
     let why = match snapshot.turns.get(&priority) {
         None => return ask(snapshot, Action::TakeTurn(priority)),
@@ -50,7 +53,8 @@ pub fn turn(snapshot: &Snapshot, requeue: &mut Requeue, priority: Priority, act:
     Err(Problem::of_vendor(act, why).into())
 }
 
-/// Passes once the vendor's answer is this old. Until then the chore is blocked by that answer.
+/// Returns `Ok` once `pause` has passed since the vendor's answer. Until then the step is blocked with that answer's
+/// problem, so that the call is not repeated at once.
 pub fn pause_after(
     snapshot: &Snapshot,
     requeue: &mut Requeue,
@@ -64,7 +68,8 @@ pub fn pause_after(
     Ok(())
 }
 
-/// A listing that can be believed, and that started at or after `since`.
+/// Returns a trusted listing that started at or after `since`, or orders one. The step is blocked while the account's
+/// hold makes its listings untrusted.
 pub fn listing<'a>(snapshot: &Snapshot<'a>, requeue: &mut Requeue, since: Timestamp) -> Outcome<&'a Listing> {
     let account = snapshot.account()?;
     snapshot.unless_account_has(trust::hold_on_revocations(account.status).as_ref())?;
@@ -81,12 +86,13 @@ pub fn listing<'a>(snapshot: &Snapshot<'a>, requeue: &mut Requeue, since: Timest
     Err(Halt::Waiting)
 }
 
-/// A listing that can be believed, however old it is.
+/// Returns a trusted listing, however old it is.
 pub fn any_listing<'a>(snapshot: &Snapshot<'a>, requeue: &mut Requeue) -> Outcome<&'a Listing> {
     listing(snapshot, requeue, Timestamp::MIN)
 }
 
-/// A listing that ended no more than `age` ago, beyond the time that the account's rate limit puts between calls.
+/// Returns a trusted listing that ended no more than `age` ago. The pauses that the account's rate limit puts between
+/// calls are added to `age`, or a listing could be too old by the time that the next call is allowed.
 pub fn recent_listing<'a>(
     snapshot: &Snapshot<'a>,
     requeue: &mut Requeue,
@@ -98,8 +104,9 @@ pub fn recent_listing<'a>(
     replace_if_older(snapshot, requeue, last, snapshot.now - age - spacing * 2)
 }
 
-/// A listing that started after the object began to wait for one. The listing may have used up the account's rate
-/// limit, so it stays fresh for a whole period of that limit. Otherwise no call could ever follow it in time.
+/// Returns a trusted listing that started after the object began to wait for one, and that is still fresh. The listing
+/// may have used up the account's rate limit, so it counts as fresh for a whole period of that limit. Otherwise it
+/// could go stale every time before the next call was allowed.
 pub fn fresh_listing<'a>(snapshot: &Snapshot<'a>, requeue: &mut Requeue) -> Outcome<&'a Listing> {
     requeue.keep_asking_for_fresh_listing();
     let asked = snapshot.memory.revocations.fresh_listing_since.unwrap_or(snapshot.now);
@@ -109,6 +116,7 @@ pub fn fresh_listing<'a>(snapshot: &Snapshot<'a>, requeue: &mut Requeue) -> Outc
     replace_if_older(snapshot, requeue, last, snapshot.now - ID_CHECK - cost - period.unwrap_or_default())
 }
 
+/// Returns `last` unless it ended before `oldest`, in which case a newer listing is ordered.
 fn replace_if_older<'a>(
     snapshot: &Snapshot<'a>,
     requeue: &mut Requeue,
@@ -118,11 +126,12 @@ fn replace_if_older<'a>(
     if last.ended < oldest { listing(snapshot, requeue, oldest) } else { Ok(last) }
 }
 
-/// The namespace's Pods, as listed after the Secret last changed.
+/// Returns the namespace's Pods, from a list that this reconcile made after the Secret last changed.
 pub fn pods<'a>(snapshot: &Snapshot<'a>, requeue: &mut Requeue) -> Outcome<&'a Pods> {
     if let Some(pods) = snapshot.pods() {
         return Ok(pods);
     }
+    // Lists of Pods are rate limited for each namespace, so the object may have to wait for the next one.
     let not_before = snapshot.memory.pods.not_listed_before;
     if snapshot.now < not_before {
         requeue.wake_at(not_before);

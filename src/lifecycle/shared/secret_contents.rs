@@ -1,4 +1,4 @@
-//! What a key's Secret should hold.
+//! Builds the Secret that an object should have: its entries, its labels and annotations, and its signed record.
 
 use std::collections::BTreeMap;
 
@@ -24,10 +24,12 @@ use crate::{
     vendors::{ClientSettings, KeyValue},
 };
 
-/// For each old key, since a Secret's annotations have a limit. A restored object searches for copies again.
+/// The most copies of one old key that the record lists, since a Secret's annotations have a size limit. Leaving some
+/// out is safe, because a restored object searches for copies again.
 const MOST_RECORDED_COPIES: usize = 50;
 
-/// The entries for a key.
+/// Returns the Secret's entries for this key: its value, its public half if it has one, the rendered templates, and any
+/// client settings. Fails if the spec asks for entries that cannot be written.
 pub fn entries(snapshot: &Snapshot, id: &str, name: &str, value: &KeyValue) -> Check<Strings> {
     let entry = snapshot.object.entry();
     let public = snapshot.kind().public_entry.zip(value.public.as_deref());
@@ -66,12 +68,14 @@ fn client_settings(snapshot: &Snapshot, value: &KeyValue) -> Check<ClientSetting
     if snapshot.kind().setting_entries.is_empty() {
         return Ok(ClientSettings::default());
     }
-    // Without the account nothing is written, or the Secret would lose the entries that came from it.
+    // Client settings come from the account, so a missing account blocks the write. Going on without the settings would
+    // remove their entries from the Secret.
     spec.client_settings(snapshot.account()?.spec, value).or_else(|why| {
         blocked(Reason::InvalidAccount, format!("account {}: {why}", snapshot.object.account()))
     })
 }
 
+/// Returns a more helpful error for a template that uses a client setting which the account does not provide.
 fn unset_variable(snapshot: &Snapshot, source: &str, settings: &ClientSettings) -> Option<String> {
     let is_unset = |name: &&str| {
         snapshot.kind().setting_variables.contains(name)
@@ -89,7 +93,9 @@ fn secret_type<'a>(snapshot: &Snapshot<'a>) -> Option<&'a String> {
     snapshot.object.common().secret.as_ref()?.r#type.as_ref().filter(|name| !name.is_empty())
 }
 
-/// The API server would refuse these too, and without naming the fix.
+/// Checks that the Secret can have the type in `spec.secret.type`: an existing Secret must have that type already, and
+/// the entries that the type requires must be there. The API server would refuse the write too, but its error would not
+/// name the fix.
 fn fits_type(snapshot: &Snapshot, entries: &Strings) -> Check {
     let Some(wanted) = secret_type(snapshot) else { return Ok(()) };
     if let Some(present) =
@@ -121,15 +127,17 @@ fn fits_type(snapshot: &Snapshot, entries: &Strings) -> Check {
     })
 }
 
-/// The record that the operator last wrote on the Secret, for this object or for the one that left it the Secret.
+/// Returns the record that the operator last wrote on the Secret, for this object or as a handover from another.
 fn last_record<'a>(snapshot: &Snapshot<'a>) -> Option<&'a Record> {
     snapshot.record().or_else(|| Some(&snapshot.handover()?.record))
 }
 
-/// The record of these keys, for a Secret that otherwise stays as it is.
+/// Builds the record of the status's keys, with `key` as the current one. The record's lists of entries, labels and
+/// annotations stay as they were, so a caller that changes those must replace the lists.
 pub fn record(snapshot: &Snapshot, status: &KeyStatus, key: &CurrentKey) -> Record {
     let before = last_record(snapshot);
-    // What a restored object can find out again is left out, so that a change of it costs no write.
+    // Every change of the record costs a write of the Secret. So the record leaves out those facts about an old key
+    // that a restored object can find out again, such as which Pods hold the key.
     let recorded = |key: &RetiringKey| {
         let same_overlaps = before.filter(|_| !snapshot.secret_has_moved());
         let is_same = |old: &&RetiringKey| old.digest == key.digest && old.returns == key.returns;
@@ -145,14 +153,16 @@ pub fn record(snapshot: &Snapshot, status: &KeyStatus, key: &CurrentKey) -> Reco
         }
     };
     let kept = |names: fn(&Record) -> &Vec<String>| before.map(names).cloned().unwrap_or_default();
-    // The expiry stays as it was first recorded. No listing may tell it, so a restore needs it from here.
+    // The current key's expiry is recorded, because some vendors' listings do not show it and a restored object could
+    // not learn it otherwise. It keeps the value that was first recorded.
     let same_key = before.map(|record| &record.current).filter(|old| old.digest == key.digest);
     let expires_at = same_key.unwrap_or(key).expires_at;
     let is_still_pending = |intent: &Intent| {
         key.attempt.as_ref() != Some(&intent.attempt)
             && status.pending.as_ref().is_some_and(|open| open.attempt == intent.attempt)
     };
-    // An entry stays as it was first recorded, so that what is learnt of the key afterwards costs no write.
+    // An abandoned create stays as it was first recorded, so that later findings about its key cause no write of the
+    // Secret.
     let as_recorded = |intent: &Intent| {
         let mut earlier = before.iter().flat_map(|record| &record.abandoned);
         earlier
@@ -169,7 +179,8 @@ pub fn record(snapshot: &Snapshot, status: &KeyStatus, key: &CurrentKey) -> Reco
             ..key.clone()
         },
         retiring: status.retiring.iter().map(recorded).collect(),
-        // Only a replacement that has to wait is worth a write, so it gets here through `deliver`.
+        // A pending create is never added here, only kept. `create/deliver.rs` adds it, and only for a replacement that
+        // has to wait, since other creates are too brief to be worth an extra write of the Secret.
         pending: before.and_then(|record| record.pending.clone()).filter(is_still_pending),
         abandoned: status.abandoned.iter().filter(|intent| intent.id.is_some()).map(as_recorded).collect(),
         last_rotate: status.last_rotate.clone(),
@@ -188,7 +199,8 @@ pub fn record(snapshot: &Snapshot, status: &KeyStatus, key: &CurrentKey) -> Reco
     }
 }
 
-/// The Secret as it should be when `key` is current. What others have added to it stays.
+/// Returns the Secret as it should be when `key` is the current key. Entries, labels and annotations that others have
+/// added are kept.
 pub fn desired_secret(
     snapshot: &Snapshot,
     status: &KeyStatus,
@@ -210,7 +222,8 @@ pub fn desired_secret(
     let mut secret = snapshot.secret.cloned().unwrap_or_default();
     let data = entries.into_iter().map(|(name, text)| (name, ByteString(text.into())));
     merge(&mut secret.inner.data, before.map(|record| &record.entries), data);
-    // Anything in that entry would be taken for a half of the key.
+    // This key has no public half, so the entry for a public half is removed. Anything left in that entry would later
+    // be read as a part of the key.
     if let Some((entry, data)) =
         snapshot.kind().public_entry.filter(|_| value.public.is_none()).zip(secret.inner.data.as_mut())
     {
@@ -225,6 +238,8 @@ pub fn desired_secret(
     let annotations =
         spec.annotations.clone().into_iter().chain([(RECORD.into(), snapshot.signer.seal(object, &record))]);
     merge(&mut meta.annotations, before.map(|record| &record.annotations), annotations);
+    // The annotation `WAITING_KEY` keeps a new key, encrypted, until that key may go into the Secret. The annotation is
+    // removed by the write that puts the key there, or once it no longer belongs to the pending create.
     let is_delivery = snapshot
         .status()
         .pending
@@ -237,6 +252,8 @@ pub fn desired_secret(
     Ok(secret)
 }
 
+/// Removes from the map the names in `old`, which the operator wrote last time, and adds `new`. Other names are left
+/// alone.
 fn merge<V>(
     map: &mut Option<BTreeMap<String, V>>,
     old: Option<&Vec<String>>,
