@@ -28,8 +28,8 @@ pub fn admit_key(snapshot: &Snapshot, name: &str, permissions: &[Permission]) ->
     let object = snapshot.object;
     let account = snapshot.account()?.spec;
     let to_do_without = format!(
-        "key {name} has that, so revoke the Secret's keys at the vendor, remove spec.adopt and delete the Secret to get \
-         a new key"
+        "key {name} already has those permissions, so to get a new key, revoke the Secret's keys at the vendor, \
+         remove spec.adopt and delete the Secret"
     );
     let allowance =
         allow_rules::allowance_or(account, object, snapshot.namespace_labels, permissions, &to_do_without)?;

@@ -80,7 +80,8 @@ pub fn has_its_grant(snapshot: &Snapshot) -> Check {
         return Ok(());
     }
     let message = format!(
-        "spec.accessGrants: this is the managedCredential of account {}, so give it {{principalKind: application}}",
+        "spec.accessGrants: this object is the managedCredential of account {}, so its key must be able to manage \
+         keys; add the grant {{principalKind: application}}",
         snapshot.object.account()
     );
     blocked(Reason::InvalidSpec, message)

@@ -35,7 +35,8 @@ pub fn ineffective_rules(account: &AccountSpec) -> Option<String> {
         unmatchable(account).map(|(index, name)| format!("{name:?} in spec.allow[{index}].namespaces"));
     let entries = Some(Vec::from_iter(entries)).filter(|entries| !entries.is_empty())?;
     Some(format!(
-        "no namespace can match {}; give each whole name, or \"*\" alone, or use namespaceSelector",
+        "no namespace can match {}; write out each namespace name in full, or use \"*\" alone, or use \
+         namespaceSelector",
         text::list(&entries, MOST_RULES)
     ))
 }
@@ -47,7 +48,7 @@ pub fn of_namespace(account: &AccountSpec, object: &KeyObject) -> Problem {
     let meant = unmatchable(account)
         .find(|(_, name)| WildMatch::new_case_insensitive(name.trim()).matches(namespace));
     let hint =
-        meant.map(|(_, name)| format!(" (it has {name:?}, which is no namespace's name, and no pattern)"));
+        meant.map(|(_, name)| format!(" (its entry {name:?} is not a namespace name, and no pattern is allowed)"));
     let message = format!(
         "account {} does not serve namespace {namespace}{}; ask its administrator to add it to spec.allow",
         object.account(),
@@ -73,7 +74,8 @@ pub fn of_grants(object: &KeyObject, rules: &[&AllowRule], refused: &[&Permissio
     let patterns: Vec<_> =
         rules.iter().map(|rule| format!("[{}]", text::list(&rule.grants, MOST_PATTERNS))).collect();
     let message = format!(
-        "account {} {what}; its rules for this namespace have {}; {remedy}, or have spec.allow[].grants widened",
+        "account {} {what}; its rules for this namespace allow {}; {remedy}, or ask the account's administrator to \
+         widen spec.allow[].grants",
         object.account(),
         text::list(&patterns, MOST_RULES)
     );

@@ -227,11 +227,12 @@ pub fn hold_on_creates(status: &AccountStatus) -> Option<Problem> {
     let cause = match reason {
         Reason::WorkspaceChanged => "the credential belongs to another workspace than the keys",
         Reason::EmptyListing => "the vendor lists no keys at all",
-        _ => "the credential does not list keys that objects have",
+        _ => "some keys that this account's objects manage are missing from the list of keys that the vendor shows \
+              to the credential",
     };
     let message = format!(
-        "{cause}; put back the right credential, or if the keys are really gone give the account's annotation \
-         {CONFIRM_MISSING} a new value"
+        "{cause}; put back the right credential, or, if the keys are really gone, set the account's annotation \
+         {CONFIRM_MISSING} to a new value"
     );
     Some(Problem::new(reason, message))
 }

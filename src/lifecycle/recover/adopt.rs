@@ -26,7 +26,8 @@ use crate::{
     vendors::{Listed, adoption},
 };
 
-const NO_HANDOVER: &str = "it is not as the deletion of an object under deletionPolicy Retain leaves it";
+const NO_HANDOVER: &str = "it has no valid record annotation from an object that was deleted under deletionPolicy \
+                           Retain";
 
 /// Makes the key in the Secret the object's current key, if the spec asks for adoption and every check succeeds.
 pub fn take_over(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
@@ -53,8 +54,8 @@ pub fn take_over(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     {
         return handover::take(snapshot, requeue, account, handover);
     }
-    let for_a_moved_key = "if an object has left its keys under deletionPolicy Retain, copy its Secret as that left it, \
-                           or name it in spec.secret.name";
+    let for_a_moved_key = "to take over the keys of an object that was deleted under deletionPolicy Retain, copy its \
+                           Secret unchanged, or name it in spec.secret.name";
     if let Some(why) = snapshot.kind().no_adoption {
         let what = if snapshot.secret.is_some() { NO_HANDOVER } else { "it does not exist" };
         return refuse(&format!("{what}; {for_a_moved_key}; otherwise {why}"));
@@ -67,8 +68,8 @@ pub fn take_over(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let Some(value) = secret.value(entry, snapshot.kind().public_entry) else {
         return refuse(&format!("it has no key in entry {entry}; name the right entry in spec.secret.key"));
     };
-    let unproved = "it does not provably hold the whole value of one of this account's keys; put the value in it, \
-                    or delete it and remove spec.adopt";
+    let unproved = "it does not provably hold the whole value of one of this account's keys; put the key's whole \
+                    value into the Secret, or delete the Secret and remove spec.adopt";
     let listing = require::listing(snapshot, requeue, snapshot.memory.seen.both_at())?;
     let Some(key) = &listing.keys().find(|key| key.resembles(&value)) else {
         return match listing.keys().any(|key| adoption::is_hidden(snapshot.kind(), &key)) {
@@ -145,8 +146,8 @@ fn no_key_is_forgotten(snapshot: &Snapshot, listing: &Listing, adopted: &Listed)
         return Ok(());
     };
     let why = format!(
-        "{NO_HANDOVER}, so its other key {} would stay valid for ever; copy the Secret as that deletion left it, or \
-         revoke that key at the vendor",
+        "{NO_HANDOVER}, so its other key {} would stay valid and never be revoked; copy the Secret again, unchanged, \
+         after that deletion has finished, or revoke that key at the vendor",
         other.name
     );
     ownership::adoption_refused(snapshot, &why)

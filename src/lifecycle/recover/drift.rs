@@ -126,7 +126,7 @@ pub fn check_current_key(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome 
             requeue.wake_at(gathered);
             return blocked(
                 Reason::Restoring,
-                "the restored key is not in the vendor's listing; looking again",
+                "the restored key is not in the vendor's list of keys; looking again",
             );
         }
         require::listing(snapshot, requeue, gathered)?;

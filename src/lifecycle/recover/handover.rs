@@ -60,8 +60,8 @@ pub fn take(
         None if asks_for_it => {}
         None => {
             let why = format!(
-                "key {} was made from another spec, and the vendor does not tell what it may do; adopt it with the \
-                 spec that it was made from, and change that afterwards",
+                "key {} was created from another spec, and the vendor does not tell which permissions it has; adopt \
+                 the key with the spec that it was created from, and change the spec afterwards",
                 key.name
             );
             return Ok(ownership::adoption_refused(snapshot, &why)?);
@@ -147,11 +147,11 @@ fn not_listed(snapshot: &Snapshot, retained: &Retained, key: &str) -> Check {
     let account = snapshot.object.account();
     let other_account = match retained.account == account {
         true => String::new(),
-        false => format!("set spec.account to {}, which had it, or ", retained.account),
+        false => format!("set spec.account to {}, which managed the key before, or ", retained.account),
     };
     let why = format!(
-        "account {account} does not list key {key}; {other_account}revoke at the vendor any key in the Secret's \
-         record, remove spec.adopt and delete the Secret to get a new key"
+        "account {account} does not list key {key}; {other_account}start over with a new key: revoke at the vendor \
+         every key that the Secret's record annotation names, remove spec.adopt and delete the Secret"
     );
     ownership::adoption_refused(snapshot, &why)
 }

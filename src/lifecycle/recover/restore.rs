@@ -56,7 +56,8 @@ pub fn take_keys_from_record(snapshot: &Snapshot, requeue: &mut Requeue) -> Outc
     require_same_scope(snapshot, requeue, key)?;
     if snapshot.rival_for(&key.id, &key.name).is_some() {
         let message =
-            "another object manages the key in this Secret's record; delete the Secret to get a new key";
+            "another object manages the key that this Secret's record annotation names; delete the Secret to get a \
+             new key";
         return blocked(Reason::InvalidRecord, message);
     }
     update_status(snapshot, |status| from_record::copy_into_status(snapshot, status, record, false))

@@ -108,7 +108,8 @@ pub fn owns_its_keys(snapshot: &Snapshot) -> Check {
 
 fn contested(rival: &ObjectId, key: &KnownKey) -> Check {
     let message = format!(
-        "{rival} claims key {} too, so neither uses nor revokes it; delete the object that is the copy",
+        "{rival} claims key {} too, so neither object uses or revokes the key; delete whichever object is a copy of \
+         the other",
         key.name
     );
     blocked(Reason::InvalidRecord, message)

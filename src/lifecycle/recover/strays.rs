@@ -149,9 +149,9 @@ pub fn message(account: &str, status: &AccountStatus) -> Option<String> {
     let names: Vec<_> = status.stray_keys.iter().map(|key| key.name.clone()).collect();
     let first = names.first()?;
     Some(format!(
-        "the vendor lists keys that this operator made or had, and that no object or retained Secret has: {}; another \
-         cluster may be using them, so find that out, and then either revoke each with kubectl apikey revoke --account \
-         {account} --key {first}, or add it to spec.ignoreKeys",
+        "the vendor lists keys that this operator created or once managed, and that no object or retained Secret \
+         has: {}; check whether another cluster uses them, and then either revoke each with kubectl apikey revoke \
+         --account {account} --key {first}, or add it to spec.ignoreKeys",
         text::list(&names, MOST_IN_A_MESSAGE)
     ))
 }

@@ -65,7 +65,8 @@ pub fn forget<T>(snapshot: &Snapshot, key: Forgettable, change: impl FnOnce(&mut
 }
 
 fn request_update<T>(snapshot: &Snapshot, next: Option<NextStatus>) -> Outcome<T> {
-    let refusal = "the operator has refused a change of its own that would have lost track of a key; please report this";
+    let refusal = "the operator stopped one of its own status updates, because the update would have lost track of a \
+                   key; this is a bug, so please report it";
     next.map_or_else(
         || blocked(Reason::InvalidRecord, refusal),
         |next| ask(snapshot, Action::UpdateStatus(next)),

@@ -34,7 +34,8 @@ pub fn entries(snapshot: &Snapshot, id: &str, name: &str, value: &KeyValue) -> C
     let entry = snapshot.object.entry();
     let public = snapshot.kind().public_entry.zip(value.public.as_deref());
     if snapshot.kind().public_entry == Some(entry) {
-        let message = format!("spec.secret.key: {entry} holds the key's other half; choose another entry");
+        let message = format!("spec.secret.key: the entry {entry} is reserved for the key's other half, which is not \
+                               secret; choose another entry");
         return blocked(Reason::InvalidSpec, message);
     }
     let own = [(entry, value.expose())].into_iter().chain(public);
@@ -83,7 +84,7 @@ fn unset_variable(snapshot: &Snapshot, source: &str, settings: &ClientSettings) 
     };
     let name = template::variables(source).into_iter().find(is_unset)?;
     Some(format!(
-        "account {} gives no {name} for this cluster; have it added to spec.{}.clusters",
+        "account {} gives no {name} for this cluster; ask the account's administrator to add it to spec.{}.clusters",
         snapshot.object.account(),
         snapshot.kind().vendor
     ))
