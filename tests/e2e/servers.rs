@@ -117,6 +117,12 @@ e2e!(rabbitmq_from_the_catalog, async {
     for exchange in OTHER_EXCHANGES {
         assert_eq!(rabbitmq.publish(&story.key().await, exchange).await, Publication::NotPermitted);
     }
+    // With an unknown virtual host, RabbitMQ creates the user and then answers 400.
+    let vhost = |name: &str| {
+        let permission = json!({"user": "{{ name }}", "vhost": name, "configure": "^$", "write": r"^\Q{{ exchange }}\E$", "read": "^$"});
+        json!({"create": {"body": {"permissions": [permission]}}})
+    };
+    support::assert_says(&story.refused_rotation(vhost("mistyped"), vhost("/")).await, &["mistyped"]);
     story.rotation().await;
     story.lost_reply().await;
     story.deletion_at_the_server().await;

@@ -75,6 +75,18 @@ impl<'a, S: Server> Story<'a, S> {
         self.world.reason_of("ApiKeyAccount", "", S::FILE, "CredentialAccepted").await;
     }
 
+    /// Makes a rotation fail with this change of the description, although the server creates a key. Returns the condition's message.
+    pub async fn refused_rotation(&self, mistake: Value, correction: Value) -> String {
+        let old = self.key().await;
+        self.describe(mistake).await;
+        self.world.annotate(&self.object, json!({support::world::ROTATE: "refused"})).await;
+        let message = self.world.is(&self.object, "VendorRefused").await;
+        self.describe(correction).await;
+        self.replaced(&old).await;
+        self.only_key().await;
+        message
+    }
+
     /// What the object's status says of its key.
     pub async fn current(&self) -> Value {
         self.world.object(&self.object).await["status"]["current"].take()

@@ -1,4 +1,4 @@
-//! `acls`, and what else only credentials meet.
+//! Kafka logins: their ACLs, and clusters that are gone.
 
 use apikey_operator::testing::{ActionId, Reason, Revocation};
 use serde_json::{Value, json};
@@ -66,12 +66,12 @@ fn acls_go_with_their_credential_and_a_cluster_may_be_gone() {
         ("the credential first", ready().deleted(), "revoke k1"),
         ("then its ACLs", revoked(), "remove ACLs of user_k1"),
         ("one may still be on its way", swept(-5), "OutcomeUnknown: may still arrive"),
-        ("unless each was answered", swept(-5).with(|g| g.memory.acls.accounted = Some(at(-5))), "note current: Revoked"),
-        ("or a listing a minute later has none", swept(-60), "note current: Revoked"),
+        ("unless each was answered", swept(-5).with(|g| g.memory.acls.accounted = Some(at(-5))), "update current: Revoked"),
+        ("or a listing a minute later has none", swept(-60), "update current: Revoked"),
         ("no credential is made in a cluster that is gone", gone(credential()), "InvalidSpec: vci_1 does not exist"),
         ("one that was there is not Ready", gone(ready()), "InvalidSpec: Ready=False"),
         ("its deletion waits a minute", not_found(-59), "OutcomeUnknown: waits a minute"),
-        ("and then goes on", not_found(-60), "note current: Revoked"),
+        ("and then goes on", not_found(-60), "update current: Revoked"),
         ("with the same credential as before", not_found(-60).account(json!({"status": {"credentialDigest": "earlier"}})), "WorkspaceChanged"),
     ]);
 }

@@ -1,4 +1,4 @@
-//! `mint`, `intent` and `adopt`: how an object comes by a key.
+//! How an object comes by a key: the steps of `create`, and adoption.
 
 use apikey_operator::testing::{ActionId, Error, Priority, Problem, ROTATE, Reason, Turn};
 use serde_json::{Value, json};
@@ -73,7 +73,7 @@ fn a_key_is_replaced_for_a_reason_and_within_limits() {
     let refused = |error: Error| fresh().status(json!({"pending": intent(None, -1)})).attempted(Some(Err(error)));
     check([
         ("no reason", ready(), "KeyReady: Ready=True"),
-        ("a request is first kept", ready().annotated(ROTATE), "note rotateRequested"),
+        ("a request is first kept", ready().annotated(ROTATE), "update rotateRequested"),
         ("and then carried out", asked(), "create"),
         ("even without its annotation", ready().status(json!({"rotateRequested": "1"})), "create"),
         ("and only once", ready().annotated(ROTATE).status(json!({"lastRotate": "1"})).settled(), "KeyReady"),
@@ -104,34 +104,34 @@ fn intent_brings_every_create_to_an_end() {
     let found = || fresh().status(exact.clone()).listed(0, &["k2"]).made(-19);
     let unanswered = || pending(None, -1).status(json!({"pending": {"failedAt": at(-1)}})).attempted(Some(Err(Error::Unknown("no reply".into()))));
     check([
-        ("the vendor gave a key", pending(None, -1).attempted(Some(Ok("k2"))), "note pending: k2"),
+        ("the vendor gave a key", pending(None, -1).attempted(Some(Ok("k2"))), "update pending: k2"),
         ("which goes into the Secret", pending(Some("k2"), -1).attempted(Some(Ok("k2"))), "WriteSecret"),
         ("after a read, if that took long", pending(Some("k2"), -9).attempted(Some(Ok("k2"))).unread(), "Read"),
         ("unless the Secret is another's by now", pending(Some("k2"), -1).attempted(Some(Ok("k2"))).entry("apikey", "x"), "SecretConflict: was replaced"),
-        ("or the object is deleted", pending(Some("k2"), -1).attempted(Some(Ok("k2"))).deleted(), "note abandoned pending"),
-        ("the vendor refused", pending(None, -1).attempted(Some(Err(Error::NameTaken("no".into())))), "note abandoned pending refusal: \"refused\":true"),
-        ("the request never left", pending(None, -1).attempted(None), "note pending"),
-        ("a reply that the account does not describe", pending(None, -1).attempted(Some(Err(Error::Misread("no id".into())))), "note pending refusal: InvalidAccount"),
+        ("or the object is deleted", pending(Some("k2"), -1).attempted(Some(Ok("k2"))).deleted(), "update abandoned pending"),
+        ("the vendor refused", pending(None, -1).attempted(Some(Err(Error::NameTaken("no".into())))), "update abandoned pending refusal: \"refused\":true"),
+        ("the request never left", pending(None, -1).attempted(None), "update pending"),
+        ("a reply that the account does not describe", pending(None, -1).attempted(Some(Err(Error::Misread("no id".into())))), "update pending refusal: InvalidAccount"),
         ("no reply, and no listing since", unanswered().listed(-5, &["other"]), "wait"),
         ("no reply, and no key yet", unanswered(), "OutcomeUnknown: no reply"),
-        ("no reply, and the listing shows its value", unanswered().listed(0, &["k2"]), "note pending: k2"),
-        ("one of an exact name too, if its time fits", found(), "note pending: k2"),
-        ("which is revoked if another object may have made it", found().rival("theirs", exact.clone()), "note abandoned pending: k2"),
-        ("unless the Secret has it already", found().rival("theirs", exact.clone()).entry("apikey", "secret_k2"), "note pending: k2"),
+        ("no reply, and the listing shows its value", unanswered().listed(0, &["k2"]), "update pending: k2"),
+        ("one of an exact name too, if its time fits", found(), "update pending: k2"),
+        ("which is revoked if another object may have made it", found().rival("theirs", exact.clone()), "update abandoned pending: k2"),
+        ("unless the Secret has it already", found().rival("theirs", exact.clone()).entry("apikey", "secret_k2"), "update pending: k2"),
         ("not an older one", found().made(-80), "OutcomeUnknown"),
         ("nor one that was made after the call had failed", found().status(json!({"pending": {"failedAt": at(-19)}})).made(-14), "OutcomeUnknown"),
-        ("one whose id was in another object's reply", pending(None, -1).listed(0, &["k2"]).rival("theirs", json!({"current": merged(fresh().key("k3"), json!({"id": "k2"}))})), "note pending: k2"),
+        ("one whose id was in another object's reply", pending(None, -1).listed(0, &["k2"]).rival("theirs", json!({"current": merged(fresh().key("k3"), json!({"id": "k2"}))})), "update pending: k2"),
         ("but not one that another object has", pending(None, -1).listed(0, &["k2"]).rival("theirs", json!({"current": fresh().key("k2")})), "OutcomeUnknown"),
-        ("no key after a minute", pending(None, -61), "note abandoned pending"),
+        ("no key after a minute", pending(None, -61), "update abandoned pending"),
         ("an abandoned create is watched for", abandoned(json!({})), "KeyReady"),
-        ("and found", abandoned(json!({})).listed(0, &["k1", "k2"]), "note abandoned: k2"),
+        ("and found", abandoned(json!({})).listed(0, &["k1", "k2"]), "update abandoned: k2"),
         ("written into the record, so that no other replica can deliver it", abandoned(json!({"id": "k2", "revokeAfter": at(5)})), "write the record"),
         ("then revoked", abandoned(json!({"id": "k2", "revokeAfter": at(5)})).listed(0, &["k1", "k2"]).settled(), "revoke k2"),
         ("without a Secret, it is spared for a while instead", fresh().status(json!({"abandoned": [merged(intent(Some("k2"), -70), json!({"revokeAfter": at(5)}))]})), "OutcomeUnknown: value was lost"),
-        ("or forgotten after a day", abandoned(json!({"since": at(-90_000)})), "note abandoned"),
-        ("a key does not replace itself", ready().status(json!({"pending": intent(Some("k1"), 0)})), "note pending"),
-        ("or revoke itself", ready().status(json!({"abandoned": [intent(Some("k1"), 0)]})), "note abandoned"),
-        ("settleTime starts when the key is complete", replacing(json!({})).account(settle.clone()), "note pending: completedAt"),
+        ("or forgotten after a day", abandoned(json!({"since": at(-90_000)})), "update abandoned"),
+        ("a key does not replace itself", ready().status(json!({"pending": intent(Some("k1"), 0)})), "update pending"),
+        ("or revoke itself", ready().status(json!({"abandoned": [intent(Some("k1"), 0)]})), "update abandoned"),
+        ("settleTime starts when the key is complete", replacing(json!({})).account(settle.clone()), "update pending: completedAt"),
         ("a replacement waits for a listing that shows it", replacing(json!({"listed": false})).settled(), "Creating: once the vendor lists it"),
         ("and for settleTime", replacing(json!({"completedAt": at(-59)})).account(settle.clone()).settled(), "Creating: Ready=True"),
         ("and no longer", replacing(json!({"completedAt": at(-60)})).account(settle.clone()), "WriteSecret"),
@@ -149,7 +149,7 @@ fn adopt_takes_over_a_key_only_on_proof() {
     let controlled = |g: &mut Given| g.secret.as_mut().unwrap().inner.metadata.owner_references = serde_json::from_value(owner).unwrap();
     check([
         ("the vendor is asked", asking().entry("apikey", "secret_k1"), "Prove"),
-        ("and agrees", proved("k1"), "note current secretUid"),
+        ("and agrees", proved("k1"), "update current secretUid"),
         ("or does not", proved("k1").with(|g| g.memory.create.proof = Some(None)), "AdoptionRefused: provably"),
         ("no Secret", asking(), "AdoptionRefused: does not exist"),
         ("another controller's Secret", proved("k1").with(controlled), "AdoptionRefused: controls it"),
@@ -180,10 +180,10 @@ fn adopt_forgets_no_old_key_of_a_record_that_it_cannot_check() {
     let claimed = |differences| copied().rival("theirs", json!({"current": merged(fresh().key("k0"), differences)}));
     check([
         ("an old key that is still listed", copied(), "AdoptionRefused: name_k0 would stay valid"),
-        ("one that is gone", copied().listed(0, &["k1"]), "note current secretUid"),
-        ("one whose id is another key's now", copied().listed(0, &["k0=newer", "k1"]), "note current secretUid"),
-        ("one that another object has", claimed(json!({})), "note current secretUid"),
-        ("even under another name", claimed(json!({"name": "renamed"})), "note current secretUid"),
+        ("one that is gone", copied().listed(0, &["k1"]), "update current secretUid"),
+        ("one whose id is another key's now", copied().listed(0, &["k0=newer", "k1"]), "update current secretUid"),
+        ("one that another object has", claimed(json!({})), "update current secretUid"),
+        ("even under another name", claimed(json!({"name": "renamed"})), "update current secretUid"),
         ("one whose id alone another object was given", claimed(json!({"name": "theirs", "digest": "theirs"})), "AdoptionRefused: name_k0 would stay valid"),
     ]);
 }

@@ -1,4 +1,4 @@
-//! `retire`, `revocation` and `delete`: how a key ends.
+//! How a key ends: at a rotation, on request, and at a deletion.
 
 use apikey_operator::testing::{
     ActionId, FINALIZER, Problem, Progress, REVOKE, REVOKE_PREVIOUS, ROTATE, Reason, Revocation, Right,
@@ -44,16 +44,16 @@ fn retire_waits_for_the_overlap_and_for_pods() {
         ("until it is one of ten", beside_others(9, -1).settled(), "revoke k0"),
         ("a valid one keeps it even then", beside_others(9, 1).settled(), "Overlap"),
         ("in the overlap", ready().retiring(-5), "Overlap: Ready=True"),
-        ("just after the switch the Pods are recorded", ready().retiring(0).pod("web-1", "Job", -9).with(|g| g.memory.pods.just_switched = true), "note retiring: web-1"),
+        ("just after the switch the Pods are recorded", ready().retiring(0).pod("web-1", "Job", -9).with(|g| g.memory.pods.just_switched = true), "update retiring: web-1"),
         ("after the overlap they are listed", due().with(|g| g.findings.pods = None), "FindPods"),
         ("when the namespace's turn comes", due().with(|g| (g.findings.pods, g.memory.pods.not_listed_before) = (None, at(5))), "Overlap"),
         ("and if that fails the key stays", due().with(|g| g.findings.pods = None).failed(ActionId::FindPods, Reason::KubernetesError), "KubernetesError"),
         ("no Pod", due(), "revoke k0"),
         ("a later Pod", due().pod("web-1", "Deployment", -3999), "revoke k0"),
-        ("a Pod of the same second", due().pod("web-1", "Deployment", -4000), "note retiring: web-1"),
-        ("that was there at the switch", at_switch(json!({"names": ["web-1"]})), "note retiring: heldBy"),
-        ("as its UID tells", at_switch(json!({"uids": ["web-1"], "othersUntil": at(-4010)})), "note retiring: heldBy"),
-        ("or may have been", at_switch(json!({"names": ["web-2"], "othersUntil": at(-4000)})), "note retiring: heldBy"),
+        ("a Pod of the same second", due().pod("web-1", "Deployment", -4000), "update retiring: web-1"),
+        ("that was there at the switch", at_switch(json!({"names": ["web-1"]})), "update retiring: heldBy"),
+        ("as its UID tells", at_switch(json!({"uids": ["web-1"], "othersUntil": at(-4010)})), "update retiring: heldBy"),
+        ("or may have been", at_switch(json!({"names": ["web-2"], "othersUntil": at(-4000)})), "update retiring: heldBy"),
         ("or was not", at_switch(json!({"names": ["web-2"]})), "revoke k0"),
         ("a mount is updated", due().pod("web-1", "Job", -5000).mounting(&["apikey"]).settled(), "revoke k0"),
         ("unless its entry has been renamed", due().pod("web-1", "Job", -5000).mounting(&["earlier"]).settled(), "OldKeyHeld"),
@@ -66,7 +66,7 @@ fn retire_waits_for_the_overlap_and_for_pods() {
         ("a right that is missing is told at once", restart(ready()).with(|g| { g.findings.rights.insert(Right::RestartWorkloads, false); }).settled(), "KeyReady: rbac.restartWorkloads"),
         ("a Job", held("Job"), "OldKeyHeld: left to finish"),
         ("any other kind", restarted("CloneSet", Progress::Left), "OldKeyHeld: does not roll, so delete its Pods"),
-        ("a copy in the Secret is noted", due().entry("copy", "secret_k0"), "note retiring: backInSecret"),
+        ("a copy in the Secret is noted", due().entry("copy", "secret_k0"), "update retiring: backInSecret"),
         ("and holds the key past its overlap", due().entry("copy", "secret_k0").status(copied_long_ago).settled(), "OldKeyHeld: entry copy"),
     ]);
 }
@@ -136,14 +136,14 @@ fn revocation_counts_only_what_the_right_credential_confirms() {
         ("and a listing", due().with(|g| g.listing = None), "wait"),
         ("not under a stalled account", due().account(json!({"status": {"hold": "WorkspaceChanged"}})), "WorkspaceChanged"),
         ("nor a rejected credential", due().with(|g| g.failure = Some(Problem::new(Reason::CredentialRejected, "no"))), "CredentialRejected"),
-        ("it is done", due().revocation("k0", Revocation::Gone), "note retiring"),
+        ("it is done", due().revocation("k0", Revocation::Gone), "update retiring"),
         ("no clear answer", due().revocation("k0", Revocation::Sent(answer(0))), "revoke k0"),
         ("a refusal pauses", answered(false, -60), "VendorRefused"),
         ("for two minutes", answered(false, -120), "revoke k0"),
         ("a 404 needs a later listing", answered(true, -5).listed(-6, &["k1"]).settled(), "wait"),
-        ("that lacks the key", answered(true, -5).listed(0, &["k1"]), "note retiring: \"revoked\":true"),
+        ("that lacks the key", answered(true, -5).listed(0, &["k1"]), "update retiring: \"revoked\":true"),
         ("and is late enough to have one that landed late", landed_late().listed(0, &["k1"]).settled(), "KeyReady"),
-        ("which is then gone", landed_late().listed(9, &["k1"]), "note abandoned"),
+        ("which is then gone", landed_late().listed(9, &["k1"]), "update abandoned"),
         ("or else it was a gateway's", answered(true, -5), "VendorRefused"),
     ]);
 }

@@ -1,4 +1,4 @@
-//! Builds snapshots. Times are seconds from now. Unless a row says otherwise, everything that a pass can
+//! Builds snapshots. Times are seconds from now. Unless a row says otherwise, everything that a reconcile can
 //! find out has been found: the object is freshly read, the dry run has passed, and there are no Pods and
 //! no copies.
 
@@ -231,7 +231,7 @@ impl Given {
         self.with(|given| drop(given.memory.revocations.of_key.insert(KeyIdentity(id.into()), state)))
     }
 
-    /// This action has failed in this pass.
+    /// This action has failed in this reconcile.
     pub fn failed(self, action: ActionId, reason: Reason) -> Self {
         self.with(|given| drop(given.findings.failed.insert(action, Problem::new(reason, "it failed"))))
     }
@@ -428,7 +428,7 @@ impl Given {
                 [&before, &after].into_iter().flat_map(|status| status.as_object().unwrap().keys()).collect();
             let fields: Vec<_> =
                 fields.into_iter().filter(|field| before[field] != after[field]).cloned().collect();
-            format!("note {}: {after}", fields.join(" "))
+            format!("update {}: {after}", fields.join(" "))
         };
         match self.action() {
             Action::UpdateStatus(next) => changed(next.status()),

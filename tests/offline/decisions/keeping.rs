@@ -1,4 +1,4 @@
-//! `drift`, `repair` and `restore`: how an object keeps its key.
+//! How an object keeps its key: drift at the vendor, repair of the Secret, and restores.
 
 use apikey_operator::testing::{ActionId, RECORD, Reason};
 use serde_json::{Value, json};
@@ -19,18 +19,18 @@ fn anghami() -> Given {
 fn drift_believes_only_a_listing_that_must_have_the_key() {
     let state = |state: &str| ready().status(json!({"current": {"state": state}}));
     check([
-        ("the key is gone", ready().listed(0, &["other"]), "note current: Missing"),
+        ("the key is gone", ready().listed(0, &["other"]), "update current: Missing"),
         ("which one listing does not show", ready().listed(0, &["other"]).only_once(), "KeyReady"),
         ("and so is replaced", state("Missing").listed(0, &["other"]), "create"),
-        ("or comes back", state("Missing"), "note current: Live"),
+        ("or comes back", state("Missing"), "update current: Live"),
         ("a listing from before the key", ready().listed(-899, &["other"]), "KeyReady"),
         ("a renamed key", ready().listed(0, &["k1=renamed"]), "KeyReady"),
         ("a held account", ready().listed(0, &["other"]).account(json!({"status": {"hold": "KeysMissing"}})), "KeysMissing: Ready=True"),
         ("no account", ready().account(Value::Null), "AccountNotFound: Ready=False"),
-        ("a restored key is listed", state("Restored"), "note current: Live"),
+        ("a restored key is listed", state("Restored"), "update current: Live"),
         ("or is given time", state("Restored").listed(0, &["other"]).with(|g| g.memory.seen.object_at = at(-1)), "Restoring: looking again"),
-        ("and then is missing", state("Restored").listed(0, &["other"]), "note current: Missing"),
-        ("a time that cannot be", ready().status(json!({"current": {"createdAt": "9999-12-29T00:00:00Z"}})), "note current: 2030-"),
+        ("and then is missing", state("Restored").listed(0, &["other"]), "update current: Missing"),
+        ("a time that cannot be", ready().status(json!({"current": {"createdAt": "9999-12-29T00:00:00Z"}})), "update current: 2030-"),
     ]);
 }
 
@@ -80,9 +80,9 @@ fn repair_keeps_the_secret_as_it_should_be() {
         ("another type", ready().spec(json!({"secret": {"type": "a/b"}})).with(|g| g.secret.as_mut().unwrap().inner.type_ = Some("Opaque".into())), "SecretConflict: type"),
         ("a refused write", ready().no_secret().failed(ActionId::WriteSecret, Reason::SecretWriteRefused), "SecretWriteRefused: Ready=False"),
         ("a value that is shown once", anghami().with_key().no_secret(), "create"),
-        ("a Secret made anew with the key", ready().with(stranger), "note secretUid"),
+        ("a Secret made anew with the key", ready().with(stranger), "update secretUid"),
         ("or without it", ready().no_secret().entry("apikey", "theirs").with(stranger), "SecretConflict: was replaced"),
-        ("an old key put back starts its overlap again", ready().retiring(-50).entry("apikey", "secret_k0"), "note retiring"),
+        ("an old key put back starts its overlap again", ready().retiring(-50).entry("apikey", "secret_k0"), "update retiring"),
         ("while suspended", ready().spec(json!({"suspend": true})).no_secret(), "Suspended"),
         ("a finalizer that was dropped", ready().meta(json!({"finalizers": null})), "AddFinalizer"),
     ]);
@@ -102,8 +102,8 @@ fn restore_takes_what_a_signed_record_knows() {
         with_key.entry("copy", value.expose()).entry(&entry, "junk").with(collect)
     };
     check([
-        ("the record", ready().restored(), "note current secretUid: Restored"),
-        ("with its old key", ready().retiring(-5).restored(), "note current retiring secretUid: k0"),
+        ("the record", ready().restored(), "update current secretUid: Restored"),
+        ("with its old key", ready().retiring(-5).restored(), "update current retiring secretUid: k0"),
         ("only after a read", ready().restored().unread(), "Read"),
         ("not a forged one", ready().restored().with(forge), "InvalidRecord: not signed"),
         ("nor one from another namespace", ready().restored().meta(json!({"namespace": "other"})), "InvalidRecord: not signed"),

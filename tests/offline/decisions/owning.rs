@@ -1,4 +1,4 @@
-//! `owner`, and the rules on whose a listed key is.
+//! Whose a key is, and which listed key is ours.
 
 use apikey_operator::testing::{Listed, Listing, Revocation};
 use serde_json::{Value, json};
@@ -38,17 +38,17 @@ fn a_status_or_a_record_for_another_object_or_part_owns_nothing() {
     let elsewhere = |given: Given| given.restored().spec(json!({"virtualClusterId": "vci_2"})).listed(0, &["other"]);
     check([
         ("its own", ready().status(made_for("team", None)).settled(), "KeyReady"),
-        ("another namespace's", ready().status(made_for("other", None)), "note current disowned secretOwned secretUid: other/app"),
-        ("even in a deletion", ready().status(made_for("other", None)).deleted(), "note current disowned secretOwned secretUid"),
-        ("another cluster's", credential().status(made_for("team", Some("vci_2"))), "note current disowned secretOwned secretUid: in vci_2"),
+        ("another namespace's", ready().status(made_for("other", None)), "update current disowned secretOwned secretUid: other/app"),
+        ("even in a deletion", ready().status(made_for("other", None)).deleted(), "update current disowned secretOwned secretUid"),
+        ("another cluster's", credential().status(made_for("team", Some("vci_2"))), "update current disowned secretOwned secretUid: in vci_2"),
         ("a record of another cluster", elsewhere(credential().status(made_for("team", Some("vci_1"))).settled()), "InvalidRecord: in vci_1"),
         ("or of an earlier release, by its request", elsewhere(credential().without_made_for()), "InvalidRecord: another cluster"),
-        ("unless the key is listed here", elsewhere(credential().without_made_for()).listed(0, &["k1"]), "note current secretUid"),
+        ("unless the key is listed here", elsewhere(credential().without_made_for()).listed(0, &["k1"]), "update current secretUid"),
         ("of two that claim one key, the one with the record keeps it", contested(), "KeyReady"),
         ("and does not revoke it", contested().deleted(), "InvalidRecord: claims key name_k1 too"),
         ("the other gets no Secret", unsigned(), "InvalidRecord: claims key name_k1 too"),
-        ("and gives way", unsigned().rival("theirs", json!({"current": merged(fresh().key("k1"), json!({"madeFor": {"namespace": "team", "name": "rival"}}))})), "note current disowned secretOwned secretUid"),
-        ("as it does to be deleted", unsigned().deleted(), "note current disowned secretOwned secretUid"),
+        ("and gives way", unsigned().rival("theirs", json!({"current": merged(fresh().key("k1"), json!({"madeFor": {"namespace": "team", "name": "rival"}}))})), "update current disowned secretOwned secretUid"),
+        ("as it does to be deleted", unsigned().deleted(), "update current disowned secretOwned secretUid"),
     ]);
 }
 
@@ -61,8 +61,8 @@ fn a_key_is_found_whichever_of_its_id_and_its_name_is_wrong() {
         ("a reply with an id that is listed already", replied("other"), "OutcomeUnknown: another key's id"),
         ("or that another object has revoked", replied("k9").with(|g| g.listing.as_mut().unwrap().forget("k9")), "OutcomeUnknown: another key's id"),
         ("or that of a key which has just been revoked", replied("k1").revocation("k1", Revocation::Gone), "OutcomeUnknown: another key's id"),
-        ("gets the right one from a listing", replied("other").listed(0, &["other", "k2"]), "note pending: k2"),
-        ("later, a value shows the right id", ready().status(json!({"current": {"id": "other"}})), "note current: \"id\":\"k1\""),
+        ("gets the right one from a listing", replied("other").listed(0, &["other", "k2"]), "update pending: k2"),
+        ("later, a value shows the right id", ready().status(json!({"current": {"id": "other"}})), "update current: \"id\":\"k1\""),
         ("an id that a listing has confirmed is kept, whichever key has the name", deleted(&[("k1", "renamed", -900), ("k7", "name_k1", -900)]), "revoke k1"),
         ("a renamed key", deleted(&[("k1", "renamed", -900)]), "revoke k1"),
         ("a later key with the name", deleted(&[("k7", "name_k1", -10)]), "revoke k1"),
@@ -83,11 +83,11 @@ fn of_two_objects_that_took_a_lost_key_for_their_own_one_is_left_to_revoke_it() 
     let delivered = json!({"current": merged(fresh().key("k2"), owner("rival"))});
     let waits = "InvalidRecord: claims key name_k2 too";
     check([
-        ("the later name gives way", beside("zeta", abandoned(json!({}))), "note abandoned disowned"),
+        ("the later name gives way", beside("zeta", abandoned(json!({}))), "update abandoned disowned"),
         ("once it has read its Secret", beside("zeta", abandoned(json!({}))).unread(), "Read"),
         ("the earlier waits for that", beside("app", abandoned(json!({}))), waits),
         ("and then revokes it", beside("app", json!({})), "revoke k2"),
-        ("any gives way to one that has delivered it", beside("app", delivered), "note abandoned disowned"),
+        ("any gives way to one that has delivered it", beside("app", delivered), "update abandoned disowned"),
         ("none to a claim on the id alone", beside("zeta", abandoned(json!({"name": "another"}))), waits),
         ("or to a status that may be a copy", beside("zeta", abandoned(json!({"madeFor": null}))), waits),
         ("or to another account's object", beside("zeta", abandoned(json!({}))).spec(json!({"account": "spare"})), waits),

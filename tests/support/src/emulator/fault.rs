@@ -102,7 +102,10 @@ fn next_fault(ledger: &mut Ledger, op: Op) -> Option<Fault> {
 
 pub(super) async fn serve(ledger: Arc<Mutex<Ledger>>, call: Call) -> Response<Body> {
     let gzips = ledger.lock().gzips;
-    let response = answer(ledger, call).await;
+    let mut response = answer(ledger.clone(), call).await;
+    let now = jiff::Timestamp::now() + ledger.lock().clock_ahead;
+    let date = jiff::fmt::rfc2822::DateTimePrinter::new().timestamp_to_rfc9110_string(&now).unwrap();
+    response.headers_mut().insert("date", date.parse().unwrap());
     if !gzips || response.status() == 204 {
         return response;
     }

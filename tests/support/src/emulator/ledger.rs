@@ -38,6 +38,8 @@ pub struct Ledger {
     pub acl_delay: Duration,
     pub gone_clusters: Vec<String>,
     pub acls_enabled: bool,
+/// How far the vendor's clock is ahead, in the times of its keys and in its `Date` header.
+pub clock_ahead: SignedDuration,
     pub credential: String,
     /// The credential is in WarpStream's v2 format.
     pub credential_shown_once: bool,
@@ -90,6 +92,7 @@ impl Ledger {
             acl_delay: Duration::from_secs(1),
             gone_clusters: Vec::new(),
             acls_enabled: true,
+clock_ahead: SignedDuration::ZERO,
             credential: String::new(),
             credential_shown_once: false,
             client_id: random(32),
@@ -160,7 +163,7 @@ impl Ledger {
             secret: secret + &self.secret_suffix,
             client_id: random(32),
             workspace: self.workspace.clone().unwrap_or_default(),
-            created: Timestamp::now(),
+            created: Timestamp::now() + self.clock_ahead,
             expires: None,
             request,
             revoked: false,
