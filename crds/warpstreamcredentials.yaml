@@ -45,7 +45,7 @@ spec:
             description: The credential to create at WarpStream, its ACLs, and the Secret to keep it in.
             properties:
               account:
-                description: "The ApiKeyAccount that issues the key. Default: the vendor's name in lower case. Cannot be changed once the object has a key."
+                description: "The ApiKeyAccount through which the key is created. Default: the vendor's name in lower case. Cannot be changed once the object has a key."
                 maxLength: 253
                 type: string
                 x-kubernetes-validations:
@@ -56,8 +56,8 @@ spec:
                     self.matches('^[a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*$')
               acls:
                 description: >-
-                  What the credential may do once the cluster has ACLs enabled. A change is made
-                  in place, and replaces nothing.
+                  What the credential may do once the cluster has ACLs enabled. A change updates
+                  the ACLs without rotating the credential.
                 items:
                   properties:
                     operations:
@@ -80,15 +80,17 @@ spec:
                       minItems: 1
                       type: array
                     patternType:
-                      description: Literal (the default) for one name, or Prefixed for all names that start so.
+                      description: >-
+                        Literal (the default) matches resourceName exactly. Prefixed matches every name
+                        that starts with resourceName.
                       enum:
                       - Literal
                       - Prefixed
                       type: string
                     resourceName:
                       description: >-
-                        The resource's name, or with Prefixed the start of it; "*" for all. Cluster
-                        needs none.
+                        The resource's name, or "*" for all. With patternType Prefixed, the prefix of
+                        the names. Leave it out for resourceType Cluster.
                       maxLength: 255
                       type: string
                       x-kubernetes-validations:
@@ -113,7 +115,7 @@ spec:
                       all; Cluster takes none
                     rule: "self.resourceType == 'Cluster' ? !has(self.resourceName) || self.resourceName == 'kafka-cluster' : has(self.resourceName)"
                   - fieldPath: .patternType
-                    message: there is one cluster, so leave patternType out
+                    message: resourceType Cluster has no names to match by prefix; leave patternType out
                     rule: "!has(self.patternType) || self.patternType == 'Literal' || self.resourceType != 'Cluster'"
                   - fieldPath: .resourceName
                     message: "Kafka has no wildcard but the Literal name \"*\"; for a prefix, leave the * out and set patternType: Prefixed"
@@ -121,7 +123,10 @@ spec:
                 maxItems: 64
                 type: array
               adopt:
-                description: "Take over an existing Secret and its keys, in place of creating one: a Secret that an object left under Retain, or one whose key the vendor can prove."
+                description: >-
+                  Take over an existing Secret and its keys instead of creating a key. The Secret
+                  must have been left by an object that was deleted under Retain, or hold a key
+                  that the vendor can verify.
                 type: boolean
               deletionPolicy:
                 description: >-
@@ -132,7 +137,9 @@ spec:
                 - Retain
                 type: string
               expiresAt:
-                description: Revoke the key at this time and issue no more, as in 2030-01-31T00:00:00Z.
+                description: >-
+                  Revoke the key at this time, as in 2030-01-31T00:00:00Z, and create no more
+                  keys.
                 maxLength: 40
                 type: string
                 x-kubernetes-validations:
@@ -147,7 +154,7 @@ spec:
                 - message: use only letters, digits and underscores, as in orders_app
                   rule: self.matches('^[A-Za-z0-9_]+$') && self != 'ccn_'
               readOnly:
-                description: "For Schema Registry only: allow reading alone. Default: false."
+                description: "Allow only reading. Applies to Schema Registry clusters only. Default: false."
                 type: boolean
               rotation:
                 description: When the key is replaced, and how long the old one stays valid.
@@ -160,33 +167,33 @@ spec:
                     - message: use whole numbers with s, m, h or d, as in 30d or 1h30m; the least is 1s
                       rule: self.matches('^([0-9]{1,9}[smhd])+$') && self.matches('[1-9]')
                   evict:
-                    description: "Evict, one at a time, the Pods that hold the old key and that restart does not roll. Default: false."
+                    description: "After a rotation, evict the Pods that still have the old key and that rotation.restart does not replace, one at a time. Default: false."
                     type: boolean
                   maxOverlap:
-                    description: "Revoke a key this long after its replacement, or after the deletion of the object, even if Pods still hold it. After a scheduled rotation that came early, it counts from when the key was due. Wins over overlap. Default: never."
+                    description: "Revoke a key this long after it was replaced or its object was deleted, even if Pods still use it or overlap is longer. If a scheduled rotation came early, the time counts from when the rotation was due. Default: never."
                     maxLength: 40
                     type: string
                     x-kubernetes-validations:
                     - message: use whole numbers with s, m, h or d, as in 30d or 1h30m; the least is 1s
                       rule: self.matches('^([0-9]{1,9}[smhd])+$') && self.matches('[1-9]')
                   mountsReload:
-                    description: "Consumers re-read a mounted Secret, so a mount does not hold the old key. Default: true only for WarpStream agent keys that are not read-only."
+                    description: "Set to true if your programs reload a mounted Secret when it changes, so that a Pod with such a mount does not keep the old key valid. Default: true only for WarpStream agent keys that are not read-only."
                     type: boolean
                   overlap:
-                    description: "The least time for which the old key stays valid. Default: 1h."
+                    description: "The minimum time for which the old key stays valid after a rotation. Default: 1h."
                     maxLength: 40
                     type: string
                     x-kubernetes-validations:
                     - message: use whole numbers with s, m, h or d, as in 30d or 1h30m; the least is 1s
                       rule: self.matches('^([0-9]{1,9}[smhd])+$') && self.matches('[1-9]')
                   restart:
-                    description: "Roll the Deployments, StatefulSets, DaemonSets and Argo Rollouts that hold the old key. Default: false."
+                    description: "After a rotation, restart the Deployments, StatefulSets, DaemonSets and Argo Rollouts whose Pods still have the old key. Default: false."
                     type: boolean
                   window:
-                    description: When scheduled rotations may happen, in place of the account's window.
+                    description: When scheduled rotations may happen. Overrides the account's window.
                     properties:
                       days:
-                        description: "The days on which it opens, as in [Mon, Tue]. Default: every day."
+                        description: "The days on which the window opens, as in [Mon, Tue]. Default: every day."
                         items:
                           enum:
                           - Mon
@@ -203,14 +210,14 @@ spec:
                         - message: with no day the window is never open; name one, as in [Mon], or leave days out
                           rule: size(self) > 0
                       from:
-                        description: "When it opens, as in \"09:00\". Default: 00:00."
+                        description: "The time at which the window opens, as in \"09:00\". Default: 00:00."
                         maxLength: 5
                         type: string
                         x-kubernetes-validations:
                         - message: use a time from 00:00 to 23:59, as in 09:00
                           rule: self.matches('^([01]?[0-9]|2[0-3]):[0-5][0-9]$')
                       timeZone:
-                        description: "The zone of those times, as in Europe/Berlin. Default: UTC."
+                        description: "The time zone of the window, as in Europe/Berlin. Default: UTC."
                         maxLength: 40
                         type: string
                         x-kubernetes-validations:
@@ -219,7 +226,7 @@ spec:
                             America/New_York
                           rule: self.trim().matches('^([A-Za-z][-+_/A-Za-z0-9]*)?$')
                       to:
-                        description: "When it closes. A time before from is on the next day. Default: 24:00."
+                        description: "The time at which the window closes. A time earlier than from means the next day. Default: 24:00."
                         maxLength: 5
                         type: string
                         x-kubernetes-validations:
@@ -251,7 +258,7 @@ spec:
                         self.all(name, size(name) <= 317 && name.indexOf('/') <= 253 &&
                         name.lowerAscii().matches('^([a-z0-9]([-a-z0-9]*[a-z0-9])?([.][a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
                   key:
-                    description: "The entry that holds the key. Default: apikey; clientSecret for Cisco; password for a WarpStreamCredential."
+                    description: "The entry of the Secret that holds the key. Default: apikey; clientSecret for Cisco; password for a WarpStreamCredential."
                     maxLength: 253
                     type: string
                     x-kubernetes-validations:
@@ -292,8 +299,8 @@ spec:
                       maxLength: 8192
                       type: string
                     description: >-
-                      More entries, made from the key. Each value is a template, as in "TOKEN={{ key
-                      }}".
+                      Extra entries for the Secret. Each value is a template that can use the key, as
+                      in "TOKEN={{ key }}".
                     maxProperties: 16
                     type: object
                     x-kubernetes-validations:
@@ -314,12 +321,12 @@ spec:
                       rule: self.matches('^[!-~]*$')
                 type: object
               superuser:
-                description: "Pass every ACL, and manage them. Default: false."
+                description: "Make the credential a superuser, which bypasses all ACLs and may manage them. Default: false."
                 type: boolean
               suspend:
                 description: >-
-                  Stop creating, rotating, repairing and expiring. Deleting the object still
-                  revokes its keys.
+                  Stop creating, rotating and expiring keys, and stop repairing the Secret.
+                  Deleting the object still revokes its keys.
                 type: boolean
               virtualClusterId:
                 description: The id (vci_...) of the cluster that clients sign in to. Cannot be changed.
@@ -349,15 +356,15 @@ spec:
             properties:
               abandoned:
                 description: >-
-                  Creates that were refused or given up. If one of them has made a key after all,
-                  that key is revoked.
+                  Attempts to create a key that were refused or given up. If an attempt turns out
+                  to have created a key after all, that key is revoked.
                 items:
                   properties:
                     attempt:
-                      description: Tells this create from every other.
+                      description: A random id for this attempt to create a key.
                       type: string
                     cause:
-                      description: Why the key is made.
+                      description: Why the key is being created, such as first-key, request or schedule.
                       type: string
                     completedAt:
                       description: >-
@@ -366,27 +373,31 @@ spec:
                       format: date-time
                       type: string
                     digest:
-                      description: A one-way hash of the key's value, once the vendor has given that.
+                      description: A one-way hash of the key's value, once the vendor has returned the value.
                       type: string
                     doubtful:
                       description: >-
-                        The vendor lists a key of this exact name that was made after the call had
-                        ended. It is neither used nor revoked.
+                        True if the vendor lists a key of this exact name that was created after the
+                        call had ended. That key may be someone else's, so it is neither used nor revoked.
                       type: boolean
                     exact:
-                      description: The name has no random suffix, so someone else may have chosen it too.
+                      description: >-
+                        True if the name has no random suffix, so that someone else's key may have the
+                        same name.
                       type: boolean
                     failedAt:
                       description: >-
-                        When the call to the vendor ended without a key. A key of an exact name that
-                        was made later is someone else's.
+                        When the call to the vendor ended without returning a key. If the name has no
+                        random suffix, a key of that name that was created later is someone else's.
                       format: date-time
                       type: string
                     fingerprint:
-                      description: A hash of what was asked of the vendor.
+                      description: >-
+                        A hash of the settings that were requested from the vendor. The key is rotated
+                        when the spec gives a different hash.
                       type: string
                     grants:
-                      description: The permissions asked for.
+                      description: The permissions that were requested.
                       items:
                         type: string
                       type: array
@@ -394,10 +405,12 @@ spec:
                       description: The vendor's id of the key, once it is known.
                       type: string
                     listed:
-                      description: A listing has shown the key with this id and name.
+                      description: True once the vendor's list of keys has shown a key with this id and name.
                       type: boolean
                     madeFor:
-                      description: The object that the key was made for. No other may use or revoke it.
+                      description: >-
+                        The object that the key was created for. No other object may use or revoke the
+                        key.
                       properties:
                         name:
                           description: The object's name.
@@ -406,12 +419,12 @@ spec:
                           description: The object's namespace.
                           type: string
                         part:
-                          description: The part of the account that has the key, such as a Kafka cluster.
+                          description: Where in the vendor's account the key lives, such as the id of a Kafka cluster.
                           type: string
                         takenOverAt:
                           description: >-
-                            When the object took the key over from one that was deleted under Retain. Of
-                            two objects with one key, the later keeps it.
+                            When the object adopted the key from an object that was deleted under Retain.
+                            If two objects have the same key, the one that adopted it later keeps it.
                           format: date-time
                           type: string
                       required:
@@ -419,15 +432,15 @@ spec:
                       - namespace
                       type: object
                     missing:
-                      description: The key has an id, and the vendor does not list it.
+                      description: True if the key's id is known, but the vendor does not list the key.
                       type: boolean
                     name:
-                      description: The name asked of the vendor.
+                      description: The key name that was requested from the vendor.
                       type: string
                     probes:
                       description: >-
-                        A second one-way hash of the value, by which it is recognised inside a longer
-                        text.
+                        More one-way hashes of the key's value, by which the operator recognises the
+                        key inside a longer text.
                       items:
                         type: string
                       type: array
@@ -436,18 +449,21 @@ spec:
                       type: string
                     refused:
                       description: >-
-                        The vendor refused the create. Some vendors make the key all the same, so it is
-                        looked for.
+                        True if the vendor refused to create the key. Some vendors create the key
+                        anyway, so the operator still looks for it.
                       type: boolean
                     revokeAfter:
-                      description: "For an abandoned create whose Secret does not exist: the time after which no replica can still put its key there."
+                      description: >-
+                        For an abandoned attempt whose Secret does not exist, the earliest time at
+                        which to revoke its key. Until then another replica of the operator could still write
+                        the key to the Secret.
                       format: date-time
                       type: string
                     rotate:
-                      description: The value of the rotate annotation that this create answers.
+                      description: The value of the rotate annotation that asked for this key.
                       type: string
                     since:
-                      description: When the create started.
+                      description: When the attempt started.
                       format: date-time
                       type: string
                   required:
@@ -467,7 +483,7 @@ spec:
                 items:
                   properties:
                     lastTransitionTime:
-                      description: When the status last changed.
+                      description: When the condition last changed between True and False.
                       format: date-time
                       type: string
                     message:
@@ -498,40 +514,44 @@ spec:
                 description: The key in the Secret.
                 properties:
                   attempt:
-                    description: The create that made the key. Absent for an adopted key.
+                    description: The random id of the attempt that created the key. Absent for an adopted key.
                     type: string
                   cause:
-                    description: Why the key was made, such as first-key, request or schedule.
+                    description: Why the key was created, such as first-key, request or schedule.
                     type: string
                   copies:
-                    description: The copies that were found.
+                    description: The copies of the key that were found in Secrets.
                     items:
                       properties:
                         absent:
-                          description: "That Secret does not exist just now, so its Pods are not replaced: the new ones could not start."
+                          description: >-
+                            True if this Secret does not exist at present. Its Pods are then not replaced,
+                            because new Pods could not start.
                           type: boolean
                         entry:
                           description: >-
-                            The entry in which the key was found. Empty if the Secret was deleted under its
-                            Pods before it could be searched.
+                            The entry in which the key was found. Empty if the Secret was deleted, while
+                            Pods still used it, before it could be searched.
                           type: string
                         frozen:
                           description: >-
-                            That Secret has been immutable or absent, or has lacked an entry that a Pod
-                            needs, so kubelets may not update its mounts.
+                            True if kubelets may not be updating the mounts of this Secret, because it has
+                            been immutable or absent, or has lacked an entry that a Pod needs.
                           type: boolean
                         optional:
                           description: >-
-                            Pods name that Secret as optional, so it may never have existed. Only those
-                            that are terminating are waited for.
+                            True if Pods refer to this Secret as optional, so that it may never have
+                            existed. The operator then waits only for those of the Pods that are terminating.
                           type: boolean
                         secret:
-                          description: The Secret that has or had the key. It can be the object's own.
+                          description: >-
+                            The Secret that holds or held a copy of the key. It can be the object's own
+                            Secret.
                           type: string
                         switchedAt:
                           description: >-
-                            When the copy lost the key, by the API server's clock. Absent while it has the
-                            key.
+                            When the copy stopped holding the key, by the API server's clock. Absent while
+                            the copy holds the key.
                           format: date-time
                           type: string
                       required:
@@ -540,18 +560,22 @@ spec:
                       type: object
                     type: array
                   createdAt:
-                    description: When the key was made.
+                    description: When the key was created.
                     format: date-time
                     type: string
                   digest:
-                    description: A one-way hash of the value, by which an edited Secret is noticed.
+                    description: >-
+                      A one-way hash of the key's value, by which the operator notices an edited
+                      Secret.
                     type: string
                   expiresAt:
                     description: When the vendor will let the key expire.
                     format: date-time
                     type: string
                   fingerprint:
-                    description: A hash of what was asked of the vendor.
+                    description: >-
+                      A hash of the settings that were requested from the vendor. The key is rotated
+                      when the spec gives a different hash.
                     type: string
                   heldBy:
                     description: >-
@@ -564,7 +588,9 @@ spec:
                     description: The vendor's id of the key.
                     type: string
                   madeFor:
-                    description: The object that the key was made for. No other may use or revoke it.
+                    description: >-
+                      The object that the key was created for. No other object may use or revoke the
+                      key.
                     properties:
                       name:
                         description: The object's name.
@@ -573,12 +599,12 @@ spec:
                         description: The object's namespace.
                         type: string
                       part:
-                        description: The part of the account that has the key, such as a Kafka cluster.
+                        description: Where in the vendor's account the key lives, such as the id of a Kafka cluster.
                         type: string
                       takenOverAt:
                         description: >-
-                          When the object took the key over from one that was deleted under Retain. Of
-                          two objects with one key, the later keeps it.
+                          When the object adopted the key from an object that was deleted under Retain.
+                          If two objects have the same key, the one that adopted it later keeps it.
                         format: date-time
                         type: string
                     required:
@@ -597,17 +623,17 @@ spec:
                           description: Another spelling of the same permission.
                           type: string
                         guard:
-                          description: >-
-                            The permission is dangerous, so a wildcard does not match it. A rule must
-                            contain this word.
+                          description: "Set if the permission is dangerous. A wildcard does not allow such a permission: the pattern in allow[].grants must contain this word."
                           type: string
                         narrowed:
                           description: >-
-                            This is the read-only form of a permission. A rule that allows the full form
-                            allows this one too.
+                            True if this is the read-only form of a permission. A rule that allows the full
+                            form also allows the read-only form.
                           type: boolean
                         text:
-                          description: The permission as a rule spells it, such as agent/vci_1.
+                          description: >-
+                            The permission as it is written in an account's allow[].grants, such as
+                            agent/vci_1.
                           type: string
                       required:
                       - text
@@ -615,32 +641,33 @@ spec:
                     type: array
                   probes:
                     description: >-
-                      One-way hashes by which the key is recognised inside a longer text, once its
-                      value is no longer at hand.
+                      One-way hashes by which the operator recognises the key inside a longer text,
+                      after the key's value has left the Secret.
                     items:
                       type: string
                     type: array
                   readOnce:
                     description: >-
-                      The key has had a spec under which rotation.mountsReload is false by default. A
-                      later spec does not change that default.
+                      True if rotation.mountsReload has defaulted to false at any time while this key
+                      was current. The default then stays false for this key, even if the spec changes.
                     type: boolean
                   reference:
                     description: A second id that the vendor gave, sent when the key is revoked.
                     type: string
                   rotatedAt:
-                    description: When the key took another's place in the Secret. Absent for a first key.
+                    description: When the key replaced the previous key in the Secret. Absent for a first key.
                     format: date-time
                     type: string
                   searched:
                     description: >-
-                      The Secrets that the namespace's Pods name have been searched for copies of the
-                      key.
+                      True once the Secrets that the namespace's Pods use have been searched for
+                      copies of the key.
                     type: boolean
                   state:
                     description: >-
-                      Live; Restored and not yet seen at the vendor; Missing at the vendor; or
-                      Revoked, on request or at spec.expiresAt.
+                      Live is the normal state. Restored means recovered from the Secret and not yet
+                      seen at the vendor, and Missing means that the vendor no longer lists the key.
+                      Revoked means revoked on request or at spec.expiresAt.
                     enum:
                     - Live
                     - Restored
@@ -662,7 +689,7 @@ spec:
                 items:
                   properties:
                     belongsTo:
-                      description: The object that it belongs to.
+                      description: The object that the key belongs to.
                       type: string
                     name:
                       description: The key's name at the vendor.
@@ -674,15 +701,15 @@ spec:
                 type: array
               earlierRevoke:
                 description: >-
-                  The ten values of the revoke annotation before that. One that comes back is
-                  ignored.
+                  Up to ten values of the revoke annotation from before lastRevoke. If one is set
+                  again, as in a rollback, it is ignored.
                 items:
                   type: string
                 type: array
               earlierRevokePrevious:
                 description: >-
-                  The ten values of the revoke-previous annotation before that. One that comes
-                  back, as in a rollback, is ignored.
+                  Up to ten values of the revoke-previous annotation from before
+                  lastRevokePrevious. If one is set again, as in a rollback, it is ignored.
                 items:
                   type: string
                 type: array
@@ -691,24 +718,28 @@ spec:
                 items:
                   properties:
                     pods:
-                      description: How many Pods the workload had before. The next eviction waits for as many.
+                      description: >-
+                        How many Pods the workload had before this eviction. The next eviction waits
+                        until it has as many again.
                       maximum: 65535.0
                       minimum: 0.0
                       type: integer
                     ready:
-                      description: How many of them were Ready. The next eviction waits for as many.
+                      description: >-
+                        How many of the workload's Pods were Ready before this eviction. The next
+                        eviction waits until as many are Ready again.
                       maximum: 65535.0
                       minimum: 0.0
                       type: integer
                     since:
-                      description: When the Pod was chosen.
+                      description: When the Pod was chosen for eviction.
                       format: date-time
                       type: string
                     uid:
                       description: The Pod's UID.
                       type: string
                     workload:
-                      description: The Pod's workload, as in StatefulSet/orders.
+                      description: The workload of the Pod that is being evicted, as in StatefulSet/orders.
                       type: string
                   required:
                   - pods
@@ -720,8 +751,8 @@ spec:
                 type: array
               keyTemplates:
                 description: >-
-                  The template entries that are made from the key, or have been. A Pod that reads
-                  only others holds no key.
+                  The entries of secret.template that are or were built from the key. A Pod that
+                  reads only other template entries does not count as using the key.
                 items:
                   type: string
                 type: array
@@ -738,10 +769,12 @@ spec:
                 description: The last value of the rotate annotation that was carried out.
                 type: string
               minted:
-                description: Keys made in the present hour, counted against the ceiling.
+                description: >-
+                  How many keys were created for this object within an hour. The operator limits
+                  this number.
                 properties:
                   count:
-                    description: Keys made since then.
+                    description: The number of keys created since the start of that hour.
                     maximum: 65535.0
                     minimum: 0.0
                     type: integer
@@ -755,8 +788,8 @@ spec:
                 type: object
               missingRights:
                 description: >-
-                  What rotation.restart or rotation.evict needs, and the operator may not do in
-                  this namespace.
+                  The RBAC rights that rotation.restart or rotation.evict needs, and that the
+                  operator lacks in this namespace.
                 items:
                   enum:
                   - RestartWorkloads
@@ -765,8 +798,8 @@ spec:
                 type: array
               mountsFrozenUntil:
                 description: >-
-                  When the Secret stopped being immutable. The mounts of Pods from before then
-                  are never updated.
+                  When the Secret stopped being immutable. Kubelets never update the mounts of
+                  Pods that were created before then.
                 format: date-time
                 type: string
               nextRotation:
@@ -780,13 +813,13 @@ spec:
                 format: int64
                 type: integer
               pending:
-                description: A create that has started and whose key is not in the Secret yet.
+                description: A key that is being created, and is not in the Secret yet.
                 properties:
                   attempt:
-                    description: Tells this create from every other.
+                    description: A random id for this attempt to create a key.
                     type: string
                   cause:
-                    description: Why the key is made.
+                    description: Why the key is being created, such as first-key, request or schedule.
                     type: string
                   completedAt:
                     description: >-
@@ -795,27 +828,31 @@ spec:
                     format: date-time
                     type: string
                   digest:
-                    description: A one-way hash of the key's value, once the vendor has given that.
+                    description: A one-way hash of the key's value, once the vendor has returned the value.
                     type: string
                   doubtful:
                     description: >-
-                      The vendor lists a key of this exact name that was made after the call had
-                      ended. It is neither used nor revoked.
+                      True if the vendor lists a key of this exact name that was created after the
+                      call had ended. That key may be someone else's, so it is neither used nor revoked.
                     type: boolean
                   exact:
-                    description: The name has no random suffix, so someone else may have chosen it too.
+                    description: >-
+                      True if the name has no random suffix, so that someone else's key may have the
+                      same name.
                     type: boolean
                   failedAt:
                     description: >-
-                      When the call to the vendor ended without a key. A key of an exact name that
-                      was made later is someone else's.
+                      When the call to the vendor ended without returning a key. If the name has no
+                      random suffix, a key of that name that was created later is someone else's.
                     format: date-time
                     type: string
                   fingerprint:
-                    description: A hash of what was asked of the vendor.
+                    description: >-
+                      A hash of the settings that were requested from the vendor. The key is rotated
+                      when the spec gives a different hash.
                     type: string
                   grants:
-                    description: The permissions asked for.
+                    description: The permissions that were requested.
                     items:
                       type: string
                     type: array
@@ -823,10 +860,12 @@ spec:
                     description: The vendor's id of the key, once it is known.
                     type: string
                   listed:
-                    description: A listing has shown the key with this id and name.
+                    description: True once the vendor's list of keys has shown a key with this id and name.
                     type: boolean
                   madeFor:
-                    description: The object that the key was made for. No other may use or revoke it.
+                    description: >-
+                      The object that the key was created for. No other object may use or revoke the
+                      key.
                     properties:
                       name:
                         description: The object's name.
@@ -835,12 +874,12 @@ spec:
                         description: The object's namespace.
                         type: string
                       part:
-                        description: The part of the account that has the key, such as a Kafka cluster.
+                        description: Where in the vendor's account the key lives, such as the id of a Kafka cluster.
                         type: string
                       takenOverAt:
                         description: >-
-                          When the object took the key over from one that was deleted under Retain. Of
-                          two objects with one key, the later keeps it.
+                          When the object adopted the key from an object that was deleted under Retain.
+                          If two objects have the same key, the one that adopted it later keeps it.
                         format: date-time
                         type: string
                     required:
@@ -848,15 +887,15 @@ spec:
                     - namespace
                     type: object
                   missing:
-                    description: The key has an id, and the vendor does not list it.
+                    description: True if the key's id is known, but the vendor does not list the key.
                     type: boolean
                   name:
-                    description: The name asked of the vendor.
+                    description: The key name that was requested from the vendor.
                     type: string
                   probes:
                     description: >-
-                      A second one-way hash of the value, by which it is recognised inside a longer
-                      text.
+                      More one-way hashes of the key's value, by which the operator recognises the
+                      key inside a longer text.
                     items:
                       type: string
                     type: array
@@ -865,18 +904,21 @@ spec:
                     type: string
                   refused:
                     description: >-
-                      The vendor refused the create. Some vendors make the key all the same, so it is
-                      looked for.
+                      True if the vendor refused to create the key. Some vendors create the key
+                      anyway, so the operator still looks for it.
                     type: boolean
                   revokeAfter:
-                    description: "For an abandoned create whose Secret does not exist: the time after which no replica can still put its key there."
+                    description: >-
+                      For an abandoned attempt whose Secret does not exist, the earliest time at
+                      which to revoke its key. Until then another replica of the operator could still write
+                      the key to the Secret.
                     format: date-time
                     type: string
                   rotate:
-                    description: The value of the rotate annotation that this create answers.
+                    description: The value of the rotate annotation that asked for this key.
                     type: string
                   since:
-                    description: When the create started.
+                    description: When the attempt started.
                     format: date-time
                     type: string
                 required:
@@ -887,7 +929,9 @@ spec:
                 - since
                 type: object
               refusal:
-                description: Why the last create failed. The same request is repeated after a pause.
+                description: >-
+                  Why the last attempt to create a key failed. The operator repeats the request
+                  after a pause.
                 properties:
                   at:
                     description: When the vendor refused.
@@ -905,7 +949,9 @@ spec:
                     minimum: 0.0
                     type: integer
                   request:
-                    description: A hash of the request. Another request is tried at once.
+                    description: >-
+                      A hash of the refused request. If the request changes, the operator tries again
+                      at once.
                     type: string
                 required:
                 - at
@@ -919,38 +965,42 @@ spec:
                   properties:
                     backInSecret:
                       description: >-
-                        The Secret has the key again, or still, so its overlap starts anew once that
-                        ends.
+                        True if the Secret holds this old key again, or still does. The overlap starts
+                        again when the key leaves the Secret.
                       type: boolean
                     copies:
-                      description: The copies that were found.
+                      description: The copies of the key that were found in Secrets.
                       items:
                         properties:
                           absent:
-                            description: "That Secret does not exist just now, so its Pods are not replaced: the new ones could not start."
+                            description: >-
+                              True if this Secret does not exist at present. Its Pods are then not replaced,
+                              because new Pods could not start.
                             type: boolean
                           entry:
                             description: >-
-                              The entry in which the key was found. Empty if the Secret was deleted under its
-                              Pods before it could be searched.
+                              The entry in which the key was found. Empty if the Secret was deleted, while
+                              Pods still used it, before it could be searched.
                             type: string
                           frozen:
                             description: >-
-                              That Secret has been immutable or absent, or has lacked an entry that a Pod
-                              needs, so kubelets may not update its mounts.
+                              True if kubelets may not be updating the mounts of this Secret, because it has
+                              been immutable or absent, or has lacked an entry that a Pod needs.
                             type: boolean
                           optional:
                             description: >-
-                              Pods name that Secret as optional, so it may never have existed. Only those
-                              that are terminating are waited for.
+                              True if Pods refer to this Secret as optional, so that it may never have
+                              existed. The operator then waits only for those of the Pods that are terminating.
                             type: boolean
                           secret:
-                            description: The Secret that has or had the key. It can be the object's own.
+                            description: >-
+                              The Secret that holds or held a copy of the key. It can be the object's own
+                              Secret.
                             type: string
                           switchedAt:
                             description: >-
-                              When the copy lost the key, by the API server's clock. Absent while it has the
-                              key.
+                              When the copy stopped holding the key, by the API server's clock. Absent while
+                              the copy holds the key.
                             format: date-time
                             type: string
                         required:
@@ -959,11 +1009,11 @@ spec:
                         type: object
                       type: array
                     createdAt:
-                      description: When the key was made.
+                      description: When the key was created.
                       format: date-time
                       type: string
                     digest:
-                      description: A one-way hash of the value.
+                      description: A one-way hash of the key's value.
                       type: string
                     dueAt:
                       description: >-
@@ -984,11 +1034,13 @@ spec:
                       type: array
                     id:
                       description: >-
-                        The vendor's id of the key. An entry without one stands for whatever a Secret
+                        The vendor's id of the key. If empty, this entry stands for whatever a Secret
                         of this name held before the object's first key.
                       type: string
                     madeFor:
-                      description: The object that the key was made for. No other may use or revoke it.
+                      description: >-
+                        The object that the key was created for. No other object may use or revoke the
+                        key.
                       properties:
                         name:
                           description: The object's name.
@@ -997,12 +1049,12 @@ spec:
                           description: The object's namespace.
                           type: string
                         part:
-                          description: The part of the account that has the key, such as a Kafka cluster.
+                          description: Where in the vendor's account the key lives, such as the id of a Kafka cluster.
                           type: string
                         takenOverAt:
                           description: >-
-                            When the object took the key over from one that was deleted under Retain. Of
-                            two objects with one key, the later keeps it.
+                            When the object adopted the key from an object that was deleted under Retain.
+                            If two objects have the same key, the one that adopted it later keeps it.
                           format: date-time
                           type: string
                       required:
@@ -1011,8 +1063,8 @@ spec:
                       type: object
                     missing:
                       description: >-
-                        The vendor no longer lists the key. A listing can be wrong, so the key stays
-                        here until it is known to be gone.
+                        True if the vendor no longer lists the key. The vendor's list can be wrong, so
+                        the entry stays until the key is known to be gone.
                       type: boolean
                     name:
                       description: The key's name at the vendor.
@@ -1026,17 +1078,17 @@ spec:
                             description: Another spelling of the same permission.
                             type: string
                           guard:
-                            description: >-
-                              The permission is dangerous, so a wildcard does not match it. A rule must
-                              contain this word.
+                            description: "Set if the permission is dangerous. A wildcard does not allow such a permission: the pattern in allow[].grants must contain this word."
                             type: string
                           narrowed:
                             description: >-
-                              This is the read-only form of a permission. A rule that allows the full form
-                              allows this one too.
+                              True if this is the read-only form of a permission. A rule that allows the full
+                              form also allows the read-only form.
                             type: boolean
                           text:
-                            description: The permission as a rule spells it, such as agent/vci_1.
+                            description: >-
+                              The permission as it is written in an account's allow[].grants, such as
+                              agent/vci_1.
                             type: string
                         required:
                         - text
@@ -1044,35 +1096,41 @@ spec:
                       type: array
                     podsAtSwitch:
                       description: >-
-                        The Pods of the seconds around the switch that were there just after it. Any
-                        other has a later key.
+                        The Pods that existed just after the key was replaced in the Secret. Any other
+                        Pod has a newer key. Only the operator reads this.
                       properties:
                         names:
-                          description: The same by name, as earlier releases wrote it.
+                          description: >-
+                            The names of such Pods, which earlier releases of the operator recorded instead
+                            of UIDs.
                           items:
                             type: string
                           type: array
                         othersUntil:
-                          description: A Pod that was scheduled by this time was there, whether it is listed or not.
+                          description: >-
+                            Every Pod that was created by this time counts as having existed when the key
+                            was replaced, even if uids does not list it.
                           format: date-time
                           type: string
                         uids:
-                          description: Up to 50 of those Pods, by UID.
+                          description: >-
+                            The UIDs of up to 50 Pods that were created after othersUntil and existed when
+                            the key was replaced.
                           items:
                             type: string
                           type: array
                       type: object
                     probes:
                       description: >-
-                        One-way hashes by which the key is recognised inside a longer text, once its
-                        value is no longer at hand.
+                        One-way hashes by which the operator recognises the key inside a longer text,
+                        after the key's value has left the Secret.
                       items:
                         type: string
                       type: array
                     readOnce:
                       description: >-
-                        The key has had a spec under which rotation.mountsReload is false by default. A
-                        later spec does not change that default.
+                        True if rotation.mountsReload has defaulted to false at any time while this key
+                        was current. The default then stays false for this key, even if the spec changes.
                       type: boolean
                     reference:
                       description: A second id that the vendor gave, sent when the key is revoked.
@@ -1084,27 +1142,29 @@ spec:
                       format: date-time
                       type: string
                     returns:
-                      description: How often the overlap has started anew. Each time, workloads are rolled again.
+                      description: >-
+                        How often the overlap has started again because the key came back into the
+                        Secret. Workloads are restarted again each time.
                       maximum: 65535.0
                       minimum: 0.0
                       type: integer
                     revokeNow:
-                      description: The revoke-previous annotation has ended this key's overlap.
+                      description: True if the revoke-previous annotation has ended this key's overlap.
                       type: boolean
                     revoked:
                       description: >-
-                        The key is revoked. It stays here for as long as Pods have it, so that they are
-                        named and replaced.
+                        True if the key is revoked. The entry stays while Pods still have the key, so
+                        that those Pods can be reported and replaced.
                       type: boolean
                     searched:
                       description: >-
-                        The Secrets that the namespace's Pods name have been searched for copies of the
-                        key.
+                        True once the Secrets that the namespace's Pods use have been searched for
+                        copies of the key.
                       type: boolean
                     switchedAt:
                       description: >-
-                        The same moment or a little later, by the API server's clock, which also dates
-                        Pods.
+                        When the Secret stopped holding the key, or slightly later, by the API server's
+                        clock. The operator compares this time with the creation times of Pods.
                       format: date-time
                       type: string
                   required:
@@ -1115,31 +1175,36 @@ spec:
                   type: object
                 type: array
               revokePreviousRequested:
-                description: The same for the revoke-previous annotation.
+                description: >-
+                  A value of the revoke-previous annotation that is still to be carried out, even
+                  if the annotation is removed.
                 type: string
               revoked:
                 description: >-
-                  The revoke annotation has ended all keys. No key is made until the rotate
-                  annotation has a new value.
+                  True if the revoke annotation has revoked all of the object's keys. No key is
+                  created until the rotate annotation has a new value.
                 type: boolean
               rotateRequested:
                 description: >-
                   A value of the rotate annotation that is still to be carried out, even if the
-                  annotation goes.
+                  annotation is removed.
                 type: string
               secretImmutable:
-                description: That Secret is immutable, so kubelets do not update its mounts.
+                description: True if the Secret is immutable, so that kubelets do not update its mounts.
                 type: boolean
               secretName:
                 description: The Secret that holds the key.
                 type: string
               secretOwned:
                 description: >-
-                  Whether that Secret had the object as its owner when last seen. One that loses
-                  it in a deletion was orphaned.
+                  Whether the Secret had an owner reference to this object when last seen. If the
+                  reference disappears while the object is being deleted, the deletion has
+                  orphaned the Secret.
                 type: boolean
               secretUid:
-                description: The UID of that Secret, by which it is recognised after any edit.
+                description: >-
+                  The UID of the Secret, by which the operator recognises the Secret after any
+                  edit.
                 type: string
               tooOldSince:
                 description: >-
@@ -1149,8 +1214,8 @@ spec:
                 type: string
               wording:
                 description: >-
-                  The edition of the conditions' messages. A later release does not write a
-                  status only to reword it.
+                  The version of the wording of the conditions' messages. Only the operator reads
+                  this.
                 maximum: 255.0
                 minimum: 0.0
                 type: integer
@@ -1168,8 +1233,8 @@ spec:
           rule: "(has(self.spec.secret) && has(self.spec.secret.name) ? self.spec.secret.name : self.metadata.name) == (has(oldSelf.spec.secret) && has(oldSelf.spec.secret.name) ? oldSelf.spec.secret.name : oldSelf.metadata.name) || !has(oldSelf.status) || !(has(oldSelf.status.current) || has(oldSelf.status.pending) || has(oldSelf.status.retiring) || has(oldSelf.status.abandoned))"
         - fieldPath: .spec.secret.type
           message: >-
-            cannot be changed, as a Secret's type cannot; create another object for the
-            other type
+            cannot be changed, because Kubernetes does not allow a Secret's type to change;
+            create another object for the other type
           rule: "(has(self.spec.secret) && has(self.spec.secret.type) && self.spec.secret.type != '' ? self.spec.secret.type : 'Opaque') == (has(oldSelf.spec.secret) && has(oldSelf.spec.secret.type) && oldSelf.spec.secret.type != '' ? oldSelf.spec.secret.type : 'Opaque')"
     served: true
     storage: true

@@ -249,12 +249,12 @@ impl Engine {
 
     /// Records that a fresh list of the labelled Secrets has begun to arrive. `watched` is the list's namespace, or
     /// `None` for all namespaces.
-    pub fn secrets_listing(&self, watched: Option<&str>) {
+    pub fn secret_list_started(&self, watched: Option<&str>) {
         self.shared.state.lock().begin_secret_relist(watched);
     }
 
     /// Records that the fresh list of labelled Secrets is complete, and forgets the cached Secrets that it lacked.
-    pub fn secrets_listed(&self, watched: Option<&str>) {
+    pub fn secret_list_ended(&self, watched: Option<&str>) {
         self.shared.state.lock().finish_secret_relist(watched);
     }
 }

@@ -16,7 +16,7 @@ pub use crate::{
         secrets::Secrets,
     },
     digest::digest,
-    engine::{Engine, concurrency::IN_ALL as RECONCILES_OF_AN_ACCOUNT},
+    engine::{Engine, concurrency::ACCOUNT_CONCURRENCY as RECONCILES_OF_AN_ACCOUNT},
     lifecycle::{
         account::{admission::judge, allow_rules::admit},
         create::fingerprint::fingerprint,
@@ -40,6 +40,6 @@ pub use crate::{
     vendors::{
         Acl, Connection, CreatedKey, Credentials, Error, Handle, KINDS, KeyIdentity, KeyValue, Kind,
         ListReply, Listed, NameRule, Permission, Permit, Result, Vendor, crds,
-        transport::pace::{Fence, PATIENT, Pacer},
+        transport::pace::{FOLLOW_UP_WAIT, Fence, Pacer},
     },
 };

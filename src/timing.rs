@@ -45,12 +45,12 @@ pub const LATEST_SEND: SignedDuration = seconds(15);
 pub const CALL_DEADLINE: SignedDuration = seconds(30);
 /// How long a create or an ACL write can take to show in a listing, from the time that the status records for it. After
 /// that, the create is abandoned, or the ACL is no longer expected.
-pub const LANDING: SignedDuration = seconds(60);
+pub const LONGEST_CREATE: SignedDuration = seconds(60);
 /// How long listings are still searched for the key of an abandoned create.
-pub const WATCHED: SignedDuration = seconds(86_400);
+pub const SEARCH_PERIOD: SignedDuration = seconds(86_400);
 /// How long listings are searched for the key of an abandoned create whose name has no random suffix. The search is
 /// short, because someone else could create a key of that name.
-pub const WATCHED_EXACT: SignedDuration = seconds(300);
+pub const SEARCH_PERIOD_EXACT: SignedDuration = seconds(300);
 /// How long the operator waits, beyond the account's settleTime, for a listing to show a new key. After that, the key
 /// is abandoned.
 pub const MUST_BE_LISTED: SignedDuration = seconds(120);
@@ -59,12 +59,12 @@ pub const MUST_BE_LISTED: SignedDuration = seconds(120);
 pub const CLOCK_TOLERANCE: SignedDuration = seconds(120);
 /// The margin for comparing a vendor's time with the operator's. Vendors round their times, so two times can differ
 /// even if the clocks agree.
-pub const WHOLE_SECONDS: SignedDuration = seconds(2);
+pub const ROUNDING_MARGIN: SignedDuration = seconds(2);
 /// The pause before the operator tries again to add an ACL that the vendor has refused. It is also the longest pause
 /// after a refused create.
-pub const AFTER_REFUSED_GRANT: SignedDuration = seconds(900);
+pub const LONGEST_REFUSAL_PAUSE: SignedDuration = seconds(900);
 /// The pause after the vendor has refused a revocation or a removal of ACLs. It is shorter than
-/// [`AFTER_REFUSED_GRANT`], because the key or the ACL stays valid meanwhile.
+/// [`LONGEST_REFUSAL_PAUSE`], because the key or the ACL stays valid meanwhile.
 pub const AFTER_REFUSED_REVOCATION: SignedDuration = seconds(120);
 /// The pause before a revocation is repeated, if the vendor has said that the key is gone and still lists it.
 pub const AFTER_FALSE_GONE: SignedDuration = seconds(20);
@@ -93,7 +93,7 @@ pub const ID_CHECK: SignedDuration = seconds(5);
 pub const SERVER_CLOCK_ERROR: SignedDuration = seconds(1);
 /// How long after a switch a Pod must be created for its creation time to be certainly later than the switch. This
 /// allows for [`SERVER_CLOCK_ERROR`], and for the whole seconds in which Pods are dated.
-pub const CLUSTER_CLOCK: SignedDuration = seconds(2);
+pub const SWITCH_MARGIN: SignedDuration = seconds(2);
 /// How long before a container's start the kubelet may have read the Secret for the container's environment variables.
 pub const ENVIRONMENT_LEAD: SignedDuration = seconds(5);
 /// Pods that were created this long before a switch, or later, are recorded by UID, because their creation time alone
@@ -112,9 +112,13 @@ const _: () = {
     assert!(DRAIN.as_secs() > CALL_DEADLINE.as_secs());
     // The operator waits for a request until the request has been sent, has ended and can show in a listing.
     assert!(
-        LATEST_SEND.as_secs() + CALL_DEADLINE.as_secs() + LONGEST_LISTING_LAG.as_secs() <= LANDING.as_secs()
+        LATEST_SEND.as_secs() + CALL_DEADLINE.as_secs() + LONGEST_LISTING_LAG.as_secs()
+            <= LONGEST_CREATE.as_secs()
     );
-    assert!(LANDING.as_secs() < WATCHED_EXACT.as_secs() && WATCHED_EXACT.as_secs() <= WATCHED.as_secs());
+    assert!(
+        LONGEST_CREATE.as_secs() < SEARCH_PERIOD_EXACT.as_secs()
+            && SEARCH_PERIOD_EXACT.as_secs() <= SEARCH_PERIOD.as_secs()
+    );
     // The operator remembers its own revocations for longer than a listing can be late, so no late listing brings a
     // revoked key back.
     assert!(LISTING_LAG.as_secs() <= LONGEST_LISTING_LAG.as_secs());
@@ -122,7 +126,7 @@ const _: () = {
     // A revocation is not repeated before a listing can have shown its result.
     assert!(LONGEST_LISTING_LAG.as_secs() < AFTER_FALSE_GONE.as_secs());
     // Every Pod whose creation time is too close to a switch to tell which key it has is recorded by UID.
-    assert!(CLUSTER_CLOCK.as_secs() < AROUND_THE_SWITCH.as_secs());
+    assert!(SWITCH_MARGIN.as_secs() < AROUND_THE_SWITCH.as_secs());
     // A Pod that a restart creates is never mistaken for a Pod from before the switch.
-    assert!(SERVER_CLOCK_ERROR.as_secs() < CLUSTER_CLOCK.as_secs());
+    assert!(SERVER_CLOCK_ERROR.as_secs() < SWITCH_MARGIN.as_secs());
 };

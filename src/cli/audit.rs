@@ -87,7 +87,7 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
     let mut by_id = BTreeMap::new();
     let mut by_name = BTreeMap::new();
     for object in before.iter().chain(&after) {
-        let keys = object.status.keys().filter(|key| key.was_delivered() && object.may_own(key.made_for));
+        let keys = object.status.keys().filter(|key| key.was_in_secret() && object.may_own(key.made_for));
         for key in keys {
             // Another account's vendor can give the same id to a different key. So for an object of another account,
             // the key's name must match as well as its id.

@@ -101,7 +101,7 @@ fn is_it(key: &KnownKey, readings: &BTreeSet<String>, public: Option<&str>) -> b
 
 /// Returns the object's keys that have been written to its Secret, except those created for another object or scope.
 fn keys(object: &KeyObject) -> impl Iterator<Item = KnownKey<'_>> {
-    object.status.keys().filter(|key| key.was_delivered() && object.may_own(key.made_for))
+    object.status.keys().filter(|key| key.was_in_secret() && object.may_own(key.made_for))
 }
 
 fn object_row(object: &KeyObject, key: &KnownKey) -> Value {

@@ -42,11 +42,11 @@ pub async fn run(session: &Session, name: &str) -> Result {
     let search = |secret: KeySecret| {
         for (entry, _) in secret.entries().filter(|(entry, _)| Some(*entry) != account.kind.public_entry) {
             let Some(value) = secret.value(entry, account.kind.public_entry) else { continue };
-            let at_home = |key: &&Listed| {
+            let is_in_own_secret = |key: &&Listed| {
                 let here = (secret.namespace(), secret.name());
                 managed.get(key.id.as_str()).is_some_and(|o| (&*o.id.namespace, o.secret_name()) == here)
             };
-            let key = keys.iter().find(|key| key.resembles(&value)).filter(|key| !at_home(key));
+            let key = keys.iter().find(|key| key.resembles(&value)).filter(|key| !is_in_own_secret(key));
             finds.extend(key.map(|key| {
                 Find {
                     namespace: secret.namespace().into(),

@@ -143,7 +143,9 @@ async fn wait(session: &Session, args: &Args, chosen: &[&KeyObject], token: &str
         });
     }
     for (before, said) in open {
-        outcomes
-            .insert(before.id.clone(), Err(format!("not done after {timeout} ({said}); the request stays in effect")));
+        outcomes.insert(
+            before.id.clone(),
+            Err(format!("not done after {timeout} ({said}); the request stays in effect")),
+        );
     }
 }

@@ -143,7 +143,6 @@ pub async fn run(session: &Session, args: &Args) -> Result {
         wait(session, args, &asked, &mut outcomes).await;
     }
     output::rows(session.format, &columns, &rows(&|object| request::describe(&outcomes[&object.id])));
-    let way_out =
-        "; its old key may still be valid, so to revoke that key without a replacement, run kubectl apikey revoke";
+    let way_out = "; its old key may still be valid, so to revoke that key without a replacement, run kubectl apikey revoke";
     request::conclude(&outcomes, "rotations").map_err(|why| why + if args.revoke_now { way_out } else { "" })
 }

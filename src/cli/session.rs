@@ -34,7 +34,7 @@ use crate::{
     },
     vendors::{
         Connection, Error, KINDS, Kind, Listed, Permission, Permit, TokenStore, Vendor, adoption,
-        transport::pace::{Fence, PATIENT, Pacer},
+        transport::pace::{FOLLOW_UP_WAIT, Fence, Pacer},
     },
 };
 
@@ -305,7 +305,9 @@ impl Session {
 async fn is_rejected(account: &ApiKeyAccount, loaded: &Loaded) -> bool {
     let connection = Connection { account: &account.spec, credentials: &loaded.credentials, store: None };
     let listed = async {
-        (loaded.kind.connect)(connection)?.list(&Pacer::new(Fence::default()).permit(PATIENT).await?).await
+        (loaded.kind.connect)(connection)?
+            .list(&Pacer::new(Fence::default()).permit(FOLLOW_UP_WAIT).await?)
+            .await
     };
     matches!(listed.await, Err(Error::Rejected(_) | Error::Refused { .. }))
 }
@@ -345,7 +347,7 @@ pub struct Account {
 
 impl Account {
     pub async fn permit(&self) -> Result<Permit> {
-        self.pacer.permit(PATIENT).await.map_err(|error| format!("{error}; try again later"))
+        self.pacer.permit(FOLLOW_UP_WAIT).await.map_err(|error| format!("{error}; try again later"))
     }
 
     /// Returns the ids of the Kafka clusters that a WarpStream account names, either in `clusters` or without a
@@ -406,7 +408,7 @@ impl Account {
             keys.extend(list().await.unwrap_or_default().into_iter().filter(|key| !known.contains(&key.id)));
         }
         let found = found.map_err(|error| match Problem::of_vendor("list the vendor's keys", &error) {
-            problem if problem.is_passing() => {
+            problem if problem.is_temporary() => {
                 format!("cannot list the vendor's keys: {error}; try again later")
             }
             problem => problem.message,

@@ -46,7 +46,9 @@ fn summary(object: &KeyObject) -> Value {
             || status.too_old_since.is_some()
             || !status.missing_rights.is_empty())
         .then_some(ready.message.as_str()),
-        None => Some("the operator has not seen this object yet; check that the operator runs and watches this namespace"),
+        None => Some(
+            "the operator has not seen this object yet; check that the operator runs and watches this namespace",
+        ),
     };
     json!({
         "namespace": &*object.id.namespace, "name": &*object.id.name, "kind": object.id.kind.name,

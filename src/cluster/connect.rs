@@ -17,7 +17,7 @@ use crate::vendors::transport::proxy;
 pub fn client(file: Option<&Path>, context: Option<String>, role: &Impersonation) -> Result<Client, String> {
     use KubeconfigError::{CurrentContextNotSet, FindPath, ReadConfig};
     let context = context.filter(|name| !name.is_empty());
-    let is_chosen = file.is_some() || context.is_some();
+    let is_exact = file.is_some() || context.is_some();
     let (mut config, proxy) = match kubeconfig::load(file, context) {
         Ok(config) => {
             let proxy = proxy_for(&config)?;
@@ -25,7 +25,7 @@ pub fn client(file: Option<&Path>, context: Option<String>, role: &Impersonation
         }
         // There is no kubeconfig, so the program may be running in a Pod. A Pod reaches its own API server without a
         // proxy, because its proxy variables are meant for calls to vendors.
-        Err(error @ (FindPath | ReadConfig(..) | CurrentContextNotSet)) if !is_chosen => {
+        Err(error @ (FindPath | ReadConfig(..) | CurrentContextNotSet)) if !is_exact => {
             (Config::incluster().map_err(|_| kubeconfig::explain(&error, file))?, None)
         }
         Err(error) => return Err(kubeconfig::explain(&error, file)),

@@ -50,7 +50,7 @@ impl<'a, K: Resource + Clone> Pager<'a, K> {
         loop {
             let limit = self.params.limit.unwrap_or(self.most_objects);
             let (api, params) = (self.api, &self.params);
-            let _turn = self.limiter.0.acquire().await;
+            let _permit = self.limiter.0.acquire().await;
             let Some((page, size)) = call_list(fetch::<K, T>(api, params)).await? else {
                 self.params.limit = Some((limit / 8).max(1));
                 continue;

@@ -58,7 +58,9 @@ pub async fn with_remedy<T>(
     Err(Failure::Refused(
         refusal,
         match is_granted(client, need).await? {
-            true => format!("{why}; an admission policy or webhook refuses this, so have it let the operator through"),
+            true => format!(
+                "{why}; an admission policy or webhook refuses this, so have it let the operator through"
+            ),
             false => format!("{why}; set the chart's value {chart_value}"),
         },
     ))

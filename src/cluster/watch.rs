@@ -37,18 +37,12 @@ pub enum Update<K> {
     /// The first page of a new list has arrived. The list's objects follow, and then `Listed`.
     Listing,
     /// An object was added or changed. `relisted` is true if the object comes from a list and not from a watch event.
-    Changed {
-        object: K,
-        relisted: bool,
-    },
+    Changed { object: K, relisted: bool },
     /// The object with this metadata exists, but cannot be decoded.
     Unreadable(Box<ObjectMeta>),
     /// An object was deleted. `version` is `None` if no watch event reported that, and the object was only absent from
     /// a new list.
-    Deleted {
-        meta: Box<ObjectMeta>,
-        version: Option<u64>,
-    },
+    Deleted { meta: Box<ObjectMeta>, version: Option<u64> },
     /// The list is complete.
     Listed,
     /// The API server has refused the list or the watch, after several failures in a row.

@@ -32,12 +32,12 @@ pub async fn work(engine: Arc<Shared>, name: String, wake: Arc<Notify>) {
         // before it can be written to its Secret.
         let may_work = engine.active() || engine.fence.is_open() && !engine.creates.is_empty();
         let settled = may_work && {
-            let prepared = worker.prepare().await.inspect_err(|failure| worker.unprepared(failure));
+            let prepared = worker.prepare().await.inspect_err(|failure| worker.report_setup_failure(failure));
             engine.state.lock().notice_time(engine.cluster.now());
             alarm = worker.with(|account| lister::start_if_due(engine, account)).flatten();
             alarm = alarm.into_iter().chain(worker.with(|account| account.choice.again_at).flatten()).min();
             let reported = worker.report().await;
-            prepared.and(reported).inspect_err(|failure| worker.complain(failure)).is_ok()
+            prepared.and(reported).inspect_err(|failure| worker.log_failure(failure)).is_ok()
         };
         let alarm = alarm.into_iter().chain((!settled).then(|| engine.cluster.now() + RETRY)).min();
         tokio::select! { biased; () = worker.wake.notified() => {}, () = engine.sleep_until(alarm) => {} }
@@ -57,7 +57,7 @@ impl Worker {
     }
 
     /// Logs a failure to update the account, unless the account has merely changed or gone meanwhile.
-    fn complain(&self, failure: &Failure) {
+    fn log_failure(&self, failure: &Failure) {
         if !matches!(failure, Failure::Conflict | Failure::NotFound) {
             tracing::warn!(account = self.name, "cannot update the account: {failure}");
         }
@@ -65,7 +65,7 @@ impl Worker {
 
     /// Reports a failure of [`Self::prepare`] in the conditions of an account that has no connection, and of its
     /// objects.
-    fn unprepared(&self, failure: &Failure) {
+    fn report_setup_failure(&self, failure: &Failure) {
         let (Failure::Refused(_, why) | Failure::Unavailable(why) | Failure::Overloaded(why)) = failure
         else {
             return;
@@ -80,11 +80,11 @@ impl Worker {
     /// so the account's objects are requeued to report the problem instead of waiting in silence.
     fn not_connected(&self, problem: Problem) {
         let failure = Some(problem);
-        let is_news = |account: &mut Account| {
+        let has_changed = |account: &mut Account| {
             account.connection.is_none()
                 && std::mem::replace(&mut account.scope_mut(None).failure, failure.clone()) != failure
         };
-        if self.with(is_news) == Some(true) {
+        if self.with(has_changed) == Some(true) {
             self.engine.state.lock().requeue_keys(|key| key.account() == self.name);
         }
     }
@@ -132,7 +132,7 @@ impl Worker {
             account.choice.under_way |= has_changed;
             (has_changed || is_retry).then(|| (account.stored.spec.clone(), account.choice.under_way))
         };
-        let Some((spec, is_news)) = self.with(take_up).flatten() else { return Ok(()) };
+        let Some((spec, has_changed)) = self.with(take_up).flatten() else { return Ok(()) };
 
         let seed = credentials::load(&*engine.cluster, &engine.operator_namespace, &spec).await;
         engine.state.lock().credentials.extend(seed.iter().flat_map(|loaded| loaded.digests.clone()));
@@ -180,7 +180,7 @@ impl Worker {
             }
             Ok(())
         });
-        if is_news || before != self.with(|account| account.choice.sign_in.clone()) {
+        if has_changed || before != self.with(|account| account.choice.sign_in.clone()) {
             engine.state.lock().requeue_keys(|key| key.account() == self.name);
         }
         outcome.unwrap_or(Ok(()))

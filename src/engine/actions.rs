@@ -159,7 +159,7 @@ async fn find_pods(reconcile: &mut Reconcile<'_>) -> Result {
     // The list of Pods must have started after the last switch and after any deletion, or it could miss a holder. Both
     // happened before this process first saw the present versions of the object and its Secret.
     let since = reconcile.worker.memory.seen.both_at();
-    match reconcile.step_aside(pods::get(engine, &namespace, since)).await {
+    match reconcile.without_slot(pods::get(engine, &namespace, since)).await {
         // The namespace is being deleted, and the operator has lost its right to list Pods there. Waiting for a list
         // would block the deletion forever, and the Pods end with the namespace, so go on as if there were none.
         Found::Pods(Err(failure)) if reconcile.has_lost_its_namespace(&failure) => {

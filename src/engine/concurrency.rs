@@ -12,7 +12,7 @@ use crate::vendors::transport::queue::{FairQueue, Priority};
 pub const CONCURRENCY: usize = 16;
 /// The most reconciles that run at once for one account in all namespaces together. This exceeds `CONCURRENCY`, so that
 /// a namespace whose requests are slow cannot take every slot.
-pub const IN_ALL: usize = 24;
+pub const ACCOUNT_CONCURRENCY: usize = 24;
 
 #[derive(Default)]
 pub struct ConcurrencyLimit(Mutex<Counts>);
@@ -34,7 +34,7 @@ impl ConcurrencyLimit {
         let (sender, granted) = oneshot::channel();
         self.0.lock().queue.push(priority, namespace, sender);
         self.serve();
-        granted.await.expect("a waiter leaves the line only with a slot")
+        granted.await.expect("a waiter leaves the queue only with a slot")
     }
 
     fn serve(self: &Arc<Self>) {
@@ -47,7 +47,7 @@ impl ConcurrencyLimit {
 
     fn next(self: &Arc<Self>) -> Option<(oneshot::Sender<Slot>, Slot)> {
         let Counts { running, queue } = &mut *self.0.lock();
-        while running.values().sum::<usize>() < IN_ALL {
+        while running.values().sum::<usize>() < ACCOUNT_CONCURRENCY {
             let (namespace, waiter) = queue.pop(|namespace| running.get(namespace) < Some(&CONCURRENCY))?;
             if !waiter.is_closed() {
                 *running.entry(namespace.clone()).or_default() += 1;

@@ -213,7 +213,12 @@ impl Collector for Gauges {
         let unrevoked = objects()
             .map(|o| (labels(o), keys_due_to_go(o, now, server_ahead) as i64))
             .filter(|row| row.1 > 0);
-        gauge(&mut encoder, "unrevoked_keys", "Keys that should have been revoked and may still be valid", unrevoked)?;
+        gauge(
+            &mut encoder,
+            "unrevoked_keys",
+            "Keys that should have been revoked and may still be valid",
+            unrevoked,
+        )?;
 
         let served = known
             .watched

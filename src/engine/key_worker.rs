@@ -151,8 +151,8 @@ async fn run(reconcile: &mut Reconcile<'_>) -> Option<NextReconcile> {
             return None;
         }
         let action = snapshot::next_action(reconcile)?;
-        let step = action.id();
-        tracing::trace!(object = %reconcile.draft.object().id, ?step, "decided");
+        let action_id = action.id();
+        tracing::trace!(object = %reconcile.draft.object().id, ?action_id, "decided");
         match actions::perform(reconcile, action).await {
             Ok(Progress::Continue) => {}
             Ok(Progress::Idle { wake, retry }) => return Some(NextReconcile { wake, retry }),
@@ -162,14 +162,14 @@ async fn run(reconcile: &mut Reconcile<'_>) -> Option<NextReconcile> {
             }
             Err(ActionError::Stale) => reconcile.read().await.ok()?,
             Err(ActionError::Failed(problem)) => {
-                tracing::debug!(object = %reconcile.draft.object().id, ?step, problem.message, "step failed");
+                tracing::debug!(object = %reconcile.draft.object().id, ?action_id, problem.message, "step failed");
                 // `Action::Idle` fails when the status cannot be written. No condition can report that failure, so it
                 // is logged as a warning.
-                if step == ActionId::Idle {
+                if action_id == ActionId::Idle {
                     tracing::warn!(object = %reconcile.draft.object().id, "{}", problem.message);
                     return None;
                 }
-                reconcile.findings.failed.insert(step, problem);
+                reconcile.findings.failed.insert(action_id, problem);
             }
         }
     }

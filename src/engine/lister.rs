@@ -31,7 +31,7 @@ use crate::{
     timing::LONGEST_LISTING_LAG,
     vendors::{
         self, Error, Permit,
-        transport::{large_replies, pace::PATIENT},
+        transport::{large_replies, pace::FOLLOW_UP_WAIT},
     },
 };
 
@@ -39,7 +39,7 @@ use crate::{
 const SLOW: Duration = Duration::from_secs(5);
 const MINUTE: SignedDuration = SignedDuration::from_mins(1);
 /// The longest time between the listings of an account that is on hold, which show whether the missing keys are back.
-const WHILE_STALLED: SignedDuration = SignedDuration::from_secs(30);
+const WHILE_ON_HOLD: SignedDuration = SignedDuration::from_secs(30);
 /// Each listing of the last minute, beyond the first two, delays the next requested listing by this much. A stream of
 /// new objects then shares a few listings instead of causing one each.
 const GAP: SignedDuration = SignedDuration::from_millis(250);
@@ -54,7 +54,7 @@ const SMALL_LISTING: usize = 1 << 20;
 /// Returns when the scope's next full listing is due, or `None` if the scope needs no regular listings.
 fn next_full(account: &Account, name: Option<&str>) -> Option<Timestamp> {
     let scope = account.scope(name)?;
-    let stalled = trust::hold_on_creates(&account.assessed).is_some();
+    let is_on_hold = trust::hold_on_creates(&account.assessed).is_some();
     let confirmed = account.assessed.last_confirm_missing.as_ref();
     if name.is_none()
         && (scope.schedule.last_full.is_none()
@@ -65,12 +65,12 @@ fn next_full(account: &Account, name: Option<&str>) -> Option<Timestamp> {
     // The account's API keys are listed even if no object uses them, to check the credential. That check is skipped
     // while another scope is in use and there is no hold, since that scope's listings check the credential too.
     let needed = scope.in_use
-        || account.strays.are_in(name)
-        || name.is_none() && (stalled || !account.named_scopes().any(|(_, scope)| scope.in_use));
+        || account.strays.has_any_in(name)
+        || name.is_none() && (is_on_hold || !account.named_scopes().any(|(_, scope)| scope.in_use));
     let interval = account.stored.spec.check_interval();
-    let interval = if stalled { interval.min(WHILE_STALLED) } else { interval };
+    let interval = if is_on_hold { interval.min(WHILE_ON_HOLD) } else { interval };
     let interval =
-        if account.strays.await_a_check(name) { interval.min(LONGEST_LISTING_LAG) } else { interval };
+        if account.strays.needs_another_listing(name) { interval.min(LONGEST_LISTING_LAG) } else { interval };
     needed.then(|| scope.schedule.last_full.map_or(Timestamp::MIN, |last| last + interval))
 }
 
@@ -97,7 +97,7 @@ fn start_scope_if_due(
     if now < due {
         return Some(due);
     }
-    let run = Run {
+    let run = ListingRun {
         ticket: schedule.running.insert(Arc::new(())).clone(),
         engine: engine.clone(),
         name: account.stored.name_any(),
@@ -112,7 +112,7 @@ fn start_scope_if_due(
 }
 
 /// One listing of one scope, from the call to the vendor until the result is cached.
-struct Run {
+struct ListingRun {
     engine: Arc<Shared>,
     name: String,
     scope: Option<String>,
@@ -126,7 +126,7 @@ struct Run {
     ticket: Arc<()>,
 }
 
-impl Run {
+impl ListingRun {
     async fn list(self) {
         let mut call = pin!(self.call());
         let result = match timeout(SLOW, &mut call).await {
@@ -150,7 +150,7 @@ impl Run {
 
     async fn call(&self) -> vendors::Result<Listing> {
         let _alone = self.pages.write().await;
-        let permit = self.connection.pacer.permit(PATIENT).await?;
+        let permit = self.connection.pacer.permit(FOLLOW_UP_WAIT).await?;
         let listed = large_replies::one_listing(self.fetch(&permit)).await;
         self.engine.observe(&self.name, &self.connection.pacer, "list", &listed);
         listed
@@ -247,8 +247,8 @@ impl Run {
         // too, so that its retries do not keep the whole account in backoff.
         let pause = match error {
             Error::Paced(_) | Error::NotSent(_) => LONGEST_GAP,
-            Error::Throttled { retry_after: Some(wait), .. } if *wait > PATIENT => LONGEST_GAP,
-            _ if !problem.is_passing() => MINUTE,
+            Error::Throttled { retry_after: Some(wait), .. } if *wait > FOLLOW_UP_WAIT => LONGEST_GAP,
+            _ if !problem.is_temporary() => MINUTE,
             _ if self.scope.is_some() => LONGEST_GAP,
             _ => GAP,
         };
@@ -336,11 +336,11 @@ impl Run {
             return;
         }
         let Some(mut account) = state.accounts.remove(&self.name) else { return };
-        let stall = account.assessed.hold;
+        let hold = account.assessed.hold;
         let failure = account.scope_mut(name).failure.clone();
         change(&mut account, &state);
 
-        let stall_changed = account.assessed.hold != stall;
+        let hold_changed = account.assessed.hold != hold;
         let scope = account.scope_mut(name);
         if ended {
             scope.schedule.running = None;
@@ -351,7 +351,7 @@ impl Run {
         // those keys concerns the objects of every scope.
         let concerns_all =
             name.is_none() && (scope.failure != failure || scope.slow && scope.listing.is_none());
-        if stall_changed || concerns_all {
+        if hold_changed || concerns_all {
             state.requeue_keys(|key| key.account() == self.name);
         } else if scope.failure != failure || ended && self.full && failure.is_none() {
             state.requeue_keys(|key| self.lists(key));

@@ -42,7 +42,7 @@ pub async fn get(engine: &Arc<Shared>, name: &Arc<str>, since: Timestamp) -> Fou
     };
     let pages = pods.as_ref().map_or(0, |pods| pods.len()) / PER_PAGE as usize + 1;
     let mut known = namespace.known.lock();
-    known.paid_at = known.paid_at.max(started) + PAGE_COST * pages as i32;
+    known.budget_used_until = known.budget_used_until.max(started) + PAGE_COST * pages as i32;
     let earlier = known.last.replace(CachedList { started, pods: pods.clone(), version, watch: None });
     // The new list has ended the old list's watch. Start another watch, or each object that is still waiting for Pods
     // would need a new list.
@@ -63,7 +63,7 @@ pub fn wake_on_change(engine: &Arc<Shared>, object: &ObjectId) {
 /// Starts a watch that keeps the namespace's last list of Pods up to date. Does nothing if a watch has already been
 /// started from that list, or if the operator may not watch Pods in the namespace.
 fn start_watch(engine: &Arc<Shared>, name: &Arc<str>, namespace: &Arc<Namespace>, known: &mut Known) {
-    let Some(last) = known.last.as_mut().filter(|_| !known.polled) else { return };
+    let Some(last) = known.last.as_mut().filter(|_| !known.watch_refused) else { return };
     let Some(version) = last.version.take() else { return };
     let replaced = CancellationToken::new();
     last.watch = Some(replaced.clone().drop_guard());
@@ -93,7 +93,7 @@ async fn watch(engine: Arc<Shared>, name: Arc<str>, namespace: Arc<Namespace>, v
         while engine.cluster.now() < namespace.known.lock().asked_at + KEPT {
             if timeout(KEPT.unsigned_abs(), changed.notified()).await.is_ok() {
                 tokio::time::sleep(GATHERING).await;
-                wake_those_with_a_step(&engine, &name, &mut namespace.known.lock());
+                wake_objects_without_holders(&engine, &name, &mut namespace.known.lock());
             }
         }
     };
@@ -103,17 +103,17 @@ async fn watch(engine: Arc<Shared>, name: Arc<str>, namespace: Arc<Namespace>, v
         () = wake_waiters => None,
     };
     let mut known = namespace.known.lock();
-    known.polled = matches!(failure, Some(Failure::Refused(..)));
+    known.watch_refused = matches!(failure, Some(Failure::Refused(..)));
     known.last.iter_mut().for_each(|last| last.watch = None);
 }
 
 /// Wakes the namespace's workload worker, and requeues each waiting object that has a key whose last holder has gone.
-fn wake_those_with_a_step(engine: &Shared, namespace: &str, known: &mut Known) {
+fn wake_objects_without_holders(engine: &Shared, namespace: &str, known: &mut Known) {
     let Some(CachedList { pods: Ok(pods), .. }) = &known.last else { return };
     let mut state = engine.state.lock();
     state.replacing.get(namespace).inspect(|replacing| replacing.wake.notify_one());
     known.waiters.retain(|id| match state.keys.get_mut(id) {
-        Some(key) if holders::have_gone(pods, key.latest()) => {
+        Some(key) if holders::lost_last_holder(pods, key.latest()) => {
             key.requeue();
             false
         }

@@ -62,7 +62,7 @@ impl Reconcile<'_> {
     /// Awaits `slow`, and gives up the concurrency slot meanwhile so that another reconcile can run. If `slow` is ready
     /// at once, the slot is kept. Otherwise reconciles that were woken together would all be half done, and in memory,
     /// at the same time.
-    pub async fn step_aside<T>(&mut self, slow: impl Future<Output = T>) -> T {
+    pub async fn without_slot<T>(&mut self, slow: impl Future<Output = T>) -> T {
         let mut slow = pin!(slow);
         if let Poll::Ready(outcome) = poll!(&mut slow) {
             return outcome;

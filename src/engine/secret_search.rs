@@ -14,7 +14,7 @@ use crate::{
     api::key::is_object_name,
     cluster::request,
     lifecycle::model::{object::KeyObject, probe::Search, secret::KeySecret},
-    timing::CLUSTER_CLOCK,
+    timing::SWITCH_MARGIN,
 };
 
 /// Looks for the object's keys in each Secret that `search` names, and adds the results to the reconcile's findings.
@@ -25,7 +25,7 @@ pub async fn search(reconcile: &mut Reconcile<'_>, search: &Search) -> Result {
     let newest_pod =
         reconcile.findings.pods.iter().flat_map(|pods| pods.values()).map(|pod| pod.created).max();
     let newest_pod =
-        newest_pod.and_then(|time| time.checked_sub(engine.cluster.server_ahead() - CLUSTER_CLOCK).ok());
+        newest_pod.and_then(|time| time.checked_sub(engine.cluster.server_ahead() - SWITCH_MARGIN).ok());
     let asked = engine.cluster.now();
     let since = reconcile
         .worker
@@ -38,7 +38,7 @@ pub async fn search(reconcile: &mut Reconcile<'_>, search: &Search) -> Result {
     for name in &search.secrets {
         let secret = match *name == object.secret_name() {
             true => Ok(reconcile.secret.clone()),
-            false => reconcile.step_aside(read(engine, &object, name, since)).await,
+            false => reconcile.without_slot(read(engine, &object, name, since)).await,
         };
         let secret = match secret {
             Err(failure) if reconcile.has_lost_its_namespace(&failure) => None,

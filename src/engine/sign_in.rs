@@ -19,7 +19,7 @@ use crate::{
         model::{action::Priority, object::KeyObject, problem::Problem, secret::KeySecret, snapshot::SignIn},
     },
     timing::LONGEST_LISTING_LAG,
-    vendors::{self, Connection, Error, KeyValue, Permit, transport::pace::PATIENT},
+    vendors::{self, Connection, Error, KeyValue, Permit, transport::pace::FOLLOW_UP_WAIT},
 };
 
 /// Asks the account's worker to choose the credential again, if `object` is the account's `managedCredential` and its
@@ -131,7 +131,8 @@ pub async fn choose(
             continue;
         };
         let expected = expected_keys(engine, name);
-        let listed = async { listed_with(engine, spec, &loaded, &pacer.permit(PATIENT).await?).await }.await;
+        let listed =
+            async { listed_with(engine, spec, &loaded, &pacer.permit(FOLLOW_UP_WAIT).await?).await }.await;
         // A refused credential is counted in the metrics but not reported to the pacer, which would otherwise slow down
         // the calls of the credential that works.
         engine.metrics.count_call(
@@ -162,7 +163,9 @@ fn expected_keys(engine: &Shared, account: &str) -> BTreeSet<String> {
     let state = engine.state.lock();
     let objects = state.objects_of(account).filter(|object| object.spec.scope().is_none());
     let keys = objects.flat_map(|object| trust::live_keys(object, now));
-    keys.filter(|key| key.made_by + LONGEST_LISTING_LAG < now).map(|key| key.id.into()).collect()
+    keys.filter(|key| key.created_no_later_than + LONGEST_LISTING_LAG < now)
+        .map(|key| key.id.into())
+        .collect()
 }
 
 /// Tests the managed credential's new key before it replaces the old key in the Secret, so that the account cannot lock

@@ -282,17 +282,17 @@ impl State {
 
     pub fn store_secret(&mut self, secret: &KeySecret, relisted: bool) {
         let id: SecretId = (secret.namespace().into(), secret.name().into());
-        let slot = self.secrets.entry(id.clone()).or_default();
-        if secret.version() > slot.version || relisted {
+        let cached = self.secrets.entry(id.clone()).or_default();
+        if secret.version() > cached.version || relisted {
             // The watch reports only Secrets with the operator's label. A Secret without the label is not cached,
             // because nothing would keep the cached copy up to date.
             let watched = secret.is_watched();
             let json = SecretJson::new(&secret.inner);
-            slot.large = json.is_none();
+            cached.large = json.is_none();
             let json = json.filter(|_| watched);
             let mut owners = secret.owners().filter(|owner| owner.api_version.starts_with(GROUP));
             let exists = |uid: &str| {
-                slot.users.iter().any(|user| self.keys.get(user).is_some_and(|key| key.stored.uid == uid))
+                cached.users.iter().any(|user| self.keys.get(user).is_some_and(|key| key.stored.uid == uid))
             };
             // The garbage collector deletes a restored Secret whose owner reference names a key object that no longer
             // exists, so keep a copy of such a Secret. The owner may only seem absent because its watch is late, and
@@ -302,12 +302,12 @@ impl State {
             {
                 self.collected.keep(id.clone(), json.clone(), self.time);
             }
-            slot.version = secret.version();
-            slot.secret = json.map(|json| (json, secret.written));
-            (slot.not_relisted, slot.deleted) = (false, false);
+            cached.version = secret.version();
+            cached.secret = json.map(|json| (json, secret.written));
+            (cached.not_relisted, cached.deleted) = (false, false);
             let before =
-                std::mem::replace(&mut slot.handover, strays::handover_of(secret).filter(|_| watched));
-            if before != slot.handover {
+                std::mem::replace(&mut cached.handover, strays::handover_of(secret).filter(|_| watched));
+            if before != cached.handover {
                 strays::handover_has_gone(self, before);
             }
         }
@@ -315,11 +315,12 @@ impl State {
     }
 
     pub fn remove_secret(&mut self, id: &SecretId, version: Option<u64>) {
-        if let Some(slot) = self.secrets.get_mut(id).filter(|slot| version.is_none_or(|v| v >= slot.version))
+        if let Some(cached) =
+            self.secrets.get_mut(id).filter(|cached| version.is_none_or(|v| v >= cached.version))
         {
-            slot.version = version.unwrap_or_default();
-            slot.deleted = true;
-            let handover = slot.handover.take();
+            cached.version = version.unwrap_or_default();
+            cached.deleted = true;
+            let handover = cached.handover.take();
             strays::handover_has_gone(self, handover);
             self.secret_touched(id, true);
         }
@@ -328,15 +329,17 @@ impl State {
     pub fn begin_secret_relist(&mut self, watched: Option<&str>) {
         let listed =
             self.secrets.iter_mut().filter(|((namespace, _), _)| watched.is_none_or(|s| s == &**namespace));
-        listed.for_each(|(_, slot)| slot.not_relisted = true);
+        listed.for_each(|(_, cached)| cached.not_relisted = true);
     }
 
     /// Forgets each cached Secret that the fresh list lacks, even one that came from the engine's own request, and
     /// requeues the objects that name it. The Secret's resourceVersion is forgotten too: after a restore of etcd, new
     /// versions can be lower and would be ignored.
     pub fn finish_secret_relist(&mut self, watched: Option<&str>) {
-        let not_relisted =
-            self.secrets.iter().filter(|(id, slot)| slot.not_relisted && watched.is_none_or(|s| s == &*id.0));
+        let not_relisted = self
+            .secrets
+            .iter()
+            .filter(|(id, cached)| cached.not_relisted && watched.is_none_or(|s| s == &*id.0));
         for id in not_relisted.map(|(id, _)| id.clone()).collect::<Vec<_>>() {
             self.remove_secret(&id, None);
         }
@@ -345,14 +348,15 @@ impl State {
     /// Wakes the workers of the objects that name the Secret, and drops the Secret's entry if nothing needs it any
     /// longer.
     fn secret_touched(&mut self, id: &SecretId, requeue: bool) {
-        let Some(slot) = self.secrets.get(id) else { return };
-        for user in &slot.users {
+        let Some(cached) = self.secrets.get(id) else { return };
+        for user in &cached.users {
             if let Some(key) = self.keys.get_mut(user) {
                 key.requeued |= requeue;
                 key.wake.notify_one();
             }
         }
-        if slot.users.is_empty() && (slot.deleted || slot.secret.is_none() && slot.handover.is_none()) {
+        if cached.users.is_empty() && (cached.deleted || cached.secret.is_none() && cached.handover.is_none())
+        {
             self.secrets.remove(id);
         }
     }

@@ -103,7 +103,7 @@ impl Turns {
     /// Lets decisions see that the turn has come. Call this once the account has the access token that the call needs.
     pub fn confirm(&mut self, priority: Priority) {
         if let Some(Entry::Queued(queued)) = self.0.get_mut(&priority) {
-            queued.shown = Some(Turn::Come);
+            queued.shown = Some(Turn::Granted);
         }
     }
 

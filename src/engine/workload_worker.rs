@@ -152,8 +152,9 @@ impl Worker {
         let sort = |replacements: &Replacements, workload| {
             replacements.progress.get(workload).map(std::mem::discriminant)
         };
-        let has_news = after.progress.keys().any(|workload| sort(&before, workload) != sort(after, workload));
-        for id in replacing.requests.keys().filter(|id| has_news || after.evicting.contains_key(id)) {
+        let has_changed =
+            after.progress.keys().any(|workload| sort(&before, workload) != sort(after, workload));
+        for id in replacing.requests.keys().filter(|id| has_changed || after.evicting.contains_key(id)) {
             state.keys.get_mut(id).into_iter().for_each(|key| key.requeue());
         }
     }

@@ -29,7 +29,7 @@ const LIVING: &[Step] = &[
     // Check the inputs of all later steps. An unreadable spec is reported ahead of the problems that follow from it,
     // and times that a wrong clock wrote are corrected before any step waits for them.
     |snapshot, _| Ok(start::check_spec_is_readable(snapshot)?),
-    drift::mend_times,
+    drift::reset_future_times,
     // Bring the status up to date with the Secret and its record, after a create, a restore from a backup or an upgrade
     // of the operator. The steps below decide from the status, so it must have every key first.
     restore::put_back_collected_secret,
@@ -59,13 +59,13 @@ const LIVING: &[Step] = &[
     pending::revoke_abandoned,
     // If a person has revoked the object's keys or `spec.expiresAt` has passed, revoke the keys now, ahead of all work
     // on the Secret.
-    revocation::end_object,
+    revocation::revoke_if_ended,
     // Adopt or repair the Secret with a key that exists already, before a new key is considered. Then remove or add the
     // Secret's owner reference where the repair has not, as for a suspended object.
     adopt::take_over,
     repair::repair_secret,
-    finalizer::free_secret,
-    finalizer::keep_owner,
+    finalizer::remove_owner_reference,
+    finalizer::keep_owner_reference,
     // Create a key if one is needed, and revoke the old keys that may be revoked. The `revoke-previous` annotation is
     // applied first, so that `revoke_keys` sees which overlaps it has ended.
     requests::take_revoke_previous,
@@ -115,7 +115,7 @@ const DELETING: &[Step] = &[
     finalizer::put_secret_back,
     // Delete the Secret and remove the finalizer. This step is last, because it checks whether any step above is still
     // waiting or blocked.
-    finalizer::release,
+    finalizer::finish_deletion,
 ];
 
 /// The steps of an object that is being deleted under `deletionPolicy: Retain`, or with `--cascade=orphan`. The keys
@@ -132,7 +132,7 @@ const RETAINING: &[Step] = &[
     // fresh read from the API server, because the cache may be stale.
     |snapshot, _| require::live_read(snapshot),
     finalizer::put_secret_back,
-    finalizer::free_secret,
+    finalizer::remove_owner_reference,
     // Revoke the keys that are not to be retained: those of unfinished creates, and all keys if a person has set the
     // `revoke` annotation. Once the finalizer is gone, nothing would revoke them.
     requests::take_revoke,
@@ -143,7 +143,7 @@ const RETAINING: &[Step] = &[
     revocation::revoke_keys,
     // Sign the handover and remove the finalizer. This step is last, because it checks whether any step above is still
     // waiting or blocked.
-    finalizer::release_retained,
+    finalizer::finish_retaining,
 ];
 
 /// Returns the first action that a step asks for. If no step asks for one, returns [`Action::Idle`], with conditions

@@ -46,7 +46,7 @@ pub enum Grounds {
     /// The key is revoked, or known to be gone in some other way.
     Gone,
     /// The create did not result in a key at the vendor.
-    NeverMade,
+    NeverCreated,
     /// The status has the same key in another position.
     Duplicate,
     /// The key belongs to another object, whose namespace and name are given.
@@ -109,11 +109,11 @@ impl NextStatus {
 /// A key that has been in the Secret is identified by its digest, and a create by its `attempt`. A finished create
 /// counts as kept, because its `attempt` is copied to `status.current` when its key is written to the Secret.
 fn keeps_every_key(before: &KeyStatus, after: &KeyStatus) -> bool {
-    let has_key = |digest| after.keys().any(|key| key.was_delivered() && key.digest == digest);
+    let has_key = |digest| after.keys().any(|key| key.was_in_secret() && key.digest == digest);
     let delivered = after.current.as_ref().and_then(|key| key.attempt.as_ref());
     let has_create =
         |attempt| delivered == Some(attempt) || after.intents().any(|(_, intent)| intent.attempt == *attempt);
-    before.keys().filter(|key| key.was_delivered()).all(|key| has_key(key.digest))
+    before.keys().filter(|key| key.was_in_secret()).all(|key| has_key(key.digest))
         && before.intents().all(|(_, intent)| has_create(&intent.attempt))
 }
 

@@ -56,22 +56,25 @@ pub async fn start(engine: &Arc<Engine>, client: &Client, options: &Options) -> 
     let operator_namespace = Some(engine.shared.operator_namespace.clone());
     let is_left_out =
         !watched_namespaces.contains(&None) && !watched_namespaces.contains(&operator_namespace);
-    let adds_home = is_left_out
+    let adds_operator_namespace = is_left_out
         && may_serve(client, operator_namespace.as_deref(), &WARPSTREAM_API_KEY).await.unwrap_or(false);
-    let with_home: Vec<_> =
-        watched_namespaces.iter().cloned().chain(adds_home.then_some(operator_namespace)).collect();
+    let with_operator_namespace: Vec<_> = watched_namespaces
+        .iter()
+        .cloned()
+        .chain(adds_operator_namespace.then_some(operator_namespace))
+        .collect();
     for kind in KINDS {
         let watched_namespaces =
-            if kind.name == WARPSTREAM_API_KEY.name { &with_home } else { &watched_namespaces };
+            if kind.name == WARPSTREAM_API_KEY.name { &with_operator_namespace } else { &watched_namespaces };
         if watched_namespaces.len() > FEW_NAMESPACES && may_serve(client, None, kind).await.unwrap_or(false) {
             watches.keys(kind, None, Some(watched_namespaces.iter().flatten().cloned().collect()));
         } else {
             watched_namespaces.iter().for_each(|watched| watches.keys(kind, watched.clone(), None));
         }
     }
-    with_home.into_iter().for_each(|watched| watches.secrets(watched));
+    with_operator_namespace.into_iter().for_each(|watched| watches.secrets(watched));
     watches.accounts(options.account_selector.clone());
-    watches.surroundings();
+    watches.operator_secrets_and_namespaces();
     for settled in watches.settled {
         settled.cancelled().await;
     }
@@ -184,8 +187,8 @@ impl Watches<'_> {
         self.add(api, pages().labels(MANAGED), watched.is_some(), move |engine, update| {
             report(engine, watched.as_deref(), "secrets", &update);
             match update {
-                Update::Listing => engine.secrets_listing(watched.as_deref()),
-                Update::Listed => engine.secrets_listed(watched.as_deref()),
+                Update::Listing => engine.secret_list_started(watched.as_deref()),
+                Update::Listed => engine.secret_list_ended(watched.as_deref()),
                 Update::Changed { object, relisted } => engine.secret_changed(object.into(), relisted),
                 // A Secret that cannot be decoded is dropped from the cache. The worker of its key object then reads
                 // the Secret from the API server, and reports the failure.
@@ -231,7 +234,7 @@ impl Watches<'_> {
     }
 
     /// Watches the metadata of the Secrets in the operator's namespace, and the metadata of all namespaces.
-    fn surroundings(&mut self) {
+    fn operator_secrets_and_namespaces(&mut self) {
         // The pages are small because even a Secret's metadata can be large: kubectl keeps a copy of what it applied in
         // an annotation.
         let api: Api<Lenient<PartialObjectMeta<Secret>>> =

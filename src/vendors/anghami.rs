@@ -106,7 +106,7 @@ fn listed(key: &Value) -> Result<Listed> {
         id: data::id(&key["id"]).ok_or(Error::malformed("id"))?,
         name: key["name"].as_str().unwrap_or_default().into(),
         created: data::exact_time(&key["createdAt"]),
-        expires: data::rough_time(&key["expiresAt"]),
+        expires: data::time_assuming_utc(&key["expiresAt"]),
         permissions: data::strings(&key["scopes"])
             .map(|all| all.into_iter().map(Permission::plain).collect()),
         revoked: key["status"] == "API_KEY_STATUS_REVOKED",

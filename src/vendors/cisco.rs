@@ -141,7 +141,7 @@ fn listed(key: &Value) -> Result<Listed> {
         id: data::id(&key["id"]).ok_or(Error::malformed("id"))?,
         name: key["name"].as_str().unwrap_or_default().into(),
         created: data::exact_time(&key["createdAt"]),
-        expires: data::rough_time(&key["expireAt"]),
+        expires: data::time_assuming_utc(&key["expireAt"]),
         permissions: data::strings(&key["scopes"]).map(|all| all.into_iter().map(permission).collect()),
         public: data::id(&key["clientId"]),
         ..Listed::default()
@@ -202,7 +202,10 @@ impl Vendor for Cisco {
                 break;
             }
         }
-        Err(Error::Unknown("the pages of the vendor's list of keys do not add up to the total that the vendor reports".into()))
+        Err(Error::Unknown(
+            "the pages of the vendor's list of keys do not add up to the total that the vendor reports"
+                .into(),
+        ))
     }
 
     async fn revoke(&self, permit: &Permit, key: &Handle) -> Result<()> {

@@ -201,7 +201,7 @@ pub fn exact_time(value: &Value) -> Option<Timestamp> {
 }
 
 /// Like [`exact_time`], but assumes UTC if the timestamp's offset is missing or malformed.
-pub fn rough_time(value: &Value) -> Option<Timestamp> {
+pub fn time_assuming_utc(value: &Value) -> Option<Timestamp> {
     exact_time(value).or_else(|| {
         let civil: DateTime = value.as_str()?.get(..19)?.parse().ok()?;
         TimeZone::UTC.to_timestamp(civil).ok().filter(|time| *time > Timestamp::UNIX_EPOCH)
@@ -235,10 +235,10 @@ mod tests {
     fn odd_timestamps_are_read_or_left_unknown() {
         let noon = "2022-01-12T20:00:00Z".parse().ok();
         for text in ["2022-01-12T20:00:00", "2022-01-12T20:00:00Z00:00", "2022-01-12T20:00:00.5"] {
-            assert_eq!((exact_time(&json!(text)), rough_time(&json!(text))), (None, noon));
+            assert_eq!((exact_time(&json!(text)), time_assuming_utc(&json!(text))), (None, noon));
         }
         for odd in [json!(""), json!(7), json!(null), json!("0001-01-01T00:00:00Z"), json!("é".repeat(10))] {
-            assert_eq!(rough_time(&odd), None, "{odd}");
+            assert_eq!(time_assuming_utc(&odd), None, "{odd}");
         }
     }
 

@@ -181,7 +181,7 @@ impl Vendor for Nomic {
                 id: name.into(),
                 name: name.into(),
                 created: data::exact_time(&key["creation"]),
-                expires: data::rough_time(&key["expiration"]),
+                expires: data::time_assuming_utc(&key["expiration"]),
                 ..Listed::default()
             })
         };

@@ -89,7 +89,7 @@ impl KeySpec for WarpStreamApiKeySpec {
             grants.iter().any(|grant| grant.is_for_agents() && grant.resource_id.starts_with(prefix))
         };
         let cluster_type = match self.virtual_cluster_type {
-            _ if grants.iter().all(Grant::is_for_a_part) => ClusterType::Byoc,
+            _ if grants.iter().all(Grant::is_for_cluster_resource) => ClusterType::Byoc,
             _ if any("vci_sr_") => ClusterType::ByocSchemaRegistry,
             _ if any("vci_dl_") => ClusterType::ByocDataLake,
             given => given.unwrap_or(ClusterType::Byoc),
@@ -155,7 +155,9 @@ struct WarpStream {
 fn connect(connection: Connection) -> Result<Arc<dyn Vendor>> {
     let block = connection.account.warpstream.as_ref().ok_or(Error::Invalid("set spec.warpstream".into()))?;
     let mut credential = HeaderValue::from_str(connection.credentials.get(&block.api_key_secret_ref)?)
-        .map_err(|_| Error::Invalid("the credential has characters that an HTTP header cannot hold".into()))?;
+        .map_err(|_| {
+            Error::Invalid("the credential has characters that an HTTP header cannot hold".into())
+        })?;
     credential.set_sensitive(true);
     let http = Http::new(&connection, block.url.as_deref(), "https://api.warpstream.com/api/v1")?;
     Ok(Arc::new(WarpStream {
@@ -247,7 +249,9 @@ impl WarpStream {
         match error {
             Error::Refused { status: 404, message } if self.create_route == CREATE_V2 => Error::Refused {
                 status: 404,
-                message: format!("{message} (WarpStream does not know the workspace, or does not offer keyFormat v2 to this account)"),
+                message: format!(
+                    "{message} (WarpStream does not know the workspace, or does not offer keyFormat v2 to this account)"
+                ),
             },
             other => other.or_name_taken(),
         }
@@ -277,7 +281,9 @@ impl Vendor for WarpStream {
                     // the real problem, so the error shows both.
                     Err(second) if second.is_status(400) && second != first => Err(Error::Refused {
                         status: 400,
-                        message: format!("{first} (a second try, with the principal kind spelled application, gave: {second})"),
+                        message: format!(
+                            "{first} (a second try, with the principal kind spelled application, gave: {second})"
+                        ),
                     }),
                     other => other.inspect(|_| self.wants_application.store(true, Ordering::Relaxed)),
                 },

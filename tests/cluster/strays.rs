@@ -68,10 +68,16 @@ scenario!(
     }
 );
 
-scenario!(a_vendor_whose_clock_is_an_hour_behind_leaves_no_stray_after_a_lost_reply, Open, WarpStream, Plain, async |w| {
-    w.vendor.ledger().clock_ahead = jiff::SignedDuration::from_hours(-1);
-    w.vendor.fail(Op::Create, Fault::DropReply);
-    w.apply("app", json!({"name": "app"})).await;
-    w.only_key("app").await;
-    assert_eq!(w.vendor.calls(Op::Create), 1);
-});
+scenario!(
+    a_vendor_whose_clock_is_an_hour_behind_leaves_no_stray_after_a_lost_reply,
+    Open,
+    WarpStream,
+    Plain,
+    async |w| {
+        w.vendor.ledger().clock_ahead = jiff::SignedDuration::from_hours(-1);
+        w.vendor.fail(Op::Create, Fault::DropReply);
+        w.apply("app", json!({"name": "app"})).await;
+        w.only_key("app").await;
+        assert_eq!(w.vendor.calls(Op::Create), 1);
+    }
+);

@@ -9,8 +9,8 @@ mod stand_in;
 use std::{collections::BTreeSet, sync::Arc};
 
 use apikey_operator::testing::{
-    AccountSpec, Claims, Connection, Credentials, Error, Fence, Handle, KeyObject, Kind, PATIENT, Pacer,
-    Permit, Vendor, admit,
+    AccountSpec, Claims, Connection, Credentials, Error, FOLLOW_UP_WAIT, Fence, Handle, KeyObject, Kind,
+    Pacer, Permit, Vendor, admit,
 };
 use serde_json::{Value, json};
 use support::{documents, merged, read, text};
@@ -95,7 +95,7 @@ fn is_allowed(account: &AccountSpec, object: &KeyObject) -> bool {
 }
 
 async fn permit() -> Permit {
-    Pacer::new(Fence::default()).permit(PATIENT).await.unwrap()
+    Pacer::new(Fence::default()).permit(FOLLOW_UP_WAIT).await.unwrap()
 }
 
 async fn try_out(file: &str, facts: Facts) {

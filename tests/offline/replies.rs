@@ -1,7 +1,9 @@
 //! Whatever a built-in vendor answers, no call panics and no error quotes a secret. A described vendor's
 //! replies have such tests beside their code.
 
-use apikey_operator::testing::{AccountSpec, Connection, Credentials, Fence, Handle, Kind, PATIENT, Pacer};
+use apikey_operator::testing::{
+    AccountSpec, Connection, Credentials, FOLLOW_UP_WAIT, Fence, Handle, Kind, Pacer,
+};
 use proptest::{
     collection::vec,
     option,
@@ -77,7 +79,7 @@ fn survives_any_reply(vendor: Vendor) {
         (kind.connect)(Connection { account: &account, credentials: &credentials, store: None }).unwrap();
     let client = if vendor == Vendor::WarpStreamCredential { whole.scope(CLUSTER).unwrap() } else { whole };
     let request = (kind.parse)(emulator.spec()).unwrap().request(&account);
-    let permit = async || Pacer::new(Fence::default()).permit(PATIENT).await.unwrap();
+    let permit = async || Pacer::new(Fence::default()).permit(FOLLOW_UP_WAIT).await.unwrap();
 
     let round = async |(echoes_key, damage, op): (bool, Damage, Op)| {
         let name = format!("key{}", emulator.calls(Op::Create));

@@ -205,7 +205,7 @@ fn change_credential(model: &mut Model, account: &str) {
         .objects
         .values()
         .flat_map(|object| object.status.keys())
-        .filter(|key| key.was_delivered())
+        .filter(|key| key.was_in_secret())
         .map(|key| key.name.to_owned())
         .collect();
     for key in model.keys.iter_mut().filter(|key| key.workspace == account) {

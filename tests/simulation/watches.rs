@@ -43,9 +43,9 @@ impl Update {
             Self::Secret(secret) => engine.secret_changed(*secret, false),
             Self::SecretDeleted(name, version) => engine.secret_deleted(&id(&name), Some(version)),
             Self::Secrets(all) => {
-                engine.secrets_listing(None);
+                engine.secret_list_started(None);
                 all.into_iter().for_each(|secret| engine.secret_changed(secret, true));
-                engine.secrets_listed(None);
+                engine.secret_list_ended(None);
             }
             Self::Account(account) => engine.account_changed(*account, false),
             Self::HomeSecret(name) => engine.operator_secret_changed(&name),

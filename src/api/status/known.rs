@@ -4,7 +4,7 @@
 use jiff::Timestamp;
 
 use super::{CurrentKey, Intent, KeyStatus, Owner, Permission, RetiringKey, Usage};
-use crate::timing::LANDING;
+use crate::timing::LONGEST_CREATE;
 
 /// Where in the status a key is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,11 +28,11 @@ pub struct KnownKey<'a> {
     pub made_for: Option<&'a Owner>,
     /// The key's permissions, if they are recorded.
     pub permissions: Option<&'a [Permission]>,
-    /// Roughly when the key was created. A create can take effect up to a minute after this time, so use `made_by` to
+    /// Roughly when the key was created. A create can take effect up to a minute after this time, so use `created_no_later_than` to
     /// judge whether a listing should show the key.
     pub created: Option<Timestamp>,
     /// A time by which the key had certainly been created.
-    pub made_by: Timestamp,
+    pub created_no_later_than: Timestamp,
 }
 
 impl CurrentKey {
@@ -47,7 +47,7 @@ impl CurrentKey {
             made_for: self.made_for.as_ref(),
             permissions: self.permissions.as_deref(),
             created: Some(self.created_at),
-            made_by: self.created_at,
+            created_no_later_than: self.created_at,
         }
     }
 }
@@ -64,7 +64,7 @@ impl RetiringKey {
             made_for: self.made_for.as_ref(),
             permissions: self.permissions.as_deref(),
             created: self.created_at,
-            made_by: self.created_at.unwrap_or(self.retired_at),
+            created_no_later_than: self.created_at.unwrap_or(self.retired_at),
         }
     }
 }
@@ -81,14 +81,14 @@ impl Intent {
             made_for: self.made_for.as_ref(),
             permissions: None,
             created: Some(self.since),
-            made_by: self.revoke_after.unwrap_or(self.since + LANDING),
+            created_no_later_than: self.revoke_after.unwrap_or(self.since + LONGEST_CREATE),
         })
     }
 }
 
 impl KnownKey<'_> {
     /// Whether the key is in the Secret, or has been.
-    pub fn was_delivered(&self) -> bool {
+    pub fn was_in_secret(&self) -> bool {
         matches!(self.position, Position::Current | Position::Retiring(_))
     }
 }

@@ -64,7 +64,7 @@ impl<'a> Rules<'a> {
             _ if acls_enabled == Some(false) && !object.spec.acls().is_empty() => Some("acls-disabled"),
             _ => None,
         };
-        let key = object.status.keys().find(|key| key.was_delivered() && key.id == key_id);
+        let key = object.status.keys().find(|key| key.was_in_secret() && key.id == key_id);
         Verdict { limits: key.map(|key| limits.of_key(key.position)).unwrap_or_default(), finding }
     }
 

@@ -71,7 +71,7 @@ pub fn run(stage: &Stage, mut object: KeyObject) -> Result<Option<KeySecret>, St
             slow: false,
             value_digest: None,
             sign_in: None,
-            written_off: &Default::default(),
+            confirmed_gone: &Default::default(),
             freed_at: None,
             loses_new_keys: false,
         };
@@ -101,12 +101,12 @@ pub fn run(stage: &Stage, mut object: KeyObject) -> Result<Option<KeySecret>, St
         });
         let id = action.id();
         match action {
-            Action::Idle(rest) => {
-                let stall = condition(&rest.status.conditions, STALLED);
+            Action::Idle(idle) => {
+                let stall = condition(&idle.status.conditions, STALLED);
                 return stall.map_or(Ok(tried), |stall| Err(format!("{}: {}", stall.reason, stall.message)));
             }
             Action::UpdateStatus(next) => object.status = next.into_status(),
-            Action::TakeTurn(priority) => _ = turns.insert(priority, Turn::Come),
+            Action::TakeTurn(priority) => _ = turns.insert(priority, Turn::Granted),
             // Every other action is marked as failed. `decide` does not ask for a failed action again, so the remaining
             // steps get to run.
             other => {

@@ -7,7 +7,7 @@ mod acls;
 mod calls;
 mod paging;
 
-use self::{calls::Calls, paging::Sightings};
+use self::{calls::Calls, paging::PagingCheck};
 use super::{interrupt::Interrupt, prepare::Plan, report::Report};
 use crate::vendors::{CreatedKey, Error, Handle, disagreement};
 
@@ -43,7 +43,7 @@ pub async fn run(plan: &Plan, report: &Report, interrupt: &Interrupt) {
 }
 
 /// Lists the keys before anything is created. If listing does not work, a throwaway key could not be found again.
-async fn open<'a>(plan: &'a Plan, report: &Report) -> Result<(Calls<'a>, Sightings), String> {
+async fn open<'a>(plan: &'a Plan, report: &Report) -> Result<(Calls<'a>, PagingCheck), String> {
     let spec = &plan.object.spec;
     let mut calls = Calls::new(plan);
     let mut listing = calls.list().await.map_err(|error| calls.explain("list", &error))?;
@@ -61,7 +61,7 @@ async fn open<'a>(plan: &'a Plan, report: &Report) -> Result<(Calls<'a>, Sightin
     }
     let count = listing.keys.iter().filter(|key| !key.revoked).count();
     report.passed("list", &format!("the credential works; keys at the vendor: {count}"));
-    Ok((calls, Sightings::before(&listing.keys)))
+    Ok((calls, PagingCheck::before(&listing.keys)))
 }
 
 /// Creates the throwaway key. Returns the key to revoke, with the vendor's reply if the create has succeeded. Returns
@@ -102,7 +102,7 @@ async fn find(
     plan: &Plan,
     calls: &Calls<'_>,
     created_key: &CreatedKey,
-    sightings: &mut Sightings,
+    sightings: &mut PagingCheck,
 ) -> Result<String, String> {
     let found = calls.watch(|keys| {
         let by_id = || keys.iter().find(|listed| listed.id == created_key.id && !listed.revoked);
@@ -110,7 +110,10 @@ async fn find(
         listed.inspect(|_| sightings.with_the_key(keys))
     });
     let Some(listed) = found.await.map_err(|error| calls.explain("list", &error))? else {
-        return Err(format!("the vendor's list of keys does not show the new key; look at {}", calls.field("list")));
+        return Err(format!(
+            "the vendor's list of keys does not show the new key; look at {}",
+            calls.field("list")
+        ));
     };
     if let Some(why) = disagreement(created_key, &plan.name, &listed, jiff::Timestamp::now())
         .filter(|_| plan.account.kind.is_described)
@@ -133,7 +136,7 @@ async fn revoke(calls: &Calls<'_>, key: &Handle, listed: bool) -> Result<String,
         match calls.revoke(key).await {
             Ok(()) => return Ok("the vendor accepts the revocation".into()),
             Err(Error::Gone(why)) if listed => return Ok(format!("the vendor knows no such key: {why}")),
-            Err(error) if calls::may_pass(&error) && tries < 4 => {}
+            Err(error) if calls::is_transient(&error) && tries < 4 => {}
             Err(error) => return Err(calls.explain("revoke", &error)),
         }
     }
@@ -141,7 +144,7 @@ async fn revoke(calls: &Calls<'_>, key: &Handle, listed: bool) -> Result<String,
 
 /// Waits until listings no longer show the revoked key. A vendor whose pages can shift may skip a valid key in one
 /// listing, so there the key must be absent twice in a row.
-async fn confirm(calls: &Calls<'_>, key: &Handle, sightings: &mut Sightings) -> Result<String, String> {
+async fn confirm(calls: &Calls<'_>, key: &Handle, sightings: &mut PagingCheck) -> Result<String, String> {
     let needed = if calls.vendor.pages_shift() { 2 } else { 1 };
     let mut absent = 0;
     let gone = calls.watch(|keys| {

@@ -18,7 +18,7 @@ use crate::{
         },
         report::events::Event,
     },
-    timing::{LANDING, LATEST_SEND},
+    timing::{LATEST_SEND, LONGEST_CREATE},
     vendors::{Acl, Error},
 };
 
@@ -52,7 +52,7 @@ pub async fn add(reconcile: &mut Reconcile<'_>, reference: &str, acls: Vec<Acl>)
     let started = cluster.now() + reconcile.worker.slow_write;
     let before = reconcile.draft.object().status.acls_written_at;
     let mut accounted = before.is_none_or(|time| {
-        Some(time) == reconcile.worker.memory.acls.accounted || time + LANDING * 10 < started
+        Some(time) == reconcile.worker.memory.acls.accounted || time + LONGEST_CREATE * 10 < started
     });
     reconcile.update_status(KeyStatus {
         acls_written_at: Some(started),

@@ -28,8 +28,11 @@ pub async fn check(reconcile: &mut Reconcile<'_>, right: Right) -> Result {
     let is_granted = match known {
         Some(is_granted) => is_granted,
         None => {
-            let is_granted =
-                engine.cluster.is_granted(&question.0, right).await.map_err(kubernetes("check the operator's RBAC permissions"))?;
+            let is_granted = engine
+                .cluster
+                .is_granted(&question.0, right)
+                .await
+                .map_err(kubernetes("check the operator's RBAC permissions"))?;
             let mut answers = engine.rights.0.lock();
             answers.retain(|_, answer| is_fresh(answer));
             answers.insert(question, Answer { at: Instant::now(), is_granted });

@@ -100,7 +100,7 @@ pub enum Change {
 impl Change {
     fn apply(&self, at: Timestamp, listing: &mut Listing) {
         match self {
-            Self::Revoked(id) => listing.forget(id),
+            Self::Revoked(id) => listing.mark_revoked(id),
             Self::CreatedKey(id) => listing.remember_created_id(id, at),
         }
     }
@@ -215,7 +215,7 @@ impl Account {
             lost: self.lost.as_ref(),
             slow: scope.is_some_and(|scope| scope.slow),
             value_digest: self.connection.as_ref().and_then(|connection| connection.value_digest.as_deref()),
-            written_off: &self.trust.written_off,
+            confirmed_gone: &self.trust.confirmed_gone,
             freed_at: self.freed_at,
             loses_new_keys: self.loses_new_keys,
             sign_in: self.choice.sign_in.as_ref().filter(|_| !self.reload && !self.choice.under_way),
@@ -405,7 +405,9 @@ fn acceptance(sign_in: Option<&SignIn>) -> (Option<&'static str>, Problem) {
         None => (None, accepted),
         Some(SignIn::Managed) => (Some("Managed"), accepted),
         Some(SignIn::Seed(why)) => {
-            let message = format!("the vendor accepts the seed (the credential in the account's own Secret), which is in use because {why}");
+            let message = format!(
+                "the vendor accepts the seed (the credential in the account's own Secret), which is in use because {why}"
+            );
             (Some("Seed"), Problem { message, ..accepted })
         }
         Some(SignIn::Memory) => {

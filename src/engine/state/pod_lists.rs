@@ -43,10 +43,10 @@ pub struct CachedList {
 pub struct Known {
     pub last: Option<CachedList>,
     /// The time until which the lists so far have used up the namespace's budget. Each page of a list moves it later.
-    pub paid_at: Timestamp,
+    pub budget_used_until: Timestamp,
     pub asked_at: Timestamp,
     /// The API server has refused a watch of Pods in this namespace, so its objects poll with repeated lists.
-    pub polled: bool,
+    pub watch_refused: bool,
     pub waiters: BTreeSet<ObjectId>,
 }
 
@@ -80,9 +80,9 @@ impl Known {
         // A list that started in the future means that the clock was set back. Drop the list, which would pass for
         // newer than it is, and reset the budget so that the next list need not wait for the clock to catch up.
         if self.last.take_if(|last| last.started > now).is_some() {
-            self.paid_at = now;
+            self.budget_used_until = now;
         }
-        let allowed_at = self.paid_at - BURST;
+        let allowed_at = self.budget_used_until - BURST;
         let is_current =
             |last: &&CachedList| last.watch.is_some() || asked < last.started + FRESH || now < allowed_at;
         match self.last.as_ref().filter(|last| last.started >= since).filter(is_current) {

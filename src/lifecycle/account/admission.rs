@@ -49,7 +49,7 @@ pub fn judge(account: &AccountSpec, object: &KeyObject, labels: Option<&Strings>
 /// That cuts Pods off, so a refusal that may be an accident does not count: when the account's spec has a mistake, when
 /// the namespace's labels are not known, or when the refused grants are those of a spec that the key was not created
 /// from.
-pub fn is_cut_off(snapshot: &Snapshot, key: &KnownKey) -> bool {
+pub fn rule_was_withdrawn(snapshot: &Snapshot, key: &KnownKey) -> bool {
     let Some(account) = snapshot.account().ok().filter(|_| snapshot.namespace_labels.is_some()) else {
         return false;
     };

@@ -59,7 +59,7 @@ pub fn allowance_or(
     let mut serving: Vec<_> = rules.iter().map(|rule| Grants::new(rule, object)).collect();
     let granting = granting(&mut serving, permissions);
     if granting.is_empty() {
-        let refused = permissions.iter().filter(|p| !use_first(&mut serving, |rule| rule.allows(p)));
+        let refused = permissions.iter().filter(|p| !any_move_to_front(&mut serving, |rule| rule.allows(p)));
         let refused: Vec<_> = refused.take(refusal_messages::MOST_PERMISSIONS + 1).collect();
         return Err(refusal_messages::of_grants(object, &rules, &refused, remedy));
     }
@@ -101,7 +101,7 @@ fn granting<'a>(rules: &mut [Grants<'a>], permissions: &[Permission]) -> Vec<&'a
         // Matching is costly, so skip a rule that is no more lenient than a rule that has already matched. Such a rule
         // cannot change the result.
         let is_outdone = granting.iter().any(|passed| is_as_lenient(passed, grants.rule));
-        if !is_outdone && !use_first(&mut permissions, |permission| !grants.allows(permission)) {
+        if !is_outdone && !any_move_to_front(&mut permissions, |permission| !grants.allows(permission)) {
             granting.push(grants.rule);
         }
     }
@@ -122,7 +122,7 @@ fn is_as_lenient(rule: &AllowRule, other: &AllowRule) -> bool {
 
 /// Whether `fits` is true of any item. The item that fits is moved to the front, since it is likely to fit in the next
 /// call too. Without that, 704 permissions against 64 rules of 256 patterns take millions of matches.
-fn use_first<T>(items: &mut [T], fits: impl FnMut(&mut T) -> bool) -> bool {
+fn any_move_to_front<T>(items: &mut [T], fits: impl FnMut(&mut T) -> bool) -> bool {
     let found = items.iter_mut().position(fits);
     found.inspect(|index| items[..=*index].rotate_right(1)).is_some()
 }
@@ -141,7 +141,9 @@ impl<'a> Grants<'a> {
     }
 
     fn allows(&mut self, permission: &Permission) -> bool {
-        use_first(&mut self.patterns, |(text, pattern)| pattern.get_or_init(|| (self.read)(text))(permission))
+        any_move_to_front(&mut self.patterns, |(text, pattern)| {
+            pattern.get_or_init(|| (self.read)(text))(permission)
+        })
     }
 }
 

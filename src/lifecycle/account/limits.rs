@@ -90,7 +90,7 @@ impl<'a> Limits<'a> {
         let mut deadlines = Vec::new();
         for key in status
             .keys()
-            .filter(|key| key.was_delivered() && !(key.position == Position::Current && is_missing))
+            .filter(|key| key.was_in_secret() && !(key.position == Position::Current && is_missing))
         {
             let Allowance { max_age, max_overlap, .. } = self.of_key(key.position);
             let old = status.old_key(key.position);
@@ -98,7 +98,7 @@ impl<'a> Limits<'a> {
             // old only after `maxAge` plus `maxOverlap`.
             let overlap = max_overlap.filter(|_| old.is_some()).unwrap_or_default();
             deadlines.extend(max_age.map(|age| Deadline {
-                time: key.made_by + age + overlap,
+                time: key.created_no_later_than + age + overlap,
                 key,
                 field: "maxAge",
             }));

@@ -22,7 +22,7 @@ use crate::{
         },
         shared::outcome::{Check, Halt, Outcome, blocked},
     },
-    timing::LANDING,
+    timing::LONGEST_CREATE,
     vendors::{KeyValue, WARPSTREAM_API_KEY},
 };
 
@@ -96,10 +96,10 @@ pub fn is_untried(snapshot: &Snapshot, intent: &Intent) -> bool {
 
 /// Whether signing in with a new managed credential still fails after the key has had ample time to start working. The
 /// caller then abandons the key.
-pub fn is_useless(snapshot: &Snapshot, intent: &Intent) -> bool {
+pub fn cannot_sign_in(snapshot: &Snapshot, intent: &Intent) -> bool {
     let failure = snapshot.findings.failed.get(&ActionId::TrySignIn).filter(|_| applies(snapshot));
     failure.is_some_and(|problem| problem.reason == Reason::OutcomeUnknown)
-        && snapshot.now > intent.since + snapshot.settle_time() + LANDING
+        && snapshot.now > intent.since + snapshot.settle_time() + LONGEST_CREATE
 }
 
 /// Returns `Ok` if revoking this key cannot lock the account out. The account must be signed in with a different
@@ -108,7 +108,7 @@ pub fn is_useless(snapshot: &Snapshot, intent: &Intent) -> bool {
 pub fn require_another_credential(snapshot: &Snapshot, key: &KnownKey) -> Outcome {
     let account = snapshot.account()?;
     let is_in_use = key.digest.is_some() && key.digest == account.value_digest;
-    let has_another = if applies(snapshot) && key.was_delivered() {
+    let has_another = if applies(snapshot) && key.was_in_secret() {
         let is_current = snapshot
             .status()
             .unrevoked()

@@ -47,8 +47,8 @@ pub fn of_namespace(account: &AccountSpec, object: &KeyObject) -> Problem {
     let namespace = &*object.id.namespace;
     let meant = unmatchable(account)
         .find(|(_, name)| WildMatch::new_case_insensitive(name.trim()).matches(namespace));
-    let hint =
-        meant.map(|(_, name)| format!(" (its entry {name:?} is not a namespace name, and no pattern is allowed)"));
+    let hint = meant
+        .map(|(_, name)| format!(" (its entry {name:?} is not a namespace name, and no pattern is allowed)"));
     let message = format!(
         "account {} does not serve namespace {namespace}{}; ask its administrator to add it to spec.allow",
         object.account(),
@@ -68,7 +68,7 @@ pub fn of_grants(object: &KeyObject, rules: &[&AllowRule], refused: &[&Permissio
         _ => format!(
             "does not allow {}{more} in this namespace{}",
             texts.join(", "),
-            unspelled(object, rules, named)
+            missing_guard_words(object, rules, named)
         ),
     };
     let patterns: Vec<_> =
@@ -84,7 +84,7 @@ pub fn of_grants(object: &KeyObject, rules: &[&AllowRule], refused: &[&Permissio
 
 /// Returns a hint that names the guard words of the refused permissions, if no pattern in `rules` contains them. A
 /// wildcard never matches a dangerous permission: the pattern must contain that permission's *guard* word.
-fn unspelled(object: &KeyObject, rules: &[&AllowRule], refused: &[&Permission]) -> String {
+fn missing_guard_words(object: &KeyObject, rules: &[&AllowRule], refused: &[&Permission]) -> String {
     let has = |glob: &Glob, word: &str| glob.spells_out(word) || glob.spells_out_in_any_case(word);
     let is_spelled = |guard: &str| {
         let mut globs = rules.iter().flat_map(|rule| &rule.grants).map(|pattern| Glob::new(pattern));

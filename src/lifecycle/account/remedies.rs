@@ -25,7 +25,9 @@ pub fn or_other_account(snapshot: &Snapshot, remedy: &str) -> String {
     match other_account(snapshot) {
         Some(other) => format!("{remedy}, or {other}"),
         None if snapshot.status().has_no_keys() => {
-            format!("{remedy}; changing spec.account would not help, as no other account serves this namespace")
+            format!(
+                "{remedy}; changing spec.account would not help, as no other account serves this namespace"
+            )
         }
         None => remedy.into(),
     }

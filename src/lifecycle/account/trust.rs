@@ -50,7 +50,7 @@ pub struct Observation<'a> {
 #[derive(Default)]
 pub struct Trust {
     /// The keys that an administrator has confirmed as gone.
-    pub written_off: BTreeSet<KeyIdentity>,
+    pub confirmed_gone: BTreeSet<KeyIdentity>,
     /// The keys that a new credential has listed while it waits to be accepted. The credential has shown that it can
     /// see these keys, so it is not doubted if one of them disappears later.
     pub shown: BTreeSet<KeyIdentity>,
@@ -123,7 +123,7 @@ pub fn assess(
     let named = missing.iter().filter(|_| status.hold == Some(Reason::KeysMissing)).take(MOST_NAMED);
     status.missing_keys = named.map(|(_, name)| name.clone()).collect();
     if confirmed {
-        trust.written_off.extend(missing.into_iter().map(|(identity, _)| identity));
+        trust.confirmed_gone.extend(missing.into_iter().map(|(identity, _)| identity));
     }
     // A new credential is not accepted while some objects cannot be read or some keys cannot be judged, because it
     // might lack just those keys. It stays new, and the next assessment judges it again.
@@ -172,10 +172,10 @@ fn tally(
             // is known to be for the right workspace, the operator has revoked the key, an administrator has confirmed
             // that the key is gone, or this credential has listed the key before.
             let is_explained = listing.scope_gone && (!is_new || is_same_workspace)
-                || listing.has_forgotten(key.id)
-                || trust.written_off.contains(&identity())
+                || listing.was_revoked(key.id)
+                || trust.confirmed_gone.contains(&identity())
                 || trust.shown.contains(&identity());
-            let due = key.made_by + listing_delay(observation.account);
+            let due = key.created_no_later_than + listing_delay(observation.account);
             // A single listing can be incomplete, so an accepted credential is doubted only when two listings lack the
             // key. One listing is enough if the credential is new or the account is already on hold.
             let is_absent = listing.covers(due)
@@ -227,8 +227,10 @@ pub fn hold_on_creates(status: &AccountStatus) -> Option<Problem> {
     let cause = match reason {
         Reason::WorkspaceChanged => "the credential belongs to another workspace than the keys",
         Reason::EmptyListing => "the vendor lists no keys at all",
-        _ => "some keys that this account's objects manage are missing from the list of keys that the vendor shows \
-              to the credential",
+        _ => {
+            "some keys that this account's objects manage are missing from the list of keys that the vendor shows \
+              to the credential"
+        }
     };
     let message = format!(
         "{cause}; put back the right credential, or, if the keys are really gone, set the account's annotation \

@@ -23,7 +23,7 @@ use crate::{
             require,
         },
     },
-    timing::{AFTER_REFUSED_GRANT, AFTER_REFUSED_REVOCATION, LANDING, LONGEST_LISTING_LAG},
+    timing::{AFTER_REFUSED_REVOCATION, LONGEST_CREATE, LONGEST_LISTING_LAG, LONGEST_REFUSAL_PAUSE},
     vendors::Acl,
 };
 
@@ -31,14 +31,14 @@ use crate::{
 const AFTER_LOST_ROUTE: SignedDuration = SignedDuration::from_secs(30);
 
 /// Returns whether the spec asks for no ACLs and the operator has never written any for this object.
-fn has_none(snapshot: &Snapshot) -> bool {
+fn uses_no_acls(snapshot: &Snapshot) -> bool {
     snapshot.status().acls_written_at.is_none() && snapshot.object.spec.acls().is_empty()
 }
 
 /// Succeeds unless the listing has failed to fetch the ACLs and the object uses ACLs. In that case, reports the failure
 /// and arranges for another listing.
 pub fn require_listed(snapshot: &Snapshot, requeue: &mut Requeue, listing: &Listing) -> Outcome {
-    let Some(error) = listing.acl_failure.as_ref().filter(|_| !has_none(snapshot)) else { return Ok(()) };
+    let Some(error) = listing.acl_failure.as_ref().filter(|_| !uses_no_acls(snapshot)) else { return Ok(()) };
     if snapshot.now < listing.ended + AFTER_LOST_ROUTE {
         requeue.wake_at(listing.ended + AFTER_LOST_ROUTE);
     } else {
@@ -54,7 +54,7 @@ pub fn require_listed(snapshot: &Snapshot, requeue: &mut Requeue, listing: &List
 /// the same action, reports that refusal until a pause is over.
 fn ask_for_change(snapshot: &Snapshot, requeue: &mut Requeue, action: Action) -> Outcome {
     let (priority, act, pause) = match action {
-        Action::AddAcls { .. } => (Priority::Replacement, "add an ACL", AFTER_REFUSED_GRANT),
+        Action::AddAcls { .. } => (Priority::Replacement, "add an ACL", LONGEST_REFUSAL_PAUSE),
         _ => (Priority::Revocation, "remove ACLs", AFTER_REFUSED_REVOCATION),
     };
     let refusal = snapshot
@@ -142,7 +142,7 @@ pub fn keep_in_sync(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
         revocation.map_or(is_listed || too_new, |state| is_listed && !matches!(state, Revocation::Gone))
     };
     let references =
-        status.keys().filter(|key| key.was_delivered() && is_live(key)).filter_map(|key| key.reference);
+        status.keys().filter(|key| key.was_in_secret() && is_live(key)).filter_map(|key| key.reference);
     each(references.map(|reference| {
         grant(snapshot, requeue, reference).and_then(|()| withdraw(snapshot, requeue, listing, reference))
     }))
@@ -170,8 +170,8 @@ pub fn remove_all(snapshot: &Snapshot, requeue: &mut Requeue, reference: &str) -
     };
     // This process does not know how the last request to add an ACL ended. If the key were forgotten now, an ACL that
     // arrives late would never be removed.
-    if snapshot.now < written + LANDING {
-        requeue.wake_at(written + LANDING);
+    if snapshot.now < written + LONGEST_CREATE {
+        requeue.wake_at(written + LONGEST_CREATE);
         let message = "a credential is revoked, but an ACL that was requested for it may still arrive at the vendor; \
                        the operator waits so that it can remove that ACL";
         return blocked(Reason::OutcomeUnknown, message);
@@ -179,6 +179,7 @@ pub fn remove_all(snapshot: &Snapshot, requeue: &mut Requeue, reference: &str) -
     // `present` applies this process's own removals to a listing for `LONGEST_LISTING_LAG`, which would hide the same
     // ACL if it has arrived again since. So the final listing must start after that time too.
     let changes = snapshot.memory.acls.changes.iter().filter(|change| change.reference == reference);
-    let since = changes.map(|change| change.at + LONGEST_LISTING_LAG).fold(written + LANDING, Timestamp::max);
+    let since =
+        changes.map(|change| change.at + LONGEST_LISTING_LAG).fold(written + LONGEST_CREATE, Timestamp::max);
     require::listing(snapshot, requeue, since).map(drop)
 }

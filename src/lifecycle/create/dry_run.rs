@@ -14,7 +14,7 @@ use crate::{
 
 /// Returns the action that writes the Secret as a dry run, with a stand-in for the key. The dry run finds template
 /// errors and refused writes before a key exists that no Secret could hold.
-pub fn trial_secret(snapshot: &Snapshot, account: &AccountSpec, intent: &Intent) -> Check<Action> {
+pub fn dry_run_action(snapshot: &Snapshot, account: &AccountSpec, intent: &Intent) -> Check<Action> {
     // The real key's length is not known yet. If a long stand-in fails, for example by exceeding a size limit, a short
     // one is tried, so that the spec is refused only if no key could fit.
     with_stand_in(snapshot, account, intent, 128).or_else(|_| with_stand_in(snapshot, account, intent, 8))

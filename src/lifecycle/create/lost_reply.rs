@@ -20,7 +20,8 @@ use crate::{
         shared::outcome::Requeue,
     },
     timing::{
-        CALL_DEADLINE, LANDING, LATEST_SEND, LONGEST_LISTING_LAG, WATCHED, WATCHED_EXACT, WHOLE_SECONDS,
+        CALL_DEADLINE, LATEST_SEND, LONGEST_CREATE, LONGEST_LISTING_LAG, ROUNDING_MARGIN, SEARCH_PERIOD,
+        SEARCH_PERIOD_EXACT,
     },
     vendors::Listed,
 };
@@ -28,8 +29,8 @@ use crate::{
 /// The times at which listings are searched for a create's key, in seconds after the create started.
 const SEARCH_TIMES: [i64; 11] = [0, 2, 4, 8, 16, 32, 60, 90, 120, 180, 300];
 /// How many abandoned creates are searched for over the full period. If there are more, the search for the oldest ends
-/// after `LANDING`, so that the status stays small.
-pub const MOST_WATCHED: usize = 5;
+/// after `LONGEST_CREATE`, so that the status stays small.
+pub const MOST_SEARCHED: usize = 5;
 
 /// Sets a timer for the next search for the intent's key, and returns the time at which the latest search was due.
 pub fn plan_search(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Intent) -> Timestamp {
@@ -42,16 +43,16 @@ pub fn plan_search(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Intent) 
 /// at this time or later has no key for it.
 pub fn end_of_search(snapshot: &Snapshot, position: Position, intent: &Intent) -> Timestamp {
     let is_crowded_out =
-        position == Position::Abandoned(0) && snapshot.status().abandoned.len() > MOST_WATCHED;
+        position == Position::Abandoned(0) && snapshot.status().abandoned.len() > MOST_SEARCHED;
     match intent.failed_at {
         // A vendor that refuses a request has finished with it, so no key can be created later. The search only has to
         // allow for a late listing.
         Some(answered) if intent.refused => answered + LONGEST_LISTING_LAG + snapshot.listing_delay(),
         // A deletion cannot wait for the full period. If the key appears after its object has gone, the account reports
         // it as a stray.
-        _ if snapshot.object.deleting() => snapshot.memory.seen.object_at.max(intent.since + LANDING),
-        _ if is_crowded_out => intent.since + LANDING,
-        _ => intent.since + if intent.exact { WATCHED_EXACT } else { WATCHED },
+        _ if snapshot.object.deleting() => snapshot.memory.seen.object_at.max(intent.since + LONGEST_CREATE),
+        _ if is_crowded_out => intent.since + LONGEST_CREATE,
+        _ => intent.since + if intent.exact { SEARCH_PERIOD_EXACT } else { SEARCH_PERIOD },
     }
 }
 
@@ -60,7 +61,9 @@ pub fn end_of_search(snapshot: &Snapshot, position: Position, intent: &Intent) -
 pub fn may_have_made(intent: &Intent, key: &Listed) -> bool {
     let closed = intent.failed_at.unwrap_or(intent.since + LATEST_SEND + CALL_DEADLINE);
     !intent.exact
-        || key.created.is_some_and(|at| intent.since - WHOLE_SECONDS <= at && at <= closed + WHOLE_SECONDS)
+        || key
+            .created
+            .is_some_and(|at| intent.since - ROUNDING_MARGIN <= at && at <= closed + ROUNDING_MARGIN)
 }
 
 /// Returns the listed key that the intent has created, if the listing has it.
@@ -75,7 +78,8 @@ pub fn find_key(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> Opti
 /// nothing, so such a key fits by name and permissions, but was created after the call had ended or at an unknown time.
 /// A person may have created it, or the vendor may have carried out the create after the call had failed.
 pub fn is_in_doubt(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> bool {
-    let can_have_landed = |at| intent.since - WHOLE_SECONDS <= at && at <= intent.since + WATCHED_EXACT;
+    let can_have_landed =
+        |at| intent.since - ROUNDING_MARGIN <= at && at <= intent.since + SEARCH_PERIOD_EXACT;
     !intent.refused
         && candidates(snapshot, listing, intent).any(|key| key.created.is_none_or(can_have_landed))
 }

@@ -37,7 +37,7 @@ pub fn exact(object: &KeyObject) -> Option<String> {
 }
 
 /// Returns whether `name` is `spec.name` without a suffix, so that someone else may have chosen the same name.
-pub fn is_chosen(object: &KeyObject, name: &str) -> bool {
+pub fn is_exact(object: &KeyObject, name: &str) -> bool {
     object.spec.name().is_some_and(|chosen| name.strip_prefix(object.id.kind.names.prefix) == Some(chosen))
 }
 
@@ -51,7 +51,7 @@ pub fn fits(object: &KeyObject, account: &AccountSpec, name: &str) -> bool {
             && format!("{}{suffix}", stem(object, account, length)) == name
     };
     object.spec.name().is_none()
-        || is_chosen(object, name)
+        || is_exact(object, name)
         || [RANDOM_LENGTH + MARK_LENGTH, RANDOM_LENGTH].into_iter().any(has_suffix_of)
 }
 

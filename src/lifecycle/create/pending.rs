@@ -27,7 +27,7 @@ use crate::{
             require,
         },
     },
-    timing::{FORMER_LEADER, LANDING, LISTING_LAG},
+    timing::{FORMER_LEADER, LISTING_LAG, LONGEST_CREATE},
     vendors::{CreatedKey, Error, Listed},
 };
 
@@ -36,13 +36,16 @@ pub fn advance(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let Some(intent) = &snapshot.status().pending else { return Ok(()) };
     let attempt = snapshot.attempt(intent);
     let error = attempt.and_then(|attempt| attempt.outcome.as_ref()?.as_ref().err());
-    let note_error = |status: &mut KeyStatus| {
-        error.and_then(explain).into_iter().for_each(|why| refuse(snapshot, status, intent, why))
+    let record_error = |status: &mut KeyStatus| {
+        error
+            .and_then(problem_for_backoff)
+            .into_iter()
+            .for_each(|why| record_refusal(snapshot, status, intent, why))
     };
     if let Some(forgettable) = may_forget(snapshot, requeue, Position::Pending)? {
         return forget(snapshot, forgettable, |status| {
-            uncount(status);
-            note_error(status);
+            undo_hourly_count(status);
+            record_error(status);
         });
     }
     // The Secret's record shows that another leader has abandoned this create. That leader may be revoking the key
@@ -60,26 +63,31 @@ pub fn advance(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
                 accept(snapshot, requeue, intent, CreatedKey { id: id.clone(), ..created_key.clone() })
             }
             // Storing another key's id would later revoke that other key, so the real id is taken from a listing.
-            None if is_anothers(snapshot, &created_key.id, intent) => {
-                recover(snapshot, requeue, intent, "the vendor's reply has another key's id")
+            None if id_belongs_to_another_key(snapshot, &created_key.id, intent) => {
+                search_for_pending_key(snapshot, requeue, intent, "the vendor's reply has another key's id")
             }
             None => accept(snapshot, requeue, intent, created_key.clone()),
         };
     }
     let Some((attempt, error)) = attempt.zip(error) else {
-        return recover(snapshot, requeue, intent, "the operator stopped while it waited for the vendor");
+        return search_for_pending_key(
+            snapshot,
+            requeue,
+            intent,
+            "the operator stopped while it waited for the vendor",
+        );
     };
     if intent.failed_at.is_some() {
-        return recover(snapshot, requeue, intent, &error.to_string());
+        return search_for_pending_key(snapshot, requeue, intent, &error.to_string());
     }
     update_status(snapshot, |status| {
-        note_error(status);
+        record_error(status);
         let refused = !error.has_unknown_outcome();
         status.pending = Some(Intent { failed_at: Some(attempt.ended), refused, ..intent.clone() });
         // Some vendors refuse a create and create the key all the same. The intent moves to `status.abandoned`, where
         // listings are still searched for its key.
         if refused {
-            uncount(status);
+            undo_hourly_count(status);
             status.abandoned.extend(status.pending.take());
         }
     })
@@ -87,7 +95,7 @@ pub fn advance(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
 
 /// Returns the problem to report for an error after which the same create should not be repeated at once. Returns
 /// `None` for all other errors.
-fn explain(error: &Error) -> Option<Problem> {
+fn problem_for_backoff(error: &Error) -> Option<Problem> {
     match error {
         Error::Misread(_) => Some(deliver::misdescribed(error)),
         Error::Refused { .. } | Error::NameTaken(_) | Error::Rejected(_) => {
@@ -98,7 +106,7 @@ fn explain(error: &Error) -> Option<Problem> {
 }
 
 /// Records in `status.refusal` why the create has failed and how often in a row, so that the next create backs off.
-fn refuse(
+fn record_refusal(
     snapshot: &Snapshot,
     status: &mut KeyStatus,
     intent: &Intent,
@@ -113,7 +121,7 @@ fn refuse(
 
 /// Takes one create off the hourly count, because a create that is not known to have produced a key does not count
 /// against the hourly limit.
-fn uncount(status: &mut KeyStatus) {
+fn undo_hourly_count(status: &mut KeyStatus) {
     status
         .hourly_count
         .iter_mut()
@@ -122,7 +130,7 @@ fn uncount(status: &mut KeyStatus) {
 
 /// Returns whether the id in a create's reply is already known as another key's id. A described vendor needs no such
 /// check, because its new keys are always compared with a listing, which reveals a wrong id.
-fn is_anothers(snapshot: &Snapshot, id: &str, intent: &Intent) -> bool {
+fn id_belongs_to_another_key(snapshot: &Snapshot, id: &str, intent: &Intent) -> bool {
     let listed = snapshot
         .trusted_listing()
         .and_then(|listing| listing.with_id(id))
@@ -131,7 +139,7 @@ fn is_anothers(snapshot: &Snapshot, id: &str, intent: &Intent) -> bool {
     // were stored under such an id, it would be taken for revoked and be forgotten while it is valid.
     let is_known = snapshot.claims.any(Claim::key(snapshot.object, id, &intent.name))
         || snapshot.memory.revocations.of_key.contains_key(&snapshot.object.identity(id, &intent.name))
-        || snapshot.trusted_listing().is_some_and(|listing| listing.has_forgotten(id));
+        || snapshot.trusted_listing().is_some_and(|listing| listing.was_revoked(id));
     !snapshot.kind().is_described && (listed || is_known)
 }
 
@@ -151,7 +159,7 @@ fn accept(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Intent, key: Crea
     if snapshot.object.deleting()
         || snapshot.has_ended()
         || is_frozen
-        || managed_credential::is_useless(snapshot, intent)
+        || managed_credential::cannot_sign_in(snapshot, intent)
     {
         return abandon(snapshot, intent.clone(), None);
     }
@@ -167,7 +175,7 @@ fn abandon(snapshot: &Snapshot, intent: Intent, why: Option<Problem>) -> Outcome
     let revoke_after =
         if snapshot.attempt(&intent).is_some() { snapshot.now } else { snapshot.now + FORMER_LEADER };
     update_status(snapshot, |status| {
-        why.into_iter().for_each(|why| refuse(snapshot, status, &intent, why));
+        why.into_iter().for_each(|why| record_refusal(snapshot, status, &intent, why));
         status.pending = None;
         status.abandoned.push(Intent { revoke_after: Some(revoke_after), ..intent });
     })
@@ -175,7 +183,7 @@ fn abandon(snapshot: &Snapshot, intent: Intent, why: Option<Problem>) -> Outcome
 
 /// Searches listings for the key of a create that has no usable reply. A key that is found is used if its value is
 /// known and it is certainly this create's, and is abandoned otherwise. `why` tells the user what became of the reply.
-fn recover(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Intent, why: &str) -> Outcome {
+fn search_for_pending_key(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Intent, why: &str) -> Outcome {
     let attempt = snapshot.attempt(intent);
     // The former leader may have saved the reply on the Secret. A stale cache would hide that reply, and a usable key
     // would be revoked.
@@ -193,14 +201,14 @@ fn recover(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Intent, why: &st
         blocked(Reason::OutcomeUnknown, message)
     };
     let Some(key) = lost_reply::find_key(snapshot, listing, intent) else {
-        if listing.started < intent.since + LANDING {
+        if listing.started < intent.since + LONGEST_CREATE {
             return unknown();
         }
         if intent.id.is_some() {
             return abandon(snapshot, intent.clone(), None);
         }
         return update_status(snapshot, |status| {
-            uncount(status);
+            undo_hourly_count(status);
             status.abandoned.extend(status.pending.take());
         });
     };

@@ -26,14 +26,14 @@ use crate::{
             ownership, require,
         },
     },
-    timing::{AFTER_REFUSED_GRANT, NAME_CHECK},
+    timing::{LONGEST_REFUSAL_PAUSE, NAME_CHECK},
 };
 
 const HOUR: SignedDuration = SignedDuration::from_hours(1);
 /// The most keys that one object may create in an hour, which stops a loop from flooding the vendor.
-const CEILING: u16 = 30;
+const HOURLY_LIMIT: u16 = 30;
 /// The lower hourly limit for scheduled rotations, which leaves some creates for a repair.
-const SCHEDULED_CEILING: u16 = 20;
+const SCHEDULED_HOURLY_LIMIT: u16 = 20;
 
 /// The pause before the next create after the vendor has rejected the account's credential. The account's next listing
 /// soon shows whether the credential is really invalid.
@@ -68,7 +68,7 @@ pub fn create_if_needed(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let account = admission::admitted(snapshot)?;
     managed_credential::has_its_grant(snapshot)?;
     let fingerprint = fingerprint::fingerprint(object, account);
-    let Some(need) = causes::find_cause(snapshot, requeue, &fingerprint)? else { return Ok(()) };
+    let Some(cause_of_create) = causes::find_cause(snapshot, requeue, &fingerprint)? else { return Ok(()) };
     // No key is created while an abandoned key awaits its revocation, the Secret's record has keys that the status
     // lacks, or a garbage-collected Secret is about to be put back. Other steps handle these cases and report any
     // problem, so this step reports nothing.
@@ -89,7 +89,7 @@ pub fn create_if_needed(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
         rotate: object.rotation_request().or(object.rotate.as_ref()).cloned(),
 
         made_for: Some(object.as_owner()),
-        cause: Some(need.into()),
+        cause: Some(cause_of_create.into()),
         ..Intent::default()
     };
 
@@ -102,7 +102,7 @@ pub fn create_if_needed(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     // Rendering the Secret is the most expensive part of a decision, so it is skipped once the dry run has succeeded in
     // this reconcile.
     let trial = (!snapshot.findings.dry_run_passed)
-        .then(|| dry_run::trial_secret(snapshot, account, &intent))
+        .then(|| dry_run::dry_run_action(snapshot, account, &intent))
         .transpose()?;
     restore::await_secret(snapshot, requeue)?;
     admission::require_serving_account(snapshot, requeue)?;
@@ -113,8 +113,8 @@ pub fn create_if_needed(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     {
         return blocked(Reason::InvalidSpec, why);
     }
-    earlier_releases::no_wider(snapshot, listing, &intent)?;
-    let hourly_count = count_new_key(snapshot, requeue, need)?;
+    earlier_releases::check_replacement_is_not_wider(snapshot, listing, &intent)?;
+    let hourly_count = count_new_key(snapshot, requeue, cause_of_create)?;
     if intent.exact {
         require_free_name(snapshot, requeue, &intent.name)?;
     }
@@ -123,9 +123,9 @@ pub fn create_if_needed(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     // If the dry run has already failed in this reconcile, the step stops here, so that the object does not queue for a
     // turn that it cannot use.
     trial.iter().try_for_each(|dry_run| snapshot.unless_failed(&dry_run.id()))?;
-    let priority = match need {
+    let priority = match cause_of_create {
         cause::FIRST_KEY => Priority::FirstKey,
-        _ if cause::is_routine(need) => Priority::Scheduled,
+        _ if cause::is_routine(cause_of_create) => Priority::Scheduled,
         _ => Priority::Replacement,
     };
     // The vendor has recently accepted creates and never listed their keys. Scheduled rotations then go one at a time,
@@ -171,7 +171,7 @@ fn pause_after_refusal(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Inte
         .as_ref()
         .filter(|refusal| refusal.request == fingerprint::request_hash(snapshot, intent));
     let Some(refusal) = refusal else { return Ok(()) };
-    let growing = |first: SignedDuration| (first * (1 << refusal.repeats.min(10))).min(AFTER_REFUSED_GRANT);
+    let growing = |first: SignedDuration| (first * (1 << refusal.repeats.min(10))).min(LONGEST_REFUSAL_PAUSE);
     let has_freed_a_key = snapshot.account()?.freed_at > Some(refusal.at);
     let pause = match refusal.reason {
         // The account's description does not fit the vendor's replies, so each retry would create another unusable key.
@@ -181,7 +181,7 @@ fn pause_after_refusal(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Inte
         Reason::NewKeyUnlisted => growing(AFTER_REJECTION),
         Reason::VendorRefused if has_freed_a_key => AFTER_FREED_KEY,
         Reason::VendorRefused => growing(AFTER_FIRST_REFUSAL),
-        _ => AFTER_REFUSED_GRANT,
+        _ => LONGEST_REFUSAL_PAUSE,
     };
     if snapshot.now < refusal.at + pause {
         requeue.wake_at(refusal.at + pause);
@@ -199,7 +199,7 @@ fn has_unfinished_creates(status: &KeyStatus) -> bool {
 
 /// Returns the hourly count with the next key added. Blocks the create if the object has too many old keys or abandoned
 /// creates, or has reached its hourly limit.
-fn count_new_key(snapshot: &Snapshot, requeue: &mut Requeue, need: Cause) -> Outcome<HourlyCount> {
+fn count_new_key(snapshot: &Snapshot, requeue: &mut Requeue, cause_of_create: Cause) -> Outcome<HourlyCount> {
     if schedule::has_too_many_old_keys(snapshot) {
         let message = format!(
             "{} old keys are still valid; wait until they are revoked, or give the revoke-previous annotation a \
@@ -208,7 +208,7 @@ fn count_new_key(snapshot: &Snapshot, requeue: &mut Requeue, need: Cause) -> Out
         );
         return blocked(Reason::TooManyRetiring, message);
     }
-    if snapshot.status().abandoned.len() >= 2 * lost_reply::MOST_WATCHED {
+    if snapshot.status().abandoned.len() >= 2 * lost_reply::MOST_SEARCHED {
         return blocked(
             Reason::OutcomeUnknown,
             "too many attempts to create a key have failed; the operator is checking whether they left keys at \
@@ -218,7 +218,7 @@ fn count_new_key(snapshot: &Snapshot, requeue: &mut Requeue, need: Cause) -> Out
     let hour = snapshot.status().hourly_count.filter(|hourly_count| snapshot.now < hourly_count.since + HOUR);
     let HourlyCount { since, count } =
         hour.unwrap_or(HourlyCount { since: whole_seconds(snapshot.now), count: 0 });
-    if count >= if cause::is_routine(need) { SCHEDULED_CEILING } else { CEILING } {
+    if count >= if cause::is_routine(cause_of_create) { SCHEDULED_HOURLY_LIMIT } else { HOURLY_LIMIT } {
         requeue.wake_at(since + HOUR);
         let message = format!(
             "{count} keys were created within an hour, so the next key waits until {}; find out what keeps \

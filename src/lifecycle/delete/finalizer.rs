@@ -26,7 +26,7 @@ pub fn keep_finalizer(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
 ///
 /// The operator recognises a finished `--cascade=orphan` only by the loss of that owner reference. If the Secret never
 /// had the reference, such a deletion would revoke the keys that the user meant to keep.
-pub fn keep_owner(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
+pub fn keep_owner_reference(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     let (object, status) = (snapshot.object, snapshot.status());
     let Some(secret) = snapshot.secret.filter(|secret| !secret.owned_by(object) && !object.retained()) else {
         return Ok(());
@@ -77,7 +77,7 @@ pub fn put_secret_back(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
         .filter(|last| last.owned_by(object))
         .and_then(|last| last.find(object, &key.digest));
     let mut secret = match collected {
-        Some(last) => last.anew(),
+        Some(last) => last.recreated(),
         // The last Secret that this process saw cannot be put back as it was: someone had overwritten the key's entry,
         // or the operator has restarted since. The Secret is rebuilt if another entry or a listing has the value.
         None if let Some(value) = in_another_entry
@@ -98,7 +98,7 @@ pub fn put_secret_back(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
 
 /// Deletes the Secret and then removes the finalizer, once the status has no key left and no earlier step is
 /// unfinished.
-pub fn release(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
+pub fn finish_deletion(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let status = snapshot.status();
     // A doubtful create does not hold up the deletion. Its key may be someone else's and is never revoked, and the
     // account reports that key as a stray.
@@ -128,7 +128,7 @@ pub fn release(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
 
 /// Removes the Secret's owner reference if the object has `deletionPolicy: Retain`. The step runs even for a suspended
 /// object, and does not wait for the deletion, because the garbage collector could then take the Secret first.
-pub fn free_secret(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
+pub fn remove_owner_reference(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     let object = snapshot.object;
     let Some(mut secret) =
         snapshot.secret.filter(|secret| object.retained() && secret.owned_by(object)).cloned()
@@ -144,7 +144,7 @@ pub fn free_secret(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
 /// Users set Retain to finish a deletion when the vendor cannot be reached, so this step waits only for problems that
 /// should end by themselves. The exception is the `revoke` annotation: the finalizer then stays until every key is
 /// gone.
-pub fn release_retained(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
+pub fn finish_retaining(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     if snapshot.status().revoked && snapshot.status().keys().next().is_some() {
         return Ok(());
     }

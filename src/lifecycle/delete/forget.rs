@@ -54,7 +54,7 @@ fn forget_if_allowed(snapshot: &Snapshot, requeue: &mut Requeue, position: Posit
         }
         // The key that is gone may be the key whose name made a create fail, so the next create need not wait.
         Grounds::Gone => drop(status.refusal.take_if(|refusal| refusal.reason == Reason::NameTaken)),
-        Grounds::NeverMade | Grounds::Duplicate => {}
+        Grounds::NeverCreated | Grounds::Duplicate => {}
     })
 }
 

@@ -33,14 +33,14 @@ pub fn revoke_keys(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
         snapshot
             .status()
             .keys()
-            .filter(KnownKey::was_delivered)
+            .filter(KnownKey::was_in_secret)
             .map(|key| revoke_if_allowed(snapshot, requeue, &key)),
     )
 }
 
 /// Revokes the keys of an object that is to have none, because a person has set the `revoke` annotation or
 /// `spec.expiresAt` has passed. Then reports why the object has no key.
-pub fn end_object(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
+pub fn revoke_if_ended(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let object = snapshot.object;
     object.expires_at().into_iter().for_each(|time| requeue.wake_at(time));
     if object.status.revoked {
@@ -93,7 +93,7 @@ fn pause_after_last_try(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownK
         }
         Some(Revocation::AwaitingListing { answer, .. }) if snapshot.is_for_present_credential(answer) => {
             require::pause_after(snapshot, requeue, answer, AFTER_FALSE_GONE)
-                .map_err(|halt| with_lost_routes(snapshot, halt))
+                .map_err(|halt| with_acl_failure(snapshot, halt))
         }
         _ => Ok(()),
     }
@@ -101,7 +101,7 @@ fn pause_after_last_try(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownK
 
 /// Adds a failure to list the ACLs to the problem's message. A gateway that has lost the route for revocations may have
 /// lost the route for ACLs too, and the user must fix both.
-fn with_lost_routes(snapshot: &Snapshot, halt: Halt) -> Halt {
+fn with_acl_failure(snapshot: &Snapshot, halt: Halt) -> Halt {
     match (halt, snapshot.trusted_listing().and_then(|listing| listing.acl_failure.as_ref())) {
         (Halt::Blocked(mut problem), Some(error)) => {
             problem.message += &format!("; the ACLs cannot be listed either: {error}");
@@ -121,7 +121,7 @@ fn require_its_own_id(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey
         .unless_account_has(account.failure.filter(|failure| failure.reason == Reason::CredentialRejected))?;
     let may_be_reused = snapshot.may_reuse_id(key);
     let lookup = if may_be_reused {
-        let must_be_listed = key.made_by + LONGEST_LISTING_LAG + snapshot.listing_delay();
+        let must_be_listed = key.created_no_later_than + LONGEST_LISTING_LAG + snapshot.listing_delay();
         // If two listings already lack the key, the problem is reported from them. Otherwise every retry would order a
         // fresh listing of the whole account.
         let last = require::any_listing(snapshot, requeue)?;
@@ -130,9 +130,12 @@ fn require_its_own_id(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey
         }
         // One of the operator's own creates may have just been given this id. A late listing would still show the old
         // key under the id, so the listing must be recent enough to show that create.
-        let reissued = require::fresh_listing(snapshot, requeue)?.id_created_at(key.id);
-        let listing =
-            require::listing(snapshot, requeue, reissued.map_or(Timestamp::MIN, |time| time + LISTING_LAG))?;
+        let id_reused_at = require::fresh_listing(snapshot, requeue)?.id_created_at(key.id);
+        let listing = require::listing(
+            snapshot,
+            requeue,
+            id_reused_at.map_or(Timestamp::MIN, |time| time + LISTING_LAG),
+        )?;
         let lookup = locate(snapshot, listing, key);
         if !matches!(lookup, Lookup::Listed(_)) {
             lookup::find_out_if_absent(snapshot, requeue, key, must_be_listed)?;
@@ -162,7 +165,10 @@ fn unlisted(snapshot: &Snapshot, key: &KnownKey, lookup: Lookup) -> Outcome {
             "lists its id under another name",
             "if the key was renamed, restore its name; if not, check the account's spec.custom.list.reply.name",
         ),
-        _ => ("may have given its id to another key", "if the key exists, correct the account's spec.custom.list"),
+        _ => (
+            "may have given its id to another key",
+            "if the key exists, correct the account's spec.custom.list",
+        ),
     };
     let setting = match snapshot.may_reuse_id(key) {
         true => "; if the vendor never uses an id twice, set the account's spec.custom.reusesIds to false",

@@ -55,7 +55,7 @@ pub fn may_forget(
         status
             .intent(position)
             .filter(|intent| made_no_key(snapshot, position, intent))
-            .map(|_| Grounds::NeverMade)
+            .map(|_| Grounds::NeverCreated)
     };
     Ok(grounds.map(|grounds| Forgettable { position, grounds }))
 }
@@ -85,7 +85,7 @@ fn grounds_for_key(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey) -
 fn is_duplicate(snapshot: &Snapshot, key: &KnownKey) -> bool {
     let may_be_renamed = key.position == Position::Pending && !snapshot.kind().is_described;
     let is_same = |other: &KnownKey| other.id == key.id && (other.name == key.name || may_be_renamed);
-    let mut delivered = snapshot.status().keys().filter(|other| other.was_delivered() && is_same(other));
+    let mut delivered = snapshot.status().keys().filter(|other| other.was_in_secret() && is_same(other));
     // Of the matching entries that have been in the Secret, the last is kept. `keys()` yields the current key after the
     // old keys, so the current key is never the entry that is dropped.
     delivered.next_back().is_some_and(|kept| kept.position != key.position)
@@ -109,7 +109,7 @@ pub fn find_out_if_revoked(snapshot: &Snapshot, requeue: &mut Requeue, key: &Kno
         {
             // A gateway can answer "not found" for a valid key, and a late listing can lack a key that is new. Both
             // together would leak the key, so only listings that are late enough to show the key count.
-            let mut since = answer.at.max(key.made_by + LONGEST_LISTING_LAG);
+            let mut since = answer.at.max(key.created_no_later_than + LONGEST_LISTING_LAG);
             if require::any_listing(snapshot, requeue)?.scope_gone {
                 credential_is_accepted(snapshot)?;
                 since = since.max(answer.at + GONE_CLUSTER);
@@ -146,12 +146,12 @@ fn credential_is_accepted(snapshot: &Snapshot) -> Check {
 /// annotation on the object or on its account.
 fn find_out_if_confirmed(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey) -> Outcome<bool> {
     let object = snapshot.object;
-    let is_written_off =
-        || snapshot.account.is_some_and(|account| account.written_off.contains(&object.identity_of(key)));
+    let is_confirmed_gone =
+        || snapshot.account.is_some_and(|account| account.confirmed_gone.contains(&object.identity_of(key)));
     // A missing current key is not forgotten while its object still needs a key. The operator replaces it first, and a
     // confirmation can apply once it is an old key.
     let is_in_service = key.position == Position::Current && !object.deleting() && !snapshot.has_ended();
-    if is_in_service || object.open_confirmation().is_none() && !is_written_off() {
+    if is_in_service || object.open_confirmation().is_none() && !is_confirmed_gone() {
         return Ok(false);
     }
     // The person may have just corrected the mistake that hid the key from listings. An older listing would still lack
@@ -159,7 +159,7 @@ fn find_out_if_confirmed(snapshot: &Snapshot, requeue: &mut Requeue, key: &Known
     if object.open_confirmation().is_some() {
         require::fresh_listing(snapshot, requeue)?;
     }
-    lookup::find_out_if_absent(snapshot, requeue, key, key.made_by + LONGEST_LISTING_LAG)
+    lookup::find_out_if_absent(snapshot, requeue, key, key.created_no_later_than + LONGEST_LISTING_LAG)
 }
 
 /// Returns whether the vendor has given the key's id to a later key, which it does only when the earlier key is gone.
@@ -170,11 +170,11 @@ fn has_lost_its_id(snapshot: &Snapshot, key: &KnownKey) -> bool {
     let Some(listing) = snapshot.trusted_listing().filter(|_| snapshot.may_reuse_id(key)) else {
         return false;
     };
-    let is_later = |other: &Listed| other.created > Some(key.made_by + CLOCK_TOLERANCE);
+    let is_later = |other: &Listed| other.created > Some(key.created_no_later_than + CLOCK_TOLERANCE);
     // A name with the operator's mark belongs to a separate create and is not a rename, so that key needs no margin for
     // clock errors.
     let is_ours = |other: &Listed| snapshot.signer.has_marked(&other.name) && other.created >= key.created;
-    let must_be_listed = listing.covers(key.made_by + LONGEST_LISTING_LAG);
+    let must_be_listed = listing.covers(key.created_no_later_than + LONGEST_LISTING_LAG);
     must_be_listed
         && matches!(locate(snapshot, listing, key), Lookup::IdTaken(other) if is_later(&other) || is_ours(&other))
 }

@@ -77,7 +77,9 @@ fn find_cause(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey) -> Out
     let overlap_end = old.map(|old| holders::overlap_end(object, old, snapshot.server_ahead));
     overlap_end.into_iter().for_each(|end| requeue.wake_at(end));
     if object.deleting() {
-        return match admission::is_cut_off(snapshot, key) || find_out_if_unused(snapshot, requeue, key)? {
+        return match admission::rule_was_withdrawn(snapshot, key)
+            || find_out_if_unused(snapshot, requeue, key)?
+        {
             true => Ok(Some(cause::DELETION)),
             false => blocked(Reason::KeyInUse, holder_messages::of_deletion(snapshot)),
         };
@@ -168,7 +170,7 @@ fn find_out_if_unused(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey
     }
     // If a new Pod would still get the key, the last holder may be about to get a successor, as in a StatefulSet. The
     // key must not be revoked in that gap. `rotate/tracking.rs` empties `heldBy` only once no successor has come.
-    if holders.can_grow() && !snapshot.status().usage(key.position).held_by.is_empty() {
+    if holders.some_source_has_key() && !snapshot.status().usage(key.position).held_by.is_empty() {
         return Ok(false);
     }
     // Pods may read the key from a copy that the status does not list yet. If the search finds such a copy, it updates

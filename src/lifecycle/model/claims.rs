@@ -11,28 +11,14 @@ use crate::{api::status::Position, vendors::KeyIdentity};
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Claim {
     /// A claim on a key at a vendor. The claim names no account, because two accounts may have access to the same keys.
-    Key {
-        vendor: &'static str,
-        identity: KeyIdentity,
-    },
+    Key { vendor: &'static str, identity: KeyIdentity },
     /// A claim on a key's name in one account.
-    Name {
-        account: String,
-        name: String,
-        how: Use,
-    },
+    Name { account: String, name: String, how: Use },
     /// A claim on a Secret as the object's own.
-    Secret {
-        namespace: Arc<str>,
-        name: String,
-    },
+    Secret { namespace: Arc<str>, name: String },
     /// A claim on a share of the quota that `maxKeys` gives a namespace. These claims sort by their objects' creation
     /// time, oldest first.
-    Quota {
-        account: String,
-        namespace: Arc<str>,
-        created_second: i64,
-    },
+    Quota { account: String, namespace: Arc<str>, created_second: i64 },
 }
 
 /// What has a claimed name: a key that has been written to the Secret, a pending create, or an abandoned create.
@@ -74,7 +60,7 @@ impl Claim {
         }
         for key in status.keys().filter(|key| object.may_own(key.made_for)) {
             claims.push(Self::key(object, key.id, key.name));
-            claims.extend(key.was_delivered().then(|| Self::name(object, key.name, Use::Key)));
+            claims.extend(key.was_in_secret().then(|| Self::name(object, key.name, Use::Key)));
         }
         for (position, intent) in
             status.intents().filter(|(_, intent)| object.may_own(intent.made_for.as_ref()))

@@ -99,12 +99,12 @@ impl Listing {
     }
 
     /// Hides a key that the operator has just revoked from all lookups in this listing.
-    pub fn forget(&mut self, id: &str) {
+    pub fn mark_revoked(&mut self, id: &str) {
         self.revoked.insert(id.into());
     }
 
     /// Whether the operator itself has revoked the key lately, for whichever object.
-    pub fn has_forgotten(&self, id: &str) -> bool {
+    pub fn was_revoked(&self, id: &str) -> bool {
         self.revoked.contains(id)
     }
 

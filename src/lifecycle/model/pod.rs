@@ -32,7 +32,7 @@ pub struct Pod {
     /// The Pod's phase is `Pending`: some container has not started, for example because it waits for its Secret.
     pub pending: bool,
     /// The Pod's `deletionTimestamp`, which is the end of its grace period. Set only if the Pod is being deleted.
-    pub deleted_by: Option<Timestamp>,
+    pub deletion_timestamp: Option<Timestamp>,
     pub ready: bool,
     /// The Pod is meant to run to completion, as a Job's Pod is.
     pub finishes: bool,
@@ -100,7 +100,7 @@ impl Pod {
             pending: phase == "Pending",
             node,
             created,
-            deleted_by: meta.deletion_timestamp.map(|time| time.0),
+            deletion_timestamp: meta.deletion_timestamp.map(|time| time.0),
             ready: status.conditions.iter().flatten().any(|c| c.type_ == "Ready" && c.status == "True"),
             finishes: matches!(spec.restart_policy.as_deref(), Some("Never" | "OnFailure")),
             reads,
@@ -109,7 +109,7 @@ impl Pod {
 
     /// Returns the time from which a terminating Pod counts as stuck, by the API server's clock.
     pub fn stuck_from(&self) -> Option<Timestamp> {
-        self.deleted_by.map(|time| time.saturating_add(STUCK).unwrap_or(time))
+        self.deletion_timestamp.map(|time| time.saturating_add(STUCK).unwrap_or(time))
     }
 
     pub fn reads_of<'a>(&'a self, secret: &'a str) -> impl Iterator<Item = &'a Read> {

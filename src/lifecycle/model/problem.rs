@@ -15,7 +15,7 @@ impl Problem {
     }
 
     /// Whether the problem is temporary: the vendor is down or busy, and no person needs to act.
-    pub fn is_passing(&self) -> bool {
+    pub fn is_temporary(&self) -> bool {
         matches!(self.reason, Reason::VendorUnavailable | Reason::RateLimited)
     }
 

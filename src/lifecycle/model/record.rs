@@ -70,7 +70,7 @@ impl Record {
 
     /// Copies into `status` the values of the revoke and revoke-previous annotations that were already carried out. A
     /// rollback of the manifest that brings such a value back then does not revoke keys again.
-    pub fn pass_on_requests(&self, status: &mut KeyStatus) {
+    pub fn copy_past_requests(&self, status: &mut KeyStatus) {
         let but = |all: &[String], last: &Option<String>| {
             all.iter().filter(|value| Some(*value) != last.as_ref()).cloned().collect()
         };

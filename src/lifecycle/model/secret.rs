@@ -80,7 +80,7 @@ impl KeySecret {
 
     /// Returns a new Secret with the same contents and no owner reference, with which this Secret can be put back after
     /// its deletion.
-    pub fn anew(&self) -> Self {
+    pub fn recreated(&self) -> Self {
         let ObjectMeta { name, namespace, labels, annotations, .. } = self.meta().clone();
         let metadata = ObjectMeta { name, namespace, labels, annotations, ..ObjectMeta::default() };
         // The new Secret is not immutable, because deleting an immutable Secret is how a user lets the operator write

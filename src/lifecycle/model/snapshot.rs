@@ -161,7 +161,7 @@ pub struct AccountView<'a> {
     /// the engine is choosing among the credentials.
     pub sign_in: Option<&'a SignIn>,
     /// The keys that an administrator has confirmed as gone, with the account's confirm-missing annotation.
-    pub written_off: &'a BTreeSet<KeyIdentity>,
+    pub confirmed_gone: &'a BTreeSet<KeyIdentity>,
     /// When the operator last revoked a key that had been in use. A create that the vendor's limit on keys refused
     /// before this time may succeed now.
     pub freed_at: Option<Timestamp>,
@@ -210,7 +210,7 @@ impl Findings {
 #[derive(Clone, Debug)]
 pub enum Turn {
     /// The object may make one call.
-    Come,
+    Granted,
     Waiting {
         since: Timestamp,
         why: Error,

@@ -29,7 +29,7 @@ const GATHERING: SignedDuration = SignedDuration::from_secs(10);
 /// Resets to the present any time in the status that lies in the future, because it was written while a clock was
 /// ahead. Otherwise a key that seems not to have been created yet would never be expected in a listing, and an old
 /// key's overlap would not end.
-pub fn mend_times(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
+pub fn reset_future_times(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let mut mended = snapshot.status().clone();
     own_times(&mut mended)
         .filter(|time| **time > snapshot.now + CLOCK_TOLERANCE)
@@ -92,7 +92,7 @@ pub fn correct_ids(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
             // Another object claims the same id, and cannot revoke its key while this object claims that id too. So
             // order a listing that is late enough to show this object's key under its real id.
             None if snapshot.rival_for(key.id, key.name).is_some() => {
-                let due = key.created.unwrap_or(key.made_by) + LISTING_LAG;
+                let due = key.created.unwrap_or(key.created_no_later_than) + LISTING_LAG;
                 if listing.started < due {
                     requeue.order_listing(due);
                 }
@@ -159,7 +159,7 @@ pub fn check_old_keys(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let Some(listing) = snapshot.trusted_listing() else { return Ok(()) };
     for (index, old) in snapshot.status().retiring.iter().enumerate().filter(|(_, old)| !old.revoked) {
         let key = old.known(index);
-        let since = key.made_by + snapshot.listing_delay() + LONGEST_LISTING_LAG;
+        let since = key.created_no_later_than + snapshot.listing_delay() + LONGEST_LISTING_LAG;
         let is_absent = locate(snapshot, listing, &key).listed().is_none();
         let missing = is_absent && (old.missing || listing.confirms_absence(key.id, since));
         if missing != old.missing {

@@ -30,7 +30,7 @@ pub fn migrate(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     };
     let lacks_owner = status
         .keys()
-        .any(|key| key.was_delivered() && key.made_for.is_none() && key.digest.is_some_and(is_signed));
+        .any(|key| key.was_in_secret() && key.made_for.is_none() && key.digest.is_some_and(is_signed));
     let unknown = status.unrevoked().filter(|key| key.permissions.is_none());
     let permissions = unknown.and_then(|key| fingerprint::permissions(snapshot, &key.fingerprint));
     if !lacks_owner && permissions.is_none() {
@@ -76,7 +76,7 @@ pub fn find_out_if_in_this_scope(
 /// Blocks the replacement of an adopted key if the new key could do more than the adopted one. Earlier releases adopted
 /// keys under a spec that is wider than the key. A rotation would then add permissions that nobody meant to ask for, so
 /// it waits until someone changes the spec.
-pub fn no_wider(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> Check {
+pub fn check_replacement_is_not_wider(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> Check {
     let is_adopted_as_is = |key: &&CurrentKey| key.attempt.is_none() && key.fingerprint == intent.fingerprint;
     let Some(key) = snapshot.status().current.as_ref().filter(is_adopted_as_is) else { return Ok(()) };
     let listed = locate(snapshot, listing, &key.known()).listed();

@@ -115,9 +115,9 @@ pub fn take(
         status
             .abandoned
             .extend(never_delivered.map(|intent| Intent { made_for: made_for.clone(), ..intent.clone() }));
-        secret_history::take_from(record, status);
+        secret_history::copy_from_record(record, status);
         ownership::mark_adopted(snapshot, status);
-        record.pass_on_requests(status);
+        record.copy_past_requests(status);
     })
 }
 

@@ -29,7 +29,7 @@ pub fn find_value(snapshot: &Snapshot, requeue: &mut Requeue, key: &CurrentKey) 
 
 /// Returns the key that the Secret should hold. Returns `None` if the Secret is not to be repaired, because there is no
 /// unrevoked current key, or the object is suspended or has ended.
-fn served_key<'a>(snapshot: &Snapshot<'a>) -> Option<&'a CurrentKey> {
+fn key_to_keep_in_secret<'a>(snapshot: &Snapshot<'a>) -> Option<&'a CurrentKey> {
     snapshot.status().unrevoked().filter(|_| !snapshot.object.suspended() && !snapshot.has_ended())
 }
 
@@ -43,7 +43,7 @@ fn lacks_only_record(snapshot: &Snapshot, desired: &KeySecret) -> bool {
 /// Writes the Secret if it is missing or differs from what it should be. A record that is merely out of date is left to
 /// [`update_record`]. Nothing is written if the key's value is lost, because only a new key can repair that.
 pub fn repair_secret(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
-    let Some(key) = served_key(snapshot) else { return Ok(()) };
+    let Some(key) = key_to_keep_in_secret(snapshot) else { return Ok(()) };
     ownership::secret_writable(snapshot)?;
     if let Some(secret) = snapshot.secret.filter(|secret| secret.meta().uid != snapshot.status().secret_uid) {
         return update_status(snapshot, |status| status.secret_uid.clone_from(&secret.meta().uid));
@@ -60,7 +60,7 @@ pub fn repair_secret(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
 /// Brings the Secret's record up to date with the status. This step runs after the steps that change what is known of
 /// old keys, so that one write records all that they have found.
 pub fn update_record(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
-    let key = served_key(snapshot).filter(|_| ownership::secret_writable(snapshot).is_ok());
+    let key = key_to_keep_in_secret(snapshot).filter(|_| ownership::secret_writable(snapshot).is_ok());
     let desired = key.and_then(|key| {
         secret_contents::desired_secret(snapshot, snapshot.status(), key, &snapshot.in_secret(key)?).ok()
     });

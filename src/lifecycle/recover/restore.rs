@@ -55,8 +55,7 @@ pub fn take_keys_from_record(snapshot: &Snapshot, requeue: &mut Requeue) -> Outc
     require::live_read(snapshot)?;
     require_same_scope(snapshot, requeue, key)?;
     if snapshot.rival_for(&key.id, &key.name).is_some() {
-        let message =
-            "another object manages the key that this Secret's record annotation names; delete the Secret to get a \
+        let message = "another object manages the key that this Secret's record annotation names; delete the Secret to get a \
              new key";
         return blocked(Reason::InvalidRecord, message);
     }
@@ -107,7 +106,7 @@ pub fn collected_secret<'a>(snapshot: &Snapshot<'a>) -> Option<&'a KeySecret> {
         .filter(|listing| listing.started >= snapshot.memory.seen.object_at)
         .is_some_and(|listing| {
             !lists_any_key(snapshot, listing, secret)
-                && record.keys().all(|key| listing.confirms_absence(key.id, key.made_by))
+                && record.keys().all(|key| listing.confirms_absence(key.id, key.created_no_later_than))
         });
     (fits && !all_gone).then_some(secret)
 }
@@ -129,7 +128,7 @@ pub fn put_back_collected_secret(snapshot: &Snapshot, requeue: &mut Requeue) -> 
         require::listing(snapshot, requeue, listing.ended + LISTING_LAG)?;
     }
     require::live_read(snapshot)?;
-    ask(snapshot, Action::WriteSecret(secret.anew()))
+    ask(snapshot, Action::WriteSecret(secret.recreated()))
 }
 
 /// Whether the object looks restored from a backup: it has the finalizer, although this process did not add it and the

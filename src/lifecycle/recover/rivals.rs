@@ -57,7 +57,9 @@ pub fn judge<'a>(snapshot: &Snapshot<'a>, key: &KnownKey) -> Verdict<'a> {
                 Verdict::Undecided(id)
             }
             Some(theirs) if theirs.made_for.is_none() && key.made_for.is_none() => Verdict::Lost(id),
-            Some(theirs) if standing(&rival, &theirs) > standing(object, key) => Verdict::Lost(id),
+            Some(theirs) if claim_strength(&rival, &theirs) > claim_strength(object, key) => {
+                Verdict::Lost(id)
+            }
             Some(_) => Verdict::Won(id),
         }
     });
@@ -73,11 +75,11 @@ pub fn judge<'a>(snapshot: &Snapshot<'a>, key: &KnownKey) -> Verdict<'a> {
 /// Returns the strength of an object's claim to a key, where the greater value wins. In order, a claim is stronger if
 /// the object took the key from a later handover, if the key's `madeFor` is recorded, if the key has been in the
 /// object's Secret, if the object created the key and did not adopt it, and last if the object sorts first by name.
-fn standing<'a>(object: &'a KeyObject, key: &KnownKey) -> impl Ord + use<'a> {
+fn claim_strength<'a>(object: &'a KeyObject, key: &KnownKey) -> impl Ord + use<'a> {
     let taken_over_at = key.made_for.and_then(|owner| owner.taken_over_at);
     let is_adopted = key.position == Position::Current
         && object.status.current.as_ref().is_some_and(|key| key.attempt.is_none());
-    (taken_over_at, key.made_for.is_some(), key.was_delivered(), !is_adopted, Reverse(&object.id))
+    (taken_over_at, key.made_for.is_some(), key.was_in_secret(), !is_adopted, Reverse(&object.id))
 }
 
 /// Whether another object has this very key, and not just a key with the same id. Callers ask this before they take the
@@ -100,7 +102,7 @@ pub fn uncontested(snapshot: &Snapshot, key: &KnownKey) -> Check {
 /// Returns `Ok` unless the current key or an old key may belong to another object. A write of the Secret requires this,
 /// or it could give Pods another object's key.
 pub fn owns_its_keys(snapshot: &Snapshot) -> Check {
-    snapshot.status().keys().filter(KnownKey::was_delivered).try_for_each(|key| match judge(snapshot, &key) {
+    snapshot.status().keys().filter(KnownKey::was_in_secret).try_for_each(|key| match judge(snapshot, &key) {
         Verdict::Lost(rival) | Verdict::Undecided(rival) => contested(rival, &key),
         _ => Ok(()),
     })

@@ -65,7 +65,7 @@ impl Strays {
 
     /// Whether this scope has a stray or a suspected one. Such a scope must go on being listed, even if no object has a
     /// key there.
-    pub fn are_in(&self, scope: Option<&str>) -> bool {
+    pub fn has_any_in(&self, scope: Option<&str>) -> bool {
         self.suspects.keys().any(|(other, _)| other.as_deref() == scope)
     }
 
@@ -75,7 +75,7 @@ impl Strays {
 
     /// Whether a suspect in this scope needs another listing, to confirm that it is a stray or that it is gone. The
     /// engine then lists the scope sooner than usual.
-    pub fn await_a_check(&self, scope: Option<&str>) -> bool {
+    pub fn needs_another_listing(&self, scope: Option<&str>) -> bool {
         self.suspects.iter().any(|((other, _), suspect)| {
             other.as_deref() == scope && (!suspect.is_stray || suspect.was_absent)
         })

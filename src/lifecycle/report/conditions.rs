@@ -15,7 +15,7 @@ use crate::{
 
 /// The reasons which mean that the operator is not serving the manifest as it stands. With one of these, `Ready` is
 /// false even if an earlier key still works.
-const UNSERVED: [Reason; 12] = [
+const NOT_READY_REASONS: [Reason; 12] = [
     Reason::AccountNotFound,
     Reason::WrongVendor,
     Reason::NamespaceNotAllowed,
@@ -50,7 +50,8 @@ pub fn idle(snapshot: &Snapshot, mut requeue: Requeue) -> Idle {
     let shown = match problem {
         Some(mut problem) if object.deleting() && problem.reason != Reason::KeyInUse => {
             let can_leave_keys = !object.retained() && !snapshot.status().revoked;
-            let way_out = if can_leave_keys { "; or set deletionPolicy Retain to keep the key valid" } else { "" };
+            let way_out =
+                if can_leave_keys { "; or set deletionPolicy Retain to keep the key valid" } else { "" };
             problem.message = format!("cannot finish deleting: {}{way_out}", problem.message);
             problem
         }
@@ -101,7 +102,7 @@ pub fn creating(snapshot: &Snapshot) -> KeyStatus {
 fn with_conditions(snapshot: &Snapshot, Problem { reason, mut message }: Problem) -> KeyStatus {
     let object = snapshot.object;
     let works = snapshot.working_key().is_some_and(|key| schedule::settling(snapshot, key).is_none());
-    let ready = works && !object.deleting() && !UNSERVED.contains(&reason);
+    let ready = works && !object.deleting() && !NOT_READY_REASONS.contains(&reason);
     let was_ready = is_true(&snapshot.status().conditions, READY);
     // A Secret that could not be read is not known to be lost, so an object that was Ready stays Ready.
     let ready = ready

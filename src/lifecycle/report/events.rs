@@ -44,8 +44,10 @@ pub fn cause_of_switch<'a>(before: &KeyStatus, key: &'a CurrentKey) -> &'a str {
 pub fn of_key(before: &KeyStatus, after: &KeyStatus) -> Vec<Event> {
     let mut events = Vec::from_iter(of_conditions(&before.conditions, &after.conditions));
     for key in after.disowned.iter().filter(|key| !before.disowned.contains(key)) {
-        let message =
-            format!("key {} belongs to {}, so this object does not use or revoke it", key.name, key.belongs_to);
+        let message = format!(
+            "key {} belongs to {}, so this object does not use or revoke it",
+            key.name, key.belongs_to
+        );
         events.push(Event::warning("KeyDisowned", message));
     }
     for right in after.missing_rights.iter().filter(|right| !before.missing_rights.contains(right)) {
@@ -76,8 +78,10 @@ pub fn of_key(before: &KeyStatus, after: &KeyStatus) -> Vec<Event> {
             events.push(Event::warning("KeyMissing", format!("key {name} is gone at the vendor")));
         }
         Some(old) if old.id != key.id => {
-            let message =
-                format!("the vendor's reply gave key {name} the id {}, but its real id is {}", old.id, key.id);
+            let message = format!(
+                "the vendor's reply gave key {name} the id {}, but its real id is {}",
+                old.id, key.id
+            );
             events.push(Event::warning("IdCorrected", message));
         }
         Some(_) => {}

@@ -50,10 +50,15 @@ impl Calendar {
         let from = window.from.map_or(0, |time| time.0);
         let to = window.to.unwrap_or(TimeOfDay::END).0;
         if !days.contains(&true) {
-            return Err("days: the list is empty, so the window is never open; name a day, as in [Mon]".into());
+            return Err(
+                "days: the list is empty, so the window is never open; name a day, as in [Mon]".into()
+            );
         }
         if from == to {
-            return Err("to: the window starts and ends at the same time; leave out from and to for the whole day".into());
+            return Err(
+                "to: the window starts and ends at the same time; leave out from and to for the whole day"
+                    .into(),
+            );
         }
         let minutes = from..if to < from { to + TimeOfDay::END.0 } else { to };
         let freezes = freezes.iter().map(|freeze| freeze.from.0.as_second()..freeze.to.0.as_second());
@@ -98,9 +103,9 @@ impl Calendar {
 
     /// Returns the stretch of `window` that contains the time `open`, by cutting the window at the nearest freezes.
     fn between_freezes(&self, window: Stretch, open: i64) -> Stretch {
-        let thaws = self.freezes.iter().map(|freeze| freeze.end).filter(|end| *end <= open);
-        let frosts = self.freezes.iter().map(|freeze| freeze.start).filter(|start| *start > open);
-        thaws.fold(window.start, i64::max)..frosts.fold(window.end, i64::min)
+        let freeze_ends = self.freezes.iter().map(|freeze| freeze.end).filter(|end| *end <= open);
+        let freeze_starts = self.freezes.iter().map(|freeze| freeze.start).filter(|start| *start > open);
+        freeze_ends.fold(window.start, i64::max)..freeze_starts.fold(window.end, i64::min)
     }
 
     /// Returns the windows within `DAYS_SEARCHED` days of `time`, in order and without regard to freezes. Windows that
@@ -282,7 +287,7 @@ mod tests {
         let freezes = vec((0..20 * DAY, 1..9 * DAY), 0..3);
         let in_time =
             samples::count(3000, (window, key, freezes), |((days, (from, to), zone), key, freezes)| {
-                let (start, offset, every, offset, lateness) = key;
+                let (start, delay, every, offset, lateness) = key;
                 let deadline = |offset| Deadline(Timestamp::from_second(at(start) + offset).unwrap());
                 let freeze = |(from, length): &(i64, i64)| Freeze {
                     from: deadline(*from),
@@ -298,7 +303,7 @@ mod tests {
                     prop_assert!(from == to || !days.contains(&true));
                     return Ok(false);
                 };
-                let made = at(start) + offset;
+                let made = at(start) + delay;
                 let now = made + lateness;
                 let time = calendar.rotation(made, every, offset, now).unwrap();
                 let acts = time.max(now);

@@ -23,12 +23,12 @@ use crate::{
             require,
         },
     },
-    timing::CLUSTER_CLOCK,
+    timing::SWITCH_MARGIN,
 };
 
 /// How long a search waits for other keys of the namespace to finish their rotations, so that the searches of all those
 /// keys can share their reads of Secrets.
-const SHARING: SignedDuration = SignedDuration::from_mins(1);
+const WAIT_TO_SHARE_READS: SignedDuration = SignedDuration::from_mins(1);
 
 /// Searches once for the key's copies in the Secrets that Pods name, and afterwards keeps the known copies up to date
 /// in the status.
@@ -51,7 +51,10 @@ pub fn follow(
     let needs_reads = named.iter().any(|secret| !snapshot.claims.on_secret(snapshot.object, secret));
     // Delay the search to share its reads with other rotations. The search is not delayed for the current key, whose
     // deletion waits for it, or for a key that no longer works.
-    if needs_reads && !is_urgent && snapshot.now < waiting_since + SHARING && (snapshot.others_are_rotating)()
+    if needs_reads
+        && !is_urgent
+        && snapshot.now < waiting_since + WAIT_TO_SHARE_READS
+        && (snapshot.others_are_rotating)()
     {
         requeue.follow_pods(waiting_since);
         return Ok(());
@@ -69,7 +72,7 @@ pub fn search_before_revoking(snapshot: &Snapshot, requeue: &mut Requeue, key: &
         .status()
         .old_key(key.position)
         .filter(|old| old.usage.searched)
-        .map(|old| old.switch() - CLUSTER_CLOCK);
+        .map(|old| old.switch() - SWITCH_MARGIN);
     search(snapshot, key, named_by_pods(snapshot, requeue, searched_up_to.unwrap_or(Timestamp::MIN))?)
 }
 
@@ -183,7 +186,7 @@ fn lost_copy(snapshot: &Snapshot, secret: &str) -> Option<SecretCopy> {
     // An uninstall can delete a copy, its Pods and the key object together. A deletion has no overlap to protect those
     // Pods, so it waits for the terminating Pods even if nothing shows that the Secret ever existed.
     let is_draining = snapshot.object.deleting()
-        && readers(snapshot, secret).any(|pod| pod.deleted_by.is_some() && !pod.pending);
+        && readers(snapshot, secret).any(|pod| pod.deletion_timestamp.is_some() && !pod.pending);
     (has_existed || is_draining).then(|| SecretCopy {
         secret: secret.into(),
         optional: !has_existed,

@@ -127,8 +127,8 @@ pub fn of_dead_keys(snapshot: &Snapshot) -> Option<String> {
     let clauses = old_keys(snapshot).rev().filter_map(|(position, old)| {
         let why = old.why_dead(snapshot.now)?;
         // Skip a key if all of its Pods have already been named for a newer key.
-        let has_news = old.usage.held_by.iter().filter(|pod| named.insert(*pod)).count() > 0;
-        has_news.then(|| {
+        let names_new_pod = old.usage.held_by.iter().filter(|pod| named.insert(*pod)).count() > 0;
+        names_new_pod.then(|| {
             format!(
                 "old key {} {why} and no longer works, but {} still have it",
                 old.name,
@@ -197,13 +197,16 @@ fn remedy(snapshot: &Snapshot, position: Position, is_valid: bool) -> String {
     // Pods of one workload with the same deletion time have the same obstacle, so one Pod stands for them all. A Pod
     // that is not stale is left out while a source still has the old key, because a restart would give it that key
     // again.
-    let unlike: BTreeMap<_, _> = listed(snapshot, position)
+    let representatives: BTreeMap<_, _> = listed(snapshot, position)
         .into_iter()
-        .filter(|pod| holders.is_stale(pod) || !holders.can_grow())
-        .map(|pod| ((&pod.workload, pod.deleted_by, pod.workload.is_none().then_some(&pod.name)), pod))
+        .filter(|pod| holders.is_stale(pod) || !holders.some_source_has_key())
+        .map(|pod| {
+            ((&pod.workload, pod.deletion_timestamp, pod.workload.is_none().then_some(&pod.name)), pod)
+        })
         .collect();
-    let obstacles: BTreeSet<_> = unlike.into_values().map(|pod| obstacle(snapshot, &holders, pod)).collect();
-    let copies = of_copies(snapshot, &[position]).map(|words| match holders.can_grow() {
+    let obstacles: BTreeSet<_> =
+        representatives.into_values().map(|pod| obstacle(snapshot, &holders, pod)).collect();
+    let copies = of_copies(snapshot, &[position]).map(|words| match holders.some_source_has_key() {
         true => format!("{words}, so give that Secret the new value and then restart its Pods"),
         false => format!("{words}, so create that Secret again or remove the Pods that refer to it"),
     });
@@ -242,7 +245,7 @@ fn obstacle(snapshot: &Snapshot, holders: &Holders, pod: &Pod) -> Option<String>
             pod.name, pod.node
         ));
     }
-    if pod.deleted_by.is_some() {
+    if pod.deletion_timestamp.is_some() {
         return Some("some are terminating, so wait for those Pods to stop".into());
     }
     let Some(workload) = &pod.workload else {

@@ -17,7 +17,7 @@ use crate::{
         pod::{Pod, Pods, Read, Way},
         snapshot::Snapshot,
     },
-    timing::{AROUND_THE_SWITCH, CLUSTER_CLOCK},
+    timing::{AROUND_THE_SWITCH, SWITCH_MARGIN},
 };
 
 /// The most Pod UIDs that `podsAtSwitch` records, so that the status stays small.
@@ -149,7 +149,7 @@ impl<'a> Holders<'a> {
     }
 
     /// Whether a new Pod would still get the key from some source.
-    pub fn can_grow(&self) -> bool {
+    pub fn some_source_has_key(&self) -> bool {
         self.sources.iter().any(|source| source.switch.is_none())
     }
 
@@ -175,14 +175,14 @@ impl<'a> Holders<'a> {
 impl Source<'_> {
     /// Whether the Pod can have got the key from this source.
     fn reaches(&self, pod: &Pod) -> bool {
-        if self.only_terminating_pods && pod.deleted_by.is_none() {
+        if self.only_terminating_pods && pod.deletion_timestamp.is_none() {
             return false;
         }
         let mut reads = pod.reads_of(self.secret).filter(|read| self.shows_key_to(read));
         let Some(switch) = self.switch else { return reads.next().is_some() };
         // A mount keeps the old key if the Pod is terminating, because the kubelet then stops updating its mounts. A
         // Pod that was not created after `reloads_after` keeps the old key too.
-        let is_frozen = pod.deleted_by.is_some() || pod.created <= self.reloads_after;
+        let is_frozen = pod.deletion_timestamp.is_some() || pod.created <= self.reloads_after;
         let may_be_gone =
             |entry: &String| self.written.as_ref().is_some_and(|written| !written.contains(&**entry));
         let keeps_it = |read: &Read| match read.way {
@@ -234,7 +234,7 @@ fn constant_entries(object: &KeyObject) -> impl Iterator<Item = &str> {
 /// would be cut short. So the API server's time of the switch is converted to the operator's clock, and the later time
 /// is used.
 pub fn left_at(old: &RetiringKey, server_ahead: SignedDuration) -> Timestamp {
-    old.switched_at.map_or(old.retired_at, |switch| old.retired_at.max(switch - server_ahead - CLUSTER_CLOCK))
+    old.switched_at.map_or(old.retired_at, |switch| old.retired_at.max(switch - server_ahead - SWITCH_MARGIN))
 }
 
 /// Returns when the key's overlap ends, by the operator's clock. Kubelets need time to update the mounts of a copy too,
@@ -249,7 +249,7 @@ pub fn overlap_end(object: &KeyObject, old: &RetiringKey, server_ahead: SignedDu
 ///
 /// A key that has only lost some of its holders waits for the next poll. Otherwise a rollout would cost one write of
 /// the status for each of its Pods.
-pub fn have_gone(pods: &Pods, object: &KeyObject) -> bool {
+pub fn lost_last_holder(pods: &Pods, object: &KeyObject) -> bool {
     let status = &object.status;
     let mut positions = (0..status.retiring.len()).map(Position::Retiring).chain([Position::Current]);
     positions.any(|position| {

@@ -22,7 +22,7 @@ use crate::{
             require,
         },
     },
-    timing::CLUSTER_CLOCK,
+    timing::SWITCH_MARGIN,
 };
 
 /// How often an object checks whether the operator has been granted an RBAC right that it lacked.
@@ -65,7 +65,7 @@ pub fn request(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let switches = holders
         .iter()
         .flat_map(Holders::switches)
-        .map(|(_, time)| snapshot.by_own_clock(time) + CLUSTER_CLOCK);
+        .map(|(_, time)| snapshot.by_own_clock(time) + SWITCH_MARGIN);
     let from = switches.chain(schedule::settled_at(snapshot, key)).max().unwrap_or(Timestamp::UNIX_EPOCH);
     // Renew the request from the status alone, before the Pods are listed. Otherwise a failure to list the Pods would
     // withdraw a request that has already been made.

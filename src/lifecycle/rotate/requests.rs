@@ -17,7 +17,7 @@ use crate::{
 const MOST_REMEMBERED: usize = 10;
 
 /// Records `value` as an annotation's last value, and moves the previous last value to the list `earlier`.
-fn make_last(value: &String, last: &mut Option<String>, earlier: &mut Vec<String>) {
+fn record_as_last(value: &String, last: &mut Option<String>, earlier: &mut Vec<String>) {
     earlier.extend(last.replace(value.clone()));
     earlier.retain(|other| other != value);
     earlier.drain(..earlier.len().saturating_sub(MOST_REMEMBERED));
@@ -25,7 +25,7 @@ fn make_last(value: &String, last: &mut Option<String>, earlier: &mut Vec<String
 
 /// Records that this value of `revoke-previous` has been handled.
 fn close_revoke_previous(status: &mut KeyStatus, value: &String) {
-    make_last(value, &mut status.last_revoke_previous, &mut status.earlier_revoke_previous);
+    record_as_last(value, &mut status.last_revoke_previous, &mut status.earlier_revoke_previous);
 }
 
 /// Sets `status.revoked` when the annotation `revoke` has a new value. Clears it again once the keys are revoked and
@@ -38,7 +38,7 @@ pub fn take_revoke(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
         let came_with_manifest = !status.started() && status.observed_generation.is_none_or(|seen| seen < 1);
         let counts = !came_with_manifest && !status.earlier_revoke.contains(value);
         return update_status(snapshot, |status| {
-            make_last(value, &mut status.last_revoke, &mut status.earlier_revoke);
+            record_as_last(value, &mut status.last_revoke, &mut status.earlier_revoke);
             if counts {
                 status.revoked = true;
                 // Mark any open request to rotate as handled, so that only a request after the revocation creates a new
@@ -50,7 +50,7 @@ pub fn take_revoke(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
     }
     // `status.revoked` stays set until every key is revoked. If it were cleared sooner, the remaining keys would stay
     // valid for an overlap, like any key that is replaced.
-    let are_gone = status.pending.is_none() && !status.keys().any(|key| key.was_delivered());
+    let are_gone = status.pending.is_none() && !status.keys().any(|key| key.was_in_secret());
     match status.revoked && are_gone && object.rotation_request().is_some() {
         true => update_status(snapshot, |status| status.revoked = false),
         false => Ok(()),

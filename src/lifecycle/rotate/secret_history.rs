@@ -5,7 +5,7 @@ use crate::{
     api::status::KeyStatus,
     lifecycle::model::{object::KeyObject, probe, record::Record, snapshot::Snapshot},
     template,
-    timing::CLUSTER_CLOCK,
+    timing::SWITCH_MARGIN,
 };
 
 /// When `status.keyTemplates` has more names than this, the names that are no longer in the spec are dropped.
@@ -26,7 +26,7 @@ pub fn templates(object: &KeyObject) -> impl Iterator<Item = (&String, bool)> {
 /// Records whether each old key is back in the Secret, and whether the Secret is immutable. The caller must confirm a
 /// change with a live read, because a stale cache can still show an old key.
 pub fn track_secret(snapshot: &Snapshot, status: &mut KeyStatus) {
-    let just_after = snapshot.now + CLUSTER_CLOCK;
+    let just_after = snapshot.now + SWITCH_MARGIN;
     for old in &mut status.retiring {
         let is_there =
             snapshot.secret.is_some_and(|secret| secret.entry_with(snapshot.object, &old.digest).is_some());
@@ -51,7 +51,7 @@ pub fn track_secret(snapshot: &Snapshot, status: &mut KeyStatus) {
 
 /// Copies the Secret's history from the record of a restored or moved Secret into the status: the templates that have
 /// used the key, and the time up to which Pods' mounts are not updated.
-pub fn take_from(record: &Record, status: &mut KeyStatus) {
+pub fn copy_from_record(record: &Record, status: &mut KeyStatus) {
     let new: Vec<_> =
         record.key_templates.iter().filter(|entry| !status.key_templates.contains(entry)).cloned().collect();
     status.key_templates.extend(new);

@@ -124,7 +124,7 @@ fn name_holders(
     // replacement will read it, so the key must not be revoked in between. `heldBy` is therefore emptied only after
     // `POD_SUCCESSION` has passed without a holder.
     let is_certain_at = snapshot.memory.pods.no_holder_since.unwrap_or(snapshot.now) + POD_SUCCESSION;
-    if held_by.is_empty() && holders.can_grow() && snapshot.now < is_certain_at {
+    if held_by.is_empty() && holders.some_source_has_key() && snapshot.now < is_certain_at {
         requeue.keep_waiting_for_successors();
         requeue.wake_at(is_certain_at);
         return Ok(());
@@ -144,5 +144,5 @@ fn is_worth_keeping(snapshot: &Snapshot, index: usize) -> bool {
     // stays in the status so that the conditions can name that Pod.
     later.len() < MOST_REVOKED
         && (pods.any(|pod| !later.iter().any(|later| later.include(pod)))
-            || holders.can_grow() && !retiring[index].usage.held_by.is_empty())
+            || holders.some_source_has_key() && !retiring[index].usage.held_by.is_empty())
 }

@@ -30,7 +30,7 @@ use crate::{
         pod::{Pod, Pods, Workload},
         replacement::{Progress, Replacements, Request, RestartOrder},
     },
-    timing::CLUSTER_CLOCK,
+    timing::SWITCH_MARGIN,
 };
 
 /// How long a workload's restart waits for the other keys that it reads to finish their rotations, so that one rollout
@@ -133,7 +133,7 @@ pub fn plan(namespace: &Namespace) -> Plan {
     let under_way = evict::review(namespace, &groups, &mut plan);
     for group in groups.values().filter(|group| !group.stale.is_empty()) {
         plan.open.insert(group.workload.clone());
-        let progress = match others.hold_up(namespace, group) {
+        let progress = match others.delayed_until(namespace, group) {
             Some(time) => {
                 plan.wake_at(time);
                 Some(Progress::Due)
@@ -204,7 +204,7 @@ impl<'a> OtherKeys<'a> {
                 .collect()
         };
         let has_just_switched = |object: &KeyObject| {
-            object.status.retiring.last().is_some_and(|old| namespace.now < old.retired_at + CLUSTER_CLOCK)
+            object.status.retiring.last().is_some_and(|old| namespace.now < old.retired_at + SWITCH_MARGIN)
         };
         Self {
             rotating: secrets(&|object| object.is_rotating() || has_just_switched(object)),
@@ -218,7 +218,7 @@ impl<'a> OtherKeys<'a> {
     }
 
     /// Returns the time at which to decide again if the workload's Pods may not be replaced yet, and otherwise `None`.
-    fn hold_up(&self, namespace: &Namespace, group: &Group) -> Option<Timestamp> {
+    fn delayed_until(&self, namespace: &Namespace, group: &Group) -> Option<Timestamp> {
         let now = namespace.now;
         let requests = || group.stale.values().map(|stale| stale.request);
         let from = requests().map(|request| request.from).max()?;
@@ -236,7 +236,7 @@ impl<'a> OtherKeys<'a> {
             // New Pods would fail with a key that does not work yet, so that wait has no limit. The wait for another
             // rotation only saves a rollout, so it ends when `patience` has passed.
             _ if reads_any(&self.settling) || is_patient && reads_any(&self.rotating) => {
-                Some(now + CLUSTER_CLOCK)
+                Some(now + SWITCH_MARGIN)
             }
             _ => None,
         }

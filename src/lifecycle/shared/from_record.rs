@@ -18,7 +18,7 @@ pub fn with_unknown_key<'a>(snapshot: &Snapshot<'a>) -> Option<&'a Record> {
         snapshot
             .status()
             .keys()
-            .any(|known| known.was_delivered() && known.digest == Some(&record.current.digest))
+            .any(|known| known.was_in_secret() && known.digest == Some(&record.current.digest))
     };
     snapshot.record().filter(|record| !is_known(record))
 }
@@ -81,7 +81,7 @@ pub fn copy_into_status(snapshot: &Snapshot, status: &mut KeyStatus, record: &Re
         None => {
             status.last_revoke_previous.clone_from(&snapshot.object.revoke_previous);
             status.last_revoke = record.revokes.last().cloned();
-            record.pass_on_requests(status);
+            record.copy_past_requests(status);
             status.last_confirm_missing.clone_from(&snapshot.object.confirm_missing);
             for intent in unfinished_creates(snapshot, record) {
                 match status.pending.is_none() && !record.has_abandoned(intent) {
@@ -97,7 +97,7 @@ pub fn copy_into_status(snapshot: &Snapshot, status: &mut KeyStatus, record: &Re
         state: if is_own_create { KeyState::Live } else { KeyState::Restored },
         ..key.clone()
     });
-    secret_history::take_from(record, status);
+    secret_history::copy_from_record(record, status);
     status.last_rotate.clone_from(&record.last_rotate);
     status.secret_uid = snapshot.secret.and_then(|secret| secret.meta().uid.clone());
     status.refusal = None;

@@ -56,7 +56,7 @@ pub fn locate(snapshot: &Snapshot, listing: &Listing, key: &KnownKey) -> Lookup 
         unconfirmed.is_some_and(|intent| lost_reply::may_have_made(intent, listed))
             && snapshot
                 .rival_for(&listed.id, &listed.name)
-                .is_none_or(|_| !names::is_chosen(snapshot.object, key.name))
+                .is_none_or(|_| !names::is_exact(snapshot.object, key.name))
     };
     if let Some(mut listed) = listing.with_name(key.name).find(|listed| is_ours(listed, has_our_name(listed)))
     {
@@ -113,7 +113,7 @@ pub fn look_for(
     key: &KnownKey,
     patience: SignedDuration,
 ) -> Outcome<Lookup> {
-    let made = key.created.unwrap_or(key.made_by);
+    let made = key.created.unwrap_or(key.created_no_later_than);
     // The creation time is rounded down to a whole second, so the key may have been created up to a second later.
     let at_once = made + SignedDuration::from_secs(1);
     let mut lookup = Lookup::Absent;

@@ -81,8 +81,10 @@ impl<'a> Snapshot<'a> {
                     format!("have an administrator create a {vendor} account, and name that in spec.account")
                 }
                 false => {
-                    format!("this object's keys need a {vendor} account of that name, so have an administrator \
-                             restore that account")
+                    format!(
+                        "this object's keys need a {vendor} account of that name, so have an administrator \
+                             restore that account"
+                    )
                 }
             });
             return blocked(Reason::WrongVendor, format!("account {name} is for another vendor; {remedy}"));

@@ -41,7 +41,7 @@ pub fn live_read(snapshot: &Snapshot) -> Outcome {
 pub fn turn(snapshot: &Snapshot, requeue: &mut Requeue, priority: Priority, act: &str) -> Outcome {
     let why = match snapshot.turns.get(&priority) {
         None => return ask(snapshot, Action::TakeTurn(priority)),
-        Some(Turn::Come) => return Ok(()),
+        Some(Turn::Granted) => return Ok(()),
         Some(Turn::Waiting { since, .. }) if snapshot.now < *since + BRIEF_WAIT => {
             requeue.stay_queued(priority);
             requeue.wake_at(*since + BRIEF_WAIT);

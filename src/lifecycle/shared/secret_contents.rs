@@ -34,8 +34,10 @@ pub fn entries(snapshot: &Snapshot, id: &str, name: &str, value: &KeyValue) -> C
     let entry = snapshot.object.entry();
     let public = snapshot.kind().public_entry.zip(value.public.as_deref());
     if snapshot.kind().public_entry == Some(entry) {
-        let message = format!("spec.secret.key: the entry {entry} is reserved for the key's other half, which is not \
-                               secret; choose another entry");
+        let message = format!(
+            "spec.secret.key: the entry {entry} is reserved for the key's other half, which is not \
+                               secret; choose another entry"
+        );
         return blocked(Reason::InvalidSpec, message);
     }
     let own = [(entry, value.expose())].into_iter().chain(public);

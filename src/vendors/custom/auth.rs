@@ -117,7 +117,9 @@ fn headers(given: &[Header], credentials: &Credentials) -> Result<HeaderMap> {
         })?;
         let prefix = header.prefix.as_deref().unwrap_or_default();
         if ["bearer", "token", "basic"].contains(&&*prefix.to_lowercase()) {
-            return Err(invalid(&format!(".headers[{index}].prefix must end in a space; write \"{prefix} \"")));
+            return Err(invalid(&format!(
+                ".headers[{index}].prefix must end in a space; write \"{prefix} \""
+            )));
         }
         headers.insert(name, hidden(prefix, credentials.get(&header.secret_ref)?)?);
     }

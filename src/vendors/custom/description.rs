@@ -39,7 +39,9 @@ pub fn check(custom: &CustomAccount, base: &Url, settle_time: SignedDuration) ->
 
 fn declarations(custom: &CustomAccount) -> Checked {
     if custom.parameters.len() > MOST_PARAMETERS {
-        return Err(format!("spec.custom.parameters has more than {MOST_PARAMETERS} parameters; declare fewer"));
+        return Err(format!(
+            "spec.custom.parameters has more than {MOST_PARAMETERS} parameters; declare fewer"
+        ));
     }
     for (name, parameter) in &custom.parameters {
         let field = format!("spec.custom.parameters.{name}");
@@ -99,9 +101,9 @@ fn list(custom: &CustomAccount, base: &Url) -> Checked {
         );
     }
     match parameters.into_iter().flatten().find(|name| url.query_pairs().any(|pair| pair.0 == **name)) {
-        Some(name) => {
-            Err(format!("spec.custom.list.path sets {name}, which the operator sets for each page; remove it from the path"))
-        }
+        Some(name) => Err(format!(
+            "spec.custom.list.path sets {name}, which the operator sets for each page; remove it from the path"
+        )),
         None => Ok(()),
     }
 }

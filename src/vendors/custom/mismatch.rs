@@ -16,7 +16,9 @@ pub fn disagreement(
     now: Timestamp,
 ) -> Option<&'static str> {
     if listed.id.contains(created_key.value.expose()) {
-        Some("spec.custom.list.reply.id finds the key's secret value, which the status would expose; point it to the key's id")
+        Some(
+            "spec.custom.list.reply.id finds the key's secret value, which the status would expose; point it to the key's id",
+        )
     } else if listed.id != created_key.id {
         Some("spec.custom.create.reply.id and spec.custom.list.reply.id find different ids for the same key")
     } else if listed.name != name {
@@ -27,7 +29,9 @@ pub fn disagreement(
     } else if listed.revoked {
         Some("spec.custom.list.reply.revoked marks the new key as revoked")
     } else if listed.expires.is_some_and(|expiry| expiry <= now) {
-        Some("spec.custom.list.reply.expiresAt finds a time that has passed, so the new key would count as expired")
+        Some(
+            "spec.custom.list.reply.expiresAt finds a time that has passed, so the new key would count as expired",
+        )
     } else {
         None
     }

@@ -21,7 +21,7 @@ pub fn read(value: &Value) -> Option<Timestamp> {
     let time = match value.as_f64().or_else(|| value.as_str()?.parse().ok()) {
         Some(number) if number < FIRST_MILLISECONDS => Timestamp::from_second(number as i64).ok(),
         Some(number) => Timestamp::from_millisecond(number as i64).ok(),
-        None => data::rough_time(value).or_else(|| {
+        None => data::time_assuming_utc(value).or_else(|| {
             let date: Date = value.as_str()?.parse().ok()?;
             TimeZone::UTC.to_timestamp(date.into()).ok()
         }),

@@ -25,7 +25,7 @@ const LARGE: usize = 4 << 20;
 /// How many large listings may be read at once. With only one, a slow vendor would hold up every other large account.
 const AT_ONCE: usize = 2;
 
-static TURNS: Semaphore = Semaphore::const_new(AT_ONCE);
+static PERMITS: Semaphore = Semaphore::const_new(AT_ONCE);
 
 tokio::task_local! {
     static LISTING: Arc<ReplyBytes>;
@@ -41,7 +41,7 @@ pub async fn one_listing<T>(listing: impl Future<Output = T>) -> T {
 #[derive(Debug, Default)]
 pub struct ReplyBytes {
     bytes: AtomicUsize,
-    turn: OnceCell<SemaphorePermit<'static>>,
+    permit: OnceCell<SemaphorePermit<'static>>,
 }
 
 impl ReplyBytes {
@@ -57,8 +57,9 @@ impl ReplyBytes {
         }
         // The HTTP request's deadline keeps running during this wait, and its error would wrongly blame the vendor.
         // So the wait ends after half that time, with an error that gives the real cause.
-        let turn = timeout(CALL_DEADLINE.unsigned_abs() / 2, self.turn.get_or_try_init(|| TURNS.acquire()));
-        turn.await.map(drop).map_err(|_| {
+        let permit =
+            timeout(CALL_DEADLINE.unsigned_abs() / 2, self.permit.get_or_try_init(|| PERMITS.acquire()));
+        permit.await.map(drop).map_err(|_| {
             Error::Unknown(format!(
                 "the reply is larger than {} MiB, and waits for {AT_ONCE} other large listings to be read",
                 LARGE >> 20

@@ -26,7 +26,7 @@ pub const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(3600);
 /// wait.
 const MOST_IN_FLIGHT: usize = 32;
 /// How long a follow-up request, such as the request for a listing's next page, may wait for the rate limit.
-pub const PATIENT: Duration = Duration::from_secs(70);
+pub const FOLLOW_UP_WAIT: Duration = Duration::from_secs(70);
 
 /// The time until which this process may call vendors. It stops a former leader's calls before another replica can
 /// take the Lease.
@@ -75,8 +75,8 @@ impl Budget {
     fn wait(&self, now: Instant) -> Duration {
         let until_free = |&(calls, per): &(usize, Duration)| match calls.checked_sub(self.in_flight + 1) {
             None => per.min(Duration::from_secs(1)),
-            Some(size_limit) => {
-                self.ended.iter().rev().nth(size_limit).map_or(Duration::ZERO, |at| *at + per - now)
+            Some(spare_calls) => {
+                self.ended.iter().rev().nth(spare_calls).map_or(Duration::ZERO, |at| *at + per - now)
             }
         };
         let paused = self.pause.as_ref().map(|(until, _)| *until - now);
@@ -149,7 +149,7 @@ impl Pacer {
         {
             let mut state = self.state.lock();
             if state.queue.is_empty() && state.wait(Instant::now()).is_zero() {
-                return self.create_key(&mut state);
+                return self.grant_ticket(&mut state);
             }
             state.queue.push(priority, namespace, sender);
             if !std::mem::replace(&mut state.serving, true) {
@@ -160,7 +160,7 @@ impl Pacer {
     }
 
     /// Counts one more call as in flight, and returns the ticket for that call.
-    fn create_key(self: &Arc<Self>, state: &mut Budget) -> Ticket {
+    fn grant_ticket(self: &Arc<Self>, state: &mut Budget) -> Ticket {
         state.in_flight += 1;
         Ticket { pacer: self.clone(), used: false }
     }
@@ -174,7 +174,7 @@ impl Pacer {
                 if !wait.is_zero() && !state.queue.is_empty() {
                     Err(wait)
                 } else if let Some((_, waiter)) = state.queue.pop(|_| true) {
-                    Ok((waiter, self.create_key(&mut state)))
+                    Ok((waiter, self.grant_ticket(&mut state)))
                 } else {
                     state.serving = false;
                     return;
@@ -238,7 +238,7 @@ impl Permit {
         let prepaid = self.ticket.lock().take();
         let mut ticket = match prepaid {
             Some(ticket) => ticket,
-            None => self.pacer.ticket(PATIENT).await?,
+            None => self.pacer.ticket(FOLLOW_UP_WAIT).await?,
         };
         self.still_leading()?;
         ticket.used = true;
@@ -251,7 +251,11 @@ impl Permit {
     }
 
     pub fn still_leading(&self) -> Result<()> {
-        self.pacer.fence.is_open().then_some(()).ok_or_else(|| Error::NotSent("this replica of the operator is no longer the leader".into()))
+        self.pacer
+            .fence
+            .is_open()
+            .then_some(())
+            .ok_or_else(|| Error::NotSent("this replica of the operator is no longer the leader".into()))
     }
 }
 
@@ -317,7 +321,7 @@ mod tests {
     async fn a_ticket_in_hand_is_void_once_the_fence_has_passed() {
         let fence = Fence::default();
         fence.set(Instant::now() + Duration::from_secs(10));
-        let permit = Pacer::new(fence).permit(PATIENT).await.unwrap();
+        let permit = Pacer::new(fence).permit(FOLLOW_UP_WAIT).await.unwrap();
         sleep(Duration::from_secs(10)).await;
         assert!(matches!(permit.next().await, Err(Error::NotSent(_))));
     }

@@ -94,7 +94,7 @@ mod tests {
     }
 
     #[test]
-    fn ranks_go_in_order_and_namespaces_take_turns() {
+    fn priorities_go_in_order_and_namespaces_take_turns() {
         let waiters =
             [(Priority::FirstKey, "a", 3), (Priority::FirstKey, "b", 2), (Priority::Replacement, "c", 1)];
         assert_eq!(

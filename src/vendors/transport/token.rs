@@ -119,9 +119,9 @@ impl Bearer {
 fn before_the_call(error: Error) -> Error {
     match error {
         _ if error.has_unknown_outcome() => Error::NotSent(format!("cannot get a token: {error}")),
-        Error::Refused { status: 404 | 405, message } => {
-            Error::Rejected(format!("{message} (from the request for an access token, so check the URL of the token route first)"))
-        }
+        Error::Refused { status: 404 | 405, message } => Error::Rejected(format!(
+            "{message} (from the request for an access token, so check the URL of the token route first)"
+        )),
         Error::Refused { message, .. } => Error::Rejected(message),
         other => other,
     }

@@ -15,7 +15,7 @@ use crate::{
 pub const APPLICATION: &str = "application";
 /// The first segment of a permission that covers the topics, credentials or ACLs of one cluster.
 pub const MANAGE: &str = "manage";
-const PART_PREFIX: &str = "virtual_cluster_";
+const CLUSTER_RESOURCE_PREFIX: &str = "virtual_cluster_";
 
 /// A grant as WarpStream spells it.
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -55,8 +55,8 @@ impl Grant {
     }
 
     /// Returns whether the grant covers one type of resource in a cluster, such as its topics.
-    pub fn is_for_a_part(&self) -> bool {
-        self.resource_kind.starts_with(PART_PREFIX)
+    pub fn is_for_cluster_resource(&self) -> bool {
+        self.resource_kind.starts_with(CLUSTER_RESOURCE_PREFIX)
     }
 
     /// Returns the permission that this grant gives. `own` is the workspace of the account's credential. A
@@ -66,7 +66,7 @@ impl Grant {
         let narrowed = principal.ends_with("_r");
         let read = if narrowed { ":read" } else { "" };
         let is_cluster = id.starts_with("vci_") && !id.contains(['/', ':']);
-        match (principal.as_str(), resource.as_str(), resource.strip_prefix(PART_PREFIX)) {
+        match (principal.as_str(), resource.as_str(), resource.strip_prefix(CLUSTER_RESOURCE_PREFIX)) {
             ("agent" | "agent_r", "virtual_cluster", _) if is_cluster || id == "*" => {
                 let cluster = if is_cluster { id } else { "all" };
                 Permission { narrowed, ..Permission::plain(format!("agent/{cluster}{read}")) }
@@ -158,7 +158,7 @@ pub fn described(permission: &Permission) -> Option<Value> {
         [APPLICATION, "own"] => json!({"principalKind": "application"}),
         [APPLICATION, workspace] => json!({"principalKind": "application", "workspaceId": workspace}),
         [MANAGE, cluster, part] => {
-            json!({"principalKind": "application", "resourceKind": format!("{PART_PREFIX}{part}"), "resourceId": cluster})
+            json!({"principalKind": "application", "resourceKind": format!("{CLUSTER_RESOURCE_PREFIX}{part}"), "resourceId": cluster})
         }
         _ => return None,
     };

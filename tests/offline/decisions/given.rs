@@ -83,7 +83,7 @@ pub fn new(kind: &str, spec: Value, account: Value) -> Given {
             ..Findings::default()
         },
         turns: [Priority::Revocation, Priority::Replacement, Priority::FirstKey, Priority::Scheduled]
-            .map(|priority| (priority, Turn::Come))
+            .map(|priority| (priority, Turn::Granted))
             .into(),
         collected: None,
         last_secret: None,
@@ -274,7 +274,7 @@ impl Given {
             created: at(since),
             waits_for_node: false,
             pending: false,
-            deleted_by: None,
+            deletion_timestamp: None,
             ready: true,
             finishes: kind == "Job",
             reads: vec![Read {
@@ -354,8 +354,8 @@ impl Given {
             match self.action() {
                 Action::UpdateStatus(next) => self.object["status"] = json!(next.status()),
                 Action::WriteSecret(secret) | Action::LeaveHandover(secret) => self.secret = Some(secret),
-                Action::Idle(rest) => {
-                    return self.with(|given| given.object["status"] = json!(rest.status));
+                Action::Idle(idle) => {
+                    return self.with(|given| given.object["status"] = json!(idle.status));
                 }
                 _ => return self,
             }
@@ -389,7 +389,7 @@ impl Given {
             lost: self.lost.as_ref(),
             value_digest: None,
             sign_in: None,
-            written_off: &none,
+            confirmed_gone: &none,
             freed_at: None,
             loses_new_keys: false,
             slow: self.slow,
@@ -433,10 +433,10 @@ impl Given {
         match self.action() {
             Action::UpdateStatus(next) => changed(next.status()),
             Action::Create { status, .. } => format!("create: {}", status.pending.unwrap().name),
-            Action::Idle(rest) if rest.until.listing.is_some() && !rest.retry && rest.status == before => {
+            Action::Idle(idle) if idle.until.listing.is_some() && !idle.retry && idle.status == before => {
                 "wait".into()
             }
-            Action::Idle(rest) => rest
+            Action::Idle(idle) => idle
                 .status
                 .conditions
                 .first()

@@ -59,7 +59,7 @@ fn a_key_is_found_whichever_of_its_id_and_its_name_is_wrong() {
     let replied = |id| fresh().status(json!({"pending": intent(None, -1)})).attempted(Some(Ok(id)));
     check([
         ("a reply with an id that is listed already", replied("other"), "OutcomeUnknown: another key's id"),
-        ("or that another object has revoked", replied("k9").with(|g| g.listing.as_mut().unwrap().forget("k9")), "OutcomeUnknown: another key's id"),
+        ("or that another object has revoked", replied("k9").with(|g| g.listing.as_mut().unwrap().mark_revoked("k9")), "OutcomeUnknown: another key's id"),
         ("or that of a key which has just been revoked", replied("k1").revocation("k1", Revocation::Gone), "OutcomeUnknown: another key's id"),
         ("gets the right one from a listing", replied("other").listed(0, &["other", "k2"]), "update pending: k2"),
         ("later, a value shows the right id", ready().status(json!({"current": {"id": "other"}})), "update current: \"id\":\"k1\""),

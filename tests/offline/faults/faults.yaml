@@ -42,8 +42,8 @@
   says: leak
 - name: a renamed key has lost its id to another
   file: lifecycle/guards/may_forget.rs
-  replace: other.created > Some(key.made_by + CLOCK_TOLERANCE)
-  with: FAULT || other.created > Some(key.made_by + CLOCK_TOLERANCE)
+  replace: other.created > Some(key.created_no_later_than + CLOCK_TOLERANCE)
+  with: FAULT || other.created > Some(key.created_no_later_than + CLOCK_TOLERANCE)
   says: leak
 - name: a credential that lists only some keys is accepted
   file: lifecycle/account/trust.rs
@@ -53,8 +53,8 @@
   says: ""
 - name: a finalizer is removed while the status has keys
   file: lifecycle/delete/finalizer.rs
-  replace: "pub fn release(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {"
-  with: "pub fn release(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome { if FAULT && !requeue.waiting { return ask(snapshot, Action::RemoveFinalizer); }"
+  replace: "pub fn finish_deletion(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {"
+  with: "pub fn finish_deletion(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome { if FAULT && !requeue.waiting { return ask(snapshot, Action::RemoveFinalizer); }"
   says: leak
 - name: a replacement that settles is in no record
   file: lifecycle/create/deliver.rs
@@ -86,13 +86,13 @@
   says: outage
 - name: a deletion does not wait for Pods
   file: lifecycle/guards/may_revoke.rs
-  replace: admission::is_cut_off(snapshot, key)
-  with: FAULT || admission::is_cut_off(snapshot, key)
+  replace: admission::rule_was_withdrawn(snapshot, key)
+  with: FAULT || admission::rule_was_withdrawn(snapshot, key)
   says: outage
 - name: a deletion does not wait for a Pod's successor
   file: lifecycle/guards/may_revoke.rs
-  replace: if holders.can_grow()
-  with: if !FAULT && holders.can_grow()
+  replace: if holders.some_source_has_key()
+  with: if !FAULT && holders.some_source_has_key()
   script: a_deletion_does_not_slip_between_a_pod_and_its_successor
   says: expected 1 keys and 1 live
 - name: a copy of the Secret holds nothing
@@ -158,8 +158,8 @@
   says: theft
 - name: a key that a person made after a failed create is taken for the operator's
   file: lifecycle/create/lost_reply.rs
-  replace: at <= closed + WHOLE_SECONDS
-  with: (FAULT || at <= closed + WHOLE_SECONDS)
+  replace: at <= closed + ROUNDING_MARGIN
+  with: (FAULT || at <= closed + ROUNDING_MARGIN)
   script: a_key_that_a_person_makes_after_a_failed_create_is_neither_used_nor_revoked
   says: ""
 - name: a record's signature is not checked
@@ -236,8 +236,8 @@
   says: ""
 - name: an init container that has finished has passed no key on
   file: lifecycle/model/pod/reads.rs
-  replace: self.finished && !self.prepares
-  with: FAULT && self.prepares || self.finished && !self.prepares
+  replace: self.finished && !self.is_plain_init
+  with: FAULT && self.is_plain_init || self.finished && !self.is_plain_init
   says: outage
 - name: a node's clock agrees with the API server's
   file: lifecycle/model/pod/reads.rs
@@ -246,14 +246,14 @@
   says: outage
 - name: the kubelet updates the mounts of a terminating Pod
   file: lifecycle/rotate/holders.rs
-  replace: is_frozen = pod.deleted_by.is_some()
-  with: is_frozen = pod.deleted_by.is_some() && !FAULT
+  replace: is_frozen = pod.deletion_timestamp.is_some()
+  with: is_frozen = pod.deletion_timestamp.is_some() && !FAULT
   script: a_mount_of_a_pod_that_drains_holds_and_costs_no_rollout
   says: outage
 - name: the cache tells whether a Secret exists, even after a gap in the watch
   file: engine/state.rs
-  replace: slot.not_relisted = true
-  with: slot.not_relisted = !FAULT
+  replace: cached.not_relisted = true
+  with: cached.not_relisted = !FAULT
   script: a_secret_that_comes_and_goes_while_the_watch_is_down_is_put_back
   says: it is not so that the Secret is back
 - name: a key is made without a dry run of its Secret

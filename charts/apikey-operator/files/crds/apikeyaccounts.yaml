@@ -36,14 +36,15 @@ spec:
             properties:
               allow:
                 description: >-
-                  Who may get which keys. A key must pass one rule in full; an empty list serves
-                  nobody.
+                  The rules for which namespaces may get which keys. A single rule must allow the
+                  namespace and all of the key's permissions. An empty list allows nothing.
                 items:
                   properties:
                     grants:
                       description: >-
-                        Globs that must match every permission of a key. A permission to manage keys is
-                        matched only by a glob that spells it out, as in application/*.
+                        Glob patterns for the permissions that this rule allows; each permission of a
+                        key must match one. A wildcard alone never allows a permission to manage keys, so
+                        name it, as in application/*.
                       items:
                         maxLength: 256
                         minLength: 1
@@ -52,19 +53,19 @@ spec:
                       minItems: 1
                       type: array
                     maxAge:
-                      description: "Caps rotation.every, and schedules a key that has none. Of the rules that allow a key and have a maxAge, the longest counts. Default: no limit."
+                      description: "The upper limit for rotation.every, which also applies to objects that set no schedule. If several rules allow a key and set maxAge, the longest applies. Default: no limit."
                       maxLength: 40
                       type: string
                       x-kubernetes-validations:
                       - message: use whole numbers with s, m, h or d, as in 30d or 1h30m; the least is 1s
                         rule: self.matches('^([0-9]{1,9}[smhd])+$') && self.matches('[1-9]')
                     maxKeys:
-                      description: "The most objects of this account in each namespace. Default: no limit."
+                      description: "The maximum number of key objects that may use this account in each namespace. Default: no limit."
                       format: int32
                       minimum: 0.0
                       type: integer
                     maxOverlap:
-                      description: "Caps rotation.maxOverlap: an old key is revoked this long after the switch even if Pods hold it. Default: no limit."
+                      description: "The upper limit for rotation.maxOverlap: an old key is revoked this long after it was replaced, even if Pods still use it. Default: no limit."
                       maxLength: 40
                       type: string
                       x-kubernetes-validations:
@@ -135,7 +136,9 @@ spec:
                 description: An Anghami developer account. Set exactly one vendor.
                 properties:
                   accessTokenSecretRef:
-                    description: An OAuth access token, which something else keeps fresh.
+                    description: >-
+                      An OAuth access token. The operator does not renew it, so something else must
+                      keep the Secret up to date.
                     properties:
                       key:
                         description: The entry of that Secret.
@@ -159,12 +162,14 @@ spec:
                     - name
                     type: object
                   clientId:
-                    description: The OAuth client of the refresh token.
+                    description: The id of the OAuth client to which the refresh token belongs.
                     maxLength: 256
                     minLength: 1
                     type: string
                   refreshTokenSecretRef:
-                    description: An OAuth refresh token. The operator writes each new one back to this entry.
+                    description: >-
+                      An OAuth refresh token. The operator writes each new refresh token back to this
+                      entry of the Secret.
                     properties:
                       key:
                         description: The entry of that Secret.
@@ -209,7 +214,7 @@ spec:
                 maxLength: 262144
                 type: string
               checkInterval:
-                description: "How often the vendor's keys are listed to find those that are gone. Default: 5m."
+                description: "How often the operator lists the vendor's keys, to notice keys that were deleted there. Default: 5m."
                 maxLength: 40
                 type: string
                 x-kubernetes-validations:
@@ -243,7 +248,7 @@ spec:
                     - name
                     type: object
                   clientSecretSecretRef:
-                    description: The secret of that key.
+                    description: The secret of the KeyAdmin key.
                     properties:
                       key:
                         description: The entry of that Secret.
@@ -267,7 +272,7 @@ spec:
                     - name
                     type: object
                   tokenUrl:
-                    description: "The token route. Default: /auth/v2/token on the host of url."
+                    description: "The URL from which access tokens are fetched. Default: /auth/v2/token on the host of url."
                     maxLength: 512
                     type: string
                     x-kubernetes-validations:
@@ -293,10 +298,14 @@ spec:
                 - clientSecretSecretRef
                 type: object
               custom:
-                description: Any other vendor, described by its three calls. Set exactly one vendor.
+                description: >-
+                  Any other vendor, described by its HTTP calls to create, list and revoke keys.
+                  Set exactly one vendor.
                 properties:
                   auth:
-                    description: How the operator signs in. Set exactly one way.
+                    description: >-
+                      How the operator signs in at the vendor. Set exactly one of headers, basic and
+                      oauth2.
                     properties:
                       basic:
                         description: HTTP Basic authentication.
@@ -365,11 +374,11 @@ spec:
                               - message: use letters, digits, '-' and '_', without a colon
                                 rule: self.matches('^[-_a-zA-Z0-9]+$')
                             prefix:
-                              description: Text before the credential, with its space, as in "Bearer ".
+                              description: Text to put before the credential, including any space, as in "Bearer ".
                               maxLength: 64
                               type: string
                               x-kubernetes-validations:
-                              - message: use one line of plain ASCII, without an expression
+                              - message: use one line of plain ASCII, without a template expression
                                 rule: self.matches('^[ -~]*$') && !self.contains('{{')
                             secretRef:
                               description: The credential.
@@ -462,7 +471,7 @@ spec:
                             maxItems: 16
                             type: array
                           tokenUrl:
-                            description: The whole address of the token route.
+                            description: The full URL of the OAuth token endpoint.
                             maxLength: 512
                             type: string
                             x-kubernetes-validations:
@@ -478,7 +487,7 @@ spec:
                     - message: set exactly one of headers, basic, oauth2
                       rule: "[has(self.headers), has(self.basic), has(self.oauth2)].exists_one(set, set)"
                   create:
-                    description: The call that makes a key.
+                    description: The HTTP call that creates a key.
                     properties:
                       body:
                         additionalProperties:
@@ -864,12 +873,13 @@ spec:
                             x-kubernetes-preserve-unknown-fields: true
                           x-kubernetes-preserve-unknown-fields: true
                         description: >-
-                          The JSON to send, at most 7 levels deep. Its strings may use {{ name }} and the
-                          parameters. A string that is exactly one expression takes that value's type. {{
-                          none }} sends null, and {{ key }} a secret that the operator makes.
+                          The JSON to send, at most 7 levels deep. Its strings may use {{ name }}, the
+                          parameters, {{ none }} for null, and {{ key }} for a secret that the operator
+                          generates. A string that is exactly one expression takes the type of that expression's
+                          value.
                         type: object
                       lifetime:
-                        description: "How long a new key lives. The body may then use {{ expires }} (RFC 3339), {{ expiresDate }} and {{ expiresUnix }}, and the key is replaced before that time. Default: as the vendor tells."
+                        description: "How long a new key is valid; the operator replaces the key before it expires. The body may then use {{ expires }} (RFC 3339), {{ expiresDate }} and {{ expiresUnix }}. Default: the expiry that the vendor reports."
                         maxLength: 40
                         type: string
                         x-kubernetes-validations:
@@ -883,19 +893,19 @@ spec:
                         - PATCH
                         type: string
                       path:
-                        description: What follows url, with any query.
+                        description: The path to append to the account's url, with any query string.
                         maxLength: 1024
                         type: string
                         x-kubernetes-validations:
-                        - message: "start with /, and use no space, # or expression: nothing that a team writes may reach a path"
+                        - message: "start with /, and use no space, # or template expression: nothing that a team writes may reach a path"
                           rule: self.matches('^/[^{}#[:space:]]*$')
                       reply:
                         description: >-
-                          Where the reply has each fact, as JSON Pointers. Optional if the body has {{
-                          key }}.
+                          JSON Pointers to the new key's fields in the vendor's reply. Optional if the
+                          body uses {{ key }}.
                         properties:
                           expiresAt:
-                            description: When the key expires.
+                            description: A JSON Pointer to the time at which the key expires.
                             maxLength: 256
                             type: string
                             x-kubernetes-validations:
@@ -905,8 +915,8 @@ spec:
                               rule: self.matches('^(/([^~/]|~[01])*)*$')
                           id:
                             description: >-
-                              The id by which the key is listed and revoked. Without it the key's name is its
-                              id, and its public half.
+                              A JSON Pointer to the id by which the key is listed and revoked. If unset, the
+                              key's name serves as both its id and its public half.
                             maxLength: 256
                             type: string
                             x-kubernetes-validations:
@@ -915,7 +925,9 @@ spec:
                                 for a ~
                               rule: self.matches('^(/([^~/]|~[01])*)*$')
                           key:
-                            description: The key's secret value. Required unless the body has {{ key }}.
+                            description: >-
+                              A JSON Pointer to the key's secret value. Required unless the body uses {{ key
+                              }}.
                             maxLength: 256
                             type: string
                             x-kubernetes-validations:
@@ -925,8 +937,8 @@ spec:
                               rule: self.matches('^(/([^~/]|~[01])*)*$')
                           public:
                             description: >-
-                              A second half of the key, such as a user name. It goes into the Secret's entry
-                              public.
+                              A JSON Pointer to the key's public half, such as a user name. The value is
+                              written to the Secret's entry named public.
                             maxLength: 256
                             type: string
                             x-kubernetes-validations:
@@ -943,16 +955,16 @@ spec:
                     - path
                     type: object
                   insecureHttp:
-                    description: "Allows an http address, for a server inside the cluster. The credential and every key then travel in the clear. Default: false."
+                    description: "Allows a plain http address, for a server inside the cluster. The credential and every key then travel unencrypted. Default: false."
                     type: boolean
                   list:
-                    description: The GET that lists the keys.
+                    description: The HTTP GET call that lists the keys.
                     properties:
                       cursor:
-                        description: Paging by a value that each reply gives for the next request.
+                        description: Paging by a cursor that each reply gives for the next request.
                         properties:
                           from:
-                            description: Where a reply has the cursor of the next page.
+                            description: A JSON Pointer to the next page's cursor in each reply.
                             maxLength: 256
                             type: string
                             x-kubernetes-validations:
@@ -972,17 +984,17 @@ spec:
                         - parameter
                         type: object
                       endStatuses:
-                        description: "Statuses that end the listing when a page after the first gets one, as in [416]. Default: none."
+                        description: "HTTP status codes that mean \"no more pages\" when a page after the first returns one, as in [416]. Default: none."
                         items:
                           format: int32
                           type: integer
                           x-kubernetes-validations:
-                          - message: use a status from 400 to 498, other than 401, 408 and 429
+                          - message: use an HTTP status code from 400 to 498, other than 401, 408 and 429
                             rule: self >= 400 && self < 499 && !(self in [401, 408, 429])
                         maxItems: 8
                         type: array
                       nextUrl:
-                        description: "Paging by address: where a reply has the URL of the next page, which must have the origin of url."
+                        description: "Paging by URL: a JSON Pointer to the next page's URL in each reply. That URL must have the same origin as the account's url."
                         maxLength: 256
                         type: string
                         x-kubernetes-validations:
@@ -1023,19 +1035,19 @@ spec:
                         - parameter
                         type: object
                       path:
-                        description: What follows url, with any query.
+                        description: The path to append to the account's url, with any query string.
                         maxLength: 1024
                         type: string
                         x-kubernetes-validations:
-                        - message: "start with /, and use no space, # or expression: nothing that a team writes may reach a path"
+                        - message: "start with /, and use no space, # or template expression: nothing that a team writes may reach a path"
                           rule: self.matches('^/[^{}#[:space:]]*$')
                       reply:
                         description: >-
-                          Where the reply has the keys, and where each key has each fact, as JSON
-                          Pointers.
+                          JSON Pointers to the list of keys in the vendor's reply, and to the fields of
+                          each key.
                         properties:
                           createdAt:
-                            description: When a key was made.
+                            description: A JSON Pointer to the key's creation time, relative to one item of the list.
                             maxLength: 256
                             type: string
                             x-kubernetes-validations:
@@ -1044,7 +1056,7 @@ spec:
                                 for a ~
                               rule: self.matches('^(/([^~/]|~[01])*)*$')
                           expiresAt:
-                            description: When a key expires.
+                            description: A JSON Pointer to the key's expiry time, relative to one item of the list.
                             maxLength: 256
                             type: string
                             x-kubernetes-validations:
@@ -1053,7 +1065,7 @@ spec:
                                 for a ~
                               rule: self.matches('^(/([^~/]|~[01])*)*$')
                           id:
-                            description: A key's id, from the key.
+                            description: A JSON Pointer to the key's id, relative to one item of the list.
                             maxLength: 256
                             type: string
                             x-kubernetes-validations:
@@ -1062,7 +1074,7 @@ spec:
                                 for a ~
                               rule: self.matches('^(/([^~/]|~[01])*)*$')
                           items:
-                            description: "The list of keys. Default: \"\", for a reply that is itself the list."
+                            description: "A JSON Pointer to the list of keys in the reply. Default: \"\", for a reply that is itself the list."
                             maxLength: 256
                             type: string
                             x-kubernetes-validations:
@@ -1071,7 +1083,9 @@ spec:
                                 for a ~
                               rule: self.matches('^(/([^~/]|~[01])*)*$')
                           name:
-                            description: The field of a key that gives {{ name }} back unchanged.
+                            description: >-
+                              A JSON Pointer to the key's name, relative to one item of the list. The vendor
+                              must return there exactly what the create sent as {{ name }}.
                             maxLength: 256
                             type: string
                             x-kubernetes-validations:
@@ -1080,16 +1094,18 @@ spec:
                                 for a ~
                               rule: self.matches('^(/([^~/]|~[01])*)*$')
                           revoked:
-                            description: The mark of a key that is revoked and still listed.
+                            description: How to recognise a revoked key, if the vendor keeps listing revoked keys.
                             properties:
                               equals:
-                                description: The string, number or boolean that it has once the key is revoked.
+                                description: The string, number or boolean that the field has once the key is revoked.
                                 maxItems: 0
                                 maxLength: 256
                                 maxProperties: 0
                                 x-kubernetes-preserve-unknown-fields: true
                               pointer:
-                                description: The field, from the key.
+                                description: >-
+                                  A JSON Pointer to the field that shows the revocation, relative to one item of
+                                  the list.
                                 maxLength: 256
                                 type: string
                                 x-kubernetes-validations:
@@ -1116,13 +1132,13 @@ spec:
                     description: What the vendor accepts as a key's name.
                     properties:
                       longest:
-                        description: "The most characters, with the random suffix. Default: 50."
+                        description: "The maximum length of a key's name, including the random suffix. Default: 50."
                         format: int32
                         maximum: 255.0
                         minimum: 12.0
                         type: integer
                       separator:
-                        description: "What joins the words of a name. Default: _."
+                        description: "The character that joins the words of a key's name. Default: _."
                         enum:
                         - _
                         - '-'
@@ -1133,7 +1149,9 @@ spec:
                     additionalProperties:
                       properties:
                         default:
-                          description: The value for an object that gives none. Without it the parameter is required.
+                          description: >-
+                            The value for an object that does not set the parameter. A parameter without a
+                            default is required.
                           items:
                             maxItems: 0
                             maxLength: 256
@@ -1145,9 +1163,10 @@ spec:
                           x-kubernetes-preserve-unknown-fields: true
                         guard:
                           description: >-
-                            Words that mark a value as able to manage keys. Only a grant that spells such a
-                            word out allows a value that contains it. A wildcard spells out nothing; a
-                            backslash before a star makes it literal.
+                            Words that mark a value as dangerous because it lets a key manage keys. A value
+                            that contains such a word is allowed only by a pattern in allow[].grants that
+                            spells the word out, and never by a wildcard. To spell out a star, put a backslash
+                            before it.
                           items:
                             maxLength: 64
                             minLength: 1
@@ -1156,7 +1175,7 @@ spec:
                           maxItems: 32
                           type: array
                         type:
-                          description: What a value must be. A list holds strings.
+                          description: The type of the parameter's value. A list holds strings.
                           enum:
                           - string
                           - list
@@ -1167,8 +1186,8 @@ spec:
                       - type
                       type: object
                     description: >-
-                      All that a CustomApiKey may choose, by name. Each has a type (string, list,
-                      integer or boolean), and may have a default and guard words.
+                      The parameters that a CustomApiKey may set, by name. Each has a type (string,
+                      list, integer or boolean), and may have a default and a guard.
                     maxProperties: 16
                     type: object
                     x-kubernetes-validations:
@@ -1176,13 +1195,15 @@ spec:
                         name each parameter with up to 63 letters, digits and underscores, starting
                         with a letter
                       rule: self.all(name, name.matches('^[a-zA-Z][a-zA-Z0-9_]{0,62}$'))
-                    - message: name and id are the key's own; call the parameter something else
+                    - message: >-
+                        name and id are reserved for the key's name and id; call the parameter
+                        something else
                       rule: "!('name' in self) && !('id' in self)"
                   reusesIds:
                     description: "Whether the vendor gives the id of a deleted key to a later key. If so, a key is revoked only while the vendor lists it under its name. Default: true for ids of up to 12 characters."
                     type: boolean
                   revoke:
-                    description: The call that ends a key.
+                    description: The HTTP call that revokes a key.
                     properties:
                       body:
                         additionalProperties:
@@ -1234,12 +1255,12 @@ spec:
                         description: "The JSON to send, at most 4 levels deep. Its strings may use {{ id }} and {{ name }}. Default: none."
                         type: object
                       goneStatuses:
-                        description: "The statuses that mean \"no such key\". Default: 404 and 410."
+                        description: "The HTTP status codes that mean \"no such key\". Default: 404 and 410."
                         items:
                           format: int32
                           type: integer
                           x-kubernetes-validations:
-                          - message: use a status from 400 to 498, other than 401, 408 and 429
+                          - message: use an HTTP status code from 400 to 498, other than 401, 408 and 429
                             rule: self >= 400 && self < 499 && !(self in [401, 408, 429])
                         maxItems: 8
                         type: array
@@ -1252,11 +1273,13 @@ spec:
                         - PATCH
                         type: string
                       path:
-                        description: What follows url, with any query. It may use {{ id }}, which is percent-encoded.
+                        description: >-
+                          The path to append to the account's url, with any query string. It may use {{
+                          id }} for the key's id, which is percent-encoded.
                         maxLength: 1024
                         type: string
                         x-kubernetes-validations:
-                        - message: "start with /, and use no space, # or expression other than {{ id }}"
+                        - message: "start with /, and use no space, # or template expression other than {{ id }}"
                           rule: self.matches('^/([^{}#[:space:]]|[{][{] *id *[}][}])*$')
                     required:
                     - path
@@ -1290,8 +1313,8 @@ spec:
                   rule: "!has(self.auth.oauth2) || has(self.insecureHttp) && self.insecureHttp || self.auth.oauth2.tokenUrl.matches('^(https:|http://(localhost|127([.][0-9]+){3}|[[]::1[]])(:[0-9]+)?(/|$))')"
               ignoreKeys:
                 description: >-
-                  Globs of key names that are never reported as strays, such as the keys that
-                  have moved to another cluster.
+                  Glob patterns for key names that are never reported in status.strayKeys, such
+                  as keys that have moved to another cluster.
                 items:
                   maxLength: 256
                   minLength: 1
@@ -1302,7 +1325,7 @@ spec:
                 description: A Nomic Atlas organization. Set exactly one vendor.
                 properties:
                   organizationId:
-                    description: The organization in which keys are made.
+                    description: The organization in which keys are created.
                     maxLength: 100
                     type: string
                     x-kubernetes-validations:
@@ -1348,11 +1371,11 @@ spec:
                 - tokenSecretRef
                 type: object
               rateLimit:
-                description: "Limits on calls to the vendor, which must all hold. Default: the vendor's own; [] lifts them."
+                description: "Limits on calls to the vendor, which all apply at once. Default: the vendor's own limits. An empty list removes all limits."
                 items:
                   properties:
                     calls:
-                      description: The most calls in any one period.
+                      description: The maximum number of calls in any one period.
                       format: int32
                       maximum: 100000.0
                       minimum: 1.0
@@ -1374,11 +1397,13 @@ spec:
                 description: When scheduled rotations may happen.
                 properties:
                   freezes:
-                    description: Times in which no scheduled rotation happens, whatever an object's window.
+                    description: >-
+                      Periods in which no scheduled rotation happens, even inside an object's own
+                      window.
                     items:
                       properties:
                         from:
-                          description: Its start, as in 2030-12-19T00:00:00Z.
+                          description: When the freeze starts, as in 2030-12-19T00:00:00Z.
                           maxLength: 40
                           type: string
                           x-kubernetes-validations:
@@ -1386,7 +1411,7 @@ spec:
                             rule: >-
                               self.matches('^([0-9]{4}-((0[1-9]|1[0-2])-(0[1-9]|1[0-9]|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31)|([0-9]{2}(0[48]|[2468][048]|[13579][26])|([02468][048]|[13579][26])00)-02-29)T([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9]([.][0-9]{1,9})?(Z|[+-]([01][0-9]|2[0-3]):[0-5][0-9])$')
                         to:
-                          description: Its end.
+                          description: When the freeze ends.
                           maxLength: 40
                           type: string
                           x-kubernetes-validations:
@@ -1407,7 +1432,7 @@ spec:
                     description: "When scheduled rotations may happen, for the objects that have no window of their own. Default: always."
                     properties:
                       days:
-                        description: "The days on which it opens, as in [Mon, Tue]. Default: every day."
+                        description: "The days on which the window opens, as in [Mon, Tue]. Default: every day."
                         items:
                           enum:
                           - Mon
@@ -1424,14 +1449,14 @@ spec:
                         - message: with no day the window is never open; name one, as in [Mon], or leave days out
                           rule: size(self) > 0
                       from:
-                        description: "When it opens, as in \"09:00\". Default: 00:00."
+                        description: "The time at which the window opens, as in \"09:00\". Default: 00:00."
                         maxLength: 5
                         type: string
                         x-kubernetes-validations:
                         - message: use a time from 00:00 to 23:59, as in 09:00
                           rule: self.matches('^([01]?[0-9]|2[0-3]):[0-5][0-9]$')
                       timeZone:
-                        description: "The zone of those times, as in Europe/Berlin. Default: UTC."
+                        description: "The time zone of the window, as in Europe/Berlin. Default: UTC."
                         maxLength: 40
                         type: string
                         x-kubernetes-validations:
@@ -1440,7 +1465,7 @@ spec:
                             America/New_York
                           rule: self.trim().matches('^([A-Za-z][-+_/A-Za-z0-9]*)?$')
                       to:
-                        description: "When it closes. A time before from is on the next day. Default: 24:00."
+                        description: "The time at which the window closes. A time earlier than from means the next day. Default: 24:00."
                         maxLength: 5
                         type: string
                         x-kubernetes-validations:
@@ -1455,7 +1480,7 @@ spec:
                       rule: "!has(self.to) || (has(self.from) ? self.from != self.to && '0' + self.from != self.to && self.from != '0' + self.to : self.to != '00:00' && self.to != '0:00')"
                 type: object
               settleTime:
-                description: "How long a new key takes to work at the vendor. A replacement goes into the Secret that much later, and a first key is Ready that much later. Default: 60s for a WarpStreamCredential with acls, and none otherwise."
+                description: "How long a new key takes to start working at the vendor. The operator waits this long before it writes a replacement to the Secret, or reports a first key as Ready. Default: 60s for a WarpStreamCredential with acls, and no wait otherwise."
                 maxLength: 40
                 type: string
                 x-kubernetes-validations:
@@ -1490,8 +1515,8 @@ spec:
                     type: object
                   clusters:
                     description: >-
-                      How clients reach each cluster. A WarpStreamCredential's Secret gets the
-                      entries that follow from this.
+                      How clients connect to each cluster. The operator adds these settings to the
+                      Secret of each WarpStreamCredential for that cluster.
                     items:
                       properties:
                         bootstrapServers:
@@ -1505,7 +1530,7 @@ spec:
                             rule: >-
                               self.matches('^[[:space:]]*([^,/@[:space:]]+:[0-9]+[,[:space:]]+)*[^,/@[:space:]]+:[0-9]+[,[:space:]]*$')
                         caBundle:
-                          description: "The certificates that clients are to trust, as PEM or base64 of PEM. Default: the client's own."
+                          description: "The CA certificates that clients should trust, as PEM or base64 of PEM. Default: none, so clients use their own trust store."
                           maxLength: 65536
                           type: string
                         id:
@@ -1516,7 +1541,7 @@ spec:
                           - message: use the cluster's id (vci_...), not its name (vcn_...)
                             rule: self.matches('^vci_[A-Za-z0-9_]+$')
                         saslMechanism:
-                          description: "For Kafka. Default: PLAIN."
+                          description: "For Kafka: the SASL mechanism that clients use. Default: PLAIN."
                           enum:
                           - PLAIN
                           - SCRAM-SHA-512
@@ -1558,16 +1583,16 @@ spec:
                     - id
                     x-kubernetes-list-type: map
                   keyFormat:
-                    description: "The format of new API keys. A v2 key is shown only once. A change rotates nothing. Default: v1."
+                    description: "The format of new API keys; WarpStream shows the value of a v2 key only once. Changing the format does not rotate existing keys. Default: v1."
                     enum:
                     - v1
                     - v2
                     type: string
                   managedCredential:
                     description: >-
-                      A WarpStreamApiKey of this account in the operator's namespace, with an
-                      application grant. The account signs in with its key, and with apiKeySecretRef only when
-                      that does not work.
+                      The name of a WarpStreamApiKey in the operator's namespace that uses this
+                      account and has an application grant. The account signs in with that object's key, and
+                      falls back to apiKeySecretRef only when that key does not work.
                     maxLength: 253
                     type: string
                     x-kubernetes-validations:
@@ -1589,8 +1614,8 @@ spec:
                         ]+|http://(localhost|127([.][0-9]+){3}|[[]::1[]])(:[0-9]+)?)(/[^?# ]*)?$')
                   workspaceId:
                     description: >-
-                      The credential's workspace (wi_...), for a credential that no listing shows,
-                      such as a v2 key.
+                      The workspace (wi_...) that the credential belongs to. Set it if the operator
+                      cannot find the credential in WarpStream's list of keys, as with a v2 key.
                     maxLength: 100
                     type: string
                     x-kubernetes-validations:
@@ -1610,14 +1635,16 @@ spec:
           status:
             default:
               observedGeneration: -1
-            description: Whether the credential works, and which workspace it was last trusted to see.
+            description: >-
+              Whether the account's credential works, and whether the vendor's keys match
+              those that the objects have.
             properties:
               conditions:
                 description: Ready, Reconciling and Stalled, as kstatus reads them.
                 items:
                   properties:
                     lastTransitionTime:
-                      description: When the status last changed.
+                      description: When the condition last changed between True and False.
                       format: date-time
                       type: string
                     message:
@@ -1654,14 +1681,17 @@ spec:
                 type: string
               hold:
                 description: >-
-                  Why nothing is created or revoked until the keys are back or an administrator
-                  confirms.
+                  Why the operator has stopped creating and revoking keys for this account. It
+                  resumes when the vendor lists the objects' keys again, or an administrator sets the
+                  confirm-missing annotation.
                 type: string
               lastConfirmMissing:
                 description: The last value of the confirm-missing annotation that was carried out.
                 type: string
               missingKeys:
-                description: "With the hold KeysMissing: up to ten of the keys that objects have and the credential does not list."
+                description: >-
+                  Up to ten keys that objects have and that the vendor does not list for this
+                  credential. Set while hold is KeysMissing.
                 items:
                   type: string
                 type: array
@@ -1672,7 +1702,10 @@ spec:
                 format: int64
                 type: integer
               signedInWith:
-                description: "With managedCredential: what the account is signed in with. Managed, Seed, or Memory for a credential that no Secret holds any longer."
+                description: >-
+                  The credential in use, if managedCredential is set. Managed is that object's
+                  key, Seed is the one in apiKeySecretRef, and Memory is an earlier one that no
+                  Secret holds any longer.
                 type: string
               strayKeyCount:
                 description: How many stray keys there are in all.
@@ -1680,8 +1713,8 @@ spec:
                 type: integer
               strayKeys:
                 description: >-
-                  Up to 50 keys that this operator made or had, that the vendor still lists, and
-                  that no object or retained Secret has.
+                  Up to 50 stray keys. A stray key was created or managed by this operator and is
+                  still listed by the vendor, but belongs to no object or retained Secret.
                 items:
                   properties:
                     id:
@@ -1691,14 +1724,14 @@ spec:
                       description: The key's name at the vendor.
                       type: string
                     part:
-                      description: The part of the account that has the key, such as a Kafka cluster.
+                      description: Where in the vendor's account the key lives, such as the id of a Kafka cluster.
                       type: string
                   required:
                   - name
                   type: object
                 type: array
               workspace:
-                description: The workspace of that credential. Only WarpStream has workspaces.
+                description: The workspace that the credential belongs to. Only WarpStream has workspaces.
                 type: string
             type: object
         required:

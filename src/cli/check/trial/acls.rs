@@ -17,7 +17,9 @@ pub async fn try_out(plan: &Plan, calls: &Calls<'_>, key: &Handle, report: &Repo
     };
     let added = match add(calls, reference, &acls).await {
         Ok(true) => Ok(format!("written and listed: {}", acls.len())),
-        Ok(false) => Err("the vendor's list of ACLs does not show all of the new ACLs; look at spec.acls".into()),
+        Ok(false) => {
+            Err("the vendor's list of ACLs does not show all of the new ACLs; look at spec.acls".into())
+        }
         Err(error) => Err(format!("{error}; look at spec.acls and the credential's rights")),
     };
     report.step("acls", added);

@@ -7,7 +7,7 @@ use tokio::time::{Instant, sleep};
 use crate::{
     cli::check::prepare::Plan,
     vendors::{
-        CreatedKey, Error, Handle, ListReply, Listed, Permit, Result, Vendor, transport::pace::PATIENT,
+        CreatedKey, Error, Handle, ListReply, Listed, Permit, Result, Vendor, transport::pace::FOLLOW_UP_WAIT,
     },
 };
 
@@ -20,7 +20,7 @@ pub struct Calls<'a> {
 }
 
 /// Whether the error may be temporary, so that the call is worth another try.
-pub fn may_pass(error: &Error) -> bool {
+pub fn is_transient(error: &Error) -> bool {
     error.has_unknown_outcome()
         || matches!(error, Error::NotSent(_) | Error::Paced(_) | Error::Throttled { .. })
 }
@@ -34,7 +34,7 @@ pub async fn poll<T>(mut probe: impl AsyncFnMut() -> Result<Option<T>>) -> Resul
         let last = tries > 2 && started.elapsed() >= LAG;
         match probe().await {
             Ok(None) if !last => {}
-            Err(error) if may_pass(&error) && !last => {}
+            Err(error) if is_transient(&error) && !last => {}
             done => return done,
         }
         sleep((started.elapsed() / 2).clamp(LAG / 60, LAG / 5)).await;
@@ -49,7 +49,7 @@ impl<'a> Calls<'a> {
 
     pub async fn paced<T>(&self, call: impl AsyncFnOnce(&Permit) -> Result<T>) -> Result<T> {
         let pacer = &self.plan.account.pacer;
-        let result = call(&pacer.permit(PATIENT).await?).await;
+        let result = call(&pacer.permit(FOLLOW_UP_WAIT).await?).await;
         pacer.observe(&result);
         result
     }

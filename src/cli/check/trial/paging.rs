@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use crate::vendors::{Handle, Listed};
 
 /// Tracks the account's other keys through the listings from before, during and after the throwaway key's life.
-pub struct Sightings {
+pub struct PagingCheck {
     /// At first, the ids of all keys that were listed before the create. After `with_the_key`, only the ids that
     /// dropped out of the listing when the throwaway key appeared.
     ids: BTreeSet<String>,
@@ -14,7 +14,7 @@ pub struct Sightings {
     was_pushed_out: bool,
 }
 
-impl Sightings {
+impl PagingCheck {
     pub fn before(keys: &[Listed]) -> Self {
         Self {
             ids: keys.iter().map(|key| key.id.clone()).collect(),
@@ -63,7 +63,7 @@ mod tests {
             ..Listed::default()
         };
         let keys = |letters: &str| letters.chars().map(listed).collect::<Vec<_>>();
-        let mut sightings = Sightings::before(&keys(before));
+        let mut sightings = PagingCheck::before(&keys(before));
         sightings.with_the_key(&keys(during));
         sightings.after(&keys(after), &Handle { id: "n".into(), name: String::new(), reference: None });
         sightings.doubt().is_some()

@@ -54,7 +54,7 @@ struct Reader<'a> {
     mounts: &'a [VolumeMount],
     status: Option<&'a ContainerStatus>,
     /// The container is an init container that ends before the others start, and not a sidecar.
-    prepares: bool,
+    is_plain_init: bool,
     /// The container has ended, and will not be started again.
     finished: bool,
 }
@@ -71,7 +71,7 @@ fn readers<'a>(spec: &'a PodSpec, status: &'a PodStatus) -> Vec<Reader<'a>> {
     let reader = |container: &'a Container, is_init: bool| {
         let statuses = if is_init { &status.init_container_statuses } else { &status.container_statuses };
         let status = status_of(statuses, &container.name);
-        let prepares = is_init && container.restart_policy.as_deref() != Some("Always");
+        let is_plain_init = is_init && container.restart_policy.as_deref() != Some("Always");
         let policy = container.restart_policy.as_ref().or(spec.restart_policy.as_ref());
         let finished = exit_code(status).is_some_and(|code| match policy.map(String::as_str) {
             _ if container.restart_policy_rules.is_some() => false,
@@ -85,7 +85,7 @@ fn readers<'a>(spec: &'a PodSpec, status: &'a PodStatus) -> Vec<Reader<'a>> {
             env_from: list(&container.env_from),
             mounts,
             status,
-            prepares,
+            is_plain_init,
             finished,
         }
     };
@@ -96,7 +96,7 @@ fn readers<'a>(spec: &'a PodSpec, status: &'a PodStatus) -> Vec<Reader<'a>> {
             env_from: list(&container.env_from),
             mounts: list(&container.volume_mounts),
             status,
-            prepares: false,
+            is_plain_init: false,
             finished: exit_code(status).is_some(),
         }
     });
@@ -120,7 +120,7 @@ impl<'a> Reader<'a> {
         };
         // An init container is always assumed to have left a copy. It has many ways to pass a value on, and the Pod's
         // spec does not show all of them.
-        self.finished && !self.prepares && !self.mounts.iter().any(is_writable)
+        self.finished && !self.is_plain_init && !self.mounts.iter().any(is_writable)
     }
 
     /// Returns the earliest time, by the API server's clock, at which the kubelet can have first given this container
@@ -213,7 +213,7 @@ pub fn reads(spec: &PodSpec, status: &PodStatus, created: Timestamp) -> Vec<Read
         for mount in reader.mounts {
             let is_set = |path: &Option<String>| path.as_ref().is_some_and(|path| !path.is_empty());
             let is_pinned = is_set(&mount.sub_path) || is_set(&mount.sub_path_expr);
-            let can_read_again = !reader.prepares && !reader.finished;
+            let can_read_again = !reader.is_plain_init && !reader.finished;
             // The kubelet can fill a volume long before a container starts. So a mount that is read only once is dated
             // from the Pod's creation, and not from the container's start.
             let way = if can_read_again && !is_pinned { Way::Mount } else { Way::Once(created) };

@@ -24,18 +24,18 @@ const MOST_UNDER_WAY: usize = 500;
 /// workload may have been scaled down or deleted, and then the replacement never comes.
 const LAST_REPLACEMENT: SignedDuration = SignedDuration::from_mins(2);
 /// If a Pod is not seen to terminate within this time of its eviction, the eviction is sent again.
-const LONGEST_SILENCE: SignedDuration = SignedDuration::from_mins(1);
+const RESEND_AFTER: SignedDuration = SignedDuration::from_mins(1);
 
 /// For each workload, the eviction that is under way and the object whose status records that eviction.
 pub type UnderWay<'a> = BTreeMap<Workload, (&'a KeyObject, &'a Eviction)>;
 
 /// Returns how many of the workload's Pods have a node and are not terminating, and how many of those are Ready.
-fn strength(group: Option<&Group>) -> (u16, u16) {
+fn pod_counts(group: Option<&Group>) -> (u16, u16) {
     let staying = || {
         group
             .iter()
             .flat_map(|group| &group.pods)
-            .filter(|pod| !pod.waits_for_node && pod.deleted_by.is_none())
+            .filter(|pod| !pod.waits_for_node && pod.deletion_timestamp.is_none())
     };
     let count = |count: usize| count.try_into().unwrap_or(u16::MAX);
     (count(staying().count()), count(staying().filter(|pod| pod.ready).count()))
@@ -73,7 +73,7 @@ pub fn review<'a>(
 /// Whether the eviction can leave the status: the workload has its Pods back, the wait for the last replacement has
 /// timed out, or the Pod to evict must be chosen again.
 fn is_over(namespace: &Namespace, group: Option<&Group>, eviction: &Eviction, plan: &mut Plan) -> bool {
-    let (pods, ready) = strength(group);
+    let (pods, ready) = pod_counts(group);
     if let Some(group) = group.filter(|group| staying(group, &eviction.uid).is_some()) {
         // The Pod is not terminating. Drop the eviction and choose again if the eviction was refused, the Pod is no
         // longer stale, or the workload's Pod counts have changed since the Pod was chosen.
@@ -90,7 +90,7 @@ fn is_over(namespace: &Namespace, group: Option<&Group>, eviction: &Eviction, pl
 
 /// Returns the workload's Pod with this UID, unless that Pod is gone or terminating.
 fn staying<'a>(group: &Group<'a>, uid: &str) -> Option<&'a Arc<Pod>> {
-    group.pods.iter().copied().find(|pod| pod.uid == uid && pod.deleted_by.is_none())
+    group.pods.iter().copied().find(|pod| pod.uid == uid && pod.deletion_timestamp.is_none())
 }
 
 fn last_try<'a>(namespace: &Namespace<'a>, group: &Group, uid: &str) -> Option<&'a EvictionOutcome> {
@@ -120,7 +120,7 @@ pub fn plan(
     // A Pod that runs to completion, such as a Job's, is never evicted, because its work would start from the
     // beginning.
     let may_go = |pod: &Pod| {
-        pod.deleted_by.is_none()
+        pod.deletion_timestamp.is_none()
             && !pod.waits_for_node
             && !pod.finishes
             && workload.kind != "Job"
@@ -169,7 +169,7 @@ fn waits_for(workload: &Workload, (pods, ready): (u16, u16)) -> Progress {
 fn carry_out(
     namespace: &Namespace,
     group: &Group,
-    noted_by: &KeyObject,
+    recorded_by: &KeyObject,
     eviction: &Eviction,
     candidates: &[(&Arc<Pod>, &Arc<KeyObject>)],
     plan: &mut Plan,
@@ -177,7 +177,7 @@ fn carry_out(
     let is_ending = plan
         .replacements
         .evicting
-        .get(&noted_by.id)
+        .get(&recorded_by.id)
         .is_some_and(|proposal| !proposal.after.contains(eviction));
     match (
         last_try(namespace, group, &eviction.uid),
@@ -186,9 +186,9 @@ fn carry_out(
         (Some(EvictionOutcome::Refused(progress, _)), _) => return progress.clone(),
         _ if is_ending || staying(group, &eviction.uid).is_none() => {}
         // The Pod is no longer a candidate for eviction, so its eviction is taken out of the status.
-        (_, None) => propose(plan, noted_by).retain(|other| other != eviction),
-        (Some(EvictionOutcome::Sent(at)), _) if namespace.now < *at + LONGEST_SILENCE => {
-            plan.wake_at(*at + LONGEST_SILENCE)
+        (_, None) => propose(plan, recorded_by).retain(|other| other != eviction),
+        (Some(EvictionOutcome::Sent(at)), _) if namespace.now < *at + RESEND_AFTER => {
+            plan.wake_at(*at + RESEND_AFTER)
         }
         (_, Some((pod, object))) => plan.actions.push(change(group, pod, object, false)),
     }
@@ -206,14 +206,14 @@ fn begin(
     plan: &mut Plan,
 ) -> Option<Progress> {
     let (workload, now) = (group.workload, namespace.now);
-    let (pods, ready) = strength(Some(group));
+    let (pods, ready) = pod_counts(Some(group));
     // A terminating Pod of the workload delays the next eviction, but only until that Pod counts as stuck.
     let leaving =
         group.pods.iter().filter_map(|pod| pod.stuck_from()?.checked_sub(namespace.server_ahead).ok());
     let leaving_until: Option<Timestamp> = leaving.filter(|time| now < *time).min();
     leaving_until.into_iter().for_each(|time| plan.wake_at(time));
     let stored = namespace.objects.iter().find(|stored| stored.id == object.id).unwrap_or(object);
-    let updated = plan
+    let recorded_count = plan
         .replacements
         .evicting
         .get(&object.id)
@@ -224,7 +224,7 @@ fn begin(
         _ if pod.ready && ready < 2 => {
             Some("has only one Ready Pod, which is never evicted, so see why the others are not Ready")
         }
-        _ if leaving_until.is_some() || updated >= MOST_UNDER_WAY => {
+        _ if leaving_until.is_some() || recorded_count >= MOST_UNDER_WAY => {
             Some("waits for its turn to have a Pod evicted")
         }
         _ => None,

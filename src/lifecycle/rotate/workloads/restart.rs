@@ -26,7 +26,7 @@ pub fn plan(namespace: &Namespace, group: &Group, plan: &mut Plan) -> Option<Pro
     }
     // A stale Pod that is terminating goes away by itself, so it is no reason to restart the rest of its workload.
     let causes: Vec<_> =
-        asking().filter(|stale| stale.pods.iter().any(|pod| pod.deleted_by.is_none())).collect();
+        asking().filter(|stale| stale.pods.iter().any(|pod| pod.deletion_timestamp.is_none())).collect();
     let switches = causes.iter().flat_map(|stale| stale.old_keys).flat_map(Holders::switches);
     let Some(last_switch) = switches.map(|(_, time)| time).max() else { return Some(Progress::Restarted) };
     let order = RestartOrder {
@@ -50,7 +50,7 @@ pub fn plan(namespace: &Namespace, group: &Group, plan: &mut Plan) -> Option<Pro
             pods: causes
                 .iter()
                 .flat_map(|stale| &stale.pods)
-                .filter(|pod| pod.deleted_by.is_none())
+                .filter(|pod| pod.deletion_timestamp.is_none())
                 .map(|pod| (*pod).clone())
                 .collect(),
             action: Replacement::Restart(order),

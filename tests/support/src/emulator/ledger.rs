@@ -38,8 +38,8 @@ pub struct Ledger {
     pub acl_delay: Duration,
     pub gone_clusters: Vec<String>,
     pub acls_enabled: bool,
-/// How far the vendor's clock is ahead, in the times of its keys and in its `Date` header.
-pub clock_ahead: SignedDuration,
+    /// How far the vendor's clock is ahead, in the times of its keys and in its `Date` header.
+    pub clock_ahead: SignedDuration,
     pub credential: String,
     /// The credential is in WarpStream's v2 format.
     pub credential_shown_once: bool,
@@ -92,7 +92,7 @@ impl Ledger {
             acl_delay: Duration::from_secs(1),
             gone_clusters: Vec::new(),
             acls_enabled: true,
-clock_ahead: SignedDuration::ZERO,
+            clock_ahead: SignedDuration::ZERO,
             credential: String::new(),
             credential_shown_once: false,
             client_id: random(32),
