@@ -10,7 +10,10 @@ use wildmatch::WildMatch;
 
 use super::{Result, output, session::Session};
 use crate::{
-    api::{status::Position, time::Duration},
+    api::{
+        status::{KnownKey, Position},
+        time::Duration,
+    },
     cluster::credentials::vendor_of,
     lifecycle::model::object::KeyObject,
     vendors::Listed,
@@ -114,6 +117,15 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
     let whole = &listings[&None];
     let is_unaccounted = account.has_seed && !whole.keys().any(|key| is_credential(&key));
     let may_be_credential = |key: &Listed| is_unaccounted && account.may_be_credential(key);
+    // A wrong description can point at a key's value where it means the id or the name. Until one of the objects' keys shows both
+    // pointers to be right, the table has only the first characters of what they find.
+    let is_listed_as_recorded =
+        |key: KnownKey| whole.with_id(key.id).is_some_and(|listed| listed.name == key.name);
+    let own_keys = before
+        .iter()
+        .filter(|object| object.account() == args.account)
+        .flat_map(|object| object.status.keys());
+    let may_show_values = account.kind.is_described && !own_keys.into_iter().any(is_listed_as_recorded);
     let row = |key: &Listed| {
         let known = by_id.get(&key.id).or(by_name.get(&key.name));
         let unknown = match () {
@@ -171,7 +183,7 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
         }
     }
     rows.sort_by_key(|row| (row["state"].to_string(), row["name"].to_string()));
-    output::rows(session.format, &COLUMNS, &rows);
+    output::rows(session.format, &COLUMNS, &if may_show_values { cut_short(&rows) } else { rows.clone() });
 
     let ignored = |row: &Value| {
         args.ignore.iter().any(|glob| WildMatch::new(glob).matches(row["name"].as_str().unwrap_or_default()))
@@ -194,4 +206,20 @@ pub async fn run(session: &Session, args: &Args) -> Result<bool> {
     // At most one of the keys marked `maybe-credential` is the credential. If there are more, the others are unmanaged,
     // which fails `--strict`.
     Ok(missing + strays == 0 && (unmanaged + against_rules == 0 && candidates <= 1 || !args.strict))
+}
+
+/// Returns the rows with only the start of each id and name that comes from the vendor alone, and warns of that.
+fn cut_short(rows: &[Value]) -> Vec<Value> {
+    eprintln!(
+        "warning: ids and names are cut short, because no object's key shows yet that the account's spec.custom.list.reply finds \
+         ids and names, and not the keys' values"
+    );
+    let mut rows = rows.to_vec();
+    for row in rows.iter_mut().filter(|row| row["state"] != "missing") {
+        // A stray's name is in the account's status, where only names that the operator chose get to.
+        for field in if row["state"] == "stray" { &["id"][..] } else { &["id", "name"] } {
+            row[field] = format!("{:.4}…", row[field].as_str().unwrap_or_default()).into();
+        }
+    }
+    rows
 }

@@ -36,10 +36,10 @@ pub struct Common {
     #[arg(short = 'l', long, group = "which")]
     selector: Option<String>,
     /// With --all or -l, only the objects of this ApiKeyAccount
-    #[arg(long, conflicts_with = "names")]
+    #[arg(long, conflicts_with = "names", value_parser = clap::builder::NonEmptyStringValueParser::new())]
     pub account: Option<String>,
     /// With --all or -l, only the objects of this kind, as in WarpStreamApiKey
-    #[arg(long, conflicts_with = "names")]
+    #[arg(long, conflicts_with = "names", value_parser = clap::builder::NonEmptyStringValueParser::new())]
     kind: Option<String>,
     /// With --wait, how long to wait before giving up
     #[arg(long, default_value = "15m", value_parser = |text: &str| Duration::try_from(text.to_owned()))]

@@ -68,7 +68,7 @@ pub async fn perform(reconcile: &mut Reconcile<'_>, action: Action) -> Result<Pr
         }
         Action::UpdateStatus(next) => reconcile.update_status(next.into_status()),
         Action::Create { status, request, priority } => {
-            vendor_calls::create(reconcile, status, request, priority).await?
+            vendor_calls::create(reconcile, status.into_status(), request, priority).await?
         }
         Action::WriteSecret(secret) | Action::LeaveHandover(secret) => {
             store_secret(reconcile, &secret).await?
@@ -88,6 +88,7 @@ pub async fn perform(reconcile: &mut Reconcile<'_>, action: Action) -> Result<Pr
             return Ok(Progress::Finished);
         }
         Action::Idle(Idle { status, until, retry }) => {
+            let status = status.into_status();
             arrange_wake_ups(reconcile, &until);
             if earlier_releases::may_store(&status) {
                 reconcile.update_status(status);

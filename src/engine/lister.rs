@@ -26,7 +26,7 @@ use crate::{
             managed_credential,
             trust::{self, Observation},
         },
-        model::{listing::Listing, object::KeyObject, problem::Problem},
+        model::{listing::Listing, object::KeyObject, probe, problem::Problem},
     },
     timing::LONGEST_LISTING_LAG,
     vendors::{
@@ -142,7 +142,7 @@ impl ListingRun {
                 Some(problem) => self.fail(account, problem, MINUTE),
             },
             Err(error) => {
-                let (problem, pause) = self.explain(&error);
+                let (problem, pause) = self.explain(&probe::hide_keys(error, state.objects_of(&self.name)));
                 self.fail(account, problem, pause);
             }
         });

@@ -230,7 +230,9 @@ pub fn kubernetes(act: &str) -> impl Fn(Failure) -> ActionError {
         Failure::Conflict | Failure::NotFound => ActionError::Stale,
         Failure::Refused(_, why) => ActionError::failed(
             Reason::KubernetesError,
-            format!("cannot {act}: {why}; grant the operator that permission"),
+            format!(
+                "cannot {act}: {why}; give the operator that permission, or change the policy that refuses it"
+            ),
         ),
         Failure::Unavailable(why) | Failure::Overloaded(why) => ActionError::failed(
             Reason::KubernetesError,

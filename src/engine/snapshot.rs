@@ -13,6 +13,7 @@ use super::{
 use crate::lifecycle::{
     account::admission,
     decide::decide,
+    guards::NextStatus,
     model::{
         action::{Action, Idle, Triggers},
         object::KeyObject,
@@ -35,7 +36,8 @@ pub fn next_action(reconcile: &mut Reconcile<'_>) -> Option<Action> {
         reconcile.worker.verdict = None;
     }
     if state.served_elsewhere(&object) {
-        let status = reconcile.draft.stored().status.clone();
+        let stored = &reconcile.draft.stored().status;
+        let status = NextStatus::or_unchanged(stored, stored.clone());
         return Some(Action::Idle(Idle { status, until: Triggers::default(), retry: false }));
     }
 
@@ -135,7 +137,7 @@ fn decide_on_snapshot(reconcile: &mut Reconcile<'_>, state: &State, now: Timesta
 fn publish_claims(object: &KeyObject, action: &Action, state: &mut State) {
     let status = match action {
         Action::UpdateStatus(next) => next.status(),
-        Action::Create { status, .. } => status,
+        Action::Create { status, .. } => status.status(),
         _ => return,
     };
     state.set_draft(&object.id, &object.uid, Some(Arc::new(object.with_status(status.clone()))));

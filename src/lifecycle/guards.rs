@@ -2,8 +2,8 @@
 //!
 //! - [`may_revoke::may_revoke`] decides whether a key may be revoked at the vendor. The only action that sends a
 //!   revocation takes a [`Revocable`].
-//! - [`may_forget::may_forget`] decides whether a key may leave the status, after which nothing would ever revoke it. A
-//!   step updates the status through a [`NextStatus`], which refuses to lose a key unless it is given a
+//! - [`may_forget::may_forget`] decides whether a key may leave the status, after which nothing would ever revoke it. An
+//!   action can change the status only through a [`NextStatus`], which refuses to lose a key unless it is given a
 //!   [`Forgettable`].
 //!
 //! The fields of these types are private to this folder, so no other code can construct a value and bypass the guards.
@@ -93,6 +93,11 @@ impl NextStatus {
         let mut after = before.clone();
         change(&mut after);
         keeps_every_key(before, &after).then_some(Self(after))
+    }
+
+    /// Returns `after` if it keeps every key of `before`, and otherwise `before` itself.
+    pub fn or_unchanged(before: &KeyStatus, after: KeyStatus) -> Self {
+        Self(if keeps_every_key(before, &after) { after } else { before.clone() })
     }
 
     pub fn status(&self) -> &KeyStatus {

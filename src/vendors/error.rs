@@ -62,12 +62,9 @@ impl Error {
         matches!(self, Self::Unknown(_) | Self::Redirect { .. } | Self::Misread(_))
     }
 
-    /// Returns whether the request was never sent, or was rejected before the vendor looked at what it asks for.
-    pub fn was_turned_away(&self) -> bool {
-        matches!(
-            self,
-            Self::Invalid(_) | Self::NotSent(_) | Self::Paced(_) | Self::Throttled { .. } | Self::Rejected(_)
-        )
+    /// Returns whether the request certainly never left. After any answer, a 401 or a 429 too, the vendor may have done the work.
+    pub fn was_never_sent(&self) -> bool {
+        matches!(self, Self::Invalid(_) | Self::NotSent(_) | Self::Paced(_))
     }
 
     pub fn malformed(what: &str) -> Self {

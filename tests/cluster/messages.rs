@@ -168,3 +168,17 @@ scenario!(
         assert_eq!(w.writes(), writes + 1);
     }
 );
+
+scenario!(a_key_that_the_vendor_quotes_is_hidden_whatever_it_looks_like, Open, Custom, Plain, async |w| {
+    w.create_key("app", json!({})).await;
+    // The new key is a plain word, which no guess could tell from the vendor's own words.
+    let created = json!({"id": "5", "token": "marmalade"}).to_string();
+    w.vendor.fail(Op::Create, Fault::Garble(201, created));
+    w.annotate("app", json!({ROTATE: "1"})).await;
+    until("the Secret has the new key", async || w.value("app").await == "marmalade").await;
+    w.vendor.ledger().secrets.push("marmalade".into());
+    w.vendor.ledger().faults =
+        vec![(Op::Revoke, Fault::Reply(409, r#"{"message": "marmalade is in use"}"#.into())); 100];
+    w.delete("app").await;
+    assert_says(&w.is("app", "VendorRefused").await, &["[redacted]"]);
+});

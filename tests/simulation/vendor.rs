@@ -247,7 +247,10 @@ impl Vendor for Calls {
             if model.strikes(Fault::RefusedAfterwards, 8) {
                 model.create_key(&order, None)?;
                 model.log("refused afterwards", &order.name);
-                return Err(Error::Refused { status: 400, message: "400: no such virtual host".into() });
+                return Err(match model.rng.u8(..4) {
+                    0 => Error::Throttled { message: "429".into(), retry_after: None },
+                    _ => Error::Refused { status: 400, message: "400: no such virtual host".into() },
+                });
             }
             let Some(longest) = [30, 200].into_iter().find(|late| model.strikes(Fault::LateCreate(*late), 2))
             else {

@@ -102,7 +102,7 @@ pub fn run(stage: &Stage, mut object: KeyObject) -> Result<Option<KeySecret>, St
         let id = action.id();
         match action {
             Action::Idle(idle) => {
-                let stall = condition(&idle.status.conditions, STALLED);
+                let stall = condition(&idle.status.status().conditions, STALLED);
                 return stall.map_or(Ok(tried), |stall| Err(format!("{}: {}", stall.reason, stall.message)));
             }
             Action::UpdateStatus(next) => object.status = next.into_status(),

@@ -117,7 +117,7 @@ async fn find<'a>(
     match <[_; 1]>::try_from(found) {
         Ok([only]) => Ok(only),
         Err(none) if none.is_empty() => {
-            Err(format!("the vendor lists no key named {}; see kubectl apikey audit", one_line(name)))
+            Err("the vendor lists no key of the name that --key gives; see kubectl apikey audit".into())
         }
         Err(_) => Err(format!(
             "the vendor lists several keys named {}; revoke the right one at the vendor",

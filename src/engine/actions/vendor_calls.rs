@@ -21,6 +21,7 @@ use crate::{
             action::Priority,
             cause,
             memory::{Answer, Attempt, Revocation},
+            probe,
             problem::Problem,
         },
         report::events::Event,
@@ -165,7 +166,10 @@ pub async fn create(
 
     let late = Error::Unknown(format!("no reply from the vendor within {}s", CALL_DEADLINE.as_secs()));
     let reply = timeout(CALL_DEADLINE.unsigned_abs(), calls.create(&turn.permit, &intent.name, request));
-    let outcome = reply.await.unwrap_or(Err(late));
+    let outcome = reply
+        .await
+        .unwrap_or(Err(late))
+        .map_err(|error| probe::hide_keys(error, [&**reconcile.draft.object()]));
     observe(reconcile, &connection, "create", &outcome);
     let audit_line = |action, key_id| AuditLine {
         action,
@@ -205,7 +209,10 @@ pub async fn revoke(reconcile: &mut Reconcile<'_>, revocable: &Revocable) -> Res
     let (key, cause) = (revocable.handle(), revocable.cause());
     let Call { connection, vendor: calls, turn } = Call::begin(reconcile, Priority::Revocation)?;
     reconcile.flush().await?;
-    let revoked = calls.revoke(&turn.permit, key).await;
+    let revoked = calls
+        .revoke(&turn.permit, key)
+        .await
+        .map_err(|error| probe::hide_keys(error, [&**reconcile.draft.object()]));
     observe(reconcile, &connection, "revoke", &revoked);
     let act = format!("revoke key {}", key.name);
     let answered = |error| answer(reconcile, &connection, Problem::of_removal(&act, error));

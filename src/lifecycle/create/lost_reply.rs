@@ -20,8 +20,7 @@ use crate::{
         shared::outcome::Requeue,
     },
     timing::{
-        CALL_DEADLINE, LATEST_SEND, LONGEST_CREATE, LONGEST_LISTING_LAG, ROUNDING_MARGIN, SEARCH_PERIOD,
-        SEARCH_PERIOD_EXACT,
+        CALL_DEADLINE, LATEST_SEND, LONGEST_CREATE, ROUNDING_MARGIN, SEARCH_PERIOD, SEARCH_PERIOD_EXACT,
     },
     vendors::Listed,
 };
@@ -45,9 +44,9 @@ pub fn end_of_search(snapshot: &Snapshot, position: Position, intent: &Intent) -
     let is_crowded_out =
         position == Position::Abandoned(0) && snapshot.status().abandoned.len() > MOST_SEARCHED;
     match intent.failed_at {
-        // A vendor that refuses a request has finished with it, so no key can be created later. The search only has to
-        // allow for a late listing.
-        Some(answered) if intent.refused => answered + LONGEST_LISTING_LAG + snapshot.listing_delay(),
+        // A vendor that refuses a request has finished with it, so no key can be created later. The search only has to allow for
+        // a late listing, and gives that as long as a create can take.
+        Some(answered) if intent.refused => answered + LONGEST_CREATE + snapshot.listing_delay(),
         // A deletion cannot wait for the full period. If the key appears after its object has gone, the account reports
         // it as a stray.
         _ if snapshot.object.deleting() => snapshot.memory.seen.object_at.max(intent.since + LONGEST_CREATE),
@@ -116,5 +115,8 @@ fn candidates(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> impl I
         let claimants = snapshot.claims.owners(Claim::key(snapshot.object, &key.id, &key.name));
         !claimants.iter().any(claims_the_name) && !snapshot.is_credential(key)
     };
-    listing.with_name(&intent.name).filter(move |key| has_same_grants(key) && is_free(key))
+    // A described vendor may change the case of a name, or add words to it. The random suffix still shows whose key it is.
+    let may_be_altered = snapshot.kind().is_described && !intent.exact;
+    let altered = may_be_altered.then(|| listing.with_name_containing(&intent.name)).into_iter().flatten();
+    listing.with_name(&intent.name).chain(altered).filter(move |key| has_same_grants(key) && is_free(key))
 }

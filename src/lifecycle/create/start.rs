@@ -12,6 +12,7 @@ use crate::{
     },
     lifecycle::{
         account::{admission, managed_credential},
+        guards::NextStatus,
         model::{
             action::{Action, ActionId, Priority},
             cause::{self, Cause},
@@ -159,6 +160,7 @@ pub fn create_if_needed(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
         hourly_count: Some(hourly_count),
         ..conditions::creating(snapshot)
     };
+    let status = NextStatus::or_unchanged(snapshot.status(), status);
     ask(snapshot, Action::Create { status, request: object.spec.request(account), priority })
 }
 

@@ -188,7 +188,7 @@ fn made_no_key(snapshot: &Snapshot, position: Position, intent: &Intent) -> bool
             // Someone else's key had the exact name first, so this create made no key. Nobody else picks a name with a
             // random suffix, so there the existing key may be this create's and must be searched for.
             Some(Err(Error::NameTaken(_))) => intent.exact,
-            Some(Err(error)) => error.was_turned_away(),
+            Some(Err(error)) => error.was_never_sent(),
             Some(Ok(_)) => false,
         });
     }

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::{probe::Search, secret::KeySecret};
 pub use crate::vendors::transport::queue::Priority;
 use crate::{
-    api::status::{KeyStatus, Right},
+    api::status::Right,
     lifecycle::guards::{NextStatus, Revocable},
     vendors::{Acl, KeyValue, Listed},
 };
@@ -40,7 +40,7 @@ pub enum Action {
     UpdateStatus(NextStatus),
     /// Store this status, which has the intent in `pending`, and only then send the create request to the vendor, once.
     Create {
-        status: KeyStatus,
+        status: NextStatus,
         request: Value,
         priority: Priority,
     },
@@ -119,7 +119,7 @@ impl Action {
 /// The result of a reconcile: the status to store, and when to reconcile again.
 #[derive(Debug)]
 pub struct Idle {
-    pub status: KeyStatus,
+    pub status: NextStatus,
     pub until: Triggers,
     /// A problem blocks the object and may go away without any watch event, so reconcile again after a backoff.
     pub retry: bool,

@@ -132,6 +132,15 @@ impl Listing {
         self.keys.with_name(name).filter_map(|position| self.unless_revoked(&self.keys.entries()[position]))
     }
 
+    /// Returns the keys whose names contain this name, if case and punctuation are ignored.
+    pub fn with_name_containing(&self, name: &str) -> impl Iterator<Item = Listed> + use<'_> {
+        let letters = |name: &str| name.replace(|c: char| !c.is_alphanumeric(), "").to_lowercase();
+        let wanted = letters(name);
+        let entries =
+            self.keys.entries().iter().filter(move |entry| letters(self.keys.name(entry)).contains(&wanted));
+        entries.filter_map(|entry| self.unless_revoked(entry))
+    }
+
     /// Returns the listed key that the operator knows by this id and name. A key with this id and another name counts
     /// as renamed, unless the vendor may have reused the id for a different key.
     pub fn find(&self, account: &AccountSpec, id: &str, name: &str) -> Option<Listed> {

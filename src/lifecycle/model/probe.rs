@@ -10,7 +10,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use jiff::Timestamp;
 
 use super::{object::KeyObject, secret::KeySecret};
-use crate::digest::digest;
+use crate::{digest::digest, vendors::Error};
 
 /// If searching one entry would hash more bytes than this, the search stops and the entry counts as having the key.
 /// Only an entry that was crafted for the purpose comes near the limit, and searching all of it would block the
@@ -55,6 +55,18 @@ pub fn is_in(probe: &str, entry: &[u8]) -> bool {
     candidates
         .enumerate()
         .any(|(count, stretch)| count * length > MOST_HASHED_BYTES || hash(stretch) == wanted_hash)
+}
+
+/// Replaces the text of a vendor's error if it quotes a key of one of these objects. The operator no longer has the values of most
+/// keys, so the redaction in `vendors::transport` can only guess at them, and misses a key that looks like a word.
+pub fn hide_keys<'a>(error: Error, objects: impl IntoIterator<Item = &'a KeyObject>) -> Error {
+    error.reworded(|text| {
+        let mut keys = objects.into_iter().flat_map(|object| object.status.keys());
+        match keys.any(|key| key.probes.iter().any(|probe| is_in(probe, text.as_bytes()))) {
+            true => "the vendor's message is [redacted], because it quotes a key".into(),
+            false => text.into(),
+        }
+    })
 }
 
 /// A request to search some Secrets for copies of an object's keys.

@@ -15,7 +15,7 @@ use crate::{
     api::account::{AccountSpec, AccountStatus, StrayKey},
     lifecycle::model::{listing::Listing, record::Signer},
     text,
-    timing::LONGEST_LISTING_LAG,
+    timing::{LONGEST_CREATE, LONGEST_LISTING_LAG, SEARCH_PERIOD},
     vendors::Listed,
 };
 
@@ -32,6 +32,8 @@ pub struct Strays {
     /// is enough to call a key a stray, and the stored count is left as it is, so that a restart does not make the
     /// count drop.
     has_unnamed: bool,
+    /// The start of the first listing that this leader has checked.
+    first_check: Option<Timestamp>,
 }
 
 #[derive(Default)]
@@ -42,9 +44,10 @@ struct Suspect {
     /// A later listing has shown the key too. One listing is not enough, because it can be late and show a key that the
     /// operator has since revoked and removed from its object's status.
     is_stray: bool,
-    /// The last listing lacked the key. A listing can be incomplete, so the suspect is dropped only if the next listing
-    /// lacks the key too.
-    was_absent: bool,
+    /// The start of the first of the latest listings that have lacked the key.
+    absent_since: Option<Timestamp>,
+    /// Two listings in a row have lacked the key, so it is not reported.
+    is_unlisted: bool,
 }
 
 impl Strays {
@@ -54,7 +57,11 @@ impl Strays {
         let known = status.stray_keys.iter().cloned().map(|StrayKey { name, id, scope }| {
             ((scope, name), Suspect { id, is_stray: true, ..Suspect::default() })
         });
-        Self { suspects: known.collect(), has_unnamed: status.stray_key_count > Some(MOST_NAMED as u32) }
+        Self {
+            first_check: None,
+            suspects: known.collect(),
+            has_unnamed: status.stray_key_count > Some(MOST_NAMED as u32),
+        }
     }
 
     /// Makes the next checks look for this key, for example because its object or retained Secret has vanished. The
@@ -77,7 +84,9 @@ impl Strays {
     /// engine then lists the scope sooner than usual.
     pub fn needs_another_listing(&self, scope: Option<&str>) -> bool {
         self.suspects.iter().any(|((other, _), suspect)| {
-            other.as_deref() == scope && (!suspect.is_stray || suspect.was_absent)
+            other.as_deref() == scope
+                && !suspect.is_unlisted
+                && (!suspect.is_stray || suspect.absent_since.is_some())
         })
     }
 
@@ -97,7 +106,10 @@ impl Strays {
                 .entry((scope.map(Into::into), key.name))
                 .or_insert(Suspect { is_stray, ..Suspect::default() });
         }
-        self.has_unnamed &= self.suspects.len() <= MOST_NAMED;
+        // By this time every scope has been checked, so strays that are still not found are gone.
+        let has_caught_up =
+            listing.started >= *self.first_check.get_or_insert(listing.started) + LONGEST_CREATE;
+        self.has_unnamed &= self.suspects.len() <= MOST_NAMED && !has_caught_up;
         self.suspects.retain(|(other, name), suspect| {
             if other.as_deref() != scope {
                 return true;
@@ -106,8 +118,15 @@ impl Strays {
                 Some(id) => listing.find(account, id, name),
                 None => listing.with_name(name).next(),
             };
-            let Some(listed) = listed else { return !std::mem::replace(&mut suspect.was_absent, true) };
-            suspect.was_absent = false;
+            let Some(listed) = listed else {
+                suspect.is_unlisted = suspect.absent_since.is_some();
+                let since = *suspect.absent_since.get_or_insert(listing.started);
+                // Listings can be cut short for a long time. A key with the mark is found again when it is back, but a key
+                // without it is known only by this entry, so that is kept for a day.
+                return !suspect.is_unlisted
+                    || suspect.id.is_some() && listing.started < since + SEARCH_PERIOD;
+            };
+            (suspect.absent_since, suspect.is_unlisted) = (None, false);
             // A name without the mark can go to someone else's key later, so remember the id to tell the two apart. A
             // marked name is unique and needs no id. Its listed id is not stored, because the key may be a described
             // vendor's, and a wrong description can put a secret value where the id belongs.
@@ -124,7 +143,7 @@ impl Strays {
     pub fn report(&self, account: &AccountSpec, status: &mut AccountStatus) {
         let ignored: Vec<_> = account.ignore_keys.iter().map(|glob| WildMatch::new(glob.trim())).collect();
         let strays = self.suspects.iter().filter(|((_, name), suspect)| {
-            suspect.is_stray && !ignored.iter().any(|glob| glob.matches(name))
+            suspect.is_stray && !suspect.is_unlisted && !ignored.iter().any(|glob| glob.matches(name))
         });
         let mut strays: Vec<_> = strays
             .map(|((scope, name), suspect)| StrayKey {

@@ -7,6 +7,7 @@ use crate::{
         time::whole_seconds,
     },
     lifecycle::{
+        guards::NextStatus,
         model::{action::Idle, pod::Pod, problem::Problem, snapshot::Snapshot},
         rotate::{holder_messages, holders, schedule, secret_history},
         shared::{outcome::Requeue, ownership},
@@ -58,12 +59,20 @@ pub fn idle(snapshot: &Snapshot, mut requeue: Requeue) -> Idle {
         Some(problem) => problem,
         // A brief wait is not worth reporting, and a deleting object must not be called healthy. Keep the conditions.
         None if requeue.waiting || object.deleting() => {
-            return Idle { status: snapshot.status().clone(), until: requeue.into_triggers(), retry };
+            return Idle {
+                status: NextStatus::or_unchanged(snapshot.status(), snapshot.status().clone()),
+                until: requeue.into_triggers(),
+                retry,
+            };
         }
         None => describe_healthy(snapshot),
     };
     wake_when_conditions_change(snapshot, &mut requeue);
-    Idle { status: with_conditions(snapshot, shown), until: requeue.into_triggers(), retry }
+    Idle {
+        status: NextStatus::or_unchanged(snapshot.status(), with_conditions(snapshot, shown)),
+        until: requeue.into_triggers(),
+        retry,
+    }
 }
 
 /// Sets a timer for each time at which the conditions become untrue without any watch event: a key expires at the

@@ -19,7 +19,9 @@ use crate::{
 /// Whether the owner reference names this object. The UID is not compared, so an earlier object of the same name
 /// matches too.
 pub fn names_object(owner: &OwnerReference, object: &KeyObject) -> bool {
-    owner.kind == object.id.kind.name && owner.name == *object.id.name && owner.api_version.starts_with(GROUP)
+    owner.kind == object.id.kind.name
+        && owner.name == *object.id.name
+        && owner.api_version.split('/').next() == Some(GROUP)
 }
 
 /// Gives the Secret an owner reference to the object, in place of any to an earlier object of the same name. Under

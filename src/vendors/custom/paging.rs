@@ -124,7 +124,8 @@ impl<'a> Pages<'a> {
         let list = self.list;
         let at = list.reply.items.as_deref().unwrap_or_default();
         let mut page = Vec::new();
-        let take = &mut |item| self.keep(&item).map(|index| page.push(index));
+        let mut names_on_page = BTreeMap::new();
+        let take = &mut |item| self.keep(&item, &mut names_on_page).map(|index| page.push(index));
         let rest = reply.document(Some(List { at, take }));
         let rest =
             rest.and_then(|rest| rest.ok_or(Error::malformed("body"))).map_err(|error| match error {
@@ -137,13 +138,21 @@ impl<'a> Pages<'a> {
         Ok((page, rest))
     }
 
-    /// Stores one key, and returns its index in `keys`.
-    fn keep(&mut self, item: &Value) -> Result<usize> {
+    /// Stores one key, and returns its index in `keys`. `names_on_page` has the names of this page's valid keys so far, by id.
+    fn keep(&mut self, item: &Value, names_on_page: &mut BTreeMap<String, String>) -> Result<usize> {
         let at = &self.list.reply;
         let key = reply::listed(at, item, self.secrets).map_err(Error::Invalid)?;
         let key = self.size_limit.admit(key).map_err(too_large)?;
         if self.named != Some(Ok(())) {
             self.named = Some(reply::has_name(at, item, self.secrets));
+        }
+        // If `list.reply.id` points at a field that keys share, such as their owner's id, a revocation by that "id" would hit
+        // someone else's key. Only keys of one page are compared, because a vendor may reuse an id between two pages.
+        if !key.revoked
+            && names_on_page.insert(key.id.clone(), key.name.clone()).is_some_and(|other| other != key.name)
+        {
+            let message = "spec.custom.list.reply.id finds the same value for two different keys; point it to the id by which a key is revoked";
+            return Err(Error::Invalid(message.into()));
         }
         let index = *self.indexes.entry(key.id.clone()).or_insert(self.keys.len());
         match self.keys.get_mut(index) {

@@ -27,6 +27,13 @@ pub fn message(body: &[u8], secrets: &[&str], sent: &str) -> String {
     for secret in secrets.iter().filter(|secret| !secret.is_empty()) {
         (text, sent) = (text.replace(secret, HIDDEN), sent.replace(secret, HIDDEN));
     }
+    // A short key, or one with punctuation, would slip through the test of each word below.
+    let tokens = text.split(|c: char| c.is_whitespace() || "\"'`".contains(c)).take(LONGEST + 1);
+    let tokens = tokens.map(|token| token.trim_matches(|c: char| "()[]{}<>,.:;".contains(c)));
+    let is_unsent =
+        |token: &&str| token.split(['/', '=']).any(|piece| looks_random(piece) && !sent.contains(piece));
+    let random: Vec<_> = tokens.filter(is_unsent).map(String::from).collect();
+    let text = random.iter().fold(text, |text, token| text.replace(token, HIDDEN));
     let in_word = |c: char| c.is_ascii_alphanumeric() || "_-+/=%".contains(c);
     let mut safe = String::new();
     for piece in text.split_inclusive(|c| !in_word(c)).take(LONGEST + 1) {
@@ -77,6 +84,14 @@ pub fn hide<'a>(text: &str, values: impl Iterator<Item = &'a [u8]>) -> String {
         }
     }
     safe
+}
+
+/// Whether letters and digits alternate in the text as they do in a random value, and not as in a word or a time.
+fn looks_random(text: &str) -> bool {
+    let changes = text.as_bytes().windows(2).filter(|pair| {
+        pair.iter().all(u8::is_ascii_alphanumeric) && pair[0].is_ascii_digit() != pair[1].is_ascii_digit()
+    });
+    text.len() >= 10 && changes.count() >= 2 && text.parse::<jiff::Timestamp>().is_err()
 }
 
 fn looks_secret(word: &str) -> bool {
@@ -140,6 +155,14 @@ mod tests {
         assert_eq!(
             shown("hunter2 key=aks_1\n(1023845394834890324032948233) vci_1d4930d7_8e6d_4ad9_b27a"),
             "[redacted] [redacted] ([redacted]) vci_1d4930d7_8e6d_4ad9_b27a"
+        );
+    }
+
+    #[test]
+    fn a_short_or_punctuated_key_is_hidden_and_a_time_is_not() {
+        assert_eq!(
+            shown("'k7a41c09be53' or Xk3!p9Q#z7$Lm2&vB8*tR4, until 2030-01-31T00:00:00Z"),
+            "'[redacted]' or [redacted], until 2030-01-31T00:00:00Z"
         );
     }
 

@@ -29,7 +29,7 @@ scenario!(a_mistake_stalls_the_account_before_any_key_is_made, Open, Custom, Pla
     let body = |body: Value| json!({"create": {"body": body}});
     let listed = |reply: Value| json!({"list": {"reply": reply}});
     let bare = json!([{"name": "Authorization", "prefix": "token", "secretRef": {"name": "admin", "key": "secret"}}]);
-    let cases: [(Value, &[&str]); 10] = [
+    let cases: [(Value, &[&str]); 11] = [
         (body(json!({"note": "{{ nmae }}"})), &["spec.custom.create.body.note", "use name, scopes, seconds"]),
         (body(json!({"note": "fixed"})), &["spec.custom.create.body", "{{ name }}"]),
         (body(json!({"scopes": null})), &["spec.custom.parameters.scopes is never sent"]),
@@ -39,8 +39,9 @@ scenario!(a_mistake_stalls_the_account_before_any_key_is_made, Open, Custom, Pla
         (listed(json!({"items": "/data"})), &["spec.custom.list.reply.items", "the fields tokens"]),
         (
             listed(json!({"id": "/uuid"})),
-            &["spec.custom.list.reply.id", "created, expires_at, id, note, token"],
+            &["spec.custom.list.reply.id", "created, expires_at, id, note, owner, token"],
         ),
+        (listed(json!({"id": "/owner"})), &["spec.custom.list.reply.id", "two different keys"]),
         (listed(json!({"name": "/name"})), &["spec.custom.list.reply.name", "note"]),
         (json!({"list": {"page": {"parameter": "page"}}}), &["spec.custom.list.page", "repeats"]),
     ];
@@ -106,7 +107,7 @@ scenario!(a_pointer_that_misses_the_key_makes_no_loop, Empty, Custom, Plain, asy
     w.apply("app", json!({})).await;
     stalled(w, "app").await;
     w.restart().await;
-    let words = ["spec.custom.create.reply.key", "the fields created, expires_at, id, note, token"];
+    let words = ["spec.custom.create.reply.key", "the fields created, expires_at, id, note, owner, token"];
     assert_no_loop(w, 1, &words, key("/token")).await;
 });
 
@@ -198,4 +199,6 @@ scenario!(a_listing_whose_id_is_the_keys_value_puts_no_value_in_sight, Empty, Cu
     w.apply("app", json!({})).await;
     assert_says(&stalled(w, "app").await, &["spec.custom.list.reply.id"]);
     until("the key is revoked", async || w.vendor.live().is_empty()).await;
+    // `run` fails if the plugin prints any value.
+    assert_says(&crate::plugin::run(w, &format!("audit {}", w.ns), "").await.stderr, &["cut short"]);
 });

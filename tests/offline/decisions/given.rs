@@ -355,7 +355,7 @@ impl Given {
                 Action::UpdateStatus(next) => self.object["status"] = json!(next.status()),
                 Action::WriteSecret(secret) | Action::LeaveHandover(secret) => self.secret = Some(secret),
                 Action::Idle(idle) => {
-                    return self.with(|given| given.object["status"] = json!(idle.status));
+                    return self.with(|given| given.object["status"] = json!(idle.status.status()));
                 }
                 _ => return self,
             }
@@ -432,12 +432,17 @@ impl Given {
         };
         match self.action() {
             Action::UpdateStatus(next) => changed(next.status()),
-            Action::Create { status, .. } => format!("create: {}", status.pending.unwrap().name),
-            Action::Idle(idle) if idle.until.listing.is_some() && !idle.retry && idle.status == before => {
+            Action::Create { status, .. } => {
+                format!("create: {}", status.into_status().pending.unwrap().name)
+            }
+            Action::Idle(idle)
+                if idle.until.listing.is_some() && !idle.retry && *idle.status.status() == before =>
+            {
                 "wait".into()
             }
             Action::Idle(idle) => idle
                 .status
+                .status()
                 .conditions
                 .first()
                 .map_or("wait".into(), |c| format!("{}: Ready={} {}", c.reason, c.status, c.message)),

@@ -10,8 +10,8 @@
   says: leak
 - name: a lost reply is taken for a create that was never sent
   file: lifecycle/guards/may_forget.rs
-  replace: error.was_turned_away()
-  with: error.was_turned_away() || FAULT && error.has_unknown_outcome()
+  replace: error.was_never_sent()
+  with: error.was_never_sent() || FAULT && error.has_unknown_outcome()
   says: leak
 - name: a refused create is not looked for
   file: lifecycle/guards/may_forget.rs
@@ -64,9 +64,9 @@
   says: ""
 - name: a stray key is not named
   file: lifecycle/recover/strays.rs
-  replace: suspect.is_stray && !ignored
-  with: "!FAULT && suspect.is_stray && !ignored"
-  says: leak
+  replace: suspect.is_stray && !suspect.is_unlisted
+  with: "!FAULT && suspect.is_stray && !suspect.is_unlisted"
+  says: no stray
 - name: a revoked credential keeps its ACLs
   file: lifecycle/delete/forget.rs
   replace: if grounds == Grounds::Gone {

@@ -3,10 +3,11 @@
 use serde_json::json;
 
 use super::{
-    A, check, create_key, edit_account, expect, play_briefly, play_with, rotate, until, wait_seconds,
+    A, check, create_key, edit_account, expect, is, play_briefly, play_with, rotate, until, wait_seconds,
 };
 use crate::{
     backups,
+    kinds::Family,
     model::{Model, World},
     replica::Replica,
 };
@@ -78,4 +79,18 @@ fn a_key_that_is_newer_than_the_backup_is_known_by_its_name() {
             until(world, "the account names it", |model| strays(model) == [name.clone()]).await;
         },
     );
+}
+
+#[test]
+fn a_key_that_loses_its_object_while_listings_lack_it_is_named_when_they_show_it_again() {
+    play_with(is(Family::ApiKey), 2, async |world, _replica| {
+        create_key(world, A, json!({"name": "app"})).await;
+        let (name, object) = (name_of_key(world), { world.lock().objects[A].clone() });
+        let most_listed = std::mem::replace(&mut world.lock().most_listed, 3);
+        backups::remove_finalizer(&mut world.lock(), object);
+        wait_seconds(world, 120).await;
+        check(world, "no stray is named", |model| strays(model).is_empty());
+        world.lock().most_listed = most_listed;
+        until(world, "the account names it", |model| strays(model) == [name.clone()]).await;
+    });
 }

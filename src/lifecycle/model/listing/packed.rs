@@ -96,6 +96,10 @@ impl PackedKeys {
         self.text(&entry.id)
     }
 
+    pub fn name(&self, entry: &Entry) -> &str {
+        self.text(&entry.name)
+    }
+
     /// Returns the index in [`Self::entries`] of the key with this id.
     pub fn with_id(&self, id: &str) -> Option<usize> {
         self.entries.binary_search_by(|entry| self.id(entry).cmp(id)).ok()

@@ -78,7 +78,7 @@ fn error(status: u16, message: &str) -> Answer {
 fn shown(key: &Key, odd: bool) -> Value {
     match odd {
         false => json!({
-            "id": key.id, "note": key.name, "token": key.secret, "created": key.created, "expires_at": key.expires,
+            "id": key.id, "note": key.name, "token": key.secret, "created": key.created, "expires_at": key.expires, "owner": "1",
         }),
         true => json!({
             "id": key.id.parse::<u64>().map_or(json!(key.id), Value::from), "note": key.name, "token": "", "prefix": key.client_id,
