@@ -30,7 +30,7 @@ use crate::{
     vendors::{self, Error, KeyValue, Listed, Vendor},
 };
 
-/// What one call to the vendor needs.
+/// The connection, the client and the rate-limit turn for one call to the vendor.
 pub struct Call {
     pub connection: AccountConnection,
     /// The vendor's client for the scope that has the object's keys.

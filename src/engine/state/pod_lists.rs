@@ -15,8 +15,8 @@ use crate::{
     lifecycle::model::{object::ObjectId, pod::Pods},
 };
 
-/// A list of Pods that is younger than this is reused even without a watch, provided that it started late enough for
-/// the caller.
+/// A list of Pods that is younger than this is reused even without a watch, provided that it started after the change
+/// of the object or its Secret that the caller is acting on.
 const FRESH: SignedDuration = SignedDuration::from_secs(2);
 /// How much of its budget a namespace can spend in advance. A namespace that has been quiet can thus make several lists
 /// in a row.

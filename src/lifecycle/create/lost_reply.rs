@@ -47,8 +47,9 @@ pub fn end_of_search(snapshot: &Snapshot, position: Position, intent: &Intent) -
         // A vendor that refuses a request has finished with it, so no key can be created later. The search only has to allow for
         // a late listing, and gives that as long as a create can take.
         Some(answered) if intent.refused => answered + LONGEST_CREATE + snapshot.listing_delay(),
-        // A deletion cannot wait for the full period. If the key appears after its object has gone, the account reports
-        // it as a stray.
+        // A deletion cannot wait a day (`SEARCH_PERIOD`) for the key. It waits for one listing that starts after the
+        // operator saw the deletion, and at least `LONGEST_CREATE` after the create began. The account reports a key
+        // that appears later as a stray.
         _ if snapshot.object.deleting() => snapshot.memory.seen.object_at.max(intent.since + LONGEST_CREATE),
         _ if is_crowded_out => intent.since + LONGEST_CREATE,
         _ => intent.since + if intent.exact { SEARCH_PERIOD_EXACT } else { SEARCH_PERIOD },

@@ -1,4 +1,6 @@
-//! Takes keys and creates out of the status, each as soon as `may_forget` allows it.
+//! Forgets keys and creates, each as soon as `may_forget` allows it. A create leaves the status. A key that has been in
+//! the Secret is only marked as revoked, so that the conditions can name the Pods that still have it.
+//! `rotate::tracking` removes that entry once those Pods have gone.
 
 use crate::{
     api::{
@@ -24,7 +26,7 @@ pub fn disown_copied_keys(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome
     copied.map_or(Ok(()), |position| forget_if_allowed(snapshot, requeue, position))
 }
 
-/// Removes each key and abandoned create that `may_forget` allows to leave the status. The pending create is left to
+/// Forgets each key and abandoned create for which `may_forget` allows that. The pending create is left to
 /// `pending::advance`.
 pub fn forget_keys(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let positions = snapshot.status().positions().filter(|position| *position != Position::Pending);
@@ -37,7 +39,7 @@ pub fn forget_keys(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     }
 }
 
-/// Removes the key or the create at `position` from the status, if `may_forget` allows it.
+/// Forgets the key or the create at `position`, if `may_forget` allows it.
 fn forget_if_allowed(snapshot: &Snapshot, requeue: &mut Requeue, position: Position) -> Outcome {
     let Some(forgettable) = may_forget(snapshot, requeue, position)? else { return Ok(()) };
     let before = snapshot.status();

@@ -31,7 +31,8 @@ pub const NEVER_DELIVERED: Cause = "never-delivered";
 pub const RETAIN: Cause = "retain";
 pub const ORPHAN: Cause = "orphan";
 
-/// Whether this cause only means that the current key is old. Nothing is lost if such a rotation happens later.
+/// Whether this cause only means that the current key is old, so that nothing is lost if the rotation happens later. A
+/// routine rotation goes last in the account's queue, has a lower hourly limit, and is dropped if a freeze begins.
 pub fn is_routine(cause: &str) -> bool {
     [SCHEDULE, MAX_AGE].contains(&cause)
 }

@@ -38,8 +38,9 @@ pub fn reset_future_times(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome
         return update_status(snapshot, |status| *status = mended);
     }
     // The time of a switch is by the API server's clock, which may have been ahead too. Pods from before the switch are
-    // then also dated in the future. If the switch were moved to the present, they would seem to have started after it,
-    // and their key could be revoked. So the switch is corrected only once no Pod is dated in the future.
+    // then also dated in the future. If the switch were moved to the present, those Pods would seem newer than the
+    // switch, and the key that they hold could be revoked. So the switch is corrected only once no Pod is dated in the
+    // future.
     let far = snapshot.server_now() + CLOCK_TOLERANCE;
     let Some(index) = mended.retiring.iter().position(|old| old.switched_at > Some(far)) else {
         return Ok(());

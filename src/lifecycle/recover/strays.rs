@@ -127,9 +127,9 @@ impl Strays {
                     || suspect.id.is_some() && listing.started < since + SEARCH_PERIOD;
             };
             (suspect.absent_since, suspect.is_unlisted) = (None, false);
-            // A name without the mark can go to someone else's key later, so remember the id to tell the two apart. A
-            // marked name is unique and needs no id. Its listed id is not stored, because the key may be a described
-            // vendor's, and a wrong description can put a secret value where the id belongs.
+            // A name without the operator's mark can later be reused by someone else, so store the suspect's id to tell
+            // the two keys apart. A marked name is unique, so store no id for it. The id would be published in
+            // `status.strayKeys`, and a wrong `spec.custom` could make it the key's secret value.
             if !signer.has_marked(name) {
                 suspect.id.get_or_insert_with(|| listed.id.clone());
             }

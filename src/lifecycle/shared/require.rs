@@ -1,6 +1,6 @@
 //! What a step can require before it goes on, such as a listing or the namespace's Pods. Each function returns `Ok` if
-//! the snapshot has what is required. Otherwise the function asks for the action, listing or timer that will bring it,
-//! and returns an error that stops the step.
+//! the snapshot has what is required. Otherwise the function stops the step with an error, and either asks for the
+//! action, listing or timer that will bring what is missing, or names the problem that prevents that.
 
 use jiff::{SignedDuration, Timestamp};
 

@@ -1,5 +1,5 @@
-//! Reads keys out of a described vendor's replies. No error quotes a value from a reply, which could be a secret.
-//! From a listing, only the fields that the account describes are read.
+//! Reads keys out of a described vendor's replies. No error quotes a value from a reply, which could be a secret. From
+//! each listed key, only the fields that the account describes are read.
 
 use jiff::Timestamp;
 use serde_json::Value;

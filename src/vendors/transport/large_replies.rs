@@ -55,8 +55,9 @@ impl ReplyBytes {
         if self.bytes.fetch_add(bytes, Ordering::Relaxed) + bytes <= LARGE {
             return Ok(());
         }
-        // The HTTP request's deadline keeps running during this wait, and its error would wrongly blame the vendor.
-        // So the wait ends after half that time, with an error that gives the real cause.
+        // The HTTP request's deadline keeps running during this wait, and its error would wrongly blame the vendor. So
+        // the wait lasts for half that deadline at most, and then usually fails first, with an error that gives the
+        // real cause.
         let permit =
             timeout(CALL_DEADLINE.unsigned_abs() / 2, self.permit.get_or_try_init(|| PERMITS.acquire()));
         permit.await.map(drop).map_err(|_| {
