@@ -66,8 +66,9 @@ pub async fn run(session: &Session) -> Result<bool> {
     if rows.is_empty() {
         let wider = if session.namespace.is_some() { "; -A searches all namespaces" } else { "" };
         eprintln!(
-            "The value is neither an account's credential nor a key that the operator has written in {}{wider}. It may still be valid at its \
-             vendor: kubectl apikey audit ACCOUNT lists the keys that no object has.",
+            "The value is not an account's credential, and no object or Secret in {} has it as a valid key{wider}. Either the \
+             operator has revoked it, or the operator does not manage it. kubectl apikey audit ACCOUNT lists every key that is \
+             still valid at the vendor.",
             session.namespace_in_words()
         );
     }

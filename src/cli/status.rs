@@ -44,6 +44,7 @@ fn summary(object: &KeyObject) -> Value {
     let blocked = match ready {
         Some(ready) => (!fine.contains(&ready.reason)
             || status.too_old_since.is_some()
+            || status.next_rotation.is_some_and(|due| due < jiff::Timestamp::now())
             || !status.missing_rights.is_empty())
         .then_some(ready.message.as_str()),
         None => Some(

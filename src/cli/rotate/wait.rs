@@ -7,7 +7,7 @@ use tokio::time::{Instant, sleep};
 use super::{Args, Outcomes, stall};
 use crate::{
     api::{
-        reason::STALLED,
+        reason::{Reason, STALLED},
         status::{KnownKey, READY, condition, is_true},
     },
     cli::{Result, session::Session},
@@ -48,6 +48,10 @@ fn progress(before: &KeyObject, now: Option<&KeyObject>, revoke_now: bool) -> Pr
     let replaced = format!("replaced with {}", key.name);
     match () {
         _ if !revoke_now => Progress::Over(Ok(replaced)),
+        // Until the revocation is done or has failed, the condition still tells of the create.
+        _ if revoking && status.says(Reason::Creating) => {
+            Progress::Open(format!("{replaced}; revoking the old key"))
+        }
         _ if revoking => Progress::Open(format!("{replaced}; {busy}")),
         _ if status.keys().any(old) => Progress::Over(Err(format!("{replaced}, but {undone}"))),
         _ if status.retiring.is_empty() || !replaces_pods => {

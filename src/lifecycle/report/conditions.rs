@@ -204,7 +204,13 @@ fn describe_healthy(snapshot: &Snapshot) -> Problem {
         );
     }
     let (reason, message) = match holder_messages::of_old_keys(snapshot) {
-        Some((reason, words)) => (reason, format!("{ready}; {words}")),
+        Some((reason, words)) => {
+            let is_late = status.valid_old_keys().next().is_some()
+                && schedule::scheduled(snapshot, key).is_some_and(|due| due <= snapshot.now);
+            let delay =
+                if is_late { "; the next scheduled rotation waits until no old key is valid" } else { "" };
+            (reason, format!("{ready}; {words}{delay}"))
+        }
         None => (Reason::KeyReady, ready),
     };
     let are_disabled = snapshot.trusted_listing().is_some_and(|listing| listing.acls_enabled == Some(false));

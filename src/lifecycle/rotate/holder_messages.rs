@@ -164,10 +164,10 @@ pub fn of_deletion(snapshot: &Snapshot) -> String {
         false => "",
     };
     format!(
-        "the deletion waits for {pods}, which may have a key of this object{copies}.{secret} To revoke the key now, \
-         although those Pods lose access, run kubectl apikey revoke -n {} {}/{}. To keep the key valid, \
+        "the deletion waits for {pods}, which may have a key of this object{copies}.{secret} To keep the key, \
          set spec.deletionPolicy to Retain, and apply the manifest again once this object has gone; applying the manifest \
-         now does not stop the deletion. Before you reinstall a release, wait for the deletion to finish, as \
+         now does not stop the deletion. To revoke the key now, although those Pods lose access, run kubectl apikey revoke \
+         -n {} {}/{}. Before you reinstall a release, wait for the deletion to finish, as \
          helm uninstall --wait does. Under Argo CD, give key objects the sync option PruneLast=true",
         object.id.namespace,
         object.id.kind.name.to_lowercase(),

@@ -80,7 +80,7 @@ fn a_key_is_replaced_for_a_reason_and_within_limits() {
         ("other grants", ready().spec(json!({"accessGrants": [{"principalKind": "agent", "resourceId": "*"}]})), "create"),
         ("the schedule", ready().spec(every("10m")), "create"),
         ("not yet", ready().spec(every("1h")), "KeyReady"),
-        ("not beside an old key", ready().retiring(-5).spec(every("10m")), "Overlap"),
+        ("not beside an old key", ready().retiring(-5).spec(every("10m")), "Overlap: scheduled rotation waits"),
         ("the vendor's expiry", ready().status(json!({"current": {"expiresAt": at(100)}})), "create"),
         ("too many old keys", asked().status(json!({"retiring": ten})).listed(0, &TEN_AND_THE_CURRENT).settled(), "TooManyRetiring"),
         ("which do not count if they are not listed", asked().status(json!({"retiring": ten})).settled(), "create"),
