@@ -59,9 +59,9 @@ pub async fn take_slot(engine: &Shared, object: &KeyObject, turns: &mut Turns) -
 }
 
 impl Reconcile<'_> {
-    /// Awaits `slow`, and gives up the concurrency slot meanwhile so that another reconcile can run. If `slow` is ready
-    /// at once, the slot is kept. Otherwise reconciles that were woken together would all be half done, and in memory,
-    /// at the same time.
+    /// Awaits `slow`, and lets another reconcile use this one's slot meanwhile. If `slow` is ready at once, the slot is
+    /// kept, because giving it up every time would leave all reconciles that were woken together half done, and in
+    /// memory, at once.
     pub async fn without_slot<T>(&mut self, slow: impl Future<Output = T>) -> T {
         let mut slow = pin!(slow);
         if let Poll::Ready(outcome) = poll!(&mut slow) {

@@ -85,8 +85,8 @@ fn present(snapshot: &Snapshot, listing: &Listing, reference: &str) -> BTreeSet<
     acls
 }
 
-/// Succeeds once the key with this reference has every ACL of the spec. Until then, asks for the missing ACLs to be
-/// added.
+/// Succeeds once the Kafka login whose username is `reference` has every ACL of the spec. Until then, asks for the
+/// missing ACLs to be added.
 pub fn grant(snapshot: &Snapshot, requeue: &mut Requeue, reference: &str) -> Outcome {
     let wanted = snapshot.object.spec.acls();
     if wanted.is_empty() {

@@ -91,9 +91,9 @@ impl Listing {
         self.vanished.retain(|_, since| Some(*since) > self.earlier_started);
     }
 
-    /// Whether an earlier listing, which started at or after `since`, also lacked an id that this listing lacks. A
-    /// single listing can be empty or cut short, or can skip a key when a deletion shifts its pages. So a key counts as
-    /// absent only once two listings agree.
+    /// Whether an earlier listing, which started at or after `since`, also lacked `id`. The caller must have checked
+    /// that this listing lacks it. A single listing can be empty, cut short or shifted by a deletion, so no absence
+    /// counts before a second listing agrees.
     pub fn confirms_absence(&self, id: &str, since: Timestamp) -> bool {
         self.earlier_started >= Some(since) && !self.vanished.contains_key(id)
     }

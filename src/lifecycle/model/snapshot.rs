@@ -82,8 +82,8 @@ impl<'a> Snapshot<'a> {
         self.object.id.kind
     }
 
-    /// Returns the latest time that the API server's clock can show now. The API server dates Pods, so compare a Pod's
-    /// times with this time, and never with `now`.
+    /// The latest time that the API server's clock can show now. The API server dates Pods, so compare a Pod's times
+    /// with this time, or convert them with [`Self::by_own_clock`] first.
     pub fn server_now(&self) -> Timestamp {
         self.now + self.server_ahead + SERVER_CLOCK_ERROR
     }
