@@ -85,7 +85,11 @@ fn the_simulation_catches_every_fault() {
     let mut survivors = Vec::new();
     for (number, fault) in faults().into_iter().enumerate() {
         let test = fault.script.as_deref().unwrap_or("every_history");
-        let run = simulate(&copy, test, &[("FAULT", &number.to_string()), ("HISTORIES", HISTORIES)]);
+        let run = simulate(
+            &copy,
+            test,
+            &[("FAULT", &number.to_string()), ("HISTORIES", HISTORIES), ("UNTIL", &fault.says)],
+        );
         let said = String::from_utf8_lossy(&[run.stdout, run.stderr].concat()).into_owned();
         // A script's complaint is one side of a failed comparison.
         let is_a_complaint = |line: &&str| line.starts_with("SEED=") || line.starts_with("  left: Some(");

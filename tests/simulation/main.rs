@@ -5,6 +5,7 @@
 //!
 //! `HISTORIES` sets how many seeds are run (200 by default), and `FIRST_SEED` the first of them.
 //! `KIND` keeps to those of one kind (0 to 6), and `SEED` runs one and prints its whole trace.
+//! `UNTIL` ends the run at the first failure whose message has those words.
 //! `TRACES` names a folder into which each history's trace is written, so that `diff -r` can show whether a
 //! change to the engine has changed its effects.
 
@@ -148,9 +149,14 @@ fn notice_panics() {
 fn run_all(Range { start: first, end }: Range<u64>, kind: Option<u64>) -> BTreeMap<&'static str, u64> {
     let next = AtomicU64::new(first);
     let (totals, failures) = (Mutex::new(BTreeMap::<_, u64>::new()), Mutex::new(Vec::new()));
+    let wanted = std::env::var("UNTIL").ok();
+    let is_wanted = |failure: &String| {
+        failure.lines().next().zip(wanted.as_ref()).is_some_and(|(line, words)| line.contains(words))
+    };
+    let is_enough = |failures: &[String]| failures.len() >= MOST_FAILURES || failures.iter().any(is_wanted);
     let work = || {
         let seeds = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
-        let seeds = seeds.take_while(|seed| *seed < end && failures.lock().len() < MOST_FAILURES);
+        let seeds = seeds.take_while(|seed| *seed < end && !is_enough(&failures.lock()));
         for seed in seeds.filter(|seed| kind.is_none_or(|kind| seed % kinds::PLAYED.len() as u64 == kind)) {
             match run(seed, SHORT_TRACE) {
                 Ok(counts) => counts

@@ -175,7 +175,7 @@
 - name: an id that may have come back is revoked unseen
   file: lifecycle/delete/revocation.rs
   replace: let may_be_reused = snapshot.may_reuse_id(key);
-  with: let may_be_reused = !FAULT && snapshot.may_reuse_id(key);
+  with: let may_be_reused = snapshot.may_reuse_id(key); if FAULT { return Ok(()); }
   says: theft
 
 # No churn
