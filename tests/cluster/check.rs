@@ -163,7 +163,7 @@ scenario!(a_failed_create_leaves_no_key, Open, Custom, Plain, async |w| {
     assert_failed(&check(w, json!({})).await, "create", &["spec.custom.create"]);
     w.edit_account(json!({"spec": {"custom": {"create": {"reply": {"key": "/secret"}}}}})).await;
     let misread = check(w, json!({})).await;
-    assert_failed(&misread, "create", &["spec.custom.create.reply.key", "note, token"]);
+    assert_failed(&misread, "create", &["spec.custom.create.reply.key", "note, owner, token"]);
     assert_says(&misread.stdout, &["no longer listed"]);
     assert_eq!((w.vendor.live().len(), w.vendor.calls(Op::Revoke)), (0, 2));
 });

@@ -111,6 +111,8 @@ scenario!(a_refused_acl_is_not_asked_for_again_and_again, Empty, WarpStreamCrede
     w.vendor.fail(Op::AddAcl, Fault::Reply(400, json!({"message": "no such topic"}).to_string()));
     w.apply("app", json!({})).await;
     assert_says(&w.is("app", "VendorRefused").await, &["no such topic"]);
+    // The API server's audit log can lag behind the write that has just been seen.
+    w.two_checks().await;
     let writes = w.writes();
     for _ in 0..3 {
         w.two_checks().await;

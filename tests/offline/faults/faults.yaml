@@ -179,7 +179,7 @@
   says: theft
 
 # No churn
-- name: each pass dates the conditions anew
+- name: each reconcile dates the conditions anew
   file: lifecycle/report/conditions.rs
   replace: conditions(&status.conditions, ready,
   with: conditions(if FAULT { &[] } else { &status.conditions }, ready,
@@ -227,7 +227,7 @@
   replace: made_for.is_none_or(
   with: FAULT || made_for.is_none_or(
   script: a_copy_in_another_namespace_owns_nothing
-  says: gave up waiting
+  says: leak
 - name: one listing shows that a key is gone
   file: lifecycle/model/listing.rs
   replace: self.earlier_started >= Some(since) &&

@@ -71,7 +71,7 @@ fn a_restored_secret_that_is_collected_at_once_still_gives_its_key_back() {
 #[test]
 fn a_restore_keeps_an_old_key_whose_id_another_object_was_given_by_mistake() {
     play_with(
-        |model| model.family != Family::Custom,
+        |model| model.family == Family::Credential,
         8,
         async |world, _replica| {
             create_key(world, A, json!({"rotation": {"overlap": "5m"}})).await;
@@ -79,6 +79,9 @@ fn a_restore_keeps_an_old_key_whose_id_another_object_was_given_by_mistake() {
             wait_seconds(world, 20).await;
             let mut secret = world.lock().secrets[A].clone();
             let object = lose(world);
+            // While listings are cut short, the operator cannot see that the id in the reply is another key's.
+            let most_listed = std::mem::replace(&mut world.lock().most_listed, 0);
+            wait_seconds(world, 70).await;
             world.lock().forced.push(Fault::WrongId);
             apply(world, "team/e", json!({"virtualClusterId": "vci_1"}));
             until(world, "the other Secret has a key", |model| model.value("team/e").is_some()).await;
@@ -87,6 +90,8 @@ fn a_restore_keeps_an_old_key_whose_id_another_object_was_given_by_mistake() {
             secret.written = None;
             world.lock().put_secret(secret);
             users::create(&mut world.lock(), A, Some(object));
+            wait_seconds(world, 1).await;
+            world.lock().most_listed = most_listed;
             wait_seconds(world, 600).await;
             check(world, "the id was wrong", |model| model.count("wrong id") == 1);
             expect(world, 3, 2);
