@@ -400,20 +400,22 @@ pub fn tidy_up(model: &mut Model) {
             secrets::follow_remedy(model, &name);
         }
     }
-    let describe_healthy = model.now() > model.faultless_since + SignedDuration::from_secs(20);
+    let is_quiet = model.now() > model.faultless_since + SignedDuration::from_secs(20);
     for name in model.restoring.clone() {
-        if describe_healthy
+        if is_quiet
             && !model.objects.contains_key(&name)
             && (model.rng.bool() || !backups::move_keys(model, &name))
         {
             create(model, &name, None);
         }
     }
-    if describe_healthy {
+    if is_quiet {
         follow_remedies_at_the_vendor(model);
     }
-    for mut account in model.accounts.clone().into_values().filter(|_| describe_healthy) {
+    for mut account in model.accounts.clone().into_values().filter(|_| is_quiet) {
         if account.status.as_ref().is_some_and(|status| status.hold.is_some()) {
+            // A person looks at the vendor before confirming that keys are gone, and finds those that were only renamed.
+            model.keys.iter_mut().for_each(|key| key.renamed = None);
             let confirmation = (CONFIRM_MISSING.into(), model.next_version().to_string());
             account.metadata.annotations = Some([confirmation].into());
             model.log("confirm", "");
@@ -439,6 +441,11 @@ fn follow_remedies_at_the_vendor(model: &mut Model) {
     for (name, object) in model.objects.clone() {
         match object.status.conditions.first().map_or("", |ready| &ready.reason) {
             "InvalidAccount" => model.set_credential(object.account(), object.account()),
+            "AdoptionRefused" => model
+                .keys
+                .iter_mut()
+                .filter(|key| key.owner.as_ref() == Some(&name))
+                .for_each(|key| key.renamed = None),
             "KeyUnlisted" => {
                 let is_valid = |key: &&mut Key| key.revoked.is_none() && key.owner.as_ref() == Some(&name);
                 if model.keys.iter_mut().filter(is_valid).filter_map(|key| key.renamed.take()).count() == 0 {

@@ -248,7 +248,9 @@ impl Vendor for Calls {
                 model.create_key(&order, None)?;
                 model.log("refused afterwards", &order.name);
                 return Err(match model.rng.u8(..4) {
-                    0 => Error::Throttled { message: "429".into(), retry_after: None },
+                    0 if model.forced.is_empty() => {
+                        Error::Throttled { message: "429".into(), retry_after: None }
+                    }
                     _ => Error::Refused { status: 400, message: "400: no such virtual host".into() },
                 });
             }
