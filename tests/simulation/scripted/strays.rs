@@ -94,3 +94,19 @@ fn a_key_that_loses_its_object_while_listings_lack_it_is_named_when_they_show_it
         until(world, "the account names it", |model| strays(model) == [name.clone()]).await;
     });
 }
+
+#[test]
+fn a_stray_that_was_revoked_does_not_hide_a_later_stray_of_the_same_name() {
+    play_with(is(Family::ApiKey), 2, async |world, _replica| {
+        for _ in 0..2 {
+            create_key(world, A, json!({"name": "app"})).await;
+            let (name, object) = (name_of_key(world), { world.lock().objects[A].clone() });
+            backups::remove_finalizer(&mut world.lock(), object);
+            until(world, "the account names it", |model| strays(model) == [name.clone()]).await;
+            let now = world.lock().now();
+            world.lock().keys.last_mut().unwrap().revoked = Some(now);
+            world.lock().remove_secret(A);
+            until(world, "it is named no longer", |model| strays(model).is_empty()).await;
+        }
+    });
+}
