@@ -1,7 +1,6 @@
 //! Writes the handover for an object that is deleted under Retain, so that another object can adopt its keys.
 
 use crate::{
-    api::reason::Reason,
     lifecycle::{
         create::{fingerprint, names},
         model::{
@@ -10,7 +9,7 @@ use crate::{
             snapshot::Snapshot,
         },
         shared::{
-            outcome::{Halt, Outcome, ask},
+            outcome::{Outcome, ask},
             ownership, secret_contents,
         },
     },
@@ -46,10 +45,7 @@ pub fn leave_handover(snapshot: &Snapshot) -> Outcome {
     if left == *secret {
         return Ok(());
     }
-    match ask(snapshot, Action::LeaveHandover(left)) {
-        // Users set Retain to finish a deletion that is stuck, so a refused write must not block it. An object of the
-        // same namespace and name can still recover the keys from the plain record.
-        Err(Halt::Blocked(problem)) if problem.reason == Reason::SecretWriteRefused => Ok(()),
-        other => other,
-    }
+    // A refused write blocks the deletion. Without the handover, the account would report the keys as strays, and advise
+    // the user to revoke a key that is still in its Secret.
+    ask(snapshot, Action::LeaveHandover(left))
 }

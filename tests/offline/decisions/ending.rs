@@ -184,7 +184,7 @@ fn delete_revokes_or_retains_and_then_lets_go() {
         ("Retain frees the Secret", ready().spec(retain.clone()).deleted(), "WriteSecret"),
         ("and must", ready().spec(retain.clone()).deleted().failed(ActionId::WriteSecret, Reason::SecretWriteRefused), "SecretWriteRefused"),
         ("and signs that the keys are left", unowned().spec(retain.clone()), "LeaveHandover"),
-        ("if a policy lets it", unowned().spec(retain.clone()).failed(ActionId::LeaveHandover, Reason::SecretWriteRefused), "RemoveFinalizer"),
+        ("even if a policy refuses that", unowned().spec(retain.clone()).failed(ActionId::LeaveHandover, Reason::SecretWriteRefused), "SecretWriteRefused"),
         ("which is waited for", unowned().spec(retain.clone()).failed(ActionId::LeaveHandover, Reason::KubernetesError), "KubernetesError"),
         ("and then lets go, account or not", unowned().spec(retain).account(Value::Null).settled(), "RemoveFinalizer"),
         ("orphaning that is under way", ready().deleted().meta(json!({"finalizers": [FINALIZER, "orphan"]})), "LeaveHandover"),
