@@ -230,8 +230,15 @@ fn search_for_pending_key(snapshot: &Snapshot, requeue: &mut Requeue, intent: &I
     });
     match snapshot.created_key().cloned().or(shown).filter(|_| is_certain) {
         Some(created_key) => accept(snapshot, requeue, intent, CreatedKey { id: key.id, ..created_key }),
-        None => abandon(snapshot, Intent { id: Some(key.id), listed: true, ..intent.clone() }, None),
+        None => abandon(snapshot, with_listed_key(snapshot, intent, key), None),
     }
+}
+
+/// Returns the intent with what a listing says about its key. For a Kafka login that includes the username, because a
+/// former leader that had the create's reply may have added ACLs, and these can be removed only by the username.
+fn with_listed_key(snapshot: &Snapshot, intent: &Intent, key: Listed) -> Intent {
+    let reference = intent.reference.clone().or(key.public.filter(|_| snapshot.kind().has_acls));
+    Intent { id: Some(key.id), reference, listed: true, ..intent.clone() }
 }
 
 /// Returns whether the listed key can only be this create's. A key with an exact name may instead come from another
@@ -289,13 +296,8 @@ fn search(snapshot: &Snapshot, requeue: &mut Requeue, index: usize, intent: &Int
                     // `revokeAfter` also tells by when the key existed. Without that time, another replica could take
                     // its own, older listing for proof that the key is gone.
                     let revoke_after = Some(snapshot.now);
-                    status.abandoned[index] = Intent {
-                        id: Some(key.id),
-                        listed: true,
-                        doubtful: false,
-                        revoke_after,
-                        ..intent.clone()
-                    };
+                    status.abandoned[index] =
+                        Intent { doubtful: false, revoke_after, ..with_listed_key(snapshot, intent, key) };
                 });
             }
             let doubtful = lost_reply::is_in_doubt(snapshot, listing, intent);
