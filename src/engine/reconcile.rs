@@ -29,6 +29,10 @@ use crate::{
     vendors::Error,
 };
 
+/// The most times that one live read fetches the object and its Secret. Without a limit, someone who keeps changing the
+/// Secret could hold up the revocation of its key.
+const MOST_READ_ROUNDS: usize = 3;
+
 /// One reconcile, which starts from the cached object and performs actions until the object is idle.
 pub struct Reconcile<'a> {
     pub engine: &'a Arc<Shared>,
@@ -102,29 +106,40 @@ impl Reconcile<'_> {
     ///
     /// The order matters. If the Secret is newer than the status, the operator just copies from its record. A Secret
     /// that is older than the status would look damaged, or hide a change of its owner reference.
+    ///
+    /// If the Secret has changed, both are read again, because the object may have changed with it. For example, a
+    /// deletion with `--cascade=orphan` may have removed the owner reference, which must not be put back. Or another
+    /// leader may have revoked the pending key, which must not be written to the Secret.
     pub async fn read(&mut self) -> Result {
         let engine = self.engine;
         let is_large =
             engine.state.lock().secrets.get(&secret_id(self.draft.object())).is_some_and(|slot| slot.large);
         let _turn = if is_large { engine.large_reads.acquire().await.ok() } else { None };
-        let mut object = self.read_object().await?;
-        let namespace = self.draft.object().id.namespace.clone();
-        let secret = match self.engine.cluster.secret(&namespace, self.draft.object().secret_name()).await {
-            Err(failure) if object.deleting() && self.is_shut_out(&failure) => None,
-            other => other.map_err(kubernetes("read the Secret"))?,
-        };
-        if secret.as_ref().map(KeySecret::version) != self.secret.as_ref().map(|secret| secret.version()) {
-            // The Secret has changed and has no owner reference to the object. A deletion with `--cascade=orphan` may
-            // just have removed the reference, which must then not be put back. Read the object again to see such a
-            // deletion.
-            if !object.deleting() && secret.as_ref().is_some_and(|secret| !secret.owned_by(&object)) {
-                object = self.read_object().await?;
+        let mut rounds = 0;
+        let object = loop {
+            let object = self.read_object().await?;
+            rounds += 1;
+            if !self.read_secret(&object).await? || rounds == MOST_READ_ROUNDS {
+                break object;
             }
-            self.see_secret(secret);
-        }
+        };
         self.see_object(object);
         self.findings.read = Some(self.engine.cluster.now());
         Ok(())
+    }
+
+    /// Reads the object's Secret from the API server, and returns whether the Secret has changed since it was last seen.
+    async fn read_secret(&mut self, object: &KeyObject) -> Result<bool> {
+        let secret = match self.engine.cluster.secret(&object.id.namespace, object.secret_name()).await {
+            Err(failure) if object.deleting() && self.is_shut_out(&failure) => None,
+            other => other.map_err(kubernetes("read the Secret"))?,
+        };
+        let has_changed =
+            secret.as_ref().map(KeySecret::version) != self.secret.as_ref().map(KeySecret::version);
+        if has_changed {
+            self.see_secret(secret);
+        }
+        Ok(has_changed)
     }
 
     /// Whether the request was refused in a namespace that is being deleted. Deleting a namespace removes the
