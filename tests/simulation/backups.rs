@@ -72,8 +72,7 @@ pub fn lose_and_restore(world: &World, model: &mut Model, object: KeyObject) {
         return lose_status(model, &name);
     }
     let can_be_orphaned = object.status.secret_owned == Some(true) && secret.owned_by(&object);
-    // The docs name it as a gap that an orphan's Secret is replaced, as by a restore that is still under way.
-    if can_be_orphaned && model.rng.u8(..4) == 0 && !model.awaited_backups.contains(&name) {
+    if can_be_orphaned && model.rng.u8(..4) == 0 {
         model.log("orphaned", &name);
         model.put_object(KeyObject {
             deleted_at: Some(model.server_time()),
@@ -96,11 +95,8 @@ pub fn lose_and_restore(world: &World, model: &mut Model, object: KeyObject) {
     secret.inner.metadata.owner_references = None;
     secret.written = None;
     model.in_flight += 2;
-    model.awaited_backups.insert(name.clone());
-    let awaited = name.clone();
     world.later(model, 10, move |model| {
         model.in_flight -= 1;
-        model.awaited_backups.remove(&awaited);
         model.put_secret(secret);
     });
     world.later(model, 10, move |model| {
@@ -116,6 +112,8 @@ fn lose_intents(model: &mut Model, object: &KeyObject) {
 /// Takes the status away, as a tool does that replaces the object in place.
 pub fn lose_status(model: &mut Model, name: &str) {
     model.log("status lost", name);
+    // Once its annotation has been removed, only the status remembers a request to rotate.
+    model.seen_requests.remove(name);
     model.restoring.insert(name.into());
     model.put_object(model.objects[name].with_status(Default::default()));
 }
@@ -214,8 +212,7 @@ pub fn copy(model: &mut Model, original: &KeyObject, namespace: &str) {
     model.log("status copied", format_args!("{from} to {name}"));
     model.specs.insert(name.clone(), model.specs[&from].clone());
     model.inconstant.insert(name);
-    let could_adopt = original.common().adopt == Some(true) && model.claims_may_lag();
-    if let Some(mut secret) = model.secrets.get(&from).cloned().filter(|_| model.rng.bool() && !could_adopt) {
+    if let Some(mut secret) = model.secrets.get(&from).cloned().filter(|_| model.rng.bool()) {
         secret.inner.metadata.namespace = Some(namespace.into());
         secret.inner.metadata.uid = None;
         secret.inner.metadata.owner_references = None;

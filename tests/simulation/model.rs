@@ -135,8 +135,6 @@ pub struct Model {
     pub in_flight: usize,
     /// Objects whose keys only a backup or a Secret knows of just now.
     pub restoring: BTreeSet<String>,
-    /// Secrets that a restore has yet to put back.
-    pub awaited_backups: BTreeSet<String>,
     pub watches: Vec<Watches>,
     /// Any write or create from now on is churn.
     pub at_rest: bool,
@@ -211,7 +209,6 @@ impl World {
             pod_list_times: BTreeMap::new(),
             in_flight: 0,
             restoring: BTreeSet::new(),
-            awaited_backups: BTreeSet::new(),
             watches: Vec::new(),
             at_rest: false,
             faultless_since: Timestamp::MAX,
@@ -278,11 +275,6 @@ impl Model {
 
     pub fn work_done(&self, what: &'static str, name: &str) -> usize {
         self.work.get(&(what, name.into())).copied().unwrap_or_default()
-    }
-
-    /// Whether a replica may not know yet of a key that another has made. The docs name an adoption then as a gap.
-    pub fn claims_may_lag(&self) -> bool {
-        self.count("second leader") > 0
     }
 
     pub fn broke(&mut self, why: String) {

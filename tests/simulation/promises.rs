@@ -41,14 +41,19 @@ fn may_go_astray(model: &Model, key: &Key) -> bool {
 }
 
 /// Whether the account is certain to find the key once no status has it. An exact name has no mark by which a replica that
-/// starts later could tell it, and a cluster is listed only while the operator has a login there.
+/// starts later could tell it, unless an object still has a doubtful create of that name. A cluster is listed only while
+/// the operator has a login there.
 fn can_be_found_again(model: &Model, key: &Key) -> bool {
     let is_there = |object: &KeyObject| {
         object.account() == key.workspace
             && object.spec.scope() == key.scope.as_deref()
             && object.status.started()
     };
-    !key.has_exact_name()
+    let is_in_doubt = |object: &KeyObject| {
+        let mut intents = object.status.abandoned.iter();
+        object.account() == key.workspace && intents.any(|intent| intent.doubtful && intent.name == key.name)
+    };
+    (!key.has_exact_name() || model.objects.values().any(is_in_doubt))
         && key.renamed.is_none()
         && (key.scope.is_none() || model.objects.values().any(is_there))
 }
@@ -68,11 +73,6 @@ pub fn no_leak(model: &mut Model) {
     }
 }
 
-fn has_adopted(model: &Model, name: &str, key: &Key) -> bool {
-    let current = model.objects.get(name).and_then(|object| object.status.current.as_ref());
-    current.is_some_and(|current| current.attempt.is_none() && current.digest == model.value_of(key).digest())
-}
-
 pub fn may_write(model: &mut Model, secret: &KeySecret) {
     let name = &*name_of_secret(secret);
     let value = secret.text("apikey");
@@ -85,8 +85,6 @@ pub fn may_write(model: &mut Model, secret: &KeySecret) {
     }
     match model.keys.iter().find(|key| Some(key.secret()) == value) {
         None => model.broke(format!("outage: Secret {name} got {value:?}, which is no key")),
-        // Whoever has its whole value can adopt a key that one leader has just revoked, unknown to the other.
-        Some(key) if key.revoked.is_some() && model.claims_may_lag() && has_adopted(model, name, key) => {}
         Some(key) if key.owner.as_deref() != Some(name) => {
             model.broke(format!("theft: {} was revealed to {name}", key.id))
         }

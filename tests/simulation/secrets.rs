@@ -8,7 +8,6 @@ use crate::{
     model::{Model, split},
     promises::SLACK,
     users::OVERLAP,
-    vendor::STALEST,
 };
 
 /// What a user writes over a key.
@@ -53,13 +52,11 @@ pub fn put_back(model: &mut Model, name: &str, earlier: KeySecret) {
     secret.inner.metadata.annotations = earlier.inner.metadata.annotations;
     model.log("user puts back an old Secret", format_args!("{name} {:?}", secret.text("apikey")));
     model.put_secret(secret);
-    let (now, has_two_leaders) = (model.now(), model.watches.len() > 1);
-    // The docs name a second leader that is still at the same switch as a gap.
-    let is_early = |switched| has_two_leaders && now < switched + STALEST;
+    let now = model.now();
     // After its overlap, its revocation may be on its way already.
     let is_late = |switched| switched + OVERLAP < now + SLACK;
     if let Some(key) = model.key_in(name).filter(|_| changes)
-        && key.switched.is_none_or(|at| is_early(at) || is_late(at))
+        && key.switched.is_none_or(is_late)
     {
         key.overlook();
     }

@@ -354,9 +354,7 @@ fn apply_new(model: &mut Model, name: &str) {
             // Whoever has the value of a key that no object claims may adopt it.
             let renamed = renamed
                 .filter(|key| key.owner.as_ref().is_some_and(|owner| !model.restoring.contains(owner)));
-            if let Some(key) =
-                renamed.filter(|key| !model.claims_may_lag() || key.created + STALEST * 6 < model.now())
-            {
+            if let Some(key) = renamed {
                 spec["adopt"] = true.into();
                 model.log("second owner", name);
                 // This Secret is a copy of the other key, so all of its Pods hold that.
@@ -430,7 +428,11 @@ fn follow_remedies_at_the_vendor(model: &mut Model) {
     let now = model.now();
     let strays = ACCOUNTS.iter().flat_map(|account| model.strays(account));
     for key in Vec::from_iter(strays.filter(|key| key.owner.is_some() && key.revoked.is_none()).cloned()) {
-        let is_in_use = key.owner.as_ref().is_some_and(|owner| model.value(owner) == Some(key.secret()));
+        // A write that was under way when a person removed the finalizer leaves a Secret that has no object and is not
+        // retained. Its key is rightly called a stray.
+        let is_ownerless = |owner: &String| key.deleted && !model.objects.contains_key(owner);
+        let is_in_use =
+            key.owner.iter().any(|owner| model.value(owner) == Some(key.secret()) && !is_ownerless(owner));
         if is_in_use && !key.unseen {
             model.broke(format!("outage: {}, which is in its Secret, is called a stray", key.id));
         }

@@ -78,7 +78,7 @@ impl Client {
         let why = match document {
             Ok(Some(document)) => {
                 let created_key = reply::created_key(at, &document, name, generated, &self.secrets());
-                return created_key.map_err(|why| Error::Misread(why));
+                return created_key.map_err(Error::Misread);
             }
             Ok(None) => "the reply is empty".into(),
             Err(error) if again => format!("twice in a row, {error}"),
