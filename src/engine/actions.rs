@@ -77,6 +77,9 @@ pub async fn perform(reconcile: &mut Reconcile<'_>, action: Action) -> Result<Pr
         Action::RemoveAcls { reference, acls } => acls::remove(reconcile, &reference, acls).await?,
         Action::Revoke(key) => vendor_calls::revoke(reconcile, &key).await?,
         Action::DeleteSecret => {
+            // The status must first say that the keys are revoked. Another leader would otherwise take the Secret for
+            // lost, and put it back with a dead key.
+            reconcile.flush().await?;
             if let Some(secret) = &reconcile.secret {
                 let deleted = reconcile.engine.cluster.delete_secret(secret).await;
                 deleted.map_err(kubernetes("delete the Secret"))?;
