@@ -69,7 +69,11 @@ pub fn locate(snapshot: &Snapshot, listing: &Listing, key: &KnownKey) -> Lookup 
     }
     let Some(listed) = by_id else { return Lookup::Absent };
     let is_renamed = match unconfirmed {
-        Some(_) => snapshot.kind().is_described && listed.has_name_like(key.name),
+        // The vendor may have altered the name. But a listing that is too early to show this key can only show another
+        // key with a similar name, whose id the reply has wrongly given.
+        Some(intent) => {
+            snapshot.kind().is_described && listing.covers(intent.since) && listed.has_name_like(key.name)
+        }
         None => !snapshot.may_reuse_id(key),
     };
     if is_ours(&listed, is_renamed) { Lookup::Listed(listed) } else { Lookup::IdTaken(listed) }
