@@ -101,7 +101,8 @@ fn search<'a>(snapshot: &Snapshot<'a>, key: &KnownKey, mut secrets: BTreeSet<&'a
     if !unread.is_empty() {
         let old = status.retiring.iter().map(|old| (&old.digest, &old.usage));
         let all = old.chain(status.current.iter().map(|key| (&key.digest, &key.usage)));
-        let probes = all.map(|(digest, usage)| (digest.clone(), usage.probes.clone())).collect();
+        let all = all.map(|(digest, usage)| (&**digest, &*usage.probes)).chain(unfinished_keys(snapshot));
+        let probes = all.map(|(digest, probes)| (digest.into(), probes.into())).collect();
         return ask(snapshot, Action::SearchSecrets(Search { secrets: unread, probes }));
     }
     let copies: Vec<_> = secrets.into_iter().flat_map(|secret| copies_in(snapshot, key, secret)).collect();
@@ -118,7 +119,9 @@ fn copies_in(snapshot: &Snapshot, key: &KnownKey, secret: &str) -> Vec<SecretCop
     let found = snapshot.findings.searched[secret].as_ref();
     let entries_with = |digest: &str| found.and_then(|found| found.entries.get(digest)).into_iter().flatten();
     // The object's own Secret is meant to have the current key, so none of its entries is a copy of that key.
-    let has_it: BTreeSet<_> = entries_with(key.digest.unwrap_or_default())
+    let unfinished = unfinished_keys(snapshot).filter(|_| key.position == Position::Current);
+    let has_it: BTreeSet<_> = (key.digest.into_iter().chain(unfinished.map(|(digest, _)| digest)))
+        .flat_map(entries_with)
         .filter(|_| !is_own || key.position != Position::Current)
         .collect();
 
@@ -163,6 +166,14 @@ fn copies_in(snapshot: &Snapshot, key: &KnownKey, secret: &str) -> Vec<SecretCop
             !is_own && found.is_none_or(|found| found.immutable || breaks_a_mount(snapshot, secret, found));
     }
     copies
+}
+
+/// Returns the digest and probes of each key of an unfinished create, if the object is being deleted. A leader may have
+/// written such a key to the Secret and stopped before it updated the status. Its copies count as copies of the current
+/// key, because the deletion revokes both keys together.
+fn unfinished_keys<'a>(snapshot: &Snapshot<'a>) -> impl Iterator<Item = (&'a str, &'a [String])> {
+    let intents = snapshot.object.status.intents().filter(|_| snapshot.object.deleting());
+    intents.filter_map(|(_, intent)| Some((intent.digest.as_deref()?, &*intent.probes)))
 }
 
 /// Returns the Pods that use this Secret, among the Pods that this reconcile has listed.
