@@ -39,7 +39,7 @@ pub use self::{
     },
     warpstream::KIND as WARPSTREAM_API_KEY,
 };
-use crate::api::{self, account::AccountSpec, warpstream::KeyFormat};
+use crate::api::{self, account::AccountSpec};
 
 /// Every kind of key object that the operator serves. An account serves each kind whose `credentials` function finds
 /// credentials in the account's spec.
@@ -57,17 +57,11 @@ impl Kind {
         KINDS.iter().copied().find(|kind| kind.name == name)
     }
 
-    /// Returns whether listings will show the value of a key that is created under this account now.
-    pub fn shows_new_values(&self, account: &AccountSpec) -> bool {
-        self.shows_values
-            && account.warpstream.as_ref().is_none_or(|block| block.key_format != Some(KeyFormat::V2))
-    }
-
     /// Returns whether a listing can prove that a new key is the operator's own, even if the reply to the create gave
     /// a wrong id. A listing proves that if it shows the key's value or public half, or if the key's name is its id.
     /// A described vendor's listing never counts as such proof.
-    pub fn listing_proves_keys(&self, account: &AccountSpec, id: &str, name: &str) -> bool {
-        !self.is_described && (self.shows_new_values(account) || self.public_entry.is_some() || id == name)
+    pub fn listing_proves_key(&self, key: &CreatedKey, name: &str) -> bool {
+        !self.is_described && (key.is_value_listed || self.public_entry.is_some() || key.id == name)
     }
 
     /// Returns the first kind in [`KINDS`] that the account serves. The operator connects to the account as this kind

@@ -127,6 +127,7 @@ impl Vendor for Anghami {
         let key = listed(&reply["apiKey"])?;
         let value = reply["secret"].as_str().and_then(|secret| KeyValue::new(secret, None));
         Ok(CreatedKey {
+            is_value_listed: false,
             id: key.id,
             reference: None,
             value: value.ok_or(Error::malformed("secret"))?,

@@ -163,7 +163,13 @@ impl Vendor for Cisco {
         let value = reply["key"]["clientSecret"].as_str().zip(key.public);
         let value = value.and_then(|(secret, id)| KeyValue::new(secret, Some(id)));
         let value = value.ok_or(Error::malformed("clientId and clientSecret"))?;
-        Ok(CreatedKey { id: key.id, reference: value.public.clone(), value, expires: key.expires })
+        Ok(CreatedKey {
+            id: key.id,
+            reference: value.public.clone(),
+            value,
+            is_value_listed: false,
+            expires: key.expires,
+        })
     }
 
     /// Asks for all keys in one reply, and continues by offset if the server splits them into pages anyway.

@@ -54,6 +54,9 @@ pub struct CreatedKey {
     pub id: String,
     pub reference: Option<String>,
     pub value: KeyValue,
+    /// Whether listings will show this key's value. The account's spec cannot answer that later, because its
+    /// `keyFormat` may have changed since the create.
+    pub is_value_listed: bool,
     pub expires: Option<Timestamp>,
 }
 

@@ -167,6 +167,7 @@ impl Vendor for Nomic {
         let reply: Value = reply?.json()?;
         let value = reply["key"].as_str().and_then(|key| KeyValue::new(key, None));
         Ok(CreatedKey {
+            is_value_listed: false,
             id: name.into(),
             reference: data::id(&reply["key_id"]),
             value: value.ok_or(Error::malformed("key"))?,

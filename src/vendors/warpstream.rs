@@ -296,6 +296,7 @@ impl Vendor for WarpStream {
         Ok(CreatedKey {
             id: data::id(&reply["id"]).ok_or(Error::malformed("id"))?,
             value: value.ok_or(Error::malformed("key"))?,
+            is_value_listed: self.create_route != CREATE_V2,
             reference: None,
             expires: None,
         })

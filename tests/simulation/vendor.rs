@@ -85,7 +85,8 @@ impl Model {
         promises::no_churn(self);
         promises::no_leak(self);
         let reference = self.value_of(&key).public.filter(|_| self.family != Family::Custom);
-        Ok(CreatedKey { value: self.value_of(&key), id: key.id, reference, expires: None })
+        let is_value_listed = self.kind.shows_values && !key.shown_once;
+        Ok(CreatedKey { value: self.value_of(&key), is_value_listed, id: key.id, reference, expires: None })
     }
 
     /// Puts the id of another live key into the reply for the newest.

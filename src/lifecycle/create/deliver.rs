@@ -44,7 +44,7 @@ pub fn deliver(
         Ok(Some(useless)) => return Ok(useless),
         Err(action @ Halt::Do(_)) => return Err(action),
         // The key has to wait, so it is saved on the Secret first, where a restart of the operator cannot lose it.
-        Err(halt) => return save_on_secret(snapshot, intent, &halt).and(Err(halt)),
+        Err(halt) => return save_on_secret(snapshot, intent, created_key, &halt).and(Err(halt)),
     }
     let replaced = match &snapshot.status().current {
         Some(old) => Some(RetiringKey {
@@ -133,9 +133,7 @@ fn wait_until_it_works(
     // A first key, or the replacement of a lost key, is urgent and displaces no working key, so it need not wait for a
     // listing. It waits only if later listings could not correct a wrong id in the vendor's reply, because the operator
     // might then revoke the wrong key.
-    let can_be_checked_later = snapshot.account.is_some_and(|account| {
-        snapshot.kind().listing_proves_keys(account.spec, &created_key.id, &intent.name)
-    });
+    let can_be_checked_later = snapshot.kind().listing_proves_key(created_key, &intent.name);
     if !intent.listed && (is_replacement || !can_be_checked_later) {
         return wait_for_listing(snapshot, requeue, intent, created_key).map(Some);
     }
@@ -255,8 +253,8 @@ pub fn misdescribed(error: &Error) -> Problem {
 /// The intent goes into the record, so that the key is still known if the status is lost. If no listing will show the
 /// key's value, the value is stored too, encrypted, so that it survives a restart of the operator. A failed write is
 /// ignored, because the key can still be written to the Secret from memory.
-fn save_on_secret(snapshot: &Snapshot, intent: &Intent, halt: &Halt) -> Outcome {
-    let is_listed = snapshot.account.is_some_and(|account| snapshot.kind().shows_new_values(account.spec));
+fn save_on_secret(snapshot: &Snapshot, intent: &Intent, created_key: &CreatedKey, halt: &Halt) -> Outcome {
+    let is_listed = created_key.is_value_listed;
     // The wait for a listing or a turn is usually short. If listings show the key's value, a crash in that time loses
     // nothing, so the write is skipped.
     let is_brief = is_listed && matches!(halt, Halt::Waiting);

@@ -226,6 +226,7 @@ fn search_for_pending_key(snapshot: &Snapshot, requeue: &mut Requeue, intent: &I
         id: String::new(),
         reference: intent.reference.clone(),
         value,
+        is_value_listed: true,
         expires: None,
     });
     match snapshot.created_key().cloned().or(shown).filter(|_| is_certain) {

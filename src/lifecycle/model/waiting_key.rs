@@ -28,7 +28,7 @@ pub fn write(
     secret: &KeySecret,
     created_key: &CreatedKey,
 ) -> Option<KeySecret> {
-    let CreatedKey { id, reference, value, expires } = created_key.clone();
+    let CreatedKey { id, reference, value, expires, .. } = created_key.clone();
     let reply = Reply { id, reference, secret: value.expose().into(), public: value.public, expires };
     let attempt = &object.status.pending.as_ref()?.attempt;
     let encrypted = signer.encrypt(object, attempt, serde_json::to_vec(&reply).ok()?)?;
@@ -45,5 +45,11 @@ pub fn read(signer: &Signer, object: &KeyObject, secret: &KeySecret) -> Option<C
     let attempt = &object.status.pending.as_ref()?.attempt;
     let json = signer.decrypt(object, attempt, &encrypted)?;
     let Reply { id, reference, secret, public, expires } = serde_json::from_slice(&json).ok()?;
-    Some(CreatedKey { id, reference, value: KeyValue::new(&secret, public)?, expires })
+    Some(CreatedKey {
+        id,
+        reference,
+        value: KeyValue::new(&secret, public)?,
+        is_value_listed: false,
+        expires,
+    })
 }

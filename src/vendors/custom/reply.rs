@@ -52,7 +52,13 @@ pub fn created_key(
             "spec.custom.create.reply.id finds the key's secret value, which the status would expose; point it to the key's id".into()
         );
     }
-    Ok(CreatedKey { id, reference: None, value, expires: time_at(reply, &at.expires_at) })
+    Ok(CreatedKey {
+        id,
+        reference: None,
+        value,
+        is_value_listed: false,
+        expires: time_at(reply, &at.expires_at),
+    })
 }
 
 /// The fields in which a reply may report an error.

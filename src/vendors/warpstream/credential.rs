@@ -206,6 +206,7 @@ impl Vendor for ClusterCredentials {
         let value =
             reply["password"].as_str().and_then(|password| KeyValue::new(password, Some(username.clone())));
         Ok(CreatedKey {
+            is_value_listed: false,
             id: data::id(&reply["id"]).ok_or(Error::malformed("id"))?,
             value: value.ok_or(Error::malformed("password"))?,
             reference: Some(username),

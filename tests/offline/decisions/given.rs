@@ -240,7 +240,13 @@ impl Given {
     pub fn attempted(self, outcome: Option<Result<&str, Error>>) -> Self {
         let with_key = |id: &str| {
             let value = self.value(id);
-            CreatedKey { id: id.into(), reference: value.public.clone(), value, expires: None }
+            CreatedKey {
+                id: id.into(),
+                reference: value.public.clone(),
+                value,
+                is_value_listed: self.kind.shows_values,
+                expires: None,
+            }
         };
         let attempt =
             Attempt { id: "a2".into(), ended: at(-1), outcome: outcome.map(|outcome| outcome.map(with_key)) };
