@@ -35,9 +35,10 @@ fn ours(model: &Model) -> impl Iterator<Item = &Key> {
 }
 
 /// Whether the key may leave every status. That takes a person's doing, a create that lands after its object has gone, or a
-/// vendor whose listings lack a key that it has also denied or never told of. The account must name such a key in the end.
+/// vendor whose listings lack a key, or its name, when it has also denied the key or never told of it. The account must name such a key in the end.
 fn may_go_astray(model: &Model, key: &Key) -> bool {
-    key.let_go || model.lost_intents.contains(&key.name) || key.hidden && (key.denied || !key.recorded)
+    let is_denied = key.denied && (key.hidden || key.renamed.is_some());
+    key.let_go || model.lost_intents.contains(&key.name) || is_denied || key.hidden && !key.recorded
 }
 
 /// Whether the account is certain to find the key once no status has it. An exact name has no mark by which a replica that
@@ -78,8 +79,11 @@ pub fn may_write(model: &mut Model, secret: &KeySecret) {
     let value = secret.text("apikey");
     let before = model.value(name);
     let now = model.now();
-    // A restored Secret that was collected is put back as it was, whatever its user had left in it.
-    let is_put_back = model.restoring.contains(name) && before.is_none() && value.as_deref() == Some(JUNK);
+    // A Secret that was collected after a restore, or after its object's finalizer was removed, is put back as it was,
+    // whatever its user had left in it.
+    let was_collected = model.restoring.contains(name)
+        || ours(model).any(|key| key.let_go && key.owner.as_deref() == Some(name));
+    let is_put_back = was_collected && before.is_none() && value.as_deref() == Some(JUNK);
     if value == before || is_put_back {
         return;
     }
@@ -132,6 +136,8 @@ fn unusable(model: &Model, key: &Key, before: Option<&str>) -> Option<&'static s
 pub fn may_remove_acl(model: &mut Model, username: &str, acl: &Acl) {
     match model.keys.iter().find(|key| key.username() == username && key.owner.is_some()) {
         None => model.broke(format!("theft: an ACL of {username}, who is someone else, was removed")),
+        // The operator has good reason to take this login for gone, and would otherwise leave its ACLs behind.
+        Some(key) if key.revoked.is_none() && key.unseen && may_go_astray(model, key) => {}
         Some(key) if key.revoked.is_none() && acl.resource_name == OWN_TOPIC => {
             model.broke(format!("outage: the live {username} lost an ACL of its spec"))
         }
@@ -283,6 +289,22 @@ pub fn may_report(model: &mut Model, name: &str, status: &KeyStatus) {
     let mut holders = status.valid_old_keys().flat_map(|old| &old.usage.held_by);
     if holders.any(|pod| is_bystander(model, split(name).0, pod)) {
         model.broke(format!("leak: a Pod that reads a constant keeps a key of {name} valid"));
+    }
+    // One leader may not yet have seen a claim that another has just made, and lets a second object adopt the key. That
+    // reveals nothing, since the adopter has the whole value. Either object can then end up with the key.
+    if model.count("second leader") > 0 && model.objects[name].status.current.is_none() {
+        let recently = model.now() - SignedDuration::from_mins(1);
+        let adopted = status.current.as_ref().filter(|own| own.attempt.is_none());
+        let is_contested = |key: &&mut Key| {
+            key.created > recently
+                && key.renamed.is_some()
+                && key.owner.as_deref().is_some_and(|owner| owner != name)
+                && adopted.is_some_and(|own| own.id == key.id)
+        };
+        for key in model.keys.iter_mut().filter(is_contested) {
+            key.let_go = true;
+            key.overlook();
+        }
     }
     // Whoever has the whole value of a key that nothing answers for may adopt it.
     let adopted = |key: &&mut Key| {

@@ -204,6 +204,7 @@ fn change_credential(model: &mut Model, account: &str) {
     let in_use: Vec<_> = model
         .objects
         .values()
+        .filter(|object| object.account() == account)
         .flat_map(|object| object.status.keys())
         .filter(|key| key.was_in_secret())
         .map(|key| key.name.to_owned())
@@ -430,7 +431,8 @@ fn follow_remedies_at_the_vendor(model: &mut Model) {
     for key in Vec::from_iter(strays.filter(|key| key.owner.is_some() && key.revoked.is_none()).cloned()) {
         // A write that was under way when a person removed the finalizer leaves a Secret that has no object and is not
         // retained. Its key is rightly called a stray.
-        let is_ownerless = |owner: &String| key.deleted && !model.objects.contains_key(owner);
+        let was_let_go = key.deleted || model.lost_intents.contains(&key.name);
+        let is_ownerless = |owner: &String| was_let_go && !model.objects.contains_key(owner);
         let is_in_use =
             key.owner.iter().any(|owner| model.value(owner) == Some(key.secret()) && !is_ownerless(owner));
         if is_in_use && !key.unseen {
