@@ -1,10 +1,10 @@
 //! How an object comes by a key: the steps of `create`, and adoption.
 
-use apikey_operator::testing::{ActionId, Error, Priority, Problem, ROTATE, Reason, Turn};
+use apikey_operator::testing::{ActionId, Error, Listed, Listing, Priority, Problem, ROTATE, Reason, Turn};
 use serde_json::{Value, json};
 use support::merged;
 
-use super::given::{Given, TEN_AND_THE_CURRENT, at, check, fresh, intent, ready};
+use super::given::{Given, TEN_AND_THE_CURRENT, at, check, fresh, intent, new, ready, warpstream};
 
 fn allow(rule: Value) -> Value {
     json!({"spec": {"allow": [merged(json!({"namespaces": ["*"], "grants": ["*"]}), rule)]}})
@@ -185,5 +185,32 @@ fn adopt_forgets_no_old_key_of_a_record_that_it_cannot_check() {
         ("one that another object has", claimed(json!({})), "update current secretUid"),
         ("even under another name", claimed(json!({"name": "renamed"})), "update current secretUid"),
         ("one whose id alone another object was given", claimed(json!({"name": "theirs", "digest": "theirs"})), "AdoptionRefused: name_k0 would stay valid"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
+fn the_id_in_a_reply_is_checked_against_a_listing() {
+    let answered = |given: Given, since| given.status(json!({"pending": intent(Some("k2"), since)})).attempted(Some(Ok("k2")));
+    let shown_once = |given: &mut Given| {
+        given.memory.create.attempt.as_mut().unwrap().outcome.iter_mut().flatten().for_each(|key| key.is_value_listed = false)
+    };
+    let described = || new("CustomApiKey", json!({}), json!({"custom": {
+        "url": "https://api.example.com",
+        "auth": {"headers": [{"name": "Authorization", "secretRef": {"name": "admin", "key": "token"}}]},
+        "create": {"path": "/keys", "body": {"name": "{{ name }}"}, "reply": {"id": "/id", "key": "/key"}},
+        "list": {"path": "/keys", "reply": {"id": "/id", "name": "/name"}},
+        "revoke": {"path": "/keys/{{ id }}"},
+    }}));
+    let login = new("WarpStreamCredential", json!({"virtualClusterId": "vci_1"}), warpstream());
+    let with_username = |given: &mut Given| {
+        let key = Listed { id: "k2".into(), name: "name_k2".into(), public: Some("user_k2".into()), ..Listed::default() };
+        given.listing = Some(Listing::new(at(0), at(0), [key].into_iter().collect()));
+    };
+    check([
+        ("a v2 key waits, although the account now makes v1 keys", answered(fresh(), -1).with(shown_once), "Creating: once the vendor lists it"),
+        ("a similar name in an early listing is another key's", answered(described(), -1).listed(0, &["k2=name_k"]), "Creating: once the vendor lists it"),
+        ("in a later listing it is this key's, cut short", answered(described(), -9).listed(0, &["k2=name_k"]), "update abandoned pending refusal: InvalidAccount"),
+        ("a login without a reply gets its username, for its ACLs", login.status(json!({"pending": intent(None, -9)})).with(with_username), "update abandoned pending: user_k2"),
     ]);
 }

@@ -3,8 +3,11 @@
 use k8s_openapi::ByteString;
 use serde_json::json;
 
-use super::{A, check, create_key, expect, play_briefly, play_with, rotate, says, start, wait_seconds};
-use crate::{copies, pods::Shape, secrets, users};
+use super::{
+    A, check, create_key, edit_account, expect, play_briefly, play_with, rotate, says, start, until,
+    wait_seconds,
+};
+use crate::{copies, pods::Shape, replica::Replica, secrets, users};
 
 #[test]
 fn a_copy_holds_the_old_key_and_its_pods_are_rolled_only_after_its_own_switch() {
@@ -121,4 +124,30 @@ fn a_deletion_waits_for_the_pods_of_a_copy_even_if_that_is_deleted_first() {
             expect(world, 1, 0);
         });
     }
+}
+
+#[test]
+fn a_deletion_waits_for_a_copy_of_a_key_that_the_status_has_only_as_pending() {
+    play_briefly(async |world, replica| {
+        create_key(world, A, json!({})).await;
+        edit_account(world, json!({"settleTime": "8s"}));
+        let old = world.lock().value(A);
+        users::rotate(&mut world.lock(), A);
+        wait_seconds(world, 5).await;
+        let before_the_switch = world.lock().objects[A].clone();
+        until(world, "the Secret is switched", |model| model.value(A) != old).await;
+        drop(replica);
+        wait_seconds(world, 5).await;
+        world.lock().put_object(before_the_switch);
+        copies::update(&mut world.lock(), A);
+        start(world, &copies::name(A), Shape::Env);
+        users::delete(&mut world.lock(), A);
+        world.lock().remove_secret(A);
+        let _successor = Replica::start(world);
+        wait_seconds(world, 100).await;
+        expect(world, 2, 2);
+        world.lock().pods.clear();
+        wait_seconds(world, 100).await;
+        expect(world, 2, 0);
+    });
 }
