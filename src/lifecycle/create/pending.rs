@@ -57,7 +57,14 @@ pub fn advance(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
         return abandon(snapshot, given_up.clone(), None);
     }
     if let Some(created_key) = snapshot.created_key() {
+        let is_known_by_name_alone =
+            intent.exact && !snapshot.kind().listing_proves_key(created_key, &intent.name);
         return match &intent.id {
+            // A listing has another id for this exact name than the reply had. That key may come from another create of
+            // the same name, and the reply's value would then not work.
+            Some(id) if *id != created_key.id && is_known_by_name_alone => {
+                abandon(snapshot, Intent { listed: true, ..intent.clone() }, None)
+            }
             // The id in the status wins over the id in the reply, because a listing may have corrected it.
             Some(id) => {
                 accept(snapshot, requeue, intent, CreatedKey { id: id.clone(), ..created_key.clone() })
@@ -218,6 +225,14 @@ fn search_for_pending_key(snapshot: &Snapshot, requeue: &mut Requeue, intent: &I
     if intent.exact && intent.id.is_none() && snapshot.now < grace {
         requeue.wake_at(grace);
         return unknown();
+    }
+    // The listed key may come from a refused create of the same exact name, and this create's own key may still arrive.
+    // The search for the refused create would end too soon to find that key, so it gets the full period.
+    let is_refused_namesake = |old: &Intent| old.refused && old.name == intent.name && old.id.is_none();
+    if intent.id.is_none()
+        && let Some(index) = snapshot.status().abandoned.iter().position(is_refused_namesake)
+    {
+        return update_status(snapshot, |status| status.abandoned[index].refused = false);
     }
     let is_certain = intent.id.is_some()
         || is_sole_candidate(snapshot, intent, &key)

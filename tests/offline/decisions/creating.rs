@@ -202,6 +202,7 @@ fn the_id_in_a_reply_is_checked_against_a_listing() {
         "list": {"path": "/keys", "reply": {"id": "/id", "name": "/name"}},
         "revoke": {"path": "/keys/{{ id }}"},
     }}));
+    let refused = merged(intent(None, -30), json!({"attempt": "a1", "refused": true, "failedAt": at(-29)}));
     let login = new("WarpStreamCredential", json!({"virtualClusterId": "vci_1"}), warpstream());
     let with_username = |given: &mut Given| {
         let key = Listed { id: "k2".into(), name: "name_k2".into(), public: Some("user_k2".into()), ..Listed::default() };
@@ -211,6 +212,8 @@ fn the_id_in_a_reply_is_checked_against_a_listing() {
         ("a v2 key waits, although the account now makes v1 keys", answered(fresh(), -1).with(shown_once), "Creating: once the vendor lists it"),
         ("a similar name in an early listing is another key's", answered(described(), -1).listed(0, &["k2=name_k"]), "Creating: once the vendor lists it"),
         ("in a later listing it is this key's, cut short", answered(described(), -9).listed(0, &["k2=name_k"]), "update abandoned pending refusal: InvalidAccount"),
+        ("a corrected id may be that of another create's key", answered(fresh(), -1).status(json!({"pending": {"id": "k3", "exact": true}})).with(shown_once), "update abandoned pending: k3"),
+        ("a refused create of the name is searched for as long as this one", fresh().status(json!({"pending": intent(None, -20), "abandoned": [refused]})).listed(0, &["k2"]), "update abandoned"),
         ("a login without a reply gets its username, for its ACLs", login.status(json!({"pending": intent(None, -9)})).with(with_username), "update abandoned pending: user_k2"),
     ]);
 }
