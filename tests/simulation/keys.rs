@@ -84,6 +84,11 @@ impl Key {
             || self.name.ends_with(&self.rights)
     }
 
+    /// The name that a person gives the key when they rename it.
+    pub fn new_name(&self) -> String {
+        format!("akn_renamed{}", self.serial)
+    }
+
     pub fn listed_name(&self) -> &str {
         self.renamed.as_ref().unwrap_or(&self.name)
     }

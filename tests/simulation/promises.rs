@@ -37,8 +37,8 @@ fn ours(model: &Model) -> impl Iterator<Item = &Key> {
 /// Whether the key may leave every status. That takes a person's doing, a create that lands after its object has gone, or a
 /// vendor whose listings lack a key, or its name, when it has also denied the key or never told of it. The account must name such a key in the end.
 fn may_go_astray(model: &Model, key: &Key) -> bool {
-    let is_denied = key.denied && (key.hidden || key.renamed.is_some());
-    key.let_go || model.lost_intents.contains(&key.name) || is_denied || key.hidden && !key.recorded
+    let is_unlisted = key.hidden || key.renamed.is_some();
+    key.let_go || model.lost_intents.contains(&key.name) || is_unlisted && (key.denied || !key.recorded)
 }
 
 /// Whether the account is certain to find the key once no status has it. An exact name has no mark by which a replica that
@@ -95,6 +95,8 @@ pub fn may_write(model: &mut Model, secret: &KeySecret) {
         Some(key) if key.revoked == Some(key.created) && has_a_working_key(model, before.as_deref()) => {
             model.broke(format!("outage: Secret {name} got {}, which the vendor never kept", key.id))
         }
+        // One leader has revoked the key of a deleted object and stopped, and another puts the Secret back for a new Pod.
+        Some(key) if key.deleted && before.is_none() && model.count("second leader") > 0 => {}
         Some(key) if key.revoked.is_some() && !key.forfeit => {
             model.broke(format!("outage: Secret {name} got the dead {}", key.id))
         }
@@ -154,11 +156,14 @@ fn holders<'a>(model: &'a Model, object: &'a str, key: &'a Key) -> impl Iterator
 pub fn may_revoke(model: &mut Model, index: usize, meant: &Handle) {
     let key = model.keys[index].clone();
     let now = model.now();
+    // Two leaders can each have an open create of one exact name, and learn of the other's too late.
+    let is_contested = key.has_exact_name() && model.count("second leader") > 0 && now < key.created + SLACK;
     let why = match &key.owner {
         None => "theft: someone else's key",
-        Some(_) if key.name != meant.name && key.listed_name() != meant.name => {
+        Some(_) if ![&*key.name, key.listed_name(), &key.new_name()].contains(&&*meant.name) => {
             "theft: another key with the id"
         }
+        Some(_) if is_contested => return model.keys[index].overlook(),
         Some(_) if key.forfeit => return,
         Some(owner) if holders(model, owner, &key).next().is_some() => "outage: a key that a Pod holds",
         Some(_) if key.deleted => return,
@@ -290,14 +295,18 @@ pub fn may_report(model: &mut Model, name: &str, status: &KeyStatus) {
     if holders.any(|pod| is_bystander(model, split(name).0, pod)) {
         model.broke(format!("leak: a Pod that reads a constant keeps a key of {name} valid"));
     }
-    // One leader may not yet have seen a claim that another has just made, and lets a second object adopt the key. That
-    // reveals nothing, since the adopter has the whole value. Either object can then end up with the key.
-    if model.count("second leader") > 0 && model.objects[name].status.current.is_none() {
-        let recently = model.now() - SignedDuration::from_mins(1);
+    // A second object can adopt a key if the owner has it under a wrong id, or if one leader has not yet seen a claim that
+    // another has just made. That reveals nothing, since the adopter has the whole value. Either can end up with the key.
+    if model.objects[name].status.current.is_none() {
+        let (recently, leaders_differ) =
+            (model.now() - SignedDuration::from_mins(1), model.count("second leader") > 0);
+        let has_a_wrong_id = |key: &Key| {
+            let mut known = model.objects.values().flat_map(|object| object.status.keys());
+            known.any(|known| known.name == key.name && known.id != key.id && key.renamed.is_some())
+        };
         let adopted = status.current.as_ref().filter(|own| own.attempt.is_none());
         let is_contested = |key: &&mut Key| {
-            key.created > recently
-                && key.renamed.is_some()
+            (leaders_differ && key.created > recently || has_a_wrong_id(key))
                 && key.owner.as_deref().is_some_and(|owner| owner != name)
                 && adopted.is_some_and(|own| own.id == key.id)
         };

@@ -107,6 +107,16 @@ fn act_on_pods(world: &World, model: &mut Model, name: &str) {
             let now = model.now();
             model.log("node lost", name);
             model.pods.iter_mut().filter(|pod| pod.secret == name).take(1).for_each(|pod| pod.lose_node(now));
+            // A mount that was about to be refreshed now keeps a key that the operator has already revoked and forgotten.
+            let is_forgotten =
+                |key: &Key, object: &KeyObject| object.status.retiring.iter().all(|old| old.id != key.id);
+            let revoked = model
+                .keys
+                .iter_mut()
+                .filter(|key| key.revoked.is_some() && key.owner.as_deref() == Some(name));
+            for key in revoked {
+                key.unnoticed |= model.objects.get(name).is_some_and(|object| is_forgotten(key, object));
+            }
         }
         12 => drop(model.tight_budgets.insert(name.into())),
         9 => {
@@ -183,7 +193,7 @@ fn act_at_vendor(model: &mut Model, object: KeyObject) {
 
 pub fn rename(model: &mut Model, name: &str) {
     if let Some(key) = model.key_in(name) {
-        key.renamed = Some(format!("akn_renamed{}", key.serial));
+        key.renamed = Some(key.new_name());
         // Where an id can come back or be wrong, the operator cannot tell this from a deletion.
         key.unseen = true;
         model.log("renamed", name);
@@ -199,12 +209,13 @@ fn change_credential(model: &mut Model, account: &str) {
         return model.set_credential(account, account);
     }
     model.misconnected = Some(account.into());
-    // A credential is held against the keys that have been in a Secret, and the replicas may not know of the newest yet.
+    // A credential is held against the keys that have been in a Secret, and the replicas may not know yet of the newest
+    // keys and objects.
     let known_until = model.now() - STALEST * 3;
     let in_use: Vec<_> = model
         .objects
         .values()
-        .filter(|object| object.account() == account)
+        .filter(|object| object.account() == account && object.created < model.server_time() - STALEST * 3)
         .flat_map(|object| object.status.keys())
         .filter(|key| key.was_in_secret())
         .map(|key| key.name.to_owned())

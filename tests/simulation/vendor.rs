@@ -77,6 +77,7 @@ impl Model {
         key.overdue = late.is_some_and(|late| late.overdue);
         key.let_go =
             late.is_some_and(|late| !late.watched && (late.overdue || key.has_exact_name())) || is_too_late;
+        key.unseen |= is_too_late;
         let key = key.clone();
         self.log("created", format_args!("{} {name} {} for {owner}", key.id, key.secret()));
         if has_generated_secrets(self.kind) {
