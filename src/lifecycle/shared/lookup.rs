@@ -10,12 +10,12 @@ use super::{
     require,
 };
 use crate::{
-    api::status::KnownKey,
+    api::status::{Intent, KnownKey},
     lifecycle::{
         create::{lost_reply, names},
         model::{listing::Listing, probe, snapshot::Snapshot},
     },
-    timing::LISTING_LAG,
+    timing::{LISTING_LAG, LONGEST_LISTING_LAG},
     vendors::Listed,
 };
 
@@ -51,9 +51,12 @@ pub fn locate(snapshot: &Snapshot, listing: &Listing, key: &KnownKey) -> Lookup 
     };
     // The vendor's reply may have carried another key's id, so a key whose id is unconfirmed is recognised by its name.
     // The exception is a name without a random suffix on a key that another object claims, since that object may have
-    // chosen the same name.
+    // chosen the same name. Such a name also needs a late listing, because an earlier one can still show a revoked key
+    // that had the name before.
+    let is_late_enough =
+        |intent: &&Intent| !intent.exact || listing.started >= intent.since + LONGEST_LISTING_LAG;
     let has_our_name = |listed: &Listed| {
-        unconfirmed.is_some_and(|intent| lost_reply::may_have_made(intent, listed))
+        unconfirmed.filter(is_late_enough).is_some_and(|intent| lost_reply::may_have_made(intent, listed))
             && snapshot
                 .rival_for(&listed.id, &listed.name)
                 .is_none_or(|_| !names::is_exact(snapshot.object, key.name))
