@@ -292,7 +292,9 @@ fn forfeit_if_free_to_go(model: &mut Model, text: &str) {
     let now = model.now();
     let Some(key) = model.keys.iter_mut().find(|key| text.contains(&key.secret())) else { return };
     let is_due = key.deleted || key.switched.is_some_and(|at| at + OVERLAP < now + SLACK);
-    if is_due && !model.pods.iter().any(|pod| pod.holds(&key.secret(), now)) {
+    // The operator looks for copies of a key until it revokes the key, and cannot know of one that no Pod had named by then.
+    let is_too_late = key.switched.is_some() && key.revoked.is_some();
+    if is_too_late || is_due && !model.pods.iter().any(|pod| pod.holds(&key.secret(), now)) {
         key.overlook();
     }
 }

@@ -242,7 +242,11 @@ pub fn conditions_are_true(model: &mut Model) {
             if claims.iter().any(|claim| ready.message.contains(claim)) && !has_a_namesake(model, key) {
                 return Some(format!("{name} says of the dead {}: {}", key.id, ready.message));
             }
-            let is_stale = object.status.current.is_some()
+            let is_stale = object
+                .status
+                .current
+                .as_ref()
+                .is_some_and(|current| current.name != key.name || !object.status.revoked)
                 && !object.deleting()
                 && key.switched.is_some()
                 && model.value(name) != Some(key.secret())
