@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use kube::api::DeleteParams;
+use kube::api::{DeleteParams, Preconditions};
 use serde_json::{Value, json};
 use support::{
     cluster::entry,
@@ -132,6 +132,18 @@ scenario!(a_helm_hook_costs_no_pod_its_key_and_works_under_retain, Open, Anghami
     kubelet.finish().await;
 });
 
+/// Deletes the object as Argo CD prunes it, which takes its Secret first. The garbage collector races with itself and
+/// sometimes leaves the Secret, so this function then deletes that same Secret.
+async fn delete_in_the_foreground(w: &World) {
+    let uid = w.secret("app").await["metadata"]["uid"].as_str().map(Into::into);
+    w.cluster.api(w.kind, &w.ns).delete("app", &DeleteParams::foreground()).await.unwrap();
+    let same_secret = DeleteParams::default().preconditions(Preconditions { uid, resource_version: None });
+    match w.cluster.api("Secret", &w.ns).delete("app", &same_secret).await {
+        Err(kube::Error::Api(status)) if [404, 409].contains(&status.code) => {}
+        other => drop(other.unwrap()),
+    }
+}
+
 scenario!(a_foreground_deletion_has_its_secret_put_back_whole, Open, Anghami, Plain, async |w| {
     let key = w.create_key("app", json!({})).await;
     let kubelet = w.kubelet();
@@ -140,7 +152,7 @@ scenario!(a_foreground_deletion_has_its_secret_put_back_whole, Open, Anghami, Pl
     // The operator has seen that entry once it has answered a later change.
     w.edit("app", json!({"secret": {"labels": {"seen": "yes"}}})).await;
     until("the label is there", async || w.secret("app").await["metadata"]["labels"]["seen"] == "yes").await;
-    w.cluster.api(w.kind, &w.ns).delete("app", &DeleteParams::foreground()).await.unwrap();
+    delete_in_the_foreground(w).await;
     until("the Secret is back", async || {
         let uid = w.secret("app").await["metadata"]["uid"].take();
         uid.is_string() && uid != first["metadata"]["uid"]
@@ -158,7 +170,7 @@ scenario!(a_value_that_a_foreground_deletion_has_lost_is_said_to_be, Open, Angha
     let _kubelet = w.kubelet();
     deploy(w, "Deployment", "web", false).await;
     w.kill();
-    w.cluster.api(w.kind, &w.ns).delete("app", &DeleteParams::foreground()).await.unwrap();
+    delete_in_the_foreground(w).await;
     w.cluster.gone("Secret", &w.ns, "app").await;
     w.start().await;
     assert_says(&w.is("app", "KeyInUse").await, &["value is lost"]);

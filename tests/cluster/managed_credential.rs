@@ -40,6 +40,11 @@ async fn lives_without_its_seed(w: &mut World, format: &str) {
     let new =
         eventually("the key is replaced", async || managed_key(w).await.filter(|key| *key != old)).await;
     until("the old key is revoked", async || !w.vendor.works(&old)).await;
+    // If the status still had the old key as valid, the change of credential below would put the account on hold.
+    until("the status says so", async || {
+        w.cluster.get(w.kind, &w.operator_ns, "operator").await.unwrap()["status"]["retiring"].is_null()
+    })
+    .await;
     w.restart().await;
     w.rotate("app").await;
     assert_says(
