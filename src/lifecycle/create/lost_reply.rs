@@ -109,8 +109,14 @@ fn candidates(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> impl I
     // the other object's key to that name.
     let claims_the_name = |owner: &ObjectId| {
         let owners = |how| snapshot.claims.owners(Claim::name(snapshot.object, &intent.name, how));
-        intent.exact
-            || [Use::Key, Use::Pending, Use::Abandoned].into_iter().any(|how| owners(how).contains(owner))
+        // This object always claims the name through this very intent, so only its keys with an id are considered.
+        let has_the_name = match *owner == snapshot.object.id {
+            true => snapshot.status().keys().any(|key| key.name == intent.name),
+            false => {
+                [Use::Key, Use::Pending, Use::Abandoned].into_iter().any(|how| owners(how).contains(owner))
+            }
+        };
+        intent.exact || has_the_name
     };
     let is_free = move |key: &Listed| {
         let claimants = snapshot.claims.owners(Claim::key(snapshot.object, &key.id, &key.name));
