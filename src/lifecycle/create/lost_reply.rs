@@ -86,10 +86,16 @@ pub fn is_in_doubt(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> b
 
 /// Returns whether the listing shows that the create has produced no key so far.
 pub fn has_no_candidate(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> bool {
+    // A wrong id in another reply can make this object claim the sought key under another name. The search goes on until
+    // that claim has gone. Revoking the key sooner would also mark the other key, which has the same id, as revoked.
+    let is_claimed_by_mistake = |listed: Listed| {
+        !intent.exact && snapshot.status().keys().any(|key| key.id == listed.id && key.name != listed.name)
+    };
     // While another create of the same name is pending, it may still claim or abandon the very key that is sought, so
     // the listing proves nothing yet.
     !snapshot.claims.any(Claim::name(snapshot.object, &intent.name, Use::Pending))
         && find_key(snapshot, listing, intent).is_none()
+        && !listing.with_name(&intent.name).any(is_claimed_by_mistake)
         && !is_in_doubt(snapshot, listing, intent)
 }
 
@@ -109,14 +115,8 @@ fn candidates(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> impl I
     // the other object's key to that name.
     let claims_the_name = |owner: &ObjectId| {
         let owners = |how| snapshot.claims.owners(Claim::name(snapshot.object, &intent.name, how));
-        // This object always claims the name through this very intent, so only its keys with an id are considered.
-        let has_the_name = match *owner == snapshot.object.id {
-            true => snapshot.status().keys().any(|key| key.name == intent.name),
-            false => {
-                [Use::Key, Use::Pending, Use::Abandoned].into_iter().any(|how| owners(how).contains(owner))
-            }
-        };
-        intent.exact || has_the_name
+        intent.exact
+            || [Use::Key, Use::Pending, Use::Abandoned].into_iter().any(|how| owners(how).contains(owner))
     };
     let is_free = move |key: &Listed| {
         let claimants = snapshot.claims.owners(Claim::key(snapshot.object, &key.id, &key.name));

@@ -23,6 +23,7 @@ use crate::{
         },
         rotate::schedule,
         shared::{
+            lookup,
             outcome::{Outcome, Requeue, blocked, each, forget, update_status},
             require,
         },
@@ -207,7 +208,12 @@ fn search_for_pending_key(snapshot: &Snapshot, requeue: &mut Requeue, intent: &I
         );
         blocked(Reason::OutcomeUnknown, message)
     };
-    let Some(key) = lost_reply::find_key(snapshot, listing, intent) else {
+    // A person may have renamed a key that is already in the Secret. Its value proves it, so it is not abandoned.
+    let renamed = || {
+        let known = intent.known(Position::Pending)?;
+        listing.with_id(known.id).filter(|listed| lookup::proof(snapshot, &known, listed) == Some(true))
+    };
+    let Some(key) = lost_reply::find_key(snapshot, listing, intent).or_else(renamed) else {
         if listing.started < intent.since + LONGEST_CREATE {
             return unknown();
         }
