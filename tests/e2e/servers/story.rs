@@ -167,6 +167,14 @@ impl<'a, S: Server> Story<'a, S> {
         self.strangers.push(stranger);
         let sooner = json!({"spec": {"checkInterval": "3s"}});
         self.world.cluster.patch("ApiKeyAccount", "", S::FILE, sooner).await;
+        if freed == taken {
+            // The stranger's key could be ours under a new name, so the operator asks a person to confirm the loss.
+            until("the Secret has another key", async || self.key().await != old).await;
+            assert!(self.world.is(&self.object, "KeyUnlisted").await.contains("confirm-missing"));
+            let confirmed =
+                json!({"metadata": {"annotations": {"apikey-operator.dev/confirm-missing": "1"}}});
+            self.world.cluster.patch(self.world.kind, &self.world.ns, &self.object, confirmed).await;
+        }
         self.replaced(&old).await;
         (freed, taken)
     }
