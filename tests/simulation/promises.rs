@@ -294,23 +294,28 @@ pub fn may_report(model: &mut Model, name: &str, status: &KeyStatus) {
     for key in &mut model.keys {
         key.recorded |= status.keys().any(|known| known.name == key.name && known.id == key.id);
     }
+    // Only five abandoned creates are searched for in full. If the oldest of more lands late, it must be named as a stray.
+    if status.intents().count() > 5 {
+        model.lost_intents.insert(status.abandoned[0].name.clone());
+    }
     // Nothing is known of what an earlier Secret's entries held, so that value has no key to keep valid.
     let mut holders = status.valid_old_keys().flat_map(|old| &old.usage.held_by);
     if holders.any(|pod| is_bystander(model, split(name).0, pod)) {
         model.broke(format!("leak: a Pod that reads a constant keeps a key of {name} valid"));
     }
-    // A second object can adopt a key if the owner has it under a wrong id, or if one leader has not yet seen a claim that
-    // another has just made. That reveals nothing, since the adopter has the whole value. Either can end up with the key.
+    // A second object can adopt a renamed key whose real id is in no status, or any key if one leader has not yet seen
+    // a claim that another has just made. That reveals nothing, since the adopter has the whole value. Either object can
+    // end up with the key.
     if model.objects[name].status.current.is_none() {
         let (recently, leaders_differ) =
             (model.now() - SignedDuration::from_mins(1), model.count("second leader") > 0);
-        let has_a_wrong_id = |key: &Key| {
+        let is_unclaimed = |key: &Key| {
             let mut known = model.objects.values().flat_map(|object| object.status.keys());
-            known.any(|known| known.name == key.name && known.id != key.id && key.renamed.is_some())
+            key.renamed.is_some() && !known.any(|known| known.id == key.id)
         };
         let adopted = status.current.as_ref().filter(|own| own.attempt.is_none());
         let is_contested = |key: &&mut Key| {
-            (leaders_differ && key.created > recently || has_a_wrong_id(key))
+            (leaders_differ && key.created > recently || is_unclaimed(key))
                 && key.owner.as_deref().is_some_and(|owner| owner != name)
                 && adopted.is_some_and(|own| own.id == key.id)
         };

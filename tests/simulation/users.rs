@@ -163,6 +163,8 @@ fn act_at_vendor(model: &mut Model, object: KeyObject) {
             if let Some(key) = model.key_in(&name).filter(|key| key.owner.is_some()) {
                 key.revoked.get_or_insert(now);
                 key.forfeit = true;
+                // If the status does not have the key yet, the operator may never learn that it was in the Secret.
+                key.unnoticed |= object.status.keys().all(|known| known.name != key.name);
                 model.log("user revokes", name);
             }
         }
