@@ -43,7 +43,16 @@ pub fn follow(
         requeue.follow_pods(waiting_since);
     }
     if usage.searched {
-        return if usage.copies.is_empty() { Ok(()) } else { search(snapshot, key, BTreeSet::new()) };
+        // A request or a time limit revokes a key without `search_before_revoking`. The Pods of a copy that the first
+        // search did not cover would then be cut off and never named, so that search is made up for here.
+        let is_revoked = snapshot.status().old_key(key.position).is_some_and(|old| old.revoked);
+        let mut named = if is_revoked { not_yet_covered(snapshot, requeue, key)? } else { BTreeSet::new() };
+        named.remove(snapshot.object.secret_name());
+        return if usage.copies.is_empty() && named.is_empty() {
+            Ok(())
+        } else {
+            search(snapshot, key, named)
+        };
     }
     let named = named_by_pods(snapshot, requeue, Timestamp::MIN)?;
     let is_urgent =
@@ -65,15 +74,24 @@ pub fn follow(
     })
 }
 
-/// Returns `Ok` once the status has every copy of the key that a Pod reads. A Pod that was created since the switch can
-/// name a Secret that the first search did not cover, so the Secrets of those Pods are searched now.
+/// Returns `Ok` once the status has every copy of the key that a Pod reads.
 pub fn search_before_revoking(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey) -> Outcome {
+    search(snapshot, key, not_yet_covered(snapshot, requeue, key)?)
+}
+
+/// Returns the names of the Secrets that the first search may not have covered: those of the Pods that were created
+/// since the switch, or of all Pods if there has been no search.
+fn not_yet_covered<'a>(
+    snapshot: &Snapshot<'a>,
+    requeue: &mut Requeue,
+    key: &KnownKey,
+) -> Outcome<BTreeSet<&'a str>> {
     let searched_up_to = snapshot
         .status()
         .old_key(key.position)
         .filter(|old| old.usage.searched)
         .map(|old| old.switch() - SWITCH_MARGIN);
-    search(snapshot, key, named_by_pods(snapshot, requeue, searched_up_to.unwrap_or(Timestamp::MIN))?)
+    named_by_pods(snapshot, requeue, searched_up_to.unwrap_or(Timestamp::MIN))
 }
 
 /// Returns the names of the Secrets that are used by any Pod that was created at or after `since`.
@@ -118,8 +136,8 @@ fn copies_in(snapshot: &Snapshot, key: &KnownKey, secret: &str) -> Vec<SecretCop
     let is_own = secret == snapshot.object.secret_name();
     let found = snapshot.findings.searched[secret].as_ref();
     let entries_with = |digest: &str| found.and_then(|found| found.entries.get(digest)).into_iter().flatten();
-    // The object's own Secret is meant to have the current key, so none of its entries is a copy of that key.
     let unfinished = unfinished_keys(snapshot).filter(|_| key.position == Position::Current);
+    // The object's own Secret is meant to have the current key, so none of its entries is a copy of that key.
     let has_it: BTreeSet<_> = (key.digest.into_iter().chain(unfinished.map(|(digest, _)| digest)))
         .flat_map(entries_with)
         .filter(|_| !is_own || key.position != Position::Current)

@@ -112,6 +112,12 @@
   with: if !FAULT && is_lost && copies.is_empty()
   script: a_deletion_waits_for_the_pods_of_a_copy_even_if_that_is_deleted_first
   says: outage
+- name: a key that was revoked on request has no copy that the first search missed
+  file: lifecycle/rotate/copies.rs
+  replace: if is_revoked {
+  with: if is_revoked && !FAULT {
+  script: the_first_pod_of_a_copy_is_named_when_a_request_cuts_the_overlap_short
+  says: the Pod is named
 - name: the operator's clock agrees with the API server's
   file: lifecycle/model/snapshot.rs
   replace: self.now + self.server_ahead

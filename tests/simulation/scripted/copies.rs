@@ -63,6 +63,21 @@ fn a_copy_that_gets_its_first_pod_during_the_overlap_holds_the_old_key() {
 }
 
 #[test]
+fn the_first_pod_of_a_copy_is_named_when_a_request_cuts_the_overlap_short() {
+    play_briefly(async |world, _replica| {
+        create_key(world, A, json!({"rotation": {"overlap": "10m"}})).await;
+        copies::update(&mut world.lock(), A);
+        rotate(world, A).await;
+        wait_seconds(world, 8).await;
+        start(world, &copies::name(A), Shape::Env);
+        users::revoke(&mut world.lock(), A);
+        wait_seconds(world, 100).await;
+        expect(world, 2, 0);
+        check(world, "the Pod is named", |model| says(model, A).contains(&model.pods[0].name));
+    });
+}
+
+#[test]
 fn a_key_inside_another_entry_is_held_and_the_entry_is_named() {
     play_briefly(async |world, _replica| {
         create_key(world, A, json!({})).await;
