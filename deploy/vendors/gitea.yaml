@@ -31,7 +31,7 @@ spec:
   rateLimit: [{calls: 10, per: 1s}]
   allow:
     - namespaces: [orders]
-      grants: ["scopes/read:repository", "scopes/read:package"] # in full, since Gitea splits a scope at commas
+      grants: ["scopes/read:repository", "scopes/read:package"]
 ---
 apiVersion: apikey-operator.dev/v1alpha1
 kind: CustomApiKey

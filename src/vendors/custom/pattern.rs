@@ -24,12 +24,41 @@ pub fn read(pattern: &str) -> Pattern {
 /// each of the permission's guard words.
 fn allows(glob: &Glob, part: &str, permission: &Permission) -> bool {
     let mut guards = permission.guard.iter().flat_map(|words| words.split(Permission::AND));
-    glob.matches(part) && guards.all(|word| glob.spells_out_in_any_case(word))
+    glob.matches(part)
+        && matches_each_item(glob, part)
+        && guards.all(|word| glob.spells_out_in_any_case(word))
+}
+
+/// Returns whether the glob would also match if the vendor read `part` as a list. Many vendors split a scope at spaces
+/// or commas, so `read:*` must not allow `read:users write:users`. A separator that the glob itself contains is meant as
+/// text, and does not split.
+fn matches_each_item(glob: &Glob, part: &str) -> bool {
+    let splits = |c: char| (c == ',' || c.is_whitespace()) && !glob.spells_out(&c.to_string());
+    part.split(splits).filter(|item| !item.is_empty()).all(|item| glob.matches(item))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_wildcard_does_not_allow_a_second_item_that_is_joined_to_the_value() {
+        let cases = [
+            ("s/read:*", "s/read:a write:a", false),
+            ("s/read:*", "s/read:a,write:a", false),
+            ("s/read:*", "s/read:a\u{a0}write:a", false),
+            ("s/*_read", "s/a_write b_read", false),
+            ("s/read:*", "s/read:a, read:b", true),
+            ("s/*", "s/any words, at all", true),
+            ("*", "s/any words, at all", true),
+            ("s/Team *", "s/Team of orders", true),
+            ("s/Team *", "s/Team of orders,Admins", false),
+            ("s/a, b", "s/a, b", true),
+        ];
+        for (pattern, text, allowed) in cases {
+            assert_eq!(read(pattern)(&Permission::plain(text)), allowed, "{pattern} and {text}");
+        }
+    }
 
     #[test]
     fn a_parameters_value_needs_every_guard_word_and_its_slash_widens_nothing() {
