@@ -13,7 +13,7 @@ use support::{
     eventually,
     kubelet::{Kubelet, workload},
     merged, text, until, within,
-    world::{World, ready_condition},
+    world::{CONFIRM_MISSING, World, ready_condition},
 };
 use tokio::time::{sleep, timeout};
 
@@ -73,14 +73,33 @@ impl Tenant {
         }
     }
 
+    /// Does what `KeyUnlisted` asks of a person. If a vendor reuses ids and the answer to a revocation is lost, the
+    /// operator may neither repeat the revocation nor forget the key. Should the key be valid after all, it is left
+    /// over when the vendor's keys are compared with the Secrets.
+    async fn confirm_missing(&self, w: &World, name: &str) {
+        assert!(
+            self.vendor.vendor == Vendor::Custom,
+            "{name} needs a person, although its ids are never reused"
+        );
+        let patch = json!({"metadata": {"annotations": {CONFIRM_MISSING: "gone"}}});
+        w.cluster.patch(self.vendor.vendor.dialect().kind, &self.namespace, name, patch).await;
+    }
+
     async fn judge(self, w: &World) {
         let dialect = self.vendor.vendor.dialect();
         let settled = async || {
             let objects = w.cluster.list(dialect.kind, &self.namespace).await;
-            let ready = |object| ready_condition(object).is_some_and(|ready| ready["reason"] == "KeyReady");
-            objects.iter().all(ready).then_some(())
+            let says =
+                |object, reason| ready_condition(object).is_some_and(|ready| ready["reason"] == reason);
+            for object in objects.iter().filter(|object| says(object, "KeyUnlisted")) {
+                self.confirm_missing(w, text(object, "/metadata/name")).await;
+            }
+            objects.iter().all(|object| says(object, "KeyReady")).then_some(())
         };
         within(Duration::from_secs(240), &format!("every {} has settled", dialect.kind), settled).await;
+        let objects = w.cluster.list(dialect.kind, &self.namespace).await;
+        let confirmed =
+            objects.iter().filter(|o| o["metadata"]["annotations"][CONFIRM_MISSING].is_string()).count();
         let mut secrets = w.cluster.list("Secret", &self.namespace).await;
         secrets.retain(|secret| text(secret, "/metadata/name").starts_with(&self.name));
         let held: BTreeSet<_> = secrets.iter().map(|secret| entry(secret, dialect.entry)).collect();
@@ -101,7 +120,7 @@ impl Tenant {
         w.vendor.ledger().secrets.extend(ledger.secrets.iter().cloned());
         let made = ledger.keys.iter().filter(|key| !key.foreign).count();
         println!(
-            "{}: {made} keys made, {} live, one in each Secret; none of {pods} Pods refused",
+            "{}: {made} keys made, {} live, one in each Secret; none of {pods} Pods refused; {confirmed} confirmations",
             dialect.kind,
             held.len()
         );
