@@ -115,6 +115,9 @@ impl Reconcile<'_> {
         let is_large =
             engine.state.lock().secrets.get(&secret_id(self.draft.object())).is_some_and(|slot| slot.large);
         let _turn = if is_large { engine.large_reads.acquire().await.ok() } else { None };
+        // A read that fails halfway leaves a new Secret beside an old object. The two must not pass for the result of
+        // an earlier read, or an orphaning would look like a lost owner reference, and the key would be revoked.
+        self.findings.read = None;
         let mut rounds = 0;
         let object = loop {
             let object = self.read_object().await?;
