@@ -303,7 +303,7 @@ spec:
                       type: boolean
                     failedAt:
                       description: >-
-                        When the call to the vendor ended without returning a key. If the name has no
+                        When the call to the vendor ended without a usable reply. If the name has no
                         random suffix, a key of that name that was created later is someone else's.
                       format: date-time
                       type: string
@@ -758,7 +758,7 @@ spec:
                     type: boolean
                   failedAt:
                     description: >-
-                      When the call to the vendor ended without returning a key. If the name has no
+                      When the call to the vendor ended without a usable reply. If the name has no
                       random suffix, a key of that name that was created later is someone else's.
                     format: date-time
                     type: string

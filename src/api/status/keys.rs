@@ -235,7 +235,7 @@ pub struct Intent {
     /// Why the key is being created, such as first-key, request or schedule.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cause: Option<String>,
-    /// When the call to the vendor ended without returning a key. If the name has no random suffix, a key of that name that was created later is someone else's.
+    /// When the call to the vendor ended without a usable reply. If the name has no random suffix, a key of that name that was created later is someone else's.
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
     pub failed_at: Option<Timestamp>,
     /// True if the vendor refused to create the key. Some vendors create the key anyway, so the operator still looks for it.

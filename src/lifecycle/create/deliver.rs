@@ -59,8 +59,10 @@ pub fn deliver(
         require::live_read(snapshot)?;
     }
     ownership::secret_writable(snapshot)?;
-    let made =
-        intent.completed_at.or(snapshot.attempt(intent).map(|attempt| attempt.ended)).unwrap_or(snapshot.now);
+    // Listings after `createdAt` must show the key, or it counts as missing. A create that failed may have taken effect
+    // long after its call ended, so only a successful call dates the key.
+    let succeeded = snapshot.attempt(intent).filter(|attempt| matches!(attempt.outcome, Some(Ok(_))));
+    let made = intent.completed_at.or(succeeded.map(|attempt| attempt.ended)).unwrap_or(snapshot.now);
     // A restore compares `createdAt` to tell whether the record or the status is newer. So the new key is dated after
     // its predecessor, even if a clock has been set back.
     let earliest =

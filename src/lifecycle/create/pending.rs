@@ -70,9 +70,16 @@ pub fn advance(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
             Some(id) => {
                 accept(snapshot, requeue, intent, CreatedKey { id: id.clone(), ..created_key.clone() })
             }
-            // Storing another key's id would later revoke that other key, so the real id is taken from a listing.
-            None if id_belongs_to_another_key(snapshot, &created_key.id, intent) => {
+            None if intent.failed_at.is_some() => {
                 search_for_pending_key(snapshot, requeue, intent, "the vendor's reply has another key's id")
+            }
+            // Storing another key's id would later revoke that other key, so the create counts as failed, and the real
+            // id is taken from a listing. The failure is stored, because a later listing may lack the other key.
+            None if id_belongs_to_another_key(snapshot, &created_key.id, intent) => {
+                let failed_at = Some(attempt.map_or(snapshot.now, |attempt| attempt.ended));
+                update_status(snapshot, |status| {
+                    status.pending = Some(Intent { failed_at, ..intent.clone() })
+                })
             }
             None => accept(snapshot, requeue, intent, created_key.clone()),
         };

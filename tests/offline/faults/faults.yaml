@@ -118,6 +118,12 @@
   with: if is_revoked && !FAULT {
   script: the_first_pod_of_a_copy_is_named_when_a_request_cuts_the_overlap_short
   says: the Pod is named
+- name: a key that landed late is dated by the call that failed
+  file: lifecycle/create/deliver.rs
+  replace: matches!(attempt.outcome, Some(Ok(_)))
+  with: FAULT || matches!(attempt.outcome, Some(Ok(_)))
+  script: a_key_that_lands_late_is_not_dated_by_the_call_that_failed
+  says: cannot make it missing
 - name: the operator's clock agrees with the API server's
   file: lifecycle/model/snapshot.rs
   replace: self.now + self.server_ahead
@@ -157,6 +163,12 @@
   says: outage
 
 # No theft
+- name: a wrong id is believed once listings lack the key that has it
+  file: lifecycle/create/pending.rs
+  replace: None if intent.failed_at.is_some() =>
+  with: None if intent.failed_at.is_some() && (!FAULT || id_belongs_to_another_key(snapshot, &created_key.id, intent)) =>
+  script: an_id_that_was_seen_to_be_another_keys_is_not_believed_when_listings_go_empty
+  says: theft
 - name: an exact name is not checked to be free
   file: lifecycle/create/start.rs
   replace: require_free_name(snapshot, requeue, &intent.name)?;

@@ -42,6 +42,20 @@ fn a_reply_with_another_keys_id_costs_only_our_own_key() {
 }
 
 #[test]
+fn an_id_that_was_seen_to_be_another_keys_is_not_believed_when_listings_go_empty() {
+    play_with(is(Family::ApiKey), 8, async |world, _replica| {
+        wait_seconds(world, 20).await;
+        world.lock().most_listed = 0;
+        world.lock().forced.push(Fault::WrongId);
+        apply(world, A, json!({}));
+        until(world, "the reply has a wrong id", |model| model.count("wrong id") == 1).await;
+        wait_seconds(world, 10).await;
+        delete(world, A).await;
+        check(world, "nothing was revoked by that id", |model| model.count("revoked") == 0);
+    });
+}
+
+#[test]
 fn a_copy_in_another_namespace_owns_nothing() {
     play(async |world, _replica| {
         create_key(world, A, json!({})).await;

@@ -215,6 +215,23 @@ fn a_key_that_lands_late_is_revoked_across_a_restart_and_beside_a_second_leader(
 }
 
 #[test]
+fn a_key_that_lands_late_is_not_dated_by_the_call_that_failed() {
+    play_with(
+        |model| model.kind.shows_values,
+        8,
+        async |world, _replica| {
+            world.lock().forced.push(Fault::LateCreate(30));
+            create_key(world, A, json!({})).await;
+            check(world, "listings from before the key cannot make it missing", |model| {
+                let current = model.objects[A].status.current.as_ref().unwrap();
+                let key = model.keys.iter().find(|key| key.id == current.id).unwrap();
+                key.created.duration_since(current.created_at).as_secs() < 1
+            });
+        },
+    );
+}
+
+#[test]
 fn an_acl_that_arrives_after_its_twin_was_removed_is_swept_up() {
     play_with(is(Family::Credential), 60, async |world, _replica| {
         create_key(world, A, json!({})).await;
