@@ -136,14 +136,18 @@ impl ListingRun {
                 call.await
             }
         };
-        self.update(true, |account, state| match result {
-            Ok(listing) => match self.check_memory_limit(account, state, listing.size()) {
-                None => self.accept(account, state, listing),
-                Some(problem) => self.fail(account, problem, MINUTE),
-            },
-            Err(error) => {
-                let (problem, pause) = self.explain(&probe::hide_keys(error, state.objects_of(&self.name)));
-                self.fail(account, problem, pause);
+        self.update(true, |account, state| {
+            strays::forget_those_taken_back(account, state);
+            match result {
+                Ok(listing) => match self.check_memory_limit(account, state, listing.size()) {
+                    None => self.accept(account, state, listing),
+                    Some(problem) => self.fail(account, problem, MINUTE),
+                },
+                Err(error) => {
+                    let (problem, pause) =
+                        self.explain(&probe::hide_keys(error, state.objects_of(&self.name)));
+                    self.fail(account, problem, pause);
+                }
             }
         });
     }

@@ -80,18 +80,9 @@ pub fn check(account: &mut Account, state: &State, scope: Option<&str>) {
             strays.suspect(StrayKey { name: intent.name.clone(), id: None, scope: scope.map(Into::into) });
         }
     }
-    let mut kept = None;
+    let mut kept = Kept::new(state, kind);
     let is_kept = |key: &Listed| {
-        if state.claims.any(claim(kind, &key.id, &key.name))
-            || key.is_among(|digest| state.credentials.contains(digest))
-        {
-            return true;
-        }
-        let Kept { names, retained } = kept.get_or_insert_with(|| Kept::of(state, kind));
-        // A matching name counts only if it ends in the operator's signed mark, which makes the name unique. A name
-        // without the mark may also be the name of a different key in another account.
-        retained.contains(&kind.identity(&key.id, &key.name))
-            || names.contains(&key.name) && state.signer.has_marked(&key.name)
+        key.is_among(|digest| state.credentials.contains(digest)) || kept.has(Some(&key.id), &key.name)
     };
     if let Some(listing) = account.scope(scope).and_then(|scope| scope.listing.as_ref()) {
         strays.check(&account.stored.spec, scope, listing, &state.signer, is_kept);
@@ -99,16 +90,50 @@ pub fn check(account: &mut Account, state: &State, scope: Option<&str>) {
     account.strays = strays;
 }
 
+/// Stops reporting the strays that an object or a retained Secret has again, as after a restore. [`check`] needs a
+/// trusted listing, and without one the account would go on advising users to revoke a key that is in use.
+pub fn forget_those_taken_back(account: &mut Account, state: &State) {
+    let Some(kind) = Kind::of(&account.stored.spec) else { return };
+    let mut kept = Kept::new(state, kind);
+    account.strays.forget(|key| kept.has(key.id.as_deref(), &key.name));
+}
+
+/// Tells which keys belong to an object or a retained Secret.
+struct Kept<'a> {
+    state: &'a State,
+    kind: &'a Kind,
+    /// Collected on first use, because the claims answer for nearly every key.
+    unclaimed: Option<Unclaimed>,
+}
+
+impl<'a> Kept<'a> {
+    fn new(state: &'a State, kind: &'a Kind) -> Self {
+        Self { state, kind, unclaimed: None }
+    }
+
+    fn has(&mut self, id: Option<&str>, name: &str) -> bool {
+        let (state, kind) = (self.state, self.kind);
+        if id.is_some_and(|id| state.claims.any(claim(kind, id, name))) {
+            return true;
+        }
+        let Unclaimed { names, retained } = self.unclaimed.get_or_insert_with(|| Unclaimed::of(state, kind));
+        // A matching name counts only if it ends in the operator's signed mark, which makes the name unique. A name
+        // without the mark may also be the name of a different key in another account.
+        id.is_some_and(|id| retained.contains(&kind.identity(id, name)))
+            || names.contains(name) && state.signer.has_marked(name)
+    }
+}
+
 /// The keys that are not strays although no object claims their ids.
 #[derive(Default)]
-struct Kept {
+struct Unclaimed {
     /// The key names in all statuses. A key in a status may have no id yet, or a wrong id.
     names: BTreeSet<String>,
     /// The keys that the handovers of retained Secrets list.
     retained: BTreeSet<KeyIdentity>,
 }
 
-impl Kept {
+impl Unclaimed {
     fn of(state: &State, kind: &Kind) -> Self {
         let mut kept = Self::default();
         for status in state.keys.values().map(|key| &key.latest().status) {

@@ -71,6 +71,11 @@ impl Strays {
         self.suspects.entry(key).or_default();
     }
 
+    /// Drops the suspects for which `is_kept` is true.
+    pub fn forget(&mut self, mut is_kept: impl FnMut(&StrayKey) -> bool) {
+        self.suspects.retain(|key, _| !is_kept(key));
+    }
+
     /// Whether this scope has a stray or a suspected one. Such a scope must go on being listed, even if no object has a
     /// key there.
     pub fn has_any_in(&self, scope: Option<&str>) -> bool {

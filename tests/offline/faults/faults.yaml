@@ -124,6 +124,12 @@
   with: FAULT || matches!(attempt.outcome, Some(Ok(_)))
   script: a_key_that_lands_late_is_not_dated_by_the_call_that_failed
   says: cannot make it missing
+- name: only a trusted listing shows that a stray has an object again
+  file: lifecycle/recover/strays.rs
+  replace: "|key, _| !is_kept(key)"
+  with: "|key, _| FAULT || !is_kept(key)"
+  script: a_stray_that_is_restored_is_named_no_longer_even_while_listings_fail
+  says: gave up waiting
 - name: the operator's clock agrees with the API server's
   file: lifecycle/model/snapshot.rs
   replace: self.now + self.server_ahead

@@ -8,8 +8,9 @@ use super::{
 use crate::{
     backups,
     kinds::Family,
-    model::{Model, World},
+    model::{Fault, Model, World},
     replica::Replica,
+    users,
 };
 
 fn strays(model: &Model) -> Vec<String> {
@@ -93,6 +94,24 @@ fn a_key_that_loses_its_object_while_listings_lack_it_is_named_when_they_show_it
         world.lock().most_listed = most_listed;
         until(world, "the account names it", |model| strays(model) == [name.clone()]).await;
     });
+}
+
+#[test]
+fn a_stray_that_is_restored_is_named_no_longer_even_while_listings_fail() {
+    for spec in [json!({}), json!({"name": "app"})] {
+        play_briefly(async |world, _replica| {
+            create_key(world, A, spec.clone()).await;
+            let object = world.lock().objects[A].clone();
+            let mut secret = world.lock().secrets[A].clone();
+            backups::remove_finalizer(&mut world.lock(), object.clone());
+            until(world, "the account names it", |model| strays(model).len() == 1).await;
+            world.lock().forced = vec![Fault::FailedListing; 10_000];
+            (secret.inner.metadata.uid, secret.inner.metadata.owner_references) = (None, None);
+            world.lock().put_secret(secret);
+            users::create(&mut world.lock(), A, Some(object));
+            until(world, "it is named no longer", |model| strays(model).is_empty()).await;
+        });
+    }
 }
 
 #[test]
