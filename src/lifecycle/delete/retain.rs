@@ -41,7 +41,8 @@ pub fn leave_handover(snapshot: &Snapshot) -> Outcome {
     };
 
     let handover = Handover { record: secret_contents::record(snapshot, snapshot.status(), key), retained };
-    let left = secret.with_record(snapshot.signer.seal_handover(object, &handover));
+    // The label is put back if someone has removed it. The check for strays sees only the handovers of watched Secrets.
+    let left = secret.with_record(snapshot.signer.seal_handover(object, &handover)).watched();
     if left == *secret {
         return Ok(());
     }

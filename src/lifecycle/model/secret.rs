@@ -68,6 +68,12 @@ impl KeySecret {
         self.meta().labels.as_ref().is_some_and(|labels| labels.contains_key(MANAGED))
     }
 
+    /// Returns the Secret with the label by which the operator watches it.
+    pub fn watched(mut self) -> Self {
+        self.inner.metadata.labels.get_or_insert_default().insert(MANAGED.into(), "true".into());
+        self
+    }
+
     pub fn record(&self) -> Option<&str> {
         self.annotation(RECORD)
     }

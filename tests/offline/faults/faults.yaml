@@ -130,6 +130,12 @@
   with: "|key, _| FAULT || !is_kept(key)"
   script: a_stray_that_is_restored_is_named_no_longer_even_while_listings_fail
   says: gave up waiting
+- name: a handover is left on a Secret that the operator does not watch
+  file: lifecycle/model/secret.rs
+  replace: pub fn watched(mut self) -> Self {
+  with: pub fn watched(mut self) -> Self { if FAULT { return self; }
+  script: a_retained_key_is_no_stray_although_its_secret_had_lost_its_label
+  says: the Secret answers for it
 - name: the operator's clock agrees with the API server's
   file: lifecycle/model/snapshot.rs
   replace: self.now + self.server_ahead

@@ -62,6 +62,23 @@ fn a_retained_key_is_a_stray_once_its_secret_has_gone_unless_it_is_ignored() {
 }
 
 #[test]
+fn a_retained_key_is_no_stray_although_its_secret_had_lost_its_label() {
+    play_briefly(async |world, replica| {
+        create_key(world, A, json!({})).await;
+        drop(replica);
+        let mut secret = world.lock().secrets[A].clone();
+        secret.inner.metadata.labels = None;
+        world.lock().put_secret(secret);
+        backups::retain(&mut world.lock(), A);
+        let _successor = Replica::start(world);
+        wait_seconds(world, 200).await;
+        check(world, "the Secret answers for it", |model| {
+            model.objects.is_empty() && strays(model).is_empty()
+        });
+    });
+}
+
+#[test]
 fn a_key_that_is_newer_than_the_backup_is_known_by_its_name() {
     play_with(
         |_| true,
