@@ -57,11 +57,13 @@ fn a_status_or_a_record_for_another_object_or_part_owns_nothing() {
 fn a_key_is_found_whichever_of_its_id_and_its_name_is_wrong() {
     let deleted = |keys: &[(&str, &str, i64)]| dated(anghami().with_key().deleted(), keys);
     let replied = |id| fresh().status(json!({"pending": intent(None, -1)})).attempted(Some(Ok(id)));
+    let failed = || replied("other").status(json!({"pending": {"failedAt": at(-1)}}));
     check([
-        ("a reply with an id that is listed already", replied("other"), "OutcomeUnknown: another key's id"),
-        ("or that another object has revoked", replied("k9").with(|g| g.listing.as_mut().unwrap().mark_revoked("k9")), "OutcomeUnknown: another key's id"),
-        ("or that of a key which has just been revoked", replied("k1").revocation("k1", Revocation::Gone), "OutcomeUnknown: another key's id"),
-        ("gets the right one from a listing", replied("other").listed(0, &["other", "k2"]), "update pending: k2"),
+        ("a reply with an id that is listed already", replied("other"), "update pending: failedAt"),
+        ("or that another object has revoked", replied("k9").with(|g| g.listing.as_mut().unwrap().mark_revoked("k9")), "update pending: failedAt"),
+        ("or that of a key which has just been revoked", replied("k1").revocation("k1", Revocation::Gone), "update pending: failedAt"),
+        ("stays wrong when listings lack the other key", failed().listed(0, &[]), "OutcomeUnknown: another key's id"),
+        ("gets the right one from a listing", failed().listed(0, &["other", "k2"]), "update pending: \"id\":\"k2\""),
         ("later, a value shows the right id", ready().status(json!({"current": {"id": "other"}})), "update current: \"id\":\"k1\""),
         ("an id that a listing has confirmed is kept, whichever key has the name", deleted(&[("k1", "renamed", -900), ("k7", "name_k1", -900)]), "revoke k1"),
         ("a renamed key", deleted(&[("k1", "renamed", -900)]), "revoke k1"),
