@@ -23,7 +23,7 @@ use crate::{
             require,
         },
     },
-    timing::SWITCH_MARGIN,
+    timing::AROUND_THE_SWITCH,
 };
 
 /// How long a search waits for other keys of the namespace to finish their rotations, so that the searches of all those
@@ -80,7 +80,8 @@ pub fn search_before_revoking(snapshot: &Snapshot, requeue: &mut Requeue, key: &
 }
 
 /// Returns the names of the Secrets that the first search may not have covered: those of the Pods that were created
-/// since the switch, or of all Pods if there has been no search.
+/// since the switch, or of all Pods if there has been no search. The switch is dated late and Pods are dated in whole
+/// seconds, so a Pod from just after the switch can look older than it. Pods from around the switch therefore count too.
 fn not_yet_covered<'a>(
     snapshot: &Snapshot<'a>,
     requeue: &mut Requeue,
@@ -90,7 +91,7 @@ fn not_yet_covered<'a>(
         .status()
         .old_key(key.position)
         .filter(|old| old.usage.searched)
-        .map(|old| old.switch() - SWITCH_MARGIN);
+        .map(|old| old.switch() - AROUND_THE_SWITCH);
     named_by_pods(snapshot, requeue, searched_up_to.unwrap_or(Timestamp::MIN))
 }
 

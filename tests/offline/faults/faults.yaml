@@ -136,6 +136,12 @@
   with: pub fn watched(mut self) -> Self { if FAULT { return self; }
   script: a_retained_key_is_no_stray_although_its_secret_had_lost_its_label
   says: the Secret answers for it
+- name: a Pod that is dated just before the switch was covered by the first search for copies
+  file: lifecycle/rotate/copies.rs
+  replace: old.switch() - AROUND_THE_SWITCH
+  with: old.switch() - if FAULT { crate::timing::SWITCH_MARGIN } else { AROUND_THE_SWITCH }
+  script: a_copy_that_gets_its_first_pod_just_after_the_switch_holds_the_old_key
+  says: outage
 - name: the operator's clock agrees with the API server's
   file: lifecycle/model/snapshot.rs
   replace: self.now + self.server_ahead

@@ -1,7 +1,10 @@
 //! Keys that Pods read from a copy.
 
+use std::time::Duration;
+
 use k8s_openapi::ByteString;
 use serde_json::json;
+use tokio::time::sleep;
 
 use super::{
     A, check, create_key, edit_account, expect, play_briefly, play_with, rotate, says, start, until,
@@ -60,6 +63,23 @@ fn a_copy_that_gets_its_first_pod_during_the_overlap_holds_the_old_key() {
         wait_seconds(world, 100).await;
         expect(world, 2, 2);
     });
+}
+
+#[test]
+fn a_copy_that_gets_its_first_pod_just_after_the_switch_holds_the_old_key() {
+    play_with(
+        |_| true,
+        30,
+        async |world, _replica| {
+            create_key(world, A, json!({})).await;
+            copies::update(&mut world.lock(), A);
+            rotate(world, A).await;
+            sleep(Duration::from_millis(150)).await;
+            start(world, &copies::name(A), Shape::Env);
+            wait_seconds(world, 100).await;
+            expect(world, 2, 2);
+        },
+    );
 }
 
 #[test]
