@@ -5,7 +5,7 @@ use crate::{
         create::{fingerprint, names},
         model::{
             action::Action,
-            record::{Handover, Retained},
+            record::{Handover, Record, Retained},
             snapshot::Snapshot,
         },
         shared::{
@@ -21,11 +21,12 @@ use crate::{
 const LARGEST_PERMISSIONS: usize = 16 << 10;
 
 /// Turns the Secret's record into a handover, which says that the object is gone and has left its keys valid. Succeeds
-/// once the handover is written, or if the Secret has no current key to hand over.
+/// once the handover is written, or if the Secret has no key to hand over.
 pub fn leave_handover(snapshot: &Snapshot) -> Outcome {
-    let key = snapshot.status().unrevoked().filter(|key| snapshot.in_secret(key).is_some());
-    let Some((secret, key)) = ownership::own_secret(snapshot).zip(key) else { return Ok(()) };
-    let object = snapshot.object;
+    let Some((secret, record)) = ownership::own_secret(snapshot).zip(record_to_leave(snapshot)) else {
+        return Ok(());
+    };
+    let (object, key) = (snapshot.object, &record.current);
     let account = snapshot.account().ok().map(|account| account.spec);
     let made_from_spec =
         account.filter(|account| fingerprint::fingerprint(object, account) == key.fingerprint);
@@ -40,7 +41,7 @@ pub fn leave_handover(snapshot: &Snapshot) -> Outcome {
         permissions: made_from_spec.map(|account| object.spec.permissions(account)).filter(is_small),
     };
 
-    let handover = Handover { record: secret_contents::record(snapshot, snapshot.status(), key), retained };
+    let handover = Handover { record, retained };
     // The label is put back if someone has removed it. The check for strays sees only the handovers of watched Secrets.
     let left = secret.with_record(snapshot.signer.seal_handover(object, &handover)).watched();
     if left == *secret {
@@ -49,4 +50,16 @@ pub fn leave_handover(snapshot: &Snapshot) -> Outcome {
     // A refused write blocks the deletion. Without the handover, the account would report the keys as strays, and advise
     // the user to revoke a key that is still in its Secret.
     ask(snapshot, Action::LeaveHandover(left))
+}
+
+/// Returns the record of the valid key that the Secret holds. That is an old key if someone has put back an earlier
+/// version of the Secret. The Secret's own record is then handed over, and the account names the later keys as strays.
+fn record_to_leave(snapshot: &Snapshot) -> Option<Record> {
+    let status = snapshot.status();
+    if let Some(key) = status.unrevoked().filter(|key| snapshot.in_secret(key).is_some()) {
+        return Some(secret_contents::record(snapshot, status, key));
+    }
+    let record = snapshot.record().filter(|record| snapshot.in_secret(&record.current).is_some())?;
+    let old = status.retiring.iter().find(|old| old.digest == record.current.digest)?;
+    (!old.revoked && !old.revoke_now).then(|| Record { pending: None, ..record.clone() })
 }

@@ -10,7 +10,7 @@ use crate::{
     kinds::Family,
     model::{Fault, Model, World},
     replica::Replica,
-    users,
+    secrets, users,
 };
 
 fn strays(model: &Model) -> Vec<String> {
@@ -75,6 +75,24 @@ fn a_retained_key_is_no_stray_although_its_secret_had_lost_its_label() {
         check(world, "the Secret answers for it", |model| {
             model.objects.is_empty() && strays(model).is_empty()
         });
+    });
+}
+
+#[test]
+fn an_old_key_that_is_put_back_and_retained_is_no_stray_but_its_successor_is() {
+    play_briefly(async |world, replica| {
+        create_key(world, A, json!({"rotation": {"overlap": "1h"}})).await;
+        let earlier = world.lock().secrets[A].clone();
+        rotate(world, A).await;
+        wait_seconds(world, 10).await;
+        let successor = name_of_key(world);
+        drop(replica);
+        world.lock().key_in(A).unwrap().let_go = true;
+        secrets::put_back(&mut world.lock(), A, earlier);
+        backups::retain(&mut world.lock(), A);
+        let _successor = Replica::start(world);
+        wait_seconds(world, 200).await;
+        check(world, "only the successor is named", |model| strays(model) == [successor.clone()]);
     });
 }
 
