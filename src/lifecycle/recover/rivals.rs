@@ -91,8 +91,12 @@ pub fn is_with_another(snapshot: &Snapshot, key: &KnownKey) -> bool {
 /// Returns `Ok` if no other object claims the key's id. A revocation requires this, or it could end a key that another
 /// object uses.
 pub fn uncontested(snapshot: &Snapshot, key: &KnownKey) -> Check {
+    let was_listed = snapshot.status().intent(key.position).is_some_and(|intent| intent.listed);
     match judge(snapshot, key) {
         Verdict::Uncontested => Ok(()),
+        // A listing has shown the id with this key's name, so the rival's id is the wrong one. If the rival's key is
+        // gone, no listing will ever correct that id, and both objects would wait for each other for ever.
+        Verdict::SameId(_) if was_listed => Ok(()),
         Verdict::Won(rival) | Verdict::Lost(rival) | Verdict::Undecided(rival) | Verdict::SameId(rival) => {
             contested(rival, key)
         }

@@ -91,7 +91,8 @@ fn of_two_objects_that_took_a_lost_key_for_their_own_one_is_left_to_revoke_it() 
         ("and then revokes it", beside("app", json!({})), "revoke k2"),
         ("any gives way to one that has delivered it", beside("app", delivered), "update abandoned disowned"),
         ("none to a claim on the id alone", beside("zeta", abandoned(json!({"name": "another"}))), waits),
-        ("or to a status that may be a copy", beside("zeta", abandoned(json!({"madeFor": null}))), waits),
+        ("which counts for nothing against an id that was listed with our name", beside("zeta", abandoned(json!({"name": "another"}))).status(json!({"abandoned": [merged(lost("zeta"), json!({"listed": true}))]})), "revoke k2"),
+        ("none to a status that may be a copy", beside("zeta", abandoned(json!({"madeFor": null}))), waits),
         ("or to another account's object", beside("zeta", abandoned(json!({}))).spec(json!({"account": "spare"})), waits),
     ]);
 }
