@@ -20,7 +20,7 @@ use crate::{
             waiting_key,
         },
         recover::repair,
-        rotate::{holders, replace_pods, schedule},
+        rotate::{holders, replace_pods, schedule, tracking},
         shared::{
             lookup::locate,
             outcome::{Halt, Outcome, Requeue, ask, blocked, update_status},
@@ -59,6 +59,9 @@ pub fn deliver(
         require::live_read(snapshot)?;
     }
     ownership::secret_writable(snapshot)?;
+    // The write erases what the Secret holds now, such as an old key that someone has put back. If the step that records
+    // this was blocked, the write waits too, or that key's overlap would not start again.
+    tracking::track_secret_history(snapshot, requeue)?;
     // Listings after `createdAt` must show the key, or it counts as missing. A create that failed may have taken effect
     // long after its call ended, so only a successful call dates the key.
     let succeeded = snapshot.attempt(intent).filter(|attempt| matches!(attempt.outcome, Some(Ok(_))));
