@@ -16,8 +16,26 @@ use super::{
     note, peak, report, restart,
 };
 
-const MOST_RATIO: f64 = 1.3;
 const USUAL_ROUNDS: usize = 7;
+
+/// The most that a burst of one vendor's keys may cost.
+pub struct Limits {
+    vendor: Vendor,
+    times_the_floor: f64,
+    writes_per_key: f64,
+    mib_for_a_thousand: f64,
+}
+
+pub const WARPSTREAM: Limits = Limits {
+    vendor: Vendor::WarpStream,
+    times_the_floor: 1.3,
+    writes_per_key: 4.0,
+    mib_for_a_thousand: 28.0,
+};
+/// A described vendor's key goes into its Secret only after a listing has shown the key. The operator stores the key's
+/// id in the status before that wait, and reads the object and the Secret again after it. The floors do none of this.
+pub const CUSTOM: Limits =
+    Limits { vendor: Vendor::Custom, times_the_floor: 2.3, writes_per_key: 5.0, mib_for_a_thousand: 30.0 };
 
 /// The seconds that one run took, and those of the control plane's CPU time.
 #[derive(Clone, Copy)]
@@ -52,7 +70,8 @@ fn median(rounds: &[Round], value: impl Fn(&Round) -> f64) -> f64 {
 }
 
 /// Reports the times of `ROUNDS` rounds, and gives the operator's last world and its highest memory.
-async fn compare(vendor: Vendor, count: usize) -> (World, f64) {
+async fn compare(limits: &Limits, count: usize) -> (World, f64) {
+    let vendor = limits.vendor;
     let wanted =
         std::env::var("ROUNDS").map_or(USUAL_ROUNDS, |text| text.parse().expect("ROUNDS is a number"));
     let (mut rounds, mut memory) = (Vec::new(), 0.0);
@@ -81,15 +100,15 @@ async fn compare(vendor: Vendor, count: usize) -> (World, f64) {
         (median(&rounds, |round| round.operator.seconds / floor(round).seconds), detail)
     };
     let (ratio, detail) = against(|round| round.with_dry_run);
-    report(&format!("{burst}, times the floor"), ratio, &detail, MOST_RATIO);
+    report(&format!("{burst}, times the floor"), ratio, &detail, limits.times_the_floor);
     let (ratio, detail) = against(|round| round.bare);
     note(&format!("{burst}, times the bare floor"), ratio, &detail);
     (w, memory)
 }
 
-pub async fn thousand(vendor: Vendor, most_mib: f64) {
-    let (w, memory) = compare(vendor, 1000).await;
-    report(&format!("Peak memory, 1,000 {}s (MiB)", vendor.dialect().kind), memory, "", most_mib);
+pub async fn thousand(limits: &Limits) {
+    let (w, memory) = compare(limits, 1000).await;
+    report(&format!("Peak memory, 1,000 {}s (MiB)", w.kind), memory, "", limits.mib_for_a_thousand);
     let requests = w.plane.requests(&w.operator_ns);
     let count =
         |which: fn(&Request) -> bool| requests.iter().filter(|r| r.resource != "leases" && which(r)).count();
@@ -98,13 +117,13 @@ pub async fn thousand(vendor: Vendor, most_mib: f64) {
     let [dry_runs, lists, gets] =
         [count(|r| r.dry_run), count(|r| r.verb == "list"), count(|r| r.verb == "get")];
     let detail = format!("{dry_runs} dry runs, {lists} lists and {gets} gets in all");
-    report("Kubernetes writes per new key", writes as f64 / 1000.0, &detail, 4.0);
+    report("Kubernetes writes per new key", writes as f64 / 1000.0, &detail, limits.writes_per_key);
     let detail = format!("and {} list requests", w.vendor.calls(Op::List));
     report("Vendor creates for 1,000 new keys", w.vendor.calls(Op::Create) as f64, &detail, 1000.0);
 }
 
 pub async fn ten_thousand() {
-    let (mut w, creating) = compare(Vendor::WarpStream, 10_000).await;
+    let (mut w, creating) = compare(&WARPSTREAM, 10_000).await;
     let before = at_rest::counts(&w);
     restart(&mut w).await;
     let after = at_rest::counts(&w);
