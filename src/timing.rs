@@ -29,9 +29,9 @@ pub const SECRET_MAY_FOLLOW: SignedDuration = seconds(30);
 pub const LEASE: SignedDuration = seconds(15);
 /// How long a leader may go on calling vendors after it last renewed the Lease.
 pub const FENCE: SignedDuration = seconds(10);
-/// How long a new leader waits before it revokes a key that the former leader created, since the former leader may
-/// still be creating the Secret with that key. A Secret that already has a record needs no such wait: the new leader
-/// updates the record, which makes the former leader's write fail.
+/// How long a leader waits before it revokes the key of an abandoned create, since a former leader may still be
+/// creating the Secret with that key. A Secret that already has a record needs no such wait: the leader updates the
+/// record, which makes the former leader's write fail.
 pub const FORMER_LEADER: SignedDuration = seconds(10);
 /// How long a shutdown waits for the creates and renewals in flight. The chart's grace period is 50 s.
 pub const DRAIN: SignedDuration = seconds(40);

@@ -2,7 +2,10 @@
 
 use super::names;
 use crate::{
-    api::{account::AccountSpec, status::Intent},
+    api::{
+        account::AccountSpec,
+        status::{Intent, Refusal},
+    },
     digest::digest,
     lifecycle::model::{object::KeyObject, snapshot::Snapshot},
     vendors::{Listed, Permission},
@@ -56,6 +59,11 @@ pub fn storable(permissions: Option<Vec<Permission>>) -> Option<Vec<Permission>>
 pub fn request_hash(snapshot: &Snapshot, intent: &Intent) -> String {
     let credential_digest = snapshot.account.map_or("", |account| account.credential_digest);
     digest([&intent.fingerprint, intent.rotate.as_deref().unwrap_or_default(), credential_digest])
+}
+
+/// Returns the refusal in the status, if it was for the same request as this intent's.
+pub fn last_refusal<'a>(snapshot: &Snapshot<'a>, intent: &Intent) -> Option<&'a Refusal> {
+    snapshot.status().refusal.as_ref().filter(|refusal| refusal.request == request_hash(snapshot, intent))
 }
 
 /// Returns whether a listed key has exactly the permissions that were asked for.

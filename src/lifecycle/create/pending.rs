@@ -185,15 +185,20 @@ fn accept(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Intent, key: Crea
 /// Moves the pending create to `status.abandoned`, where its key will be revoked. If `why` gives a problem, that is
 /// recorded as a refusal, so that the next create backs off.
 fn abandon(snapshot: &Snapshot, intent: Intent, why: Option<Problem>) -> Outcome {
-    // If another process sent the create, that former leader may still be creating the Secret with the key. The
-    // revocation is delayed, so that a dead key does not end up in the Secret.
-    let revoke_after =
-        if snapshot.attempt(&intent).is_some() { snapshot.now } else { snapshot.now + FORMER_LEADER };
     update_status(snapshot, |status| {
         why.into_iter().for_each(|why| record_refusal(snapshot, status, &intent, why));
         status.pending = None;
-        status.abandoned.push(Intent { revoke_after: Some(revoke_after), ..intent });
+        status.abandoned.push(Intent { revoke_after: revoke_after(snapshot), ..intent });
     })
+}
+
+/// Returns the earliest time at which to revoke a key that is abandoned or found now, if no Secret exists.
+///
+/// During a change of leader, another replica may be creating the Secret with that key, and a revocation would leave a
+/// dead key in the Secret. That holds even if this process sent the create, because the other replica can have taken
+/// the value from a listing.
+fn revoke_after(snapshot: &Snapshot) -> Option<Timestamp> {
+    Some(snapshot.now + FORMER_LEADER)
 }
 
 /// Searches listings for the key of a create that has no usable reply. A key that is found is used if its value is
@@ -324,7 +329,7 @@ fn search(snapshot: &Snapshot, requeue: &mut Requeue, index: usize, intent: &Int
                     status.abandoned.extend((intent.exact && !intent.refused).then(|| intent.clone()));
                     // `revokeAfter` also tells by when the key existed. Without that time, another replica could take
                     // its own, older listing for proof that the key is gone.
-                    let revoke_after = Some(snapshot.now);
+                    let revoke_after = revoke_after(snapshot);
                     status.abandoned[index] =
                         Intent { doubtful: false, revoke_after, ..with_listed_key(snapshot, intent, key) };
                 });

@@ -167,12 +167,7 @@ pub fn create_if_needed(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
 /// Blocks the create for a while if the same request has failed before. A refusal can have a temporary cause, such as
 /// the vendor's limit on keys, so the pause starts at a few seconds and doubles.
 fn pause_after_refusal(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Intent) -> Outcome {
-    let refusal = snapshot
-        .status()
-        .refusal
-        .as_ref()
-        .filter(|refusal| refusal.request == fingerprint::request_hash(snapshot, intent));
-    let Some(refusal) = refusal else { return Ok(()) };
+    let Some(refusal) = fingerprint::last_refusal(snapshot, intent) else { return Ok(()) };
     let growing = |first: SignedDuration| (first * (1 << refusal.repeats.min(10))).min(LONGEST_REFUSAL_PAUSE);
     let has_freed_a_key = snapshot.account()?.freed_at > Some(refusal.at);
     let pause = match refusal.reason {

@@ -18,6 +18,7 @@ use crate::{
     },
     lifecycle::{
         account::admission,
+        create::fingerprint,
         model::{
             action::Action,
             cause::{self, Cause},
@@ -119,9 +120,14 @@ fn shut_out_former_leader(snapshot: &Snapshot, requeue: &mut Requeue, intent: &I
     }
     let Some(time) = intent.revoke_after.filter(|time| snapshot.now < *time) else { return Ok(()) };
     requeue.wake_at(time);
+    // If the create was refused, the user must act on that refusal, so this short wait must not hide it.
+    if let Some(refusal) = fingerprint::last_refusal(snapshot, intent).filter(|_| !snapshot.object.deleting())
+    {
+        return blocked(refusal.reason, &refusal.message);
+    }
     blocked(
         Reason::OutcomeUnknown,
-        format!("key {} was created but its value was lost; the key is about to be revoked", intent.name),
+        format!("key {} was created but cannot be used, and is about to be revoked", intent.name),
     )
 }
 
