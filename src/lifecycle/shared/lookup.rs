@@ -35,8 +35,8 @@ impl Lookup {
     }
 }
 
-/// Looks for the key in one listing: first by id and name together, then by name, and last by id. A match of only the
-/// name or only the id needs further evidence, such as the key's value.
+/// Looks for the key in one listing: first by id and name together, then by name, then by id, and last by value. A
+/// match of only the name or only the id needs further evidence, such as the key's value.
 pub fn locate(snapshot: &Snapshot, listing: &Listing, key: &KnownKey) -> Lookup {
     let mut by_id = listing.with_id(key.id);
     if let Some(listed) = by_id.take_if(|listed| listed.name == key.name) {
@@ -79,7 +79,15 @@ pub fn locate(snapshot: &Snapshot, listing: &Listing, key: &KnownKey) -> Lookup 
         }
         None => !snapshot.may_reuse_id(key),
     };
-    if is_ours(&listed, is_renamed) { Lookup::Listed(listed) } else { Lookup::IdTaken(listed) }
+    if is_ours(&listed, is_renamed) {
+        return Lookup::Listed(listed);
+    }
+    // The reply gave another key's id, and a person may have renamed the real key since. Unless that key is found, the
+    // wrong id stays in the status, where a later revocation could use it. Only a disproved id gets this search, since
+    // it reads the whole listing. A described vendor is left out, because several of its keys may share a public half.
+    let is_disproved = !snapshot.kind().is_described && proof(snapshot, key, &listed) == Some(false);
+    let real = is_disproved.then(|| listing.keys().find(|other| is_ours(other, false))).flatten();
+    real.map_or(Lookup::IdTaken(listed), Lookup::Listed)
 }
 
 /// Whether two listings that started at or after `since` both lack the key. Stops the step and orders listings until

@@ -65,6 +65,7 @@ fn a_key_is_found_whichever_of_its_id_and_its_name_is_wrong() {
         ("stays wrong when listings lack the other key", failed().listed(0, &[]), "OutcomeUnknown: another key's id"),
         ("gets the right one from a listing", failed().listed(0, &["other", "k2"]), "update pending: \"id\":\"k2\""),
         ("later, a value shows the right id", ready().status(json!({"current": {"id": "other"}})), "update current: \"id\":\"k1\""),
+        ("even if the key was renamed too", ready().status(json!({"current": {"id": "other"}})).listed(0, &["other", "k1=renamed"]), "update current: \"id\":\"k1\""),
         ("an id that a listing has confirmed is kept, whichever key has the name", deleted(&[("k1", "renamed", -900), ("k7", "name_k1", -900)]), "revoke k1"),
         ("a renamed key", deleted(&[("k1", "renamed", -900)]), "revoke k1"),
         ("a later key with the name", deleted(&[("k7", "name_k1", -10)]), "revoke k1"),
