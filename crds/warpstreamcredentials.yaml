@@ -1219,6 +1219,13 @@ spec:
                 maximum: 255.0
                 minimum: 0.0
                 type: integer
+              wrongIds:
+                description: >-
+                  Ids that the vendor gave for this object's keys, and that its list has since
+                  shown to belong to other keys. The operator never revokes by such an id.
+                items:
+                  type: string
+                type: array
             type: object
         required:
         - spec

@@ -73,6 +73,9 @@ pub struct KeyStatus {
     /// Keys that were in this status and belong to another object. This object neither uses nor revokes them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub disowned: Vec<DisownedKey>,
+    /// Ids that the vendor gave for this object's keys, and that its list has since shown to belong to other keys. The operator never revokes by such an id.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub wrong_ids: Vec<String>,
     /// The evictions that are under way, one at most for each workload.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub evicting: Vec<Eviction>,

@@ -175,6 +175,11 @@ impl KeyStatus {
         }
     }
 
+    /// Whether a listing has shown that this id, which one of the keys here has, belongs to another key.
+    pub fn is_wrong_id(&self, id: &str) -> bool {
+        self.wrong_ids.iter().any(|wrong| wrong == id)
+    }
+
     pub fn set_id(&mut self, position: Position, id: &str) {
         match position {
             Position::Current => self.current.iter_mut().for_each(|key| key.id = id.into()),

@@ -113,8 +113,8 @@ fn with_acl_failure(snapshot: &Snapshot, halt: Halt) -> Halt {
 
 /// Succeeds if a revocation by the key's id cannot hit another key.
 ///
-/// If the vendor never reuses the id, the revocation is sent even when no listing shows the key. If the vendor may
-/// reuse the id, a fresh listing must show that the id is still this key's.
+/// If the vendor never reuses the id, the revocation is sent even when no listing shows the key, unless the id is known
+/// to be wrong. If the vendor may reuse the id, a fresh listing must show that the id is still this key's.
 fn require_its_own_id(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey) -> Outcome {
     let account = snapshot.account()?;
     snapshot
@@ -146,7 +146,7 @@ fn require_its_own_id(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey
     };
     match lookup {
         Lookup::Listed(_) => Ok(()),
-        Lookup::Absent if !may_be_reused => Ok(()),
+        Lookup::Absent if !may_be_reused && !snapshot.status().is_wrong_id(key.id) => Ok(()),
         other => unlisted(snapshot, key, other),
     }
 }
@@ -161,6 +161,9 @@ fn unlisted(snapshot: &Snapshot, key: &KnownKey, lookup: Lookup) -> Outcome {
         return update_status(snapshot, |status| status.abandoned[index].missing = true);
     }
     let (why, remedy) = match lookup {
+        _ if snapshot.status().is_wrong_id(key.id) => {
+            ("reported another key's id for it", "if the key exists, revoke it there")
+        }
         Lookup::IdTaken(_) => (
             "lists its id under another name",
             "if the key was renamed, restore its name; if not, check the account's spec.custom.list.reply.name",

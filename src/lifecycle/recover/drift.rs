@@ -8,7 +8,7 @@ use jiff::{SignedDuration, Timestamp};
 use crate::{
     api::{
         reason::Reason,
-        status::{CurrentKey, KeyState, KeyStatus, Position},
+        status::{CurrentKey, KeyState, KeyStatus, KnownKey, Position},
     },
     lifecycle::{
         account::{admission, trust},
@@ -75,7 +75,7 @@ fn own_times(status: &mut KeyStatus) -> impl Iterator<Item = &mut Timestamp> {
 }
 
 /// Corrects a key's id in the status if the vendor's reply to the create gave a wrong id, and a listing shows the right
-/// one.
+/// one. An id that is wrong and cannot be corrected is recorded in `status.wrongIds`.
 pub fn correct_ids(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let Some(listing) = snapshot.trusted_listing() else { return Ok(()) };
     // A described vendor's pending key is skipped. If the reply and the listing give that key different ids, the
@@ -101,7 +101,16 @@ pub fn correct_ids(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
             None => {}
         }
     }
-    Ok(())
+    // A later listing may lack the other key. The id would then look like that of a key which is merely unlisted, and a
+    // revocation would hit the other key. So a wrong id stays recorded for as long as the status has a key with it.
+    let status = snapshot.status();
+    let is_wrong =
+        |key: &KnownKey| status.is_wrong_id(key.id) || lookup::has_wrong_id(snapshot, listing, key);
+    let wrong_ids: Vec<_> = status.keys().filter(is_wrong).map(|key| key.id.to_owned()).collect();
+    match wrong_ids == status.wrong_ids {
+        true => Ok(()),
+        false => update_status(snapshot, |status| status.wrong_ids = wrong_ids),
+    }
 }
 
 /// Records in the status whether the vendor lists the current key. A key that two listings lack gets the state

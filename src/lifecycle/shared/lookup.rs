@@ -82,12 +82,19 @@ pub fn locate(snapshot: &Snapshot, listing: &Listing, key: &KnownKey) -> Lookup 
     if is_ours(&listed, is_renamed) {
         return Lookup::Listed(listed);
     }
-    // The reply gave another key's id, and a person may have renamed the real key since. Unless that key is found, the
-    // wrong id stays in the status, where a later revocation could use it. Only a disproved id gets this search, since
-    // it reads the whole listing. A described vendor is left out, because several of its keys may share a public half.
-    let is_disproved = !snapshot.kind().is_described && proof(snapshot, key, &listed) == Some(false);
-    let real = is_disproved.then(|| listing.keys().find(|other| is_ours(other, false))).flatten();
+    // If the reply gave another key's id and a person has renamed the real key, only its value can find it. That search
+    // reads the whole listing, so it is made only once the id is known to be wrong.
+    let is_wrong = has_wrong_id(snapshot, listing, key);
+    let real = is_wrong.then(|| listing.keys().find(|other| is_ours(other, false))).flatten();
     real.map_or(Lookup::IdTaken(listed), Lookup::Listed)
+}
+
+/// Whether the listing shows the key's id with another name and another value, so that the reply to the create must
+/// have given a wrong id. A described vendor is left out, because its ids are checked against a listing before any use,
+/// and it may give a freed id to another key.
+pub fn has_wrong_id(snapshot: &Snapshot, listing: &Listing, key: &KnownKey) -> bool {
+    let other = listing.with_id(key.id).filter(|listed| listed.name != key.name);
+    !snapshot.kind().is_described && other.is_some_and(|other| proof(snapshot, key, &other) == Some(false))
 }
 
 /// Whether two listings that started at or after `since` both lack the key. Stops the step and orders listings until

@@ -58,6 +58,7 @@ fn a_key_is_found_whichever_of_its_id_and_its_name_is_wrong() {
     let deleted = |keys: &[(&str, &str, i64)]| dated(anghami().with_key().deleted(), keys);
     let replied = |id| fresh().status(json!({"pending": intent(None, -1)})).attempted(Some(Ok(id)));
     let failed = || replied("other").status(json!({"pending": {"failedAt": at(-1)}}));
+    let misnumbered = || ready().status(json!({"current": {"id": "other"}})).deleted().listed(0, &["other"]);
     check([
         ("a reply with an id that is listed already", replied("other"), "update pending: failedAt"),
         ("or that another object has revoked", replied("k9").with(|g| g.listing.as_mut().unwrap().mark_revoked("k9")), "update pending: failedAt"),
@@ -66,6 +67,9 @@ fn a_key_is_found_whichever_of_its_id_and_its_name_is_wrong() {
         ("gets the right one from a listing", failed().listed(0, &["other", "k2"]), "update pending: \"id\":\"k2\""),
         ("later, a value shows the right id", ready().status(json!({"current": {"id": "other"}})), "update current: \"id\":\"k1\""),
         ("even if the key was renamed too", ready().status(json!({"current": {"id": "other"}})).listed(0, &["other", "k1=renamed"]), "update current: \"id\":\"k1\""),
+        ("a wrong id that nothing corrects is recorded", misnumbered(), "update wrongIds: other"),
+        ("and is not revoked when listings lack the other key", misnumbered().settled().listed(0, &["k7"]), "KeyUnlisted: another key's id"),
+        ("and is dropped once it is corrected", ready().status(json!({"wrongIds": ["other"]})), "update wrongIds"),
         ("an id that a listing has confirmed is kept, whichever key has the name", deleted(&[("k1", "renamed", -900), ("k7", "name_k1", -900)]), "revoke k1"),
         ("a renamed key", deleted(&[("k1", "renamed", -900)]), "revoke k1"),
         ("a later key with the name", deleted(&[("k7", "name_k1", -10)]), "revoke k1"),
