@@ -249,6 +249,17 @@ impl Account {
         if let Some(status) = object.status.as_ref().filter(|_| self.assessed.credential_digest.is_none()) {
             self.resume(status);
         }
+        // The former leader may also have put the account on hold, for a key that this process had not yet seen when it
+        // accepted the same credential. Overwriting that hold would let the key be forgotten, so the hold is taken over
+        // and a new listing judges the credential again.
+        let last_hold = self.stored.status.as_ref().and_then(|status| status.hold);
+        let has_new_hold = |status: &&AccountStatus| {
+            status.hold.is_some() && status.hold != last_hold && self.assessed.hold.is_none()
+        };
+        if let Some(status) = object.status.as_ref().filter(has_new_hold) {
+            self.assessed = status.clone();
+            self.forget_listings();
+        }
         self.stored = object;
         self.wake.notify_one();
         changed

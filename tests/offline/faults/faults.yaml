@@ -19,6 +19,12 @@
   with: Some(Err(Error::NameTaken(_))) => intent.exact, Some(Err(Error::Refused { .. })) if FAULT => true,
   script: a_key_that_a_refused_create_has_made_is_revoked
   says: leak
+- name: a hold that a former leader has stored is overwritten
+  file: engine/state/account.rs
+  replace: status.hold != last_hold &&
+  with: status.hold != last_hold && !FAULT &&
+  script: a_hold_that_a_former_leader_has_stored_stays_until_a_new_listing_ends_it
+  says: the hold stays
 - name: a create that was given up is not watched for
   file: lifecycle/guards/may_forget.rs
   replace: listing.started >= end &&

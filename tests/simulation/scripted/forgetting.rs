@@ -1,6 +1,6 @@
 //! A key leaves the status only when it is known to be gone, and a Secret takes a replacement only when that is known to exist.
 
-use apikey_operator::testing::KeyObject;
+use apikey_operator::testing::{KeyObject, Reason};
 use jiff::SignedDuration;
 use serde_json::json;
 
@@ -205,6 +205,23 @@ fn a_credential_that_sees_only_some_keys_is_not_accepted() {
         world.lock().set_credential("one", "one");
         until(world, "the deletion ends", |model| model.objects.len() == 3).await;
         expect(world, 4, 3);
+    });
+}
+
+#[test]
+fn a_hold_that_a_former_leader_has_stored_stays_until_a_new_listing_ends_it() {
+    play_briefly(async |world, _replica| {
+        create_all(world, 1).await;
+        let is_on_hold = |model: &Model| model.accounts["one"].status.as_ref().unwrap().hold.is_some();
+        world.lock().forced = vec![Fault::FailedListing; 1000];
+        let mut account = world.lock().accounts["one"].clone();
+        account.status.as_mut().unwrap().hold = Some(Reason::WorkspaceChanged);
+        world.lock().put_account(account);
+        wait_seconds(world, 20).await;
+        check(world, "the hold stays", |model| is_on_hold(model));
+        world.lock().forced.clear();
+        until(world, "a listing ends the hold", |model| !is_on_hold(model)).await;
+        expect(world, 1, 1);
     });
 }
 
