@@ -11,6 +11,8 @@ mod known;
 mod permission;
 mod usage;
 
+use std::collections::BTreeMap;
+
 use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -73,9 +75,9 @@ pub struct KeyStatus {
     /// Keys that were in this status and belong to another object. This object neither uses nor revokes them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub disowned: Vec<DisownedKey>,
-    /// Ids that the vendor gave for this object's keys, and that its list has since shown to belong to other keys. The operator never revokes by such an id.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub wrong_ids: Vec<String>,
+    /// By key name, the ids that the vendor gave for this object's keys, and that its list has since shown to belong to other keys. The operator never revokes by such an id.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub wrong_ids: BTreeMap<String, String>,
     /// The evictions that are under way, one at most for each workload.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub evicting: Vec<Eviction>,

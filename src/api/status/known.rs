@@ -175,9 +175,9 @@ impl KeyStatus {
         }
     }
 
-    /// Whether a listing has shown that this id, which one of the keys here has, belongs to another key.
-    pub fn is_wrong_id(&self, id: &str) -> bool {
-        self.wrong_ids.iter().any(|wrong| wrong == id)
+    /// Whether a listing has shown that the id which this key has in the status belongs to another key.
+    pub fn has_wrong_id(&self, key: &KnownKey) -> bool {
+        self.wrong_ids.get(key.name).is_some_and(|wrong| wrong == key.id)
     }
 
     pub fn set_id(&mut self, position: Position, id: &str) {

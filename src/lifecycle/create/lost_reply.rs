@@ -86,10 +86,12 @@ pub fn is_in_doubt(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> b
 
 /// Returns whether the listing shows that the create has produced no key so far.
 pub fn has_no_candidate(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> bool {
-    // A wrong id in another reply can make this object claim the sought key under another name. The search goes on until
-    // that claim has gone. Revoking the key sooner would also mark the other key, which has the same id, as revoked.
+    // A wrong id in another reply can make this status have the sought key's id under another name. The search goes on
+    // until that entry has gone. Revoking the key sooner would also mark the other key, with the same id, as revoked.
+    let status = snapshot.status();
     let is_claimed_by_mistake = |listed: Listed| {
-        !intent.exact && snapshot.status().keys().any(|key| key.id == listed.id && key.name != listed.name)
+        let mut others = status.keys().filter(|key| key.id == listed.id && key.name != listed.name);
+        others.any(|key| !intent.exact || status.has_wrong_id(&key))
     };
     // While another create of the same name is pending, it may still claim or abandon the very key that is sought, so
     // the listing proves nothing yet.
@@ -99,8 +101,8 @@ pub fn has_no_candidate(snapshot: &Snapshot, listing: &Listing, intent: &Intent)
         && !is_in_doubt(snapshot, listing, intent)
 }
 
-/// Returns the listed keys whose name and permissions fit the intent, and which are neither claimed by an object nor an
-/// account's credential.
+/// Returns the listed keys whose name and permissions fit the intent. A key is left out if an object claims it, if this
+/// status has its id for another key, or if it is an account's credential.
 fn candidates(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> impl Iterator<Item = Listed> {
     let has_same_grants = |key: &Listed| {
         key.permissions.as_ref().is_none_or(|listed| match intent.exact {
@@ -120,7 +122,8 @@ fn candidates(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> impl I
     };
     let is_free = move |key: &Listed| {
         let claimants = snapshot.claims.owners(Claim::key(snapshot.object, &key.id, &key.name));
-        !claimants.iter().any(claims_the_name) && !snapshot.is_credential(key)
+        let is_in_status = snapshot.status().wrong_ids.values().any(|id| *id == key.id);
+        !claimants.iter().any(claims_the_name) && !is_in_status && !snapshot.is_credential(key)
     };
     // A described vendor may change the case of a name, or add words to it. The random suffix still shows whose key it is.
     let may_be_altered = snapshot.kind().is_described && !intent.exact;

@@ -146,7 +146,7 @@ fn require_its_own_id(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey
     };
     match lookup {
         Lookup::Listed(_) => Ok(()),
-        Lookup::Absent if !may_be_reused && !snapshot.status().is_wrong_id(key.id) => Ok(()),
+        Lookup::Absent if !may_be_reused && !snapshot.status().has_wrong_id(key) => Ok(()),
         other => unlisted(snapshot, key, other),
     }
 }
@@ -161,7 +161,7 @@ fn unlisted(snapshot: &Snapshot, key: &KnownKey, lookup: Lookup) -> Outcome {
         return update_status(snapshot, |status| status.abandoned[index].missing = true);
     }
     let (why, remedy) = match lookup {
-        _ if snapshot.status().is_wrong_id(key.id) => {
+        _ if snapshot.status().has_wrong_id(key) => {
             ("reported another key's id for it", "if the key exists, revoke it there")
         }
         Lookup::IdTaken(_) => (

@@ -51,7 +51,8 @@ impl Claim {
     }
 
     /// Returns every claim that follows from the object's status. A key that was created for another object gives no
-    /// claim.
+    /// claim. Nor does an id that is known to be wrong, or it would hide the key that really has the id from the object
+    /// that is searching for that key.
     pub fn all(object: &KeyObject) -> Vec<Self> {
         let status = &object.status;
         let mut claims = Vec::new();
@@ -59,7 +60,7 @@ impl Claim {
             claims.extend([Self::secret(object), Self::quota(object, object.created)]);
         }
         for key in status.keys().filter(|key| object.may_own(key.made_for)) {
-            claims.push(Self::key(object, key.id, key.name));
+            claims.extend((!status.has_wrong_id(&key)).then(|| Self::key(object, key.id, key.name)));
             claims.extend(key.was_in_secret().then(|| Self::name(object, key.name, Use::Key)));
         }
         for (position, intent) in

@@ -1,7 +1,7 @@
 //! Notices where the status no longer matches reality: a key that the vendor has stopped listing, an id that the
 //! vendor's reply got wrong, or a time that lies in the future.
 
-use std::iter::once;
+use std::{collections::BTreeMap, iter::once};
 
 use jiff::{SignedDuration, Timestamp};
 
@@ -104,9 +104,9 @@ pub fn correct_ids(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     // A later listing may lack the other key. The id would then look like that of a key which is merely unlisted, and a
     // revocation would hit the other key. So a wrong id stays recorded for as long as the status has a key with it.
     let status = snapshot.status();
-    let is_wrong =
-        |key: &KnownKey| status.is_wrong_id(key.id) || lookup::has_wrong_id(snapshot, listing, key);
-    let wrong_ids: Vec<_> = status.keys().filter(is_wrong).map(|key| key.id.to_owned()).collect();
+    let is_wrong = |key: &KnownKey| status.has_wrong_id(key) || lookup::disproves_id(snapshot, listing, key);
+    let wrong_ids: BTreeMap<_, _> =
+        status.keys().filter(is_wrong).map(|key| (key.name.into(), key.id.into())).collect();
     match wrong_ids == status.wrong_ids {
         true => Ok(()),
         false => update_status(snapshot, |status| status.wrong_ids = wrong_ids),

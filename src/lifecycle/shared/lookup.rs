@@ -84,7 +84,7 @@ pub fn locate(snapshot: &Snapshot, listing: &Listing, key: &KnownKey) -> Lookup 
     }
     // If the reply gave another key's id and a person has renamed the real key, only its value can find it. That search
     // reads the whole listing, so it is made only once the id is known to be wrong.
-    let is_wrong = has_wrong_id(snapshot, listing, key);
+    let is_wrong = disproves_id(snapshot, listing, key);
     let real = is_wrong.then(|| listing.keys().find(|other| is_ours(other, false))).flatten();
     real.map_or(Lookup::IdTaken(listed), Lookup::Listed)
 }
@@ -92,7 +92,7 @@ pub fn locate(snapshot: &Snapshot, listing: &Listing, key: &KnownKey) -> Lookup 
 /// Whether the listing shows the key's id with another name and another value, so that the reply to the create must
 /// have given a wrong id. A described vendor is left out, because its ids are checked against a listing before any use,
 /// and it may give a freed id to another key.
-pub fn has_wrong_id(snapshot: &Snapshot, listing: &Listing, key: &KnownKey) -> bool {
+pub fn disproves_id(snapshot: &Snapshot, listing: &Listing, key: &KnownKey) -> bool {
     let other = listing.with_id(key.id).filter(|listed| listed.name != key.name);
     !snapshot.kind().is_described && other.is_some_and(|other| proof(snapshot, key, &other) == Some(false))
 }

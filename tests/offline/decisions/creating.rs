@@ -121,6 +121,7 @@ fn intent_brings_every_create_to_an_end() {
         ("not an older one", found().made(-80), "OutcomeUnknown"),
         ("nor one that was made after the call had failed", found().status(json!({"pending": {"failedAt": at(-19)}})).made(-14), "OutcomeUnknown"),
         ("one whose id was in another object's reply", pending(None, -1).listed(0, &["k2"]).rival("theirs", json!({"current": merged(fresh().key("k3"), json!({"id": "k2"}))})), "update pending: k2"),
+        ("even with an exact name, once that id is known to be wrong", found().rival("theirs", json!({"current": merged(fresh().key("k3"), json!({"id": "k2"})), "wrongIds": {"name_k3": "k2"}})), "update pending: k2"),
         ("but not one that another object has", pending(None, -1).listed(0, &["k2"]).rival("theirs", json!({"current": fresh().key("k2")})), "OutcomeUnknown"),
         ("no key after a minute", pending(None, -61), "update abandoned pending"),
         ("an abandoned create is watched for", abandoned(json!({})), "KeyReady"),

@@ -69,7 +69,7 @@ fn a_key_is_found_whichever_of_its_id_and_its_name_is_wrong() {
         ("even if the key was renamed too", ready().status(json!({"current": {"id": "other"}})).listed(0, &["other", "k1=renamed"]), "update current: \"id\":\"k1\""),
         ("a wrong id that nothing corrects is recorded", misnumbered(), "update wrongIds: other"),
         ("and is not revoked when listings lack the other key", misnumbered().settled().listed(0, &["k7"]), "KeyUnlisted: another key's id"),
-        ("and is dropped once it is corrected", ready().status(json!({"wrongIds": ["other"]})), "update wrongIds"),
+        ("and is dropped once it is corrected", ready().status(json!({"wrongIds": {"name_k1": "other"}})), "update wrongIds"),
         ("an id that a listing has confirmed is kept, whichever key has the name", deleted(&[("k1", "renamed", -900), ("k7", "name_k1", -900)]), "revoke k1"),
         ("a renamed key", deleted(&[("k1", "renamed", -900)]), "revoke k1"),
         ("a later key with the name", deleted(&[("k7", "name_k1", -10)]), "revoke k1"),

@@ -1151,12 +1151,13 @@ spec:
                 minimum: 0.0
                 type: integer
               wrongIds:
-                description: >-
-                  Ids that the vendor gave for this object's keys, and that its list has since
-                  shown to belong to other keys. The operator never revokes by such an id.
-                items:
+                additionalProperties:
                   type: string
-                type: array
+                description: >-
+                  By key name, the ids that the vendor gave for this object's keys, and that its
+                  list has since shown to belong to other keys. The operator never revokes by such
+                  an id.
+                type: object
             type: object
         required:
         - spec
