@@ -175,7 +175,7 @@ impl Reconcile<'_> {
         self.findings.forget_what_the_last_version_showed();
         if let Some(secret) = &self.secret {
             self.worker.handled.secret = secret.version();
-            self.engine.state.lock().store_secret(secret, false);
+            self.engine.state.lock().store_secret_from_reply(self.draft.object(), secret);
         }
     }
 

@@ -314,6 +314,17 @@ impl State {
         self.secret_touched(&id, false);
     }
 
+    /// Caches the Secret from the reply to a request of the object's running reconcile, unless a relist has found the
+    /// Secret gone during that reconcile. The reply may be older than the relist, and no watch event would ever correct
+    /// the cache. The relist has requeued the object, so its next reconcile reads the Secret again.
+    pub fn store_secret_from_reply(&mut self, object: &KeyObject, secret: &KeySecret) {
+        let is_gone_at_relist =
+            self.secrets.get(&secret_id(object)).is_some_and(|cached| cached.deleted && cached.version == 0);
+        if !(is_gone_at_relist && self.keys.get(&object.id).is_some_and(|key| key.requeued)) {
+            self.store_secret(secret, false);
+        }
+    }
+
     pub fn remove_secret(&mut self, id: &SecretId, version: Option<u64>) {
         if let Some(cached) =
             self.secrets.get_mut(id).filter(|cached| version.is_none_or(|v| v >= cached.version))
