@@ -116,6 +116,7 @@ async fn reconcile(
             findings: Findings::default(),
             draft,
             secret: cached.secret(),
+            secret_relists: state.secret_relists,
             connection: None,
         }
     };

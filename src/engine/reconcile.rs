@@ -43,6 +43,8 @@ pub struct Reconcile<'a> {
     pub findings: Findings,
     pub draft: Draft,
     pub secret: Option<KeySecret>,
+    /// The cache's count of fresh lists of Secrets when this reconcile began.
+    pub secret_relists: u64,
     /// The account's connection when the present action was decided.
     pub connection: Option<AccountConnection>,
 }
@@ -175,7 +177,12 @@ impl Reconcile<'_> {
         self.findings.forget_what_the_last_version_showed();
         if let Some(secret) = &self.secret {
             self.worker.handled.secret = secret.version();
-            self.engine.state.lock().store_secret_from_reply(self.draft.object(), secret);
+            // A reply may be older than a fresh list that has arrived during this reconcile. If that list lacked the
+            // Secret, the reply would put it back into the cache, and no watch event would ever remove it again.
+            let mut state = self.engine.state.lock();
+            if state.secret_relists == self.secret_relists {
+                state.store_secret(secret, false);
+            }
         }
     }
 

@@ -52,6 +52,8 @@ pub struct State {
     pub keys: BTreeMap<ObjectId, Key>,
     pub claims: Claims,
     pub secrets: BTreeMap<SecretId, CachedSecret>,
+    /// How many fresh lists of Secrets have arrived in full.
+    pub secret_relists: u64,
     pub accounts: BTreeMap<String, Account>,
     /// Every account in the cluster, selected or not, with its spec if it takes new objects. The map is filled only
     /// when `--account-selector` is set.
@@ -129,8 +131,8 @@ pub struct CachedSecret {
     users: Vec<ObjectId>,
     /// The Secret's record, if it looks like a handover. Its signature has not been checked.
     pub handover: Option<Box<str>>,
-    /// A fresh list of Secrets is arriving, and has not shown this Secret so far.
-    not_relisted: bool,
+    /// The latest fresh list of Secrets, which may still be arriving, has shown this Secret.
+    relisted: bool,
     /// The Secret was too large to cache when it was last seen.
     pub large: bool,
 }
@@ -304,7 +306,8 @@ impl State {
             }
             cached.version = secret.version();
             cached.secret = json.map(|json| (json, secret.written));
-            (cached.not_relisted, cached.deleted) = (false, false);
+            cached.relisted |= relisted;
+            cached.deleted = false;
             let before =
                 std::mem::replace(&mut cached.handover, strays::handover_of(secret).filter(|_| watched));
             if before != cached.handover {
@@ -312,17 +315,6 @@ impl State {
             }
         }
         self.secret_touched(&id, false);
-    }
-
-    /// Caches the Secret from the reply to a request of the object's running reconcile, unless a relist has found the
-    /// Secret gone during that reconcile. The reply may be older than the relist, and no watch event would ever correct
-    /// the cache. The relist has requeued the object, so its next reconcile reads the Secret again.
-    pub fn store_secret_from_reply(&mut self, object: &KeyObject, secret: &KeySecret) {
-        let is_gone_at_relist =
-            self.secrets.get(&secret_id(object)).is_some_and(|cached| cached.deleted && cached.version == 0);
-        if !(is_gone_at_relist && self.keys.get(&object.id).is_some_and(|key| key.requeued)) {
-            self.store_secret(secret, false);
-        }
     }
 
     pub fn remove_secret(&mut self, id: &SecretId, version: Option<u64>) {
@@ -340,17 +332,18 @@ impl State {
     pub fn begin_secret_relist(&mut self, watched: Option<&str>) {
         let listed =
             self.secrets.iter_mut().filter(|((namespace, _), _)| watched.is_none_or(|s| s == &**namespace));
-        listed.for_each(|(_, cached)| cached.not_relisted = true);
+        listed.for_each(|(_, cached)| cached.relisted = false);
     }
 
     /// Forgets each cached Secret that the fresh list lacks, even one that came from the engine's own request, and
     /// requeues the objects that name it. The Secret's resourceVersion is forgotten too: after a restore of etcd, new
     /// versions can be lower and would be ignored.
     pub fn finish_secret_relist(&mut self, watched: Option<&str>) {
+        self.secret_relists += 1;
         let not_relisted = self
             .secrets
             .iter()
-            .filter(|(id, cached)| cached.not_relisted && watched.is_none_or(|s| s == &*id.0));
+            .filter(|(id, cached)| !cached.relisted && watched.is_none_or(|s| s == &*id.0));
         for id in not_relisted.map(|(id, _)| id.clone()).collect::<Vec<_>>() {
             self.remove_secret(&id, None);
         }

@@ -295,7 +295,7 @@ impl Secrets for Port {
     }
 
     async fn write_secret(&self, secret: &KeySecret, dry_run: bool) -> Result<KeySecret> {
-        self.write(|model| {
+        let written = self.write(|model| {
             let name = name_of_secret(secret);
             let stored = model.secrets.get(&name).cloned();
             if stored.as_ref().map_or(0, KeySecret::version) != secret.version() {
@@ -329,8 +329,12 @@ impl Secrets for Port {
             let written = model.put_secret(KeySecret { written: Some(model.server_time()), ..secret });
             model.old_secrets.push(written.clone());
             Ok(written)
-        })
-        .await
+        });
+        let written = written.await;
+        if !dry_run && secret.record().is_some() && self.world.lock().is_forced(Fault::SlowSecretReply) {
+            sleep(Duration::from_secs(20)).await;
+        }
+        written
     }
 
     async fn delete_secret(&self, secret: &KeySecret) -> Result<()> {

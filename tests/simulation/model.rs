@@ -62,6 +62,8 @@ pub enum Fault {
     /// A stranger deletes a key between two pages of a listing.
     ShiftedPage,
     RefusedSecret,
+    /// A Secret is written, and the reply takes 20 seconds.
+    SlowSecretReply,
     FailedRead,
     FailedSecretRead,
 }

@@ -294,9 +294,15 @@
   says: outage
 - name: the cache tells whether a Secret exists, even after a gap in the watch
   file: engine/state.rs
-  replace: cached.not_relisted = true
-  with: cached.not_relisted = !FAULT
+  replace: "!cached.relisted &&"
+  with: "!FAULT && !cached.relisted &&"
   script: a_secret_that_comes_and_goes_while_the_watch_is_down_is_put_back
+  says: it is not so that the Secret is back
+- name: a reply from before a fresh list of Secrets is cached
+  file: engine/reconcile.rs
+  replace: if state.secret_relists == self.secret_relists
+  with: if FAULT || state.secret_relists == self.secret_relists
+  script: a_slow_reply_does_not_hide_that_a_relist_found_the_secret_gone
   says: it is not so that the Secret is back
 - name: a key is made without a dry run of its Secret
   file: lifecycle/create/start.rs

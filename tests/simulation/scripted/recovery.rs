@@ -304,6 +304,20 @@ fn a_secret_that_comes_and_goes_while_the_watch_is_down_is_put_back() {
 }
 
 #[test]
+fn a_slow_reply_does_not_hide_that_a_relist_found_the_secret_gone() {
+    play(async |world, _replica| {
+        world.lock().break_secret_watches();
+        world.lock().forced = vec![Fault::SlowSecretReply];
+        apply(world, A, json!({}));
+        until(world, "the Secret is written", |model| model.value(A).is_some()).await;
+        secrets::delete(&mut world.lock(), A);
+        world.lock().relist_secrets();
+        wait_seconds(world, 60).await;
+        check(world, "the Secret is back", |model| model.value(A).is_some());
+    });
+}
+
+#[test]
 fn a_key_rotates_whatever_admission_adds() {
     play(async |world, _replica| {
         world.lock().admission_copies = true;
