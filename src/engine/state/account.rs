@@ -244,25 +244,25 @@ impl Account {
             object.metadata.generation != self.stored.metadata.generation || object.spec != self.stored.spec;
         self.reload |= changed;
         self.confirm = request(&object.metadata, CONFIRM_MISSING).or(self.confirm.take());
-        // A former leader's last write of the status can arrive after this process has first read the account. Take
-        // that status over, as long as this process has not yet assessed any credential as the account's.
-        if let Some(status) = object.status.as_ref().filter(|_| self.assessed.credential_digest.is_none()) {
-            self.resume(status);
-        }
-        // The former leader may also have put the account on hold, for a key that this process had not yet seen when it
-        // accepted the same credential. Overwriting that hold would let the key be forgotten, so the hold is taken over
-        // and a new listing judges the credential again.
-        let last_hold = self.stored.status.as_ref().and_then(|status| status.hold);
-        let has_new_hold = |status: &&AccountStatus| {
-            status.hold.is_some() && status.hold != last_hold && self.assessed.hold.is_none()
-        };
-        if let Some(status) = object.status.as_ref().filter(has_new_hold) {
-            self.assessed = status.clone();
-            self.forget_listings();
-        }
+        object.status.iter().for_each(|status| self.take_over_late_status(status));
         self.stored = object;
         self.wake.notify_one();
         changed
+    }
+
+    /// Takes over a status that a former leader has stored after this process first read the account. Any other new
+    /// status is this process's own, or is about to be overwritten.
+    fn take_over_late_status(&mut self, status: &AccountStatus) {
+        let last_hold = self.stored.status.as_ref().and_then(|status| status.hold);
+        if self.assessed.credential_digest.is_none() {
+            // This process has not accepted any credential yet, so it knows nothing that the status lacks.
+            self.resume(status);
+        } else if status.hold.is_some() && status.hold != last_hold && self.assessed.hold.is_none() {
+            // The hold may be for a key that this process had not yet seen when it accepted the same credential.
+            // Overwriting the hold would let that key be forgotten, so a new listing must judge the credential again.
+            self.assessed = status.clone();
+            self.forget_listings();
+        }
     }
 
     pub fn deleting(&self) -> bool {

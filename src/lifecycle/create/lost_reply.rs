@@ -86,19 +86,22 @@ pub fn is_in_doubt(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> b
 
 /// Returns whether the listing shows that the create has produced no key so far.
 pub fn has_no_candidate(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> bool {
-    // A wrong id in another reply can make this status have the sought key's id under another name. The search goes on
-    // until that entry has gone. Revoking the key sooner would also mark the other key, with the same id, as revoked.
-    let status = snapshot.status();
-    let is_claimed_by_mistake = |listed: Listed| {
-        let mut others = status.keys().filter(|key| key.id == listed.id && key.name != listed.name);
-        others.any(|key| !intent.exact || status.has_wrong_id(&key))
-    };
     // While another create of the same name is pending, it may still claim or abandon the very key that is sought, so
     // the listing proves nothing yet.
     !snapshot.claims.any(Claim::name(snapshot.object, &intent.name, Use::Pending))
         && find_key(snapshot, listing, intent).is_none()
-        && !listing.with_name(&intent.name).any(is_claimed_by_mistake)
+        && !listing.with_name(&intent.name).any(|key| is_id_of_another_entry(snapshot, intent, &key))
         && !is_in_doubt(snapshot, listing, intent)
+}
+
+/// Returns whether a wrong reply has given the listed key's id to another key in this status. The search then waits
+/// until that entry has gone or is corrected, because two entries with one id would be taken for one key.
+///
+/// For an exact name the id must be known to be wrong, since a person may have renamed the other key to that name.
+fn is_id_of_another_entry(snapshot: &Snapshot, intent: &Intent, listed: &Listed) -> bool {
+    let status = snapshot.status();
+    let mut entries = status.keys().filter(|key| key.id == listed.id);
+    entries.any(|key| status.has_wrong_id(&key) || !intent.exact && key.name != listed.name)
 }
 
 /// Returns the listed keys whose name and permissions fit the intent. A key is left out if an object claims it, if this
@@ -122,8 +125,9 @@ fn candidates(snapshot: &Snapshot, listing: &Listing, intent: &Intent) -> impl I
     };
     let is_free = move |key: &Listed| {
         let claimants = snapshot.claims.owners(Claim::key(snapshot.object, &key.id, &key.name));
-        let is_in_status = snapshot.status().wrong_ids.values().any(|id| *id == key.id);
-        !claimants.iter().any(claims_the_name) && !is_in_status && !snapshot.is_credential(key)
+        !claimants.iter().any(claims_the_name)
+            && !is_id_of_another_entry(snapshot, intent, key)
+            && !snapshot.is_credential(key)
     };
     // A described vendor may change the case of a name, or add words to it. The random suffix still shows whose key it is.
     let may_be_altered = snapshot.kind().is_described && !intent.exact;

@@ -128,8 +128,7 @@ fn record_refusal(
     Problem { reason, message }: Problem,
 ) {
     let request = fingerprint::request_hash(snapshot, intent);
-    let earlier =
-        status.refusal.as_ref().filter(|earlier| earlier.request == request && earlier.reason == reason);
+    let earlier = fingerprint::last_refusal(snapshot, intent).filter(|earlier| earlier.reason == reason);
     let repeats = earlier.map_or(0, |earlier| earlier.repeats.saturating_add(1));
     status.refusal = Some(Refusal { at: whole_seconds(snapshot.now), request, reason, message, repeats });
 }
@@ -188,7 +187,7 @@ fn abandon(snapshot: &Snapshot, intent: Intent, why: Option<Problem>) -> Outcome
     update_status(snapshot, |status| {
         why.into_iter().for_each(|why| record_refusal(snapshot, status, &intent, why));
         status.pending = None;
-        status.abandoned.push(Intent { revoke_after: revoke_after(snapshot), ..intent });
+        status.abandoned.push(Intent { revoke_after: Some(earliest_revocation(snapshot)), ..intent });
     })
 }
 
@@ -197,8 +196,8 @@ fn abandon(snapshot: &Snapshot, intent: Intent, why: Option<Problem>) -> Outcome
 /// During a change of leader, another replica may be creating the Secret with that key, and a revocation would leave a
 /// dead key in the Secret. That holds even if this process sent the create, because the other replica can have taken
 /// the value from a listing.
-fn revoke_after(snapshot: &Snapshot) -> Option<Timestamp> {
-    Some(snapshot.now + FORMER_LEADER)
+fn earliest_revocation(snapshot: &Snapshot) -> Timestamp {
+    snapshot.now + FORMER_LEADER
 }
 
 /// Searches listings for the key of a create that has no usable reply. A key that is found is used if its value is
@@ -329,7 +328,7 @@ fn search(snapshot: &Snapshot, requeue: &mut Requeue, index: usize, intent: &Int
                     status.abandoned.extend((intent.exact && !intent.refused).then(|| intent.clone()));
                     // `revokeAfter` also tells by when the key existed. Without that time, another replica could take
                     // its own, older listing for proof that the key is gone.
-                    let revoke_after = revoke_after(snapshot);
+                    let revoke_after = Some(earliest_revocation(snapshot));
                     status.abandoned[index] =
                         Intent { doubtful: false, revoke_after, ..with_listed_key(snapshot, intent, key) };
                 });

@@ -8,7 +8,7 @@ use jiff::{SignedDuration, Timestamp};
 use crate::{
     api::{
         reason::Reason,
-        status::{CurrentKey, KeyState, KeyStatus, KnownKey, Position},
+        status::{CurrentKey, KeyState, KeyStatus, Position},
     },
     lifecycle::{
         account::{admission, trust},
@@ -78,14 +78,19 @@ fn own_times(status: &mut KeyStatus) -> impl Iterator<Item = &mut Timestamp> {
 /// one. An id that is wrong and cannot be corrected is recorded in `status.wrongIds`.
 pub fn correct_ids(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let Some(listing) = snapshot.trusted_listing() else { return Ok(()) };
+    let status = snapshot.status();
+    let mut wrong_ids = BTreeMap::new();
     // A described vendor's pending key is skipped. If the reply and the listing give that key different ids, the
     // description has a mistake, which `create/deliver.rs` must see and report.
-    for key in snapshot
-        .status()
-        .keys()
-        .filter(|key| key.position != Position::Pending || !snapshot.kind().is_described)
+    for key in status.keys().filter(|key| key.position != Position::Pending || !snapshot.kind().is_described)
     {
-        match locate(snapshot, listing, &key).listed() {
+        let listed = locate(snapshot, listing, &key).listed();
+        // A later listing may lack the other key. The id would then look like that of a key which is merely unlisted,
+        // and a revocation would hit the other key. So a wrong id stays recorded for as long as a key has it.
+        if status.has_wrong_id(&key) || listed.is_none() && lookup::disproves_id(snapshot, listing, &key) {
+            wrong_ids.insert(key.name.into(), key.id.into());
+        }
+        match listed {
             Some(listed) if listed.id != key.id => {
                 return update_status(snapshot, |status| status.set_id(key.position, &listed.id));
             }
@@ -101,12 +106,6 @@ pub fn correct_ids(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
             None => {}
         }
     }
-    // A later listing may lack the other key. The id would then look like that of a key which is merely unlisted, and a
-    // revocation would hit the other key. So a wrong id stays recorded for as long as the status has a key with it.
-    let status = snapshot.status();
-    let is_wrong = |key: &KnownKey| status.has_wrong_id(key) || lookup::disproves_id(snapshot, listing, key);
-    let wrong_ids: BTreeMap<_, _> =
-        status.keys().filter(is_wrong).map(|key| (key.name.into(), key.id.into())).collect();
     match wrong_ids == status.wrong_ids {
         true => Ok(()),
         false => update_status(snapshot, |status| status.wrong_ids = wrong_ids),
