@@ -10,7 +10,7 @@ mod rotation;
 
 use std::time::Duration;
 
-use support::world::World;
+use support::{emulator::Vendor, world::World};
 use tokio::time::sleep;
 
 const PARTS: [&str; 9] = [
@@ -33,8 +33,8 @@ pub async fn run() {
     for part in parts {
         match part {
             "empty" => at_rest::empty().await,
-            "thousand" => new_keys::thousand(&new_keys::WARPSTREAM).await,
-            "custom" => new_keys::thousand(&new_keys::CUSTOM).await,
+            "thousand" => new_keys::thousand(Vendor::WarpStream, &new_keys::WARPSTREAM).await,
+            "custom" => new_keys::thousand(Vendor::Custom, &new_keys::CUSTOM).await,
             "rotation" => rotation::all_at_once().await,
             "pods" => {
                 pods::large().await;

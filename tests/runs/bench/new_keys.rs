@@ -20,22 +20,15 @@ const USUAL_ROUNDS: usize = 7;
 
 /// The most that a burst of one vendor's keys may cost.
 pub struct Limits {
-    vendor: Vendor,
     times_the_floor: f64,
     writes_per_key: f64,
     mib_for_a_thousand: f64,
 }
 
-pub const WARPSTREAM: Limits = Limits {
-    vendor: Vendor::WarpStream,
-    times_the_floor: 1.3,
-    writes_per_key: 4.0,
-    mib_for_a_thousand: 28.0,
-};
+pub const WARPSTREAM: Limits = Limits { times_the_floor: 1.3, writes_per_key: 4.0, mib_for_a_thousand: 28.0 };
 /// A described vendor's key goes into its Secret only after a listing has shown the key. The operator stores the key's
 /// id in the status before that wait, and reads the object and the Secret again after it. The floors do none of this.
-pub const CUSTOM: Limits =
-    Limits { vendor: Vendor::Custom, times_the_floor: 2.3, writes_per_key: 5.0, mib_for_a_thousand: 30.0 };
+pub const CUSTOM: Limits = Limits { times_the_floor: 2.3, writes_per_key: 5.0, mib_for_a_thousand: 30.0 };
 
 /// The seconds that one run took, and those of the control plane's CPU time.
 #[derive(Clone, Copy)]
@@ -70,8 +63,7 @@ fn median(rounds: &[Round], value: impl Fn(&Round) -> f64) -> f64 {
 }
 
 /// Reports the times of `ROUNDS` rounds, and gives the operator's last world and its highest memory.
-async fn compare(limits: &Limits, count: usize) -> (World, f64) {
-    let vendor = limits.vendor;
+async fn compare(vendor: Vendor, limits: &Limits, count: usize) -> (World, f64) {
     let wanted =
         std::env::var("ROUNDS").map_or(USUAL_ROUNDS, |text| text.parse().expect("ROUNDS is a number"));
     let (mut rounds, mut memory) = (Vec::new(), 0.0);
@@ -106,8 +98,8 @@ async fn compare(limits: &Limits, count: usize) -> (World, f64) {
     (w, memory)
 }
 
-pub async fn thousand(limits: &Limits) {
-    let (w, memory) = compare(limits, 1000).await;
+pub async fn thousand(vendor: Vendor, limits: &Limits) {
+    let (w, memory) = compare(vendor, limits, 1000).await;
     report(&format!("Peak memory, 1,000 {}s (MiB)", w.kind), memory, "", limits.mib_for_a_thousand);
     let requests = w.plane.requests(&w.operator_ns);
     let count =
@@ -123,7 +115,7 @@ pub async fn thousand(limits: &Limits) {
 }
 
 pub async fn ten_thousand() {
-    let (mut w, creating) = compare(&WARPSTREAM, 10_000).await;
+    let (mut w, creating) = compare(Vendor::WarpStream, &WARPSTREAM, 10_000).await;
     let before = at_rest::counts(&w);
     restart(&mut w).await;
     let after = at_rest::counts(&w);

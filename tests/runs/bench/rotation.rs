@@ -106,7 +106,7 @@ pub async fn all_at_once() {
     let per_namespace = counts.remove("list pods").unwrap() as f64 / NAMESPACES as f64;
     report("Rotating 1,000 held keys: lists of Pods per namespace", per_namespace, "", 4.0);
     let reads = counts.remove(&format!("get {OTHER_SECRET}")).unwrap() as f64 / NAMESPACES as f64;
-    // A read is shared only for a short time, so in a few namespaces a late search reads the Secret again.
+    // A read is shared only for a short time, so the limit allows for a late search that reads the Secret again.
     report("Rotating 1,000 held keys: reads of each other Secret", reads, "", 1.1);
     let per_rotation = counts.values().sum::<usize>() as f64 / KEYS as f64;
     report(
