@@ -1,9 +1,9 @@
 //! The steps that look after the finalizer and the Secret's owner reference, and that let a deleted object go. None of
 //! them creates a key.
 
-use super::retain;
+use super::{retain, revocation};
 use crate::{
-    api::{reason::Reason, status::Position},
+    api::reason::Reason,
     lifecycle::{
         model::{action::Action, secret::KeySecret, snapshot::Snapshot},
         recover::repair,
@@ -54,20 +54,26 @@ pub fn keep_owner_reference(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
 /// could then not start while the deletion waits, and Retain would have no Secret to leave behind.
 pub fn put_secret_back(snapshot: &Snapshot, requeue: &mut Requeue) -> Outcome {
     let object = snapshot.object;
-    let is_held = !snapshot.status().usage(Position::Current).held_by.is_empty();
-    let waits = is_held && requeue.has_problem(Reason::KeyInUse);
-    let is_overwritten = |key| snapshot.secret.is_some() && snapshot.in_secret(key).is_none();
-    if waits
-        && snapshot.status().unrevoked().is_some_and(is_overwritten)
-        && let repair @ Err(Halt::Do(_)) = repair::repair_secret(snapshot, requeue)
-    {
-        return repair;
+    let Some(key) = snapshot.status().unrevoked().filter(|key| snapshot.in_secret(key).is_none()) else {
+        return Ok(());
+    };
+    // A Pod can appear after the key's revocation has been sent and has got no clear answer. The deletion then waits
+    // again, but the Secret must not give that Pod a key which may be dead.
+    let waits = !key.usage.held_by.is_empty()
+        && requeue.has_problem(Reason::KeyInUse)
+        && !revocation::may_have_ended(snapshot, requeue, &key.known());
+    if snapshot.secret.is_some() {
+        return match waits.then(|| repair::repair_secret(snapshot, requeue)) {
+            Some(repair @ Err(Halt::Do(_))) => repair,
+            _ => Ok(()),
+        };
     }
     // While the object has the `foregroundDeletion` finalizer, the garbage collector would delete an owned Secret again
     // at once. A retained Secret has no owner reference, so it need not wait.
     let is_collecting = object.finalizers.iter().any(|name| name == "foregroundDeletion");
-    let is_needed = snapshot.secret.is_none() && (object.retained() || waits && !is_collecting);
-    let Some(key) = snapshot.status().unrevoked().filter(|_| is_needed) else { return Ok(()) };
+    if !(object.retained() || waits && !is_collecting) {
+        return Ok(());
+    }
     require::live_read(snapshot)?;
     let collected = snapshot
         .last_secret

@@ -78,6 +78,25 @@ pub fn revoke_if_allowed(snapshot: &Snapshot, requeue: &mut Requeue, key: &Known
     ask(snapshot, action)
 }
 
+/// Returns whether a revocation that this process has sent may have ended the key. That doubt lasts until a listing
+/// from well after the revocation still shows the key, and this function orders such a listing.
+pub fn may_have_ended(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey) -> bool {
+    let since = match snapshot.revocation(key) {
+        None => return false,
+        Some(Revocation::Gone) => return true,
+        Some(
+            Revocation::Sent(answer)
+            | Revocation::Refused(answer)
+            | Revocation::AwaitingListing { answer, .. },
+        ) => answer.at + LONGEST_LISTING_LAG,
+    };
+    let Some(listing) = snapshot.trusted_listing().filter(|listing| listing.started >= since) else {
+        requeue.order_listing(since);
+        return true;
+    };
+    locate(snapshot, listing, key).listed().is_none()
+}
+
 /// Blocks or waits while it is too soon to repeat a revocation that is not known to have ended the key.
 fn pause_after_last_try(snapshot: &Snapshot, requeue: &mut Requeue, key: &KnownKey) -> Outcome {
     match snapshot.revocation(key) {
