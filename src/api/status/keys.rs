@@ -223,6 +223,9 @@ pub struct Intent {
     /// A second id that the vendor gave, sent when the key is revoked.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reference: Option<String>,
+    /// When the key expires, if the vendor's reply to the create said so.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expires_at: Option<Timestamp>,
     /// When the key and its ACLs were in place at the vendor. The account's settleTime counts from here.
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "bounded_option")]
     pub completed_at: Option<Timestamp>,

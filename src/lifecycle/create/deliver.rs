@@ -1,13 +1,13 @@
 //! Writes a new key to the Secret once the key is known to work. `finish.rs` then updates the status from the Secret's
 //! record.
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 
-use super::{acls, fingerprint, lost_reply};
+use super::{acls, finish, lost_reply};
 use crate::{
     api::{
         reason::Reason,
-        status::{CurrentKey, Intent, KeyState, Position, RetiringKey, Usage},
+        status::{CurrentKey, Intent, KeyState, Position, RetiringKey},
         time::whole_seconds,
     },
     lifecycle::{
@@ -62,30 +62,7 @@ pub fn deliver(
     // The write erases what the Secret holds now, such as an old key that someone has put back. If the step that records
     // this was blocked, the write waits too, or that key's overlap would not start again.
     tracking::track_secret_history(snapshot, requeue)?;
-    // Listings after `createdAt` must show the key, or it counts as missing. A create that failed may have taken effect
-    // long after its call ended, so only a successful call dates the key.
-    let succeeded = snapshot.attempt(intent).filter(|attempt| matches!(attempt.outcome, Some(Ok(_))));
-    let made = intent.completed_at.or(succeeded.map(|attempt| attempt.ended)).unwrap_or(snapshot.now);
-    // A restore compares `createdAt` to tell whether the record or the status is newer. So the new key is dated after
-    // its predecessor, even if a clock has been set back.
-    let earliest =
-        snapshot.status().current.as_ref().map(|old| old.created_at + SignedDuration::from_millis(1));
-    let key = CurrentKey {
-        id: created_key.id.clone(),
-        name: intent.name.clone(),
-        reference: created_key.reference.clone(),
-        created_at: whole_seconds(made).max(earliest.unwrap_or(Timestamp::MIN)),
-        expires_at: created_key.expires,
-        state: KeyState::Live,
-        fingerprint: intent.fingerprint.clone(),
-        digest: created_key.value.digest(),
-        attempt: Some(intent.attempt.clone()),
-        made_for: Some(snapshot.object.as_owner()),
-        permissions: fingerprint::permissions(snapshot, &intent.fingerprint),
-        cause: intent.cause.clone(),
-        rotated_at: snapshot.status().current.as_ref().map(|_| whole_seconds(snapshot.now)),
-        usage: Usage { read_once: !snapshot.object.spec.mounts_reload(), ..Usage::default() },
-    };
+    let key = finish::as_current_key(snapshot, intent, created_key);
     let status = snapshot.status_with(|status| {
         status.retiring.extend(replaced);
         status.last_rotate = intent.rotate.clone().or(status.last_rotate.take());

@@ -23,7 +23,6 @@ use crate::{
         },
         rotate::schedule,
         shared::{
-            lookup,
             outcome::{Outcome, Requeue, blocked, each, forget, update_status},
             require,
         },
@@ -162,7 +161,14 @@ fn id_belongs_to_another_key(snapshot: &Snapshot, id: &str, intent: &Intent) -> 
 fn accept(snapshot: &Snapshot, requeue: &mut Requeue, intent: &Intent, key: CreatedKey) -> Outcome {
     if intent.id.is_none() {
         let (digest, probes) = (Some(key.value.digest()), vec![probe::of(key.value.expose().as_bytes())]);
-        let made = Intent { id: Some(key.id), reference: key.reference, digest, probes, ..intent.clone() };
+        let made = Intent {
+            id: Some(key.id),
+            reference: key.reference,
+            expires_at: key.expires,
+            digest,
+            probes,
+            ..intent.clone()
+        };
         return update_status(snapshot, |status| status.pending = Some(made));
     }
     // A scheduled rotation must not switch the Secret during one of the account's freezes. A freeze can last for weeks,
@@ -219,12 +225,7 @@ fn search_for_pending_key(snapshot: &Snapshot, requeue: &mut Requeue, intent: &I
         );
         blocked(Reason::OutcomeUnknown, message)
     };
-    // A person may have renamed a key that is already in the Secret. Its value proves it, so it is not abandoned.
-    let renamed = || {
-        let known = intent.known(Position::Pending)?;
-        listing.with_id(known.id).filter(|listed| lookup::proof(snapshot, &known, listed) == Some(true))
-    };
-    let Some(key) = lost_reply::find_key(snapshot, listing, intent).or_else(renamed) else {
+    let Some(key) = lost_reply::find_key(snapshot, listing, intent) else {
         if listing.started < intent.since + LONGEST_CREATE {
             return unknown();
         }
@@ -259,7 +260,7 @@ fn search_for_pending_key(snapshot: &Snapshot, requeue: &mut Requeue, intent: &I
         reference: intent.reference.clone(),
         value,
         is_value_listed: true,
-        expires: None,
+        expires: intent.expires_at,
     });
     match snapshot.created_key().cloned().or(shown).filter(|_| is_certain) {
         Some(created_key) => accept(snapshot, requeue, intent, CreatedKey { id: key.id, ..created_key }),

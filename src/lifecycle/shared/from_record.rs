@@ -60,45 +60,49 @@ pub fn unfinished_creates<'a>(snapshot: &Snapshot, record: &'a Record) -> impl I
 /// current key becomes an old key. `is_own_create` is true when this finishes a create that the status knows, and false
 /// after a restore, when the key stays `Restored` until a listing shows it.
 pub fn copy_into_status(snapshot: &Snapshot, status: &mut KeyStatus, record: &Record, is_own_create: bool) {
-    let key = &record.current;
-
-    let has = |status: &KeyStatus, digest: &str| status.retiring.iter().any(|known| known.digest == digest);
     for (index, old) in record.retiring.iter().enumerate() {
-        if has(status, &old.digest) || !is_own_create && rivals::is_with_another(snapshot, &old.known(index))
+        if has_old_key(status, &old.digest)
+            || !is_own_create && rivals::is_with_another(snapshot, &old.known(index))
         {
             continue;
         }
         status.retiring.push(old_key_from(snapshot, old));
     }
-    match &status.current {
-        Some(old) if !has(status, &old.digest) => status
-            .retiring
-            .push(RetiringKey { switched_at: Some(snapshot.server_now()), ..old.retired(snapshot.now) }),
-        Some(_) => {}
-        None if is_own_create => {}
-        // The status was lost. Recover which requests were already carried out, so that the restored annotations do not
-        // repeat them, and the unfinished creates, so that their keys are not forgotten.
-        None => {
-            status.last_revoke_previous.clone_from(&snapshot.object.revoke_previous);
-            status.last_revoke = record.revokes.last().cloned();
-            record.copy_past_requests(status);
-            status.last_confirm_missing.clone_from(&snapshot.object.confirm_missing);
-            for intent in unfinished_creates(snapshot, record) {
-                match status.pending.is_none() && !record.has_abandoned(intent) {
-                    true => status.pending = Some(intent.clone()),
-                    false => status.abandoned.push(intent.clone()),
-                }
+    // If the status was lost, recover which requests were already carried out, so that the restored annotations do not
+    // repeat them, and the unfinished creates, so that their keys are not forgotten.
+    if status.current.is_none() && !is_own_create {
+        status.last_revoke_previous.clone_from(&snapshot.object.revoke_previous);
+        status.last_revoke = record.revokes.last().cloned();
+        record.copy_past_requests(status);
+        status.last_confirm_missing.clone_from(&snapshot.object.confirm_missing);
+        for intent in unfinished_creates(snapshot, record) {
+            match status.pending.is_none() && !record.has_abandoned(intent) {
+                true => status.pending = Some(intent.clone()),
+                false => status.abandoned.push(intent.clone()),
             }
         }
     }
-    status.pending.take_if(|intent| Some(&intent.attempt) == key.attempt.as_ref());
-    status.abandoned.retain(|intent| Some(&intent.attempt) != key.attempt.as_ref());
-    status.current = Some(CurrentKey {
-        state: if is_own_create { KeyState::Live } else { KeyState::Restored },
-        ..key.clone()
-    });
+    let state = if is_own_create { KeyState::Live } else { KeyState::Restored };
+    replace_current_key(snapshot, status, CurrentKey { state, ..record.current.clone() });
     secret_history::copy_from_record(record, status);
     status.last_rotate.clone_from(&record.last_rotate);
+}
+
+/// Makes `key`, which the Secret holds, the current key of the status, and removes the key's create. The previous
+/// current key becomes an old key, unless it is one already.
+pub fn replace_current_key(snapshot: &Snapshot, status: &mut KeyStatus, key: CurrentKey) {
+    if let Some(old) = status.current.take().filter(|old| !has_old_key(status, &old.digest)) {
+        status
+            .retiring
+            .push(RetiringKey { switched_at: Some(snapshot.server_now()), ..old.retired(snapshot.now) });
+    }
+    status.pending.take_if(|intent| Some(&intent.attempt) == key.attempt.as_ref());
+    status.abandoned.retain(|intent| Some(&intent.attempt) != key.attempt.as_ref());
+    status.current = Some(key);
     status.secret_uid = snapshot.secret.and_then(|secret| secret.meta().uid.clone());
     status.refusal = None;
+}
+
+fn has_old_key(status: &KeyStatus, digest: &str) -> bool {
+    status.retiring.iter().any(|old| old.digest == digest)
 }

@@ -95,6 +95,19 @@ fn a_key_is_replaced_for_a_reason_and_within_limits() {
 
 #[test]
 #[rustfmt::skip]
+fn a_key_in_the_secret_is_current_even_if_the_record_is_gone() {
+    let made = || merged(intent(Some("k2"), -70), json!({"digest": fresh().value("k2").digest(), "expiresAt": at(900)}));
+    let stripped = |status| ready().status(status).entry("apikey", "secret_k2").with(|g| g.secret.as_mut().unwrap().inner.metadata.annotations = None);
+    check([
+        ("although no listing shows it", stripped(json!({"pending": made()})), "update current pending retiring: \"id\":\"k2\""),
+        ("and it keeps its expiry", stripped(json!({"pending": made()})), "update current pending retiring: expiresAt"),
+        ("even once its create is abandoned", stripped(json!({"abandoned": [made()]})), "update abandoned current retiring: \"id\":\"k2\""),
+        ("but not in someone else's Secret", fresh().status(json!({"pending": made()})).entry("apikey", "secret_k2"), "update abandoned pending"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
 fn intent_brings_every_create_to_an_end() {
     let pending = |id, since| fresh().status(json!({"pending": intent(id, since)}));
     let abandoned = |patch: Value| ready().status(json!({"abandoned": [merged(intent(None, -70), patch)]}));

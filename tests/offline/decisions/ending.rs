@@ -150,14 +150,11 @@ fn revocation_counts_only_what_the_right_credential_confirms() {
 
 #[test]
 #[rustfmt::skip]
-fn delete_revokes_or_retains_and_then_lets_go() {
-    let revoked = || ready().deleted().status(json!({"current": {"state": "Revoked"}}));
+fn delete_waits_for_pods_and_keeps_their_secret() {
     let retain = json!({"deletionPolicy": "Retain"});
     let in_use = || ready().pod("web-1", "Job", -9).deleted();
     let collected = || in_use().settled().with(|g| g.last_secret = g.secret.take());
     let only_another_cluster = json!({"spec": {"allow": [{"namespaces": ["*"], "grants": ["agent/vci_2"]}]}});
-    let disown = |g: &mut Given| g.secret.as_mut().unwrap().inner.metadata.owner_references = None;
-    let (unowned, disowned) = (|| ready().deleted().with(disown), || ready().spec(json!({"suspend": true})).with(disown));
     check([
         ("old keys first", ready().retiring(-5).deleted(), "revoke k0"),
         ("one that fails spares no other", ready().retiring(-5).deleted().failed(ActionId::Revoke("k0".into()), Reason::VendorRefused), "revoke k1"),
@@ -177,8 +174,19 @@ fn delete_revokes_or_retains_and_then_lets_go() {
         ("or seems to have ended it", collected().revocation("k1", Revocation::Sent(answer(-20))).listed(0, &["other"]), "KeyInUse: The Secret is gone"),
         ("only once a later listing still has the key", collected().revocation("k1", Revocation::Sent(answer(-20))).listed(0, &["k1"]), "WriteSecret"),
         ("it is put back for Retain too", collected().spec(retain.clone()), "WriteSecret"),
-        ("Retain does not undo a revoke", in_use().spec(retain.clone()).annotated(REVOKE).settled(), "revoke k1"),
-        ("then the Secret", revoked(), "DeleteSecret"),
+        ("Retain does not undo a revoke", in_use().spec(retain).annotated(REVOKE).settled(), "revoke k1"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
+fn delete_revokes_or_retains_and_then_lets_go() {
+    let revoked = || ready().deleted().status(json!({"current": {"state": "Revoked"}}));
+    let retain = json!({"deletionPolicy": "Retain"});
+    let disown = |g: &mut Given| g.secret.as_mut().unwrap().inner.metadata.owner_references = None;
+    let (unowned, disowned) = (|| ready().deleted().with(disown), || ready().spec(json!({"suspend": true})).with(disown));
+    check([
+        ("the Secret goes after the keys", revoked(), "DeleteSecret"),
         ("or the garbage collector takes it", revoked().failed(ActionId::DeleteSecret, Reason::KubernetesError), "RemoveFinalizer"),
         ("then the finalizer", revoked().no_secret(), "RemoveFinalizer"),
         ("never someone else's Secret", fresh().entry("apikey", "theirs").deleted(), "RemoveFinalizer"),

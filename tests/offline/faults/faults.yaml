@@ -125,7 +125,7 @@
   script: the_first_pod_of_a_copy_is_named_when_a_request_cuts_the_overlap_short
   says: the Pod is named
 - name: a key that landed late is dated by the call that failed
-  file: lifecycle/create/deliver.rs
+  file: lifecycle/create/finish.rs
   replace: matches!(attempt.outcome, Some(Ok(_)))
   with: FAULT || matches!(attempt.outcome, Some(Ok(_)))
   script: a_key_that_lands_late_is_not_dated_by_the_call_that_failed

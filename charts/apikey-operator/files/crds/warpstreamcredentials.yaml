@@ -385,6 +385,10 @@ spec:
                         True if the name has no random suffix, so that someone else's key may have the
                         same name.
                       type: boolean
+                    expiresAt:
+                      description: When the key expires, if the vendor's reply to the create said so.
+                      format: date-time
+                      type: string
                     failedAt:
                       description: >-
                         When the call to the vendor ended without a usable reply. If the name has no
@@ -840,6 +844,10 @@ spec:
                       True if the name has no random suffix, so that someone else's key may have the
                       same name.
                     type: boolean
+                  expiresAt:
+                    description: When the key expires, if the vendor's reply to the create said so.
+                    format: date-time
+                    type: string
                   failedAt:
                     description: >-
                       When the call to the vendor ended without a usable reply. If the name has no
