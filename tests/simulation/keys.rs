@@ -42,7 +42,7 @@ pub struct Key {
     pub let_go: bool,
     /// A listing that was empty, cut short or shifted has left it out.
     pub hidden: bool,
-    /// The vendor has answered its revocation with "no such key" while it was valid.
+    /// The vendor or a gateway has answered its revocation with "no such key" while it was valid.
     pub denied: bool,
     /// A status has had its name beside an id.
     pub recorded: bool,

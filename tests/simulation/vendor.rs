@@ -349,13 +349,15 @@ impl Vendor for Calls {
 
     async fn revoke(&self, permit: &Permit, handle: &Handle) -> Result<()> {
         self.ask(permit, |model| {
-            model.gateway("delete")?;
             let gone = Error::Gone("404".into());
+            let is_it = |key: &&Key| key.revoked.is_none() && key.id == handle.id && self.sees(key);
+            let found = model.keys.iter().find(is_it).map(|key| key.serial);
+            // The operator cannot tell a gateway's 404 from the vendor's own "no such key".
+            found.into_iter().for_each(|serial| model.keys[serial].denied |= model.gateway_lost);
+            model.gateway("delete")?;
             if model.is_forced(Fault::FailedRevocation) {
                 return Err(Error::Unknown("503".into()));
             }
-            let is_it = |key: &&Key| key.revoked.is_none() && key.id == handle.id && self.sees(key);
-            let found = model.keys.iter().find(is_it).map(|key| key.serial);
             let serial = found.ok_or(gone.clone())?;
             if model.fault() {
                 model.log("false 404", &handle.id);
