@@ -114,11 +114,13 @@ impl NextStatus {
 /// A key that has been in the Secret is identified by its digest, and a create by its `attempt`. A finished create
 /// counts as kept, because its `attempt` is copied to `status.current` when its key is written to the Secret.
 fn keeps_every_key(before: &KeyStatus, after: &KeyStatus) -> bool {
-    let has_key = |digest| after.keys().any(|key| key.was_in_secret() && key.digest == digest);
     let delivered = after.current.as_ref().and_then(|key| key.attempt.as_ref());
     let has_create =
         |attempt| delivered == Some(attempt) || after.intents().any(|(_, intent)| intent.attempt == *attempt);
-    before.keys().filter(|key| key.was_in_secret()).all(|key| has_key(key.digest))
+    before
+        .keys()
+        .filter(|key| key.was_in_secret())
+        .all(|key| key.digest.is_some_and(|digest| after.has_written_key(digest)))
         && before.intents().all(|(_, intent)| has_create(&intent.attempt))
 }
 

@@ -175,6 +175,11 @@ impl KeyStatus {
         }
     }
 
+    /// Whether the unrevoked current key or an unrevoked old key has the value with this digest.
+    pub fn has_written_key(&self, digest: &str) -> bool {
+        self.keys().any(|key| key.was_in_secret() && key.digest == Some(digest))
+    }
+
     /// Whether a listing has shown that the id which this key has in the status belongs to another key.
     pub fn has_wrong_id(&self, key: &KnownKey) -> bool {
         self.wrong_ids.get(key.name).is_some_and(|wrong| wrong == key.id)

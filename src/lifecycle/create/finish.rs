@@ -43,10 +43,9 @@ pub fn make_new_key_current(snapshot: &Snapshot, _: &mut Requeue) -> Outcome {
 
 /// Returns the create's key if the object's Secret has its value, and the status does not know it as a written key.
 fn key_in_secret(snapshot: &Snapshot, intent: &Intent) -> Option<CreatedKey> {
-    let digest = intent.digest.as_deref()?;
-    let is_known = snapshot.status().keys().any(|key| key.was_in_secret() && key.digest == Some(digest));
+    let digest = intent.digest.as_deref().filter(|digest| !snapshot.status().has_written_key(digest))?;
     Some(CreatedKey {
-        value: ownership::own_secret(snapshot).filter(|_| !is_known)?.find(snapshot.object, digest)?,
+        value: ownership::own_secret(snapshot)?.find(snapshot.object, digest)?,
         id: intent.id.clone()?,
         reference: intent.reference.clone(),
         is_value_listed: false,

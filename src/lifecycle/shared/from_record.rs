@@ -14,13 +14,7 @@ use crate::{
 /// Returns the Secret's record, if the status has the record's current key neither as its current key nor as an old
 /// key.
 pub fn with_unknown_key<'a>(snapshot: &Snapshot<'a>) -> Option<&'a Record> {
-    let is_known = |record: &Record| {
-        snapshot
-            .status()
-            .keys()
-            .any(|known| known.was_in_secret() && known.digest == Some(&record.current.digest))
-    };
-    snapshot.record().filter(|record| !is_known(record))
+    snapshot.record().filter(|record| !snapshot.status().has_written_key(&record.current.digest))
 }
 
 /// Whether the record's current key came from one of the intents in the status.
